@@ -1,0 +1,2 @@
+// Package bloom is a library of approximate sets.
+package bloom
