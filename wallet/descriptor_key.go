@@ -1,0 +1,265 @@
+package wallet
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/btcsuite/btcd/address/v2/base58"
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/chaincfg/v2"
+)
+
+// A keyVersion is what the first four bytes of an extended public key say
+// about it, by BIP32 and SLIP-132.
+type keyVersion struct {
+	mainnet bool
+	forms   []string // descriptors with %s for the key; none for a cosigner's key
+}
+
+var (
+	nestedSegwit  = []string{"sh(wpkh(%s))"}
+	nativeSegwit  = []string{"wpkh(%s)"}
+	anyScriptType = []string{"wpkh(%s)", "tr(%s)", "sh(wpkh(%s))", "pkh(%s)"}
+
+	keyVersions = map[uint32]keyVersion{
+		0x0488b21e: {true, anyScriptType},  // xpub
+		0x049d7cb2: {true, nestedSegwit},   // ypub
+		0x04b24746: {true, nativeSegwit},   // zpub
+		0x0295b43f: {true, nil},            // Ypub
+		0x02aa7ed3: {true, nil},            // Zpub
+		0x043587cf: {false, anyScriptType}, // tpub
+		0x044a5262: {false, nestedSegwit},  // upub
+		0x045f1cf6: {false, nativeSegwit},  // vpub
+		0x024289ef: {false, nil},           // Upub
+		0x02575483: {false, nil},           // Vpub
+	}
+)
+
+// The layout of a serialised extended key.
+const (
+	extendedKeyChars = 111
+	versionEnd       = 4
+	chainCodeStart   = 13
+	publicKeyStart   = 45
+	extendedKeyBytes = 78
+)
+
+func looksExtended(text string) bool { return len(text) > 4 && text[1:4] == "pub" }
+
+// decodeExtendedKey returns the key's bytes, with the network's plain version.
+func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, error) {
+	if len(text) != extendedKeyChars {
+		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; copy it again", extendedKeyChars, len(text))
+	}
+	rest, first, err := decodeBase58Check(text)
+	if err != nil || len(rest) != extendedKeyBytes-1 {
+		return nil, keyVersion{}, errors.New("the extended public key is mistyped: its checksum does not match; copy it again")
+	}
+	raw := append([]byte{first}, rest...)
+	if raw[publicKeyStart] == 0 {
+		return nil, keyVersion{}, ErrSecret
+	}
+	version, known := keyVersions[binary.BigEndian.Uint32(raw)]
+	switch {
+	case !known:
+		return nil, version, errors.New("the extended key is not one of Bitcoin's: expected xpub, ypub, zpub, tpub, upub or vpub")
+	case version.mainnet == (net.HDPublicKeyID == chaincfg.MainNetParams.HDPublicKeyID):
+		copy(raw[:versionEnd], net.HDPublicKeyID[:])
+		return raw, version, nil
+	default:
+		return nil, version, otherNetwork("the "+text[:4]+" key", net, func(other *chaincfg.Params) bool {
+			return version.mainnet == (other == &chaincfg.MainNetParams)
+		})
+	}
+}
+
+// key reads a key expression and adds it to f.
+func (p *descriptorParser) key(f *fragment, place placing) error {
+	text := p.word()
+	if p.next('(') {
+		if _, known := fragmentPlacings[text]; known {
+			return fmt.Errorf("%s() takes a key where %s() stands", f.name, text)
+		}
+		return unsupportedFragment(text)
+	}
+	p.keys++
+	k := &keyExpr{xOnly: place == inTr}
+	f.keys = append(f.keys, k)
+
+	text, err := p.origin(text)
+	if err == nil {
+		if looksExtended(text) {
+			err = p.extendedKey(k, text)
+		} else {
+			err = p.hexKey(k, text, place)
+		}
+	}
+	if err != nil && p.keys > 1 {
+		return fmt.Errorf("key %d: %w", p.keys, err)
+	}
+	return err
+}
+
+// origin reads an optional [fingerprint/path] and returns what follows it.
+func (p *descriptorParser) origin(text string) (string, error) {
+	if !strings.HasPrefix(text, "[") {
+		return text, nil
+	}
+	origin, rest, closed := strings.Cut(text[1:], "]")
+	steps := strings.Split(origin, "/")
+	fingerprint, err := hex.DecodeString(steps[0])
+	if !closed || err != nil || len(fingerprint) != 4 {
+		return "", errors.New("a key origin is 8 hex digits and a path in square brackets, like [d34db33f/84h/0h/0h]")
+	}
+	fmt.Fprintf(&p.canonical, "[%x", fingerprint)
+	for _, step := range steps[1:] {
+		index, hardened, err := parsePathStep(step)
+		if err != nil {
+			return "", err
+		}
+		fmt.Fprintf(&p.canonical, "/%d", index)
+		if hardened {
+			p.canonical.WriteByte('h')
+		}
+	}
+	p.canonical.WriteByte(']')
+	return rest, nil
+}
+
+func (p *descriptorParser) hexKey(k *keyExpr, text string, place placing) error {
+	digits, _, hasPath := strings.Cut(text, "/")
+	raw, err := hex.DecodeString(digits)
+	if err != nil || len(raw) == 0 {
+		return errors.New("expected a public key, in hex or as an xpub")
+	}
+	p.canonical.WriteString(hex.EncodeToString(raw))
+	k.uncompressed = len(raw) == 65
+	switch {
+	case hasPath:
+		return errors.New("a path can follow an extended key only, not a hex key")
+	case len(raw) == 32 && place != inTr:
+		return errors.New("a key of 64 hex digits can stand only inside tr()")
+	case len(raw) == 32:
+		raw = append([]byte{2}, raw...)
+	case k.uncompressed && raw[0] != 4:
+		return errors.New("an uncompressed public key starts with 04")
+	case k.uncompressed && place&(inWsh|inTr) != 0:
+		return errors.New("segwit and taproot scripts cannot use an uncompressed key")
+	}
+	return k.setPoint(raw)
+}
+
+func (k *keyExpr) setPoint(serialised []byte) error {
+	key, err := btcec.ParsePubKey(serialised)
+	if err != nil {
+		return errors.New("the public key is not a point on the curve; copy it again")
+	}
+	key.AsJacobian(&k.point)
+	k.point.X.Normalize()
+	k.point.Y.Normalize()
+	return nil
+}
+
+func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
+	if account, ok := strings.CutSuffix(text, "/**"); ok { // BIP388's shorthand
+		text = account + bothBranches
+	}
+	parts := strings.Split(text, "/")
+	raw, _, err := decodeExtendedKey(parts[0], p.net)
+	if err != nil {
+		return err
+	}
+	if err := k.setPoint(raw[publicKeyStart:]); err != nil {
+		return err
+	}
+	k.chainCode = raw[chainCodeStart:publicKeyStart]
+	p.canonical.WriteString(base58.CheckEncode(raw[1:], raw[0]))
+
+	steps := parts[1:]
+	p.pathlessKey = p.pathlessKey || len(steps) == 0
+	if k.ranged = strings.HasSuffix(text, "/*"); k.ranged {
+		steps = steps[:len(steps)-1]
+	}
+	if strings.Count(text, "<") > 1 {
+		return errors.New("a key can have only one multipath step such as <0;1>")
+	}
+	var index uint32
+	for _, step := range steps {
+		if index, err = p.choose(step); err != nil {
+			return err
+		}
+		if p.steps++; p.steps*max(p.paths, 1) > maxDerivationSteps {
+			return fmt.Errorf("the descriptor has over %d derivation steps", maxDerivationSteps)
+		}
+		if err := k.descend(index); err != nil {
+			return err
+		}
+		fmt.Fprintf(&p.canonical, "/%d", index)
+	}
+	if k.ranged {
+		p.canonical.WriteString("/*")
+		p.rangedKeys++
+		if index == 1 {
+			p.changeKeys++
+		}
+	}
+	return nil
+}
+
+// choose returns the index that a step after an extended key has on this path.
+func (p *descriptorParser) choose(step string) (uint32, error) {
+	list, multipath := strings.CutPrefix(step, "<")
+	if !multipath {
+		return parsePublicStep(step)
+	}
+	list, closed := strings.CutSuffix(list, ">")
+	choices := strings.Split(list, ";")
+	if !closed || len(choices) < 2 || len(choices) > maxMultipaths {
+		return 0, fmt.Errorf("a multipath step lists 2 to %d numbers, like <0;1>", maxMultipaths)
+	}
+	if p.paths != 0 && p.paths != len(choices) {
+		return 0, errors.New("all multipath steps in a descriptor must list the same number of paths")
+	}
+	p.paths = len(choices)
+	var indexes []uint32
+	for _, choice := range choices {
+		index, err := parsePublicStep(choice)
+		if err != nil {
+			return 0, err
+		}
+		if slices.Contains(indexes, index) {
+			return 0, fmt.Errorf("a multipath step lists %d twice", index)
+		}
+		indexes = append(indexes, index)
+	}
+	return indexes[p.path], nil
+}
+
+func parsePublicStep(step string) (uint32, error) {
+	index, hardened, err := parsePathStep(step)
+	if hardened {
+		return 0, errors.New("a hardened step cannot be derived from an extended public key; export the account's own xpub, which comes after the last hardened step")
+	}
+	return index, err
+}
+
+// Word processors curl the apostrophe.
+var hardenedMarks = []string{"h", "'", "H", "’"}
+
+func parsePathStep(step string) (index uint32, hardened bool, err error) {
+	for _, mark := range hardenedMarks {
+		if step, hardened = strings.CutSuffix(step, mark); hardened {
+			break
+		}
+	}
+	n, err := strconv.ParseUint(step, 10, 31)
+	if err != nil {
+		return 0, hardened, fmt.Errorf("a path step is a number from 0 to %d, or * at the very end", firstHardened-1)
+	}
+	return uint32(n), hardened, nil
+}
