@@ -1,0 +1,117 @@
+package chain
+
+import (
+	"math/big"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+)
+
+// A path leads from the genesis block to some valid header: along the best
+// chain up to fork, and then through rival.
+type path struct {
+	fork  int32
+	rival []entry
+}
+
+func (p path) height() int32 { return p.fork + int32(len(p.rival)) }
+
+// upTo returns p cut at height. Appending to the result leaves p alone.
+func (p path) upTo(height int32) path {
+	if height <= p.fork {
+		return path{fork: height}
+	}
+	return path{p.fork, slices.Clip(p.rival[:height-p.fork])}
+}
+
+func (c *Chain) entryOn(p path, height int32) *entry {
+	if height > p.fork {
+		return &p.rival[height-p.fork-1]
+	}
+	return c.entry(height)
+}
+
+func (c *Chain) tipOf(p path) chainhash.Hash { return c.entryOn(p, p.height()).hash }
+
+// A reorg records the headers that left the best chain, so that peers still on
+// them keep their place. Reorgs link forwards only: one is garbage as soon as
+// every Branch has seen it.
+type reorg struct {
+	fork   int32
+	undone []entry
+	next   *reorg // nil until this one has happened
+}
+
+// A Branch is what one peer has shown of its chain. The zero value is a peer
+// that has shown nothing. A Branch belongs to one Chain.
+type Branch struct {
+	last     path     // to the last header shown
+	lastWork *big.Int // of last; nil before the first header
+	shared   path     // to the highest header shown that was on the best chain
+	sending  bool     // the last message was full, so more should follow
+
+	// The last locator: the two paths that it sampled, and the samples.
+	askedRival, askedBest path
+	asked                 []mark
+	shift                 int32 // 0 or 1; see Locator
+
+	mostWork   *big.Int // of any header shown
+	detourWork *big.Int // of any rival header shown since mostWork rose
+	next       *reorg   // the first that the paths do not reflect
+}
+
+// Shared returns the highest height of the best chain that the peer has shown
+// it has, or 0.
+func (c *Chain) Shared(b *Branch) int32 {
+	c.settle(b)
+	return max(b.shared.fork, b.last.fork)
+}
+
+// settle restates b's paths in terms of today's best chain.
+func (c *Chain) settle(b *Branch) {
+	if b.next != nil && b.next != c.next {
+		for _, p := range []*path{&b.last, &b.shared, &b.askedRival, &b.askedBest} {
+			*p = c.rebase(*p, b.next)
+		}
+	}
+	b.next = c.next
+}
+
+func (c *Chain) rebase(p path, first *reorg) path {
+	for r := first; r.next != nil; r = r.next {
+		if r.fork < p.fork {
+			p = path{r.fork, append(slices.Clip(r.undone[:p.fork-r.fork]), p.rival...)}
+		}
+	}
+	for len(p.rival) > 0 && p.rival[0].hash == c.Hash(p.fork+1) {
+		p = path{p.fork + 1, p.rival[1:]}
+	}
+	if len(p.rival) == 0 {
+		p.rival = nil
+	}
+	return p
+}
+
+// moveTo notes that the peer has shown p, whose work is given, and reports
+// whether that is progress.
+func (c *Chain) moveTo(b *Branch, p path, work *big.Int) (advanced bool) {
+	shared := c.Shared(b)
+	if p.height() <= b.last.height() && c.entryOn(b.last, p.height()).hash == c.tipOf(p) {
+		return false
+	}
+	if b.last.fork > b.shared.fork {
+		b.shared = path{fork: b.last.fork}
+	}
+	b.last, b.lastWork = p, work
+	switch {
+	case b.mostWork == nil || work.Cmp(b.mostWork) > 0:
+		b.mostWork, b.detourWork = work, nil
+		return true
+	case len(p.rival) > 0 && (b.detourWork == nil || work.Cmp(b.detourWork) > 0):
+		// After a deep reorg, a peer needs several messages to pass its old tip.
+		b.detourWork = work
+		return true
+	default:
+		return p.fork > shared
+	}
+}

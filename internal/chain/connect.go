@@ -1,0 +1,125 @@
+package chain
+
+import (
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// The errors of [Chain.Connect].
+var (
+	// ErrUnconnected is nobody's fault: ask the peer for the gap.
+	ErrUnconnected = errors.New("headers do not connect to a known block")
+	// ErrFuture is nobody's fault: the header may be valid later.
+	ErrFuture = errors.New("header is over two hours in the future")
+	// ErrBranchTooLong means that a peer's rival branch passed its cap without
+	// gaining the most work, and was forgotten.
+	ErrBranchTooLong = errors.New("rival branch is too long for its work")
+	// ErrInvalid is the peer's fault.
+	ErrInvalid = errors.New("invalid header")
+)
+
+// rivalAllowance is how many headers a rival branch may have, while it has less
+// work, beyond twice the number that it would replace.
+const rivalAllowance = 100_000
+
+// A Result says what [Chain.Connect] did.
+type Result struct {
+	Fork     int32 // the last height kept: the old height if nothing was undone
+	Added    int   // headers that joined the best chain
+	Advanced bool  // the peer got further, as opposed to repeating itself
+}
+
+// Connect takes one headers message from b's peer. The headers extend the best
+// chain, replace part of it, or wait in b until their branch has the most work.
+// The Result is valid with an error too: the headers before a bad one are kept.
+func (c *Chain) Connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (Result, error) {
+	unchanged := Result{Fork: c.height}
+	result, err := c.connect(b, headers, now)
+	if c.err != nil {
+		// No verdict stands that was reached without our own headers.
+		return unchanged, c.err
+	}
+	return result, err
+}
+
+func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (Result, error) {
+	result := Result{Fork: c.height}
+	c.settle(b)
+	if len(headers) == 0 {
+		b.sending = false
+		if c.Shared(b) == 0 {
+			b.shift ^= 1
+		}
+		return result, nil
+	}
+	start, ok := c.pathTo(b, headers[0].PrevBlock)
+	if !ok {
+		return result, fmt.Errorf("%w: the first follows %s", ErrUnconnected, headers[0].PrevBlock)
+	}
+	p, err := c.follow(start, headers, now)
+	if p.height() == start.height() {
+		return result, err
+	}
+	b.sending, b.shift = len(headers) >= wire.MaxBlockHeadersPerMsg, 0
+
+	work := c.workOf(b, start, p)
+	depth := int(c.height - p.fork)
+	if len(p.rival) > 0 && work.Cmp(c.workAt(c.height)) > 0 {
+		result.Fork, result.Added = p.fork, len(p.rival)
+		c.adopt(p)
+		p = path{fork: c.height}
+	} else if len(p.rival) > 2*depth+rivalAllowance {
+		*b = Branch{shared: path{fork: c.Shared(b)}, mostWork: b.mostWork, detourWork: work, next: c.next}
+		return result, fmt.Errorf("%w: %d headers after height %d have no more work than our %d",
+			ErrBranchTooLong, len(p.rival), p.fork, depth)
+	}
+	result.Advanced = c.moveTo(b, p, work)
+	return result, err
+}
+
+// follow extends p by headers, up to the first that cannot be accepted.
+func (c *Chain) follow(p path, headers []*wire.BlockHeader, now time.Time) (path, error) {
+	// Headers of the best chain were checked when they joined it.
+	for len(p.rival) == 0 && len(headers) > 0 && p.fork < c.height && c.holds(p.fork+1, headers[0]) {
+		p.fork, headers = p.fork+1, headers[1:]
+	}
+	if len(headers) == 0 {
+		return p, nil
+	}
+	p.rival = slices.Grow(p.rival, len(headers))
+	v, parent := c.newValidator(p, now), c.tipOf(p)
+	for _, header := range headers {
+		if header.PrevBlock != parent {
+			return v.path, fmt.Errorf("%w at height %d: it does not follow the header before it",
+				ErrInvalid, v.path.height()+1)
+		}
+		e := pack(header)
+		if err := v.extend(&e); err != nil {
+			return v.path, err
+		}
+		parent = e.hash
+	}
+	return v.path, nil
+}
+
+// holds reports whether header is the best chain's at height, without hashing.
+func (c *Chain) holds(height int32, header *wire.BlockHeader) bool {
+	e := c.entry(height)
+	return e.nonce() == header.Nonce && chainhash.Hash(e.packed[4:]) == header.MerkleRoot &&
+		e.version() == header.Version && e.time() == header.Timestamp.Unix() && e.bits() == header.Bits &&
+		c.Hash(height-1) == header.PrevBlock
+}
+
+// workOf returns the work of p, which extends start.
+func (c *Chain) workOf(b *Branch, start, p path) *big.Int {
+	if len(start.rival) > 0 && c.tipOf(start) == c.tipOf(b.last) {
+		return c.addWork(b.lastWork, p.rival[len(start.rival):])
+	}
+	return c.addWork(c.workAt(p.fork), p.rival)
+}

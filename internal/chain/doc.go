@@ -1,0 +1,20 @@
+// Package chain keeps the best chain of block headers: it checks each header
+// against the consensus rules (BIP34, BIP65, BIP66 and BIP94 among them),
+// follows the branch with the most work, and builds block locators. It has no
+// I/O, clock or goroutines, and is not safe for concurrent use.
+//
+// # Talking to a peer
+//
+// Keep one [Branch] for each peer. Send [Chain.Locator] in a getheaders
+// message and pass every headers message, empty ones too, to [Chain.Connect].
+// Ask again after [ErrUnconnected], and after a full message whose
+// [Result.Advanced] is set. [Chain.Shared] tells which blocks the peer can be
+// asked for.
+//
+// # Storage
+//
+// Headers are packed into pages of [PageSize]. [Chain.Flush] hands over the
+// pages that changed, and the chain reads them back through [Pages] when it
+// needs them, keeping a few dozen in memory. There is no index by hash, so
+// opening a chain reads one page whatever its height.
+package chain

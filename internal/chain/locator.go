@@ -1,0 +1,95 @@
+package chain
+
+import (
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+)
+
+// recentBlocks is how far below a tip the parent of an unasked header is sought.
+const recentBlocks = 2048
+
+// A mark is one hash of a locator.
+type mark struct {
+	hash   chainhash.Hash
+	height int32
+	rival  bool // sampled from the peer's rival headers, not the best chain
+}
+
+// Locator returns the hashes, at most 101, for a getheaders message to b's
+// peer. The reply continues from the peer's last header, or from higher up if
+// the peer has more of the best chain. Unless the peer is in the middle of
+// sending, our tip is left out, so that a peer that has it says so.
+//
+// A peer whose own tip is in the locator answers with no headers. If that
+// leaves [Chain.Shared] at 0, the next locator avoids the heights of this one:
+// asking once more finds how far a lagging peer has come.
+func (c *Chain) Locator(b *Branch) []*chainhash.Hash {
+	c.settle(b)
+	b.askedRival, b.askedBest = b.last, path{fork: c.height}
+
+	best := sampleHeights(c.height-1-b.shift, 0)
+	if b.sending || b.last.fork < c.height {
+		best = append(best, b.last.fork)
+	}
+	best = append(best, 0)
+	slices.Sort(best)
+	best = slices.Compact(best)
+
+	b.asked = b.asked[:0]
+	for _, h := range sampleHeights(b.last.height(), b.last.fork) {
+		b.asked = append(b.asked, mark{c.entryOn(b.last, h).hash, h, true})
+	}
+	for _, h := range slices.Backward(best) {
+		b.asked = append(b.asked, mark{c.Hash(h), h, false})
+	}
+
+	hashes := make([]chainhash.Hash, len(b.asked))
+	locator := make([]*chainhash.Hash, len(b.asked))
+	for i := range b.asked {
+		hashes[i] = b.asked[i].hash
+		locator[i] = &hashes[i]
+	}
+	return locator
+}
+
+// sampleHeights returns at most 36 heights from top down to, but excluding,
+// floor, ever further apart and all odd or all even. The deep ones are rounded,
+// so that one locator after another reads the same few pages.
+func sampleHeights(top, floor int32) (heights []int32) {
+	parity := int64(top & 1)
+	for h, step := int64(top), int64(2); h > int64(floor); h = (h-step)&^(step-1) | parity {
+		if heights = append(heights, int32(h)); len(heights) > 5 {
+			step *= 2
+		}
+	}
+	return heights
+}
+
+// pathTo finds the header on which a message from b's peer builds.
+func (c *Chain) pathTo(b *Branch, hash chainhash.Hash) (path, bool) {
+	if hash == c.tipOf(b.last) {
+		return b.last, true
+	}
+	for _, m := range b.asked {
+		switch {
+		case m.hash != hash:
+		case m.rival:
+			return b.askedRival.upTo(m.height), true
+		default:
+			return b.askedBest.upTo(m.height), true
+		}
+	}
+	for _, p := range []path{b.last, b.shared} {
+		for h := p.height(); h >= max(p.fork, p.height()-recentBlocks); h-- {
+			if c.entryOn(p, h).hash == hash {
+				return p.upTo(h), true
+			}
+		}
+	}
+	if hash == c.genesis {
+		return path{}, true
+	}
+	height, ok := c.Find(hash, recentBlocks)
+	return path{fork: height}, ok
+}
