@@ -1,0 +1,168 @@
+package simnet
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+const (
+	coreMaxAnnouncedHeaders = 8
+	mempoolBanPoints        = 33
+)
+
+// Announce returns all that the peer has to say unasked: new blocks, new
+// transactions and one burst of any flood.
+func (s *Session) Announce() Reply {
+	return s.unasked(func() {
+		s.announceBlocks()
+		s.announceTxs()
+		s.flood()
+	})
+}
+
+// AnnounceBlocks announces the blocks added since the last call.
+func (s *Session) AnnounceBlocks() Reply { return s.unasked(s.announceBlocks) }
+
+// AnnounceTxs announces the matching transactions accepted since the last
+// call. Core answers a mempool message only here.
+func (s *Session) AnnounceTxs() Reply { return s.unasked(s.announceTxs) }
+
+func (s *Session) unasked(speak func()) Reply {
+	if s.ready && !s.closed && !s.stalled {
+		speak()
+	}
+	return s.reply()
+}
+
+func (s *Session) announceBlocks() {
+	fresh := s.tree.arrived[s.announcedBlocks:]
+	oldTip, tip := s.announcedTip, s.tree.Tip()
+	s.announcedBlocks, s.announcedTip = len(s.tree.arrived), tip
+	switch {
+	case s.config.Syncing:
+	case s.config.Manners == Btcd:
+		for i := range fresh { // side branches too, and whether or not they connect
+			s.announce(fresh[i:i+1], s.wantsHeaders)
+		}
+	case tip != oldTip:
+		fork := s.tree.forkPoint(oldTip)
+		blocks := s.tree.best[fork.Height+1:]
+		connects := s.tree.forkPoint(s.bestHeaderSent).Height >= fork.Height
+		s.announce(blocks, s.wantsHeaders && connects && len(blocks) <= coreMaxAnnouncedHeaders)
+	}
+}
+
+func (s *Session) announce(blocks []*Block, asHeaders bool) {
+	last := blocks[len(blocks)-1]
+	switch {
+	case s.lost < s.config.Faults.LoseAnnouncements:
+		s.lost++
+		if asHeaders { // lost on the way: the peer believes that it arrived
+			s.bestHeaderSent = last
+		}
+	case asHeaders:
+		s.sendHeaders(blocks)
+	default:
+		s.send(&wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeBlock, &last.Hash)}})
+	}
+}
+
+func (s *Session) announceTxs() {
+	s.sendLateBodies()
+	since := s.announcedTxs
+	s.announcedTxs = s.tree.pool.accepted
+	switch {
+	case s.owesMempool:
+		s.owesMempool = false
+		s.sendInventory(func(pending) bool { return true })
+	case s.wantsTxs:
+		s.sendInventory(func(entry pending) bool { return entry.serial > since && !s.carried[*entry.tx.Hash()] })
+	}
+}
+
+// sendInventory announces the chosen mempool entries that match the filter.
+func (s *Session) sendInventory(chosen func(pending) bool) {
+	var items []*wire.InvVect
+	for _, entry := range s.tree.pool.entries {
+		if chosen(entry) && s.reportsMatch(entry.tx) {
+			items = append(items, wire.NewInvVect(wire.InvTypeTx, entry.tx.Hash()))
+		}
+	}
+	for invented := s.config.Faults.Invented; s.invented < len(invented); s.invented++ {
+		items = append(items, &wire.InvVect{Type: wire.InvTypeTx, Hash: invented[s.invented].TxHash()})
+	}
+	for batch := range slices.Chunk(items, wire.MaxInvPerMsg) {
+		s.send(&wire.MsgInv{InvList: batch})
+	}
+}
+
+func (s *Session) onMempool() {
+	if !s.offersBloom(wire.CmdMemPool) {
+		return
+	}
+	if s.askedMempool {
+		s.breach("a second mempool for the same filter")
+	}
+	s.askedMempool, s.invented = true, 0
+	s.addBanScore(mempoolBanPoints, wire.CmdMemPool)
+	if s.config.Manners == Core {
+		s.owesMempool = true
+	} else if !s.closed {
+		s.sendInventory(func(pending) bool { return true })
+	}
+}
+
+// serveTx answers a request for a pending transaction, and reports whether
+// the peer has it. Like real nodes it does not look in blocks.
+func (s *Session) serveTx(item *wire.InvVect) bool {
+	tx := s.pendingTx(item.Hash)
+	if tx != nil && !s.config.Faults.WithholdBodies {
+		s.carried[item.Hash] = true
+		s.send(encodedAs(item.Type, tx))
+	}
+	return tx != nil
+}
+
+func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
+	if tx := s.tree.pool.byHash[hash]; tx != nil {
+		return tx.MsgTx()
+	}
+	for _, tx := range s.config.Faults.Invented {
+		if tx.TxHash() == hash {
+			return tx
+		}
+	}
+	return nil
+}
+
+func (s *Session) onInv(msg *wire.MsgInv) {
+	var wanted []*wire.InvVect
+	for _, item := range msg.InvList {
+		if item.Type&^wire.InvWitnessFlag != wire.InvTypeTx || s.config.Syncing {
+			continue
+		}
+		s.tree.indexBestChain()
+		if s.tree.pool.byHash[item.Hash] == nil && !s.tree.index.mined[item.Hash] {
+			wanted = append(wanted, wire.NewInvVect(wire.InvTypeWitnessTx, &item.Hash))
+		}
+	}
+	if wanted != nil {
+		s.send(&wire.MsgGetData{InvList: wanted})
+	}
+}
+
+func (s *Session) onTx(msg *wire.MsgTx) {
+	s.config.Record.Txs = append(s.config.Record.Txs, msg)
+	hash := msg.TxHash()
+	s.carried[hash] = true
+	code, err := wire.RejectInsufficientFee, errors.New("transaction does not pay the minimum fee")
+	if !s.config.RejectTxs {
+		code, err = wire.RejectDuplicate, s.tree.Accept(msg)
+	}
+	if err != nil && s.config.Manners == Btcd {
+		s.send(&wire.MsgReject{Cmd: wire.CmdTx, Code: code, Reason: err.Error(), Hash: hash})
+	}
+}
