@@ -56,7 +56,7 @@ func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, e
 	if len(text) != extendedKeyChars {
 		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; copy it again", extendedKeyChars, len(text))
 	}
-	rest, first, err := decodeBase58Check(text)
+	rest, first, err := base58.CheckDecode(text)
 	if err != nil || len(rest) != extendedKeyBytes-1 {
 		return nil, keyVersion{}, errors.New("the extended public key is mistyped: its checksum does not match; copy it again")
 	}
@@ -188,9 +188,9 @@ func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
 	if strings.Count(text, "<") > 1 {
 		return errors.New("a key can have only one multipath step such as <0;1>")
 	}
-	var index uint32
 	for _, step := range steps {
-		if index, err = p.choose(step); err != nil {
+		index, err := p.choose(step)
+		if err != nil {
 			return err
 		}
 		if p.steps++; p.steps*max(p.paths, 1) > maxDerivationSteps {
@@ -204,7 +204,10 @@ func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
 	if k.ranged {
 		p.canonical.WriteString("/*")
 		p.rangedKeys++
-		if index == 1 {
+		switch {
+		case strings.HasSuffix(p.canonical.String(), "/0/*"):
+			p.receiveKeys++
+		case strings.HasSuffix(p.canonical.String(), "/1/*"):
 			p.changeKeys++
 		}
 	}

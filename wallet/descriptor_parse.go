@@ -44,7 +44,7 @@ var fragmentPlacings = map[string]placing{
 var (
 	miniscriptName = regexp.MustCompile(`^([acdjlnstuv]{1,8}:[a-z0-9_]{1,13}|pk_[kh]|older|after|sha256|hash256|ripemd160|hash160|andor|and_[vbn]|or_[bcdi]|thresh)$`)
 	// Names this short cannot be a private key, so an error may repeat them.
-	quotableName = regexp.MustCompile(`^[A-Za-z_]{1,16}$`)
+	quotableName = regexp.MustCompile(`^([A-Za-z][a-z_]{0,15}|[A-Z]{1,5})$`)
 )
 
 // parseDescriptor returns one Descriptor for each path in text.
@@ -86,7 +86,7 @@ func parseDescriptor(text string, net *chaincfg.Params) ([]*Descriptor, string, 
 			text:   withChecksum(p.canonical.String()),
 			root:   root,
 			ranged: p.rangedKeys > 0,
-			change: path == 1 || p.rangedKeys > 0 && p.changeKeys == p.rangedKeys,
+			change: p.isChange(),
 		})
 		if path+1 >= p.paths {
 			if p.pathlessKey && p.rangedKeys == 0 {
@@ -150,8 +150,17 @@ type descriptorParser struct {
 	path  int // which alternative of each <a;b> to take
 	paths int // how many there are; 0 without multipath
 
-	keys, rangedKeys, changeKeys, steps int
+	keys, steps                         int
+	rangedKeys, receiveKeys, changeKeys int // all that end in /*, in /0/* and in /1/*
 	pathlessKey                         bool
+}
+
+// isChange trusts /0/* and /1/* over a path's place in a multipath.
+func (p *descriptorParser) isChange() bool {
+	if p.rangedKeys > 0 && (p.changeKeys == p.rangedKeys || p.receiveKeys == p.rangedKeys) {
+		return p.changeKeys > 0
+	}
+	return p.path == 1
 }
 
 // word takes the text up to the next bracket or comma.

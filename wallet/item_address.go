@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-	"unicode"
 
 	"github.com/btcsuite/btcd/address/v2/base58"
 	"github.com/btcsuite/btcd/address/v2/bech32"
@@ -27,7 +26,7 @@ var (
 	}
 
 	base58Shape        = regexp.MustCompile(`^[123mn][0-9A-Za-z]{24,38}$`)
-	segwitShape        = regexp.MustCompile(`^(?i:bc|tb|bcrt)1([0-9a-z]{1,85}|[0-9A-Z]{1,85})$`)
+	segwitShape        = regexp.MustCompile(`^((bc|tb|bcrt)1[0-9a-z]{1,85}|(BC|TB|BCRT)1[0-9A-Z]{1,85})$`)
 	silentPaymentShape = regexp.MustCompile(`^(?i:sp|tsp|sprt)1[0-9A-Za-z]{100,}$`)
 	hexKeyShape        = regexp.MustCompile(`^(0[23]|04[0-9A-Fa-f]{64})[0-9A-Fa-f]{64}$`)
 )
@@ -101,7 +100,7 @@ func base58Script(text string, net *chaincfg.Params) []byte {
 	if len(text) > maxBase58Address {
 		return nil
 	}
-	hash, version, err := decodeBase58Check(text)
+	hash, version, err := base58.CheckDecode(text)
 	switch {
 	case err != nil || len(hash) != hash160Size:
 		return nil
@@ -112,15 +111,6 @@ func base58Script(text string, net *chaincfg.Params) []byte {
 	default:
 		return nil
 	}
-}
-
-// decodeBase58Check keeps other than ASCII from a decoder that indexes a table
-// by character.
-func decodeBase58Check(text string) (payload []byte, version byte, err error) {
-	if strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
-		return nil, 0, base58.ErrInvalidFormat
-	}
-	return base58.CheckDecode(text)
 }
 
 // explainAddress says why text is not an address of net.

@@ -1,0 +1,315 @@
+package wallet
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/hex"
+	"strings"
+	"testing"
+
+	"github.com/btcsuite/btcd/address/v2/base58"
+	"github.com/btcsuite/btcd/btcutil/v2/hdkeychain"
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/stretchr/testify/require"
+)
+
+var itemNet = &chaincfg.RegressionNetParams
+
+func itemPrivateKey(t testing.TB, seed byte) *hdkeychain.ExtendedKey {
+	t.Helper()
+	key, err := hdkeychain.NewMaster(bytes.Repeat([]byte{seed}, 32), itemNet)
+	require.NoError(t, err)
+	return key
+}
+
+func itemKey(t testing.TB, seed byte) *hdkeychain.ExtendedKey {
+	t.Helper()
+	key, err := itemPrivateKey(t, seed).Neuter()
+	require.NoError(t, err)
+	return key
+}
+
+func mustParseItem(t testing.TB, text string) []*Descriptor {
+	t.Helper()
+	descriptors, _, err := ParseItem(text, itemNet)
+	require.NoError(t, err, text)
+	return descriptors
+}
+
+func itemScript(t testing.TB, d *Descriptor, index uint32) []byte {
+	t.Helper()
+	scripts, err := d.Scripts(index)
+	require.NoError(t, err)
+	require.Len(t, scripts, 1)
+	return scripts[0]
+}
+
+// itemSpeller fills in the $NAMES that keep the tables below readable.
+func itemSpeller(t testing.TB) func(string) string {
+	key := itemKey(t, 1)
+	versioned := func(version uint32) string {
+		clone, err := key.CloneWithVersion(binary.BigEndian.AppendUint32(nil, version))
+		require.NoError(t, err)
+		return clone.String()
+	}
+	public, hash := childByBtcd(t, key), bytes.Repeat([]byte{7}, 20)
+	segwit := Address(payToWitness(0, hash), itemNet)
+	return strings.NewReplacer(
+		"$TPUB", key.String(), "$OTHER", itemKey(t, 2).String(), "$XPUB", versioned(0x0488b21e),
+		"$UPUB", versioned(0x044a5262), "$VPUB", versioned(0x045f1cf6), "$COSIGNER", versioned(0x02575483),
+		"$CLIPPED", key.String()[:110],
+		"$KEY", hex.EncodeToString(public.SerializeCompressed()),
+		"$LONG", hex.EncodeToString(public.SerializeUncompressed()),
+		"$X", hex.EncodeToString(public.SerializeCompressed()[1:]),
+		"$SEGWIT", segwit, "$UPPER", strings.ToUpper(segwit), "$MIXED", "BCRT"+segwit[4:],
+		"$LEGACY", Address(payToKeyHash(hash), itemNet),
+		"$MAINNET", Address(payToScriptHash(hash), &chaincfg.MainNetParams),
+		"$SIGNET", Address(payToWitness(0, hash), &chaincfg.SigNetParams),
+	).Replace
+}
+
+// itemSpellings maps the descriptors wanted, without checksums, to ways of writing them.
+var itemSpellings = map[string][]string{
+	"addr($SEGWIT)": {
+		"$SEGWIT", "$UPPER", "\ufeff $SEGWIT\u200b\n", "addr($UPPER)", "addr( $SEGWIT )", "bitcoin:$SEGWIT",
+		"BITCOIN:$UPPER?amount=1&label=Rent%20(May)", "Bitcoin://$SEGWIT/", "bitcoin:?BCRT=$UPPER",
+	},
+	"addr($LEGACY)": {"$LEGACY", "bitcoin:$LEGACY?x"},
+	"wpkh($TPUB/0/*) wpkh($TPUB/1/*)": {
+		"$VPUB", "wpkh($TPUB/<0;1>/*)", "wpkh($VPUB/<0;1>/*)", "wpkh($TPUB/**)", "wpkh(\n$TPUB/<00;1>/*\n)",
+	},
+	"sh(wpkh($TPUB/0/*)) sh(wpkh($TPUB/1/*))":                          {"$UPUB"},
+	"wpkh($TPUB/0/*) tr($TPUB/0/*) sh(wpkh($TPUB/0/*)) pkh($TPUB/0/*)": {"$TPUB/0/*"},
+	"wpkh([d34db33f/84h/1h]$TPUB/0/*)": {
+		"wpkh([D34DB33F/84'/1']$TPUB/0/*)", "wpkh([d34db33f/84H/1’]$TPUB/0/*)", "[d34db33f/84h/1h]$VPUB/0/*",
+	},
+	"wsh(multi(2,$TPUB/0/*,$OTHER/2/*,$KEY)) wsh(multi(2,$TPUB/1/*,$OTHER/3/*,$KEY))": {
+		"wsh(multi(2, $COSIGNER/<0;1>/*, $OTHER/<2;3>/*, $KEY))",
+	},
+	"tr($X,{pkh($KEY),multi_a(1,$TPUB/*)})": {"tr($X,{pkh($KEY),multi_a(01,$TPUB/*)})"},
+	"rawtr($X)":                             {"rawtr($X)"},
+	"combo($LONG)":                          {"combo($LONG)"},
+	"raw(01ab)":                             {"raw(01AB)"},
+}
+
+func TestItemSpellings(t *testing.T) {
+	spell := itemSpeller(t)
+	for bodies, texts := range itemSpellings {
+		var want []string
+		for body := range strings.FieldsSeq(spell(bodies)) {
+			want = append(want, withChecksum(body))
+		}
+		for _, text := range texts {
+			variants := []string{spell(text)}
+			if strings.HasSuffix(text, ")") && !strings.Contains(text, ":") {
+				variants = append(variants, withChecksum(spell(text)))
+			}
+			for _, variant := range variants {
+				var got []string
+				for _, d := range mustParseItem(t, variant) {
+					got = append(got, d.String())
+				}
+				require.Equal(t, want, got, text)
+			}
+		}
+	}
+}
+
+func TestItemBranches(t *testing.T) {
+	spell := itemSpeller(t)
+	for text, want := range map[string][]bool{
+		"$TPUB":                             {false, true, false, true, false, true, false, true},
+		"wpkh($TPUB/<2;3;4>/*)":             {false, true, false},
+		"wpkh($TPUB/<1;0>/*)":               {true, false},
+		"wpkh($TPUB/1/*)":                   {true},
+		"wpkh($TPUB/1/0/*)":                 {false},
+		"wsh(multi(1,$TPUB/1/*,$OTHER/*))":  {false},
+		"wsh(multi(1,$KEY,$OTHER/5/6/1/*))": {true},
+	} {
+		var got []bool
+		for _, d := range mustParseItem(t, spell(text)) {
+			require.True(t, d.Ranged(), text)
+			got = append(got, d.Change())
+		}
+		require.Equal(t, want, got, text)
+	}
+	fixed := mustParseItem(t, spell("wpkh($TPUB/1)"))[0]
+	require.False(t, fixed.Ranged() || fixed.Change())
+}
+
+func TestItemNotes(t *testing.T) {
+	spell := itemSpeller(t)
+	for text, want := range map[string]string{
+		"$TPUB": "all four", "wpkh($TPUB)": "one key only", "raw(51)": "BIP37", "raw(0051)": "BIP37",
+		"$VPUB": "^$", "raw(01ab)": "^$", "$SEGWIT": "^$",
+	} {
+		_, note, err := ParseItem(spell(text), itemNet)
+		require.NoError(t, err)
+		require.Regexp(t, want, note, text)
+	}
+}
+
+var itemRefusals = map[string]string{
+	" ":                               "empty",
+	"hello":                           "not an address",
+	"$SEGWITq":                        "mistyped",
+	"$MIXED":                          "upper and lower",
+	"$LEGACYx":                        "mistyped",
+	"$LEGACY€":                        "not an address",
+	"$MAINNET":                        "--network mainnet",
+	"$SIGNET":                         "--network testnet4 or --network signet",
+	"$XPUB":                           "--network mainnet",
+	"wsh(multi(1,$KEY,$XPUB))":        "key 2: the xpub key belongs to another network",
+	"$CLIPPED":                        "has 110",
+	"$CLIPPED1":                       "mistyped",
+	"$COSIGNER":                       "give the wallet's descriptor",
+	"$KEY":                            "wpkh(KEY)",
+	"bitcoin:?lightning=x":            "no address",
+	"wpkh($KEY)#aaaaaaaa":             "checksum",
+	"wpkh($KEY)#":                     "checksum",
+	"wpkh($TPUB/0h/*)":                "hardened",
+	"wpkh($TPUB/0/*')":                "hardened",
+	"wpkh($TPUB/2147483648)":          "path step",
+	"wpkh($TPUB/*/0)":                 "path step",
+	"wpkh($TPUB/<0;0>/*)":             "twice",
+	"wpkh($TPUB/<0>/*)":               "multipath",
+	"wpkh($TPUB/<0;1>/<0;1>)":         "only one",
+	"wpkh([d34db3]$KEY)":              "origin",
+	"wpkh($KEY/0)":                    "extended key only",
+	"wpkh($LONG)":                     "uncompressed",
+	"wsh(pk($LONG))":                  "uncompressed",
+	"wpkh($X)":                        "inside tr()",
+	"wpkh($KEY":                       "brackets",
+	"wpkh($KEY)x":                     "text follows",
+	"wpkh($KEY,$KEY)":                 "too many",
+	"sh($KEY)":                        "expected a script",
+	"pkh(pk($KEY))":                   "takes a key",
+	"wsh(wpkh($KEY))":                 "wpkh() cannot stand inside wsh()",
+	"tr($X,multi(1,$KEY))":            "multi() cannot stand inside tr()",
+	"tr($X,{pk($X)})":                 "exactly two",
+	"multi(0,$KEY)":                   "0 of 1",
+	"multi(2,$KEY)":                   "2 of 1",
+	"multi(1,$KEY,$KEY,$KEY,$KEY)":    "at most 3",
+	"wsh(and_v(v:pk($KEY),older(5)))": "miniscript fragment and_v()",
+	"tr(musig($KEY,$KEY))":            "musig()",
+	"sp($KEY,$KEY)":                   "silent payments",
+	"wphk($KEY)":                      "wphk() is not",
+	"raw(abc)":                        "hex",
+
+	"wsh(multi(1,$TPUB/<0;1>,$OTHER/<0;1;2>))": "same number",
+}
+
+func TestItemRefusals(t *testing.T) {
+	spell := itemSpeller(t)
+	for _, refusals := range []map[string]string{itemRefusals, {
+		"pk(02" + strings.Repeat("00", 32) + ")":                       "curve",
+		"sh(multi(1" + strings.Repeat(",$KEY", 16) + "))":              "520",
+		"wsh(multi(1" + strings.Repeat(",$KEY", 21) + "))":             "at most 20",
+		strings.Repeat("sh(", 129) + "$KEY" + strings.Repeat(")", 129): "nesting limit is 128",
+		strings.Repeat("sh(", 1e6):                                     "nesting limit is 128",
+		strings.Repeat("a", 1e6):                                       "256 KiB",
+
+		"pk($TPUB/<0;1;2;3;4;5;6;7;8;9>" + strings.Repeat("/0", 1000) + ")": "derivation steps",
+	}} {
+		for text, want := range refusals {
+			_, _, err := ParseItem(spell(text), itemNet)
+			require.ErrorContains(t, err, want, "%.80s", text)
+		}
+	}
+}
+
+func TestItemSecretsAreNeverEchoed(t *testing.T) {
+	spell := itemSpeller(t)
+	scalar := bytes.Repeat([]byte{0x5a}, 32)
+	for _, secret := range []string{
+		itemPrivateKey(t, 1).String(),
+		base58.CheckEncode(scalar, 0x80), base58.CheckEncode(append(scalar, 1), 0x80),
+		base58.CheckEncode(scalar, 0xef), base58.CheckEncode(append(scalar, 1), 0xef),
+		"legal winner thank year wave sausage worth useful legal winner thank yellow",
+		"1. legal 2. winner 3. thank 4. year 5. wave 6. sausage 7. worth 8. useful 9. legal 10. winner 11. thank 12. yellow",
+	} {
+		for _, place := range []string{
+			"@", "wpkh(@)", "wpkh(@/0/*)#aaaaaaaa", "wpkh(@", "@($KEY)", "addr(@)", "raw(@)", "wpkh($KEY)#@", "wpkh($KEY) @",
+			"wpkh([@]$KEY)", "wpkh($TPUB/@)", "multi(@,$KEY)", "wsh(multi(1,$KEY,@))", "bitcoin:@", "bitcoin:$SEGWIT?label=@", "$SEGWIT @",
+		} {
+			parse := func(text string) error {
+				_, _, err := ParseItem(strings.Replace(spell(place), "@", text, 1), itemNet)
+				return err
+			}
+			require.ErrorIs(t, parse(secret), ErrSecret, place)
+			for cut := 1; cut < len(secret); cut++ {
+				for _, damaged := range []string{secret[cut:], secret[:cut], secret[:cut] + "0" + secret[cut+1:]} {
+					if err := parse(damaged); err != nil {
+						for i := 0; i+8 <= len(secret); i++ {
+							if strings.Contains(err.Error(), secret[i:i+8]) {
+								t.Fatalf("%s echoes %s: %v", place, damaged, err)
+							}
+						}
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestAddressOfEveryWitnessVersion(t *testing.T) {
+	for version := range 17 {
+		for _, size := range []int{2, 20, 32, 40} {
+			script := payToWitness(version, bytes.Repeat([]byte{9}, size))
+			text := Address(script, itemNet)
+			if version == 0 && (size == 2 || size == 40) {
+				require.Empty(t, text)
+				continue
+			}
+			require.Equal(t, script, itemScript(t, mustParseItem(t, text)[0], 0))
+		}
+	}
+	for _, text := range []string{"pk($KEY)", "multi(1,$KEY)", "raw(51)"} {
+		require.Empty(t, Address(itemScript(t, mustParseItem(t, itemSpeller(t)(text))[0], 0), itemNet))
+	}
+	require.Empty(t, Address(nil, itemNet))
+}
+
+// FuzzParseItem expands $NAMES, as the fuzzer would never find a valid key.
+func FuzzParseItem(f *testing.F) {
+	spell := itemSpeller(f)
+	for _, texts := range itemSpellings {
+		for _, text := range texts {
+			f.Add(text)
+		}
+	}
+	for text := range itemRefusals {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		descriptors, _, err := ParseItem(spell(text), itemNet)
+		if err != nil {
+			require.Empty(t, descriptors)
+			require.Regexp(t, `^[ -~]{1,300}$`, err.Error())
+			return
+		}
+		require.NotEmpty(t, descriptors)
+		for _, d := range descriptors {
+			again := mustParseItem(t, d.String())
+			require.Len(t, again, 1)
+			require.Equal(t, d.String(), again[0].String())
+			want, err := d.Scripts(3)
+			require.NoError(t, err)
+			got, err := again[0].Scripts(3)
+			require.NoError(t, err)
+			require.Equal(t, want, got)
+		}
+	})
+}
+
+func BenchmarkParseStoredAddress(b *testing.B) {
+	for _, name := range []string{"$SEGWIT", "$LEGACY"} {
+		text := mustParseItem(b, itemSpeller(b)(name))[0].String()
+		b.Run(name[1:], func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				_, _, _ = ParseItem(text, itemNet)
+			}
+		})
+	}
+}
