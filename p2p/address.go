@@ -1,0 +1,140 @@
+package p2p
+
+import (
+	"encoding/base32"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/addrmgr"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// address is a peer's host and port in one canonical spelling.
+type address struct {
+	host string
+	port uint16
+}
+
+var (
+	hostName      = regexp.MustCompile(`^([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?$`)
+	onlyNumbers   = regexp.MustCompile(`^[0-9.]+$`)
+	serviceFilter = regexp.MustCompile(`^x[0-9a-f]+\.`)
+)
+
+// parseAddress reads HOST[:PORT]. The port is required if defaultPort is empty.
+func parseAddress(text, defaultPort string) (address, error) {
+	text = strings.TrimSpace(text)
+	host, port, err := net.SplitHostPort(text)
+	if err != nil {
+		host, port = text, defaultPort
+		if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
+			host = host[1 : len(host)-1]
+		}
+	}
+	if strings.Contains(text, "://") {
+		return address{}, errors.New("write HOST:PORT, not a URL")
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || number == 0 {
+		return address{}, errors.New("write HOST:PORT, with a port from 1 to 65535")
+	}
+	if ip, err := netip.ParseAddr(host); err == nil {
+		return ipAddress(ip, uint16(number)), nil
+	}
+	a := address{strings.ToLower(host), uint16(number)}
+	if len(a.host) > 253 || !hostName.MatchString(a.host) || onlyNumbers.MatchString(a.host) {
+		return address{}, errors.New("the host is neither a name nor an IP address")
+	}
+	if strings.HasSuffix(a.host, ".onion.") {
+		a.host = strings.TrimSuffix(a.host, ".")
+	}
+	if a.isOnion() && !validOnion(a.host) {
+		return address{}, errors.New("it is not a valid version 3 onion address: check it for typing errors")
+	}
+	return a, nil
+}
+
+func ipAddress(ip netip.Addr, port uint16) address {
+	return address{ip.Unmap().String(), port}
+}
+
+// validOnion checks the length, version and checksum by spelling the key again.
+func validOnion(host string) bool {
+	raw, err := base32.StdEncoding.DecodeString(strings.ToUpper(strings.TrimSuffix(host, ".onion")))
+	if err != nil || len(raw) < wire.TorV3Size {
+		return false
+	}
+	return wire.NetAddressV2FromBytes(time.Time{}, 0, raw[:wire.TorV3Size], 0).Addr.String() == host
+}
+
+func (a address) String() string { return net.JoinHostPort(a.host, strconv.Itoa(int(a.port))) }
+
+// MarshalText and UnmarshalText give an address its form in the stored book.
+func (a address) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+func (a *address) UnmarshalText(text []byte) (err error) {
+	if *a, err = parseAddress(string(text), ""); err != nil {
+		return fmt.Errorf("address %q: %w", text, err)
+	}
+	return nil
+}
+
+func (a address) isOnion() bool { return strings.HasSuffix(a.host, ".onion") }
+
+func (a address) ip() (netip.Addr, bool) {
+	ip, err := netip.ParseAddr(a.host)
+	return ip, err == nil
+}
+
+// isName reports whether the host is a DNS name, which may lead to a different
+// node each time.
+func (a address) isName() bool {
+	_, isIP := a.ip()
+	return !isIP && !a.isOnion()
+}
+
+// isLocal reports whether the host is this machine or on a private network.
+func (a address) isLocal() bool {
+	ip, ok := a.ip()
+	return ok && (ip.IsLoopback() || ip.IsPrivate())
+}
+
+// isPublic reports whether the host is an IP address on the open Internet.
+func (a address) isPublic() bool {
+	ip, ok := a.ip()
+	return ok && ip.IsGlobalUnicast() && addrmgr.IsRoutable(a.netAddress(ip))
+}
+
+func (a address) netAddress(ip netip.Addr) *wire.NetAddressV2 {
+	return wire.NetAddressV2FromBytes(time.Time{}, 0, ip.AsSlice(), a.port)
+}
+
+// group names the part of the network that one operator could cheaply fill:
+// a /16 of IPv4, a /32 of IPv6, a 32nd of the onion services, or one seed.
+func (a address) group() string {
+	ip, isIP := a.ip()
+	switch {
+	case a.isOnion():
+		return "onion:" + a.host[:1]
+	case !isIP:
+		return address{serviceFilter.ReplaceAllString(a.host, ""), a.port}.String()
+	case a.isLocal():
+		return a.String()
+	}
+	return addrmgr.GroupKey(a.netAddress(ip))
+}
+
+// banKey is what a ban covers: every port of a public host, and every name of
+// a seed. Local nodes are told apart by port.
+func (a address) banKey() string {
+	if a.isLocal() || a.isName() {
+		return a.group()
+	}
+	return a.host
+}

@@ -1,0 +1,174 @@
+package p2p
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"sync/atomic"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"golang.org/x/time/rate"
+)
+
+// readBufferSize also bounds a batch of events, apart from its first message.
+const readBufferSize = 256 << 10
+
+var errClosing = errors.New("we are shutting down")
+
+// conn is one connection. Its reading side belongs to the goroutine that
+// dialled it; send and close are safe to call from anywhere.
+type conn struct {
+	manager   *Manager
+	addr      address
+	endpoint  address // what addr resolved to, as far as we can know
+	peer      *Peer
+	socket    *meteredConn
+	transport transport
+
+	closed context.Context // its cause says why
+	cancel context.CancelCauseFunc
+
+	in         *bufio.Reader
+	decoder    decoder
+	batch      []Event
+	gossipRate *rate.Limiter
+
+	out outbox
+
+	pingNonce  uint64      // marks our keep-alive pings
+	heard      atomic.Bool // bytes arrived since the last check
+	delivering atomic.Bool // the consumer, not the peer, holds up reading
+	quiet      silence     // belongs to the keep-alive goroutine
+}
+
+func newConn(m *Manager, socket *meteredConn, addr address) *conn {
+	c := &conn{
+		manager:    m,
+		addr:       addr,
+		endpoint:   addr,
+		peer:       &Peer{Addr: addr.String(), Named: !m.discovering()},
+		socket:     socket,
+		gossipRate: rate.NewLimiter(gossipPerSecond, wire.MaxAddrPerMsg),
+		pingNonce:  rand.Uint64(),
+	}
+	c.out.ready = make(chan struct{}, 1)
+	c.closed, c.cancel = context.WithCancelCause(context.Background())
+	c.in = bufio.NewReaderSize(readerFunc(c.refill), readBufferSize)
+	c.transport = &plainTransport{in: c.in, net: m.cfg.Net.Net}
+	return c
+}
+
+// close ends the connection at once. The first reason given is the one reported.
+func (c *conn) close(reason error) {
+	c.cancel(reason)
+	c.socket.Close()
+}
+
+// serve runs the connection until it ends, and returns why.
+func (c *conn) serve() error {
+	written := make(chan struct{})
+	go func() {
+		defer close(written)
+		c.writeLoop()
+	}()
+	defer context.AfterFunc(c.manager.ctx, c.limitFlush)()
+
+	// Not through deliver: Connected is reported even if we are closed already.
+	c.manager.emit(Event{Kind: Connected, Peer: c.peer})
+	err := c.readLoop()
+	_ = c.deliver() // what came before the error still counts
+	if errors.Is(err, errClosing) {
+		// Unread bytes would turn our close into a reset, which can destroy
+		// the last messages that we wrote. writeLoop ends this wait.
+		_, _ = io.Copy(io.Discard, c.socket)
+	}
+	c.close(explain(err))
+	<-written
+	return context.Cause(c.closed)
+}
+
+func (c *conn) readLoop() error {
+	for {
+		msg, size, err := c.readMessage()
+		if err != nil {
+			return err
+		}
+		if !c.handle(msg) {
+			c.batch = append(c.batch, Event{Kind: Received, Peer: c.peer, Msg: msg, Size: size})
+		}
+	}
+}
+
+// readMessage returns a nil message for an unknown command.
+func (c *conn) readMessage() (wire.Message, int, error) {
+	f, err := c.transport.read()
+	if err != nil {
+		return nil, 0, err
+	}
+	c.manager.meter.received.add(f.kind, 1, f.size)
+	msg, err := c.decoder.decode(f.kind, f.payload)
+	return msg, f.size, err
+}
+
+// handle reports whether msg was this package's own business.
+func (c *conn) handle(msg wire.Message) bool {
+	switch msg := msg.(type) {
+	case nil, *wire.MsgVersion, *wire.MsgVerAck, *wire.MsgSendAddrV2:
+	case *wire.MsgGetAddr:
+		// An answer would let peers recognise us by our address book.
+	case *wire.MsgPing:
+		c.send(wire.NewMsgPong(msg.Nonce))
+	case *wire.MsgPong:
+		return msg.Nonce == c.pingNonce
+	case *wire.MsgAddr:
+		list := make([]*wire.NetAddressV2, len(msg.AddrList))
+		for i, a := range msg.AddrList {
+			list[i] = wire.NetAddressV2FromBytes(a.Timestamp, a.Services, a.IP.To16(), a.Port)
+		}
+		c.takeGossip(list)
+	case *wire.MsgAddrV2:
+		c.takeGossip(msg.AddrList)
+	default:
+		return false
+	}
+	return true
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+// refill is how the read buffer reaches the socket. Handing over the batch
+// here means that no message waits on a read that may block, and that a slow
+// consumer slows the peer down instead of filling our memory.
+func (c *conn) refill(p []byte) (int, error) {
+	if err := c.deliver(); err != nil {
+		return 0, err
+	}
+	n, err := c.socket.Read(p)
+	c.heard.Store(true)
+	return n, err
+}
+
+func (c *conn) deliver() error {
+	batch := c.batch
+	if len(batch) == 0 {
+		return nil
+	}
+	c.batch = nil
+	if err := context.Cause(c.closed); err != nil {
+		return err
+	}
+	c.delivering.Store(true)
+	defer c.delivering.Store(false)
+	select {
+	case c.manager.events <- batch:
+		return nil
+	case <-c.closed.Done():
+		return context.Cause(c.closed)
+	case <-c.manager.ctx.Done():
+		return errClosing
+	}
+}

@@ -1,0 +1,121 @@
+package p2p
+
+import (
+	"encoding/binary"
+
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// wire's decoders allocate for a count before they read the items, so a few
+// bytes can ask for over 100 MB. The walks in this file check first that each
+// count is backed by payload. They judge nothing else.
+
+// cursor steps through a payload. After an overrun it yields only zeros.
+type cursor struct {
+	rest    []byte
+	overrun bool
+}
+
+func (c *cursor) fail() { c.rest, c.overrun = nil, true }
+
+func (c *cursor) skip(n int) {
+	if n > len(c.rest) {
+		c.fail()
+		return
+	}
+	c.rest = c.rest[n:]
+}
+
+// count reads the length of a list whose items take at least itemSize bytes.
+func (c *cursor) count(itemSize int) int {
+	if len(c.rest) == 0 {
+		c.fail()
+		return 0
+	}
+	n, width := uint64(c.rest[0]), 1
+	if n >= 0xfd {
+		width += 2 << (n - 0xfd)
+		var number [8]byte
+		copy(number[:], c.rest[1:min(width, len(c.rest))])
+		n = binary.LittleEndian.Uint64(number[:])
+	}
+	c.skip(width)
+	if n > maxPayload || int(n)*itemSize > len(c.rest) {
+		c.fail()
+		return 0
+	}
+	return int(n)
+}
+
+func (c *cursor) skipList(itemSize int) { c.skip(c.count(itemSize) * itemSize) }
+
+// list walks a message whose one list starts at a fixed offset.
+func list(offset, itemSize int) func(*cursor) {
+	return func(c *cursor) {
+		c.skip(offset)
+		c.count(itemSize)
+	}
+}
+
+func walkVersion(c *cursor) {
+	const userAgentOffset = 80
+	if len(c.rest) > userAgentOffset {
+		c.skip(userAgentOffset)
+		c.count(1)
+	}
+}
+
+func walkReject(c *cursor) {
+	c.skipList(1) // command
+	c.skip(1)     // code
+	c.skipList(1) // reason
+}
+
+func walkMerkleBlock(c *cursor) {
+	c.skip(wire.MaxBlockHeaderPayload + 4)
+	c.skipList(32) // hashes
+	c.skipList(1)  // flags
+}
+
+func walkBlock(c *cursor) {
+	c.skip(wire.MaxBlockHeaderPayload)
+	for n := c.count(10); n > 0 && !c.overrun; n-- {
+		walkTx(c)
+	}
+}
+
+// walkLooseTx also refuses more witness items than a transaction of standard
+// weight can have, since an empty item grows 24-fold when decoded.
+func walkLooseTx(c *cursor) {
+	const maxStandardWeight = 400_000
+	if walkTx(c) > maxStandardWeight {
+		c.fail()
+	}
+}
+
+func walkTx(c *cursor) (witnessItems int) {
+	c.skip(4) // version
+	hasWitness := len(c.rest) > 0 && c.rest[0] == wire.TxFlagMarker
+	if hasWitness {
+		c.skip(2)
+	}
+	inputs := c.count(41)
+	for range inputs {
+		c.skip(36) // outpoint
+		c.skipList(1)
+		c.skip(4) // sequence
+	}
+	for range c.count(9) {
+		c.skip(8) // value
+		c.skipList(1)
+	}
+	for i := 0; hasWitness && i < inputs; i++ {
+		items := c.count(1)
+		for range items {
+			c.skipList(1)
+		}
+		witnessItems += items
+	}
+	c.skip(4) // lock time
+	return witnessItems
+}

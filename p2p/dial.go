@@ -1,0 +1,127 @@
+package p2p
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+
+	"golang.org/x/net/proxy"
+)
+
+// dialer opens every socket that leads to a peer.
+type dialer struct {
+	direct net.Dialer
+	proxy  string      // HOST:PORT, or empty
+	auth   *proxy.Auth // the user's own credentials, or nil
+	meter  *meter
+}
+
+func newDialer(cfg *Config, m *meter) (*dialer, error) {
+	// Our own pings watch the link, so TCP's would only add packets.
+	d := &dialer{meter: m, direct: net.Dialer{KeepAlive: -1, Resolver: &net.Resolver{}}}
+	if cfg.DNS != "" {
+		server, err := parseAddress(cfg.DNS, "53")
+		if err != nil {
+			return nil, fmt.Errorf("bad DNS server %q: %w", cfg.DNS, err)
+		}
+		d.direct.Resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, server.String())
+		}}
+	}
+	if cfg.Proxy == "" {
+		return d, nil
+	}
+	// Errors quote no part of the text, which may hold a password.
+	text := strings.TrimPrefix(strings.TrimPrefix(cfg.Proxy, "socks5://"), "socks5h://")
+	if at := strings.LastIndexByte(text, '@'); at >= 0 {
+		user, password, _ := strings.Cut(text[:at], ":")
+		if user == "" || len(user) > 255 || len(password) > 255 || strings.HasPrefix(password, "//") {
+			return nil, errors.New("bad proxy: write a SOCKS5 server as [user:pass@]HOST:PORT")
+		}
+		d.auth, text = &proxy.Auth{User: user, Password: password}, text[at+1:]
+	}
+	server, err := parseAddress(text, "")
+	if err != nil {
+		return nil, fmt.Errorf("bad proxy: %w", err)
+	}
+	if server.isOnion() {
+		return nil, errors.New("bad proxy: it cannot be an onion address; Tor usually listens on 127.0.0.1:9050")
+	}
+	d.proxy = server.String()
+	return d, nil
+}
+
+func (d *dialer) proxied() bool { return d.proxy != "" }
+
+func (d *dialer) dial(ctx context.Context, to address) (*meteredConn, error) {
+	if !d.proxied() {
+		return d.open(ctx, to.String())
+	}
+	socket, err := d.open(ctx, d.proxy)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach the proxy at %s: %w", d.proxy, err)
+	}
+	auth := d.auth
+	if auth == nil {
+		// Tor gives each set of credentials its own circuit, so no exit sees
+		// two of our peers. Proxies that want none ignore the offer.
+		auth = &proxy.Auth{User: rand.Text(), Password: "spvnode"}
+	}
+	defer context.AfterFunc(ctx, func() { socket.Close() })()
+	socks, err := proxy.SOCKS5("tcp", d.proxy, auth, openSocket{socket})
+	if err == nil {
+		_, err = socks.Dial("tcp", to.String())
+	}
+	if err != nil {
+		socket.Close()
+		if ctx.Err() != nil {
+			err = ctx.Err()
+		}
+		return nil, fmt.Errorf("the SOCKS5 proxy at %s did not connect us: %w", d.proxy, explain(err))
+	}
+	return socket, nil
+}
+
+func (d *dialer) open(ctx context.Context, hostPort string) (*meteredConn, error) {
+	socket, err := d.direct.DialContext(ctx, "tcp", hostPort)
+	if err != nil {
+		return nil, explain(err)
+	}
+	return &meteredConn{Conn: socket, meter: d.meter}, nil
+}
+
+// openSocket hands the SOCKS5 client a connection that is already made.
+type openSocket struct{ net.Conn }
+
+func (s openSocket) Dial(_, _ string) (net.Conn, error) { return s.Conn, nil }
+
+var (
+	errTimeout = errors.New("timed out")
+	errHungUp  = errors.New("it closed the connection")
+)
+
+// explain words a network error for a person, without the addresses.
+func explain(err error) error {
+	var dnsErr *net.DNSError
+	var opErr *net.OpError
+	switch {
+	case errors.As(err, &dnsErr):
+		return fmt.Errorf("cannot look up the name: %s", dnsErr.Err)
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("%w: check that it is running and listens on that port", syscall.ECONNREFUSED)
+	case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, context.DeadlineExceeded):
+		return errTimeout
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF),
+		errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return errHungUp
+	case errors.As(err, &opErr):
+		return opErr.Err
+	}
+	return err
+}

@@ -1,0 +1,47 @@
+package p2p
+
+import (
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// PeerID names one connection. It is never zero and never reused.
+type PeerID uint64
+
+// Peer describes a connection as the handshake left it. It never changes.
+type Peer struct {
+	ID        PeerID
+	Addr      string // HOST:PORT, the same on every connection to this peer
+	Named     bool   // from Config.Connect
+	Encrypted bool   // BIP324
+	Services  wire.ServiceFlag
+	Height    int32         // the peer's own claim
+	UserAgent string        // anything but printable ASCII is replaced by '?'
+	RoundTrip time.Duration // from our version message to the peer's
+}
+
+// EventKind says what happened.
+type EventKind uint8
+
+const (
+	// Connected is a connection's first event.
+	Connected EventKind = iota + 1
+	// Received carries one message.
+	Received
+	// Disconnected is a connection's last event. It comes exactly once, also
+	// after Drop, unless the Manager is closed first.
+	Disconnected
+	// Failed reports a dial, handshake or seed lookup that came to nothing.
+	// Its Peer has only Addr and Named.
+	Failed
+)
+
+// Event is something that happened on the network.
+type Event struct {
+	Kind EventKind
+	Peer *Peer
+	Msg  wire.Message // for Received; the receiver may keep it
+	Size int          // Msg's bytes on the wire, with framing
+	Err  error        // for Disconnected and Failed; it does not repeat Peer.Addr
+}
