@@ -140,13 +140,17 @@ func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
 
 func (s *Session) onInv(msg *wire.MsgInv) {
 	var wanted []*wire.InvVect
+	kind := wire.InvTypeWitnessTx
+	if s.noWitness {
+		kind = wire.InvTypeTx
+	}
 	for _, item := range msg.InvList {
 		if item.Type&^wire.InvWitnessFlag != wire.InvTypeTx || s.config.Syncing {
 			continue
 		}
 		s.tree.indexBestChain()
 		if s.tree.pool.byHash[item.Hash] == nil && !s.tree.index.mined[item.Hash] {
-			wanted = append(wanted, wire.NewInvVect(wire.InvTypeWitnessTx, &item.Hash))
+			wanted = append(wanted, wire.NewInvVect(kind, &item.Hash))
 		}
 	}
 	if wanted != nil {
@@ -156,6 +160,12 @@ func (s *Session) onInv(msg *wire.MsgInv) {
 
 func (s *Session) onTx(msg *wire.MsgTx) {
 	s.config.Record.Txs = append(s.config.Record.Txs, msg)
+	if s.noWitness && msg.HasWitness() {
+		s.offend(Btcd, "a transaction with a witness from a client without NODE_WITNESS")
+		if s.closed {
+			return
+		}
+	}
 	hash := msg.TxHash()
 	s.carried[hash] = true
 	code, err := wire.RejectInsufficientFee, errors.New("transaction does not pay the minimum fee")

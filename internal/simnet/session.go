@@ -25,6 +25,7 @@ type Session struct {
 	out      []Outgoing
 
 	gotVersion, ready, closed bool
+	noWitness                 bool // the client does not offer NODE_WITNESS
 	banScore                  float64
 
 	// What the client has asked for.
@@ -145,6 +146,7 @@ func (s *Session) handshake(msg wire.Message) {
 	switch command := msg.Command(); {
 	case isVersion && !s.gotVersion:
 		s.gotVersion, s.wantsTxs = true, !version.DisableRelayTx
+		s.noWitness = !version.Services.HasFlag(wire.SFNodeWitness)
 		s.send(s.version(version))
 		if version.ProtocolVersion >= int32(wire.AddrV2Version) {
 			s.send(wire.NewMsgSendAddrV2())

@@ -1,0 +1,45 @@
+package testnet
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"os"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/simnet"
+)
+
+// Mainnet returns a read-only chain of Bitcoin's real blocks up to height
+// 14,131, for [StartPeer] to serve. It reads them from the test data of btcd's
+// Go module, so it needs the go command.
+func Mainnet(ctx context.Context) (*Chain, error) {
+	path, err := btcdSourceFile(ctx, "blockchain/testdata/blk_0_to_14131.dat")
+	if err != nil {
+		return nil, fmt.Errorf("find the mainnet blocks in %s: %w", btcdRelease, err)
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the mainnet blocks: %w", err)
+	}
+	params := &chaincfg.MainNetParams
+	tree := simnet.NewTree(params)
+	// Each block follows the network's magic and its length; zeros pad the file.
+	for file := bytes.NewReader(data); ; {
+		var prefix struct{ Magic, Length uint32 }
+		if binary.Read(file, binary.LittleEndian, &prefix) != nil || prefix.Magic != uint32(params.Net) {
+			break
+		}
+		block := &wire.MsgBlock{}
+		if err = block.Deserialize(file); err == nil {
+			_, err = tree.Add(block)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("read %s after height %d: %w", path, tree.Tip().Height, err)
+		}
+	}
+	return &Chain{params: params, tree: tree}, nil
+}

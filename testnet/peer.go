@@ -1,0 +1,271 @@
+package testnet
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/simnet"
+)
+
+const defaultTrickle = 20 * time.Millisecond
+
+// Faults are the ways in which a scripted peer lies or fails: omitting matches,
+// withholding, forging, stalling, flooding and more. The zero value is honest.
+// docs/testing.md lists the fields.
+type Faults = simnet.Faults
+
+// PeerOptions configure [StartPeer]. The zero value is an honest peer with
+// btcd's manners that serves BIP37 and BIP157.
+type PeerOptions struct {
+	// Core gives the peer Bitcoin Core's manners, with both filter services on
+	// unless turned off below.
+	Core   bool
+	Faults Faults
+
+	// Services replaces the service bits, which otherwise follow from the
+	// three settings below. The peer serves what its bits offer.
+	Services   wire.ServiceFlag
+	NoBloom    bool // BIP37 off
+	NoCFilters bool // BIP157 off
+	Pruned     bool // keeps the last 288 blocks
+
+	Syncing             bool // still in its initial download: gives no headers
+	UploadTargetReached bool // with Core: hangs up on a filtered or week-old block
+	RejectTxs           bool // takes no relayed transaction
+
+	UserAgent string
+	Addrs     []*wire.NetAddressV2 // the answer to getaddr
+
+	// MerkleBlockDelay is how long each merkle block takes, on average exactly.
+	MerkleBlockDelay time.Duration
+	// TrickleInterval is the time between transaction announcements, and so how
+	// long Core may take to answer mempool; 20 ms if zero.
+	TrickleInterval time.Duration
+}
+
+// Peer is a scripted full node on loopback. It serves a chain as it grows, and
+// puts transactions relayed to it in the chain's mempool.
+type Peer struct {
+	chain   *Chain
+	trickle time.Duration
+	server  server
+
+	// Guarded by chain.mu.
+	config      simnet.Config
+	sessions    map[*simnet.Session]chan struct{}
+	connections int
+}
+
+// Received is what a [Peer] has been sent, over all its connections.
+type Received struct {
+	Connections int
+	Messages    map[string]int        // counts by command
+	Filters     []*wire.MsgFilterLoad // in order of arrival
+	Txs         []*wire.MsgTx         // relayed to it, accepted or not
+	// Breaches describes what btcd or Bitcoin Core would have punished or
+	// ignored, whichever of them the peer imitates. A good client leaves none.
+	Breaches []string
+}
+
+// StartPeer starts a scripted peer that serves the chain over the v1 transport.
+func StartPeer(chain *Chain, options PeerOptions) (*Peer, error) {
+	p := &Peer{
+		chain:    chain,
+		trickle:  cmp.Or(max(options.TrickleInterval, 0), defaultTrickle),
+		sessions: map[*simnet.Session]chan struct{}{},
+		config: simnet.Config{
+			Faults:              options.Faults,
+			Services:            options.Services,
+			NoBloom:             options.NoBloom,
+			NoCFilters:          options.NoCFilters,
+			Pruned:              options.Pruned,
+			Syncing:             options.Syncing,
+			UploadTargetReached: options.UploadTargetReached,
+			RejectTxs:           options.RejectTxs,
+			UserAgent:           options.UserAgent,
+			Addrs:               options.Addrs,
+			MerkleBlockDelay:    options.MerkleBlockDelay,
+			Record:              &simnet.Record{},
+		},
+	}
+	if options.Core {
+		p.config.Manners = simnet.Core
+	}
+	if err := p.server.start(p.serve); err != nil {
+		return nil, fmt.Errorf("start a scripted peer: %w", err)
+	}
+	return p, nil
+}
+
+// Addr returns the host and port that clients connect to.
+func (p *Peer) Addr() string { return p.server.addr() }
+
+// Drop closes the present connections. The peer still takes new ones.
+func (p *Peer) Drop() { p.server.drop() }
+
+// Close stops the peer and waits for its connections to end.
+func (p *Peer) Close() error { return p.server.close() }
+
+// SetFaults replaces the peer's faults, on present and future connections.
+func (p *Peer) SetFaults(faults Faults) {
+	p.chain.mu.Lock()
+	defer p.chain.mu.Unlock()
+	p.config.Faults = faults
+	for session, changed := range p.sessions {
+		session.SetFaults(faults)
+		wake(changed)
+	}
+}
+
+// Received returns what the peer has been sent so far.
+func (p *Peer) Received() Received {
+	p.chain.mu.Lock()
+	defer p.chain.mu.Unlock()
+	r := p.config.Record
+	return Received{p.connections, maps.Clone(r.Messages), slices.Clone(r.Filters), slices.Clone(r.Txs), slices.Clone(r.Breaches)}
+}
+
+// locked runs f while neither the chain nor any session can change.
+func (p *Peer) locked(f func()) {
+	p.chain.mu.Lock()
+	defer p.chain.mu.Unlock()
+	f()
+}
+
+func (p *Peer) serve(ctx context.Context, conn net.Conn) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	l := newLink(conn, p.chain.params.Net)
+	inbox := make(chan wire.Message)
+	p.server.running.Go(func() { p.receive(ctx, l, inbox) })
+
+	changed := make(chan struct{}, 1)
+	defer p.chain.listen(changed)()
+	var session *simnet.Session
+	p.locked(func() {
+		session = simnet.NewSession(p.chain.tree, p.config)
+		p.sessions[session] = changed
+		p.connections++
+	})
+	defer p.locked(func() { delete(p.sessions, session) })
+
+	ticker := time.NewTicker(p.trickle)
+	defer ticker.Stop()
+	out, lastTick := pacer{link: l}, time.Now()
+	flooding := make(chan struct{}, 1)
+	for {
+		var next func() simnet.Reply
+		select {
+		case msg, open := <-inbox:
+			if !open {
+				return
+			}
+			next = func() simnet.Reply {
+				wake(changed) // the handshake may have held back an announcement
+				return session.Handle(msg)
+			}
+		case <-changed:
+			next = session.AnnounceBlocks
+		case now := <-ticker.C:
+			next = func() simnet.Reply {
+				session.Elapse(now.Sub(lastTick))
+				if lastTick = now; p.config.Faults.Floods() {
+					wake(flooding)
+				}
+				return session.AnnounceTxs()
+			}
+		case <-flooding:
+			next = func() simnet.Reply {
+				burst := session.Flood()
+				if len(burst.Messages) > 0 {
+					wake(flooding)
+				}
+				return burst
+			}
+		case <-ctx.Done():
+			return
+		}
+		var reply simnet.Reply
+		p.locked(func() { reply = next() })
+		if err := out.write(ctx, reply.Messages); err != nil {
+			return
+		}
+		if reply.Disconnect {
+			hangUp(ctx, conn, inbox)
+			return
+		}
+	}
+}
+
+// hangUp ends a connection so that all that was sent arrives: closing with
+// input unread would reset it.
+func hangUp(ctx context.Context, conn net.Conn, inbox <-chan wire.Message) {
+	closeWrite(conn)
+	_ = conn.SetReadDeadline(time.Now().Add(time.Second))
+	for open := true; open; {
+		select {
+		case _, open = <-inbox:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func closeWrite(conn net.Conn) {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		_ = tcp.CloseWrite() // fails only if the connection is already gone
+	}
+}
+
+func (p *Peer) receive(ctx context.Context, l *link, inbox chan<- wire.Message) {
+	defer close(inbox)
+	for {
+		msg, err := l.read()
+		if malformed, ok := errors.AsType[*wire.MessageError](err); ok {
+			p.locked(func() {
+				p.config.Record.Breaches = append(p.config.Record.Breaches, "a malformed message: "+malformed.Description)
+			})
+		}
+		if err != nil {
+			return
+		}
+		select {
+		case inbox <- msg:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// pacer writes messages with their delays. Timers fire late, so it takes what
+// one pause overran off the next.
+type pacer struct {
+	link    *link
+	overrun time.Duration
+}
+
+func (p *pacer) write(ctx context.Context, messages []simnet.Outgoing) error {
+	for _, message := range messages {
+		if message.Delay > 0 {
+			began, pause := time.Now(), message.Delay-p.overrun
+			if err := errors.Join(p.link.writer.Flush(), sleep(ctx, pause)); err != nil {
+				return err
+			}
+			// A client that stopped reading must not earn a long run without pauses.
+			const maxOverrun = 100 * time.Millisecond
+			p.overrun = min(time.Since(began)-pause, maxOverrun)
+		}
+		if err := p.link.queue(message.Msg); err != nil {
+			return err
+		}
+	}
+	return p.link.writer.Flush()
+}

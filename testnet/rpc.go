@@ -1,0 +1,126 @@
+package testnet
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+const rpcUser = "testnet"
+
+// call makes a JSON-RPC call. btcd's own client is not used: it cannot be
+// cancelled, and retries for minutes when the node is gone.
+func call[Result any](ctx context.Context, b *Btcd, method string, params ...string) (result Result, err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("btcd %s: %w", method, err)
+		}
+	}()
+	body, err := json.Marshal(struct {
+		Version string   `json:"jsonrpc"`
+		ID      int      `json:"id"`
+		Method  string   `json:"method"`
+		Params  []string `json:"params"`
+	}{"1.0", 1, method, append([]string{}, params...)})
+	if err != nil {
+		return result, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+b.rpcAddr, bytes.NewReader(body))
+	if err != nil {
+		return result, err
+	}
+	request.SetBasicAuth(rpcUser, b.password)
+	response, err := b.rpc.Do(request)
+	if err != nil {
+		return result, err
+	}
+	defer response.Body.Close()
+	var reply struct {
+		Result Result
+		Error  *struct{ Message string }
+	}
+	if err := json.NewDecoder(response.Body).Decode(&reply); err != nil {
+		return result, fmt.Errorf("%s: %w", response.Status, err)
+	}
+	if reply.Error != nil {
+		return result, errors.New(reply.Error.Message)
+	}
+	return reply.Result, nil
+}
+
+func toHex(serialize func(io.Writer) error) string {
+	var text strings.Builder
+	_ = serialize(hex.NewEncoder(&text)) // a Builder takes everything
+	return text.String()
+}
+
+// Tip returns the hash and height of btcd's best block.
+func (b *Btcd) Tip(ctx context.Context) (chainhash.Hash, int32, error) {
+	best, err := call[struct {
+		Hash   chainhash.Hash
+		Height int32
+	}](ctx, b, "getbestblock")
+	return best.Hash, best.Height, err
+}
+
+// Mempool returns btcd's unconfirmed transactions, parents first, but not the
+// strangers' that a reorg left there.
+func (b *Btcd) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
+	ids, err := call[[]string](ctx, b, "getrawmempool")
+	if err != nil {
+		return nil, err
+	}
+	slices.Sort(ids)
+	var txs, ordered []*wire.MsgTx
+	waiting := map[chainhash.Hash]*wire.MsgTx{}
+	for _, id := range ids {
+		raw, err := call[string](ctx, b, "getrawtransaction", id)
+		if err != nil {
+			return nil, err
+		}
+		tx := &wire.MsgTx{}
+		if err := tx.Deserialize(hex.NewDecoder(strings.NewReader(raw))); err != nil {
+			return nil, fmt.Errorf("btcd's transaction %s: %w", id, err)
+		}
+		if !isStrangersTx(tx) {
+			txs, waiting[tx.TxHash()] = append(txs, tx), tx
+		}
+	}
+	var place func(chainhash.Hash)
+	place = func(id chainhash.Hash) {
+		if tx := waiting[id]; tx != nil {
+			delete(waiting, id)
+			for _, in := range tx.TxIn {
+				place(in.PreviousOutPoint.Hash)
+			}
+			ordered = append(ordered, tx)
+		}
+	}
+	for _, tx := range txs {
+		place(tx.TxHash())
+	}
+	return ordered, nil
+}
+
+// MineMempool mines btcd's mempool into a block of the chain, and gives btcd
+// that block.
+func (b *Btcd) MineMempool(ctx context.Context, chain *Chain) (*wire.MsgBlock, error) {
+	if err := b.Sync(ctx, chain); err != nil {
+		return nil, err
+	}
+	txs, err := b.Mempool(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return chain.Mine(txs...), b.Sync(ctx, chain)
+}
