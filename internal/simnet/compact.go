@@ -129,7 +129,7 @@ func (s *Session) filterRange(kind wire.FilterType, start uint32, stop chainhash
 
 func (s *Session) onGetCFilters(msg *wire.MsgGetCFilters) {
 	for _, b := range s.filterRange(msg.FilterType, msg.StartHeight, msg.StopHash, wire.MaxGetCFiltersReqRange) {
-		if !s.keepsServing() {
+		if s.dropsStale(b) || !s.keepsServing() {
 			return
 		}
 		s.sendAfter(s.config.Faults.Trickle, wire.NewMsgCFilter(msg.FilterType, &b.Hash, s.compactFilter(b).data))
@@ -138,7 +138,7 @@ func (s *Session) onGetCFilters(msg *wire.MsgGetCFilters) {
 
 func (s *Session) onGetCFHeaders(msg *wire.MsgGetCFHeaders) {
 	blocks := s.filterRange(msg.FilterType, msg.StartHeight, msg.StopHash, wire.MaxCFHeadersPerMsg)
-	if blocks == nil {
+	if blocks == nil || s.dropsStale(blocks[len(blocks)-1]) {
 		return
 	}
 	reply := &wire.MsgCFHeaders{FilterType: msg.FilterType, StopHash: msg.StopHash}

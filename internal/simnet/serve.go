@@ -92,7 +92,7 @@ func (s *Session) serveBlock(item *wire.InvVect) bool {
 	}
 	b, tip := s.tree.Block(item.Hash), s.tree.Tip()
 	switch {
-	case b == nil:
+	case b == nil, filtered && s.dropsStale(b):
 		return false
 	case !s.services.HasFlag(wire.SFNodeNetwork) && tip.Height-b.Height > prunedDepth:
 		s.offend(Core, "a request to a pruned peer for a block %d deep", tip.Height-b.Height)
@@ -107,6 +107,12 @@ func (s *Session) serveBlock(item *wire.InvVect) bool {
 		s.sendBlock(b, item.Type)
 	}
 	return true
+}
+
+// dropsStale reports whether b is a stale block and the peer is btcd, which
+// serves those in full but has neither merkle blocks nor filters for them.
+func (s *Session) dropsStale(b *Block) bool {
+	return s.config.Manners == Btcd && !s.tree.InBest(b)
 }
 
 // keepsServing counts one block or filter, unless it is time to stall or hang up.
