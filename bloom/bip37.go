@@ -1,34 +1,34 @@
 package bloom
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
-	"math/bits"
 	"sort"
 )
 
 const (
 	bip37MaxBytes  = 36000
 	bip37MaxHashes = 50
-	bip37SeedStep  = 0xFBA4C795
-	ln2Squared     = math.Ln2 * math.Ln2
 )
 
-// BIP37 is the filter of Bitcoin's filterload message.
+// BIP37 is the filter of Bitcoin's filterload message, bit for bit as peers
+// compute it: hash i is Murmur3 with seed i·0xFBA4C795 + tweak, modulo the number
+// of bits. Choose it only to talk to peers; it is limited to 36,000 bytes.
 type BIP37 struct {
 	bits   bitArray
 	hashes int
 	tweak  uint32
+	size   divisor
 }
 
-// PlanBIP37 sizes a filter for n keys at false-positive rate p.
+// PlanBIP37 sizes a filter for n keys at rate p, as Bitcoin Core and btcd do.
+// They round down, so a filter of only a few keys can miss p by far:
+// [BIP37.Rate] tells. Where they would give no bytes or no hashes, or cut the
+// hashes to 50, the size here is one that meets p. More keys than
+// [BIP37Capacity] are [ErrFull].
 func PlanBIP37(n int, p float64) (bytes, hashes int, err error) {
-	if !(p > 0 && p < 1) {
-		return 0, 0, fmt.Errorf("%w: got %v", ErrRate, p)
-	}
-	if n < 0 {
-		return 0, 0, fmt.Errorf("%w: %d keys", ErrSize, n)
+	if err := checkGoal(n, p); err != nil {
+		return 0, 0, err
 	}
 	size, hashes := bip37Size(n, p)
 	if size > bip37MaxBytes {
@@ -46,13 +46,13 @@ func bip37Size(n int, p float64) (bytes float64, hashes int) {
 		return bytes, hashes
 	}
 	hashes = min(max(hashes, 1), bip37MaxHashes)
-	k := float64(hashes)
-	return math.Ceil(-k * keys / math.Log1p(-math.Pow(p, 1/k)) / 8), hashes
+	return math.Ceil(bitsForHashes(n, p, hashes) / 8), hashes
 }
 
 // BIP37Capacity returns the most keys for which [PlanBIP37] succeeds at rate p.
+// It is 0 for a p outside (0, 1).
 func BIP37Capacity(p float64) int {
-	if !(p > 0 && p < 1) {
+	if checkGoal(0, p) != nil {
 		return 0
 	}
 	return sort.Search(1<<30, func(n int) bool {
@@ -66,54 +66,52 @@ func NewBIP37(bytes, hashes int, tweak uint32) (*BIP37, error) {
 	if bytes < 1 || bytes > bip37MaxBytes || hashes < 1 || hashes > bip37MaxHashes {
 		return nil, fmt.Errorf("%w: BIP37 takes 1 to 36,000 bytes and 1 to 50 hashes, not %d and %d", ErrSize, bytes, hashes)
 	}
-	return &BIP37{newBitArray(uint64(bytes) * 8), hashes, tweak}, nil
+	return bip37Of(newBitArray(uint64(bytes)*8), hashes, tweak), nil
 }
 
-// LoadBIP37 returns a filter with a copy of the bits in data.
+// LoadBIP37 returns a filter with a copy of data, the bits of a filterload
+// message, within the limits of [NewBIP37].
 func LoadBIP37(data []byte, hashes int, tweak uint32) (*BIP37, error) {
 	f, err := NewBIP37(len(data), hashes, tweak)
 	if err != nil {
 		return nil, err
 	}
-	f.bits = bitsFromBytes(data)
+	readWords(f.bits.words, data)
 	return f, nil
 }
 
-func (f *BIP37) index(i int, key []byte) uint64 {
-	mix := func(w uint32) uint32 { return bits.RotateLeft32(w*0xcc9e2d51, 15) * 0x1b873593 }
-	h, n := uint32(i)*bip37SeedStep+f.tweak, uint32(len(key))
-	for ; len(key) >= 4; key = key[4:] {
-		h = bits.RotateLeft32(h^mix(binary.LittleEndian.Uint32(key)), 13)*5 + 0xe6546b64
-	}
-	var tail uint32
-	for j, b := range key {
-		tail |= uint32(b) << (8 * j)
-	}
-	h ^= mix(tail) ^ n
-	h = (h ^ h>>16) * 0x85ebca6b
-	h = (h ^ h>>13) * 0xc2b2ae35
-	return uint64((h ^ h>>16) % uint32(f.bits.size))
+func bip37Of(bits bitArray, hashes int, tweak uint32) *BIP37 {
+	return &BIP37{bits, hashes, tweak, newDivisor(uint32(bits.size))}
 }
 
 // Add inserts key.
-func (f *BIP37) Add(key []byte) {
-	for i := range f.hashes {
-		f.bits.set(f.index(i, key))
+func (f *BIP37) Add(key []byte) { f.add(key) }
+
+// Contains reports whether key may have been added.
+func (f *BIP37) Contains(key []byte) bool { return f.contains(key) }
+
+func (f *BIP37) addGo(key []byte) {
+	for first := 0; first < f.hashes; first += murmurLanes {
+		hashes := murmurs(key, f.tweak+uint32(first)*murmurSeedStep)
+		for _, hash := range hashes[:min(murmurLanes, f.hashes-first)] {
+			f.bits.set(f.size.remainder(hash))
+		}
 	}
 }
 
-// Contains reports whether key may have been added.
-func (f *BIP37) Contains(key []byte) bool {
-	for i := range f.hashes {
-		if !f.bits.has(f.index(i, key)) {
-			return false
+func (f *BIP37) containsGo(key []byte) bool {
+	all := uint64(1)
+	for first := 0; first < f.hashes && all != 0; first += murmurLanes {
+		hashes := murmurs(key, f.tweak+uint32(first)*murmurSeedStep)
+		for _, hash := range hashes[:min(murmurLanes, f.hashes-first)] {
+			all &= f.bits.from(f.size.remainder(hash))
 		}
 	}
-	return true
+	return all != 0
 }
 
 // Bytes returns a copy of the bits as filterload carries them.
-func (f *BIP37) Bytes() []byte { return f.bits.bytes() }
+func (f *BIP37) Bytes() []byte { return f.bits.appendBytes(nil) }
 
 // Hashes returns the number of hash functions.
 func (f *BIP37) Hashes() int { return f.hashes }
@@ -122,10 +120,35 @@ func (f *BIP37) Hashes() int { return f.hashes }
 func (f *BIP37) Tweak() uint32 { return f.tweak }
 
 // Clone returns an independent copy.
-func (f *BIP37) Clone() *BIP37 { return &BIP37{f.bits.clone(), f.hashes, f.tweak} }
+func (f *BIP37) Clone() *BIP37 { return bip37Of(f.bits.clone(), f.hashes, f.tweak) }
 
 // Density returns the share of bits that are set.
 func (f *BIP37) Density() float64 { return f.bits.density() }
 
-// Rate returns the false-positive rate at the present density.
-func (f *BIP37) Rate() float64 { return math.Pow(f.Density(), float64(f.hashes)) }
+// Rate returns the false-positive rate now: the density to the power of Hashes.
+func (f *BIP37) Rate() float64 { return f.Stats().Rate }
+
+// Stats describes the filter.
+func (f *BIP37) Stats() Stats { return bitStats(kindBIP37, f.bits.size, f.bits.ones(), f.hashes) }
+
+func (f *BIP37) fold() error {
+	if f.bits.size%16 != 0 {
+		return fmt.Errorf("%w: a BIP37 filter folds only from an even number of bytes, and this has %d", ErrSize, f.bits.size/8)
+	}
+	half := f.bits.size / 2
+	*f = *bip37Of(f.bits.remap(half, func(i uint64) uint64 { return i % half }), f.hashes, f.tweak)
+	return nil
+}
+
+func (f *BIP37) parts() parts { return oneArray(kindBIP37, f.bits, uint64(f.hashes), uint64(f.tweak)) }
+
+func restoreBIP37(p parts) (Filter, bool) {
+	if !p.isOneArray(2) {
+		return nil, false
+	}
+	bits, hashes, tweak := p.arrays[0], p.params[0], p.params[1]
+	if bits.size%8 != 0 || !within(bits.size/8, 1, bip37MaxBytes) || !within(hashes, 1, bip37MaxHashes) || tweak > math.MaxUint32 {
+		return nil, false
+	}
+	return bip37Of(bits, int(hashes), uint32(tweak)), true
+}

@@ -5,12 +5,6 @@ import (
 	"slices"
 )
 
-// The parameters of BIP158's basic filter.
-const (
-	bip158Shift   = 19
-	bip158Modulus = 784931
-)
-
 // Matcher tests one list of keys against many BIP158 basic filters, as a wallet
 // does with its scripts and every block. It lays the keys out for hashing once
 // and keeps its buffers, so a match allocates only for a filter larger than any
@@ -86,7 +80,7 @@ func (m *Matcher) decode(filter []byte) error {
 		return err
 	}
 	m.values = slices.Grow(m.values[:0], int(n))[:n]
-	if err := codes.fill(m.values, 0, n*bip158Modulus); err != nil {
+	if err := codes.fill(m.values, n*bip158Modulus); err != nil {
 		return err
 	}
 	if err := codes.finish(); err != nil {
@@ -107,11 +101,11 @@ func (m *Matcher) find(key sipKey, want bool) bool {
 	for _, batch := range m.batches {
 		for rows := batch.rows; len(rows) > 0; {
 			hashes := m.hashes[:min(len(m.hashes), len(rows)/batch.width)]
-			sipHashRowsGo(key, rows, batch.width, hashes)
+			sipHashRows(key, rows, batch.width, hashes)
 			rows = rows[len(hashes)*batch.width:]
 			for i := range hashes {
 				for _, hash := range &hashes[i] {
-					value, _ := bits.Mul64(hash, limit)
+					value := reduce(hash, limit)
 					present := seen.has(value & (seen.size - 1))
 					if present {
 						_, present = slices.BinarySearch(m.values, value)

@@ -3,57 +3,119 @@ package bloom
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 	"math/bits"
 )
 
-// riceReader reads Golomb-Rice codes, most significant bit first: a quotient in
-// ones ended by a zero, then a remainder of shift bits (at most 56).
+// A rising series is Golomb-Rice coded by its gaps, most significant bit first:
+// gap>>shift in ones ended by a zero, then the low shift bits of the gap.
+const (
+	maxRiceShift = 56
+	maxRiceValue = 1 << 62
+	// windowBits is how many bits one read yields, wherever in a byte it starts.
+	windowBits = 57
+)
+
+// riceShift returns the shift that codes random gaps of a given mean best.
+func riceShift(mean float64) uint64 {
+	cost := func(shift float64) float64 { return shift - 1/math.Expm1(-math.Exp2(shift)/mean) }
+	shift := 0.0
+	for shift < maxRiceShift && cost(shift+1) < cost(shift) {
+		shift++
+	}
+	return uint64(shift)
+}
+
+type riceWriter struct {
+	data  []byte
+	shift uint64
+	free  uint64 // bits left in the last byte
+	value uint64 // the last written
+}
+
+func (w *riceWriter) write(value uint64) {
+	gap := value - w.value
+	w.value = value
+	for range gap >> w.shift {
+		w.put(1, 1)
+	}
+	w.put(gap&(1<<w.shift-1), w.shift+1)
+}
+
+// put appends the low width bits of code.
+func (w *riceWriter) put(code, width uint64) {
+	for width > 0 {
+		if w.free == 0 {
+			w.data, w.free = append(w.data, 0), 8
+		}
+		n := min(width, w.free)
+		width, w.free = width-n, w.free-n
+		w.data[len(w.data)-1] |= byte(code >> width & (1<<n - 1) << w.free)
+	}
+}
+
+// riceReader takes any data: it reads zeros past the end, which finish reports.
 type riceReader struct {
 	data  []byte
-	shift uint
-	pos   uint64 // in bits; past the end of data after a truncated code
+	shift uint64
+	pos   uint64 // in bits
+	value uint64 // the last read
 }
 
-// peek returns at least the next 57 bits at the top of a word, and zeros past
-// the end.
-func (r *riceReader) peek() uint64 {
-	at := r.pos / 8
-	if at+8 <= uint64(len(r.data)) {
-		return binary.BigEndian.Uint64(r.data[at:]) << (r.pos % 8)
-	}
+// window returns at least windowBits bits from pos on, at the top of a word.
+func window(data []byte, pos uint64) uint64 {
 	var last [8]byte
-	copy(last[:], r.data[min(at, uint64(len(r.data))):])
-	return binary.BigEndian.Uint64(last[:]) << (r.pos % 8)
+	copy(last[:], data[min(pos/8, uint64(len(data))):])
+	return binary.BigEndian.Uint64(last[:]) << (pos % 8)
 }
 
-// next returns one code's value, or false if it does not fit in 63 bits.
-func (r *riceReader) next() (uint64, bool) {
-	var quotient uint64
-	for {
-		ones := uint64(min(bits.LeadingZeros64(^r.peek()), 56))
-		quotient += ones
-		r.pos += ones
-		if ones < 56 {
-			break
+// fill reads the next len(values) values. It fails on one that is not below
+// limit, which is at most maxRiceValue.
+func (r *riceReader) fill(values []uint64, limit uint64) error {
+	for len(values) > 0 {
+		values = values[r.fillShort(values, limit):]
+		if len(values) > 0 && r.value < limit {
+			r.value += r.longGap()
+			values[0], values = r.value, values[1:]
 		}
-	}
-	r.pos++
-	remainder := r.peek() >> (64 - r.shift)
-	r.pos += uint64(r.shift)
-	return quotient<<r.shift | remainder, quotient>>(63-r.shift) == 0
-}
-
-// fill reads len(values) codes as the gaps of a rising series that starts from
-// sum. It fails on a value at or above limit, which is at most 1<<63.
-func (r *riceReader) fill(values []uint64, sum, limit uint64) error {
-	for i := range values {
-		gap, ok := r.next()
-		if sum += gap; !ok || sum >= limit {
+		if r.value >= limit {
 			return fmt.Errorf("%w: a coded value is out of range", ErrFormat)
 		}
-		values[i] = sum
 	}
 	return nil
+}
+
+// fillShort is fill's fast path. It reads codes that lie within one window and
+// away from the end, and returns how many.
+func (r *riceReader) fillShort(values []uint64, limit uint64) int {
+	data, shift, pos, value := r.data, r.shift%64, r.pos, r.value
+	n := 0
+	for ; n < len(values) && value < limit && pos/8+8 <= uint64(len(data)); n++ {
+		word := binary.BigEndian.Uint64(data[pos/8:]) << (pos % 8)
+		ones := uint64(bits.LeadingZeros64(^word | 1))
+		length := ones + 1 + shift
+		if length > windowBits {
+			break
+		}
+		value += ones<<shift | word<<(ones%64)>>(63-shift)
+		pos += length
+		values[n] = value
+	}
+	r.pos, r.value = pos, value
+	return n
+}
+
+// longGap reads any code. One too large comes out as maxRiceValue or a little more.
+func (r *riceReader) longGap() uint64 {
+	var quotient uint64
+	for ones := uint64(windowBits); ones == windowBits; {
+		ones = uint64(min(bits.LeadingZeros64(^window(r.data, r.pos)), windowBits))
+		quotient += ones
+		r.pos += ones
+	}
+	remainder := window(r.data, r.pos+1) >> (64 - r.shift)
+	r.pos += 1 + r.shift
+	return min(quotient, maxRiceValue>>r.shift)<<r.shift | remainder
 }
 
 // finish checks that the codes read end in the last byte.
@@ -67,28 +129,8 @@ func (r *riceReader) finish() error {
 // checkCount rejects a count that the data is too short for, so that the count
 // is safe to allocate by.
 func (r *riceReader) checkCount(n uint64) error {
-	if n > uint64(len(r.data))*8/uint64(r.shift+1) {
+	if n > uint64(len(r.data))*8/(r.shift+1) {
 		return fmt.Errorf("%w: %d bytes cannot hold %d values", ErrFormat, len(r.data), n)
 	}
 	return nil
-}
-
-// cutCompactSize splits Bitcoin's variable-length integer off the front of data.
-func cutCompactSize(data []byte) (n uint64, rest []byte, err error) {
-	if len(data) == 0 {
-		return 0, nil, fmt.Errorf("%w: no bytes", ErrFormat)
-	}
-	if data[0] < 0xfd {
-		return uint64(data[0]), data[1:], nil
-	}
-	width := 2 << (data[0] - 0xfd)
-	var word [8]byte
-	if copy(word[:width], data[1:]) < width {
-		return 0, nil, fmt.Errorf("%w: the leading count is cut short", ErrFormat)
-	}
-	n = binary.LittleEndian.Uint64(word[:])
-	if n < 0xfd || (width > 2 && n < 1<<(width*4)) {
-		return 0, nil, fmt.Errorf("%w: the leading count is not in its shortest form", ErrFormat)
-	}
-	return n, data[1+width:], nil
 }

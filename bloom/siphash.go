@@ -42,6 +42,22 @@ func sipWord(message []byte, i int) uint64 {
 	return word
 }
 
+// sipHash is SipHash-2-4.
+func sipHash(key sipKey, message []byte) uint64 {
+	v0, v1, v2, v3 := key.state()
+	for i := range sipWords(len(message)) {
+		word := sipWord(message, i)
+		v0, v1, v2, v3 = sipRound(sipRound(v0, v1, v2, v3^word))
+		v0 ^= word
+	}
+	return sipFinish(v0, v1, v2, v3)
+}
+
+func sipFinish(v0, v1, v2, v3 uint64) uint64 {
+	v0, v1, v2, v3 = sipRound(sipRound(sipRound(sipRound(v0, v1, v2^0xff, v3))))
+	return v0 ^ v1 ^ v2 ^ v3
+}
+
 // sipLanes is how many messages are hashed side by side.
 const sipLanes = 8
 
@@ -60,8 +76,7 @@ func sipHashRowsGo(key sipKey, rows []sipRow, width int, out []sipRow) {
 				v0, v1, v2, v3 = sipRound(sipRound(v0, v1, v2, v3^word))
 				v0 ^= word
 			}
-			v0, v1, v2, v3 = sipRound(sipRound(sipRound(sipRound(v0, v1, v2^0xff, v3))))
-			out[g][lane] = v0 ^ v1 ^ v2 ^ v3
+			out[g][lane] = sipFinish(v0, v1, v2, v3)
 		}
 	}
 }

@@ -1,0 +1,44 @@
+package bloom
+
+// maxLayers bounds a chain, and so the arrays in a file.
+const maxLayers = 255
+
+// chain is the row of classic filters behind Scalable, Layered and Cascade.
+type chain []*Classic
+
+// stats describes the first layer, with the size and density of them all.
+func (c chain) stats(k kind) Stats {
+	stats := c[0].Stats()
+	var size, ones uint64
+	for _, layer := range c {
+		size += layer.bits.size
+		ones += layer.bits.ones()
+	}
+	stats.Kind, stats.Bits, stats.Density = k.String(), size, float64(ones)/float64(size)
+	return stats
+}
+
+// parts puts the layers' params after the kind's own.
+func (c chain) parts(k kind, params ...uint64) parts {
+	p := parts{kind: k, params: params}
+	for _, layer := range c {
+		p.params = append(p.params, layer.params()...)
+		p.arrays = append(p.arrays, layer.bits)
+	}
+	return p
+}
+
+func restoreChain(params []uint64, arrays []bitArray) (chain, bool) {
+	if len(arrays) == 0 || len(params) != layoutParams*len(arrays) {
+		return nil, false
+	}
+	c := make(chain, len(arrays))
+	for i, array := range arrays {
+		l, ok := restoreLayout(params[layoutParams*i:])
+		if !ok || array.size != l.cells() {
+			return nil, false
+		}
+		c[i] = &Classic{array, l}
+	}
+	return c, true
+}

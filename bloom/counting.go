@@ -1,0 +1,143 @@
+package bloom
+
+import "math/bits"
+
+const (
+	counterBits = 4
+	counterMax  = 1<<counterBits - 1
+)
+
+// Counting is a [Classic] filter with a 4-bit counter for each bit, so keys can
+// be removed. Choose it when adds must never fail, or when others need a plain
+// filter of a changing set; [Cuckoo] removes keys in a quarter of the space.
+// A counter that reaches 15 stays there, so overflow loses no key.
+type Counting struct {
+	counters bitArray
+	layout
+}
+
+// NewCounting returns an empty filter for n keys at rate p.
+func NewCounting(n int, p float64) (*Counting, error) {
+	plan, err := PlanClassic(n, p)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkBits(float64(plan.Bits) * counterBits); err != nil {
+		return nil, err
+	}
+	return &Counting{newBitArray(plan.Bits * counterBits), layout{scale{span: plan.Bits}, plan.Hashes}}, nil
+}
+
+func (f *Counting) counter(i uint64) uint64 { return f.counters.from(i*counterBits) & counterMax }
+
+// step returns counter i's word, and what adds one to the counter there.
+func (f *Counting) step(i uint64) (word *uint64, one uint64) {
+	at := i * counterBits
+	return &f.counters.words[at/64], 1 << (at % 64)
+}
+
+// Add inserts key once more.
+func (f *Counting) Add(key []byte) {
+	hash := hashKey(key)
+	p := newProbe(hash)
+	for range f.hashes {
+		hash, p = p.next()
+		if i := f.index(hash); f.counter(i) < counterMax {
+			word, one := f.step(i)
+			*word += one
+		}
+	}
+}
+
+// Remove undoes one Add of key, and reports false if key is not there. Remove
+// only keys that were added: removing a false positive loses other keys.
+func (f *Counting) Remove(key []byte) bool {
+	hash := hashKey(key)
+	if f.count(hash) == 0 {
+		return false
+	}
+	p := newProbe(hash)
+	for range f.hashes {
+		hash, p = p.next()
+		if i := f.index(hash); within(f.counter(i), 1, counterMax-1) {
+			word, one := f.step(i)
+			*word -= one
+		}
+	}
+	return true
+}
+
+// Contains reports whether key may be a member.
+func (f *Counting) Contains(key []byte) bool { return f.count(hashKey(key)) > 0 }
+
+// Count returns how often key is in the filter, up to 15. It may be too high,
+// and is never too low.
+func (f *Counting) Count(key []byte) int { return int(f.count(hashKey(key))) }
+
+func (f *Counting) count(hash uint64) uint64 {
+	least, p := uint64(counterMax), newProbe(hash)
+	for i := range f.hashes {
+		hash, p = p.next()
+		least = min(least, f.counter(f.index(hash)))
+		if missed(i, least) {
+			break
+		}
+	}
+	return least
+}
+
+// Project returns the classic filter of the present keys, a quarter the size.
+func (f *Counting) Project() *Classic {
+	return &Classic{f.counters.remap(f.cells(), func(i uint64) uint64 { return i / counterBits }), f.layout}
+}
+
+// Stats describes the filter.
+func (f *Counting) Stats() Stats {
+	var used uint64
+	for _, w := range f.counters.words {
+		used += uint64(bits.OnesCount64((w | w>>1 | w>>2 | w>>3) & 0x1111111111111111))
+	}
+	stats := bitStats(kindCounting, f.cells(), used, f.hashes)
+	stats.Bits = f.counters.size
+	return stats
+}
+
+// Clone returns an independent copy.
+func (f *Counting) Clone() *Counting { return &Counting{f.counters.clone(), f.layout} }
+
+func (f *Counting) fold() error {
+	half, err := f.halved()
+	if err != nil {
+		return err
+	}
+	folded := Counting{newBitArray(half.cells() * counterBits), layout{half, f.hashes}}
+	for i := range f.cells() {
+		folded.counters.setField(i/2*counterBits, counterBits, min(folded.counter(i/2)+f.counter(i), counterMax))
+	}
+	*f = folded
+	return nil
+}
+
+func addCounters(a, b uint64) (word uint64) {
+	for at := 0; at < 64; at += counterBits {
+		word |= min(a>>at&counterMax+b>>at&counterMax, counterMax) << at
+	}
+	return word
+}
+
+func leastCounters(a, b uint64) (word uint64) {
+	for at := 0; at < 64; at += counterBits {
+		word |= min(a>>at&counterMax, b>>at&counterMax) << at
+	}
+	return word
+}
+
+func (f *Counting) parts() parts { return oneArray(kindCounting, f.counters, f.params()...) }
+
+func restoreCounting(p parts) (Filter, bool) {
+	if !p.isOneArray(layoutParams) {
+		return nil, false
+	}
+	l, ok := restoreLayout(p.params)
+	return &Counting{p.arrays[0], l}, ok && p.arrays[0].size == l.cells()*counterBits
+}

@@ -1,0 +1,151 @@
+package bloom
+
+import (
+	"fmt"
+	"math"
+	"math/bits"
+	"sort"
+)
+
+const (
+	// sweepProbes is how many probes land on each bit between two clearings: the
+	// a at which the mean density, 1 − (1 − e^−a)/a, is a half.
+	sweepProbes = 1.5936
+	// leastDecayingWords keeps one cleared word a small part of the filter.
+	leastDecayingWords = 64
+)
+
+// Decaying remembers the recent keys of an endless stream in fixed space.
+// Whenever more than half its bits are set it clears the next word, in a circle.
+// A key matches while enough of its bits are left, and [Decaying.Recall] restores
+// the rest, so keys in use live on. Choose it when old keys should fade and a
+// lost key does no harm: it is the one kind with false negatives. It takes about
+// fifteen times the space of a [Classic] filter of the recent keys.
+type Decaying struct {
+	bits      bitArray
+	hashes    int
+	threshold int    // how many of a key's bits must be set
+	cursor    uint64 // the next word to clear
+	ones      uint64
+}
+
+// NewDecaying returns an empty filter with false-positive rate p that has lost
+// about the share miss of keys n adds after they came, and fewer before. While
+// its first sweep lasts, it forgets up to 1.6 times as fast.
+func NewDecaying(n int, p, miss float64) (*Decaying, error) {
+	if err := checkHashedGoal(n, p); err != nil {
+		return nil, err
+	}
+	if !(miss > 0 && miss < 1) {
+		return nil, fmt.Errorf("%w, and so must the miss rate: got %v", ErrRate, miss)
+	}
+	var best Decaying
+	size := math.Inf(1)
+	for hashes := 1; hashes <= maxHashes; hashes++ {
+		threshold := sort.Search(hashes+1, func(t int) bool { return atLeast(t, hashes, 0.5) <= p })
+		if threshold > hashes {
+			continue
+		}
+		// The share of a sweep after which the share miss of keys is lost.
+		const steps = 1 << 30
+		life := float64(sort.Search(steps, func(i int) bool { return missRate(hashes, threshold, float64(i+1)/steps) > miss })) / steps
+		if need := float64(max(n, 1)) * float64(hashes) / sweepProbes / life; need < size {
+			size, best.hashes, best.threshold = need, hashes, threshold
+		}
+	}
+	if err := checkBits(size); err != nil {
+		return nil, err
+	}
+	best.bits = newBitArray(max(ceilDiv(uint64(size), 64), leastDecayingWords) * 64)
+	return &best, nil
+}
+
+// atLeast returns the chance of t or more successes in k tries of chance q each.
+func atLeast(t, k int, q float64) float64 {
+	sum, ways := 0.0, 1.0
+	for j := k; j >= t; j-- {
+		sum += ways * math.Pow(q, float64(j)) * math.Pow(1-q, float64(k-j))
+		ways *= float64(j) / float64(k-j+1)
+	}
+	return min(sum, 1)
+}
+
+// missRate returns the chance that a key is lost after a share of one sweep.
+func missRate(hashes, threshold int, age float64) float64 {
+	// A bit is missing if the cursor passed it and no later key set it again.
+	missing := -math.Expm1(-sweepProbes*min(age, 1)) / sweepProbes
+	return atLeast(hashes-threshold+1, hashes, missing)
+}
+
+// MissRate returns the chance that a key is no longer found, age adds of other
+// keys after its own last Add or Recall, in a filter past its first sweep.
+func (f *Decaying) MissRate(age int) float64 {
+	sweep := sweepProbes * float64(f.bits.size) / float64(f.hashes)
+	return missRate(f.hashes, f.threshold, float64(max(age, 0))/sweep)
+}
+
+// Add inserts key, which is then found until later adds wear it away.
+func (f *Decaying) Add(key []byte) { f.add(hashKey(key)) }
+
+func (f *Decaying) add(hash uint64) {
+	// Clear first, so that a key cannot be lost to its own Add.
+	for words := f.bits.words; f.ones > f.bits.size/2; f.cursor = (f.cursor + 1) % uint64(len(words)) {
+		f.ones -= uint64(bits.OnesCount64(words[f.cursor]))
+		words[f.cursor] = 0
+	}
+	p := newProbe(hash)
+	for range f.hashes {
+		hash, p = p.next()
+		i := f.index(hash)
+		f.ones += ^f.bits.from(i) & 1
+		f.bits.set(i)
+	}
+}
+
+// index mixes each probe again. Density varies along the array, and the rates
+// hold only if a key's probes do not bunch in one part of it.
+func (f *Decaying) index(hash uint64) uint64 { return reduce(remix(hash), f.bits.size) }
+
+// Contains reports whether key seems to have been added recently.
+func (f *Decaying) Contains(key []byte) bool { return f.contains(hashKey(key)) }
+
+func (f *Decaying) contains(hash uint64) bool {
+	p := newProbe(hash)
+	var found uint64
+	for range f.hashes {
+		hash, p = p.next()
+		found += f.bits.from(f.index(hash)) & 1
+	}
+	return found >= uint64(f.threshold)
+}
+
+// Recall is Contains that also makes a key it finds as good as new.
+func (f *Decaying) Recall(key []byte) bool {
+	hash := hashKey(key)
+	found := f.contains(hash)
+	if found {
+		f.add(hash)
+	}
+	return found
+}
+
+// Stats describes the filter. Once it has begun to forget, Keys is the number
+// of keys that would fill it as far, more than it still remembers.
+func (f *Decaying) Stats() Stats {
+	stats := bitStats(kindDecaying, f.bits.size, f.ones, f.hashes)
+	stats.Rate = atLeast(f.threshold, f.hashes, stats.Density)
+	return stats
+}
+
+func (f *Decaying) parts() parts {
+	return oneArray(kindDecaying, f.bits, uint64(f.hashes), uint64(f.threshold), f.cursor)
+}
+
+func restoreDecaying(p parts) (Filter, bool) {
+	if !p.isOneArray(3) {
+		return nil, false
+	}
+	array, hashes, threshold, cursor := p.arrays[0], p.params[0], p.params[1], p.params[2]
+	f := &Decaying{array, int(hashes), int(threshold), cursor, array.ones()}
+	return f, within(hashes, 1, maxHashes) && within(threshold, 1, hashes) && cursor < uint64(len(array.words))
+}

@@ -1,0 +1,209 @@
+package bloom
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"testing"
+	"testing/iotest"
+
+	"github.com/stretchr/testify/require"
+)
+
+type writer func(io.Writer, Filter) error
+
+var writers = map[string]writer{"raw": Write, "compressed": WriteCompressed}
+
+func written(t testing.TB, f Filter, write writer) []byte {
+	t.Helper()
+	var file bytes.Buffer
+	require.NoError(t, write(&file, f))
+	return file.Bytes()
+}
+
+func roundTrip(t *testing.T, f Filter, write writer) Filter {
+	t.Helper()
+	file := bytes.NewBuffer(append(written(t, f, write), "next"...))
+	back, err := Read(file)
+	require.NoError(t, err)
+	require.Equal(t, "next", file.String())
+	return back
+}
+
+func TestRoundTrip(t *testing.T) {
+	forKinds(t, nil, func(t *testing.T, _ string, build builder) {
+		forSeeds(t, 6, func(t *testing.T, random *rand.Rand) {
+			keys := randomKeys(random, random.IntN(1<<random.IntN(13)))
+			f := must(build(len(keys)+random.IntN(4000), randomRate(random), keys))
+			for _, write := range writers {
+				back := roundTrip(t, f, write)
+				requireHolds(t, back, keys)
+				require.Equal(t, f.parts(), back.parts())
+			}
+		})
+	})
+}
+
+func TestCompressionShrinksOnlySparseFilters(t *testing.T) {
+	for keys, most := range map[int]float64{0: 0.01, 500: 0.1, 5000: 0.4, 50_000: 1.001} {
+		f := must(builders["classic"](50_000, 0.01, numberedKeys(1, keys)))
+		require.Less(t, float64(len(written(t, f, WriteCompressed))), most*float64(len(fileOf(t, f))), "%d keys", keys)
+	}
+}
+
+func TestEveryCutAndEveryChangedByteIsNoticed(t *testing.T) {
+	forKinds(t, nil, func(t *testing.T, _ string, build builder) {
+		for _, write := range writers {
+			file := written(t, must(build(40, 0.01, numberedKeys(1, 10))), write)
+			for i := range file {
+				_, err := Read(bytes.NewReader(file[:i]))
+				require.ErrorIs(t, err, ErrFormat)
+				require.ErrorContains(t, err, "truncated")
+
+				damaged, want := slices.Clone(file), ErrDamaged
+				damaged[i] ^= 1 << (i % 8)
+				if i < len(fileMagic) {
+					want = ErrFormat
+				}
+				_, err = Read(bytes.NewReader(damaged))
+				require.ErrorIs(t, err, want)
+			}
+		}
+	})
+}
+
+func TestSalvageLosesNoKey(t *testing.T) {
+	forKinds(t, nil, func(t *testing.T, name string, build builder) {
+		forSeeds(t, 2, func(t *testing.T, random *rand.Rand) {
+			keys := randomKeys(random, 2000)
+			f := must(build(12_000, 0.001, keys))
+			for _, write := range writers {
+				file := written(t, f, write)
+				file[len(file)-1-random.IntN(len(file)/2)] ^= 0x10
+				back, damaged, err := Salvage(bytes.NewReader(file))
+				if name != "concurrent" && !slices.Contains(plainKinds, name) {
+					require.ErrorIs(t, err, ErrDamaged)
+					continue
+				}
+				require.NoError(t, err)
+				require.Equal(t, 1, damaged)
+				requireHolds(t, back, keys)
+				require.Greater(t, back.Stats().Rate, f.Stats().Rate)
+				require.Less(t, back.Stats().Density, 0.4)
+			}
+		})
+	})
+}
+
+func TestMisplacedBlocksAreDamage(t *testing.T) {
+	const frame = blockBytes + checksumBytes
+	files := make([][]byte, 2)
+	for i := range files {
+		f := must(NewClassicSized(2*blockBits, 3))
+		AddBatch(f, numberedKeys(uint64(i), 100))
+		files[i] = fileOf(t, f)
+	}
+	first := len(files[0]) - 2*frame
+	for name, file := range map[string][]byte{
+		"swapped":            slices.Concat(files[0][:first], files[0][first+frame:], files[0][first:first+frame]),
+		"from a like filter": slices.Concat(files[0][:first+frame], files[1][first+frame:]),
+	} {
+		_, err := Read(bytes.NewReader(file))
+		require.ErrorIs(t, err, ErrDamaged, name)
+	}
+}
+
+// forge returns the start of a file, with sound checksums.
+func forge(version uint16, k kind, flags uint32, sizes ...uint64) (file []byte) {
+	var seals sealer
+	for _, frame := range [][]byte{
+		must(binary.Append(nil, binary.LittleEndian, header{[8]byte([]byte(fileMagic)), version, k, flags, 0, uint16(len(sizes)), 0})),
+		must(binary.Append(nil, binary.LittleEndian, sizes)),
+	} {
+		file = binary.LittleEndian.AppendUint32(append(file, frame...), seals.checksum(frame))
+	}
+	return file
+}
+
+func TestFalseHeadersCostNoMemory(t *testing.T) {
+	huge := slices.Repeat([]uint64{maxBits}, maxLayers)
+	for _, c := range []struct {
+		file []byte
+		want string
+	}{
+		{[]byte("a line\n"), "not a filter file"},
+		{forge(2, kindClassic, 0), "format version 2"},
+		{forge(1, kindEnd, 0), "does not know kind"},
+		{forge(1, kindClassic, 2), "does not know kind"},
+		{forge(1, kindClassic, 0), "do not make a classic filter"},
+		{forge(1, kindClassic, 0, 1<<63), "more than a filter can have"},
+		{forge(1, kindLayered, 0, append(huge, 1)...), "no filter has"},
+		{forge(1, kindLayered, 0, huge...), "truncated"},
+		{forge(1, kindLayered, flagCompressed, huge...), "truncated"},
+	} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := Read(bytes.NewReader(c.file))
+		runtime.ReadMemStats(&after)
+		require.ErrorIs(t, err, ErrFormat)
+		require.ErrorContains(t, err, c.want)
+		require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(1<<20))
+	}
+}
+
+func TestReadLimited(t *testing.T) {
+	file := written(t, must(NewClassicSized(80_000, 1)), WriteCompressed)
+	_, err := ReadLimited(bytes.NewReader(file), 9999)
+	require.ErrorIs(t, err, ErrSize)
+	_, err = ReadLimited(bytes.NewReader(file), 10_000)
+	require.NoError(t, err)
+}
+
+func TestIOErrorsAreReturned(t *testing.T) {
+	f, broken := must(NewClassic(100, 0.01)), errors.New("broken disk")
+	_, err := Read(io.MultiReader(bytes.NewReader(fileOf(t, f)[:80]), iotest.ErrReader(broken)))
+	require.ErrorIs(t, err, broken)
+	in, out := io.Pipe()
+	in.CloseWithError(broken)
+	require.ErrorIs(t, Write(out, f), broken)
+}
+
+var addFiles = flag.Bool("add-files", false, "write the stored filters that testdata lacks for this format version")
+
+// Files in testdata are never rewritten: they prove that old files still open,
+// and that every processor and build puts keys in the same places.
+func TestStoredFilesStillOpen(t *testing.T) {
+	keys := make([][]byte, 100)
+	for i := range keys {
+		keys[i] = fmt.Appendf(nil, "key %d%*s", i, i*i%300, "")
+	}
+	forKinds(t, nil, func(t *testing.T, name string, build builder) {
+		if name == "concurrent" {
+			name = "blocked"
+		}
+		f := must(build(400, 0.001, keys))
+		for encoding, write := range writers {
+			file := name + "." + encoding + ".bloom"
+			current := filepath.Join("testdata", fmt.Sprint("v", fileVersion), file)
+			if _, err := os.Stat(current); *addFiles && err != nil {
+				require.NoError(t, os.MkdirAll(filepath.Dir(current), 0o755))
+				require.NoError(t, os.WriteFile(current, written(t, f, write), 0o644))
+			}
+			require.Equal(t, must(os.ReadFile(current)), written(t, f, write))
+			for _, path := range must(filepath.Glob(filepath.Join("testdata", "v*", file))) {
+				stored := must(Read(bytes.NewReader(must(os.ReadFile(path)))))
+				require.Equal(t, name, stored.Stats().Kind)
+				requireHolds(t, stored, keys)
+				require.Less(t, countFound(stored, numberedKeys(1, 1000)), 10)
+			}
+		}
+	})
+}

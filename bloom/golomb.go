@@ -1,0 +1,171 @@
+package bloom
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"sort"
+)
+
+// The parameters of BIP158's basic filter.
+const (
+	bip158Shift   = 19
+	bip158Modulus = 784931
+)
+
+// golombRun is how many values lie between two marks.
+const golombRun = 64
+
+// Golomb is a fixed set stored as its sorted hashes, with the gaps between them
+// Golomb-Rice coded. Choose it to send or store a set in the fewest bytes, about
+// 1.5 bits a key above the lower bound. Queries are the slowest of any kind, and
+// in memory an index adds 2 bits a key.
+type Golomb struct {
+	key     sipKey
+	n       uint64
+	modulus uint64 // keys hash into [0, n·modulus)
+	shift   uint64
+	codes   []byte
+	marks   []golombMark
+}
+
+// golombMark is a place at which decoding can start.
+type golombMark struct {
+	before uint64 // the value before it
+	pos    uint64
+}
+
+// NewGolomb returns the set of keys at rate p. Repeated keys count once.
+func NewGolomb(keys [][]byte, p float64) (*Golomb, error) {
+	if err := checkHashedGoal(len(keys), p); err != nil {
+		return nil, err
+	}
+	modulus := math.Ceil(-1 / math.Log1p(-p))
+	return buildGolomb(sipKey{}, keys, uint64(modulus), riceShift(modulus))
+}
+
+// NewBIP158 returns the set of keys with the parameters of a BIP158 basic filter.
+// key is the first 16 bytes of the block's hash. Repeated keys count once;
+// choosing the scripts of a block is left to the caller.
+func NewBIP158(key [16]byte, keys [][]byte) (*Golomb, error) {
+	return buildGolomb(newSipKey(key), keys, bip158Modulus, bip158Shift)
+}
+
+// LoadBIP158 returns the set in a copy of a BIP158 basic filter. To test the
+// same keys against many filters, use a [Matcher].
+func LoadBIP158(key [16]byte, filter []byte) (*Golomb, error) {
+	n, codes, err := cutCompactSize(filter)
+	if err != nil {
+		return nil, err
+	}
+	f := &Golomb{key: newSipKey(key), n: n, modulus: bip158Modulus, shift: bip158Shift, codes: bytes.Clone(codes)}
+	if err := f.index(); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+func buildGolomb(key sipKey, keys [][]byte, modulus, shift uint64) (*Golomb, error) {
+	if err := checkBits(float64(len(keys)) * float64(shift+3)); err != nil {
+		return nil, err
+	}
+	// Sorting by hash brings repeats together without comparing many keys.
+	type entry struct {
+		hash uint64
+		at   int
+	}
+	entries := make([]entry, len(keys))
+	for i, k := range keys {
+		entries[i] = entry{sipHash(key, k), i}
+	}
+	compare := func(a, b entry) int {
+		if a.hash != b.hash {
+			return cmp.Compare(a.hash, b.hash)
+		}
+		return bytes.Compare(keys[a.at], keys[b.at])
+	}
+	slices.SortFunc(entries, compare)
+	entries = slices.CompactFunc(entries, func(a, b entry) bool { return compare(a, b) == 0 })
+
+	f := &Golomb{key: key, n: uint64(len(entries)), modulus: modulus, shift: shift}
+	codes := riceWriter{shift: shift}
+	for _, e := range entries {
+		codes.write(reduce(e.hash, f.n*modulus))
+	}
+	f.codes = codes.data
+	if err := f.index(); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// index checks every code, and sets the marks.
+func (f *Golomb) index() error {
+	codes := riceReader{data: f.codes, shift: f.shift}
+	if err := codes.checkCount(f.n); err != nil {
+		return err
+	}
+	if f.n > maxRiceValue/f.modulus {
+		return fmt.Errorf("%w: %d values are too many for their range", ErrFormat, f.n)
+	}
+	f.marks = make([]golombMark, ceilDiv(f.n, golombRun))
+	var values [golombRun]uint64
+	for i := range f.marks {
+		f.marks[i] = golombMark{codes.value, codes.pos}
+		if err := codes.fill(values[:f.runLength(i)], f.n*f.modulus); err != nil {
+			return err
+		}
+	}
+	return codes.finish()
+}
+
+func (f *Golomb) runLength(mark int) uint64 { return min(golombRun, f.n-uint64(mark)*golombRun) }
+
+// Contains reports whether key may be a member.
+func (f *Golomb) Contains(key []byte) bool {
+	if f.n == 0 {
+		return false
+	}
+	limit := f.n * f.modulus
+	want := reduce(sipHash(f.key, key), limit)
+	mark := sort.Search(len(f.marks)-1, func(i int) bool { return f.marks[i+1].before >= want })
+	codes := riceReader{data: f.codes, shift: f.shift, pos: f.marks[mark].pos, value: f.marks[mark].before}
+	var buffer [8]uint64
+	for left := f.runLength(mark); left > 0; {
+		values := buffer[:min(left, uint64(len(buffer)))]
+		_ = codes.fill(values, limit) // index has checked these codes
+		if codes.value >= want {
+			return slices.Contains(values, want)
+		}
+		left -= uint64(len(values))
+	}
+	return false
+}
+
+// Bytes returns the number of keys as a CompactSize, then the codes. For a set
+// from [NewBIP158] that is the filter of a cfilter message.
+func (f *Golomb) Bytes() []byte { return append(appendCompactSize(nil, f.n), f.codes...) }
+
+// Stats describes the filter.
+func (f *Golomb) Stats() Stats {
+	codes := bitsFromBytes(f.codes)
+	stats := Stats{Kind: kindGolomb.String(), Bits: codes.size, Hashes: 1, Density: codes.density(), Keys: float64(f.n)}
+	if f.n > 0 {
+		stats.Rate = -math.Expm1(-1 / float64(f.modulus))
+	}
+	return stats
+}
+
+func (f *Golomb) parts() parts {
+	return oneArray(kindGolomb, bitsFromBytes(f.codes), f.key[0], f.key[1], f.n, f.modulus, f.shift)
+}
+
+func restoreGolomb(p parts) (Filter, bool) {
+	if !p.isOneArray(5) {
+		return nil, false
+	}
+	f := &Golomb{key: sipKey(p.params), n: p.params[2], modulus: p.params[3], shift: p.params[4], codes: p.arrays[0].appendBytes(nil)}
+	return f, f.modulus >= 1 && f.shift <= maxRiceShift && f.index() == nil
+}

@@ -1,0 +1,62 @@
+package bloom
+
+import "slices"
+
+// kind is a filter's number in a file. Numbers are never reused.
+type kind uint16
+
+const (
+	kindBIP37 kind = iota + 1
+	kindClassic
+	kindPartitioned
+	kindBlocked
+	kindCounting
+	kindScalable
+	kindCuckoo
+	kindLayered
+	kindMultiSet
+	kindDecaying
+	kindCascade
+	kindBloomier
+	kindGolomb
+	kindEnd
+)
+
+func (k kind) String() string {
+	return [...]string{
+		"bip37", "classic", "partitioned", "blocked", "counting", "scalable", "cuckoo",
+		"layered", "multiset", "decaying", "cascade", "bloomier", "golomb",
+	}[k-1]
+}
+
+// plain reports whether the kind is one array in which a set bit only ever
+// helps a key match. Such filters can be merged and salvaged bit by bit.
+func (k kind) plain() bool {
+	return slices.Contains([]kind{kindBIP37, kindClassic, kindPartitioned, kindBlocked, kindMultiSet}, k)
+}
+
+// parts is a filter taken apart: all that files and merges need to know of it.
+// The arrays share their words with the filter.
+type parts struct {
+	kind   kind
+	params []uint64
+	arrays []bitArray
+}
+
+func oneArray(k kind, array bitArray, params ...uint64) parts {
+	return parts{k, params, []bitArray{array}}
+}
+
+// isOneArray reports whether p has one array and the given number of params.
+func (p parts) isOneArray(params int) bool { return len(p.arrays) == 1 && len(p.params) == params }
+
+// restore builds a filter from parts that came from a file and may hold
+// anything. It reports false unless every method of the result is safe to call.
+func (p parts) restore() (Filter, bool) {
+	return [...]func(parts) (Filter, bool){
+		restoreBIP37, restoreClassic, restorePartitioned, restoreBlocked, restoreCounting, restoreScalable, restoreCuckoo,
+		restoreLayered, restoreMultiSet, restoreDecaying, restoreCascade, restoreBloomier, restoreGolomb,
+	}[p.kind-1](p)
+}
+
+func within(value, least, most uint64) bool { return value >= least && value <= most }

@@ -1,0 +1,208 @@
+//go:build !purego
+
+#include "go_asm.h"
+#include "textflag.h"
+
+// BIP37's hashes, a seed to a lane. An add takes sixteen at a time. A query
+// takes eight, which turn away all but 1 in 256 strangers.
+
+#define LANE(i) \
+	DATA lanes<>+(4*i)(SB)/4, $i \
+	DATA seeds<>+(4*i)(SB)/4, $(i*const_murmurSeedStep&0xffffffff)
+
+LANE(0)
+LANE(1)
+LANE(2)
+LANE(3)
+LANE(4)
+LANE(5)
+LANE(6)
+LANE(7)
+GLOBL lanes<>(SB), RODATA|NOPTR, $32
+GLOBL seeds<>(SB), RODATA|NOPTR, $32
+
+DATA words<>+0(SB)/4, $(8*const_murmurSeedStep&0xffffffff)
+DATA words<>+4(SB)/4, $0xe6546b64
+DATA words<>+8(SB)/4, $0x85ebca6b
+DATA words<>+12(SB)/4, $0xc2b2ae35
+GLOBL words<>(SB), RODATA|NOPTR, $16
+
+// SETUP takes the filter in AX. It leaves the bits in DI, the number of hashes
+// in R8, the first eight seeds in Y8, what steps to the next eight in Y9, and
+// constants in Y10 to Y14.
+#define SETUP \
+	MOVQ         (BIP37_bits+bitArray_words)(AX), DI      \
+	MOVQ         BIP37_hashes(AX), R8                     \
+	VPBROADCASTD BIP37_tweak(AX), Y8                      \
+	VPADDD       seeds<>(SB), Y8, Y8                      \
+	VPBROADCASTD words<>+0(SB), Y9                        \
+	VPBROADCASTD words<>+4(SB), Y10                       \
+	VPBROADCASTD words<>+8(SB), Y11                       \
+	VPBROADCASTD words<>+12(SB), Y12                      \
+	VPBROADCASTD (BIP37_size+divisor_value)(AX), Y13      \
+	VPBROADCASTD (BIP37_size+divisor_inverse32)(AX), Y14
+
+// MIX is murmurMix of DX.
+#define MIX \
+	IMUL3L $0xcc9e2d51, DX, DX \
+	ROLL   $15, DX             \
+	IMUL3L $0x1b873593, DX, DX
+
+// STEP is murmurStep.
+#define STEP(h) \
+	VPSLLD $13, h, Y3 \
+	VPSRLD $19, h, h  \
+	VPOR   Y3, h, h   \
+	VPSLLD $2, h, Y3  \
+	VPADDD Y10, h, h  \
+	VPADDD Y3, h, h
+
+// SEED starts h on the next eight seeds.
+#define SEED(h) \
+	VMOVDQA Y8, h \
+	VPADDD  Y9, Y8, Y8
+
+#define LAST(h) VPXOR Y2, h, h
+
+#define ABSORB(h) \
+	VPXOR Y2, h, h \
+	STEP(h)
+
+#define EIGHT(do) do(Y0)
+
+#define SIXTEEN(do) \
+	do(Y0) \
+	do(Y1)
+
+// HASH runs the key at R9, of length R10, through the next EIGHT or SIXTEEN
+// seeds, all but murmurFinish. It reads no byte outside the key.
+#define HASH(each) \
+	each(SEED)                \
+	MOVQ         R9, SI       \
+	MOVQ         R10, CX      \
+	SUBQ         $4, CX       \
+	JLT          tail         \
+word:                         \
+	MOVL         (SI), DX     \
+	MIX                       \
+	VMOVD        DX, X2       \
+	VPBROADCASTD X2, Y2       \
+	each(ABSORB)                \
+	ADDQ         $4, SI       \
+	SUBQ         $4, CX       \
+	JGE          word         \
+tail:                         \
+	XORL         DX, DX       \
+	ANDQ         $3, CX       \
+	JEQ          length       \
+tailByte:                     \
+	SHLL         $8, DX       \
+	MOVBLZX      -1(SI)(CX*1), BX \
+	ORL          BX, DX       \
+	DECQ         CX           \
+	JNE          tailByte     \
+	MIX                       \
+length:                       \
+	XORL         R10, DX      \
+	VMOVD        DX, X2       \
+	VPBROADCASTD X2, Y2       \
+	each(LAST)
+
+// INDEX is murmurFinish, then the remainder by the size. The quotient from the
+// rounded-down inverse is right or one short, which the closing minimum mends.
+#define INDEX(h) \
+	VPSRLD   $16, h, Y3        \
+	VPXOR    Y3, h, h          \
+	VPMULLD  Y11, h, h         \
+	VPSRLD   $13, h, Y3        \
+	VPXOR    Y3, h, h          \
+	VPMULLD  Y12, h, h         \
+	VPSRLD   $16, h, Y3        \
+	VPXOR    Y3, h, h          \
+	VPSRLQ   $32, h, Y4        \
+	VPMULUDQ Y14, h, Y3        \
+	VPMULUDQ Y14, Y4, Y4       \
+	VPSRLQ   $32, Y3, Y3       \
+	VPBLENDD $0xaa, Y4, Y3, Y3 \
+	VPMULLD  Y13, Y3, Y3       \
+	VPSUBD   Y3, h, h          \
+	VPSUBD   Y13, h, Y3        \
+	VPMINUD  Y3, h, h
+
+// func bip37AddAVX2(f *BIP37, key []byte)
+TEXT ·bip37AddAVX2(SB), NOSPLIT, $64-32
+	MOVQ f+0(FP), AX
+	MOVQ key_base+8(FP), R9
+	MOVQ key_len+16(FP), R10
+	SETUP
+	MOVL $1, AX
+
+pass:
+	HASH(SIXTEEN)
+	SIXTEEN(INDEX)
+	VMOVDQU Y0, (SP)
+	VMOVDQU Y1, 32(SP)
+	MOVQ    $16, SI
+	CMPQ    R8, SI
+	CMOVQLT R8, SI
+
+set:
+	MOVL -4(SP)(SI*4), CX
+	MOVL CX, DX
+	SHRL $5, DX
+	SHLXL CX, AX, BX
+	ORL  BX, (DI)(DX*4)
+	DECQ SI
+	JNE  set
+	SUBQ $16, R8
+	JGT  pass
+	VZEROUPPER
+	RET
+
+// PROBE ANDs into AX the bit of a stored lane. Eight of these beat one gather.
+#define PROBE(lane) \
+	MOVL  (4*lane)(SP), CX   \
+	MOVL  CX, DX             \
+	SHRL  $5, DX             \
+	SHRXL CX, (DI)(DX*4), BX \
+	ANDL  BX, AX
+
+// func bip37HasAVX2(f *BIP37, key []byte) bool
+TEXT ·bip37HasAVX2(SB), NOSPLIT, $32-33
+	MOVQ f+0(FP), AX
+	MOVQ key_base+8(FP), R9
+	MOVQ key_len+16(FP), R10
+	SETUP
+
+pass:
+	HASH(EIGHT)
+	INDEX(Y0)
+
+	// Lanes past the last hash repeat the first.
+	CMPQ         R8, $8
+	JGE          probe
+	VMOVD        R8, X5
+	VPBROADCASTD X5, Y5
+	VPCMPGTD     lanes<>(SB), Y5, Y5
+	VPAND        lanes<>(SB), Y5, Y5
+	VPERMD       Y0, Y5, Y0
+
+probe:
+	VMOVDQU Y0, (SP)
+	MOVL    $1, AX
+	PROBE(0)
+	PROBE(1)
+	PROBE(2)
+	PROBE(3)
+	PROBE(4)
+	PROBE(5)
+	PROBE(6)
+	PROBE(7)
+	JEQ     done
+	SUBQ    $8, R8
+	JGT     pass
+
+done:
+	MOVB AX, ret+32(FP)
+	VZEROUPPER
+	RET

@@ -1,0 +1,141 @@
+package bloom
+
+import (
+	"fmt"
+	"math"
+	"math/bits"
+)
+
+const (
+	ln2Squared = math.Ln2 * math.Ln2
+	maxHashes  = 64
+)
+
+// Plan is the size of a [Classic] filter.
+type Plan struct {
+	Bits   uint64
+	Hashes int
+	// Rate is the false-positive rate that Bits and Hashes really give at the
+	// planned number of keys.
+	Rate float64
+}
+
+// PlanClassic sizes a filter for n keys at rate p by the usual formulas:
+// −n·ln p / (ln 2)² bits and log₂(1/p) hashes, both rounded up. A whole number
+// of hashes is not quite the best, so the plan's rate can lie a little above p.
+func PlanClassic(n int, p float64) (Plan, error) {
+	if err := checkHashedGoal(n, p); err != nil {
+		return Plan{}, err
+	}
+	size := math.Ceil(float64(max(n, 1)) * -math.Log(p) / ln2Squared)
+	if size > 1<<61 {
+		return Plan{}, fmt.Errorf("%w: %d keys at rate %v need %.3g bits", ErrSize, n, p, size)
+	}
+	return newPlan(uint64(size), int(math.Ceil(LowerBound(p))), n), nil
+}
+
+// PlanPowerOfTwo returns the smallest power-of-two size that meets rate p for
+// n keys, with the fewest hashes that do.
+func PlanPowerOfTwo(n int, p float64) (Plan, error) {
+	plan, err := PlanClassic(n, p)
+	if err != nil {
+		return Plan{}, err
+	}
+	for size := uint64(1) << bits.Len64(plan.Bits-1); ; size *= 2 {
+		if plan, ok := fewestHashes(size, n, p); ok {
+			return plan, nil
+		}
+	}
+}
+
+// PlanWholeBits returns the fewest whole bits a key that meet rate p for n
+// keys, with the fewest hashes that do. It trades a little space for speed.
+func PlanWholeBits(n int, p float64) (Plan, error) {
+	plan, err := PlanClassic(n, p)
+	if err != nil {
+		return Plan{}, err
+	}
+	keys := uint64(max(n, 1))
+	for size := ceilDiv(plan.Bits, keys) * keys; ; size += keys {
+		if plan, ok := fewestHashes(size, n, p); ok {
+			return plan, nil
+		}
+	}
+}
+
+// ExpectedRate returns the false-positive rate of a classic filter of m bits
+// and k hashes that holds n keys: (1 − (1 − 1/m)^(kn))^k.
+func ExpectedRate(m uint64, k, n int) float64 {
+	if n <= 0 {
+		return 0
+	}
+	density := -math.Expm1(float64(k) * float64(n) * math.Log1p(-1/float64(m)))
+	return math.Pow(density, float64(k))
+}
+
+// Capacity returns how many keys a classic filter of m bits holds at rate p,
+// which is when half its bits are set. It is 0 for a p outside (0, 1).
+func Capacity(m uint64, p float64) int {
+	if checkGoal(0, p) != nil {
+		return 0
+	}
+	keys := float64(m) * ln2Squared / -math.Log(p)
+	if keys >= math.MaxInt {
+		return math.MaxInt
+	}
+	return int(keys)
+}
+
+// LowerBound returns log₂(1/p), the bits a key that no structure with rate p
+// can go below.
+func LowerBound(p float64) float64 { return -math.Log2(p) }
+
+func newPlan(size uint64, hashes, n int) Plan {
+	return Plan{size, hashes, ExpectedRate(size, hashes, n)}
+}
+
+func fewestHashes(size uint64, n int, p float64) (Plan, bool) {
+	for hashes := 1; hashes <= maxHashes; hashes++ {
+		if plan := newPlan(size, hashes, max(n, 1)); plan.Rate <= p {
+			return newPlan(size, hashes, n), true
+		}
+	}
+	return Plan{}, false
+}
+
+// bitsForHashes returns the bits that meet rate p with a given number of hashes.
+func bitsForHashes(n int, p float64, hashes int) float64 {
+	k := float64(hashes)
+	return -k * float64(max(n, 1)) / math.Log1p(-math.Pow(p, 1/k))
+}
+
+func checkGoal(n int, p float64) error {
+	if !(p > 0 && p < 1) {
+		return fmt.Errorf("%w: got %v", ErrRate, p)
+	}
+	if n < 0 {
+		return fmt.Errorf("%w: %d keys", ErrSize, n)
+	}
+	return nil
+}
+
+// checkHashedGoal also refuses a rate that collisions of whole 64-bit hashes
+// would spoil.
+func checkHashedGoal(n int, p float64) error {
+	if err := checkGoal(n, p); err != nil {
+		return err
+	}
+	if least := float64(max(n, 1)) / (1 << 60); p < least {
+		return fmt.Errorf("%w: a 64-bit hash cannot keep %d keys apart at rate %v; ask for more than %.2g", ErrSize, n, p, least)
+	}
+	return nil
+}
+
+// checkBits takes a float so that a size can be checked before it overflows.
+func checkBits(size float64) error {
+	if size > maxBits {
+		return fmt.Errorf("%w: it would take %.0f MiB and the limit is %d MiB; raise the rate or split the keys",
+			ErrSize, size/(8<<20), maxBits/(8<<20))
+	}
+	return nil
+}
