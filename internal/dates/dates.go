@@ -135,7 +135,7 @@ func parseDay(text string) (time.Time, error) {
 	switch {
 	case dayFirstErr != nil:
 		return monthFirst, monthFirstErr
-	case monthFirstErr != nil || dayFirst.Equal(monthFirst):
+	case monthFirst.IsZero() || dayFirst.Equal(monthFirst):
 		return dayFirst, nil
 	}
 	return time.Time{}, fmt.Errorf("the birthday is ambiguous, as day and month could be swapped; write %s for %s, or %s for %s",

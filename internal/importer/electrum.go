@@ -64,7 +64,7 @@ func (im *intake) refuseKeystoreSecrets(keystore *node) error {
 }
 
 func (im *intake) readImportedAddresses(addresses *node) error {
-	if len(addresses.names()) > maxItems {
+	if len(addresses.split()) > maxItems {
 		return errTooMany
 	}
 	for _, name := range addresses.names() {
@@ -145,6 +145,9 @@ func (im *intake) electrumMultisig(file *node, threshold, cosigners string) (str
 // readElectrumLabels keeps the labels of transactions, coins and addresses.
 // Electrum files those of invoices and channels in the same place.
 func (im *intake) readElectrumLabels(labels *node) error {
+	if len(labels.split()) > maxItems {
+		return errTooMany
+	}
 	for _, ref := range labels.names() {
 		v := labels.get(ref).value
 		label := wallet.Label{Ref: ref, Label: v.str()}

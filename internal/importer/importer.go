@@ -24,6 +24,7 @@ import (
 
 const (
 	maxFileBytes = 256 << 20
+	maxLineBytes = 1 << 20 // of a list or sheet
 	maxItems     = 5_000_000
 	maxIndexes   = 5_000_000 // of a range or a gap
 )

@@ -297,10 +297,14 @@ func TestLimits(t *testing.T) {
 	_, err = Read(file, regtest, Options{})
 	require.ErrorIs(t, err, errTooLarge)
 
-	_, err = read(strings.Repeat("x\n", maxItems+1000), Options{})
+	_, err = read(strings.Repeat("x\n", maxItems+1), Options{})
 	require.ErrorIs(t, err, errTooMany)
-	_, err = read(strings.Repeat("sh(", 200)+strings.Repeat(")", 200), Options{})
-	require.ErrorContains(t, err, "nesting limit")
+	for _, depth := range []int{129, maxLineBytes} {
+		_, err = read(strings.Repeat("sh(", depth)+strings.Repeat(")", depth), Options{})
+		require.ErrorContains(t, err, "nesting limit")
+	}
+	_, err = read(strings.Repeat("x", maxLineBytes+1), Options{})
+	require.ErrorContains(t, err, "line 1: the line is over")
 }
 
 func TestLabelsRoundTrip(t *testing.T) {

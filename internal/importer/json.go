@@ -61,7 +61,8 @@ func (v value) str() string {
 func (v value) children() []value {
 	var children []value
 	depth, start := 0, 1
-	for i := 0; i < len(v.text); i++ {
+	// One pair past the limit is enough for callers to refuse the file.
+	for i := 0; i < len(v.text) && len(children) < 2*(maxItems+1); i++ {
 		c := v.text[i]
 		if depth == 1 && strings.IndexByte(",:]}", c) >= 0 {
 			padded := strings.TrimLeft(v.text[start:i], jsonSpace)
@@ -104,6 +105,9 @@ func (im *intake) object(v value) (object, error) {
 		return nil, im.fail(v, errors.New("expected a JSON object"))
 	}
 	children := v.children()
+	if len(children) > 2*maxItems {
+		return nil, errTooMany
+	}
 	members := make(object, len(children)/2)
 	for i := 0; i < len(children); i += 2 {
 		name := children[i].str()

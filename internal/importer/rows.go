@@ -40,6 +40,10 @@ func (r row) hasItem() bool { return !r.comment && slices.ContainsFunc(r.cells, 
 
 // detectSeparator picks the separator that leaves most items whole.
 func detectSeparator(text string) byte {
+	if len(text) > maxLineBytes {
+		text = skipComments(text)
+		text = text[:min(len(text), maxLineBytes)]
+	}
 	best, bestScore := separators[0], 0
 	for _, separator := range []byte(separators) {
 		score, seen := 0, 0

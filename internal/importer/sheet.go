@@ -21,10 +21,13 @@ type sheet struct {
 }
 
 func (im *intake) readSheet(columns string) error {
-	if tooManyLines(im.text) {
-		return errTooMany
+	if err := im.checkLineLengths(); err != nil {
+		return err
 	}
 	l, err := im.findLayout(columns)
+	if tooManyLines(im.text, l.header.line) {
+		return errTooMany
+	}
 	if err != nil {
 		return err
 	}
@@ -56,12 +59,31 @@ func (im *intake) readSheet(columns string) error {
 	return nil
 }
 
+// checkLineLengths leaves the wording to the item parser where it can, as the
+// cause may be nesting.
+func (im *intake) checkLineLengths() error {
+	number := 0
+	for line := range strings.Lines(im.text) {
+		if number++; len(line) <= maxLineBytes {
+			continue
+		}
+		if bracketedItem.MatchString(line) {
+			if _, err := im.parse(line); err != nil {
+				return atLine(number, err)
+			}
+		}
+		return atLine(number, errors.New("the line is over the limit of 1 MiB; put one item on each line"))
+	}
+	return nil
+}
+
 // tooManyLines spares parsing millions of items only to refuse them.
-func tooManyLines(text string) bool {
-	count := 0
+func tooManyLines(text string, headerLine int) bool {
+	number, count := 0, 0
 	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
-			if count++; count > maxItems+maxTitleRows {
+		number++
+		if line = strings.TrimSpace(line); number > headerLine && line != "" && line[0] != '#' {
+			if count++; count > maxItems {
 				return true
 			}
 		}
