@@ -99,8 +99,10 @@ func (b *Btcd) start(binary string, options BtcdOptions) error {
 		}
 	}
 	cmd := exec.Command(binary, append(args, options.Args...)...)
+	// Unless GOGC is set, btcd collects garbage ten times as often as Go would.
+	cmd.Env = append([]string{"GOGC=200"}, os.Environ()...)
 	// btcd moves and deletes old folders in the home that these name.
-	cmd.Env = append(os.Environ(), "HOME="+b.dir, "APPDATA="+b.dir, "LOCALAPPDATA="+b.dir)
+	cmd.Env = append(cmd.Env, "HOME="+b.dir, "APPDATA="+b.dir, "LOCALAPPDATA="+b.dir)
 	cmd.Stdout, cmd.Stderr = &b.log, &b.log
 	dieWithParent(cmd)
 

@@ -28,11 +28,8 @@ func Mainnet(ctx context.Context) (*Chain, error) {
 	params := &chaincfg.MainNetParams
 	tree := simnet.NewTree(params)
 	// Each block follows the network's magic and its length; zeros pad the file.
-	for file := bytes.NewReader(data); ; {
-		var prefix struct{ Magic, Length uint32 }
-		if binary.Read(file, binary.LittleEndian, &prefix) != nil || prefix.Magic != uint32(params.Net) {
-			break
-		}
+	const prefix = 8
+	for file := bytes.NewBuffer(data); file.Len() > prefix && binary.LittleEndian.Uint32(file.Next(prefix)) == uint32(params.Net); {
 		block := &wire.MsgBlock{}
 		if err = block.Deserialize(file); err == nil {
 			_, err = tree.Add(block)
