@@ -119,6 +119,14 @@ func (v *View) entries(records []*Record) []Entry {
 	return entries
 }
 
+// Status returns that of any transaction in the ledger, and "" for others.
+func (v *View) Status(id chainhash.Hash) Status {
+	if r := v.w.records[id]; r != nil {
+		return v.status(r)
+	}
+	return ""
+}
+
 func (v *View) status(r *Record) Status {
 	switch {
 	case r.Block != nil:

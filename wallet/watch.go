@@ -101,24 +101,30 @@ func (w *Wallet) widen(b *branch, watch Watch, heightAt func(time.Time) int32) {
 	}
 }
 
-// Remove stops the watches that match, forgets the transactions that only they
-// needed, and returns them.
-func (w *Wallet) Remove(match func(Watch) bool) ([]Watch, error) {
-	var removed []Watch
+// Remove stops the watches that match, and forgets the transactions that only
+// they needed.
+func (w *Wallet) Remove(match func(Watch) bool) error {
 	w.branches = slices.DeleteFunc(w.branches, func(b *branch) bool {
 		if b.removed = match(b.Watch); b.removed {
-			removed = append(removed, b.Watch)
+			w.unwatched = append(w.unwatched, b.Watch)
 			delete(w.byKey, b.key())
 		}
 		return b.removed
 	})
-	if len(removed) == 0 {
-		return nil, nil
-	}
-	w.unwatched = append(w.unwatched, removed...)
 	w.dropRemovedOwners()
 	w.forgetUnneeded()
-	return removed, w.recount()
+	return w.recount()
+}
+
+// Len returns the number of watches.
+func (w *Wallet) Len() int { return len(w.branches) }
+
+// Watch returns a named wallet's watch of a descriptor.
+func (w *Wallet) Watch(name, descriptor string) (Watch, bool) {
+	if b := w.byKey[watchKey{name, descriptor}]; b != nil {
+		return b.Watch, true
+	}
+	return Watch{}, false
 }
 
 // Watches yields what is watched, in the order it was added.

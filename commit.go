@@ -1,0 +1,129 @@
+package spvnode
+
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/p2p"
+	"github.com/spvnode/spvnode/store"
+)
+
+// progressInterval is how often a scan that finds nothing stores its position.
+const progressInterval = 250 * time.Millisecond
+
+type storedPosition struct {
+	scanned int32
+	state   []byte
+	at      time.Time
+}
+
+// step runs the scanner and carries out its output: store, then send, then
+// announce. If extra is not nil, it is stored in the same write, and at once.
+// After an error the node does nothing more.
+func (n *Node) step(extra *store.Batch) error {
+	now := time.Now()
+	out, err := n.scanner.Step(now)
+	if err == nil {
+		err = n.commit(&out, extra, now)
+	}
+	if err != nil {
+		n.err = err
+		n.wakeSubscribers()
+		return err
+	}
+	for _, notice := range out.Notices {
+		n.log.Warn(notice)
+	}
+	if s := n.session; s != nil {
+		for _, d := range out.Drops {
+			s.peers.Drop(p2p.PeerID(d.Peer), d.Pause, d.Ban)
+			if d.Ban {
+				s.bookDue = now
+			}
+		}
+		for _, send := range out.Sends {
+			s.peers.Send(p2p.PeerID(send.Peer), send.Msgs...)
+		}
+	}
+	return nil
+}
+
+func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err error) {
+	revealed, err := n.recordRevealed(out)
+	if err != nil {
+		return err
+	}
+	w := out.Wallet
+	news := b != nil || revealed || out.NewTip || out.Reorg != nil || out.Scanned < n.stored.scanned ||
+		len(out.Pages)+len(out.Filters)+len(w.Watches)+len(w.Unwatched)+len(w.Records)+len(w.Forgotten) > 0
+	if !news && out.Scanned < out.Height && now.Sub(n.stored.at) < progressInterval {
+		return nil
+	}
+	state, err := n.scanner.State()
+	if err != nil {
+		return err
+	}
+	if !news && out.Scanned == n.stored.scanned && bytes.Equal(state, n.stored.state) {
+		n.stored.at = now
+		return nil
+	}
+	if b == nil {
+		b = new(store.Batch)
+	}
+	b.Height, b.Scanned, b.Pages, b.Filters = out.Height, out.Scanned, out.Pages, out.Filters
+	b.Watches, b.Unwatched, b.Records, b.Forgotten = w.Watches, w.Unwatched, w.Records, w.Forgotten
+	if b.Notes == nil {
+		b.Notes = make(map[string][]byte)
+	}
+	b.Notes[scanNote] = state
+	if err := n.privacy.Flush(b.Notes); err != nil {
+		return err
+	}
+	if b.Events, err = n.encodeEvents(out, now); err != nil {
+		return err
+	}
+	if err := n.store.Commit(b); err != nil {
+		return fmt.Errorf("storing failed, so the wallet is not synced: %w", err)
+	}
+	n.stored = storedPosition{out.Scanned, state, now}
+	if len(b.Events) > 0 {
+		n.lastEvent += uint64(len(b.Events))
+		n.wakeSubscribers()
+	}
+	return nil
+}
+
+// recordRevealed notes what out is about to show peers of the wallet.
+func (n *Node) recordRevealed(out *scan.Output) (revealed bool, err error) {
+	outpoints := 0
+	for _, send := range out.Sends {
+		for _, msg := range send.Msgs {
+			if _, ok := msg.(*wire.MsgFilterAdd); ok {
+				outpoints++
+			}
+		}
+	}
+	if len(out.Given)+outpoints == 0 {
+		return false, nil
+	}
+	record := func(owner *Node) {
+		for _, given := range out.Given {
+			owner.privacy.Gave(given.Filter, given.Of, given.Load)
+		}
+		for range outpoints {
+			owner.privacy.GaveOutpoint()
+		}
+	}
+	if n.parent == nil {
+		record(n)
+		return true, nil
+	}
+	return false, n.parent.do(func() error {
+		record(n.parent)
+		return n.parent.step(new(store.Batch))
+	})
+}

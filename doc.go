@@ -1,0 +1,17 @@
+// Package spvnode follows a watch-only Bitcoin wallet without a full node or an
+// indexing server.
+//
+// [Open] a data directory, [Node.Watch] addresses, extended public keys or
+// descriptors, and [Node.Sync] once or [Node.Run] for good. The ledger is read
+// with [Node.Balance], [Node.UTXOs] and [Node.History], and followed with
+// [Node.Events], with or without peers.
+//
+// Transactions are found with BIP37 Bloom filters, BIP157 compact filters or
+// whole blocks; see [Mode]. However it was found, a confirmed transaction has a
+// merkle proof to a header on the chain with the most work. No proof can show
+// that a peer left nothing out, so each block is put to two peers where there
+// are two. Unconfirmed transactions rest on a peer's word, and are always
+// reported apart.
+//
+// The result types marshal to the JSON of the spvnode command and its HTTP API.
+package spvnode

@@ -1,0 +1,169 @@
+package spvnode
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/privacy"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// Names of the node's notes in the store.
+const (
+	scanNote = "scan"
+	bookNote = "peers"
+)
+
+// A Node is an open data directory. It is safe for concurrent use: watches can
+// be added and the ledger read while it syncs.
+type Node struct {
+	params *chaincfg.Params
+	log    *slog.Logger
+	store  *store.Store
+	closed chan struct{}
+
+	mu      sync.Mutex // guards everything below
+	chain   *chain.Chain
+	wallet  *wallet.Wallet
+	scanner *scan.Scanner
+	labels  map[labelKey]wallet.Label
+	privacy *privacy.Log
+	tweak   uint32
+	book    []byte
+	session *session // nil unless Sync or Run is under way
+	parent  *Node    // set in a scratch node; see Measure
+
+	stored    storedPosition
+	lastStats scan.Stats // of the last session
+	lastEvent uint64
+	newEvents chan struct{} // closed and replaced when there are some
+	err       error         // once set, memory may be ahead of the disk
+}
+
+// Open opens the network's folder in the data directory, creating it if need be.
+// It contacts nobody.
+func Open(cfg Config) (*Node, error) {
+	params, err := cfg.Params()
+	if err != nil {
+		return nil, invalid(err)
+	}
+	dir, err := cfg.Dir()
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{params: params, log: cfg.Log, closed: make(chan struct{}), newEvents: make(chan struct{})}
+	if n.log == nil {
+		n.log = slog.New(slog.DiscardHandler)
+	}
+	// Damage to headers only shows when they are read, and the next opening repairs it.
+	if err = n.open(dir); errors.Is(err, store.ErrDamaged) {
+		err = n.open(dir)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *Node) open(dir string) (err error) {
+	if n.store, err = store.Open(filepath.Join(dir, "store"), n.params.Name); err != nil {
+		return err
+	}
+	if err := n.load(); err != nil {
+		return errors.Join(err, n.store.Close())
+	}
+	return nil
+}
+
+func (n *Node) load() error {
+	snapshot, err := n.store.Load()
+	if err != nil {
+		return err
+	}
+	for _, repair := range snapshot.Repairs {
+		n.log.Warn(repair)
+	}
+	if n.chain, err = chain.Open(n.params, n.store, snapshot.Height); err != nil {
+		return err
+	}
+	if n.wallet, err = wallet.New(n.params, snapshot.Watches, snapshot.Records); err != nil {
+		return err
+	}
+	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {
+		return err
+	}
+	n.labels = make(map[labelKey]wallet.Label, len(snapshot.Labels))
+	for _, label := range snapshot.Labels {
+		n.labels[keyOf(label)] = label
+	}
+	var random [4]byte
+	rand.Read(random[:])
+	n.tweak = binary.LittleEndian.Uint32(random[:])
+	n.book, n.lastEvent = snapshot.Notes[bookNote], snapshot.LastEvent
+	n.stored = storedPosition{scanned: snapshot.Scanned, state: snapshot.Notes[scanNote]}
+	if err := n.restartScanner(scan.Config{}); err != nil {
+		return err
+	}
+	if len(snapshot.Repairs) > 0 {
+		n.scanner.Behind()
+		return n.step(new(store.Batch))
+	}
+	return nil
+}
+
+// restartScanner starts a scanner from what is stored.
+func (n *Node) restartScanner(cfg scan.Config) error {
+	scanner, err := scan.New(cfg, n.chain, n.wallet, n.stored.scanned, n.stored.state, time.Now())
+	if err == nil {
+		n.scanner = scanner
+	}
+	return err
+}
+
+// Close ends a Sync or Run under way, and releases the data directory.
+func (n *Node) Close() error {
+	n.mu.Lock()
+	select {
+	case <-n.closed:
+	default:
+		close(n.closed)
+	}
+	s := n.session
+	n.mu.Unlock()
+	if s != nil {
+		<-s.ended
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.err = errClosed
+	return n.store.Close()
+}
+
+// locked runs f with the node to itself, unless the node has failed or is closed.
+func locked[T any](n *Node, f func() (T, error)) (result T, err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.err != nil {
+		return result, n.err
+	}
+	got, err := f()
+	if n.chain.Err() != nil {
+		return result, n.chain.Err()
+	}
+	return got, err
+}
+
+func (n *Node) do(f func() error) error {
+	_, err := locked(n, func() (struct{}, error) { return struct{}{}, f() })
+	return err
+}

@@ -1,0 +1,91 @@
+package spvnode
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/spvnode/spvnode/internal/scan"
+)
+
+// A Mode is a way of finding the wallet's transactions. All give one ledger, and
+// a data directory can change between them at any time.
+type Mode string
+
+// The modes.
+const (
+	// Auto is Bloom where a peer offers it, else Compact.
+	Auto Mode = "auto"
+	// Bloom gives peers a BIP37 filter. It takes the fewest bytes and sees the
+	// mempool, but shows peers most of the wallet.
+	Bloom Mode = "bloom"
+	// Compact downloads BIP158 filters and the blocks that match. It shows
+	// peers no address, and cannot see the mempool.
+	Compact Mode = "compact"
+	// Full downloads every block.
+	Full Mode = "full"
+)
+
+// SyncOptions say whom to sync from, and how. The zero value finds peers through
+// the network's DNS seeds.
+type SyncOptions struct {
+	// Connect names peers as HOST[:PORT]. If there are any, nothing else is contacted.
+	Connect []string `json:"connect,omitempty"`
+
+	// Proxy is a SOCKS5 server such as Tor, as [user:pass@]HOST:PORT. It carries
+	// every connection and resolves every name.
+	Proxy string `json:"proxy,omitempty"`
+
+	// Seeds replaces the network's DNS seeds, and DNS (HOST:PORT) the system's resolver.
+	Seeds []string `json:"seeds,omitempty"`
+	DNS   string   `json:"dns,omitempty"`
+
+	Mode Mode `json:"mode,omitempty"` // Auto if empty
+
+	// FalsePositiveRate is the target for each BIP37 filter; 0.00001 if zero.
+	FalsePositiveRate float64 `json:"fp,omitempty"`
+
+	// CrossCheck is how many peers must answer for each block. Zero means two, or
+	// one where no more can be had.
+	CrossCheck int `json:"cross_check,omitempty"`
+
+	// Audit checks bloom results, past ones too, against compact filters.
+	Audit bool `json:"audit,omitempty"`
+
+	// KeepFilters is how many bytes of compact filters to keep for rescans: 64 MiB
+	// if zero, none if negative.
+	KeepFilters int64 `json:"keep_filters,omitempty"`
+
+	// Timeout is how long Sync goes on without progress. If zero it is 30 seconds
+	// with named peers, and two minutes without. Run never gives up.
+	Timeout time.Duration `json:"timeout,omitempty"`
+}
+
+const (
+	defaultRate        = 0.00001
+	defaultKeepFilters = 64 << 20
+)
+
+func (o SyncOptions) scanConfig() scan.Config {
+	return scan.Config{
+		Mode:       scan.Mode(cmp.Or(o.Mode, Auto)),
+		Rate:       cmp.Or(o.FalsePositiveRate, defaultRate),
+		CrossCheck: o.CrossCheck,
+		Audit:      o.Audit,
+		Named:      o.Connect,
+	}
+}
+
+func (o SyncOptions) check() error {
+	if o.Timeout < 0 {
+		return errors.New("a timeout cannot be negative")
+	}
+	return o.scanConfig().Check()
+}
+
+func (o SyncOptions) timeout() time.Duration {
+	if len(o.Connect) > 0 {
+		return cmp.Or(o.Timeout, 30*time.Second)
+	}
+	return cmp.Or(o.Timeout, 2*time.Minute)
+}

@@ -1,0 +1,208 @@
+package spvnode
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/bloom"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/p2p"
+)
+
+// SyncResult says where a sync ended and what it took.
+type SyncResult struct {
+	Height int32  `json:"height"`
+	Hash   string `json:"hash"`
+	Mode   Mode   `json:"mode"`
+
+	// Stale is set if the tip is over a day old or below the last checkpoint:
+	// the peers cannot have shown the network's chain.
+	Stale bool `json:"stale"`
+
+	Traffic
+	Seconds float64 `json:"seconds"`
+	Work    Work    `json:"work"`
+	Faults  []Fault `json:"faults"`
+}
+
+// Traffic is bytes counted at the socket.
+type Traffic struct {
+	BytesReceived int64                   `json:"bytes_received"`
+	BytesSent     int64                   `json:"bytes_sent"`
+	Messages      map[string]MessageCount `json:"messages"` // by command
+}
+
+// MessageCount is the traffic of one kind of message.
+type MessageCount struct {
+	Received      int64 `json:"received"`
+	Sent          int64 `json:"sent"`
+	BytesReceived int64 `json:"bytes_received"`
+	BytesSent     int64 `json:"bytes_sent"`
+}
+
+// Work counts what a scan did.
+type Work struct {
+	MerkleBlocks   int64 `json:"merkle_blocks"`
+	CompactFilters int64 `json:"compact_filters"`
+	WholeBlocks    int64 `json:"whole_blocks"`
+	FilterLoads    int64 `json:"filter_loads"`
+	FilterAdds     int64 `json:"filter_adds"`
+
+	// FalsePositives are the transactions (bloom) or blocks (compact) that matched
+	// by chance. FollowOns are later matches that spend their outputs, and
+	// Unjustified those that our copy of the filter does not match.
+	FalsePositives int64 `json:"false_positives"`
+	FollowOns      int64 `json:"follow_ons"`
+	Unjustified    int64 `json:"unjustified"`
+}
+
+// A Fault is a peer's proven misconduct.
+type Fault struct {
+	Peer     string `json:"peer"`
+	Evidence string `json:"evidence"`
+}
+
+// Status describes a node.
+type Status struct {
+	Network string    `json:"network"`
+	Height  int32     `json:"height"` // of the best header
+	Hash    string    `json:"hash"`
+	Time    time.Time `json:"time"`
+	Stale   bool      `json:"stale"` // as in SyncResult
+
+	// A scan runs from ScanFrom, the earliest birthday, and has covered the blocks
+	// up to Scanned. Target is Height, or more while peers still send headers.
+	ScanFrom int32 `json:"scan_from"`
+	Scanned  int32 `json:"scanned"`
+	Target   int32 `json:"target"`
+
+	// Synced is set when every block up to the best tip of the peers is covered:
+	// those here now while Running, else those of the last sync.
+	Synced  bool `json:"synced"`
+	Running bool `json:"running"`
+
+	// Problem says why a running node is neither synced nor getting there.
+	Problem string `json:"problem,omitempty"`
+
+	// SingleSourceFrom is the lowest block covered on one peer's word alone.
+	SingleSourceFrom *int32 `json:"single_source_from"`
+
+	Mode      Mode    `json:"mode"` // the last one used; empty before the first sync
+	Watches   int     `json:"watches"`
+	Filter    *Filter `json:"filter"` // nil until a BIP37 filter has been built
+	LastEvent uint64  `json:"last_event"`
+
+	// These are of the Sync or Run under way.
+	Peers  []Peer  `json:"peers"`
+	Faults []Fault `json:"faults"`
+	Traffic
+	Work Work `json:"work"`
+}
+
+// A Peer is a connection. Its UserAgent is the peer's own text.
+type Peer struct {
+	Addr      string `json:"addr"`
+	UserAgent string `json:"user_agent"`
+	Height    int32  `json:"height"` // as it claimed when it connected
+	Named     bool   `json:"named"`
+	Encrypted bool   `json:"encrypted"`
+	Bloom     bool   `json:"bloom"`
+	Compact   bool   `json:"compact"`
+}
+
+// Filter describes the wallet's BIP37 filters.
+type Filter struct {
+	Count      int     `json:"count"`
+	Bytes      int     `json:"bytes"` // of each
+	Hashes     int     `json:"hashes"`
+	TargetRate float64 `json:"target_rate"`
+
+	// Fill, the share of bits set, and Rate are those of the fullest copy that a
+	// peer holds now, and zero if none does.
+	Fill float64 `json:"fill"`
+	Rate float64 `json:"rate"`
+}
+
+// problemAfter is how long a node must stand still for Status to explain why.
+const problemAfter = 5 * time.Second
+
+// Status describes the node. It is cheap enough to poll for a progress bar.
+func (n *Node) Status() (Status, error) {
+	return locked(n, func() (Status, error) {
+		scanner, height := n.scanner.Status(), n.chain.Height()
+		birthday, _ := n.wallet.Birthday()
+		st := Status{
+			Network: n.params.Name, Height: height, Hash: n.chain.Hash(height).String(),
+			Time: n.chain.Header(height).Timestamp.UTC(), Stale: n.chain.Stale(time.Now()),
+			Scanned: n.scanner.Scanned(), Target: max(height, scanner.Claimed),
+			Synced: n.synced(), Running: n.session != nil,
+			Mode: Mode(scanner.Mode), Watches: n.wallet.Len(), LastEvent: n.lastEvent,
+			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
+			Traffic: traffic(p2p.Traffic{}),
+		}
+		st.ScanFrom = min(birthday, st.Target)
+		if scanner.SingleSource > 0 {
+			st.SingleSourceFrom = &scanner.SingleSource
+		}
+		if plan := scanner.Plan; plan != nil {
+			st.Filter = &Filter{Count: plan.Filters, TargetRate: plan.Rate, Fill: scanner.Density, Rate: scanner.Rate}
+			st.Filter.Bytes, st.Filter.Hashes, _ = bloom.PlanBIP37(plan.Capacity, plan.Rate)
+		}
+		for _, p := range scanner.Peers {
+			st.Peers = append(st.Peers, Peer{
+				Addr: p.Addr, UserAgent: p.UserAgent, Height: p.Height, Named: p.Named, Encrypted: p.Encrypted,
+				Bloom: p.Services&wire.SFNodeBloom != 0, Compact: p.Services&wire.SFNodeCF != 0,
+			})
+		}
+		if n.session != nil {
+			st.Traffic = traffic(n.session.peers.Traffic())
+			if !st.Synced && n.scanner.Idle() > problemAfter {
+				st.Problem = n.scanner.Obstacle().Error()
+			}
+		}
+		return st, nil
+	})
+}
+
+func (n *Node) synced() bool {
+	if n.session != nil {
+		return n.scanner.Current()
+	}
+	return n.scanner.Synced()
+}
+
+func (n *Node) syncResult(s *session) SyncResult {
+	scanner, height := n.scanner.Status(), n.scanner.Scanned()
+	n.lastStats = scanner.Stats
+	return SyncResult{
+		Height: height, Hash: n.chain.Hash(height).String(), Mode: cmp.Or(Mode(scanner.Mode), s.opts.Mode),
+		Stale: n.chain.Stale(time.Now()), Traffic: traffic(s.peers.Traffic()),
+		Seconds: time.Since(s.started).Seconds(), Work: work(scanner.Stats), Faults: faults(scanner.Faults),
+	}
+}
+
+func traffic(t p2p.Traffic) Traffic {
+	messages := make(map[string]MessageCount, len(t.ByMessage))
+	for command, c := range t.ByMessage {
+		messages[command] = MessageCount{c.MessagesReceived, c.MessagesSent, c.Received, c.Sent}
+	}
+	return Traffic{t.Received, t.Sent, messages}
+}
+
+func work(s scan.Stats) Work {
+	return Work{
+		MerkleBlocks: s.MerkleBlocks, CompactFilters: s.CompactFilters, WholeBlocks: s.WholeBlocks,
+		FilterLoads: s.FilterLoads, FilterAdds: s.FilterAdds,
+		FalsePositives: s.FalsePositives, FollowOns: s.FollowOns, Unjustified: s.Unjustified,
+	}
+}
+
+func faults(from []scan.Fault) []Fault {
+	to := make([]Fault, len(from))
+	for i, f := range from {
+		to[i] = Fault(f)
+	}
+	return to
+}

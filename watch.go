@@ -1,0 +1,213 @@
+package spvnode
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// DefaultWallet is the name of the wallet that watches go to unless one is named.
+const DefaultWallet = "default"
+
+// A Birthday is where a scan starts: at Date if that is set, else at Height.
+// Payments before it do not count.
+type Birthday struct {
+	Height int32     `json:"height,omitempty"`
+	Date   time.Time `json:"date,omitzero"`
+}
+
+// A WatchRequest asks for something to be watched.
+type WatchRequest struct {
+	// Item is an address, a bitcoin: URI, an extended public key or a descriptor.
+	Item     string   `json:"item"`
+	Wallet   string   `json:"wallet,omitempty"`
+	Birthday Birthday `json:"birthday,omitzero"`
+
+	// Gap is how many unused addresses in a row end discovery; 20 if zero. The
+	// first Range addresses count whatever the gap.
+	Gap   uint32 `json:"gap,omitempty"`
+	Range uint32 `json:"range,omitempty"`
+
+	// Change marks the item as change addresses, where its path does not say so.
+	Change bool `json:"change,omitempty"`
+}
+
+// A Watch is one descriptor being watched.
+type Watch struct {
+	Wallet     string   `json:"wallet"`
+	Descriptor string   `json:"descriptor"`
+	Birthday   Birthday `json:"birthday"`
+	Gap        uint32   `json:"gap"`
+	Range      uint32   `json:"range,omitempty"`
+	Change     bool     `json:"change"`
+}
+
+// WatchResult says what came of [Node.Watch].
+type WatchResult struct {
+	Added []Watch  `json:"added"`
+	Known []Watch  `json:"known"` // were watched already, and keep the earlier birthday and wider gap
+	Notes []string `json:"notes"` // for the user
+}
+
+// Watch adds all of the requests, or on an error none. It needs no peer: the
+// blocks since their birthdays are scanned at once if the node is running, and
+// else by the next sync. Private keys are refused.
+func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
+	result := WatchResult{Added: []Watch{}, Known: []Watch{}, Notes: []string{}}
+	var watches []wallet.Watch
+	for i, request := range requests {
+		parsed, note, err := n.parseRequest(request)
+		if err != nil && len(requests) > 1 {
+			err = fmt.Errorf("item %d: %w", i+1, err)
+		}
+		if err != nil {
+			return result, invalid(err)
+		}
+		if note != "" && len(result.Notes) < 100 && !slices.Contains(result.Notes, note) {
+			result.Notes = append(result.Notes, note)
+		}
+		watches = append(watches, parsed...)
+	}
+	return locked(n, func() (WatchResult, error) {
+		added, err := n.wallet.Add(watches, n.chain.HeightAt)
+		if err != nil {
+			return result, invalid(err)
+		}
+		for i, w := range watches {
+			if w, _ = n.wallet.Watch(w.Wallet, w.Descriptor); added[i] {
+				result.Added = append(result.Added, publicWatch(w))
+			} else {
+				result.Known = append(result.Known, publicWatch(w))
+			}
+		}
+		return result, n.step(&store.Batch{Durable: true})
+	})
+}
+
+func (n *Node) parseRequest(r WatchRequest) (watches []wallet.Watch, note string, err error) {
+	name := cmp.Or(r.Wallet, DefaultWallet)
+	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > 64 || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return nil, "", errors.New("a wallet's name has at most 64 characters, all printable")
+	}
+	descriptors, note, err := wallet.ParseItem(r.Item, n.params)
+	for _, d := range descriptors {
+		w := wallet.Watch{
+			Wallet: name, Descriptor: d.String(), Change: r.Change || d.Change(),
+			Birthday: r.Birthday.Height, Gap: r.Gap, Range: r.Range,
+		}
+		if date := r.Birthday.Date; !date.IsZero() {
+			w.Birthday, w.BirthTime = 0, max(date.Unix(), 0)
+		}
+		watches = append(watches, w)
+	}
+	return watches, note, err
+}
+
+func publicWatch(w wallet.Watch) Watch {
+	birthday := Birthday{Height: max(w.Birthday, 0)}
+	if w.BirthTime != 0 {
+		birthday.Date = time.Unix(w.BirthTime, 0).UTC()
+	}
+	return Watch{w.Wallet, w.Descriptor, birthday, w.Gap, w.Range, w.Change}
+}
+
+// Watches lists what the named wallet watches, or all do if name is empty.
+func (n *Node) Watches(name string) ([]Watch, error) {
+	return locked(n, func() ([]Watch, error) {
+		watches := []Watch{}
+		for w := range n.wallet.Watches() {
+			if name == "" || w.Wallet == name {
+				watches = append(watches, publicWatch(w))
+			}
+		}
+		return watches, n.checkWallet(name)
+	})
+}
+
+// Unwatch stops watching items in the named wallet, or in all if name is empty,
+// and forgets their history. With no items it removes the whole named wallet.
+// If an item is not watched, nothing is removed.
+func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
+	if name == "" && len(items) == 0 {
+		return nil, invalid(errors.New("name what to remove: items, or a whole wallet"))
+	}
+	itemOf := make(map[string][]int) // by descriptor
+	for i, item := range items {
+		descriptors, _, err := wallet.ParseItem(item, n.params)
+		if err != nil {
+			return nil, invalid(err)
+		}
+		for _, d := range descriptors {
+			itemOf[d.String()] = append(itemOf[d.String()], i)
+		}
+	}
+	matches := func(w wallet.Watch) bool {
+		return (name == "" || w.Wallet == name) && (len(items) == 0 || itemOf[w.Descriptor] != nil)
+	}
+	return locked(n, func() ([]Watch, error) {
+		if err := n.checkWallet(name); err != nil {
+			return nil, err
+		}
+		var removed []Watch
+		found := make([]bool, len(items))
+		for w := range n.wallet.Watches() {
+			if matches(w) {
+				removed = append(removed, publicWatch(w))
+				for _, i := range itemOf[w.Descriptor] {
+					found[i] = true
+				}
+			}
+		}
+		if i := slices.Index(found, false); i >= 0 {
+			return nil, notFound(fmt.Errorf("%s is not watched: `spvnode watch list` shows what is", items[i]))
+		}
+		if err := n.wallet.Remove(matches); err != nil {
+			return nil, err
+		}
+		n.scanner.Unwatched()
+		return removed, n.step(&store.Batch{Durable: true})
+	})
+}
+
+// checkWallet keeps a mistyped name from passing for an empty wallet.
+func (n *Node) checkWallet(name string) error {
+	if name == "" {
+		return nil
+	}
+	for w := range n.wallet.Watches() {
+		if w.Wallet == name {
+			return nil
+		}
+	}
+	return notFound(fmt.Errorf("there is no wallet named %q: `spvnode watch list` shows those there are", name))
+}
+
+// Rescan has blocks scanned again, at once if the node is running and else by
+// the next sync: from the birthdays if from is nil, and else from there, moving
+// later birthdays back to it. What is already proven stays in the ledger.
+func (n *Node) Rescan(from *Birthday) error {
+	return n.do(func() error {
+		height := int32(-1)
+		switch {
+		case from == nil:
+		case !from.Date.IsZero():
+			height = n.chain.HeightAt(from.Date)
+		case from.Height < 0:
+			return invalid(errors.New("a height cannot be negative"))
+		default:
+			height = from.Height
+		}
+		if err := n.scanner.Rescan(height); err != nil {
+			return err
+		}
+		return n.step(&store.Batch{Durable: true})
+	})
+}
