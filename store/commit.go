@@ -1,0 +1,244 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/syndtr/goleveldb/leveldb"
+	"github.com/syndtr/goleveldb/leveldb/opt"
+
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A Batch is a set of changes that are stored together or not at all. Removals
+// are applied before puts.
+type Batch struct {
+	// Height and Scanned are always set. Pages above Height are dropped.
+	Height, Scanned int32
+	Pages           map[int32][]byte // header pages by index
+
+	Watches   []wallet.Watch // put
+	Unwatched []wallet.Watch
+	Records   []*wallet.Record // put
+	Forgotten []chainhash.Hash
+	Labels    []wallet.Label    // put; one with no Label and no Spendable is removed
+	Notes     map[string][]byte // small blobs by name; nil removes
+
+	Events  [][]byte         // appended, numbered from LastEvent+1
+	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]
+
+	// Durable makes Commit wait for the disk. A change to what the user gave
+	// always does. Other commits survive the process but not a power cut.
+	Durable bool
+}
+
+// Commit stores b, and keeps no reference to it. After one failure every later
+// Commit fails, since it would build on changes that were not stored.
+func (s *Store) Commit(b *Batch) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.failed != nil {
+		return s.failed
+	}
+	s.opened = nil
+	if err := b.check(s.head.height); err != nil {
+		s.failed = fmt.Errorf("refusing a write to %s: %w", s.dir, err)
+	} else if s.failed = s.explain("writing to", s.write(b)); s.failed == nil {
+		s.filters.put(b.Filters)
+	}
+	return s.failed
+}
+
+// check refuses a batch that would leave the store at odds with itself.
+func (b *Batch) check(oldHeight int32) error {
+	if b.Scanned < 0 || b.Scanned > b.Height {
+		return fmt.Errorf("scan position %d is not within height %d", b.Scanned, b.Height)
+	}
+	if b.Height > oldHeight {
+		for index := pageCount(oldHeight+1) - 1; index < pageCount(b.Height); index++ {
+			if len(b.Pages[index]) == 0 {
+				return fmt.Errorf("height %d needs header page %d", b.Height, index)
+			}
+		}
+	}
+	for _, r := range b.Records {
+		if r == nil || r.Tx == nil {
+			return errors.New("a record has no transaction")
+		}
+		if r.Block != nil && (r.Block.Height < 0 || r.Block.Height > b.Height) {
+			return fmt.Errorf("transaction %s is in block %d, not within height %d", r.ID, r.Block.Height, b.Height)
+		}
+	}
+	return nil
+}
+
+// write stores b in the database and then, if need be, in the backup. A crash
+// between the two leaves the database whole, and Open renews the backup.
+func (s *Store) write(b *Batch) error {
+	c := change{db: s.db, head: s.head, pending: make(entries, len(b.Watches))}
+	c.moveChain(b)
+	c.editWatches(b)
+	c.editLedger(b)
+	c.appendEvents(b.Events)
+	if c.err != nil {
+		return c.err
+	}
+	if c.userChanged {
+		c.head.generation++
+	}
+	if len(c.pending) == 0 && c.head == s.head && !b.Durable {
+		return nil
+	}
+	c.pending[headKey] = c.head.encode()
+	if err := s.db.write(c.pending, b.Durable || c.userChanged); err != nil {
+		return err
+	}
+	s.head = c.head
+	s.lastEvent.Store(s.head.lastEvent)
+	if c.userChanged {
+		return s.writeBackup(s.db, s.head)
+	}
+	return nil
+}
+
+// write applies changes, in which nil deletes, as one LevelDB write.
+func (db *database) write(changes entries, sync bool) error {
+	const entryOverhead = 12 // a type and two lengths
+	size := 0
+	for key, value := range changes {
+		size += len(key) + len(value) + entryOverhead
+	}
+	batch := leveldb.MakeBatch(size)
+	// In order, a large batch becomes tables that do not overlap.
+	for _, key := range slices.Sorted(maps.Keys(changes)) {
+		if value := changes[key]; value == nil {
+			batch.Delete([]byte(key))
+		} else {
+			batch.Put([]byte(key), value)
+		}
+	}
+	db.written = true
+	return db.Write(batch, &opt.WriteOptions{Sync: sync})
+}
+
+// A change turns a Batch into entries, and keeps the head in step with them.
+type change struct {
+	db          *database
+	head        head
+	pending     entries // nil deletes
+	userChanged bool
+	err         error // the first failure to read
+}
+
+func (c *change) get(key string) []byte {
+	value, ok := c.pending[key]
+	if !ok && c.err == nil {
+		value, c.err = c.db.get(key)
+	}
+	return value
+}
+
+// set puts value, or deletes if it is nil, under a key that a digest covers.
+func (c *change) set(key string, value []byte) {
+	if c.replace(key, c.get(key), value) && userKind(key[0]) {
+		c.userChanged = true
+	}
+}
+
+func (c *change) replace(key string, old, value []byte) (changed bool) {
+	if bytes.Equal(old, value) && (old == nil) == (value == nil) {
+		return false
+	}
+	if old != nil {
+		c.head.remove(key, old)
+	}
+	if value != nil {
+		c.head.add(key, value)
+	}
+	c.pending[key] = value
+	return true
+}
+
+func (c *change) moveChain(b *Batch) {
+	count := pageCount(b.Height)
+	for index, page := range b.Pages {
+		if index >= 0 && index < count {
+			c.pending[numberedKey(kindPage, index)] = page
+			c.set(numberedKey(kindPageSum, index), pageSum(page))
+		}
+	}
+	for index := count; index < pageCount(c.head.height); index++ {
+		c.pending[numberedKey(kindPage, index)] = nil
+		c.set(numberedKey(kindPageSum, index), nil)
+	}
+	c.head.height, c.head.scanned = b.Height, b.Scanned
+}
+
+func (c *change) editWatches(b *Batch) {
+	for _, w := range b.Unwatched {
+		c.set(identityKey(kindWatch, w.Wallet, w.Descriptor), nil)
+	}
+	for _, w := range b.Watches {
+		key := identityKey(kindWatch, w.Wallet, w.Descriptor)
+		old := c.get(key)
+		var before numberedWatch
+		if old == nil {
+			c.head.lastWatch++
+			before.number = c.head.lastWatch
+		} else if c.err == nil {
+			before, c.err = decodeWatch(old)
+		}
+		c.replace(key, old, (&numberedWatch{w, before.number}).encode())
+		// Derived moves with every payment. The backup may lag in it, because
+		// a restore scans from the start and derives again.
+		before.Derived = w.Derived
+		c.userChanged = c.userChanged || old == nil || before.Watch != w
+	}
+}
+
+func (c *change) editLedger(b *Batch) {
+	for _, id := range b.Forgotten {
+		c.setRecord(id, "", nil)
+	}
+	for _, r := range b.Records {
+		c.setRecord(r.ID, recordKey(r), encodeRecord(r))
+	}
+	for _, l := range b.Labels {
+		var value []byte
+		if l.Label != "" || l.Spendable != nil {
+			value = encodeLabel(&l)
+		}
+		c.set(identityKey(kindLabel, l.Type, l.Ref), value)
+	}
+	for name, note := range b.Notes {
+		c.set(namedKey(kindNote, []byte(name)), note)
+	}
+}
+
+// setRecord leaves value under key, and nothing under id's other possible key.
+func (c *change) setRecord(id chainhash.Hash, key string, value []byte) {
+	for _, kind := range [...]byte{kindRecord, kindLocal} {
+		if other := namedKey(kind, id[:]); other == key {
+			c.set(key, value)
+		} else {
+			c.set(other, nil)
+		}
+	}
+}
+
+func (c *change) appendEvents(events [][]byte) {
+	for _, event := range events {
+		if event == nil {
+			event = []byte{}
+		}
+		c.head.lastEvent++
+		c.pending[numberedKey(kindEvent, c.head.lastEvent)] = event
+		if c.head.lastEvent > keptEvents {
+			c.pending[numberedKey(kindEvent, c.head.lastEvent-keptEvents)] = nil
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package store
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/spvnode/spvnode/internal/chain"
+)
+
+// formatVersion covers the keys, their values, header pages and the backup.
+const formatVersion = 1
+
+// upgrades[i] rewrites the entries of format i+1, from the database or from the
+// backup, as format i+2. An older folder is upgraded by rebuilding it.
+var upgrades = [formatVersion - 1]func(entries){}
+
+// entries maps database keys to values.
+type entries map[string][]byte
+
+// A key's first byte is its kind. Pages sort first and events last: both only
+// grow upwards, so compacting the busy keys between them leaves most alone.
+const (
+	kindPage    = 'a' // index: a page of headers
+	kindHead    = 'h' // the head, alone of its kind
+	kindPageSum = 'i' // index: the page's checksum
+	kindNote    = 'n' // name: the caller's blob
+	kindRecord  = 'r' // transaction ID: a record
+	kindLabel   = 't' // identity: a label
+	kindLocal   = 'u' // transaction ID: an unconfirmed record that we broadcast
+	kindWatch   = 'w' // identity: a watch
+	kindEvent   = 'x' // number: an event
+
+	headKey = string(kindHead)
+)
+
+// userKind reports whether a kind is given by the user, and so is backed up.
+func userKind(kind byte) bool { return kind >= kindLabel && kind <= kindWatch }
+
+// ledgerKind reports whether the scan position depends on a kind.
+func ledgerKind(kind byte) bool { return kind >= kindPageSum && kind <= kindRecord }
+
+func namedKey(kind byte, name []byte) string { return string(append([]byte{kind}, name...)) }
+
+func numberedKey[N int32 | uint64](kind byte, number N) string {
+	return string(binary.BigEndian.AppendUint64([]byte{kind}, uint64(number)))
+}
+
+// keyNumber reverses numberedKey.
+func keyNumber(key []byte) (uint64, bool) {
+	if len(key) != 9 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint64(key[1:]), true
+}
+
+// identityKey is short however long the two names that identify a value are.
+func identityKey(kind byte, first, second string) string {
+	sum := sha256.Sum256(append(appendField(make([]byte, 0, 256), first), second...))
+	return namedKey(kind, sum[:16])
+}
+
+func pageSum(page []byte) []byte { return binary.BigEndian.AppendUint64(nil, xxh3.Hash(page)) }
+
+// pageCount returns how many pages a chain of that height has stored.
+func pageCount(height int32) int32 {
+	if height == 0 {
+		return 0
+	}
+	return height/chain.PageSize + 1
+}
+
+// digests are sums of a hash of each entry, so that a commit can update them
+// without reading the entries that it leaves alone.
+type digests struct{ user, ledger uint64 }
+
+func (d *digests) add(key string, value []byte)    { d.move(key[0], entrySum(key, value)) }
+func (d *digests) remove(key string, value []byte) { d.move(key[0], -entrySum(key, value)) }
+
+func (d *digests) move(kind byte, by uint64) {
+	if userKind(kind) {
+		d.user += by
+	} else if ledgerKind(kind) {
+		d.ledger += by
+	}
+}
+
+func entrySum(key string, value []byte) uint64 { return xxh3.HashSeed(value, xxh3.HashString(key)) }
+
+func (e entries) digests() (d digests) {
+	for key, value := range e {
+		d.add(key, value)
+	}
+	return d
+}
+
+// The head is written by every commit, and says what the rest must be.
+type head struct {
+	version    uint32 // first in every format
+	network    string
+	height     int32
+	scanned    int32
+	lastEvent  uint64
+	lastWatch  uint64 // numbers watches in the order first added
+	generation uint64 // counts changes to what the user gave
+	digests
+}
+
+func (h *head) encode() []byte {
+	b := appendField(binary.BigEndian.AppendUint32(make([]byte, 0, 80), h.version), h.network)
+	b = binary.BigEndian.AppendUint32(b, uint32(h.height))
+	b = binary.BigEndian.AppendUint32(b, uint32(h.scanned))
+	for _, n := range [...]uint64{h.lastEvent, h.lastWatch, h.generation, h.user, h.ledger} {
+		b = binary.BigEndian.AppendUint64(b, n)
+	}
+	return b
+}
+
+// decodeHead reads the head of a folder that must belong to network.
+func decodeHead(value []byte, network string) (head, error) {
+	d := decoder{rest: value}
+	h := head{version: d.uint32()}
+	if h.version > formatVersion {
+		return head{}, fmt.Errorf("%w (format %d, and this version reads up to %d): upgrade spvnode, or use another folder",
+			ErrNewerFormat, h.version, formatVersion)
+	}
+	h.network, h.height, h.scanned = d.string(), d.int32(), d.int32()
+	h.lastEvent, h.lastWatch, h.generation = d.uint64(), d.uint64(), d.uint64()
+	h.user, h.ledger = d.uint64(), d.uint64()
+	d.require(h.version > 0 && h.scanned >= 0 && h.scanned <= h.height)
+	if err := d.finish("the head record"); err != nil {
+		return head{}, err
+	}
+	if h.network != network {
+		return head{}, fmt.Errorf("%w (%q, not %q): choose that network, or use another folder",
+			ErrWrongNetwork, h.network, network)
+	}
+	return h, nil
+}
