@@ -268,7 +268,7 @@ func (b *book) connected(addr address, now time.Time) {
 		e.Proven, e.Seen = !addr.isName(), now.Unix()
 		// A peer that keeps hanging up must still back off, but one that is
 		// back after a long outage deserves a fresh start.
-		e.Failures = min(e.Failures, hopeless)
+		e.Failures = min(e.Failures, hopeless-1)
 	}
 }
 

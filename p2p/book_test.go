@@ -158,3 +158,20 @@ func FuzzStoredBook(f *testing.F) {
 		require.Len(t, again.entries, len(b.entries))
 	})
 }
+
+func TestSeedRefreshesItsShare(t *testing.T) {
+	b := newBook(&Config{Net: &chaincfg.MainNetParams, Services: []wire.ServiceFlag{bloomNode}})
+	for i := range maxPerSource {
+		b.addFromSeed("s", listing(t, fmt.Sprint("11.0.0.", i)), epoch)
+	}
+	dead, changed := mustAddress(t, "11.0.0.1"), mustAddress(t, "11.0.0.2")
+	b.finished(dead, false, epoch)
+	b.connected(changed, epoch)
+	b.learnServices(changed, compactNode, false, epoch)
+	require.False(t, b.usable(b.entries[changed]))
+
+	b.addFromSeed("s", listing(t, "12.0.0.1", "11.0.0.2"), epoch)
+	require.NotContains(t, b.entries, dead)
+	require.Contains(t, b.entries, mustAddress(t, "12.0.0.1"))
+	require.True(t, b.usable(b.entries[changed]))
+}

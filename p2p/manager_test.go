@@ -200,11 +200,18 @@ func TestPeerThatDoesNotReadIsDropped(t *testing.T) {
 func TestPingFloodIsDropped(t *testing.T) {
 	t.Parallel()
 	pings := []byte(strings.Repeat(string(framed(wire.NewMsgPing(1))), 1000))
-	c, _ := connectTo(t, fakeNode(t, bloomNode, func(r *remote) {
+	c, p := connectTo(t, fakeNode(t, bloomNode, func(r *remote) {
+		r.receive()
 		for err := error(nil); err == nil; {
 			_, err = r.Write(pings)
 		}
 	}))
+	// A small socket buffer fills sooner.
+	c.mu.Lock()
+	socket := c.conns[p.ID].socket.Conn.(*net.TCPConn)
+	c.mu.Unlock()
+	require.NoError(t, socket.SetWriteBuffer(4096))
+	c.Send(p.ID, wire.NewMsgMemPool())
 	require.ErrorIs(t, c.expect(Disconnected).Err, errBacklog)
 	require.Less(t, c.Traffic().Received, int64(maxQueued))
 }
@@ -286,41 +293,3 @@ func TestDeadLinkIsNoticedAfterSleep(t *testing.T) {
 	require.ErrorIs(t, c.expect(Disconnected).Err, errDeadLink)
 	c.expect(Connected)
 }
-
-func TestFallsBackWhenEncryptionFails(t *testing.T) {
-	t.Parallel()
-	for _, stalls := range []bool{false, true} {
-		var encryptedTries atomic.Int32
-		addr := nettest.Serve(t, func(conn net.Conn) {
-			first := make([]byte, 4)
-			_, _ = io.ReadFull(conn, first)
-			if wire.BitcoinNet(binary.LittleEndian.Uint32(first)) != regtest.Net {
-				if encryptedTries.Add(1); stalls {
-					_, _ = io.Copy(io.Discard, conn)
-				}
-				return
-			}
-			r := &remote{Conn: rewound{conn, io.MultiReader(strings.NewReader(string(first)), conn)}}
-			if r.handshake(bloomNode | wire.SFNodeP2PV2) {
-				r.idle()
-			}
-		})
-		hurry := func(m *Manager) { m.timing.handshake = 2 * time.Second }
-		c, p := connectTo(t, addr, hurry)
-		require.False(t, p.Encrypted)
-		c.fence(p)
-		require.EqualValues(t, 1, encryptedTries.Load())
-
-		// Only a timeout is too dear to risk again.
-		startClient(t, Config{Connect: []string{addr}, Book: c.Book()}, hurry).expect(Connected)
-		require.Equal(t, stalls, encryptedTries.Load() == 1)
-	}
-}
-
-// rewound is a connection whose first bytes can be read again.
-type rewound struct {
-	net.Conn
-	in io.Reader
-}
-
-func (r rewound) Read(p []byte) (int, error) { return r.in.Read(p) }

@@ -44,7 +44,8 @@ func (e magicError) Error() string {
 	if name := networkName(e.got); name != "" {
 		return fmt.Sprintf("it is on the wrong network: %s, not %s", name, networkName(e.want))
 	}
-	return "it is not a Bitcoin node of any known network: check the address, and that the port is the peer-to-peer one"
+	// btcd takes another network's greeting for a BIP324 key, and answers with its own.
+	return "it is not a Bitcoin node, or is on the wrong network: check the network, and that the port is the peer-to-peer one"
 }
 
 func networkName(magic wire.BitcoinNet) string {

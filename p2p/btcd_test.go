@@ -1,0 +1,149 @@
+package p2p
+
+import (
+	"net"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/nettest"
+	"github.com/spvnode/spvnode/testnet"
+)
+
+// countingRelay stands in front of a node and counts for itself.
+type countingRelay struct {
+	addr                    string
+	opened, ended, up, down atomic.Int64
+}
+
+func startRelay(t *testing.T, target string) *countingRelay {
+	r := new(countingRelay)
+	r.addr = nettest.Serve(t, func(conn net.Conn) {
+		r.opened.Add(1)
+		defer r.ended.Add(1)
+		if server, err := net.Dial("tcp", target); err == nil {
+			up, down := nettest.Splice(conn, server)
+			r.up.Add(up)
+			r.down.Add(down)
+		}
+	})
+	return r
+}
+
+func TestBtcd(t *testing.T) {
+	t.Parallel()
+	for name, encrypted := range map[string]bool{"v1": false, "v2": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			testBtcd(t, encrypted)
+		})
+	}
+}
+
+func testBtcd(t *testing.T, encrypted bool) {
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	payment := chain.Pay(chain.NewWallet(testnet.P2WPKH).Script(0, 0), 50_000)
+	chain.MineAmong(1500, payment) // larger than the read buffer
+	chain.MineBlocks(150, 1)       // past BIP324's first rekeying
+	node, err := testnet.StartBtcd(t.Context(), testnet.BtcdOptions{V2Transport: encrypted, NoCFilters: true})
+	require.NoError(t, err)
+	defer node.Close()
+	require.NoError(t, node.Sync(t.Context(), chain))
+	_, height := chain.Tip()
+
+	t.Run("blocks and byte counts", func(t *testing.T) {
+		relay := startRelay(t, node.Addr())
+		c, p := connectTo(t, relay.addr)
+		require.Equal(t, encrypted, p.Encrypted)
+		require.Equal(t, height, p.Height)
+		require.Contains(t, p.UserAgent, "btcd")
+
+		request := wire.NewMsgGetData()
+		for h := int32(1); h <= height; h++ {
+			request.InvList = append(request.InvList, &wire.InvVect{Type: wire.InvTypeWitnessBlock, Hash: chain.Block(h).BlockHash()})
+		}
+		c.Send(p.ID, request)
+		var size int64
+		for h := int32(1); h <= height; h++ {
+			e := c.expect(Received)
+			require.Equal(t, framed(chain.Block(h)), framed(e.Msg))
+			size += int64(e.Size)
+		}
+		c.fence(p)
+		c.Close()
+
+		traffic := c.Traffic()
+		require.Equal(t, Count{MessagesReceived: int64(height), Received: size}, traffic.ByMessage["block"])
+		require.Eventually(t, func() bool { return relay.ended.Load() == relay.opened.Load() }, patience, time.Millisecond)
+		require.Equal(t, relay.up.Load(), traffic.Sent)
+		if encrypted {
+			// We may hang up on the first connection before its last bytes come.
+			require.InDelta(t, relay.down.Load(), traffic.Received, 2*wire.MessageHeaderSize)
+		} else {
+			require.Equal(t, relay.down.Load(), traffic.Received)
+			var sum Count
+			for _, count := range traffic.ByMessage {
+				sum.Received += count.Received
+				sum.Sent += count.Sent
+			}
+			require.Equal(t, Count{Received: traffic.Received, Sent: traffic.Sent}, sum)
+		}
+
+		// The book spares the next run its look at the version message.
+		before := relay.opened.Load()
+		later := startClient(t, Config{Connect: []string{relay.addr}, Book: c.Book()})
+		require.Equal(t, encrypted, later.expect(Connected).Peer.Encrypted)
+		require.Equal(t, before+1, relay.opened.Load())
+	})
+
+	t.Run("a witness arrives although we close at once", func(t *testing.T) {
+		c, p := connectTo(t, node.Addr())
+		spend := chain.Sweep(testnet.CoinOf(payment, 0))
+		c.Send(p.ID, spend)
+		c.Close()
+		require.Eventually(t, func() bool {
+			txs, err := node.Mempool(t.Context())
+			return err == nil && len(txs) == 1 && txs[0].WitnessHash() == spend.WitnessHash()
+		}, patience, 10*time.Millisecond)
+	})
+
+	t.Run("found by a seed", func(t *testing.T) {
+		dns := nettest.StartDNS(t, map[string][]string{"seed.test": loopbackRecord})
+		socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": node.Addr()}})
+		for _, proxy := range []string{"", socks.Addr} {
+			time.Sleep(500 * time.Millisecond) // btcd takes four BIP324 handshakes, then two a second
+			c := startClient(t, Config{
+				Seeds: []string{seedFor(t, "seed.test", node.Addr())}, DNS: dns.Addr, Proxy: proxy,
+				Services: []wire.ServiceFlag{bloomNode},
+			})
+			p := c.expect(Connected).Peer
+			require.Equal(t, encrypted, p.Encrypted)
+			c.fence(p)
+			c.Close()
+		}
+		require.NotEmpty(t, socks.Targets())
+	})
+
+	t.Run("wrong network", func(t *testing.T) {
+		m, err := Start(Config{Net: &chaincfg.TestNet4Params, Connect: []string{node.Addr()}})
+		require.NoError(t, err)
+		defer m.Close()
+		require.ErrorContains(t, (&client{Manager: m, t: t}).expect(Failed).Err, "wrong network")
+	})
+}
+
+func TestPeerWithCoreManners(t *testing.T) {
+	t.Parallel()
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	node, err := testnet.StartPeer(chain, testnet.PeerOptions{Core: true})
+	require.NoError(t, err)
+	defer node.Close()
+	c := startClient(t, Config{Seeds: []string{node.Addr()}, Services: []wire.ServiceFlag{compactNode}})
+	c.fence(c.expect(Connected).Peer)
+	require.Empty(t, node.Received().Breaches)
+	require.Equal(t, 1, node.Received().Messages["getaddr"])
+}
