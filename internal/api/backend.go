@@ -1,0 +1,40 @@
+package api
+
+import (
+	"context"
+	"iter"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A Backend is a node, in this process or behind a daemon. The methods are
+// documented on [spvnode.Node].
+type Backend interface {
+	Status() (spvnode.Status, error)
+	Balance(name string) (spvnode.Balance, error)
+	UTXOs(name string) ([]spvnode.UTXO, error)
+	History(name string) ([]spvnode.Transaction, error)
+	NextAddress(name string) (string, error)
+	Events(ctx context.Context, after uint64) iter.Seq2[spvnode.Event, error]
+
+	Watch(requests ...spvnode.WatchRequest) (spvnode.WatchResult, error)
+	Watches(name string) ([]spvnode.Watch, error)
+	Unwatch(name string, items ...string) ([]spvnode.Watch, error)
+	Rescan(from *spvnode.Birthday) error
+	Labels() ([]wallet.Label, error)
+	SetLabels(labels ...wallet.Label) error
+
+	Proof(txid string) ([]byte, error)
+	VerifyProof(proof []byte) (spvnode.Proven, error)
+	Broadcast(raw []byte) (txid string, err error)
+	Delivery(txid string) (spvnode.Delivery, error)
+
+	Privacy(addresses int64) (spvnode.Privacy, error)
+	Measure(ctx context.Context, opts spvnode.SyncOptions) (spvnode.Measurement, error)
+}
+
+var (
+	_ Backend = (*spvnode.Node)(nil)
+	_ Backend = (*Client)(nil)
+)

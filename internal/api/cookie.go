@@ -1,0 +1,70 @@
+package api
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// The files through which clients find a daemon. Each holds one value and no more,
+// so that a shell can paste it into a command.
+const (
+	cookieFile = ".cookie"
+	urlFile    = ".url"
+)
+
+// advertise writes the address last, so whoever finds it finds the token too.
+func advertise(dir, token, url string) error {
+	if err := writePrivate(dir, cookieFile, token); err != nil {
+		return err
+	}
+	return writePrivate(dir, urlFile, url)
+}
+
+// writePrivate replaces the file: one left behind must not lend its permissions
+// to a new token, nor, as a link, send it elsewhere.
+func writePrivate(dir, name, text string) error {
+	f, err := os.CreateTemp(dir, name+"-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(f.Name())
+	_, err = f.WriteString(text)
+	if err := errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), filepath.Join(dir, name))
+}
+
+func withdraw(dir string) (err error) {
+	for _, name := range []string{urlFile, cookieFile} {
+		if e := os.Remove(filepath.Join(dir, name)); !errors.Is(e, fs.ErrNotExist) {
+			err = errors.Join(err, e)
+		}
+	}
+	return err
+}
+
+func readAdvertised(dir, name string) (string, error) {
+	text, err := os.ReadFile(filepath.Join(dir, name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", fmt.Errorf("%w for %s: start one with `spvnode run`", ErrNoDaemon, dir)
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot reach the daemon: %w; run this as the user who runs it", err)
+	}
+	return strings.TrimSpace(string(text)), nil
+}
+
+// proveToken answers a challenge in a way that only the token's holder can.
+func proveToken(token, challenge string) string {
+	mac := hmac.New(sha256.New, []byte(token))
+	mac.Write([]byte("spvnode hello " + challenge))
+	return hex.EncodeToString(mac.Sum(nil))
+}
