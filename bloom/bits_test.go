@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"github.com/zeebo/xxh3"
 )
 
 func TestFieldsAgreeWithSingleBits(t *testing.T) {
@@ -57,35 +56,30 @@ func TestCompactSizeRoundTrips(t *testing.T) {
 	}
 }
 
-func TestHashKeyIsXXH3(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1))
-	for length := range 50 {
-		key := randomBytes(random, length)
-		require.Equal(t, xxh3.Hash(key), hashKey(key))
-	}
-}
-
 // The tests below compare the path in use with its Go twin. BIP37's two paths
 // are both compared with btcutil.
 
 func TestBlockedPathsGiveTheSameBits(t *testing.T) {
-	forSeeds(t, 20, func(t *testing.T, random *rand.Rand) {
-		keys := randomKeys(random, 1000)
+	forSeeds(t, 60, func(t *testing.T, random *rand.Rand) {
+		// Lengths keep to a range, so that some batches are all short keys.
+		keys, least := make([][]byte, 1000), 2*int(random.Uint64N(16))
+		for i := range keys {
+			keys[i] = randomBytes(random, least+random.IntN(8))
+		}
 		single := must(NewBlocked(1000+random.IntN(1000), 0.1))
 		require.NoError(t, Fold(single))
 		batch, twin := single.Clone(), single.Clone()
 		AddBatch(batch, keys[:500])
 		for _, key := range keys[:500] {
 			single.Add(key)
-			twin.addHashesGo([]uint64{hashKey(key)})
+			twin.addGo(hashKey(key))
 		}
 		require.Equal(t, twin, single)
 		require.Equal(t, twin, batch)
 		for i, found := range ContainsBatch(nil, batch, keys) {
-			var want [1]bool
-			twin.hasHashesGo([]uint64{hashKey(keys[i])}, want[:])
-			require.Equal(t, want[0], found)
-			require.Equal(t, want[0], single.Contains(keys[i]))
+			want := twin.containsGo(hashKey(keys[i]))
+			require.Equal(t, want, found)
+			require.Equal(t, want, single.Contains(keys[i]))
 		}
 	})
 }

@@ -10,8 +10,6 @@ import (
 const (
 	lineWords = 8
 	lineBits  = 64 * lineWords
-	// batchKeys is how many keys are hashed before their lines are fetched.
-	batchKeys = 64
 )
 
 // Blocked keeps all of a key's bits in one 64-byte cache line, one in each of
@@ -91,39 +89,15 @@ func (f *Blocked) containsGo(hash uint64) bool {
 	return all != 0
 }
 
-// hashBatch hashes as many keys as fit. With the hashes at hand, the loop over
-// their lines is so short that many cache misses are served at once.
-func hashBatch(hashes *[batchKeys]uint64, keys [][]byte) []uint64 {
-	keys = keys[:min(len(keys), batchKeys)]
+func (f *Blocked) addBatchGo(keys [][]byte) {
+	for _, key := range keys {
+		f.addGo(hashKey(key))
+	}
+}
+
+func (f *Blocked) containsBatchGo(keys [][]byte, found []bool) {
 	for i, key := range keys {
-		hashes[i] = hashKey(key)
-	}
-	return hashes[:len(keys)]
-}
-
-func (f *Blocked) addBatch(keys [][]byte) {
-	var hashes [batchKeys]uint64
-	for at := 0; at < len(keys); at += batchKeys {
-		f.addHashes(hashBatch(&hashes, keys[at:]))
-	}
-}
-
-func (f *Blocked) containsBatch(keys [][]byte, found []bool) {
-	var hashes [batchKeys]uint64
-	for at := 0; at < len(keys); at += batchKeys {
-		f.hasHashes(hashBatch(&hashes, keys[at:]), found[at:])
-	}
-}
-
-func (f *Blocked) addHashesGo(hashes []uint64) {
-	for _, hash := range hashes {
-		f.addGo(hash)
-	}
-}
-
-func (f *Blocked) hasHashesGo(hashes []uint64, found []bool) {
-	for i, hash := range hashes {
-		found[i] = f.containsGo(hash)
+		found[i] = f.containsGo(hashKey(key))
 	}
 }
 

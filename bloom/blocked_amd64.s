@@ -3,89 +3,142 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// SETUP puts a 1 in each word of Y4.
-#define SETUP \
-	VPCMPEQD Y4, Y4, Y4 \
-	VPSRLQ   $63, Y4, Y4
+// The first four words of XXH3's secret, then its two multipliers.
+DATA xxh3<>+0(SB)/8, $0xbe4ba423396cfeb8
+DATA xxh3<>+8(SB)/8, $0x1cad21f72c81017c
+DATA xxh3<>+16(SB)/8, $0xdb979083e96dd4de
+DATA xxh3<>+24(SB)/8, $0x1f67b3b7a4a44072
+DATA xxh3<>+32(SB)/8, $0x9e3779b185ebca87
+DATA xxh3<>+40(SB)/8, $0x165667919e3779f9
+GLOBL xxh3<>(SB), RODATA|NOPTR, $48
 
-// MASKS turns the hash at SI into its line's bits, in Y0 and Y1.
-#define MASKS \
-	VPBROADCASTD (SI), Y1                \
-	VPMULLD      ·lineSalts(SB), Y1, Y1  \
-	VPSRLD       $26, Y1, Y1             \
-	VPMOVZXDQ    X1, Y0                  \
-	VEXTRACTI128 $1, Y1, X1              \
-	VPMOVZXDQ    X1, Y1                  \
-	VPSLLVQ      Y0, Y4, Y0              \
+DATA one<>(SB)/8, $1
+GLOBL one<>(SB), RODATA|NOPTR, $8
+
+// FOLD leaves in DX the folded product of two words, each XORed with the secret.
+#define FOLD(first, second, secret) \
+	MOVQ first, AX                \
+	MOVQ second, DX               \
+	XORQ xxh3<>+secret(SB), AX    \
+	XORQ xxh3<>+(secret+8)(SB), DX \
+	MULQ DX                       \
+	XORQ AX, DX
+
+// HASH leaves in AX the XXH3 of the short key at R10, of length R11.
+#define HASH \
+	FOLD(-16(R10)(R11*1), -8(R10)(R11*1), 16) \
+	IMULQ xxh3<>+32(SB), R11 \
+	ADDQ  DX, R11            \
+	FOLD((R10), 8(R10), 0)   \
+	ADDQ  R11, DX            \
+	MOVQ  DX, AX             \
+	SHRQ  $37, DX            \
+	XORQ  DX, AX             \
+	IMULQ xxh3<>+40(SB), AX  \
+	MOVQ  AX, DX             \
+	SHRQ  $32, DX            \
+	XORQ  DX, AX
+
+// SETUP loads what LOCATE needs, from the filter in DI.
+#define SETUP \
+	MOVQ         (Blocked_scale+scale_span)(DI), R8    \
+	MOVQ         (Blocked_scale+scale_folds)(DI), CX   \
+	MOVQ         (Blocked_bits+bitArray_words)(DI), DI \
+	VPBROADCASTQ one<>(SB), Y4
+
+// LOCATE turns the hash in AX into the offset of its line, in DX, and its bits
+// in that line, in Y0 and Y1.
+#define LOCATE \
+	VMOVD        AX, X1                 \
+	MULQ         R8                     \
+	SHRXQ        CX, DX, DX             \
+	SHLQ         $6, DX                 \
+	VPBROADCASTD X1, Y1                 \
+	VPMULLD      ·lineSalts(SB), Y1, Y1 \
+	VPSRLD       $26, Y1, Y1            \
+	VPMOVZXDQ    X1, Y0                 \
+	VEXTRACTI128 $1, Y1, X1             \
+	VPMOVZXDQ    X1, Y1                 \
+	VPSLLVQ      Y0, Y4, Y0             \
 	VPSLLVQ      Y1, Y4, Y1
 
-// SET sets those bits in the line at DX.
 #define SET \
-	VPOR    (DX), Y0, Y0   \
-	VPOR    32(DX), Y1, Y1 \
-	VMOVDQU Y0, (DX)       \
-	VMOVDQU Y1, 32(DX)
+	VPOR    (DI)(DX*1), Y0, Y0   \
+	VPOR    32(DI)(DX*1), Y1, Y1 \
+	VMOVDQU Y0, (DI)(DX*1)       \
+	VMOVDQU Y1, 32(DI)(DX*1)
 
-// HAS sets the zero flag if the line at DX has all those bits.
+// HAS sets the zero flag if the line has all the bits.
 #define HAS \
-	VMOVDQU (DX), Y2   \
-	VMOVDQU 32(DX), Y3 \
-	VPANDN  Y0, Y2, Y0 \
-	VPANDN  Y1, Y3, Y1 \
-	VPOR    Y1, Y0, Y0 \
+	VMOVDQU (DI)(DX*1), Y2   \
+	VMOVDQU 32(DI)(DX*1), Y3 \
+	VPANDN  Y0, Y2, Y0       \
+	VPANDN  Y1, Y3, Y1       \
+	VPOR    Y1, Y0, Y0       \
 	VPTEST  Y0, Y0
 
-// FILTER loads what LINE needs from the filter in AX.
-#define FILTER \
-	MOVQ (Blocked_bits+bitArray_words)(AX), DI \
-	MOVQ (Blocked_scale+scale_span)(AX), R8    \
-	MOVQ (Blocked_scale+scale_folds)(AX), CX
-
-// LINE points DX at the line of the hash at SI.
-#define LINE \
-	MOVQ (SI), AX \
-	MULQ R8       \
-	SHRQ CX, DX   \
-	SHLQ $6, DX   \
-	ADDQ DI, DX
-
-// func blockedAddAVX2(f *Blocked, hash uint64)
-TEXT ·blockedAddAVX2(SB), NOSPLIT, $0-16
-	MOVQ f+0(FP), AX
-	LEAQ hash+8(FP), SI
-	FILTER
+// func addShortAVX2(f *Blocked, key []byte)
+TEXT ·addShortAVX2(SB), NOSPLIT, $0-32
+	MOVQ f+0(FP), DI
+	MOVQ key_base+8(FP), R10
+	MOVQ key_len+16(FP), R11
+	HASH
 	SETUP
-	LINE
-	MASKS
+	LOCATE
 	SET
 	VZEROUPPER
 	RET
 
-// func blockedHasAVX2(f *Blocked, hash uint64) bool
-TEXT ·blockedHasAVX2(SB), NOSPLIT, $0-17
-	MOVQ  f+0(FP), AX
-	LEAQ  hash+8(FP), SI
-	FILTER
+// func hasShortAVX2(f *Blocked, key []byte) bool
+TEXT ·hasShortAVX2(SB), NOSPLIT, $0-33
+	MOVQ  f+0(FP), DI
+	MOVQ  key_base+8(FP), R10
+	MOVQ  key_len+16(FP), R11
+	HASH
 	SETUP
-	LINE
-	MASKS
+	LOCATE
 	HAS
-	SETEQ ret+16(FP)
+	SETEQ ret+32(FP)
 	VZEROUPPER
 	RET
 
-// func linesAddAVX2(f *Blocked, hashes []uint64)
-TEXT ·linesAddAVX2(SB), NOSPLIT, $0-32
-	MOVQ f+0(FP), AX
+// func hashShortKeys(hashes *[batchKeys]uint64, keys [][]byte) int
+TEXT ·hashShortKeys(SB), NOSPLIT, $0-40
+	MOVQ hashes+0(FP), DI
+	MOVQ keys_base+8(FP), SI
+	XORL BX, BX
+	JMP  more
+
+next:
+	MOVQ (SI), R10
+	MOVQ 8(SI), R11
+	LEAQ -const_leastShortKey(R11), AX
+	CMPQ AX, $(const_mostShortKey-const_leastShortKey)
+	JHI  done
+	HASH
+	MOVQ AX, (DI)(BX*8)
+	ADDQ $24, SI
+	INCQ BX
+
+more:
+	CMPQ BX, keys_len+16(FP)
+	JLT  next
+
+done:
+	MOVQ BX, ret+32(FP)
+	RET
+
+// func addHashesAVX2(f *Blocked, hashes []uint64)
+TEXT ·addHashesAVX2(SB), NOSPLIT, $0-32
+	MOVQ f+0(FP), DI
 	MOVQ hashes_base+8(FP), SI
 	MOVQ hashes_len+16(FP), BX
-	FILTER
 	SETUP
 	JMP  more
 
 next:
-	LINE
-	MASKS
+	MOVQ (SI), AX
+	LOCATE
 	SET
 	ADDQ $8, SI
 
@@ -95,19 +148,18 @@ more:
 	VZEROUPPER
 	RET
 
-// func linesHaveAVX2(f *Blocked, hashes []uint64, found []bool)
-TEXT ·linesHaveAVX2(SB), NOSPLIT, $0-56
-	MOVQ f+0(FP), AX
+// func hasHashesAVX2(f *Blocked, hashes []uint64, found *bool)
+TEXT ·hasHashesAVX2(SB), NOSPLIT, $0-40
+	MOVQ f+0(FP), DI
 	MOVQ hashes_base+8(FP), SI
 	MOVQ hashes_len+16(FP), BX
-	MOVQ found_base+32(FP), R9
-	FILTER
+	MOVQ found+32(FP), R9
 	SETUP
 	JMP  more
 
 next:
-	LINE
-	MASKS
+	MOVQ  (SI), AX
+	LOCATE
 	HAS
 	SETEQ (R9)
 	ADDQ  $8, SI

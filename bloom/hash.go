@@ -1,7 +1,6 @@
 package bloom
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math/bits"
 
@@ -14,27 +13,13 @@ import (
 // golden is 2^64 divided by the golden ratio.
 const golden = 0x9e3779b97f4a7c15
 
-// hashKey is XXH3. Keys of 17 to 32 bytes, such as digests and scripts, skip the
-// library's dispatch, which costs as much as hashing them.
-func hashKey(key []byte) uint64 {
-	if len(key) < 17 || len(key) > 32 {
-		return xxh3.Hash(key)
-	}
-	word, end := binary.LittleEndian, key[len(key)-16:]
-	hash := uint64(len(key))*0x9e3779b185ebca87 +
-		mulFold(word.Uint64(key)^0xbe4ba423396cfeb8, word.Uint64(key[8:])^0x1cad21f72c81017c) +
-		mulFold(word.Uint64(end)^0xdb979083e96dd4de, word.Uint64(end[8:])^0x1f67b3b7a4a44072)
-	hash = (hash ^ hash>>37) * 0x165667919e3779f9
-	return hash ^ hash>>32
-}
-
-func mulFold(a, b uint64) uint64 {
-	hi, lo := bits.Mul64(a, b)
-	return hi ^ lo
-}
+func hashKey(key []byte) uint64 { return xxh3.Hash(key) }
 
 // remix derives a further hash from one.
-func remix(hash uint64) uint64 { return mulFold(hash^golden, 0xd6e8feb86659fd93) }
+func remix(hash uint64) uint64 {
+	hi, lo := bits.Mul64(hash^golden, 0xd6e8feb86659fd93)
+	return hi ^ lo
+}
 
 // reduce maps a hash evenly onto [0, n) without dividing.
 func reduce(hash, n uint64) uint64 {

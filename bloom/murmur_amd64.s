@@ -21,24 +21,28 @@ LANE(7)
 GLOBL lanes<>(SB), RODATA|NOPTR, $32
 GLOBL seeds<>(SB), RODATA|NOPTR, $32
 
-DATA words<>+0(SB)/4, $(8*const_murmurSeedStep&0xffffffff)
-DATA words<>+4(SB)/4, $0xe6546b64
-DATA words<>+8(SB)/4, $0x85ebca6b
-DATA words<>+12(SB)/4, $0xc2b2ae35
-GLOBL words<>(SB), RODATA|NOPTR, $16
+DATA constants<>+0(SB)/4, $(8*const_murmurSeedStep&0xffffffff)
+DATA constants<>+4(SB)/4, $0xe6546b64
+DATA constants<>+8(SB)/4, $0x85ebca6b
+DATA constants<>+12(SB)/4, $0xc2b2ae35
+DATA constants<>+16(SB)/4, $0xcc9e2d51
+DATA constants<>+20(SB)/4, $0x1b873593
+GLOBL constants<>(SB), RODATA|NOPTR, $24
 
 // SETUP takes the filter in AX. It leaves the bits in DI, the number of hashes
 // in R8, the first eight seeds in Y8, what steps to the next eight in Y9, and
-// constants in Y10 to Y14.
+// constants in Y6, Y7 and Y10 to Y14.
 #define SETUP \
 	MOVQ         (BIP37_bits+bitArray_words)(AX), DI      \
 	MOVQ         BIP37_hashes(AX), R8                     \
 	VPBROADCASTD BIP37_tweak(AX), Y8                      \
 	VPADDD       seeds<>(SB), Y8, Y8                      \
-	VPBROADCASTD words<>+0(SB), Y9                        \
-	VPBROADCASTD words<>+4(SB), Y10                       \
-	VPBROADCASTD words<>+8(SB), Y11                       \
-	VPBROADCASTD words<>+12(SB), Y12                      \
+	VPBROADCASTD constants<>+0(SB), Y9                        \
+	VPBROADCASTD constants<>+4(SB), Y10                       \
+	VPBROADCASTD constants<>+8(SB), Y11                       \
+	VPBROADCASTD constants<>+12(SB), Y12                      \
+	VPBROADCASTD constants<>+16(SB), Y6                       \
+	VPBROADCASTD constants<>+20(SB), Y7                       \
 	VPBROADCASTD (BIP37_size+divisor_value)(AX), Y13      \
 	VPBROADCASTD (BIP37_size+divisor_inverse32)(AX), Y14
 
@@ -74,38 +78,61 @@ GLOBL words<>(SB), RODATA|NOPTR, $16
 	do(Y0) \
 	do(Y1)
 
+// QUARTER absorbs one of the four mixed words in Y5.
+#define QUARTER(each, word) \
+	VPSHUFD $(word*0x55), Y5, Y2 \
+	each(ABSORB)
+
 // HASH runs the key at R9, of length R10, through the next EIGHT or SIXTEEN
-// seeds, all but murmurFinish. It reads no byte outside the key.
+// seeds, all but murmurFinish: four words at a time, then single words, then
+// bytes. It reads no byte outside the key.
 #define HASH(each) \
-	each(SEED)                \
-	MOVQ         R9, SI       \
-	MOVQ         R10, CX      \
-	SUBQ         $4, CX       \
-	JLT          tail         \
-word:                         \
-	MOVL         (SI), DX     \
-	MIX                       \
-	VMOVD        DX, X2       \
-	VPBROADCASTD X2, Y2       \
-	each(ABSORB)                \
-	ADDQ         $4, SI       \
-	SUBQ         $4, CX       \
-	JGE          word         \
-tail:                         \
-	XORL         DX, DX       \
-	ANDQ         $3, CX       \
-	JEQ          length       \
-tailByte:                     \
-	SHLL         $8, DX       \
-	MOVBLZX      -1(SI)(CX*1), BX \
-	ORL          BX, DX       \
-	DECQ         CX           \
-	JNE          tailByte     \
-	MIX                       \
-length:                       \
-	XORL         R10, DX      \
-	VMOVD        DX, X2       \
-	VPBROADCASTD X2, Y2       \
+	each(SEED)                         \
+	MOVQ           R9, SI              \
+	MOVQ           R10, CX             \
+	SUBQ           $16, CX             \
+	JLT            words               \
+fourWords:                             \
+	VBROADCASTI128 (SI), Y5            \
+	VPMULLD        Y6, Y5, Y5          \
+	VPSLLD         $15, Y5, Y3         \
+	VPSRLD         $17, Y5, Y5         \
+	VPOR           Y3, Y5, Y5          \
+	VPMULLD        Y7, Y5, Y5          \
+	QUARTER(each, 0)                   \
+	QUARTER(each, 1)                   \
+	QUARTER(each, 2)                   \
+	QUARTER(each, 3)                   \
+	ADDQ           $16, SI             \
+	SUBQ           $16, CX             \
+	JGE            fourWords           \
+words:                                 \
+	ADDQ           $12, CX             \
+	JLT            tail                \
+word:                                  \
+	MOVL           (SI), DX            \
+	MIX                                \
+	VMOVD          DX, X2              \
+	VPBROADCASTD   X2, Y2              \
+	each(ABSORB)                       \
+	ADDQ           $4, SI              \
+	SUBQ           $4, CX              \
+	JGE            word                \
+tail:                                  \
+	XORL           DX, DX              \
+	ANDQ           $3, CX              \
+	JEQ            length              \
+tailByte:                              \
+	SHLL           $8, DX              \
+	MOVBLZX        -1(SI)(CX*1), BX    \
+	ORL            BX, DX              \
+	DECQ           CX                  \
+	JNE            tailByte            \
+	MIX                                \
+length:                                \
+	XORL           R10, DX             \
+	VMOVD          DX, X2              \
+	VPBROADCASTD   X2, Y2              \
 	each(LAST)
 
 // INDEX is murmurFinish, then the remainder by the size. The quotient from the
@@ -195,6 +222,7 @@ probe:
 	PROBE(2)
 	PROBE(3)
 	PROBE(4)
+	JEQ     done // five probes turn away 31 strangers in 32
 	PROBE(5)
 	PROBE(6)
 	PROBE(7)

@@ -90,16 +90,22 @@ func (r *riceReader) fill(values []uint64, limit uint64) error {
 func (r *riceReader) fillShort(values []uint64, limit uint64) int {
 	data, shift, pos, value := r.data, r.shift%64, r.pos, r.value
 	n := 0
-	for ; n < len(values) && value < limit && pos/8+8 <= uint64(len(data)); n++ {
+	// Each window yields the codes that fit; one that yields none ends the loop.
+	for start := ^pos; pos != start && pos/8+8 <= uint64(len(data)); {
+		start = pos
 		word := binary.BigEndian.Uint64(data[pos/8:]) << (pos % 8)
-		ones := uint64(bits.LeadingZeros64(^word | 1))
-		length := ones + 1 + shift
-		if length > windowBits {
-			break
+		for n < len(values) && value < limit {
+			ones := uint64(bits.LeadingZeros64(^word | 1))
+			length := ones + 1 + shift
+			if pos+length > start+windowBits {
+				break
+			}
+			value += ones<<shift | word<<(ones%64)>>(63-shift)
+			word <<= length % 64
+			pos += length
+			values[n] = value
+			n++
 		}
-		value += ones<<shift | word<<(ones%64)>>(63-shift)
-		pos += length
-		values[n] = value
 	}
 	r.pos, r.value = pos, value
 	return n

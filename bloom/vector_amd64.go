@@ -25,36 +25,72 @@ func (f *BIP37) contains(key []byte) bool {
 	return bip37HasAVX2(f, key)
 }
 
+// The assembly has its own XXH3 for keys of this range, such as digests and
+// scripts: calling the library costs as much as the rest of a query.
+const (
+	leastShortKey = 17
+	mostShortKey  = 32
+)
+
+func isShort(key []byte) bool { return len(key) >= leastShortKey && len(key) <= mostShortKey }
+
 func (f *Blocked) add(key []byte) {
-	if hash := hashKey(key); hasVectors {
-		blockedAddAVX2(f, hash)
-	} else {
-		f.addGo(hash)
+	switch {
+	case !hasVectors:
+		f.addGo(hashKey(key))
+	case isShort(key):
+		addShortAVX2(f, key)
+	default:
+		addHashesAVX2(f, []uint64{hashKey(key)})
 	}
 }
 
 func (f *Blocked) contains(key []byte) bool {
-	hash := hashKey(key)
-	if !hasVectors {
-		return f.containsGo(hash)
+	switch {
+	case !hasVectors:
+		return f.containsGo(hashKey(key))
+	case isShort(key):
+		return hasShortAVX2(f, key)
+	default:
+		var found bool
+		hasHashesAVX2(f, []uint64{hashKey(key)}, &found)
+		return found
 	}
-	return blockedHasAVX2(f, hash)
 }
 
-func (f *Blocked) addHashes(hashes []uint64) {
-	if !hasVectors {
-		f.addHashesGo(hashes)
-		return
+// batchKeys is how many keys are hashed before their lines are read. The loop
+// over the lines is then so short that many cache misses are served at once.
+const batchKeys = 64
+
+// hashBatch hashes as many keys as fit.
+func hashBatch(hashes *[batchKeys]uint64, keys [][]byte) []uint64 {
+	keys = keys[:min(len(keys), batchKeys)]
+	for i := hashShortKeys(hashes, keys); i < len(keys); i++ {
+		hashes[i] = hashKey(keys[i])
 	}
-	linesAddAVX2(f, hashes)
+	return hashes[:len(keys)]
 }
 
-func (f *Blocked) hasHashes(hashes []uint64, found []bool) {
+func (f *Blocked) addBatch(keys [][]byte) {
 	if !hasVectors {
-		f.hasHashesGo(hashes, found)
+		f.addBatchGo(keys)
 		return
 	}
-	linesHaveAVX2(f, hashes, found[:len(hashes)])
+	var hashes [batchKeys]uint64
+	for at := 0; at < len(keys); at += batchKeys {
+		addHashesAVX2(f, hashBatch(&hashes, keys[at:]))
+	}
+}
+
+func (f *Blocked) containsBatch(keys [][]byte, found []bool) {
+	if !hasVectors {
+		f.containsBatchGo(keys, found)
+		return
+	}
+	var hashes [batchKeys]uint64
+	for at := 0; at < len(keys); at += batchKeys {
+		hasHashesAVX2(f, hashBatch(&hashes, keys[at:]), &found[at])
+	}
 }
 
 func sipHashRows(key sipKey, rows []sipRow, width int, out []sipRow) {
@@ -74,16 +110,23 @@ func bip37AddAVX2(f *BIP37, key []byte)
 func bip37HasAVX2(f *BIP37, key []byte) bool
 
 //go:noescape
-func blockedAddAVX2(f *Blocked, hash uint64)
+func addShortAVX2(f *Blocked, key []byte)
 
 //go:noescape
-func blockedHasAVX2(f *Blocked, hash uint64) bool
+func hasShortAVX2(f *Blocked, key []byte) bool
+
+// hashShortKeys hashes keys up to the first that is not short, and returns how many.
+//
+//go:noescape
+func hashShortKeys(hashes *[batchKeys]uint64, keys [][]byte) int
 
 //go:noescape
-func linesAddAVX2(f *Blocked, hashes []uint64)
+func addHashesAVX2(f *Blocked, hashes []uint64)
 
+// hasHashesAVX2 stores one answer for each hash, from found on.
+//
 //go:noescape
-func linesHaveAVX2(f *Blocked, hashes []uint64, found []bool)
+func hasHashesAVX2(f *Blocked, hashes []uint64, found *bool)
 
 //go:noescape
 func sipHashRowsAVX2(state *[4]uint64, rows []sipRow, width int, out []sipRow)

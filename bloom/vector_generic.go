@@ -8,8 +8,8 @@ func (f *BIP37) contains(key []byte) bool { return f.containsGo(key) }
 func (f *Blocked) add(key []byte)           { f.addGo(hashKey(key)) }
 func (f *Blocked) contains(key []byte) bool { return f.containsGo(hashKey(key)) }
 
-func (f *Blocked) addHashes(hashes []uint64)               { f.addHashesGo(hashes) }
-func (f *Blocked) hasHashes(hashes []uint64, found []bool) { f.hasHashesGo(hashes, found) }
+func (f *Blocked) addBatch(keys [][]byte)                    { f.addBatchGo(keys) }
+func (f *Blocked) containsBatch(keys [][]byte, found []bool) { f.containsBatchGo(keys, found) }
 
 func sipHashRows(key sipKey, rows []sipRow, width int, out []sipRow) {
 	sipHashRowsGo(key, rows, width, out)
