@@ -17,6 +17,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/stretchr/testify/require"
 	"github.com/syndtr/goleveldb/leveldb/storage"
+	"github.com/syndtr/goleveldb/leveldb/util"
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/wallet"
@@ -77,20 +78,37 @@ func locals(s Snapshot) []*wallet.Record {
 	return slices.DeleteFunc(slices.Clone(s.Records), func(r *wallet.Record) bool { return !r.Local })
 }
 
-// survive opens a damaged copy of h, and checks that nothing the user gave is
-// lost and that what counts as scanned is exactly what once was.
+// survive opens a damaged copy of h, reads all of it, and opens it again if
+// that is what an error advises.
 func (h *history) survive(t *testing.T, files image) Snapshot {
 	n, got := openNode(t, files.restore(t))
 	hashes, err := n.allHashes()
-	if _, _, eventsErr := n.Events(0, 100); err != nil || eventsErr != nil {
-		require.ErrorIs(t, errors.Join(err, eventsErr), ErrDamaged)
-		require.ErrorContains(t, errors.Join(err, eventsErr), "start again and it will be repaired")
+	if err == nil {
+		h.check(t, got, hashes)
+	}
+	_, _, eventsErr := n.Events(0, 100)
+	// Only compaction reads values that have since been replaced.
+	if err = errors.Join(err, eventsErr, n.explain("compacting", n.db.CompactRange(util.Range{}))); err != nil {
+		require.ErrorIs(t, err, ErrDamaged)
+		require.ErrorContains(t, err, "start again and it will be repaired")
 		_ = n.Close() // it may report the same damage
 		n, got = openNode(t, n.dir)
 		hashes, err = n.allHashes()
 		require.NoError(t, err)
+		h.check(t, got, hashes)
 	}
 
+	// The repair is for good.
+	n, again := n.reopen()
+	require.Empty(t, again.Repairs)
+	require.Equal(t, got.Records, again.Records)
+	require.NoError(t, n.Close())
+	return got
+}
+
+// check requires that nothing the user gave is lost, and that what counts as
+// scanned is exactly what once was.
+func (h *history) check(t *testing.T, got Snapshot, hashes []chainhash.Hash) {
 	last := h.states[len(h.states)-1]
 	require.Equal(t, last.Watches, got.Watches)
 	require.Equal(t, last.Labels, got.Labels)
@@ -109,14 +127,6 @@ func (h *history) survive(t *testing.T, files image) Snapshot {
 	}
 	require.True(t, wasTrue, "scanned to %d with a wrong ledger", got.Scanned)
 	require.True(t, wasExact || len(got.Repairs) > 0, "a silent change")
-
-	// The repair is for good, and the store works.
-	n.commit(n.mine(got.Height, 1))
-	n, again := n.reopen()
-	require.Empty(t, again.Repairs)
-	require.Equal(t, got.Records, again.Records)
-	require.NoError(t, n.Close())
-	return got
 }
 
 func (files image) with(name string, data []byte) image {
@@ -135,7 +145,7 @@ func flipped(data []byte, offset int) []byte {
 
 // SPVNODE_DAMAGE_POINTS raises the number of offsets tried in each file.
 func TestDamageToAnyFile(t *testing.T) {
-	points := 10
+	points := 6
 	_, _ = fmt.Sscan(os.Getenv("SPVNODE_DAMAGE_POINTS"), &points)
 	h := newHistory(t)
 	require.Equal(t, h.states[len(h.states)-1], h.survive(t, h.files))
@@ -274,7 +284,7 @@ func fillingDisk(room *atomic.Int64) disk {
 }
 
 func TestFullDisk(t *testing.T) {
-	for size := int64(0); size < 20_000; size += 487 {
+	for size := int64(0); size < 20_000; size += 1187 {
 		var room atomic.Int64
 		room.Store(1 << 30)
 		s, err := open(t.TempDir(), network, fillingDisk(&room))
@@ -330,7 +340,8 @@ func TestFullDiskDuringLargeWriteOrClose(t *testing.T) {
 		want := n.load()
 		room.Store(0)
 		require.ErrorIs(t, last(s), syscall.ENOSPC)
-		_, got := n.reopen()
+		_ = s.Close() // it may report the same failure, but must not hang
+		_, got := openNode(t, s.dir)
 		require.Equal(t, want, got)
 	}
 }

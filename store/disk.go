@@ -132,13 +132,13 @@ func soundFooter(table io.ReaderAt, size int64) bool {
 }
 
 // isDamage tells bad contents from trouble that a rebuild would not cure, such
-// as a full disk or a missing permission.
+// as a full disk or a missing permission. goleveldb has many errors for damage,
+// even "closed" when it stops a compaction, so all but the system's count.
 func isDamage(err error) bool {
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		return errno == syscall.EIO || errors.Is(errno, fs.ErrNotExist)
 	}
-	return err != nil && !errors.Is(err, leveldb.ErrClosed) &&
-		!errors.Is(err, ErrNewerFormat) && !errors.Is(err, ErrWrongNetwork)
+	return err != nil && !errors.Is(err, ErrNewerFormat) && !errors.Is(err, ErrWrongNetwork)
 }
 
 // isLockHeld reports whether err is the system's refusal of a second lock.

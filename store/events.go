@@ -17,6 +17,11 @@ func firstKept(last uint64) uint64 { return max(last, keptEvents) - keptEvents +
 // 100,000 are kept. With none to return, first is the next event's number.
 // Events does not wait for a Commit.
 func (s *Store) Events(after uint64, limit int) (first uint64, events [][]byte, err error) {
+	s.closing.RLock()
+	defer s.closing.RUnlock()
+	if s.closed {
+		return 0, nil, errClosed
+	}
 	last := s.lastEvent.Load()
 	first = last + 1
 	if after >= last {

@@ -35,6 +35,9 @@ type Snapshot struct {
 func (s *Store) Load() (Snapshot, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.closed {
+		return Snapshot{}, errClosed
+	}
 	snapshot := s.opened
 	s.opened = nil
 	if snapshot == nil {

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/storage"
 
 	"github.com/spvnode/spvnode/internal/chain"
@@ -56,8 +55,13 @@ type Store struct {
 	head   head
 	opened *Snapshot // what Open read, until Load takes it or it goes stale
 	failed error     // why no more can be committed
-	closed bool
+
+	// Close holds both mu and closing, so either one guards closed.
+	closing sync.RWMutex
+	closed  bool
 }
+
+var errClosed = errors.New("the store is closed")
 
 // Open opens the store in dir, or creates it, for the owner's eyes only. It
 // repairs what damage it can; see [Snapshot.Repairs].
@@ -196,6 +200,9 @@ func (s *Store) attach(backup *head) (err error) {
 func (s *Store) HeaderPage(index int32) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.closed {
+		return nil, errClosed
+	}
 	if index < 0 || index >= pageCount(s.head.height) {
 		return nil, fmt.Errorf("there is no header page %d at height %d", index, s.head.height)
 	}
@@ -248,13 +255,15 @@ func withAdvice(err error) error {
 func (s *Store) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.closing.Lock()
+	defer s.closing.Unlock()
 	if s.closed {
 		return nil
 	}
 	closeDB := s.db.close
 	if s.failed == nil {
 		closeDB = s.db.finish
-		s.failed = fmt.Errorf("writing to %s: %w", s.dir, leveldb.ErrClosed)
+		s.failed = errClosed
 	}
 	s.closed, s.opened = true, nil
 	s.filters.close()

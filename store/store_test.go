@@ -54,6 +54,34 @@ func TestRoundTrip(t *testing.T) {
 	}, snapshot)
 }
 
+// fillSample commits what the folders in testdata hold.
+func fillSample(n *node) {
+	b := n.mine(0, 300)
+	b.Watches = []wallet.Watch{watch(2), watch(1)}
+	b.Records = []*wallet.Record{n.confirm(pending(1), 100), pending(2), local(3)}
+	b.Labels = []wallet.Label{{Type: "tx", Ref: "r", Label: "rent", Spendable: new(true)}}
+	b.Notes, b.Events = map[string][]byte{"note": {1}}, [][]byte{[]byte("event")}
+	n.commit(b)
+}
+
+func TestEveryFormatStillOpens(t *testing.T) {
+	fresh, _ := openNode(t, t.TempDir())
+	fillSample(fresh)
+	want := fresh.load()
+	for version := 1; version <= formatVersion; version++ {
+		files := capture(t, fmt.Sprint("testdata/format", version))
+		n, got := openNode(t, files.restore(t))
+		require.Equal(t, want, got)
+		require.Equal(t, fresh.chain.Hash(100), n.chain.Hash(100))
+		_, events, err := n.Events(0, 10)
+		require.NoError(t, err)
+		require.Equal(t, [][]byte{[]byte("event")}, events)
+
+		_, got = openNode(t, image{backupFile: files[backupFile]}.restore(t))
+		require.Equal(t, want.Watches, got.Watches)
+	}
+}
+
 func TestPagesAboveHeightAreDropped(t *testing.T) {
 	n, _ := openNode(t, t.TempDir())
 	n.commit(n.mine(0, 1000))
@@ -96,7 +124,9 @@ func TestRefusedFolders(t *testing.T) {
 	n, _ := openNode(t, t.TempDir())
 	refused(n.dir, network, ErrLocked)
 	require.NoError(t, n.Close())
-	require.Error(t, n.Commit(&Batch{}))
+	require.ErrorIs(t, n.Commit(&Batch{}), errClosed)
+	_, _, err := n.Events(0, 1)
+	require.ErrorIs(t, err, errClosed)
 	refused(n.dir, "mainnet", ErrWrongNetwork)
 	require.NoError(t, os.Remove(n.path(backupFile)))
 	refused(n.dir, "mainnet", ErrWrongNetwork)
