@@ -170,7 +170,7 @@ func (n *Node) reportOne(e p2p.Event, now time.Time) {
 
 // bookIfDue returns a batch with the address book if it is time to store it.
 func (n *Node) bookIfDue(s *session) *store.Batch {
-	if len(s.opts.Connect) > 0 || time.Now().Before(s.bookDue) {
+	if time.Now().Before(s.bookDue) {
 		return nil
 	}
 	n.book, s.bookDue = s.peers.Book(), time.Now().Add(bookInterval)

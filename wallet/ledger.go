@@ -153,6 +153,12 @@ func (w *Wallet) Rewind(height int32, now time.Time) error {
 			undone = append(undone, r)
 		}
 	}
+	for _, r := range w.unconfirmed {
+		if r.SeenHeight > height {
+			r.SeenHeight = height
+			w.changed(r)
+		}
+	}
 	slices.SortFunc(undone, compareAge)
 	for _, r := range undone {
 		r.Block = nil

@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -33,6 +34,7 @@ type link struct {
 	sessions []*session // those with asks in the queue; the last is loaded now
 	next     []int32    // for each filter, no lower block is left to ask it about
 	held     int        // bytes of transactions in the queue
+	changes  int        // loads and additions so far
 	cleared  bool       // its filter was cleared, so it relays everything
 }
 
@@ -67,8 +69,11 @@ type ask struct {
 
 	answer *answer
 	voted  bool
-	needed []chainhash.Hash // the matches that the ledger needed
+	named  []uint32 // the shortID of each match
 }
+
+// shortID is enough of a txid to clear a peer of omitting it.
+func shortID(id chainhash.Hash) uint32 { return binary.LittleEndian.Uint32(id[:]) }
 
 func newBloomSource(s *Scanner) *bloomSource {
 	return &bloomSource{Scanner: s, links: make(map[*peer]*link), coinGap: windowSize}
@@ -114,7 +119,8 @@ func (b *bloomSource) covers(a *ask) bool {
 }
 
 // awaiting adds a record's outpoints to the filters. Whatever was asked without
-// them, about a block that could spend them, no longer counts.
+// them, about a block that could spend them, no longer counts. Nor does any vote
+// already cast: had its filter matched a spend by chance, we threw that away.
 func (b *bloomSource) awaiting(r *wallet.Record, height int32) {
 	if b.set == nil {
 		return
@@ -134,7 +140,7 @@ func (b *bloomSource) awaiting(r *wallet.Record, height int32) {
 			}
 		}
 		for h := max(height, b.scanned+1); h <= b.highestVote; h++ {
-			b.withdraw(b.slot(h), filter, func(a *ask) bool { return a.voted && !a.session.holds(op, a.order) })
+			b.withdraw(b.slot(h), filter, func(a *ask) bool { return a.voted })
 		}
 	}
 }
@@ -175,7 +181,7 @@ func (b *bloomSource) confirmed(sl *slot, r *wallet.Record) {
 // checkOmission blames a's peer if it left out r, which is proven to be in the
 // block, though its filter was bound to match it.
 func (b *bloomSource) checkOmission(a *ask, r *wallet.Record) {
-	if slices.Contains(a.needed, r.ID) || b.address(a.peer.Addr).distrusted {
+	if slices.Contains(a.named, shortID(r.ID)) || b.address(a.peer.Addr).distrusted {
 		return
 	}
 	for i, out := range r.Tx.TxOut {

@@ -222,13 +222,13 @@ func (b *bloomSource) accept(a *ask) {
 	b.stats.Exposure += float64(an.txCount) * a.session.mirror.Rate()
 	b.txsPerBlock += (float64(an.txCount) - b.txsPerBlock) / 8
 
+	for _, m := range an.tree.Matches {
+		a.named = append(a.named, shortID(m.ID))
+	}
 	if an.tree.Doubtful || slices.ContainsFunc(an.bodies, func(tx *wire.MsgTx) bool { return tx.SerializeSizeStripped() == innerNodeSize }) {
 		b.callWhole(sl)
-		for _, m := range an.tree.Matches {
-			a.needed = append(a.needed, m.ID)
-		}
 	} else if len(an.bodies) > 0 {
-		a.needed = b.credit(sl, an.tree, an.bodies)
+		b.credit(sl, an.tree, an.bodies)
 		b.follow(a, an)
 		b.await(sl.found, sl.height)
 	}
@@ -249,7 +249,7 @@ func (b *bloomSource) follow(a *ask, an *answer) {
 		id := an.tree.Matches[i].ID
 		matched := se.mirror.Match(tx, id)
 		switch {
-		case slices.Contains(a.needed, id):
+		case b.wallet.Record(id) != nil:
 			for index, out := range tx.TxOut {
 				if se.mirror.LoadedScript(out.PkScript) {
 					se.add(wire.OutPoint{Hash: id, Index: uint32(index)}, a.order)

@@ -234,6 +234,7 @@ func (b *bloomSource) update(p *peer, l *link, filter int, slots []*slot) *sessi
 		p.send(se.mirror.Add(op))
 		se.add(op, se.asked+1)
 		b.stats.FilterAdds++
+		l.changes++
 	}
 	return se
 }
@@ -275,6 +276,7 @@ func (b *bloomSource) load(p *peer, l *link, filter int) *session {
 	l.dropFinishedSessions()
 	b.out.Given = append(b.out.Given, Given{filter, b.set.Plan().Filters, msg})
 	b.stats.FilterLoads++
+	l.changes++
 	return se
 }
 

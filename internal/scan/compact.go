@@ -98,7 +98,7 @@ func (c *compactSource) request() {
 			if c.links[p] == nil {
 				c.links[p] = &filterLink{filterAsks: make(map[chainhash.Hash]*slot)}
 			}
-			if l := c.links[p]; c.compare(p, l) && l.comparison.agrees {
+			if l := c.links[p]; c.compare(p, l) {
 				c.requestHashes(p, l)
 			}
 		}
@@ -344,6 +344,8 @@ func (c *compactSource) reset() {
 	c.matcher, c.rivalsKnown = nil, false
 	for _, l := range c.links {
 		*l = filterLink{comparison: l.comparison, filterAsks: make(map[chainhash.Hash]*slot)}
-		l.comparison.asked = false
+		if !l.comparison.done {
+			l.comparison = comparison{}
+		}
 	}
 }

@@ -50,28 +50,37 @@ func filterHeader(filterHash, previous chainhash.Hash) chainhash.Hash {
 	return chainhash.DoubleHashH(pair[:])
 }
 
-// A comparison is a peer's opinion of our newest mark.
+// A comparison is a peer's opinion of one of our marks.
 type comparison struct {
-	mark   mark
-	asked  bool
-	done   bool
-	agrees bool
+	mark    mark
+	asked   bool
+	done    bool
+	opinion opinion
 }
 
+type opinion int
+
+const (
+	abstains opinion = iota // there is no mark, or the peer lacks its block
+	agrees
+	dissents
+)
+
 // compare asks a peer that has just come for its header at our newest mark. It
-// reports whether the peer has had its say.
+// reports whether the peer has had its say, and not against us.
 func (c *compactSource) compare(p *peer, l *filterLink) bool {
-	marks := c.state.FilterChain.Marks
-	switch cmp := &l.comparison; {
-	case cmp.done || cmp.asked:
-	case len(marks) == 0 || !c.has(p, marks[len(marks)-1].Height):
-		cmp.done, cmp.agrees = true, true
-	default:
-		cmp.mark, cmp.asked = marks[len(marks)-1], true
-		c.expect(p, 1)
-		p.send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(cmp.mark.Height), new(c.chain.Hash(cmp.mark.Height))))
+	cmp := &l.comparison
+	if !cmp.done && !cmp.asked {
+		if marks := c.state.FilterChain.Marks; cmp.mark.Height == 0 && len(marks) > 0 {
+			cmp.mark = marks[len(marks)-1]
+		}
+		cmp.asked = cmp.mark.Height > 0 && c.has(p, cmp.mark.Height)
+		if cmp.done = !cmp.asked; cmp.asked {
+			c.expect(p, 1)
+			p.send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(cmp.mark.Height), new(c.chain.Hash(cmp.mark.Height))))
+		}
 	}
-	return l.comparison.done
+	return cmp.done && cmp.opinion != dissents
 }
 
 func (c *compactSource) onComparison(p *peer, l *filterLink, msg *wire.MsgCFHeaders) bool {
@@ -80,7 +89,10 @@ func (c *compactSource) onComparison(p *peer, l *filterLink, msg *wire.MsgCFHead
 		return false
 	}
 	p.owed--
-	cmp.done, cmp.agrees = true, filterHeader(*msg.FilterHashes[0], msg.PrevFilterHeader) == cmp.mark.Header
+	cmp.done, cmp.opinion = true, dissents
+	if filterHeader(*msg.FilterHashes[0], msg.PrevFilterHeader) == cmp.mark.Header {
+		cmp.opinion = agrees
+	}
 	return true
 }
 
@@ -97,26 +109,30 @@ func (c *compactSource) reviewMarks() {
 	if c.comparing() {
 		return
 	}
-	var dissenter *peer
+	i := slices.IndexFunc(c.peers, func(p *peer) bool { return c.links[p] != nil && c.links[p].comparison.opinion == dissents })
+	if i < 0 {
+		return
+	}
+	dissenter, disputed := c.peers[i], c.links[c.peers[i]].comparison.mark
 	agreeing := 0
-	for _, p := range c.peers {
-		if l := c.links[p]; l != nil && l.comparison.done && !l.comparison.agrees {
-			dissenter = p
-		} else if l != nil && l.comparison.done {
+	for _, l := range c.links {
+		if l.comparison.mark != disputed { // its opinion is of another mark
+			l.comparison = comparison{mark: disputed}
+		} else if l.comparison.opinion == agrees {
 			agreeing++
 		}
 	}
-	if dissenter == nil {
+	if c.comparing() {
 		return
 	}
 	if agreeing >= 2 {
 		c.dismiss(dissenter, "its filter headers contradict ours and those of two other peers")
 		return
 	}
-	fc, disputed := &c.state.FilterChain, c.links[dissenter].comparison.mark.Height
+	fc := &c.state.FilterChain
 	back := fc.From - 1
 	for _, m := range fc.Marks {
-		if m.Height < disputed {
+		if m.Height < disputed.Height {
 			back = m.Height
 		}
 	}

@@ -21,6 +21,9 @@ const (
 	// mempoolPatience bounds what any one peer's mempool can delay a sync by.
 	mempoolPatience = 15 * time.Second
 
+	// maxLag is how many blocks behind a peer may be for its mempool to be taken.
+	maxLag = 6
+
 	maxAnnounced    = wire.MaxInvPerMsg
 	maxStandardSize = 100_000
 	maxRecentBytes  = 4 << 20
@@ -34,6 +37,7 @@ type relay struct {
 	since     time.Time // when we first asked
 	quietAt   time.Time // when the reply to mempool is given up on
 	again     bool      // the reply brought coins, whose sweeps it could not know
+	changes   int       // to its filter, when we last asked
 
 	announced []chainhash.Hash
 	fetching  map[chainhash.Hash]bool
@@ -89,7 +93,7 @@ func (s *Scanner) requestMempools() {
 		// Until the scan is done we could not tell what spends our coins.
 		if b != nil && s.watching() && s.Synced() && isReady(p) && p.owed == 0 {
 			if r.listening = b.listen(p); r.listening {
-				s.askMempool(p)
+				s.askMempool(p, b.links[p].changes)
 			} else {
 				r.asked = !s.voided
 			}
@@ -100,15 +104,17 @@ func (s *Scanner) requestMempools() {
 	}
 }
 
-func (s *Scanner) askMempool(p *peer) {
+// askMempool asks once, and again only under a filter that has changed since.
+func (s *Scanner) askMempool(p *peer, changes int) {
 	r := &p.relay
+	r.again = r.again && changes != r.changes
 	if r.since.IsZero() {
 		r.since = s.now
 	}
 	if r.asked && !r.again || r.nonce != 0 || len(r.announced) > 0 || !r.requests.spend(s.now, 1, 2, 1.0/60) {
 		return
 	}
-	r.asked, r.again = true, false
+	r.asked, r.again, r.changes = true, false, changes
 	p.send(wire.NewMsgMemPool())
 	r.nonce = s.fence(p)
 	if strings.Contains(p.UserAgent, "Satoshi") {
@@ -191,6 +197,9 @@ func (s *Scanner) offer(p *peer, tx *wire.MsgTx) bool {
 	if !s.wallet.Needs(tx, s.chain.Height()+1) {
 		return false
 	}
+	if s.chain.Shared(&p.branch) < s.chain.Height()-maxLag {
+		return true
+	}
 	paid := 0
 	for _, out := range tx.TxOut {
 		if s.wallet.Scans(out.PkScript, never) {
@@ -206,6 +215,8 @@ func (s *Scanner) offer(p *peer, tx *wire.MsgTx) bool {
 		return false
 	}
 	s.await([]*wallet.Record{r}, 0)
+	// A block that the peer has yet to see may hold a rival.
+	s.rewind(s.chain.Shared(&p.branch))
 	if paid > 0 && s.now.Sub(p.relay.since) < mempoolPatience {
 		p.relay.again = true
 	}

@@ -146,17 +146,16 @@ func (s *Scanner) hear(sl *slot) (voters []*peer, enough, covered bool) {
 }
 
 // credit enters the transactions of a checked tree that the ledger needs.
-// bodies[i] belongs to tree.Matches[i]. It returns the ids of those needed.
-func (s *Scanner) credit(sl *slot, tree *filterload.Tree, bodies []*wire.MsgTx) (needed []chainhash.Hash) {
+// bodies[i] belongs to tree.Matches[i].
+func (s *Scanner) credit(sl *slot, tree *filterload.Tree, bodies []*wire.MsgTx) {
 	for i, m := range tree.Matches {
 		r := s.wallet.Record(m.ID)
 		if r == nil && !s.wallet.Needs(bodies[i], sl.height) {
 			continue
 		}
-		needed = append(needed, m.ID)
 		if r == nil || r.Block == nil {
 			if r = s.confirm(sl, tree, m, bodies[i]); r == nil {
-				return needed
+				return
 			}
 		}
 		if !slices.Contains(sl.found, r) {
@@ -166,7 +165,6 @@ func (s *Scanner) credit(sl *slot, tree *filterload.Tree, bodies []*wire.MsgTx) 
 			}
 		}
 	}
-	return needed
 }
 
 func (s *Scanner) confirm(sl *slot, tree *filterload.Tree, m filterload.Match, tx *wire.MsgTx) *wallet.Record {
