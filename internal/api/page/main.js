@@ -1,0 +1,117 @@
+// Keeps the page current. Events say when the ledger has changed; the status is
+// polled, as progress and traffic have no events.
+
+import { Refusal, get, getJSON, listen } from "./daemon.js";
+import { copyAddress, showAddress, showBalance, showHistory, showWallets } from "./ledger.js";
+import { showState, showStatus } from "./node.js";
+import { byId, date, el, fill, notice, sentence } from "./text.js";
+
+const pageSize = 8;
+const pollInterval = 1000;
+const ledgerLifetime = 15_000; // labels change without an event
+
+let view = { wallet: "", skip: 0 }; // replaced whenever the reader chooses another
+let shown = {}; // the view, version and time of the ledger on the page
+let lastHeard = null;
+let stream = null;
+let woken = false;
+let resume = () => {};
+
+function wake() {
+  woken = true;
+  resume();
+}
+
+function choose(change) {
+  view = { ...view, ...change };
+  wake();
+}
+
+async function readAddress(wallet) {
+  try {
+    const response = await get("address/qr", { wallet });
+    return { address: response.headers.get("X-Address"), image: await response.blob() };
+  } catch (error) {
+    if (error.kind === "invalid") return { problem: "choose the wallet to be paid" };
+    if (error.kind === "not_found") return { problem: error.message };
+    throw error;
+  }
+}
+
+async function readHistory({ wallet, skip }) {
+  const response = await get("history", { wallet, skip, limit: pageSize });
+  return { entries: await response.json(), total: Number(response.headers.get("X-Total-Count")), skip };
+}
+
+async function refreshLedger(status) {
+  const wanted = view;
+  const version = [status.last_event, status.watches, status.scanned, status.synced, status.stale].join();
+  if (shown.view === wanted && shown.version === version && Date.now() - shown.time < ledgerLifetime) return;
+
+  const wallets = await getJSON("wallets");
+  if (wanted.wallet && !wallets.some(({ name }) => name === wanted.wallet)) return choose({ wallet: "", skip: 0 });
+  const [balance, history, address] = await Promise.all([
+    getJSON("balance", { wallet: wanted.wallet }),
+    readHistory(wanted),
+    wallets.length ? readAddress(wanted.wallet) : { problem: "there is no address until something is watched" },
+  ]);
+  if (view !== wanted) return;
+  if (wanted.skip > 0 && !history.entries.length) return choose({ skip: 0 });
+  showWallets(wallets, wanted.wallet);
+  showBalance(balance, status);
+  showHistory(history, status.height);
+  showAddress(address);
+  shown = { view: wanted, version, time: Date.now() };
+}
+
+async function refresh() {
+  const status = await getJSON("status");
+  // The ledger first, so that "Synced" never stands beside an earlier balance.
+  await refreshLedger(status);
+  showStatus(status);
+  lastHeard = new Date();
+  fill("link");
+  document.body.classList.remove("offline");
+  byId("main").hidden = false;
+  if (!stream) {
+    stream = new AbortController();
+    // If it fails, polling goes on, and reports a daemon that is gone.
+    listen(wake, stream.signal).catch(() => {}).finally(() => { stream = null; });
+  }
+}
+
+function showOutage(error) {
+  const since = lastHeard ? ` What is below is from ${date(lastHeard)}.` : "";
+  const run = el("code", "", "spvnode run");
+  if (error.kind === "unauthorized") {
+    showState("warn", "Locked");
+    fill("link", notice("warn", "This page needs its link.", el("span", "", "Open the one that ", run, ` printed: it changes at each start.${since}`)));
+  } else if (error instanceof Refusal) {
+    showState("bad", "Failed");
+    fill("link", notice("bad", "The daemon reports an error.", sentence(error.message) + since));
+  } else {
+    showState("bad", "Offline");
+    fill("link", notice("bad", "The daemon is not answering.", el("span", "", "See whether ", run, ` has stopped.${since}`)));
+  }
+  document.body.classList.add("offline");
+  shown = {};
+}
+
+const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
+
+byId("wallet").addEventListener("change", ({ target }) => choose({ wallet: target.value, skip: 0 }));
+byId("newer").addEventListener("click", () => choose({ skip: Math.max(view.skip - pageSize, 0) }));
+byId("older").addEventListener("click", () => choose({ skip: view.skip + pageSize }));
+byId("copy").addEventListener("click", copyAddress);
+addEventListener("hashchange", wake);
+// A browser allows a host six connections, so tabs out of sight give theirs up.
+document.addEventListener("visibilitychange", () => (document.hidden ? stream?.abort() : wake()));
+
+for (;;) {
+  woken = false;
+  const started = performance.now();
+  if (!document.hidden) await refresh().catch(showOutage);
+  // Resting as long as it worked keeps a huge wallet's page from hogging the node.
+  await sleep(Math.max(performance.now() - started, 100));
+  if (!woken) await new Promise((done) => { resume = done; setTimeout(done, pollInterval); });
+}
