@@ -1,0 +1,132 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode"
+)
+
+// Exit codes.
+const (
+	exitOK = iota
+	exitFailure
+	exitUsage
+)
+
+// A usageError is a mistake in how the command was called.
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+func usagef(format string, a ...any) error { return usageError{fmt.Errorf(format, a...)} }
+
+// Main runs the command with the arguments after its name, and returns the exit code.
+func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	app := newApp()
+	app.Reader, app.Writer, app.ErrWriter = stdin, stdout, stderr
+	app.Setup()
+	root := &cli.Command{Name: app.Name, HelpName: app.Name, Flags: app.Flags, Subcommands: app.Commands}
+	prepare(root)
+
+	var err error
+	line := commandLine{command: root}
+	switch {
+	case len(args) == 0:
+		app.Writer = stderr
+		_ = app.Run([]string{app.Name, "--help"})
+		return exitUsage
+	case args[0] == completeRequest:
+		err = complete(stdout, root, args[1:])
+	default:
+		if line, err = parseLine(root, args); err == nil && line.version {
+			_, err = fmt.Fprintln(stdout, app.Name, spvnode.Version)
+		} else if err == nil {
+			err = app.Run(line.ordered())
+		}
+	}
+	if err == nil {
+		return exitOK
+	}
+
+	console := &console{w: stderr}
+	console.line("spvnode: " + withoutSecrets(err.Error(), args, line.command))
+	var coded cli.ExitCoder
+	if errors.As(err, &usageError{}) || errors.As(err, &coded) && coded.ExitCode() == exitUsage {
+		console.line("See `" + line.command.HelpName + " --help`.")
+		return exitUsage
+	}
+	return exitFailure
+}
+
+func newApp() *cli.App {
+	return &cli.App{
+		Name:      "spvnode",
+		HelpName:  "spvnode",
+		Usage:     "follow a watch-only Bitcoin wallet without a full node",
+		UsageText: "spvnode COMMAND [options] [arguments]",
+		Description: `Start with "spvnode demo", or with a wallet of your own:
+
+   spvnode watch add --birthday 2024-01-03 zpub...
+   spvnode sync
+   spvnode balance
+
+Options may stand anywhere on the line. Those that show a variable can also be set
+by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" tells more.`,
+		Commands: []*cli.Command{
+			demoCommand(), watchCommand(), labelsCommand(),
+			syncCommand(), runCommand(), rescanCommand(),
+			statusCommand(), balanceCommand(), utxosCommand(), historyCommand(), addressCommand(), eventsCommand(),
+			proofCommand(), broadcastCommand(), bandwidthCommand(), privacyCommand(),
+			completionCommand(),
+		},
+		Flags:           append(globalFlags(), boolFlag("version", "print the version")),
+		HideVersion:     true,
+		HideHelpCommand: true,
+		ExitErrHandler:  func(*cli.Context, error) {}, // Main reports, and main exits
+		OnUsageError:    asUsageError,
+	}
+}
+
+func globalFlags() []cli.Flag {
+	return append(flagsOf(networkSetting, datadirSetting, verboseSetting), boolFlag("json", "print the result as one JSON value"))
+}
+
+func asUsageError(_ *cli.Context, err error, _ bool) error { return usageError{err} }
+
+// prepare gives every command below parent what all have in common.
+func prepare(parent *cli.Command) {
+	for _, c := range parent.Subcommands {
+		c.HelpName = parent.HelpName + " " + c.Name
+		c.HideHelpCommand = true
+		c.OnUsageError = asUsageError
+		if len(c.Subcommands) > 0 {
+			c.UsageText = c.HelpName + " COMMAND [options] [arguments]"
+			prepare(c)
+			continue
+		}
+		if c.UsageText == "" {
+			c.UsageText = c.HelpName + " [options]"
+			if c.ArgsUsage != "" {
+				c.UsageText += " " + c.ArgsUsage
+			}
+		}
+		for _, global := range globalFlags() {
+			if findFlag(c, global.Names()[0]) == nil {
+				c.Flags = append(slices.Clip(c.Flags), global)
+			}
+		}
+	}
+}
+
+func boolFlag(name, usage string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Usage: usage, DisableDefaultText: true}
+}
+
+func textFlag(name, usage string) cli.Flag {
+	return &cli.StringFlag{Name: name, Usage: usage}
+}

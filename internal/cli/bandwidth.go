@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/bandwidth"
+	"github.com/spvnode/spvnode/internal/units"
+)
+
+func bandwidthCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "bandwidth",
+		Usage: "Sync the wallet in each mode, and compare the bytes",
+		Description: `Each sync starts from nothing in a scratch store; the ledger is left alone. Full mode
+downloads every block since the birthday. The peer sees a bloom filter for each rate.
+
+False positives are transactions (bloom) or blocks (compact) that matched by chance,
+and follow-ons are later spends of their outputs. The saving is full mode's bytes
+received over the mode's own. Ledgers that differ are an error.
+
+   spvnode bandwidth --connect 127.0.0.1 --fp 0.001,0.00001 --svg bytes.svg`,
+		Flags: slices.Concat(flagsOf(connectSetting), []cli.Flag{
+			&cli.GenericFlag{Name: "mode", Usage: "the `MODES` to measure, with commas between them (default: full,compact,bloom)", Value: new(valueList)},
+			&cli.GenericFlag{Name: "fp", Usage: "bloom's false-positive `RATES`, with commas between them (default: 0.001,0.0001,0.00001)", Value: new(valueList)},
+			textFlag("svg", "also draw a chart into `FILE`"),
+		}, flagsOf(crossCheckSetting, timeoutSetting, proxySetting, dnsSetting)),
+		Action: action(compareBandwidth),
+	}
+}
+
+// listOf makes a parser of values with commas between them, which drops repeats.
+func listOf[T comparable](parse func(string) (T, error)) func(string) ([]T, error) {
+	return func(text string) (values []T, err error) {
+		for part := range strings.SplitSeq(text, ",") {
+			value, err := parse(strings.TrimSpace(part))
+			if err != nil {
+				return nil, err
+			}
+			if !slices.Contains(values, value) {
+				values = append(values, value)
+			}
+		}
+		return values, nil
+	}
+}
+
+func (in *invocation) bandwidthPlan() (bandwidth.Plan, error) {
+	modes, err := flagValue(in, "mode", nil, listOf(parseMode))
+	rates, ratesErr := flagValue(in, "fp", []float64{0.001, 0.0001, 0.00001}, listOf(parseRate))
+	err = cmp.Or(err, ratesErr)
+	switch {
+	case err != nil:
+	case slices.Contains(modes, spvnode.Auto):
+		err = usagef("--mode: auto is one of the others: use full, compact or bloom")
+	case len(in.sync.Connect) == 0:
+		err = usagef("name the peer to measure against with --connect")
+	case in.IsSet("svg"):
+		// Checked now, so that a slip does not waste the measurement.
+		folder, statErr := os.Stat(filepath.Dir(in.String("svg")))
+		if statErr != nil || !folder.IsDir() || in.String("svg") == "" {
+			err = usagef("--svg: %q is not a file in a folder that exists", in.String("svg"))
+		}
+	}
+	starting := func(name string) { in.console.notef("Measuring %s...", name) }
+	return bandwidth.Plan{Options: in.sync, Modes: modes, Rates: rates, Starting: starting}, err
+}
+
+func compareBandwidth(in *invocation) error {
+	plan, err := in.bandwidthPlan()
+	if err != nil {
+		return err
+	}
+	ctx, stop := untilInterrupted()
+	defer stop()
+	report, err := withBackend(in, func(b backend) (bandwidth.Report, error) { return bandwidth.Compare(ctx, b, plan) })
+	if err != nil && ctx.Err() != nil {
+		return errors.New("interrupted")
+	} else if err != nil {
+		return err
+	}
+	err = show(in, report, func() { in.printBandwidth(report) })
+	if in.IsSet("svg") {
+		err = cmp.Or(err, writeChart(in.String("svg"), report))
+	}
+	return cmp.Or(report.Err(), err)
+}
+
+func writeChart(path string, report bandwidth.Report) error {
+	var svg bytes.Buffer
+	if err := report.WriteSVG(&svg); err != nil {
+		return err
+	}
+	if err := os.WriteFile(path, svg.Bytes(), 0o666); err != nil {
+		return fmt.Errorf("cannot write the chart: %w", err)
+	}
+	return nil
+}
+
+func (in *invocation) printBandwidth(report bandwidth.Report) {
+	in.printTable(report.Table())
+	for _, skip := range report.Skipped {
+		in.printf("Skipped %s: %s", skip.Mode, skip.Reason)
+	}
+	if first := report.Runs[0]; report.Agree && len(report.Runs) > 1 {
+		in.printf("All %d ledgers agree: %s and %s BTC.", len(report.Runs), units.Plural(first.Transactions, "transaction"), units.BTC(first.Confirmed))
+	}
+}

@@ -1,0 +1,114 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	textunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/spvnode/spvnode/internal/units"
+)
+
+// maxBlobBytes holds a block-sized transaction, as spaced hex in UTF-16.
+const maxBlobBytes = 32 << 20
+
+// openInput opens a file, or standard input for "-".
+func (in *invocation) openInput(name string) (io.ReadCloser, error) {
+	if name == "-" {
+		return io.NopCloser(in.App.Reader), nil
+	}
+	f, err := os.Open(name)
+	if failure := new(fs.PathError); errors.As(err, &failure) {
+		return nil, fmt.Errorf("cannot read %.200s: %w", name, failure.Err)
+	}
+	return f, err
+}
+
+// readBlob returns the bytes that an argument gives as hex, or that the file it
+// names holds as hex or as they are.
+func (in *invocation) readBlob(arg string) ([]byte, error) {
+	blob, notHex := decodeHex(arg)
+	if info, err := os.Stat(arg); arg != "-" && (err != nil || info.IsDir() && notHex == nil) {
+		switch {
+		case notHex == nil:
+			return blob, nil
+		case len(arg) > 100 && !strings.Contains(arg, string(os.PathSeparator)) || errors.Is(notHex, errPSBT):
+			return nil, notHex
+		case errors.Is(err, fs.ErrNotExist):
+			return nil, fmt.Errorf("%.100q is neither hex nor the name of a file", arg)
+		}
+	}
+	r, err := in.openInput(arg)
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	data, err := readLimited(r, maxBlobBytes)
+	if err != nil {
+		return nil, err
+	}
+	// Transactions and proofs start with a version, and so with control characters.
+	if text := decodeText(data); !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && !isFiller(r) }) {
+		return decodeHex(text)
+	}
+	return data, nil
+}
+
+var errPSBT = errors.New("this is a PSBT: finalise it and extract the transaction first")
+
+func decodeHex(text string) ([]byte, error) {
+	digits := strings.Join(strings.FieldsFunc(text, isFiller), "")
+	digits = strings.TrimPrefix(strings.Trim(digits, `"'`), "0x")
+	stray := strings.TrimLeft(digits, "0123456789abcdefABCDEF")
+	switch r, _ := utf8.DecodeRuneInString(stray); {
+	case digits == "":
+		return nil, errors.New("the input is empty")
+	case strings.HasPrefix(digits, "cHNidP"):
+		return nil, errPSBT
+	case stray != "":
+		return nil, fmt.Errorf("the input is not hex: it has %q after %s; give the hex alone", r, units.Plural(len(digits)-len(stray), "digit"))
+	case len(digits)%2 == 1:
+		return nil, errors.New("the hex has an odd number of digits: copy all of it again")
+	}
+	return hex.DecodeString(digits)
+}
+
+// isFiller is true of spaces and of the invisible marks that come with copied text.
+func isFiller(r rune) bool {
+	const endOfFileMark = '\x1a' // from Windows' copy command
+	return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == endOfFileMark
+}
+
+// decodeText reads UTF-8, or UTF-16 that has a byte-order mark or starts with
+// ASCII, and ends every line with a line feed.
+func decodeText(data []byte) string {
+	var decoder transform.Transformer = transform.Nop
+	switch start := data[:min(len(data), 4)]; {
+	case bytes.Count(start, []byte{0}) != 2 || len(start) < 4:
+	case start[1] == 0 && start[3] == 0:
+		decoder = textunicode.UTF16(textunicode.LittleEndian, textunicode.IgnoreBOM).NewDecoder()
+	case start[0] == 0 && start[2] == 0:
+		decoder = textunicode.UTF16(textunicode.BigEndian, textunicode.IgnoreBOM).NewDecoder()
+	}
+	if decoded, _, err := transform.Bytes(textunicode.BOMOverride(decoder), data); err == nil {
+		data = decoded
+	}
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data))
+}
+
+func readLimited(r io.Reader, limit int64) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if int64(len(data)) > limit {
+		return nil, fmt.Errorf("the file is over the limit of %d MiB", limit>>20)
+	}
+	return data, err
+}

@@ -1,0 +1,55 @@
+package cli
+
+import (
+	"encoding/hex"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/units"
+)
+
+func proofCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "proof",
+		Usage: "Get or verify a proof that a transaction is in a block",
+		Subcommands: []*cli.Command{{
+			Name: "get", ArgsUsage: "TXID",
+			Usage:       "Print the proof of one of the wallet's confirmed transactions",
+			Description: "The hex is in the form of Bitcoin Core's gettxoutproof, and names that transaction alone.",
+			Action:      action(proofGet),
+		}, {
+			Name: "verify", ArgsUsage: "HEX|FILE|-",
+			Usage:       "Check a proof against the best chain, and print the txids that it proves",
+			Description: "The node must be synced up to the proof's block. Nothing needs to be watched.",
+			Action:      action(proofVerify),
+		}},
+	}
+}
+
+func proofGet(in *invocation) error {
+	txid := strings.ToLower(strings.TrimFunc(in.Args().First(), isFiller))
+	proof, err := withBackend(in, func(b backend) ([]byte, error) { return b.Proof(txid) })
+	if err != nil {
+		return err
+	}
+	return show(in, map[string]string{"txid": txid, "proof": hex.EncodeToString(proof)}, func() { in.printf("%x", proof) })
+}
+
+func proofVerify(in *invocation) error {
+	proof, err := in.readBlob(in.Args().First())
+	if err != nil {
+		return err
+	}
+	proven, err := withBackend(in, func(b backend) (spvnode.Proven, error) { return b.VerifyProof(proof) })
+	if err != nil {
+		return err
+	}
+	return show(in, proven, func() {
+		in.console.notef("Proven to be in block %s, with %s:", units.Count(proven.Height), units.Plural(proven.Confirmations, "confirmation"))
+		for _, txid := range proven.TxIDs {
+			in.printf("%s", txid)
+		}
+	})
+}

@@ -1,0 +1,71 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"regexp"
+	"strings"
+	"unicode"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// isSecret reports whether text has the shape of a private key or a seed phrase.
+func isSecret(text string) bool {
+	_, _, err := wallet.ParseItem(text, &chaincfg.MainNetParams)
+	return errors.Is(err, wallet.ErrSecret)
+}
+
+// spellsSeed reports whether arguments in a row are the words of a seed phrase.
+func spellsSeed(args []string) bool {
+	start := 0
+	for i := 0; i <= len(args); i++ {
+		if i < len(args) && isPlainWords(args[i]) {
+			continue
+		}
+		if i-start > 1 && isSecret(strings.Join(args[start:i], " ")) {
+			return true
+		}
+		start = i + 1
+	}
+	return false
+}
+
+// isPlainWords allows for the numbers and commas of a written-down phrase.
+func isPlainWords(arg string) bool {
+	return !strings.ContainsFunc(strings.Trim(arg, "0123456789.,;:)"), func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsMark(r) && r != ' '
+	})
+}
+
+// withoutSecrets returns an error's message, unless a secret was typed: messages
+// quote their input in too many ways to cut it out of them.
+func withoutSecrets(message string, args []string, command *cli.Command) string {
+	if spellsSeed(args) {
+		return wallet.ErrSecret.Error()
+	}
+	hexKey := regexp.MustCompile(`^(?:0x)?([0-9A-Fa-f]{64})$`)
+	for _, arg := range args {
+		if _, value, isPair := strings.Cut(arg, "="); isPair && strings.HasPrefix(arg, "-") {
+			arg = value
+		}
+		if _, err := os.Lstat(arg); err == nil {
+			continue // a long path can read like twelve words
+		}
+		// A key in hex cannot be told from a transaction id, so it is hidden
+		// only where none was asked for, and the message is kept if it can be.
+		if key := hexKey.FindStringSubmatch(strings.TrimLeft(arg, "-")); key != nil {
+			if command.ArgsUsage == "TXID" || !strings.Contains(strings.ToLower(message), strings.ToLower(key[1][:16])) {
+				continue
+			}
+			return wallet.ErrSecret.Error()
+		}
+		if isSecret(arg) {
+			return wallet.ErrSecret.Error()
+		}
+	}
+	return message
+}

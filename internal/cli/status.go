@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/units"
+)
+
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "status",
+		Usage:       "Show how far the node is synced, and a daemon's peers",
+		Description: "Reads the store and contacts no peer. All wallets share one chain and one scan.",
+		Flags:       flagsOf(walletSetting.described("count only what the wallet with this `NAME` watches")),
+		Action:      action(status),
+	}
+}
+
+func status(in *invocation) error {
+	st, err := withBackend(in, func(b backend) (spvnode.Status, error) {
+		st, err := b.Status()
+		if err != nil || in.wallet == "" {
+			return st, err
+		}
+		watches, err := b.Watches(in.wallet)
+		st.Watches = len(watches)
+		return st, err
+	})
+	if err != nil {
+		return err
+	}
+	dir, err := in.node.Dir()
+	if err != nil {
+		return err
+	}
+	return show(in, st, func() { in.printTable(statusRows(st, dir)) })
+}
+
+func statusRows(st spvnode.Status, dir string) (rows [][]string) {
+	add := func(name, format string, a ...any) { rows = append(rows, []string{name, fmt.Sprintf(format, a...)}) }
+	add("Network", "%s", st.Network)
+	add("Folder", "%s", dir)
+	add("State", "%s", describeState(st))
+	add("Best block", "%s of %s", units.Count(st.Height), formatTime(st.Time))
+	add("", "%s", st.Hash)
+	add("Watching", "%s", units.Plural(st.Watches, "descriptor"))
+	if st.Watches > 0 && st.Scanned >= max(st.ScanFrom, 1) {
+		add("Scanned", "blocks %s to %s", units.Count(st.ScanFrom), units.Count(st.Scanned))
+	}
+	if st.SingleSourceFrom != nil {
+		add("", "some on one peer's word alone, from block %s", units.Count(*st.SingleSourceFrom))
+	}
+	if st.Mode != "" {
+		add("Mode", "%s", st.Mode)
+	}
+	if f := st.Filter; f != nil {
+		add("Bloom filter", "%d of %s with %d hashes, for a rate of %s", f.Count, units.Bytes(int64(f.Bytes)), f.Hashes, units.Approx(f.TargetRate))
+		if f.Fill > 0 {
+			add("", "%.1f%% full at a peer, with a rate of %s", 100*f.Fill, units.Approx(f.Rate))
+		}
+	}
+	if st.Running {
+		add("Traffic", "%s received, %s sent", units.Bytes(st.BytesReceived), units.Bytes(st.BytesSent))
+	}
+	for _, p := range st.Peers {
+		add("Peer", "%s (%s) %s", p.Addr, describePeer(p), p.UserAgent)
+	}
+	for _, f := range st.Faults {
+		add("Faulty peer", "%s: %s", f.Peer, f.Evidence)
+	}
+	return rows
+}
+
+func describeState(st spvnode.Status) string {
+	switch {
+	case st.Synced && st.Stale:
+		return "stale: the best block is over a day old or below the last checkpoint"
+	case st.Synced && st.Running:
+		return "synced, and following the chain"
+	case st.Synced:
+		return "synced, as of the last sync"
+	case st.Problem != "":
+		return "not synced: " + st.Problem
+	case st.Running:
+		return "syncing to block " + units.Count(st.Target)
+	}
+	return "not synced: run `spvnode sync`"
+}
+
+func describePeer(p spvnode.Peer) string {
+	traits := []string{"unencrypted"}
+	if p.Encrypted {
+		traits[0] = "encrypted"
+	}
+	if p.Bloom {
+		traits = append(traits, "bloom")
+	}
+	if p.Compact {
+		traits = append(traits, "compact")
+	}
+	return strings.Join(traits, ", ")
+}

@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/dates"
+	"github.com/spvnode/spvnode/internal/units"
+)
+
+func parseSwitch(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "1", "yes", "on":
+		return true, nil
+	case "false", "0", "no", "off":
+		return false, nil
+	}
+	return false, fmt.Errorf("%.40q is neither true nor false", text)
+}
+
+func parseMode(text string) (spvnode.Mode, error) {
+	switch mode := spvnode.Mode(strings.ToLower(text)); mode {
+	case spvnode.Auto, spvnode.Bloom, spvnode.Compact, spvnode.Full:
+		return mode, nil
+	}
+	return "", fmt.Errorf("unknown mode %.40q: use auto, bloom, compact or full", text)
+}
+
+func parseRate(text string) (float64, error) {
+	if rate, err := strconv.ParseFloat(text, 64); err == nil && rate > 0 && rate < 1 {
+		return rate, nil
+	}
+	return 0, fmt.Errorf("%.40q is not a rate above 0 and below 1, such as 0.0001", text)
+}
+
+// parseCount reads a whole number, which may be written 1,000,000 or 1e6.
+func parseCount(text string, least, most int64) (int64, error) {
+	digits := strings.ReplaceAll(text, ",", "")
+	x, err := strconv.ParseFloat(digits, 64)
+	inRange := err == nil && x == math.Trunc(x) && x >= float64(least) && x <= float64(most)
+	// "1.000" is a thousand to some, and "1,5" is no whole number.
+	ambiguous := strings.Contains(text, ".") && !strings.ContainsAny(text, "eE") || digits != text && units.Count(int64(x)) != text
+	if !inRange || ambiguous {
+		return 0, fmt.Errorf("%.40q is not a whole number from %s to %s", text, units.Count(least), units.Count(most))
+	}
+	return int64(x), nil
+}
+
+func parseTimeout(text string) (time.Duration, error) {
+	timeout, err := time.ParseDuration(text)
+	if _, notNumber := strconv.ParseFloat(text, 64); notNumber == nil {
+		timeout, err = time.ParseDuration(text + "s")
+	}
+	if err != nil || timeout <= 0 {
+		return 0, fmt.Errorf("%.40q is not a time above zero, such as 90 (seconds), 30s or 2m", text)
+	}
+	return timeout, nil
+}
+
+func parseSize(text string) (int64, error) {
+	number := strings.TrimRight(strings.ToLower(text), "kmgib")
+	scale := map[string]float64{
+		"": 1, "b": 1, "k": 1e3, "kb": 1e3, "m": 1e6, "mb": 1e6, "g": 1e9, "gb": 1e9,
+		"kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30,
+	}[strings.ToLower(text)[len(number):]]
+	if x, err := strconv.ParseFloat(strings.TrimSpace(number), 64); err == nil && scale > 0 && x >= 0 && x*scale < 1<<62 {
+		return int64(x * scale), nil
+	}
+	return 0, fmt.Errorf("%.40q is not a size, such as 0, 500MB or 2GiB", text)
+}
+
+func parseBirthday(text string) (spvnode.Birthday, error) {
+	height, date, err := dates.ParseBirthday(text)
+	return spvnode.Birthday{Height: height, Date: date}, err
+}
+
+// parseListenAddress takes a port alone to mean that port on loopback.
+func parseListenAddress(text string) (string, error) {
+	host, port, err := net.SplitHostPort(text)
+	if err != nil {
+		host, port = "127.0.0.1", text
+	}
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return "", fmt.Errorf("%.60q is not HOST:PORT, such as 127.0.0.1:8080", text)
+	}
+	return net.JoinHostPort(host, port), nil
+}
+
+// expandHome does what the shell does not for --datadir=~/x or a service's variables.
+func expandHome(path string) (string, error) {
+	if path != "~" && !strings.HasPrefix(path, "~/") {
+		return path, nil
+	}
+	home, err := os.UserHomeDir()
+	return home + path[1:], err
+}
