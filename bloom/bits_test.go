@@ -97,3 +97,19 @@ func TestSipHashPathsGiveTheSameBits(t *testing.T) {
 		require.Equal(t, want, got)
 	})
 }
+
+func TestRicePathsGiveTheSameValues(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 3000 {
+		data := randomBytes(random, random.IntN(200))
+		for i := range min(len(data), random.IntN(12)) {
+			data[len(data)/2-i/2] = 0xff
+		}
+		ours := riceReader{data: data, shift: random.Uint64N(maxRiceShift + 1), pos: random.Uint64N(40)}
+		twin, limit, n := ours, uint64(maxRiceValue)>>random.IntN(63), random.IntN(100)
+		want, got := make([]uint64, n), make([]uint64, n)
+		require.Equal(t, twin.fillShortGo(want, limit), ours.fillShort(got, limit))
+		require.Equal(t, want, got)
+		require.Equal(t, twin, ours)
+	}
+}

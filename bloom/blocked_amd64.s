@@ -39,20 +39,26 @@ GLOBL one<>(SB), RODATA|NOPTR, $8
 	SHRQ  $32, DX            \
 	XORQ  DX, AX
 
-// SETUP loads what LOCATE needs, from the filter in DI.
+// FILTER loads what LINE needs, from the filter in DI.
+#define FILTER \
+	MOVQ (Blocked_scale+scale_span)(DI), R8  \
+	MOVQ (Blocked_scale+scale_folds)(DI), CX \
+	MOVQ (Blocked_bits+bitArray_words)(DI), DI
+
+// LINE turns the hash in AX into the offset of its line, in DX.
+#define LINE \
+	MULQ  R8         \
+	SHRXQ CX, DX, DX \
+	SHLQ  $6, DX
+
 #define SETUP \
-	MOVQ         (Blocked_scale+scale_span)(DI), R8    \
-	MOVQ         (Blocked_scale+scale_folds)(DI), CX   \
-	MOVQ         (Blocked_bits+bitArray_words)(DI), DI \
+	FILTER \
 	VPBROADCASTQ one<>(SB), Y4
 
-// LOCATE turns the hash in AX into the offset of its line, in DX, and its bits
-// in that line, in Y0 and Y1.
+// LOCATE is LINE that also leaves the hash's bits in Y0 and Y1.
 #define LOCATE \
 	VMOVD        AX, X1                 \
-	MULQ         R8                     \
-	SHRXQ        CX, DX, DX             \
-	SHLQ         $6, DX                 \
+	LINE                                \
 	VPBROADCASTD X1, Y1                 \
 	VPMULLD      ·lineSalts(SB), Y1, Y1 \
 	VPSRLD       $26, Y1, Y1            \
@@ -102,30 +108,34 @@ TEXT ·hasShortAVX2(SB), NOSPLIT, $0-33
 	VZEROUPPER
 	RET
 
-// func hashShortKeys(hashes *[batchKeys]uint64, keys [][]byte) int
-TEXT ·hashShortKeys(SB), NOSPLIT, $0-40
-	MOVQ hashes+0(FP), DI
-	MOVQ keys_base+8(FP), SI
+// func hashShortKeys(f *Blocked, hashes *[batchKeys]uint64, keys [][]byte) int
+TEXT ·hashShortKeys(SB), NOSPLIT, $0-48
+	MOVQ f+0(FP), DI
+	MOVQ hashes+8(FP), R9
+	MOVQ keys_base+16(FP), SI
+	FILTER
 	XORL BX, BX
 	JMP  more
 
 next:
-	MOVQ (SI), R10
-	MOVQ 8(SI), R11
-	LEAQ -const_leastShortKey(R11), AX
-	CMPQ AX, $(const_mostShortKey-const_leastShortKey)
-	JHI  done
+	MOVQ       (SI), R10
+	MOVQ       8(SI), R11
+	LEAQ       -const_leastShortKey(R11), AX
+	CMPQ       AX, $(const_mostShortKey-const_leastShortKey)
+	JHI        done
 	HASH
-	MOVQ AX, (DI)(BX*8)
-	ADDQ $24, SI
-	INCQ BX
+	MOVQ       AX, (R9)(BX*8)
+	LINE
+	PREFETCHT0 (DI)(DX*1)
+	ADDQ       $24, SI
+	INCQ       BX
 
 more:
-	CMPQ BX, keys_len+16(FP)
+	CMPQ BX, keys_len+24(FP)
 	JLT  next
 
 done:
-	MOVQ BX, ret+32(FP)
+	MOVQ BX, ret+40(FP)
 	RET
 
 // func addHashesAVX2(f *Blocked, hashes []uint64)

@@ -185,7 +185,7 @@ func (r *fileReader) readBlock(block bitArray) error {
 		return fmt.Errorf("%w: block %d fails its checksum, and a %v filter cannot be salvaged; copy or build it again",
 			ErrDamaged, r.blocks, r.header.Kind)
 	case !r.salvage:
-		return fmt.Errorf("%w: block %d fails its checksum; salvage it, or copy or build it again", ErrDamaged, r.blocks)
+		return fmt.Errorf("%w: block %d fails its checksum; copy or build it again, or read it with the salvage option", ErrDamaged, r.blocks)
 	}
 	r.damaged++
 	for i := range block.words {

@@ -85,9 +85,9 @@ func (r *riceReader) fill(values []uint64, limit uint64) error {
 	return nil
 }
 
-// fillShort is fill's fast path. It reads codes that lie within one window and
+// fillShortGo is fill's fast path. It reads codes that lie within one window and
 // away from the end, and returns how many.
-func (r *riceReader) fillShort(values []uint64, limit uint64) int {
+func (r *riceReader) fillShortGo(values []uint64, limit uint64) int {
 	data, shift, pos, value := r.data, r.shift%64, r.pos, r.value
 	n := 0
 	// Each window yields the codes that fit; one that yields none ends the loop.

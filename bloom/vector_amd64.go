@@ -8,6 +8,7 @@ import "golang.org/x/sys/cpu"
 // The assembly checks no bounds: it relies on the sizes that constructors and
 // restore functions have checked.
 
+// Every processor with both of these also has LZCNT.
 var hasVectors = cpu.X86.HasAVX2 && cpu.X86.HasBMI2
 
 func (f *BIP37) add(key []byte) {
@@ -63,9 +64,9 @@ func (f *Blocked) contains(key []byte) bool {
 const batchKeys = 64
 
 // hashBatch hashes as many keys as fit.
-func hashBatch(hashes *[batchKeys]uint64, keys [][]byte) []uint64 {
+func (f *Blocked) hashBatch(hashes *[batchKeys]uint64, keys [][]byte) []uint64 {
 	keys = keys[:min(len(keys), batchKeys)]
-	for i := hashShortKeys(hashes, keys); i < len(keys); i++ {
+	for i := hashShortKeys(f, hashes, keys); i < len(keys); i++ {
 		hashes[i] = hashKey(keys[i])
 	}
 	return hashes[:len(keys)]
@@ -78,7 +79,7 @@ func (f *Blocked) addBatch(keys [][]byte) {
 	}
 	var hashes [batchKeys]uint64
 	for at := 0; at < len(keys); at += batchKeys {
-		addHashesAVX2(f, hashBatch(&hashes, keys[at:]))
+		addHashesAVX2(f, f.hashBatch(&hashes, keys[at:]))
 	}
 }
 
@@ -89,8 +90,15 @@ func (f *Blocked) containsBatch(keys [][]byte, found []bool) {
 	}
 	var hashes [batchKeys]uint64
 	for at := 0; at < len(keys); at += batchKeys {
-		hasHashesAVX2(f, hashBatch(&hashes, keys[at:]), &found[at])
+		hasHashesAVX2(f, f.hashBatch(&hashes, keys[at:]), &found[at])
 	}
+}
+
+func (r *riceReader) fillShort(values []uint64, limit uint64) int {
+	if !hasVectors {
+		return r.fillShortGo(values, limit)
+	}
+	return fillShortBMI2(r, values, limit)
 }
 
 func sipHashRows(key sipKey, rows []sipRow, width int, out []sipRow) {
@@ -115,10 +123,11 @@ func addShortAVX2(f *Blocked, key []byte)
 //go:noescape
 func hasShortAVX2(f *Blocked, key []byte) bool
 
-// hashShortKeys hashes keys up to the first that is not short, and returns how many.
+// hashShortKeys hashes keys up to the first that is not short, and returns how
+// many. It starts each one's line on its way into the cache.
 //
 //go:noescape
-func hashShortKeys(hashes *[batchKeys]uint64, keys [][]byte) int
+func hashShortKeys(f *Blocked, hashes *[batchKeys]uint64, keys [][]byte) int
 
 //go:noescape
 func addHashesAVX2(f *Blocked, hashes []uint64)
@@ -127,6 +136,9 @@ func addHashesAVX2(f *Blocked, hashes []uint64)
 //
 //go:noescape
 func hasHashesAVX2(f *Blocked, hashes []uint64, found *bool)
+
+//go:noescape
+func fillShortBMI2(r *riceReader, values []uint64, limit uint64) int
 
 //go:noescape
 func sipHashRowsAVX2(state *[4]uint64, rows []sipRow, width int, out []sipRow)

@@ -11,6 +11,10 @@ func (f *Blocked) contains(key []byte) bool { return f.containsGo(hashKey(key)) 
 func (f *Blocked) addBatch(keys [][]byte)                    { f.addBatchGo(keys) }
 func (f *Blocked) containsBatch(keys [][]byte, found []bool) { f.containsBatchGo(keys, found) }
 
+func (r *riceReader) fillShort(values []uint64, limit uint64) int {
+	return r.fillShortGo(values, limit)
+}
+
 func sipHashRows(key sipKey, rows []sipRow, width int, out []sipRow) {
 	sipHashRowsGo(key, rows, width, out)
 }
