@@ -1,0 +1,97 @@
+package filtercmd
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode/bloom"
+)
+
+// checkOutput finds what is wrong with --out before any long work is done.
+func checkOutput(c *cli.Context, keyFiles ...string) error {
+	path := c.String("out")
+	switch {
+	case path == "":
+		return usage("%s needs --out FILTER, the file to write", c.Command.Name)
+	case path == stream && c.Bool("json"):
+		return usage("--out - and --json both want standard output; leave one out")
+	case path == stream && isTerminal(c.App.Writer):
+		return usage("a filter is binary; redirect standard output, or give --out a file")
+	case path == stream:
+		return nil
+	}
+	if _, err := os.Stat(filepath.Dir(path)); err != nil {
+		return fmt.Errorf("--out needs a folder that exists: %w", err)
+	}
+	if existing, err := os.Stat(path); err == nil {
+		if existing.IsDir() {
+			return usage("--out %s is a folder; name a file", path)
+		}
+		for _, name := range keyFiles {
+			if existing.Mode().IsRegular() && os.SameFile(existing, inputInfo(c, name)) {
+				return usage("--out %s would overwrite the keys; name another file", path)
+			}
+		}
+	}
+	return nil
+}
+
+// inputInfo returns nil for an input that is no file.
+func inputInfo(c *cli.Context, name string) (info os.FileInfo) {
+	if name != stream {
+		info, _ = os.Stat(name)
+	} else if file, ok := c.App.Reader.(*os.File); ok {
+		info, _ = file.Stat()
+	}
+	return info
+}
+
+// save writes f to --out, and describes it unless that is standard output.
+func save(c *cli.Context, f bloom.Filter) error {
+	write := func(w io.Writer) error { return bloom.Write(w, f) }
+	if c.Bool("compress") {
+		write = func(w io.Writer) error { return bloom.WriteCompressed(w, f) }
+	}
+	path := c.String("out")
+	if path == stream {
+		return write(c.App.Writer)
+	}
+	if err := replaceFile(path, write); err != nil {
+		return fmt.Errorf("writing %s: %w", path, err)
+	}
+	return printResult(c, describe(f))
+}
+
+// replaceFile leaves path as it was unless all of the new file is on disk.
+func replaceFile(path string, write func(io.Writer) error) error {
+	existing, statErr := os.Stat(path)
+	if statErr == nil && !existing.Mode().IsRegular() {
+		device, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(write(device), device.Close())
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	mode := os.FileMode(0o666)
+	if statErr == nil {
+		mode = existing.Mode().Perm()
+	}
+	temporary, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".filter-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temporary.Name())
+	if err := errors.Join(write(temporary), temporary.Sync(), temporary.Close()); err != nil {
+		return err
+	}
+	return os.Rename(temporary.Name(), path)
+}
