@@ -1,0 +1,161 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+
+	"github.com/spvnode/spvnode/bloom"
+	"github.com/spvnode/spvnode/internal/chart"
+)
+
+const (
+	kindKeys  = 100_000
+	kindRate  = 0.01
+	tolerance = 0.15
+)
+
+// A kind builds a filter of keys at kindRate.
+type kind struct {
+	name  string
+	keys  int
+	build func(keys [][]byte) bloom.Filter
+}
+
+func filled[F bloom.Adder](create func(int, float64) (F, error)) func([][]byte) bloom.Filter {
+	return func(keys [][]byte) bloom.Filter {
+		f := must(create(len(keys), kindRate))
+		for _, key := range keys {
+			f.Add(key)
+		}
+		return f
+	}
+}
+
+func kinds() []kind {
+	exceptions := randomKeys(3, kindKeys)
+	entries := map[string]uint64{}
+	for i, key := range randomKeys(1, kindKeys) {
+		entries[string(key)] = uint64(i % 16)
+	}
+	return []kind{
+		{"BIP37", bloom.BIP37Capacity(kindRate), filled(func(n int, p float64) (*bloom.BIP37, error) {
+			size, hashes, err := bloom.PlanBIP37(n, p)
+			check(err)
+			return bloom.NewBIP37(size, hashes, 0)
+		})},
+		{"Classic", kindKeys, filled(bloom.NewClassic)},
+		{"Partitioned", kindKeys, filled(bloom.NewPartitioned)},
+		{"Blocked", kindKeys, filled(bloom.NewBlocked)},
+		{"ConcurrentBlocked", kindKeys, filled(bloom.NewConcurrentBlocked)},
+		{"Counting", kindKeys, filled(bloom.NewCounting)},
+		{"Scalable, from 1,000 keys", kindKeys, filled(func(_ int, p float64) (*bloom.Scalable, error) { return bloom.NewScalable(1000, p) })},
+		{"Cuckoo", kindKeys, func(keys [][]byte) bloom.Filter {
+			f := must(bloom.NewCuckoo(len(keys), kindRate))
+			for _, key := range keys {
+				check(f.Add(key))
+			}
+			return f
+		}},
+		{"Layered, depth 2", kindKeys, filled(func(n int, p float64) (*bloom.Layered, error) { return bloom.NewLayered(n, p, 2) })},
+		{"MultiSet, 8 sets", kindKeys, func(keys [][]byte) bloom.Filter {
+			f := must(bloom.NewMultiSet(len(keys), kindRate, 8))
+			for i, key := range keys {
+				check(f.Add(key, i%8))
+			}
+			return f
+		}},
+		{"Decaying", kindKeys, filled(func(n int, p float64) (*bloom.Decaying, error) { return bloom.NewDecaying(n, p, kindRate) })},
+		{"Cascade, as many exceptions", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewCascade(keys, exceptions, kindRate)) }},
+		{"Bloomier, 4-bit values", kindKeys, func([][]byte) bloom.Filter { return must(bloom.NewBloomier(entries, kindRate)) }},
+		{"Golomb", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewGolomb(keys, kindRate)) }},
+	}
+}
+
+func share(f bloom.Filter, keys [][]byte) float64 {
+	found := 0
+	for _, key := range keys {
+		if f.Contains(key) {
+			found++
+		}
+	}
+	return float64(found) / float64(len(keys))
+}
+
+func checkNear(what string, measured, predicted float64) error {
+	if math.Abs(measured/predicted-1) > tolerance {
+		return fmt.Errorf("%s: measured %.5f, predicted %.5f", what, measured, predicted)
+	}
+	return nil
+}
+
+func reportKinds(turns int, chartFolder string) error {
+	rates := chart.Bars{Title: "False positives at a target of 1%", Axis: "percent", Series: []string{"predicted", "measured"}}
+	sizes := chart.Bars{Title: "Size at a target of 1%", Axis: "bits a key", Series: []string{"used", "lower bound"}, Log: true}
+	speeds := chart.Bars{Title: "Time for each key", Axis: "nanoseconds", Series: []string{"build", "hit", "miss"}, Log: true}
+	fmt.Println("\n| Kind | Predicted | Measured | Bits a key | Lower bound | Build, ns | Hit, ns | Miss, ns |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+	strangers := randomKeys(2, 1_000_000)
+	var failed error
+	var forgetting string
+	for _, k := range kinds() {
+		members, n := randomKeys(1, k.keys), float64(k.keys)
+		f := k.build(members)
+		if decaying, ok := f.(*bloom.Decaying); ok {
+			var err error
+			forgetting, members, err = measureForgetting(decaying)
+			failed = errors.Join(failed, err)
+		} else if share(f, members) != 1 {
+			failed = errors.Join(failed, fmt.Errorf("%s has false negatives", k.name))
+		}
+		stats, measured := f.Stats(), share(f, strangers)
+		failed = errors.Join(failed, checkNear(k.name, measured, stats.Rate))
+		if measured > (1+tolerance)*kindRate {
+			failed = errors.Join(failed, fmt.Errorf("%s: measured %.5f is over the target", k.name, measured))
+		}
+		times := fastest(turns, 1, func() { k.build(members) }, func() { share(f, members) }, func() { share(f, strangers[:k.keys]) })
+		size, bound := float64(stats.Bits)/n, bloom.LowerBound(stats.Rate)
+		fmt.Printf("| %s | %.3f%% | %.3f%% | %.1f | %.1f | %.0f | %.0f | %.0f |\n",
+			k.name, 100*stats.Rate, 100*measured, size, bound, times[0]/n, times[1]/n, times[2]/n)
+		rates.Groups = append(rates.Groups, chart.Group{Label: k.name, Values: []float64{100 * stats.Rate, 100 * measured}})
+		sizes.Groups = append(sizes.Groups, chart.Group{Label: k.name, Values: []float64{size, bound}})
+		speeds.Groups = append(speeds.Groups, chart.Group{Label: k.name, Values: []float64{times[0] / n, times[1] / n, times[2] / n}})
+	}
+	fmt.Print(forgetting)
+	if chartFolder == "" {
+		return failed
+	}
+	for name, bars := range map[string]chart.Bars{"rate": rates, "size": sizes, "speed": speeds} {
+		var svg bytes.Buffer
+		check(bars.WriteSVG(&svg))
+		failed = errors.Join(failed, os.WriteFile(filepath.Join(chartFolder, "filters-"+name+".svg"), svg.Bytes(), 0o644))
+	}
+	return failed
+}
+
+// measureForgetting runs f well past its first sweep. It returns a table of the
+// false negatives by age, and the last keys added.
+func measureForgetting(f *bloom.Decaying) (table string, recent [][]byte, err error) {
+	const settled = 15 * kindKeys
+	stream := randomKeys(4, settled+5*kindKeys)
+	ages := []int{kindKeys * 3 / 4, kindKeys, 2 * kindKeys, 3 * kindKeys}
+	lost := make([]float64, len(ages))
+	bloom.AddBatch(f, stream[:settled])
+	for at := settled; at < len(stream); at++ {
+		f.Add(stream[at])
+		for i, age := range ages {
+			if !f.Contains(stream[at-age]) {
+				lost[i]++
+			}
+		}
+	}
+	table = "\n| Decaying: adds since the key | Predicted lost | Measured lost |\n|--:|--:|--:|\n"
+	for i, age := range ages {
+		measured := lost[i] / float64(len(stream)-settled)
+		table += fmt.Sprintf("| %d | %.3f%% | %.3f%% |\n", age, 100*f.MissRate(age), 100*measured)
+		err = errors.Join(err, checkNear(fmt.Sprint("Decaying's losses at age ", age), measured, f.MissRate(age)))
+	}
+	return table, stream[len(stream)-kindKeys:], err
+}
