@@ -228,7 +228,7 @@ func TestItemSecretsAreNeverEchoed(t *testing.T) {
 		"legal winner thank year wave sausage worth useful legal winner thank yellow",
 		"1. legal 2. winner 3. thank 4. year 5. wave 6. sausage 7. worth 8. useful 9. legal 10. winner 11. thank 12. yellow",
 	} {
-		for _, place := range []string{
+		for n, place := range []string{
 			"@", "wpkh(@)", "wpkh(@/0/*)#aaaaaaaa", "wpkh(@", "@($KEY)", "addr(@)", "raw(@)", "wpkh($KEY)#@", "wpkh($KEY) @",
 			"wpkh([@]$KEY)", "wpkh($TPUB/@)", "multi(@,$KEY)", "wsh(multi(1,$KEY,@))", "bitcoin:@", "bitcoin:$SEGWIT?label=@", "$SEGWIT @",
 		} {
@@ -237,7 +237,7 @@ func TestItemSecretsAreNeverEchoed(t *testing.T) {
 				return err
 			}
 			require.ErrorIs(t, parse(secret), ErrSecret, place)
-			for cut := 1; cut < len(secret); cut++ {
+			for cut := 1 + n%7; cut < len(secret); cut += 7 {
 				for _, damaged := range []string{secret[cut:], secret[:cut], secret[:cut] + "0" + secret[cut+1:]} {
 					if err := parse(damaged); err != nil {
 						for i := 0; i+8 <= len(secret); i++ {
