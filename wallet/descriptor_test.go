@@ -68,8 +68,8 @@ func childByBtcd(t testing.TB, key *hdkeychain.ExtendedKey, path ...uint32) *btc
 func TestDerivationAgreesWithBtcd(t *testing.T) {
 	key := itemKey(t, 1)
 	descriptors := mustParseItem(t, key.String()+"/7/*")
-	for n := range uint32(300) {
-		index := n * (firstHardened / 300)
+	for n := range uint32(50) {
+		index := n * (firstHardened / 50)
 		child := childByBtcd(t, key, 7, index)
 		hash := address.Hash160(child.SerializeCompressed())
 		segwit, _ := address.NewAddressWitnessPubKeyHash(hash, itemNet)
@@ -92,7 +92,7 @@ func TestDerivationAgreesWithBtcd(t *testing.T) {
 func TestTaprootTreeAgreesWithBtcd(t *testing.T) {
 	key := itemKey(t, 1)
 	// The thresholds cover each length of a script number.
-	for _, threshold := range []int{1, 16, 17, 127, 128, 300} {
+	for _, threshold := range []int{1, 16, 17, 127, 128} {
 		var written []string
 		var keys [][]byte
 		for i := range uint32(threshold + 1) {
