@@ -60,6 +60,7 @@ func TestPageShowsTheWallets(t *testing.T) {
 	b.chooseWallet("savings")
 	b.await("#confirmed", "1.00000000")
 	assert.Equal(t, savings.Address(0, 1), b.text("#address"))
+	assert.Equal(t, "into savings", b.text("#payee"))
 	assert.Equal(t, "1 transaction", b.text("#history-count"))
 	_, err = d.client.Unwatch("savings")
 	require.NoError(t, err)

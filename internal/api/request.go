@@ -112,7 +112,7 @@ func (r *request) readBody(read func(*json.Decoder) error) error {
 	if errors.Is(err, io.EOF) {
 		err = errors.New("it is empty or cut short")
 	}
-	return failf(kindInvalid, "the body is not the JSON that this route takes: %s", strings.TrimPrefix(err.Error(), "json: "))
+	return failf(kindInvalid, "the body is not the JSON that this route takes: %s", strings.Replace(err.Error(), "json: ", "", 1))
 }
 
 func readObject[T any](r *request) (value T, err error) {

@@ -5,6 +5,9 @@ import { amount, byId, count, date, el, facts, fill, plain, plural, sentence } f
 export function showWallets(wallets, chosen) {
   const options = wallets.map(({ name }) => new Option(plain(name), name));
   fill("wallet", new Option("All wallets", ""), ...options);
+  // Asked for no wallet in particular, the node gives the default one's address.
+  const payee = wallets.length > 1 && wallets.find(({ name }) => name === (chosen || "default"));
+  fill("payee", payee ? `into ${plain(payee.name)}` : "");
   byId("wallet").hidden = wallets.length < 2;
   if (byId("wallet").value !== chosen) byId("wallet").value = chosen;
 }
@@ -13,6 +16,7 @@ export function showBalance(balance, status) {
   fill("confirmed", amount(balance.confirmed_sat));
   byId("confirmed").style.setProperty("--digits", byId("confirmed").textContent.length);
   fill("unconfirmed", amount(balance.unconfirmed_sat, true));
+  fill("unconfirmed-note", status.mode === "compact" ? "Compact filters cannot see payments until they are mined" : "Unproven until mined, and not counted above");
   fill("immature", amount(balance.immature_sat));
   byId("unconfirmed").parentElement.className = balance.unconfirmed_sat ? "warn" : "";
   byId("immature-box").hidden = !balance.immature_sat;

@@ -1,0 +1,132 @@
+package api
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"iter"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/testnet"
+)
+
+// frames returns a function that reads a stream's next message.
+func frames(t *testing.T, a answer) func() string {
+	require.Equal(t, "text/event-stream", a.header.Get("Content-Type"))
+	lines := bufio.NewReader(a.body)
+	return func() (frame string) {
+		for !strings.HasSuffix(frame, "\n\n") {
+			line, err := lines.ReadString('\n')
+			require.NoError(t, err)
+			frame += line
+		}
+		return frame
+	}
+}
+
+func TestStreamStartsWhereItIsAsked(t *testing.T) {
+	d := newDaemon(t, func(l *limits) { l.heartbeat = 10 * time.Millisecond })
+	d.pay(4)
+	d.sync()
+
+	next := frames(t, d.send("GET /v1/events", ""))
+	assert.Equal(t, fmt.Sprintf("id: %d\n\n", d.status().LastEvent), next())
+	assert.Equal(t, ": heartbeat\n\n", next())
+
+	for after, a := range map[int]answer{
+		0: d.send("GET /v1/events?after=0", ""),
+		2: d.send("GET /v1/events?after=0", "", "Last-Event-ID", "2"),
+	} {
+		next := frames(t, a)
+		assert.Equal(t, fmt.Sprintf("id: %d\n\n", after), next())
+		frame := next()
+		for frame == ": heartbeat\n\n" {
+			frame = next()
+		}
+		assert.Regexp(t, fmt.Sprintf(`^id: %d\nevent: confirmed\ndata: \{"id":%[1]d,.*\}\n\n$`, after+1), frame)
+	}
+}
+
+func TestClientLosesNothingWhenItsStreamIsCut(t *testing.T) {
+	d := newDaemon(t, func(l *limits) { l.heartbeat = time.Millisecond })
+	d.run(d.startPeer(testnet.PeerOptions{}).Addr())
+	proxy, err := testnet.StartProxy(d.addr(), 0)
+	require.NoError(t, err)
+	defer proxy.Close()
+	d.client.url = "http://" + proxy.Addr()
+
+	next, stop := iter.Pull2(d.client.Events(waiting(t), 0))
+	defer stop()
+	for want, err := range d.node.Events(waiting(t), 0) {
+		require.NoError(t, err)
+		got, err, _ := next()
+		require.NoError(t, err)
+		require.Equal(t, want, got)
+		if want.ID == 12 {
+			return
+		}
+		if want.ID%3 == 0 {
+			proxy.Drop()
+		}
+		d.pay(1)
+	}
+	t.Fatal("the events ran out")
+}
+
+func TestStreamEndsWithItsContextOrTheDaemon(t *testing.T) {
+	for name, end := range map[string]func(*daemon, context.CancelFunc){
+		"":                   func(_ *daemon, cancel context.CancelFunc) { cancel() },
+		"lost the daemon":    func(d *daemon, _ context.CancelFunc) { d.server.Close() },
+		"the node is closed": func(d *daemon, _ context.CancelFunc) { d.node.Close() },
+	} {
+		d := newDaemon(t)
+		d.sync()
+		ctx, cancel := context.WithCancel(waiting(t))
+		var last error
+		for _, last = range d.client.Events(ctx, 0) {
+			end(d, cancel)
+		}
+		if cancel(); name == "" {
+			assert.NoError(t, last)
+		} else {
+			assert.ErrorContains(t, last, name)
+		}
+	}
+}
+
+func TestTrimmedEventsAreReported(t *testing.T) {
+	dataDir := t.TempDir()
+	db, err := store.Open(filepath.Join(dataDir, "regtest", "store"), "regtest")
+	require.NoError(t, err)
+	_, err = db.Load()
+	require.NoError(t, err)
+	for _, n := range []int{100_000, 10_000} {
+		require.NoError(t, db.Commit(&store.Batch{Events: slices.Repeat([][]byte{[]byte(`{"type":"tip"}`)}, n)}))
+	}
+	require.NoError(t, db.Close())
+	d := &daemon{t: t}
+	d.node, d.dir = openNode(t, dataDir)
+	d.serve("127.0.0.1:0")
+
+	a := d.send("GET /v1/events?after=5", "")
+	assert.Equal(t, http.StatusGone, a.status)
+	assert.Contains(t, a.text(t), `"kind":"events_lost"`)
+	assert.Equal(t, http.StatusOK, d.send("GET /v1/events?after=109999", "").status)
+
+	// A stream that was open, and has fallen that far behind.
+	sent := httptest.NewRecorder()
+	assert.False(t, d.server.relay(t.Context(), &eventStream{sent, 5}))
+	assert.ErrorIs(t, readEvents(io.NopCloser(sent.Body), nil), spvnode.ErrEventsLost)
+}
