@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -137,6 +138,24 @@ func TestBroadcastOfAStrangersTransactionEndsWhenItIsMined(t *testing.T) {
 		c.expect(w.truth())
 		if status := must(c.Delivery(tx.TxID())).Status; status != wallet.Confirmed {
 			t.Errorf("the delivery says %s", status)
+		}
+	})
+}
+
+func TestOneSyncDeliversAStoredBroadcast(t *testing.T) {
+	t.Parallel()
+	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
+		w := newWorld()
+		spend := w.spend(w.mined(w.pay(0)), 0)
+		peer := w.honestPeer(t)
+		c := w.client(t, mode)
+		c.sync(peer)
+		c.broadcast(spend)
+		c.restart()
+		c.sync(startProxy(t, peer, 200*time.Millisecond))
+		time.Sleep(time.Second) // for what is still on its way
+		if got := peer.Received(); len(got.Txs) == 0 {
+			t.Errorf("the sync ended without serving it; the peer got %v", got.Messages)
 		}
 	})
 }

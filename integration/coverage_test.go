@@ -261,3 +261,22 @@ func TestScriptWithoutDataIsNeverMissedSilently(t *testing.T) {
 	c.sync(peer)
 	c.expect(w.Truth(script))
 }
+
+func TestWatchesChangeAndTheLedgerIsReadDuringAScan(t *testing.T) {
+	t.Parallel()
+	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
+		f := everyday()
+		unused := newWorld().NewWallet(testnet.P2TR).Descriptor()
+		c := newClient(t, mode, f.wallet.Address(0, 0), unused)
+		c.run(f.server, f.faultyPeer(t, testnet.Faults{Trickle: 500 * time.Microsecond}))
+		for i, change := range []func(){
+			func() { c.watch(f.wallet.Descriptor()) },
+			func() { must(c.Unwatch("", unused)) },
+			func() { check(t, c.Rescan(nil)) },
+		} {
+			eventually(t, "the scan to move", func() bool { c.readLedger(""); return c.status().Scanned > int32(200*(i+1)) })
+			change()
+		}
+		c.expect(f.want)
+	})
+}

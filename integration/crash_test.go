@@ -87,6 +87,9 @@ func TestTailOfTheStoreIsCut(t *testing.T) {
 		watches := must(original.Watches(""))
 		snapshot := t.TempDir()
 		check(t, os.CopyFS(snapshot, os.DirFS(original.dir)))
+		stored := w.truth()
+		w.Reorg(3) // what survives of the last blocks is stale, too
+		w.MineMempool()
 
 		random, cuts := rand.New(rand.NewPCG(22, 0)), 0
 		check(t, fs.WalkDir(os.DirFS(snapshot), ".", func(path string, entry fs.DirEntry, err error) error {
@@ -109,7 +112,7 @@ func TestTailOfTheStoreIsCut(t *testing.T) {
 					check(t, os.CopyFS(c.dir, os.DirFS(snapshot)))
 					check(t, os.Truncate(filepath.Join(c.dir, path), length))
 					c.open()
-					c.expectIntact(watches, w.truth())
+					c.expectIntact(watches, stored)
 					c.sync(peer)
 					c.expect(w.truth())
 				})

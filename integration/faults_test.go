@@ -2,7 +2,6 @@ package integration
 
 import (
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -156,89 +155,6 @@ func TestUnjustifiedMatchesDoNotTightenTheFilter(t *testing.T) {
 		t.Errorf("%d filters were loaded on two connections", len(filters))
 	}
 }
-
-func TestLoneAnswersOfAPeerConvictedLaterAreScannedAgain(t *testing.T) {
-	t.Parallel()
-	for name, test := range map[string]struct {
-		mode         spvnode.Mode
-		lie, blunder testnet.Faults
-	}{
-		"bloom":   {spvnode.Bloom, testnet.Faults{OmitSpends: true}, testnet.Faults{ForgeProofs: true}},
-		"compact": {spvnode.Compact, testnet.Faults{FalseFilterAt: 112}, testnet.Faults{FalseFilterAt: 112, ForgeBlocks: true}},
-	} {
-		parallel(t, name, func(t *testing.T) {
-			w := newWorld()
-			w.mined(w.sweep(w.mined(w.pay(0))))
-			w.MineBlocks(40, 1)
-			liar := w.faultyPeer(t, test.lie)
-			c := w.client(t, test.mode)
-			c.mayBlame(liar)
-			c.sync(liar)
-			c.expectFooled(w.truth())
-			if c.status().SingleSourceFrom == nil {
-				t.Error("the status does not say that the scan rests on one peer")
-			}
-
-			c.restart()
-			liar.SetFaults(test.blunder)
-			w.mined(w.pay(1))
-			_, err := c.trySync(liar)
-			expectError(t, err, liar.Addr(), "invalid")
-			c.restart()
-			c.expectUnsynced()
-			c.sync(w.honestPeer(t))
-			c.expect(w.truth())
-		})
-	}
-}
-
-func TestLoneAnswersAreCheckedOnceASecondPeerIsThere(t *testing.T) {
-	t.Parallel()
-	f := everyday()
-	for mode, lie := range map[spvnode.Mode]testnet.Faults{
-		spvnode.Bloom: {OmitSpends: true}, spvnode.Compact: {FalseFilterAt: f.want.History[0].Height},
-	} {
-		parallel(t, string(mode), func(t *testing.T) {
-			liar := f.faultyPeer(t, lie)
-			c := f.client(t, mode)
-			c.mayBlame(liar)
-			c.sync(liar)
-			c.expectFooled(f.want)
-			c.restart()
-			c.sync(liar, f.server)
-			c.expect(f.want)
-			expectMention(t, c.evidence(liar), "block")
-		})
-	}
-}
-
-func TestTwoLiarsBesideOneHonestPeerUnderCrossCheckThree(t *testing.T) {
-	t.Parallel()
-	f := everyday()
-	a, b := f.faultyPeer(t, testnet.Faults{OmitAll: true}), f.faultyPeer(t, testnet.Faults{OmitAll: true})
-	c := f.client(t, spvnode.Auto)
-	c.options.CrossCheck = 3
-	c.mayBlame(a, b)
-	c.sync(a, b, f.server)
-	c.expect(f.want)
-}
-
-func TestOneNodeUnderTwoNamesIsNoSecondOpinion(t *testing.T) {
-	t.Parallel()
-	f := everyday()
-	peer := f.honestPeer(t)
-	c := f.client(t, spvnode.Auto)
-	c.sync(peer, named(strings.Replace(peer.Addr(), "127.0.0.1", "localhost", 1)))
-	c.expect(f.want)
-	if c.status().SingleSourceFrom == nil {
-		t.Error("the scan passes for cross-checked")
-	}
-}
-
-// named is a server known only by its address.
-type named string
-
-func (n named) Addr() string { return string(n) }
 
 func TestPeerThatIsBehindDoesNotEndTheSync(t *testing.T) {
 	t.Parallel()

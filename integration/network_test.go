@@ -226,3 +226,8 @@ var (
 	// busy has full blocks.
 	busy = share(sized(testnet.Shape{Seed: 3, Blocks: 80, Txs: 500, Payments: 6, Sweeps: 2}, testnet.Busy()))
 )
+
+// named is a server known only by its address.
+type named string
+
+func (n named) Addr() string { return string(n) }

@@ -44,6 +44,9 @@ func TestChainOfPendingTransactions(t *testing.T) {
 		late.expect(w.truth())
 		late.restart()
 		late.expect(w.truth())
+		if coins := must(late.UTXOs("")); len(coins) != 1 || coins[0].PendingSpend == "" {
+			t.Errorf("want only the confirmed coin, under its pending spend; got %+v", coins)
+		}
 
 		w.Mine(payment, child)
 		publish()
