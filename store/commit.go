@@ -2,9 +2,9 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -79,22 +79,22 @@ func (b *Batch) check(oldHeight int32) error {
 // write stores b in the database and then, if need be, in the backup. A crash
 // between the two leaves the database whole, and Open renews the backup.
 func (s *Store) write(b *Batch) error {
-	c := change{db: s.db, head: s.head, pending: make(entries, len(b.Watches))}
+	c := change{db: s.db, head: s.head, pending: make(entries)}
 	c.moveChain(b)
-	c.editWatches(b)
 	c.editLedger(b)
 	c.appendEvents(b.Events)
+	c.editWatches(b) // last, since it sizes the LevelDB batch
 	if c.err != nil {
 		return c.err
 	}
 	if c.userChanged {
 		c.head.generation++
 	}
-	if len(c.pending) == 0 && c.head == s.head && !b.Durable {
+	if len(c.pending)+c.batch.Len() == 0 && c.head == s.head && !b.Durable {
 		return nil
 	}
 	c.pending[headKey] = c.head.encode()
-	if err := s.db.write(c.pending, b.Durable || c.userChanged); err != nil {
+	if err := s.db.writeWith(c.batch, c.pending, b.Durable || c.userChanged); err != nil {
 		return err
 	}
 	s.head = c.head
@@ -107,15 +107,13 @@ func (s *Store) write(b *Batch) error {
 
 // write applies changes, in which nil deletes, as one LevelDB write.
 func (db *database) write(changes entries, sync bool) error {
-	const entryOverhead = 12 // a type and two lengths
-	size := 0
+	return db.writeWith(leveldb.MakeBatch(changes.size()), changes, sync)
+}
+
+// writeWith is write for a batch that is already begun.
+func (db *database) writeWith(batch *leveldb.Batch, changes entries, sync bool) error {
 	for key, value := range changes {
-		size += len(key) + len(value) + entryOverhead
-	}
-	batch := leveldb.MakeBatch(size)
-	// In order, a large batch becomes tables that do not overlap.
-	for _, key := range slices.Sorted(maps.Keys(changes)) {
-		if value := changes[key]; value == nil {
+		if value == nil {
 			batch.Delete([]byte(key))
 		} else {
 			batch.Put([]byte(key), value)
@@ -129,7 +127,8 @@ func (db *database) write(changes entries, sync bool) error {
 type change struct {
 	db          *database
 	head        head
-	pending     entries // nil deletes
+	pending     entries        // nil deletes
+	batch       *leveldb.Batch // the watches put
 	userChanged bool
 	err         error // the first failure to read
 }
@@ -144,14 +143,9 @@ func (c *change) get(key string) []byte {
 
 // set puts value, or deletes if it is nil, under a key that a digest covers.
 func (c *change) set(key string, value []byte) {
-	if c.replace(key, c.get(key), value) && userKind(key[0]) {
-		c.userChanged = true
-	}
-}
-
-func (c *change) replace(key string, old, value []byte) (changed bool) {
+	old := c.get(key)
 	if bytes.Equal(old, value) && (old == nil) == (value == nil) {
-		return false
+		return
 	}
 	if old != nil {
 		c.head.remove(key, old)
@@ -160,7 +154,7 @@ func (c *change) replace(key string, old, value []byte) (changed bool) {
 		c.head.add(key, value)
 	}
 	c.pending[key] = value
-	return true
+	c.userChanged = c.userChanged || userKind(key[0])
 }
 
 func (c *change) moveChain(b *Batch) {
@@ -178,26 +172,61 @@ func (c *change) moveChain(b *Batch) {
 	c.head.height, c.head.scanned = b.Height, b.Scanned
 }
 
+// editWatches writes straight to the LevelDB batch, in the order of the keys,
+// since there may be a million.
 func (c *change) editWatches(b *Batch) {
 	for _, w := range b.Unwatched {
-		c.set(identityKey(kindWatch, w.Wallet, w.Descriptor), nil)
+		c.set(identify(w.Wallet, w.Descriptor).key(kindWatch), nil)
 	}
-	for _, w := range b.Watches {
-		key := identityKey(kindWatch, w.Wallet, w.Descriptor)
-		old := c.get(key)
-		var before numberedWatch
-		if old == nil {
-			c.head.lastWatch++
-			before.number = c.head.lastWatch
-		} else if c.err == nil {
-			before, c.err = decodeWatch(old)
+	type put struct {
+		id    identity
+		index int
+	}
+	puts, size := make([]put, len(b.Watches)), 0
+	for i, w := range b.Watches {
+		puts[i] = put{identify(w.Wallet, w.Descriptor), i}
+		size += len(w.Wallet) + len(w.Descriptor) + watchOverhead
+	}
+	slices.SortFunc(puts, func(a, b put) int { return cmp.Or(bytes.Compare(a.id[:], b.id[:]), a.index-b.index) })
+
+	c.batch = leveldb.MakeBatch(size + c.pending.size() + headRoom)
+	base := c.head.lastWatch
+	for len(puts) > 0 {
+		// A watch given twice has the place of the first and the value of the last.
+		first, last := puts[0], puts[0]
+		for len(puts) > 0 && puts[0].id == first.id {
+			last, puts = puts[0], puts[1:]
 		}
-		c.replace(key, old, (&numberedWatch{w, before.number}).encode())
+		c.putWatch(first.id.key(kindWatch), numberedWatch{b.Watches[last.index], base + uint64(first.index) + 1})
+	}
+}
+
+// Ample room in a LevelDB batch, which is slow to grow.
+const (
+	watchOverhead = 64 // for a watch, besides its names
+	headRoom      = 256
+)
+
+// putWatch stores w, whose number counts only if it is new.
+func (c *change) putWatch(key string, w numberedWatch) {
+	if old := c.get(key); old == nil {
+		c.head.lastWatch, c.userChanged = max(c.head.lastWatch, w.number), true
+		delete(c.pending, key) // it may have just been removed
+	} else {
+		before, err := decodeWatch(old)
+		c.err = cmp.Or(c.err, err)
+		if w.number = before.number; w == before {
+			return
+		}
+		c.head.remove(key, old)
 		// Derived moves with every payment. The backup may lag in it, because
 		// a restore scans from the start and derives again.
 		before.Derived = w.Derived
-		c.userChanged = c.userChanged || old == nil || before.Watch != w
+		c.userChanged = c.userChanged || w != before
 	}
+	value := w.encode()
+	c.head.add(key, value)
+	c.batch.Put([]byte(key), value)
 }
 
 func (c *change) editLedger(b *Batch) {
@@ -212,7 +241,7 @@ func (c *change) editLedger(b *Batch) {
 		if l.Label != "" || l.Spendable != nil {
 			value = encodeLabel(&l)
 		}
-		c.set(identityKey(kindLabel, l.Type, l.Ref), value)
+		c.set(identify(l.Type, l.Ref).key(kindLabel), value)
 	}
 	for name, note := range b.Notes {
 		c.set(namedKey(kindNote, []byte(name)), note)

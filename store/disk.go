@@ -40,10 +40,9 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 		ErrorIfMissing: !create,
 		// A journal may end in half a write after any crash, so it is read
 		// leniently. The digests tell if that lost more than its tail.
-		Strict:             opt.DefaultStrict | opt.StrictManifest,
-		Compression:        opt.NoCompression, // hashes do not compress
-		Filter:             filter.NewBloomFilter(10),
-		BlockCacheCapacity: 2 * opt.MiB,
+		Strict:      opt.DefaultStrict | opt.StrictManifest,
+		Compression: opt.NoCompression, // hashes do not compress
+		Filter:      filter.NewBloomFilter(10),
 		// Few enough for the lowest default limit on open files.
 		OpenFilesCacheCapacity: 64,
 		DisableSeeksCompaction: true,

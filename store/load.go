@@ -61,6 +61,7 @@ func (s *Store) read() (*Snapshot, error) {
 		Notes:     make(map[string][]byte),
 		LastEvent: s.head.lastEvent,
 	}}
+	l.watches = make([]numberedWatch, 0, min(s.head.lastWatch, 1<<20)) // at most this many were added
 	var found digests
 	it := s.db.NewIterator(&util.Range{Start: []byte{kindPageSum}, Limit: []byte{kindEvent}}, noCache())
 	defer it.Release()

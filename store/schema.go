@@ -20,6 +20,14 @@ var upgrades = [formatVersion - 1]func(entries){}
 // entries maps database keys to values.
 type entries map[string][]byte
 
+// size returns roughly how many bytes e takes in a LevelDB batch.
+func (e entries) size() (total int) {
+	for key, value := range e {
+		total += len(key) + len(value) + 8
+	}
+	return total
+}
+
 // A key's first byte is its kind. Pages sort first and events last: both only
 // grow upwards, so compacting the busy keys between them leaves most alone.
 const (
@@ -42,7 +50,7 @@ func userKind(kind byte) bool { return kind >= kindLabel && kind <= kindWatch }
 // ledgerKind reports whether the scan position depends on a kind.
 func ledgerKind(kind byte) bool { return kind >= kindPageSum && kind <= kindRecord }
 
-func namedKey(kind byte, name []byte) string { return string(append([]byte{kind}, name...)) }
+func namedKey(kind byte, name []byte) string { return string([]byte{kind}) + string(name) }
 
 func numberedKey[N int32 | uint64](kind byte, number N) string {
 	return string(binary.BigEndian.AppendUint64([]byte{kind}, uint64(number)))
@@ -56,11 +64,15 @@ func keyNumber(key []byte) (uint64, bool) {
 	return binary.BigEndian.Uint64(key[1:]), true
 }
 
-// identityKey is short however long the two names that identify a value are.
-func identityKey(kind byte, first, second string) string {
+// An identity stands for the two names, however long, of a watch or a label.
+type identity [16]byte
+
+func identify(first, second string) identity {
 	sum := sha256.Sum256(append(appendField(make([]byte, 0, 256), first), second...))
-	return namedKey(kind, sum[:16])
+	return identity(sum[:])
 }
+
+func (id identity) key(kind byte) string { return namedKey(kind, id[:]) }
 
 func pageSum(page []byte) []byte { return binary.BigEndian.AppendUint64(nil, xxh3.Hash(page)) }
 
