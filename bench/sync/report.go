@@ -1,0 +1,133 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+
+	"github.com/spvnode/spvnode/internal/chart"
+	"github.com/spvnode/spvnode/internal/units"
+)
+
+func (m metric) String() string {
+	return [metrics]string{"time", "processor time", "bytes received", "peak memory", "disk"}[m]
+}
+
+func (m metric) format(value float64) string {
+	switch {
+	case value == 0:
+		return "-"
+	case m != elapsed && m != processor:
+		return units.Bytes(int64(value))
+	case value < 1e9:
+		return units.Approx(value/1e6) + " ms"
+	}
+	return units.Approx(value/1e9) + " s"
+}
+
+func (t target) format(figure float64) string {
+	if t.absolute {
+		return t.metric.format(figure)
+	}
+	return fmt.Sprintf("%.3fx", figure)
+}
+
+func (t target) String() string {
+	switch {
+	case t.absolute:
+		return fmt.Sprintf("%v %s %s", t.metric, t.bound, t.metric.format(t.limit))
+	case t.bound == atLeast:
+		return fmt.Sprintf("%v %s %gx less", t.metric, t.bound, t.limit)
+	}
+	return fmt.Sprintf("%v %s %gx", t.metric, t.bound, t.limit)
+}
+
+// judge returns a target's figure, and false if the row has none.
+func (r result) judge(t target) (spread, bool) {
+	if r.err != nil || r.pairs[0][0][t.metric] == 0 {
+		return spread{}, false
+	}
+	return r.spreadOf(t.figure), true
+}
+
+func markdown(o options, results []result) string {
+	var b strings.Builder
+	line := func(cells ...string) { fmt.Fprintf(&b, "| %s |\n", strings.Join(cells, " | ")) }
+	head := func(cells ...string) {
+		b.WriteString("\n")
+		line(cells...)
+		b.WriteString(strings.Repeat("|---", len(cells)) + "|\n")
+	}
+	fmt.Fprintf(&b, "Medians of %s of runs on %s/%s with %s, %s.\n",
+		units.Plural(o.pairs, "pair"), runtime.GOOS, runtime.GOARCH, units.Plural(runtime.NumCPU(), "core"), runtime.Version())
+	if o.scale != 1 {
+		fmt.Fprintf(&b, "This run is at scale %g; the targets are set for scale 1.\n", o.scale)
+	}
+
+	head("Row", "Work", "Target", "Measured", "Range", "Verdict")
+	for _, r := range results {
+		name, work := r.name, r.work
+		for _, t := range r.targets {
+			switch s, measured := r.judge(t); {
+			case r.err != nil:
+				line(name, work, t.String(), "-", "-", "**failed**")
+			case !measured:
+				line(name, work, t.String(), "-", "-", "not measured")
+			default:
+				verdict := "**missed**"
+				if t.metBy(s.median) {
+					verdict = "met"
+				}
+				line(name, work, t.String(), t.format(s.median), t.format(s.low)+" to "+t.format(s.high), verdict)
+			}
+			name, work = "", ""
+		}
+	}
+
+	head("Row", "Side", "Time", "Processor time", "Received", "Peak memory", "Disk")
+	for _, r := range results {
+		if r.err != nil {
+			continue
+		}
+		for i, s := range r.sides {
+			cells := []string{r.name, s.name}
+			for m := range metrics {
+				cells = append(cells, m.format(r.spreadOf(func(pair [2]sample) float64 { return pair[i][m] }).median))
+			}
+			line(cells...)
+		}
+	}
+	return b.String()
+}
+
+// saveChart draws each ratio beside its target.
+func (l *lab) saveChart(results []result) error {
+	bars := chart.Bars{
+		Title:  "Sync against its targets",
+		Axis:   "median ratio between the two sides of a row",
+		Series: []string{"measured", "target"},
+		Log:    true,
+		Format: func(ratio float64) string { return units.Approx(ratio) + "x" },
+	}
+	for _, r := range results {
+		for _, t := range r.targets {
+			if s, measured := r.judge(t); measured && !t.absolute {
+				bars.Groups = append(bars.Groups, chart.Group{Label: fmt.Sprintf("%s: %v", r.name, t), Values: []float64{s.median, t.limit}})
+			}
+		}
+	}
+	if l.chart == "" || len(bars.Groups) == 0 {
+		return nil
+	}
+	var svg bytes.Buffer
+	if err := bars.WriteSVG(&svg); err != nil {
+		return err
+	}
+	if err := os.WriteFile(l.chart, svg.Bytes(), 0o644); err != nil {
+		return fmt.Errorf("save the chart: %w", err)
+	}
+	l.logf("the chart is in %s", l.chart)
+	return nil
+}
