@@ -44,6 +44,22 @@ func (n *Node) Broadcast(raw []byte) (txid string, err error) {
 	})
 }
 
+// Abandon stops announcing an unconfirmed transaction and takes it out of the
+// ledger. That recalls nothing: if a peer has it, it may still be mined.
+func (n *Node) Abandon(txid string) error {
+	id, err := parseTxID(txid)
+	if err != nil {
+		return err
+	}
+	return n.do(func() error {
+		if r := n.wallet.Record(id); r == nil || r.Block != nil {
+			return notFound(fmt.Errorf("the ledger has no unconfirmed transaction %s", id))
+		}
+		n.scanner.Abandon(id)
+		return n.step(&store.Batch{Durable: true})
+	})
+}
+
 // Delivery reports on a transaction given to [Node.Broadcast].
 func (n *Node) Delivery(txid string) (Delivery, error) {
 	id, err := parseTxID(txid)

@@ -17,6 +17,9 @@ var (
 	// ErrNotFound means that no such wallet, watch or transaction is known.
 	ErrNotFound = errors.New("not found")
 
+	// ErrUnserved means that no peer offers what the mode needs.
+	ErrUnserved = errors.New("no peer offers this mode")
+
 	// ErrEventsLost means that [Node.Events] cannot resume from where it was asked to.
 	ErrEventsLost = errors.New("events were lost")
 

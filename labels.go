@@ -18,7 +18,7 @@ type labelKey struct{ kind, ref string }
 func keyOf(l wallet.Label) labelKey { return labelKey{l.Type, l.Ref} }
 
 // SetLabels stores BIP329 labels, replacing those of the same type and
-// reference. One with no text and no Spendable is removed.
+// reference. One with only Spendable keeps its text, and one with neither is removed.
 func (n *Node) SetLabels(labels ...wallet.Label) error {
 	if slices.ContainsFunc(labels, func(l wallet.Label) bool { return l.Type == "" || l.Ref == "" }) {
 		return invalid(errors.New("a label needs a type and a reference"))
@@ -26,6 +26,9 @@ func (n *Node) SetLabels(labels ...wallet.Label) error {
 	return n.do(func() error {
 		latest := make(map[labelKey]wallet.Label, len(labels))
 		for _, l := range labels {
+			if l.Label == "" && l.Spendable != nil {
+				l.Label = n.labels[keyOf(l)].Label
+			}
 			latest[keyOf(l)], n.labels[keyOf(l)] = l, l
 			if l.Label == "" && l.Spendable == nil {
 				delete(n.labels, keyOf(l))

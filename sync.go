@@ -38,6 +38,8 @@ func (n *Node) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
 		switch {
 		case s.Done(), idle && s.ChainDone():
 			return true, nil
+		case s.Hopeless() && s.Unserved():
+			return true, kindError{ErrUnserved, s.Obstacle()}
 		case s.Hopeless():
 			return true, s.Obstacle()
 		case idle:

@@ -77,7 +77,7 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 		watches = append(watches, parsed...)
 	}
 	return locked(n, func() (WatchResult, error) {
-		added, err := n.wallet.Add(watches, n.chain.HeightAt)
+		added, err := n.wallet.Add(watches, n.scanner.HeightAt)
 		if err != nil {
 			return result, invalid(err)
 		}
@@ -199,7 +199,7 @@ func (n *Node) Rescan(from *Birthday) error {
 		switch {
 		case from == nil:
 		case !from.Date.IsZero():
-			height = n.chain.HeightAt(from.Date)
+			height = n.scanner.HeightAt(from.Date)
 		case from.Height < 0:
 			return invalid(errors.New("a height cannot be negative"))
 		default:

@@ -1,8 +1,11 @@
 package wallet
 
 import (
+	"cmp"
 	"fmt"
 	"iter"
+	"runtime"
+	"sync"
 
 	"github.com/btcsuite/btcd/btcutil/v2/hdkeychain"
 )
@@ -56,16 +59,40 @@ func (w *Wallet) attach(b *branch) {
 
 // derive indexes b's scripts from index from up to b.Derived.
 func (w *Wallet) derive(b *branch, from uint32) error {
-	for index := from; index < b.Derived; index++ {
-		scripts, err := b.descriptor.Scripts(index)
+	const batch = 4096
+	for ; from < b.Derived; from += batch {
+		scripts, err := deriveRange(b.descriptor, from, min(batch, b.Derived-from))
 		if err != nil {
-			return fmt.Errorf("deriving index %d of %s: %w", index, b.Descriptor, err)
+			return fmt.Errorf("deriving from %s: %w", b.Descriptor, err)
 		}
-		for _, script := range scripts {
-			w.own(string(script), b, index)
+		for i := range scripts {
+			for _, script := range scripts[i] {
+				w.own(string(script), b, from+uint32(i))
+			}
 		}
 	}
 	return nil
+}
+
+// deriveRange shares the curve arithmetic out among the processors.
+func deriveRange(d *Descriptor, from, count uint32) (scripts [][][]byte, err error) {
+	scripts = make([][][]byte, count)
+	if count == 1 {
+		scripts[0], err = d.Scripts(from)
+		return scripts, err
+	}
+	workers := uint32(runtime.GOMAXPROCS(0))
+	errs := make([]error, workers)
+	var wg sync.WaitGroup
+	for worker := range workers {
+		wg.Go(func() {
+			for i := worker; i < count && errs[worker] == nil; i += workers {
+				scripts[i], errs[worker] = d.Scripts(from + i)
+			}
+		})
+	}
+	wg.Wait()
+	return scripts, cmp.Or(errs...)
 }
 
 func (w *Wallet) own(script string, b *branch, index uint32) {

@@ -14,7 +14,7 @@ func (w *Wallet) Record(id chainhash.Hash) *Record { return w.records[id] }
 
 // Needs reports whether the ledger needs tx, if it is mined at height.
 func (w *Wallet) Needs(tx *wire.MsgTx, height int32) bool {
-	if w.concerns(tx, height) {
+	if w.Concerns(tx, height) {
 		return true
 	}
 	if len(w.unconfirmed) == 0 {
@@ -28,8 +28,8 @@ func (w *Wallet) Needs(tx *wire.MsgTx, height int32) bool {
 	return false
 }
 
-// concerns reports whether tx pays or spends a script that is scanned for.
-func (w *Wallet) concerns(tx *wire.MsgTx, height int32) bool {
+// Concerns reports whether tx pays or spends a script that is scanned for.
+func (w *Wallet) Concerns(tx *wire.MsgTx, height int32) bool {
 	for _, out := range tx.TxOut {
 		if w.Scans(out.PkScript, height) {
 			return true
@@ -47,7 +47,7 @@ func (w *Wallet) concerns(tx *wire.MsgTx, height int32) bool {
 // unconfirmed transaction of ours.
 func (w *Wallet) contested(op wire.OutPoint) bool {
 	return slices.ContainsFunc(w.spenders[op], func(r *Record) bool {
-		return r.Block == nil && (r.Local || w.concerns(r.Tx, r.height()))
+		return r.Block == nil && (r.Local || w.Concerns(r.Tx, r.height()))
 	})
 }
 
@@ -99,7 +99,7 @@ func (w *Wallet) OutpointsOf(r *Record) iter.Seq[wire.OutPoint] {
 				return
 			}
 		}
-		if r.Block != nil || isCoinbase(r.Tx) || !r.Local && !w.concerns(r.Tx, r.height()) {
+		if r.Block != nil || isCoinbase(r.Tx) || !r.Local && !w.Concerns(r.Tx, r.height()) {
 			return
 		}
 		for _, in := range r.Tx.TxIn {

@@ -89,6 +89,13 @@ func (w *Wallet) Expire(now time.Time) {
 	}
 }
 
+// Forget drops an unconfirmed transaction and those from peers that build on it.
+func (w *Wallet) Forget(id chainhash.Hash) {
+	if r := w.unconfirmed[id]; r != nil {
+		w.forgetWithDescendants(r)
+	}
+}
+
 func (w *Wallet) forgetWithDescendants(r *Record) {
 	if w.unconfirmed[r.ID] == nil {
 		return

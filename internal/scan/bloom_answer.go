@@ -16,9 +16,8 @@ const (
 	maxHeld = 32 << 20
 
 	// A peer that has moved on without sending a matched transaction gets this
-	// long to make up for it. One that is merely silent is fenced, to find out.
+	// long to make up for it.
 	bodyPatience = 4 * time.Second
-	bodyFence    = time.Second
 
 	// innerNodeSize is the size at which a transaction could be two hashes.
 	innerNodeSize = 2 * chainhash.HashSize
@@ -192,7 +191,7 @@ func (b *bloomSource) checkBodies() {
 		if waited > bodyPatience {
 			b.blameWithholding(l.queue[0])
 		}
-		if waited > bodyFence && an.nonce == 0 {
+		if waited > silenceFence && an.nonce == 0 {
 			an.nonce = b.fence(p)
 		}
 	}

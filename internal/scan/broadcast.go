@@ -23,6 +23,10 @@ const (
 	// back, this often for this long.
 	probeEvery = time.Second
 	probeFor   = 20 * time.Second
+
+	// fetchPatience is how long a sync stays for a peer to fetch what it announced.
+	// Bitcoin Core lets a few seconds pass first.
+	fetchPatience = 6 * time.Second
 )
 
 // Delivery is what peers were seen to do with a transaction of ours.
@@ -54,6 +58,12 @@ func (s *Scanner) Broadcast(now time.Time, tx *wire.MsgTx) error {
 	s.broadcasts = slices.DeleteFunc(s.broadcasts, func(b *broadcast) bool { return b.id == r.ID })
 	s.resumeBroadcasts()
 	return nil
+}
+
+// Abandon stops broadcasting an unconfirmed transaction and forgets it.
+func (s *Scanner) Abandon(id chainhash.Hash) {
+	s.wallet.Forget(id)
+	s.broadcasts = slices.DeleteFunc(s.broadcasts, func(b *broadcast) bool { return s.wallet.Record(b.id) == nil })
 }
 
 func (s *Scanner) checkOutgoing(tx *wire.MsgTx) error {
@@ -135,11 +145,21 @@ func (s *Scanner) announceBroadcasts() {
 				b.told[p.ID] = s.now
 				b.Announced = include(b.Announced, p.Addr)
 				p.send(&wire.MsgInv{InvList: item})
+				p.getData(item) // it may have it already
 			} else if told && probe && s.now.Sub(toldAt) < probeFor && !slices.Contains(b.Taken, p.Addr) {
 				p.getData(item)
 			}
 		}
 	}
+}
+
+// broadcastsOut reports whether peers have had their chance to take each broadcast.
+func (s *Scanner) broadcastsOut() bool {
+	return !slices.ContainsFunc(s.broadcasts, func(b *broadcast) bool {
+		return len(b.Taken) == 0 && len(b.Rejected) < len(b.Announced) && s.anyPeer(func(p *peer) bool {
+			return s.now.Sub(b.told[p.ID]) < fetchPatience
+		})
+	})
 }
 
 func (s *Scanner) onGetData(p *peer, items []*wire.InvVect) (used bool) {

@@ -51,6 +51,8 @@ type filterLink struct {
 
 	next       int32 // no lower block is left to ask it the filter of
 	filterAsks map[chainhash.Hash]*slot
+
+	fence uint64 // of a ping sent into silence; 0 once an answer comes
 }
 
 type heightRange struct {
@@ -101,6 +103,9 @@ func (c *compactSource) request() {
 			if l := c.links[p]; c.compare(p, l) {
 				c.requestHashes(p, l)
 			}
+			if l := c.links[p]; l.fence == 0 && l.owed() > 0 && c.now.Sub(p.pace.lastProgress) > silenceFence {
+				l.fence = c.fence(p)
+			}
 		}
 	}
 	for asked := true; asked; { // a chunk each in turn
@@ -111,6 +116,14 @@ func (c *compactSource) request() {
 			}
 		}
 	}
+}
+
+func (l *filterLink) owed() int {
+	n := len(l.hashAsks) + len(l.filterAsks)
+	if l.comparison.asked && !l.comparison.done {
+		n++
+	}
+	return n
 }
 
 func (c *compactSource) requestHashes(p *peer, l *filterLink) {
@@ -170,9 +183,19 @@ func (c *compactSource) receive(p *peer, msg wire.Message, size int) bool {
 		if msg.FilterType != wire.GCSFilterRegular || !c.onFilter(p, l, msg) {
 			return false
 		}
+	case *wire.MsgPong:
+		// BIP157 has no notfound: a peer passes over what is not on its best chain.
+		if l.fence == 0 || msg.Nonce != l.fence {
+			return false
+		}
+		p.abandon(l.owed())
+		c.release(p)
+		c.missed(p, c.scanned+1)
+		return true
 	default:
 		return false
 	}
+	l.fence = 0
 	c.answered(p, size)
 	return true
 }
@@ -307,6 +330,8 @@ func (c *compactSource) conclude(sl *slot) {
 	cs := &sl.compact
 	if len(cs.versions) > 1 {
 		c.judge(sl)
+	} else if !cs.matched {
+		c.checkSilence(sl)
 	}
 	if c.unsettled() {
 		return

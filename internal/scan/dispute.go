@@ -44,9 +44,7 @@ func (c *compactSource) judge(sl *slot) {
 			continue
 		}
 		proven = true
-		for _, p := range v.vouchers {
-			c.convict(p, fmt.Sprintf("its compact filter for block %d (%s) is false: %s", sl.height, sl.hash, flaw))
-		}
+		c.blameFilter(sl, v, flaw)
 	}
 	if proven {
 		return
@@ -62,6 +60,23 @@ func (c *compactSource) judge(sl *slot) {
 	}
 	c.notice(fmt.Sprintf("peers %s differ on compact filters, and the blocks do not show who is wrong: such blocks are scanned whole",
 		strings.Join(distinctAddrs(all), " and ")))
+}
+
+// checkSilence blames those behind a filter that matched nothing, if another
+// source has proven that its block pays or spends the wallet.
+func (c *compactSource) checkSilence(sl *slot) {
+	for _, r := range sl.found {
+		if c.wallet.Concerns(r.Tx, sl.height) {
+			c.blameFilter(sl, sl.compact.versions[0], fmt.Sprintf("it leaves out transaction %s", r.ID))
+			return
+		}
+	}
+}
+
+func (c *compactSource) blameFilter(sl *slot, v *version, flaw string) {
+	for _, p := range v.vouchers {
+		c.convict(p, fmt.Sprintf("its compact filter for block %d (%s) is false: %s", sl.height, sl.hash, flaw))
+	}
 }
 
 // evidence returns scripts that a block's filter must hold, and the most entries

@@ -22,18 +22,29 @@ type mark struct {
 	Header chainhash.Hash `json:"header"`
 }
 
-// note adds the newest mark. Older ones thin out: one stays for each power of 16.
+// note adds the newest mark. Older ones thin out: two stay for each power of two.
 func (fc *filterChain) note(m mark) {
 	if fc.From == 0 {
 		fc.From = m.Height
 	}
 	fc.Marks = append(slices.DeleteFunc(fc.Marks, func(old mark) bool {
-		step := int32(1)
-		for old.Height%(16*step) == 0 && step < 1<<20 {
-			step *= 16
-		}
-		return old.Height+step <= m.Height
+		return (m.Height-old.Height)/4 >= old.Height&-old.Height
 	}), m)
+}
+
+// anchor returns the highest position, up to height, below which no block was
+// scanned by a filter that the remaining marks do not commit to.
+func (fc *filterChain) anchor(height int32) int32 {
+	if len(fc.Marks) == 0 || fc.Marks[len(fc.Marks)-1].Height <= height {
+		return height
+	}
+	anchor := min(fc.From-1, height)
+	for _, m := range fc.Marks {
+		if m.Height <= height {
+			anchor = m.Height
+		}
+	}
+	return max(anchor, 0)
 }
 
 func (fc *filterChain) forgetAbove(height int32) {
@@ -129,15 +140,8 @@ func (c *compactSource) reviewMarks() {
 		c.dismiss(dissenter, "its filter headers contradict ours and those of two other peers")
 		return
 	}
-	fc := &c.state.FilterChain
-	back := fc.From - 1
-	for _, m := range fc.Marks {
-		if m.Height < disputed.Height {
-			back = m.Height
-		}
-	}
 	c.notice(fmt.Sprintf("peer %s contradicts the stored filter headers: scanning again from where they agree", dissenter.Addr))
-	c.rewind(back)
+	c.rewind(disputed.Height - 1)
 	for _, l := range c.links {
 		l.comparison = comparison{}
 	}

@@ -115,7 +115,9 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 		s.notice(fmt.Sprintf("peer %s has blocks dated over two hours ahead: check this machine's clock", p.Addr))
 	}
 	expected := h.asking && !h.replied
-	h.fruitful = h.fruitful || result.Advanced
+	if result.Advanced {
+		h.fruitful, p.missingSince = true, time.Time{}
+	}
 	if err == nil && len(headers) == wire.MaxBlockHeadersPerMsg && result.Advanced {
 		s.continueHeaders(p)
 		return true
@@ -153,7 +155,7 @@ func (s *Scanner) endRound(p *peer) {
 	if !h.replied || !h.fenced {
 		return
 	}
-	h.asking, h.more, h.fenced, p.ceiling = false, false, false, never
+	h.asking, h.more, h.fenced = false, false, false
 	if h.emptyRounds++; h.fruitful {
 		h.emptyRounds = 0
 	}
@@ -196,7 +198,7 @@ func (s *Scanner) reorganise(fork int32) {
 	// be about blocks that have just left the chain.
 	s.emptyWindow()
 	for _, p := range s.peers {
-		p.misses = 0
+		p.missingSince = time.Time{}
 	}
 	if s.state.Announced > fork {
 		s.out.Reorg, s.state.Announced = &Reorg{fork}, fork

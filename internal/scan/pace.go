@@ -14,6 +14,9 @@ const (
 	lonePatience      = 20 * time.Second
 	loneBlockPatience = 90 * time.Second
 
+	// A peer that is silent this long is pinged, to see whether it has moved on.
+	silenceFence = time.Second
+
 	// A peer trickles if it gives less than both of these in a period.
 	tricklePeriod  = 8 * time.Second
 	trickleAnswers = 128
@@ -67,6 +70,9 @@ func (s *Scanner) answered(p *peer, size int) {
 	pc.answers, pc.periodAnswers, pc.periodBytes = pc.answers+1, pc.periodAnswers+1, pc.periodBytes+size
 }
 
+// abandon stops waiting for n of p's answers, which may still come.
+func (p *peer) abandon(n int) { p.leftovers, p.owed = min(p.leftovers+n, 4*windowSize), p.owed-n }
+
 // onLeftover takes an answer to a request that was voided. It is of no use, but
 // shows that the peer is working its way to the requests that count.
 func (s *Scanner) onLeftover(p *peer, msg wire.Message, size int) bool {
@@ -93,7 +99,15 @@ func (s *Scanner) onLeftover(p *peer, msg wire.Message, size int) bool {
 func (p *peer) expectBodies(n int) { p.bodiesDue = min(max(p.bodiesDue, 0)+n, 50_000) }
 
 func (s *Scanner) checkDeadlines() {
+	stuck := s.Idle() > lonePatience && !s.Synced()
 	for _, p := range s.peers {
+		if s.now.Sub(p.missedAt) > missPause {
+			p.ceiling = never
+		}
+		// A discovered peer that cannot help makes room for one that may.
+		if stuck && !p.Named && isReady(p) && p.missingSince.IsZero() && (!s.suits(p) || !s.has(p, s.scanned+1)) && s.scanned < s.chain.Height() {
+			p.verdict = &verdict{reason: "it " + s.explainPeer(p), pause: benchPause}
+		}
 		if p.verdict != nil || p.owed == 0 && !p.headers.asking {
 			continue
 		}

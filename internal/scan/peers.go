@@ -21,6 +21,9 @@ const (
 	benchPause = 10 * time.Minute
 	retryPause = 5 * time.Second
 
+	// missPause is how long after a miss a peer is asked again.
+	missPause = 500 * time.Millisecond
+
 	// prunedDepth is how far below its tip a pruned peer can safely be asked.
 	prunedDepth = 280
 
@@ -35,8 +38,10 @@ type peer struct {
 
 	headers headerSync
 	branch  chain.Branch
-	ceiling int32 // it lacks the blocks above this, whatever it showed
-	misses  int   // blocks that it showed and then did not serve
+
+	// After it fails to serve a block, it is not asked above the ceiling for a moment.
+	ceiling                int32
+	missedAt, missingSince time.Time
 
 	pace      pace
 	owed      int // answers about blocks
@@ -57,7 +62,6 @@ type verdict struct {
 type address struct {
 	awaitedUntil time.Time
 	benchedUntil time.Time
-	troubled     bool // it has been benched
 	distrusted   bool // its merkle blocks are not believed
 	barren       int  // connections in a row that ended with little done
 	problem      string
@@ -132,7 +136,7 @@ func (s *Scanner) Failed(now time.Time, addr string, cause error) {
 	if a.awaitedUntil.IsZero() {
 		a.awaitedUntil = now.Add(returnGrace)
 	}
-	if !a.troubled {
+	if !now.Before(a.benchedUntil) {
 		a.problem = cause.Error()
 	}
 }
@@ -214,7 +218,7 @@ func (s *Scanner) drop(p *peer) {
 	v, a := p.verdict, s.address(p.Addr)
 	a.problem, a.awaitedUntil = v.reason, s.now
 	if v.pause > retryPause {
-		a.benchedUntil, a.troubled = s.now.Add(v.pause), true
+		a.benchedUntil = s.now.Add(v.pause)
 	}
 	s.notice(fmt.Sprintf("dropped peer %s: %s", p.Addr, v.reason))
 	s.out.Drops = append(s.out.Drops, Drop{p.ID, v.pause, v.ban})
@@ -235,22 +239,22 @@ func (s *Scanner) remove(p *peer) {
 	s.regrouped = true
 }
 
-// missed notes that p did not serve a block that it had shown. Most likely it
-// has left that branch, which its headers will tell.
+// missed notes that p did not serve a block that it had shown. Most likely it has
+// left that branch or has yet to join it, so it is asked again shortly.
 func (s *Scanner) missed(p *peer, height int32) {
-	if p.ceiling == never {
-		p.misses++
+	if p.missingSince.IsZero() || s.now.Sub(p.missedAt) > lonePatience {
+		p.missingSince = s.now
 	}
-	p.ceiling = min(p.ceiling, height-1)
+	p.ceiling, p.missedAt = min(p.ceiling, height-1), s.now
 	p.headers.want(s.now)
-	if p.misses > 3 {
-		s.dismiss(p, fmt.Sprintf("it does not serve block %d", height))
+	if s.now.Sub(p.missingSince) > patience-missPause {
+		s.dismiss(p, fmt.Sprintf("it stalled: it keeps not serving block %d", height))
 	}
 }
 
 // awaitingPeers reports whether one more peer may soon be ready to answer.
 func (s *Scanner) awaitingPeers() bool {
-	if s.anyPeer(func(p *peer) bool { return p.headers.catchingUp() }) {
+	if s.anyPeer(func(p *peer) bool { return p.headers.catchingUp() || p.ceiling != never }) {
 		return true
 	}
 	if len(s.cfg.Named) == 0 {

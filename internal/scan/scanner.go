@@ -58,7 +58,6 @@ func New(cfg Config, c *chain.Chain, w *wallet.Wallet, scanned int32, stored []b
 	if err != nil {
 		return nil, err
 	}
-	st.forgetAbove(scanned)
 	s := &Scanner{
 		cfg: cfg, chain: c, wallet: w, state: st,
 		scanned: scanned, rewindTo: never,
@@ -66,8 +65,10 @@ func New(cfg Config, c *chain.Chain, w *wallet.Wallet, scanned int32, stored []b
 		told:      make(map[string]bool),
 		started:   now, now: now, progressAt: now,
 	}
+	s.lower(scanned) // a repair may have left the state ahead of the position
+	s.rewind(s.state.Witnesses.lowestWithFewer(1) - 1)
 	if cfg.Audit {
-		s.rewind(st.Unaudited - 1)
+		s.rewind(s.state.Unaudited - 1)
 	}
 	s.resumeBroadcasts()
 	return s, nil
@@ -123,8 +124,15 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 	s.checkDeadlines()
 	for again := true; again && s.err == nil; {
 		s.settle()
-		again = s.unsettled() || s.advance()
+		if again = s.unsettled() || s.advance(); !again {
+			s.request()
+			again = s.unsettled()
+		}
 	}
+	return s.output()
+}
+
+func (s *Scanner) request() {
 	s.requestHeaders()
 	for _, src := range s.sources {
 		src.request()
@@ -133,7 +141,6 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 	s.noteCaughtUp()
 	s.requestMempools()
 	s.announceBroadcasts()
-	return s.output()
 }
 
 // settle carries out the decisions that are only noted while a message is being
@@ -141,7 +148,7 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 func (s *Scanner) settle() {
 	s.sweepPeers()
 	if _, resolved := s.wallet.Birthday(); !resolved && s.anyPeer(isReady) {
-		s.fail(s.wallet.Resolve(s.chain.HeightAt))
+		s.fail(s.wallet.Resolve(s.HeightAt))
 	}
 	s.noteNewScripts()
 	if s.regrouped {
@@ -153,9 +160,8 @@ func (s *Scanner) settle() {
 		s.sweepPeers()
 	}
 	if s.rewindTo < s.scanned || s.recheck != nil && s.rewindTo < s.recheck.scanned {
-		s.scanned, s.recheck = min(s.scanned, s.rewindTo), nil
-		s.state.forgetAbove(s.scanned)
-		s.voided = true
+		s.recheck = nil
+		s.lower(min(s.scanned, s.rewindTo))
 	}
 	s.rewindTo = never
 	s.considerRecheck()
@@ -179,6 +185,13 @@ func (s *Scanner) unsettled() bool {
 
 // rewind has the blocks above height scanned again.
 func (s *Scanner) rewind(height int32) { s.rewindTo = min(s.rewindTo, max(height, 0)) }
+
+// lower moves the position down to height, or as far below as the stored filter
+// headers need to go on answering for all that is scanned.
+func (s *Scanner) lower(height int32) {
+	s.scanned, s.voided = s.state.FilterChain.anchor(height), true
+	s.state.forgetAbove(s.scanned)
+}
 
 func (s *Scanner) noteNewScripts() {
 	if from, ok := s.wallet.Uncovered(); ok {
@@ -221,10 +234,19 @@ func (s *Scanner) Rescan(height int32) error {
 	if height < 0 {
 		return nil
 	}
-	if err := s.wallet.Resolve(s.chain.HeightAt); err != nil {
+	if err := s.wallet.Resolve(s.HeightAt); err != nil {
 		return err
 	}
 	return s.wallet.Backdate(height)
+}
+
+// HeightAt returns the first block to scan for a wallet born at t. Midnight UTC
+// stands for a calendar day, which begins up to 14 hours sooner elsewhere.
+func (s *Scanner) HeightAt(t time.Time) int32 {
+	if t.Equal(t.Truncate(24 * time.Hour)) {
+		t = t.Add(-14 * time.Hour)
+	}
+	return s.chain.HeightAt(t)
 }
 
 // maxStepGap is the longest silence of our own that peers are held to account for.

@@ -28,7 +28,7 @@ var (
 // it says that it is synced, its ledger must be the naive model's.
 func TestSimulation(t *testing.T) {
 	failures := 0
-	for seed := *firstSeed; seed < *firstSeed+*seeds && failures < 5; seed++ {
+	for seed := *firstSeed; seed < *firstSeed+*seeds && failures < 3; seed++ {
 		s := newSimulation(uint64(seed))
 		if err := s.run(); err != nil {
 			failures++

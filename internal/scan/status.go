@@ -24,9 +24,9 @@ func (s *Scanner) Synced() bool {
 func (s *Scanner) Current() bool { return s.Synced() && s.heard && s.anyPeer(isReady) }
 
 // Done reports whether the peers that are here now have nothing more to tell.
-func (s *Scanner) Done() bool { return s.ChainDone() && s.mempoolsTaken() }
+func (s *Scanner) Done() bool { return s.ChainDone() && s.mempoolsTaken() && s.broadcastsOut() }
 
-// ChainDone is [Scanner.Done] but for their mempools.
+// ChainDone is [Scanner.Done] but for unconfirmed transactions.
 func (s *Scanner) ChainDone() bool {
 	if c, ok := s.source(Compact).(*compactSource); ok && s.watching() && c.comparing() {
 		return false
@@ -102,6 +102,9 @@ func (s *Scanner) Hopeless() bool {
 	})
 }
 
+// Unserved reports whether there are peers, and none offers what the mode needs.
+func (s *Scanner) Unserved() bool { return len(s.peers) > 0 && !s.anyPeer(s.suits) }
+
 // Obstacle explains why the scan is not moving, and what to do about it.
 func (s *Scanner) Obstacle() error {
 	var causes []string
@@ -133,6 +136,8 @@ const (
 func (s *Scanner) explainPeer(p *peer) string {
 	compact := p.offers(wire.SFNodeCF)
 	switch {
+	case s.unmatchableScript() != nil && (s.cfg.Mode == Bloom || s.cfg.Mode == Auto && !compact):
+		return fmt.Sprintf("cannot find script %x by BIP37, as it pushes no data: use --mode full, or --mode compact with a peer that offers %s", s.unmatchable, turnOnCompact)
 	case !p.headers.ready:
 		return "has not sent its headers; btcd does not while it is syncing or its tip is over 24 hours old (on regtest, mine a block)"
 	case !s.watching():
@@ -147,8 +152,8 @@ func (s *Scanner) explainPeer(p *peer) string {
 		return ""
 	case !compact && (s.cfg.Mode == Compact || s.cfg.Audit):
 		return "does not offer " + turnOnCompact
-	case s.unmatchableScript() != nil:
-		return fmt.Sprintf("cannot find script %x by BIP37, as it pushes no data: use --mode full, or --mode compact with a peer that offers %s", s.unmatchable, turnOnCompact)
+	case s.address(p.Addr).distrusted:
+		return "was caught giving false answers: use another"
 	case compact:
 		return "does not offer " + turnOnBloom + "; it does offer compact filters, so --mode compact would work"
 	case s.cfg.Mode == Bloom:

@@ -83,7 +83,7 @@ func (s *Scanner) emptyWindow() {
 	s.window = nil
 	s.blocks.reset()
 	for _, p := range s.peers {
-		p.leftovers, p.owed = min(p.leftovers+p.owed, 4*windowSize), 0
+		p.abandon(p.owed)
 	}
 	for _, src := range s.sources {
 		src.reset()
@@ -105,10 +105,12 @@ func (s *Scanner) advance() (again bool) {
 		if sl.whole != nil {
 			s.applyWhole(sl)
 		}
-		for _, src := range s.sources {
-			src.conclude(sl)
-		}
 		s.noteNewScripts()
+		for _, src := range s.sources {
+			if !s.unsettled() {
+				src.conclude(sl)
+			}
+		}
 		if s.unsettled() {
 			return true
 		}

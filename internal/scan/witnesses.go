@@ -129,7 +129,7 @@ func (s *Scanner) considerRecheck() {
 	}
 	able := 0
 	for _, p := range s.peers {
-		if s.fit(p) && s.has(p, from) && s.has(p, s.scanned) && !s.address(p.Addr).troubled {
+		if s.fit(p) && s.has(p, from) && s.has(p, s.scanned) {
 			able++
 		}
 	}
@@ -138,8 +138,8 @@ func (s *Scanner) considerRecheck() {
 	}
 	s.recheck = &recheck{s.scanned, s.state}
 	s.recheck.state.Witnesses = slices.Clone(s.state.Witnesses)
-	s.scanned, s.voided = max(from-1, 0), true
-	s.state.forgetAbove(s.scanned)
+	s.recheck.state.FilterChain.Marks = slices.Clone(s.state.FilterChain.Marks)
+	s.lower(max(from-1, 0))
 }
 
 // abandonRecheck returns to the earlier result, if there is one.
@@ -152,6 +152,9 @@ func (s *Scanner) abandonRecheck() bool {
 		if w.From > s.scanned || len(w.Peers) < s.quorum() {
 			s.state.Witnesses = append(s.state.Witnesses, witness{w.Peers, max(w.From, s.scanned+1)})
 		}
+	}
+	if len(r.state.FilterChain.Marks) > 0 {
+		s.state.FilterChain = r.state.FilterChain
 	}
 	s.state.Unaudited = min(s.state.Unaudited, r.state.Unaudited)
 	s.scanned, s.recheck, s.voided = r.scanned, nil, true
