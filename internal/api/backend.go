@@ -29,6 +29,7 @@ type Backend interface {
 	VerifyProof(proof []byte) (spvnode.Proven, error)
 	Broadcast(raw []byte) (txid string, err error)
 	Delivery(txid string) (spvnode.Delivery, error)
+	Abandon(txid string) error
 
 	Privacy(addresses int64) (spvnode.Privacy, error)
 	Measure(ctx context.Context, opts spvnode.SyncOptions) (spvnode.Measurement, error)

@@ -99,6 +99,12 @@ func (c *Client) Delivery(txid string) (spvnode.Delivery, error) {
 	return get[spvnode.Delivery](c, with("/v1/delivery", "txid", txid))
 }
 
+// Abandon is [spvnode.Node.Abandon].
+func (c *Client) Abandon(txid string) error {
+	_, err := post[emptyBody](context.Background(), c, "/v1/broadcast/abandon", txidBody{txid})
+	return err
+}
+
 // Privacy is [spvnode.Node.Privacy].
 func (c *Client) Privacy(addresses int64) (spvnode.Privacy, error) {
 	return get[spvnode.Privacy](c, with("/v1/privacy", "addresses", strconv.FormatInt(addresses, 10)))

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -43,7 +44,7 @@ func same[T any](d *daemon, wantErr error, call func(Backend) (T, error)) {
 		return
 	}
 	assert.EqualError(t, remote, direct.Error())
-	for _, kind := range []error{spvnode.ErrInvalid, spvnode.ErrNotFound, spvnode.ErrEventsLost, spvnode.ErrLocked} {
+	for _, kind := range []error{spvnode.ErrInvalid, spvnode.ErrNotFound, spvnode.ErrEventsLost, spvnode.ErrLocked, spvnode.ErrUnserved} {
 		assert.Equal(t, errors.Is(direct, kind), errors.Is(remote, kind), kind)
 	}
 }
@@ -95,6 +96,7 @@ func TestClientIsLikeTheNode(t *testing.T) {
 	same(d, invalid, func(b Backend) (spvnode.Proven, error) { return b.VerifyProof(proof[1:]) })
 	same(d, invalid, func(b Backend) (string, error) { return b.Broadcast(nil) })
 	same(d, notFound, func(b Backend) (spvnode.Delivery, error) { return b.Delivery(payment.TxID()) })
+	same(d, notFound, func(b Backend) (bool, error) { return false, b.Abandon(payment.TxID()) })
 	same(d, invalid, func(b Backend) (spvnode.Privacy, error) { return b.Privacy(-1) })
 	same(d, spvnode.ErrEventsLost, func(b Backend) (spvnode.Event, error) {
 		for event, err := range b.Events(waiting(t), 1e6) {
@@ -112,6 +114,17 @@ func TestClientIsLikeTheNode(t *testing.T) {
 	assert.Len(t, removed, 1)
 }
 
+func TestAbandon(t *testing.T) {
+	d := newDaemon(t)
+	var raw bytes.Buffer
+	require.NoError(t, d.chain.Pay(d.wallet.Script(0, 0), 5_000).Serialize(&raw))
+	txid, err := d.client.Broadcast(raw.Bytes())
+	require.NoError(t, err)
+	assert.Contains(t, d.send("GET /v1/balance", "").text(t), `"unconfirmed_sat":5000`)
+	require.NoError(t, d.client.Abandon(txid))
+	assert.Contains(t, d.send("GET /v1/balance", "").text(t), `"unconfirmed_sat":0`)
+}
+
 func TestMeasureDialsOnlyNamedPeers(t *testing.T) {
 	d := newDaemon(t)
 	d.pay(3)
@@ -120,6 +133,9 @@ func TestMeasureDialsOnlyNamedPeers(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, spvnode.Compact, m.Mode)
 	assert.Equal(t, d.chain.Truth(d.wallet.Scripts()...).Balance, m.Balance.Confirmed)
+
+	unserved := spvnode.SyncOptions{Connect: []string{d.startPeer(testnet.PeerOptions{NoBloom: true}).Addr()}, Mode: spvnode.Bloom}
+	same(d, spvnode.ErrUnserved, func(b Backend) (spvnode.Measurement, error) { return b.Measure(waiting(t), unserved) })
 
 	_, err = d.client.Measure(waiting(t), spvnode.SyncOptions{})
 	assert.ErrorIs(t, err, spvnode.ErrInvalid)

@@ -34,10 +34,11 @@ func (s *Server) table() map[string]route {
 		"GET /v1/labels":          {turn: s.lists, serve: reply(func(*request) ([]wallet.Label, error) { return n.Labels() })},
 		"POST /v1/labels":         {body: l.bulkBody, turn: s.bulk, serve: reply(s.setLabels)},
 
-		"GET /v1/proof":         {params: byTxID, serve: reply(s.proof)},
-		"POST /v1/proof/verify": {body: l.hexBody, serve: reply(s.verifyProof)},
-		"POST /v1/broadcast":    {body: l.hexBody, serve: reply(s.broadcast)},
-		"GET /v1/delivery":      {params: byTxID, serve: reply(s.delivery)},
+		"GET /v1/proof":              {params: byTxID, serve: reply(s.proof)},
+		"POST /v1/proof/verify":      {body: l.hexBody, serve: reply(s.verifyProof)},
+		"POST /v1/broadcast":         {body: l.hexBody, serve: reply(s.broadcast)},
+		"POST /v1/broadcast/abandon": {body: l.smallBody, serve: reply(s.abandon)},
+		"GET /v1/delivery":           {params: byTxID, serve: reply(s.delivery)},
 
 		"GET /v1/privacy":  {params: []string{"addresses"}, serve: reply(s.privacy)},
 		"POST /v1/measure": {body: l.smallBody, turn: s.measuring, serve: reply(s.measure)},
@@ -175,6 +176,14 @@ func (s *Server) broadcast(r *request) (txidBody, error) {
 	}
 	txid, err := s.node.Broadcast(body.Hex)
 	return txidBody{txid}, err
+}
+
+func (s *Server) abandon(r *request) (emptyBody, error) {
+	body, err := readObject[txidBody](r)
+	if err != nil {
+		return emptyBody{}, err
+	}
+	return emptyBody{}, s.node.Abandon(body.TxID)
 }
 
 func (s *Server) delivery(r *request) (spvnode.Delivery, error) {

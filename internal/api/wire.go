@@ -61,6 +61,7 @@ const (
 	kindTooLarge     kind = "too_large"
 	kindLocked       kind = "locked"
 	kindFailed       kind = "failed"
+	kindUnserved     kind = "unserved"
 	kindUnavailable  kind = "unavailable"
 )
 
@@ -87,6 +88,8 @@ func (k kind) meaning() (status int, sentinel error) {
 		return http.StatusRequestEntityTooLarge, spvnode.ErrInvalid
 	case kindLocked:
 		return http.StatusLocked, spvnode.ErrLocked
+	case kindUnserved:
+		return http.StatusBadGateway, spvnode.ErrUnserved
 	case kindUnavailable:
 		return http.StatusServiceUnavailable, nil
 	}
@@ -114,7 +117,7 @@ func failureOf(err error) *failure {
 	if f, ok := errors.AsType[*failure](err); ok {
 		return &failure{err.Error(), f.Kind}
 	}
-	for _, k := range []kind{kindInvalid, kindNotFound, kindEventsLost, kindLocked} {
+	for _, k := range []kind{kindInvalid, kindNotFound, kindEventsLost, kindLocked, kindUnserved} {
 		if _, sentinel := k.meaning(); errors.Is(err, sentinel) {
 			return &failure{err.Error(), k}
 		}

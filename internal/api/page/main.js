@@ -8,7 +8,7 @@ import { byId, date, el, fill, notice, sentence } from "./text.js";
 
 const pageSize = 8;
 const pollInterval = 1000;
-const ledgerLifetime = 15_000; // labels change without an event
+const ledgerLifetime = 15_000; // not every change has an event: labels, for one
 
 let view = { wallet: "", skip: 0 }; // replaced whenever the reader chooses another
 let shown = {}; // the view, version and time of the ledger on the page
@@ -89,6 +89,9 @@ function showOutage(error) {
   } else if (error instanceof Refusal) {
     showState("bad", "Failed");
     fill("link", notice("bad", "The daemon reports an error.", sentence(error.message) + since));
+  } else if (error.name === "TimeoutError") {
+    showState("warn", "Waiting");
+    fill("link", notice("warn", "The daemon is slow to answer.", `It may be busy with a large import, or out of reach.${since}`));
   } else {
     showState("bad", "Offline");
     fill("link", notice("bad", "The daemon is not answering.", el("span", "", "See whether ", run, ` has stopped.${since}`)));

@@ -47,13 +47,16 @@ function showSync(status) {
   }));
 }
 
+// brief keeps the end of each hash, as a block's begins with zeros.
+const brief = (text) => sentence(text.replace(/\b[0-9a-f]{52}([0-9a-f]{12})\b/g, "…$1"));
+
 function* notices(status) {
-  if (status.problem) yield notice("bad", "The node is stuck.", sentence(status.problem));
+  if (status.problem) yield notice("bad", "The node is stuck.", brief(status.problem));
   if (status.stale && status.synced) {
     yield notice("warn", "The chain is out of date.", `The peers’ best block is from ${ago(status.time)}. Later payments are missing.`);
   }
   for (const { peer, evidence } of status.faults.slice(-faultsShown)) {
-    yield notice("bad", `Peer ${plain(peer)} misbehaved.`, sentence(evidence));
+    yield notice("bad", `Peer ${plain(peer)} misbehaved.`, brief(evidence));
   }
   if (status.faults.length > faultsShown) {
     yield notice("bad", `And ${plural(status.faults.length - faultsShown, "earlier fault")}.`, el("span", "", el("code", "", "spvnode status --json"), " lists them."));
