@@ -28,45 +28,67 @@ func (c *client) expectIntact(watches []spvnode.Watch, truth testnet.Truth) {
 	}
 }
 
-// Scenario 22.
+// killWhen starts the process, and kills it once due says so. It reports whether
+// the process was still at work by then.
+func (p *process) killWhen(t *testing.T, due func() bool) bool {
+	t.Helper()
+	check(t, p.Start())
+	ended := make(chan error, 1)
+	go func() { ended <- p.Wait() }()
+	for !due() {
+		select {
+		case err := <-ended:
+			if err != nil {
+				t.Fatalf("%v\n%s", err, &p.stderr)
+			}
+			return false
+		case <-time.After(time.Millisecond):
+		}
+	}
+	_ = p.Process.Kill() // fails only if it has just ended
+	return <-ended != nil
+}
+
+// Scenario 22. Each directory's first kill comes after a random share of the
+// download, and its second at a random time in the recovery from that.
 func TestKilledAtRandomMoments(t *testing.T) {
 	t.Parallel()
 	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
 		f := everyday()
-		slow := f.faultyPeer(t, testnet.Faults{Trickle: 200 * time.Microsecond})
-		servers := []server{f.server, slow}
-		whole := f.client(t, mode).syncProgram(servers...)
+		slow := startProxy(t, f.faultyPeer(t, testnet.Faults{Trickle: 500 * time.Microsecond}), 0)
+		link := startProxy(t, f.server, 0)
+		downloaded := func() int64 {
+			_, a := slow.Bytes()
+			_, b := link.Bytes()
+			return a + b
+		}
 		began := time.Now()
-		check(t, whole.Run())
-		duration := time.Since(began)
+		check(t, f.client(t, mode).syncProgram(link, slow).Run())
+		duration, total := time.Since(began), downloaded()
 
 		random := rand.New(rand.NewPCG(22, uint64(len(mode))))
-		kills, midScan := 0, 0
-		for kills < sized(6, 100) {
+		kills, unfinished := 0, 0
+		for kills < sized(6, 100) || unfinished == 0 {
 			c := f.client(t, mode)
 			watches := must(c.Watches(""))
-			for range 3 { // later kills may hit the recovery from earlier ones
-				p := c.syncProgram(servers...)
-				check(t, p.Start())
-				timer := time.AfterFunc(time.Duration(random.Int64N(int64(duration))), func() { _ = p.Process.Kill() })
-				err := p.Wait()
-				if timer.Stop() || err == nil {
-					check(t, err)
-					duration = duration * 9 / 10
-					break
-				}
+			share := downloaded() + random.Int64N(total)
+			if c.syncProgram(link, slow).killWhen(t, func() bool { return downloaded() > share }) {
+				kills++
+			}
+			moment := time.Now().Add(time.Duration(random.Int64N(int64(duration / 4))))
+			if c.syncProgram(link, slow).killWhen(t, func() bool { return time.Now().After(moment) }) {
 				kills++
 			}
 			c.open()
 			c.expectIntact(watches, f.want)
 			if status := c.status(); status.Height > 0 && !status.Synced {
-				midScan++
+				unfinished++
 			}
 			c.sync(f.server)
 			c.expect(f.want)
 			c.close()
 		}
-		t.Logf("%d kills; %d directories were left in the middle of a scan", kills, midScan)
+		t.Logf("%d kills, which left %d directories in the middle of a scan", kills, unfinished)
 	})
 }
 
