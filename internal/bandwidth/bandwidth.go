@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spvnode/spvnode"
 )
@@ -87,7 +86,7 @@ func Compare(ctx context.Context, node Measurer, plan Plan) (Report, error) {
 		}
 		m, err := node.Measure(ctx, plan.options(run))
 		switch {
-		case err != nil && run.Mode != spvnode.Full && isUnserved(err):
+		case errors.Is(err, spvnode.ErrUnserved):
 			report.Skipped = append(report.Skipped, Skip{run.Mode, err.Error()})
 			continue
 		case err != nil:
@@ -128,12 +127,6 @@ func (p Plan) options(run Run) spvnode.SyncOptions {
 		opts.FalsePositiveRate = *run.Rate
 	}
 	return opts
-}
-
-// isUnserved tells a service that peers lack from any other failure.
-func isUnserved(err error) bool {
-	return slices.ContainsFunc([]string{"does not offer", "offers neither", "cannot find script"},
-		func(words string) bool { return strings.Contains(err.Error(), words) })
 }
 
 func (r *Run) record(m spvnode.Measurement, full *spvnode.Measurement) {

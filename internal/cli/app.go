@@ -55,8 +55,7 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 
 	console := &console{w: stderr}
 	console.line("spvnode: " + withoutSecrets(err.Error(), args, line.command))
-	var coded cli.ExitCoder
-	if errors.As(err, &usageError{}) || errors.As(err, &coded) && coded.ExitCode() == exitUsage {
+	if errors.As(err, &usageError{}) {
 		console.line("See `" + line.command.HelpName + " --help`.")
 		return exitUsage
 	}
@@ -81,8 +80,8 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 			demoCommand(), watchCommand(), labelsCommand(),
 			syncCommand(), runCommand(), rescanCommand(),
 			statusCommand(), balanceCommand(), utxosCommand(), historyCommand(), addressCommand(), eventsCommand(),
-			proofCommand(), broadcastCommand(), bandwidthCommand(), privacyCommand(),
-			completionCommand(),
+			proofCommand(), broadcastCommand(), abandonCommand(), bandwidthCommand(), privacyCommand(),
+			filterCommand(), completionCommand(),
 		},
 		Flags:           append(globalFlags(), boolFlag("version", "print the version")),
 		HideVersion:     true,

@@ -36,6 +36,12 @@ func withBackend[T any](in *invocation, f func(backend) (T, error)) (result T, e
 	return result, err
 }
 
+// useBackend is withBackend where there is no result.
+func useBackend(in *invocation, f func(backend) error) error {
+	_, err := withBackend(in, func(b backend) (struct{}, error) { return struct{}{}, f(b) })
+	return err
+}
+
 func (in *invocation) openBackend() (backend, error) {
 	dir, err := in.node.Dir()
 	if err != nil {

@@ -3,7 +3,6 @@ package cli
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -20,7 +19,7 @@ import (
 func bandwidthCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "bandwidth",
-		Usage: "Sync the wallet in each mode, and compare the bytes",
+		Usage: "sync the wallet in each mode, and compare the bytes",
 		Description: `Each sync starts from nothing in a scratch store; the ledger is left alone. Full mode
 downloads every block since the birthday. The peer sees a bloom filter for each rate.
 
@@ -84,7 +83,7 @@ func compareBandwidth(in *invocation) error {
 	defer stop()
 	report, err := withBackend(in, func(b backend) (bandwidth.Report, error) { return bandwidth.Compare(ctx, b, plan) })
 	if err != nil && ctx.Err() != nil {
-		return errors.New("interrupted")
+		return errInterrupted
 	} else if err != nil {
 		return err
 	}

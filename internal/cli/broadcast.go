@@ -18,7 +18,7 @@ const willResend = "is stored, and `spvnode sync` and `spvnode run` will send it
 func broadcastCommand() *cli.Command {
 	return &cli.Command{
 		Name: "broadcast", ArgsUsage: "HEX|FILE|-",
-		Usage: "Send a signed transaction to the network",
+		Usage: "send a signed transaction to the network",
 		Description: `A file holds hex or the raw bytes. The transaction is stored first and shown as pending,
 then announced: by the daemon if one is running, else by a sync that lasts until a
 peer is seen to take it. Every later sync sends it again until it is mined.
@@ -130,7 +130,7 @@ func (in *invocation) judge(r broadcastReport) error {
 	}
 	switch r.Outcome {
 	case outcomeRejected:
-		return fmt.Errorf("no peer took the transaction; %s. It stays pending, and is offered again until it is mined, replaced or two weeks old", strings.Join(rejections, "; "))
+		return fmt.Errorf("no peer took the transaction; %s. It stays pending and is offered again, unless you `spvnode abandon` it", strings.Join(rejections, "; "))
 	case outcomeUnsent:
 		return fmt.Errorf("no peer could be reached: %s. The transaction %s", cmp.Or(r.obstacle, "none has answered"), willResend)
 	case string(wallet.Conflicted):
@@ -150,4 +150,22 @@ func (in *invocation) judge(r broadcastReport) error {
 		in.console.warnf("%s", rejection)
 	}
 	return nil
+}
+
+func abandonCommand() *cli.Command {
+	return &cli.Command{
+		Name: "abandon", ArgsUsage: "TXID",
+		Usage: "forget an unconfirmed transaction, and stop sending it",
+		Description: `For one that peers reject. This recalls nothing: if a peer has the transaction, it may
+still be mined, and then it comes back into the ledger.`,
+		Action: action(func(in *invocation) error {
+			txid := in.txid()
+			if err := useBackend(in, func(b backend) error { return b.Abandon(txid) }); err != nil {
+				return err
+			}
+			return show(in, map[string]string{"abandoned": txid}, func() {
+				in.printf("Abandoned %s. If a peer has it, it may still be mined.", txid)
+			})
+		}),
+	}
 }

@@ -46,7 +46,7 @@ complete -c spvnode -f -a '(__spvnode_complete)'
 func completionCommand() *cli.Command {
 	return &cli.Command{
 		Name: "completion", ArgsUsage: "bash|zsh|fish",
-		Usage: "Print a script that completes commands and flags",
+		Usage: "print a script that completes commands and flags",
 		Description: `Add one of these lines to the shell's start-up file:
 
    source <(spvnode completion bash)

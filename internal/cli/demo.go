@@ -12,7 +12,7 @@ import (
 func demoCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "demo",
-		Usage: "See it work: sync a wallet on a private test network",
+		Usage: "see it work: sync a wallet on a private test network",
 		Description: `Starts a real btcd on loopback, mines a busy chain, syncs a wallet, and compares the
 bytes of each mode. It works in a temporary folder, and leaves your data alone.
 It needs the go command, or btcd on PATH.`,

@@ -15,7 +15,7 @@ import (
 func eventsCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "events",
-		Usage: "Follow new tips, reorgs and transactions as they happen",
+		Usage: "follow new tips, reorgs and transactions as they happen",
 		Description: `Follows the running daemon until Ctrl-C. Each event has an ID: to miss nothing across
 restarts, give the last one that you handled to --after. Without a daemon, --after
 prints the stored events and exits. With --json, each line is one event.`,
@@ -25,8 +25,7 @@ prints the stored events and exits. With --json, each line is one event.`,
 			if err != nil {
 				return err
 			}
-			_, err = withBackend(in, func(b backend) (struct{}, error) { return struct{}{}, in.streamEvents(b, after) })
-			return err
+			return useBackend(in, func(b backend) error { return in.streamEvents(b, after) })
 		}),
 	}
 }

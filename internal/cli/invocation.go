@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -59,6 +60,8 @@ func flagValue[T any](in *invocation, name string, fallback T, parse func(string
 func (in *invocation) countFlag(name string, fallback, least, most int64) (int64, error) {
 	return flagValue(in, name, fallback, func(text string) (int64, error) { return parseCount(text, least, most) })
 }
+
+var errInterrupted = errors.New("interrupted")
 
 // untilInterrupted returns a context that Ctrl-C and SIGTERM end. A second
 // signal kills the process.

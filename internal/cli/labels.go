@@ -21,10 +21,10 @@ var labelTypes = []string{"tx", "addr", "pubkey", "input", "output", "xpub"}
 func labelsCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "labels",
-		Usage: "Set, import or export labels (BIP329)",
+		Usage: "set, import or export labels (BIP329)",
 		Subcommands: []*cli.Command{{
 			Name: "set", ArgsUsage: "REF LABEL",
-			Usage: "Label an address, a transaction, a coin or a key",
+			Usage: "label an address, a transaction, a coin or a key",
 			Description: `REF is an address, a TXID, a coin as TXID:INDEX, or an extended public key.
 An empty label ('') removes the one there is.
 
@@ -33,11 +33,11 @@ An empty label ('') removes the one there is.
 			Action: action(labelsSet),
 		}, {
 			Name: "import", ArgsUsage: "FILE|-",
-			Usage:       "Read labels from BIP329 JSON Lines",
+			Usage:       "read labels from BIP329 JSON Lines",
 			Description: "They replace the labels of the same things. If anything in the file is wrong, nothing changes.",
 			Flags:       []cli.Flag{encodingFlag()}, Action: action(labelsImport),
 		}, {
-			Name: "export", Usage: "Print all labels as BIP329 JSON Lines",
+			Name: "export", Usage: "print all labels as BIP329 JSON Lines",
 			Action: action(labelsExport),
 		}},
 	}
@@ -108,8 +108,7 @@ func labelsImport(in *invocation) error {
 }
 
 func (in *invocation) storeLabels(labels []wallet.Label) error {
-	_, err := withBackend(in, func(b backend) (struct{}, error) { return struct{}{}, mergeLabels(b, labels) })
-	return err
+	return useBackend(in, func(b backend) error { return mergeLabels(b, labels) })
 }
 
 // mergeLabels stores labels, keeping the fields that a record leaves out, as BIP329 asks.

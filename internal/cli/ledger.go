@@ -21,7 +21,7 @@ const readsOffline = "Reads the store and contacts no peer; warns if the store i
 func balanceCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "balance",
-		Usage: "Show the balance",
+		Usage: "show the balance",
 		Description: readsOffline + `
 
 Confirmed is proven to be in the chain. Unconfirmed is the net effect of pending
@@ -59,7 +59,7 @@ func heightCell(height *int32, ifNone string) string {
 
 func utxosCommand() *cli.Command {
 	return &cli.Command{
-		Name: "utxos", Usage: "List the unspent coins", Description: readsOffline,
+		Name: "utxos", Usage: "list the unspent coins", Description: readsOffline,
 		Flags: flagsOf(walletSetting),
 		Action: action(func(in *invocation) error {
 			coins, err := readLedger(in, api.Backend.UTXOs)
@@ -93,7 +93,7 @@ func (in *invocation) printCoins(coins []spvnode.UTXO) {
 
 func historyCommand() *cli.Command {
 	return &cli.Command{
-		Name: "history", Usage: "List the transactions, oldest first", Description: readsOffline,
+		Name: "history", Usage: "list the transactions, oldest first", Description: readsOffline,
 		Flags: append(flagsOf(walletSetting), boolFlag("csv", "print CSV that a spreadsheet opens safely")),
 		Action: action(func(in *invocation) error {
 			if in.Bool("csv") && in.Bool("json") {
@@ -135,7 +135,7 @@ func (in *invocation) printHistoryCSV(history []spvnode.Transaction) error {
 func addressCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "address",
-		Usage: "Show the next unused receiving address",
+		Usage: "show the next unused receiving address",
 		Description: `It stays the same until it is paid. Sync first, or it may have been used already.
 Check it on the device that holds the keys before you take a large payment.`,
 		Flags: append(flagsOf(walletSetting.described("that of the wallet with this `NAME` (default: the only one, else \"default\")")),

@@ -13,7 +13,7 @@ const assumedAddresses = 1_000_000_000
 func privacyCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "privacy",
-		Usage: "Show what the bloom filters given to peers reveal",
+		Usage: "show what the bloom filters given to peers reveal",
 		Description: `A peer can test every address on the chain against a filter. Yours all match, and so do
 a few strangers' by chance: these decoys are all that hides the wallet.`,
 		Flags: []cli.Flag{textFlag("addresses", "assume `N` addresses on the chain (default: "+units.Count(assumedAddresses)+")")},

@@ -13,23 +13,27 @@ import (
 func proofCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "proof",
-		Usage: "Get or verify a proof that a transaction is in a block",
+		Usage: "get or verify a proof that a transaction is in a block",
 		Subcommands: []*cli.Command{{
 			Name: "get", ArgsUsage: "TXID",
-			Usage:       "Print the proof of one of the wallet's confirmed transactions",
+			Usage:       "print the proof of one of the wallet's confirmed transactions",
 			Description: "The hex is in the form of Bitcoin Core's gettxoutproof, and names that transaction alone.",
 			Action:      action(proofGet),
 		}, {
 			Name: "verify", ArgsUsage: "HEX|FILE|-",
-			Usage:       "Check a proof against the best chain, and print the txids that it proves",
+			Usage:       "check a proof against the best chain, and print the txids that it proves",
 			Description: "The node must be synced up to the proof's block. Nothing needs to be watched.",
 			Action:      action(proofVerify),
 		}},
 	}
 }
 
+func (in *invocation) txid() string {
+	return strings.ToLower(strings.TrimFunc(in.Args().First(), isFiller))
+}
+
 func proofGet(in *invocation) error {
-	txid := strings.ToLower(strings.TrimFunc(in.Args().First(), isFiller))
+	txid := in.txid()
 	proof, err := withBackend(in, func(b backend) ([]byte, error) { return b.Proof(txid) })
 	if err != nil {
 		return err

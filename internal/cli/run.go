@@ -15,17 +15,14 @@ import (
 func runCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "run",
-		Usage: "Keep following the chain, with an HTTP API and a status page",
+		Usage: "keep following the chain, with an HTTP API and a status page",
 		Description: `Prints the link to the status page, and logs each change to the ledger. Meanwhile the
 other commands work through it, with no extra flag. It outlasts peers coming and
 going, and stops on Ctrl-C or SIGTERM.
 
 The link holds the API's token: whoever has it and can reach the address sees the wallet.`,
-		Flags: append(flagsOf(httpSetting), connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
-		Action: action(func(in *invocation) error {
-			_, err := withBackend(in, func(b backend) (struct{}, error) { return struct{}{}, in.serve(b) })
-			return err
-		}),
+		Flags:  append(flagsOf(httpSetting), connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
+		Action: action(func(in *invocation) error { return useBackend(in, in.serve) }),
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 func statusCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "status",
-		Usage:       "Show how far the node is synced, and a daemon's peers",
+		Usage:       "show how far the node is synced, and a daemon's peers",
 		Description: "Reads the store and contacts no peer. All wallets share one chain and one scan.",
 		Flags:       flagsOf(walletSetting.described("count only what the wallet with this `NAME` watches")),
 		Action:      action(status),

@@ -23,7 +23,7 @@ const (
 func syncCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "sync",
-		Usage: "Catch up with the chain and the mempool, then exit",
+		Usage: "catch up with the chain and the mempool, then exit",
 		Description: `Without --connect, peers are found through DNS seeds. With nothing watched, only
 headers are taken. Ctrl-C loses nothing: the next sync resumes. While "spvnode run"
 is running, this waits until that is synced.
@@ -149,7 +149,7 @@ func (in *invocation) printSynced(r spvnode.SyncResult) {
 func rescanCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "rescan",
-		Usage: "Scan blocks again",
+		Usage: "scan blocks again",
 		Description: `Use it to have other peers check the ledger, or to look before a birthday that was
 too late. New watches need no rescan. What is already proven stays in the ledger.
 

@@ -33,10 +33,10 @@ func watchCommand() *cli.Command {
 	}
 	return &cli.Command{
 		Name:  "watch",
-		Usage: "Add, import, list or remove what is watched",
+		Usage: "add, import, list or remove what is watched",
 		Subcommands: []*cli.Command{{
 			Name: "add", ArgsUsage: "ITEM...",
-			Usage: "Watch addresses, extended public keys or descriptors",
+			Usage: "watch addresses, extended public keys or descriptors",
 			Description: `Needs no peer: the next sync scans back as far as it must. Put quotes round a
 descriptor or a bitcoin: URI. Private keys and seed phrases are refused.
 
@@ -45,7 +45,7 @@ descriptor or a bitcoin: URI. Private keys and seed phrases are refused.
 			Flags: addFlags(), Action: action(watchAdd),
 		}, {
 			Name: "import", ArgsUsage: "FILE|-",
-			Usage: "Watch all that a file holds",
+			Usage: "watch all that a file holds",
 			Description: `Reads a list, a CSV or TSV sheet, or an export of Sparrow, Bitcoin Core, Specter or
 Electrum, with its labels. If anything in it is wrong, nothing is added.
 --birthday and --gap replace the file's own.
@@ -54,11 +54,11 @@ Electrum, with its labels. If anything in it is wrong, nothing is added.
 			Flags:  addFlags(encodingFlag(), textFlag("column", "read a sheet's items from the column with this `NAME|NUMBER` (default: detected)")),
 			Action: action(watchImport),
 		}, {
-			Name: "list", Usage: "List what is watched",
+			Name: "list", Usage: "list what is watched",
 			Flags: flagsOf(walletSetting), Action: action(watchList),
 		}, {
 			Name: "remove", ArgsUsage: "[ITEM...]",
-			Usage:       "Stop watching items, or a whole wallet",
+			Usage:       "stop watching items, or a whole wallet",
 			Description: "Their history is forgotten. With --wallet and no items, that whole wallet is removed.",
 			Flags:       flagsOf(walletSetting), Action: action(watchRemove),
 		}},
