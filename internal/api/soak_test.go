@@ -78,25 +78,29 @@ func (c *crowd) await(d *daemon) {
 	}
 }
 
-// liveHeap returns the bytes in use, less those of the test network, whose chain
-// grows in this process too. It is an estimate, from the heap profile's samples.
-func liveHeap() (bytes float64) {
+// liveHeap estimates the bytes in use from the heap profile. It leaves out the test
+// network, whose chain grows in this process too, and counts LevelDB apart, whose
+// buffers come in steps large enough to hide a leak.
+func liveHeap() (own, levelDB float64) {
 	runtime.GC()
 	runtime.GC() // empties pools, and publishes the profile
 	n, _ := runtime.MemProfile(nil, false)
 	records := make([]runtime.MemProfileRecord, 2*n)
 	n, _ = runtime.MemProfile(records, false)
 	for _, r := range records[:n] {
-		ofTestnet := slices.ContainsFunc(r.Stack(), func(pc uintptr) bool {
-			name := runtime.FuncForPC(pc).Name()
-			return strings.Contains(name, "/testnet.") || strings.Contains(name, "/simnet.")
-		})
-		if !ofTestnet {
-			size := float64(r.InUseBytes()) / float64(r.InUseObjects())
-			bytes += float64(r.InUseBytes()) / -math.Expm1(-size/float64(runtime.MemProfileRate))
+		passes := func(name string) bool {
+			return slices.ContainsFunc(r.Stack(), func(pc uintptr) bool { return strings.Contains(runtime.FuncForPC(pc).Name(), name) })
+		}
+		size := float64(r.InUseBytes()) / float64(r.InUseObjects())
+		bytes := float64(r.InUseBytes()) / -math.Expm1(-size/float64(runtime.MemProfileRate))
+		switch {
+		case passes("/goleveldb/"):
+			levelDB += bytes
+		case !passes("/testnet.") && !passes("/simnet."):
+			own += bytes
 		}
 	}
-	return bytes
+	return own, levelDB
 }
 
 func (d *daemon) checkLedger() {
@@ -171,12 +175,13 @@ func TestSoak(t *testing.T) {
 		d.checkLedger()
 		clients.await(d)
 		assert.True(t, becomes(func() bool { return runtime.NumGoroutine() <= mostGoroutines }), "over %d goroutines", mostGoroutines)
-		heap := liveHeap()
-		t.Logf("block %d: heap %.1f MB, %d goroutines, %d drops, %d events, %d reads, %v",
-			n, heap/1e6, runtime.NumGoroutine(), drops, d.status().LastEvent, clients.requests.Load(), time.Since(start).Round(time.Second))
+		heap, levelDB := liveHeap()
+		t.Logf("block %d: heap %.1f MB and LevelDB %.1f MB, %d goroutines, %d drops, %d events, %d reads, %v",
+			n, heap/1e6, levelDB/1e6, runtime.NumGoroutine(), drops, d.status().LastEvent, clients.requests.Load(), time.Since(start).Round(time.Second))
 		firstHeap = cmp.Or(firstHeap, heap)
-		// Headers and the wallet's history do grow, and LevelDB's buffers come and go.
-		assert.Less(t, heap-firstHeap, 2e6+500*float64(n))
+		// Headers and the wallet's history do grow, and the estimate is noisy.
+		assert.Less(t, heap-firstHeap, 1.5e6+250*float64(n))
+		assert.Less(t, levelDB, 32e6, "more than its write buffers and its cache")
 	}
 	assert.Empty(t, d.status().Faults)
 	assert.Empty(t, peer.Received().Breaches)
