@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -63,6 +64,9 @@ func readConfig(node spvnode.Config) (configFile, error) {
 // parseConfig checks every value, so that a mistake shows at once, and not on the
 // day that its network or command is used.
 func parseConfig(text string) (configFile, error) {
+	if !utf8.ValidString(text) {
+		return nil, errors.New("the file is in a legacy character set: save it as UTF-8")
+	}
 	var document map[string]any
 	if err := toml.Unmarshal([]byte(text), &document); err != nil {
 		var syntax *toml.DecodeError

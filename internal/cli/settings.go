@@ -38,7 +38,7 @@ const (
 var (
 	networkSetting = setting{"network", "the chain's `NAME`: mainnet (default), testnet3, testnet4, signet or regtest", oneValue,
 		func(s *settings, text string) error {
-			params, err := spvnode.Config{Network: text}.Params()
+			params, err := spvnode.Config{Network: strings.ToLower(text)}.Params()
 			if err == nil {
 				s.node.Network = params.Name
 			}

@@ -53,6 +53,7 @@ connect = []
 func TestConfigMistakes(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nmode = bloom":                   "line 2",
+		"# caf\xe9":                        "save it as UTF-8",
 		"mode = 'fast'":                    `mode: unknown mode "fast"`,
 		"mode = ['full']":                  "one value",
 		"fp = 2024-01-01":                  "takes text",

@@ -163,6 +163,10 @@ func (in *invocation) watch(requests []spvnode.WatchRequest, file importer.Resul
 			result.Notes = append(result.Notes, note)
 		}
 	}
+	fromGenesis := func(w spvnode.Watch) bool { return w.Birthday.Height == 0 && w.Birthday.Date.IsZero() }
+	if in.node.Network != "regtest" && !in.IsSet("birthday") && slices.ContainsFunc(result.Added, fromGenesis) {
+		result.Notes = append(result.Notes, "with no birthday the whole chain is scanned, which is slow: to spare that, `watch remove` it and add it with --birthday")
+	}
 	in.printNotes(result.Notes)
 	return show(in, watchReport{result, file.Form, len(file.Labels)}, func() {
 		if file.Form != "" {
