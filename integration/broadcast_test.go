@@ -153,9 +153,30 @@ func TestOneSyncDeliversAStoredBroadcast(t *testing.T) {
 		c.broadcast(spend)
 		c.restart()
 		c.sync(startProxy(t, peer, 200*time.Millisecond))
-		time.Sleep(time.Second) // for what is still on its way
 		if got := peer.Received(); len(got.Txs) == 0 {
 			t.Errorf("the sync ended without serving it; the peer got %v", got.Messages)
 		}
+	})
+}
+
+func TestAbandonedBroadcastIsNotSentButCountsIfMined(t *testing.T) {
+	t.Parallel()
+	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
+		w := newWorld()
+		spend := w.spend(w.mined(w.pay(0)), 0)
+		peer := w.honestPeer(t)
+		c := w.client(t, mode)
+		c.sync(peer)
+		c.broadcast(spend)
+		check(t, c.Abandon(spend.TxID()))
+		c.restart()
+		c.sync(peer)
+		c.expect(w.truth())
+		if n := peer.Received().Messages["inv"]; n > 0 {
+			t.Errorf("it was announced %d times", n)
+		}
+		w.mined(spend)
+		c.sync(peer)
+		c.expect(w.truth())
 	})
 }

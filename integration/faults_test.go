@@ -45,16 +45,18 @@ func TestFaultyPeerBesideBtcd(t *testing.T) {
 	} {
 		for _, mode := range test.modes {
 			parallel(t, test.name+"/"+string(mode), func(t *testing.T) {
-				// Both orders wait out their deadlines together.
+				// Both orders wait out their deadlines together. Where the faulty peer is
+				// named first, it is also the nearer.
 				first, last := f.client(t, mode), f.client(t, mode)
 				faulty := f.faultyPeer(t, test.faults)
 				first.mayBlame(faulty)
 				last.mayBlame(faulty)
+				distant := startProxy(t, f.server, 40*time.Millisecond)
 				var firstErr error
 				done := make(chan struct{})
 				go func() {
 					defer close(done)
-					_, firstErr = first.trySync(faulty, startProxy(t, f.server, 40*time.Millisecond))
+					_, firstErr = first.trySync(faulty, distant)
 				}()
 				_, lastErr := last.trySync(f.server, faulty)
 				<-done

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"errors"
 	"net"
 	"strings"
 	"testing"
@@ -138,7 +139,7 @@ func TestBtcdWithNeitherFilterServiceGetsOneMessage(t *testing.T) {
 	c := w.client(t, "")
 	result, err := c.trySync(server)
 	expectError(t, err, "--nopeerbloomfilters", "--nocfilters", "-peerbloomfilters=1", "-peerblockfilters=1", "-blockfilterindex=1")
-	if strings.Count(err.Error(), server.Addr()) != 1 || result.Work.WholeBlocks > 0 {
+	if !errors.Is(err, spvnode.ErrUnserved) || strings.Count(err.Error(), server.Addr()) != 1 || result.Work.WholeBlocks > 0 {
 		t.Errorf("after %d whole blocks: %v", result.Work.WholeBlocks, err)
 	}
 	c.expectUnsynced()
