@@ -63,7 +63,7 @@ func parseFlags(args []string, stderr io.Writer) (o options, err error) {
 	flags.IntVar(&o.pairs, "pairs", 5, "pairs of runs for each row")
 	flags.Float64Var(&o.scale, "scale", 1, "multiplies the size of chains and large wallets; the targets are for 1")
 	flags.BoolVar(&o.warmUp, "warm-up", true, "begin each row with a pair that is checked but not counted")
-	flags.StringVar(&o.headersPeer, "headers-peer", realPeer, "who serves the million headers: "+realPeer+", which takes minutes to load, or "+scriptedPeer)
+	flags.StringVar(&o.headersPeer, "headers-peer", scriptedPeer, "who serves the million headers: "+scriptedPeer+", or "+realPeer+", which takes some five minutes to load them")
 	flags.StringVar(&o.spvnode, "spvnode", "", "measure this binary (default: build cmd/spvnode)")
 	flags.StringVar(&o.chart, "chart", filepath.Join(os.TempDir(), "spvnode-sync.svg"), "where to write the chart; nowhere if empty")
 	flags.BoolVar(&o.serve, "serve", false, "start the rows' peers, print their addresses and wait; a line of rows on standard input rebuilds spvnode and measures them")
@@ -100,14 +100,14 @@ func run(ctx context.Context, o options, stdin io.Reader, stdout, stderr io.Writ
 	return l.measureRows(ctx, o.rows, stdout)
 }
 
-// measureRows builds the programs afresh, and reports on the named rows. A row
+// measureRows builds spvnode afresh, and reports on the named rows. A row
 // that fails does not stop the others.
 func (l *lab) measureRows(ctx context.Context, names string, stdout io.Writer) error {
 	rows, err := pickRows(names)
 	if err != nil {
 		return err
 	}
-	clear(l.built)
+	delete(l.built, spvnodeProgram)
 	if _, err := l.program(ctx, spvnodeProgram); err != nil {
 		return err
 	}

@@ -60,11 +60,12 @@ func (l *lab) measure(ctx context.Context, row row) result {
 				return r
 			}
 		}
-		l.logf("%s, pair %d of %d: %s %s, %s %s", row.name, number, l.pairs,
-			r.sides[0].name, elapsed.format(pair[0][elapsed]), r.sides[1].name, elapsed.format(pair[1][elapsed]))
+		step := "warm-up"
 		if number > 0 {
-			r.pairs = append(r.pairs, pair)
+			step, r.pairs = fmt.Sprintf("pair %d of %d", number, l.pairs), append(r.pairs, pair)
 		}
+		l.logf("%s, %s: %s %s, %s %s", row.name, step,
+			r.sides[0].name, elapsed.format(pair[0][elapsed]), r.sides[1].name, elapsed.format(pair[1][elapsed]))
 	}
 	return r
 }

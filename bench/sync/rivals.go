@@ -102,11 +102,14 @@ func (l *lab) neutrino(w *world, addressFile string) side {
 			return sample{}, err
 		}
 		defer os.RemoveAll(dir)
+		if _, _, err := timed[struct{}](ctx, l, neutrinoProgram, dir); err != nil {
+			return sample{}, fmt.Errorf("create its database: %w", err)
+		}
 		found, s, err := timed[struct {
 			tip
 			balance
 			History []entry `json:"history"`
-		}](ctx, l, neutrinoProgram, w.peers[0], dir, addressFile)
+		}](ctx, l, neutrinoProgram, dir, w.peers[0], addressFile)
 		if err != nil {
 			return s, err
 		}

@@ -27,7 +27,7 @@ func tinyOptions(t *testing.T, args ...string) options {
 }
 
 func TestEveryRowAtTinyScale(t *testing.T) {
-	o := tinyOptions(t, "-rows", allRows)
+	o := tinyOptions(t, "-rows", allRows, "-headers-peer", realPeer)
 	var report strings.Builder
 	if err := run(t.Context(), o, nil, &report, t.Output()); err != nil {
 		t.Fatal(err)
@@ -128,7 +128,7 @@ func TestPairsAlternateAndGiveTheMedianRatio(t *testing.T) {
 func TestPeakMemoryIsTheChildsOwn(t *testing.T) {
 	const size = 200 * megabyte
 	ballast := slices.Repeat([]byte{1}, size)
-	l, err := newLab(tinyOptions(t, "-headers-peer", scriptedPeer), t.Output())
+	l, err := newLab(tinyOptions(t), t.Output())
 	if err != nil {
 		t.Fatal(err)
 	}

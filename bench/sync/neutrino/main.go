@@ -2,7 +2,11 @@
 // prints what it found as JSON. It is a module of its own so that neutrino runs
 // with the dependencies that it was released with.
 //
-//	neutrino HOST:PORT DATADIR ADDRESS-FILE
+//	neutrino DATADIR
+//	neutrino DATADIR HOST:PORT ADDRESS-FILE
+//
+// The first form only creates the database, with its 65,536 buckets, so that
+// this can stay outside the timing as the creation of spvnode's store does.
 //
 // It takes the steps of btcwallet's recovery: open a bbolt database, wait until
 // the chain service is current, then fetch filters in optimistic batches and
@@ -49,16 +53,29 @@ func main() {
 }
 
 func run(args []string) error {
-	if len(args) != 3 {
-		return errors.New("usage: neutrino HOST:PORT DATADIR ADDRESS-FILE")
+	switch len(args) {
+	case 1:
+		if _, err := open(args[0], nil, nil); err != nil {
+			return err
+		}
+		return json.NewEncoder(os.Stdout).Encode(report{})
+	case 3:
+		return syncAddresses(args[0], args[1], args[2])
 	}
-	books, err := readLedger(args[2])
+	return errors.New("usage: neutrino DATADIR [HOST:PORT ADDRESS-FILE]")
+}
+
+func syncAddresses(dir, peer, addressFile string) error {
+	books, err := readLedger(addressFile)
 	if err != nil {
 		return err
 	}
 	var received atomic.Int64
-	service, err := start(args[0], args[1], &received)
+	service, err := open(dir, []string{peer}, &received)
 	if err != nil {
+		return err
+	}
+	if err := service.Start(context.Background()); err != nil {
 		return err
 	}
 	for !service.IsCurrent() {
@@ -76,17 +93,17 @@ func run(args []string) error {
 	return json.NewEncoder(os.Stdout).Encode(report{tip.Height, tip.Hash.String(), received.Load(), books.balance, books.history})
 }
 
-func start(peer, dir string, received *atomic.Int64) (*neutrino.ChainService, error) {
+func open(dir string, peers []string, received *atomic.Int64) (*neutrino.ChainService, error) {
 	const noFreelistSync, readOnly = true, false
 	db, err := walletdb.Create("bdb", filepath.Join(dir, "neutrino.db"), noFreelistSync, time.Minute, readOnly)
 	if err != nil {
 		return nil, err
 	}
-	service, err := neutrino.NewChainService(neutrino.Config{
+	return neutrino.NewChainService(neutrino.Config{
 		DataDir:      dir,
 		Database:     db,
 		ChainParams:  chaincfg.RegressionNetParams,
-		ConnectPeers: []string{peer},
+		ConnectPeers: peers,
 		Dialer: func(addr net.Addr) (net.Conn, error) {
 			conn, err := net.Dial(addr.Network(), addr.String())
 			if err != nil {
@@ -95,10 +112,6 @@ func start(peer, dir string, received *atomic.Int64) (*neutrino.ChainService, er
 			return countedConn{conn, received}, nil
 		},
 	})
-	if err != nil {
-		return nil, err
-	}
-	return service, service.Start(context.Background())
 }
 
 func scan(service *neutrino.ChainService, books *ledger, height int32) error {
