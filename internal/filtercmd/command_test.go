@@ -126,11 +126,11 @@ func TestEveryKindFromFileAndPipe(t *testing.T) {
 
 func TestLineEndsAndEncodingsDoNotChangeTheKeys(t *testing.T) {
 	t.Chdir(t.TempDir())
-	const plain, build = "ash\nérable\n樫 oak \n", "build --kind golomb --out - -"
+	const plain, build = "ash\nérable\n樫 oak\n", "build --kind golomb --out - -"
 	want := succeed(t, plain, build)
 	put(t, "f", want)
 	crlf := strings.ReplaceAll(plain, "\n", "\r\n")
-	forms := []string{crlf, byteOrderMark + crlf, "ash\rérable\r樫 oak \r", "\nash\n\r\n\ufefférable\n樫 oak "}
+	forms := []string{crlf, byteOrderMark + crlf, "ash\rérable\r樫 oak\r", "\nash\n\r\n\ufefférable\n樫 oak"}
 	for _, e := range []encoding.Encoding{
 		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 		utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
@@ -148,6 +148,10 @@ func TestLineEndsAndEncodingsDoNotChangeTheKeys(t *testing.T) {
 	_, warning, err := run(t, "ash\r\n\xe9rable\r\n", build)
 	require.NoError(t, err)
 	require.Contains(t, warning, "line 2: not UTF-8")
+	padded, warning, err := run(t, strings.Replace(plain, "ash", "ash ", 1), build)
+	require.NoError(t, err)
+	require.NotEqual(t, want, padded)
+	require.Contains(t, warning, "line 1: the key starts or ends with white space")
 	fail(t, "a\x00s\x00h\x00", build, 1, "UTF-16")
 	fail(t, "ash\n"+strings.Repeat("x", 2<<20), build, 1, "line 2: longer than 1 MiB")
 }

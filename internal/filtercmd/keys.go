@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"unicode/utf8"
 
@@ -39,8 +40,8 @@ type keyFile struct {
 	// beforeRead, if set, runs whenever the next line may be long in coming.
 	beforeRead func() error
 
-	notUTF8 int // the first such line
-	decoded []byte
+	notUTF8, padded int // the first line that is so
+	decoded         []byte
 }
 
 func openKeys(c *cli.Context, path string) (*keyFile, error) {
@@ -123,6 +124,9 @@ func (f *keyFile) parse(line []byte, number int) (e entry, err error) {
 		}
 		e.key = line[:tab]
 	}
+	if f.padded == 0 && len(bytes.TrimSpace(e.key)) < len(e.key) {
+		f.padded = number
+	}
 	if f.hex {
 		if f.decoded, err = hex.AppendDecode(f.decoded[:0], bytes.TrimSpace(e.key)); err != nil {
 			return e, fmt.Errorf("%.80q is not an even number of hex digits; correct it, or leave out --hex", e.key)
@@ -146,6 +150,9 @@ func (f *keyFile) finish(c *cli.Context) {
 	f.close()
 	if f.notUTF8 > 0 && !f.hex {
 		warn(c, "%s, line %d: not UTF-8; its bytes are the key, and will not match the same text in another encoding", f.name, f.notUTF8)
+	}
+	if f.padded > 0 && !f.hex {
+		warn(c, "%s, line %d: the key starts or ends with white space, which counts as part of it", f.name, f.padded)
 	}
 }
 
@@ -193,7 +200,7 @@ func decodeText(r io.Reader) (io.Reader, error) {
 
 // splitLines ends a line at LF, CRLF or a lone CR.
 func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
+	end := slices.IndexFunc(data, func(b byte) bool { return b == '\n' || b == '\r' })
 	switch {
 	case end < 0 && atEOF && len(data) > 0:
 		return len(data), data, nil

@@ -41,7 +41,7 @@ func load(c *cli.Context, argument string) (loaded, error) {
 	defer in.close()
 	file := bufio.NewReaderSize(in, 64<<10)
 	start, err := file.Peek(8 * leastPayloadDigits)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return loaded{}, err
 	}
 	if digits, _ := readHexDigits(bytes.NewReader(start)); digits != "" && isHex(digits) {
