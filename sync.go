@@ -16,6 +16,9 @@ const (
 	tickInterval = 100 * time.Millisecond
 	bookInterval = 10 * time.Minute
 
+	// maxBatches is how many reads from sockets one step may serve.
+	maxBatches = 16
+
 	// discoveredPeers is how many are kept when none are named.
 	discoveredPeers = 4
 )
@@ -138,18 +141,16 @@ func (n *Node) report(s *session, events []p2p.Event) {
 	if len(events) == 0 {
 		n.scanner.Named(s.peers.Named())
 	}
-	for range 16 {
+	for batches := 1; len(events) > 0; batches++ {
 		for _, e := range events {
 			n.reportOne(e, now)
 		}
-		select {
-		case events = <-s.peers.Events():
-		default:
-			return
+		if events = nil; batches < maxBatches {
+			select {
+			case events = <-s.peers.Events():
+			default:
+			}
 		}
-	}
-	for _, e := range events {
-		n.reportOne(e, now)
 	}
 }
 
@@ -158,6 +159,8 @@ func (n *Node) reportOne(e p2p.Event, now time.Time) {
 	switch id := scan.PeerID(p.ID); e.Kind {
 	case p2p.Received:
 		n.scanner.Received(now, id, e.Msg, e.Size)
+	case p2p.Arriving:
+		n.scanner.Arriving(now, id, e.Size)
 	case p2p.Connected:
 		n.scanner.Connected(now, scan.PeerInfo{
 			ID: id, Addr: p.Addr, Named: p.Named, Encrypted: p.Encrypted,

@@ -195,9 +195,12 @@ func (n *Node) checkWallet(name string) error {
 // later birthdays back to it. What is already proven stays in the ledger.
 func (n *Node) Rescan(from *Birthday) error {
 	return n.do(func() error {
-		height := int32(-1)
+		height, tipTime := int32(-1), n.chain.Header(n.chain.Height()).Timestamp
+		_, resolved := n.wallet.Birthday()
 		switch {
 		case from == nil:
+		case !n.scanner.Synced() && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
+			return invalid(errors.New("dates cannot be placed until the headers reach them: sync first, or watch the item again with an earlier birthday"))
 		case !from.Date.IsZero():
 			height = n.scanner.HeightAt(from.Date)
 		case from.Height < 0:

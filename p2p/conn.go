@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"sync/atomic"
+	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/time/rate"
@@ -14,6 +15,13 @@ import (
 
 // readBufferSize also bounds a batch of events, apart from its first message.
 const readBufferSize = 256 << 10
+
+// A message that takes long is reported as Arriving in steps of at least this
+// size and time.
+const (
+	arrivingBytes = 16 << 10
+	arrivingEvery = time.Second
+)
 
 var errClosing = errors.New("we are shutting down")
 
@@ -34,6 +42,8 @@ type conn struct {
 	decoder    decoder
 	batch      []Event
 	gossipRate *rate.Limiter
+	partial    int // bytes read since the last whole message or Arriving event
+	partialAt  time.Time
 
 	out outbox
 
@@ -95,6 +105,7 @@ func (c *conn) readLoop() error {
 		if err != nil {
 			return err
 		}
+		c.partial = 0
 		if !c.handle(msg) {
 			c.batch = append(c.batch, Event{Kind: Received, Peer: c.peer, Msg: msg, Size: size})
 		}
@@ -144,10 +155,18 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 // here means that no message waits on a read that may block, and that a slow
 // consumer slows the peer down instead of filling our memory.
 func (c *conn) refill(p []byte) (int, error) {
+	if c.partial >= arrivingBytes && c.peer.ID != 0 && time.Since(c.partialAt) >= arrivingEvery {
+		c.batch = append(c.batch, Event{Kind: Arriving, Peer: c.peer, Size: c.partial})
+		c.partial = 0
+	}
 	if err := c.deliver(); err != nil {
 		return 0, err
 	}
 	n, err := c.socket.Read(p)
+	if c.partial == 0 {
+		c.partialAt = time.Now()
+	}
+	c.partial += n
 	c.heard.Store(true)
 	return n, err
 }

@@ -35,6 +35,9 @@ const (
 	// Failed reports a dial, handshake or seed lookup that came to nothing.
 	// Its Peer has only Addr and Named.
 	Failed
+	// Arriving says that Size more bytes of a long message have come. It tells a
+	// slow link from a silent peer.
+	Arriving
 )
 
 // Event is something that happened on the network.

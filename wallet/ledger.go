@@ -130,7 +130,7 @@ func (w *Wallet) Confirm(tx *wire.MsgTx, at Placement) (*Record, error) {
 	r := w.records[id]
 	switch {
 	case r == nil:
-		r = &Record{ID: id, Tx: withoutWitness(tx), Block: &at}
+		r = &Record{ID: id, Tx: WithoutWitness(tx), Block: &at}
 		w.index(r)
 	case r.Block == nil:
 		r.Block = &at
@@ -208,11 +208,15 @@ func (w *Wallet) forget(r *Record) {
 			delete(w.spenders, op)
 		}
 	}
+	w.forgotten++
 	delete(w.records, r.ID)
 	delete(w.unconfirmed, r.ID)
 	delete(w.unreported, r.ID)
 	w.changed(r)
 }
+
+// Forgotten counts the records dropped so far. Their outpoints are no longer awaited.
+func (w *Wallet) Forgotten() int { return w.forgotten }
 
 func (w *Wallet) forgetUnneeded() {
 	var unneeded []*Record
@@ -238,11 +242,12 @@ func isCoinbase(tx *wire.MsgTx) bool {
 	return len(tx.TxIn) == 1 && tx.TxIn[0].PreviousOutPoint == wire.OutPoint{Index: wire.MaxPrevOutIndex}
 }
 
-// withoutWitness copies tx. No txid vouches for a witness, so none is kept.
-func withoutWitness(tx *wire.MsgTx) *wire.MsgTx {
-	tx = tx.Copy()
-	for _, in := range tx.TxIn {
-		in.Witness = nil
+// WithoutWitness copies tx. No txid vouches for a witness, so none is kept.
+func WithoutWitness(tx *wire.MsgTx) *wire.MsgTx {
+	bare := *tx
+	bare.TxIn = make([]*wire.TxIn, len(tx.TxIn))
+	for i, in := range tx.TxIn {
+		bare.TxIn[i] = &wire.TxIn{PreviousOutPoint: in.PreviousOutPoint, SignatureScript: in.SignatureScript, Sequence: in.Sequence}
 	}
-	return tx
+	return bare.Copy() // the scripts share their memory with the witness
 }

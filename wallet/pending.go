@@ -26,7 +26,7 @@ func (w *Wallet) Offer(tx *wire.MsgTx, height int32, now time.Time) *Record {
 	if w.records[id] != nil || isCoinbase(tx) || !w.Needs(tx, height+1) {
 		return nil
 	}
-	r := &Record{ID: id, Tx: withoutWitness(tx)}
+	r := &Record{ID: id, Tx: WithoutWitness(tx)}
 	w.see(r, height, now)
 	w.index(r)
 	w.evict()

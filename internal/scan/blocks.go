@@ -28,6 +28,7 @@ type wholeBlock struct {
 	block   *wire.MsgBlock
 	tree    *filterload.Tree // set once it has come
 	size    int
+	applied bool
 }
 
 // blockQueue fetches whole blocks. They are applied in order, since only then
@@ -50,17 +51,8 @@ func (q *blockQueue) release(p *peer) {
 	}
 }
 
-func (q *blockQueue) askedOf(p *peer) (n int) {
-	for _, sl := range q.asked {
-		if sl.whole.askedOf == p {
-			n++
-		}
-	}
-	return n
-}
-
 func (s *Scanner) callWhole(sl *slot) {
-	if sl.whole != nil {
+	if sl.whole != nil || sl.height <= s.scanned {
 		return
 	}
 	sl.whole = new(wholeBlock)
@@ -128,7 +120,7 @@ func (s *Scanner) onBlock(p *peer, block *wire.MsgBlock, size int) bool {
 	q := &s.blocks
 	sl := q.asked[block.BlockHash()]
 	if sl == nil || sl.whole.askedOf != p {
-		return s.onLeftover(p, block, size)
+		return false
 	}
 	tree, err := filterload.FromBlock(block)
 	if err == nil && slices.ContainsFunc(block.Transactions, (*wire.MsgTx).HasWitness) {
@@ -140,6 +132,7 @@ func (s *Scanner) onBlock(p *peer, block *wire.MsgBlock, size int) bool {
 	}
 	s.takeBack(sl)
 	s.answered(p, size)
+	s.progressAt = s.now
 	q.averageSize = (7*cmp.Or(q.averageSize, size) + size) / 8
 	if q.buffered+size > 2*blockBudget && sl != q.slots[0] {
 		return true // no room: it is asked for again when its turn is near
@@ -168,9 +161,10 @@ func (s *Scanner) onBlocksNotFound(p *peer, items []*wire.InvVect) {
 // applyWhole enters what the ledger needs of the window's first block.
 func (s *Scanner) applyWhole(sl *slot) {
 	q, txs := &s.blocks, sl.whole.block.Transactions
-	if len(q.slots) == 0 || q.slots[0] != sl {
-		return // applied already, and held up by something else since
+	if sl.whole.applied { // and held up by something else since
+		return
 	}
+	sl.whole.applied = true
 	q.slots[0] = nil
 	q.slots, q.buffered = q.slots[1:], q.buffered-sl.whole.size
 	s.credit(sl, sl.whole.tree, txs)

@@ -22,7 +22,6 @@ type bloomSource struct {
 	crew  []*peer // scratch
 
 	highestVote int32
-	txsPerBlock float64 // a moving average
 	lastCoin    int32   // the last block that brought a new outpoint
 	coinGap     float64 // a moving average of the distance between such blocks
 	roundEnd    int32   // see requestEnd
@@ -30,12 +29,13 @@ type bloomSource struct {
 
 // A link is our BIP37 conversation with one peer.
 type link struct {
-	queue    []*ask     // in the order that the peer will answer
-	sessions []*session // those with asks in the queue; the last is loaded now
-	next     []int32    // for each filter, no lower block is left to ask it about
-	held     int        // bytes of transactions in the queue
-	changes  int        // loads and additions so far
-	cleared  bool       // its filter was cleared, so it relays everything
+	queue       []*ask     // in the order that the peer will answer
+	sessions    []*session // those with asks in the queue; the last is loaded now
+	next        []int32    // for each filter, no lower block is left to ask it about
+	held        int        // bytes of transactions in the queue
+	txsPerBlock float64    // a moving average of what it claims
+	changes     int        // loads and additions so far
+	cleared     bool       // its filter was cleared, so it relays everything
 }
 
 // A session is the life of one filterload on one connection.
@@ -243,7 +243,7 @@ func askedOf(asks []*ask, p *peer) bool {
 }
 
 func (b *bloomSource) conclude(sl *slot) {
-	if sl.whole != nil || b.source(Compact) != nil {
+	if sl.whole != nil || slices.Contains(b.heardBy, b.source(Compact)) {
 		return
 	}
 	b.state.Unaudited = min(b.state.Unaudited, sl.height)

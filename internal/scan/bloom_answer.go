@@ -37,6 +37,20 @@ type answer struct {
 	overtaken bool   // it has
 }
 
+// settled reports whether no more bodies are to be waited for. A peer may pass
+// over those that it has sent before, and the whole block then has to stand in.
+func (an *answer) settled(p *peer) bool {
+	if an.missing == 0 || !an.overtaken {
+		return an.missing == 0
+	}
+	for id := range an.index {
+		if _, sent := p.sent[shortID(id)]; !sent {
+			return false
+		}
+	}
+	return true
+}
+
 func (b *bloomSource) receive(p *peer, msg wire.Message, size int) bool {
 	l := b.links[p]
 	if l == nil {
@@ -58,8 +72,9 @@ func (b *bloomSource) receive(p *peer, msg wire.Message, size int) bool {
 			}
 		}
 	}
-	for len(l.queue) > 0 && l.queue[0].answer != nil && l.queue[0].answer.missing == 0 && p.verdict == nil {
+	for len(l.queue) > 0 && l.queue[0].answer != nil && l.queue[0].answer.settled(p) && p.verdict == nil {
 		a := l.queue[0]
+		l.txsPerBlock += (float64(a.answer.txCount) - l.txsPerBlock) / 8
 		l.queue[0] = nil
 		l.queue, l.held = l.queue[1:], l.held-a.answer.size
 		b.accept(a)
@@ -127,8 +142,8 @@ func (b *bloomSource) onMerkleBlock(p *peer, l *link, msg *wire.MsgMerkleBlock, 
 	if first := l.unanswered(); first < i {
 		b.skip(l, first, i)
 	}
-	if head := l.queue[0]; head.answer != nil {
-		head.answer.overtaken = true
+	if i := l.unanswered(); i > 0 {
+		l.queue[i-1].answer.overtaken = true
 	}
 	a.answer = &answer{tree: tree, txCount: msg.Transactions, at: b.now}
 	b.hold(p, l, a.answer, size)
@@ -202,7 +217,7 @@ func (b *bloomSource) blameWithholding(a *ask) {
 		return
 	}
 	for j, m := range a.answer.tree.Matches {
-		if a.answer.bodies[j] == nil {
+		if _, sent := a.peer.sent[shortID(m.ID)]; a.answer.bodies[j] == nil && !sent {
 			b.convict(a.peer, fmt.Sprintf("it withheld transaction %s, which its own merkle block names as a match in block %d (%s)",
 				m.ID, a.slot.height, a.slot.hash))
 			return
@@ -219,12 +234,11 @@ func (b *bloomSource) accept(a *ask) {
 	b.answered(a.peer, an.size)
 	b.stats.MerkleBlocks++
 	b.stats.Exposure += float64(an.txCount) * a.session.mirror.Rate()
-	b.txsPerBlock += (float64(an.txCount) - b.txsPerBlock) / 8
 
 	for _, m := range an.tree.Matches {
 		a.named = append(a.named, shortID(m.ID))
 	}
-	if an.tree.Doubtful || slices.ContainsFunc(an.bodies, func(tx *wire.MsgTx) bool { return tx.SerializeSizeStripped() == innerNodeSize }) {
+	if an.tree.Doubtful || an.missing > 0 || slices.ContainsFunc(an.bodies, func(tx *wire.MsgTx) bool { return tx.SerializeSizeStripped() == innerNodeSize }) {
 		b.callWhole(sl)
 	} else if len(an.bodies) > 0 {
 		b.credit(sl, an.tree, an.bodies)
@@ -238,7 +252,7 @@ func (b *bloomSource) accept(a *ask) {
 		b.withdrawAsk(a)
 		return
 	}
-	a.voted, b.highestVote = true, max(b.highestVote, sl.height)
+	a.voted, b.highestVote, b.progressAt = true, max(b.highestVote, sl.height), b.now
 }
 
 // follow does to the session what the peer did to its copy while matching.
@@ -254,7 +268,7 @@ func (b *bloomSource) follow(a *ask, an *answer) {
 					se.add(wire.OutPoint{Hash: id, Index: uint32(index)}, a.order)
 				}
 			}
-		case !matched:
+		case !matched && !se.mirror.Worn(): // a worn copy may match empty pushes, which the mirror passes over
 			b.stats.Unjustified++
 		case slices.ContainsFunc(tx.TxIn, func(in *wire.TxIn) bool { return se.strays[in.PreviousOutPoint.Hash] }):
 			b.stats.FollowOns++

@@ -120,10 +120,10 @@ func (b *bloomSource) noteCoin(height int32) {
 
 // wearDepth is how many blocks may be in flight before false hits could wear a
 // filter out unseen.
-func (b *bloomSource) wearDepth() int {
+func (b *bloomSource) wearDepth(l *link) int {
 	const outputsPerTx, wornRate = 2.5, 4
 	plan := b.set.Plan()
-	hitsPerBlock := wornRate * plan.Rate * outputsPerTx * max(b.txsPerBlock, 250)
+	hitsPerBlock := wornRate * plan.Rate * outputsPerTx * max(l.txsPerBlock, 250)
 	return int(min(max(float64(plan.Capacity)/2/hitsPerBlock, minLoadLife), maxInFlight))
 }
 
@@ -143,7 +143,7 @@ func (b *bloomSource) link(p *peer) *link {
 // a good share of room, so that requests go out in few messages.
 func (b *bloomSource) topUp(p *peer, depth int, end int32) {
 	l := b.link(p)
-	depth = min(depth, b.wearDepth())
+	depth = min(depth, b.wearDepth(l))
 	_, highest := b.span(p)
 	end = min(end, highest)
 	for depth-len(l.queue) >= max(depth/4, 1) {

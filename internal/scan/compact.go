@@ -212,6 +212,12 @@ func (c *compactSource) onHashes(p *peer, l *filterLink, msg *wire.MsgCFHeaders)
 		c.convict(p, fmt.Sprintf("it gave two different filter headers for block %d", l.vouchedTo))
 		return true
 	}
+	// It may have lacked the mark's block when it came.
+	for _, m := range c.state.FilterChain.Marks {
+		if m.Height == r.start-1 && l.comparison.done {
+			c.weigh(p, l, m, msg.PrevFilterHeader)
+		}
+	}
 	p.owed--
 	l.hashAsks, l.vouchedTo, l.lastHeader = l.hashAsks[1:], r.stop, msg.PrevFilterHeader
 	for i, hash := range msg.FilterHashes {
@@ -234,6 +240,9 @@ func (c *compactSource) vouch(p *peer, sl *slot, hash, header chainhash.Hash) {
 	if i := slices.IndexFunc(cs.versions, func(v *version) bool { return v.hash == hash }); i >= 0 {
 		cs.versions[i].vouchers = append(cs.versions[i].vouchers, p)
 		return
+	}
+	if c.mayHoldRival(sl.height) {
+		c.callWhole(sl)
 	}
 	v := &version{hash: hash, header: header, vouchers: []*peer{p}}
 	if cs.versions = append(cs.versions, v); len(cs.versions) > 1 {
@@ -264,6 +273,7 @@ func (c *compactSource) onFilter(p *peer, l *filterLink, msg *wire.MsgCFilter) b
 	}
 	v.checked = true
 	c.stats.CompactFilters++
+	c.progressAt = c.now
 	if len(sl.compact.versions) > 1 {
 		v.filter = msg.Data
 	} else if c.cfg.KeptFilter != nil {
@@ -309,6 +319,9 @@ func (c *compactSource) hearing(sl *slot, voters []*peer) (hearing, []*peer) {
 }
 
 func (c *compactSource) mayHoldRival(height int32) bool {
+	if c.source(Bloom) != nil { // it watches those inputs
+		return false
+	}
 	if !c.rivalsKnown {
 		c.rivalsSince, c.rivalsKnown = nil, true
 		for _, r := range c.wallet.Pending() {

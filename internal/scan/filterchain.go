@@ -3,6 +3,7 @@ package scan
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -86,6 +87,9 @@ func (c *compactSource) compare(p *peer, l *filterLink) bool {
 			cmp.mark = marks[len(marks)-1]
 		}
 		cmp.asked = cmp.mark.Height > 0 && c.has(p, cmp.mark.Height)
+		if cmp.mark.Height == 0 {
+			c.address(p.Addr).disputing = false
+		}
 		if cmp.done = !cmp.asked; cmp.asked {
 			c.expect(p, 1)
 			p.send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(cmp.mark.Height), new(c.chain.Hash(cmp.mark.Height))))
@@ -100,11 +104,29 @@ func (c *compactSource) onComparison(p *peer, l *filterLink, msg *wire.MsgCFHead
 		return false
 	}
 	p.owed--
-	cmp.done, cmp.opinion = true, dissents
-	if filterHeader(*msg.FilterHashes[0], msg.PrevFilterHeader) == cmp.mark.Header {
-		cmp.opinion = agrees
-	}
+	c.weigh(p, l, cmp.mark, filterHeader(*msg.FilterHashes[0], msg.PrevFilterHeader))
 	return true
+}
+
+// A peer may send the scan back for disputeSpan, long enough to find where the
+// chains part, and then not again for disputePause.
+const (
+	disputeSpan  = time.Minute
+	disputePause = time.Hour
+)
+
+// weigh takes p's filter header at a mark.
+func (c *compactSource) weigh(p *peer, l *filterLink, m mark, header chainhash.Hash) {
+	l.comparison = comparison{mark: m, done: true}
+	a := c.address(p.Addr)
+	switch since := c.now.Sub(a.disputedAt); {
+	case header == m.Header:
+		l.comparison.opinion, a.disputing = agrees, false
+	case since > disputePause:
+		l.comparison.opinion, a.disputing, a.disputedAt = dissents, true, c.now
+	case since < disputeSpan && a.disputing:
+		l.comparison.opinion = dissents
+	}
 }
 
 // comparing reports whether a peer has yet to give its opinion.

@@ -20,6 +20,9 @@ const (
 	// fruitlessPause spaces out getheaders that keep bringing nothing new.
 	fruitlessPause = 250 * time.Millisecond
 
+	// maxReplays allows for the gap in a locator below a deep fork.
+	maxReplays = 8
+
 	// tipGrace is how long the other peers get to hear of a new block.
 	tipGrace = 2 * time.Second
 )
@@ -28,6 +31,7 @@ const (
 // getheaders and a fence: an announcement looks like a reply, so a round ends
 // only when both a headers message and the pong have come.
 type headerSync struct {
+	shown    bool      // it has sent a valid header
 	ready    bool      // it has shown us its tip
 	wantedAt time.Time // when a round is due; zero if none is
 	more     bool      // its last message was full
@@ -35,9 +39,9 @@ type headerSync struct {
 	asking          bool
 	nonce           uint64
 	replied, fenced bool
-	fruitful        bool // this round, or if none runs the last, brought news
 
-	emptyRounds int
+	emptyRounds int // in a row that did not extend the best chain
+	replays     int // full messages of headers that we had
 	turnStart   time.Time
 	lastRound   time.Time
 }
@@ -50,7 +54,7 @@ func (h *headerSync) want(at time.Time) {
 
 // catchingUp reports whether the peer may well have headers that we lack.
 func (h *headerSync) catchingUp() bool {
-	return !h.ready || h.more || h.emptyRounds == 0 && (h.asking || !h.wantedAt.IsZero())
+	return !h.ready || h.more || h.emptyRounds < 3 && (h.asking || !h.wantedAt.IsZero())
 }
 
 // longHaul reports whether p has many headers for us. Such peers take turns, so
@@ -87,7 +91,7 @@ func (s *Scanner) askHeaders(p *peer) {
 	s.expect(p, 0)
 	p.send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: s.chain.Locator(&p.branch)})
 	h := &p.headers
-	h.asking, h.nonce, h.replied, h.fenced, h.fruitful = true, s.fence(p), false, false, false
+	h.asking, h.nonce, h.replied, h.fenced = true, s.fence(p), false, false
 	h.wantedAt, h.lastRound = time.Time{}, s.now
 }
 
@@ -99,7 +103,7 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 		s.reorganise(result.Fork)
 	}
 	if result.Added > 0 {
-		s.progressAt, s.tipAt = s.now, s.now
+		s.progressAt, s.tipAt, h.emptyRounds = s.now, s.now, 0
 	}
 	switch {
 	case errors.Is(err, chain.ErrUnconnected):
@@ -116,9 +120,12 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 	}
 	expected := h.asking && !h.replied
 	if result.Advanced {
-		h.fruitful, p.missingSince = true, time.Time{}
+		h.shown, p.missingSince = true, time.Time{}
 	}
 	if err == nil && len(headers) == wire.MaxBlockHeadersPerMsg && result.Advanced {
+		if result.Added == 0 && s.chain.Hash(s.chain.Shared(&p.branch)) == headers[len(headers)-1].BlockHash() {
+			h.replays++
+		}
 		s.continueHeaders(p)
 		return true
 	}
@@ -132,7 +139,11 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 // continueHeaders asks for what follows a full message, or yields the turn.
 func (s *Scanner) continueHeaders(p *peer) {
 	h := &p.headers
-	h.more, h.asking, h.emptyRounds = true, false, 0
+	if h.replays > maxReplays && s.anyPeer(func(other *peer) bool { return other != p && isReady(other) }) {
+		s.dismiss(p, "it is far behind, and keeps sending headers that we have")
+		return
+	}
+	h.more, h.asking = true, false
 	s.state.CaughtUp, s.progressAt = false, s.now
 	if s.now.Sub(h.turnStart) < headerTurn {
 		s.askHeaders(p)
@@ -156,12 +167,10 @@ func (s *Scanner) endRound(p *peer) {
 		return
 	}
 	h.asking, h.more, h.fenced = false, false, false
-	if h.emptyRounds++; h.fruitful {
-		h.emptyRounds = 0
-	}
+	h.emptyRounds++
 	switch {
 	case h.ready:
-	case h.emptyRounds == 0 || s.chain.Shared(&p.branch) > 0 || p.Height <= 0:
+	case h.shown || s.chain.Shared(&p.branch) > 0 || p.Height <= 0:
 		h.ready, s.regrouped = true, true
 		if !s.met { // only once, or a peer that reconnects and stalls would never time out
 			s.met, s.progressAt = true, s.now
@@ -184,7 +193,7 @@ func (s *Scanner) remarkOnTip(p *peer) {
 
 // askSoon follows up a sign that p has a block that we cannot place.
 func (s *Scanner) askSoon(p *peer) {
-	if h := &p.headers; h.emptyRounds > 1 {
+	if h := &p.headers; h.emptyRounds > 2 && s.now.Sub(s.tipAt) > fruitlessPause {
 		h.want(h.lastRound.Add(fruitlessPause))
 	} else {
 		h.want(s.now)

@@ -2,7 +2,6 @@ package scan
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/btcsuite/btcd/blockchain"
@@ -20,9 +19,6 @@ const (
 
 	// mempoolPatience bounds what any one peer's mempool can delay a sync by.
 	mempoolPatience = 15 * time.Second
-
-	// maxLag is how many blocks behind a peer may be for its mempool to be taken.
-	maxLag = 6
 
 	maxAnnounced    = wire.MaxInvPerMsg
 	maxStandardSize = 100_000
@@ -83,7 +79,7 @@ func (s *Scanner) reopenMempools() {
 }
 
 func (s *Scanner) requestMempools() {
-	if len(s.peers) > 0 && s.Synced() && s.now.Sub(s.mempool.expiredAt) > time.Hour {
+	if s.Current() && s.now.Sub(s.mempool.expiredAt) > time.Hour {
 		s.mempool.expiredAt = s.now
 		s.wallet.Expire(s.now)
 	}
@@ -98,11 +94,15 @@ func (s *Scanner) requestMempools() {
 				r.asked = !s.voided
 			}
 		}
-		if r.nonce == 0 && len(r.announced) > 0 {
+		if r.nonce == 0 && len(r.announced) > 0 && !s.lags(p) {
 			s.fetchAnnounced(p)
 		}
 	}
 }
+
+// lags reports whether p lacks our tip. A block that it has yet to see may hold
+// a rival of what its mempool offers.
+func (s *Scanner) lags(p *peer) bool { return s.chain.Shared(&p.branch) < s.chain.Height() }
 
 // askMempool asks once, and again only under a filter that has changed since.
 func (s *Scanner) askMempool(p *peer, changes int) {
@@ -117,7 +117,7 @@ func (s *Scanner) askMempool(p *peer, changes int) {
 	r.asked, r.again, r.changes = true, false, changes
 	p.send(wire.NewMsgMemPool())
 	r.nonce = s.fence(p)
-	if strings.Contains(p.UserAgent, "Satoshi") {
+	if p.isCore() {
 		r.quietAt = s.now.Add(coreDelay)
 	}
 }
@@ -158,7 +158,7 @@ func (s *Scanner) onInv(p *peer, items []*wire.InvVect) (used bool) {
 			if !r.listening {
 				continue
 			}
-			if len(r.announced) == maxAnnounced {
+			if len(r.announced) >= maxAnnounced {
 				return false
 			}
 			r.announced, r.quietAt, used = append(r.announced, item.Hash), time.Time{}, true
@@ -178,6 +178,10 @@ func (s *Scanner) onLooseTx(p *peer, tx *wire.MsgTx) bool {
 		return taken
 	}
 	delete(p.relay.fetching, id)
+	if s.lags(p) { // ask again when it has caught up
+		p.relay.announced = append(p.relay.announced, id)
+		return true
+	}
 	if s.knownTx(id) != nil || tx.SerializeSizeStripped() > maxStandardSize || blockchain.CheckTransactionSanity(btcutil.NewTx(tx)) != nil {
 		return true
 	}
@@ -197,9 +201,6 @@ func (s *Scanner) offer(p *peer, tx *wire.MsgTx) bool {
 	if !s.wallet.Needs(tx, s.chain.Height()+1) {
 		return false
 	}
-	if s.chain.Shared(&p.branch) < s.chain.Height()-maxLag {
-		return true
-	}
 	paid := 0
 	for _, out := range tx.TxOut {
 		if s.wallet.Scans(out.PkScript, never) {
@@ -215,8 +216,6 @@ func (s *Scanner) offer(p *peer, tx *wire.MsgTx) bool {
 		return false
 	}
 	s.await([]*wallet.Record{r}, 0)
-	// A block that the peer has yet to see may hold a rival.
-	s.rewind(s.chain.Shared(&p.branch))
 	if paid > 0 && s.now.Sub(p.relay.since) < mempoolPatience {
 		p.relay.again = true
 	}
@@ -237,6 +236,6 @@ func (s *Scanner) mempoolsTaken() bool {
 	return !s.anyPeer(func(p *peer) bool {
 		r := &p.relay
 		busy := !r.asked || r.nonce != 0 || len(r.announced) > 0 || s.now.Before(r.quietAt)
-		return busy && (r.since.IsZero() || s.now.Sub(r.since) < mempoolPatience)
+		return busy && (!s.lags(p) || s.now.Sub(s.tipAt) < tipGrace) && (r.since.IsZero() || s.now.Sub(r.since) < mempoolPatience)
 	})
 }

@@ -9,10 +9,9 @@ import (
 
 const (
 	// A peer may owe an answer this long if another can take its work, and for
-	// the longer times if none can. A whole block takes a while on a slow link.
-	patience          = 6 * time.Second
-	lonePatience      = 20 * time.Second
-	loneBlockPatience = 90 * time.Second
+	// the longer time if none can.
+	patience     = 6 * time.Second
+	lonePatience = 20 * time.Second
 
 	// A peer that is silent this long is pinged, to see whether it has moved on.
 	silenceFence = time.Second
@@ -21,6 +20,13 @@ const (
 	tricklePeriod  = 8 * time.Second
 	trickleAnswers = 128
 	trickleBytes   = 1 << 20
+
+	// Dropping a peer whose vote is needed leaves the others unchecked, which a
+	// fast liar would like. Such a peer may go as slowly as this.
+	voterAnswers = 40
+
+	// Below this in a period, any peer that has yet to be measured is worth a try.
+	crawlBytes = 64 << 10
 
 	// A peer's speed counts as measured after this many answers.
 	minSamples = 16
@@ -36,6 +42,7 @@ type pace struct {
 
 	busy    time.Duration // spent on the last samples answers
 	samples int
+	bytes   int // in them
 }
 
 func (pc *pace) restart(now time.Time) {
@@ -63,11 +70,24 @@ func (s *Scanner) expect(p *peer, n int) {
 func (s *Scanner) answered(p *peer, size int) {
 	pc := &p.pace
 	pc.busy += max(s.now.Sub(pc.lastProgress), 0)
-	if pc.samples++; pc.samples == 256 {
-		pc.busy, pc.samples = pc.busy/2, pc.samples/2
+	if pc.samples, pc.bytes = pc.samples+1, pc.bytes+size; pc.samples == 256 {
+		pc.busy, pc.samples, pc.bytes = pc.busy/2, pc.samples/2, pc.bytes/2
 	}
-	pc.lastProgress, s.progressAt = s.now, s.now
+	pc.lastProgress = s.now
 	pc.answers, pc.periodAnswers, pc.periodBytes = pc.answers+1, pc.periodAnswers+1, pc.periodBytes+size
+}
+
+// Arriving reports that size more bytes of a long message have come from a peer.
+func (s *Scanner) Arriving(now time.Time, id PeerID, size int) {
+	s.setClock(now)
+	p := s.peer(id)
+	if p == nil {
+		return
+	}
+	if p.owed > 0 || p.headers.asking && s.longHaul(p) {
+		p.pace.busy += max(now.Sub(p.pace.lastProgress), 0)
+		p.pace.lastProgress, p.pace.periodBytes, s.progressAt = now, p.pace.periodBytes+size, now
+	}
 }
 
 // abandon stops waiting for n of p's answers, which may still come.
@@ -99,13 +119,13 @@ func (s *Scanner) onLeftover(p *peer, msg wire.Message, size int) bool {
 func (p *peer) expectBodies(n int) { p.bodiesDue = min(max(p.bodiesDue, 0)+n, 50_000) }
 
 func (s *Scanner) checkDeadlines() {
-	stuck := s.Idle() > lonePatience && !s.Synced()
+	stuck := s.Idle() > lonePatience && s.scanned < s.chain.Height()
 	for _, p := range s.peers {
 		if s.now.Sub(p.missedAt) > missPause {
 			p.ceiling = never
 		}
 		// A discovered peer that cannot help makes room for one that may.
-		if stuck && !p.Named && isReady(p) && p.missingSince.IsZero() && (!s.suits(p) || !s.has(p, s.scanned+1)) && s.scanned < s.chain.Height() {
+		if stuck && !p.Named && isReady(p) && p.ceiling == never && (!s.suits(p) || !s.has(p, s.scanned+1)) {
 			p.verdict = &verdict{reason: "it " + s.explainPeer(p), pause: benchPause}
 		}
 		if p.verdict != nil || p.owed == 0 && !p.headers.asking {
@@ -124,11 +144,8 @@ func (s *Scanner) patienceWith(p *peer) time.Duration {
 	responsive := s.anyPeer(func(other *peer) bool {
 		return other != p && (other.owed == 0 && !other.headers.asking || s.now.Sub(other.pace.lastProgress) < patience)
 	})
-	switch {
-	case responsive && s.replaceable(p), p.headers.fenced && p.owed == 0:
+	if responsive && s.replaceable(p) || p.headers.fenced && p.owed == 0 {
 		return patience
-	case s.blocks.askedOf(p) > 0:
-		return loneBlockPatience
 	}
 	return lonePatience
 }
@@ -142,11 +159,22 @@ func (s *Scanner) explainSilence(p *peer, silence time.Duration) string {
 
 func (s *Scanner) checkTrickle(p *peer) {
 	pc := &p.pace
-	slow := p.owed > 0 && pc.periodAnswers < trickleAnswers && pc.periodBytes < trickleBytes
-	each := tricklePeriod / time.Duration(max(pc.periodAnswers, 1))
+	least := trickleAnswers
+	if s.standIns(p) < s.quorum() {
+		least = voterAnswers
+	}
+	slow := p.owed > 0 && pc.periodAnswers < least && pc.periodBytes < trickleBytes
+	// Only another peer's speed, in answers and in bytes, shows that our link is not the cause.
 	outpaced := s.anyPeer(func(other *peer) bool {
-		return other != p && isReady(other) && s.fit(other) &&
-			(other.owed == 0 || other.pace.perAnswer() > 0) && 10*other.pace.perAnswer() < each
+		if other == p || !isReady(other) || !s.fit(other) {
+			return false
+		}
+		if other.pace.perAnswer() == 0 {
+			return other.owed == 0 && pc.periodBytes < crawlBytes
+		}
+		answers := float64(tricklePeriod) / float64(other.pace.perAnswer())
+		return answers > 10*float64(pc.periodAnswers) &&
+			(pc.periodBytes < crawlBytes || answers*float64(other.pace.bytes/other.pace.samples) > 10*float64(pc.periodBytes))
 	})
 	if slow && outpaced && s.replaceable(p) {
 		s.dismiss(p, fmt.Sprintf("it trickles: %d answers in %v", pc.periodAnswers, tricklePeriod))

@@ -3,11 +3,13 @@ package scan
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/wallet"
 )
 
 const (
@@ -29,6 +31,7 @@ const (
 
 	maxAddresses = 1024
 	maxFaults    = 64
+	maxSent      = 50_000
 )
 
 type peer struct {
@@ -50,6 +53,7 @@ type peer struct {
 	junk      allowance
 	served    allowance
 	relay     relay
+	sent      map[uint32]struct{} // the shortID of each transaction that it has sent
 }
 
 type verdict struct {
@@ -62,14 +66,31 @@ type verdict struct {
 type address struct {
 	awaitedUntil time.Time
 	benchedUntil time.Time
-	distrusted   bool // its merkle blocks are not believed
-	barren       int  // connections in a row that ended with little done
+	distrusted   bool      // its merkle blocks are not believed
+	disputing    bool      // it is sending the scan back over filter headers
+	disputedAt   time.Time // since when, or when it last did
+	barren       int       // connections in a row that ended with little done
 	problem      string
 }
 
 func (p *peer) send(msgs ...wire.Message) { p.outbox = append(p.outbox, msgs...) }
 
+func (p *peer) isCore() bool { return strings.Contains(p.UserAgent, "Satoshi") }
+
 func (p *peer) offers(service wire.ServiceFlag) bool { return p.Services&service != 0 }
+
+// noteSent remembers that p has sent tx, and returns it without the witness: we
+// ask for none, and one can be stuffed to fill our memory.
+func (p *peer) noteSent(tx *wire.MsgTx) *wire.MsgTx {
+	if p.sent == nil || len(p.sent) >= maxSent {
+		p.sent = make(map[uint32]struct{})
+	}
+	p.sent[shortID(tx.TxHash())] = struct{}{}
+	if tx.HasWitness() {
+		return wallet.WithoutWitness(tx)
+	}
+	return tx
+}
 
 func isReady(p *peer) bool     { return p.headers.ready && p.verdict == nil }
 func isDismissed(p *peer) bool { return p.verdict != nil }
@@ -158,20 +179,25 @@ func (s *Scanner) Disconnected(now time.Time, id PeerID, cause error) {
 		return
 	}
 	a.problem, a.awaitedUntil = fmt.Sprint(cause), now.Add(returnGrace)
+	if p.owed > 0 && p.isCore() {
+		a.problem += " (Bitcoin Core hangs up on requests for blocks once it reaches its -maxuploadtarget)"
+	}
 	s.remove(p)
 }
 
-// replaceable reports whether another peer could do p's work.
-func (s *Scanner) replaceable(p *peer) bool {
-	return s.anyPeer(func(other *peer) bool {
-		if other == p || other.verdict != nil {
-			return false
+// replaceable reports whether the scan can go on without p.
+func (s *Scanner) replaceable(p *peer) bool { return s.standIns(p) >= s.leastQuorum() }
+
+// standIns counts the other peers that could do p's work.
+func (s *Scanner) standIns(p *peer) (n int) {
+	anyWillDo := !p.headers.ready || s.scanned == s.chain.Height()
+	for _, other := range s.peers {
+		if other != p && other.verdict == nil &&
+			(anyWillDo || s.has(other, s.scanned+1) && (s.fit(other) || s.cfg.Mode == Auto && other.offers(wire.SFNodeCF))) {
+			n++
 		}
-		if !p.headers.ready || s.scanned == s.chain.Height() {
-			return true
-		}
-		return s.has(other, s.scanned+1) && (s.fit(other) || s.cfg.Mode == Auto && other.offers(wire.SFNodeCF))
-	})
+	}
+	return n
 }
 
 // dismiss drops a peer that is of no use, though nothing is proven against it.
@@ -181,7 +207,7 @@ func (s *Scanner) dismiss(p *peer, reason string) {
 	}
 	p.verdict = &verdict{reason: reason, pause: retryPause}
 	if s.replaceable(p) {
-		p.verdict.pause = benchPause
+		p.verdict.pause, s.outpaced = benchPause, s.outpaced || p.headers.ready
 	}
 }
 
@@ -258,6 +284,9 @@ func (s *Scanner) awaitingPeers() bool {
 		return true
 	}
 	if len(s.cfg.Named) == 0 {
+		if s.quorum() == 1 { // a second is wanted only to confirm the tip
+			return s.now.Sub(s.started) < connectGrace
+		}
 		return s.now.Sub(s.started) < discoveryGrace
 	}
 	return slices.ContainsFunc(s.cfg.Named, func(addr string) bool {

@@ -23,11 +23,13 @@ type Scanner struct {
 	sources []source
 	blocks  blockQueue
 	recheck *recheck
-	voters  []*peer // scratch
+	voters  []*peer // scratch for hear
+	heardBy []source
 
 	// What has happened that the next step must act on.
 	rewindTo  int32 // the position may be no higher
 	voided    bool  // the window must be emptied
+	forgotten int   // the wallet's count, when the window was last emptied for it
 	regrouped bool  // peers or scripts changed, so the sources may have to
 
 	unmatchable []byte // a script that BIP37 cannot match, if there is one
@@ -36,6 +38,7 @@ type Scanner struct {
 	peers      []*peer // in order of arrival
 	addresses  map[string]*address
 	faults     []Fault
+	outpaced   bool // a peer was dropped for being slower than the rest
 	mempool    mempool
 	broadcasts []*broadcast
 
@@ -81,6 +84,9 @@ func (s *Scanner) Received(now time.Time, id PeerID, msg wire.Message, size int)
 	if p == nil || p.verdict != nil {
 		return
 	}
+	if tx, ok := msg.(*wire.MsgTx); ok {
+		msg = p.noteSent(tx)
+	}
 	if !s.dispatch(p, msg, size) {
 		s.countJunk(p, size)
 	}
@@ -92,7 +98,7 @@ func (s *Scanner) dispatch(p *peer, msg wire.Message, size int) bool {
 	case *wire.MsgHeaders:
 		return s.onHeaders(p, msg.Headers)
 	case *wire.MsgBlock:
-		return s.onBlock(p, msg, size)
+		return s.onBlock(p, msg, size) || s.onLeftover(p, msg, size)
 	case *wire.MsgInv:
 		return s.onInv(p, msg.InvList)
 	case *wire.MsgGetData:
@@ -147,17 +153,17 @@ func (s *Scanner) request() {
 // handled, so that no handler has its state changed under it.
 func (s *Scanner) settle() {
 	s.sweepPeers()
-	if _, resolved := s.wallet.Birthday(); !resolved && s.anyPeer(isReady) {
+	// A peer that is far behind would put a date much too low.
+	if _, resolved := s.wallet.Birthday(); !resolved && (s.heardEnough() || s.anyPeer(isReady) && !s.chain.Stale(s.now)) {
 		s.fail(s.wallet.Resolve(s.HeightAt))
 	}
 	s.noteNewScripts()
-	if s.regrouped {
-		s.regrouped = false
-		s.chooseSources()
+	// An outpoint left in the filters would not count as new if it came back.
+	if n := s.wallet.Forgotten(); n != s.forgotten {
+		s.forgotten, s.voided = n, true
 	}
 	if c, ok := s.source(Compact).(*compactSource); ok {
 		c.reviewMarks()
-		s.sweepPeers()
 	}
 	if s.rewindTo < s.scanned || s.recheck != nil && s.rewindTo < s.recheck.scanned {
 		s.recheck = nil
@@ -168,9 +174,13 @@ func (s *Scanner) settle() {
 	// Nothing counts before the birthday.
 	if birthday, resolved := s.wallet.Birthday(); resolved {
 		if skip := min(birthday-1, s.chain.Height()); skip > s.scanned {
-			s.scanned = skip
+			s.scanned, s.regrouped = skip, true
 			s.voided = s.voided || len(s.window) > 0
 		}
+	}
+	if s.regrouped {
+		s.regrouped = false
+		s.chooseSources()
 	}
 	if s.voided {
 		s.voided = false
@@ -189,7 +199,7 @@ func (s *Scanner) rewind(height int32) { s.rewindTo = min(s.rewindTo, max(height
 // lower moves the position down to height, or as far below as the stored filter
 // headers need to go on answering for all that is scanned.
 func (s *Scanner) lower(height int32) {
-	s.scanned, s.voided = s.state.FilterChain.anchor(height), true
+	s.scanned, s.voided, s.regrouped = s.state.FilterChain.anchor(height), true, true
 	s.state.forgetAbove(s.scanned)
 }
 

@@ -60,7 +60,7 @@ func newSimulation(seed uint64) *simulation {
 	for i := range 1 + w.rng.IntN(4) {
 		config := simnet.Config{Manners: simnet.Manners(w.rng.IntN(2))}
 		if i == 0 || w.chance(0.3) {
-			config.Faults = simnet.Faults{PingBeforeBodies: w.chance(0.2), LateBodies: w.chance(0.1)}
+			config.Faults = simnet.Faults{PingBeforeBodies: w.chance(0.2), SkipSentBodies: w.chance(0.1), LateBodies: w.chance(0.1)}
 			config.NoBloom = i > 0 && w.chance(0.15)
 			s.honest[fmt.Sprintf("peer%d", i)] = true
 		} else {
@@ -100,7 +100,7 @@ func (s *simulation) randomFault(w *world) simnet.Faults {
 	faults := []simnet.Faults{
 		{WithholdBodies: true}, {ForgeProofs: true, ForgeBlocks: true}, {FalseMatches: true}, {InvalidHeaderAt: height},
 		{Stall: true, After: after}, {Disconnect: true, After: after}, {StallHeaders: true},
-		{Trickle: time.Second}, {LoseAnnouncements: after}, {SkipSentBodies: true},
+		{Trickle: time.Second}, {LoseAnnouncements: after},
 	}
 	return faults[w.rng.IntN(len(faults))]
 }
@@ -150,6 +150,9 @@ func (s *simulation) act() error {
 	case n < 18:
 		tell("rescan")
 		return s.scanner.Rescan(-1)
+	case n < 19 && len(s.wallet.Pending()) > 0:
+		tell("abandon")
+		s.scanner.Abandon(s.wallet.Pending()[0].ID)
 	case s.hangUps < 2: // a peer that hangs up more often is given up on
 		s.hangUps++
 		s.disconnect(s.remotes[s.rng.IntN(len(s.remotes))])

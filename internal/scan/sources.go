@@ -75,7 +75,9 @@ func (s *Scanner) wantedModes() []Mode {
 		return []Mode{Bloom}
 	case bloom == 0 && compact > 0:
 		return []Mode{Compact}
-	case bloom < s.quorum() && compactOnly > 0: // the second opinion comes by filter
+	case bloom < s.quorum() && (compactOnly > 0 || s.outpaced && compact > 0):
+		// The second opinion comes by filter. A peer that has outrun the one meant
+		// to check it must then lie in both protocols to go unnoticed.
 		return []Mode{Bloom, Compact}
 	}
 	return []Mode{Bloom}

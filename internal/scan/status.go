@@ -122,6 +122,9 @@ func (s *Scanner) Obstacle() error {
 	if n := len(s.peers); n > 0 && n < s.leastQuorum() {
 		causes = append(causes, fmt.Sprintf("%d peers must answer for each block and %d can: add peers or lower --cross-check", s.leastQuorum(), n))
 	}
+	if len(causes) == 0 && s.anyPeer(isReady) {
+		return errors.New("still waiting for a peer's headers, or for a second peer: allow more time with --timeout")
+	}
 	if len(causes) == 0 {
 		return errors.New("no peer has answered: check the address and that the node is running")
 	}
@@ -138,6 +141,8 @@ func (s *Scanner) explainPeer(p *peer) string {
 	switch {
 	case s.unmatchableScript() != nil && (s.cfg.Mode == Bloom || s.cfg.Mode == Auto && !compact):
 		return fmt.Sprintf("cannot find script %x by BIP37, as it pushes no data: use --mode full, or --mode compact with a peer that offers %s", s.unmatchable, turnOnCompact)
+	case !p.headers.ready && s.address(p.Addr).problem != "":
+		return "" // how its last connection ended says more
 	case !p.headers.ready:
 		return "has not sent its headers; btcd does not while it is syncing or its tip is over 24 hours old (on regtest, mine a block)"
 	case !s.watching():

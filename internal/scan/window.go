@@ -106,7 +106,7 @@ func (s *Scanner) advance() (again bool) {
 			s.applyWhole(sl)
 		}
 		s.noteNewScripts()
-		for _, src := range s.sources {
+		for _, src := range s.heardBy {
 			if !s.unsettled() {
 				src.conclude(sl)
 			}
@@ -129,15 +129,18 @@ func (s *Scanner) advance() (again bool) {
 // hear reports whether sl is covered, on whose word, and whether those are as
 // many as were wanted.
 func (s *Scanner) hear(sl *slot) (voters []*peer, enough, covered bool) {
-	voters, enough = s.voters[:0], true
+	voters, enough, s.heardBy = s.voters[:0], true, s.heardBy[:0]
 	for _, src := range s.sources {
 		var h hearing
-		if h, voters = src.hearing(sl, voters); h == open {
+		if h, voters = src.hearing(sl, voters); h != open {
+			enough, s.heardBy = enough && h == complete, append(s.heardBy, src)
+		} else if s.cfg.Audit && src.mode() == Compact || s.anyPeer(func(p *peer) bool { return src.serves(p) && s.has(p, sl.height) }) {
 			return nil, false, false
 		}
-		enough = enough && h == complete
 	}
-	s.voters = voters
+	if s.voters = voters; len(s.heardBy) == 0 {
+		return nil, false, false
+	}
 	if sl.whole != nil { // it proves itself
 		return voters, true, sl.whole.tree != nil
 	}
@@ -180,6 +183,9 @@ func (s *Scanner) confirm(sl *slot, tree *filterload.Tree, m filterload.Match, t
 		Hash: sl.hash, Height: sl.height, Time: header.Timestamp.Unix(), Index: m.Index, Proof: proof,
 	})
 	s.fail(err)
+	if sl.height <= s.scanned { // a late answer, with what the others left out
+		s.rewind(sl.height - 1)
+	}
 	s.recheck = nil // the earlier scan missed this, so it cannot be fallen back on
 	return r
 }

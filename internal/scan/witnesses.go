@@ -33,12 +33,24 @@ func (ws *witnesses) note(voters []*peer, height int32) {
 			return
 		}
 	}
+	ws.add(witness{distinctAddrs(voters), height})
+}
+
+func (ws *witnesses) add(w witness) {
+	if i := slices.IndexFunc(*ws, func(old witness) bool { return slices.Equal(old.Peers, w.Peers) }); i >= 0 {
+		(*ws)[i].From = min((*ws)[i].From, w.From)
+		return
+	}
 	if len(*ws) >= maxWitnesses {
-		// The oldest entry with several peers is the least likely to matter.
-		i := max(slices.IndexFunc(*ws, func(w witness) bool { return len(w.Peers) > 1 }), 0)
+		// The oldest entry with several peers is the least likely to matter. If all
+		// have one, the next takes over its blocks, so that they are still rechecked.
+		i := slices.IndexFunc(*ws, func(w witness) bool { return len(w.Peers) > 1 })
+		if i < 0 {
+			i, (*ws)[1].From = 0, min((*ws)[0].From, (*ws)[1].From)
+		}
 		*ws = slices.Delete(*ws, i, i+1)
 	}
-	*ws = append(*ws, witness{distinctAddrs(voters), height})
+	*ws = append(*ws, w)
 }
 
 func (w witness) is(voters []*peer) bool {
@@ -87,11 +99,11 @@ func (s *Scanner) quorum() int {
 }
 
 // leastQuorum is how few answers will do when no more can be had. A number that
-// the user asked for is lowered only by named peers that had to be dropped.
+// the user asked for is lowered only by named peers that were caught lying.
 func (s *Scanner) leastQuorum() int {
 	least := s.cfg.CrossCheck
 	for _, addr := range s.cfg.Named {
-		if a := s.address(addr); a.distrusted || s.now.Before(a.benchedUntil) {
+		if s.address(addr).distrusted {
 			least--
 		}
 	}
@@ -150,7 +162,7 @@ func (s *Scanner) abandonRecheck() bool {
 	}
 	for _, w := range r.state.Witnesses {
 		if w.From > s.scanned || len(w.Peers) < s.quorum() {
-			s.state.Witnesses = append(s.state.Witnesses, witness{w.Peers, max(w.From, s.scanned+1)})
+			s.state.Witnesses.add(witness{w.Peers, max(w.From, s.scanned+1)})
 		}
 	}
 	if len(r.state.FilterChain.Marks) > 0 {
