@@ -177,15 +177,15 @@ func (w *world) startCounter(ts *testscript.TestScript, args []string) {
 	setAddress(ts, args[0], proxy.Addr())
 }
 
-// dns NAME starts a server on which seed.test is loopback.
+// dns NAME starts a server on which seed1.test and seed2.test are loopback.
 func (w *world) startDNS(ts *testscript.TestScript, args []string) {
-	w.dns = nettest.StartDNS(w.t, map[string][]string{"seed.test": {"127.0.0.1"}})
+	w.dns = nettest.StartDNS(w.t, map[string][]string{"seed1.test": {"127.0.0.1"}, "seed2.test": {"127.0.0.1"}})
 	setAddress(ts, args[0], w.dns.Addr)
 }
 
-// socks NAME TARGET starts a proxy through which seed.test leads to the target.
+// socks NAME PEER PEER starts a proxy through which those two names lead to the peers.
 func (w *world) startSOCKS(ts *testscript.TestScript, args []string) {
-	w.socks = nettest.StartSOCKS(w.t, nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": args[1]}})
+	w.socks = nettest.StartSOCKS(w.t, nettest.SOCKSConfig{Hosts: map[string]string{"seed1.test": args[1], "seed2.test": args[2]}})
 	setAddress(ts, args[0], w.socks.Addr)
 }
 
