@@ -19,8 +19,8 @@ const (
 // Whenever more than half its bits are set it clears the next word, in a circle.
 // A key matches while enough of its bits are left, and [Decaying.Recall] restores
 // the rest, so keys in use live on. Choose it when old keys should fade and a
-// lost key does no harm: it is the one kind with false negatives. It takes about
-// fifteen times the space of a [Classic] filter of the recent keys.
+// lost key does no harm: it is the one kind with false negatives. At rates of 1%
+// it takes 13 times the space of a [Classic] filter of the recent keys.
 type Decaying struct {
 	bits      bitArray
 	hashes    int

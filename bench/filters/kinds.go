@@ -76,13 +76,7 @@ func kinds() []kind {
 }
 
 func share(f bloom.Filter, keys [][]byte) float64 {
-	found := 0
-	for _, key := range keys {
-		if f.Contains(key) {
-			found++
-		}
-	}
-	return float64(found) / float64(len(keys))
+	return float64(count(keys, f.Contains)) / float64(len(keys))
 }
 
 func checkNear(what string, measured, predicted float64) error {
@@ -115,13 +109,17 @@ func reportKinds(turns int, chartFolder string) error {
 		if measured > (1+tolerance)*kindRate {
 			failed = errors.Join(failed, fmt.Errorf("%s: measured %.5f is over the target", k.name, measured))
 		}
-		times := fastest(turns, 1, func() { k.build(members) }, func() { share(f, members) }, func() { share(f, strangers[:k.keys]) })
+		query := loop(func(keys [][]byte) int { return count(keys, f.Contains) })
+		build := fastest(turns, 1, func() { k.build(members) })[0] / n
+		// Decaying has lost a few of its members.
+		times := fastest(turns, runsInTurn, query.over(members, 0.98), query.over(strangers, 0))
+		hit, miss := times[0]/runKeys, times[1]/runKeys
 		size, bound := float64(stats.Bits)/n, bloom.LowerBound(stats.Rate)
 		fmt.Printf("| %s | %.3f%% | %.3f%% | %.1f | %.1f | %.0f | %.0f | %.0f |\n",
-			k.name, 100*stats.Rate, 100*measured, size, bound, times[0]/n, times[1]/n, times[2]/n)
+			k.name, 100*stats.Rate, 100*measured, size, bound, build, hit, miss)
 		rates.Groups = append(rates.Groups, chart.Group{Label: k.name, Values: []float64{100 * stats.Rate, 100 * measured}})
 		sizes.Groups = append(sizes.Groups, chart.Group{Label: k.name, Values: []float64{size, bound}})
-		speeds.Groups = append(speeds.Groups, chart.Group{Label: k.name, Values: []float64{times[0] / n, times[1] / n, times[2] / n}})
+		speeds.Groups = append(speeds.Groups, chart.Group{Label: k.name, Values: []float64{build, hit, miss}})
 	}
 	fmt.Print(forgetting)
 	if chartFolder == "" {

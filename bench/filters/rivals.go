@@ -27,7 +27,7 @@ func reportRivals(turns int) error {
 	fmt.Println("\n| Work | Rival | Rival, ns | Ours, ns | Ratio | Target |\n|---|---|--:|--:|--:|--:|")
 	var missed error
 	for _, r := range slices.Concat(bip37Races(), largeRaces(), bip158Races()) {
-		times := fastest(turns, 25, r.rival, r.ours)
+		times := fastest(turns, runsInTurn, r.rival, r.ours)
 		ratio, target := times[0]/times[1], ""
 		if r.target > 0 {
 			target = fmt.Sprintf("%gx", r.target)
@@ -41,8 +41,11 @@ func reportRivals(turns int) error {
 	return missed
 }
 
-// runKeys is few enough for a run to fit between two interruptions.
-const runKeys = 4096
+const (
+	// runKeys is few enough for a run to fit between two interruptions.
+	runKeys    = 4096
+	runsInTurn = 25
+)
 
 // A loop does one operation on each key, and returns how many it found. Every
 // loop calls its filter directly, as a program would.
