@@ -147,6 +147,9 @@ func (s *Scanner) announceBroadcasts() {
 				p.send(&wire.MsgInv{InvList: item})
 				p.getData(item) // it may have it already
 			} else if told && probe && s.now.Sub(toldAt) < probeFor && !slices.Contains(b.Taken, p.Addr) {
+				if !slices.Contains(b.Served, p.Addr) { // btcd can miss an inv that follows the handshake closely
+					p.send(&wire.MsgInv{InvList: item})
+				}
 				p.getData(item)
 			}
 		}
