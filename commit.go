@@ -59,7 +59,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	}
 	w := out.Wallet
 	news := b != nil || revealed || out.NewTip || out.Reorg != nil || out.Scanned < n.stored.scanned ||
-		len(out.Pages)+len(out.Filters)+len(w.Watches)+len(w.Unwatched)+len(w.Records)+len(w.Forgotten) > 0
+		len(out.Pages)+len(out.Filters)+len(w.Watches)+len(w.Unwatched)+len(w.Records)+len(w.Forgotten)+len(w.Scripts) > 0
 	if !news && out.Scanned < out.Height && now.Sub(n.stored.at) < progressInterval {
 		return nil
 	}
@@ -80,6 +80,9 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 		b.Notes = make(map[string][]byte)
 	}
 	b.Notes[scanNote] = state
+	for descriptor, scripts := range w.Scripts {
+		b.Notes[scriptsNote(descriptor)] = scripts
+	}
 	if err := n.privacy.Flush(b.Notes); err != nil {
 		return err
 	}

@@ -2,8 +2,10 @@ package spvnode
 
 import (
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"log/slog"
 	"path/filepath"
 	"sync"
@@ -23,6 +25,10 @@ const (
 	scanNote = "scan"
 	bookNote = "peers"
 )
+
+func scriptsNote(descriptor string) string {
+	return fmt.Sprintf("scripts/%x", sha256.Sum256([]byte(descriptor)))
+}
 
 // A Node is an open data directory. It is safe for concurrent use: watches can
 // be added and the ledger read while it syncs.
@@ -96,7 +102,8 @@ func (n *Node) load() error {
 	if n.chain, err = chain.Open(n.params, n.store, snapshot.Height); err != nil {
 		return err
 	}
-	if n.wallet, err = wallet.New(n.params, snapshot.Watches, snapshot.Records); err != nil {
+	scripts := func(descriptor string) []byte { return snapshot.Notes[scriptsNote(descriptor)] }
+	if n.wallet, err = wallet.New(n.params, snapshot.Watches, snapshot.Records, scripts); err != nil {
 		return err
 	}
 	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {

@@ -23,6 +23,8 @@ type branch struct {
 	descriptor *Descriptor
 	used       map[uint32]struct{} // indexes with a confirmed payment, in reach or not
 	reach      uint32              // indexes below this belong to the wallet
+	indexed    uint32              // indexes below this are in the wallet's scripts
+	packed     []byte              // those scripts, if it is ranged
 	removed    bool
 }
 
@@ -57,21 +59,32 @@ func (w *Wallet) attach(b *branch) {
 	w.byKey[b.key()] = b
 }
 
-// derive indexes b's scripts from index from up to b.Derived.
-func (w *Wallet) derive(b *branch, from uint32) error {
+// derive indexes b's scripts up to b.Derived, beyond those that it has.
+func (w *Wallet) derive(b *branch) error {
 	const batch = 4096
-	for ; from < b.Derived; from += batch {
-		scripts, err := deriveRange(b.descriptor, from, min(batch, b.Derived-from))
+	for b.indexed < b.Derived {
+		scripts, err := deriveRange(b.descriptor, b.indexed, min(batch, b.Derived-b.indexed))
 		if err != nil {
 			return fmt.Errorf("deriving from %s: %w", b.Descriptor, err)
 		}
-		for i := range scripts {
-			for _, script := range scripts[i] {
-				w.own(string(script), b, from+uint32(i))
-			}
+		w.ownAll(b, scripts)
+		if b.descriptor.Ranged() {
+			w.changedScripts[b.Descriptor] = b.packed
 		}
 	}
 	return nil
+}
+
+func (w *Wallet) ownAll(b *branch, scripts [][][]byte) {
+	for _, atIndex := range scripts {
+		for _, script := range atIndex {
+			w.own(string(script), b, b.indexed)
+		}
+		b.indexed++
+	}
+	if b.descriptor.Ranged() {
+		b.packed = pack(b.packed, scripts)
+	}
 }
 
 // deriveRange shares the curve arithmetic out among the processors.
@@ -218,7 +231,6 @@ func (w *Wallet) recount() error {
 }
 
 func (w *Wallet) grow(b *branch) error {
-	from := b.Derived
 	b.Derived = 1
 	if b.descriptor.Ranged() {
 		beyondStart := uint64(b.reach - max(b.Gap, b.Range))
@@ -226,5 +238,5 @@ func (w *Wallet) grow(b *branch) error {
 	}
 	w.changedWatches[b] = struct{}{}
 	w.uncover(b)
-	return w.derive(b, from)
+	return w.derive(b)
 }

@@ -26,7 +26,7 @@ func newLedgerFixture(t *testing.T, watch Watch) *ledgerFixture {
 	f.ok(err)
 	key, err := master.Neuter()
 	f.ok(err)
-	f.Wallet, err = New(&chaincfg.RegressionNetParams, nil, nil)
+	f.Wallet, err = New(&chaincfg.RegressionNetParams, nil, nil, nil)
 	f.ok(err)
 	watch.Wallet, watch.Descriptor = "a", fmt.Sprintf("wpkh(%s/0/*)", key)
 	f.watch(watch)

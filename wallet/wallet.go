@@ -33,12 +33,14 @@ type Wallet struct {
 	uncovered      int32 // see Uncovered
 	changedWatches map[*branch]struct{}
 	unwatched      []Watch
+	changedScripts map[string][]byte
 	changedRecords map[chainhash.Hash]struct{}
 	touched        bool // something happened that may change a status
 }
 
-// New restores a wallet from what [Wallet.Changes] reported earlier.
-func New(net *chaincfg.Params, watches []Watch, records []*Record) (*Wallet, error) {
+// New restores a wallet from what [Wallet.Changes] reported earlier. scripts
+// returns the stored Scripts of a descriptor, or nil.
+func New(net *chaincfg.Params, watches []Watch, records []*Record, scripts func(descriptor string) []byte) (*Wallet, error) {
 	w := &Wallet{
 		net:            net,
 		byKey:          make(map[watchKey]*branch, len(watches)),
@@ -49,6 +51,7 @@ func New(net *chaincfg.Params, watches []Watch, records []*Record) (*Wallet, err
 		unreported:     make(map[chainhash.Hash]*Record),
 		uncovered:      never,
 		changedWatches: make(map[*branch]struct{}),
+		changedScripts: make(map[string][]byte),
 		changedRecords: make(map[chainhash.Hash]struct{}),
 	}
 	for _, watch := range watches {
@@ -57,7 +60,11 @@ func New(net *chaincfg.Params, watches []Watch, records []*Record) (*Wallet, err
 			return nil, fmt.Errorf("stored watch of wallet %q: %w", watch.Wallet, err)
 		}
 		w.attach(b)
-		if err := w.derive(b, 0); err != nil {
+		if b.descriptor.Ranged() {
+			stored := unpack(scripts(b.Descriptor), b.descriptor)
+			w.ownAll(b, stored[:min(len(stored), int(b.Derived))])
+		}
+		if err := w.derive(b); err != nil {
 			return nil, err
 		}
 	}
@@ -75,6 +82,10 @@ type Changes struct {
 	Records   []*Record
 	Forgotten []chainhash.Hash
 
+	// Scripts spares [New] deriving them again, by descriptor; nil removes.
+	// Nothing else is lost without them.
+	Scripts map[string][]byte
+
 	// Updates are the transactions whose status changed, oldest first.
 	Updates []Entry
 }
@@ -87,6 +98,9 @@ func (w *Wallet) Changes() Changes {
 		w.touched = false
 	}
 	c.Unwatched, w.unwatched = w.unwatched, nil
+	if len(w.changedScripts) > 0 {
+		c.Scripts, w.changedScripts = w.changedScripts, make(map[string][]byte)
+	}
 	if len(w.changedWatches) > 0 {
 		for _, b := range w.branches {
 			if _, ok := w.changedWatches[b]; ok {

@@ -108,6 +108,9 @@ func (w *Wallet) Remove(match func(Watch) bool) error {
 		if b.removed = match(b.Watch); b.removed {
 			w.unwatched = append(w.unwatched, b.Watch)
 			delete(w.byKey, b.key())
+			if b.descriptor.Ranged() {
+				w.changedScripts[b.Descriptor] = nil
+			}
 		}
 		return b.removed
 	})

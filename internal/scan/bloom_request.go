@@ -40,7 +40,11 @@ func (b *bloomSource) request() {
 		if crew = b.fastest(crew); b.spread(crew, end) {
 			return
 		}
-		crew = crew[:b.quorum()]
+		// Not too much at once, so that the choice is soon made again.
+		for _, p := range crew[:b.quorum()] {
+			b.topUp(p, p.depthFor(2*p.RoundTrip+250*time.Millisecond), end)
+		}
+		return
 	}
 	for _, p := range crew {
 		b.topUp(p, maxInFlight, end)
@@ -85,22 +89,25 @@ func (b *bloomSource) fastest(crew []*peer) []*peer {
 	return crew[:n]
 }
 
+// depthFor returns how many merkle blocks keep p busy for d, or will measure it.
+func (p *peer) depthFor(d time.Duration) int {
+	if p.pace.perAnswer() == 0 {
+		return minSamples
+	}
+	return min(int(d/p.pace.perAnswer())+4, maxInFlight)
+}
+
 // spread shares the blocks out among more peers than must answer for each. A new
 // coin then voids what the others have in flight, so each is given just enough
 // to stay busy. It declines if coins come too often for that to pay.
 func (b *bloomSource) spread(crew []*peer, end int32) bool {
-	depth := func(p *peer) int {
-		if p.pace.perAnswer() == 0 {
-			return minSamples
-		}
-		return min(int((2*p.RoundTrip+loopSlack)/p.pace.perAnswer())+4, maxInFlight)
-	}
+	depth := func(p *peer) int { return p.depthFor(2*p.RoundTrip + loopSlack) }
 	total := 0
 	for _, p := range crew {
 		total += depth(p)
 	}
 	ahead := total / b.quorum()
-	if len(crew) == b.quorum() || max(b.coinGap, float64(b.scanned-b.lastCoin)) < 2*float64(ahead) {
+	if len(crew) == b.quorum() || max(b.coinGap, float64(b.scanned-b.lastCoin)) < float64(ahead) {
 		return false
 	}
 	for _, p := range crew {

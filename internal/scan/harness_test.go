@@ -21,6 +21,7 @@ type disk struct {
 	state           []byte
 	pages, filters  map[int32][]byte
 	watches         []wallet.Watch
+	scripts         map[string][]byte
 	records         map[chainhash.Hash]wallet.Record
 }
 
@@ -30,6 +31,7 @@ func (d *disk) commit(out scan.Output, state []byte) {
 	d.height, d.scanned, d.state = out.Height, out.Scanned, state
 	maps.Copy(d.pages, out.Pages)
 	maps.Copy(d.filters, out.Filters)
+	maps.Copy(d.scripts, out.Wallet.Scripts)
 	for _, w := range out.Wallet.Watches {
 		if i := slices.IndexFunc(d.watches, func(old wallet.Watch) bool { return old.Descriptor == w.Descriptor }); i >= 0 {
 			d.watches[i] = w
@@ -84,7 +86,8 @@ type harness struct {
 
 func newHarness(w *world, cfg scan.Config, peers ...simnet.Config) *harness {
 	h := &harness{world: w, cfg: cfg, disk: disk{
-		pages: make(map[int32][]byte), filters: make(map[int32][]byte), records: make(map[chainhash.Hash]wallet.Record),
+		scripts: make(map[string][]byte),
+		pages:   make(map[int32][]byte), filters: make(map[int32][]byte), records: make(map[chainhash.Hash]wallet.Record),
 	}}
 	h.cfg.KeptFilter = func(height int32) []byte { return h.disk.filters[height] }
 	for i, config := range peers {
@@ -102,7 +105,7 @@ func (h *harness) restart() {
 		records = append(records, new(h.disk.records[id]))
 	}
 	h.chain = must(chain.Open(simParams, &h.disk, h.disk.height))
-	h.wallet = must(wallet.New(simParams, h.disk.watches, records))
+	h.wallet = must(wallet.New(simParams, h.disk.watches, records, func(descriptor string) []byte { return h.disk.scripts[descriptor] }))
 	h.scanner = must(scan.New(h.cfg, h.chain, h.wallet, h.disk.scanned, h.disk.state, h.now))
 	for _, r := range h.remotes {
 		r.hangUp(h.now.Add(time.Duration(h.rng.IntN(1500)) * time.Millisecond))
