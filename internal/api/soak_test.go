@@ -79,9 +79,9 @@ func (c *crowd) await(d *daemon) {
 }
 
 // liveHeap estimates the bytes in use from the heap profile. It leaves out the test
-// network, whose chain grows in this process too, and counts LevelDB apart, whose
-// buffers come in steps large enough to hide a leak.
-func liveHeap() (own, levelDB float64) {
+// network, whose chain grows in this process too, and counts apart the buffers of
+// LevelDB and of btcd's decoder, whose steps of 4 MiB would hide a leak or pass for one.
+func liveHeap() (own, buffers float64) {
 	runtime.GC()
 	runtime.GC() // empties pools, and publishes the profile
 	n, _ := runtime.MemProfile(nil, false)
@@ -94,13 +94,13 @@ func liveHeap() (own, levelDB float64) {
 		size := float64(r.InUseBytes()) / float64(r.InUseObjects())
 		bytes := float64(r.InUseBytes()) / -math.Expm1(-size/float64(runtime.MemProfileRate))
 		switch {
-		case passes("/goleveldb/"):
-			levelDB += bytes
+		case passes("/goleveldb/") || r.InUseBytes() >= 4<<20 && passes("/btcd/wire"):
+			buffers += bytes
 		case !passes("/testnet.") && !passes("/simnet."):
 			own += bytes
 		}
 	}
-	return own, levelDB
+	return own, buffers
 }
 
 func (d *daemon) checkLedger() {
@@ -175,13 +175,13 @@ func TestSoak(t *testing.T) {
 		d.checkLedger()
 		clients.await(d)
 		assert.True(t, becomes(func() bool { return runtime.NumGoroutine() <= mostGoroutines }), "over %d goroutines", mostGoroutines)
-		heap, levelDB := liveHeap()
-		t.Logf("block %d: heap %.1f MB and LevelDB %.1f MB, %d goroutines, %d drops, %d events, %d reads, %v",
-			n, heap/1e6, levelDB/1e6, runtime.NumGoroutine(), drops, d.status().LastEvent, clients.requests.Load(), time.Since(start).Round(time.Second))
+		heap, buffers := liveHeap()
+		t.Logf("block %d: heap %.1f MB and buffers %.1f MB, %d goroutines, %d drops, %d events, %d reads, %v",
+			n, heap/1e6, buffers/1e6, runtime.NumGoroutine(), drops, d.status().LastEvent, clients.requests.Load(), time.Since(start).Round(time.Second))
 		firstHeap = cmp.Or(firstHeap, heap)
 		// Headers and the wallet's history do grow, and the estimate is noisy.
 		assert.Less(t, heap-firstHeap, 1.5e6+250*float64(n))
-		assert.Less(t, levelDB, 32e6, "more than its write buffers and its cache")
+		assert.Less(t, buffers, 48e6)
 	}
 	assert.Empty(t, d.status().Faults)
 	assert.Empty(t, peer.Received().Breaches)
