@@ -77,6 +77,13 @@ func (w world) client(t *testing.T, mode spvnode.Mode) *client {
 	return newClient(t, mode, w.wallet.Descriptor())
 }
 
+// listClient watches the wallet's addresses and not its descriptor. Deriving
+// keys is most of what a test costs, and some have nothing to do with it.
+func (w world) listClient(t *testing.T, mode spvnode.Mode) *client {
+	t.Helper()
+	return newClient(t, mode, w.addressList(0)...)
+}
+
 func (c *client) open() {
 	c.t.Helper()
 	node, err := spvnode.Open(spvnode.Config{Network: "regtest", DataDir: c.dir, Log: slog.New(&c.log)})

@@ -98,10 +98,13 @@ func TestTailOfTheStoreIsCut(t *testing.T) {
 	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
 		w := newWorld()
 		peer := w.honestPeer(t)
-		original := w.client(t, mode)
+		original := newClient(t, mode)
+		for index := range uint32(6) {
+			original.watch(w.wallet.Address(0, index), w.wallet.Address(1, index))
+		}
 		original.sync(peer)
 		original.restart() // so that there are tables as well as a journal
-		original.watch(w.NewWallet(testnet.P2TR).Descriptor())
+		original.watch(w.NewWallet(testnet.P2TR).Address(0, 0))
 		for index := range uint32(6) {
 			w.mined(w.spend(w.mined(w.pay(index)), index))
 			original.sync(peer)
@@ -183,7 +186,7 @@ func TestSyncInterruptedAgainAndAgainResumes(t *testing.T) {
 	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
 		f := everyday()
 		peer := f.faultyPeer(t, testnet.Faults{Trickle: time.Millisecond})
-		c := f.client(t, mode)
+		c := f.listClient(t, mode)
 		for _, height := range []int32{200, 500, 800} {
 			c.run(peer)
 			var reached int32

@@ -39,15 +39,19 @@ func TestFaultyPeerBesideBtcd(t *testing.T) {
 		{"trickles", testnet.Faults{Trickle: 2 * time.Second}, all, ""},
 		{"hangs up", testnet.Faults{Disconnect: true, After: 10}, all, ""},
 		{"floods inventory", testnet.Faults{FloodInv: true}, all[:1], ""},
-		{"floods payments", testnet.Faults{FloodTxs: true, FloodScript: f.wallet.Script(0, 0)}, all[:1], ""},
+		{"floods payments", testnet.Faults{FloodTxs: true, FloodScript: flooded().wallet.Script(0, 0)}, all[:1], ""},
 		{"floods answers", testnet.Faults{FloodUnrequested: true}, all, ""},
 		{"floods headers", testnet.Faults{FloodHeaders: true}, all[:1], ""},
 	} {
 		for _, mode := range test.modes {
 			parallel(t, test.name+"/"+string(mode), func(t *testing.T) {
+				f := f
+				if test.faults.Floods() {
+					f = flooded()
+				}
 				// Both orders wait out their deadlines together. Where the faulty peer is
 				// named first, it is also the nearer.
-				first, last := f.client(t, mode), f.client(t, mode)
+				first, last := f.listClient(t, mode), f.listClient(t, mode)
 				faulty := f.faultyPeer(t, test.faults)
 				first.mayBlame(faulty)
 				last.mayBlame(faulty)
@@ -84,9 +88,11 @@ func TestBodiesComeLateOrAfterAPingOrOnlyOnce(t *testing.T) {
 			c.expect(f.want)
 		})
 		parallel(t, name+"/beside btcd, with false positives", func(t *testing.T) {
-			c := f.client(t, spvnode.Bloom)
-			c.options.FalsePositiveRate = 0.01
-			c.sync(f.faultyPeer(t, faults), f.server)
+			c := newClient(t, spvnode.Bloom, f.addressList(400)...)
+			c.options.FalsePositiveRate = 0.02
+			if work := c.sync(f.faultyPeer(t, faults), f.server).Work; work.FalsePositives == 0 {
+				t.Errorf("there were none: %+v", work)
+			}
 			c.expect(f.want)
 		})
 		parallel(t, name+"/while discovery outgrows the filter", func(t *testing.T) {

@@ -37,7 +37,7 @@ func TestAuditExposesALoneOmittingPeer(t *testing.T) {
 		for _, afterwards := range []bool{false, true} {
 			parallel(t, fmt.Sprintf("%s/after an unaudited sync %t", name, afterwards), func(t *testing.T) {
 				liar := f.faultyPeer(t, lie)
-				c := f.client(t, spvnode.Auto)
+				c := f.listClient(t, spvnode.Auto)
 				c.mayBlame(liar)
 				if afterwards {
 					c.sync(liar)
@@ -56,7 +56,7 @@ func TestAuditExposesALoneOmittingPeer(t *testing.T) {
 func TestAuditOfAnHonestPeerBlamesNobodyAndIsNotRepeated(t *testing.T) {
 	t.Parallel()
 	f := everyday()
-	c := f.client(t, spvnode.Bloom)
+	c := f.listClient(t, spvnode.Bloom)
 	c.options.Audit = true
 	if work := c.sync(f.server).Work; work.CompactFilters != int64(f.want.Height) {
 		t.Errorf("an audit of %d blocks: %+v", f.want.Height, work)
@@ -67,7 +67,7 @@ func TestAuditOfAnHonestPeerBlamesNobodyAndIsNotRepeated(t *testing.T) {
 		t.Errorf("with nothing new: %+v", work)
 	}
 
-	c = f.client(t, spvnode.Bloom)
+	c = f.listClient(t, spvnode.Bloom)
 	c.options.Audit = true
 	_, err := c.trySync(f.peer(t, testnet.PeerOptions{NoCFilters: true}))
 	expectError(t, err, "--nocfilters")
@@ -90,7 +90,7 @@ func TestWrongStoredFilterHeadersAreRolledBack(t *testing.T) {
 				w.mined(w.pay(1))
 				liar := w.faultyPeer(t, testnet.Faults{FalseFilterAt: w.height()})
 				w.MineBlocks(depth, 1)
-				c := w.client(t, spvnode.Compact)
+				c := w.listClient(t, spvnode.Compact)
 				c.sync(liar)
 				c.expectFooled(w.truth())
 
@@ -107,7 +107,7 @@ func TestLiarCannotUndoATrueScanByFilters(t *testing.T) {
 	t.Parallel()
 	f := everyday()
 	liar := f.faultyPeer(t, testnet.Faults{FalseFilterAt: f.want.History[3].Height})
-	c := f.client(t, spvnode.Compact)
+	c := f.listClient(t, spvnode.Compact)
 	c.mayBlame(liar)
 	c.sync(f.server)
 	c.sync(liar)
@@ -121,7 +121,7 @@ func TestKeptFiltersMakeARescanCheap(t *testing.T) {
 	t.Parallel()
 	f := busy()
 	rescan := func(keep int64) spvnode.SyncResult {
-		c := f.client(t, spvnode.Compact)
+		c := f.listClient(t, spvnode.Compact)
 		c.options.KeepFilters = keep
 		c.sync(f.server)
 		c.restart()

@@ -223,6 +223,9 @@ var (
 	// everyday is longer than what a pruned peer keeps, and over a week old.
 	everyday = share(testnet.Shape{Seed: 2, Blocks: 1100, Txs: 2, Payments: 30, Sweeps: 10})
 
+	// flooded is apart, since a flooding peer holds up all that serve its chain.
+	flooded = share(testnet.Shape{Seed: 4, Blocks: 200, Txs: 2, Payments: 10, Sweeps: 4})
+
 	// busy has full blocks.
 	busy = share(sized(testnet.Shape{Seed: 3, Blocks: 80, Txs: 500, Payments: 6, Sweeps: 2}, testnet.Busy()))
 )

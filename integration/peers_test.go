@@ -41,7 +41,7 @@ func TestUselessLonePeerGetsAClearErrorAndNothingIsLost(t *testing.T) {
 			w := newWorld()
 			payment := w.mined(w.pay(0))
 			honest := w.honestPeer(t)
-			c := w.client(t, test.mode)
+			c := newClient(t, test.mode, w.wallet.Address(0, 0), w.wallet.Address(1, 0))
 			c.sync(honest)
 			before := c.ledger("")
 
@@ -71,7 +71,7 @@ func TestUnreachablePeer(t *testing.T) {
 	t.Parallel()
 	f := everyday()
 	parallel(t, "alone", func(t *testing.T) {
-		c, dead := f.client(t, spvnode.Auto), deadAddr(t)
+		c, dead := f.listClient(t, spvnode.Auto), deadAddr(t)
 		c.sync(f.server)
 		c.options.Timeout = 2 * time.Second
 		_, err := c.trySync(dead)
@@ -80,12 +80,12 @@ func TestUnreachablePeer(t *testing.T) {
 		c.expect(f.want)
 	})
 	parallel(t, "beside btcd", func(t *testing.T) {
-		nodes := f.fleet(t)
+		nodes := newFleet(t, f.addressList(0)...)
 		nodes.sync(deadAddr(t), f.server)
 		nodes.expect(f.want)
 	})
 	parallel(t, "when two answers are demanded", func(t *testing.T) {
-		c := f.client(t, spvnode.Auto)
+		c := f.listClient(t, spvnode.Auto)
 		c.options.CrossCheck, c.options.Timeout = 2, 10*time.Second
 		_, err := c.trySync(deadAddr(t), f.server)
 		expectError(t, err, "--cross-check")
@@ -159,7 +159,7 @@ func TestCoreManneredPeer(t *testing.T) {
 		nodes.expect(f.want)
 	})
 	parallel(t, "pruned, alone", func(t *testing.T) {
-		for _, c := range f.fleet(t) {
+		for _, c := range newFleet(t, f.addressList(0)...) {
 			_, err := c.trySync(f.peer(t, pruned))
 			expectError(t, err, "pruned")
 			c.expectUnsynced()
@@ -183,7 +183,7 @@ func TestCoreManneredPeer(t *testing.T) {
 	} {
 		parallel(t, name+", beside btcd", func(t *testing.T) {
 			core := f.peer(t, options)
-			nodes := f.fleet(t)
+			nodes := newFleet(t, f.addressList(0)...)
 			for _, c := range nodes {
 				if options.Syncing || options.UploadTargetReached {
 					c.mayBlame(core)

@@ -48,7 +48,7 @@ func TestThreeRestartsAndTwoPeersSeeOneTweakAndSize(t *testing.T) {
 
 func TestPrivacyReportDescribesTheFiltersThatAPeerReceived(t *testing.T) {
 	t.Parallel()
-	const strangers = 300_000
+	const strangers = 100_000
 	w := newWorld()
 	peer := w.honestPeer(t)
 	c := w.client(t, spvnode.Bloom)

@@ -139,17 +139,21 @@ func TestMemoryStaysBoundedUnderFloods(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			peer := w.honestPeer(t)
-			c := w.client(t, spvnode.Auto)
-			p := c.program("run", "--connect", peer.Addr(), "--http", "127.0.0.1:0")
+			c := w.listClient(t, spvnode.Auto)
+			link := startProxy(t, peer, 0)
+			p := c.program("run", "--connect", link.Addr(), "--http", "127.0.0.1:0")
 			check(t, p.Start())
 			eventually(t, "the node to listen for transactions", func() bool { return peer.Received().Messages["mempool"] > 0 })
 			before := p.highWater()
 			peer.SetFaults(flood)
-			time.Sleep(sized(3*time.Second, 30*time.Second))
+			var received int64
+			eventually(t, "the flood to arrive", func() bool { _, received = link.Bytes(); return received > 700_000 })
+			time.Sleep(sized(2*time.Second, 30*time.Second))
+			_, received = link.Bytes()
 			peak := p.highWater()
 			check(t, p.Process.Signal(syscall.SIGTERM))
 			err := p.Wait()
-			t.Logf("from %d MB to a peak of %d MB, over %d connections", before, peak, peer.Received().Connections)
+			t.Logf("from %d MB to a peak of %d MB, for %d kB over %d connections", before, peak, received/1000, peer.Received().Connections)
 			if err != nil || peak == 0 || peak > limit {
 				t.Errorf("want at most %d MB and a clean stop; got %v\n%s", limit, err, &p.stderr)
 			}

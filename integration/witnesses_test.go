@@ -103,7 +103,7 @@ func TestLoneAnswersAreCheckedByAPeerOfTheOtherProtocol(t *testing.T) {
 	} {
 		parallel(t, name, func(t *testing.T) {
 			liar := f.peer(t, test.liar)
-			c := f.client(t, spvnode.Auto)
+			c := f.listClient(t, spvnode.Auto)
 			c.mayBlame(liar)
 			c.sync(liar)
 			c.expectFooled(f.want)
@@ -118,7 +118,7 @@ func TestLiarThatHangsUpOnceItHasAnswered(t *testing.T) {
 	t.Parallel()
 	f := everyday()
 	liar := f.faultyPeer(t, testnet.Faults{OmitSpends: true, Disconnect: true, After: 900})
-	c := f.client(t, spvnode.Auto)
+	c := f.listClient(t, spvnode.Auto)
 	c.mayBlame(liar)
 	c.sync(liar, f.faultyPeer(t, testnet.Faults{Trickle: time.Millisecond}))
 	c.expect(f.want)
@@ -179,7 +179,7 @@ func TestLoneAnswersAreCheckedOnceASecondPeerIsThere(t *testing.T) {
 	} {
 		parallel(t, string(mode), func(t *testing.T) {
 			liar := f.faultyPeer(t, lie)
-			c := f.client(t, mode)
+			c := f.listClient(t, mode)
 			c.mayBlame(liar)
 			c.sync(liar)
 			c.expectFooled(f.want)
@@ -195,7 +195,7 @@ func TestTwoLiarsBesideOneHonestPeerUnderCrossCheckThree(t *testing.T) {
 	t.Parallel()
 	f := everyday()
 	a, b := f.faultyPeer(t, testnet.Faults{OmitAll: true}), f.faultyPeer(t, testnet.Faults{OmitAll: true})
-	c := f.client(t, spvnode.Auto)
+	c := f.listClient(t, spvnode.Auto)
 	c.options.CrossCheck = 3
 	c.mayBlame(a, b)
 	c.sync(a, b, f.server)
@@ -206,7 +206,7 @@ func TestOneNodeUnderTwoNamesIsNoSecondOpinion(t *testing.T) {
 	t.Parallel()
 	f := everyday()
 	peer := f.honestPeer(t)
-	c := f.client(t, spvnode.Auto)
+	c := f.listClient(t, spvnode.Auto)
 	c.sync(peer, named(strings.Replace(peer.Addr(), "127.0.0.1", "localhost", 1)))
 	c.expect(f.want)
 	if c.status().SingleSourceFrom == nil {
