@@ -22,6 +22,7 @@ var modes = []spvnode.Mode{spvnode.Bloom, spvnode.Compact, spvnode.Full}
 type client struct {
 	*spvnode.Node
 	t       *testing.T
+	network string
 	dir     string
 	options spvnode.SyncOptions
 	log     warnings
@@ -57,7 +58,7 @@ func (w *warnings) with(text string) []string {
 // newClient opens a new data directory that watches items.
 func newClient(t *testing.T, mode spvnode.Mode, items ...string) *client {
 	t.Helper()
-	c := &client{t: t, dir: t.TempDir(), options: spvnode.SyncOptions{Mode: mode}}
+	c := &client{t: t, network: "regtest", dir: t.TempDir(), options: spvnode.SyncOptions{Mode: mode}}
 	c.open()
 	t.Cleanup(func() {
 		c.close()
@@ -86,7 +87,7 @@ func (w world) listClient(t *testing.T, mode spvnode.Mode) *client {
 
 func (c *client) open() {
 	c.t.Helper()
-	node, err := spvnode.Open(spvnode.Config{Network: "regtest", DataDir: c.dir, Log: slog.New(&c.log)})
+	node, err := spvnode.Open(spvnode.Config{Network: c.network, DataDir: c.dir, Log: slog.New(&c.log)})
 	check(c.t, err)
 	c.Node = node
 }

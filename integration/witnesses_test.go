@@ -213,3 +213,14 @@ func TestOneNodeUnderTwoNamesIsNoSecondOpinion(t *testing.T) {
 		t.Error("the scan passes for cross-checked")
 	}
 }
+
+func TestLiarIsLeftAloneWhenTheHonestPeerStalls(t *testing.T) {
+	t.Parallel()
+	f := everyday()
+	liar, stalling := f.faultyPeer(t, testnet.Faults{OmitSpends: true}), f.faultyPeer(t, testnet.Faults{Stall: true, After: 50})
+	c := f.listClient(t, spvnode.Auto)
+	c.mayBlame(liar, stalling)
+	c.sync(liar, stalling)
+	c.expect(f.want)
+	expectMention(t, c.evidence(liar), "omitted")
+}
