@@ -12,8 +12,17 @@ import (
 	"github.com/spvnode/spvnode/store"
 )
 
-// progressInterval is how often a scan that finds nothing stores its position.
-const progressInterval = 250 * time.Millisecond
+// A scan that finds nothing stores its position, and the compact filters that it
+// has gathered, this often or when they come to this much.
+const (
+	progressInterval = 250 * time.Millisecond
+	maxUnstoredBytes = 256 << 10
+)
+
+type unstoredFilters struct {
+	filters map[int32][]byte
+	bytes   int
+}
 
 type storedPosition struct {
 	scanned int32
@@ -58,8 +67,11 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 		return err
 	}
 	w := out.Wallet
-	news := b != nil || revealed || out.NewTip || out.Reorg != nil || out.Scanned < n.stored.scanned ||
-		len(out.Pages)+len(out.Filters)+len(w.Watches)+len(w.Unwatched)+len(w.Records)+len(w.Forgotten)+len(w.Scripts) > 0
+	for height, filter := range out.Filters {
+		n.unstored.filters[height], n.unstored.bytes = filter, n.unstored.bytes+len(filter)
+	}
+	news := b != nil || n.unstored.bytes > maxUnstoredBytes || revealed || out.NewTip || out.Reorg != nil || out.Scanned < n.stored.scanned ||
+		len(out.Pages)+len(w.Watches)+len(w.Unwatched)+len(w.Records)+len(w.Forgotten)+len(w.Scripts) > 0
 	if !news && out.Scanned < out.Height && now.Sub(n.stored.at) < progressInterval {
 		return nil
 	}
@@ -67,14 +79,14 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	if err != nil {
 		return err
 	}
-	if !news && out.Scanned == n.stored.scanned && bytes.Equal(state, n.stored.state) {
+	if !news && n.unstored.bytes == 0 && out.Scanned == n.stored.scanned && bytes.Equal(state, n.stored.state) {
 		n.stored.at = now
 		return nil
 	}
 	if b == nil {
 		b = new(store.Batch)
 	}
-	b.Height, b.Scanned, b.Pages, b.Filters = out.Height, out.Scanned, out.Pages, out.Filters
+	b.Height, b.Scanned, b.Pages, b.Filters = out.Height, out.Scanned, out.Pages, n.unstored.filters
 	b.Watches, b.Unwatched, b.Records, b.Forgotten = w.Watches, w.Unwatched, w.Records, w.Forgotten
 	if b.Notes == nil {
 		b.Notes = make(map[string][]byte)
@@ -92,7 +104,8 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	if err := n.store.Commit(b); err != nil {
 		return fmt.Errorf("storing failed, so the wallet is not synced: %w", err)
 	}
-	n.stored = storedPosition{out.Scanned, state, now}
+	n.stored, n.unstored.bytes = storedPosition{out.Scanned, state, now}, 0
+	clear(n.unstored.filters)
 	if len(b.Events) > 0 {
 		n.lastEvent += uint64(len(b.Events))
 		n.wakeSubscribers()

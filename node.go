@@ -50,6 +50,7 @@ type Node struct {
 	parent  *Node    // set in a scratch node; see Measure
 
 	stored    storedPosition
+	unstored  unstoredFilters
 	lastStats scan.Stats // of the last session
 	lastEvent uint64
 	newEvents chan struct{} // closed and replaced when there are some
@@ -68,6 +69,7 @@ func Open(cfg Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{params: params, log: cfg.Log, closed: make(chan struct{}), newEvents: make(chan struct{})}
+	n.unstored.filters = make(map[int32][]byte)
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}

@@ -143,6 +143,9 @@ func (n *Node) report(s *session, events []p2p.Event) {
 	}
 	for batches := 1; len(events) > 0; batches++ {
 		for _, e := range events {
+			if request := n.scanner.AskAhead(scan.PeerID(e.Peer.ID), e.Msg); request != nil {
+				s.peers.Send(e.Peer.ID, request...)
+			}
 			n.reportOne(e, now)
 		}
 		if events = nil; batches < maxBatches {

@@ -43,6 +43,9 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 		Strict:      opt.DefaultStrict | opt.StrictManifest,
 		Compression: opt.NoCompression, // hashes do not compress
 		Filter:      filter.NewBloomFilter(10),
+		// Reads are few and writes mostly append, so the defaults would only take memory.
+		WriteBuffer:        2 * opt.MiB,
+		BlockCacheCapacity: opt.MiB,
 		// Few enough for the lowest default limit on open files.
 		OpenFilesCacheCapacity: 64,
 		DisableSeeksCompaction: true,

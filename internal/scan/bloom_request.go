@@ -12,13 +12,16 @@ import (
 
 const (
 	// maxInFlight is how many merkle blocks one peer may owe.
-	maxInFlight = 4 * maxGetData
+	maxInFlight = 6 * maxGetData
 
 	// minLoadLife is the fewest blocks asked under one load, however worn it is.
 	minLoadLife = 8
 
 	// loopSlack allows for our own time between an answer and the next request.
 	loopSlack = 8 * time.Millisecond
+
+	// reviewEvery is how much work a peer is given ahead where another might do better.
+	reviewEvery = 250 * time.Millisecond
 
 	privacyNotice = "a BIP37 filter is about to go to a peer that you did not name, and will show it most of your addresses; " +
 		"--mode compact shows it none, and `spvnode privacy` tells what has gone out"
@@ -36,18 +39,20 @@ func (b *bloomSource) request() {
 		return
 	}
 	end := b.requestEnd()
-	if len(crew) > b.quorum() && b.set.Plan().Filters == 1 {
+	// Where there is a choice of peers, none gets so much that it cannot soon be made again.
+	choice := b.set.Plan().Filters == 1 && (len(b.cfg.Named) == 0 || len(b.cfg.Named) > b.quorum())
+	if choice && len(crew) > b.quorum() {
 		if crew = b.fastest(crew); b.spread(crew, end) {
 			return
 		}
-		// Not too much at once, so that the choice is soon made again.
-		for _, p := range crew[:b.quorum()] {
-			b.topUp(p, p.depthFor(2*p.RoundTrip+250*time.Millisecond), end)
-		}
-		return
+		crew = crew[:b.quorum()]
 	}
 	for _, p := range crew {
-		b.topUp(p, maxInFlight, end)
+		depth := maxInFlight
+		if choice {
+			depth = p.depthFor(2*p.RoundTrip + reviewEvery)
+		}
+		b.topUp(p, depth, end)
 	}
 }
 

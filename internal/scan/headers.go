@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
@@ -37,6 +38,7 @@ type headerSync struct {
 	more     bool      // its last message was full
 
 	asking          bool
+	ahead           bool // the round began before the message that led to it was checked
 	nonce           uint64
 	replied, fenced bool
 
@@ -87,9 +89,30 @@ func (s *Scanner) requestHeaders() {
 	}
 }
 
-func (s *Scanner) askHeaders(p *peer) {
+// AskAhead may be given a message just before [Scanner.Received]. For full batches
+// of headers it returns the request for the next, to send at once: the peer then
+// works while we check and store.
+func (s *Scanner) AskAhead(id PeerID, msg wire.Message) (request []wire.Message) {
+	batch, ok := msg.(*wire.MsgHeaders)
+	if !ok || len(batch.Headers) < wire.MaxBlockHeadersPerMsg {
+		return nil
+	}
+	p := s.peer(id)
+	if p == nil || p.verdict != nil || !p.headers.more || !p.headers.asking || p.headers.replied || s.turnIsUp(p) {
+		return nil
+	}
+	s.askHeaders(p, new(batch.Headers[len(batch.Headers)-1].BlockHash()))
+	p.headers.ahead = true
+	request, p.outbox = p.outbox, nil
+	return request
+}
+
+func (s *Scanner) turnIsUp(p *peer) bool { return s.now.Sub(p.headers.turnStart) >= headerTurn }
+
+// askHeaders starts a round. Headers that have yet to be checked may head the locator.
+func (s *Scanner) askHeaders(p *peer, unchecked ...*chainhash.Hash) {
 	s.expect(p, 0)
-	p.send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: s.chain.Locator(&p.branch)})
+	p.send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: append(unchecked, s.chain.Locator(&p.branch)...)})
 	h := &p.headers
 	h.asking, h.nonce, h.replied, h.fenced = true, s.fence(p), false, false
 	h.wantedAt, h.lastRound = time.Time{}, s.now
@@ -97,7 +120,8 @@ func (s *Scanner) askHeaders(p *peer) {
 
 func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 	h := &p.headers
-	before := s.chain.Height()
+	before, ahead := s.chain.Height(), h.ahead
+	h.ahead = false
 	result, err := s.chain.Connect(&p.branch, headers, s.now)
 	if result.Fork < before {
 		s.reorganise(result.Fork)
@@ -126,7 +150,7 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 		if result.Added == 0 && s.chain.Hash(s.chain.Shared(&p.branch)) == headers[len(headers)-1].BlockHash() {
 			h.replays++
 		}
-		s.continueHeaders(p)
+		s.continueHeaders(p, ahead)
 		return true
 	}
 	if h.asking {
@@ -137,18 +161,20 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 }
 
 // continueHeaders asks for what follows a full message, or yields the turn.
-func (s *Scanner) continueHeaders(p *peer) {
+func (s *Scanner) continueHeaders(p *peer, asked bool) {
 	h := &p.headers
 	if h.replays > maxReplays && s.anyPeer(func(other *peer) bool { return other != p && isReady(other) }) {
 		s.dismiss(p, "it is far behind, and keeps sending headers that we have")
 		return
 	}
-	h.more, h.asking = true, false
+	h.more, h.asking, p.pace.lastProgress = true, asked, s.now
 	s.state.CaughtUp, s.progressAt = false, s.now
-	if s.now.Sub(h.turnStart) < headerTurn {
-		s.askHeaders(p)
-	} else {
+	switch {
+	case asked:
+	case s.turnIsUp(p):
 		h.wantedAt = s.now
+	default:
+		s.askHeaders(p)
 	}
 }
 

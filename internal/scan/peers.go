@@ -122,7 +122,8 @@ func (s *Scanner) address(addr string) *address {
 func (s *Scanner) span(p *peer) (lowest, highest int32) {
 	shared := s.chain.Shared(&p.branch)
 	switch {
-	case !isReady(p):
+	case p.verdict != nil, !p.headers.ready && (!p.headers.more || len(s.cfg.Named) != 1):
+		// Only where no other peer could show a better chain does the scan follow the headers.
 		return never, 0
 	case p.offers(wire.SFNodeNetwork):
 		return 0, min(shared, p.ceiling)

@@ -78,10 +78,12 @@ func syncAddresses(dir, peer, addressFile string) error {
 	if err := service.Start(context.Background()); err != nil {
 		return err
 	}
-	for !service.IsCurrent() {
-		time.Sleep(2 * time.Millisecond)
-	}
+	// IsCurrent can hold for a moment at genesis, before the peer's first headers.
 	tip, err := service.BestBlock()
+	for current := false; err == nil && (!current || tip.Height == 0); tip, err = service.BestBlock() {
+		time.Sleep(2 * time.Millisecond)
+		current = service.IsCurrent()
+	}
 	if err != nil {
 		return err
 	}
