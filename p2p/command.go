@@ -109,6 +109,11 @@ func (d *decoder) decode(k kind, payload []byte) (wire.Message, error) {
 	if c.empty == nil {
 		return nil, nil
 	}
+	if c.name == wire.CmdHeaders {
+		if msg := decodeFullHeaders(payload); msg != nil {
+			return msg, nil
+		}
+	}
 	if c.fits != nil {
 		d.cursor = cursor{rest: payload}
 		if c.fits(&d.cursor); d.cursor.overrun {

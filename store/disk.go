@@ -1,11 +1,14 @@
 package store
 
 import (
+	"bufio"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"runtime"
 	"syscall"
 
@@ -36,16 +39,21 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 	if err != nil {
 		return nil, err
 	}
+	writeBuffer := 4 * opt.MiB
+	if filepath.Base(path) == filtersDir {
+		writeBuffer = opt.MiB
+	}
 	db, err := leveldb.Open(guardedFiles{files, d}, &opt.Options{
 		ErrorIfMissing: !create,
 		// A journal may end in half a write after any crash, so it is read
 		// leniently. The digests tell if that lost more than its tail.
-		Strict:      opt.DefaultStrict | opt.StrictManifest,
-		Compression: opt.NoCompression, // hashes do not compress
-		Filter:      filter.NewBloomFilter(10),
-		// Reads are few and writes mostly append, so the defaults would only take memory.
-		WriteBuffer:        2 * opt.MiB,
-		BlockCacheCapacity: opt.MiB,
+		Strict:             opt.DefaultStrict | opt.StrictManifest,
+		Compression:        opt.NoCompression, // hashes do not compress
+		Filter:             filter.NewBloomFilter(10),
+		WriteBuffer:        writeBuffer,
+		BlockCacheCapacity: opt.MiB, // what is read is kept in memory anyway
+		// Writes mostly append, so merging tables early would only copy them.
+		CompactionL0Trigger: 8, WriteL0SlowdownTrigger: 16, WriteL0PauseTrigger: 24,
 		// Few enough for the lowest default limit on open files.
 		OpenFilesCacheCapacity: 64,
 		DisableSeeksCompaction: true,
@@ -99,7 +107,29 @@ func (g guardedFiles) Create(fd storage.FileDesc) (storage.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return g.disk(w), nil
+	if w = g.disk(w); fd.Type == storage.TypeTable {
+		w = bufferedFile{w, bufio.NewWriterSize(w, 256<<10)}
+	}
+	return w, nil
+}
+
+// A bufferedFile spares a system call for each block of a table. Nothing reads
+// a table before it is synced.
+type bufferedFile struct {
+	file storage.Writer
+	*bufio.Writer
+}
+
+func (f bufferedFile) Sync() error {
+	if err := f.Flush(); err != nil {
+		return err
+	}
+	return f.file.Sync()
+}
+
+func (f bufferedFile) Close() error {
+	err := f.Flush()
+	return cmp.Or(err, f.file.Close())
 }
 
 func (g guardedFiles) Open(fd storage.FileDesc) (storage.Reader, error) {

@@ -26,7 +26,8 @@ type Chain struct {
 	rules
 	genesis chainhash.Hash
 	height  int32
-	next    *reorg // filled in by the next reorganisation
+	next    *reorg  // filled in by the next reorganisation
+	spare   []entry // room for the next message's headers
 	err     error
 
 	pages       Pages

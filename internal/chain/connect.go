@@ -73,6 +73,9 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	if len(p.rival) > 0 && work.Cmp(c.workAt(c.height)) > 0 {
 		result.Fork, result.Added = p.fork, len(p.rival)
 		c.adopt(p)
+		if len(start.rival) == 0 { // no Branch refers to these entries
+			c.spare = p.rival[:0]
+		}
 		p = path{fork: c.height}
 	} else if len(p.rival) > 2*depth+rivalAllowance {
 		*b = Branch{shared: path{fork: c.Shared(b)}, mostWork: b.mostWork, detourWork: work, next: c.next}
@@ -91,6 +94,9 @@ func (c *Chain) follow(p path, headers []*wire.BlockHeader, now time.Time) (path
 	}
 	if len(headers) == 0 {
 		return p, nil
+	}
+	if len(p.rival) == 0 {
+		p.rival, c.spare = c.spare, nil
 	}
 	p.rival = slices.Grow(p.rival, len(headers))
 	v, parent := c.newValidator(p, now), c.tipOf(p)
