@@ -168,6 +168,7 @@ func (h *harness) deliver() {
 			if r.inbound = r.inbound[1:]; msg == nil {
 				h.disconnect(r)
 			} else {
+				h.send(r, h.scanner.AskAhead(r.id, msg))
 				h.scanner.Received(h.now, r.id, msg, 200)
 			}
 		}
@@ -201,12 +202,16 @@ func (h *harness) step() {
 			}
 		}
 		for _, send := range out.Sends {
-			for _, msg := range send.Msgs {
-				if send.Peer == r.id && r.session != nil {
-					r.outward = append(r.outward, packet{msg, h.now.Add(r.latency)})
-				}
+			if send.Peer == r.id && r.session != nil {
+				h.send(r, send.Msgs)
 			}
 		}
+	}
+}
+
+func (h *harness) send(r *remote, msgs []wire.Message) {
+	for _, msg := range msgs {
+		r.outward = append(r.outward, packet{msg, h.now.Add(r.latency)})
 	}
 }
 

@@ -55,6 +55,14 @@ type simulation struct {
 func newSimulation(seed uint64) *simulation {
 	w := newWorld(rand.New(rand.NewPCG(seed, 37)))
 	w.mine(w.tree.Tip(), 1+w.rng.IntN(50))
+	if seed%200 == 0 { // longer than a headers message and the window
+		for range 2 + w.rng.IntN(4) {
+			for range w.rng.IntN(2500) {
+				w.tree.Mine(w.tree.Tip(), w.now)
+			}
+			w.mine(w.tree.Tip(), 10)
+		}
+	}
 	s := &simulation{honest: make(map[string]bool)}
 	var peers []simnet.Config
 	for i := range 1 + w.rng.IntN(4) {

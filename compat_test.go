@@ -1,0 +1,120 @@
+package spvnode_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/testnet"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+var newSample = flag.String("new-sample", "", "write a sample data directory of this version to testdata/`NAME`")
+
+// contents is what a user can read from a data directory.
+type contents struct {
+	Hash    string
+	Mode    spvnode.Mode
+	Filter  *spvnode.Filter
+	Balance spvnode.Balance
+	UTXOs   []spvnode.UTXO
+	History []spvnode.Transaction
+	Watches []spvnode.Watch
+	Labels  []wallet.Label
+	Address string
+	Proof   []byte
+	Privacy spvnode.Privacy
+	Events  []spvnode.Event
+}
+
+// ok passes on a result that must have come without an error.
+func ok[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func readAll(t *testing.T, node *spvnode.Node) contents {
+	status := ok(node.Status())
+	c := contents{
+		Hash: status.Hash, Mode: status.Mode, Filter: status.Filter,
+		Balance: ok(node.Balance("")), UTXOs: ok(node.UTXOs("")), History: ok(node.History("")),
+		Watches: ok(node.Watches("")), Labels: ok(node.Labels()), Address: ok(node.NextAddress("")), Privacy: ok(node.Privacy(1e9)),
+	}
+	c.Proof = ok(node.Proof(c.History[0].TxID))
+	require.Equal(t, []string{c.History[0].TxID}, ok(node.VerifyProof(c.Proof)).TxIDs)
+	for event, err := range node.Events(t.Context(), 0) {
+		require.NoError(t, err)
+		if c.Events = append(c.Events, event); event.ID == status.LastEvent {
+			break
+		}
+	}
+	return c
+}
+
+// TestSampleDataDirectoriesOpenWhole reads what each released format stored.
+// Never change or remove a sample: add one with -new-sample.
+func TestSampleDataDirectoriesOpenWhole(t *testing.T) {
+	if *newSample != "" {
+		writeSample(t, filepath.Join("testdata", *newSample))
+	}
+	samples := ok(filepath.Glob("testdata/*/contents.json"))
+	require.NotEmpty(t, samples)
+	for _, path := range samples {
+		var want contents
+		require.NoError(t, json.Unmarshal(ok(os.ReadFile(path)), &want))
+		dir := t.TempDir()
+		require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Dir(path))))
+		node := ok(spvnode.Open(spvnode.Config{Network: "regtest", DataDir: dir}))
+		got := readAll(t, node)
+		require.NoError(t, node.Close())
+		require.InEpsilon(t, want.Privacy.IntersectionRate, got.Privacy.IntersectionRate, 1e-9)
+		got.Privacy.Rate, got.Privacy.Decoys = want.Privacy.Rate, want.Privacy.Decoys // the last digits depend on the processor
+		got.Privacy.IntersectionRate, got.Privacy.IntersectionDecoys = want.Privacy.IntersectionRate, want.Privacy.IntersectionDecoys
+		require.JSONEq(t, string(ok(json.Marshal(want))), string(ok(json.Marshal(got))), path)
+	}
+}
+
+// writeSample uses every kind of record and note.
+func writeSample(t *testing.T, dir string) {
+	require.NoDirExists(t, dir)
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 7})
+	savings, shop := chain.NewWallet(testnet.P2WPKH), chain.NewWallet(testnet.P2TR)
+	peer := ok(testnet.StartPeer(chain, testnet.PeerOptions{}))
+	defer peer.Close()
+	node := ok(spvnode.Open(spvnode.Config{Network: "regtest", DataDir: dir}))
+	defer node.Close()
+	sync := func(mode spvnode.Mode) {
+		ok(node.Sync(t.Context(), spvnode.SyncOptions{Connect: []string{peer.Addr()}, Mode: mode}))
+	}
+	ok(node.Watch(
+		spvnode.WatchRequest{Item: savings.Descriptor(), Gap: 30},
+		spvnode.WatchRequest{Item: shop.Address(0, 0), Wallet: "shop", Birthday: spvnode.Birthday{Date: time.Now().Add(-time.Hour)}},
+	))
+	paid := chain.PayMany(wire.NewTxOut(70_000, savings.Script(0, 0)), wire.NewTxOut(40_000, savings.Script(0, 1)))
+	chain.MineAmong(5, paid)
+	chain.MineBlocks(150, 0)
+	chain.MineTo(shop.Script(0, 0), chain.Spend([]testnet.Coin{testnet.CoinOf(paid, 0)}, wire.NewTxOut(30_000, savings.Script(1, 0))))
+	sync(spvnode.Compact)
+
+	lost := chain.Pay(savings.Script(0, 2), 1000)
+	require.NoError(t, chain.Broadcast(lost, chain.Pay(savings.Script(0, 3), 2000)))
+	sync(spvnode.Bloom)
+	chain.Mine(chain.DoubleSpend(lost))
+	sync(spvnode.Bloom)
+
+	var sweep bytes.Buffer
+	require.NoError(t, chain.Sweep(testnet.CoinOf(paid, 1)).Serialize(&sweep))
+	ok(node.Broadcast(sweep.Bytes()))
+	require.NoError(t, node.SetLabels(wallet.Label{Type: "tx", Ref: paid.TxID(), Label: "salary"}))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "contents.json"), ok(json.MarshalIndent(readAll(t, node), "", "\t")), 0o600))
+}
