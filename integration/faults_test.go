@@ -2,6 +2,7 @@ package integration
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -46,7 +47,7 @@ func TestFaultyPeerBesideBtcd(t *testing.T) {
 		for _, mode := range test.modes {
 			parallel(t, test.name+"/"+string(mode), func(t *testing.T) {
 				f := f
-				if test.faults.Floods() {
+				if strings.HasPrefix(test.name, "floods") {
 					f = flooded()
 				}
 				// Both orders wait out their deadlines together. Where the faulty peer is

@@ -17,11 +17,6 @@ import (
 
 const defaultTrickle = 20 * time.Millisecond
 
-// Faults are the ways in which a scripted peer lies or fails: omitting matches,
-// withholding, forging, stalling, flooding and more. The zero value is honest.
-// docs/testing.md lists the fields.
-type Faults = simnet.Faults
-
 // PeerOptions configure [StartPeer]. The zero value is an honest peer with
 // btcd's manners that serves BIP37 and BIP157.
 type PeerOptions struct {
@@ -82,7 +77,7 @@ func StartPeer(chain *Chain, options PeerOptions) (*Peer, error) {
 		trickle:  cmp.Or(max(options.TrickleInterval, 0), defaultTrickle),
 		sessions: map[*simnet.Session]chan struct{}{},
 		config: simnet.Config{
-			Faults:              options.Faults,
+			Faults:              simnet.Faults(options.Faults),
 			Services:            options.Services,
 			NoBloom:             options.NoBloom,
 			NoCFilters:          options.NoCFilters,
@@ -118,9 +113,9 @@ func (p *Peer) Close() error { return p.server.close() }
 func (p *Peer) SetFaults(faults Faults) {
 	p.chain.mu.Lock()
 	defer p.chain.mu.Unlock()
-	p.config.Faults = faults
+	p.config.Faults = simnet.Faults(faults)
 	for session, changed := range p.sessions {
-		session.SetFaults(faults)
+		session.SetFaults(p.config.Faults)
 		wake(changed)
 	}
 }
