@@ -93,7 +93,7 @@ func newManager(cfg Config) (*Manager, error) {
 		cfg.Log.Warn("ignoring the stored address book", "err", err)
 	}
 	if m.discovering() && len(m.seeds) == 0 && m.book.countUsable() == 0 {
-		return nil, errors.New(cfg.Net.Name + " has no DNS seeds to find peers with: name a peer to connect to")
+		return nil, errors.New(cfg.Net.Name + " has no DNS seeds to find peers with: name a peer with --connect")
 	}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	return m, nil

@@ -244,8 +244,11 @@ func (s *Store) explain(doing string, err error) error {
 }
 
 func withAdvice(err error) error {
-	if errors.Is(err, syscall.ENOSPC) {
+	switch {
+	case errors.Is(err, syscall.ENOSPC):
 		return fmt.Errorf("%w; free some disk space and start again", err)
+	case errors.Is(err, os.ErrPermission), errors.Is(err, syscall.EROFS):
+		return fmt.Errorf("%w; the folder must be writable, even to read from it: run as its owner, or use another folder", err)
 	}
 	return err
 }

@@ -64,7 +64,9 @@ func (c *Client) handshake(token string) error {
 		return errors.New("that is not an address")
 	}
 	response, err := c.http.Do(request)
-	if err != nil {
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("it gave no answer in %v: %w", dialTimeout, context.DeadlineExceeded)
+	} else if err != nil {
 		return errors.New("nothing answers there")
 	}
 	defer response.Body.Close()

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"net"
@@ -63,6 +64,17 @@ func TestDialTellsNothingToWhoeverTookADeadDaemonsPort(t *testing.T) {
 	_, err = Dial(dir)
 	assert.ErrorIs(t, err, ErrNoDaemon)
 	assert.ErrorContains(t, err, "nothing answers")
+}
+
+func TestDialTellsASuspendedDaemonFromADeadOne(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	silent, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer silent.Close()
+	require.NoError(t, advertise(dir, "SECRET", "http://"+silent.Addr().String()))
+	_, err = Dial(dir)
+	assert.ErrorIs(t, err, context.DeadlineExceeded)
 }
 
 // Go never proxies loopback, so only the transport can show this.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -44,7 +45,7 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 		err = complete(stdout, root, args[1:])
 	default:
 		if line, err = parseLine(root, args); err == nil && line.version {
-			_, err = fmt.Fprintln(stdout, app.Name, spvnode.Version)
+			err = printVersion(stdout, line)
 		} else if err == nil {
 			err = app.Run(line.ordered())
 		}
@@ -60,6 +61,15 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 		return exitUsage
 	}
 	return exitFailure
+}
+
+func printVersion(w io.Writer, line commandLine) error {
+	format := "spvnode %s\n"
+	if slices.Contains(line.flags, flagUse{name: "json"}) {
+		format = "{\"version\": %q}\n"
+	}
+	_, err := fmt.Fprintf(w, format, spvnode.Version)
+	return err
 }
 
 func newApp() *cli.App {
@@ -95,7 +105,23 @@ func globalFlags() []cli.Flag {
 	return append(flagsOf(networkSetting, datadirSetting, verboseSetting), boolFlag("json", "print the result as one JSON value"))
 }
 
-func asUsageError(_ *cli.Context, err error, _ bool) error { return usageError{err} }
+// refusedValue matches package flag's words for a value that it could not set.
+var refusedValue = regexp.MustCompile(`^invalid (boolean )?value (".*") for (?:flag )?-([\w-]+): (.*)$`)
+
+func asUsageError(_ *cli.Context, err error, _ bool) error {
+	parts := refusedValue.FindStringSubmatch(err.Error())
+	if parts == nil {
+		return usageError{err}
+	}
+	switch boolean, value, name, reason := parts[1] != "", parts[2], parts[3], parts[4]; {
+	case boolean:
+		return usagef("--%s: %.40s is neither true nor false", name, value)
+	case reason == "parse error":
+		return usagef("--%s: %.40s is not a number that it takes", name, value)
+	default:
+		return usagef("--%s: %s", name, reason)
+	}
+}
 
 // prepare gives every command below parent what all have in common.
 func prepare(parent *cli.Command) {

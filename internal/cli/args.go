@@ -89,6 +89,8 @@ func (l *commandLine) addWord(word string) {
 		l.command, l.path = next, append(l.path, next.Name)
 	case len(l.arguments) == 0 && len(l.command.Subcommands) > 0 && word == "help":
 		l.help = true
+	case len(l.arguments) == 0 && len(l.path) == 0 && word == "version":
+		l.version = true
 	default:
 		l.arguments = append(l.arguments, word)
 	}

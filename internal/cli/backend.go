@@ -2,9 +2,11 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"path/filepath"
 	"time"
 
 	"github.com/spvnode/spvnode"
@@ -52,8 +54,11 @@ func (in *invocation) openBackend() (backend, error) {
 		if !errors.Is(err, spvnode.ErrLocked) {
 			return backend{node, node}, err
 		}
-		if daemon, err := api.Dial(dir); err == nil {
+		switch daemon, err := api.Dial(dir); {
+		case err == nil:
 			return backend{Backend: daemon}, nil
+		case errors.Is(err, context.DeadlineExceeded):
+			return backend{}, fmt.Errorf("the daemon on %s does not answer: if `spvnode run` is suspended, resume it, and else restart it", dir)
 		}
 		if time.Since(start) > lockPatience {
 			return backend{}, fmt.Errorf("%s is in use by another process, such as `spvnode sync`: wait for it or stop it. `spvnode run` syncs and lets other commands work meanwhile", dir)
@@ -70,6 +75,9 @@ func readLedger[T any](in *invocation, read func(b api.Backend, wallet string) (
 		}
 		if result, err = read(b, in.wallet); err == nil {
 			in.warnIfBehind(status)
+			if status.Synced && status.ScanFrom >= status.Height {
+				in.warnOfLateBirthday(b, status.Height)
+			}
 		}
 		return result, err
 	})
@@ -78,7 +86,8 @@ func readLedger[T any](in *invocation, read func(b api.Backend, wallet string) (
 func (in *invocation) warnIfBehind(st spvnode.Status) {
 	switch {
 	case st.Watches == 0:
-		in.console.warnf("nothing is watched on %s: use `spvnode watch add`", st.Network)
+		dir, _ := in.node.Dir() // it was opened
+		in.console.warnf("nothing is watched on %s in %s: use `spvnode watch add`, or another --network or --datadir", st.Network, filepath.Dir(dir))
 	case !st.Synced && st.Running:
 		in.console.warnf("not synced, so this may be incomplete: %s", cmp.Or(st.Problem,
 			fmt.Sprintf("the daemon has scanned to block %s of %s", units.Count(st.Scanned), units.Count(st.Target))))
@@ -88,6 +97,18 @@ func (in *invocation) warnIfBehind(st spvnode.Status) {
 		in.console.warnf("%s", staleWarning)
 	case st.Stale:
 		in.console.warnf("the last block synced is from %s, so this may be out of date: run `spvnode sync`", formatTime(st.Time))
+	}
+}
+
+// warnOfLateBirthday catches a mistyped height, which would pass for an empty wallet.
+func (in *invocation) warnOfLateBirthday(b backend, tip int32) {
+	watches, _ := b.Watches(in.wallet) // a warning is not worth a failure
+	for _, w := range watches {
+		if w.Birthday.Date.IsZero() && w.Birthday.Height > tip+1 {
+			in.console.warnf("wallet %q has a birthday of %s, past the best block (%s), so payments until then are not counted: if that is a mistake, `watch add` it again with an earlier --birthday",
+				w.Wallet, units.Count(w.Birthday.Height), units.Count(tip))
+			return
+		}
 	}
 }
 

@@ -87,11 +87,11 @@ func compareBandwidth(in *invocation) error {
 	} else if err != nil {
 		return err
 	}
-	err = show(in, report, func() { in.printBandwidth(report) })
+	// The chart comes first, as printing into a closed pipe ends the process.
 	if in.IsSet("svg") {
-		err = cmp.Or(err, writeChart(in.String("svg"), report))
+		err = writeChart(in.String("svg"), report)
 	}
-	return cmp.Or(report.Err(), err)
+	return cmp.Or(report.Err(), show(in, report, func() { in.printBandwidth(report) }), err)
 }
 
 func writeChart(path string, report bandwidth.Report) error {

@@ -3,9 +3,12 @@ package cli
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode/internal/filtercmd"
 )
 
 // completeRequest is how the scripts ask for the words that may come next. They
@@ -70,9 +73,17 @@ func complete(w io.Writer, root *cli.Command, words []string) error {
 		words = []string{""}
 	}
 	before, partial := words[:len(words)-1], words[len(words)-1]
+	// --flag=value is one word to zsh and fish, and three to bash.
+	prefix := ""
+	if flag, value, ok := strings.Cut(partial, "="); ok && strings.HasPrefix(flag, "--") {
+		before, partial, prefix = append(slices.Clip(before), flag), value, flag+"="
+	} else if partial == "=" {
+		partial = ""
+	}
+	before = slices.DeleteFunc(slices.Clone(before), func(word string) bool { return word == "=" })
 	for _, candidate := range candidates(sortLine(root, before), partial) {
 		if strings.HasPrefix(candidate, partial) {
-			if _, err := fmt.Fprintln(w, candidate); err != nil {
+			if _, err := fmt.Fprintln(w, prefix+candidate); err != nil {
 				return err
 			}
 		}
@@ -89,6 +100,7 @@ func candidates(line commandLine, partial string) (words []string) {
 			"network": {"mainnet", "testnet3", "testnet4", "signet", "regtest"},
 			"mode":    {"auto", "bloom", "compact", "full"},
 			"type":    labelTypes,
+			"kind":    filtercmd.KindNames(),
 		}[line.flags[last].name]
 	case strings.HasPrefix(partial, "-"):
 		for _, name := range append(flagNames(line.command), "help") {

@@ -47,7 +47,7 @@ func readConfig(node spvnode.Config) (configFile, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("cannot read the data directory: %w; run this as its owner, or give --datadir another folder", err)
 	}
 	defer f.Close()
 	data, err := readLimited(f, maxConfigBytes)

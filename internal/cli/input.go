@@ -26,6 +26,9 @@ func (in *invocation) openInput(name string) (io.ReadCloser, error) {
 	if name == "-" {
 		return io.NopCloser(in.App.Reader), nil
 	}
+	if info, err := os.Stat(name); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%.200s is a folder: name a file", name)
+	}
 	f, err := os.Open(name)
 	if failure := new(fs.PathError); errors.As(err, &failure) {
 		return nil, fmt.Errorf("cannot read %.200s: %w", name, failure.Err)

@@ -19,6 +19,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode/internal/safetext"
+	"github.com/spvnode/spvnode/internal/units"
 )
 
 // An invocation is one run of one command.
@@ -58,7 +59,7 @@ func flagValue[T any](in *invocation, name string, fallback T, parse func(string
 }
 
 func (in *invocation) countFlag(name string, fallback, least, most int64) (int64, error) {
-	return flagValue(in, name, fallback, func(text string) (int64, error) { return parseCount(text, least, most) })
+	return flagValue(in, name, fallback, func(text string) (int64, error) { return units.ParseCount(text, least, most) })
 }
 
 var errInterrupted = errors.New("interrupted")

@@ -18,6 +18,9 @@ import (
 
 var labelTypes = []string{"tx", "addr", "pubkey", "input", "output", "xpub"}
 
+// shortestRef is the length of the shortest usual address. What is shorter is no slip in one.
+const shortestRef = 26
+
 func labelsCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "labels",
@@ -64,7 +67,9 @@ func labelsSet(in *invocation) error {
 		return err
 	}
 	file, err := importer.ReadLabels(&line, params, importer.Options{})
-	if err != nil {
+	if err != nil && !in.IsSet("type") && len(label.Ref) < shortestRef {
+		return errors.New("name what to label first: an address, a TXID, a TXID:INDEX or an extended public key")
+	} else if err != nil {
 		return errors.New(strings.TrimPrefix(err.Error(), "line 1: "))
 	}
 	if err := in.storeLabels(file.Labels); err != nil {

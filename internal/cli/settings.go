@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/units"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -64,7 +65,7 @@ var (
 		}}
 	crossCheckSetting = setting{"cross-check", "have `N` peers answer for each block (default: 2, or 1 if there is only one)", oneValue,
 		func(s *settings, text string) error {
-			n, err := parseCount(text, 1, 100)
+			n, err := units.ParseCount(text, 1, 100)
 			s.sync.CrossCheck = int(n)
 			return err
 		}}

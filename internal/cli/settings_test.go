@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/units"
 	"github.com/stretchr/testify/require"
 )
 
@@ -26,7 +27,7 @@ func TestValues(t *testing.T) {
 		"", "0", "-1s", "inf", "1e30", "soon")
 	checkParser(t, parseSize, map[string]int64{"0": 0, "512": 512, "1.5 MB": 1_500_000, "2GiB": 2 << 30},
 		"", "MB", "-1", "5bb", "1e30", "nan", "1,5MB")
-	checkParser(t, func(text string) (int64, error) { return parseCount(text, 1, 1e9) }, map[string]int64{"20": 20, "1,000": 1000, "1.5e6": 1_500_000},
+	checkParser(t, func(text string) (int64, error) { return units.ParseCount(text, 1, 1e9) }, map[string]int64{"20": 20, "1,000": 1000, "1.5e6": 1_500_000},
 		"", "0", "1.000", "1,5", "2.5", "1e10", "NaN")
 	checkParser(t, parseListenAddress, map[string]string{"8080": "127.0.0.1:8080", "[::1]:0": "[::1]:0", ":80": ":80"},
 		"localhost", "http://localhost:80", "localhost:http")

@@ -59,6 +59,8 @@ func (in *invocation) catchUp(b backend) (result spvnode.SyncResult, err error) 
 		return result, errors.New("interrupted: the daemon goes on syncing")
 	case err == nil && result.Stale:
 		in.console.warnf("%s", staleWarning)
+	case err == nil:
+		in.warnOfLateBirthday(b, result.Height)
 	}
 	return result, optionError(err)
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"math"
 	"net"
 	"os"
 	"strconv"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/dates"
-	"github.com/spvnode/spvnode/internal/units"
 )
 
 func parseSwitch(text string) (bool, error) {
@@ -37,19 +35,6 @@ func parseRate(text string) (float64, error) {
 		return rate, nil
 	}
 	return 0, fmt.Errorf("%.40q is not a rate above 0 and below 1, such as 0.0001", text)
-}
-
-// parseCount reads a whole number, which may be written 1,000,000 or 1e6.
-func parseCount(text string, least, most int64) (int64, error) {
-	digits := strings.ReplaceAll(text, ",", "")
-	x, err := strconv.ParseFloat(digits, 64)
-	inRange := err == nil && x == math.Trunc(x) && x >= float64(least) && x <= float64(most)
-	// "1.000" is a thousand to some, and "1,5" is no whole number.
-	ambiguous := strings.Contains(text, ".") && !strings.ContainsAny(text, "eE") || digits != text && units.Count(int64(x)) != text
-	if !inRange || ambiguous {
-		return 0, fmt.Errorf("%.40q is not a whole number from %s to %s", text, units.Count(least), units.Count(most))
-	}
-	return int64(x), nil
 }
 
 func parseTimeout(text string) (time.Duration, error) {

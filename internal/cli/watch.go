@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	maxGap = 5_000_000
+	maxGap  = 5_000_000
+	slowGap = 50_000 // takes seconds to derive
 
 	// mostListed is how many descriptors a report of a change spells out.
 	mostListed = 10
@@ -142,6 +143,9 @@ type watchReport struct {
 // watch adds the requests, with the labels of the file that they came from, if any.
 func (in *invocation) watch(requests []spvnode.WatchRequest, file importer.Result) error {
 	next := "Run `spvnode sync` to scan the chain."
+	if slices.ContainsFunc(requests, func(r spvnode.WatchRequest) bool { return max(r.Gap, r.Range) >= slowGap }) {
+		in.console.notef("Deriving so many addresses takes a while...")
+	}
 	result, err := withBackend(in, func(b backend) (spvnode.WatchResult, error) {
 		if b.local == nil {
 			next = "The daemon is scanning the chain."
@@ -167,6 +171,10 @@ func (in *invocation) watch(requests []spvnode.WatchRequest, file importer.Resul
 	if in.node.Network != "regtest" && !in.IsSet("birthday") && slices.ContainsFunc(result.Added, fromGenesis) {
 		result.Notes = append(result.Notes, "with no birthday the whole chain is scanned, which is slow: to spare that, `watch remove` it and add it with --birthday")
 	}
+	mayWiden := len(result.Known) > 0 && (in.IsSet("birthday") || in.IsSet("gap"))
+	if mayWiden {
+		result.Notes = append(result.Notes, "what was watched already keeps the earlier birthday and the wider gap of the two: see `spvnode watch list`")
+	}
 	in.printNotes(result.Notes)
 	return show(in, watchReport{result, file.Form, len(file.Labels)}, func() {
 		if file.Form != "" {
@@ -174,7 +182,7 @@ func (in *invocation) watch(requests []spvnode.WatchRequest, file importer.Resul
 		}
 		in.printChange("Added", result.Added)
 		in.printChange("Already watching", result.Known)
-		if len(result.Added) > 0 {
+		if len(result.Added) > 0 || mayWiden {
 			in.printf("%s", next)
 		}
 	})

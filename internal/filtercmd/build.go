@@ -20,13 +20,13 @@ func buildCommand() *cli.Command {
 		Description: "Lines for multiset and bloomier are a key, a tab and a number.\n" +
 			"Filters that are to be merged need the same --kind, --items and --fp.",
 		Flags: append([]cli.Flag{
-			&cli.StringFlag{Name: "kind", Value: "classic", Usage: "the `KIND`: " + kindNames()},
+			&cli.StringFlag{Name: "kind", Value: "classic", Usage: "the `KIND`: " + strings.Join(KindNames(), ", ")},
 			rateFlag(),
-			&cli.IntFlag{Name: "items", Usage: "size the filter for `N` keys", DefaultText: "count them"},
+			countFlag("items", "size the filter for `N` keys (default: count them)", 0, maxItems),
 			hexFlag(),
 			&cli.Uint64Flag{Name: "tweak", Usage: "bip37: add `N` to each hash's seed"},
-			&cli.IntFlag{Name: "depth", Value: 2, Usage: "layered: count up to `N` sights"},
-			&cli.IntFlag{Name: "sets", Value: 64, Usage: "multiset: there are `N` sets, numbered from 0"},
+			countFlag("depth", "layered: count up to `N` sights", 2, 255),
+			countFlag("sets", "multiset: there are `N` sets, numbered from 0", 64, 64),
 			&cli.Float64Flag{Name: "miss", Value: 0.01, Usage: "decaying: the `RATE` of keys lost after --items more"},
 			&cli.StringFlag{Name: "except", Usage: "cascade: a `FILE` of keys that must never match"},
 		}, outputFlags()...),
@@ -34,12 +34,12 @@ func buildCommand() *cli.Command {
 	}
 }
 
-func kindNames() string {
-	var names []string
+// KindNames lists the values of --kind.
+func KindNames() (names []string) {
 	for _, k := range kinds() {
 		names = append(names, k.name)
 	}
-	return strings.Join(names, ", ")
+	return names
 }
 
 // chosenKind returns the kind asked for, if the other flags suit it.
@@ -47,7 +47,7 @@ func chosenKind(c *cli.Context) (kind, error) {
 	all := kinds()
 	i := slices.IndexFunc(all, func(k kind) bool { return strings.EqualFold(k.name, c.String("kind")) })
 	if i < 0 {
-		return kind{}, usage("--kind %q is unknown; choose one of %s", c.String("kind"), kindNames())
+		return kind{}, usage("--kind %q is unknown; choose one of %s", c.String("kind"), strings.Join(KindNames(), ", "))
 	}
 	k := all[i]
 	for _, other := range all {
@@ -58,14 +58,8 @@ func chosenKind(c *cli.Context) (kind, error) {
 	switch {
 	case c.IsSet("items") && k.sizing == whole:
 		return k, usage("a %s filter is sized by its keys; leave out --items", k.name)
-	case c.IsSet("items") && c.Int("items") < 1:
-		return k, usage("--items must be 1 or more")
 	case c.Uint64("tweak") > math.MaxUint32:
 		return k, usage("--tweak must fit in 32 bits")
-	case c.Int("depth") < 1 || c.Int("depth") > 255:
-		return k, usage("--depth must be from 1 to 255")
-	case c.Int("sets") < 1 || c.Int("sets") > 64:
-		return k, usage("--sets must be from 1 to 64")
 	case k.flag == "except" && c.String("except") == "":
 		return k, usage("a cascade needs --except FILE, the keys that must never match")
 	}

@@ -16,7 +16,7 @@ func mergeCommand() *cli.Command {
 		Usage:     "unite or intersect like filters",
 		ArgsUsage: "FILTER FILTER...",
 		Flags: append(outputFlags(), salvageFlag(),
-			&cli.BoolFlag{Name: "intersect", Usage: "keep only the keys that are in every filter"}),
+			boolFlag("intersect", "keep only the keys that are in every filter")),
 		Action: merge,
 	}
 }
@@ -49,16 +49,13 @@ func foldCommand() *cli.Command {
 		Name:      "fold",
 		Usage:     "halve a filter, which keeps its keys and raises its rate",
 		ArgsUsage: "FILTER",
-		Flags:     append(outputFlags(), salvageFlag(), &cli.IntFlag{Name: "times", Value: 1, Usage: "halve it `N` times"}),
+		Flags:     append(outputFlags(), salvageFlag(), countFlag("times", "halve it `N` times", 1, 64)),
 		Action:    fold,
 	}
 }
 
 func fold(c *cli.Context) error {
 	times := c.Int("times")
-	if times < 1 {
-		return usage("--times must be 1 or more")
-	}
 	f, err := loadFirst(c, 1, 1)
 	if err != nil {
 		return err

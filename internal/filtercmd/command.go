@@ -2,43 +2,36 @@
 // planner, kinds and operations, on files and pipes.
 //
 // It reads and writes through the [cli.App]'s Reader, Writer and ErrWriter.
-// Wrong usage comes back as a [cli.ExitCoder] with code 2.
+// Wrong usage that parsing the flags does not catch comes back as a
+// [cli.ExitCoder] with code 2.
 package filtercmd
 
 import (
 	"encoding/json"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode/internal/units"
 )
 
 // stream is the file name that stands for standard input or output.
 const stream = "-"
 
+// maxItems is past what any kind can hold.
+const maxItems = 1_000_000_000_000
+
 // Command returns the command and its subcommands.
 func Command() *cli.Command {
-	command := &cli.Command{
+	return &cli.Command{
 		Name:  "filter",
 		Usage: "size, build, query and combine Bloom filters and their relatives",
 		Subcommands: []*cli.Command{
 			planCommand(), buildCommand(), queryCommand(), inspectCommand(), mergeCommand(), foldCommand(),
 		},
-		Action: func(c *cli.Context) error {
-			const choices = "plan, build, query, inspect, merge or fold"
-			if c.NArg() > 0 {
-				return usage("filter has no command %q; choose %s", c.Args().First(), choices)
-			}
-			return usage("filter needs a command: %s", choices)
-		},
 	}
-	for _, each := range append([]*cli.Command{command}, command.Subcommands...) {
-		each.HideHelpCommand = true // a file may be named "help"
-		each.OnUsageError = func(c *cli.Context, err error, _ bool) error {
-			return usage("%v; see %s --help", err, c.Command.HelpName)
-		}
-	}
-	return command
 }
 
 func usage(format string, args ...any) error { return cli.Exit(fmt.Sprintf(format, args...), 2) }
@@ -65,10 +58,35 @@ func checkArgs(c *cli.Context, least, most int, extraFiles ...string) error {
 	return nil
 }
 
-func jsonFlag() cli.Flag { return &cli.BoolFlag{Name: "json", Usage: "print the result as JSON"} }
+func boolFlag(name, usage string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Usage: usage, DisableDefaultText: true}
+}
+
+// A count is the value of a flag that takes a whole number from 1 to most.
+// An IntFlag would refuse 1,000,000 and 1e6, and read 0100 as 64.
+type count struct{ n, most int64 }
+
+func (c *count) String() string {
+	if c.n == 0 {
+		return ""
+	}
+	return strconv.FormatInt(c.n, 10)
+}
+
+func (c *count) Set(text string) (err error) {
+	c.n, err = units.ParseCount(text, 1, c.most)
+	return err
+}
+
+// countFlag makes a flag for [cli.Context.Int] to read. A fallback of 0 is none.
+func countFlag(name, usage string, fallback, most int64) cli.Flag {
+	return &cli.GenericFlag{Name: name, Usage: usage, Value: &count{fallback, most}}
+}
+
+func jsonFlag() cli.Flag { return boolFlag("json", "print the result as one JSON value") }
 
 func hexFlag() cli.Flag {
-	return &cli.BoolFlag{Name: "hex", Usage: "keys are in hex, and stand for their bytes"}
+	return boolFlag("hex", "keys are in hex, and stand for their bytes")
 }
 
 func rateFlag() cli.Flag {
@@ -76,13 +94,13 @@ func rateFlag() cli.Flag {
 }
 
 func salvageFlag() cli.Flag {
-	return &cli.BoolFlag{Name: "salvage", Usage: "read a damaged block as all ones: more false positives, no key lost"}
+	return boolFlag("salvage", "read a damaged block as all ones: more false positives, no key lost")
 }
 
 func outputFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "out", Usage: "write the filter to `FILTER`, or to standard output with -"},
-		&cli.BoolFlag{Name: "compress", Usage: "store sparse blocks in fewer bytes"},
+		boolFlag("compress", "store sparse blocks in fewer bytes"),
 		jsonFlag(),
 	}
 }

@@ -208,7 +208,7 @@ func TestMergeAndFold(t *testing.T) {
 
 	before := get(t, "l")
 	fail(t, "", "merge --out l l r", 1, "l and r are unlike filters")
-	fail(t, "", "fold --times 99 --out l l", 1, "too small to fold again")
+	fail(t, "", "fold --times 64 --out l l", 1, "too small to fold again")
 	require.Equal(t, before, get(t, "l"))
 }
 
@@ -268,10 +268,7 @@ func TestErrorsLeaveFilesAlone(t *testing.T) {
 	succeed(t, "", "build --kind golomb --out f keys")
 	before := get(t, "f") + get(t, "keys")
 	for line, message := range map[string]string{
-		"":                                  "needs a command",
-		"shrink":                            "no command",
 		"plan":                              "needs --items",
-		"plan --items many":                 "invalid value",
 		"plan --items 5 --fp 0":             "not a rate",
 		"plan --items 5 --fp NaN":           "not a rate",
 		"plan --items 5 --size big":         "unknown",
@@ -283,11 +280,9 @@ func TestErrorsLeaveFilesAlone(t *testing.T) {
 		"build --out - --json keys":         "both want",
 		"build --kind ribbon --out f keys":  "unknown",
 		"build --tweak 1 --out f keys":      "only for --kind bip37",
-		"build --items 0 --out f keys":      "1 or more",
 		"build --kind cascade --out f keys": "needs --except",
 		"query - -":                         "only one input",
 		"merge --out f f":                   "usage:",
-		"fold --times 0 --out f f":          "1 or more",
 	} {
 		fail(t, "", line, 2, message)
 	}

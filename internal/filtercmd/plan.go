@@ -13,7 +13,7 @@ func planCommand() *cli.Command {
 		Name:  "plan",
 		Usage: "size a classic filter",
 		Flags: []cli.Flag{
-			&cli.IntFlag{Name: "items", Usage: "the number of keys, `N`", DefaultText: "none"},
+			countFlag("items", "size it for `N` keys (required)", 0, maxItems),
 			rateFlag(),
 			&cli.StringFlag{Name: "size", Value: "least", Usage: "the `RULE` for the bits: least, power-of-two or whole-bits (a key)"},
 			jsonFlag(),
@@ -31,7 +31,7 @@ func plan(c *cli.Context) error {
 	}
 	items := c.Int("items")
 	if items < 1 {
-		return usage("plan needs --items N, the number of keys, of 1 or more")
+		return usage("plan needs --items N, the number of keys")
 	}
 	planner, ok := map[string]func(int, float64) (bloom.Plan, error){
 		"least": bloom.PlanClassic, "power-of-two": bloom.PlanPowerOfTwo, "whole-bits": bloom.PlanWholeBits,

@@ -23,8 +23,8 @@ func queryCommand() *cli.Command {
 		ArgsUsage: "FILTER FILE|-",
 		Flags: []cli.Flag{
 			hexFlag(),
-			&cli.BoolFlag{Name: "invert", Usage: "print the lines that do not match instead"},
-			&cli.BoolFlag{Name: "values", Usage: "follow each line with a tab and its count, sets or value"},
+			boolFlag("invert", "print the lines that do not match instead"),
+			boolFlag("values", "follow each line with a tab and its count, sets or value"),
 			salvageFlag(), jsonFlag(),
 		},
 		Action: query,

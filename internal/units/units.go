@@ -1,8 +1,10 @@
-// Package units writes amounts, counts and sizes for people to read.
+// Package units writes amounts, counts and sizes for people to read, and reads
+// counts as people type them.
 package units
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 )
@@ -68,4 +70,17 @@ func Approx(x float64) string {
 		return strconv.FormatFloat(rounded, 'f', -1, 64)
 	}
 	return text
+}
+
+// ParseCount reads a whole number, which may be written 1,000,000 or 1e6.
+func ParseCount(text string, least, most int64) (int64, error) {
+	digits := strings.ReplaceAll(text, ",", "")
+	x, err := strconv.ParseFloat(digits, 64)
+	inRange := err == nil && x == math.Trunc(x) && x >= float64(least) && x <= float64(most)
+	// "1.000" is a thousand to some, and "1,5" is no whole number.
+	ambiguous := strings.Contains(text, ".") && !strings.ContainsAny(text, "eE") || digits != text && Count(int64(x)) != text
+	if !inRange || ambiguous {
+		return 0, fmt.Errorf("%.40q is not a whole number from %s to %s", text, Count(least), Count(most))
+	}
+	return int64(x), nil
 }
