@@ -201,6 +201,7 @@ func (w *Wallet) changed(r *Record) {
 }
 
 func (w *Wallet) forget(r *Record) {
+	w.released = slices.AppendSeq(w.released, w.OutpointsOf(r))
 	for _, in := range r.Tx.TxIn {
 		op := in.PreviousOutPoint
 		w.spenders[op] = slices.DeleteFunc(w.spenders[op], func(s *Record) bool { return s == r })
@@ -208,15 +209,18 @@ func (w *Wallet) forget(r *Record) {
 			delete(w.spenders, op)
 		}
 	}
-	w.forgotten++
 	delete(w.records, r.ID)
 	delete(w.unconfirmed, r.ID)
 	delete(w.unreported, r.ID)
 	w.changed(r)
 }
 
-// Forgotten counts the records dropped so far. Their outpoints are no longer awaited.
-func (w *Wallet) Forgotten() int { return w.forgotten }
+// Released returns the outpoints that were awaited on account of records
+// forgotten since the last call.
+func (w *Wallet) Released() (outpoints []wire.OutPoint) {
+	outpoints, w.released = w.released, nil
+	return outpoints
+}
 
 func (w *Wallet) forgetUnneeded() {
 	var unneeded []*Record

@@ -100,7 +100,7 @@ func (w *Wallet) forgetWithDescendants(r *Record) {
 	if w.unconfirmed[r.ID] == nil {
 		return
 	}
-	w.forget(r)
+	defer w.forget(r) // last, since it tells what its children awaited
 	for i := range r.Tx.TxOut {
 		for _, child := range slices.Clone(w.spenders[wire.OutPoint{Hash: r.ID, Index: uint32(i)}]) {
 			if !child.Local {

@@ -28,7 +28,7 @@ type Wallet struct {
 	unconfirmed map[chainhash.Hash]*Record
 	unreported  map[chainhash.Hash]*Record // confirmed, but no event has said so
 	lastSeen    int64
-	forgotten   int
+	released    []wire.OutPoint
 
 	uncovered      int32 // see Uncovered
 	changedWatches map[*branch]struct{}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 )
 
 // A path leads from the genesis block to some valid header: along the best
@@ -67,6 +68,12 @@ func (c *Chain) Shared(b *Branch) int32 {
 	return max(b.shared.fork, b.last.fork)
 }
 
+// Continues reports whether header follows the last one that the peer has shown.
+func (c *Chain) Continues(b *Branch, header *wire.BlockHeader) bool {
+	c.settle(b)
+	return header.PrevBlock == c.tipOf(b.last)
+}
+
 // settle restates b's paths in terms of today's best chain.
 func (c *Chain) settle(b *Branch) {
 	if b.next != nil && b.next != c.next {
@@ -96,7 +103,8 @@ func (c *Chain) rebase(p path, first *reorg) path {
 // whether that is progress.
 func (c *Chain) moveTo(b *Branch, p path, work *big.Int) (advanced bool) {
 	shared := c.Shared(b)
-	if p.height() <= b.last.height() && c.entryOn(b.last, p.height()).hash == c.tipOf(p) {
+	// A full message of old headers may be on its way to a deep fork.
+	if !b.sending && p.height() <= b.last.height() && c.entryOn(b.last, p.height()).hash == c.tipOf(p) {
 		return false
 	}
 	if b.last.fork > b.shared.fork {

@@ -7,9 +7,9 @@
 //
 // Keep one [Branch] for each peer. Send [Chain.Locator] in a getheaders
 // message and pass every headers message, empty ones too, to [Chain.Connect].
-// Ask again after [ErrUnconnected], and after a full message whose
-// [Result.Advanced] is set. [Chain.Shared] tells which blocks the peer can be
-// asked for.
+// Ask again after [ErrUnconnected], and after a full message; a peer can send
+// those without [Result.Advanced] for ever, so bound them. [Chain.Shared] tells
+// which blocks the peer can be asked for.
 //
 // # Storage
 //

@@ -1,7 +1,6 @@
 package scan_test
 
 import (
-	"slices"
 	"testing"
 	"time"
 
@@ -171,7 +170,7 @@ func TestPeerThatWasBehindStillContradictsAFalseFilter(t *testing.T) {
 	s.sync()
 }
 
-func TestDissenterSendsTheScanBackOnlyOnce(t *testing.T) {
+func TestDissenterSendsTheScanBackOnlyTwice(t *testing.T) {
 	s := newScript(t, scan.Config{Mode: scan.Compact}, simnet.Config{}, simnet.Config{})
 	s.paidAmong(10, 300)
 	s.sync()
@@ -183,15 +182,17 @@ func TestDissenterSendsTheScanBackOnlyOnce(t *testing.T) {
 		}
 		return msg
 	}
-	var fellBack []bool
-	for range 3 {
+	restarts := 0
+	for range 6 {
 		s.disconnect(s.remotes[1])
-		fell := false
-		s.run(40*time.Second, func() { fell = fell || s.scanner.Scanned() < s.chain.Height() })
-		fellBack = append(fellBack, fell)
+		lowest := s.scanner.Scanned()
+		s.run(40*time.Second, func() { lowest = min(lowest, s.scanner.Scanned()) })
+		if lowest == 0 {
+			restarts++
+		}
 	}
-	if want := []bool{true, false, false}; !slices.Equal(fellBack, want) {
-		t.Errorf("fell back: %v, want %v", fellBack, want)
+	if s.sync(); restarts != 2 {
+		t.Errorf("the scan began again %d times, want 2", restarts)
 	}
 }
 

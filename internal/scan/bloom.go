@@ -247,8 +247,11 @@ func (b *bloomSource) conclude(sl *slot) {
 		return
 	}
 	b.state.Unaudited = min(b.state.Unaudited, sl.height)
+	if len(sl.asks) == 1 {
+		return
+	}
 	// Each filter has its own voters, and any of them could have left a match out.
-	for _, asks := range sl.asks[1:] {
+	for _, asks := range sl.asks {
 		voters := make([]*peer, len(asks))
 		for i, a := range asks {
 			voters[i] = a.peer

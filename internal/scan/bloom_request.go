@@ -20,7 +20,9 @@ const (
 	// loopSlack allows for our own time between an answer and the next request.
 	loopSlack = 8 * time.Millisecond
 
-	// reviewEvery is how much work a peer is given ahead where another might do better.
+	// A peer is given this much work ahead, all of which a reorg or new scripts
+	// would waste, and less where another might do better.
+	workAhead   = 2 * time.Second
 	reviewEvery = 250 * time.Millisecond
 
 	privacyNotice = "a BIP37 filter is about to go to a peer that you did not name, and will show it most of your addresses; " +
@@ -48,9 +50,11 @@ func (b *bloomSource) request() {
 		crew = crew[:b.quorum()]
 	}
 	for _, p := range crew {
-		depth := maxInFlight
+		depth := p.depthFor(2*p.RoundTrip + workAhead)
 		if choice {
 			depth = p.depthFor(2*p.RoundTrip + reviewEvery)
+		} else if p.pace.perAnswer() == 0 {
+			depth = maxGetData
 		}
 		b.topUp(p, depth, end)
 	}
@@ -313,7 +317,8 @@ func (b *bloomSource) listen(p *peer) bool {
 	if b.set.Plan().Filters == 1 {
 		return b.update(p, l, 0, nil) != nil
 	}
-	if p != b.peers[slices.IndexFunc(b.peers, b.serves)] {
+	listened := func(other *peer) bool { return other != p && other.relay.listening && !b.lags(other) }
+	if b.lags(p) || b.anyPeer(listened) {
 		return false
 	}
 	if !l.cleared && (l.loaded() != nil || b.load(p, l, 0) != nil) { // btcd hangs up on clearing no filter

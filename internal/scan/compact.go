@@ -82,9 +82,13 @@ func newCompactSource(s *Scanner) *compactSource {
 func (*compactSource) mode() Mode          { return Compact }
 func (*compactSource) serves(p *peer) bool { return p.offers(wire.SFNodeCF) }
 
+func (v *version) vouchedBy(p *peer) bool {
+	return slices.ContainsFunc(v.vouchers, func(other *peer) bool { return other.Addr == p.Addr })
+}
+
 func (cs *compactSlot) vouchedBy(p *peer) *version {
 	for _, v := range cs.versions {
-		if slices.ContainsFunc(v.vouchers, func(other *peer) bool { return other.Addr == p.Addr }) {
+		if v.vouchedBy(p) {
 			return v
 		}
 	}
@@ -215,7 +219,7 @@ func (c *compactSource) onHashes(p *peer, l *filterLink, msg *wire.MsgCFHeaders)
 	// It may have lacked the mark's block when it came.
 	for _, m := range c.state.FilterChain.Marks {
 		if m.Height == r.start-1 && l.comparison.done {
-			c.weigh(p, l, m, msg.PrevFilterHeader)
+			l.weigh(m, msg.PrevFilterHeader)
 		}
 	}
 	p.owed--
@@ -305,7 +309,7 @@ func (c *compactSource) hearing(sl *slot, voters []*peer) (hearing, []*peer) {
 		c.anyPeer(func(p *peer) bool { return c.serves(p) && c.has(p, sl.height) && cs.vouchedBy(p) == nil }) {
 		return open, voters
 	}
-	if c.mayHoldRival(sl.height) {
+	if c.mayHoldRival(sl.height) { // of a payment newer than the block's filter hash
 		c.callWhole(sl)
 	}
 	before := len(voters)
@@ -362,16 +366,15 @@ func (c *compactSource) release(p *peer) {
 	}
 	delete(c.links, p)
 	for _, sl := range c.window {
-		// A hash counts only together with its filter.
-		sl.compact.versions = slices.DeleteFunc(sl.compact.versions, func(v *version) bool {
+		for _, v := range sl.compact.versions {
 			if v.askedOf == p {
 				v.askedOf = nil
 			}
-			if !v.checked {
+			if !v.checked { // a hash counts only together with its filter
 				v.vouchers = slices.DeleteFunc(v.vouchers, func(other *peer) bool { return other.Addr == p.Addr })
 			}
-			return len(v.vouchers) == 0
-		})
+		}
+		c.dropOrphans(sl)
 	}
 	for _, l := range c.links {
 		l.next = 0

@@ -53,7 +53,7 @@ func (c Config) Check() error {
 	case c.Audit && (c.Mode == Compact || c.Mode == Full):
 		return fmt.Errorf("an audit checks bloom results, and %s mode has none", c.Mode)
 	case c.Mode != Full && len(c.Named) > 0 && c.CrossCheck > len(c.Named):
-		return fmt.Errorf("a cross-check by %d peers needs as many, and only %d named", c.CrossCheck, len(c.Named))
+		return fmt.Errorf("a cross-check by %d peers needs that many, but --connect names %d: add peers or lower --cross-check", c.CrossCheck, len(c.Named))
 	}
 	return nil
 }

@@ -19,13 +19,17 @@ func (c *compactSource) openDispute(sl *slot) {
 	for _, v := range sl.compact.versions {
 		v.checked = v.filter != nil
 	}
-	// A voucher that has gone cannot be asked for its filter again.
-	sl.compact.versions = slices.DeleteFunc(sl.compact.versions, func(v *version) bool {
-		return !v.checked && !c.anyPeer(func(p *peer) bool { return sl.compact.vouchedBy(p) == v })
-	})
+	c.dropOrphans(sl)
 	for _, l := range c.links {
 		l.next = min(l.next, sl.height)
 	}
+}
+
+// dropOrphans forgets the hashes whose filter nobody is left to be asked for.
+func (c *compactSource) dropOrphans(sl *slot) {
+	sl.compact.versions = slices.DeleteFunc(sl.compact.versions, func(v *version) bool {
+		return !v.checked && !c.anyPeer(v.vouchedBy)
+	})
 }
 
 // judge holds each version of a disputed filter against its block.

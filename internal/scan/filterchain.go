@@ -81,51 +81,35 @@ const (
 // compare asks a peer that has just come for its header at our newest mark. It
 // reports whether the peer has had its say, and not against us.
 func (c *compactSource) compare(p *peer, l *filterLink) bool {
-	cmp := &l.comparison
-	if !cmp.done && !cmp.asked {
-		if marks := c.state.FilterChain.Marks; cmp.mark.Height == 0 && len(marks) > 0 {
-			cmp.mark = marks[len(marks)-1]
+	say := &l.comparison
+	if !say.done && !say.asked {
+		if marks := c.state.FilterChain.Marks; say.mark.Height == 0 && len(marks) > 0 {
+			say.mark = marks[len(marks)-1]
 		}
-		cmp.asked = cmp.mark.Height > 0 && c.has(p, cmp.mark.Height)
-		if cmp.mark.Height == 0 {
-			c.address(p.Addr).disputing = false
-		}
-		if cmp.done = !cmp.asked; cmp.asked {
+		say.asked = say.mark.Height > 0 && c.has(p, say.mark.Height)
+		if say.done = !say.asked; say.asked {
 			c.expect(p, 1)
-			p.send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(cmp.mark.Height), new(c.chain.Hash(cmp.mark.Height))))
+			p.send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(say.mark.Height), new(c.chain.Hash(say.mark.Height))))
 		}
 	}
-	return cmp.done && cmp.opinion != dissents
+	return say.done && say.opinion != dissents
 }
 
 func (c *compactSource) onComparison(p *peer, l *filterLink, msg *wire.MsgCFHeaders) bool {
-	cmp := &l.comparison
-	if !cmp.asked || cmp.done || len(msg.FilterHashes) != 1 || msg.StopHash != c.chain.Hash(cmp.mark.Height) {
+	say := &l.comparison
+	if !say.asked || say.done || len(msg.FilterHashes) != 1 || msg.StopHash != c.chain.Hash(say.mark.Height) {
 		return false
 	}
 	p.owed--
-	c.weigh(p, l, cmp.mark, filterHeader(*msg.FilterHashes[0], msg.PrevFilterHeader))
+	l.weigh(say.mark, filterHeader(*msg.FilterHashes[0], msg.PrevFilterHeader))
 	return true
 }
 
-// A peer may send the scan back for disputeSpan, long enough to find where the
-// chains part, and then not again for disputePause.
-const (
-	disputeSpan  = time.Minute
-	disputePause = time.Hour
-)
-
-// weigh takes p's filter header at a mark.
-func (c *compactSource) weigh(p *peer, l *filterLink, m mark, header chainhash.Hash) {
-	l.comparison = comparison{mark: m, done: true}
-	a := c.address(p.Addr)
-	switch since := c.now.Sub(a.disputedAt); {
-	case header == m.Header:
-		l.comparison.opinion, a.disputing = agrees, false
-	case since > disputePause:
-		l.comparison.opinion, a.disputing, a.disputedAt = dissents, true, c.now
-	case since < disputeSpan && a.disputing:
-		l.comparison.opinion = dissents
+// weigh takes a peer's filter header at a mark.
+func (l *filterLink) weigh(m mark, header chainhash.Hash) {
+	l.comparison = comparison{mark: m, done: true, opinion: dissents}
+	if header == m.Header {
+		l.comparison.opinion = agrees
 	}
 }
 
@@ -160,6 +144,12 @@ func (c *compactSource) reviewMarks() {
 	}
 	if agreeing >= 2 {
 		c.dismiss(dissenter, "its filter headers contradict ours and those of two other peers")
+		return
+	}
+	// One peer may have the whole chain scanned again twice an hour.
+	cost, budget := c.scanned-c.state.FilterChain.anchor(min(disputed.Height-1, c.scanned)), 2*float64(c.chain.Height())
+	if !c.address(dissenter.Addr).rollbacks.spend(c.now, float64(cost), budget, budget/time.Hour.Seconds()) {
+		c.links[dissenter].comparison.opinion = abstains
 		return
 	}
 	c.notice(fmt.Sprintf("peer %s contradicts the stored filter headers: scanning again from where they agree", dissenter.Addr))

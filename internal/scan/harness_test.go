@@ -163,7 +163,7 @@ func (h *harness) deliver() {
 		for ; len(r.outward) > 0 && !r.outward[0].due.After(h.now); r.outward = r.outward[1:] {
 			h.queue(r, r.session.Handle(r.outward[0].msg))
 		}
-		for n := 1 + h.rng.IntN(60); n > 0 && len(r.inbound) > 0 && !r.inbound[0].due.After(h.now); n-- {
+		for n := 1 + h.rng.IntN(60+len(r.inbound)/2); n > 0 && len(r.inbound) > 0 && !r.inbound[0].due.After(h.now); n-- {
 			msg := r.inbound[0].msg
 			if r.inbound = r.inbound[1:]; msg == nil {
 				h.disconnect(r)

@@ -22,7 +22,8 @@ const (
 	fruitlessPause = 250 * time.Millisecond
 
 	// maxReplays allows for the gap in a locator below a deep fork.
-	maxReplays = 8
+	maxReplays     = 8
+	maxLoneReplays = 500
 
 	// tipGrace is how long the other peers get to hear of a new block.
 	tipGrace = 2 * time.Second
@@ -32,6 +33,7 @@ const (
 // getheaders and a fence: an announcement looks like a reply, so a round ends
 // only when both a headers message and the pong have come.
 type headerSync struct {
+	future   bool      // its latest headers are dated too far ahead to take
 	shown    bool      // it has sent a valid header
 	ready    bool      // it has shown us its tip
 	wantedAt time.Time // when a round is due; zero if none is
@@ -75,7 +77,7 @@ func (s *Scanner) requestHeaders() {
 		}
 		switch {
 		case h.asking:
-			hauling = hauling || s.longHaul(p)
+			hauling = hauling || s.longHaul(p) && s.now.Sub(h.turnStart) < headerTurn+patience
 		case h.wantedAt.IsZero() || h.wantedAt.After(s.now):
 		case !s.longHaul(p):
 			s.askHeaders(p)
@@ -98,7 +100,8 @@ func (s *Scanner) AskAhead(id PeerID, msg wire.Message) (request []wire.Message)
 		return nil
 	}
 	p := s.peer(id)
-	if p == nil || p.verdict != nil || !p.headers.more || !p.headers.asking || p.headers.replied || s.turnIsUp(p) {
+	if p == nil || p.verdict != nil || !p.headers.more || !p.headers.asking || p.headers.replied || s.turnIsUp(p) ||
+		!s.chain.Continues(&p.branch, batch.Headers[0]) { // or placing the batch needs the old locator
 		return nil
 	}
 	s.askHeaders(p, new(batch.Headers[len(batch.Headers)-1].BlockHash()))
@@ -129,10 +132,10 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 	if result.Added > 0 {
 		s.progressAt, s.tipAt, h.emptyRounds = s.now, s.now, 0
 	}
+	expected := h.asking && !h.replied
 	switch {
 	case errors.Is(err, chain.ErrUnconnected):
 		s.askSoon(p)
-		return false
 	case errors.Is(err, chain.ErrInvalid):
 		s.convict(p, "it sent an "+err.Error())
 		return true
@@ -140,15 +143,20 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 		s.dismiss(p, err.Error())
 		return true
 	case errors.Is(err, chain.ErrFuture):
-		s.notice(fmt.Sprintf("peer %s has blocks dated over two hours ahead: check this machine's clock", p.Addr))
+		h.future = true
+		h.want(s.now.Add(retryPause))
+	case expected || result.Advanced:
+		h.future = false
 	}
-	expected := h.asking && !h.replied
 	if result.Advanced {
 		h.shown, p.missingSince = true, time.Time{}
 	}
-	if err == nil && len(headers) == wire.MaxBlockHeadersPerMsg && result.Advanced {
-		if result.Added == 0 && s.chain.Hash(s.chain.Shared(&p.branch)) == headers[len(headers)-1].BlockHash() {
+	if err == nil && len(headers) == wire.MaxBlockHeadersPerMsg {
+		if !result.Advanced || result.Added == 0 && s.chain.Hash(s.chain.Shared(&p.branch)) == headers[len(headers)-1].BlockHash() {
 			h.replays++
+		}
+		if result.Advanced {
+			s.progressAt = s.now
 		}
 		s.continueHeaders(p, ahead)
 		return true
@@ -163,12 +171,12 @@ func (s *Scanner) onHeaders(p *peer, headers []*wire.BlockHeader) bool {
 // continueHeaders asks for what follows a full message, or yields the turn.
 func (s *Scanner) continueHeaders(p *peer, asked bool) {
 	h := &p.headers
-	if h.replays > maxReplays && s.anyPeer(func(other *peer) bool { return other != p && isReady(other) }) {
-		s.dismiss(p, "it is far behind, and keeps sending headers that we have")
+	if h.replays > maxLoneReplays || h.replays > maxReplays && s.anyPeer(func(other *peer) bool { return other != p && isReady(other) }) {
+		s.dismiss(p, "it keeps sending headers that we have")
 		return
 	}
-	h.more, h.asking, p.pace.lastProgress = true, asked, s.now
-	s.state.CaughtUp, s.progressAt = false, s.now
+	h.more, h.asking, s.state.CaughtUp = true, asked, false
+	p.pace.progress(s.now)
 	switch {
 	case asked:
 	case s.turnIsUp(p):
@@ -197,7 +205,7 @@ func (s *Scanner) endRound(p *peer) {
 	switch {
 	case h.ready:
 	case h.shown || s.chain.Shared(&p.branch) > 0 || p.Height <= 0:
-		h.ready, s.regrouped = true, true
+		h.ready, s.regrouped, s.recheckAfter = true, true, time.Time{}
 		if !s.met { // only once, or a peer that reconnects and stalls would never time out
 			s.met, s.progressAt = true, s.now
 		}
@@ -210,7 +218,7 @@ func (s *Scanner) endRound(p *peer) {
 }
 
 func (s *Scanner) remarkOnTip(p *peer) {
-	if height := s.chain.Height(); p.Height > height {
+	if height := s.chain.Height(); p.Height > height && !p.headers.future {
 		s.notice(fmt.Sprintf("peer %s claims height %d, but the best chain shown ends at %d", p.Addr, p.Height, height))
 	} else if shared := s.chain.Shared(&p.branch); shared < height-6 {
 		s.notice(fmt.Sprintf("peer %s follows the best chain only to height %d of %d: it is behind, or on a branch with less work", p.Addr, shared, height))
@@ -245,7 +253,7 @@ func (s *Scanner) reorganise(fork int32) {
 func (s *Scanner) noteCaughtUp() {
 	if s.heardEnough() {
 		s.state.CaughtUp, s.heard = true, true
-	} else if s.anyPeer(s.longHaul) {
+	} else if s.anyPeer(s.longHaul) || s.clockIsBehind() {
 		s.state.CaughtUp = false
 	}
 }
@@ -260,5 +268,10 @@ func (s *Scanner) heardEnough() bool {
 		}
 		ready++
 	}
-	return ready >= max(s.quorum(), 2) || ready > 0 && !s.awaitingPeers()
+	return !s.clockIsBehind() && (ready >= max(s.quorum(), 2) || ready > 0 && !s.awaitingPeers())
+}
+
+// clockIsBehind reports whether every peer has blocks that we take for the future.
+func (s *Scanner) clockIsBehind() bool {
+	return s.anyPeer(isReady) && !s.anyPeer(func(p *peer) bool { return isReady(p) && !p.headers.future })
 }

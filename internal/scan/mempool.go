@@ -82,13 +82,16 @@ func (s *Scanner) requestMempools() {
 	if s.Current() && s.now.Sub(s.mempool.expiredAt) > time.Hour {
 		s.mempool.expiredAt = s.now
 		s.wallet.Expire(s.now)
+		s.unawaitForgotten()
 	}
 	b, _ := s.source(Bloom).(*bloomSource)
 	for _, p := range s.peers {
 		r := &p.relay
 		// Until the scan is done we could not tell what spends our coins.
 		if b != nil && s.watching() && s.Synced() && isReady(p) && p.owed == 0 {
+			was := r.listening
 			if r.listening = b.listen(p); r.listening {
+				r.asked = r.asked && was
 				s.askMempool(p, b.links[p].changes)
 			} else {
 				r.asked = !s.voided
@@ -197,7 +200,7 @@ func (s *Scanner) onLooseTx(p *peer, tx *wire.MsgTx) bool {
 // offer gives the ledger an unconfirmed transaction, and reports whether it took
 // it. Each costs filter space and requests made again, so a peer has a budget.
 func (s *Scanner) offer(p *peer, tx *wire.MsgTx) bool {
-	const burst, perSecond = 4000, 1 // in inputs and outputs
+	const burst, perSecond = 4000, 1 // in inputs, outputs and kilobytes
 	if !s.wallet.Needs(tx, s.chain.Height()+1) {
 		return false
 	}
@@ -207,11 +210,12 @@ func (s *Scanner) offer(p *peer, tx *wire.MsgTx) bool {
 			paid++
 		}
 	}
-	if !p.relay.offers.spend(s.now, float64(len(tx.TxIn)+paid), burst, perSecond) {
+	if !p.relay.offers.spend(s.now, float64(len(tx.TxIn)+paid+tx.SerializeSize()/1000), burst, perSecond) {
 		s.notice("peer " + p.Addr + " offers more unconfirmed transactions than are followed: the rest show once they are mined")
 		return true
 	}
 	r := s.wallet.Offer(tx, s.chain.Height(), s.now)
+	s.unawaitForgotten()
 	if r == nil {
 		return false
 	}

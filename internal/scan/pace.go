@@ -2,6 +2,7 @@ package scan
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -35,6 +36,8 @@ const (
 // pace is how fast a peer answers.
 type pace struct {
 	lastProgress time.Time
+	lastAnswer   time.Time
+	arriving     int // bytes of long messages since lastAnswer
 	answers      int // on this connection
 
 	periodStart                time.Time
@@ -46,8 +49,11 @@ type pace struct {
 }
 
 func (pc *pace) restart(now time.Time) {
-	pc.lastProgress, pc.periodStart, pc.periodAnswers, pc.periodBytes = now, now, 0, 0
+	pc.progress(now)
+	pc.periodStart, pc.periodAnswers, pc.periodBytes = now, 0, 0
 }
+
+func (pc *pace) progress(now time.Time) { pc.lastProgress, pc.lastAnswer, pc.arriving = now, now, 0 }
 
 // perAnswer returns the peer's time for one block, or 0 if it is not known yet.
 func (pc *pace) perAnswer() time.Duration {
@@ -69,24 +75,31 @@ func (s *Scanner) expect(p *peer, n int) {
 // answered notes an answer of size bytes to a request about a block.
 func (s *Scanner) answered(p *peer, size int) {
 	pc := &p.pace
-	pc.busy += max(s.now.Sub(pc.lastProgress), 0)
+	pc.busy += max(s.now.Sub(pc.lastAnswer), 0)
 	if pc.samples, pc.bytes = pc.samples+1, pc.bytes+size; pc.samples == 256 {
 		pc.busy, pc.samples, pc.bytes = pc.busy/2, pc.samples/2, pc.bytes/2
 	}
-	pc.lastProgress = s.now
+	pc.progress(s.now)
 	pc.answers, pc.periodAnswers, pc.periodBytes = pc.answers+1, pc.periodAnswers+1, pc.periodBytes+size
 }
 
 // Arriving reports that size more bytes of a long message have come from a peer.
+// They count as progress until the message proves to be no answer.
 func (s *Scanner) Arriving(now time.Time, id PeerID, size int) {
 	s.setClock(now)
 	p := s.peer(id)
 	if p == nil {
 		return
 	}
-	if p.owed > 0 || p.headers.asking && s.longHaul(p) {
-		p.pace.busy += max(now.Sub(p.pace.lastProgress), 0)
-		p.pace.lastProgress, p.pace.periodBytes, s.progressAt = now, p.pace.periodBytes+size, now
+	longest := 0
+	if p.owed > 0 {
+		longest = wire.MaxBlockPayload
+	} else if p.headers.asking {
+		longest = wire.MaxBlockHeadersPerMsg * (wire.MaxBlockHeaderPayload + 1)
+	}
+	if pc := &p.pace; pc.arriving+size <= longest {
+		pc.arriving, pc.lastProgress, s.progressAt = pc.arriving+size, now, now
+		pc.periodBytes += size
 	}
 }
 
@@ -113,6 +126,7 @@ func (s *Scanner) onLeftover(p *peer, msg wire.Message, size int) bool {
 	}
 	p.leftovers--
 	s.answered(p, size)
+	s.progressAt = s.now
 	return true
 }
 
@@ -166,7 +180,8 @@ func (s *Scanner) checkTrickle(p *peer) {
 	slow := p.owed > 0 && pc.periodAnswers < least && pc.periodBytes < trickleBytes
 	// Only another peer's speed, in answers and in bytes, shows that our link is not the cause.
 	outpaced := s.anyPeer(func(other *peer) bool {
-		if other == p || !isReady(other) || !s.fit(other) {
+		if other == p || !s.has(other, s.scanned+1) ||
+			slices.ContainsFunc(s.sources, func(src source) bool { return src.serves(p) && !src.serves(other) }) {
 			return false
 		}
 		if other.pace.perAnswer() == 0 {
@@ -201,6 +216,9 @@ func (a *allowance) spend(now time.Time, cost, burst, perSecond float64) bool {
 // countJunk charges p for a message that we had no use for.
 func (s *Scanner) countJunk(p *peer, size int) {
 	const burst, perSecond = 20_000, 200 // in messages or kilobytes
+	if pc := &p.pace; pc.arriving > 0 {
+		pc.lastProgress, pc.periodBytes = pc.lastAnswer, max(pc.periodBytes-size, 0)
+	}
 	if !p.junk.spend(s.now, 1+float64(size)/1000, burst, perSecond) {
 		s.dismiss(p, "it floods us with messages that we did not ask for")
 	}

@@ -67,8 +67,7 @@ type address struct {
 	awaitedUntil time.Time
 	benchedUntil time.Time
 	distrusted   bool      // its merkle blocks are not believed
-	disputing    bool      // it is sending the scan back over filter headers
-	disputedAt   time.Time // since when, or when it last did
+	rollbacks    allowance // blocks scanned again for its dissent on filter headers
 	barren       int       // connections in a row that ended with little done
 	problem      string
 }

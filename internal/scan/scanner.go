@@ -18,18 +18,18 @@ type Scanner struct {
 	wallet *wallet.Wallet
 	state  state
 
-	scanned int32
-	window  []*slot // the blocks from scanned+1 up
-	sources []source
-	blocks  blockQueue
-	recheck *recheck
-	voters  []*peer // scratch for hear
-	heardBy []source
+	scanned      int32
+	window       []*slot // the blocks from scanned+1 up
+	sources      []source
+	blocks       blockQueue
+	recheck      *recheck
+	recheckAfter time.Time // one was abandoned: no other until then, or a new peer
+	voters       []*peer   // scratch for hear
+	heardBy      []source
 
 	// What has happened that the next step must act on.
 	rewindTo  int32 // the position may be no higher
 	voided    bool  // the window must be emptied
-	forgotten int   // the wallet's count, when the window was last emptied for it
 	regrouped bool  // peers or scripts changed, so the sources may have to
 
 	unmatchable []byte // a script that BIP37 cannot match, if there is one
@@ -98,7 +98,9 @@ func (s *Scanner) dispatch(p *peer, msg wire.Message, size int) bool {
 	case *wire.MsgHeaders:
 		return s.onHeaders(p, msg.Headers)
 	case *wire.MsgBlock:
-		return s.onBlock(p, msg, size) || s.onLeftover(p, msg, size)
+		if s.onBlock(p, msg, size) {
+			return true
+		}
 	case *wire.MsgInv:
 		return s.onInv(p, msg.InvList)
 	case *wire.MsgGetData:
@@ -158,10 +160,7 @@ func (s *Scanner) settle() {
 		s.fail(s.wallet.Resolve(s.HeightAt))
 	}
 	s.noteNewScripts()
-	// An outpoint left in the filters would not count as new if it came back.
-	if n := s.wallet.Forgotten(); n != s.forgotten {
-		s.forgotten, s.voided = n, true
-	}
+	s.unawaitForgotten()
 	if c, ok := s.source(Compact).(*compactSource); ok {
 		c.reviewMarks()
 	}
@@ -226,6 +225,7 @@ func (s *Scanner) HangUp() {
 	for _, p := range slices.Clone(s.peers) {
 		s.remove(p)
 	}
+	s.emptyWindow() // or its blocks would pass on the votes that they have so far
 	s.abandonRecheck()
 }
 

@@ -187,7 +187,7 @@ func (s *simulation) run() (err error) {
 		}
 	}
 	s.mine(s.tree.Tip(), 1) // settles a tie between branches
-	if !s.runUntil(5*time.Minute, func() bool { return wrongLedger() || s.done() }) {
+	if !s.runUntil(5*time.Minute+time.Duration(s.tree.Tip().Height)*time.Second, func() bool { return wrongLedger() || s.done() }) {
 		return fmt.Errorf("stuck at block %d of %d: %w", s.scanner.Scanned(), s.tree.Tip().Height, s.scanner.Obstacle())
 	}
 	for _, check := range []func() error{func() error { return s.check(s.watches) }, s.checkProofs, s.checkPending, s.checkBlame} {

@@ -11,7 +11,7 @@ import (
 // chooseSources picks the sources that the mode asks for and the peers can serve.
 func (s *Scanner) chooseSources() {
 	modes := s.wantedModes()
-	if modes == nil || slices.EqualFunc(modes, s.sources, func(m Mode, src source) bool { return m == src.mode() }) {
+	if s.uses(modes) {
 		return
 	}
 	s.emptyWindow()
@@ -22,6 +22,10 @@ func (s *Scanner) chooseSources() {
 		}
 	}
 	s.sources, s.state.Mode = sources, modes[0]
+}
+
+func (s *Scanner) uses(modes []Mode) bool {
+	return modes == nil || slices.EqualFunc(modes, s.sources, func(m Mode, src source) bool { return m == src.mode() })
 }
 
 func (s *Scanner) newSource(m Mode) source {
@@ -52,7 +56,7 @@ func (s *Scanner) wantedModes() []Mode {
 	if s.cfg.Mode == Full || s.cfg.Mode == Compact {
 		return []Mode{s.cfg.Mode}
 	}
-	var bloom, compact, compactOnly int
+	var bloom, bloomBehind, compact, compactOnly int
 	for _, p := range s.peers {
 		if !s.servesNext(p) {
 			continue
@@ -62,6 +66,9 @@ func (s *Scanner) wantedModes() []Mode {
 		}
 		if s.servesBloom(p) {
 			bloom++
+			if s.isBehind(p) {
+				bloomBehind++
+			}
 		} else if p.offers(wire.SFNodeCF) {
 			compactOnly++
 		}
@@ -75,12 +82,17 @@ func (s *Scanner) wantedModes() []Mode {
 		return []Mode{Bloom}
 	case bloom == 0 && compact > 0:
 		return []Mode{Compact}
-	case bloom < s.quorum() && (compactOnly > 0 || s.outpaced && compact > 0):
+	case bloom-bloomBehind < s.quorum() && (compactOnly > 0 || s.outpaced && compact > 0):
 		// The second opinion comes by filter. A peer that has outrun the one meant
 		// to check it must then lie in both protocols to go unnoticed.
 		return []Mode{Bloom, Compact}
 	}
 	return []Mode{Bloom}
+}
+
+// isBehind reports whether p lacks the next block, and has had time to hear of it.
+func (s *Scanner) isBehind(p *peer) bool {
+	return isReady(p) && s.scanned < s.chain.Height() && s.chain.Shared(&p.branch) <= s.scanned && s.now.Sub(s.tipAt) > tipGrace
 }
 
 // servesNext reports whether p keeps blocks as old as the next to be scanned.

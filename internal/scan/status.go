@@ -145,6 +145,8 @@ func (s *Scanner) explainPeer(p *peer) string {
 		return "" // how its last connection ended says more
 	case !p.headers.ready:
 		return "has not sent its headers; btcd does not while it is syncing or its tip is over 24 hours old (on regtest, mine a block)"
+	case p.headers.future:
+		return "has blocks dated over two hours ahead: check this machine's clock"
 	case !s.watching():
 		return ""
 	case !s.servesNext(p):

@@ -99,7 +99,8 @@ func (s *Scanner) advance() (again bool) {
 		if !ok {
 			break
 		}
-		if !enough && s.abandonRecheck() {
+		s.regrouped = s.regrouped || !enough && !s.uses(s.wantedModes())
+		if s.regrouped || !enough && s.abandonRecheck() {
 			return true
 		}
 		if sl.whole != nil {
@@ -188,6 +189,17 @@ func (s *Scanner) confirm(sl *slot, tree *filterload.Tree, m filterload.Match, t
 	}
 	s.recheck = nil // the earlier scan missed this, so it cannot be fallen back on
 	return r
+}
+
+// unawaitForgotten takes the outpoints of forgotten records out of the filters.
+// One left in would not count as new if it came back.
+func (s *Scanner) unawaitForgotten() {
+	b, _ := s.source(Bloom).(*bloomSource)
+	for _, op := range s.wallet.Released() {
+		if b != nil && b.set != nil && !s.wallet.Awaits(op) {
+			b.set.Remove(op)
+		}
+	}
 }
 
 // await has every source watch the outpoints of records from height on.

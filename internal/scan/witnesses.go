@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 // maxWitnesses bounds the stored list.
@@ -136,9 +137,10 @@ func (s *Scanner) considerRecheck() {
 		s.recheck = nil
 	}
 	from := s.state.Witnesses.lowestWithFewer(s.quorum())
-	if from > s.scanned || s.cfg.Mode == Full {
+	if from > s.scanned || s.cfg.Mode == Full || s.now.Before(s.recheckAfter) {
 		return
 	}
+	from = s.state.FilterChain.anchor(max(from-1, 0)) + 1
 	able := 0
 	for _, p := range s.peers {
 		if s.fit(p) && s.has(p, from) && s.has(p, s.scanned) {
@@ -151,7 +153,7 @@ func (s *Scanner) considerRecheck() {
 	s.recheck = &recheck{s.scanned, s.state}
 	s.recheck.state.Witnesses = slices.Clone(s.state.Witnesses)
 	s.recheck.state.FilterChain.Marks = slices.Clone(s.state.FilterChain.Marks)
-	s.lower(max(from-1, 0))
+	s.lower(from - 1)
 }
 
 // abandonRecheck returns to the earlier result, if there is one.
@@ -169,6 +171,6 @@ func (s *Scanner) abandonRecheck() bool {
 		s.state.FilterChain = r.state.FilterChain
 	}
 	s.state.Unaudited = min(s.state.Unaudited, r.state.Unaudited)
-	s.scanned, s.recheck, s.voided = r.scanned, nil, true
+	s.scanned, s.recheck, s.recheckAfter, s.voided = r.scanned, nil, s.now.Add(time.Minute), true
 	return true
 }

@@ -211,7 +211,14 @@ func (w *world) mine(parent *simnet.Block, blocks int) {
 func (w *world) reorg() {
 	tip := w.tree.Tip()
 	depth := min(1+w.rng.Int32N(1<<w.rng.IntN(5)), tip.Height)
-	w.mine(w.tree.Ancestor(tip, tip.Height-depth), int(depth)+w.rng.IntN(3))
+	if tip.Height > 1000 && w.chance(0.5) {
+		depth = 1 + w.rng.Int32N(tip.Height)
+	}
+	fork := w.tree.Ancestor(tip, tip.Height-depth)
+	for ; depth > 20; depth-- {
+		fork = w.tree.Mine(fork, w.now)
+	}
+	w.mine(fork, int(depth)+w.rng.IntN(3))
 }
 
 // broadcast offers the mempool a new transaction, if its parents are there or mined.
