@@ -107,7 +107,17 @@ func (s *Store) write(b *Batch) error {
 
 // write applies changes, in which nil deletes, as one LevelDB write.
 func (db *database) write(changes entries, sync bool) error {
-	return db.writeWith(leveldb.MakeBatch(changes.size()), changes, sync)
+	return db.writeWith(db.newBatch(changes.size()), changes, sync)
+}
+
+// newBatch returns an empty batch, good until the next call. All but large ones
+// share their memory.
+func (db *database) newBatch(size int) *leveldb.Batch {
+	if size > opt.MiB {
+		return leveldb.MakeBatch(size)
+	}
+	db.spare.Reset()
+	return &db.spare
 }
 
 // writeWith is write for a batch that is already begun.
@@ -161,6 +171,9 @@ func (c *change) moveChain(b *Batch) {
 	count := pageCount(b.Height)
 	for index, page := range b.Pages {
 		if index >= 0 && index < count {
+			if index >= pageCount(c.head.height) && c.head.height > 0 {
+				c.pending[numberedKey(kindPageSum, index)] = nil // a new page has no old sum to look up
+			}
 			c.pending[numberedKey(kindPage, index)] = page
 			c.set(numberedKey(kindPageSum, index), pageSum(page))
 		}
@@ -189,7 +202,7 @@ func (c *change) editWatches(b *Batch) {
 	}
 	slices.SortFunc(puts, func(a, b put) int { return cmp.Or(bytes.Compare(a.id[:], b.id[:]), a.index-b.index) })
 
-	c.batch = leveldb.MakeBatch(size + c.pending.size() + headRoom)
+	c.batch = c.db.newBatch(size + c.pending.size() + headRoom)
 	base := c.head.lastWatch
 	for len(puts) > 0 {
 		// A watch given twice has the place of the first and the value of the last.

@@ -29,6 +29,7 @@ type database struct {
 	path    string
 	files   guardedFiles
 	written bool
+	spare   leveldb.Batch
 }
 
 func openDatabase(path string, d disk, create bool) (*database, error) {

@@ -22,7 +22,8 @@ func (c *Chain) Flush() map[int32][]byte {
 		pages[index] = c.cache[index].encode()
 	}
 	c.firstDirty = noPage
-	c.evict()
+	// No entry is in use between calls, so the next new pages can take over these.
+	c.retired = c.evict()
 	return pages
 }
 
@@ -78,7 +79,7 @@ func (c *Chain) read(index int32) (*page, error) {
 
 // evict drops the least recently used pages beyond the cache's size. The tip's
 // page and those not yet flushed stay, and do not count.
-func (c *Chain) evict() {
+func (c *Chain) evict() (evicted []*page) {
 	tip := c.height / PageSize
 	pinned := min(c.firstDirty, tip)
 	for len(c.cache)-int(tip-pinned) > cachedPages {
@@ -88,7 +89,9 @@ func (c *Chain) evict() {
 				victim, oldest = index, p.used
 			}
 		}
+		evicted = append(evicted, c.cache[victim])
 		delete(c.cache, victim)
 		c.recent = nil
 	}
+	return evicted
 }

@@ -32,8 +32,9 @@ type Chain struct {
 
 	pages       Pages
 	cache       map[int32]*page
-	firstDirty  int32 // this page and all above it await Flush
-	recent      *page // the last page served, to spare a map lookup
+	retired     []*page // by the last Flush
+	firstDirty  int32   // this page and all above it await Flush
+	recent      *page   // the last page served, to spare a map lookup
 	recentIndex int32
 	clock       uint64
 }
@@ -189,6 +190,9 @@ func (c *Chain) adopt(p path) {
 		if len(tip.entries) == PageSize {
 			c.clock++
 			tip = &page{parent: tip.lastHash(), work: c.addWork(tip.work, tip.entries), used: c.clock}
+			if len(c.retired) > 0 {
+				tip.entries, c.retired = c.retired[0].entries[:0], c.retired[1:]
+			}
 			c.cache[(c.height+1)/PageSize] = tip
 		}
 		n := min(len(rest), PageSize-len(tip.entries))
