@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/spvnode/spvnode/bloom"
-	"github.com/spvnode/spvnode/internal/chart"
+	"github.com/spvnode/spvnode/internal/text/chart"
 )
 
 const (

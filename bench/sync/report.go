@@ -7,8 +7,8 @@ import (
 	"runtime"
 	"strings"
 
-	"github.com/spvnode/spvnode/internal/chart"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/chart"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 func (m metric) String() string {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/testnet"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/btcsuite/btcd/address/v2"
 
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/testnet"
 )
 

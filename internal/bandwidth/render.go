@@ -6,8 +6,8 @@ import (
 	"strconv"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/chart"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/chart"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // Table returns a header and a row for each run.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/api"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // lockPatience outlasts other commands that only read, and a daemon's start.

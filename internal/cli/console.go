@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/spvnode/spvnode/internal/safetext"
+	"github.com/spvnode/spvnode/internal/text/safetext"
 )
 
 const eraseLine = "\r\x1b[K"

@@ -15,7 +15,7 @@ import (
 	textunicode "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // maxBlobBytes holds a block-sized transaction, as spaced hex in UTF-16.

@@ -18,8 +18,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/safetext"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/safetext"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // An invocation is one run of one command.

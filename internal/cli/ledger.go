@@ -12,8 +12,8 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/api"
-	"github.com/spvnode/spvnode/internal/safetext"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/safetext"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 const readsOffline = "Reads the store and contacts no peer; warns if the store is not synced."

@@ -4,7 +4,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // assumedAddresses is a round figure of the order of mainnet's.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 const (

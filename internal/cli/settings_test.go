@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/stretchr/testify/require"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/dates"
+	"github.com/spvnode/spvnode/internal/text/dates"
 )
 
 func parseSwitch(text string) (bool, error) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/importer"
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/units"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // stream is the file name that stands for standard input or output.
