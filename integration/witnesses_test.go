@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/nettest"
 	"github.com/spvnode/spvnode/testnet"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/spvnode/spvnode/internal/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/nettest"
 )
 
 var loopbackRecord = []string{"127.0.0.1"}

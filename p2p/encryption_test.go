@@ -13,7 +13,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/spvnode/spvnode/internal/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/nettest"
 )
 
 // rewound is a connection whose first bytes can be read again.

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
-	"github.com/spvnode/spvnode/internal/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/nettest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

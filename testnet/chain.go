@@ -13,7 +13,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/simnet"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
 // BaseHeight is the height of a new chain. The blocks up to it hold only

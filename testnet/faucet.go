@@ -6,7 +6,7 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/simnet"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
 const (

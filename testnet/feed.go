@@ -11,7 +11,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/simnet"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
 // fewBlocks is the most that are quicker to submit by RPC than to stream.

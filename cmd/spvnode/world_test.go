@@ -18,7 +18,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/nettest"
 	"github.com/spvnode/spvnode/testnet"
 )
 

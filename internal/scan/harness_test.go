@@ -11,7 +11,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/scan"
-	"github.com/spvnode/spvnode/internal/simnet"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
 	"github.com/spvnode/spvnode/wallet"
 )
 
