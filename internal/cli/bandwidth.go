@@ -12,7 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/bandwidth"
+	"github.com/spvnode/spvnode/internal/cli/bandwidth"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 

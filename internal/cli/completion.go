@@ -8,7 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/filtercmd"
+	"github.com/spvnode/spvnode/internal/cli/filtercmd"
 )
 
 // completeRequest is how the scripts ask for the words that may come next. They

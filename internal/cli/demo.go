@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/demo"
+	"github.com/spvnode/spvnode/internal/cli/demo"
 )
 
 func demoCommand() *cli.Command {

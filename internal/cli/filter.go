@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/filtercmd"
+	"github.com/spvnode/spvnode/internal/cli/filtercmd"
 )
 
 // filterCommand gives package filtercmd's commands the signals and exit codes of the rest.

@@ -15,7 +15,7 @@ import (
 	"slices"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/bandwidth"
+	"github.com/spvnode/spvnode/internal/cli/bandwidth"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/testnet"
 )
