@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/api"
+	"github.com/spvnode/spvnode/internal/serve/api"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/api"
+	"github.com/spvnode/spvnode/internal/serve/api"
 	"github.com/spvnode/spvnode/internal/text/safetext"
 	"github.com/spvnode/spvnode/internal/text/units"
 )

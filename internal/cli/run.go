@@ -9,7 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/api"
+	"github.com/spvnode/spvnode/internal/serve/api"
 )
 
 func runCommand() *cli.Command {
