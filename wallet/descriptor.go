@@ -1,218 +1,50 @@
 package wallet
 
 import (
-	"bytes"
-	"crypto/sha256"
-	"fmt"
-	"slices"
+	"github.com/btcsuite/btcd/chaincfg/v2"
 
-	"github.com/btcsuite/btcd/address/v2"
-	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/txscript/v2"
+	"github.com/spvnode/spvnode/internal/descriptor"
 )
+
+// ErrSecret is the error for text that holds a private key or a seed phrase.
+var ErrSecret = descriptor.ErrSecret
 
 // A Descriptor is one output descriptor with a single derivation path. It
 // never changes, so it is safe for concurrent use. [ParseItem] makes them.
-type Descriptor struct {
-	text   string
-	script string    // of addr and raw, which need no tree and come by the million
-	root   *fragment // nil for addr and raw
-	ranged bool
-	change bool
+type Descriptor descriptor.Descriptor
+
+// ParseItem reads an address, a bitcoin: URI, an extended public key or an
+// output descriptor. It returns one Descriptor for each branch and script
+// type; an address becomes addr(...). The note, if any, is for the user.
+//
+// Private keys and seed phrases yield [ErrSecret]. No error repeats text that
+// could be one, so callers should not add the item to the message.
+func ParseItem(text string, net *chaincfg.Params) (descriptors []*Descriptor, note string, err error) {
+	parsed, note, err := descriptor.Parse(text, net)
+	for _, d := range parsed {
+		descriptors = append(descriptors, (*Descriptor)(d))
+	}
+	return descriptors, note, err
 }
 
 // String returns the canonical form: one path, "h" for hardened steps, lower-case
 // hex, xpub or tpub keys, and a checksum. Key origins are kept.
-func (d *Descriptor) String() string { return d.text }
+func (d *Descriptor) String() string { return (*descriptor.Descriptor)(d).String() }
 
 // Ranged reports whether the scripts depend on an index.
-func (d *Descriptor) Ranged() bool { return d.ranged }
+func (d *Descriptor) Ranged() bool { return (*descriptor.Descriptor)(d).Ranged() }
 
 // Change reports whether d is a change branch: its last step before /* is 1,
 // or it was the second path of a multipath descriptor. [Descriptor.String] does
 // not record the latter.
-func (d *Descriptor) Change() bool { return d.change }
+func (d *Descriptor) Change() bool { return (*descriptor.Descriptor)(d).Change() }
 
 // Scripts returns the output scripts at index: several for combo, otherwise
 // one. The index is ignored unless d is ranged.
 func (d *Descriptor) Scripts(index uint32) ([][]byte, error) {
-	if d.root == nil {
-		return [][]byte{[]byte(d.script)}, nil
-	}
-	if d.ranged && index >= firstHardened {
-		return nil, fmt.Errorf("index %d is hardened and cannot be derived from a public key", index)
-	}
-	if d.root.name == "combo" {
-		return comboScripts(d.root.keys[0], index)
-	}
-	script, err := d.root.script(index)
-	if err != nil {
-		return nil, err
-	}
-	return [][]byte{script}, nil
+	return (*descriptor.Descriptor)(d).Scripts(index)
 }
 
-// A fragment is one function call in a descriptor, or a fork in a script tree.
-type fragment struct {
-	name      string // as written; tapFork for {left,right}
-	threshold int
-	keys      []*keyExpr
-	children  []*fragment
-}
-
-const tapFork = "{}"
-
-func (f *fragment) script(index uint32) ([]byte, error) {
-	switch f.name {
-	case "sh", "wsh":
-		inner, err := f.children[0].script(index)
-		if err != nil {
-			return nil, err
-		}
-		if f.name == "sh" {
-			return payToScriptHash(address.Hash160(inner)), nil
-		}
-		hash := sha256.Sum256(inner)
-		return payToWitness(0, hash[:]), nil
-	case "tr":
-		return f.taprootScript(index)
-	case "multi", "sortedmulti", "multi_a", "sortedmulti_a":
-		return f.multisigScript(index)
-	}
-	key, err := f.keys[0].bytesAt(index)
-	if err != nil {
-		return nil, err
-	}
-	switch f.name {
-	case "pk":
-		return payToKey(key), nil
-	case "pkh":
-		return payToKeyHash(address.Hash160(key)), nil
-	case "wpkh":
-		return payToWitness(0, address.Hash160(key)), nil
-	default: // rawtr
-		return payToWitness(1, key), nil
-	}
-}
-
-func comboScripts(k *keyExpr, index uint32) ([][]byte, error) {
-	key, err := k.bytesAt(index)
-	if err != nil {
-		return nil, err
-	}
-	hash := address.Hash160(key)
-	scripts := [][]byte{payToKey(key), payToKeyHash(hash)}
-	if !k.uncompressed {
-		segwit := payToWitness(0, hash)
-		scripts = append(scripts, segwit, payToScriptHash(address.Hash160(segwit)))
-	}
-	return scripts, nil
-}
-
-func (f *fragment) multisigScript(index uint32) ([]byte, error) {
-	keys := make([][]byte, len(f.keys))
-	for i, k := range f.keys {
-		var err error
-		if keys[i], err = k.bytesAt(index); err != nil {
-			return nil, err
-		}
-	}
-	if f.name == "sortedmulti" || f.name == "sortedmulti_a" {
-		slices.SortFunc(keys, bytes.Compare)
-	}
-	var script []byte
-	if f.name == "multi" || f.name == "sortedmulti" {
-		script = appendScriptNumber(script, f.threshold)
-		for _, key := range keys {
-			script = appendPush(script, key)
-		}
-		return append(appendScriptNumber(script, len(keys)), txscript.OP_CHECKMULTISIG), nil
-	}
-	script = payToKey(keys[0])
-	for _, key := range keys[1:] {
-		script = append(appendPush(script, key), txscript.OP_CHECKSIGADD)
-	}
-	return append(appendScriptNumber(script, f.threshold), txscript.OP_NUMEQUAL), nil
-}
-
-// taprootScript commits the internal key to the script tree, as in BIP341.
-func (f *fragment) taprootScript(index uint32) ([]byte, error) {
-	internal, err := f.keys[0].pointAt(index)
-	if err != nil {
-		return nil, err
-	}
-	var treeHash []byte
-	if len(f.children) > 0 {
-		if treeHash, err = f.children[0].tapHash(index); err != nil {
-			return nil, err
-		}
-	}
-	if internal.Y.IsOdd() {
-		internal.Y.Negate(1).Normalize()
-	}
-	tweak := chainhash.TaggedHash(chainhash.TagTapTweak, internal.X.Bytes()[:], treeHash)
-	output, err := tweakPoint(&internal, tweak[:])
-	if err != nil {
-		return nil, err
-	}
-	return payToWitness(1, output.X.Bytes()[:]), nil
-}
-
-func (f *fragment) tapHash(index uint32) ([]byte, error) {
-	if f.name != tapFork {
-		script, err := f.script(index)
-		if err != nil {
-			return nil, err
-		}
-		hash := txscript.NewBaseTapLeaf(script).TapHash()
-		return hash[:], nil
-	}
-	hashes := make([][]byte, len(f.children))
-	for i, child := range f.children {
-		var err error
-		if hashes[i], err = child.tapHash(index); err != nil {
-			return nil, err
-		}
-	}
-	slices.SortFunc(hashes, bytes.Compare)
-	return chainhash.TaggedHash(chainhash.TagTapBranch, hashes...)[:], nil
-}
-
-// The scripts below are assembled by hand because txscript's builder reserves
-// 500 bytes for each, and refuses the long ones that tapscript allows.
-
-func payToKey(key []byte) []byte {
-	return slices.Concat([]byte{byte(len(key))}, key, []byte{txscript.OP_CHECKSIG})
-}
-
-func payToKeyHash(hash []byte) []byte {
-	return slices.Concat([]byte{txscript.OP_DUP, txscript.OP_HASH160, txscript.OP_DATA_20},
-		hash, []byte{txscript.OP_EQUALVERIFY, txscript.OP_CHECKSIG})
-}
-
-func payToScriptHash(hash []byte) []byte {
-	return slices.Concat([]byte{txscript.OP_HASH160, txscript.OP_DATA_20}, hash, []byte{txscript.OP_EQUAL})
-}
-
-func payToWitness(version int, program []byte) []byte {
-	return appendPush(appendScriptNumber(make([]byte, 0, 2+len(program)), version), program)
-}
-
-// appendPush pushes up to 75 bytes.
-func appendPush(script, data []byte) []byte {
-	return append(append(script, byte(len(data))), data...)
-}
-
-// appendScriptNumber pushes a number from 0 to 32767 in its shortest form.
-func appendScriptNumber(script []byte, n int) []byte {
-	switch {
-	case n == 0:
-		return append(script, txscript.OP_0)
-	case n <= 16:
-		return append(script, byte(txscript.OP_1+n-1))
-	case n < 0x80:
-		return append(script, txscript.OP_DATA_1, byte(n))
-	default:
-		return append(script, txscript.OP_DATA_2, byte(n), byte(n>>8))
-	}
-}
+// Address returns the address that script pays, or "" if it has none, as with
+// bare keys and bare multisig.
+func Address(script []byte, net *chaincfg.Params) string { return descriptor.Address(script, net) }

@@ -1,4 +1,4 @@
-package wallet
+package descriptor
 
 import (
 	"bytes"
@@ -31,7 +31,7 @@ func itemKey(t testing.TB, seed byte) *hdkeychain.ExtendedKey {
 
 func mustParseItem(t testing.TB, text string) []*Descriptor {
 	t.Helper()
-	descriptors, _, err := ParseItem(text, itemNet)
+	descriptors, _, err := Parse(text, itemNet)
 	require.NoError(t, err, text)
 	return descriptors
 }
@@ -143,7 +143,7 @@ func TestItemNotes(t *testing.T) {
 		"$TPUB": "all four", "wpkh($TPUB)": "one key only", "raw(51)": "BIP37", "raw(0051)": "BIP37",
 		"$VPUB": "^$", "raw(01ab)": "^$", "$SEGWIT": "^$",
 	} {
-		_, note, err := ParseItem(spell(text), itemNet)
+		_, note, err := Parse(spell(text), itemNet)
 		require.NoError(t, err)
 		require.Regexp(t, want, note, text)
 	}
@@ -212,7 +212,7 @@ func TestItemRefusals(t *testing.T) {
 		"pk($TPUB/<0;1;2;3;4;5;6;7;8;9>" + strings.Repeat("/0", 1000) + ")": "derivation steps",
 	}} {
 		for text, want := range refusals {
-			_, _, err := ParseItem(spell(text), itemNet)
+			_, _, err := Parse(spell(text), itemNet)
 			require.ErrorContains(t, err, want, "%.80s", text)
 		}
 	}
@@ -233,7 +233,7 @@ func TestItemSecretsAreNeverEchoed(t *testing.T) {
 			"wpkh([@]$KEY)", "wpkh($TPUB/@)", "multi(@,$KEY)", "wsh(multi(1,$KEY,@))", "bitcoin:@", "bitcoin:$SEGWIT?label=@", "$SEGWIT @",
 		} {
 			parse := func(text string) error {
-				_, _, err := ParseItem(strings.Replace(spell(place), "@", text, 1), itemNet)
+				_, _, err := Parse(strings.Replace(spell(place), "@", text, 1), itemNet)
 				return err
 			}
 			require.ErrorIs(t, parse(secret), ErrSecret, place)
@@ -282,7 +282,7 @@ func FuzzParseItem(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		descriptors, _, err := ParseItem(spell(text), itemNet)
+		descriptors, _, err := Parse(spell(text), itemNet)
 		if err != nil {
 			require.Empty(t, descriptors)
 			require.Regexp(t, `^[ -~]{1,300}$`, err.Error())
@@ -308,7 +308,7 @@ func BenchmarkParseStoredAddress(b *testing.B) {
 		b.Run(name[1:], func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
-				_, _, _ = ParseItem(text, itemNet)
+				_, _, _ = Parse(text, itemNet)
 			}
 		})
 	}

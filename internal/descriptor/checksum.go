@@ -1,4 +1,4 @@
-package wallet
+package descriptor
 
 const (
 	// BIP380 orders the characters so that common slips change few symbols.

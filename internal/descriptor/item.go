@@ -1,4 +1,4 @@
-package wallet
+package descriptor
 
 import (
 	"errors"
@@ -18,13 +18,13 @@ const (
 
 var errSilentPayments = errors.New("silent payments (sp) are not supported: finding them takes a private scan key")
 
-// ParseItem reads an address, a bitcoin: URI, an extended public key or an
+// Parse reads an address, a bitcoin: URI, an extended public key or an
 // output descriptor. It returns one Descriptor for each branch and script
 // type; an address becomes addr(...). The note, if any, is for the user.
 //
 // Private keys and seed phrases yield [ErrSecret]. No error repeats text that
 // could be one, so callers should not add the item to the message.
-func ParseItem(text string, net *chaincfg.Params) (descriptors []*Descriptor, note string, err error) {
+func Parse(text string, net *chaincfg.Params) (descriptors []*Descriptor, note string, err error) {
 	if len(text) > maxItemBytes {
 		if err := checkNesting(text); err != nil {
 			return nil, "", err

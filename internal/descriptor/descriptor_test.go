@@ -1,4 +1,4 @@
-package wallet
+package descriptor
 
 import (
 	"bytes"
@@ -22,7 +22,7 @@ import (
 )
 
 func TestDescriptorVectors(t *testing.T) {
-	data, err := os.ReadFile("../../shared/vectors/descriptors.json")
+	data, err := os.ReadFile("../../../shared/vectors/descriptors.json")
 	if errors.Is(err, fs.ErrNotExist) {
 		t.Skip("the BIP381-386 vectors are absent")
 	}
@@ -34,7 +34,7 @@ func TestDescriptorVectors(t *testing.T) {
 	require.NoError(t, json.Unmarshal(data, &vectors))
 	require.NotEmpty(t, vectors)
 	for _, vector := range vectors {
-		descriptors, _, err := ParseItem(vector.Descriptor, &chaincfg.MainNetParams)
+		descriptors, _, err := Parse(vector.Descriptor, &chaincfg.MainNetParams)
 		require.NoError(t, err, vector.Descriptor)
 		require.Len(t, descriptors, 1)
 		var got []string

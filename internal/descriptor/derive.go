@@ -1,4 +1,4 @@
-package wallet
+package descriptor
 
 import (
 	"crypto/hmac"
