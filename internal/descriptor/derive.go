@@ -20,6 +20,10 @@ type keyExpr struct {
 	point     btcec.JacobianPoint // affine and normalised
 	chainCode []byte              // nil unless extended
 
+	written []byte   // the key as the descriptor has it, before any step: 78 bytes if extended
+	origin  *Origin  // of the written key; nil if the descriptor gives none
+	steps   []uint32 // from the written key to point
+
 	ranged       bool
 	uncompressed bool
 	xOnly        bool // serialised in 32 bytes, as taproot does

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/btcsuite/btcd/address/v2"
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 )
 
@@ -133,86 +132,4 @@ func (f *fragment) multisigScript(index uint32) ([]byte, error) {
 		script = append(appendPush(script, key), txscript.OP_CHECKSIGADD)
 	}
 	return append(appendScriptNumber(script, f.threshold), txscript.OP_NUMEQUAL), nil
-}
-
-// taprootScript commits the internal key to the script tree, as in BIP341.
-func (f *fragment) taprootScript(index uint32) ([]byte, error) {
-	internal, err := f.keys[0].pointAt(index)
-	if err != nil {
-		return nil, err
-	}
-	var treeHash []byte
-	if len(f.children) > 0 {
-		if treeHash, err = f.children[0].tapHash(index); err != nil {
-			return nil, err
-		}
-	}
-	if internal.Y.IsOdd() {
-		internal.Y.Negate(1).Normalize()
-	}
-	tweak := chainhash.TaggedHash(chainhash.TagTapTweak, internal.X.Bytes()[:], treeHash)
-	output, err := tweakPoint(&internal, tweak[:])
-	if err != nil {
-		return nil, err
-	}
-	return payToWitness(1, output.X.Bytes()[:]), nil
-}
-
-func (f *fragment) tapHash(index uint32) ([]byte, error) {
-	if f.name != tapFork {
-		script, err := f.script(index)
-		if err != nil {
-			return nil, err
-		}
-		hash := txscript.NewBaseTapLeaf(script).TapHash()
-		return hash[:], nil
-	}
-	hashes := make([][]byte, len(f.children))
-	for i, child := range f.children {
-		var err error
-		if hashes[i], err = child.tapHash(index); err != nil {
-			return nil, err
-		}
-	}
-	slices.SortFunc(hashes, bytes.Compare)
-	return chainhash.TaggedHash(chainhash.TagTapBranch, hashes...)[:], nil
-}
-
-// The scripts below are assembled by hand because txscript's builder reserves
-// 500 bytes for each, and refuses the long ones that tapscript allows.
-
-func payToKey(key []byte) []byte {
-	return slices.Concat([]byte{byte(len(key))}, key, []byte{txscript.OP_CHECKSIG})
-}
-
-func payToKeyHash(hash []byte) []byte {
-	return slices.Concat([]byte{txscript.OP_DUP, txscript.OP_HASH160, txscript.OP_DATA_20},
-		hash, []byte{txscript.OP_EQUALVERIFY, txscript.OP_CHECKSIG})
-}
-
-func payToScriptHash(hash []byte) []byte {
-	return slices.Concat([]byte{txscript.OP_HASH160, txscript.OP_DATA_20}, hash, []byte{txscript.OP_EQUAL})
-}
-
-func payToWitness(version int, program []byte) []byte {
-	return appendPush(appendScriptNumber(make([]byte, 0, 2+len(program)), version), program)
-}
-
-// appendPush pushes up to 75 bytes.
-func appendPush(script, data []byte) []byte {
-	return append(append(script, byte(len(data))), data...)
-}
-
-// appendScriptNumber pushes a number from 0 to 32767 in its shortest form.
-func appendScriptNumber(script []byte, n int) []byte {
-	switch {
-	case n == 0:
-		return append(script, txscript.OP_0)
-	case n <= 16:
-		return append(script, byte(txscript.OP_1+n-1))
-	case n < 0x80:
-		return append(script, txscript.OP_DATA_1, byte(n))
-	default:
-		return append(script, txscript.OP_DATA_2, byte(n), byte(n>>8))
-	}
 }

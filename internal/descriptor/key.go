@@ -44,6 +44,7 @@ var (
 const (
 	extendedKeyChars = 111
 	versionEnd       = 4
+	depthAt          = 4
 	chainCodeStart   = 13
 	publicKeyStart   = 45
 	extendedKeyBytes = 78
@@ -91,7 +92,7 @@ func (p *descriptorParser) key(f *fragment, place placing) error {
 	k := &keyExpr{xOnly: place == inTr}
 	f.keys = append(f.keys, k)
 
-	text, err := p.origin(text)
+	text, err := p.origin(k, text)
 	if err == nil {
 		if looksExtended(text) {
 			err = p.extendedKey(k, text)
@@ -106,7 +107,7 @@ func (p *descriptorParser) key(f *fragment, place placing) error {
 }
 
 // origin reads an optional [fingerprint/path] and returns what follows it.
-func (p *descriptorParser) origin(text string) (string, error) {
+func (p *descriptorParser) origin(k *keyExpr, text string) (string, error) {
 	if !strings.HasPrefix(text, "[") {
 		return text, nil
 	}
@@ -117,6 +118,7 @@ func (p *descriptorParser) origin(text string) (string, error) {
 		return "", errors.New("a key origin is 8 hex digits and a path in square brackets, like [d34db33f/84h/0h/0h]")
 	}
 	fmt.Fprintf(&p.canonical, "[%x", fingerprint)
+	k.origin = &Origin{Fingerprint: [4]byte(fingerprint)}
 	for _, step := range steps[1:] {
 		index, hardened, err := parsePathStep(step)
 		if err != nil {
@@ -125,7 +127,9 @@ func (p *descriptorParser) origin(text string) (string, error) {
 		fmt.Fprintf(&p.canonical, "/%d", index)
 		if hardened {
 			p.canonical.WriteByte('h')
+			index += firstHardened
 		}
+		k.origin.Path = append(k.origin.Path, index)
 	}
 	p.canonical.WriteByte(']')
 	return rest, nil
@@ -151,6 +155,7 @@ func (p *descriptorParser) hexKey(k *keyExpr, text string, place placing) error 
 	case k.uncompressed && place&(inWsh|inTr) != 0:
 		return errors.New("segwit and taproot scripts cannot use an uncompressed key")
 	}
+	k.written = raw
 	return k.setPoint(raw)
 }
 
@@ -177,7 +182,7 @@ func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
 	if err := k.setPoint(raw[publicKeyStart:]); err != nil {
 		return err
 	}
-	k.chainCode = raw[chainCodeStart:publicKeyStart]
+	k.written, k.chainCode = raw, raw[chainCodeStart:publicKeyStart]
 	p.canonical.WriteString(base58.CheckEncode(raw[1:], raw[0]))
 
 	steps := parts[1:]
@@ -199,6 +204,7 @@ func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
 		if err := k.descend(index); err != nil {
 			return err
 		}
+		k.steps = append(k.steps, index)
 		fmt.Fprintf(&p.canonical, "/%d", index)
 	}
 	if k.ranged {

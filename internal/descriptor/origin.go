@@ -1,0 +1,95 @@
+package descriptor
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/btcsuite/btcd/address/v2"
+)
+
+// An Origin tells a signer where to find a key.
+type Origin struct {
+	Fingerprint [4]byte  // in the order written
+	Path        []uint32 // a hardened step has the top bit set
+
+	// Known says that these are the master key's fingerprint and the whole path
+	// from it. Otherwise they are a placeholder that the descriptor gave, or the
+	// fingerprint of the key as written and the steps after it.
+	Known bool
+}
+
+// String writes the origin as a descriptor does, without the brackets.
+func (o Origin) String() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%x", o.Fingerprint)
+	for _, step := range o.Path {
+		fmt.Fprintf(&text, "/%d", step%firstHardened)
+		if step >= firstHardened {
+			text.WriteByte('h')
+		}
+	}
+	return text.String()
+}
+
+// A Key is a public key at one index.
+type Key struct {
+	PubKey []byte // as the script holds it: 33 or 65 bytes, or 32 in taproot
+	Origin
+}
+
+// An Account is an extended public key as a descriptor has it, before any step.
+type Account struct {
+	XPub  []byte // BIP32's 78 bytes, with the network's xpub or tpub version
+	Depth int    // as XPub states it, which some wallets do not keep equal to len(Path)
+	Origin
+}
+
+// Accounts returns the descriptor's extended keys as written, once each.
+func (d *Descriptor) Accounts() []Account {
+	var accounts []Account
+	for k := range d.root.allKeys {
+		if k.chainCode != nil && !slices.ContainsFunc(accounts, func(a Account) bool { return bytes.Equal(a.XPub, k.written) }) {
+			accounts = append(accounts, Account{bytes.Clone(k.written), int(k.written[depthAt]), k.writtenOrigin()})
+		}
+	}
+	return accounts
+}
+
+// allKeys yields the keys of f and of all below it, as written. f may be nil.
+func (f *fragment) allKeys(yield func(*keyExpr) bool) {
+	var walk func(*fragment) bool
+	walk = func(f *fragment) bool {
+		return !slices.ContainsFunc(f.keys, func(k *keyExpr) bool { return !yield(k) }) &&
+			!slices.ContainsFunc(f.children, func(child *fragment) bool { return !walk(child) })
+	}
+	if f != nil {
+		walk(f)
+	}
+}
+
+func (k *keyExpr) writtenOrigin() Origin {
+	public, extended := k.written, k.chainCode != nil
+	if extended {
+		public = public[publicKeyStart:]
+	}
+	own := [4]byte(address.Hash160(public))
+	master := extended && k.written[depthAt] == 0
+	if k.origin == nil {
+		return Origin{Fingerprint: own, Known: master}
+	}
+	// Wallets that lack the origin write zeros, or the key's own fingerprint.
+	placeholder := k.origin.Fingerprint == [4]byte{} || !master && (k.origin.Fingerprint == own || extended && len(k.origin.Path) == 0)
+	return Origin{k.origin.Fingerprint, slices.Clone(k.origin.Path), !placeholder}
+}
+
+func (k *keyExpr) expand(index uint32) (Key, error) {
+	public, err := k.bytesAt(index)
+	origin := k.writtenOrigin()
+	origin.Path = append(origin.Path, k.steps...)
+	if k.ranged {
+		origin.Path = append(origin.Path, index)
+	}
+	return Key{public, origin}, err
+}
