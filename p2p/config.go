@@ -44,6 +44,11 @@ type Config struct {
 	UserAgent string
 	Height    int32
 
+	// Relay asks peers to announce transactions from the start, rather than once
+	// they have a BIP37 filter. Without it a Bitcoin Core that does not offer
+	// BIP37 announces none, and ignores every request for one.
+	Relay bool
+
 	// Log may be nil.
 	Log *slog.Logger
 }

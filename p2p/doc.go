@@ -8,11 +8,11 @@
 // dialled again, or replaced, with back-off.
 //
 // The package does the handshake (asking for no transaction relay until a
-// filter is loaded), answers pings, probes quiet links, takes in addresses
-// (BIP155) and skips commands it does not know. Every other message is
-// delivered, and deadlines for requests are the caller's business. Links are
-// encrypted (BIP324) with peers that offer it, and can go through a SOCKS5
-// proxy such as Tor, which then resolves every name.
+// filter is loaded, unless [Config.Relay] is set), answers pings, probes quiet
+// links, takes in addresses (BIP155) and skips commands it does not know. Every
+// other message is delivered, and deadlines for requests are the caller's
+// business. Links are encrypted (BIP324) with peers that offer it, and can go
+// through a SOCKS5 proxy such as Tor, which then resolves every name.
 //
 // What a peer can make the package hold is capped: each command has a size
 // limit, counts are checked against the payload before anything is allocated

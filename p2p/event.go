@@ -19,6 +19,10 @@ type Peer struct {
 	Height    int32         // the peer's own claim
 	UserAgent string        // anything but printable ASCII is replaced by '?'
 	RoundTrip time.Duration // from our version message to the peer's
+
+	// Relay is false for a peer that wants no transactions. Bitcoin Core with
+	// -blocksonly says so, and hangs up on whoever offers it one.
+	Relay bool
 }
 
 // EventKind says what happened.

@@ -105,6 +105,7 @@ func (c *conn) handshake(mode encryption) error {
 		return errOffersEncryption
 	}
 	c.peer.Services, c.peer.Height, c.peer.UserAgent = theirs.Services, theirs.LastBlock, printable(theirs.UserAgent)
+	c.peer.Relay = !theirs.DisableRelayTx
 
 	if !c.peer.Named && theirs.ProtocolVersion >= int32(wire.AddrV2Version) {
 		c.send(wire.NewMsgSendAddrV2())
@@ -136,7 +137,7 @@ func (c *conn) exchangeVersions(encrypt bool) (*wire.MsgVersion, error) {
 		Nonce:           rand.Uint64(),
 		UserAgent:       m.cfg.UserAgent,
 		LastBlock:       m.cfg.Height,
-		DisableRelayTx:  true,
+		DisableRelayTx:  !m.cfg.Relay,
 	})
 	c.peer.RoundTrip = time.Since(start)
 	return theirs, err

@@ -135,6 +135,9 @@ func (m *Manager) Send(id PeerID, msgs ...wire.Message) {
 // address alone for pause. With ban the book keeps that for later runs, where
 // it stops discovery but never a named peer. A peer cannot escape either by
 // hanging up first: a newer connection to its address is then dropped too.
+//
+// With no pause the peer is not held at fault: a named one is dialled again, and
+// a discovered one replaced, at once. That suits a link that may be dead.
 func (m *Manager) Drop(id PeerID, pause time.Duration, ban bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

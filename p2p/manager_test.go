@@ -53,7 +53,7 @@ func TestHandshakeAndDelivery(t *testing.T) {
 	})
 	c := startClient(t, Config{Connect: []string{addr}, UserAgent: "/us/", Height: 9, Services: []wire.ServiceFlag{bloomNode}})
 	p := c.expect(Connected).Peer
-	require.Equal(t, &Peer{ID: 1, Addr: addr, Named: true, Services: wire.SFNodeNetwork, Height: 42, UserAgent: "/fake?[2J/", RoundTrip: p.RoundTrip}, p)
+	require.Equal(t, &Peer{ID: 1, Addr: addr, Named: true, Services: wire.SFNodeNetwork, Height: 42, UserAgent: "/fake?[2J/", RoundTrip: p.RoundTrip, Relay: true}, p)
 
 	for _, want := range []wire.Message{small, large, wire.NewMsgPong(6)} {
 		require.Equal(t, Event{Kind: Received, Peer: p, Msg: want, Size: len(framed(want))}, c.next())
