@@ -80,6 +80,10 @@ func (c *Chain) Err() error { return c.err }
 // Height returns the height of the tip.
 func (c *Chain) Height() int32 { return c.height }
 
+// Base returns the lowest height from which the chain has every header up to
+// the tip.
+func (c *Chain) Base() int32 { return 0 }
+
 // Hash returns the hash of the block at height, or zero if there is none.
 func (c *Chain) Hash(height int32) chainhash.Hash { return c.entry(height).hash }
 
@@ -129,9 +133,16 @@ func (c *Chain) HeightAt(t time.Time) int32 {
 	return max(int32(first)-medianSpan, 0)
 }
 
+// BelowMinimumWork reports whether the chain has less work than the network's
+// real chain is known to have. Anyone could have mined such a chain.
+func (c *Chain) BelowMinimumWork() bool { return c.workAt(c.height).Cmp(c.minimumWork) < 0 }
+
 // Stale reports whether the tip cannot be the network's: it is over a day old,
-// or below the last checkpoint.
+// below the last checkpoint, or below the minimum work.
 func (c *Chain) Stale(now time.Time) bool {
+	if c.BelowMinimumWork() {
+		return true
+	}
 	if points := c.params.Checkpoints; len(points) > 0 && c.height < points[len(points)-1].Height {
 		return true
 	}

@@ -9,6 +9,8 @@ import (
 	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/spvnode/spvnode/internal/network"
 )
 
 const (
@@ -21,6 +23,8 @@ const (
 type rules struct {
 	params   *chaincfg.Params
 	interval int32 // blocks from one retarget to the next
+
+	minimumWork *big.Int // that the real chain is known to have
 
 	// Two suffice: test networks alternate between the real and the least.
 	difficulties [2]difficulty
@@ -35,7 +39,11 @@ type difficulty struct {
 }
 
 func newRules(params *chaincfg.Params) rules {
-	return rules{params: params, interval: int32(params.TargetTimespan / params.TargetTimePerBlock)}
+	return rules{
+		params:      params,
+		interval:    int32(params.TargetTimespan / params.TargetTimePerBlock),
+		minimumWork: network.MinimumWork(params),
+	}
 }
 
 // difficulty expands bits. The result is good until the next call.
