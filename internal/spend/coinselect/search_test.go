@@ -1,0 +1,197 @@
+package coinselect
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/spend/fee"
+)
+
+var kinds = []Coin{{Weight: 272, Witness: true}, {Weight: 230, Witness: true}, {Weight: 418, Witness: true}, {Weight: 592}}
+
+func segwit(values ...int64) (coins []Coin) {
+	for _, value := range values {
+		coins = append(coins, Coin{Value: value, Weight: 272, Witness: true})
+	}
+	return coins
+}
+
+// paying is a payment to one segwit address, with change to another.
+func paying(amount int64, rate fee.Rate) *Goal {
+	return &Goal{Amount: amount, Weight: 36 + 124, Terms: fee.Terms{Rate: rate}, Change: Change{Weight: 124, SpendCost: 680, Least: 980}}
+}
+
+func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
+
+// An outcome is what a set of coins comes to, worked out apart from the package's arithmetic.
+type outcome struct {
+	enough      bool
+	fee, change int64
+	waste       float64 // in satoshis
+}
+
+func evaluate(g *Goal, coins []Coin) (o outcome) {
+	var value int64
+	inputs, framing := 0, 0
+	for _, c := range coins {
+		value, inputs = value+c.Value, inputs+c.Weight
+		if !c.Witness {
+			framing++
+		}
+	}
+	if framing += 2; !slices.ContainsFunc(coins, func(c Coin) bool { return c.Witness }) {
+		framing = 0
+	}
+	rate := float64(g.Terms.Rate) / 1000
+	price := func(extra int) int64 {
+		return int64(math.Ceil(math.Ceil(float64(g.Weight+4+inputs+framing+extra)/4)*rate - 1e-9))
+	}
+	o.waste = float64(inputs) / 4 * (rate - 10)
+	if change := value - g.Amount - price(g.Change.Weight); change >= g.Change.Least {
+		return outcome{true, price(g.Change.Weight), change, o.waste + float64(g.Change.Weight)/4*rate + float64(g.Change.SpendCost)}
+	}
+	excess := value - g.Amount - price(0)
+	return outcome{excess >= 0, value - g.Amount, 0, o.waste + float64(excess)}
+}
+
+func TestWasteAgainstExhaustiveSearch(t *testing.T) {
+	var changeless, withChange, refused int
+	for seed := range uint64(1500) {
+		random := seeded(seed)
+		rate := fee.Rate(1000 + random.Int64N(30_000))
+		pool := make([]Coin, 1+random.IntN(10))
+		var amount int64
+		for i := range pool {
+			pool[i] = kinds[random.IntN(1+int(seed)%len(kinds))]
+			if pool[i].Value = 5000 + random.Int64N(60_000); i > 0 && random.IntN(5) == 0 {
+				pool[i] = pool[i-1]
+			}
+			amount += random.Int64N(pool[i].Value * 3 / 2)
+		}
+		g := paying(amount+300, rate)
+
+		least, leastChangeless := math.Inf(1), math.Inf(1)
+		for mask := 1; mask < 1<<len(pool); mask++ {
+			var coins []Coin
+			for i, c := range pool {
+				if mask>>i&1 == 1 {
+					coins = append(coins, c)
+				}
+			}
+			o := evaluate(g, coins)
+			if !o.enough {
+				continue
+			}
+			least = min(least, o.waste)
+			spare := false
+			for i := range coins {
+				spare = spare || evaluate(g, slices.Delete(slices.Clone(coins), i, i+1)).enough
+			}
+			if o.change == 0 && !spare {
+				leastChangeless = min(leastChangeless, o.waste)
+			}
+		}
+
+		selection, err := Select(g, pool, random)
+		if math.IsInf(least, 1) {
+			require.ErrorIs(t, err, ErrTooLittle, "seed %d", seed)
+			refused++
+			continue
+		}
+		require.NoError(t, err, "seed %d", seed)
+		var coins []Coin
+		for _, i := range slices.Compact(slices.Sorted(slices.Values(selection.Coins))) {
+			coins = append(coins, pool[i])
+		}
+		got := evaluate(g, coins)
+		require.Equal(t, outcome{true, selection.Fee, selection.Change, got.waste}, got, "seed %d", seed)
+		// Below the long-term rate the least waste is to spend every coin, which nobody wants.
+		if rate < fee.LongTermRate {
+			least = leastChangeless
+		}
+		require.LessOrEqual(t, got.waste, least+1e-6, "seed %d", seed)
+		if got.change == 0 {
+			changeless++
+		} else {
+			withChange++
+		}
+	}
+	require.Greater(t, min(changeless, withChange, refused), 100, "%d, %d and %d", changeless, withChange, refused)
+}
+
+func TestAnExactMatchIsFoundToTheSatoshi(t *testing.T) {
+	const twoInputs = 178 // virtual bytes
+	pool := segwit(1_000_000, 70_000, 30_000, 555_555)
+	selection, err := Select(paying(100_000-2*twoInputs, 2000), pool, seeded(1))
+	require.NoError(t, err)
+	require.ElementsMatch(t, []int{1, 2}, selection.Coins)
+	require.Equal(t, [2]int64{2 * twoInputs, 0}, [2]int64{selection.Fee, selection.Change})
+
+	_, err = Select(paying(100_001-2*twoInputs, 2000), pool[1:3], seeded(1))
+	require.ErrorIs(t, err, ErrTooLittle)
+}
+
+func TestASmallPaymentLeavesTheLargestCoinAlone(t *testing.T) {
+	selection, err := Select(paying(100_000, 20_000), segwit(5e8, 120_000, 400_000, 9e7), seeded(1))
+	require.NoError(t, err)
+	require.Equal(t, []int{2}, selection.Coins)
+	require.EqualValues(t, 300_000-141*20, selection.Change)
+}
+
+func TestSmallCoinsAreTidiedOnlyWhileItIsCheap(t *testing.T) {
+	pool := append(segwit(1e8), slices.Repeat(segwit(200_000), 200)...)
+	inputs := func(amount int64, rate fee.Rate) int {
+		selection, err := Select(paying(amount, rate), pool, seeded(3))
+		require.NoError(t, err)
+		return len(selection.Coins)
+	}
+	require.Equal(t, 6, inputs(1_100_000, 2000))
+	require.Equal(t, 1, inputs(1_100_000, 20_000))
+
+	pool = append(segwit(1e8), slices.Repeat(segwit(2000), 2000)...)
+	require.Equal(t, 1, inputs(100_400, 9000), "73 small coins need no change, but cost 45,000 sat")
+}
+
+func TestGivenCoinsComeFirst(t *testing.T) {
+	g := paying(50_000, 1000)
+	g.Given = segwit(40_000, 30_000)
+	selection, err := Select(g, segwit(50_110), seeded(1))
+	require.NoError(t, err)
+	require.Empty(t, selection.Coins)
+
+	g.Amount = 100_000
+	selection, err = Select(g, segwit(20, 90_000), seeded(1))
+	require.NoError(t, err)
+	require.Equal(t, []int{1}, selection.Coins)
+	require.EqualValues(t, 160_000, g.Amount+selection.Fee+selection.Change)
+}
+
+func TestTheWeightLimit(t *testing.T) {
+	pool := slices.Repeat(segwit(1000), 3000)
+	selection, err := Select(paying(1_300_000, 1000), pool, seeded(1))
+	require.NoError(t, err)
+	require.Equal(t, 160+12+2+272*len(selection.Coins), selection.Weight-124*min(int(selection.Change), 1))
+
+	_, err = Select(paying(1_500_000, 1000), pool, seeded(1))
+	require.ErrorIs(t, err, ErrTooHeavy)
+}
+
+func BenchmarkSelect(b *testing.B) {
+	for _, size := range []int{10_000, 100_000} {
+		random, pool := seeded(1), make([]Coin, size)
+		for i := range pool {
+			pool[i] = segwit(int64(1000 * math.Pow(1e4, random.Float64())))[0]
+		}
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			for b.Loop() {
+				_, err := Select(paying(25_000_000, 15_000), pool, random)
+				require.NoError(b, err)
+			}
+		})
+	}
+}
