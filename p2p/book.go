@@ -253,8 +253,8 @@ func (b *book) learnServices(addr address, services wire.ServiceFlag, named bool
 	}
 	e := b.entries[addr]
 	if e == nil {
-		// Of a named peer only BIP324 is worth remembering.
-		if !named || services&wire.SFNodeP2PV2 == 0 || !b.makeRoom() {
+		// A named peer is remembered only if that spares an attempt next time.
+		if !named || services&wire.SFNodeP2PV2 == 0 && !b.proxied || !b.makeRoom() {
 			return
 		}
 		e = &entry{Addr: addr}
@@ -283,42 +283,5 @@ func (b *book) finished(addr address, steady bool, now time.Time) {
 		e.Failures, e.Seen = 0, now.Unix()
 	} else {
 		e.Failures++
-	}
-}
-
-// encryption says whether addr is known to offer BIP324, and whether trying it
-// has lately cost us a timeout.
-func (b *book) encryption(addr address, now time.Time) (offered, stalled bool) {
-	e := b.entries[addr]
-	if e == nil {
-		return false, false
-	}
-	return e.Services&wire.SFNodeP2PV2 != 0, now.Sub(time.Unix(e.Stalled, 0)) < retryEncryptionAfter
-}
-
-func (b *book) encryptionStalled(addr address, now time.Time) {
-	if e := b.entries[addr]; e != nil {
-		e.Stalled = now.Unix()
-	}
-}
-
-// deadlines is a bounded set of keys that each expire.
-type deadlines map[string]time.Time
-
-func (d deadlines) left(key string, now time.Time) time.Duration {
-	if until, ok := d[key]; ok {
-		return until.Sub(now)
-	}
-	return 0
-}
-
-// extend keeps key until the given time at least. If the set is full, the key
-// that expires first makes way.
-func (d deadlines) extend(key string, until time.Time) {
-	if until.After(d[key]) {
-		d[key] = until
-	}
-	if len(d) > maxDeadlines {
-		delete(d, slices.MinFunc(slices.Collect(maps.Keys(d)), func(x, y string) int { return d[x].Compare(d[y]) }))
 	}
 }

@@ -35,7 +35,9 @@ func (m *Manager) keepDiscovered() {
 		if err != nil {
 			m.reportFailure(addr.String(), err)
 		} else {
-			m.askForAddresses(c)
+			if m.wantsAddresses() {
+				c.send(wire.NewMsgGetAddr())
+			}
 			steady = m.host(c) >= steadyAfter
 		}
 		m.release(addr, steady)
@@ -84,12 +86,29 @@ func (m *Manager) requestSeeds(grew <-chan struct{}) {
 	}
 }
 
-func (m *Manager) askForAddresses(c *conn) {
+func (m *Manager) wantsAddresses() bool {
 	m.mu.Lock()
-	known := m.book.countUsable()
-	m.mu.Unlock()
-	if known < enoughAddresses {
-		c.send(wire.NewMsgGetAddr())
+	defer m.mu.Unlock()
+	return m.book.countUsable() < enoughAddresses
+}
+
+// takeAddressesAndLeave makes use of a peer that we will not keep. Most nodes
+// serve no filters, but they know the few that do. The handshake's deadline
+// bounds the wait.
+func (c *conn) takeAddressesAndLeave(theirs *wire.MsgVersion) {
+	if !c.manager.wantsAddresses() || c.acknowledge(theirs) != nil {
+		return
+	}
+	c.send(wire.NewMsgGetAddr(), wire.NewMsgPing(c.pingNonce))
+	for err := c.flush(); err == nil; {
+		var msg wire.Message
+		msg, _, err = c.readMessage()
+		switch msg.(type) {
+		case *wire.MsgAddr, *wire.MsgAddrV2:
+			c.handle(msg)
+		case *wire.MsgPong:
+			return
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -155,7 +156,7 @@ func TestDiscoveryThroughProxy(t *testing.T) {
 	want := []string{"xd.seed.test:18444", exampleOnion + ":8333"}
 	require.Equal(t, want, c.awaitPeers(2))
 	c.expectNothing()
-	require.Equal(t, want, socks.Targets())
+	require.Equal(t, want, slices.Compact(socks.Targets()))
 	require.Empty(t, dns.Queries())
 	users := socks.Users()
 	require.NotEqual(t, users[0], users[1], "each connection should get its own Tor circuit")
@@ -173,7 +174,7 @@ func TestNamedPeerThroughProxy(t *testing.T) {
 	}
 	c := start("me:p@ss:word@"+socks.Addr, "node.test")
 	c.fence(c.expect(Connected).Peer)
-	require.Equal(t, []string{"node.test:18444"}, socks.Targets())
+	require.Equal(t, []string{"node.test:18444"}, slices.Compact(socks.Targets()))
 
 	require.ErrorContains(t, start("me:wrong@"+socks.Addr, direct).expect(Failed).Err, "authentication failed")
 	require.ErrorContains(t, start("me:p@ss:word@"+socks.Addr, exampleOnion).expect(Failed).Err, "host unreachable")

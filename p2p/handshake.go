@@ -26,13 +26,10 @@ const (
 // the peer can do that.
 func (m *Manager) connect(addr address) (*conn, error) {
 	m.mu.Lock()
-	offered, stalled := m.book.encryption(addr, time.Now())
+	first := m.book.firstAttempt(addr, time.Now())
 	m.mu.Unlock()
-	if stalled {
-		return m.attempt(addr, plain)
-	}
-	if !offered {
-		if c, err := m.attempt(addr, plainOrLeave); !errors.Is(err, errOffersEncryption) {
+	if first != encrypted {
+		if c, err := m.attempt(addr, first); !errors.Is(err, errOffersEncryption) {
 			return c, err
 		}
 	}
@@ -50,6 +47,31 @@ func (m *Manager) connect(addr address) (*conn, error) {
 		m.mu.Unlock()
 	}
 	return c, err
+}
+
+// firstAttempt says how to begin with addr. A second attempt is cheap on a direct
+// link, but through Tor it costs another circuit.
+func (b *book) firstAttempt(addr address, now time.Time) encryption {
+	e := b.entries[addr]
+	// A seed says nothing of BIP324, and its name leads to another node each time.
+	known := e != nil && !e.Unsure && (e.Source == "" || !addr.isName())
+	switch {
+	case e != nil && now.Sub(time.Unix(e.Stalled, 0)) < retryEncryptionAfter:
+		return plain
+	case known && e.Services&wire.SFNodeP2PV2 != 0:
+		return encrypted
+	case addr.isOnion(): // Tor encrypts the whole way
+		return plain
+	case b.proxied && !known:
+		return encrypted
+	}
+	return plainOrLeave
+}
+
+func (b *book) encryptionStalled(addr address, now time.Time) {
+	if e := b.entries[addr]; e != nil {
+		e.Stalled = now.Unix()
+	}
 }
 
 // handshakeError is a failure to talk on a socket that did open.
@@ -100,6 +122,7 @@ func (c *conn) handshake(mode encryption) error {
 	case theirs.ProtocolVersion < int32(wire.BIP0037Version):
 		return fmt.Errorf("its protocol version %d is too old: %d is the least", theirs.ProtocolVersion, wire.BIP0037Version)
 	case !c.peer.Named && m.book.rank(theirs.Services) == unsuitable:
+		c.takeAddressesAndLeave(theirs)
 		return fmt.Errorf("it lacks the services that we need: it offers %v", theirs.Services)
 	case mode == plainOrLeave && theirs.Services&wire.SFNodeP2PV2 != 0:
 		return errOffersEncryption
@@ -107,13 +130,19 @@ func (c *conn) handshake(mode encryption) error {
 	c.peer.Services, c.peer.Height, c.peer.UserAgent = theirs.Services, theirs.LastBlock, printable(theirs.UserAgent)
 	c.peer.Relay = !theirs.DisableRelayTx
 
-	if !c.peer.Named && theirs.ProtocolVersion >= int32(wire.AddrV2Version) {
-		c.send(wire.NewMsgSendAddrV2())
-	}
-	if _, err := ask[*wire.MsgVerAck](c, wire.NewMsgVerAck()); err != nil {
+	if err := c.acknowledge(theirs); err != nil {
 		return handshakeError{explain(err)}
 	}
 	return c.socket.SetDeadline(time.Time{})
+}
+
+// acknowledge ends the handshake.
+func (c *conn) acknowledge(theirs *wire.MsgVersion) error {
+	if !c.peer.Named && theirs.ProtocolVersion >= int32(wire.AddrV2Version) {
+		c.send(wire.NewMsgSendAddrV2())
+	}
+	_, err := ask[*wire.MsgVerAck](c, wire.NewMsgVerAck())
+	return err
 }
 
 func (c *conn) exchangeVersions(encrypt bool) (*wire.MsgVersion, error) {

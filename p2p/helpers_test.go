@@ -3,6 +3,7 @@ package p2p
 import (
 	"bytes"
 	"encoding/binary"
+	"io"
 	"net"
 	"strings"
 	"testing"
@@ -134,6 +135,12 @@ func (r *remote) receive() wire.Message {
 }
 
 func (r *remote) handshake(services wire.ServiceFlag) bool {
+	// A node hangs up at once on a greeting without its magic, such as a BIP324 key.
+	magic := make([]byte, 4)
+	if _, err := io.ReadFull(r.Conn, magic); err != nil || !bytes.HasPrefix(rawFrame("", nil), magic) {
+		return false
+	}
+	r.Conn = rewound{r.Conn, io.MultiReader(bytes.NewReader(magic), r.Conn)}
 	var ok bool
 	if r.version, ok = r.receive().(*wire.MsgVersion); !ok {
 		return false

@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/network"
 )
 
 const (
@@ -18,32 +21,41 @@ const (
 	maxReseedAlone = time.Minute
 )
 
-// seed is a DNS name that lists nodes.
+// seed is a DNS name that lists nodes, or the address of one.
 type seed struct {
 	address
-	filters bool // it may answer x<service bits>.NAME
+	filters []wire.ServiceFlag // to ask it for, as x<service bits>.NAME
 }
 
-func parseSeeds(cfg *Config) ([]seed, error) {
-	var seeds []seed
-	add := func(text string, filters bool) error {
-		addr, err := parseReachable(text, cfg)
-		if err != nil {
-			return fmt.Errorf("bad DNS seed %q: %w", text, err)
+func parseSeeds(cfg *Config) (seeds []seed, err error) {
+	listed := network.Seeds(cfg.Net)
+	if len(cfg.Seeds) > 0 {
+		listed = nil
+		for _, text := range cfg.Seeds {
+			listed = append(listed, network.Seed{Host: text, Filters: network.UsualFilters})
 		}
-		seeds = append(seeds, seed{addr, filters && addr.isName()})
-		return nil
 	}
-	var err error
-	for _, text := range cfg.Seeds {
-		err = errors.Join(err, add(text, true))
-	}
-	if len(cfg.Seeds) == 0 {
-		for _, s := range cfg.Net.DNSSeeds {
-			err = errors.Join(err, add(s.Host, s.HasFiltering))
+	for _, s := range listed {
+		addr, bad := parseReachable(s.Host, cfg)
+		switch {
+		case bad == nil:
+			seeds = append(seeds, seed{addr, filtersFor(s, addr, cfg.Services)})
+		case len(cfg.Seeds) > 0:
+			err = errors.Join(err, fmt.Errorf("bad DNS seed %q: %w", s.Host, bad))
+		default: // not the user's mistake
+			cfg.Log.Debug("skipping a seed", "seed", s.Host, "err", bad)
 		}
 	}
 	return seeds, err
+}
+
+func filtersFor(s network.Seed, addr address, wanted []wire.ServiceFlag) (filters []wire.ServiceFlag) {
+	for _, services := range wanted {
+		if filter, ok := s.Filter(services); ok && addr.isName() && !slices.Contains(filters, filter) {
+			filters = append(filters, filter)
+		}
+	}
+	return filters
 }
 
 // serveSeedRequests asks the seeds when the book runs dry, ever more rarely.
@@ -85,12 +97,10 @@ func (m *Manager) alone() bool {
 // unfiltered list if those give nothing.
 func (m *Manager) askSeed(s seed) {
 	found := 0
-	if s.filters {
-		for _, services := range m.cfg.Services {
-			name := address{fmt.Sprintf("x%x.%s", uint64(services), s.host), s.port}
-			n, _ := m.fileSeedName(s, name, services) // seeds know only some filters
-			found += n
-		}
+	for _, filter := range s.filters {
+		name := address{fmt.Sprintf("x%x.%s", uint64(filter), s.host), s.port}
+		n, _ := m.fileSeedName(s, name, filter) // the bare name's failure is the one reported
+		found += n
 	}
 	// Behind a proxy we cannot tell yet whether the filtered names exist.
 	if found > 0 && !m.dialer.proxied() {
@@ -107,10 +117,12 @@ func (m *Manager) fileSeedName(s seed, name address, services wire.ServiceFlag) 
 	if err != nil {
 		return 0, err
 	}
+	// A list that promises less than we want may still have nodes that offer it.
+	unsure := services == 0 || m.book.rank(services) == unsuitable
 	var found []*entry
 	for _, addr := range addrs {
 		if m.book.reachable(addr) {
-			found = append(found, &entry{Addr: addr, Services: services, Unsure: services == 0})
+			found = append(found, &entry{Addr: addr, Services: services, Unsure: unsure})
 		}
 	}
 	if len(found) == 0 {

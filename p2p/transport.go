@@ -140,14 +140,39 @@ func (s *cipherStream) Read(p []byte) (int, error) {
 func newEncryptedTransport(in io.Reader, out io.Writer, net wire.BitcoinNet) (*encryptedTransport, error) {
 	// Garbage hides the handshake's length; a little is enough for that.
 	const maxGarbage = 256
-	t := &encryptedTransport{cipher: v2transport.NewPeer(), stream: cipherStream{Writer: out, in: in}}
+	greeting := &prefixRecorder{Reader: in}
+	t := &encryptedTransport{cipher: v2transport.NewPeer(), stream: cipherStream{Writer: out, in: greeting}}
 	t.cipher.UseReadWriter(&t.stream)
 	if err := t.cipher.InitiateV2Handshake(rand.IntN(maxGarbage)); err != nil {
 		return nil, err
 	}
 	err := t.cipher.CompleteHandshake(true, nil, v2transport.BitcoinNet(net))
+	if err != nil && t.stream.err == nil && t.stream.consumed == longestGreeting {
+		// The cipher reads the terminator of the longest garbage, but gives up
+		// without a look at it. The next packet authenticates the garbage.
+		_, err = t.cipher.V2ReceivePacket(greeting.prefix[keySize:][:v2transport.MaxGarbageLen])
+	}
+	t.stream.in = in
 	// The cipher's own error does not tell a timeout from a refusal.
 	return t, cmp.Or(t.stream.err, err)
+}
+
+// A BIP324 greeting is a key, garbage and the garbage's terminator.
+const (
+	keySize         = 64
+	longestGreeting = keySize + v2transport.MaxGarbageLen + 16
+)
+
+// prefixRecorder keeps as much of what is read as a greeting can take.
+type prefixRecorder struct {
+	io.Reader
+	prefix []byte
+}
+
+func (r *prefixRecorder) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	r.prefix = append(r.prefix, p[:min(n, longestGreeting-len(r.prefix))]...)
+	return n, err
 }
 
 func (t *encryptedTransport) read() (frame, error) {

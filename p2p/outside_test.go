@@ -1,0 +1,130 @@
+package p2p
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/v2transport"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/testkit/nettest"
+)
+
+// These tests are of what the world outside does: seeds, Tor, Windows and Core.
+
+func TestEveryNetworkStartsWithoutAProxy(t *testing.T) {
+	t.Parallel()
+	withOnion := chaincfg.SigNetParams
+	withOnion.DNSSeeds = []chaincfg.DNSSeed{{Host: exampleOnion}, {Host: "seed.test"}}
+	for _, params := range []*chaincfg.Params{
+		&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.TestNet4Params, &chaincfg.SigNetParams, &withOnion,
+	} {
+		m, err := newManager(Config{Net: params}) // never run, so it contacts nobody
+		require.NoError(t, err, params.Name)
+		require.NotEmpty(t, m.seeds, params.Name)
+		m.Close()
+	}
+	_, err := newManager(Config{Net: regtest, Seeds: []string{exampleOnion}})
+	require.ErrorContains(t, err, "needs a proxy", "the user's own seed is not skipped in silence")
+}
+
+func TestSeedsAreAskedForFiltersThatTheyKnow(t *testing.T) {
+	t.Parallel()
+	const bloom, compact = wire.SFNodeNetwork | wire.SFNodeBloom, wire.SFNodeNetwork | wire.SFNodeCF
+	node := idleNode(t, bloomNode|compactNode)
+	for wanted, name := range map[wire.ServiceFlag]string{
+		wire.SFNodeNetwork: "x9.seed.test", bloom: "xd.seed.test", compact: "x49.seed.test", bloom | compact: "x49.seed.test",
+	} {
+		dns := nettest.StartDNS(t, map[string][]string{name: loopbackRecord})
+		c := startClient(t, Config{Seeds: []string{seedFor(t, "seed.test", node)}, DNS: dns.Addr, Services: []wire.ServiceFlag{wanted}, Peers: 1})
+		require.Equal(t, node, c.expect(Connected).Peer.Addr)
+		for _, query := range dns.Queries() {
+			require.Equal(t, name, query)
+		}
+	}
+}
+
+func TestUnsuitablePeerIsAskedForAddresses(t *testing.T) {
+	t.Parallel()
+	suitable := idleNode(t, bloomNode)
+	plainNode := idleNode(t, wire.SFNodeNetwork, gossipV1(t, suitable))
+	c := startClient(t, Config{Seeds: []string{plainNode}, Services: []wire.ServiceFlag{bloomNode}, Peers: 1})
+	require.Equal(t, []string{suitable}, c.awaitPeers(1))
+}
+
+// greetEncrypted plays a node's side of BIP324 and of the version handshake.
+func greetEncrypted(conn net.Conn, garbage int) {
+	cipher, magic := v2transport.NewPeer(), v2transport.BitcoinNet(regtest.Net)
+	cipher.UseReadWriter(conn)
+	if errors.Join(cipher.RespondV2Handshake(garbage, magic), cipher.CompleteHandshake(false, nil, magic)) != nil {
+		return
+	}
+	for _, msg := range []wire.Message{&wire.MsgVersion{ProtocolVersion: 70016, Services: bloomNode | wire.SFNodeP2PV2}, wire.NewMsgVerAck()} {
+		var packet bytes.Buffer
+		_, _ = wire.WriteV2MessageN(&packet, msg, protocolVersion, wire.WitnessEncoding)
+		_, _, _ = cipher.V2EncPacket(packet.Bytes(), nil, false)
+	}
+	_, _ = io.Copy(io.Discard, conn)
+}
+
+func TestEveryLengthOfGarbageIsTaken(t *testing.T) {
+	t.Parallel()
+	for _, garbage := range []int{0, v2transport.MaxGarbageLen - 1, v2transport.MaxGarbageLen} {
+		_, p := connectTo(t, dualNode(t, func(conn net.Conn) { greetEncrypted(conn, garbage) }))
+		require.True(t, p.Encrypted, "after %d bytes of garbage", garbage)
+	}
+	_, p := connectTo(t, dualNode(t, func(conn net.Conn) { _, _ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting)) }))
+	require.False(t, p.Encrypted, "garbage without an end")
+}
+
+func TestFirstContactThroughAProxyTakesOneCircuit(t *testing.T) {
+	t.Parallel()
+	core := dualNode(t, func(conn net.Conn) { greetEncrypted(conn, 10) })
+	for name, cfg := range map[string]Config{
+		"onion": {Connect: []string{exampleOnion}},
+		"name":  {Connect: []string{"node.test"}},
+		"seed":  {Seeds: []string{"node.test"}, Peers: 1},
+	} {
+		socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"node.test": core, exampleOnion: core}})
+		cfg.Proxy = socks.Addr
+		p := startClient(t, cfg).expect(Connected).Peer
+		require.Len(t, socks.Targets(), 1, name)
+		require.Equal(t, name != "onion", p.Encrypted, name)
+	}
+}
+
+func TestProxiedPeerWithoutEncryptionCostsASecondCircuitOnce(t *testing.T) {
+	t.Parallel()
+	var circuits atomic.Int32
+	node := nettest.Serve(t, func(conn net.Conn) {
+		circuits.Add(1)
+		if r := (&remote{Conn: conn}); r.handshake(bloomNode) {
+			r.idle()
+		}
+	})
+	cfg := Config{Connect: []string{node}, Proxy: nettest.StartSOCKS(t, nettest.SOCKSConfig{}).Addr}
+	for _, want := range []int32{2, 3} {
+		c := startClient(t, cfg)
+		c.expect(Connected)
+		require.Equal(t, want, circuits.Load())
+		cfg.Book = c.Book()
+	}
+}
+
+func TestWindowsSocketErrorsAreExplained(t *testing.T) {
+	t.Parallel()
+	for number, want := range map[syscall.Errno]string{
+		10061: "check that it is running", 10054: errHungUp.Error(), 10053: errHungUp.Error(), 10060: errTimeout.Error(),
+	} {
+		err := &net.OpError{Op: "dial", Err: os.NewSyscallError("connectex", number)}
+		require.ErrorContains(t, errnosOn("windows").explain(err), want)
+	}
+}
