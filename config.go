@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"strings"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode/internal/network"
 )
 
 // Version is this release's, as peers and `spvnode --version` are told.
@@ -16,7 +19,7 @@ const Version = "0.1.0"
 // Config says where a [Node] keeps its state.
 type Config struct {
 	// Network is mainnet (the default), testnet3 or testnet, testnet4, signet or
-	// regtest.
+	// regtest. A private signet is "signet-" and its challenge in hexadecimal.
 	Network string
 
 	// DataDir holds a folder for each network. The default is ~/.spvnode, or the
@@ -41,6 +44,9 @@ func (c Config) Params() (*chaincfg.Params, error) {
 		return &chaincfg.SigNetParams, nil
 	case "regtest":
 		return &chaincfg.RegressionNetParams, nil
+	}
+	if challenge, ok := strings.CutPrefix(c.Network, network.CustomSignetPrefix); ok {
+		return network.CustomSignet(challenge)
 	}
 	return nil, fmt.Errorf("unknown network %q: use mainnet, testnet3, testnet4, signet or regtest", c.Network)
 }
