@@ -32,6 +32,9 @@ type Faults struct {
 	StallHeaders bool          // never answers getheaders
 	Trickle      time.Duration // waits this long before each block, merkle block and compact filter
 
+	Pause         time.Duration // legal: its next message comes this late, as while Core connects a block or flushes
+	UnindexedFrom int32         // legal: ignores BIP157 requests that reach this height, as while Core builds its index
+
 	LoseAnnouncements int           // keeps quiet about this many new blocks
 	Invented          []*wire.MsgTx // announces and serves these as pending
 

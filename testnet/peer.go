@@ -33,8 +33,13 @@ type PeerOptions struct {
 	Pruned     bool // keeps the last 288 blocks
 
 	Syncing             bool // still in its initial download: gives no headers
-	UploadTargetReached bool // with Core: hangs up on a filtered or week-old block
+	UploadTargetReached bool // with Core: hangs up on mempool, and a filtered or week-old block
 	RejectTxs           bool // takes no relayed transaction
+	BlocksOnly          bool // has no mempool, says so, and hangs up on a transaction's announcement
+
+	// MinFeeRate, in satoshis for 1,000 virtual bytes, is the least that a relayed
+	// transaction must pay. With Core, the peer tells it by feefilter.
+	MinFeeRate int64
 
 	UserAgent string
 	Addrs     []*wire.NetAddressV2 // the answer to getaddr
@@ -85,6 +90,8 @@ func StartPeer(chain *Chain, options PeerOptions) (*Peer, error) {
 			Syncing:             options.Syncing,
 			UploadTargetReached: options.UploadTargetReached,
 			RejectTxs:           options.RejectTxs,
+			BlocksOnly:          options.BlocksOnly,
+			MinFeeRate:          options.MinFeeRate,
 			UserAgent:           options.UserAgent,
 			Addrs:               options.Addrs,
 			MerkleBlockDelay:    options.MerkleBlockDelay,

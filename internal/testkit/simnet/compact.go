@@ -104,6 +104,7 @@ func (s *Session) filterStop(kind wire.FilterType, stop chainhash.Hash) *Block {
 	case last == nil: // no breach: it may be a block that another peer announced
 		s.closed = s.config.Manners == Core
 	case s.config.Syncing && s.config.Manners == Btcd:
+	case s.config.Faults.UnindexedFrom > 0 && last.Height >= s.config.Faults.UnindexedFrom:
 	default:
 		return last
 	}

@@ -29,16 +29,21 @@ type Config struct {
 	Pruned     bool // keeps the last 288 blocks
 
 	Syncing             bool // still in its initial download: gives no headers
-	UploadTargetReached bool // Core: hangs up on a filtered or week-old block
+	UploadTargetReached bool // Core: hangs up on mempool, and a filtered or week-old block
 	RejectTxs           bool // takes no relayed transaction
+	BlocksOnly          bool // has no mempool, says so, and hangs up on a transaction's announcement
+
+	// MinFeeRate, in satoshis for 1,000 virtual bytes, is the least that a relayed
+	// transaction must pay if the tree knows its inputs. Core tells it by feefilter.
+	MinFeeRate int64
 
 	UserAgent        string
 	Addrs            []*wire.NetAddressV2 // the answer to getaddr
 	MerkleBlockDelay time.Duration        // the Delay of each merkle block
 
-	// SkipHandshake starts the session as if version (with relay off) and
-	// verack had been exchanged.
-	SkipHandshake bool
+	// SkipHandshake starts the session as if version and verack had been
+	// exchanged, with ClientRelay as the client's relay flag.
+	SkipHandshake, ClientRelay bool
 	// Record is where the session notes what it receives. Sessions may share
 	// one; without it each has its own.
 	Record *Record
@@ -58,6 +63,9 @@ type Faults struct {
 	After             int
 	StallHeaders      bool
 	Trickle           time.Duration
+
+	Pause         time.Duration
+	UnindexedFrom int32
 
 	LoseAnnouncements int
 	Invented          []*wire.MsgTx

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 )
@@ -87,7 +88,7 @@ func (s *Session) announceTxs() {
 func (s *Session) sendInventory(chosen func(pending) bool) {
 	var items []*wire.InvVect
 	for _, entry := range s.tree.pool.entries {
-		if chosen(entry) && s.reportsMatch(entry.tx) {
+		if !s.config.BlocksOnly && chosen(entry) && s.reportsMatch(entry.tx) {
 			items = append(items, wire.NewInvVect(wire.InvTypeTx, entry.tx.Hash()))
 		}
 	}
@@ -103,6 +104,10 @@ func (s *Session) onMempool() {
 	if !s.offersBloom(wire.CmdMemPool) {
 		return
 	}
+	if s.config.Manners == Core && s.config.UploadTargetReached {
+		s.closed = true
+		return
+	}
 	if s.askedMempool {
 		s.breach("a second mempool for the same filter")
 	}
@@ -116,8 +121,12 @@ func (s *Session) onMempool() {
 }
 
 // serveTx answers a request for a pending transaction, and reports whether
-// the peer has it. Like real nodes it does not look in blocks.
+// that needs no notfound. Like real nodes it does not look in blocks.
 func (s *Session) serveTx(item *wire.InvVect) bool {
+	// Core sets up transaction relay only for a client that wants it or can turn it on later.
+	if s.config.Manners == Core && !s.offeredRelay && !s.services.HasFlag(wire.SFNodeBloom) {
+		return true
+	}
 	tx := s.pendingTx(item.Hash)
 	if tx != nil && !s.config.Faults.WithholdBodies {
 		s.carried[item.Hash] = true
@@ -127,7 +136,7 @@ func (s *Session) serveTx(item *wire.InvVect) bool {
 }
 
 func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
-	if tx := s.tree.pool.byHash[hash]; tx != nil {
+	if tx := s.tree.pool.byHash[hash]; tx != nil && !s.config.BlocksOnly && !s.embargoes(tx) {
 		return tx.MsgTx()
 	}
 	for _, tx := range s.config.Faults.Invented {
@@ -138,6 +147,14 @@ func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
 	return nil
 }
 
+// embargoes reports whether tx came after Core's last round of announcements.
+// Until the next it denies having it, so that nobody can time its arrival.
+func (s *Session) embargoes(tx *btcutil.Tx) bool {
+	return s.config.Manners == Core && slices.ContainsFunc(s.tree.pool.entries, func(entry pending) bool {
+		return entry.tx == tx && entry.serial > s.announcedTxs
+	})
+}
+
 func (s *Session) onInv(msg *wire.MsgInv) {
 	var wanted []*wire.InvVect
 	kind := wire.InvTypeWitnessTx
@@ -145,7 +162,14 @@ func (s *Session) onInv(msg *wire.MsgInv) {
 		kind = wire.InvTypeTx
 	}
 	for _, item := range msg.InvList {
-		if item.Type&^wire.InvWitnessFlag != wire.InvTypeTx || s.config.Syncing {
+		if item.Type&^wire.InvWitnessFlag != wire.InvTypeTx {
+			continue
+		}
+		if s.config.BlocksOnly {
+			s.hangUp("a transaction announced to a peer that takes none")
+			return
+		}
+		if s.config.Syncing {
 			continue
 		}
 		s.tree.indexBestChain()
@@ -160,6 +184,10 @@ func (s *Session) onInv(msg *wire.MsgInv) {
 
 func (s *Session) onTx(msg *wire.MsgTx) {
 	s.config.Record.Txs = append(s.config.Record.Txs, msg)
+	if s.config.BlocksOnly {
+		s.offend(Core, "a transaction sent to a peer that takes none")
+		return
+	}
 	if s.noWitness && msg.HasWitness() {
 		s.offend(Btcd, "a transaction with a witness from a client without NODE_WITNESS")
 		if s.closed {
@@ -169,7 +197,7 @@ func (s *Session) onTx(msg *wire.MsgTx) {
 	hash := msg.TxHash()
 	s.carried[hash] = true
 	code, err := wire.RejectInsufficientFee, errors.New("transaction does not pay the minimum fee")
-	if !s.config.RejectTxs {
+	if !s.config.RejectTxs && s.paysEnough(msg) {
 		code, err = wire.RejectDuplicate, s.tree.Accept(msg)
 	}
 	if err != nil && s.config.Manners == Btcd {

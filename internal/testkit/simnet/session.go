@@ -30,6 +30,7 @@ type Session struct {
 
 	// What the client has asked for.
 	wantsHeaders, wantsAddrV2, wantsTxs bool
+	offeredRelay                        bool // in its version message
 	filter                              *bloom.Filter
 	matchesAll                          bool
 	askedMempool, owesMempool           bool
@@ -42,7 +43,7 @@ type Session struct {
 
 	// The progress of faults.
 	served, matched, lost, invented int
-	stalled                         bool
+	stalled, paused                 bool
 	lateBodies                      []*wire.MsgTx
 	falseFilters                    map[*Block]*compactFilter
 	junk                            uint64
@@ -63,6 +64,8 @@ func NewSession(tree *Tree, config Config) *Session {
 		services:        config.Offered(),
 		gotVersion:      config.SkipHandshake,
 		ready:           config.SkipHandshake,
+		wantsTxs:        config.ClientRelay,
+		offeredRelay:    config.ClientRelay,
 		announcedBlocks: len(tree.arrived),
 		announcedTxs:    tree.pool.accepted,
 		announcedTip:    tree.Tip(),
@@ -80,7 +83,7 @@ func (s *Session) Services() wire.ServiceFlag { return s.services }
 // SetFaults changes the peer's faults from now on.
 func (s *Session) SetFaults(faults Faults) {
 	s.config.Faults = faults
-	s.stalled, s.falseFilters = false, nil
+	s.stalled, s.paused, s.falseFilters = false, false, nil
 	s.served, s.matched, s.lost, s.invented = 0, 0, 0, 0
 }
 
@@ -88,6 +91,9 @@ func (s *Session) SetFaults(faults Faults) {
 func (s *Session) Elapse(d time.Duration) {
 	s.banScore *= math.Exp2(-float64(d) / float64(banHalfLife))
 }
+
+// Greet returns what follows the handshake, for a session that skipped it.
+func (s *Session) Greet() Reply { return s.unasked(s.sendFeeFilter) }
 
 // Handle answers one message from the client.
 func (s *Session) Handle(msg wire.Message) Reply {
@@ -145,7 +151,7 @@ func (s *Session) handshake(msg wire.Message) {
 	version, isVersion := msg.(*wire.MsgVersion)
 	switch command := msg.Command(); {
 	case isVersion && !s.gotVersion:
-		s.gotVersion, s.wantsTxs = true, !version.DisableRelayTx
+		s.gotVersion, s.wantsTxs, s.offeredRelay = true, !version.DisableRelayTx, !version.DisableRelayTx
 		s.noWitness = !version.Services.HasFlag(wire.SFNodeWitness)
 		s.send(s.version(version))
 		if version.ProtocolVersion >= int32(wire.AddrV2Version) {
@@ -154,6 +160,7 @@ func (s *Session) handshake(msg wire.Message) {
 		s.send(wire.NewMsgVerAck())
 	case s.gotVersion && command == wire.CmdVerAck:
 		s.ready = true
+		s.sendFeeFilter()
 	case s.gotVersion && command == wire.CmdSendAddrV2:
 		s.wantsAddrV2 = true
 	case command == wire.CmdWTxIdRelay:
@@ -175,6 +182,7 @@ func (s *Session) version(theirs *wire.MsgVersion) *wire.MsgVersion {
 		Nonce:           ^theirs.Nonce,
 		UserAgent:       cmp.Or(s.config.UserAgent, agent),
 		LastBlock:       s.tree.Tip().Height,
+		DisableRelayTx:  s.config.BlocksOnly,
 	}
 }
 
@@ -200,6 +208,9 @@ func (s *Session) onGetAddr() {
 func (s *Session) send(msg wire.Message) { s.sendAfter(0, msg) }
 
 func (s *Session) sendAfter(delay time.Duration, msg wire.Message) {
+	if s.ready && !s.paused {
+		delay, s.paused = delay+s.config.Faults.Pause, true
+	}
 	s.out = append(s.out, Outgoing{msg, delay})
 }
 

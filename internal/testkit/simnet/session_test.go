@@ -77,6 +77,8 @@ func TestManners(t *testing.T) {
 	const filtered, full = wire.InvTypeFilteredBlock, wire.InvTypeWitnessBlock
 	type msgs = []wire.Message
 	ours, mempool := watching(1), wire.NewMsgMemPool()
+	waiting := []*wire.InvVect{{Type: wire.InvTypeTx, Hash: tree.Mempool()[0].TxHash()}}
+	fetch := &wire.MsgGetData{InvList: waiting}
 	emptyPush := []wire.Message{watching(), wire.NewMsgFilterAdd(nil), request(filtered, tip)}
 
 	for name, row := range map[string]struct {
@@ -108,11 +110,21 @@ func TestManners(t *testing.T) {
 		"four mempools":         {Config{}, slices.Repeat(msgs{ours, mempool}, 4), "", "inv inv inv bye", true},
 		"long locator": {Config{}, msgs{&wire.MsgGetHeaders{BlockLocatorHashes: slices.Repeat([]*chainhash.Hash{&tip.Hash}, 102)}},
 			"bye", "headers", true},
-		"syncing":               {Config{Syncing: true}, msgs{headersAfter(old)}, "headers", "", false},
-		"upload target, merkle": {Config{UploadTargetReached: true}, msgs{ours, request(filtered, tip)}, "bye", "merkleblock tx", false},
-		"upload target, blocks": {Config{UploadTargetReached: true}, msgs{request(full, tip, old)}, "block bye", "block block", false},
-		"rejected transaction":  {Config{RejectTxs: true}, msgs{pay(7)}, "", "reject", false},
-		"mined transaction":     {Config{}, msgs{mined}, "", "reject", false},
+		"syncing":                {Config{Syncing: true}, msgs{headersAfter(old)}, "headers", "", false},
+		"upload target, merkle":  {Config{UploadTargetReached: true}, msgs{ours, request(filtered, tip)}, "bye", "merkleblock tx", false},
+		"upload target, blocks":  {Config{UploadTargetReached: true}, msgs{request(full, tip, old)}, "block bye", "block block", false},
+		"upload target, mempool": {Config{UploadTargetReached: true}, msgs{ours, mempool}, "bye", "inv", false},
+		"blocks only, inv":       {Config{BlocksOnly: true}, msgs{&wire.MsgInv{InvList: waiting}}, "bye", "bye", true},
+		"blocks only, tx":        {Config{BlocksOnly: true}, msgs{pay(7)}, "bye", "", true},
+		"blocks only, mempool":   {Config{BlocksOnly: true}, msgs{ours, mempool, fetch}, "notfound", "notfound", false},
+		"getdata, BIP37 on":      {Config{}, msgs{fetch}, "tx", "tx", false},
+		"getdata, relay off":     {Config{NoBloom: true}, msgs{fetch}, "", "tx", false},
+		"getdata, relay on":      {Config{NoBloom: true, ClientRelay: true}, msgs{fetch}, "tx", "tx", false},
+		"index being built": {Config{Faults: Faults{UnindexedFrom: 2}}, msgs{
+			wire.NewMsgGetCFHeaders(0, 1, &old.Hash), wire.NewMsgGetCFHeaders(0, 1, &tip.Hash), wire.NewMsgGetCFilters(0, 1, &tip.Hash),
+		}, "cfheaders", "cfheaders", false},
+		"rejected transaction": {Config{RejectTxs: true}, msgs{pay(7)}, "", "reject", false},
+		"mined transaction":    {Config{}, msgs{mined}, "", "reject", false},
 	} {
 		for manners, want := range map[Manners]string{Core: row.core, Btcd: row.btcd} {
 			row.config.Manners = manners
@@ -135,7 +147,7 @@ func TestHandshake(t *testing.T) {
 	require.Empty(t, s.Record().Breaches)
 	require.Equal(t, hello+" addrv2", talk(t, NewSession(tree, Config{Addrs: addrs}), version, wire.NewMsgSendAddrV2(), verack, wire.NewMsgGetAddr()))
 	require.Equal(t, hello+" bye", talk(t, NewSession(tree, Config{}), version, ping))
-	require.Equal(t, hello+" pong", talk(t, NewSession(tree, Config{Manners: Core}), version, ping, verack, ping))
+	require.Equal(t, hello+" feefilter pong", talk(t, NewSession(tree, Config{Manners: Core}), version, ping, verack, ping))
 
 	witnessed := pay(1)
 	witnessed.TxIn[0].Witness = wire.TxWitness{{1}}
@@ -194,5 +206,49 @@ func TestTransactionRelay(t *testing.T) {
 	offer := &wire.MsgInv{InvList: []*wire.InvVect{{Type: wire.InvTypeTx, Hash: own.TxHash()}}}
 	require.Equal(t, "getdata", talk(t, s, offer, own, offer))
 	require.Contains(t, tree.Mempool(), own)
+	fetch := &wire.MsgGetData{InvList: offer.InvList}
+	require.Equal(t, "notfound", talk(t, s, fetch), "denied until the next round of announcements")
 	require.Empty(t, said(t, s.Announce()), "not echoed to its sender")
+	require.Equal(t, "tx", talk(t, s, fetch))
+}
+
+func TestFeeFilter(t *testing.T) {
+	tree := newTree()
+	told := func(config Config) int64 {
+		return open(tree, config).Greet().Messages[0].Msg.(*wire.MsgFeeFilter).MinFee
+	}
+	require.EqualValues(t, 100, told(Config{Manners: Core}))
+	require.EqualValues(t, 5000, told(Config{Manners: Core, MinFeeRate: 5000}))
+	require.EqualValues(t, 9_936_506, told(Config{Manners: Core, Syncing: true}))
+	require.Empty(t, said(t, open(tree, Config{Manners: Core, BlocksOnly: true}).Greet(), open(tree, Config{}).Greet()))
+
+	coin := Payment(chainhash.Hash{1}, script(1), 10_000)
+	tree.Mine(tree.Tip(), epoch, coin)
+	s := open(tree, Config{Manners: Core, MinFeeRate: 5000})
+	cheap, enough := Payment(coin.TxHash(), script(2), 10_000-409), Payment(coin.TxHash(), script(2), 10_000-410)
+	require.Equal(t, 82, enough.SerializeSize())
+	require.Empty(t, talk(t, s, cheap))
+	require.Empty(t, tree.Mempool())
+	require.Empty(t, talk(t, s, enough))
+	require.Len(t, tree.Mempool(), 1)
+}
+
+func TestPauseHoldsUpOneMessage(t *testing.T) {
+	s := open(newTree(), Config{})
+	s.SetFaults(Faults{Pause: time.Minute})
+	require.Equal(t, time.Minute, s.Handle(wire.NewMsgPing(1)).Messages[0].Delay)
+	require.Zero(t, s.Handle(wire.NewMsgPing(2)).Messages[0].Delay)
+}
+
+func TestFollowerHasItsOwnTipAndMempool(t *testing.T) {
+	tree := newTree()
+	follower := tree.Follower()
+	first := grow(tree, tree.Tip(), 1)
+	second := tree.Mine(first, epoch, pay(1))
+	follower.Adopt(first)
+	require.Same(t, first, follower.Tip())
+	require.NoError(t, follower.Accept(pay(1)))
+	follower.Adopt(second)
+	require.Same(t, second, follower.Tip())
+	require.Empty(t, follower.Mempool())
 }

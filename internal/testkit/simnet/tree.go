@@ -61,7 +61,10 @@ type Tree struct {
 
 // NewTree returns a tree that holds the network's genesis block.
 func NewTree(params *chaincfg.Params) *Tree {
-	genesis := &Block{Hash: params.GenesisBlock.BlockHash(), Msg: params.GenesisBlock}
+	return treeFrom(params, &Block{Hash: params.GenesisBlock.BlockHash(), Msg: params.GenesisBlock})
+}
+
+func treeFrom(params *chaincfg.Params, genesis *Block) *Tree {
 	return &Tree{
 		params:  params,
 		byHash:  map[chainhash.Hash]*Block{genesis.Hash: genesis},
@@ -125,9 +128,20 @@ func (t *Tree) Add(msg *wire.MsgBlock) (*Block, error) {
 	return b, nil
 }
 
+// Follower returns a tree that holds t's genesis block and a mempool of its own.
+// It stands for a node that hears of t's blocks late, through [Tree.Adopt].
+func (t *Tree) Follower() *Tree { return treeFrom(t.params, t.best[0]) }
+
+// Adopt takes a block of the tree that t follows, after its parent.
+func (t *Tree) Adopt(b *Block) { t.link(b) }
+
 func (t *Tree) insert(b *Block) {
 	t.useDifficulty(b.Msg.Header.Bits)
 	b.work.Add(&b.Parent.work, t.work)
+	t.link(b)
+}
+
+func (t *Tree) link(b *Block) {
 	t.byHash[b.Hash] = b
 	t.arrived = append(t.arrived, b)
 	if b.work.Cmp(&t.Tip().work) <= 0 {
