@@ -3,18 +3,17 @@ package testnet
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
+	"errors"
 	"fmt"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"runtime"
-	"sync"
 	"time"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
 // anyLoopbackPort lets the system choose the port, so parallel tests cannot clash.
@@ -31,19 +30,7 @@ type BtcdOptions struct {
 
 // Btcd is a running btcd on regtest. It listens on loopback only, connects to
 // nobody, and bans clients that misbehave, which locks out all of loopback.
-type Btcd struct {
-	addr, rpcAddr string
-	password      string
-	rpc           http.Client
-	dir           string
-	process       *os.Process
-	exited        chan struct{}
-	log           processLog
-
-	syncMu sync.Mutex
-	fed    map[*Chain]int          // how many of a chain's blocks it has
-	sent   map[chainhash.Hash]bool // transactions that Sync has offered it
-}
+type Btcd struct{ fullNode }
 
 // StartBtcd starts btcd with an empty chain and waits until it listens. The
 // context bounds only the start.
@@ -56,18 +43,9 @@ func StartBtcd(ctx context.Context, options BtcdOptions) (*Btcd, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir, err := os.MkdirTemp("", "spvnode-btcd-")
-	if err != nil {
-		return nil, fmt.Errorf("start btcd: %w", err)
-	}
-	b := &Btcd{
-		password: rand.Text(),
-		rpc:      http.Client{Transport: &http.Transport{DisableKeepAlives: true}},
-		dir:      dir,
-		exited:   make(chan struct{}),
-		log:      processLog{grew: make(chan struct{}, 1)},
-		fed:      map[*Chain]int{},
-		sent:     map[chainhash.Hash]bool{},
+	b := new(Btcd)
+	if err := b.prepare("btcd"); err != nil {
+		return nil, err
 	}
 	if err = b.start(binary, options); err == nil {
 		err = b.awaitListeners(ctx)
@@ -103,22 +81,7 @@ func (b *Btcd) start(binary string, options BtcdOptions) error {
 	cmd.Env = append([]string{"GOGC=200"}, os.Environ()...)
 	// btcd moves and deletes old folders in the home that these name.
 	cmd.Env = append(cmd.Env, "HOME="+b.dir, "APPDATA="+b.dir, "LOCALAPPDATA="+b.dir)
-	cmd.Stdout, cmd.Stderr = &b.log, &b.log
-	dieWithParent(cmd)
-
-	started := make(chan error)
-	go func() {
-		runtime.LockOSThread() // the child lives only as long as this thread
-		defer runtime.UnlockOSThread()
-		defer close(b.exited)
-		err := cmd.Start()
-		b.process = cmd.Process
-		started <- err
-		if err == nil {
-			_ = cmd.Wait() // Close kills it, and any other end shows in the log
-		}
-	}()
-	return <-started
+	return b.launch(cmd)
 }
 
 var (
@@ -128,71 +91,32 @@ var (
 
 // awaitListeners reads from the log which ports btcd was given.
 func (b *Btcd) awaitListeners(ctx context.Context) error {
-	timeout := time.NewTimer(time.Minute)
-	defer timeout.Stop()
-	for {
-		select {
-		case <-b.log.grew:
-		case <-b.exited:
-			return fmt.Errorf("it stopped, saying:\n%s", b.Log())
-		case <-timeout.C:
-			return fmt.Errorf("it is not listening after a minute, and says:\n%s", b.Log())
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		log := b.Log()
+	return b.awaitLog(ctx, func(log string) bool {
 		peers, rpc := listensForPeers.FindStringSubmatch(log), listensForRPC.FindStringSubmatch(log)
 		if peers != nil && rpc != nil {
 			b.addr, b.rpcAddr = peers[1], rpc[1]
-			return nil
 		}
-	}
+		return b.addr != ""
+	})
 }
 
-// Addr returns the host and port that clients connect to.
-func (b *Btcd) Addr() string { return b.addr }
-
-// Log returns the end of btcd's output, where it names peers that misbehave.
-func (b *Btcd) Log() string { return b.log.String() }
-
-// Close stops btcd and deletes its files. On Linux btcd also stops when the
-// program that started it is killed.
-func (b *Btcd) Close() error {
-	if b.process != nil {
-		_ = b.process.Kill() // fails only if it has already ended
-		<-b.exited
-	}
-	return os.RemoveAll(b.dir)
+// Sync gives btcd the chain's blocks that it lacks, on all branches, and then
+// the chain's new mempool transactions. It returns when btcd has checked them,
+// with btcd's reason if it refuses one. Any number of nodes can follow one chain.
+func (b *Btcd) Sync(ctx context.Context, chain *Chain) error {
+	return b.feed(ctx, chain, func(blocks []*simnet.Block) (int, error) {
+		if len(blocks) <= fewBlocks {
+			return b.submit(ctx, blocks)
+		}
+		if err := b.stream(ctx, blocks); err != nil {
+			return 0, fmt.Errorf("load blocks into btcd: %w", errors.Join(ctx.Err(), err))
+		}
+		return len(blocks), nil
+	})
 }
 
-// processLog keeps the end of a process's output.
-type processLog struct {
-	grew chan struct{}
-
-	mu   sync.Mutex
-	tail []byte
-}
-
-func (l *processLog) Write(p []byte) (int, error) {
-	const keep = 64 << 10
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.tail = append(l.tail, p...)
-	l.tail = l.tail[max(len(l.tail)-keep, 0):]
-	wake(l.grew)
-	return len(p), nil
-}
-
-func (l *processLog) String() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return string(l.tail)
-}
-
-// wake signals on a channel of capacity one without waiting.
-func wake(signal chan<- struct{}) {
-	select {
-	case signal <- struct{}{}:
-	default:
-	}
+// MineMempool mines btcd's mempool into a block of the chain, and gives btcd
+// that block.
+func (b *Btcd) MineMempool(ctx context.Context, chain *Chain) (*wire.MsgBlock, error) {
+	return b.mineMempool(ctx, chain, b.Sync)
 }

@@ -6,9 +6,9 @@
 // [Chain.Truth] is the ledger that a client must arrive at. [Busy] and [Long]
 // are ready-made chains, and [Mainnet] is Bitcoin's real first blocks.
 //
-// A chain is served by a real full node ([StartBtcd]) or by a scripted peer
-// ([StartPeer]), which can have Bitcoin Core's manners and can lie or fail in
-// chosen ways. A [Proxy] in front of either counts bytes and adds latency.
+// A chain is served by a real full node ([StartBtcd], [StartBitcoind]) or by a
+// scripted peer ([StartPeer]), which can have Bitcoin Core's manners and can lie
+// or fail in chosen ways. A [Proxy] in front of any counts bytes and adds latency.
 //
 //	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
 //	wallet := chain.NewWallet(testnet.P2WPKH)

@@ -17,51 +17,52 @@ import (
 // fewBlocks is the most that are quicker to submit by RPC than to stream.
 const fewBlocks = 16
 
-// Sync gives btcd the chain's blocks that it lacks, on all branches, and then
-// the chain's new mempool transactions. It returns when btcd has checked them,
-// with btcd's reason if it refuses one. Any number of nodes can follow one chain.
-func (b *Btcd) Sync(ctx context.Context, chain *Chain) error {
+// feed gives the node what is new in chain. load returns how many of the blocks
+// the node took.
+func (n *fullNode) feed(ctx context.Context, chain *Chain, load func([]*simnet.Block) (int, error)) error {
 	if chain.params.Net != chaincfg.RegressionNetParams.Net {
-		return fmt.Errorf("btcd runs on regtest, not %s: serve this chain with StartPeer", chain.params.Name)
+		return fmt.Errorf("%s runs on regtest, not %s: serve this chain with StartPeer", n.name, chain.params.Name)
 	}
-	b.syncMu.Lock()
-	defer b.syncMu.Unlock()
+	n.syncMu.Lock()
+	defer n.syncMu.Unlock()
 	chain.mu.Lock()
-	blocks, pending := chain.tree.Blocks()[1+b.fed[chain]:], chain.mempool()
+	blocks, pending := chain.tree.Blocks()[1+n.fed[chain]:], chain.mempool()
 	chain.mu.Unlock()
 
-	if len(blocks) > fewBlocks {
-		if err := b.stream(ctx, blocks); err != nil {
-			return fmt.Errorf("load blocks into btcd: %w", errors.Join(ctx.Err(), err))
-		}
-		b.fed[chain] += len(blocks)
-		blocks = nil
+	taken, err := load(blocks)
+	if n.fed[chain] += taken; err != nil {
+		return err
 	}
-	for _, block := range blocks {
-		refusal, err := call[string](ctx, b, "submitblock", toHex(block.Msg.Serialize))
-		if err != nil {
-			return err
-		}
-		if refusal != "" {
-			return fmt.Errorf("btcd: block %v at height %d %s", block.Hash, block.Height, refusal)
-		}
-		b.fed[chain]++
-	}
-	return b.offer(ctx, pending)
+	return n.offer(ctx, pending)
 }
 
-// offer sends btcd the transactions that are new to it.
-func (b *Btcd) offer(ctx context.Context, txs []*wire.MsgTx) error {
-	txs = slices.DeleteFunc(txs, func(tx *wire.MsgTx) bool { return b.sent[tx.TxHash()] })
+// submit sends blocks by RPC, and returns how many the node took.
+func (n *fullNode) submit(ctx context.Context, blocks []*simnet.Block) (int, error) {
+	for i, block := range blocks {
+		refusal, err := call[string](ctx, n, "submitblock", toHex(block.Msg.Serialize))
+		if err != nil {
+			return i, err
+		}
+		// Bitcoin Core's words for a block off its best chain, and for one that it has.
+		if refusal != "" && refusal != "inconclusive" && refusal != "duplicate" {
+			return i, fmt.Errorf("%s: block %v at height %d %s", n.name, block.Hash, block.Height, refusal)
+		}
+	}
+	return len(blocks), nil
+}
+
+// offer sends the node the transactions that are new to it.
+func (n *fullNode) offer(ctx context.Context, txs []*wire.MsgTx) error {
+	txs = slices.DeleteFunc(txs, func(tx *wire.MsgTx) bool { return n.sent[tx.TxHash()] })
 	for _, tx := range txs {
 		id := tx.TxHash()
-		if _, refusal := call[string](ctx, b, "sendrawtransaction", toHex(tx.Serialize)); refusal != nil {
+		if _, refusal := call[string](ctx, n, "sendrawtransaction", toHex(tx.Serialize)); refusal != nil {
 			// A client or a reorg may have put it there already.
-			if _, err := call[string](ctx, b, "getrawtransaction", id.String()); err != nil {
+			if _, err := call[string](ctx, n, "getrawtransaction", id.String()); err != nil {
 				return refusal
 			}
 		}
-		b.sent[id] = true
+		n.sent[id] = true
 	}
 	return nil
 }

@@ -20,27 +20,27 @@ const rpcUser = "testnet"
 
 // call makes a JSON-RPC call. btcd's own client is not used: it cannot be
 // cancelled, and retries for minutes when the node is gone.
-func call[Result any](ctx context.Context, b *Btcd, method string, params ...string) (result Result, err error) {
+func call[Result any](ctx context.Context, n *fullNode, method string, params ...any) (result Result, err error) {
 	defer func() {
 		if err != nil {
-			err = fmt.Errorf("btcd %s: %w", method, err)
+			err = fmt.Errorf("%s %s: %w", n.name, method, err)
 		}
 	}()
 	body, err := json.Marshal(struct {
-		Version string   `json:"jsonrpc"`
-		ID      int      `json:"id"`
-		Method  string   `json:"method"`
-		Params  []string `json:"params"`
-	}{"1.0", 1, method, append([]string{}, params...)})
+		Version string `json:"jsonrpc"`
+		ID      int    `json:"id"`
+		Method  string `json:"method"`
+		Params  []any  `json:"params"`
+	}{"1.0", 1, method, append([]any{}, params...)})
 	if err != nil {
 		return result, err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+b.rpcAddr, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+n.rpcAddr, bytes.NewReader(body))
 	if err != nil {
 		return result, err
 	}
-	request.SetBasicAuth(rpcUser, b.password)
-	response, err := b.rpc.Do(request)
+	request.SetBasicAuth(rpcUser, n.password)
+	response, err := n.rpc.Do(request)
 	if err != nil {
 		return result, err
 	}
@@ -64,19 +64,19 @@ func toHex(serialize func(io.Writer) error) string {
 	return text.String()
 }
 
-// Tip returns the hash and height of btcd's best block.
-func (b *Btcd) Tip(ctx context.Context) (chainhash.Hash, int32, error) {
+// Tip returns the hash and height of the node's best block.
+func (n *fullNode) Tip(ctx context.Context) (chainhash.Hash, int32, error) {
 	best, err := call[struct {
-		Hash   chainhash.Hash
-		Height int32
-	}](ctx, b, "getbestblock")
-	return best.Hash, best.Height, err
+		BestBlockHash chainhash.Hash
+		Blocks        int32
+	}](ctx, n, "getblockchaininfo")
+	return best.BestBlockHash, best.Blocks, err
 }
 
-// Mempool returns btcd's unconfirmed transactions, parents first, but not the
+// Mempool returns the node's unconfirmed transactions, parents first, but not the
 // strangers' that a reorg left there.
-func (b *Btcd) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
-	ids, err := call[[]string](ctx, b, "getrawmempool")
+func (n *fullNode) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
+	ids, err := call[[]string](ctx, n, "getrawmempool")
 	if err != nil {
 		return nil, err
 	}
@@ -84,13 +84,13 @@ func (b *Btcd) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
 	var txs, ordered []*wire.MsgTx
 	waiting := map[chainhash.Hash]*wire.MsgTx{}
 	for _, id := range ids {
-		raw, err := call[string](ctx, b, "getrawtransaction", id)
+		raw, err := call[string](ctx, n, "getrawtransaction", id)
 		if err != nil {
 			return nil, err
 		}
 		tx := &wire.MsgTx{}
 		if err := tx.Deserialize(hex.NewDecoder(strings.NewReader(raw))); err != nil {
-			return nil, fmt.Errorf("btcd's transaction %s: %w", id, err)
+			return nil, fmt.Errorf("%s's transaction %s: %w", n.name, id, err)
 		}
 		if !isStrangersTx(tx) {
 			txs, waiting[tx.TxHash()] = append(txs, tx), tx
@@ -112,15 +112,13 @@ func (b *Btcd) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
 	return ordered, nil
 }
 
-// MineMempool mines btcd's mempool into a block of the chain, and gives btcd
-// that block.
-func (b *Btcd) MineMempool(ctx context.Context, chain *Chain) (*wire.MsgBlock, error) {
-	if err := b.Sync(ctx, chain); err != nil {
+func (n *fullNode) mineMempool(ctx context.Context, chain *Chain, sync func(context.Context, *Chain) error) (*wire.MsgBlock, error) {
+	if err := sync(ctx, chain); err != nil {
 		return nil, err
 	}
-	txs, err := b.Mempool(ctx)
+	txs, err := n.Mempool(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return chain.Mine(txs...), b.Sync(ctx, chain)
+	return chain.Mine(txs...), sync(ctx, chain)
 }
