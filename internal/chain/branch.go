@@ -39,8 +39,8 @@ func (c *Chain) tipOf(p path) chainhash.Hash { return c.entryOn(p, p.height()).h
 // every Branch has seen it.
 type reorg struct {
 	fork   int32
-	undone []entry
-	next   *reorg // nil until this one has happened
+	undone []entry // nil if there were over maxRival
+	next   *reorg  // nil until this one has happened
 }
 
 // A Branch is what one peer has shown of its chain. The zero value is a peer
@@ -86,7 +86,11 @@ func (c *Chain) settle(b *Branch) {
 
 func (c *Chain) rebase(p path, first *reorg) path {
 	for r := first; r.next != nil; r = r.next {
-		if r.fork < p.fork {
+		switch depth := int(p.fork - r.fork); {
+		case depth <= 0:
+		case depth > len(r.undone) || depth+len(p.rival) > maxRival:
+			p = path{fork: r.fork}
+		default:
 			p = path{r.fork, append(slices.Clip(r.undone[:p.fork-r.fork]), p.rival...)}
 		}
 	}

@@ -12,12 +12,14 @@ const cachedPages = 64
 var errUnlinked = fmt.Errorf("%w: a page does not link to its neighbour", ErrDamaged)
 
 // Flush returns the pages changed since the last Flush, by index, or nil if
-// there are none. The caller stores them before it calls into the chain again.
+// there are none. The caller stores them, with [Chain.Base] and [Chain.Height],
+// before it calls into the chain again. Some may lie below the base.
 func (c *Chain) Flush() map[int32][]byte {
-	if c.firstDirty == noPage || c.err != nil {
+	if c.firstDirty == noPage && len(c.unflushed) == 0 || c.err != nil {
 		return nil
 	}
-	pages := make(map[int32][]byte)
+	pages := c.unflushed
+	c.unflushed = make(map[int32][]byte)
 	for index := c.firstDirty; index <= c.height/PageSize; index++ {
 		pages[index] = c.cache[index].encode()
 	}
@@ -42,7 +44,7 @@ func (c *Chain) page(index int32) *page {
 	if p == nil {
 		var err error
 		if p, err = c.read(index); err != nil {
-			c.err = fmt.Errorf("reading the headers from height %d: %w", index*PageSize, err)
+			c.err = fmt.Errorf("reading the headers from height %d: %w", c.startOf(index), err)
 			return nil
 		}
 		c.evict()
@@ -55,15 +57,18 @@ func (c *Chain) page(index int32) *page {
 }
 
 func (c *Chain) read(index int32) (*page, error) {
-	data, err := c.pages.HeaderPage(index)
-	if err != nil {
-		return nil, err
+	data, ok := c.unflushed[index]
+	if !ok {
+		var err error
+		if data, err = c.pages.HeaderPage(index); err != nil {
+			return nil, err
+		}
 	}
 	p, err := decodePage(data)
 	if err != nil {
 		return nil, err
 	}
-	want := int(min(PageSize, c.height-index*PageSize+1))
+	want := int(min((index+1)*PageSize, c.height+1) - c.startOf(index))
 	if len(p.entries) < want {
 		return nil, fmt.Errorf("%w: a page has %d of its %d headers", ErrDamaged, len(p.entries), want)
 	}
@@ -71,7 +76,8 @@ func (c *Chain) read(index int32) (*page, error) {
 	before, after := c.cache[index-1], c.cache[index+1]
 	if before != nil && before.lastHash() != p.parent ||
 		after != nil && after.parent != p.lastHash() ||
-		index == 0 && p.entries[0].hash != c.genesis {
+		index == c.base/PageSize && p.parent != c.anchor.hash ||
+		index == 0 && c.base == 0 && p.entries[0].hash != c.genesis.hash {
 		return nil, errUnlinked
 	}
 	return p, nil

@@ -24,11 +24,16 @@ type Pages interface {
 // A Chain is the valid header chain with the most work seen so far.
 type Chain struct {
 	rules
-	genesis chainhash.Hash
+	genesis entry
+	base    int32 // the lowest height held: 0, or the one after a checkpoint
+	anchor  entry // only the hash of the block before base
 	height  int32
 	next    *reorg  // filled in by the next reorganisation
 	spare   []entry // room for the next message's headers
 	err     error
+
+	stretches []*Stretch       // of older headers, from base downwards
+	unflushed map[int32][]byte // their pages
 
 	pages       Pages
 	cache       map[int32]*page
@@ -39,24 +44,37 @@ type Chain struct {
 	clock       uint64
 }
 
-// Open returns the chain whose tip is stored at height. Height 0 is a new
-// chain, which holds the genesis block and reads nothing.
+// Open is [OpenFrom] for a chain that begins at the genesis block.
 func Open(params *chaincfg.Params, pages Pages, height int32) (*Chain, error) {
-	if height < 0 {
-		return nil, fmt.Errorf("%w: the chain's height is %d", ErrDamaged, height)
+	return OpenFrom(params, pages, 0, height)
+}
+
+// OpenFrom returns the chain that is stored from base to height. Height 0 is a
+// new chain, which holds the genesis block and reads nothing.
+func OpenFrom(params *chaincfg.Params, pages Pages, base, height int32) (*Chain, error) {
+	if base < 0 || height < base {
+		return nil, fmt.Errorf("%w: the chain runs from height %d to %d", ErrDamaged, base, height)
 	}
-	genesis := pack(&params.GenesisBlock.Header)
 	c := &Chain{
 		rules:      newRules(params),
-		genesis:    genesis.hash,
+		genesis:    pack(&params.GenesisBlock.Header),
+		base:       base,
 		height:     height,
 		next:       new(reorg),
+		unflushed:  make(map[int32][]byte),
 		pages:      pages,
 		cache:      make(map[int32]*page),
 		firstDirty: noPage,
 	}
+	if base > 0 {
+		point, ok := c.checkpointAt(base - 1)
+		if !ok {
+			return nil, fmt.Errorf("the stored headers begin after height %d, where this version has no checkpoint: upgrade spvnode", base-1)
+		}
+		c.anchor.hash = *point.Hash
+	}
 	if height == 0 {
-		c.cache[0] = &page{work: new(big.Int), entries: []entry{genesis}}
+		c.cache[0] = c.firstPage(0, chainhash.Hash{})
 	} else if c.page(height/PageSize) == nil {
 		return nil, c.err
 	}
@@ -81,14 +99,17 @@ func (c *Chain) Err() error { return c.err }
 func (c *Chain) Height() int32 { return c.height }
 
 // Base returns the lowest height from which the chain has every header up to
-// the tip.
-func (c *Chain) Base() int32 { return 0 }
+// the tip. Below it only the genesis block and the hash of Base-1 are known.
+func (c *Chain) Base() int32 { return c.base }
 
 // Hash returns the hash of the block at height, or zero if there is none.
 func (c *Chain) Hash(height int32) chainhash.Hash { return c.entry(height).hash }
 
 // Header returns the header at height, or zero if there is none.
 func (c *Chain) Header(height int32) wire.BlockHeader {
+	if height == 0 && c.err == nil {
+		return c.params.GenesisBlock.Header
+	}
 	p, i := c.locate(height)
 	if p == nil {
 		return wire.BlockHeader{}
@@ -109,7 +130,7 @@ func (c *Chain) Header(height int32) wire.BlockHeader {
 
 // Find looks for hash among the last within blocks of the best chain.
 func (c *Chain) Find(hash chainhash.Hash, within int32) (height int32, ok bool) {
-	for h := c.height; h >= 0 && c.height-h < within; h-- {
+	for h := c.height; h >= c.base && c.height-h < within; h-- {
 		if c.Hash(h) == hash && c.err == nil {
 			return h, true
 		}
@@ -119,96 +140,136 @@ func (c *Chain) Find(hash chainhash.Hash, within int32) (height int32, ok bool) 
 
 // HeightAt returns a safe first height to scan for a wallet born at t. It
 // allows for timestamps two hours off and out of order, and is near the tip if
-// t is later than the tip.
+// t is later than the tip. It is 0 if t may lie before [Chain.Base].
 func (c *Chain) HeightAt(t time.Time) int32 {
+	if c.base > 0 && !c.opening().before(t) {
+		return 0
+	}
 	// Timestamps may go backwards, but their median never does.
-	limit := t.Unix() - maxFutureSeconds
-	first := sort.Search(int(c.height)+1, func(h int) bool {
-		recent := c.recentTimes(path{fork: int32(h)})
-		return !recent.medianBefore(limit)
-	})
+	lowest := int32(0)
+	if c.base > 0 {
+		lowest = c.base + medianSpan
+	}
+	first := lowest + int32(sort.Search(int(c.height-lowest)+1, func(i int) bool {
+		recent := c.recentTimes(path{fork: lowest + int32(i)})
+		return !recent.medianBefore(t.Unix() - maxFutureSeconds)
+	}))
 	if c.err != nil {
 		return 0
 	}
-	return max(int32(first)-medianSpan, 0)
+	return max(first-medianSpan, 0)
 }
 
-// BelowMinimumWork reports whether the chain has less work than the network's
-// real chain is known to have. Anyone could have mined such a chain.
-func (c *Chain) BelowMinimumWork() bool { return c.workAt(c.height).Cmp(c.minimumWork) < 0 }
+// BelowMinimumWork reports whether the chain falls short of what the network's
+// real chain is known to have: its work, and the checkpoint at which that was
+// measured. Anyone could have mined such a chain.
+func (c *Chain) BelowMinimumWork() bool {
+	_, ahead := c.checkpointAbove(c.height)
+	return ahead || c.workAt(c.height).Cmp(c.minimumWork) < 0
+}
 
 // Stale reports whether the tip cannot be the network's: it is over a day old,
-// below the last checkpoint, or below the minimum work.
+// or below the minimum work.
 func (c *Chain) Stale(now time.Time) bool {
-	if c.BelowMinimumWork() {
-		return true
-	}
-	if points := c.params.Checkpoints; len(points) > 0 && c.height < points[len(points)-1].Height {
-		return true
-	}
-	return now.Sub(time.Unix(c.entry(c.height).time(), 0)) > 24*time.Hour
+	return c.BelowMinimumWork() || now.Sub(time.Unix(c.entry(c.height).time(), 0)) > 24*time.Hour
 }
 
 // locate returns the page that holds height, or nil, and the place in it.
 func (c *Chain) locate(height int32) (*page, int32) {
-	if height < 0 || height > c.height {
+	if height < c.base || height > c.height {
 		return nil, 0
 	}
-	return c.page(height / PageSize), height % PageSize
+	index := height / PageSize
+	return c.page(index), height - c.startOf(index)
 }
+
+// startOf returns the height of a page's first header.
+func (c *Chain) startOf(index int32) int32 { return max(index*PageSize, c.base) }
 
 // noEntry stands for a header that does not exist or cannot be read.
 var noEntry entry
 
 func (c *Chain) entry(height int32) *entry {
-	p, i := c.locate(height)
-	if p == nil {
-		return &noEntry
+	switch p, i := c.locate(height); {
+	case p != nil:
+		return &p.entries[i]
+	case c.err != nil:
+	case height == 0:
+		return &c.genesis
+	case height == c.base-1:
+		return &c.anchor
 	}
-	return &p.entries[i]
+	return &noEntry
+}
+
+// after returns the page in which the chain goes on from height, or ends, and how
+// many of its headers lie up to height. Work is counted in that page, since a
+// page that ends at a checkpoint may count from another start than the next.
+func (c *Chain) after(height int32) (*page, int32) {
+	if c.height < c.base { // the chain is about to begin
+		return c.firstPage(c.base, c.anchor.hash), 0
+	}
+	p, i := c.locate(min(height+1, c.height))
+	if height == c.height {
+		i++
+	}
+	return p, i
 }
 
 // workAt returns the work of the best chain up to and including height.
 func (c *Chain) workAt(height int32) *big.Int {
-	p, i := c.locate(height)
+	p, count := c.after(height)
 	if p == nil {
 		return new(big.Int)
 	}
-	return c.addWork(p.work, p.entries[:i+1])
+	return c.addWork(p.work, p.entries[:count])
 }
 
 // adopt makes p the best chain, or changes nothing if a page cannot be read.
 func (c *Chain) adopt(p path) {
-	undone := make([]entry, 0, c.height-p.fork)
-	for h := p.fork + 1; h <= c.height; h++ {
+	var undone []entry
+	for h := p.fork + 1; h <= c.height && c.height-p.fork <= maxRival; h++ {
 		undone = append(undone, *c.entry(h))
 	}
-	tip, i := c.locate(p.fork)
+	tip, kept := c.after(p.fork)
 	if tip == nil {
 		return
 	}
-	if len(undone) > 0 {
+	first := max(min(p.fork+1, c.height), c.base) / PageSize
+	if p.fork < c.height {
 		*c.next = reorg{fork: p.fork, undone: undone, next: new(reorg)}
 		c.next = c.next.next
-		for index := p.fork/PageSize + 1; index <= c.height/PageSize; index++ {
+		for index := first + 1; index <= c.height/PageSize; index++ {
 			delete(c.cache, index)
 		}
-		tip.entries = tip.entries[:i+1]
 	}
-	c.firstDirty = min(c.firstDirty, p.fork/PageSize)
+	tip.entries = tip.entries[:kept]
+	c.cache[first], c.firstDirty = tip, min(c.firstDirty, first)
 	c.height = p.fork
 	for rest := p.rival; len(rest) > 0; {
-		if len(tip.entries) == PageSize {
+		if (c.height+1)%PageSize == 0 && len(tip.entries) > 0 {
 			c.clock++
-			tip = &page{parent: tip.lastHash(), work: c.addWork(tip.work, tip.entries), used: c.clock}
-			if len(c.retired) > 0 {
+			tip = c.pageAfter(tip)
+			if tip.used = c.clock; len(c.retired) > 0 {
 				tip.entries, c.retired = c.retired[0].entries[:0], c.retired[1:]
 			}
 			c.cache[(c.height+1)/PageSize] = tip
 		}
-		n := min(len(rest), PageSize-len(tip.entries))
+		n := min(len(rest), int(PageSize-(c.height+1)%PageSize))
 		tip.entries = append(tip.entries, rest[:n]...)
 		rest = rest[n:]
 		c.height += int32(n)
 	}
+}
+
+// firstPage returns the page that begins a run of headers at height.
+func (c *Chain) firstPage(height int32, parent chainhash.Hash) *page {
+	if height == 0 {
+		return &page{work: new(big.Int), entries: []entry{c.genesis}}
+	}
+	return &page{parent: parent, work: assumedWork(height)}
+}
+
+func (c *Chain) pageAfter(full *page) *page {
+	return &page{parent: full.lastHash(), work: c.addWork(full.work, full.entries)}
 }

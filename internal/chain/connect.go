@@ -20,13 +20,19 @@ var (
 	// ErrBranchTooLong means that a peer's rival branch passed its cap without
 	// gaining the most work, and was forgotten.
 	ErrBranchTooLong = errors.New("rival branch is too long for its work")
+	// ErrBehind means that the peer lacks a checkpoint that we have, and so has no
+	// header that we could use.
+	ErrBehind = errors.New("its chain ends before a checkpoint")
 	// ErrInvalid is the peer's fault.
 	ErrInvalid = errors.New("invalid header")
 )
 
-// rivalAllowance is how many headers a rival branch may have, while it has less
-// work, beyond twice the number that it would replace.
-const rivalAllowance = 100_000
+// While a rival branch has less work, it may have rivalAllowance headers beyond
+// twice the number that it would replace, but never over maxRival (16 MB).
+const (
+	rivalAllowance = 100_000
+	maxRival       = 200_000
+)
 
 // A Result says what [Chain.Connect] did.
 type Result struct {
@@ -40,7 +46,11 @@ type Result struct {
 // The Result is valid with an error too: the headers before a bad one are kept.
 func (c *Chain) Connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (Result, error) {
 	unchanged := Result{Fork: c.height}
-	result, err := c.connect(b, headers, now)
+	connect := c.connect
+	if c.height == 0 && len(headers) > 0 {
+		connect = c.begin
+	}
+	result, err := connect(b, headers, now)
 	if c.err != nil {
 		// No verdict stands that was reached without our own headers.
 		return unchanged, c.err
@@ -62,6 +72,9 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	if !ok {
 		return result, fmt.Errorf("%w: the first follows %s", ErrUnconnected, headers[0].PrevBlock)
 	}
+	if start.fork < c.base-1 {
+		return result, fmt.Errorf("%w: it lacks block %d", ErrBehind, c.base-1)
+	}
 	p, err := c.follow(start, headers, now)
 	if p.height() == start.height() {
 		return result, err
@@ -70,14 +83,16 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 
 	work := c.workOf(b, start, p)
 	depth := int(c.height - p.fork)
-	if len(p.rival) > 0 && work.Cmp(c.workAt(c.height)) > 0 {
+	// On a test network anyone can outwork the real chain, but not forge a checkpoint.
+	next, ahead := c.checkpointAbove(c.height)
+	if len(p.rival) > 0 && (work.Cmp(c.workAt(c.height)) > 0 || ahead && p.height() >= next.Height) {
 		result.Fork, result.Added = p.fork, len(p.rival)
 		c.adopt(p)
 		if len(start.rival) == 0 { // no Branch refers to these entries
 			c.spare = p.rival[:0]
 		}
 		p = path{fork: c.height}
-	} else if len(p.rival) > 2*depth+rivalAllowance {
+	} else if len(p.rival) > min(2*depth+rivalAllowance, maxRival) {
 		*b = Branch{shared: path{fork: c.Shared(b)}, mostWork: b.mostWork, detourWork: work, next: c.next}
 		return result, fmt.Errorf("%w: %d headers after height %d have no more work than our %d",
 			ErrBranchTooLong, len(p.rival), p.fork, depth)

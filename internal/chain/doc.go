@@ -11,6 +11,15 @@
 // those without [Result.Advanced] for ever, so bound them. [Chain.Shared] tells
 // which blocks the peer can be asked for.
 //
+// # Starting at a checkpoint
+//
+// An empty chain that asks with [Chain.Shortcut] begins after the highest
+// checkpoint that the peer has, which sets [Chain.Base]. Older headers are
+// fetched when there is a [Need] for them: [Chain.Gaps] lists the stretches
+// between checkpoints that it calls for, each of which can be fetched beside the
+// others and given to [Chain.Fill]. A stretch is proven by leading to its
+// checkpoint, and the base falls as stretches join up.
+//
 // # Storage
 //
 // Headers are packed into pages of [PageSize]. [Chain.Flush] hands over the

@@ -135,7 +135,7 @@ func (f *fixture) HeaderPage(index int32) ([]byte, error) {
 
 func (f *fixture) reopen() {
 	var err error
-	f.Chain, err = Open(f.params, f, f.Height())
+	f.Chain, err = OpenFrom(f.params, f, f.Base(), f.Height())
 	require.NoError(f.tb, err)
 }
 

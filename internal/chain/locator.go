@@ -13,8 +13,16 @@ const recentBlocks = 2048
 type mark struct {
 	hash   chainhash.Hash
 	height int32
-	rival  bool // sampled from the peer's rival headers, not the best chain
+	kind   markKind
 }
+
+type markKind uint8
+
+const (
+	onBest   markKind = iota
+	onRival           // sampled from the peer's rival headers
+	onAnchor          // a checkpoint at which an empty chain offers to begin
+)
 
 // Locator returns the hashes, at most 101, for a getheaders message to b's
 // peer. The reply continues from the peer's last header, or from higher up if
@@ -28,22 +36,26 @@ func (c *Chain) Locator(b *Branch) []*chainhash.Hash {
 	c.settle(b)
 	b.askedRival, b.askedBest = b.last, path{fork: c.height}
 
-	best := sampleHeights(c.height-1-b.shift, 0)
+	floor := max(c.base-1, 0)
+	best := sampleHeights(c.height-1-b.shift, floor)
 	if b.sending || b.last.fork < c.height {
-		best = append(best, b.last.fork)
+		best = append(best, max(b.last.fork, floor))
 	}
-	best = append(best, 0)
+	best = append(best, floor, 0)
 	slices.Sort(best)
 	best = slices.Compact(best)
 
 	b.asked = b.asked[:0]
 	for _, h := range sampleHeights(b.last.height(), b.last.fork) {
-		b.asked = append(b.asked, mark{c.entryOn(b.last, h).hash, h, true})
+		b.asked = append(b.asked, mark{c.entryOn(b.last, h).hash, h, onRival})
 	}
 	for _, h := range slices.Backward(best) {
-		b.asked = append(b.asked, mark{c.Hash(h), h, false})
+		b.asked = append(b.asked, mark{c.Hash(h), h, onBest})
 	}
+	return b.locator()
+}
 
+func (b *Branch) locator() []*chainhash.Hash {
 	hashes := make([]chainhash.Hash, len(b.asked))
 	locator := make([]*chainhash.Hash, len(b.asked))
 	for i := range b.asked {
@@ -74,9 +86,11 @@ func (c *Chain) pathTo(b *Branch, hash chainhash.Hash) (path, bool) {
 	for _, m := range b.asked {
 		switch {
 		case m.hash != hash:
-		case m.rival:
+		case m.kind == onRival && m.height <= b.askedRival.height():
 			return b.askedRival.upTo(m.height), true
-		default:
+		case m.kind == onAnchor && m.height <= c.height:
+			return path{fork: m.height}, true
+		case m.kind == onBest && m.height <= b.askedBest.height():
 			return b.askedBest.upTo(m.height), true
 		}
 	}
@@ -87,8 +101,11 @@ func (c *Chain) pathTo(b *Branch, hash chainhash.Hash) (path, bool) {
 			}
 		}
 	}
-	if hash == c.genesis {
+	if hash == c.genesis.hash {
 		return path{}, true
+	}
+	if c.base > 0 && hash == c.anchor.hash {
+		return path{fork: c.base - 1}, true
 	}
 	height, ok := c.Find(hash, recentBlocks)
 	return path{fork: height}, ok

@@ -10,7 +10,7 @@ import (
 )
 
 // PageSize is the number of headers in a full page. Page i begins at height
-// i*PageSize.
+// i*PageSize, or at the chain's base if that is higher.
 const PageSize = 256
 
 // A stored page is the hash before its first header, the hash of its last

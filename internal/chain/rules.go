@@ -24,7 +24,9 @@ type rules struct {
 	params   *chaincfg.Params
 	interval int32 // blocks from one retarget to the next
 
-	minimumWork *big.Int // that the real chain is known to have
+	// What the real chain is known to have.
+	checkpoints []chaincfg.Checkpoint
+	minimumWork *big.Int
 
 	// Two suffice: test networks alternate between the real and the least.
 	difficulties [2]difficulty
@@ -42,6 +44,7 @@ func newRules(params *chaincfg.Params) rules {
 	return rules{
 		params:      params,
 		interval:    int32(params.TargetTimespan / params.TargetTimePerBlock),
+		checkpoints: network.Checkpoints(params),
 		minimumWork: network.MinimumWork(params),
 	}
 }
@@ -125,7 +128,7 @@ func (w *timeWindow) medianBefore(t int64) bool {
 }
 
 func (c *Chain) recentTimes(p path) (w timeWindow) {
-	for h := max(p.height()-medianSpan+1, 0); h <= p.height(); h++ {
+	for h := max(p.height()-medianSpan+1, c.base); h <= p.height(); h++ {
 		w.add(c.entryOn(p, h).time())
 	}
 	return w
@@ -149,7 +152,7 @@ func (c *Chain) newValidator(p path, now time.Time) validator {
 		path:   p,
 		latest: now.Unix() + maxFutureSeconds,
 		recent: c.recentTimes(p),
-		ahead:  c.params.Checkpoints,
+		ahead:  c.checkpoints,
 	}
 	for len(v.ahead) > 0 && v.ahead[0].Height <= c.height {
 		v.passed, v.ahead = v.ahead[0].Height, v.ahead[1:]
@@ -178,7 +181,9 @@ func (v *validator) extend(e *entry) error {
 // check returns the rule that e breaks, if any.
 func (v *validator) check(e *entry, height int32) error {
 	params, parent := v.params, v.entryOn(v.path, height-1)
-	if want := v.requiredBits(e, parent, height); e.bits() != want {
+	// Right after a base, the rules lack the headers that they need. The next
+	// checkpoint then settles what they cannot; see anchors.
+	if want := v.requiredBits(e, parent, height); e.bits() != want && want != unknownBits {
 		return fmt.Errorf("its difficulty bits are %08x, not the required %08x", e.bits(), want)
 	}
 	switch d, version := v.difficulty(e.bits()), e.version(); {
@@ -186,7 +191,7 @@ func (v *validator) check(e *entry, height int32) error {
 		return errors.New("its difficulty is outside the network's range")
 	case !d.metBy(&e.hash):
 		return errors.New("its proof of work does not meet its target")
-	case !v.recent.medianBefore(e.time()):
+	case !v.recent.medianBefore(e.time()) && (v.base == 0 || v.recent.added >= medianSpan):
 		return errors.New("its time is not after the median of the blocks before it")
 	case params.EnforceBIP94 && height%v.interval == 0 && e.time() < parent.time()-maxWarpSeconds:
 		return errors.New("it starts a difficulty period over ten minutes before its parent (time warp)")
@@ -206,10 +211,15 @@ func (v *validator) check(e *entry, height int32) error {
 	return nil
 }
 
+// unknownBits are those of a header below the base.
+const unknownBits = 0
+
 func (v *validator) requiredBits(e, parent *entry, height int32) uint32 {
 	switch params := v.params; {
 	case params.PoWNoRetargeting:
 		return params.PowLimitBits
+	case height == v.base, height%v.interval == 0 && height-v.interval < v.base:
+		return unknownBits
 	case height%v.interval == 0:
 		return v.retarget(v.entryOn(v.path, height-v.interval), parent)
 	case !params.ReduceMinDifficulty:

@@ -1,0 +1,84 @@
+package chain
+
+import (
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// maxAnchors keeps a locator within the 101 hashes that Bitcoin Core takes.
+const maxAnchors = 100
+
+func (r *rules) checkpointAt(height int32) (chaincfg.Checkpoint, bool) {
+	point, ok := r.checkpointAbove(height - 1)
+	return point, ok && point.Height == height
+}
+
+// checkpointAbove returns the first checkpoint above height.
+func (r *rules) checkpointAbove(height int32) (chaincfg.Checkpoint, bool) {
+	for _, point := range r.checkpoints {
+		if point.Height > height {
+			return point, true
+		}
+	}
+	return chaincfg.Checkpoint{}, false
+}
+
+// anchors returns the checkpoints after which a chain may begin. The rules of
+// difficulty and time look back, so they cannot judge a chain's first headers.
+// An anchor lies so far below the last checkpoint that all of those are below it
+// too, and every header that no checkpoint vouches for is judged in full.
+func (r *rules) anchors() []chaincfg.Checkpoint {
+	points := r.checkpoints
+	if len(points) == 0 {
+		return nil
+	}
+	last := points[len(points)-1].Height
+	lowestNeeded := min(last-last%r.interval, last-medianSpan+1)
+	for len(points) > 0 && points[len(points)-1].Height >= lowestNeeded {
+		points = points[:len(points)-1]
+	}
+	return points[max(len(points)-maxAnchors, 0):]
+}
+
+// assumedWork stands for the unknown work below height. Only differences above the
+// last checkpoint passed decide anything, so it need only grow faster than any
+// real work does.
+func assumedWork(height int32) *big.Int {
+	return new(big.Int).Lsh(big.NewInt(int64(height)), 192)
+}
+
+// Shortcut is [Chain.Locator], except that an empty chain offers to begin at a
+// checkpoint.
+func (c *Chain) Shortcut(b *Branch) []*chainhash.Hash {
+	locator := c.Locator(b)
+	// A peer whose tip is an anchor has answered with nothing.
+	if c.height > 0 || b.shift != 0 {
+		return locator
+	}
+	for _, point := range c.anchors() {
+		b.asked = slices.Insert(b.asked, 0, mark{*point.Hash, point.Height, onAnchor})
+	}
+	return b.locator()
+}
+
+// begin is connect for an empty chain, which the headers may move to an anchor.
+func (c *Chain) begin(b *Branch, headers []*wire.BlockHeader, now time.Time) (Result, error) {
+	i := slices.IndexFunc(b.asked, func(m mark) bool { return m.kind == onAnchor && m.hash == headers[0].PrevBlock })
+	if i < 0 {
+		return c.connect(b, headers, now)
+	}
+	empty := c.cache
+	c.base, c.height, c.anchor.hash = b.asked[i].height+1, b.asked[i].height, b.asked[i].hash
+	c.cache, c.recent = make(map[int32]*page), nil
+	result, err := c.connect(b, headers, now)
+	if result.Added == 0 {
+		c.base, c.height, c.anchor, c.cache = 0, 0, entry{}, empty
+	}
+	result.Fork = 0
+	return result, err
+}

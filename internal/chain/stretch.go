@@ -1,0 +1,197 @@
+package chain
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// A Need says how far back headers are wanted: to Height, and to Time unless that
+// is zero. The zero Need is for all of them.
+type Need struct {
+	Height int32
+	Time   time.Time
+}
+
+// NoNeed is met by any chain.
+var NoNeed = Need{Height: math.MaxInt32}
+
+// And returns the need that meets both.
+func (n Need) And(other Need) Need {
+	if n.Time.IsZero() || !other.Time.IsZero() && other.Time.Before(n.Time) {
+		n.Time = other.Time
+	}
+	n.Height = min(n.Height, other.Height)
+	return n
+}
+
+// metFrom reports whether headers from height on, which open with the given
+// times, go back far enough.
+func (n Need) metFrom(height int32, opening timeWindow) bool {
+	return height == 0 || height <= n.Height && (n.Time.IsZero() || opening.before(n.Time))
+}
+
+// before reports whether the blocks in a full window were surely mined before t.
+func (w timeWindow) before(t time.Time) bool {
+	return w.added >= medianSpan && w.medianBefore(t.Unix()-maxFutureSeconds)
+}
+
+// opening returns the times of the chain's first headers.
+func (c *Chain) opening() timeWindow {
+	return c.recentTimes(path{fork: min(c.base+medianSpan-1, c.height)})
+}
+
+// Reaches reports whether the chain goes back far enough for need.
+func (c *Chain) Reaches(need Need) bool { return c.base == 0 || need.metFrom(c.base, c.opening()) }
+
+// A Stretch is the headers after one checkpoint, or from the genesis block, up to
+// the next checkpoint, on their way in. Its pages are stored as they fill, but
+// are no part of the chain until it is complete and meets the base.
+type Stretch struct {
+	first, last int32
+	parent, end chainhash.Hash // of the blocks first-1 (or the genesis block) and last
+
+	height  int32          // of the last header taken
+	hash    chainhash.Hash // of the same
+	open    *page          // holds the headers that fill no page yet
+	opening timeWindow
+}
+
+// Locator returns the hashes for a getheaders message that stops at [Stretch.End].
+// A peer that does not know the headers taken so far starts again.
+func (s *Stretch) Locator() []*chainhash.Hash {
+	if s.hash == s.parent {
+		return []*chainhash.Hash{new(s.hash)}
+	}
+	return []*chainhash.Hash{new(s.hash), new(s.parent)}
+}
+
+// End returns the hash of the stretch's last block.
+func (s *Stretch) End() chainhash.Hash { return s.end }
+
+// Continues reports whether header follows the last one taken.
+func (s *Stretch) Continues(header *wire.BlockHeader) bool { return header.PrevBlock == s.hash }
+
+// Begins reports whether header is the stretch's first.
+func (s *Stretch) Begins(header *wire.BlockHeader) bool { return header.PrevBlock == s.parent }
+
+// Complete reports whether the stretch has led to its checkpoint.
+func (s *Stretch) Complete() bool { return s.height == s.last }
+
+// Gaps returns the stretches that need calls for and that are not complete, the
+// highest first. With a time to reach, the first headers of each stretch decide
+// whether the one below is called for too.
+func (c *Chain) Gaps(need Need) (gaps []*Stretch) {
+	if c.base == 0 {
+		return nil
+	}
+	above, opening := c.base, c.opening()
+	for i := 0; !need.metFrom(above, opening); i++ {
+		if i == len(c.stretches) {
+			c.stretches = append(c.stretches, c.stretchBelow(above))
+		}
+		s := c.stretches[i]
+		if !s.Complete() {
+			gaps = append(gaps, s)
+		}
+		if s.first <= need.Height && !s.Complete() && s.opening.added < medianSpan {
+			break
+		}
+		above, opening = s.first, s.opening
+	}
+	return gaps
+}
+
+// stretchBelow needs a height that follows a checkpoint.
+func (c *Chain) stretchBelow(height int32) *Stretch {
+	s := &Stretch{last: height - 1, parent: c.genesis.hash}
+	for _, point := range c.checkpoints {
+		if point.Height < s.last {
+			s.first, s.parent = point.Height+1, *point.Hash
+		} else if point.Height == s.last {
+			s.end = *point.Hash
+		}
+	}
+	c.restart(s)
+	return s
+}
+
+func (c *Chain) restart(s *Stretch) {
+	s.height, s.hash = max(s.first-1, 0), s.parent
+	s.open, s.opening = c.firstPage(s.first, s.parent), timeWindow{}
+}
+
+// Fill takes a message whose first header continues or begins s, and ignores what
+// lies beyond its end. It fails with [ErrBehind] if the peer has no more, and with
+// [ErrInvalid] if the peer's headers miss the checkpoint: whoever sent the earlier
+// ones, this peer built on them. The stretch then starts again.
+func (c *Chain) Fill(s *Stretch, headers []*wire.BlockHeader) error {
+	if s.Complete() || c.err != nil {
+		return c.err
+	}
+	if len(headers) > 0 && s.Begins(headers[0]) {
+		c.restart(s)
+	}
+	for _, header := range headers[:min(len(headers), int(s.last-s.height))] {
+		if err := c.take(s, header); err != nil {
+			c.restart(s)
+			return err
+		}
+	}
+	if !s.Complete() && len(headers) < wire.MaxBlockHeadersPerMsg {
+		return fmt.Errorf("%w: it has no headers from height %d to %d", ErrBehind, s.height+1, s.last)
+	}
+	for len(c.stretches) > 0 && c.stretches[0].Complete() && c.err == nil {
+		c.join(c.stretches[0])
+		c.stretches = c.stretches[1:]
+	}
+	return c.err
+}
+
+// take checks only what makes false headers costly. The checkpoint proves the rest.
+func (c *Chain) take(s *Stretch, header *wire.BlockHeader) error {
+	e, height := pack(header), s.height+1
+	switch d := c.difficulty(e.bits()); {
+	case header.PrevBlock != s.hash:
+		return fmt.Errorf("%w at height %d: it does not follow the header before it", ErrInvalid, height)
+	case !d.valid || !d.metBy(&e.hash):
+		return fmt.Errorf("%w at height %d (%s): its proof of work does not meet its target", ErrInvalid, height, e.hash)
+	case height == s.last && e.hash != s.end:
+		return fmt.Errorf("%w at height %d (%s): it is not the checkpoint %s", ErrInvalid, height, e.hash, s.end)
+	}
+	s.height, s.hash = height, e.hash
+	s.open.entries = append(s.open.entries, e)
+	if s.opening.added < medianSpan {
+		s.opening.add(e.time())
+	}
+	if (height+1)%PageSize == 0 {
+		c.unflushed[height/PageSize] = s.open.encode()
+		next := c.pageAfter(s.open)
+		next.entries, s.open = s.open.entries[:0], next
+	}
+	return nil
+}
+
+// join lowers the base to the start of s, which ends just below it.
+func (c *Chain) join(s *Stretch) {
+	if lower := s.open; len(lower.entries) > 0 {
+		index := c.base / PageSize
+		shared := c.page(index)
+		if shared == nil {
+			return
+		}
+		// The work at each of the page's present headers must stay as it is.
+		extra := c.addWork(shared.work, lower.entries)
+		extra.Sub(extra, shared.work)
+		shared.parent, shared.work = lower.parent, extra.Sub(shared.work, extra)
+		shared.entries = slices.Concat(lower.entries, shared.entries)
+		c.unflushed[index] = shared.encode()
+	}
+	if c.base, c.anchor.hash = s.first, s.parent; s.first == 0 {
+		c.anchor = entry{}
+	}
+}
