@@ -1,0 +1,114 @@
+// Package lookup is how a server reads a node's ledger by script, and its
+// headers by height, without that becoming part of the public API.
+//
+// The root package implements [Node]. A server gets one from [Open].
+package lookup
+
+import (
+	"context"
+	"crypto/sha256"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A ScriptHash is the SHA-256 of an output script.
+type ScriptHash [sha256.Size]byte
+
+// HashOf returns the hash of an output script.
+func HashOf(script []byte) ScriptHash { return sha256.Sum256(script) }
+
+// A Node is a running node, as one server sees it. It is safe for concurrent use.
+type Node interface {
+	Params() *chaincfg.Params
+
+	// Read calls f with the node standing still, so f must be quick and must not
+	// wait for anything. It fails once the node has failed or is closed.
+	Read(f func(Snapshot)) error
+
+	// Changes returns what happened since the last call.
+	Changes() Changes
+
+	// Widen derives and scans more of each branch whose end the script is near.
+	// It changes no balance.
+	Widen(ScriptHash) error
+
+	// Broadcast stores a serialised transaction, to be announced until it is mined.
+	Broadcast(raw []byte) (txid string, err error)
+
+	// Fees returns what is known without asking any peer. SampleFees asks them.
+	Fees() (Fees, error)
+	SampleFees(context.Context) error
+
+	// Warn sets the server's warning in the node's status. Empty text clears it.
+	Warn(text string)
+}
+
+// A Snapshot is the node at one moment. It is valid only during [Node.Read], but
+// the transactions and placements that it returns never change.
+type Snapshot interface {
+	// Following reports whether the node has every header from the genesis block
+	// to a tip that a live peer confirms, and has finished its first scan.
+	Following() bool
+
+	Height() int32
+	Header(height int32) wire.BlockHeader
+
+	Script(ScriptHash) Script
+
+	// History returns, in any order, the confirmed and pending transactions that
+	// pay or spend a script.
+	History(ScriptHash) []Tx
+
+	// Tx returns any transaction that the ledger holds.
+	Tx(id chainhash.Hash) (tx Tx, ok bool)
+}
+
+// Script is what a node knows about a script hash.
+type Script struct {
+	Bytes []byte // nil unless it is watched
+
+	// Scanned is set if its history is complete up to the tip. For a hash that is
+	// not watched, it means that no scan is under way that could yet derive it.
+	Scanned bool
+
+	// NearEnd is set if few scripts follow it on a branch; see [Node.Widen].
+	NearEnd bool
+}
+
+// A Tx is a transaction of the ledger.
+type Tx struct {
+	ID    chainhash.Hash
+	Msg   *wire.MsgTx
+	Block *wallet.Placement // nil unless confirmed
+}
+
+// Changes names the scripts whose history may have changed. It may name too many.
+type Changes struct {
+	Scripts []ScriptHash
+	All     bool // any may have, or may have become watched
+}
+
+// Fees are rates in satoshis per virtual byte. The estimates are zero if there
+// are none.
+type Fees struct {
+	Fast, Normal, Slow float64
+	Minimum            float64 // that peers relay
+	Outdated           bool    // [Node.SampleFees] would help
+}
+
+// A Door is embedded in a type to let [Open] look inside it. Its one method is
+// unexported, so it adds nothing to that type's API.
+type Door struct{ open func() (Node, error) }
+
+// NewDoor returns a door that [Open] opens with the given function.
+func NewDoor(open func() (Node, error)) Door { return Door{open} }
+
+func (d Door) door() Door { return d }
+
+// Open returns the inside of a *spvnode.Node, for one server at a time. From then
+// on the node fetches every header from the genesis block.
+func Open(node interface{ door() Door }) (Node, error) { return node.door().open() }

@@ -1,0 +1,63 @@
+package electrum
+
+import (
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestCertificateIsKept(t *testing.T) {
+	cfg := Config{TLSAddr: "127.0.0.1:0", Dir: t.TempDir()}
+	first, err := Serve(newFakeNode(), cfg)
+	require.NoError(t, err)
+	first.Close()
+	path := filepath.Join(cfg.Dir, certificateFile)
+	if info, err := os.Stat(path); runtime.GOOS != "windows" {
+		require.NoError(t, err)
+		require.Equal(t, os.FileMode(0o600), info.Mode())
+	}
+	text, err := os.ReadFile(path)
+	require.NoError(t, err)
+	pinned := x509.NewCertPool()
+	require.True(t, pinned.AppendCertsFromPEM(text))
+
+	second, err := Serve(newFakeNode(), cfg)
+	require.NoError(t, err)
+	defer second.Close()
+	require.Empty(t, second.Addr)
+	conn, err := tls.Dial("tcp", second.TLSAddr, &tls.Config{RootCAs: pinned})
+	require.NoError(t, err)
+	newTestClient(t, conn).call("server.version")
+	require.Equal(t, first.Fingerprint, fmt.Sprintf("%x", sha256.Sum256(conn.ConnectionState().PeerCertificates[0].Raw)))
+}
+
+func TestDamagedCertificateIsNotReplaced(t *testing.T) {
+	whole, err := newCertificate()
+	require.NoError(t, err)
+	for _, damaged := range [][]byte{{}, whole[:len(whole)-60], whole[100:]} {
+		cfg := Config{Addr: "127.0.0.1:0", TLSAddr: "127.0.0.1:0", Dir: t.TempDir()}
+		path := filepath.Join(cfg.Dir, certificateFile)
+		require.NoError(t, os.WriteFile(path, damaged, 0o600))
+		_, err := Serve(newFakeNode(), cfg)
+		require.ErrorContains(t, err, path+" is not a certificate")
+		after, err := os.ReadFile(path)
+		require.NoError(t, err)
+		require.Equal(t, damaged, after)
+	}
+}
+
+func TestListeningBeyondLoopbackIsWarnedOf(t *testing.T) {
+	at := func(ip string) *net.TCPAddr { return &net.TCPAddr{IP: net.ParseIP(ip)} }
+	require.Empty(t, exposure(at("127.0.0.1"), false))
+	require.Empty(t, exposure(at("::1"), false))
+	require.Contains(t, exposure(at("::"), false), "not encrypted")
+	require.Contains(t, exposure(at("192.0.2.1"), true), "no password")
+}

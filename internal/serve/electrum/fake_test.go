@@ -1,0 +1,179 @@
+package electrum
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/lookup"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A fakeNode is a node whose state a test sets by hand, inside change.
+type fakeNode struct {
+	mu sync.Mutex
+	fakeState
+}
+
+type fakeState struct {
+	following bool
+	scanning  bool // something, so a script that is not watched may yet be
+	headers   []wire.BlockHeader
+	scripts   map[lookup.ScriptHash]lookup.Script
+	txs       map[chainhash.Hash]lookup.Tx
+	changes   lookup.Changes
+	fees      lookup.Fees
+
+	widened    []lookup.ScriptHash
+	broadcasts [][]byte
+	samplings  int
+	warning    string
+}
+
+func newFakeNode() *fakeNode {
+	n := &fakeNode{fakeState: fakeState{
+		following: true, headers: []wire.BlockHeader{chaincfg.RegressionNetParams.GenesisBlock.Header},
+		scripts: make(map[lookup.ScriptHash]lookup.Script), txs: make(map[chainhash.Hash]lookup.Tx),
+		fees: lookup.Fees{Minimum: 1},
+	}}
+	n.mine(10, 0)
+	return n
+}
+
+func (n *fakeNode) change(f func(*fakeState)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	f(&n.fakeState)
+}
+
+func (n *fakeNode) state() (s fakeState) {
+	n.change(func(now *fakeState) { s = *now })
+	return s
+}
+
+func (n *fakeNode) Params() *chaincfg.Params { return &chaincfg.RegressionNetParams }
+
+func (n *fakeNode) Read(f func(lookup.Snapshot)) error {
+	n.change(func(s *fakeState) { f(s) })
+	return nil
+}
+
+func (n *fakeNode) Changes() (changes lookup.Changes) {
+	n.change(func(s *fakeState) { changes, s.changes = s.changes, lookup.Changes{} })
+	return changes
+}
+
+func (n *fakeNode) Widen(script lookup.ScriptHash) error {
+	n.change(func(s *fakeState) { s.widened = append(s.widened, script) })
+	return nil
+}
+
+func (n *fakeNode) Broadcast(raw []byte) (string, error) {
+	var tx wire.MsgTx
+	if tx.Deserialize(bytes.NewReader(raw)) != nil {
+		return "", errors.New("this is not a transaction")
+	}
+	n.change(func(s *fakeState) { s.broadcasts = append(s.broadcasts, raw) })
+	return tx.TxID(), nil
+}
+
+func (n *fakeNode) Fees() (lookup.Fees, error) { return n.state().fees, nil }
+func (n *fakeNode) Warn(text string)           { n.change(func(s *fakeState) { s.warning = text }) }
+
+func (n *fakeNode) SampleFees(context.Context) error {
+	n.change(func(s *fakeState) { s.samplings++ })
+	return nil
+}
+
+func (s *fakeState) Following() bool                      { return s.following }
+func (s *fakeState) Height() int32                        { return int32(len(s.headers) - 1) }
+func (s *fakeState) Header(height int32) wire.BlockHeader { return s.headers[height] }
+
+func (s *fakeState) Script(of lookup.ScriptHash) lookup.Script {
+	if script, ok := s.scripts[of]; ok {
+		return script
+	}
+	return lookup.Script{Scanned: !s.scanning}
+}
+
+func (s *fakeState) Tx(id chainhash.Hash) (lookup.Tx, bool) {
+	tx, ok := s.txs[id]
+	return tx, ok
+}
+
+func (s *fakeState) History(of lookup.ScriptHash) (history []lookup.Tx) {
+	for _, tx := range s.txs {
+		if slices.Contains(s.touchedBy(tx.Msg), of) {
+			history = append(history, tx)
+		}
+	}
+	return history
+}
+
+func (s *fakeState) touchedBy(tx *wire.MsgTx) (scripts []lookup.ScriptHash) {
+	for _, out := range tx.TxOut {
+		scripts = append(scripts, lookup.HashOf(out.PkScript))
+	}
+	for _, in := range tx.TxIn {
+		if parent, ok := s.txs[in.PreviousOutPoint.Hash]; ok {
+			scripts = append(scripts, lookup.HashOf(parent.Msg.TxOut[in.PreviousOutPoint.Index].PkScript))
+		}
+	}
+	return scripts
+}
+
+// mine adds empty blocks. The nonce tells rival branches apart.
+func (s *fakeState) mine(blocks int, nonce uint32) {
+	for range blocks {
+		tip := s.headers[len(s.headers)-1]
+		s.headers = append(s.headers, wire.BlockHeader{PrevBlock: tip.BlockHash(), Timestamp: tip.Timestamp.Add(time.Minute), Nonce: nonce})
+	}
+}
+
+func (s *fakeState) watch(script lookup.Script) {
+	s.scripts[lookup.HashOf(script.Bytes)], s.changes.All = script, true
+}
+
+// put stores a transaction at a height, or as pending at 0.
+func (s *fakeState) put(msg *wire.MsgTx, height int32) {
+	tx := lookup.Tx{ID: msg.TxHash(), Msg: msg}
+	if height > 0 {
+		tx.Block = &wallet.Placement{Height: height, Hash: s.headers[height].BlockHash(), Time: s.headers[height].Timestamp.Unix()}
+	}
+	s.txs[tx.ID] = tx
+	s.changes.Scripts = append(s.changes.Scripts, s.touchedBy(msg)...)
+}
+
+func (s *fakeState) drop(msg *wire.MsgTx) {
+	s.changes.Scripts = append(s.changes.Scripts, s.touchedBy(msg)...)
+	delete(s.txs, msg.TxHash())
+}
+
+// testScript returns a P2WPKH script, and its hash as a client writes it.
+func testScript(n byte) (script []byte, scripthash string) {
+	script = append([]byte{0, 20}, bytes.Repeat([]byte{n}, 20)...)
+	return script, chainhash.HashH(script).String()
+}
+
+// watched adds a script that is scanned.
+func (n *fakeNode) watched(number byte) (script []byte, scripthash string) {
+	script, scripthash = testScript(number)
+	n.change(func(s *fakeState) { s.watch(lookup.Script{Bytes: script, Scanned: true}) })
+	return script, scripthash
+}
+
+// pay returns a transaction that spends output 0 of parent, or a stranger's coin if that is nil.
+func pay(parent *wire.MsgTx, script []byte, value int64) *wire.MsgTx {
+	from := wire.OutPoint{Hash: chainhash.HashH(script), Index: uint32(value)}
+	if parent != nil {
+		from = wire.OutPoint{Hash: parent.TxHash()}
+	}
+	return &wire.MsgTx{Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: from}}, TxOut: []*wire.TxOut{{Value: value, PkScript: script}}}
+}

@@ -1,0 +1,179 @@
+package electrum
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"strconv"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/lookup"
+)
+
+// The heights that the protocol gives a pending transaction.
+const (
+	heightPending       = 0
+	heightPendingParent = -1
+)
+
+// A history is one script's transactions at one moment, in the protocol's order.
+type history struct {
+	script []byte
+	txs    []historyTx
+}
+
+type historyTx struct {
+	lookup.Tx
+	height int32
+	fee    int64 // if pending; zero where an input's value is unknown
+}
+
+// historyOf copies what it needs, so the rest can be done with the node unlocked.
+func historyOf(at lookup.Snapshot, of hash, script []byte) history {
+	h := history{script: script}
+	for _, tx := range at.History(lookup.ScriptHash(of)) {
+		if tx.Block != nil {
+			h.txs = append(h.txs, historyTx{Tx: tx, height: tx.Block.Height})
+		} else {
+			h.txs = append(h.txs, describePending(at, tx))
+		}
+	}
+	slices.SortFunc(h.txs, compareHistory)
+	return h
+}
+
+func describePending(at lookup.Snapshot, tx lookup.Tx) historyTx {
+	described, allKnown := historyTx{Tx: tx, height: heightPending}, true
+	for _, in := range tx.Msg.TxIn {
+		parent, ok := at.Tx(in.PreviousOutPoint.Hash)
+		if !ok || uint64(in.PreviousOutPoint.Index) >= uint64(len(parent.Msg.TxOut)) {
+			allKnown = false
+			continue
+		}
+		if parent.Block == nil {
+			described.height = heightPendingParent
+		}
+		described.fee += parent.Msg.TxOut[in.PreviousOutPoint.Index].Value
+	}
+	for _, out := range tx.Msg.TxOut {
+		described.fee -= out.Value
+	}
+	// A peer can invent a transaction that pays out more than it spends, and
+	// Electrum hangs up on a negative fee.
+	if !allKnown || described.fee < 0 || described.fee > btcutil.MaxSatoshi {
+		described.fee = 0
+	}
+	return described
+}
+
+func compareHistory(a, b historyTx) int {
+	switch {
+	case a.Block != nil && b.Block != nil:
+		return cmp.Or(cmp.Compare(a.height, b.height), cmp.Compare(a.Block.Index, b.Block.Index))
+	case a.Block != nil:
+		return -1
+	case b.Block != nil:
+		return 1
+	}
+	slices.Reverse(a.ID[:]) // txids compare as they are displayed
+	slices.Reverse(b.ID[:])
+	return cmp.Or(cmp.Compare(b.height, a.height), bytes.Compare(a.ID[:], b.ID[:]))
+}
+
+// A status is the digest of a history. That of an empty one is zero, and is
+// written as null.
+type status [sha256.Size]byte
+
+func (s status) MarshalJSON() ([]byte, error) {
+	if s == (status{}) {
+		return []byte("null"), nil
+	}
+	return append(hex.AppendEncode([]byte{'"'}, s[:]), '"'), nil
+}
+
+func (h history) status() status {
+	if len(h.txs) == 0 {
+		return status{}
+	}
+	var text []byte
+	for _, tx := range h.txs {
+		slices.Reverse(tx.ID[:])
+		text = append(hex.AppendEncode(text, tx.ID[:]), ':')
+		text = append(strconv.AppendInt(text, int64(tx.height), 10), ':')
+	}
+	return sha256.Sum256(text)
+}
+
+func (h history) hasPending() bool { return len(h.txs) > 0 && h.txs[len(h.txs)-1].Block == nil }
+
+type historyEntry struct {
+	TxID   hash   `json:"tx_hash"`
+	Height int32  `json:"height"`
+	Fee    *int64 `json:"fee,omitempty"` // Electrum needs one on each pending entry
+}
+
+func (h history) entries() []historyEntry {
+	entries := make([]historyEntry, len(h.txs))
+	for i, tx := range h.txs {
+		entries[i] = historyEntry{TxID: hash(tx.ID), Height: tx.height}
+		if tx.Block == nil {
+			entries[i].Fee = new(tx.fee)
+		}
+	}
+	return entries
+}
+
+func (h history) pendingEntries() []historyEntry {
+	return slices.DeleteFunc(h.entries(), func(e historyEntry) bool { return e.Height > 0 })
+}
+
+type coin struct {
+	TxID   hash   `json:"tx_hash"`
+	Index  uint32 `json:"tx_pos"`
+	Height int32  `json:"height"`
+	Value  int64  `json:"value"`
+}
+
+// unspent returns the script's outputs that no transaction of the history spends.
+func (h history) unspent() []coin {
+	spent := make(map[wire.OutPoint]bool)
+	for _, tx := range h.txs {
+		for _, in := range tx.Msg.TxIn {
+			spent[in.PreviousOutPoint] = true
+		}
+	}
+	coins := []coin{}
+	for _, tx := range h.txs {
+		for i, out := range tx.Msg.TxOut {
+			if bytes.Equal(out.PkScript, h.script) && !spent[wire.OutPoint{Hash: tx.ID, Index: uint32(i)}] {
+				coins = append(coins, coin{hash(tx.ID), uint32(i), max(tx.height, heightPending), out.Value})
+			}
+		}
+	}
+	return coins
+}
+
+func (h history) total() (sum int64) {
+	for _, c := range h.unspent() {
+		sum += c.Value
+	}
+	return sum
+}
+
+type balance struct {
+	Confirmed   int64 `json:"confirmed"`
+	Unconfirmed int64 `json:"unconfirmed"` // the change that pending transactions make
+}
+
+func (h history) balance() balance {
+	mined := h
+	for mined.hasPending() {
+		mined.txs = mined.txs[:len(mined.txs)-1]
+	}
+	confirmed := mined.total()
+	return balance{confirmed, h.total() - confirmed}
+}

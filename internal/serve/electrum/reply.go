@@ -1,0 +1,109 @@
+package electrum
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+)
+
+// JSON-RPC's own codes, and the two that Electrum servers add.
+const (
+	codeParse          = -32700
+	codeInvalidRequest = -32600 // BlueWallet reads it as "too large", and asks for less
+	codeUnknownMethod  = -32601
+	codeInvalidParams  = -32602
+
+	codeBadRequest = 1
+	codeNotFound   = 2
+)
+
+// An rpcError is the answer to a call that failed. Any other error ends the session.
+type rpcError struct {
+	Code    int    `json:"code"`
+	Message string `json:"message"`
+}
+
+func (e *rpcError) Error() string { return e.Message }
+
+func failf(code int, format string, a ...any) *rpcError {
+	return &rpcError{code, fmt.Sprintf(format, a...)}
+}
+
+// appendReply encodes a result or a failure, never both: BDK rejects "error": null.
+func appendReply(to []byte, id json.RawMessage, result any, failure *rpcError) ([]byte, error) {
+	member := `,"result":`
+	if failure != nil {
+		member, result = `,"error":`, failure
+	}
+	encoded, err := json.Marshal(result)
+	to = append(append(to, `{"jsonrpc":"2.0","id":`...), id...)
+	return append(append(append(to, member...), encoded...), '}'), err
+}
+
+type notification struct {
+	Version string `json:"jsonrpc"`
+	Method  string `json:"method"`
+	Params  []any  `json:"params"`
+}
+
+// An output writes whole lines to a client. It is safe for concurrent use.
+type output struct {
+	mu  sync.Mutex
+	buf *bufio.Writer
+}
+
+func newOutput(conn net.Conn, patience time.Duration) *output {
+	return &output{buf: bufio.NewWriterSize(impatientWriter{conn, patience}, 16<<10)}
+}
+
+// line buffers text until the next flush.
+func (o *output) line(text []byte) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if _, err := o.buf.Write(text); err != nil {
+		return err
+	}
+	return o.buf.WriteByte('\n')
+}
+
+func (o *output) flush() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.buf.Flush()
+}
+
+func (o *output) reply(id json.RawMessage, result any, failure *rpcError) error {
+	text, err := appendReply(nil, id, result, failure)
+	if err != nil {
+		return err
+	}
+	return o.line(text)
+}
+
+func (o *output) notify(method string, params ...any) error {
+	text, err := json.Marshal(notification{"2.0", method, params})
+	if err != nil {
+		return err
+	}
+	return o.line(text)
+}
+
+// An impatientWriter fails if the client stops reading, but not if it is only slow.
+type impatientWriter struct {
+	conn     net.Conn
+	patience time.Duration
+}
+
+func (w impatientWriter) Write(p []byte) (written int, err error) {
+	for written < len(p) && err == nil {
+		if err = w.conn.SetWriteDeadline(time.Now().Add(w.patience)); err == nil {
+			var n int
+			n, err = w.conn.Write(p[written:min(written+64<<10, len(p))])
+			written += n
+		}
+	}
+	return written, err
+}

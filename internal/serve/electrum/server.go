@@ -1,0 +1,229 @@
+package electrum
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/spvnode/spvnode/internal/lookup"
+)
+
+// Config says where to serve. At least one address must be set.
+type Config struct {
+	Addr    string // HOST:PORT for plain TCP
+	TLSAddr string
+
+	Dir     string // holds the certificate
+	Version string // the program's, as clients are told
+	Log     *slog.Logger
+}
+
+// Endpoints tell clients where a server is. What is not served is empty.
+type Endpoints struct {
+	Addr, TLSAddr string
+	Fingerprint   string // the certificate's SHA-256, in hex
+}
+
+// A Server serves one node's ledger.
+type Server struct {
+	Endpoints
+
+	node     lookup.Node
+	software string
+	log      *slog.Logger
+	limits   limits
+
+	fees          feeSource
+	unwatched     unwatchedScripts
+	checkpoints   checkpointTree
+	subscriptions atomic.Int64
+
+	// Clients retry every few seconds, so these keep the log short.
+	logNotSynced, logFull rate.Sometimes
+
+	ctx   context.Context
+	stop  context.CancelFunc
+	tasks sync.WaitGroup
+
+	mu           sync.Mutex
+	sessions     map[*session]struct{}
+	lastFollowed time.Time // when the node was last seen following the chain
+}
+
+// Serve starts serving. Connections are closed at once until the node is synced.
+func Serve(node lookup.Node, cfg Config) (*Server, error) { return serve(node, cfg, defaultLimits()) }
+
+func serve(node lookup.Node, cfg Config, limits limits) (*Server, error) {
+	s := &Server{
+		node: node, software: "spvnode " + cfg.Version, log: cfg.Log, limits: limits,
+		sessions:     make(map[*session]struct{}),
+		logNotSynced: rate.Sometimes{Interval: 10 * time.Minute},
+		logFull:      rate.Sometimes{Interval: 10 * time.Minute},
+	}
+	if s.log == nil {
+		s.log = slog.New(slog.DiscardHandler)
+	}
+	s.fees = feeSource{node: node, wanted: make(chan struct{}, 1)}
+	s.unwatched = unwatchedScripts{node: node, hashes: make(map[hash]struct{})}
+	s.checkpoints.node = node
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	if err := s.listenAll(cfg); err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.tasks.Go(s.follow)
+	s.tasks.Go(func() { s.fees.keepFresh(s.ctx, s.log) })
+	return s, nil
+}
+
+func (s *Server) listenAll(cfg Config) (err error) {
+	if cfg.Addr != "" {
+		if s.Addr, err = s.listen(cfg.Addr, nil); err != nil {
+			return err
+		}
+	}
+	if cfg.TLSAddr == "" {
+		return nil
+	}
+	certificate, err := keptCertificate(cfg.Dir)
+	if err != nil {
+		return err
+	}
+	s.Fingerprint = fingerprint(certificate)
+	s.TLSAddr, err = s.listen(cfg.TLSAddr, &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12})
+	return err
+}
+
+func (s *Server) listen(addr string, encryption *tls.Config) (bound string, err error) {
+	listener, err := net.Listen("tcp", addr)
+	if err != nil {
+		return "", fmt.Errorf("cannot serve the Electrum protocol: %w", err)
+	}
+	if warning := exposure(listener.Addr().(*net.TCPAddr), encryption != nil); warning != "" {
+		s.log.Warn(warning, "addr", listener.Addr())
+	}
+	s.tasks.Go(func() { s.accept(listener, encryption) })
+	s.tasks.Go(func() {
+		<-s.ctx.Done()
+		listener.Close()
+	})
+	return listener.Addr().String(), nil
+}
+
+// exposure returns the warning that listening at addr deserves, if any.
+func exposure(addr *net.TCPAddr, encrypted bool) string {
+	if addr.IP.IsLoopback() {
+		return ""
+	}
+	warning := "the Electrum server listens beyond this machine and has no password: whoever reaches it can test which addresses are watched, and send transactions through it"
+	if !encrypted {
+		warning += "; its traffic is not encrypted either"
+	}
+	return warning
+}
+
+func (s *Server) accept(listener net.Listener, encryption *tls.Config) {
+	for {
+		conn, err := listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil { // such as having no file descriptor left
+			s.logFull.Do(func() { s.log.Warn("cannot accept an Electrum client", "err", err) })
+			_ = sleep(s.ctx, s.limits.poll) // if the server is closing, so is the listener
+			continue
+		}
+		session := s.admit(conn, encryption)
+		if session == nil {
+			conn.Close()
+			continue
+		}
+		s.tasks.Go(func() {
+			session.run()
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			delete(s.sessions, session)
+		})
+	}
+}
+
+// admit returns nil if the client is to be turned away.
+func (s *Server) admit(conn net.Conn, encryption *tls.Config) *session {
+	if !s.available() {
+		s.logNotSynced.Do(func() { s.log.Warn("Electrum clients are turned away until the node is synced") })
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.sessions) >= s.limits.connections {
+		s.logFull.Do(func() {
+			s.log.Warn(fmt.Sprintf("Electrum clients are turned away, as %d are connected", s.limits.connections))
+		})
+		return nil
+	}
+	session := newSession(s, conn, encryption)
+	s.sessions[session] = struct{}{}
+	return session
+}
+
+// available reports whether the node follows the chain, or did so a moment ago.
+func (s *Server) available() bool {
+	var following bool
+	if s.node.Read(func(at lookup.Snapshot) { following = at.Following() }) != nil {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if following {
+		s.lastFollowed = time.Now()
+	}
+	return following || time.Since(s.lastFollowed) < s.limits.hold
+}
+
+// follow passes the node's changes on to the sessions. It polls, so that a
+// burst of changes costs one look and the node never waits for the server.
+func (s *Server) follow() {
+	for sleep(s.ctx, s.limits.poll) == nil {
+		available, changes := s.available(), s.node.Changes()
+		if changes.All {
+			s.unwatched.review()
+		}
+		var tip header
+		_ = s.node.Read(func(at lookup.Snapshot) { tip = tipOf(at) }) // a failed node is not available
+		s.mu.Lock()
+		sessions := slices.Collect(maps.Keys(s.sessions))
+		s.mu.Unlock()
+		for _, session := range sessions {
+			if available {
+				session.news.post(changes, tip)
+			} else {
+				session.end(errBehind)
+			}
+		}
+	}
+}
+
+// Close hangs up on every client, and returns when all have ended.
+func (s *Server) Close() {
+	s.stop()
+	s.tasks.Wait()
+	s.node.Warn("")
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}

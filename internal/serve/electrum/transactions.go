@@ -1,0 +1,81 @@
+package electrum
+
+import (
+	"encoding/json"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/spvnode/spvnode/internal/lookup"
+)
+
+// transaction returns one of the ledger's, with the height of the tip.
+func (s *session) transaction(id hash) (tx lookup.Tx, tip int32, err error) {
+	tx, err = read(s, func(at lookup.Snapshot) (lookup.Tx, error) {
+		tx, ok := at.Tx(chainhash.Hash(id))
+		if !ok {
+			// Clients look for Bitcoin Core's words.
+			return tx, failf(codeNotFound, "No such mempool or blockchain transaction. spvnode has only those of the wallets that it watches.")
+		}
+		tip = at.Height()
+		return tx, nil
+	})
+	return tx, tip, err
+}
+
+func getTransaction(s *session, params json.RawMessage) (any, error) {
+	var id hash
+	var verbose flag
+	if err := bind(params, hashParam("tx_hash", &id), flagParam("verbose", &verbose)); err != nil {
+		return nil, err
+	}
+	tx, tip, err := s.transaction(id)
+	if err != nil {
+		return nil, err
+	}
+	if verbose {
+		return describeTx(tx, tip, s.server.node.Params()), nil
+	}
+	return serialize(tx.Msg), nil
+}
+
+// getMerkle answers with the block that the transaction is in now. The client's
+// height is only a hint for finding it, and may date from before a reorg.
+func getMerkle(s *session, params json.RawMessage) (any, error) {
+	var id hash
+	if err := bind(params, hashParam("tx_hash", &id)); err != nil {
+		return nil, err
+	}
+	tx, _, err := s.transaction(id)
+	if err != nil {
+		return nil, err
+	}
+	if tx.Block == nil {
+		return nil, failf(codeBadRequest, "transaction %s is not in a block", tx.ID)
+	}
+	branch, err := branchOf(tx)
+	if err != nil {
+		s.server.log.Error("cannot prove a transaction to an Electrum client", "txid", tx.ID, "err", err)
+		return nil, failf(codeNotFound, "%v", err)
+	}
+	return struct {
+		Height int32  `json:"block_height"`
+		Index  uint32 `json:"pos"`
+		Branch []hash `json:"merkle"`
+	}{tx.Block.Height, tx.Block.Index, branch}, nil
+}
+
+func idFromPosition(*session, json.RawMessage) (any, error) {
+	return nil, failf(codeNotFound, "spvnode keeps no blocks, so it cannot find a transaction by its position")
+}
+
+func broadcast(s *session, params json.RawMessage) (any, error) {
+	var raw hexBytes
+	if err := bind(params, param{"raw_tx", "a signed transaction in hex", &raw, false}); err != nil {
+		return nil, err
+	}
+	txid, err := s.server.node.Broadcast(raw)
+	if err != nil {
+		return nil, failf(codeBadRequest, "the transaction was rejected: %v", err)
+	}
+	return txid, nil
+}
