@@ -65,12 +65,18 @@ func (l *lab) program(ctx context.Context, p program) (string, error) {
 	if p == spvnodeProgram && l.spvnode != "" {
 		return exec.LookPath(l.spvnode)
 	}
+	if info, err := os.Stat(l.rival); p == earlierProgram && err == nil && !info.IsDir() {
+		return filepath.Abs(l.rival)
+	}
 	if path, ok := l.built[p]; ok {
 		return path, nil
 	}
-	root, err := output(exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/spvnode/spvnode"))
+	root, err := sourceRoot(ctx)
+	if err == nil && p == earlierProgram {
+		root, err = l.checkOut(ctx, root, l.rival)
+	}
 	if err != nil {
-		return "", fmt.Errorf("find spvnode's source (run this in bench/): %w", err)
+		return "", err
 	}
 	path := filepath.Join(l.dir, p.name)
 	if runtime.GOOS == "windows" {
@@ -78,12 +84,27 @@ func (l *lab) program(ctx context.Context, p program) (string, error) {
 	}
 	l.logf("building %s", p.name)
 	build := exec.CommandContext(ctx, "go", "build", "-o", path, p.pkg)
-	build.Dir = filepath.Join(string(bytes.TrimSpace(root)), p.module)
+	build.Dir = filepath.Join(root, p.module)
 	if _, err := output(build); err != nil {
 		return "", fmt.Errorf("build %s: %w", p.name, err)
 	}
 	l.built[p] = path
 	return path, nil
+}
+
+// sourceRoot returns the folder of spvnode's checkout.
+func sourceRoot(ctx context.Context) (string, error) {
+	root, err := output(exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/spvnode/spvnode"))
+	if err != nil {
+		return "", fmt.Errorf("find spvnode's source (run this in bench/): %w", err)
+	}
+	return string(bytes.TrimSpace(root)), nil
+}
+
+// defaultEnvironment keeps the user's own settings from changing what "default
+// flags" means.
+func defaultEnvironment() []string {
+	return slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SPVNODE_") })
 }
 
 // timed runs a program under the stopwatch, and decodes the JSON that it prints.
@@ -100,8 +121,7 @@ func timed[T any](ctx context.Context, l *lab, p program, args ...string) (print
 	defer cancel()
 	reading := filepath.Join(l.dir, "reading")
 	cmd := exec.CommandContext(ctx, stopwatch, append([]string{reading, path}, args...)...)
-	// The user's own settings must not change what "default flags" means.
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SPVNODE_") })
+	cmd.Env = defaultEnvironment()
 	lifeline, err := cmd.StdinPipe()
 	if err != nil {
 		return printed, s, err

@@ -4,6 +4,7 @@
 //	go run ./sync                                  # the usual rows
 //	go run ./sync -rows bloom,compact-long -pairs 9
 //	go run ./sync -rows all -chart sync.svg        # the large wallets too
+//	go run ./sync -rival 87e5dfa                   # against an earlier spvnode
 //	go run ./sync -rows bloom -serve               # keep the peers, to profile against
 //
 // A row has two sides. After one pair of runs to warm up, they take turns to go
@@ -37,6 +38,7 @@ type options struct {
 	warmUp      bool
 	headersPeer string
 	spvnode     string
+	rival       string
 	chart       string
 	serve       bool
 }
@@ -65,6 +67,7 @@ func parseFlags(args []string, stderr io.Writer) (o options, err error) {
 	flags.BoolVar(&o.warmUp, "warm-up", true, "begin each row with a pair that is checked but not counted")
 	flags.StringVar(&o.headersPeer, "headers-peer", scriptedPeer, "who serves the million headers: "+scriptedPeer+", or "+realPeer+", which takes some five minutes to load them")
 	flags.StringVar(&o.spvnode, "spvnode", "", "measure this binary (default: build cmd/spvnode)")
+	flags.StringVar(&o.rival, "rival", "", "measure each row's first side against the same by this commit of spvnode, or this binary")
 	flags.StringVar(&o.chart, "chart", filepath.Join(os.TempDir(), "spvnode-sync.svg"), "where to write the chart; nowhere if empty")
 	flags.BoolVar(&o.serve, "serve", false, "start the rows' peers, print their addresses and wait; a line of rows on standard input rebuilds spvnode and measures them")
 	if err := flags.Parse(args); err != nil {
@@ -114,6 +117,9 @@ func (l *lab) measureRows(ctx context.Context, names string, stdout io.Writer) e
 	var results []result
 	var failures []error
 	for _, row := range rows {
+		if l.rival != "" {
+			row = l.againstRival(row)
+		}
 		r := l.measure(ctx, row)
 		if ctx.Err() != nil {
 			failures = append(failures, errors.New("interrupted"))
@@ -146,7 +152,7 @@ func (l *lab) serve(ctx context.Context, stdin io.Reader, stdout io.Writer) erro
 			}
 		}
 	}
-	fmt.Fprintln(stdout, "Serving. Add --network regtest and a --datadir to each command. Enter rows to measure them; Ctrl-C stops.")
+	fmt.Fprintln(stdout, "Serving. Add --network regtest (mainnet for the real rows) and a --datadir to each command. Enter rows to measure them; Ctrl-C stops.")
 
 	requests := make(chan string)
 	go func() {

@@ -7,15 +7,17 @@ import (
 	"slices"
 )
 
-// A metric is something measured in a run: nanoseconds or bytes.
+// A metric is something measured in a run: nanoseconds, bytes or a count.
 type metric int
 
 const (
 	elapsed metric = iota
 	processor
 	received
+	exchanged // bytes both ways
 	memory
 	disk
+	roundTrips
 	metrics
 )
 

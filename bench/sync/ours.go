@@ -13,24 +13,34 @@ import (
 
 // A node is spvnode with a data directory, and the world that it should find.
 type node struct {
-	lab   *lab
-	world *world
-	dir   string
+	lab     *lab
+	program program
+	world   *world
+	dir     string
 }
 
-// newNode returns a node on which the watch command has been run.
+// newNode returns a node on which the watch command, if any, has been run.
 func (l *lab) newNode(ctx context.Context, w *world, watch []string) (node, error) {
 	dir, err := os.MkdirTemp(l.dir, "node-")
 	if err != nil {
 		return node{}, err
 	}
-	n := node{l, w, dir}
-	_, _, err = ask[struct{}](ctx, n, watch...)
+	n := node{l, programIn(ctx), w, dir}
+	if watch != nil {
+		_, _, err = ask[struct{}](ctx, n, watch...)
+	}
 	return n, err
 }
 
+func (n node) flags() []string {
+	if n.world.mainnet {
+		return []string{"--network", "mainnet", "--datadir", n.dir}
+	}
+	return []string{"--network", "regtest", "--datadir", n.dir}
+}
+
 func ask[T any](ctx context.Context, n node, args ...string) (T, sample, error) {
-	return timed[T](ctx, n.lab, spvnodeProgram, slices.Concat([]string{"--network", "regtest", "--datadir", n.dir}, args, []string{"--json"})...)
+	return timed[T](ctx, n.lab, n.program, slices.Concat(n.flags(), args, []string{"--json"})...)
 }
 
 func syncCommand(peers []string, flags ...string) []string {
@@ -50,14 +60,15 @@ func (n node) sync(ctx context.Context, command []string) (sample, error) {
 	synced, s, err := ask[struct {
 		tip
 		Mode string `json:"mode"`
+		Sent int64  `json:"bytes_sent"`
 	}](ctx, n, command...)
 	if err != nil {
 		return s, err
 	}
-	if synced.Mode != wantMode {
+	if synced.Mode != wantMode && wantMode != "auto" && !n.world.mainnet {
 		return s, fmt.Errorf("synced in %s mode, not %s", synced.Mode, wantMode)
 	}
-	s[received] = float64(synced.Received)
+	s[received], s[exchanged] = float64(synced.Received), float64(synced.Received+synced.Sent)
 	if s[disk], err = sizeOf(n.dir); err != nil {
 		return s, err
 	}
@@ -118,6 +129,9 @@ func (l *lab) onOldStore(w *world, work func(context.Context, node) (sample, err
 func byHand(commands ...[]string) string {
 	var lines []string
 	for _, args := range commands {
+		if args == nil {
+			continue
+		}
 		line := "spvnode"
 		for _, arg := range args {
 			if strings.ContainsAny(arg, " (") {

@@ -12,13 +12,15 @@ import (
 )
 
 func (m metric) String() string {
-	return [metrics]string{"time", "processor time", "bytes received", "peak memory", "disk"}[m]
+	return [metrics]string{"time", "processor time", "bytes received", "bytes both ways", "peak memory", "disk", "round trips"}[m]
 }
 
 func (m metric) format(value float64) string {
 	switch {
 	case value == 0:
 		return "-"
+	case m == roundTrips:
+		return units.Approx(value)
 	case m != elapsed && m != processor:
 		return units.Bytes(int64(value))
 	case value < 1e9:
@@ -86,14 +88,14 @@ func markdown(o options, results []result) string {
 		}
 	}
 
-	head("Row", "Side", "Time", "Processor time", "Received", "Peak memory", "Disk")
+	head("Row", "Side", "Time", "Processor time", "Received", "Both ways", "Peak memory", "Disk")
 	for _, r := range results {
 		if r.err != nil {
 			continue
 		}
 		for i, s := range r.sides {
 			cells := []string{r.name, s.name}
-			for m := range metrics {
+			for m := range disk + 1 {
 				cells = append(cells, m.format(r.spreadOf(func(pair [2]sample) float64 { return pair[i][m] }).median))
 			}
 			line(cells...)
@@ -102,19 +104,19 @@ func markdown(o options, results []result) string {
 	return b.String()
 }
 
-// saveChart draws each ratio beside its target.
+// saveChart draws each row's ratios.
 func (l *lab) saveChart(results []result) error {
 	bars := chart.Bars{
-		Title:  "Sync against its targets",
-		Axis:   "median ratio between the two sides of a row",
-		Series: []string{"measured", "target"},
+		Title:  "Sync, side by side",
+		Axis:   "the first side of a row over the second (median)",
+		Series: []string{"measured"},
 		Log:    true,
 		Format: func(ratio float64) string { return units.Approx(ratio) + "x" },
 	}
 	for _, r := range results {
 		for _, t := range r.targets {
-			if s, measured := r.judge(t); measured && !t.absolute {
-				bars.Groups = append(bars.Groups, chart.Group{Label: fmt.Sprintf("%s: %v", r.name, t), Values: []float64{s.median, t.limit}})
+			if s, measured := r.judge(target{metric: t.metric}); measured && !t.absolute {
+				bars.Groups = append(bars.Groups, chart.Group{Label: fmt.Sprintf("%s: %v", r.name, t.metric), Values: []float64{s.median}})
 			}
 		}
 	}

@@ -36,6 +36,9 @@ func table() []row {
 	below := func(m metric, size float64) target {
 		return target{metric: m, bound: under, limit: size, absolute: true}
 	}
+	capped := func(m metric, size float64) target {
+		return target{metric: m, bound: atMost, limit: size, absolute: true}
+	}
 	lessMemory := target{metric: memory, bound: under, limit: 1}
 	busy, long := testnet.Busy(), testnet.Long()
 	return []row{
@@ -50,6 +53,12 @@ func table() []row {
 		{name: "tenfold-txs", prepare: tenfoldTransactions, targets: []target{within(elapsed, 11)}},
 		{name: "wallet-100k", prepare: largeWallet, targets: []target{better(received, 5), below(memory, 300*megabyte)}, slow: true},
 		{name: "wallet-1m", prepare: hugeWallet, targets: []target{within(elapsed, 10), within(memory, 10)}, slow: true},
+		{name: "large-auto", prepare: autoAgainstTheBest, targets: []target{within(elapsed, 1.5)}},
+		{name: "large-tip", prepare: followTheTip, targets: []target{within(exchanged, 1.2)}},
+		{name: "large-reused", prepare: reusedAddress, targets: []target{within(exchanged, 1.2)}},
+		{name: "large-memory", prepare: hugeWalletOnDefaults, targets: []target{capped(memory, 300*megabyte)}},
+		{name: "real-birthday", prepare: bornAtTheTip, targets: []target{within(received, 0.3)}},
+		{name: "real-far", prepare: headersFromAfar, targets: []target{capped(roundTrips, 30)}},
 		{name: "headers", prepare: millionHeaders, targets: []target{within(elapsed, 2), below(memory, 150*megabyte), below(disk, 100*megabyte)}},
 		{name: "store-balance", prepare: largeStore("`balance`", askBalance), targets: []target{within(elapsed, 3)}},
 		{name: "store-sync", prepare: largeStore("`sync` with nothing new", syncAgain), targets: []target{within(elapsed, 3)}},
@@ -129,11 +138,10 @@ func slowLink(shape testnet.Shape) preparer {
 		if err != nil {
 			return contest{}, err
 		}
-		proxy, err := testnet.StartProxy(w.peers[0], roundTrip)
+		proxy, err := l.proxy(w, roundTrip)
 		if err != nil {
 			return contest{}, err
 		}
-		l.closers = append(l.closers, proxy)
 		return contest{
 			fmt.Sprintf("Bloom sync of %s from btcd over 100 ms round trips, against the bare client", w.size()),
 			[2]side{
@@ -212,38 +220,6 @@ func tenfoldTransactions(ctx context.Context, l *lab) (contest, error) {
 	return l.betweenWorlds(ctx, "Bloom sync of "+small.size()+" from btcd", [2]plan{large, small}, func(w *world) side {
 		return l.descriptorSync(units.Plural(len(w.truth.History), "wallet transaction"), w, w.peers)
 	})
-}
-
-// largeWalletSize is scaled so that the huge wallet stays ten times it.
-func (l *lab) largeWalletSize() int { return l.scaled(100_000, lookAhead) }
-
-func largeWallet(ctx context.Context, l *lab) (contest, error) {
-	w, err := l.world(ctx, l.scaledPlan(testnet.Busy()))
-	if err != nil {
-		return contest{}, err
-	}
-	c := contest{work: fmt.Sprintf("%s addresses over %s from btcd: bloom mode against full", units.Count(l.largeWalletSize()), w.size())}
-	for i, mode := range []string{"bloom", "full"} {
-		if c.sides[i], _, err = l.listSync(mode+" mode", w, l.largeWalletSize(), mode); err != nil {
-			break
-		}
-	}
-	return c, err
-}
-
-func hugeWallet(ctx context.Context, l *lab) (contest, error) {
-	w, err := l.world(ctx, l.scaledPlan(testnet.Busy()))
-	if err != nil {
-		return contest{}, err
-	}
-	var c contest
-	for i, size := range []int{10 * l.largeWalletSize(), l.largeWalletSize()} {
-		if c.sides[i], _, err = l.listSync(units.Plural(size, "address"), w, size, "bloom"); err != nil {
-			break
-		}
-	}
-	c.work = fmt.Sprintf("Bloom sync of %s from btcd: %s against %s", w.size(), c.sides[0].name, c.sides[1].name)
-	return c, err
 }
 
 // headerPlans returns the chains of a million headers and of a thousand.

@@ -37,12 +37,34 @@ func TestEveryRowAtTinyScale(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, r := range table() {
-		if !regexp.MustCompile(`(?m)^\| ` + r.name + ` \|.* \| \d+\.\d+x \|.* \| (met|\*\*missed\*\*) \|$`).MatchString(report.String()) {
+		if !regexp.MustCompile(`(?m)^\| ` + r.name + ` \|.* \| \d[\d.]*(x| MB)? \|.* \| (met|\*\*missed\*\*) \|$`).MatchString(report.String()) {
 			t.Errorf("no verdict on %s in:\n%s", r.name, &report)
 		}
-		if !strings.Contains(string(svg), r.name) {
+		if !r.targets[0].absolute && !strings.Contains(string(svg), r.name) {
 			t.Errorf("the chart lacks %s", r.name)
 		}
+	}
+}
+
+func TestRivalIsAnotherBuild(t *testing.T) {
+	l, err := newLab(tinyOptions(t, "-rival", "HEAD"), t.Output())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.close()
+	if _, err := l.program(t.Context(), earlierProgram); err != nil {
+		t.Skipf("this needs a git checkout: %v", err)
+	}
+	var report strings.Builder
+	if err := l.measureRows(t.Context(), "real-birthday", &report); err != nil {
+		t.Fatal(err)
+	}
+	if !strings.Contains(report.String(), "| bytes received at most 1.05x |") || !strings.Contains(report.String(), "| real-birthday | HEAD |") {
+		t.Errorf("no comparison in:\n%s", &report)
+	}
+	l.built[earlierProgram] = filepath.Join(t.TempDir(), "missing")
+	if err := l.measureRows(t.Context(), "real-birthday", io.Discard); err == nil || !strings.Contains(err.Error(), "HEAD: ") {
+		t.Errorf("the rival's side did not run the rival: %v", err)
 	}
 }
 
@@ -165,7 +187,7 @@ func TestServeMeasuresOnRequest(t *testing.T) {
 }
 
 func TestFlags(t *testing.T) {
-	for list, want := range map[string]int{allRows: 14, usualRows: 12, "bloom": 2, "bloom,bloom-long,peers": 3} {
+	for list, want := range map[string]int{allRows: 20, usualRows: 18, "bloom": 2, "bloom,bloom-long,peers": 3} {
 		if rows, err := pickRows(list); err != nil || len(rows) != want {
 			t.Errorf("%s picks %d rows, want %d: %v", list, len(rows), want, err)
 		}

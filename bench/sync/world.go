@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/address/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/testnet"
@@ -29,6 +30,10 @@ type plan struct {
 	// newWallet makes the blocks empty but for one payment in the last, which is
 	// the wallet's birthday.
 	newWallet bool
+	// oneAddress fills the blocks with payments to the wallet's first address.
+	oneAddress bool
+	// mainnet stands for Bitcoin's real headers; see realHeaders.
+	mainnet bool
 	// scripted is how many scripted peers serve the chain; if none, one btcd does.
 	scripted         int
 	merkleBlockDelay time.Duration
@@ -41,6 +46,7 @@ type world struct {
 	wallet *testnet.Wallet
 	truth  testnet.Truth
 	peers  []string
+	btcd   *testnet.Btcd // nil if the peers are scripted
 }
 
 func (l *lab) world(ctx context.Context, p plan) (*world, error) {
@@ -59,11 +65,21 @@ func (l *lab) world(ctx context.Context, p plan) (*world, error) {
 }
 
 func (p plan) build() (*testnet.Chain, *testnet.Wallet) {
-	if !p.newWallet {
+	if !p.newWallet && !p.oneAddress {
 		return p.Build()
 	}
 	chain := testnet.NewChain(testnet.ChainOptions{History: p.Blocks})
 	wallet := chain.NewWallet(testnet.P2WPKH)
+	if p.oneAddress {
+		for range p.Blocks {
+			payments := make([]*wire.MsgTx, p.Txs)
+			for i := range payments {
+				payments[i] = chain.Pay(wallet.Script(0, 0), 10_000)
+			}
+			chain.Mine(payments...)
+		}
+		return chain, wallet
+	}
 	chain.MineBlocks(p.Blocks-1, 0)
 	chain.Mine(chain.Pay(wallet.Script(0, 0), 50_000))
 	return chain, wallet
@@ -85,8 +101,17 @@ func (l *lab) startPeers(ctx context.Context, w *world) error {
 	if err != nil {
 		return err
 	}
-	l.closers, w.peers = append(l.closers, btcd), []string{btcd.Addr()}
+	l.closers, w.peers, w.btcd = append(l.closers, btcd), []string{btcd.Addr()}, btcd
 	return btcd.Sync(ctx, w.chain)
+}
+
+// proxy starts one in front of the world's first peer.
+func (l *lab) proxy(w *world, roundTrip time.Duration) (*testnet.Proxy, error) {
+	proxy, err := testnet.StartProxy(w.peers[0], roundTrip)
+	if err == nil {
+		l.closers = append(l.closers, proxy)
+	}
+	return proxy, err
 }
 
 func (p plan) size() string {
