@@ -8,8 +8,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/p2p"
-	"github.com/spvnode/spvnode/store"
 )
 
 // A scan that finds nothing stores its position, and the compact filters that it

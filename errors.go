@@ -3,7 +3,7 @@ package spvnode
 import (
 	"errors"
 
-	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/internal/store"
 )
 
 // Errors to test for with [errors.Is].

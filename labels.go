@@ -9,7 +9,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
 

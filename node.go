@@ -16,7 +16,7 @@ import (
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
-	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/p2p"
-	"github.com/spvnode/spvnode/store"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
 

@@ -1,274 +1,127 @@
+// Package store keeps a node's state in one folder: block headers, what is
+// watched, the ledger's transactions with their proofs, labels, events and a
+// cache of compact filters.
+//
+// [Open] a folder, [Store.Load] it once, and then [Store.Commit] each [Batch] of
+// changes. A batch is one atomic LevelDB write, so a crash leaves the state of
+// some earlier commit.
+//
+// Each commit carries a digest of all that is stored, so Open notices whatever
+// LevelDB lost. It then rebuilds the database from what is sound, lowers the
+// scan position so that the rest is fetched again, and says so in
+// [Snapshot.Repairs]. Header pages and events are checked when they are read.
+// Damage to them gives [ErrDamaged], and the next Open repairs it.
+//
+// This package reads the whole ledger at once. To follow a wallet, use
+// spvnode.Node, which reads only what it needs of the same folder.
 package store
 
 import (
-	"bytes"
-	"errors"
-	"fmt"
-	"io"
-	"os"
-	"path/filepath"
-	"strings"
-	"sync"
-	"sync/atomic"
-	"syscall"
+	"github.com/btcsuite/btcd/chainhash/v2"
 
-	"github.com/syndtr/goleveldb/leveldb/storage"
-
-	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/wallet"
 )
 
 // The reasons for which a folder cannot be used. The errors that wrap them say
 // what to do.
 var (
-	ErrLocked       = errors.New("the folder is in use by another process")
-	ErrWrongNetwork = errors.New("the folder belongs to another network")
-	ErrNewerFormat  = errors.New("the folder was written by a newer version")
-	ErrNotStore     = errors.New("the folder holds something else")
-	ErrDamaged      = chain.ErrDamaged
+	ErrLocked       = store.ErrLocked
+	ErrWrongNetwork = store.ErrWrongNetwork
+	ErrNewerFormat  = store.ErrNewerFormat
+	ErrNotStore     = store.ErrNotStore
+	ErrDamaged      = store.ErrDamaged
 )
 
-// What a store's folder holds.
-const (
-	databaseDir = "ledger"
-	filtersDir  = "filters"
-	lockDir     = "lock"
-	backupFile  = "watches.backup"
-	repairFile  = "needs-repair" // left when damage shows after Open
+// A Store is an open folder. It is safe for concurrent use.
+type Store struct{ folder *store.Store }
 
-	newSuffix = ".new" // being written, to replace its namesake
-	oldSuffix = ".old" // being replaced
-)
+// A Snapshot is all that a store holds besides headers, events and filters.
+type Snapshot struct {
+	Height  int32 // of the last header
+	Scanned int32 // the scan position: never above Height, and 0 before any scan
 
-// A Store is an open folder.
-type Store struct {
-	dir     string
-	network string
-	disk    disk
-	lock    io.Closer
-	db      *database
-	repairs []string
-	filters filterCache
+	Watches []wallet.Watch   // in the order first added
+	Records []*wallet.Record // in chain order, then the unconfirmed as seen
+	Labels  []wallet.Label   // by type and reference
 
-	lastEvent atomic.Uint64 // head.lastEvent, for readers that must not wait
+	// Notes are the caller's blobs. A repair that loses headers alone keeps
+	// them, though it may lower Height and Scanned. Any other drops them all,
+	// and sets Scanned to 0.
+	Notes map[string][]byte
 
-	mu     sync.Mutex // guards the fields below, and orders commits
-	head   head
-	opened *Snapshot // what Open read, until Load takes it or it goes stale
-	failed error     // why no more can be committed
-
-	// Close holds both mu and closing, so either one guards closed.
-	closing sync.RWMutex
-	closed  bool
+	LastEvent uint64
+	Repairs   []string // sentences for the user, if Open had to repair
 }
 
-var errClosed = errors.New("the store is closed")
+// A Batch is a set of changes that are stored together or not at all. Removals
+// are applied before puts.
+type Batch struct {
+	// Height and Scanned are always set. Pages above Height are dropped.
+	Height, Scanned int32
+	Pages           map[int32][]byte // header pages by index
+
+	Watches   []wallet.Watch // put
+	Unwatched []wallet.Watch
+	Records   []*wallet.Record // put
+	Forgotten []chainhash.Hash
+	Labels    []wallet.Label    // put; one with no Label and no Spendable is removed
+	Notes     map[string][]byte // small blobs by name; nil removes
+
+	Events  [][]byte         // appended, numbered from LastEvent+1
+	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]
+
+	// Durable makes Commit wait for the disk. A change to what the user gave
+	// always does. Other commits survive the process but not a power cut.
+	Durable bool
+}
 
 // Open opens the store in dir, or creates it, for the owner's eyes only. It
 // repairs what damage it can; see [Snapshot.Repairs].
-func Open(dir, network string) (*Store, error) { return open(dir, network, realDisk) }
-
-func open(dir, network string, d disk) (*Store, error) {
-	s := &Store{dir: dir, network: network, disk: d}
-	s.filters.path, s.filters.disk = s.path(filtersDir), d
-	err := s.claim()
-	if err == nil {
-		if err = s.start(); err != nil {
-			err = errors.Join(err, s.lock.Close())
-		}
-	}
+func Open(dir, network string) (*Store, error) {
+	folder, err := store.Open(dir, network)
 	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", dir, withAdvice(err))
+		return nil, err
 	}
-	s.lastEvent.Store(s.head.lastEvent)
-	return s, nil
+	return &Store{folder}, nil
 }
 
-func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
-
-// claim makes sure that the folder is ours, and locks it.
-func (s *Store) claim() error {
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		return err
-	}
-	if err := s.refuseForeignFolder(); err != nil {
-		return err
-	}
-	if err := os.MkdirAll(s.path(lockDir), 0o700); err != nil {
-		return err
-	}
-	// An empty LevelDB folder is a portable lock, and one that stays held
-	// while a repair replaces the database.
-	lock, err := storage.OpenFile(s.path(lockDir), false)
-	if isLockHeld(err) {
-		return fmt.Errorf("%w: stop that one, or use another folder", ErrLocked)
-	}
-	s.lock = lock
-	return err
+// Load returns what is stored. The caller may keep and change it.
+func (s *Store) Load() (Snapshot, error) {
+	got, err := s.folder.Load()
+	return Snapshot{got.Height, got.Scanned, got.Watches, got.Records, got.Labels, got.Notes, got.LastEvent, got.Repairs}, err
 }
 
-// refuseForeignFolder passes a folder that is a store, or that holds only what
-// may be put there ahead of one: hidden files, settings and logs.
-func (s *Store) refuseForeignFolder() error {
-	files, err := os.ReadDir(s.dir)
-	if err != nil {
-		return err
-	}
-	foreign := ""
-	for _, file := range files {
-		switch name, ext := file.Name(), filepath.Ext(file.Name()); {
-		case name == backupFile, file.IsDir() && (name == lockDir || name == databaseDir && s.holdsLevelDB()):
-			return nil
-		case strings.HasPrefix(name, "."), name == "lost+found", ext == ".toml", ext == ".log":
-		default:
-			foreign = name
-		}
-	}
-	if foreign != "" {
-		return fmt.Errorf("%w (%q): choose an empty or new folder", ErrNotStore, foreign)
-	}
-	return nil
-}
-
-func (s *Store) holdsLevelDB() bool { return exists(filepath.Join(s.path(databaseDir), "CURRENT")) }
-
-// start opens the database, after rebuilding it if it is new, old or damaged.
-func (s *Store) start() error {
-	var backup *head
-	if h, err := s.readBackupHead(); err == nil {
-		backup = &h
-	} else if !isDamage(err) {
-		return err
-	}
-	current, fresh := s.path(databaseDir), s.path(databaseDir+newSuffix)
-	if backup != nil && !exists(current) && exists(fresh) {
-		// A rebuild was interrupted at its last step.
-		if err := rename(s.dir, fresh, current); err != nil {
-			return err
-		}
-	}
-	if exists(current) && !exists(s.path(repairFile)) {
-		if err := s.attach(backup); !isDamage(err) {
-			return err
-		}
-	}
-	rebuilt, err := s.rebuild(backup)
-	if err != nil {
-		return err
-	}
-	return s.attach(&rebuilt)
-}
-
-// attach opens the database if it is sound, and brings the backup up to date.
-func (s *Store) attach(backup *head) (err error) {
-	if s.db, err = openDatabase(s.path(databaseDir), s.disk, false); err != nil {
-		return err
-	}
-	defer func() {
-		if err != nil {
-			_ = s.db.close() // it would only repeat err
-		}
-	}()
-	value, err := s.db.get(headKey)
-	if err != nil {
-		return err
-	}
-	if s.head, err = decodeHead(value, s.network); err != nil {
-		return err
-	}
-	if s.head.version < formatVersion || backup != nil && backup.generation > s.head.generation {
-		return fmt.Errorf("%w: the database is out of date", ErrDamaged)
-	}
-	if s.opened, err = s.read(); err != nil {
-		return err
-	}
-	if s.head.height > 0 {
-		if _, err := s.readPage(pageCount(s.head.height) - 1); err != nil {
-			return err
-		}
-	}
-	if backup != nil && backup.generation == s.head.generation {
-		return nil
-	}
-	// A backup that is merely behind is what a crash in mid-commit leaves.
-	if backup == nil {
-		s.repairs = append(s.repairs, repairedBackup)
-	}
-	return s.writeBackup(s.db, s.head)
+// Commit stores b, and keeps no reference to it. After one failure every later
+// Commit fails, since it would build on changes that were not stored.
+func (s *Store) Commit(b *Batch) error {
+	return s.folder.Commit(&store.Batch{
+		Height: b.Height, Scanned: b.Scanned, Pages: b.Pages,
+		Watches: b.Watches, Unwatched: b.Unwatched, Records: b.Records, Forgotten: b.Forgotten, Labels: b.Labels,
+		Notes: b.Notes, Events: b.Events, Filters: b.Filters, Durable: b.Durable,
+	})
 }
 
 // HeaderPage returns a page of headers as it was committed.
-func (s *Store) HeaderPage(index int32) ([]byte, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return nil, errClosed
-	}
-	if index < 0 || index >= pageCount(s.head.height) {
-		return nil, fmt.Errorf("there is no header page %d at height %d", index, s.head.height)
-	}
-	page, err := s.readPage(index)
-	return page, s.explain("reading", err)
+func (s *Store) HeaderPage(index int32) ([]byte, error) { return s.folder.HeaderPage(index) }
+
+// Events returns up to limit consecutive events numbered above after, and the
+// number of the first. That is above after+1 if some are gone: only the latest
+// 100,000 are kept. With none to return, first is the next event's number.
+// Events does not wait for a Commit.
+func (s *Store) Events(after uint64, limit int) (first uint64, events [][]byte, err error) {
+	return s.folder.Events(after, limit)
 }
 
-func (s *Store) readPage(index int32) ([]byte, error) {
-	page, err := s.db.get(numberedKey(kindPage, index))
-	if err != nil {
-		return nil, err
-	}
-	sum, err := s.db.get(numberedKey(kindPageSum, index))
-	if err != nil {
-		return nil, err
-	}
-	if page == nil || !bytes.Equal(sum, pageSum(page)) {
-		return nil, fmt.Errorf("%w: header page %d fails its checksum", ErrDamaged, index)
-	}
-	return page, nil
-}
+// Filter returns the compact filter last kept for height, or nil. It may be that
+// of a block since replaced: the caller checks it against its filter header.
+func (s *Store) Filter(height int32) []byte { return s.folder.Filter(height) }
 
-// explain words a failure of the open database. If that is damage, it also
-// arranges the repair.
-func (s *Store) explain(doing string, err error) error {
-	if err == nil {
-		return nil
-	}
-	if !isDamage(err) {
-		return fmt.Errorf("%s %s: %w", doing, s.dir, withAdvice(err))
-	}
-	if !errors.Is(err, ErrDamaged) {
-		err = fmt.Errorf("%w: %w", ErrDamaged, err)
-	}
-	if markErr := os.WriteFile(s.path(repairFile), nil, 0o600); markErr != nil {
-		return fmt.Errorf("%s %s: %w; a repair cannot be scheduled: %w", doing, s.dir, err, withAdvice(markErr))
-	}
-	return fmt.Errorf("%s %s: %w; start again and it will be repaired", doing, s.dir, err)
-}
-
-func withAdvice(err error) error {
-	switch {
-	case errors.Is(err, syscall.ENOSPC):
-		return fmt.Errorf("%w; free some disk space and start again", err)
-	case errors.Is(err, os.ErrPermission), errors.Is(err, syscall.EROFS):
-		return fmt.Errorf("%w; the folder must be writable, even to read from it: run as its owner, or use another folder", err)
-	}
-	return err
-}
+// KeepFilters sets how many bytes of compact filters may be kept. Once they
+// fill that, new ones are not kept; a limit below what is there drops the
+// highest. Until it is called, no filter is added or dropped.
+func (s *Store) KeepFilters(maxBytes int64) { s.folder.KeepFilters(maxBytes) }
 
 // Close makes every commit durable and releases the folder. Closing again does
 // nothing.
-func (s *Store) Close() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.closing.Lock()
-	defer s.closing.Unlock()
-	if s.closed {
-		return nil
-	}
-	closeDB := s.db.close
-	if s.failed == nil {
-		closeDB = s.db.finish
-		s.failed = errClosed
-	}
-	s.closed, s.opened = true, nil
-	s.filters.close()
-	return errors.Join(s.explain("closing", closeDB()), s.lock.Close())
-}
+func (s *Store) Close() error { return s.folder.Close() }

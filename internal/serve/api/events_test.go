@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/store"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/testnet"
 )
 

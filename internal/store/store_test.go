@@ -69,7 +69,7 @@ func TestEveryFormatStillOpens(t *testing.T) {
 	fillSample(fresh)
 	want := fresh.load()
 	for version := 1; version <= formatVersion; version++ {
-		files := capture(t, fmt.Sprint("testdata/format", version))
+		files := capture(t, fmt.Sprint("../../store/testdata/format", version))
 		n, got := openNode(t, files.restore(t))
 		require.Equal(t, want, got)
 		require.Equal(t, fresh.chain.Hash(100), n.chain.Hash(100))
