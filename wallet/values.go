@@ -21,6 +21,14 @@ type Watch struct {
 	Gap     uint32 // unused indexes in a row that end discovery
 	Range   uint32 // indexes below this count even beyond the gap
 	Derived uint32 // indexes below this are being scanned for
+
+	// Reserved is the number of indexes handed out for good. The gap begins
+	// after them.
+	Reserved uint32
+
+	// Unplaced is set while Birthday is a height that the user gave, and
+	// BirthTime may yet prove to be earlier.
+	Unplaced bool
 }
 
 // Unresolved is the Birthday of a [Watch] whose date has no height yet.
@@ -34,6 +42,7 @@ const (
 	Confirmed  Status = "confirmed"
 	Pending    Status = "pending"
 	Conflicted Status = "conflicted"
+	Dropped    Status = "dropped" // peers no longer hold it, so it does not count
 )
 
 // A Record is a transaction that the ledger needs: one that pays or spends a
@@ -52,6 +61,9 @@ type Record struct {
 
 	Local    bool   // broadcast by this node, so announced until mined
 	Reported Status // what events last said of it; empty before the first
+
+	// Memo is for the node's own use. A store keeps it as it is.
+	Memo string
 }
 
 // A Placement ties a transaction to a block.

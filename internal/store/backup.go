@@ -3,14 +3,13 @@ package store
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
 	"os"
-
-	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
 // The backup is the second copy of what the user gave: backupMagic, the head as
@@ -19,6 +18,23 @@ import (
 const backupMagic = "spvnode backup\n"
 
 var errBadBackup = fmt.Errorf("%w: the backup fails its checksum", ErrDamaged)
+
+// renewBackup brings the backup up to date. Windows refuses to replace a file
+// that is being copied or scanned. The database has the change, so that is no
+// failure: it is tried again by a later commit, by Close and by the next Open.
+func (s *Store) renewBackup() error {
+	err := s.writeBackup(s.db, s.head)
+	_, renaming := errors.AsType[*os.LinkError](err)
+	if s.backupDue = renaming && isAmong(err, s.system.inUse); s.backupDue {
+		return nil
+	}
+	return err
+}
+
+// retryBackup puts in place the backup that renewBackup had to leave beside it.
+func (s *Store) retryBackup() {
+	s.backupDue = s.replace(s.dir, s.path(backupFile+newSuffix), s.path(backupFile)) != nil
+}
 
 // writeBackup replaces the backup with what db holds, which h must describe.
 func (s *Store) writeBackup(db *database, h head) error {
@@ -34,7 +50,7 @@ func (s *Store) writeBackup(db *database, h head) error {
 	if err = errors.Join(err, w.Close()); err != nil {
 		return errors.Join(err, os.Remove(temporary))
 	}
-	return rename(s.dir, temporary, s.path(backupFile))
+	return s.replace(s.dir, temporary, s.path(backupFile))
 }
 
 func copyUserEntries(w io.Writer, db *database, h head) error {
@@ -43,19 +59,18 @@ func copyUserEntries(w io.Writer, db *database, h head) error {
 	_, _ = out.Write(appendField([]byte(backupMagic), h.encode())) // Flush reports failures
 
 	var copied digests
-	it := db.NewIterator(&util.Range{Start: []byte{kindLabel}, Limit: []byte{kindWatch + 1}}, noCache())
-	defer it.Release()
-	for it.Next() {
-		copied.add(string(it.Key()), it.Value())
-		_, _ = out.Write(appendField(appendField(out.AvailableBuffer(), it.Key()), it.Value()))
-	}
-	if err := errors.Join(it.Error(), out.Flush()); err != nil {
+	err := db.each(string(kindLabel), string(kindWatch+1), func(key, value []byte) error {
+		copied.add(string(key), value)
+		_, err := out.Write(appendField(appendField(out.AvailableBuffer(), key), value))
+		return err
+	})
+	if err := cmp.Or(err, out.Flush()); err != nil {
 		return err
 	}
 	if copied.user != h.user {
 		return fmt.Errorf("%w: the watches and labels do not match their digest", ErrDamaged)
 	}
-	_, err := w.Write(sum.Sum(nil))
+	_, err = w.Write(sum.Sum(nil))
 	return err
 }
 

@@ -88,7 +88,10 @@ func (w *numberedWatch) encode() []byte {
 	b = binary.BigEndian.AppendUint64(b, uint64(w.BirthTime))
 	b = binary.BigEndian.AppendUint32(b, w.Gap)
 	b = binary.BigEndian.AppendUint32(b, w.Range)
-	return binary.BigEndian.AppendUint32(b, w.Derived)
+	if b = binary.BigEndian.AppendUint32(b, w.Derived); w.Reserved > 0 || w.Unplaced {
+		b = appendFlag(binary.BigEndian.AppendUint32(b, w.Reserved), w.Unplaced)
+	}
+	return b
 }
 
 func decodeWatch(value []byte) (w numberedWatch, err error) {
@@ -96,6 +99,9 @@ func decodeWatch(value []byte) (w numberedWatch, err error) {
 	w.number, w.Wallet, w.Descriptor, w.Change = d.uint64(), d.string(), d.string(), d.flag()
 	w.Birthday, w.BirthTime = d.int32(), d.int64()
 	w.Gap, w.Range, w.Derived = d.uint32(), d.uint32(), d.uint32()
+	if len(d.rest) > 0 {
+		w.Reserved, w.Unplaced = d.uint32(), d.flag()
+	}
 	return w, d.finish("a watch")
 }
 
@@ -142,7 +148,10 @@ func encodeRecord(r *wallet.Record) []byte {
 	// Without the flag, a transaction with no inputs would read as segwit.
 	out := bytes.NewBuffer(appendFlag(b, r.Tx.HasWitness()))
 	_ = r.Tx.Serialize(out) // a bytes.Buffer never fails
-	return out.Bytes()
+	if r.Memo == "" {
+		return out.Bytes()
+	}
+	return appendField(out.Bytes(), r.Memo)
 }
 
 func decodeRecord(value []byte) (*wallet.Record, error) {
@@ -165,6 +174,17 @@ func decodeRecord(value []byte) (*wallet.Record, error) {
 	}
 	tx := bytes.NewBuffer(d.rest)
 	d.require(deserialize(tx) == nil)
-	d.rest = tx.Bytes()
+	if d.rest = tx.Bytes(); len(d.rest) > 0 {
+		r.Memo = d.string()
+	}
 	return r, d.finish("a transaction")
+}
+
+// decodeRecord also checks the record against the chain that h describes.
+func (h *head) decodeRecord(value []byte) (*wallet.Record, error) {
+	r, err := decodeRecord(value)
+	if err == nil && r.Block != nil && r.Block.Height > h.height {
+		err = fmt.Errorf("%w: transaction %s is above the last header", ErrDamaged, r.ID)
+	}
+	return r, err
 }

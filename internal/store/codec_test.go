@@ -33,7 +33,11 @@ func FuzzRecords(f *testing.F) {
 		roundTrip(t, data, decodeRecord, encodeRecord)
 		roundTrip(t, data, decodeWatch, func(w numberedWatch) []byte { return w.encode() })
 		roundTrip(t, data, decodeLabel, func(l wallet.Label) []byte { return encodeLabel(&l) })
-		roundTrip(t, data, func(b []byte) (head, error) { return decodeHead(b, network) }, func(h head) []byte { return h.encode() })
+		roundTrip(t, data, func(b []byte) (head, error) {
+			h, err := decodeHead(b, network)
+			h.version = formatVersion // no other is written
+			return h, err
+		}, func(h head) []byte { return h.encode() })
 		if hashes, err := chain.VerifyPage(data, chainhash.Hash{}); err == nil {
 			require.NotEmpty(t, hashes)
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/opt"
 
+	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -21,12 +22,21 @@ type Batch struct {
 	Height, Scanned int32
 	Pages           map[int32][]byte // header pages by index
 
+	// Base is the lowest height that has a header. It is set by the batch that
+	// gives an empty store its first ones, and after that may only fall.
+	// Nil leaves it as it is. Pages below it are kept, but a repair drops them.
+	Base *int32
+
 	Watches   []wallet.Watch // put
 	Unwatched []wallet.Watch
 	Records   []*wallet.Record // put
 	Forgotten []chainhash.Hash
 	Labels    []wallet.Label    // put; one with no Label and no Spendable is removed
 	Notes     map[string][]byte // small blobs by name; nil removes
+
+	// Summary is kept for as long as the watches, labels and transactions are
+	// as this batch leaves them; see [Store.Summary].
+	Summary []byte
 
 	Events  [][]byte         // appended, numbered from LastEvent+1
 	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]
@@ -45,7 +55,7 @@ func (s *Store) Commit(b *Batch) error {
 		return s.failed
 	}
 	s.opened = nil
-	if err := b.check(s.head.height); err != nil {
+	if err := b.check(&s.head); err != nil {
 		s.failed = fmt.Errorf("refusing a write to %s: %w", s.dir, err)
 	} else if s.failed = s.explain("writing to", s.write(b)); s.failed == nil {
 		s.filters.put(b.Filters)
@@ -53,13 +63,24 @@ func (s *Store) Commit(b *Batch) error {
 	return s.failed
 }
 
+func (b *Batch) base(old *head) int32 {
+	if b.Base != nil {
+		return *b.Base
+	}
+	return old.base
+}
+
 // check refuses a batch that would leave the store at odds with itself.
-func (b *Batch) check(oldHeight int32) error {
+func (b *Batch) check(old *head) error {
 	if b.Scanned < 0 || b.Scanned > b.Height {
 		return fmt.Errorf("scan position %d is not within height %d", b.Scanned, b.Height)
 	}
-	if b.Height > oldHeight {
-		for index := pageCount(oldHeight+1) - 1; index < pageCount(b.Height); index++ {
+	base := b.base(old)
+	if base < 0 || base > b.Height || base > old.base && old.height > 0 {
+		return fmt.Errorf("headers from %d to %d cannot follow those from %d to %d", base, b.Height, old.base, old.height)
+	}
+	if b.Height > old.height {
+		for index := max(pageCount(old.height+1)-1, base/chain.PageSize); index < pageCount(b.Height); index++ {
 			if len(b.Pages[index]) == 0 {
 				return fmt.Errorf("height %d needs header page %d", b.Height, index)
 			}
@@ -87,6 +108,9 @@ func (s *Store) write(b *Batch) error {
 	if c.err != nil {
 		return c.err
 	}
+	if b.Summary != nil {
+		c.pending[summaryKey] = append(c.head.seal(b.Summary), b.Summary...)
+	}
 	if c.userChanged {
 		c.head.generation++
 	}
@@ -100,7 +124,10 @@ func (s *Store) write(b *Batch) error {
 	s.head = c.head
 	s.lastEvent.Store(s.head.lastEvent)
 	if c.userChanged {
-		return s.writeBackup(s.db, s.head)
+		return s.renewBackup()
+	}
+	if s.backupDue {
+		s.retryBackup()
 	}
 	return nil
 }
@@ -182,7 +209,7 @@ func (c *change) moveChain(b *Batch) {
 		c.pending[numberedKey(kindPage, index)] = nil
 		c.set(numberedKey(kindPageSum, index), nil)
 	}
-	c.head.height, c.head.scanned = b.Height, b.Scanned
+	c.head.base, c.head.height, c.head.scanned = b.base(&c.head), b.Height, b.Scanned
 }
 
 // editWatches writes straight to the LevelDB batch, in the order of the keys,

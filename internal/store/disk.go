@@ -6,16 +6,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
-	"syscall"
 
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/filter"
 	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/storage"
+	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
 // A disk wraps each file that is written. Tests use one that fills up.
@@ -44,7 +42,8 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 	if filepath.Base(path) == filtersDir {
 		writeBuffer = opt.MiB
 	}
-	db, err := leveldb.Open(guardedFiles{files, d}, &opt.Options{
+	guarded := guardedFiles{files, d, new(retiredJournals)}
+	db, err := leveldb.Open(guarded, &opt.Options{
 		ErrorIfMissing: !create,
 		// A journal may end in half a write after any crash, so it is read
 		// leniently. The digests tell if that lost more than its tail.
@@ -63,9 +62,9 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 		DisableLargeBatchTransaction: true,
 	})
 	if err != nil {
-		return nil, errors.Join(err, files.Close())
+		return nil, errors.Join(err, guarded.Close())
 	}
-	return &database{DB: db, path: path, files: guardedFiles{files, d}}, nil
+	return &database{DB: db, path: path, files: guarded}, nil
 }
 
 // get returns nil for a missing key, and never for one that is there.
@@ -78,6 +77,20 @@ func (db *database) get(key string) ([]byte, error) {
 		return []byte{}, nil
 	}
 	return value, err
+}
+
+// each calls visit with the entries from start up to limit, until it fails.
+// Their bytes are good only during the call.
+func (db *database) each(start, limit string, visit func(key, value []byte) error) error {
+	// A long pass would only empty the block cache.
+	it := db.NewIterator(&util.Range{Start: []byte(start), Limit: []byte(limit)}, &opt.ReadOptions{DontFillCache: true})
+	defer it.Release()
+	for it.Next() {
+		if err := visit(it.Key(), it.Value()); err != nil {
+			return err
+		}
+	}
+	return it.Error()
 }
 
 // finish closes the database, and leaves what was written durable and quick to
@@ -98,7 +111,17 @@ func (db *database) close() error { return errors.Join(db.Close(), db.files.Clos
 // guardedFiles keeps from goleveldb the damage that would crash it.
 type guardedFiles struct {
 	storage.Storage
-	disk disk
+	disk    disk
+	retired *retiredJournals
+}
+
+func (g guardedFiles) Remove(fd storage.FileDesc) error {
+	_ = g.retired.release(fd) // its contents are in a table by now
+	return g.Storage.Remove(fd)
+}
+
+func (g guardedFiles) Close() error {
+	return errors.Join(g.retired.releaseAll(false), g.Storage.Close())
 }
 
 func (guardedFiles) Log(string) {}
@@ -108,8 +131,11 @@ func (g guardedFiles) Create(fd storage.FileDesc) (storage.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if w = g.disk(w); fd.Type == storage.TypeTable {
+	switch w = g.disk(w); fd.Type {
+	case storage.TypeTable:
 		w = bufferedFile{w, bufio.NewWriterSize(w, 256<<10)}
+	case storage.TypeJournal:
+		w = journalFile{w, fd, g.retired}
 	}
 	return w, nil
 }
@@ -162,44 +188,4 @@ func soundFooter(table io.ReaderAt, size int64) bool {
 		rest = rest[n:]
 	}
 	return true
-}
-
-// isDamage tells bad contents from trouble that a rebuild would not cure, such
-// as a full disk or a missing permission. goleveldb has many errors for damage,
-// even "closed" when it stops a compaction, so all but the system's count.
-func isDamage(err error) bool {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		return errno == syscall.EIO || errors.Is(errno, fs.ErrNotExist)
-	}
-	return err != nil && !errors.Is(err, ErrNewerFormat) && !errors.Is(err, ErrWrongNetwork)
-}
-
-// isLockHeld reports whether err is the system's refusal of a second lock.
-func isLockHeld(err error) bool {
-	const windowsSharingViolation = syscall.Errno(32)
-	if runtime.GOOS == "windows" {
-		return errors.Is(err, windowsSharingViolation)
-	}
-	return errors.Is(err, syscall.EWOULDBLOCK)
-}
-
-// rename replaces to with from, both in dir, durably.
-func rename(dir, from, to string) error {
-	if err := os.Rename(from, to); err != nil || runtime.GOOS == "windows" {
-		return err // Windows cannot sync a folder
-	}
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	if err := f.Sync(); !errors.Is(err, syscall.EINVAL) { // nor can some file systems
-		return err
-	}
-	return nil
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return !errors.Is(err, fs.ErrNotExist)
 }

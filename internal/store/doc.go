@@ -15,7 +15,8 @@
 // unconfirmed transactions) has a second copy beside the database, and either
 // copy heals the other.
 //
-// Header pages and events are checked when they are read. Damage to them gives
+// Header pages and events are checked when they are read, and so are the
+// transactions of a store that [OpenLazily] opened. Damage to them gives
 // [ErrDamaged], and the next Open repairs it.
 //
 // A Store is safe for concurrent use.

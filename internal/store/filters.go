@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
@@ -120,7 +121,7 @@ func (c *filterCache) add(filters map[int32][]byte) error {
 
 func (c *filterCache) trim() error {
 	changes := make(entries)
-	it := c.db.NewIterator(util.BytesPrefix([]byte{kindFilter}), noCache())
+	it := c.db.NewIterator(util.BytesPrefix([]byte{kindFilter}), &opt.ReadOptions{DontFillCache: true})
 	var lowest string
 	for ok := it.Last(); ok && c.size > c.limit; ok = it.Prev() {
 		lowest = string(it.Key())

@@ -142,3 +142,7 @@ func (files image) restore(tb testing.TB) string {
 	}
 	return dir
 }
+
+func open(dir, network string, d disk) (*Store, error) {
+	return (&Store{dir: dir, network: network, disk: d}).open()
+}

@@ -7,14 +7,13 @@ import (
 	"math"
 	"slices"
 
-	"github.com/syndtr/goleveldb/leveldb/opt"
-	"github.com/syndtr/goleveldb/leveldb/util"
-
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// A Snapshot is all that a node holds in memory of its store.
+// A Snapshot is what a store holds besides headers, events and filters. See
+// [OpenLazily] for what may be left out.
 type Snapshot struct {
+	Base    int32 // the lowest height that has a header
 	Height  int32 // of the last header
 	Scanned int32 // the scan position: never above Height, and 0 before any scan
 
@@ -42,7 +41,7 @@ func (s *Store) Load() (Snapshot, error) {
 	s.opened = nil
 	if snapshot == nil {
 		var err error
-		if snapshot, err = s.read(); err != nil {
+		if snapshot, _, err = s.read(); err != nil {
 			return Snapshot{}, s.explain("reading", err)
 		}
 	}
@@ -50,58 +49,58 @@ func (s *Store) Load() (Snapshot, error) {
 	return *snapshot, nil
 }
 
-// noCache keeps a long scan from emptying LevelDB's block cache.
-func noCache() *opt.ReadOptions { return &opt.ReadOptions{DontFillCache: true} }
+var errDigest = fmt.Errorf("%w: the database does not match its digest", ErrDamaged)
 
-// read returns all but pages and events, if that is exactly what the head says.
-func (s *Store) read() (*Snapshot, error) {
-	l := loader{Snapshot: Snapshot{
+// read returns all but pages and events, if that is exactly what the head says,
+// and its digests. A lazy store keeps less, and passes over what it can.
+func (s *Store) read() (*Snapshot, digests, error) {
+	l := loader{head: &s.head, lazy: s.lazy, Snapshot: Snapshot{
+		Base:      s.head.base,
 		Height:    s.head.height,
 		Scanned:   s.head.scanned,
 		Notes:     make(map[string][]byte),
 		LastEvent: s.head.lastEvent,
 	}}
-	l.watches = make([]numberedWatch, 0, min(s.head.lastWatch, 1<<20)) // at most this many were added
-	var found digests
-	it := s.db.NewIterator(&util.Range{Start: []byte{kindPageSum}, Limit: []byte{kindEvent}}, noCache())
-	defer it.Release()
-	for it.Next() {
-		found.add(string(it.Key()), it.Value())
-		if err := l.add(it.Key(), it.Value()); err != nil {
-			return nil, err
+	spans := [][2]string{{string(kindPageSum), string(kindEvent)}}
+	if s.lazy && s.head.version == formatVersion {
+		spans = [][2]string{{string(kindPageSum), scriptsKeys}, {scriptsKeysEnd, string(kindRecord)}, {string(kindLabel), string(kindEvent)}}
+		l.found.records, l.found.scripts = s.head.records, s.head.scripts
+	}
+	for _, span := range spans {
+		if err := s.db.each(span[0], span[1], l.add); err != nil {
+			return nil, l.found, err
 		}
 	}
-	if err := it.Error(); err != nil {
-		return nil, err
+	if !s.head.describes(l.found) {
+		return nil, l.found, errDigest
 	}
-	if found != s.head.digests {
-		return nil, fmt.Errorf("%w: the database does not match its digest", ErrDamaged)
-	}
-	return l.finish(), nil
+	return l.finish(), l.found, nil
 }
 
 // A loader gathers a Snapshot from entries in any order.
 type loader struct {
 	Snapshot
+	head    *head
+	lazy    bool
+	found   digests
 	watches []numberedWatch
 }
 
 func (l *loader) add(key, value []byte) error {
-	switch key[0] {
-	case kindNote:
-		l.Notes[string(key[1:])] = append([]byte{}, value...)
-	case kindRecord, kindLocal:
-		r, err := decodeRecord(value)
-		if err == nil && r.Block != nil && r.Block.Height > l.Height {
-			return fmt.Errorf("%w: transaction %s is above the last header", ErrDamaged, r.ID)
-		}
-		l.Records = append(l.Records, r)
-		return err
-	case kindLabel:
+	l.found.add(string(key), value)
+	switch kind := key[0]; {
+	case kind == kindLabel:
 		label, err := decodeLabel(value)
 		l.Labels = append(l.Labels, label)
 		return err
-	case kindWatch:
+	case l.lazy && (kind != kindNote || bytes.HasPrefix(key, []byte(scriptsKeys))):
+	case kind == kindNote:
+		l.Notes[string(key[1:])] = append([]byte{}, value...)
+	case kind == kindRecord, kind == kindLocal:
+		r, err := l.head.decodeRecord(value)
+		l.Records = append(l.Records, r)
+		return err
+	case kind == kindWatch:
 		w, err := decodeWatch(value)
 		l.watches = append(l.watches, w)
 		return err

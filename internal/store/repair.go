@@ -62,12 +62,11 @@ func (s *Store) gather(r *repair, backup *head) (err error) {
 	}
 	hasHead, sums := err == nil, r.found.digests()
 	if hasHead {
-		r.found.upgrade(stored.version)
 		r.head, r.head.version = stored, formatVersion
 	}
 	switch {
 	case hasHead && sums.user == stored.user && (backup == nil || backup.generation <= stored.generation):
-		r.trusted = sums.ledger == stored.ledger
+		r.trusted = stored.describes(sums)
 		if backup == nil {
 			r.report = append(r.report, repairedBoth)
 		}
@@ -77,12 +76,6 @@ func (s *Store) gather(r *repair, backup *head) (err error) {
 	}
 	return fmt.Errorf("%w: neither the database nor %s holds a whole list of what is watched; "+
 		"put back a copy of that file, or move the folder away and add the watches again", ErrDamaged, backupFile)
-}
-
-func (e entries) upgrade(from uint32) {
-	for _, step := range upgrades[from-1:] {
-		step(e)
-	}
 }
 
 // restore takes what the user gave from the backup.
@@ -95,7 +88,6 @@ func (s *Store) restore(r *repair, backup *head) error {
 	if err != nil {
 		return err
 	}
-	given.upgrade(backup.version)
 	maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return userKind(key[0]) })
 	maps.Copy(r.found, given)
 	r.head.generation = max(r.head.generation, backup.generation)
@@ -127,12 +119,17 @@ func (r *repair) keepEvents() {
 	}
 }
 
-// keepPages keeps the pages that link up from the genesis block, and returns
-// their hashes by height.
+// keepPages keeps the pages that link up from the base, and returns their hashes
+// by height, with zeros below it.
 func (r *repair) keepPages() (hashes []chainhash.Hash) {
 	kept := make(entries)
 	var parent chainhash.Hash
-	for index := int32(0); len(hashes) == int(index)*chain.PageSize; index++ {
+	first := r.head.base / chain.PageSize
+	if page := r.found[numberedKey(kindPage, first)]; r.head.base > 0 {
+		copy(parent[:], page)
+		hashes = make([]chainhash.Hash, r.head.base)
+	}
+	for index := first; index == first || len(hashes) == int(index)*chain.PageSize; index++ {
 		key, sumKey := numberedKey(kindPage, index), numberedKey(kindPageSum, index)
 		page := r.found[key]
 		more, err := chain.VerifyPage(page, parent)
@@ -146,6 +143,9 @@ func (r *repair) keepPages() (hashes []chainhash.Hash) {
 	maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return key[0] == kindPage || key[0] == kindPageSum })
 	maps.Copy(r.found, kept)
 
+	if len(kept) == 0 {
+		hashes, r.head.base = nil, 0
+	}
 	height := int32(max(len(hashes)-1, 0))
 	if height < r.head.height {
 		r.report = append(r.report, fmt.Sprintf(repairedHeaders, height))

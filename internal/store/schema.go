@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"strings"
 
 	"github.com/zeebo/xxh3"
 
@@ -11,11 +12,8 @@ import (
 )
 
 // formatVersion covers the keys, their values, header pages and the backup.
-const formatVersion = 1
-
-// upgrades[i] rewrites the entries of format i+1, from the database or from the
-// backup, as format i+2. An older folder is upgraded by rebuilding it.
-var upgrades = [formatVersion - 1]func(entries){}
+// Format 2 only adds to the values of format 1, and splits a digest.
+const formatVersion = 2
 
 // entries maps database keys to values.
 type entries map[string][]byte
@@ -36,19 +34,22 @@ const (
 	kindPageSum = 'i' // index: the page's checksum
 	kindNote    = 'n' // name: the caller's blob
 	kindRecord  = 'r' // transaction ID: a record
+	kindSummary = 's' // the caller's summary of the ledger, alone of its kind
 	kindLabel   = 't' // identity: a label
 	kindLocal   = 'u' // transaction ID: an unconfirmed record that we broadcast
 	kindWatch   = 'w' // identity: a watch
 	kindEvent   = 'x' // number: an event
 
-	headKey = string(kindHead)
+	headKey    = string(kindHead)
+	summaryKey = string(kindSummary)
+
+	// The notes that hold derived scripts lie between these keys.
+	scriptsKeys    = string(kindNote) + "scripts/"
+	scriptsKeysEnd = string(kindNote) + "scripts0"
 )
 
 // userKind reports whether a kind is given by the user, and so is backed up.
 func userKind(kind byte) bool { return kind >= kindLabel && kind <= kindWatch }
-
-// ledgerKind reports whether the scan position depends on a kind.
-func ledgerKind(kind byte) bool { return kind >= kindPageSum && kind <= kindRecord }
 
 func namedKey(kind byte, name []byte) string { return string([]byte{kind}) + string(name) }
 
@@ -85,17 +86,27 @@ func pageCount(height int32) int32 {
 }
 
 // digests are sums of a hash of each entry, so that a commit can update them
-// without reading the entries that it leaves alone.
-type digests struct{ user, ledger uint64 }
+// without reading the entries that it leaves alone. Each covers what is read together.
+type digests struct {
+	user    uint64 // watches, labels and our own unconfirmed transactions
+	state   uint64 // page checksums and notes
+	records uint64
+	scripts uint64 // the notes that hold them
+}
 
-func (d *digests) add(key string, value []byte)    { d.move(key[0], entrySum(key, value)) }
-func (d *digests) remove(key string, value []byte) { d.move(key[0], -entrySum(key, value)) }
+func (d *digests) add(key string, value []byte)    { d.move(key, entrySum(key, value)) }
+func (d *digests) remove(key string, value []byte) { d.move(key, -entrySum(key, value)) }
 
-func (d *digests) move(kind byte, by uint64) {
-	if userKind(kind) {
+func (d *digests) move(key string, by uint64) {
+	switch kind := key[0]; {
+	case userKind(kind):
 		d.user += by
-	} else if ledgerKind(kind) {
-		d.ledger += by
+	case kind == kindRecord:
+		d.records += by
+	case strings.HasPrefix(key, scriptsKeys):
+		d.scripts += by
+	case kind == kindNote, kind == kindPageSum:
+		d.state += by
 	}
 }
 
@@ -112,6 +123,7 @@ func (e entries) digests() (d digests) {
 type head struct {
 	version    uint32 // first in every format
 	network    string
+	base       int32
 	height     int32
 	scanned    int32
 	lastEvent  uint64
@@ -124,10 +136,18 @@ func (h *head) encode() []byte {
 	b := appendField(binary.BigEndian.AppendUint32(make([]byte, 0, 80), h.version), h.network)
 	b = binary.BigEndian.AppendUint32(b, uint32(h.height))
 	b = binary.BigEndian.AppendUint32(b, uint32(h.scanned))
-	for _, n := range [...]uint64{h.lastEvent, h.lastWatch, h.generation, h.user, h.ledger} {
+	for _, n := range [...]uint64{h.lastEvent, h.lastWatch, h.generation, h.user, h.state, h.records, h.scripts} {
 		b = binary.BigEndian.AppendUint64(b, n)
 	}
-	return b
+	return binary.BigEndian.AppendUint32(b, uint32(h.base))
+}
+
+// describes reports whether found are the digests of all that h was stored with.
+func (h *head) describes(found digests) bool {
+	if h.version == 1 {
+		found = digests{user: found.user, state: found.state + found.records + found.scripts}
+	}
+	return found == h.digests
 }
 
 // decodeHead reads the head of a folder that must belong to network.
@@ -140,8 +160,10 @@ func decodeHead(value []byte, network string) (head, error) {
 	}
 	h.network, h.height, h.scanned = d.string(), d.int32(), d.int32()
 	h.lastEvent, h.lastWatch, h.generation = d.uint64(), d.uint64(), d.uint64()
-	h.user, h.ledger = d.uint64(), d.uint64()
-	d.require(h.version > 0 && h.scanned >= 0 && h.scanned <= h.height)
+	if h.user, h.state = d.uint64(), d.uint64(); h.version > 1 {
+		h.records, h.scripts, h.base = d.uint64(), d.uint64(), d.int32()
+	}
+	d.require(h.version > 0 && h.base >= 0 && h.base <= h.height && h.scanned >= 0 && h.scanned <= h.height)
 	if err := d.finish("the head record"); err != nil {
 		return head{}, err
 	}

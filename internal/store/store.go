@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
 	"github.com/syndtr/goleveldb/leveldb/storage"
 
@@ -43,7 +42,10 @@ const (
 type Store struct {
 	dir     string
 	network string
+	lazy    bool
 	disk    disk
+	system  *system
+	replace func(dir, from, to string) error // puts the backup in place
 	lock    io.Closer
 	db      *database
 	repairs []string
@@ -51,10 +53,11 @@ type Store struct {
 
 	lastEvent atomic.Uint64 // head.lastEvent, for readers that must not wait
 
-	mu     sync.Mutex // guards the fields below, and orders commits
-	head   head
-	opened *Snapshot // what Open read, until Load takes it or it goes stale
-	failed error     // why no more can be committed
+	mu        sync.Mutex // guards the fields below, and orders commits
+	head      head
+	opened    *Snapshot // what Open read, until Load takes it or it goes stale
+	backupDue bool      // another program kept the backup from being replaced
+	failed    error     // why no more can be committed
 
 	// Close holds both mu and closing, so either one guards closed.
 	closing sync.RWMutex
@@ -65,11 +68,13 @@ var errClosed = errors.New("the store is closed")
 
 // Open opens the store in dir, or creates it, for the owner's eyes only. It
 // repairs what damage it can; see [Snapshot.Repairs].
-func Open(dir, network string) (*Store, error) { return open(dir, network, realDisk) }
+func Open(dir, network string) (*Store, error) {
+	return (&Store{dir: dir, network: network, disk: realDisk}).open()
+}
 
-func open(dir, network string, d disk) (*Store, error) {
-	s := &Store{dir: dir, network: network, disk: d}
-	s.filters.path, s.filters.disk = s.path(filtersDir), d
+func (s *Store) open() (*Store, error) {
+	s.filters.path, s.filters.disk = s.path(filtersDir), s.disk
+	s.system, s.replace = host(), rename
 	err := s.claim()
 	if err == nil {
 		if err = s.start(); err != nil {
@@ -77,7 +82,7 @@ func open(dir, network string, d disk) (*Store, error) {
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", dir, withAdvice(err))
+		return nil, fmt.Errorf("opening %s: %w", s.dir, s.system.withAdvice(err))
 	}
 	s.lastEvent.Store(s.head.lastEvent)
 	return s, nil
@@ -99,7 +104,7 @@ func (s *Store) claim() error {
 	// An empty LevelDB folder is a portable lock, and one that stays held
 	// while a repair replaces the database.
 	lock, err := storage.OpenFile(s.path(lockDir), false)
-	if isLockHeld(err) {
+	if isAmong(err, s.system.lockHeld) {
 		return fmt.Errorf("%w: stop that one, or use another folder", ErrLocked)
 	}
 	s.lock = lock
@@ -131,7 +136,7 @@ func (s *Store) refuseForeignFolder() error {
 
 func (s *Store) holdsLevelDB() bool { return exists(filepath.Join(s.path(databaseDir), "CURRENT")) }
 
-// start opens the database, after rebuilding it if it is new, old or damaged.
+// start opens the database, after rebuilding it if it is new or damaged.
 func (s *Store) start() error {
 	var backup *head
 	if h, err := s.readBackupHead(); err == nil {
@@ -175,10 +180,11 @@ func (s *Store) attach(backup *head) (err error) {
 	if s.head, err = decodeHead(value, s.network); err != nil {
 		return err
 	}
-	if s.head.version < formatVersion || backup != nil && backup.generation > s.head.generation {
+	if backup != nil && backup.generation > s.head.generation {
 		return fmt.Errorf("%w: the database is out of date", ErrDamaged)
 	}
-	if s.opened, err = s.read(); err != nil {
+	var found digests
+	if s.opened, found, err = s.read(); err != nil {
 		return err
 	}
 	if s.head.height > 0 {
@@ -186,14 +192,21 @@ func (s *Store) attach(backup *head) (err error) {
 			return err
 		}
 	}
-	if backup != nil && backup.generation == s.head.generation {
+	if s.head.version < formatVersion {
+		// Only the head changes, so one write is the whole upgrade.
+		s.head.version, s.head.digests = formatVersion, found
+		if err := s.db.write(entries{headKey: s.head.encode()}, true); err != nil {
+			return err
+		}
+	}
+	if backup != nil && backup.generation == s.head.generation && backup.version == formatVersion {
 		return nil
 	}
 	// A backup that is merely behind is what a crash in mid-commit leaves.
 	if backup == nil {
 		s.repairs = append(s.repairs, repairedBackup)
 	}
-	return s.writeBackup(s.db, s.head)
+	return s.renewBackup()
 }
 
 // HeaderPage returns a page of headers as it was committed.
@@ -232,25 +245,15 @@ func (s *Store) explain(doing string, err error) error {
 		return nil
 	}
 	if !isDamage(err) {
-		return fmt.Errorf("%s %s: %w", doing, s.dir, withAdvice(err))
+		return fmt.Errorf("%s %s: %w", doing, s.dir, s.system.withAdvice(err))
 	}
 	if !errors.Is(err, ErrDamaged) {
 		err = fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	if markErr := os.WriteFile(s.path(repairFile), nil, 0o600); markErr != nil {
-		return fmt.Errorf("%s %s: %w; a repair cannot be scheduled: %w", doing, s.dir, err, withAdvice(markErr))
+		return fmt.Errorf("%s %s: %w; a repair cannot be scheduled: %w", doing, s.dir, err, s.system.withAdvice(markErr))
 	}
 	return fmt.Errorf("%s %s: %w; start again and it will be repaired", doing, s.dir, err)
-}
-
-func withAdvice(err error) error {
-	switch {
-	case errors.Is(err, syscall.ENOSPC):
-		return fmt.Errorf("%w; free some disk space and start again", err)
-	case errors.Is(err, os.ErrPermission), errors.Is(err, syscall.EROFS):
-		return fmt.Errorf("%w; the folder must be writable, even to read from it: run as its owner, or use another folder", err)
-	}
-	return err
 }
 
 // Close makes every commit durable and releases the folder. Closing again does
@@ -264,11 +267,14 @@ func (s *Store) Close() error {
 		return nil
 	}
 	closeDB := s.db.close
+	var backupErr error
 	if s.failed == nil {
-		closeDB = s.db.finish
+		if closeDB = s.db.finish; s.backupDue {
+			backupErr = s.renewBackup()
+		}
 		s.failed = errClosed
 	}
 	s.closed, s.opened = true, nil
 	s.filters.close()
-	return errors.Join(s.explain("closing", closeDB()), s.lock.Close())
+	return errors.Join(s.explain("closing", errors.Join(backupErr, closeDB())), s.lock.Close())
 }
