@@ -52,7 +52,7 @@ func (n *Node) Abandon(txid string) error {
 		return err
 	}
 	return n.do(func() error {
-		if r := n.wallet.Record(id); r == nil || r.Block != nil {
+		if r := n.ledger.Record(id); r == nil || r.Block != nil {
 			return notFound(fmt.Errorf("the ledger has no unconfirmed transaction %s", id))
 		}
 		n.scanner.Abandon(id)
@@ -67,12 +67,12 @@ func (n *Node) Delivery(txid string) (Delivery, error) {
 		return Delivery{}, err
 	}
 	return locked(n, func() (Delivery, error) {
-		if r := n.wallet.Record(id); r == nil || !r.Local {
+		if r := n.ledger.Record(id); r == nil || !r.Local {
 			return Delivery{}, notFound(fmt.Errorf("transaction %s was not broadcast by this node", id))
 		}
 		d := n.scanner.Delivery(id)
 		return Delivery{
-			TxID: id.String(), Status: n.wallet.View("", n.chain.Height()).Status(id),
+			TxID: id.String(), Status: n.ledger.Status(id),
 			Announced: append([]string{}, d.Announced...), Served: append([]string{}, d.Served...),
 			Taken: append([]string{}, d.Taken...), Rejected: faults(d.Rejected),
 		}, nil

@@ -71,7 +71,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 		n.unstored.filters[height], n.unstored.bytes = filter, n.unstored.bytes+len(filter)
 	}
 	news := b != nil || n.unstored.bytes > maxUnstoredBytes || revealed || out.NewTip || out.Reorg != nil || out.Scanned < n.stored.scanned ||
-		len(out.Pages)+len(w.Watches)+len(w.Unwatched)+len(w.Records)+len(w.Forgotten)+len(w.Scripts) > 0
+		len(out.Pages) > 0 || !w.Empty()
 	if !news && out.Scanned < out.Height && now.Sub(n.stored.at) < progressInterval {
 		return nil
 	}
@@ -93,7 +93,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	}
 	b.Notes[scanNote] = state
 	for descriptor, scripts := range w.Scripts {
-		b.Notes[scriptsNote(descriptor)] = scripts
+		b.Notes[store.ScriptsNote(descriptor)] = scripts
 	}
 	if err := n.privacy.Flush(b.Notes); err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -21,6 +22,8 @@ const (
 	EventSeen       EventType = "seen"       // a transaction is pending: new, or undone by a reorg
 	EventConfirmed  EventType = "confirmed"  // a transaction is proven to be in a block
 	EventConflicted EventType = "conflicted" // a transaction lost to another
+	EventDropped    EventType = "dropped"    // peers no longer hold a pending transaction
+	EventRemoved    EventType = "removed"    // a transaction left the history
 )
 
 // An Event is a change to the ledger of all wallets. It is stored in the same
@@ -50,6 +53,10 @@ func (n *Node) encodeEvents(out *scan.Output, now time.Time) ([][]byte, error) {
 			e = Event{Type: EventConfirmed, Height: &u.Block.Height, Hash: u.Block.Hash.String()}
 		case wallet.Conflicted:
 			e.Type = EventConflicted
+		case wallet.Dropped:
+			e.Type = EventDropped
+		case ledger.Gone:
+			e.Type = EventRemoved
 		}
 		e.TxID, e.Net = u.ID.String(), u.Net
 		events = append(events, e)

@@ -49,7 +49,7 @@ func (n *Node) Labels() ([]wallet.Label, error) {
 
 // coinLabel returns the label of one of our outputs, or else of its address.
 func (n *Node) coinLabel(op wire.OutPoint) string {
-	script := n.wallet.CoinScript(op)
+	script := n.ledger.CoinScript(op)
 	if len(n.labels) == 0 || script == nil {
 		return ""
 	}
@@ -59,7 +59,7 @@ func (n *Node) coinLabel(op wire.OutPoint) string {
 // txLabel returns a transaction's label, or else that of a coin it pays us.
 func (n *Node) txLabel(id chainhash.Hash) string {
 	label := n.labels[labelKey{"tx", id.String()}].Label
-	for i := range n.wallet.Record(id).Tx.TxOut {
+	for i := range n.ledger.Record(id).Tx.TxOut {
 		if label == "" {
 			label = n.coinLabel(wire.OutPoint{Hash: id, Index: uint32(i)})
 		}

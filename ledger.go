@@ -1,11 +1,11 @@
 package spvnode
 
 import (
-	"cmp"
 	"encoding/hex"
 	"errors"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -46,19 +46,19 @@ type Transaction struct {
 }
 
 // read runs f on the ledger of the named wallet, or of all if name is empty.
-func read[T any](n *Node, name string, f func(*wallet.View) (T, error)) (T, error) {
+func read[T any](n *Node, name string, f func(ledger.View) (T, error)) (T, error) {
 	return locked(n, func() (result T, err error) {
 		if err := n.checkWallet(name); err != nil {
 			return result, err
 		}
-		return f(n.wallet.View(name, n.chain.Height()))
+		return f(n.ledger.View(name, n.chain.Height()))
 	})
 }
 
 // Balance returns that of the named wallet, or of all if name is empty. A coin
 // that several wallets watch counts once.
 func (n *Node) Balance(name string) (Balance, error) {
-	return read(n, name, func(v *wallet.View) (Balance, error) {
+	return read(n, name, func(v ledger.View) (Balance, error) {
 		b := Balance{Height: n.scanner.Scanned(), Synced: n.synced()}
 		b.Confirmed, b.Unconfirmed, b.Immature = v.Balance()
 		return b, nil
@@ -67,7 +67,7 @@ func (n *Node) Balance(name string) (Balance, error) {
 
 // UTXOs returns the coins of the named wallet, or of all, oldest first.
 func (n *Node) UTXOs(name string) ([]UTXO, error) {
-	return read(n, name, func(v *wallet.View) ([]UTXO, error) {
+	return read(n, name, func(v ledger.View) ([]UTXO, error) {
 		utxos := []UTXO{}
 		for _, c := range v.Coins() {
 			u := UTXO{
@@ -89,7 +89,7 @@ func (n *Node) UTXOs(name string) ([]UTXO, error) {
 
 // History returns the transactions of the named wallet, or of all, oldest first.
 func (n *Node) History(name string) ([]Transaction, error) {
-	return read(n, name, func(v *wallet.View) ([]Transaction, error) {
+	return read(n, name, func(v ledger.View) ([]Transaction, error) {
 		history := []Transaction{}
 		for _, e := range v.History() {
 			t := Transaction{TxID: e.ID.String(), Net: e.Net, Status: e.Status, Label: n.txLabel(e.ID)}
@@ -106,27 +106,17 @@ func (n *Node) History(name string) ([]Transaction, error) {
 // the same until it is paid. An empty name means the only wallet there is, or
 // else the default one.
 func (n *Node) NextAddress(name string) (string, error) {
-	return read(n, name, func(v *wallet.View) (string, error) {
-		if name == "" && n.hasSeveralWallets() {
+	return read(n, name, func(v ledger.View) (string, error) {
+		if name == "" && len(n.ledger.List().Wallets()) > 1 {
 			if n.checkWallet(DefaultWallet) != nil {
 				return "", invalid(errors.New("there are several wallets: name the one to be paid"))
 			}
-			v = n.wallet.View(DefaultWallet, n.chain.Height())
+			v = n.ledger.View(DefaultWallet, n.chain.Height())
 		}
 		address, err := v.NextAddress()
 		if err != nil {
 			return "", notFound(err)
 		}
-		return address, nil
+		return address.Text, nil
 	})
-}
-
-func (n *Node) hasSeveralWallets() bool {
-	first := ""
-	for w := range n.wallet.Watches() {
-		if first = cmp.Or(first, w.Wallet); w.Wallet != first {
-			return true
-		}
-	}
-	return false
 }

@@ -1,11 +1,10 @@
 package spvnode
 
 import (
+	"cmp"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"log/slog"
 	"path/filepath"
 	"sync"
@@ -14,6 +13,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
@@ -26,10 +26,6 @@ const (
 	bookNote = "peers"
 )
 
-func scriptsNote(descriptor string) string {
-	return fmt.Sprintf("scripts/%x", sha256.Sum256([]byte(descriptor)))
-}
-
 // A Node is an open data directory. It is safe for concurrent use: watches can
 // be added and the ledger read while it syncs.
 type Node struct {
@@ -40,7 +36,7 @@ type Node struct {
 
 	mu      sync.Mutex // guards everything below
 	chain   *chain.Chain
-	wallet  *wallet.Wallet
+	ledger  *ledger.Ledger
 	scanner *scan.Scanner
 	labels  map[labelKey]wallet.Label
 	privacy *privacy.Log
@@ -84,7 +80,7 @@ func Open(cfg Config) (*Node, error) {
 }
 
 func (n *Node) open(dir string) (err error) {
-	if n.store, err = store.Open(filepath.Join(dir, "store"), n.params.Name); err != nil {
+	if n.store, err = store.OpenLazily(filepath.Join(dir, "store"), n.params.Name); err != nil {
 		return err
 	}
 	if err := n.load(); err != nil {
@@ -104,8 +100,10 @@ func (n *Node) load() error {
 	if n.chain, err = chain.Open(n.params, n.store, snapshot.Height); err != nil {
 		return err
 	}
-	scripts := func(descriptor string) []byte { return snapshot.Notes[scriptsNote(descriptor)] }
-	if n.wallet, err = wallet.New(n.params, snapshot.Watches, snapshot.Records, scripts); err != nil {
+	if n.ledger, err = ledger.Open(n.params, n.store); err != nil {
+		return err
+	}
+	if err := n.ledger.Load(); err != nil {
 		return err
 	}
 	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {
@@ -132,7 +130,7 @@ func (n *Node) load() error {
 
 // restartScanner starts a scanner from what is stored.
 func (n *Node) restartScanner(cfg scan.Config) error {
-	scanner, err := scan.New(cfg, n.chain, n.wallet, n.stored.scanned, n.stored.state, time.Now())
+	scanner, err := scan.New(cfg, n.chain, n.ledger, n.stored.scanned, n.stored.state, time.Now())
 	if err == nil {
 		n.scanner = scanner
 	}
@@ -166,8 +164,8 @@ func locked[T any](n *Node, f func() (T, error)) (result T, err error) {
 		return result, n.err
 	}
 	got, err := f()
-	if n.chain.Err() != nil {
-		return result, n.chain.Err()
+	if failure := cmp.Or(n.chain.Err(), n.ledger.Err()); failure != nil {
+		return result, failure
 	}
 	return got, err
 }

@@ -35,7 +35,7 @@ func (n *Node) Proof(txid string) ([]byte, error) {
 		return nil, err
 	}
 	return locked(n, func() ([]byte, error) {
-		switch r := n.wallet.Record(id); {
+		switch r := n.ledger.Record(id); {
 		case r == nil:
 			return nil, notFound(fmt.Errorf("transaction %s is not in the ledger: watch one of its addresses and sync", id))
 		case r.Block == nil:
@@ -69,7 +69,7 @@ func (n *Node) VerifyProof(proof []byte) (Proven, error) {
 		}
 		proven := Proven{Block: hash.String(), Height: height, Confirmations: tip - height + 1}
 		for _, m := range tree.Matches {
-			if r := n.wallet.Record(m.ID); tree.Doubtful && (r == nil || r.Block == nil || r.Block.Hash != hash) {
+			if r := n.ledger.Record(m.ID); tree.Doubtful && (r == nil || r.Block == nil || r.Block.Hash != hash) {
 				return Proven{}, invalid(errors.New("the proof passes through a node that may be a 64-byte transaction (BIP53): only the whole block can settle it"))
 			}
 			proven.TxIDs = append(proven.TxIDs, m.ID.String())

@@ -132,13 +132,13 @@ const problemAfter = 5 * time.Second
 func (n *Node) Status() (Status, error) {
 	return locked(n, func() (Status, error) {
 		scanner, height := n.scanner.Status(), n.chain.Height()
-		birthday, _ := n.wallet.Birthday()
+		birthday, _ := n.ledger.Birthday()
 		st := Status{
 			Network: n.params.Name, Height: height, Hash: n.chain.Hash(height).String(),
 			Time: n.chain.Header(height).Timestamp.UTC(), Stale: n.chain.Stale(time.Now()),
 			Scanned: n.scanner.Scanned(), Target: max(height, scanner.Claimed),
 			Synced: n.synced(), Running: n.session != nil,
-			Mode: Mode(scanner.Mode), Watches: n.wallet.Len(), LastEvent: n.lastEvent,
+			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.lastEvent,
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
 			Traffic: traffic(p2p.Traffic{}),
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -77,12 +78,14 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 		watches = append(watches, parsed...)
 	}
 	return locked(n, func() (WatchResult, error) {
-		added, err := n.wallet.Add(watches, n.scanner.HeightAt)
+		next := n.ledger.Len()
+		branches, err := n.ledger.Add(watches, n.placeDate)
 		if err != nil {
 			return result, invalid(err)
 		}
-		for i, w := range watches {
-			if w, _ = n.wallet.Watch(w.Wallet, w.Descriptor); added[i] {
+		for _, i := range branches {
+			if w := n.ledger.List().Watch(i); i == next {
+				next++
 				result.Added = append(result.Added, publicWatch(w))
 			} else {
 				result.Known = append(result.Known, publicWatch(w))
@@ -90,6 +93,15 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 		}
 		return result, n.step(&store.Batch{Durable: true})
 	})
+}
+
+// placeDate returns the first block to scan for a date, or wallet.Unresolved if
+// the headers may yet be too few to tell.
+func (n *Node) placeDate(date time.Time) int32 {
+	if n.chain.Header(n.chain.Height()).Timestamp.Before(date) && n.chain.Stale(time.Now()) {
+		return wallet.Unresolved
+	}
+	return n.scanner.HeightAt(date)
 }
 
 func (n *Node) parseRequest(r WatchRequest) (watches []wallet.Watch, note string, err error) {
@@ -123,13 +135,22 @@ func publicWatch(w wallet.Watch) Watch {
 func (n *Node) Watches(name string) ([]Watch, error) {
 	return locked(n, func() ([]Watch, error) {
 		watches := []Watch{}
-		for w := range n.wallet.Watches() {
-			if name == "" || w.Wallet == name {
-				watches = append(watches, publicWatch(w))
-			}
+		for w := range n.watches(name) {
+			watches = append(watches, publicWatch(w))
 		}
 		return watches, n.checkWallet(name)
 	})
+}
+
+func (n *Node) watches(name string) iter.Seq[wallet.Watch] {
+	return func(yield func(wallet.Watch) bool) {
+		list := n.ledger.List()
+		for i := range list.Len() {
+			if (name == "" || list.Terms(i).Wallet == name) && !yield(list.Watch(i)) {
+				return
+			}
+		}
+	}
 }
 
 // Unwatch stops watching items in the named wallet, or in all if name is empty,
@@ -158,7 +179,7 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 		}
 		var removed []Watch
 		found := make([]bool, len(items))
-		for w := range n.wallet.Watches() {
+		for w := range n.watches(name) {
 			if matches(w) {
 				removed = append(removed, publicWatch(w))
 				for _, i := range itemOf[w.Descriptor] {
@@ -169,7 +190,7 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 		if i := slices.Index(found, false); i >= 0 {
 			return nil, notFound(fmt.Errorf("%s is not watched: `spvnode watch list` shows what is", items[i]))
 		}
-		if err := n.wallet.Remove(matches); err != nil {
+		if err := n.ledger.Remove(matches); err != nil {
 			return nil, err
 		}
 		n.scanner.Unwatched()
@@ -179,13 +200,8 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 
 // checkWallet keeps a mistyped name from passing for an empty wallet.
 func (n *Node) checkWallet(name string) error {
-	if name == "" {
+	if name == "" || n.ledger.List().Count(name) > 0 {
 		return nil
-	}
-	for w := range n.wallet.Watches() {
-		if w.Wallet == name {
-			return nil
-		}
 	}
 	return notFound(fmt.Errorf("there is no wallet named %q: `spvnode watch list` shows those there are", name))
 }
@@ -196,7 +212,7 @@ func (n *Node) checkWallet(name string) error {
 func (n *Node) Rescan(from *Birthday) error {
 	return n.do(func() error {
 		height, tipTime := int32(-1), n.chain.Header(n.chain.Height()).Timestamp
-		_, resolved := n.wallet.Birthday()
+		_, resolved := n.ledger.Birthday()
 		switch {
 		case from == nil:
 		case !n.scanner.Synced() && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):

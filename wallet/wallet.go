@@ -14,6 +14,9 @@ import (
 
 // A Wallet is every named wallet of one network, with their shared ledger.
 // It is not safe for concurrent use.
+//
+// Deprecated: Use spvnode.Node. A Wallet recomputes its ledger for every query,
+// and knows nothing of reserved addresses or dropped transactions.
 type Wallet struct {
 	net *chaincfg.Params
 

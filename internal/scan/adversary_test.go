@@ -132,6 +132,7 @@ func (s *script) bornAnHourAgo() {
 		s.now = s.now.Add(10 * time.Minute)
 		s.block()
 	}
+	s.disk.watches = []wallet.Watch{s.wallet.List().Watch(0)}
 	s.disk.watches[0].Birthday, s.disk.watches[0].BirthTime = wallet.Unresolved, s.now.Add(-time.Hour).Unix()
 	s.block(s.payment())
 	s.restart()
@@ -148,8 +149,8 @@ func TestDateIsNotPlacedByAPeerThatIsBehind(t *testing.T) {
 	s.bornAnHourAgo()
 	s.remotes[0].dialAt = s.now.Add(2 * time.Second)
 	s.connectBehind(1, 20)
-	if s.sync(); s.disk.watches[0].Birthday < 450 {
-		t.Errorf("birthday %d", s.disk.watches[0].Birthday)
+	if s.sync(); s.wallet.Branch(0).Birthday < 450 {
+		t.Errorf("birthday %d", s.wallet.Branch(0).Birthday)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/filterload"
+	"github.com/spvnode/spvnode/wallet"
 )
 
 const (
@@ -66,7 +67,7 @@ func (b *bloomSource) prepare() bool {
 		return true
 	}
 	plan := cmp.Or(b.state.Plan, &filterload.Plan{Tweak: b.cfg.Tweak})
-	set, err := filterload.NewSet(*plan, b.cfg.Rate, b.wallet.Scripts(), b.wallet.Outpoints())
+	set, err := filterload.NewSet(*plan, b.cfg.Rate, b.allScripts, b.wallet.Outpoints())
 	if err != nil {
 		b.fail(err)
 		return false
@@ -265,7 +266,7 @@ func (b *bloomSource) canWait(se *session, l lack, slots []*slot) bool {
 		return true
 	}
 	home := b.slot(l.height)
-	if r := b.wallet.Record(l.op.Hash); r == nil || !slices.Contains(home.found, r) || !se.mirror.LoadedScript(b.wallet.CoinScript(l.op)) {
+	if !slices.ContainsFunc(home.found, func(r *wallet.Record) bool { return r.ID == l.op.Hash }) || !se.mirror.LoadedScript(b.wallet.CoinScript(l.op)) {
 		return false
 	}
 	return slices.Contains(slots, home) || home.asks != nil &&

@@ -128,8 +128,7 @@ func (s *Scanner) announceBroadcasts() {
 	if len(s.broadcasts) == 0 {
 		return
 	}
-	view := s.wallet.View("", s.chain.Height())
-	s.broadcasts = slices.DeleteFunc(s.broadcasts, func(b *broadcast) bool { return view.Status(b.id) != wallet.Pending })
+	s.broadcasts = slices.DeleteFunc(s.broadcasts, func(b *broadcast) bool { return s.wallet.Status(b.id) != wallet.Pending })
 	for _, b := range s.broadcasts {
 		if b.told == nil || s.Synced() && b.tip != s.scanned || s.now.Sub(b.roundAt) > announceEvery {
 			b.told, b.tip, b.roundAt = make(map[PeerID]time.Time), s.chain.Height(), s.now

@@ -292,7 +292,7 @@ func (c *compactSource) onFilter(p *peer, l *filterLink, msg *wire.MsgCFilter) b
 
 func (c *compactSource) match(sl *slot, filter []byte) error {
 	if c.matcher == nil {
-		scripts := slices.Collect(c.wallet.Scripts())
+		scripts := slices.Collect(c.allScripts)
 		c.matcher, c.scripts = bloom.NewMatcher(scripts), len(scripts)
 	}
 	matched, err := c.matcher.MatchAny([16]byte(sl.hash[:16]), filter)

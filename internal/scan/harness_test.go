@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	books "github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 	"github.com/spvnode/spvnode/wallet"
@@ -20,9 +20,8 @@ type disk struct {
 	height, scanned int32
 	state           []byte
 	pages, filters  map[int32][]byte
-	watches         []wallet.Watch
-	scripts         map[string][]byte
-	records         map[chainhash.Hash]wallet.Record
+	watches         []wallet.Watch // to be stored by the next restart
+	ledger          books.Memory
 }
 
 func (d *disk) HeaderPage(index int32) ([]byte, error) { return d.pages[index], nil }
@@ -31,20 +30,7 @@ func (d *disk) commit(out scan.Output, state []byte) {
 	d.height, d.scanned, d.state = out.Height, out.Scanned, state
 	maps.Copy(d.pages, out.Pages)
 	maps.Copy(d.filters, out.Filters)
-	maps.Copy(d.scripts, out.Wallet.Scripts)
-	for _, w := range out.Wallet.Watches {
-		if i := slices.IndexFunc(d.watches, func(old wallet.Watch) bool { return old.Descriptor == w.Descriptor }); i >= 0 {
-			d.watches[i] = w
-		} else {
-			d.watches = append(d.watches, w)
-		}
-	}
-	for _, r := range out.Wallet.Records {
-		d.records[r.ID] = *r
-	}
-	for _, id := range out.Wallet.Forgotten {
-		delete(d.records, id)
-	}
+	d.ledger.Apply(out.Wallet)
 }
 
 // A remote is a peer, and our connection to it if there is one.
@@ -75,7 +61,7 @@ type harness struct {
 	stranger bool // the peers count as discovered
 
 	chain   *chain.Chain
-	wallet  *wallet.Wallet
+	wallet  *books.Ledger
 	scanner *scan.Scanner
 
 	notices []string
@@ -86,8 +72,7 @@ type harness struct {
 
 func newHarness(w *world, cfg scan.Config, peers ...simnet.Config) *harness {
 	h := &harness{world: w, cfg: cfg, disk: disk{
-		scripts: make(map[string][]byte),
-		pages:   make(map[int32][]byte), filters: make(map[int32][]byte), records: make(map[chainhash.Hash]wallet.Record),
+		pages: make(map[int32][]byte), filters: make(map[int32][]byte),
 	}}
 	h.cfg.KeptFilter = func(height int32) []byte { return h.disk.filters[height] }
 	for i, config := range peers {
@@ -100,12 +85,10 @@ func newHarness(w *world, cfg scan.Config, peers ...simnet.Config) *harness {
 
 // restart forgets all but the disk.
 func (h *harness) restart() {
-	var records []*wallet.Record
-	for _, id := range slices.SortedFunc(maps.Keys(h.disk.records), func(a, b chainhash.Hash) int { return slices.Compare(a[:], b[:]) }) {
-		records = append(records, new(h.disk.records[id]))
-	}
+	h.disk.ledger.Apply(books.Changes{Watches: h.disk.watches})
+	h.disk.watches = nil
 	h.chain = must(chain.Open(simParams, &h.disk, h.disk.height))
-	h.wallet = must(wallet.New(simParams, h.disk.watches, records, func(descriptor string) []byte { return h.disk.scripts[descriptor] }))
+	h.wallet = must(books.Open(simParams, &h.disk.ledger))
 	h.scanner = must(scan.New(h.cfg, h.chain, h.wallet, h.disk.scanned, h.disk.state, h.now))
 	for _, r := range h.remotes {
 		r.hangUp(h.now.Add(time.Duration(h.rng.IntN(1500)) * time.Millisecond))
@@ -230,7 +213,7 @@ func (h *harness) done() bool {
 	return h.scanner.Done() && h.chain.Height() == h.tree.Tip().Height
 }
 
-func (h *harness) view() *wallet.View { return h.wallet.View("", h.chain.Height()) }
+func (h *harness) view() books.View { return h.wallet.View("", h.chain.Height()) }
 
 // check compares the ledger with the model's for the chain that the node is on.
 func (h *harness) check(watches []watched) error {

@@ -7,6 +7,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	books "github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -102,7 +103,7 @@ func describe(tx, block chainhash.Hash, height int32, net int64) string {
 	return fmt.Sprintf("%x in %d/%x: %d", tx[:4], height, block[:4], net)
 }
 
-func ledgerOf(v *wallet.View) (l ledger) {
+func ledgerOf(v books.View) (l ledger) {
 	l.confirmed, _, l.immature = v.Balance()
 	for _, e := range v.History() {
 		if e.Status == wallet.Confirmed {

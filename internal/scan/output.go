@@ -6,7 +6,7 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/ledger"
 )
 
 // Output is the result of a step. Handle it in this order, and stop for good if
@@ -15,7 +15,7 @@ import (
 type Output struct {
 	Height, Scanned int32
 	Pages           map[int32][]byte // of headers
-	Wallet          wallet.Changes
+	Wallet          ledger.Changes
 	Filters         map[int32][]byte // compact filters to keep
 
 	Notices []string // for the user, once each
@@ -92,7 +92,7 @@ func (s *Scanner) output() (Output, error) {
 	if err := s.chain.Err(); err != nil {
 		s.fail(fmt.Errorf("reading headers: %w", err))
 	}
-	if s.err != nil {
+	if s.fail(s.wallet.Err()); s.err != nil {
 		return Output{}, s.err
 	}
 	out := s.out

@@ -7,7 +7,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/ledger"
 )
 
 // A Scanner keeps a wallet in step with the best chain of its peers. It is not
@@ -15,7 +15,7 @@ import (
 type Scanner struct {
 	cfg    Config
 	chain  *chain.Chain
-	wallet *wallet.Wallet
+	wallet *ledger.Ledger
 	state  state
 
 	scanned      int32
@@ -56,7 +56,7 @@ type Scanner struct {
 
 // New resumes from a stored position and [Scanner.State], which is nil at first.
 // The caller may go on reading both, and add watches: a step scans back for them.
-func New(cfg Config, c *chain.Chain, w *wallet.Wallet, scanned int32, stored []byte, now time.Time) (*Scanner, error) {
+func New(cfg Config, c *chain.Chain, w *ledger.Ledger, scanned int32, stored []byte, now time.Time) (*Scanner, error) {
 	st, err := decodeState(stored)
 	if err != nil {
 		return nil, err
@@ -203,9 +203,40 @@ func (s *Scanner) lower(height int32) {
 }
 
 func (s *Scanner) noteNewScripts() {
-	if from, ok := s.wallet.Uncovered(); ok {
+	if from, ok := s.uncovered(); ok {
 		s.rewind(from - 1)
 		s.scriptsChanged()
+	}
+}
+
+// uncovered reports whether scripts were added, and from which height they matter.
+func (s *Scanner) uncovered() (from int32, ok bool) {
+	from = never
+	shifts := s.wallet.Shifts()
+	for _, shift := range shifts {
+		for i := shift.Branch; shift.Kind != ledger.Removed && i < min(shift.Branch+shift.Count, s.wallet.Len()); i++ {
+			if birthday := s.wallet.Branch(i).Birthday; birthday >= 0 {
+				from = min(from, birthday, never-1)
+			}
+		}
+	}
+	return from, from != never
+}
+
+// allScripts yields every script to scan for, once each.
+func (s *Scanner) allScripts(yield func([]byte) bool) {
+	for i := range s.wallet.Len() {
+	next:
+		for script := range s.wallet.ScriptsOf(i, 0, never) {
+			for p := range s.wallet.Places(script) {
+				if p.Branch < i {
+					continue next
+				}
+			}
+			if !yield(script) {
+				return
+			}
+		}
 	}
 }
 

@@ -199,7 +199,9 @@ func (s *simulation) run() (err error) {
 }
 
 func (s *simulation) checkProofs() error {
-	for _, r := range s.disk.records {
+	var records []*wallet.Record
+	_ = s.disk.ledger.Records(func(r *wallet.Record) { records = append(records, r) }) // from memory
+	for _, r := range records {
 		if r.Block == nil {
 			continue
 		}

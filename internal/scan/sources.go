@@ -113,7 +113,7 @@ func (s *Scanner) fit(p *peer) bool {
 func (s *Scanner) unmatchableScript() []byte {
 	if !s.inspected {
 		s.inspected, s.unmatchable = true, nil
-		for script := range s.wallet.Scripts() {
+		for script := range s.allScripts {
 			if filterload.Element(script) == nil {
 				s.unmatchable = script
 			}

@@ -195,7 +195,8 @@ func (s *Scanner) confirm(sl *slot, tree *filterload.Tree, m filterload.Match, t
 // One left in would not count as new if it came back.
 func (s *Scanner) unawaitForgotten() {
 	b, _ := s.source(Bloom).(*bloomSource)
-	for _, op := range s.wallet.Released() {
+	_, ended := s.wallet.AwaitChanges()
+	for _, op := range ended {
 		if b != nil && b.set != nil && !s.wallet.Awaits(op) {
 			b.set.Remove(op)
 		}

@@ -1,0 +1,107 @@
+package ledger
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// Storage reads back what [Ledger.Changes] reported. The records that it returns
+// are the ledger's to keep and change.
+type Storage interface {
+	// Watches calls each with every watch, in any order, and a number that is
+	// greater for one first stored later.
+	Watches(each func(order uint64, w wallet.Watch) error) error
+
+	// Records calls each with every record, in any order. It fails unless it
+	// has read them all.
+	Records(each func(*wallet.Record)) error
+
+	// Record returns a record that was stored, and fails for any other.
+	Record(id chainhash.Hash) (*wallet.Record, error)
+
+	// Scripts returns the packed scripts of a descriptor, or nil.
+	Scripts(descriptor string) ([]byte, error)
+}
+
+// Memory is a [Storage] without a disk. Its zero value is empty.
+type Memory struct {
+	watches map[watchKey]orderedWatch
+	records map[chainhash.Hash]wallet.Record
+	scripts map[string][]byte
+	added   uint64
+}
+
+type watchKey struct{ wallet, descriptor string }
+
+type orderedWatch struct {
+	wallet.Watch
+	order uint64
+}
+
+// Apply stores changes.
+func (m *Memory) Apply(c Changes) {
+	if m.watches == nil {
+		m.watches, m.records, m.scripts = make(map[watchKey]orderedWatch), make(map[chainhash.Hash]wallet.Record), make(map[string][]byte)
+	}
+	for _, w := range c.Unwatched {
+		delete(m.watches, watchKey{w.Wallet, w.Descriptor})
+	}
+	for _, w := range c.Watches {
+		key := watchKey{w.Wallet, w.Descriptor}
+		old, known := m.watches[key]
+		if !known {
+			m.added++
+			old.order = m.added
+		}
+		m.watches[key] = orderedWatch{w, old.order}
+	}
+	for _, id := range c.Forgotten {
+		delete(m.records, id)
+	}
+	for _, r := range c.Records {
+		m.records[r.ID] = *r
+	}
+	maps.Copy(m.scripts, c.Scripts)
+}
+
+// Clone returns a copy that later changes to m leave alone.
+func (m *Memory) Clone() *Memory {
+	return &Memory{maps.Clone(m.watches), maps.Clone(m.records), maps.Clone(m.scripts), m.added}
+}
+
+// Watches implements [Storage].
+func (m *Memory) Watches(each func(uint64, wallet.Watch) error) error {
+	for _, w := range slices.SortedFunc(maps.Values(m.watches), func(a, b orderedWatch) int { return int(b.order) - int(a.order) }) {
+		if err := each(w.order, w.Watch); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Records implements [Storage].
+func (m *Memory) Records(each func(*wallet.Record)) error {
+	for _, id := range slices.SortedFunc(maps.Keys(m.records), compareIDs) {
+		each(new(m.records[id]))
+	}
+	return nil
+}
+
+// Record implements [Storage].
+func (m *Memory) Record(id chainhash.Hash) (*wallet.Record, error) {
+	r, ok := m.records[id]
+	if !ok {
+		return nil, errNotStored
+	}
+	return &r, nil
+}
+
+// Scripts implements [Storage].
+func (m *Memory) Scripts(descriptor string) ([]byte, error) { return m.scripts[descriptor], nil }
+
+func compareIDs(a, b chainhash.Hash) int { return bytes.Compare(a[:], b[:]) }
