@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"math"
 	"sort"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/murmur"
 )
 
 const (
@@ -14,12 +17,7 @@ const (
 // BIP37 is the filter of Bitcoin's filterload message, bit for bit as peers
 // compute it: hash i is Murmur3 with seed i·0xFBA4C795 + tweak, modulo the number
 // of bits. Choose it only to talk to peers; it is limited to 36,000 bytes.
-type BIP37 struct {
-	bits   bitArray
-	hashes int
-	tweak  uint32
-	size   divisor
-}
+type BIP37 struct{ table murmur.Table }
 
 // PlanBIP37 sizes a filter for n keys at rate p, as Bitcoin Core and btcd do.
 // They round down, so a filter of only a few keys can miss p by far:
@@ -66,7 +64,7 @@ func NewBIP37(bytes, hashes int, tweak uint32) (*BIP37, error) {
 	if bytes < 1 || bytes > bip37MaxBytes || hashes < 1 || hashes > bip37MaxHashes {
 		return nil, fmt.Errorf("%w: BIP37 takes 1 to 36,000 bytes and 1 to 50 hashes, not %d and %d", ErrSize, bytes, hashes)
 	}
-	return bip37Of(newBitArray(uint64(bytes)*8), hashes, tweak), nil
+	return bip37Of(bitset.New(uint64(bytes)*8), hashes, tweak), nil
 }
 
 // LoadBIP37 returns a filter with a copy of data, the bits of a filterload
@@ -76,78 +74,62 @@ func LoadBIP37(data []byte, hashes int, tweak uint32) (*BIP37, error) {
 	if err != nil {
 		return nil, err
 	}
-	readWords(f.bits.words, data)
+	bitset.ReadWords(f.table.Bits.Words, data)
 	return f, nil
 }
 
-func bip37Of(bits bitArray, hashes int, tweak uint32) *BIP37 {
-	return &BIP37{bits, hashes, tweak, newDivisor(uint32(bits.size))}
+func bip37Of(bits bitset.Array, hashes int, tweak uint32) *BIP37 {
+	return &BIP37{murmur.New(bits, hashes, tweak)}
 }
 
 // Add inserts key.
-func (f *BIP37) Add(key []byte) { f.add(key) }
+func (f *BIP37) Add(key []byte) { f.table.Add(key) }
 
 // Contains reports whether key may have been added.
-func (f *BIP37) Contains(key []byte) bool { return f.contains(key) }
-
-func (f *BIP37) addGo(key []byte) {
-	for first := 0; first < f.hashes; first += murmurLanes {
-		hashes := murmurs(key, f.tweak+uint32(first)*murmurSeedStep)
-		for _, hash := range hashes[:min(murmurLanes, f.hashes-first)] {
-			f.bits.set(f.size.remainder(hash))
-		}
-	}
-}
-
-func (f *BIP37) containsGo(key []byte) bool {
-	all := uint64(1)
-	for first := 0; first < f.hashes && all != 0; first += murmurLanes {
-		hashes := murmurs(key, f.tweak+uint32(first)*murmurSeedStep)
-		for _, hash := range hashes[:min(murmurLanes, f.hashes-first)] {
-			all &= f.bits.from(f.size.remainder(hash))
-		}
-	}
-	return all != 0
-}
+func (f *BIP37) Contains(key []byte) bool { return f.table.Has(key) }
 
 // Bytes returns a copy of the bits as filterload carries them.
-func (f *BIP37) Bytes() []byte { return f.bits.appendBytes(nil) }
+func (f *BIP37) Bytes() []byte { return f.table.Bits.AppendBytes(nil) }
 
 // Hashes returns the number of hash functions.
-func (f *BIP37) Hashes() int { return f.hashes }
+func (f *BIP37) Hashes() int { return f.table.Hashes }
 
 // Tweak returns the value added to each hash's seed.
-func (f *BIP37) Tweak() uint32 { return f.tweak }
+func (f *BIP37) Tweak() uint32 { return f.table.Tweak }
 
 // Clone returns an independent copy.
-func (f *BIP37) Clone() *BIP37 { return bip37Of(f.bits.clone(), f.hashes, f.tweak) }
+func (f *BIP37) Clone() *BIP37 { return bip37Of(f.table.Bits.Clone(), f.table.Hashes, f.table.Tweak) }
 
 // Density returns the share of bits that are set.
-func (f *BIP37) Density() float64 { return f.bits.density() }
+func (f *BIP37) Density() float64 { return f.table.Bits.Density() }
 
 // Rate returns the false-positive rate now: the density to the power of Hashes.
 func (f *BIP37) Rate() float64 { return f.Stats().Rate }
 
 // Stats describes the filter.
-func (f *BIP37) Stats() Stats { return bitStats(kindBIP37, f.bits.size, f.bits.ones(), f.hashes) }
+func (f *BIP37) Stats() Stats {
+	return bitStats(kindBIP37, f.table.Bits.Size, f.table.Bits.Ones(), f.table.Hashes)
+}
 
 func (f *BIP37) fold() error {
-	if f.bits.size%16 != 0 {
-		return fmt.Errorf("%w: a BIP37 filter folds only from an even number of bytes, and this has %d", ErrSize, f.bits.size/8)
+	if f.table.Bits.Size%16 != 0 {
+		return fmt.Errorf("%w: a BIP37 filter folds only from an even number of bytes, and this has %d", ErrSize, f.table.Bits.Size/8)
 	}
-	half := f.bits.size / 2
-	*f = *bip37Of(f.bits.remap(half, func(i uint64) uint64 { return i % half }), f.hashes, f.tweak)
+	half := f.table.Bits.Size / 2
+	*f = *bip37Of(f.table.Bits.Remap(half, func(i uint64) uint64 { return i % half }), f.table.Hashes, f.table.Tweak)
 	return nil
 }
 
-func (f *BIP37) parts() parts { return oneArray(kindBIP37, f.bits, uint64(f.hashes), uint64(f.tweak)) }
+func (f *BIP37) parts() parts {
+	return oneArray(kindBIP37, f.table.Bits, uint64(f.table.Hashes), uint64(f.table.Tweak))
+}
 
 func restoreBIP37(p parts) (Filter, bool) {
 	if !p.isOneArray(2) {
 		return nil, false
 	}
 	bits, hashes, tweak := p.arrays[0], p.params[0], p.params[1]
-	if bits.size%8 != 0 || !within(bits.size/8, 1, bip37MaxBytes) || !within(hashes, 1, bip37MaxHashes) || tweak > math.MaxUint32 {
+	if bits.Size%8 != 0 || !within(bits.Size/8, 1, bip37MaxBytes) || !within(hashes, 1, bip37MaxHashes) || tweak > math.MaxUint32 {
 		return nil, false
 	}
 	return bip37Of(bits, int(hashes), uint32(tweak)), true

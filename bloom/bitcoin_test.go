@@ -18,7 +18,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestBIP37MatchesBtcutilBitForBit(t *testing.T) {
+func TestBIP37MatchesBtcutilBitForBit(t *testing.T) { forLevels(t, testBIP37MatchesBtcutil) }
+
+func testBIP37MatchesBtcutil(t *testing.T) {
 	forSeeds(t, 200, func(t *testing.T, random *rand.Rand) {
 		size := min(1+random.IntN(1<<random.IntN(18)), bip37MaxBytes)
 		hashes, tweak := 1+random.IntN(bip37MaxHashes), random.Uint32()
@@ -27,18 +29,15 @@ func TestBIP37MatchesBtcutilBitForBit(t *testing.T) {
 		for range size * 8 / hashes {
 			data[random.IntN(size)] &^= 1 << random.IntN(8)
 		}
-		ours, twin := must(LoadBIP37(data, hashes, tweak)), must(LoadBIP37(data, hashes, tweak))
+		ours := must(LoadBIP37(data, hashes, tweak))
 		theirs := btcbloom.LoadFilter(wire.NewMsgFilterLoad(data, uint32(hashes), tweak, wire.BloomUpdateNone))
 		for length := range 70 {
 			key := randomBytes(random, length+length/69*451)
 			require.Equal(t, theirs.Matches(key), ours.Contains(key))
-			require.Equal(t, theirs.Matches(key), twin.containsGo(key))
 			theirs.Add(key)
 			ours.Add(key)
-			twin.addGo(key)
 		}
 		require.Equal(t, theirs.MsgFilterLoad().Filter, ours.Bytes())
-		require.Equal(t, ours, twin)
 		require.Equal(t, hashes, ours.Hashes())
 		require.Equal(t, tweak, ours.Tweak())
 	})
@@ -124,7 +123,9 @@ func TestBIP158Vectors(t *testing.T) {
 	}
 }
 
-func TestBIP158MatchesBtcutil(t *testing.T) {
+func TestBIP158MatchesBtcutil(t *testing.T) { forLevels(t, testBIP158MatchesBtcutil) }
+
+func testBIP158MatchesBtcutil(t *testing.T) {
 	forSeeds(t, 60, func(t *testing.T, random *rand.Rand) {
 		key := [16]byte(randomBytes(random, 16))
 		members := append(randomKeys(random, random.IntN(1<<random.IntN(11))), randomBytes(random, random.IntN(8)), randomBytes(random, 300))

@@ -7,6 +7,9 @@ import (
 	"slices"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
 )
 
 // bloomierTries bounds the seeds tried; each works about nine times in ten.
@@ -18,7 +21,7 @@ const bloomierTries = 100
 // times the bits of the value and of the lower bound.
 type Bloomier struct {
 	// A key's three cells XOR to its value and, above that, its fingerprint.
-	cells      bitArray
+	cells      bitset.Array
 	third      uint64 // the cells in each of three segments
 	valueBits  uint64
 	checkBits  uint64
@@ -43,7 +46,7 @@ func NewBloomier(entries map[string]uint64, p float64) (*Bloomier, error) {
 	if err := checkBits(float64(3 * f.third * f.width())); err != nil {
 		return nil, err
 	}
-	f.cells = newBitArray(3 * f.third * f.width())
+	f.cells = bitset.New(3 * f.third * f.width())
 	for ; f.seed < bloomierTries; f.seed++ {
 		if f.solve(entries) {
 			return f, nil
@@ -55,8 +58,8 @@ func NewBloomier(entries map[string]uint64, p float64) (*Bloomier, error) {
 func (f *Bloomier) width() uint64 { return f.valueBits + f.checkBits }
 
 func (f *Bloomier) places(hash uint64) [3]uint64 {
-	second := remix(hash)
-	return [3]uint64{reduce(hash, f.third), f.third + reduce(second, f.third), 2*f.third + reduce(remix(second), f.third)}
+	second := hashing.Remix(hash)
+	return [3]uint64{hashing.Reduce(hash, f.third), f.third + hashing.Reduce(second, f.third), 2*f.third + hashing.Reduce(hashing.Remix(second), f.third)}
 }
 
 // residue returns the XOR of hash's cells and fingerprint: for a stored key,
@@ -65,7 +68,7 @@ func (f *Bloomier) residue(hash uint64) uint64 {
 	width := f.width()
 	residue := hash & (1<<f.checkBits - 1) << f.valueBits
 	for _, place := range f.places(hash) {
-		residue ^= f.cells.field(place*width, width)
+		residue ^= f.cells.Field(place*width, width)
 	}
 	return residue
 }
@@ -108,7 +111,7 @@ func (f *Bloomier) solve(entries map[string]uint64) bool {
 		return false
 	}
 	for _, cell := range slices.Backward(peeled) {
-		f.cells.setField(cell*f.width(), f.width(), f.residue(tallies[cell].hash)^tallies[cell].value)
+		f.cells.SetField(cell*f.width(), f.width(), f.residue(tallies[cell].hash)^tallies[cell].value)
 	}
 	return true
 }
@@ -131,7 +134,7 @@ func (f *Bloomier) Contains(key []byte) bool {
 // Stats describes the filter.
 func (f *Bloomier) Stats() Stats {
 	return Stats{
-		Kind: kindBloomier.String(), Bits: f.cells.size, Hashes: 3, Density: float64(f.keys) / float64(3*f.third),
+		Kind: kindBloomier.String(), Bits: f.cells.Size, Hashes: 3, Density: float64(f.keys) / float64(3*f.third),
 		Keys: float64(f.keys), Rate: math.Exp2(-float64(f.checkBits)),
 	}
 }
@@ -145,6 +148,6 @@ func restoreBloomier(p parts) (Filter, bool) {
 		return nil, false
 	}
 	f := &Bloomier{p.arrays[0], p.params[0], p.params[1], p.params[2], p.params[3], p.params[4]}
-	return f, within(f.third, 1, maxBits) && within(f.checkBits, 1, 64) && f.valueBits <= 64-f.checkBits &&
-		f.keys <= 3*f.third && f.cells.size == 3*f.third*f.width()
+	return f, within(f.third, 1, bitset.MaxBits) && within(f.checkBits, 1, 64) && f.valueBits <= 64-f.checkBits &&
+		f.keys <= 3*f.third && f.cells.Size == 3*f.third*f.width()
 }

@@ -1,7 +1,12 @@
 package bloom
 
+import (
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/file"
+)
+
 // maxLayers bounds a chain, and so the arrays in a file.
-const maxLayers = 255
+const maxLayers = file.MaxArrays
 
 // chain is the row of classic filters behind Scalable, Layered and Cascade.
 type chain []*Classic
@@ -11,8 +16,8 @@ func (c chain) stats(k kind) Stats {
 	stats := c[0].Stats()
 	var size, ones uint64
 	for _, layer := range c {
-		size += layer.bits.size
-		ones += layer.bits.ones()
+		size += layer.bits.Size
+		ones += layer.bits.Ones()
 	}
 	stats.Kind, stats.Bits, stats.Density = k.String(), size, float64(ones)/float64(size)
 	return stats
@@ -28,14 +33,14 @@ func (c chain) parts(k kind, params ...uint64) parts {
 	return p
 }
 
-func restoreChain(params []uint64, arrays []bitArray) (chain, bool) {
+func restoreChain(params []uint64, arrays []bitset.Array) (chain, bool) {
 	if len(arrays) == 0 || len(params) != layoutParams*len(arrays) {
 		return nil, false
 	}
 	c := make(chain, len(arrays))
 	for i, array := range arrays {
 		l, ok := restoreLayout(params[layoutParams*i:])
-		if !ok || array.size != l.cells() {
+		if !ok || array.Size != l.Cells() {
 			return nil, false
 		}
 		c[i] = &Classic{array, l}

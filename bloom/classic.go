@@ -1,28 +1,33 @@
 package bloom
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
+)
 
 // Classic is Bloom's filter: one bit array of any length, in which each key
 // sets k bits. Choose it for the smallest filter that takes keys one at a time
 // and can be merged and folded. [Blocked] is faster and a little larger.
 type Classic struct {
-	bits bitArray
+	bits bitset.Array
 	layout
 }
 
 // layout says where a key's probes land.
 type layout struct {
-	scale
+	hashing.Scale
 	hashes int
 }
 
-func (l layout) params() []uint64 { return []uint64{l.span, l.folds, uint64(l.hashes)} }
+func (l layout) params() []uint64 { return []uint64{l.Span, l.Folds, uint64(l.hashes)} }
 
 const layoutParams = 3
 
 func restoreLayout(params []uint64) (layout, bool) {
-	l := layout{scale{params[0], params[1]}, int(params[2])}
-	return l, l.valid() && within(params[2], 1, maxHashes)
+	l := layout{hashing.Scale{Span: params[0], Folds: params[1]}, int(params[2])}
+	return l, l.Valid() && within(params[2], 1, maxHashes)
 }
 
 // NewClassic returns an empty filter of the size that [PlanClassic] gives.
@@ -43,41 +48,41 @@ func NewClassicSized(bits uint64, hashes int) (*Classic, error) {
 	if err := checkBits(float64(bits)); err != nil {
 		return nil, err
 	}
-	return &Classic{newBitArray(bits), layout{scale{span: bits}, hashes}}, nil
+	return &Classic{bitset.New(bits), layout{hashing.Scale{Span: bits}, hashes}}, nil
 }
 
 // Add inserts key.
-func (f *Classic) Add(key []byte) { f.add(hashKey(key)) }
+func (f *Classic) Add(key []byte) { f.add(hashing.Key(key)) }
 
 // Contains reports whether key may have been added.
-func (f *Classic) Contains(key []byte) bool { return f.contains(hashKey(key)) }
+func (f *Classic) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
 
 func (f *Classic) add(hash uint64) {
-	bits, scale, p := f.bits, f.scale, newProbe(hash)
+	bits, scale, p := f.bits, f.Scale, hashing.NewProbe(hash)
 	for range f.hashes {
-		hash, p = p.next()
-		bits.set(scale.index(hash))
+		hash, p = p.Next()
+		bits.Set(scale.Index(hash))
 	}
 }
 
 // addCounted is add that also returns how many bits were not set before.
 func (f *Classic) addCounted(hash uint64) (fresh uint64) {
-	bits, scale, p := f.bits, f.scale, newProbe(hash)
+	bits, scale, p := f.bits, f.Scale, hashing.NewProbe(hash)
 	for range f.hashes {
-		hash, p = p.next()
-		i := scale.index(hash)
-		fresh += ^bits.from(i) & 1
-		bits.set(i)
+		hash, p = p.Next()
+		i := scale.Index(hash)
+		fresh += ^bits.From(i) & 1
+		bits.Set(i)
 	}
 	return fresh
 }
 
 func (f *Classic) contains(hash uint64) bool {
-	bits, scale, p := f.bits, f.scale, newProbe(hash)
+	bits, scale, p := f.bits, f.Scale, hashing.NewProbe(hash)
 	all := uint64(1)
 	for i := range f.hashes {
-		hash, p = p.next()
-		all &= bits.from(scale.index(hash))
+		hash, p = p.Next()
+		all &= bits.From(scale.Index(hash))
 		if missed(i, all) {
 			return false
 		}
@@ -90,17 +95,17 @@ func (f *Classic) contains(hash uint64) bool {
 func missed(i int, all uint64) bool { return i&3 == 3 && all == 0 }
 
 // Stats describes the filter.
-func (f *Classic) Stats() Stats { return bitStats(kindClassic, f.bits.size, f.bits.ones(), f.hashes) }
+func (f *Classic) Stats() Stats { return bitStats(kindClassic, f.bits.Size, f.bits.Ones(), f.hashes) }
 
 // Clone returns an independent copy.
-func (f *Classic) Clone() *Classic { return &Classic{f.bits.clone(), f.layout} }
+func (f *Classic) Clone() *Classic { return &Classic{f.bits.Clone(), f.layout} }
 
 func (f *Classic) fold() error {
-	half, err := f.halved()
+	half, err := f.Halved()
 	if err != nil {
 		return err
 	}
-	f.bits, f.scale = f.bits.remap(half.cells(), func(i uint64) uint64 { return i / 2 }), half
+	f.bits, f.Scale = f.bits.Remap(half.Cells(), func(i uint64) uint64 { return i / 2 }), half
 	return nil
 }
 

@@ -1,6 +1,12 @@
 package bloom
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
+	"github.com/spvnode/spvnode/bloom/internal/lines"
+)
 
 // ConcurrentBlocked is a [Blocked] filter that any number of goroutines may add
 // to and query at once, without locks. A key is found once its Add has
@@ -22,30 +28,30 @@ func (f *Blocked) Concurrent() *ConcurrentBlocked { return &ConcurrentBlocked{f.
 
 // Add inserts key.
 func (f *ConcurrentBlocked) Add(key []byte) {
-	hash := hashKey(key)
-	l := f.shared.line(hash)
+	hash := hashing.Key(key)
+	l := f.shared.table.Line(hash)
 	for word := range l {
-		atomic.OrUint64(&l[word], 1<<lineBit(hash, word))
+		atomic.OrUint64(&l[word], 1<<lines.Bit(hash, word))
 	}
 }
 
 // Contains reports whether key may have been added.
 func (f *ConcurrentBlocked) Contains(key []byte) bool {
-	hash := hashKey(key)
-	l, all := f.shared.line(hash), uint64(1)
+	hash := hashing.Key(key)
+	l, all := f.shared.table.Line(hash), uint64(1)
 	for word := range l {
-		all &= atomic.LoadUint64(&l[word]) >> lineBit(hash, word)
+		all &= atomic.LoadUint64(&l[word]) >> lines.Bit(hash, word)
 	}
 	return all != 0
 }
 
 // Snapshot returns a copy with every key whose Add returned before the call.
 func (f *ConcurrentBlocked) Snapshot() *Blocked {
-	bits := newBitArray(f.shared.bits.size)
-	for i := range bits.words {
-		bits.words[i] = atomic.LoadUint64(&f.shared.bits.words[i])
+	bits := bitset.New(f.shared.table.Bits.Size)
+	for i := range bits.Words {
+		bits.Words[i] = atomic.LoadUint64(&f.shared.table.Bits.Words[i])
 	}
-	return &Blocked{bits, f.shared.scale}
+	return &Blocked{lines.New(bits, f.shared.table.Scale)}
 }
 
 // Stats describes a snapshot of the filter.

@@ -1,6 +1,11 @@
 package bloom
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
+)
 
 const (
 	counterBits = 4
@@ -12,7 +17,7 @@ const (
 // filter of a changing set; [Cuckoo] removes keys in a quarter of the space.
 // A counter that reaches 15 stays there, so overflow loses no key.
 type Counting struct {
-	counters bitArray
+	counters bitset.Array
 	layout
 }
 
@@ -25,24 +30,24 @@ func NewCounting(n int, p float64) (*Counting, error) {
 	if err := checkBits(float64(plan.Bits) * counterBits); err != nil {
 		return nil, err
 	}
-	return &Counting{newBitArray(plan.Bits * counterBits), layout{scale{span: plan.Bits}, plan.Hashes}}, nil
+	return &Counting{bitset.New(plan.Bits * counterBits), layout{hashing.Scale{Span: plan.Bits}, plan.Hashes}}, nil
 }
 
-func (f *Counting) counter(i uint64) uint64 { return f.counters.from(i*counterBits) & counterMax }
+func (f *Counting) counter(i uint64) uint64 { return f.counters.From(i*counterBits) & counterMax }
 
 // step returns counter i's word, and what adds one to the counter there.
 func (f *Counting) step(i uint64) (word *uint64, one uint64) {
 	at := i * counterBits
-	return &f.counters.words[at/64], 1 << (at % 64)
+	return &f.counters.Words[at/64], 1 << (at % 64)
 }
 
 // Add inserts key once more.
 func (f *Counting) Add(key []byte) {
-	hash := hashKey(key)
-	p := newProbe(hash)
+	hash := hashing.Key(key)
+	p := hashing.NewProbe(hash)
 	for range f.hashes {
-		hash, p = p.next()
-		if i := f.index(hash); f.counter(i) < counterMax {
+		hash, p = p.Next()
+		if i := f.Index(hash); f.counter(i) < counterMax {
 			word, one := f.step(i)
 			*word += one
 		}
@@ -52,14 +57,14 @@ func (f *Counting) Add(key []byte) {
 // Remove undoes one Add of key, and reports false if key is not there. Remove
 // only keys that were added: removing a false positive loses other keys.
 func (f *Counting) Remove(key []byte) bool {
-	hash := hashKey(key)
+	hash := hashing.Key(key)
 	if f.count(hash) == 0 {
 		return false
 	}
-	p := newProbe(hash)
+	p := hashing.NewProbe(hash)
 	for range f.hashes {
-		hash, p = p.next()
-		if i := f.index(hash); within(f.counter(i), 1, counterMax-1) {
+		hash, p = p.Next()
+		if i := f.Index(hash); within(f.counter(i), 1, counterMax-1) {
 			word, one := f.step(i)
 			*word -= one
 		}
@@ -68,17 +73,17 @@ func (f *Counting) Remove(key []byte) bool {
 }
 
 // Contains reports whether key may be a member.
-func (f *Counting) Contains(key []byte) bool { return f.count(hashKey(key)) > 0 }
+func (f *Counting) Contains(key []byte) bool { return f.count(hashing.Key(key)) > 0 }
 
 // Count returns how often key is in the filter, up to 15. It may be too high,
 // and is never too low.
-func (f *Counting) Count(key []byte) int { return int(f.count(hashKey(key))) }
+func (f *Counting) Count(key []byte) int { return int(f.count(hashing.Key(key))) }
 
 func (f *Counting) count(hash uint64) uint64 {
-	least, p := uint64(counterMax), newProbe(hash)
+	least, p := uint64(counterMax), hashing.NewProbe(hash)
 	for i := range f.hashes {
-		hash, p = p.next()
-		least = min(least, f.counter(f.index(hash)))
+		hash, p = p.Next()
+		least = min(least, f.counter(f.Index(hash)))
 		if missed(i, least) {
 			break
 		}
@@ -88,31 +93,31 @@ func (f *Counting) count(hash uint64) uint64 {
 
 // Project returns the classic filter of the present keys, a quarter the size.
 func (f *Counting) Project() *Classic {
-	return &Classic{f.counters.remap(f.cells(), func(i uint64) uint64 { return i / counterBits }), f.layout}
+	return &Classic{f.counters.Remap(f.Cells(), func(i uint64) uint64 { return i / counterBits }), f.layout}
 }
 
 // Stats describes the filter.
 func (f *Counting) Stats() Stats {
 	var used uint64
-	for _, w := range f.counters.words {
+	for _, w := range f.counters.Words {
 		used += uint64(bits.OnesCount64((w | w>>1 | w>>2 | w>>3) & 0x1111111111111111))
 	}
-	stats := bitStats(kindCounting, f.cells(), used, f.hashes)
-	stats.Bits = f.counters.size
+	stats := bitStats(kindCounting, f.Cells(), used, f.hashes)
+	stats.Bits = f.counters.Size
 	return stats
 }
 
 // Clone returns an independent copy.
-func (f *Counting) Clone() *Counting { return &Counting{f.counters.clone(), f.layout} }
+func (f *Counting) Clone() *Counting { return &Counting{f.counters.Clone(), f.layout} }
 
 func (f *Counting) fold() error {
-	half, err := f.halved()
+	half, err := f.Halved()
 	if err != nil {
 		return err
 	}
-	folded := Counting{newBitArray(half.cells() * counterBits), layout{half, f.hashes}}
-	for i := range f.cells() {
-		folded.counters.setField(i/2*counterBits, counterBits, min(folded.counter(i/2)+f.counter(i), counterMax))
+	folded := Counting{bitset.New(half.Cells() * counterBits), layout{half, f.hashes}}
+	for i := range f.Cells() {
+		folded.counters.SetField(i/2*counterBits, counterBits, min(folded.counter(i/2)+f.counter(i), counterMax))
 	}
 	*f = folded
 	return nil
@@ -139,5 +144,5 @@ func restoreCounting(p parts) (Filter, bool) {
 		return nil, false
 	}
 	l, ok := restoreLayout(p.params)
-	return &Counting{p.arrays[0], l}, ok && p.arrays[0].size == l.cells()*counterBits
+	return &Counting{p.arrays[0], l}, ok && p.arrays[0].Size == l.Cells()*counterBits
 }

@@ -5,6 +5,9 @@ import (
 	"math"
 	"math/bits"
 	"sort"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
 )
 
 const (
@@ -22,7 +25,7 @@ const (
 // lost key does no harm: it is the one kind with false negatives. At rates of 1%
 // it takes 13 times the space of a [Classic] filter of the recent keys.
 type Decaying struct {
-	bits      bitArray
+	bits      bitset.Array
 	hashes    int
 	threshold int    // how many of a key's bits must be set
 	cursor    uint64 // the next word to clear
@@ -56,7 +59,7 @@ func NewDecaying(n int, p, miss float64) (*Decaying, error) {
 	if err := checkBits(size); err != nil {
 		return nil, err
 	}
-	best.bits = newBitArray(max(ceilDiv(uint64(size), 64), leastDecayingWords) * 64)
+	best.bits = bitset.New(max(bitset.CeilDiv(uint64(size), 64), leastDecayingWords) * 64)
 	return &best, nil
 }
 
@@ -80,48 +83,48 @@ func missRate(hashes, threshold int, age float64) float64 {
 // MissRate returns the chance that a key is no longer found, age adds of other
 // keys after its own last Add or Recall, in a filter past its first sweep.
 func (f *Decaying) MissRate(age int) float64 {
-	sweep := sweepProbes * float64(f.bits.size) / float64(f.hashes)
+	sweep := sweepProbes * float64(f.bits.Size) / float64(f.hashes)
 	return missRate(f.hashes, f.threshold, float64(max(age, 0))/sweep)
 }
 
 // Add inserts key, which is then found until later adds wear it away.
-func (f *Decaying) Add(key []byte) { f.add(hashKey(key)) }
+func (f *Decaying) Add(key []byte) { f.add(hashing.Key(key)) }
 
 func (f *Decaying) add(hash uint64) {
 	// Clear first, so that a key cannot be lost to its own Add.
-	for words := f.bits.words; f.ones > f.bits.size/2; f.cursor = (f.cursor + 1) % uint64(len(words)) {
+	for words := f.bits.Words; f.ones > f.bits.Size/2; f.cursor = (f.cursor + 1) % uint64(len(words)) {
 		f.ones -= uint64(bits.OnesCount64(words[f.cursor]))
 		words[f.cursor] = 0
 	}
-	p := newProbe(hash)
+	p := hashing.NewProbe(hash)
 	for range f.hashes {
-		hash, p = p.next()
+		hash, p = p.Next()
 		i := f.index(hash)
-		f.ones += ^f.bits.from(i) & 1
-		f.bits.set(i)
+		f.ones += ^f.bits.From(i) & 1
+		f.bits.Set(i)
 	}
 }
 
 // index mixes each probe again. Density varies along the array, and the rates
 // hold only if a key's probes do not bunch in one part of it.
-func (f *Decaying) index(hash uint64) uint64 { return reduce(remix(hash), f.bits.size) }
+func (f *Decaying) index(hash uint64) uint64 { return hashing.Reduce(hashing.Remix(hash), f.bits.Size) }
 
 // Contains reports whether key seems to have been added recently.
-func (f *Decaying) Contains(key []byte) bool { return f.contains(hashKey(key)) }
+func (f *Decaying) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
 
 func (f *Decaying) contains(hash uint64) bool {
-	p := newProbe(hash)
+	p := hashing.NewProbe(hash)
 	var found uint64
 	for range f.hashes {
-		hash, p = p.next()
-		found += f.bits.from(f.index(hash)) & 1
+		hash, p = p.Next()
+		found += f.bits.From(f.index(hash)) & 1
 	}
 	return found >= uint64(f.threshold)
 }
 
 // Recall is Contains that also makes a key it finds as good as new.
 func (f *Decaying) Recall(key []byte) bool {
-	hash := hashKey(key)
+	hash := hashing.Key(key)
 	found := f.contains(hash)
 	if found {
 		f.add(hash)
@@ -132,7 +135,7 @@ func (f *Decaying) Recall(key []byte) bool {
 // Stats describes the filter. Once it has begun to forget, Keys is the number
 // of keys that would fill it as far, more than it still remembers.
 func (f *Decaying) Stats() Stats {
-	stats := bitStats(kindDecaying, f.bits.size, f.ones, f.hashes)
+	stats := bitStats(kindDecaying, f.bits.Size, f.ones, f.hashes)
 	stats.Rate = atLeast(f.threshold, f.hashes, stats.Density)
 	return stats
 }
@@ -146,6 +149,6 @@ func restoreDecaying(p parts) (Filter, bool) {
 		return nil, false
 	}
 	array, hashes, threshold, cursor := p.arrays[0], p.params[0], p.params[1], p.params[2]
-	f := &Decaying{array, int(hashes), int(threshold), cursor, array.ones()}
-	return f, within(hashes, 1, maxHashes) && within(threshold, 1, hashes) && cursor < uint64(len(array.words))
+	f := &Decaying{array, int(hashes), int(threshold), cursor, array.Ones()}
+	return f, within(hashes, 1, maxHashes) && within(threshold, 1, hashes) && cursor < uint64(len(array.Words))
 }

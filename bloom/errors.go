@@ -1,6 +1,10 @@
 package bloom
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/spvnode/spvnode/bloom/internal/fault"
+)
 
 // Errors that callers can tell apart with [errors.Is]. The returned errors wrap
 // them and add the particulars.
@@ -8,13 +12,13 @@ var (
 	// ErrRate reports a false-positive rate outside (0, 1).
 	ErrRate = errors.New("the false-positive rate must lie between 0 and 1, both excluded")
 	// ErrSize reports a size or count that the kind of filter cannot have.
-	ErrSize = errors.New("unusable filter size")
+	ErrSize = fault.ErrSize
 	// ErrFull reports more keys than the filter can hold.
 	ErrFull = errors.New("too many keys")
 	// ErrUnlike reports filters that differ in kind, size or hashing.
 	ErrUnlike = errors.New("unlike filters")
 	// ErrFormat reports input that is not a filter, or is cut short.
-	ErrFormat = errors.New("malformed filter")
+	ErrFormat = fault.ErrFormat
 	// ErrDamaged reports a file with a block that fails its checksum.
-	ErrDamaged = errors.New("damaged filter file")
+	ErrDamaged = fault.ErrDamaged
 )

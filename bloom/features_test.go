@@ -77,7 +77,7 @@ func TestFailedCuckooAddChangesNothing(t *testing.T) {
 		f := must(NewCuckoo(n, randomRate(random)))
 		var stored [][]byte
 		for failures := 0; failures < 10; {
-			key, before := randomBytes(random, 20), f.slots.clone()
+			key, before := randomBytes(random, 20), f.slots.Clone()
 			if err := f.Add(key); err != nil {
 				require.ErrorIs(t, err, ErrFull)
 				require.Equal(t, before, f.slots)

@@ -2,10 +2,12 @@ package bloom
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"math/rand/v2"
 	"os"
@@ -16,7 +18,26 @@ import (
 	"testing/iotest"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
 )
+
+// The format's numbers and checksums, as docs/filters.md gives them.
+const (
+	fileMagic      = "\x89BLOOM\r\n"
+	fileVersion    = 1
+	flagCompressed = 1
+	blockBytes     = 4096
+	checksumBytes  = 4
+)
+
+type sealer struct{ next uint32 }
+
+func (s *sealer) checksum(frame []byte) uint32 {
+	sum := crc32.Update(s.next, crc32.MakeTable(crc32.Castagnoli), frame)
+	s.next = cmp.Or(s.next, sum) + 1
+	return sum
+}
 
 type writer func(io.Writer, Filter) error
 
@@ -107,7 +128,7 @@ func TestMisplacedBlocksAreDamage(t *testing.T) {
 	const frame = blockBytes + checksumBytes
 	files := make([][]byte, 2)
 	for i := range files {
-		f := must(NewClassicSized(2*blockBits, 3))
+		f := must(NewClassicSized(2*8*blockBytes, 3))
 		AddBatch(f, numberedKeys(uint64(i), 100))
 		files[i] = fileOf(t, f)
 	}
@@ -122,10 +143,10 @@ func TestMisplacedBlocksAreDamage(t *testing.T) {
 }
 
 // forge returns the start of a file, with sound checksums.
-func forge(version uint16, k kind, flags uint32, sizes ...uint64) (file []byte) {
+func forge(version uint16, k kind, flags uint16, sizes ...uint64) (file []byte) {
 	var seals sealer
 	for _, frame := range [][]byte{
-		must(binary.Append(nil, binary.LittleEndian, header{[8]byte([]byte(fileMagic)), version, k, flags, 0, uint16(len(sizes)), 0})),
+		must(binary.Append([]byte(fileMagic), binary.LittleEndian, []uint16{version, uint16(k), flags, 0, 0, uint16(len(sizes)), 0, 0})),
 		must(binary.Append(nil, binary.LittleEndian, sizes)),
 	} {
 		file = binary.LittleEndian.AppendUint32(append(file, frame...), seals.checksum(frame))
@@ -134,7 +155,7 @@ func forge(version uint16, k kind, flags uint32, sizes ...uint64) (file []byte) 
 }
 
 func TestFalseHeadersCostNoMemory(t *testing.T) {
-	huge := slices.Repeat([]uint64{maxBits}, maxLayers)
+	huge := slices.Repeat([]uint64{bitset.MaxBits}, maxLayers)
 	for _, c := range []struct {
 		file []byte
 		want string

@@ -55,7 +55,7 @@ func bitStats(k kind, cells, used uint64, hashes int) Stats {
 // AddBatch adds every key. For [Blocked] it is faster than a loop.
 func AddBatch(f Adder, keys [][]byte) {
 	if blocked, ok := f.(*Blocked); ok {
-		blocked.addBatch(keys)
+		blocked.table.AddKeys(keys)
 		return
 	}
 	for _, key := range keys {
@@ -69,7 +69,7 @@ func ContainsBatch(found []bool, f Filter, keys [][]byte) []bool {
 	found = slices.Grow(found, len(keys))
 	answers := found[len(found):][:len(keys)]
 	if blocked, ok := f.(*Blocked); ok {
-		blocked.containsBatch(keys, answers)
+		blocked.table.HasKeys(keys, answers)
 	} else {
 		for i, key := range keys {
 			answers[i] = f.Contains(key)
@@ -108,14 +108,14 @@ func combine(dst, src Filter, ofBits, ofCounters func(a, b uint64) uint64) error
 		return fmt.Errorf("%w: %v filters cannot be merged; build one from all the keys", errors.ErrUnsupported, to.kind)
 	}
 	a, b := to.arrays[0], from.arrays[0]
-	if a.size != b.size {
-		return fmt.Errorf("%w: one has %d bits and the other %d", ErrUnlike, a.size, b.size)
+	if a.Size != b.Size {
+		return fmt.Errorf("%w: one has %d bits and the other %d", ErrUnlike, a.Size, b.Size)
 	}
 	if !slices.Equal(to.params, from.params) {
 		return fmt.Errorf("%w: they differ in their hashes, tweak, sets or folds", ErrUnlike)
 	}
-	for i, word := range b.words {
-		a.words[i] = merge(a.words[i], word)
+	for i, word := range b.Words {
+		a.Words[i] = merge(a.Words[i], word)
 	}
 	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/bloom/internal/lines"
 )
 
 func TestUnionEqualsAddingBoth(t *testing.T) {
@@ -65,10 +67,10 @@ func TestFoldKeepsEveryKeyToTheEnd(t *testing.T) {
 				if err := Fold(f); err != nil {
 					require.ErrorIs(t, err, ErrSize)
 					require.Equal(t, before, f.Stats())
-					require.True(t, name == "bip37" || before.Rate > 0 && before.Bits <= lineBits)
+					require.True(t, name == "bip37" || before.Rate > 0 && before.Bits <= lines.Bits)
 					return
 				}
-				require.InDelta(t, before.Bits/2, f.Stats().Bits, lineBits/2)
+				require.InDelta(t, before.Bits/2, f.Stats().Bits, lines.Bits/2)
 				f.(Adder).Add(keys[added])
 				requireHolds(t, f, keys[:added+1])
 				f = roundTrip(t, f, Write)

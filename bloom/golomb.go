@@ -7,6 +7,11 @@ import (
 	"math"
 	"slices"
 	"sort"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
+	"github.com/spvnode/spvnode/bloom/internal/rice"
+	"github.com/spvnode/spvnode/bloom/internal/siphash"
 )
 
 // The parameters of BIP158's basic filter.
@@ -23,7 +28,7 @@ const golombRun = 64
 // 1.5 bits a key above the lower bound. Queries are the slowest of any kind, and
 // in memory an index adds 2 bits a key.
 type Golomb struct {
-	key     sipKey
+	key     siphash.Key
 	n       uint64
 	modulus uint64 // keys hash into [0, n·modulus)
 	shift   uint64
@@ -43,14 +48,14 @@ func NewGolomb(keys [][]byte, p float64) (*Golomb, error) {
 		return nil, err
 	}
 	modulus := math.Ceil(-1 / math.Log1p(-p))
-	return buildGolomb(sipKey{}, keys, uint64(modulus), riceShift(modulus))
+	return buildGolomb(siphash.Key{}, keys, uint64(modulus), rice.BestShift(modulus))
 }
 
 // NewBIP158 returns the set of keys with the parameters of a BIP158 basic filter.
 // key is the first 16 bytes of the block's hash. Repeated keys count once;
 // choosing the scripts of a block is left to the caller.
 func NewBIP158(key [16]byte, keys [][]byte) (*Golomb, error) {
-	return buildGolomb(newSipKey(key), keys, bip158Modulus, bip158Shift)
+	return buildGolomb(siphash.NewKey(key), keys, bip158Modulus, bip158Shift)
 }
 
 // LoadBIP158 returns the set in a copy of a BIP158 basic filter. To test the
@@ -60,14 +65,14 @@ func LoadBIP158(key [16]byte, filter []byte) (*Golomb, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &Golomb{key: newSipKey(key), n: n, modulus: bip158Modulus, shift: bip158Shift, codes: bytes.Clone(codes)}
+	f := &Golomb{key: siphash.NewKey(key), n: n, modulus: bip158Modulus, shift: bip158Shift, codes: bytes.Clone(codes)}
 	if err := f.index(); err != nil {
 		return nil, err
 	}
 	return f, nil
 }
 
-func buildGolomb(key sipKey, keys [][]byte, modulus, shift uint64) (*Golomb, error) {
+func buildGolomb(key siphash.Key, keys [][]byte, modulus, shift uint64) (*Golomb, error) {
 	if err := checkBits(float64(len(keys)) * float64(shift+3)); err != nil {
 		return nil, err
 	}
@@ -78,7 +83,7 @@ func buildGolomb(key sipKey, keys [][]byte, modulus, shift uint64) (*Golomb, err
 	}
 	entries := make([]entry, len(keys))
 	for i, k := range keys {
-		entries[i] = entry{sipHash(key, k), i}
+		entries[i] = entry{siphash.Sum(key, k), i}
 	}
 	compare := func(a, b entry) int {
 		if a.hash != b.hash {
@@ -90,11 +95,11 @@ func buildGolomb(key sipKey, keys [][]byte, modulus, shift uint64) (*Golomb, err
 	entries = slices.CompactFunc(entries, func(a, b entry) bool { return compare(a, b) == 0 })
 
 	f := &Golomb{key: key, n: uint64(len(entries)), modulus: modulus, shift: shift}
-	codes := riceWriter{shift: shift}
+	codes := rice.Writer{Shift: shift}
 	for _, e := range entries {
-		codes.write(reduce(e.hash, f.n*modulus))
+		codes.Write(hashing.Reduce(e.hash, f.n*modulus))
 	}
-	f.codes = codes.data
+	f.codes = codes.Data
 	if err := f.index(); err != nil {
 		return nil, err
 	}
@@ -103,22 +108,22 @@ func buildGolomb(key sipKey, keys [][]byte, modulus, shift uint64) (*Golomb, err
 
 // index checks every code, and sets the marks.
 func (f *Golomb) index() error {
-	codes := riceReader{data: f.codes, shift: f.shift}
-	if err := codes.checkCount(f.n); err != nil {
+	codes := rice.Reader{Data: f.codes, Shift: f.shift}
+	if err := codes.CheckCount(f.n); err != nil {
 		return err
 	}
-	if f.n > maxRiceValue/f.modulus {
+	if f.n > rice.MaxValue/f.modulus {
 		return fmt.Errorf("%w: %d values are too many for their range", ErrFormat, f.n)
 	}
-	f.marks = make([]golombMark, ceilDiv(f.n, golombRun))
+	f.marks = make([]golombMark, bitset.CeilDiv(f.n, golombRun))
 	var values [golombRun]uint64
 	for i := range f.marks {
-		f.marks[i] = golombMark{codes.value, codes.pos}
-		if err := codes.fill(values[:f.runLength(i)], f.n*f.modulus); err != nil {
+		f.marks[i] = golombMark{codes.Value, codes.Pos}
+		if err := codes.Fill(values[:f.runLength(i)], f.n*f.modulus); err != nil {
 			return err
 		}
 	}
-	return codes.finish()
+	return codes.Finish()
 }
 
 func (f *Golomb) runLength(mark int) uint64 { return min(golombRun, f.n-uint64(mark)*golombRun) }
@@ -129,14 +134,14 @@ func (f *Golomb) Contains(key []byte) bool {
 		return false
 	}
 	limit := f.n * f.modulus
-	want := reduce(sipHash(f.key, key), limit)
+	want := hashing.Reduce(siphash.Sum(f.key, key), limit)
 	mark := sort.Search(len(f.marks)-1, func(i int) bool { return f.marks[i+1].before >= want })
-	codes := riceReader{data: f.codes, shift: f.shift, pos: f.marks[mark].pos, value: f.marks[mark].before}
+	codes := rice.Reader{Data: f.codes, Shift: f.shift, Pos: f.marks[mark].pos, Value: f.marks[mark].before}
 	var buffer [8]uint64
 	for left := f.runLength(mark); left > 0; {
 		values := buffer[:min(left, uint64(len(buffer)))]
-		_ = codes.fill(values, limit) // index has checked these codes
-		if codes.value >= want {
+		_ = codes.Fill(values, limit) // index has checked these codes
+		if codes.Value >= want {
 			return slices.Contains(values, want)
 		}
 		left -= uint64(len(values))
@@ -150,8 +155,8 @@ func (f *Golomb) Bytes() []byte { return append(appendCompactSize(nil, f.n), f.c
 
 // Stats describes the filter.
 func (f *Golomb) Stats() Stats {
-	codes := bitsFromBytes(f.codes)
-	stats := Stats{Kind: kindGolomb.String(), Bits: codes.size, Hashes: 1, Density: codes.density(), Keys: float64(f.n)}
+	codes := bitset.FromBytes(f.codes)
+	stats := Stats{Kind: kindGolomb.String(), Bits: codes.Size, Hashes: 1, Density: codes.Density(), Keys: float64(f.n)}
 	if f.n > 0 {
 		stats.Rate = -math.Expm1(-1 / float64(f.modulus))
 	}
@@ -159,13 +164,13 @@ func (f *Golomb) Stats() Stats {
 }
 
 func (f *Golomb) parts() parts {
-	return oneArray(kindGolomb, bitsFromBytes(f.codes), f.key[0], f.key[1], f.n, f.modulus, f.shift)
+	return oneArray(kindGolomb, bitset.FromBytes(f.codes), f.key[0], f.key[1], f.n, f.modulus, f.shift)
 }
 
 func restoreGolomb(p parts) (Filter, bool) {
 	if !p.isOneArray(5) {
 		return nil, false
 	}
-	f := &Golomb{key: sipKey(p.params), n: p.params[2], modulus: p.params[3], shift: p.params[4], codes: p.arrays[0].appendBytes(nil)}
-	return f, f.modulus >= 1 && f.shift <= maxRiceShift && f.index() == nil
+	f := &Golomb{key: siphash.Key(p.params), n: p.params[2], modulus: p.params[3], shift: p.params[4], codes: p.arrays[0].AppendBytes(nil)}
+	return f, f.modulus >= 1 && f.shift <= rice.MaxShift && f.index() == nil
 }

@@ -1,6 +1,10 @@
 package bloom
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+)
 
 // kind is a filter's number in a file. Numbers are never reused.
 type kind uint16
@@ -40,11 +44,11 @@ func (k kind) plain() bool {
 type parts struct {
 	kind   kind
 	params []uint64
-	arrays []bitArray
+	arrays []bitset.Array
 }
 
-func oneArray(k kind, array bitArray, params ...uint64) parts {
-	return parts{k, params, []bitArray{array}}
+func oneArray(k kind, array bitset.Array, params ...uint64) parts {
+	return parts{k, params, []bitset.Array{array}}
 }
 
 // isOneArray reports whether p has one array and the given number of params.

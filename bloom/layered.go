@@ -1,6 +1,11 @@
 package bloom
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
+)
 
 // Layered is a stack of [Classic] filters in which each sight of a key marks it
 // in one more layer. Choose it to ask "seen at least how often?", as a cache
@@ -22,7 +27,7 @@ func NewLayered(n int, p float64, depth int) (*Layered, error) {
 	}
 	f := &Layered{make(chain, depth)}
 	for i := range f.layers {
-		f.layers[i] = &Classic{newBitArray(plan.Bits), layout{scale{span: plan.Bits}, plan.Hashes}}
+		f.layers[i] = &Classic{bitset.New(plan.Bits), layout{hashing.Scale{Span: plan.Bits}, plan.Hashes}}
 	}
 	return f, nil
 }
@@ -49,10 +54,10 @@ func (f *Layered) Count(key []byte) int {
 // climb returns the first layer that lacks key, and key's hash there. Each
 // layer has its own, so that their false positives are independent.
 func (f *Layered) climb(key []byte) (layer int, hash uint64) {
-	hash = hashKey(key)
+	hash = hashing.Key(key)
 	for layer < len(f.layers) && f.layers[layer].contains(hash) {
 		layer++
-		hash = remix(hash + 1)
+		hash = hashing.Remix(hash + 1)
 	}
 	return layer, hash
 }

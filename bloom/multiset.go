@@ -3,6 +3,9 @@ package bloom
 import (
 	"fmt"
 	"math"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
 )
 
 const maxSets = 64
@@ -12,7 +15,7 @@ const maxSets = 64
 // it over a filter for each set: one query answers for all, and the sets share
 // the space however unequal they are.
 type MultiSet struct {
-	bits   bitArray
+	bits   bitset.Array
 	hashes int
 	sets   uint64
 }
@@ -34,33 +37,33 @@ func NewMultiSet(n int, p float64, sets int) (*MultiSet, error) {
 	if err := checkBits(float64(size)); err != nil {
 		return nil, err
 	}
-	return &MultiSet{newBitArray(size), plan.Hashes, uint64(sets)}, nil
+	return &MultiSet{bitset.New(size), plan.Hashes, uint64(sets)}, nil
 }
 
 // windows returns the number of places at which a window can start.
-func (f *MultiSet) windows() uint64 { return f.bits.size - f.sets + 1 }
+func (f *MultiSet) windows() uint64 { return f.bits.Size - f.sets + 1 }
 
 // Add puts key in a set. It fails only for a set that the filter does not have.
 func (f *MultiSet) Add(key []byte, set int) error {
 	if set < 0 || uint64(set) >= f.sets {
 		return fmt.Errorf("%w: the filter has sets 0 to %d, not %d", ErrSize, f.sets-1, set)
 	}
-	hash := hashKey(key)
-	p := newProbe(hash)
+	hash := hashing.Key(key)
+	p := hashing.NewProbe(hash)
 	for range f.hashes {
-		hash, p = p.next()
-		f.bits.set(reduce(hash, f.windows()) + uint64(set))
+		hash, p = p.Next()
+		f.bits.Set(hashing.Reduce(hash, f.windows()) + uint64(set))
 	}
 	return nil
 }
 
 // Sets returns a mask with bit s set if set s may hold key.
 func (f *MultiSet) Sets(key []byte) uint64 {
-	hash := hashKey(key)
-	all, p := ^uint64(0), newProbe(hash)
+	hash := hashing.Key(key)
+	all, p := ^uint64(0), hashing.NewProbe(hash)
 	for i := range f.hashes {
-		hash, p = p.next()
-		all &= f.bits.field(reduce(hash, f.windows()), f.sets)
+		hash, p = p.Next()
+		all &= f.bits.Field(hashing.Reduce(hash, f.windows()), f.sets)
 		if missed(i, all) {
 			break
 		}
@@ -73,13 +76,13 @@ func (f *MultiSet) Contains(key []byte) bool { return f.Sets(key) != 0 }
 
 // Stats describes the filter. Keys counts pairs of key and set.
 func (f *MultiSet) Stats() Stats {
-	stats := bitStats(kindMultiSet, f.bits.size, f.bits.ones(), f.hashes)
+	stats := bitStats(kindMultiSet, f.bits.Size, f.bits.Ones(), f.hashes)
 	stats.Rate = -math.Expm1(float64(f.sets) * math.Log1p(-stats.Rate))
 	return stats
 }
 
 // Clone returns an independent copy.
-func (f *MultiSet) Clone() *MultiSet { return &MultiSet{f.bits.clone(), f.hashes, f.sets} }
+func (f *MultiSet) Clone() *MultiSet { return &MultiSet{f.bits.Clone(), f.hashes, f.sets} }
 
 func (f *MultiSet) parts() parts { return oneArray(kindMultiSet, f.bits, uint64(f.hashes), f.sets) }
 
@@ -88,5 +91,5 @@ func restoreMultiSet(p parts) (Filter, bool) {
 		return nil, false
 	}
 	f := &MultiSet{p.arrays[0], int(p.params[0]), p.params[1]}
-	return f, within(p.params[0], 1, maxHashes) && within(f.sets, 1, maxSets) && f.bits.size >= f.sets
+	return f, within(p.params[0], 1, maxHashes) && within(f.sets, 1, maxSets) && f.bits.Size >= f.sets
 }

@@ -1,12 +1,17 @@
 package bloom
 
-import "math"
+import (
+	"math"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
+)
 
 // Partitioned gives each hash its own slice of the bit array, so a key always
 // sets k different bits. Choose it over [Classic], whose size and speed it
 // shares, when no key may be likelier than another to be a false positive.
 type Partitioned struct {
-	bits   bitArray
+	bits   bitset.Array
 	layout // of one slice
 }
 
@@ -22,27 +27,27 @@ func NewPartitioned(n int, p float64) (*Partitioned, error) {
 	if err := checkBits(slice * k); err != nil {
 		return nil, err
 	}
-	return &Partitioned{newBitArray(uint64(slice * k)), layout{scale{span: uint64(slice)}, plan.Hashes}}, nil
+	return &Partitioned{bitset.New(uint64(slice * k)), layout{hashing.Scale{Span: uint64(slice)}, plan.Hashes}}, nil
 }
 
 // Add inserts key.
 func (f *Partitioned) Add(key []byte) {
-	hash := hashKey(key)
-	bits, scale, slice, p := f.bits, f.scale, f.cells(), newProbe(hash)
-	for start := uint64(0); start < bits.size; start += slice {
-		hash, p = p.next()
-		bits.set(start + scale.index(hash))
+	hash := hashing.Key(key)
+	bits, scale, slice, p := f.bits, f.Scale, f.Cells(), hashing.NewProbe(hash)
+	for start := uint64(0); start < bits.Size; start += slice {
+		hash, p = p.Next()
+		bits.Set(start + scale.Index(hash))
 	}
 }
 
 // Contains reports whether key may have been added.
 func (f *Partitioned) Contains(key []byte) bool {
-	hash := hashKey(key)
-	bits, scale, slice, p := f.bits, f.scale, f.cells(), newProbe(hash)
+	hash := hashing.Key(key)
+	bits, scale, slice, p := f.bits, f.Scale, f.Cells(), hashing.NewProbe(hash)
 	all := uint64(1)
 	for i := range f.hashes {
-		hash, p = p.next()
-		all &= bits.from(uint64(i)*slice + scale.index(hash))
+		hash, p = p.Next()
+		all &= bits.From(uint64(i)*slice + scale.Index(hash))
 		if missed(i, all) {
 			return false
 		}
@@ -52,20 +57,20 @@ func (f *Partitioned) Contains(key []byte) bool {
 
 // Stats describes the filter.
 func (f *Partitioned) Stats() Stats {
-	return bitStats(kindPartitioned, f.bits.size, f.bits.ones(), f.hashes)
+	return bitStats(kindPartitioned, f.bits.Size, f.bits.Ones(), f.hashes)
 }
 
 // Clone returns an independent copy.
-func (f *Partitioned) Clone() *Partitioned { return &Partitioned{f.bits.clone(), f.layout} }
+func (f *Partitioned) Clone() *Partitioned { return &Partitioned{f.bits.Clone(), f.layout} }
 
 func (f *Partitioned) fold() error {
-	half, err := f.halved()
+	half, err := f.Halved()
 	if err != nil {
 		return err
 	}
-	from, to := f.cells(), half.cells()
-	f.bits = f.bits.remap(to*uint64(f.hashes), func(i uint64) uint64 { return i/from*to + i%from/2 })
-	f.scale = half
+	from, to := f.Cells(), half.Cells()
+	f.bits = f.bits.Remap(to*uint64(f.hashes), func(i uint64) uint64 { return i/from*to + i%from/2 })
+	f.Scale = half
 	return nil
 }
 
@@ -76,5 +81,5 @@ func restorePartitioned(p parts) (Filter, bool) {
 		return nil, false
 	}
 	l, ok := restoreLayout(p.params)
-	return &Partitioned{p.arrays[0], l}, ok && p.arrays[0].size == l.cells()*uint64(l.hashes)
+	return &Partitioned{p.arrays[0], l}, ok && p.arrays[0].Size == l.Cells()*uint64(l.hashes)
 }

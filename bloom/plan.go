@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
 )
 
 const (
@@ -56,7 +58,7 @@ func PlanWholeBits(n int, p float64) (Plan, error) {
 		return Plan{}, err
 	}
 	keys := uint64(max(n, 1))
-	for size := ceilDiv(plan.Bits, keys) * keys; ; size += keys {
+	for size := bitset.CeilDiv(plan.Bits, keys) * keys; ; size += keys {
 		if plan, ok := fewestHashes(size, n, p); ok {
 			return plan, nil
 		}
@@ -133,9 +135,9 @@ func checkHashedGoal(n int, p float64) error {
 
 // checkBits takes a float so that a size can be checked before it overflows.
 func checkBits(size float64) error {
-	if size > maxBits {
+	if size > bitset.MaxBits {
 		return fmt.Errorf("%w: it would take %.0f MiB and the limit is %d MiB; raise the rate or split the keys",
-			ErrSize, size/(8<<20), maxBits/(8<<20))
+			ErrSize, size/(8<<20), bitset.MaxBits/(8<<20))
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
 )
 
 func TestSizingTables(t *testing.T) {
@@ -63,7 +65,7 @@ func TestOneHashIsAHashedBitArray(t *testing.T) {
 	f := must(NewClassicSized(100_003, 1))
 	AddBatch(f, numberedKeys(1, 5000))
 	require.InEpsilon(t, ExpectedRate(100_003, 1, 5000), measuredRate(f, numberedKeys(2, 50_000)), 0.1)
-	for _, size := range [][2]uint64{{0, 1}, {1, 0}, {1, 65}, {maxBits + 1, 1}} {
+	for _, size := range [][2]uint64{{0, 1}, {1, 0}, {1, 65}, {bitset.MaxBits + 1, 1}} {
 		_, err := NewClassicSized(size[0], int(size[1]))
 		require.ErrorIs(t, err, ErrSize)
 	}

@@ -3,6 +3,9 @@ package bloom
 import (
 	"math"
 	"slices"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/hashing"
 )
 
 const (
@@ -47,27 +50,27 @@ func (f *Scalable) last() *Classic { return f.stages[len(f.stages)-1] }
 func (f *Scalable) measureRoom() {
 	last := f.last()
 	density := math.Pow(f.stageRate(len(f.stages)-1), 1/float64(last.hashes))
-	allowed := uint64(density * float64(last.bits.size))
-	f.room = allowed - min(allowed, last.bits.ones())
+	allowed := uint64(density * float64(last.bits.Size))
+	f.room = allowed - min(allowed, last.bits.Ones())
 }
 
 // Add inserts key, and starts a new stage if the last is full.
 func (f *Scalable) Add(key []byte) {
-	hash := hashKey(key)
+	hash := hashing.Key(key)
 	if f.contains(hash) {
 		return
 	}
 	if f.room < uint64(f.last().hashes) && len(f.stages) < maxLayers {
-		size := min(2*f.last().bits.size, maxBits)
+		size := min(2*f.last().bits.Size, bitset.MaxBits)
 		hashes := min(math.Ceil(LowerBound(f.stageRate(len(f.stages)))), maxHashes)
-		f.stages = append(f.stages, &Classic{newBitArray(size), layout{scale{span: size}, int(hashes)}})
+		f.stages = append(f.stages, &Classic{bitset.New(size), layout{hashing.Scale{Span: size}, int(hashes)}})
 		f.measureRoom()
 	}
 	f.room -= min(f.room, f.last().addCounted(hash))
 }
 
 // Contains reports whether key may have been added.
-func (f *Scalable) Contains(key []byte) bool { return f.contains(hashKey(key)) }
+func (f *Scalable) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
 
 func (f *Scalable) contains(hash uint64) bool {
 	// The later stages hold most of the keys.

@@ -3,13 +3,13 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// func fillShortBMI2(r *riceReader, values []uint64, limit uint64) int
+// func fillShortBMI2(r *Reader, values []uint64, limit uint64) int
 TEXT ·fillShortBMI2(SB), NOSPLIT, $0-48
 	MOVQ r+0(FP), R13
-	MOVQ riceReader_data(R13), SI
-	MOVQ riceReader_shift(R13), R8
-	MOVQ riceReader_pos(R13), R9
-	MOVQ riceReader_value(R13), R10
+	MOVQ Reader_Data(R13), SI
+	MOVQ Reader_Shift(R13), R8
+	MOVQ Reader_Pos(R13), R9
+	MOVQ Reader_Value(R13), R10
 	MOVQ values_base+8(FP), DI
 	XORL BX, BX
 
@@ -19,7 +19,7 @@ window:
 	MOVQ   R9, DX
 	SHRQ   $3, DX
 	ADDQ   $8, DX
-	CMPQ   DX, (riceReader_data+8)(R13)
+	CMPQ   DX, (Reader_Data+8)(R13)
 	JHI    done
 	MOVQ   -8(SI)(DX*1), AX
 	BSWAPQ AX
@@ -61,7 +61,7 @@ spent:
 	JNE  window
 
 done:
-	MOVQ R9, riceReader_pos(R13)
-	MOVQ R10, riceReader_value(R13)
+	MOVQ R9, Reader_Pos(R13)
+	MOVQ R10, Reader_Value(R13)
 	MOVQ BX, ret+40(FP)
 	RET

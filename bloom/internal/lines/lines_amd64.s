@@ -41,9 +41,9 @@ GLOBL one<>(SB), RODATA|NOPTR, $8
 
 // FILTER loads what LINE needs, from the filter in DI.
 #define FILTER \
-	MOVQ (Blocked_scale+scale_span)(DI), R8  \
-	MOVQ (Blocked_scale+scale_folds)(DI), CX \
-	MOVQ (Blocked_bits+bitArray_words)(DI), DI
+	MOVQ Table_Scale(DI), R8  \
+	MOVQ (Table_Scale+8)(DI), CX \
+	MOVQ Table_Bits(DI), DI
 
 // LINE turns the hash in AX into the offset of its line, in DX.
 #define LINE \
@@ -60,7 +60,7 @@ GLOBL one<>(SB), RODATA|NOPTR, $8
 	VMOVD        AX, X1                 \
 	LINE                                \
 	VPBROADCASTD X1, Y1                 \
-	VPMULLD      ·lineSalts(SB), Y1, Y1 \
+	VPMULLD      ·salts(SB), Y1, Y1 \
 	VPSRLD       $26, Y1, Y1            \
 	VPMOVZXDQ    X1, Y0                 \
 	VEXTRACTI128 $1, Y1, X1             \
@@ -83,9 +83,9 @@ GLOBL one<>(SB), RODATA|NOPTR, $8
 	VPOR    Y1, Y0, Y0       \
 	VPTEST  Y0, Y0
 
-// func addShortAVX2(f *Blocked, key []byte)
+// func addShortAVX2(t *Table, key []byte)
 TEXT ·addShortAVX2(SB), NOSPLIT, $0-32
-	MOVQ f+0(FP), DI
+	MOVQ t+0(FP), DI
 	MOVQ key_base+8(FP), R10
 	MOVQ key_len+16(FP), R11
 	HASH
@@ -95,9 +95,9 @@ TEXT ·addShortAVX2(SB), NOSPLIT, $0-32
 	VZEROUPPER
 	RET
 
-// func hasShortAVX2(f *Blocked, key []byte) bool
+// func hasShortAVX2(t *Table, key []byte) bool
 TEXT ·hasShortAVX2(SB), NOSPLIT, $0-33
-	MOVQ  f+0(FP), DI
+	MOVQ  t+0(FP), DI
 	MOVQ  key_base+8(FP), R10
 	MOVQ  key_len+16(FP), R11
 	HASH
@@ -108,9 +108,9 @@ TEXT ·hasShortAVX2(SB), NOSPLIT, $0-33
 	VZEROUPPER
 	RET
 
-// func hashShortKeys(f *Blocked, hashes *[batchKeys]uint64, keys [][]byte) int
+// func hashShortKeys(t *Table, hashes *[batchKeys]uint64, keys [][]byte) int
 TEXT ·hashShortKeys(SB), NOSPLIT, $0-48
-	MOVQ f+0(FP), DI
+	MOVQ t+0(FP), DI
 	MOVQ hashes+8(FP), R9
 	MOVQ keys_base+16(FP), SI
 	FILTER
@@ -138,9 +138,9 @@ done:
 	MOVQ BX, ret+40(FP)
 	RET
 
-// func addHashesAVX2(f *Blocked, hashes []uint64)
+// func addHashesAVX2(t *Table, hashes []uint64)
 TEXT ·addHashesAVX2(SB), NOSPLIT, $0-32
-	MOVQ f+0(FP), DI
+	MOVQ t+0(FP), DI
 	MOVQ hashes_base+8(FP), SI
 	MOVQ hashes_len+16(FP), BX
 	SETUP
@@ -158,9 +158,9 @@ more:
 	VZEROUPPER
 	RET
 
-// func hasHashesAVX2(f *Blocked, hashes []uint64, found *bool)
+// func hasHashesAVX2(t *Table, hashes []uint64, found *bool)
 TEXT ·hasHashesAVX2(SB), NOSPLIT, $0-40
-	MOVQ f+0(FP), DI
+	MOVQ t+0(FP), DI
 	MOVQ hashes_base+8(FP), SI
 	MOVQ hashes_len+16(FP), BX
 	MOVQ found+32(FP), R9

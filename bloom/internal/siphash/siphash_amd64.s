@@ -45,8 +45,8 @@ GLOBL rotate16<>(SB), RODATA|NOPTR, $16
 	VPXOR   v2, v0, v0 \
 	VMOVDQU v0, to
 
-// func sipHashRowsAVX2(state *[4]uint64, rows []sipRow, width int, out []sipRow)
-TEXT ·sipHashRowsAVX2(SB), NOSPLIT, $0-64
+// func sumRowsAVX2(state *[4]uint64, rows []Row, width int, out []Row)
+TEXT ·sumRowsAVX2(SB), NOSPLIT, $0-64
 	MOVQ           state+0(FP), AX
 	MOVQ           rows_base+8(FP), SI
 	MOVQ           out_base+40(FP), DI

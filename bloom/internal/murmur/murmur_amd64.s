@@ -8,7 +8,7 @@
 
 #define LANE(i) \
 	DATA lanes<>+(4*i)(SB)/4, $i \
-	DATA seeds<>+(4*i)(SB)/4, $(i*const_murmurSeedStep&0xffffffff)
+	DATA seeds<>+(4*i)(SB)/4, $(i*const_seedStep&0xffffffff)
 
 LANE(0)
 LANE(1)
@@ -21,7 +21,7 @@ LANE(7)
 GLOBL lanes<>(SB), RODATA|NOPTR, $32
 GLOBL seeds<>(SB), RODATA|NOPTR, $32
 
-DATA constants<>+0(SB)/4, $(8*const_murmurSeedStep&0xffffffff)
+DATA constants<>+0(SB)/4, $(8*const_seedStep&0xffffffff)
 DATA constants<>+4(SB)/4, $0xe6546b64
 DATA constants<>+8(SB)/4, $0x85ebca6b
 DATA constants<>+12(SB)/4, $0xc2b2ae35
@@ -33,9 +33,9 @@ GLOBL constants<>(SB), RODATA|NOPTR, $24
 // in R8, the first eight seeds in Y8, what steps to the next eight in Y9, and
 // constants in Y6, Y7 and Y10 to Y14.
 #define SETUP \
-	MOVQ         (BIP37_bits+bitArray_words)(AX), DI      \
-	MOVQ         BIP37_hashes(AX), R8                     \
-	VPBROADCASTD BIP37_tweak(AX), Y8                      \
+	MOVQ         (Table_Bits)(AX), DI      \
+	MOVQ         Table_Hashes(AX), R8                     \
+	VPBROADCASTD Table_Tweak(AX), Y8                      \
 	VPADDD       seeds<>(SB), Y8, Y8                      \
 	VPBROADCASTD constants<>+0(SB), Y9                        \
 	VPBROADCASTD constants<>+4(SB), Y10                       \
@@ -43,16 +43,16 @@ GLOBL constants<>(SB), RODATA|NOPTR, $24
 	VPBROADCASTD constants<>+12(SB), Y12                      \
 	VPBROADCASTD constants<>+16(SB), Y6                       \
 	VPBROADCASTD constants<>+20(SB), Y7                       \
-	VPBROADCASTD (BIP37_size+divisor_value)(AX), Y13      \
-	VPBROADCASTD (BIP37_size+divisor_inverse32)(AX), Y14
+	VPBROADCASTD (Table_size+divisor_value)(AX), Y13      \
+	VPBROADCASTD (Table_size+divisor_inverse32)(AX), Y14
 
-// MIX is murmurMix of DX.
+// MIX is mix of DX.
 #define MIX \
 	IMUL3L $0xcc9e2d51, DX, DX \
 	ROLL   $15, DX             \
 	IMUL3L $0x1b873593, DX, DX
 
-// STEP is murmurStep.
+// STEP is step.
 #define STEP(h) \
 	VPSLLD $13, h, Y3 \
 	VPSRLD $19, h, h  \
@@ -84,7 +84,7 @@ GLOBL constants<>(SB), RODATA|NOPTR, $24
 	each(ABSORB)
 
 // HASH runs the key at R9, of length R10, through the next EIGHT or SIXTEEN
-// seeds, all but murmurFinish: four words at a time, then single words, then
+// seeds, all but finish: four words at a time, then single words, then
 // bytes. It reads no byte outside the key.
 #define HASH(each) \
 	each(SEED)                         \
@@ -135,7 +135,7 @@ length:                                \
 	VPBROADCASTD   X2, Y2              \
 	each(LAST)
 
-// INDEX is murmurFinish, then the remainder by the size. The quotient from the
+// INDEX is finish, then the remainder by the size. The quotient from the
 // rounded-down inverse is right or one short, which the closing minimum mends.
 #define INDEX(h) \
 	VPSRLD   $16, h, Y3        \
@@ -156,9 +156,9 @@ length:                                \
 	VPSUBD   Y13, h, Y3        \
 	VPMINUD  Y3, h, h
 
-// func bip37AddAVX2(f *BIP37, key []byte)
-TEXT ·bip37AddAVX2(SB), NOSPLIT, $64-32
-	MOVQ f+0(FP), AX
+// func addAVX2(t *Table, key []byte)
+TEXT ·addAVX2(SB), NOSPLIT, $64-32
+	MOVQ t+0(FP), AX
 	MOVQ key_base+8(FP), R9
 	MOVQ key_len+16(FP), R10
 	SETUP
@@ -194,9 +194,9 @@ set:
 	SHRXL CX, (DI)(DX*4), BX \
 	ANDL  BX, AX
 
-// func bip37HasAVX2(f *BIP37, key []byte) bool
-TEXT ·bip37HasAVX2(SB), NOSPLIT, $32-33
-	MOVQ f+0(FP), AX
+// func hasAVX2(t *Table, key []byte) bool
+TEXT ·hasAVX2(SB), NOSPLIT, $32-33
+	MOVQ t+0(FP), AX
 	MOVQ key_base+8(FP), R9
 	MOVQ key_len+16(FP), R10
 	SETUP

@@ -1,9 +1,15 @@
-package bloom
+// Package file is the format in which filters are stored. It knows arrays and
+// numbers, and nothing of what they mean.
+package file
 
 import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+
+	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/fault"
+	"github.com/spvnode/spvnode/bloom/internal/rice"
 )
 
 // A file is a row of frames, each followed by its checksum: a header, a table,
@@ -13,8 +19,8 @@ import (
 // compressed file has one more frame after it, with 2 bytes for each block's
 // stored length; kept apart from the blocks, these survive damage to one.
 const (
-	fileMagic   = "\x89BLOOM\r\n"
-	fileVersion = 1
+	magic   = "\x89BLOOM\r\n"
+	version = 1
 
 	flagCompressed = 1
 
@@ -22,13 +28,22 @@ const (
 	blockBits  = 8 * blockBytes
 	blockWords = blockBytes / 8
 
-	maxParams = 1 + layoutParams*maxLayers
+	// MaxArrays is the most arrays that a file may hold.
+	MaxArrays = 255
+	maxParams = 1 + 3*MaxArrays
 )
 
+// Contents is what a file holds.
+type Contents struct {
+	Kind   uint16
+	Params []uint64
+	Arrays []bitset.Array
+}
+
 type header struct {
-	Magic   [len(fileMagic)]byte
+	Magic   [len(magic)]byte
 	Version uint16
-	Kind    kind
+	Kind    uint16
 	Flags   uint32
 	Params  uint16
 	Arrays  uint16
@@ -58,13 +73,13 @@ func (s *sealer) checksum(frame []byte) uint32 {
 	return sum
 }
 
-// block returns the i-th block of a, sharing its words.
-func (a bitArray) block(i uint64) bitArray {
-	size := min(blockBits, a.size-i*blockBits)
-	return bitArray{a.words[i*blockWords:][:ceilDiv(size, 64)], size}
+// blockOf returns the i-th block of a, sharing its words.
+func blockOf(a bitset.Array, i uint64) bitset.Array {
+	size := min(blockBits, a.Size-i*blockBits)
+	return bitset.Array{Words: a.Words[i*blockWords:][:bitset.CeilDiv(size, 64)], Size: size}
 }
 
-func (a bitArray) blocks() uint64 { return ceilDiv(a.size, blockBits) }
+func blocksOf(a bitset.Array) uint64 { return bitset.CeilDiv(a.Size, blockBits) }
 
 // A sparse block is stored as its number of set bits in 2 bytes, a Rice shift in
 // one, and the Rice-coded positions of those bits. It is told from a raw block
@@ -72,42 +87,42 @@ func (a bitArray) blocks() uint64 { return ceilDiv(a.size, blockBits) }
 const sparseHeaderBytes = 3
 
 // appendCompressed appends block in the shorter of its two forms.
-func appendCompressed(data []byte, block bitArray) []byte {
-	start, ones := len(data), block.ones()
+func appendCompressed(data []byte, block bitset.Array) []byte {
+	start, ones := len(data), block.Ones()
 	// At half density no coding can win.
-	if 2*ones < block.size {
-		codes := riceWriter{shift: riceShift(float64(block.size) / float64(ones+1))}
-		codes.data = append(binary.LittleEndian.AppendUint16(data, uint16(ones)), byte(codes.shift))
-		for position := range block.positions() {
-			codes.write(position)
+	if 2*ones < block.Size {
+		codes := rice.Writer{Shift: rice.BestShift(float64(block.Size) / float64(ones+1))}
+		codes.Data = append(binary.LittleEndian.AppendUint16(data, uint16(ones)), byte(codes.Shift))
+		for position := range block.Positions() {
+			codes.Write(position)
 		}
-		if data = codes.data; uint64(len(data)-start) < ceilDiv(block.size, 8) {
+		if data = codes.Data; uint64(len(data)-start) < bitset.CeilDiv(block.Size, 8) {
 			return data
 		}
 	}
-	return block.appendBytes(data[:start])
+	return block.AppendBytes(data[:start])
 }
 
 // decodeBlock fills block, which is all zeros, from either form.
-func decodeBlock(block bitArray, data []byte) error {
-	if uint64(len(data)) == ceilDiv(block.size, 8) {
-		readWords(block.words, data)
-		block.trim()
+func decodeBlock(block bitset.Array, data []byte) error {
+	if uint64(len(data)) == bitset.CeilDiv(block.Size, 8) {
+		bitset.ReadWords(block.Words, data)
+		block.Trim()
 		return nil
 	}
-	if len(data) < sparseHeaderBytes || data[2] > maxRiceShift {
-		return fmt.Errorf("%w: a compressed block has no valid header", ErrFormat)
+	if len(data) < sparseHeaderBytes || data[2] > rice.MaxShift {
+		return fmt.Errorf("%w: a compressed block has no valid header", fault.ErrFormat)
 	}
-	codes := riceReader{data: data[sparseHeaderBytes:], shift: uint64(data[2])}
+	codes := rice.Reader{Data: data[sparseHeaderBytes:], Shift: uint64(data[2])}
 	var buffer [64]uint64
 	for left := int(binary.LittleEndian.Uint16(data)); left > 0; left -= len(buffer) {
 		positions := buffer[:min(left, len(buffer))]
-		if err := codes.fill(positions, block.size); err != nil {
+		if err := codes.Fill(positions, block.Size); err != nil {
 			return err
 		}
 		for _, position := range positions {
-			block.set(position)
+			block.Set(position)
 		}
 	}
-	return codes.finish()
+	return codes.Finish()
 }

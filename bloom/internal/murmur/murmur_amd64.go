@@ -1,0 +1,28 @@
+//go:build !purego
+
+package murmur
+
+import "github.com/spvnode/spvnode/bloom/internal/simd"
+
+// Add sets the bits of key.
+func (t *Table) Add(key []byte) {
+	if t.level == simd.Go {
+		t.addGo(key)
+		return
+	}
+	addAVX2(t, key)
+}
+
+// Has reports whether all the bits of key are set.
+func (t *Table) Has(key []byte) bool {
+	if t.level == simd.Go {
+		return t.hasGo(key)
+	}
+	return hasAVX2(t, key)
+}
+
+//go:noescape
+func addAVX2(t *Table, key []byte)
+
+//go:noescape
+func hasAVX2(t *Table, key []byte) bool

@@ -1,0 +1,18 @@
+//go:build !purego
+
+package siphash
+
+import "github.com/spvnode/spvnode/bloom/internal/simd"
+
+func sumRows(key Key, rows []Row, width int, out []Row) {
+	if simd.Best < simd.AVX2 {
+		sumRowsGo(key, rows, width, out)
+		return
+	}
+	var state [4]uint64
+	state[0], state[1], state[2], state[3] = key.state()
+	sumRowsAVX2(&state, rows, width, out)
+}
+
+//go:noescape
+func sumRowsAVX2(state *[4]uint64, rows []Row, width int, out []Row)
