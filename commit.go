@@ -67,6 +67,9 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 		return err
 	}
 	w := out.Wallet
+	if n.lookup != nil {
+		n.lookup.note(&w)
+	}
 	for height, filter := range out.Filters {
 		n.unstored.filters[height], n.unstored.bytes = filter, n.unstored.bytes+len(filter)
 	}

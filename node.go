@@ -14,6 +14,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
@@ -33,6 +34,7 @@ type Node struct {
 	log    *slog.Logger
 	store  *store.Store
 	closed chan struct{}
+	door   // for the Electrum server
 
 	mu      sync.Mutex // guards everything below
 	chain   *chain.Chain
@@ -42,8 +44,9 @@ type Node struct {
 	privacy *privacy.Log
 	tweak   uint32
 	book    []byte
-	session *session // nil unless Sync or Run is under way
-	parent  *Node    // set in a scratch node; see Measure
+	session *session    // nil unless Sync or Run is under way
+	parent  *Node       // set in a scratch node; see Measure
+	lookup  *lookupNode // nil unless the door was opened
 
 	stored    storedPosition
 	unstored  unstoredFilters
@@ -65,6 +68,7 @@ func Open(cfg Config) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{params: params, log: cfg.Log, closed: make(chan struct{}), newEvents: make(chan struct{})}
+	n.door = lookup.NewDoor(n.openLookup)
 	n.unstored.filters = make(map[int32][]byte)
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)

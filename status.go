@@ -86,6 +86,9 @@ type Status struct {
 	// Problem says why a running node is neither synced nor getting there.
 	Problem string `json:"problem,omitempty"`
 
+	// Warnings are sentences for the user, about what may need their attention.
+	Warnings []string `json:"warnings,omitempty"`
+
 	// SingleSourceFrom is the lowest block covered on one peer's word alone.
 	SingleSourceFrom *int32 `json:"single_source_from"`
 
@@ -141,6 +144,9 @@ func (n *Node) Status() (Status, error) {
 			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.lastEvent,
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
 			Traffic: traffic(p2p.Traffic{}),
+		}
+		if n.lookup != nil && n.lookup.warning != "" {
+			st.Warnings = append(st.Warnings, n.lookup.warning)
 		}
 		st.ScanFrom = min(birthday, st.Target)
 		if scanner.SingleSource > 0 {

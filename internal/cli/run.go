@@ -10,6 +10,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/serve/api"
+	"github.com/spvnode/spvnode/internal/serve/electrum"
 )
 
 func runCommand() *cli.Command {
@@ -21,7 +22,7 @@ other commands work through it, with no extra flag. It outlasts peers coming and
 going, and stops on Ctrl-C or SIGTERM.
 
 The link holds the API's token: whoever has it and can reach the address sees the wallet.`,
-		Flags:  append(flagsOf(httpSetting), connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
+		Flags:  append(flagsOf(httpSetting, electrumSetting, electrumTLSSetting), connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
 		Action: action(func(in *invocation) error { return useBackend(in, in.serve) }),
 	}
 }
@@ -35,6 +36,13 @@ func connectionFlags(timeoutUsage string) []cli.Flag {
 		}
 	}
 	return flagsOf(settings...)
+}
+
+// served is where a daemon listens.
+type served struct {
+	URL     string `json:"url"`
+	PageURL string `json:"page_url"`
+	electrum.Endpoints
 }
 
 func (in *invocation) serve(b backend) (err error) {
@@ -56,13 +64,19 @@ func (in *invocation) serve(b backend) (err error) {
 		return err
 	}
 	defer func() { err = cmp.Or(err, server.Close()) }()
+	endpoints, stopElectrum, err := in.serveElectrum(b.local, dir)
+	if err != nil {
+		return err
+	}
+	defer stopElectrum()
 	running, finish := in.follow(ctx, b.local)
 	if running.Err() != nil {
 		return optionError(finish())
 	}
 
-	err = show(in, map[string]string{"url": server.URL(), "page_url": server.PageURL()}, func() {
+	err = show(in, served{server.URL(), server.PageURL(), endpoints}, func() {
 		in.printf("Status page: %s", server.PageURL())
+		in.printElectrum(endpoints)
 	})
 	if err = cmp.Or(err, in.out.Flush()); err != nil {
 		return cmp.Or(finish(), err)

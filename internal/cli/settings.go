@@ -19,6 +19,8 @@ type settings struct {
 	verbose bool
 	wallet  string
 	http    string
+
+	electrum, electrumTLS string
 }
 
 // A setting is one of them, under the same name in all three places.
@@ -96,7 +98,7 @@ func syncSettings() []setting {
 }
 
 func allSettings() []setting {
-	return append(syncSettings(), networkSetting, datadirSetting, verboseSetting, walletSetting, httpSetting)
+	return append(syncSettings(), networkSetting, datadirSetting, verboseSetting, walletSetting, httpSetting, electrumSetting, electrumTLSSetting)
 }
 
 func (s setting) variable() string {

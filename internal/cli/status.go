@@ -72,6 +72,9 @@ func statusRows(st spvnode.Status, dir string) (rows [][]string) {
 	for _, f := range st.Faults {
 		add("Faulty peer", "%s: %s", f.Peer, f.Evidence)
 	}
+	for _, warning := range st.Warnings {
+		add("Warning", "%s", warning)
+	}
 	return rows
 }
 

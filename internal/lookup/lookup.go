@@ -60,8 +60,9 @@ type Snapshot interface {
 	Script(ScriptHash) Script
 
 	// History returns, in any order, the confirmed and pending transactions that
-	// pay or spend a script.
-	History(ScriptHash) []Tx
+	// pay or spend a script, and their outputs to it that no block spends. It reads
+	// no disk, so the confirmed ones come without Msg and proof.
+	History(script []byte) ([]Tx, []Coin)
 
 	// Tx returns any transaction that the ledger holds.
 	Tx(id chainhash.Hash) (tx Tx, ok bool)
@@ -84,6 +85,13 @@ type Tx struct {
 	ID    chainhash.Hash
 	Msg   *wire.MsgTx
 	Block *wallet.Placement // nil unless confirmed
+}
+
+// A Coin is an output of a transaction.
+type Coin struct {
+	wire.OutPoint
+	Value  int64
+	Height int32 // 0 while pending
 }
 
 // Changes names the scripts whose history may have changed. It may name too many.

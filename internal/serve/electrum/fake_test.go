@@ -108,13 +108,23 @@ func (s *fakeState) Tx(id chainhash.Hash) (lookup.Tx, bool) {
 	return tx, ok
 }
 
-func (s *fakeState) History(of lookup.ScriptHash) (history []lookup.Tx) {
+func (s *fakeState) History(script []byte) (history []lookup.Tx, coins []lookup.Coin) {
+	spent := make(map[wire.OutPoint]bool)
 	for _, tx := range s.txs {
-		if slices.Contains(s.touchedBy(tx.Msg), of) {
-			history = append(history, tx)
+		if !slices.Contains(s.touchedBy(tx.Msg), lookup.HashOf(script)) {
+			continue
+		}
+		c := lookup.Coin{OutPoint: wire.OutPoint{Hash: tx.ID}, Value: tx.Msg.TxOut[0].Value}
+		paid := bytes.Equal(tx.Msg.TxOut[0].PkScript, script)
+		if tx.Block != nil {
+			spent[tx.Msg.TxIn[0].PreviousOutPoint] = true
+			c.Height, tx.Msg = tx.Block.Height, nil
+		}
+		if history = append(history, tx); paid {
+			coins = append(coins, c)
 		}
 	}
-	return history
+	return history, slices.DeleteFunc(coins, func(c lookup.Coin) bool { return spent[c.OutPoint] })
 }
 
 func (s *fakeState) touchedBy(tx *wire.MsgTx) (scripts []lookup.ScriptHash) {

@@ -22,8 +22,8 @@ const (
 
 // A history is one script's transactions at one moment, in the protocol's order.
 type history struct {
-	script []byte
-	txs    []historyTx
+	txs   []historyTx
+	coins []lookup.Coin
 }
 
 type historyTx struct {
@@ -33,9 +33,10 @@ type historyTx struct {
 }
 
 // historyOf copies what it needs, so the rest can be done with the node unlocked.
-func historyOf(at lookup.Snapshot, of hash, script []byte) history {
-	h := history{script: script}
-	for _, tx := range at.History(lookup.ScriptHash(of)) {
+func historyOf(at lookup.Snapshot, script []byte) history {
+	txs, coins := at.History(script)
+	h := history{make([]historyTx, 0, len(txs)), coins}
+	for _, tx := range txs {
 		if tx.Block != nil {
 			h.txs = append(h.txs, historyTx{Tx: tx, height: tx.Block.Height})
 		} else {
@@ -138,30 +139,27 @@ type coin struct {
 	Value  int64  `json:"value"`
 }
 
-// unspent returns the script's outputs that no transaction of the history spends.
+// unspent returns the coins that no pending transaction spends either, oldest first.
 func (h history) unspent() []coin {
 	spent := make(map[wire.OutPoint]bool)
-	for _, tx := range h.txs {
-		for _, in := range tx.Msg.TxIn {
-			spent[in.PreviousOutPoint] = true
-		}
-	}
-	coins := []coin{}
-	for _, tx := range h.txs {
-		for i, out := range tx.Msg.TxOut {
-			if bytes.Equal(out.PkScript, h.script) && !spent[wire.OutPoint{Hash: tx.ID, Index: uint32(i)}] {
-				coins = append(coins, coin{hash(tx.ID), uint32(i), max(tx.height, heightPending), out.Value})
+	order := make(map[hash]int, len(h.txs))
+	for i, tx := range h.txs {
+		if order[hash(tx.ID)] = i; tx.Block == nil {
+			for _, in := range tx.Msg.TxIn {
+				spent[in.PreviousOutPoint] = true
 			}
 		}
 	}
-	return coins
-}
-
-func (h history) total() (sum int64) {
-	for _, c := range h.unspent() {
-		sum += c.Value
+	coins := []coin{}
+	for _, c := range h.coins {
+		if !spent[c.OutPoint] {
+			coins = append(coins, coin{hash(c.Hash), c.Index, c.Height, c.Value})
+		}
 	}
-	return sum
+	slices.SortFunc(coins, func(a, b coin) int {
+		return cmp.Or(cmp.Compare(order[a.TxID], order[b.TxID]), cmp.Compare(a.Index, b.Index))
+	})
+	return coins
 }
 
 type balance struct {
@@ -170,10 +168,14 @@ type balance struct {
 }
 
 func (h history) balance() balance {
-	mined := h
-	for mined.hasPending() {
-		mined.txs = mined.txs[:len(mined.txs)-1]
+	var confirmed, eventual int64
+	for _, c := range h.coins {
+		if c.Height > 0 {
+			confirmed += c.Value
+		}
 	}
-	confirmed := mined.total()
-	return balance{confirmed, h.total() - confirmed}
+	for _, c := range h.unspent() {
+		eventual += c.Value
+	}
+	return balance{confirmed, eventual - confirmed}
 }

@@ -71,7 +71,7 @@ type sighting struct {
 func sight(at lookup.Snapshot, of hash) sighting {
 	seen := sighting{Script: at.Script(lookup.ScriptHash(of))}
 	if seen.Scanned = seen.Scanned && at.Following(); seen.Scanned && seen.Bytes != nil {
-		seen.history = historyOf(at, of, seen.Bytes)
+		seen.history = historyOf(at, seen.Bytes)
 	}
 	return seen
 }

@@ -30,8 +30,9 @@ type Config struct {
 
 // Endpoints tell clients where a server is. What is not served is empty.
 type Endpoints struct {
-	Addr, TLSAddr string
-	Fingerprint   string // the certificate's SHA-256, in hex
+	Addr        string `json:"electrum,omitempty"`
+	TLSAddr     string `json:"electrum_tls,omitempty"`
+	Fingerprint string `json:"electrum_fingerprint,omitempty"` // the certificate's SHA-256, in hex
 }
 
 // A Server serves one node's ledger.

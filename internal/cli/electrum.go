@@ -1,0 +1,42 @@
+package cli
+
+import (
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/lookup"
+	"github.com/spvnode/spvnode/internal/serve/electrum"
+)
+
+var (
+	electrumSetting = setting{"electrum", "serve the Electrum protocol on `ADDR`, as HOST:PORT; a port alone means loopback", oneValue,
+		func(s *settings, text string) (err error) { s.electrum, err = parseListenAddress(text); return err }}
+	electrumTLSSetting = setting{"electrum-tls", "serve it over TLS on `ADDR`, with a certificate that is made once and kept", oneValue,
+		func(s *settings, text string) (err error) { s.electrumTLS, err = parseListenAddress(text); return err }}
+)
+
+// serveElectrum starts the Electrum server if the settings ask for it.
+func (in *invocation) serveElectrum(node *spvnode.Node, dir string) (at electrum.Endpoints, stop func(), err error) {
+	if in.electrum == "" && in.electrumTLS == "" {
+		return at, func() {}, nil
+	}
+	inside, err := lookup.Open(node)
+	if err != nil {
+		return at, nil, err
+	}
+	server, err := electrum.Serve(inside, electrum.Config{
+		Addr: in.electrum, TLSAddr: in.electrumTLS, Dir: dir, Version: spvnode.Version, Log: in.node.Log,
+	})
+	if err != nil {
+		return at, nil, err
+	}
+	return server.Endpoints, server.Close, nil
+}
+
+func (in *invocation) printElectrum(at electrum.Endpoints) {
+	if at.Addr != "" {
+		in.printf("Electrum server: %s", at.Addr)
+	}
+	if at.TLSAddr != "" {
+		in.printf("Electrum server over TLS: %s", at.TLSAddr)
+		in.printf("Certificate's SHA-256 fingerprint: %s", at.Fingerprint)
+	}
+}

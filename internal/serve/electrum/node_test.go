@@ -1,0 +1,204 @@
+package electrum
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/lookup"
+	"github.com/spvnode/spvnode/testnet"
+)
+
+// A world is a real node that follows a scripted peer, with a server in front.
+type world struct {
+	*testServer
+	chain  *testnet.Chain
+	wallet *testnet.Wallet
+	peer   *testnet.Peer
+	node   *spvnode.Node
+}
+
+func newWorld(t *testing.T) *world {
+	t.Parallel()
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	return &world{testServer: &testServer{t: t}, chain: chain, wallet: chain.NewWallet(testnet.P2WPKH)}
+}
+
+// run returns once the node is synced.
+func (w *world) run(mode spvnode.Mode) {
+	t := w.t
+	var err error
+	w.peer, err = testnet.StartPeer(w.chain, testnet.PeerOptions{})
+	require.NoError(t, err)
+	w.node, err = spvnode.Open(spvnode.Config{Network: "regtest", DataDir: t.TempDir()})
+	require.NoError(t, err)
+	var running sync.WaitGroup
+	t.Cleanup(func() {
+		require.NoError(t, w.node.Close())
+		running.Wait()
+		require.NoError(t, w.peer.Close())
+	})
+	_, err = w.node.Watch(spvnode.WatchRequest{Item: w.wallet.Descriptor()})
+	require.NoError(t, err)
+	inside, err := lookup.Open(w.node)
+	require.NoError(t, err)
+	w.testServer = start(t, inside)
+	w.dial().expectHangUp()
+	running.Go(func() {
+		if err := w.node.Run(context.Background(), spvnode.SyncOptions{Connect: []string{w.peer.Addr()}, Mode: mode}); err != nil {
+			t.Error(err)
+		}
+	})
+	eventually(t, "the node to sync", func() bool { return w.status().Synced && w.available() })
+}
+
+func (w *world) status() spvnode.Status {
+	status, err := w.node.Status()
+	require.NoError(w.t, err)
+	return status
+}
+
+func (w *world) pay(index uint32) *wire.MsgTx {
+	return w.chain.Pay(w.wallet.Script(0, index), 1_000_000+int64(index))
+}
+
+func (w *world) scripthash(branch, index uint32) string {
+	return chainhash.HashH(w.wallet.Script(branch, index)).String()
+}
+
+type entry struct {
+	TxID   string `json:"tx_hash"`
+	Height int32
+}
+
+// trueHistory is for scripts with one pending transaction at most.
+func (w *world) trueHistory(script []byte) []entry {
+	truth, history := w.chain.Truth(script), []entry{}
+	for _, e := range slices.Concat(truth.History, truth.Pending) {
+		history = append(history, entry{e.TxID.String(), e.Height})
+	}
+	return history
+}
+
+func (c *testClient) history(script []byte) []entry {
+	c.t.Helper()
+	return decode[[]entry](c.t, c.call("blockchain.scripthash.get_history", chainhash.HashH(script).String()))
+}
+
+// awaitStatus reads notifications until a script has the given status.
+func (c *testClient) awaitStatus(scripthash, status string) {
+	c.t.Helper()
+	for want := fmt.Sprintf(`[%q,%s]`, scripthash, status); ; {
+		if string(c.notification().Params) == want {
+			return
+		}
+	}
+}
+
+func TestNodeNotifiesOfEachChange(t *testing.T) {
+	// The second script lies in the look-ahead, which the node's own balance leaves out.
+	for _, index := range []uint32{0, 90} {
+		t.Run(fmt.Sprint("index ", index), func(t *testing.T) {
+			w := newWorld(t)
+			w.run(spvnode.Bloom)
+			c, scripthash := w.dial(), w.scripthash(0, index)
+			c.expect(`null`, scriptMethod, scripthash)
+
+			payment := w.pay(index)
+			require.NoError(t, w.chain.Broadcast(payment))
+			c.awaitStatus(scripthash, statusOf(payment, 0))
+			replacement := w.chain.DoubleSpend(payment, wire.NewTxOut(5000, w.wallet.Script(0, index)))
+			require.NoError(t, w.chain.Broadcast(replacement))
+			c.awaitStatus(scripthash, statusOf(replacement, 0))
+			w.chain.MineMempool()
+			c.awaitStatus(scripthash, statusOf(replacement, testnet.BaseHeight+1))
+			w.chain.Reorg(1)
+			c.awaitStatus(scripthash, statusOf(replacement, 0))
+			w.chain.Mine(w.chain.DoubleSpend(replacement))
+			c.awaitStatus(scripthash, `null`)
+
+			own := w.pay(index)
+			w.peer.SetFaults(testnet.Faults{OmitAll: true})
+			c.call("blockchain.transaction.broadcast", serialize(own))
+			c.awaitStatus(scripthash, statusOf(own, 0))
+			require.NoError(t, w.node.Abandon(own.TxID()))
+			c.awaitStatus(scripthash, `null`)
+		})
+	}
+}
+
+// The payments lie far beyond the gap, and beyond all that the node derives by itself.
+func TestClientNeverRunsOffABranch(t *testing.T) {
+	for _, mode := range []spvnode.Mode{spvnode.Bloom, spvnode.Compact} {
+		t.Run(string(mode), func(t *testing.T) {
+			w := newWorld(t)
+			paid := map[uint32]*wire.MsgTx{199: w.pay(199), 200: w.pay(200), 649: w.pay(649)}
+			w.chain.Mine(paid[199], paid[200], paid[649])
+			w.run(mode)
+			c := w.dial()
+			var requests []string
+			for index := range uint32(650) {
+				requests = append(requests, c.request(scriptMethod, w.scripthash(0, index)))
+			}
+			c.write(requests...)
+			for index := range uint32(650) {
+				want := `null`
+				if tx := paid[index]; tx != nil {
+					want = statusOf(tx, testnet.BaseHeight+1)
+				}
+				require.Equal(t, want, string(c.answer().Result), "index %d", index)
+			}
+			require.Empty(t, w.status().Warnings)
+			balance, err := w.node.Balance("")
+			require.NoError(t, err)
+			require.Zero(t, balance.Confirmed, "a client's questions changed the node's own balance")
+		})
+	}
+}
+
+// Electrum subscribes in random order, so it may name a script before it is derived.
+func TestSubscriptionAheadOfTheBranchIsCaughtUp(t *testing.T) {
+	w := newWorld(t)
+	payment := w.pay(260)
+	w.chain.Mine(payment)
+	w.run(spvnode.Bloom)
+	c := w.dial()
+	c.expect(`null`, scriptMethod, w.scripthash(0, 260))
+	require.Len(t, w.status().Warnings, 1)
+	c.expect(`null`, scriptMethod, w.scripthash(0, 195))
+	c.expectStatus(w.scripthash(0, 260), statusOf(payment, testnet.BaseHeight+1))
+	eventually(t, "the warning to go", func() bool { return len(w.status().Warnings) == 0 })
+}
+
+func TestAddedWalletIsNotServedHalfScanned(t *testing.T) {
+	w := newWorld(t)
+	added := w.chain.NewWallet(testnet.P2WPKH)
+	script := added.Script(0, 0)
+	for range 20 {
+		w.chain.Mine(w.pay(0), w.chain.Pay(script, 5000))
+	}
+	w.run(spvnode.Bloom)
+	old, held := w.dial(), w.dial()
+
+	w.peer.SetFaults(testnet.Faults{Trickle: 10 * time.Millisecond})
+	_, err := w.node.Watch(spvnode.WatchRequest{Item: added.Address(0, 0), Wallet: "added"})
+	require.NoError(t, err)
+	held.write(held.request("blockchain.scripthash.get_history", chainhash.HashH(script).String()))
+	for {
+		synced := w.status().Synced
+		require.Equal(t, w.trueHistory(w.wallet.Script(0, 0)), old.history(w.wallet.Script(0, 0)))
+		if synced {
+			break
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	require.Equal(t, w.trueHistory(script), decode[[]entry](t, held.answer().Result))
+}
