@@ -8,6 +8,8 @@ import (
 
 	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
+
+	"github.com/spvnode/spvnode/internal/miniscript"
 )
 
 // A Descriptor is one output descriptor with a single derivation path. It
@@ -57,11 +59,20 @@ type fragment struct {
 	threshold int
 	keys      []*keyExpr
 	children  []*fragment
+
+	miniscript *miniscript.Script // if set, keys are all of its keys and name is its outermost fragment
 }
 
 const tapFork = "{}"
 
 func (f *fragment) script(index uint32) ([]byte, error) {
+	if f.miniscript != nil {
+		keys, err := f.keysAt(index)
+		if err != nil {
+			return nil, err
+		}
+		return f.miniscript.Encode(keys), nil
+	}
 	switch f.name {
 	case "sh", "wsh":
 		inner, err := f.children[0].script(index)
@@ -108,13 +119,21 @@ func comboScripts(k *keyExpr, index uint32) ([][]byte, error) {
 	return scripts, nil
 }
 
-func (f *fragment) multisigScript(index uint32) ([]byte, error) {
+func (f *fragment) keysAt(index uint32) ([][]byte, error) {
 	keys := make([][]byte, len(f.keys))
 	for i, k := range f.keys {
 		var err error
 		if keys[i], err = k.bytesAt(index); err != nil {
 			return nil, err
 		}
+	}
+	return keys, nil
+}
+
+func (f *fragment) multisigScript(index uint32) ([]byte, error) {
+	keys, err := f.keysAt(index)
+	if err != nil {
+		return nil, err
 	}
 	if f.name == "sortedmulti" || f.name == "sortedmulti_a" {
 		slices.SortFunc(keys, bytes.Compare)

@@ -128,6 +128,8 @@ func (f *fragment) expandOutput(index uint32) (e Expansion, err error) {
 func (f *fragment) expand(index uint32) (script []byte, c Condition, err error) {
 	c = Condition{Form: SingleKey, Name: f.name, Threshold: 1, Keys: make([]Key, len(f.keys))}
 	switch {
+	case f.miniscript != nil:
+		c.Form, c.Threshold = Miniscript, 0
 	case f.threshold > 0:
 		c.Form, c.Threshold = Multisig, f.threshold
 	case f.name == "pkh" || f.name == "wpkh":

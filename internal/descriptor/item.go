@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -16,7 +17,10 @@ const (
 	uriScheme    = "bitcoin:"
 )
 
-var errSilentPayments = errors.New("silent payments (sp) are not supported: finding them takes a private scan key")
+var (
+	errTooLong        = fmt.Errorf("the item is over the limit of %d KiB", maxItemBytes>>10)
+	errSilentPayments = errors.New("silent payments (sp) are not supported: finding them takes a private scan key")
+)
 
 // Parse reads an address, a bitcoin: URI, an extended public key or an
 // output descriptor. It returns one Descriptor for each branch and script
@@ -29,20 +33,23 @@ func Parse(text string, net *chaincfg.Params) (descriptors []*Descriptor, note s
 		if err := checkNesting(text); err != nil {
 			return nil, "", err
 		}
-		return nil, "", fmt.Errorf("the item is over the limit of %d KiB", maxItemBytes>>10)
+		return nil, "", errTooLong
 	}
 	text = strings.TrimFunc(text, isBlank)
 	switch {
 	case text == "":
 		err = errors.New("the item is empty: expected an address, an extended public key or a descriptor")
-	case len(text) >= len(uriScheme) && strings.EqualFold(text[:len(uriScheme)], uriScheme):
-		descriptors, err = parseURI(text[len(uriScheme):], net)
+	case isURI(text):
+		descriptors, note, err = parseURI(text[len(uriScheme):], net)
 	case strings.Contains(text, "("):
 		descriptors, note, err = parseDescriptor(text, net)
 	case text[0] == '[' || looksExtended(text) && len(text) > maxBase58Address:
 		descriptors, note, err = parseAccountKey(withoutSpace(text), net)
 	default:
-		descriptors, err = parseAddress(text, net)
+		var d *Descriptor
+		if d, err = parseAddress(text, net); err == nil {
+			descriptors = []*Descriptor{d}
+		}
 	}
 	if err != nil && holdsSecret(text) {
 		err = ErrSecret
@@ -50,59 +57,60 @@ func Parse(text string, net *chaincfg.Params) (descriptors []*Descriptor, note s
 	return descriptors, note, err
 }
 
-func parseAddress(text string, net *chaincfg.Params) ([]*Descriptor, error) {
+func parseAddress(text string, net *chaincfg.Params) (*Descriptor, error) {
 	script, canonical, err := decodeAddress(text, net)
 	if err != nil {
 		return nil, err
 	}
-	return []*Descriptor{{text: withChecksum("addr(" + canonical + ")"), script: string(script)}}, nil
+	return &Descriptor{text: withChecksum("addr(" + canonical + ")"), script: string(script)}, nil
 }
 
-// parseURI reads what follows the scheme of a BIP21 or BIP321 URI.
-func parseURI(text string, net *chaincfg.Params) ([]*Descriptor, error) {
-	target, query, _ := strings.Cut(strings.TrimPrefix(text, "//"), "?")
+func isURI(text string) bool {
+	return len(text) >= len(uriScheme) && strings.EqualFold(text[:len(uriScheme)], uriScheme)
+}
+
+// parseURI reads what follows the scheme of a BIP21 or BIP321 URI. A payer may
+// choose any of its addresses, so all are watched.
+func parseURI(text string, net *chaincfg.Params) (descriptors []*Descriptor, note string, err error) {
+	path, query, _ := strings.Cut(strings.TrimPrefix(text, "//"), "?")
 	if holdsSecret(query) {
-		return nil, ErrSecret
+		return nil, "", ErrSecret
 	}
-	if target == "" {
-		// The other parameters are about paying, so flaws in them do not matter.
-		parameters, _ := url.ParseQuery(strings.ToLower(query))
-		if target = parameters.Get(net.Bech32HRPSegwit); target == "" {
-			return nil, fmt.Errorf("the bitcoin: URI holds no address for %s", net.Name)
+	targets, silent := []string{strings.TrimSuffix(path, "/")}, false
+	// Split by hand, as url.ParseQuery drops a malformed pair.
+	for pair := range strings.SplitSeq(strings.ToLower(query), "&") {
+		name, value, _ := strings.Cut(pair, "=")
+		switch strings.TrimPrefix(strings.TrimPrefix(name, "amp;"), "req-") {
+		case net.Bech32HRPSegwit:
+			if unescaped, err := url.QueryUnescape(value); err == nil {
+				value = unescaped
+			}
+			targets = append(targets, value)
+		case "sp":
+			silent = true
 		}
 	}
-	return parseAddress(strings.TrimFunc(strings.TrimSuffix(target, "/"), isBlank), net)
-}
-
-// parseAccountKey reads an extended public key outside a descriptor. It may
-// have an origin before it and a path after it.
-func parseAccountKey(text string, net *chaincfg.Params) ([]*Descriptor, string, error) {
-	key, _, hasPath := strings.Cut(text[strings.IndexByte(text, ']')+1:], "/")
-	if !looksExtended(key) || strings.ContainsAny(text, "){},#") {
-		return nil, "", errUnrecognised
-	}
-	_, version, err := decodeExtendedKey(key, net)
-	if err != nil {
-		return nil, "", err
-	}
-	if len(version.forms) == 0 {
-		return nil, "", fmt.Errorf("a %s key is one cosigner of a multisig wallet and does not tell its addresses; give the wallet's descriptor, like wsh(sortedmulti(2,...))", key[:4])
-	}
-	if !hasPath {
-		text += bothBranches
-	}
-	var all []*Descriptor
-	for _, form := range version.forms {
-		descriptors, _, err := parseDescriptor(fmt.Sprintf(form, text), net)
+	for _, target := range targets {
+		if target = strings.TrimFunc(target, isBlank); target == "" {
+			continue
+		}
+		d, err := parseAddress(target, net)
 		if err != nil {
 			return nil, "", err
 		}
-		all = append(all, descriptors...)
+		if !slices.ContainsFunc(descriptors, func(known *Descriptor) bool { return known.text == d.text }) {
+			descriptors = append(descriptors, d)
+		}
 	}
-	if len(version.forms) == 1 {
-		return all, "", nil
+	switch {
+	case len(descriptors) == 0:
+		return nil, "", fmt.Errorf("the bitcoin: URI holds no address for %s", net.Name)
+	case silent:
+		note = "the bitcoin: URI also offers a silent payment address, and payments to that cannot be seen"
+	case len(descriptors) > 1:
+		note = "the bitcoin: URI offers several addresses, and all are watched"
 	}
-	return all, fmt.Sprintf("a bare %s does not tell its script type, so all four are watched: wpkh, tr, sh(wpkh) and pkh; give a descriptor to watch only one", key[:4]), nil
+	return descriptors, note, nil
 }
 
 // isBlank includes the invisible marks that come along with copied text.

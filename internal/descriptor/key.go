@@ -1,7 +1,6 @@
 package descriptor
 
 import (
-	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -11,88 +10,37 @@ import (
 
 	"github.com/btcsuite/btcd/address/v2/base58"
 	"github.com/btcsuite/btcd/btcec/v2"
-	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode/internal/miniscript"
 )
-
-// A keyVersion is what the first four bytes of an extended public key say
-// about it, by BIP32 and SLIP-132.
-type keyVersion struct {
-	mainnet bool
-	forms   []string // descriptors with %s for the key; none for a cosigner's key
-}
-
-var (
-	nestedSegwit  = []string{"sh(wpkh(%s))"}
-	nativeSegwit  = []string{"wpkh(%s)"}
-	anyScriptType = []string{"wpkh(%s)", "tr(%s)", "sh(wpkh(%s))", "pkh(%s)"}
-
-	keyVersions = map[uint32]keyVersion{
-		0x0488b21e: {true, anyScriptType},  // xpub
-		0x049d7cb2: {true, nestedSegwit},   // ypub
-		0x04b24746: {true, nativeSegwit},   // zpub
-		0x0295b43f: {true, nil},            // Ypub
-		0x02aa7ed3: {true, nil},            // Zpub
-		0x043587cf: {false, anyScriptType}, // tpub
-		0x044a5262: {false, nestedSegwit},  // upub
-		0x045f1cf6: {false, nativeSegwit},  // vpub
-		0x024289ef: {false, nil},           // Upub
-		0x02575483: {false, nil},           // Vpub
-	}
-)
-
-// The layout of a serialised extended key.
-const (
-	extendedKeyChars = 111
-	versionEnd       = 4
-	depthAt          = 4
-	chainCodeStart   = 13
-	publicKeyStart   = 45
-	extendedKeyBytes = 78
-)
-
-func looksExtended(text string) bool { return len(text) > 4 && text[1:4] == "pub" }
-
-// decodeExtendedKey returns the key's bytes, with the network's plain version.
-func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, error) {
-	if len(text) != extendedKeyChars {
-		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; copy it again", extendedKeyChars, len(text))
-	}
-	rest, first, err := base58.CheckDecode(text)
-	if err != nil || len(rest) != extendedKeyBytes-1 {
-		return nil, keyVersion{}, errors.New("the extended public key is mistyped: its checksum does not match; copy it again")
-	}
-	raw := append([]byte{first}, rest...)
-	if raw[publicKeyStart] == 0 {
-		return nil, keyVersion{}, ErrSecret
-	}
-	version, known := keyVersions[binary.BigEndian.Uint32(raw)]
-	switch {
-	case !known:
-		return nil, version, errors.New("the extended key is not one of Bitcoin's: expected xpub, ypub, zpub, tpub, upub or vpub")
-	case version.mainnet == (net.HDPublicKeyID == chaincfg.MainNetParams.HDPublicKeyID):
-		copy(raw[:versionEnd], net.HDPublicKeyID[:])
-		return raw, version, nil
-	default:
-		return nil, version, otherNetwork("the "+text[:4]+" key", net, func(other *chaincfg.Params) bool {
-			return version.mainnet == (other == &chaincfg.MainNetParams)
-		})
-	}
-}
 
 // key reads a key expression and adds it to f.
 func (p *descriptorParser) key(f *fragment, place placing) error {
 	text := p.word()
 	if p.next('(') {
-		if _, known := fragmentPlacings[text]; known {
-			return fmt.Errorf("%s() takes a key where %s() stands", f.name, text)
+		text += "("
+	}
+	return p.addKey(f, text, place)
+}
+
+func (p *descriptorParser) addKey(f *fragment, text string, place placing) error {
+	if name, _, isCall := strings.Cut(text, "("); isCall {
+		if fragmentPlacings[name] != 0 || miniscript.Begins(name) {
+			return errors.New("a script stands where the descriptor takes a key")
 		}
-		return unsupportedFragment(text)
+		return unsupportedFragment(name)
+	}
+	if strings.HasPrefix(text, "@") {
+		return errors.New("this is the template of a wallet policy (BIP388), and needs its keys: list them after it")
 	}
 	p.keys++
 	k := &keyExpr{xOnly: place == inTr}
 	f.keys = append(f.keys, k)
 
-	text, err := p.origin(k, text)
+	var err error
+	if k.origin, text, err = cutOrigin(text); k.origin != nil {
+		fmt.Fprintf(&p.canonical, "[%s]", k.origin)
+	}
 	if err == nil {
 		if looksExtended(text) {
 			err = p.extendedKey(k, text)
@@ -104,35 +52,6 @@ func (p *descriptorParser) key(f *fragment, place placing) error {
 		return fmt.Errorf("key %d: %w", p.keys, err)
 	}
 	return err
-}
-
-// origin reads an optional [fingerprint/path] and returns what follows it.
-func (p *descriptorParser) origin(k *keyExpr, text string) (string, error) {
-	if !strings.HasPrefix(text, "[") {
-		return text, nil
-	}
-	origin, rest, closed := strings.Cut(text[1:], "]")
-	steps := strings.Split(origin, "/")
-	fingerprint, err := hex.DecodeString(steps[0])
-	if !closed || err != nil || len(fingerprint) != 4 {
-		return "", errors.New("a key origin is 8 hex digits and a path in square brackets, like [d34db33f/84h/0h/0h]")
-	}
-	fmt.Fprintf(&p.canonical, "[%x", fingerprint)
-	k.origin = &Origin{Fingerprint: [4]byte(fingerprint)}
-	for _, step := range steps[1:] {
-		index, hardened, err := parsePathStep(step)
-		if err != nil {
-			return "", err
-		}
-		fmt.Fprintf(&p.canonical, "/%d", index)
-		if hardened {
-			p.canonical.WriteByte('h')
-			index += firstHardened
-		}
-		k.origin.Path = append(k.origin.Path, index)
-	}
-	p.canonical.WriteByte(']')
-	return rest, nil
 }
 
 func (p *descriptorParser) hexKey(k *keyExpr, text string, place placing) error {

@@ -2,6 +2,8 @@ package descriptor
 
 import (
 	"bytes"
+	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -32,6 +34,60 @@ func (o Origin) String() string {
 	}
 	return text.String()
 }
+
+// ParseOrigin reads a fingerprint and a path, like d34db33f/84h/0h/0h.
+func ParseOrigin(text string) (*Origin, error) {
+	steps := strings.Split(text, "/")
+	fingerprint, err := hex.DecodeString(steps[0])
+	if err != nil || len(fingerprint) != 4 {
+		return nil, errOrigin
+	}
+	origin := &Origin{Fingerprint: [4]byte(fingerprint)}
+	for _, step := range steps[1:] {
+		index, hardened, err := parsePathStep(step)
+		if err != nil {
+			return nil, err
+		}
+		if hardened {
+			index += firstHardened
+		}
+		origin.Path = append(origin.Path, index)
+	}
+	return origin, nil
+}
+
+var errOrigin = errors.New("a key origin is 8 hex digits and a path in square brackets, like [d34db33f/84h/0h/0h]")
+
+// cutOrigin reads the origin that may stand before a key.
+func cutOrigin(text string) (origin *Origin, key string, err error) {
+	if !strings.HasPrefix(text, "[") {
+		return nil, text, nil
+	}
+	inner, key, closed := strings.Cut(text[1:], "]")
+	if !closed {
+		return nil, "", errOrigin
+	}
+	origin, err = ParseOrigin(inner)
+	return origin, key, err
+}
+
+// purpose returns the path's first step if it is hardened (BIP43), and else 0.
+func (o *Origin) purpose() uint32 {
+	if o == nil || len(o.Path) == 0 || o.Path[0] < firstHardened {
+		return 0
+	}
+	return o.Path[0] - firstHardened
+}
+
+var purposeKinds = map[uint32]Kind{44: PKH, 49: SHWPKH, 84: WPKH, 86: TR}
+
+// Kind returns the kind of single-key account that the path states, if any.
+// o may be nil.
+func (o *Origin) Kind() Kind { return purposeKinds[o.purpose()] }
+
+// Cosigner reports whether the path is one for multisig keys, by BIP45, BIP48
+// or BIP87. o may be nil.
+func (o *Origin) Cosigner() bool { return slices.Contains([]uint32{45, 48, 87}, o.purpose()) }
 
 // A Key is a public key at one index.
 type Key struct {

@@ -1,15 +1,18 @@
 package descriptor
 
 import (
-	"encoding/hex"
+	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
+
+	"github.com/spvnode/spvnode/internal/miniscript"
 )
 
 const (
@@ -41,104 +44,8 @@ var fragmentPlacings = map[string]placing{
 	"multi_a": inTr, "sortedmulti_a": inTr,
 }
 
-var (
-	miniscriptName = regexp.MustCompile(`^([acdjlnstuv]{1,8}:[a-z0-9_]{1,13}|pk_[kh]|older|after|sha256|hash256|ripemd160|hash160|andor|and_[vbn]|or_[bcdi]|thresh)$`)
-	// Names this short cannot be a private key, so an error may repeat them.
-	quotableName = regexp.MustCompile(`^([A-Za-z][a-z_]{0,15}|[A-Z]{1,5})$`)
-)
-
-// parseDescriptor returns one Descriptor for each path in text.
-func parseDescriptor(text string, net *chaincfg.Params) ([]*Descriptor, string, error) {
-	written, checksum, hasChecksum := strings.Cut(text, "#")
-	// Mail and paper wrap long descriptors, and no part of one holds a space.
-	body := withoutSpace(written)
-	if hasChecksum && !checksumMatches(body, withoutSpace(checksum)) && !checksumMatches(written, checksum) {
-		return nil, "", errors.New("the descriptor's checksum does not match: it was mistyped or edited; copy it again from the wallet")
-	}
-	if inner, ok := soleArgument(body, "addr("); ok {
-		script, canonical, err := decodeAddress(inner, net)
-		if err != nil {
-			return nil, "", err
-		}
-		if !hasChecksum || canonical != inner || len(text) != len(body)+1+checksumLength {
-			text = withChecksum("addr(" + canonical + ")")
-		}
-		return []*Descriptor{{text: text, script: string(script)}}, "", nil
-	}
-	if inner, ok := soleArgument(body, "raw("); ok {
-		return parseRaw(inner)
-	}
-	if err := checkNesting(body); err != nil {
-		return nil, "", err
-	}
-
-	var descriptors []*Descriptor
-	for path := 0; ; path++ {
-		p := descriptorParser{rest: body, net: net, path: path}
-		root, err := p.fragment(atTop)
-		if err != nil {
-			return nil, "", err
-		}
-		if p.rest != "" {
-			return nil, "", errors.New("text follows the descriptor's closing bracket; give one descriptor at a time")
-		}
-		descriptors = append(descriptors, &Descriptor{
-			text:   withChecksum(p.canonical.String()),
-			root:   root,
-			ranged: p.rangedKeys > 0,
-			change: p.isChange(),
-		})
-		if path+1 >= p.paths {
-			if p.pathlessKey && p.rangedKeys == 0 {
-				return descriptors, "the extended key has no path, so it stands for one key only; write /<0;1>/* after it to watch the whole account", nil
-			}
-			return descriptors, "", nil
-		}
-	}
-}
-
-func soleArgument(body, opening string) (string, bool) {
-	inner, opened := strings.CutPrefix(body, opening)
-	inner, closed := strings.CutSuffix(inner, ")")
-	return inner, opened && closed
-}
-
-func parseRaw(digits string) ([]*Descriptor, string, error) {
-	script, err := hex.DecodeString(digits)
-	if err != nil || len(script) == 0 {
-		return nil, "", errors.New("raw() takes a script as an even number of hex digits")
-	}
-	if len(script) > txscript.MaxScriptSize {
-		return nil, "", fmt.Errorf("the script in raw() is over %d bytes and could never be spent", txscript.MaxScriptSize)
-	}
-	note := "the script in raw() pushes no data, or is malformed, so a bloom filter (BIP37) cannot match payments to it"
-	if pushes, err := txscript.PushedData(script); err == nil {
-		for _, data := range pushes {
-			if len(data) > 0 {
-				note = ""
-			}
-		}
-	}
-	return []*Descriptor{{text: withChecksum("raw(" + hex.EncodeToString(script) + ")"), script: string(script)}}, note, nil
-}
-
-func checkNesting(body string) error {
-	depth := 0
-	for i := range len(body) {
-		switch body[i] {
-		case '(', '{':
-			if depth++; depth > maxNesting {
-				return fmt.Errorf("the descriptor is nested too deeply: the nesting limit is %d", maxNesting)
-			}
-		case ')', '}':
-			depth--
-		}
-	}
-	if depth != 0 {
-		return errors.New("the descriptor's brackets do not balance: part of it is missing; copy it again, in quotes")
-	}
-	return nil
-}
+// Names this short cannot be a private key, so an error may repeat them.
+var quotableName = regexp.MustCompile(`^([A-Za-z][a-z_]{0,15}|[A-Z]{1,5})$`)
 
 // A descriptorParser reads one path of a descriptor and writes its canonical
 // form on the way. Its errors never quote a key: it might be a private one.
@@ -186,7 +93,11 @@ func (p *descriptorParser) accept(mark byte) bool {
 }
 
 func (p *descriptorParser) fragment(place placing) (*fragment, error) {
+	start := p.rest
 	f := &fragment{name: p.word()}
+	if fragmentPlacings[f.name] == 0 && miniscript.Begins(f.name) && (place != atTop || p.next('(') && !strings.Contains(f.name, ":")) {
+		return p.miniscript(start, f, place)
+	}
 	p.canonical.WriteString(f.name)
 	if !p.accept('(') {
 		return nil, fmt.Errorf("expected a script such as pk(KEY) %s", place)
@@ -207,14 +118,34 @@ func (p *descriptorParser) fragment(place placing) (*fragment, error) {
 	return f, nil
 }
 
+// miniscript reads the expression at the start of text into f.
+func (p *descriptorParser) miniscript(text string, f *fragment, place placing) (*fragment, error) {
+	context, ok := map[placing]miniscript.Context{inWsh: miniscript.Segwit, inTr: miniscript.Tapscript}[place]
+	if !ok {
+		return nil, errors.New("miniscript can stand only inside wsh() or tr()")
+	}
+	var err error
+	f.miniscript, p.rest, err = miniscript.Parse(text, context, &p.canonical, func(key string) error { return p.addKey(f, key, place) })
+	if err != nil {
+		return nil, err
+	}
+	if err := f.miniscript.Check(); err != nil {
+		return nil, err
+	}
+	keys, err := f.keysAt(0)
+	slices.SortFunc(keys, bytes.Compare)
+	if err == nil && len(slices.CompactFunc(keys, bytes.Equal)) < len(f.keys) {
+		err = errors.New("the miniscript uses a key twice, so a signature for one path could serve another")
+	}
+	return f, err
+}
+
 func unsupportedFragment(name string) error {
 	switch {
 	case name == "musig":
 		return errors.New("musig() keys are not supported; watch the wallet's addresses instead")
 	case name == "sp":
 		return errSilentPayments
-	case miniscriptName.MatchString(name):
-		return fmt.Errorf("the miniscript fragment %s() is not supported; watch the wallet's addresses instead", name)
 	case quotableName.MatchString(name):
 		return fmt.Errorf("%s() is not a descriptor function; the common ones are wpkh, tr, pkh, sh and wsh", name)
 	default:

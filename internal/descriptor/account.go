@@ -1,0 +1,80 @@
+package descriptor
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+var (
+	branchStep  = regexp.MustCompile(`(/\d+)?/\*`)
+	pathlessKey = regexp.MustCompile(`([xyztuvYZUV]pub[0-9A-Za-z]+)([,)])`)
+)
+
+// WithBranches gives the receiving and change branches to each extended key in
+// body that has no path, which is how many wallets write an account.
+func WithBranches(body string) string {
+	return pathlessKey.ReplaceAllString(body, "${1}"+bothBranches+"${2}")
+}
+
+// OtherBranch returns the canonical text of the change branch that goes with a
+// receiving branch, or the other way round, and whether that is the change one.
+// It is empty unless d ends in /0/* or /1/*. A key that a policy uses again has
+// the next pair, as in /2/* and /3/*.
+func (d *Descriptor) OtherBranch() (text string, change bool) {
+	if !d.ranged {
+		return "", false
+	}
+	var sides [2]bool // even and odd
+	usual, paired := false, true
+	body, _, _ := strings.Cut(d.text, "#")
+	body = branchStep.ReplaceAllStringFunc(body, func(ending string) string {
+		step, err := strconv.Atoi(strings.Trim(ending, "/*"))
+		sides[step%2], usual, paired = true, usual || step < 2, paired && err == nil
+		return fmt.Sprintf("/%d/*", step^1)
+	})
+	if !usual || !paired || sides[0] == sides[1] {
+		return "", false
+	}
+	return withChecksum(body), sides[0]
+}
+
+// AgainstOrigin reports whether d has one key, whose origin states another kind
+// of output. The wallet that holds the key would not show such addresses.
+func (d *Descriptor) AgainstOrigin() bool {
+	if d.root == nil {
+		return false
+	}
+	f := d.root
+	switch kind := f.kind(); {
+	case kind == SHWPKH:
+		f = f.children[0]
+	case kind != PKH && kind != WPKH && kind != TR || len(f.children) > 0:
+		return false
+	}
+	stated := f.keys[0].origin.Kind()
+	return stated != "" && stated != d.root.kind()
+}
+
+var kindNames = map[Kind]string{
+	Bare: "bare script", PKH: "legacy", SH: "legacy", WPKH: "native segwit", WSH: "native segwit",
+	SHWPKH: "nested segwit", SHWSH: "nested segwit", TR: "taproot", RawTR: "taproot",
+}
+
+// Describe names an output's kind as wallets do, such as "2-of-3 multisig,
+// native segwit (wsh)". It is not for [Opaque] ones.
+func (e Expansion) Describe() string {
+	who := "single key"
+	switch {
+	case e.Taproot != nil && len(e.Taproot.Leaves) == 1:
+		who = "a key and 1 script"
+	case e.Taproot != nil && len(e.Taproot.Leaves) > 1:
+		who = fmt.Sprintf("a key and %d scripts", len(e.Taproot.Leaves))
+	case e.Form == Multisig:
+		who = fmt.Sprintf("%d-of-%d multisig", e.Threshold, len(e.Keys))
+	case e.Form == Miniscript:
+		who = "miniscript"
+	}
+	return fmt.Sprintf("%s, %s (%s)", who, kindNames[e.Kind], e.Kind)
+}
