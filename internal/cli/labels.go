@@ -11,9 +11,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/importer"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/walletfile"
 )
 
 var labelTypes = []string{"tx", "addr", "pubkey", "input", "output", "xpub"}
@@ -63,10 +63,10 @@ func labelsSet(in *invocation) error {
 	}
 	// As a file of one line, it gets the checks and the spelling of imported labels.
 	var line bytes.Buffer
-	if err := importer.WriteLabels(&line, []wallet.Label{label}); err != nil {
+	if err := walletfile.WriteLabels(&line, []wallet.Label{label}); err != nil {
 		return err
 	}
-	file, err := importer.ReadLabels(&line, params, importer.Options{})
+	file, err := walletfile.ReadLabels(&line, params, walletfile.Options{})
 	if err != nil && !in.IsSet("type") && len(label.Ref) < shortestRef {
 		return errors.New("name what to label first: an address, a TXID, a TXID:INDEX or an extended public key")
 	} else if err != nil {
@@ -99,7 +99,7 @@ func labelType(ref string) string {
 }
 
 func labelsImport(in *invocation) error {
-	file, err := in.importFile(importer.ReadLabels)
+	file, err := in.importFile(walletfile.ReadLabels)
 	if err != nil {
 		return err
 	}
@@ -148,7 +148,7 @@ func labelsExport(in *invocation) error {
 		return err
 	}
 	var lines strings.Builder
-	if err := importer.WriteLabels(&lines, labels); err != nil {
+	if err := walletfile.WriteLabels(&lines, labels); err != nil {
 		return err
 	}
 	return show(in, labels, func() { in.printEncoded(lines.String()) })

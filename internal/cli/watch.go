@@ -12,9 +12,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/importer"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/walletfile"
 )
 
 const (
@@ -89,7 +89,7 @@ func watchAdd(in *invocation) error {
 	for _, request.Item = range in.Args().Slice() {
 		requests = append(requests, request)
 	}
-	return in.watch(requests, importer.Result{})
+	return in.watch(requests, walletfile.Result{})
 }
 
 func watchImport(in *invocation) error {
@@ -97,7 +97,7 @@ func watchImport(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	file, err := in.importFile(importer.Read)
+	file, err := in.importFile(walletfile.Read)
 	if err != nil {
 		return err
 	}
@@ -113,21 +113,21 @@ func watchImport(in *invocation) error {
 	return in.watch(requests, file)
 }
 
-type importFunc func(io.Reader, *chaincfg.Params, importer.Options) (importer.Result, error)
+type importFunc func(io.Reader, *chaincfg.Params, walletfile.Options) (walletfile.Result, error)
 
 // importFile reads the file that the argument names.
-func (in *invocation) importFile(read importFunc) (importer.Result, error) {
+func (in *invocation) importFile(read importFunc) (walletfile.Result, error) {
 	params, err := in.node.Params()
 	if err != nil {
-		return importer.Result{}, err
+		return walletfile.Result{}, err
 	}
 	name := in.Args().First()
 	r, err := in.openInput(name)
 	if err != nil {
-		return importer.Result{}, err
+		return walletfile.Result{}, err
 	}
 	defer r.Close()
-	file, err := read(r, params, importer.Options{Encoding: in.String("encoding"), Column: in.String("column")})
+	file, err := read(r, params, walletfile.Options{Encoding: in.String("encoding"), Column: in.String("column")})
 	if err != nil && name != "-" {
 		err = fmt.Errorf("%s: %w", name, err)
 	}
@@ -141,7 +141,7 @@ type watchReport struct {
 }
 
 // watch adds the requests, with the labels of the file that they came from, if any.
-func (in *invocation) watch(requests []spvnode.WatchRequest, file importer.Result) error {
+func (in *invocation) watch(requests []spvnode.WatchRequest, file walletfile.Result) error {
 	next := "Run `spvnode sync` to scan the chain."
 	if slices.ContainsFunc(requests, func(r spvnode.WatchRequest) bool { return max(r.Gap, r.Range) >= slowGap }) {
 		in.console.notef("Deriving so many addresses takes a while...")

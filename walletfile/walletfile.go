@@ -1,4 +1,4 @@
-// Package importer reads the files that people bring from other wallets.
+// Package walletfile reads the files that people bring from other wallets.
 //
 // [Read] tells the form from the content: a list or sheet (which covers
 // Sparrow's descriptor export), Bitcoin Core's descriptors, a Specter export,
@@ -8,7 +8,7 @@
 // refused with [wallet.ErrSecret], and no error quotes what could be one.
 //
 // [ReadLabels] and [WriteLabels] move labels as BIP329 JSON Lines.
-package importer
+package walletfile
 
 import (
 	"errors"
