@@ -160,12 +160,12 @@ func startProxy(t *testing.T, target server, roundTrip time.Duration) *testnet.P
 
 // A btcd is a real full node with the chain that it follows.
 type btcd struct {
-	*testnet.Btcd
+	fullNode
 	chain *testnet.Chain
 }
 
 func launchBtcd(chain *testnet.Chain, options testnet.BtcdOptions) (btcd, error) {
-	process, err := testnet.StartBtcd(context.Background(), options)
+	process, err := startFullNode(options)
 	if err != nil {
 		return btcd{}, err
 	}
