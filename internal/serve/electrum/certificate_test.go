@@ -54,6 +54,19 @@ func TestDamagedCertificateIsNotReplaced(t *testing.T) {
 	}
 }
 
+func TestWrongPortIsExplained(t *testing.T) {
+	s := start(t, newFakeNode())
+	_, err := tls.Dial("tcp", s.Addr, &tls.Config{})
+	require.Error(t, err)
+	eventually(t, "a warning", func() bool { return s.log.count("TLS on the plain port") == 1 })
+
+	conn, err := net.Dial("tcp", s.TLSAddr)
+	require.NoError(t, err)
+	c := newTestClient(t, conn)
+	c.write(c.request("server.version"))
+	eventually(t, "a warning", func() bool { return s.log.count("does not use TLS") == 1 })
+}
+
 func TestListeningBeyondLoopbackIsWarnedOf(t *testing.T) {
 	at := func(ip string) *net.TCPAddr { return &net.TCPAddr{IP: net.ParseIP(ip)} }
 	require.Empty(t, exposure(at("127.0.0.1"), false))

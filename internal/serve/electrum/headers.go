@@ -34,7 +34,13 @@ func rawHeaders(at lookup.Snapshot, start, n int32) hexBytes {
 
 func subscribeHeaders(s *session, _ json.RawMessage) (any, error) {
 	tip, err := read(s, func(at lookup.Snapshot) (header, error) { return tipOf(at), nil })
+	if err != nil {
+		return nil, err
+	}
 	s.subscribed.tip = &tip
+	// Every wallet begins with this call. Some ask for fees only when they are
+	// about to pay, which is too late to fetch blocks for an estimate.
+	_, err = s.server.fees.rates()
 	return tip, err
 }
 

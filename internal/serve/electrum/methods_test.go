@@ -55,11 +55,12 @@ func TestFees(t *testing.T) {
 	node := newFakeNode()
 	node.fees.Outdated = true
 	c := start(t, node).dial()
-	require.Zero(t, node.state().samplings, "blocks were fetched though nobody asked for fees")
+	require.Zero(t, node.state().samplings, "blocks were fetched before any wallet came")
+	c.call(headersMethod)
+	eventually(t, "a sampling", func() bool { return node.state().samplings == 1 })
 	c.expect(`-1`, "blockchain.estimatefee", 2)
 	c.expect(`[]`, "mempool.get_fee_histogram")
 	require.Equal(t, "0.00001000", string(c.call("blockchain.relayfee")))
-	eventually(t, "a sampling", func() bool { return node.state().samplings == 1 })
 
 	node.change(func(s *fakeState) { s.fees = lookup.Fees{Fast: 20.5, Normal: 8, Slow: 1.25, Minimum: 1} })
 	for blocks, want := range map[int]string{1: "0.000205", 2: "0.000205", 5: "0.00008", 25: "0.0000125"} {

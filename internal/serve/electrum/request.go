@@ -25,7 +25,7 @@ type request struct {
 }
 
 var (
-	errNotJSONRPC  = errors.New("its first line is not JSON-RPC")
+	errNotJSONRPC  = errors.New("its first line is not JSON-RPC; a wallet may be using TLS on the plain port")
 	errLineTooLong = errors.New("it sent too long a line")
 )
 

@@ -50,7 +50,7 @@ type Server struct {
 	subscriptions atomic.Int64
 
 	// Clients retry every few seconds, so these keep the log short.
-	logNotSynced, logFull rate.Sometimes
+	logNotSynced, logFull, logHangUp rate.Sometimes
 
 	ctx   context.Context
 	stop  context.CancelFunc
@@ -69,6 +69,7 @@ func serve(node lookup.Node, cfg Config, limits limits) (*Server, error) {
 		node: node, software: "spvnode " + cfg.Version, log: cfg.Log, limits: limits,
 		sessions:     make(map[*session]struct{}),
 		logNotSynced: rate.Sometimes{Interval: 10 * time.Minute},
+		logHangUp:    rate.Sometimes{First: 5, Interval: time.Minute},
 		logFull:      rate.Sometimes{Interval: 10 * time.Minute},
 	}
 	if s.log == nil {

@@ -18,6 +18,7 @@ import (
 var (
 	errBehind     = errors.New("the node is not synced; the wallet can connect again when it is")
 	errNotReading = errors.New("it stopped reading")
+	errNotTLS     = errors.New("it does not use TLS, but connected to the TLS port")
 )
 
 // A session is one client's connection.
@@ -83,15 +84,17 @@ func (s *session) run() {
 }
 
 func (s *session) logEnd(cause error) {
-	const message = "hung up on an Electrum client"
-	client := s.socket.RemoteAddr()
-	for _, notable := range []error{errBehind, errNotReading, errLineTooLong, errVersion} {
+	log := s.server.log.With("client", s.socket.RemoteAddr())
+	if errors.As(cause, new(tls.RecordHeaderError)) {
+		cause = errNotTLS
+	}
+	for _, notable := range []error{errBehind, errNotReading, errNotTLS, errNotJSONRPC, errLineTooLong, errVersion} {
 		if errors.Is(cause, notable) {
-			s.server.log.Warn(message+": "+notable.Error(), "client", client)
+			s.server.logHangUp.Do(func() { log.Warn("hung up on an Electrum client: " + notable.Error()) })
 			return
 		}
 	}
-	s.server.log.Info("an Electrum connection ended", "client", client, "cause", cause)
+	log.Info("an Electrum connection ended", "cause", cause)
 }
 
 // refuseLine says why the connection ends. Closing with bytes unread would reset
