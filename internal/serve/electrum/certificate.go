@@ -17,6 +17,9 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // certificateFile holds the certificate and its key, so that both are written in one step.
@@ -35,7 +38,11 @@ func keptCertificate(dir string) (certificate tls.Certificate, err error) {
 	if err != nil {
 		return certificate, fmt.Errorf("cannot keep the Electrum server's certificate: %w", err)
 	}
-	if certificate, err = tls.X509KeyPair(text, text); err != nil {
+	// A user's own certificate and key, joined on Windows, have a byte-order mark.
+	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err == nil {
+		certificate, err = tls.X509KeyPair(text, text)
+	}
+	if err != nil {
 		return certificate, fmt.Errorf("%s is not a certificate with its key (%w): restore it, or delete it and have each wallet forget the old certificate", path, err)
 	}
 	return certificate, nil

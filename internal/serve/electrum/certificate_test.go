@@ -1,6 +1,7 @@
 package electrum
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
@@ -12,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 )
 
 func TestCertificateIsKept(t *testing.T) {
@@ -37,6 +40,22 @@ func TestCertificateIsKept(t *testing.T) {
 	require.NoError(t, err)
 	newTestClient(t, conn).call("server.version")
 	require.Equal(t, first.Fingerprint, fmt.Sprintf("%x", sha256.Sum256(conn.ConnectionState().PeerCertificates[0].Raw)))
+}
+
+func TestCertificateSavedOnWindows(t *testing.T) {
+	text, err := newCertificate()
+	require.NoError(t, err)
+	want, err := tls.X509KeyPair(text, text)
+	require.NoError(t, err)
+	for _, form := range []encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)} {
+		saved, err := form.NewEncoder().Bytes(bytes.ReplaceAll(text, []byte("\n"), []byte("\r\n")))
+		require.NoError(t, err)
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(filepath.Join(dir, certificateFile), saved, 0o600))
+		got, err := keptCertificate(dir)
+		require.NoError(t, err)
+		require.Equal(t, want.Certificate, got.Certificate)
+	}
 }
 
 func TestDamagedCertificateIsNotReplaced(t *testing.T) {
