@@ -110,12 +110,12 @@ func (g *Goal) settle(t totals) (s Selection, enough bool) {
 	return s, excess >= 0 && t.count > 0 && !g.Change.Required
 }
 
-// LeastFee returns that of the transaction that spends the given coins and
-// these, with change only if it is required.
-func (g *Goal) LeastFee(coins []Coin) int64 {
+// VSize returns that of the transaction that spends the given coins and these,
+// with change only if it is required.
+func (g *Goal) VSize(coins []Coin) int {
 	weight := g.weight(sum(sum(totals{}, g.Given), coins))
 	if g.Change.Required {
 		weight += g.Change.Weight
 	}
-	return g.Terms.For(fee.VSize(weight))
+	return fee.VSize(weight)
 }

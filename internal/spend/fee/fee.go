@@ -45,6 +45,9 @@ func NewRate(satPerVB float64) (Rate, error) {
 // RateOf returns the rate that a fee pays for a size, rounded down.
 func RateOf(fee int64, vsize int) Rate { return Rate(fee * 1000 / int64(vsize)) }
 
+// RateAbove is [RateOf] rounded up.
+func RateAbove(fee int64, vsize int) Rate { return Rate((fee*1000 + int64(vsize) - 1) / int64(vsize)) }
+
 // For returns the least fee that pays the rate for a size.
 func (r Rate) For(vsize int) int64 { return (int64(r)*int64(vsize) + 999) / 1000 }
 
