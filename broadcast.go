@@ -1,13 +1,12 @@
 package spvnode
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -27,17 +26,35 @@ type Delivery struct {
 // Broadcast stores a signed, serialised transaction as pending and returns its id.
 // Whenever the node has peers it is announced, until it is mined, loses to another
 // or is two weeks old. [Node.Delivery] tells how that goes.
+//
+// It refuses a wrong signature for a coin that the ledger has, and a fee above
+// 10,000 sat/vB. A PSBT is passed to [Node.BroadcastPSBT].
 func (n *Node) Broadcast(raw []byte) (txid string, err error) {
-	var tx wire.MsgTx
-	r := bytes.NewReader(raw)
-	if bytes.HasPrefix(raw, []byte("psbt\xff")) {
-		return "", invalid(errors.New("this is a PSBT: finalise it and extract the transaction first"))
+	if spend.IsPSBT(raw) {
+		return n.BroadcastPSBT(raw)
 	}
-	if err := tx.Deserialize(r); err != nil || r.Len() > 0 {
-		return "", invalid(errors.New("this is not a transaction, or not a whole one"))
+	tx, err := spend.ReadTx(raw)
+	if err != nil {
+		return "", invalid(err)
 	}
+	return n.submit(func(w *spend.Wallet) (*wire.MsgTx, error) { return tx, w.Check(tx) })
+}
+
+// BroadcastPSBT merges signed copies of one binary PSBT, finalises it, and goes on
+// as [Node.Broadcast] does. Nothing is stored or sent unless the script engine
+// accepts every input. A copy may also be the finished transaction.
+func (n *Node) BroadcastPSBT(psbts ...[]byte) (txid string, err error) {
+	return n.submit(func(w *spend.Wallet) (*wire.MsgTx, error) { return w.Finish(psbts...) })
+}
+
+// submit stores the transaction that checked returns.
+func (n *Node) submit(checked func(*spend.Wallet) (*wire.MsgTx, error)) (txid string, err error) {
 	return locked(n, func() (string, error) {
-		if err := n.scanner.Broadcast(time.Now(), &tx); err != nil {
+		tx, err := checked(n.spendable(""))
+		if err == nil {
+			err = n.scanner.Broadcast(time.Now(), tx)
+		}
+		if err != nil {
 			return "", invalid(err)
 		}
 		return tx.TxID(), n.step(&store.Batch{Durable: true})

@@ -48,6 +48,7 @@ type Node struct {
 	parent  *Node       // set in a scratch node; see Measure
 	lookup  *lookupNode // nil unless the door was opened
 
+	spending  spending
 	stored    storedPosition
 	unstored  unstoredFilters
 	lastStats scan.Stats // of the last session
@@ -117,6 +118,7 @@ func (n *Node) load() error {
 	for _, label := range snapshot.Labels {
 		n.labels[keyOf(label)] = label
 	}
+	n.spending = loadSpending(snapshot.Notes)
 	var random [4]byte
 	rand.Read(random[:])
 	n.tweak = binary.LittleEndian.Uint32(random[:])

@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -17,11 +18,14 @@ const willResend = "is stored, and `spvnode sync` and `spvnode run` will send it
 
 func broadcastCommand() *cli.Command {
 	return &cli.Command{
-		Name: "broadcast", ArgsUsage: "HEX|FILE|-",
-		Usage: "send a signed transaction to the network",
-		Description: `A file holds hex or the raw bytes. The transaction is stored first and shown as pending,
-then announced: by the daemon if one is running, else by a sync that lasts until a
-peer is seen to take it. Every later sync sends it again until it is mined.
+		Name: "broadcast", ArgsUsage: "PSBT|HEX|FILE|-...",
+		Usage: "send a signed transaction or PSBT to the network",
+		Description: `A file holds base64, hex or the raw bytes. Copies of one PSBT from several cosigners are
+merged and finalised, and every signature is checked before anything is stored or sent.
+
+The transaction is stored first and shown as pending, then announced: by the daemon if
+one is running, else by a sync that lasts until a peer is seen to take it. Every later
+sync sends it again until it is mined.
 
 Exits with 1 if the peers reject it or none can be reached. Bitcoin Core answers
 neither yes nor no, so silence is a warning and not a failure.`,
@@ -46,14 +50,14 @@ type broadcastReport struct {
 }
 
 func broadcast(in *invocation) error {
-	raw, err := in.readBlob(in.Args().First())
+	blobs, err := in.readBlobs()
 	if err != nil {
 		return err
 	}
 	ctx, stop := untilInterrupted()
 	defer stop()
 	report, err := withBackend(in, func(b backend) (broadcastReport, error) {
-		txid, err := b.Broadcast(raw)
+		txid, err := submit(b, blobs)
 		if err != nil {
 			return broadcastReport{}, err
 		}
@@ -67,6 +71,13 @@ func broadcast(in *invocation) error {
 		return err
 	}
 	return cmp.Or(show(in, report, func() { in.printf("%s", report.TxID) }), in.judge(report))
+}
+
+func submit(b backend, blobs [][]byte) (txid string, err error) {
+	if len(blobs) == 1 && !spend.IsPSBT(blobs[0]) {
+		return b.Broadcast(blobs[0])
+	}
+	return b.BroadcastPSBT(blobs...)
 }
 
 // deliver waits until there is nothing more to learn of a stored transaction's fate.

@@ -2,7 +2,10 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
+	"encoding/base64"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -36,15 +39,15 @@ func (in *invocation) openInput(name string) (io.ReadCloser, error) {
 	return f, err
 }
 
-// readBlob returns the bytes that an argument gives as hex, or that the file it
-// names holds as hex or as they are.
+// readBlob returns the bytes that an argument spells, or that the file it names
+// spells or holds as they are.
 func (in *invocation) readBlob(arg string) ([]byte, error) {
-	blob, notHex := decodeHex(arg)
+	blob, notHex := decodeBlob(arg)
 	if info, err := os.Stat(arg); arg != "-" && (err != nil || info.IsDir() && notHex == nil) {
 		switch {
 		case notHex == nil:
 			return blob, nil
-		case len(arg) > 100 && !strings.Contains(arg, string(os.PathSeparator)) || errors.Is(notHex, errPSBT):
+		case len(arg) > 100 && !strings.Contains(arg, string(os.PathSeparator)) || errors.Is(notHex, errBrokenPSBT):
 			return nil, notHex
 		case errors.Is(err, fs.ErrNotExist):
 			return nil, fmt.Errorf("%.100q is neither hex nor the name of a file", arg)
@@ -59,24 +62,37 @@ func (in *invocation) readBlob(arg string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Transactions and proofs start with a version, and so with control characters.
+	// Transactions, proofs and PSBTs all have control characters near their start.
 	if text := decodeText(data); !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && !isFiller(r) }) {
-		return decodeHex(text)
+		return decodeBlob(text)
 	}
 	return data, nil
 }
 
-var errPSBT = errors.New("this is a PSBT: finalise it and extract the transaction first")
+var errBrokenPSBT = errors.New("the PSBT is cut short, or has something beside its base64: copy all of it again, and nothing else")
 
-func decodeHex(text string) ([]byte, error) {
-	digits := strings.Join(strings.FieldsFunc(text, isFiller), "")
-	digits = strings.TrimPrefix(strings.Trim(digits, `"'`), "0x")
+// decodeBlob reads hex or a PSBT in base64, alone or in the JSON that wallets print.
+func decodeBlob(text string) ([]byte, error) {
+	var wrapped struct{ PSBT, Hex string }
+	if json.Unmarshal([]byte(text), &wrapped) == nil {
+		text = cmp.Or(wrapped.PSBT, wrapped.Hex, text)
+	}
+	digits := strings.Trim(strings.Join(strings.FieldsFunc(text, isFiller), ""), `"'`)
+	if !strings.HasPrefix(digits, "cHNidP") {
+		return decodeHex(strings.TrimPrefix(digits, "0x"))
+	}
+	psbt, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(digits, "="))
+	if err != nil {
+		return nil, errBrokenPSBT
+	}
+	return psbt, nil
+}
+
+func decodeHex(digits string) ([]byte, error) {
 	stray := strings.TrimLeft(digits, "0123456789abcdefABCDEF")
 	switch r, _ := utf8.DecodeRuneInString(stray); {
 	case digits == "":
 		return nil, errors.New("the input is empty")
-	case strings.HasPrefix(digits, "cHNidP"):
-		return nil, errPSBT
 	case stray != "":
 		return nil, fmt.Errorf("the input is not hex: it has %q after %s; give the hex alone", r, units.Plural(len(digits)-len(stray), "digit"))
 	case len(digits)%2 == 1:

@@ -31,6 +31,13 @@ type Backend interface {
 	Delivery(txid string) (spvnode.Delivery, error)
 	Abandon(txid string) error
 
+	DraftSpend(ctx context.Context, request spvnode.SpendRequest) (spvnode.PSBT, error)
+	DraftBump(ctx context.Context, request spvnode.BumpRequest) (spvnode.PSBT, error)
+	ExplainPSBT(psbts ...[]byte) (spvnode.PSBT, error)
+	BroadcastPSBT(psbts ...[]byte) (txid string, err error)
+	Fees(ctx context.Context) (spvnode.Fees, error)
+	KnownFees() (spvnode.Fees, error)
+
 	Privacy(addresses int64) (spvnode.Privacy, error)
 	Measure(ctx context.Context, opts spvnode.SyncOptions) (spvnode.Measurement, error)
 }

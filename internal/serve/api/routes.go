@@ -40,6 +40,12 @@ func (s *Server) table() map[string]route {
 		"POST /v1/broadcast/abandon": {body: l.smallBody, serve: reply(s.abandon)},
 		"GET /v1/delivery":           {params: byTxID, serve: reply(s.delivery)},
 
+		"POST /v1/spend":     {body: l.hexBody, serve: reply(s.spend)},
+		"POST /v1/bump":      {body: l.smallBody, serve: reply(s.bump)},
+		"POST /v1/psbt/show": {body: l.hexBody, serve: reply(s.explainPSBT)},
+		"GET /v1/fees":       {serve: reply(s.fees)},
+		"GET /v1/fees/known": {serve: reply(func(*request) (spvnode.Fees, error) { return n.KnownFees() })},
+
 		"GET /v1/privacy":  {params: []string{"addresses"}, serve: reply(s.privacy)},
 		"POST /v1/measure": {body: l.smallBody, turn: s.measuring, serve: reply(s.measure)},
 		"GET /metrics":     {serve: s.metrics()},
@@ -167,15 +173,6 @@ func (s *Server) verifyProof(r *request) (spvnode.Proven, error) {
 		return spvnode.Proven{}, err
 	}
 	return s.node.VerifyProof(body.Hex)
-}
-
-func (s *Server) broadcast(r *request) (txidBody, error) {
-	body, err := readObject[hexBody](r)
-	if err != nil {
-		return txidBody{}, err
-	}
-	txid, err := s.node.Broadcast(body.Hex)
-	return txidBody{txid}, err
 }
 
 func (s *Server) abandon(r *request) (emptyBody, error) {

@@ -1,0 +1,244 @@
+// Package spending tests the commands that spend, from a watched descriptor to a
+// mined transaction, with real full nodes and other people's signers.
+package spending
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/cli"
+	"github.com/spvnode/spvnode/internal/serve/api"
+	"github.com/spvnode/spvnode/internal/testkit/signer"
+	"github.com/spvnode/spvnode/testnet"
+)
+
+const patience = time.Minute
+
+// A fullNode is btcd or Bitcoin Core.
+type fullNode interface {
+	Addr() string
+	Sync(context.Context, *testnet.Chain) error
+	Mempool(context.Context) ([]*wire.MsgTx, error)
+	MineMempool(context.Context, *testnet.Chain) (*wire.MsgBlock, error)
+	Close() error
+}
+
+// A world is a chain, the full nodes that serve it, and a data directory.
+type world struct {
+	*testnet.Chain
+	t     *testing.T
+	dir   string
+	nodes []fullNode
+	shop  *testnet.Wallet // a stranger
+}
+
+func newWorld(t *testing.T) *world {
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	return &world{Chain: chain, t: t, dir: t.TempDir(), shop: chain.NewWallet(testnet.P2WPKH)}
+}
+
+func (w *world) withBtcd() *world {
+	node, err := testnet.StartBtcd(w.t.Context(), testnet.BtcdOptions{Args: []string{"--rejectnonstd"}})
+	require.NoError(w.t, err)
+	w.add(node)
+	return w
+}
+
+func (w *world) addCore() *testnet.Bitcoind {
+	node, err := testnet.StartBitcoind(w.t.Context(), testnet.BitcoindOptions{Bloom: true, Args: []string{"-whitelist=noban@127.0.0.1"}})
+	if errors.Is(err, testnet.ErrNoBitcoind) {
+		w.t.Skip(err)
+	}
+	require.NoError(w.t, err)
+	w.add(node)
+	return node
+}
+
+func (w *world) add(node fullNode) {
+	w.t.Cleanup(func() { require.NoError(w.t, node.Close()) })
+	w.nodes = append(w.nodes, node)
+	w.feed()
+}
+
+func (w *world) feed() {
+	for _, node := range w.nodes {
+		require.NoError(w.t, node.Sync(w.t.Context(), w.Chain))
+	}
+}
+
+// fund watches a new wallet, and mines these coins to it.
+func (w *world) fund(name string, kind signer.Kind, values ...int64) *signer.Wallet {
+	keys := signer.New(w.t, kind, 0)
+	w.ok("watch", "add", "--wallet", name, keys.Descriptor())
+	var outs []*wire.TxOut
+	for i, value := range values {
+		outs = append(outs, wire.NewTxOut(value, keys.Script(0, uint32(i))))
+	}
+	w.Mine(w.PayMany(outs...))
+	w.feed()
+	return keys
+}
+
+func (w *world) connect() string {
+	var addrs []string
+	for _, node := range w.nodes {
+		addrs = append(addrs, node.Addr())
+	}
+	return "--connect=" + strings.Join(addrs, ",")
+}
+
+func (w *world) sync() { w.ok("sync", w.connect()) }
+
+// daemon serves the data directory until the test ends.
+func (w *world) daemon() {
+	config := spvnode.Config{Network: "regtest", DataDir: w.dir}
+	node, err := spvnode.Open(config)
+	require.NoError(w.t, err)
+	dir, err := config.Dir()
+	require.NoError(w.t, err)
+	server, err := api.Serve(node, dir, "127.0.0.1:0", nil)
+	require.NoError(w.t, err)
+	ended := make(chan error, 1)
+	go func() { ended <- node.Run(w.t.Context(), spvnode.SyncOptions{Connect: []string{w.nodes[0].Addr()}}) }()
+	w.t.Cleanup(func() { require.NoError(w.t, errors.Join(<-ended, server.Close(), node.Close())) })
+}
+
+type result struct {
+	code           int
+	stdout, stderr string
+}
+
+func (w *world) run(args ...string) result {
+	var stdout, stderr bytes.Buffer
+	code := cli.Main(append([]string{"--network=regtest", "--datadir=" + w.dir}, args...), strings.NewReader(""), &stdout, &stderr)
+	return result{code, stdout.String(), stderr.String()}
+}
+
+func (w *world) ok(args ...string) result {
+	w.t.Helper()
+	r := w.run(args...)
+	require.Zero(w.t, r.code, "%.300v: %s", args, r.stderr)
+	return r
+}
+
+func (w *world) fails(code int, want string, args ...string) {
+	w.t.Helper()
+	r := w.run(args...)
+	require.Regexp(w.t, want, r.stderr)
+	require.Equal(w.t, code, r.code, r.stderr)
+	require.Empty(w.t, r.stdout)
+}
+
+func ask[T any](w *world, args ...string) (value T) {
+	w.t.Helper()
+	require.NoError(w.t, json.Unmarshal([]byte(w.ok(append(args, "--json")...).stdout), &value))
+	return value
+}
+
+func (w *world) draft(args ...string) spvnode.PSBT {
+	w.t.Helper()
+	return ask[spvnode.PSBT](w, args...)
+}
+
+func (w *world) file(content string) string {
+	path := filepath.Join(w.t.TempDir(), "signed.psbt")
+	require.NoError(w.t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// A sign is a signer's program.
+type sign func(keys *signer.Wallet, psbt []byte, cosigner int) string
+
+func inProcess(keys *signer.Wallet, psbt []byte, cosigner int) string {
+	return string(keys.Sign(psbt, cosigner))
+}
+
+// signed has each cosigner sign a copy of its own, and returns the files.
+func (w *world) signed(draft spvnode.PSBT, keys *signer.Wallet, with sign) (files []string) {
+	for _, cosigner := range keys.Kind.Quorum() {
+		files = append(files, w.file(with(keys, draft.PSBT, cosigner)))
+	}
+	return files
+}
+
+// send broadcasts signed files, and returns the transaction once every node has it.
+func (w *world) send(files ...string) (tx *wire.MsgTx) {
+	w.t.Helper()
+	txid := strings.TrimSpace(w.ok(append([]string{"broadcast", w.connect()}, files...)...).stdout)
+	for _, node := range w.nodes {
+		tx = nil
+		for start := time.Now(); tx == nil; {
+			mempool, err := node.Mempool(w.t.Context())
+			require.NoError(w.t, err)
+			for _, held := range mempool {
+				if held.TxID() == txid {
+					tx = held
+				}
+			}
+			if tx == nil { // the command ends when one peer has it, and a sync offers it again
+				require.Less(w.t, time.Since(start), patience, "%s never took it", node.Addr())
+				w.ok("sync", "--connect", node.Addr())
+			}
+		}
+	}
+	return tx
+}
+
+func (w *world) minePool() {
+	_, err := w.nodes[0].MineMempool(w.t.Context(), w.Chain)
+	require.NoError(w.t, err)
+	w.feed()
+	w.sync()
+}
+
+func vsize(tx *wire.MsgTx) float64 {
+	return float64((3*tx.SerializeSizeStripped() + tx.SerializeSize() + 3) / 4)
+}
+
+func (w *world) requireRate(asked float64, draft spvnode.PSBT, tx *wire.MsgTx) {
+	w.t.Helper()
+	rate := float64(*draft.Fee) / vsize(tx)
+	w.t.Logf("asked %v sat/vB, and signed %.2f%% more", asked, 100*(rate/asked-1))
+	require.GreaterOrEqual(w.t, rate, asked)
+	require.LessOrEqual(w.t, rate, 1.02*asked)
+}
+
+// requireExact compares a wallet's balance, coins and confirmed history with the chain's.
+func (w *world) requireExact(name string, keys *signer.Wallet) testnet.Truth {
+	w.t.Helper()
+	var scripts [][]byte
+	for i := range uint32(6) {
+		scripts = append(scripts, keys.Script(0, i), keys.Script(1, i))
+	}
+	truth := w.Truth(scripts...)
+	balance := ask[spvnode.Balance](w, "balance", "--wallet", name)
+	got, want := []string{fmt.Sprint(balance.Synced, balance.Confirmed, balance.Unconfirmed)}, []string{fmt.Sprint(true, truth.Balance, 0)}
+	for _, c := range ask[[]spvnode.UTXO](w, "utxos", "--wallet", name) {
+		got = append(got, fmt.Sprintf("%s:%d %d", c.TxID, c.Vout, c.Value))
+	}
+	for _, c := range truth.Coins {
+		want = append(want, fmt.Sprintf("%s %d", c.OutPoint, c.Value))
+	}
+	for _, e := range ask[[]spvnode.Transaction](w, "history", "--wallet", name) {
+		if e.Height != nil {
+			got = append(got, fmt.Sprint(e.TxID, " ", e.Net, *e.Height))
+		}
+	}
+	for _, e := range truth.History {
+		want = append(want, fmt.Sprint(e.TxID.String(), " ", e.Net, e.Height))
+	}
+	require.Equal(w.t, want, got)
+	return truth
+}
