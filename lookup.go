@@ -18,6 +18,9 @@ const (
 
 	// maxTouched bounds the changed scripts that wait for the server to take them.
 	maxTouched = 100_000
+
+	// After so many seconds, a fresh estimate is worth downloading a few blocks.
+	feesOutdatedAfter = 3600
 )
 
 // door is an alias so that, embedded in Node, it is an unexported field.
@@ -109,10 +112,15 @@ func (l *lookupNode) Widen(script lookup.ScriptHash) error {
 func (l *lookupNode) Broadcast(raw []byte) (txid string, err error) { return l.n.Broadcast(raw) }
 
 func (l *lookupNode) Fees() (lookup.Fees, error) {
-	return lookup.Fees{Minimum: 1}, nil // the node makes no estimates
+	f, err := l.n.KnownFees()
+	outdated := f.Normal == 0 || f.AgeSeconds > feesOutdatedAfter
+	return lookup.Fees{Fast: f.Fast, Normal: f.Normal, Slow: f.Slow, Minimum: f.Minimum, Outdated: outdated}, err
 }
 
-func (l *lookupNode) SampleFees(context.Context) error { return nil }
+func (l *lookupNode) SampleFees(ctx context.Context) error {
+	_, err := l.n.Fees(ctx)
+	return err
+}
 
 func (l *lookupNode) Warn(text string) {
 	l.n.mu.Lock()
