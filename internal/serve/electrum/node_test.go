@@ -79,7 +79,7 @@ type entry struct {
 	Height int32
 }
 
-// trueHistory is for scripts with one pending transaction at most.
+// trueHistory lists pending transactions in no particular order.
 func (w *world) trueHistory(script []byte) []entry {
 	truth, history := w.chain.Truth(script), []entry{}
 	for _, e := range slices.Concat(truth.History, truth.Pending) {
@@ -201,4 +201,21 @@ func TestAddedWalletIsNotServedHalfScanned(t *testing.T) {
 		time.Sleep(10 * time.Millisecond)
 	}
 	require.Equal(t, w.trueHistory(script), decode[[]entry](t, held.answer().Result))
+}
+
+func TestRemovedWalletIsWarnedOf(t *testing.T) {
+	w := newWorld(t)
+	payment := w.pay(0)
+	w.chain.Mine(payment)
+	w.run(spvnode.Bloom)
+	c := w.dial()
+	c.expect(statusOf(payment, testnet.BaseHeight+1), scriptMethod, w.scripthash(0, 0))
+	_, err := w.node.Unwatch("", w.wallet.Descriptor())
+	require.NoError(t, err)
+	c.expectStatus(w.scripthash(0, 0), `null`)
+	require.Len(t, w.status().Warnings, 1)
+
+	_, err = w.node.Watch(spvnode.WatchRequest{Item: w.wallet.Descriptor()})
+	require.NoError(t, err)
+	c.expectStatus(w.scripthash(0, 0), statusOf(payment, testnet.BaseHeight+1))
 }
