@@ -5,6 +5,7 @@ import (
 
 	"github.com/btcsuite/btcd/txscript/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -24,7 +25,15 @@ var (
 // NextAddress returns the receiving address after the last one paid or reserved,
 // or the first such of a list of single addresses. Among several descriptors it
 // prefers the one used most, then native segwit.
-func (v View) NextAddress() (Address, error) { return v.next(false, ErrNoAddress) }
+func (v View) NextAddress() (Address, error) {
+	switch w, ok := v.summarised(); {
+	case !ok:
+		return v.next(false, ErrNoAddress)
+	case w.Next != nil:
+		return *w.Next, nil
+	}
+	return Address{}, ErrNoAddress
+}
 
 // NextChange is NextAddress for the change branches.
 func (v View) NextChange() (Address, error) { return v.next(true, ErrNoChange) }
@@ -42,8 +51,10 @@ func (v View) next(change bool, none error) (best Address, err error) {
 		}
 		for _, script := range x.scriptsAt(branch, index) {
 			score := 0
-			if u := x.usages[branch]; u != nil {
-				score = 1 + 2*(u.payments+int(w.Reserved))
+			if u := x.usages[branch]; u != nil && (*descriptor.Descriptor)(x.list.Descriptor(branch)).AgainstOrigin() {
+				score = 1 // the wallet that holds the keys does not show these
+			} else if u != nil {
+				score = 2 + 2*(u.payments+int(w.Reserved))
 				if txscript.IsPayToWitnessPubKeyHash(script) {
 					score++
 				}

@@ -172,7 +172,7 @@ func (x *index) fingerprint(t *tx) uint64 {
 	}
 	for _, c := range t.coins {
 		if len(c.owners) > 0 {
-			data = binary.AppendUvarint(data, uint64(c.vout))
+			data = append(append(binary.AppendUvarint(data, uint64(c.vout)), c.owners[1].name...), 0)
 		}
 	}
 	return xxh3.Hash(data) | 1

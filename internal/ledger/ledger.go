@@ -20,7 +20,8 @@ type Ledger struct {
 	net      *chaincfg.Params
 	list     *watchlist.List
 	bodies   bodies
-	loaded   *index // nil until something needs it
+	loaded   *index   // nil until something needs it
+	summary  *summary // stands in for it until then, if there is one
 	lastSeen int64
 }
 
@@ -53,7 +54,7 @@ func (l *Ledger) index() *index {
 
 func (l *Ledger) load() {
 	x := newIndex(l.list, &l.bodies)
-	l.loaded, x.awaits.muted = x, true
+	l.loaded, l.summary, x.awaits.muted = x, nil, true
 	type report struct {
 		t      *tx
 		status wallet.Status

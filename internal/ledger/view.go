@@ -55,11 +55,17 @@ func (v View) Balance() (confirmed, unconfirmed, immature int64) { return v.Bala
 // BalanceAt is Balance for the coins with at least minConf confirmations. If that
 // is above 0, nothing is unconfirmed.
 func (v View) BalanceAt(minConf int32) (confirmed, unconfirmed, immature int64) {
-	x, b := v.book()
-	if minConf == 0 {
-		unconfirmed = x.pendingNet(b)
+	maturity := int32(v.l.net.CoinbaseMaturity)
+	var b *book
+	if w, ok := v.summarised(); ok && max(v.tip-max(minConf, maturity)+1, -1) >= w.Floor {
+		b, unconfirmed = &book{unspent: w.Unspent, byHeight: w.Recent}, w.Pending
+	} else {
+		_, b = v.book()
+		unconfirmed = v.l.loaded.pendingNet(b)
 	}
-	confirmed, immature = b.totals(v.tip, minConf, int32(v.l.net.CoinbaseMaturity))
+	if confirmed, immature = b.totals(v.tip, minConf, maturity); minConf > 0 {
+		unconfirmed = 0
+	}
 	return confirmed, unconfirmed, immature
 }
 
@@ -149,6 +155,11 @@ func (v View) History() []Entry {
 // Page returns up to limit entries of the history, oldest first, leaving out the
 // latest skip; and the length of the history. A negative limit is no limit.
 func (v View) Page(skip, limit int) (entries []Entry, total int) {
+	if w, ok := v.summarised(); ok {
+		if entries, ok := w.page(skip, limit); ok {
+			return entries, w.Transactions
+		}
+	}
 	x, b := v.book()
 	confirmed := b.confirmed()
 	unconfirmed := slices.DeleteFunc(slices.Clone(x.graph.unconfirmed), func(t *tx) bool { return !slices.Contains(t.books, b) })

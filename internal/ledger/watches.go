@@ -81,7 +81,10 @@ func (l *Ledger) Add(watches []wallet.Watch, heightAt func(time.Time) int32) (br
 	if err := l.Load(); err != nil {
 		return nil, err
 	}
-	if branches, err = l.list.Add(watches, heightAt); err != nil {
+	before := l.Len()
+	if branches, err = l.list.Add(watches, heightAt); err != nil && l.Len() > before {
+		return nil, l.fail(err) // the list is past mending
+	} else if err != nil {
 		return nil, err
 	}
 	return branches, l.fail(l.loaded.recount())

@@ -34,16 +34,14 @@ type Batch struct {
 	Labels    []wallet.Label    // put; one with no Label and no Spendable is removed
 	Notes     map[string][]byte // small blobs by name; nil removes
 
-	// Summary is kept for as long as the watches, labels and transactions are
-	// as this batch leaves them; see [Store.Summary].
-	Summary []byte
-
 	Events  [][]byte         // appended, numbered from LastEvent+1
 	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]
 
 	// Durable makes Commit wait for the disk. A change to what the user gave
 	// always does. Other commits survive the process but not a power cut.
 	Durable bool
+
+	summary []byte
 }
 
 // Commit stores b, and keeps no reference to it. After one failure every later
@@ -51,6 +49,22 @@ type Batch struct {
 func (s *Store) Commit(b *Batch) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.commit(b)
+}
+
+// PutNote commits one note, and leaves all else as it is.
+func (s *Store) PutNote(name string, note []byte) error {
+	return s.amend(Batch{Notes: map[string][]byte{name: note}})
+}
+
+func (s *Store) amend(b Batch) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	b.Height, b.Scanned = s.head.height, s.head.scanned
+	return s.commit(&b)
+}
+
+func (s *Store) commit(b *Batch) error {
 	if s.failed != nil {
 		return s.failed
 	}
@@ -108,8 +122,8 @@ func (s *Store) write(b *Batch) error {
 	if c.err != nil {
 		return c.err
 	}
-	if b.Summary != nil {
-		c.pending[summaryKey] = append(c.head.seal(b.Summary), b.Summary...)
+	if b.summary != nil {
+		c.pending[summaryKey] = append(c.head.seal(b.summary), b.summary...)
 	}
 	if c.userChanged {
 		c.head.generation++

@@ -98,8 +98,11 @@ func (s *Store) Scripts(descriptor string) ([]byte, error) {
 	return reading(s, func() ([]byte, error) { return s.db.get(namedKey(kindNote, []byte(ScriptsNote(descriptor)))) })
 }
 
-// Summary returns the last [Batch.Summary], or nil if watches, labels or
-// transactions have changed since it was committed.
+// PutSummary commits the caller's summary of the ledger.
+func (s *Store) PutSummary(summary []byte) error { return s.amend(Batch{summary: summary}) }
+
+// Summary returns the last one put, or nil if watches, labels or transactions
+// have changed since.
 func (s *Store) Summary() ([]byte, error) {
 	return reading(s, func() ([]byte, error) {
 		value, err := s.db.get(summaryKey)

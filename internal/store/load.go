@@ -10,6 +10,9 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
+// Lasting begins the names of the notes that are of use even when out of date.
+const Lasting = "lasting/"
+
 // A Snapshot is what a store holds besides headers, events and filters. See
 // [OpenLazily] for what may be left out.
 type Snapshot struct {
@@ -22,8 +25,8 @@ type Snapshot struct {
 	Labels  []wallet.Label   // by type and reference
 
 	// Notes are the caller's blobs. A repair that loses headers alone keeps
-	// them, though it may lower Height and Scanned. Any other drops them all,
-	// and sets Scanned to 0.
+	// them, though it may lower Height and Scanned. Any other drops all but
+	// the [Lasting] ones, and sets Scanned to 0.
 	Notes map[string][]byte
 
 	LastEvent uint64

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
@@ -189,7 +190,9 @@ func (r *repair) keepRecords(hashes []chainhash.Hash) {
 	for _, key := range unconfirmed {
 		delete(r.found, key)
 	}
-	maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return key[0] == kindNote })
+	maps.DeleteFunc(r.found, func(key string, _ []byte) bool {
+		return key[0] == kindNote && !strings.HasPrefix(key[1:], Lasting)
+	})
 	r.head.scanned = 0
 	r.report = append(r.report, repairedLedger)
 }

@@ -25,6 +25,9 @@ type account struct {
 // held returns how many indexes are in the table.
 func (a *account) held() uint32 { return uint32(len(a.entries) / max(a.width, 1)) }
 
+// wanted returns how many should be. A branch is found by its first script.
+func (a *account) wanted() uint32 { return max(a.derived, 1) }
+
 func (a *account) within(from, to uint32) []uint32 {
 	to = min(to, a.held())
 	return a.entries[int(min(from, to))*a.width : int(to)*a.width]
@@ -60,13 +63,13 @@ func (l *List) Grow(i int, to uint32) error {
 func (l *List) derive(i int) error {
 	const batch = 4096
 	a := l.accounts[l.branches[i].ref]
-	if a.descriptor.Ranged() && a.derived > 1 {
+	if a.descriptor.Ranged() {
 		if err := l.unpack(i, a, l.stored(a.descriptor.String())); err != nil {
 			return err
 		}
 	}
-	for a.held() < a.derived {
-		scripts, err := deriveRange(a.descriptor, a.held(), min(batch, a.derived-a.held()))
+	for a.held() < a.wanted() {
+		scripts, err := deriveRange(a.descriptor, a.held(), min(batch, a.wanted()-a.held()))
 		if err != nil {
 			return fmt.Errorf("deriving from %s: %w", a.descriptor, err)
 		}
@@ -144,7 +147,7 @@ func (l *List) unpack(i int, a *account, packed []byte) (err error) {
 	}
 	index := uint32(0)
 	eachPacked(packed, func(scripts [][]byte) {
-		if err == nil && index == a.held() && index < a.derived {
+		if err == nil && index == a.held() && index < a.wanted() {
 			err = l.hold(i, a, scripts)
 		}
 		index++

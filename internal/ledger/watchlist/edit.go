@@ -35,7 +35,7 @@ func (l *List) Add(watches []wallet.Watch, heightAt func(time.Time) int32) (numb
 	defer l.takeCensus()
 	numbers = make([]int, len(watches))
 	for i, w := range watches {
-		if w.Gap, w.Derived = cmp.Or(w.Gap, DefaultGap), 1; w.BirthTime != 0 {
+		if w.Gap, w.Derived = cmp.Or(w.Gap, DefaultGap), 0; w.BirthTime != 0 {
 			w.Birthday = wallet.Unresolved
 		}
 		var known bool
@@ -192,7 +192,9 @@ func (l *List) Reserve(i int, count uint32) {
 func (l *List) Remove(match func(wallet.Watch) bool) {
 	old := *l
 	l.branches, l.accounts, l.table = nil, nil, table{}
-	l.journal.texts = nil
+	if l.journal.texts = nil; l.journal.obsolete == nil {
+		l.journal.obsolete = make(map[string][]byte)
+	}
 	move := func(number uint32) uint32 {
 		// The new table is no larger than the old, so it has room.
 		moved, _ := l.table.add(old.table.script(number), len(l.branches), old.table.entries[number].index)
@@ -205,7 +207,7 @@ func (l *List) Remove(match func(wallet.Watch) bool) {
 			l.journal.removed(len(l.branches))
 			if old.Ranged(i) {
 				old.accounts[b.ref].unstored = false
-				l.journal.obsolete = append(l.journal.obsolete, w.Descriptor)
+				l.journal.obsolete[w.Descriptor] = nil
 			}
 			continue
 		case b.form == formKeyed:
@@ -218,6 +220,9 @@ func (l *List) Remove(match func(wallet.Watch) bool) {
 			b.ref = move(b.ref)
 		}
 		l.branches = append(l.branches, b)
+	}
+	for _, a := range l.accounts {
+		delete(l.journal.obsolete, a.descriptor.String())
 	}
 	l.takeCensus()
 }

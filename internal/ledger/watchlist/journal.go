@@ -42,7 +42,7 @@ type journal struct {
 	changed   int // branches so marked
 	unwatched []wallet.Watch
 	derived   []*account
-	obsolete  []string // descriptors whose scripts are no longer needed
+	obsolete  map[string][]byte // nil for each descriptor whose scripts are no longer needed
 
 	// The descriptors of the branches just added, to spare writing them again.
 	texts     []string
@@ -120,15 +120,19 @@ func (l *List) Changes() Changes {
 			}
 		}
 	}
-	if len(j.obsolete)+len(j.derived) > 0 {
-		c.Scripts = make(map[string][]byte)
-		for _, descriptor := range j.obsolete {
-			c.Scripts[descriptor] = nil
+	if c.Scripts = j.obsolete; len(j.derived) > 0 {
+		if c.Scripts == nil {
+			c.Scripts = make(map[string][]byte)
 		}
 		for _, a := range j.derived {
-			if a.unstored {
-				c.Scripts[a.descriptor.String()], a.unstored = l.pack(a), false
+			if !a.unstored {
+				continue
 			}
+			// Wallets may share a descriptor.
+			if packed, key := l.pack(a), a.descriptor.String(); len(packed) > len(c.Scripts[key]) {
+				c.Scripts[key] = packed
+			}
+			a.unstored = false
 		}
 	}
 	*j = journal{shifts: j.shifts}
