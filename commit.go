@@ -90,18 +90,18 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 		b = new(store.Batch)
 	}
 	b.Height, b.Scanned, b.Pages, b.Filters = out.Height, out.Scanned, out.Pages, n.unstored.filters
-	b.Watches, b.Unwatched, b.Records, b.Forgotten = w.Watches, w.Unwatched, w.Records, w.Forgotten
-	if b.Notes == nil {
-		b.Notes = make(map[string][]byte)
+	var chain chainNews
+	if out.Reorg != nil {
+		chain.fork = &out.Reorg.Fork
 	}
-	b.Notes[scanNote] = state
-	for descriptor, scripts := range w.Scripts {
-		b.Notes[store.ScriptsNote(descriptor)] = scripts
+	if out.NewTip {
+		chain.tip = &out.Scanned
 	}
-	if err := n.privacy.Flush(b.Notes); err != nil {
+	if err := n.addLedger(b, &w, chain, now); err != nil {
 		return err
 	}
-	if b.Events, err = n.encodeEvents(out, now); err != nil {
+	b.Notes[scanNote] = state
+	if err := n.privacy.Flush(b.Notes); err != nil {
 		return err
 	}
 	if err := n.store.Commit(b); err != nil {

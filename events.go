@@ -7,9 +7,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/ledger"
-	"github.com/spvnode/spvnode/internal/scan"
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/store"
 )
 
 // An EventType says what happened.
@@ -24,10 +22,12 @@ const (
 	EventConflicted EventType = "conflicted" // a transaction lost to another
 	EventDropped    EventType = "dropped"    // peers no longer hold a pending transaction
 	EventRemoved    EventType = "removed"    // a transaction left the history
+	EventSettled    EventType = "settled"    // a transaction is as deep as [Node.SetConfirmations] asks
 )
 
 // An Event is a change to the ledger of all wallets. It is stored in the same
-// write as the change.
+// write as the change. A transaction is told again whenever its status, block or
+// amount changes, so the last event of each gives the history.
 type Event struct {
 	ID     uint64    `json:"id"` // counts up from 1
 	Type   EventType `json:"type"`
@@ -36,44 +36,28 @@ type Event struct {
 	Hash   string    `json:"hash,omitempty"`
 	TxID   string    `json:"txid,omitempty"`
 	Net    int64     `json:"net_sat,omitempty"`
+
+	Confirmations int32         `json:"confirmations,omitempty"` // when the event was made
+	Wallets       List[string]  `json:"wallets,omitzero"`        // that the transaction pays or spends
+	Addresses     List[Receipt] `json:"addresses,omitzero"`      // its outputs to them
 }
 
-func (n *Node) encodeEvents(out *scan.Output, now time.Time) ([][]byte, error) {
-	var events []Event
-	atBlock := func(t EventType, height int32) Event {
-		return Event{Type: t, Height: &height, Hash: n.chain.Hash(height).String()}
-	}
-	if out.Reorg != nil {
-		events = append(events, atBlock(EventReorg, out.Reorg.Fork))
-	}
-	for _, u := range out.Wallet.Updates {
-		e := Event{Type: EventSeen}
-		switch u.Status {
-		case wallet.Confirmed:
-			e = Event{Type: EventConfirmed, Height: &u.Block.Height, Hash: u.Block.Hash.String()}
-		case wallet.Conflicted:
-			e.Type = EventConflicted
-		case wallet.Dropped:
-			e.Type = EventDropped
-		case ledger.Gone:
-			e.Type = EventRemoved
-		}
-		e.TxID, e.Net = u.ID.String(), u.Net
-		events = append(events, e)
-	}
-	if out.NewTip {
-		events = append(events, atBlock(EventTip, out.Scanned))
-	}
-	encoded := make([][]byte, len(events))
-	for i, e := range events {
-		e.Time = now.UTC().Truncate(time.Millisecond)
-		var err error
-		if encoded[i], err = json.Marshal(e); err != nil {
-			return nil, err
-		}
-	}
-	return encoded, nil
+// A Receipt is an output to a watched address.
+type Receipt struct {
+	Address string `json:"address"` // empty if the script has no address form
+	Amount  int64  `json:"amount_sat"`
+	Label   string `json:"label,omitempty"`
+	Wallet  string `json:"wallet"` // the first by name, if several watch the address
+	Vout    uint32 `json:"vout"`
 }
+
+// lostEvents is an [ErrEventsLost] that knows where the stored events go on.
+type lostEvents struct {
+	error
+	next uint64
+}
+
+func (e lostEvents) Unwrap() error { return e.error }
 
 func (n *Node) wakeSubscribers() {
 	close(n.newEvents)
@@ -116,15 +100,17 @@ func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[Event, error]
 // eventsFrom returns some events, and a channel that closes when there are more.
 func (n *Node) eventsFrom(next uint64) (events []Event, more <-chan struct{}, err error) {
 	var last uint64
-	if err := n.do(func() error { last, more = n.lastEvent, n.newEvents; return nil }); err != nil || next == last+1 {
+	var folder *store.Store
+	if err := n.do(func() error { last, more, folder = n.lastEvent, n.newEvents, n.store; return nil }); err != nil || next == last+1 {
 		return nil, more, err
 	}
-	first, stored, err := n.store.Events(next-1, 256)
+	first, stored, err := folder.Events(next-1, 256)
 	if err != nil {
 		return nil, nil, err
 	}
 	if first != next || next > last || len(stored) == 0 {
-		return nil, nil, fmt.Errorf("%w: cannot resume after event %d, as the latest is %d; read the history afresh", ErrEventsLost, next-1, last)
+		err := fmt.Errorf("%w: cannot resume after event %d, as the latest is %d; read the history afresh", ErrEventsLost, next-1, last)
+		return nil, nil, lostEvents{err, first}
 	}
 	events = make([]Event, len(stored))
 	for i, data := range stored {

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/store"
@@ -23,19 +22,22 @@ func (n *Node) SetLabels(labels ...wallet.Label) error {
 	if slices.ContainsFunc(labels, func(l wallet.Label) bool { return l.Type == "" || l.Ref == "" }) {
 		return invalid(errors.New("a label needs a type and a reference"))
 	}
-	return n.do(func() error {
-		latest := make(map[labelKey]wallet.Label, len(labels))
-		for _, l := range labels {
-			if l.Label == "" && l.Spendable != nil {
-				l.Label = n.labels[keyOf(l)].Label
-			}
-			latest[keyOf(l)], n.labels[keyOf(l)] = l, l
-			if l.Label == "" && l.Spendable == nil {
-				delete(n.labels, keyOf(l))
-			}
+	return n.do(func() error { return n.step(&store.Batch{Labels: n.putLabels(labels...)}) })
+}
+
+// putLabels sets labels in memory, and returns what must be stored.
+func (n *Node) putLabels(labels ...wallet.Label) []wallet.Label {
+	latest := make(map[labelKey]wallet.Label, len(labels))
+	for _, l := range labels {
+		if l.Label == "" && l.Spendable != nil {
+			l.Label = n.labels[keyOf(l)].Label
 		}
-		return n.step(&store.Batch{Labels: slices.Collect(maps.Values(latest))})
-	})
+		latest[keyOf(l)], n.labels[keyOf(l)] = l, l
+		if l.Label == "" && l.Spendable == nil {
+			delete(n.labels, keyOf(l))
+		}
+	}
+	return slices.Collect(maps.Values(latest))
 }
 
 // Labels returns all labels, by type and reference.
@@ -48,21 +50,9 @@ func (n *Node) Labels() ([]wallet.Label, error) {
 }
 
 // coinLabel returns the label of one of our outputs, or else of its address.
-func (n *Node) coinLabel(op wire.OutPoint) string {
-	script := n.ledger.CoinScript(op)
-	if len(n.labels) == 0 || script == nil {
+func (n *Node) coinLabel(op wire.OutPoint, address string) string {
+	if len(n.labels) == 0 {
 		return ""
 	}
-	return cmp.Or(n.labels[labelKey{"output", op.String()}].Label, n.labels[labelKey{"addr", wallet.Address(script, n.params)}].Label)
-}
-
-// txLabel returns a transaction's label, or else that of a coin it pays us.
-func (n *Node) txLabel(id chainhash.Hash) string {
-	label := n.labels[labelKey{"tx", id.String()}].Label
-	for i := range n.ledger.Record(id).Tx.TxOut {
-		if label == "" {
-			label = n.coinLabel(wire.OutPoint{Hash: id, Index: uint32(i)})
-		}
-	}
-	return label
+	return cmp.Or(n.labels[labelKey{"output", op.String()}].Label, n.labels[labelKey{"addr", address}].Label)
 }

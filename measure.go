@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -36,7 +37,7 @@ func (n *Node) Measure(ctx context.Context, opts SyncOptions) (m Measurement, er
 		return m, err
 	}
 	if len(watches) == 0 {
-		return m, invalid(errors.New("nothing is watched, so there is nothing to measure: use `spvnode watch add` first"))
+		return m, invalid(advice.Add(errors.New("nothing is watched, so there is nothing to measure"), "use `spvnode watch add` first"))
 	}
 	dir, err := os.MkdirTemp("", "spvnode-measure-")
 	if err != nil {
@@ -51,7 +52,7 @@ func (n *Node) Measure(ctx context.Context, opts SyncOptions) (m Measurement, er
 
 	requests := make([]WatchRequest, len(watches))
 	for i, w := range watches {
-		requests[i] = WatchRequest{w.Descriptor, w.Wallet, w.Birthday, w.Gap, w.Range, w.Change}
+		requests[i] = WatchRequest{w.Descriptor, w.Wallet, w.Birthday, w.Gap, w.Range, w.Change, w.Reserved}
 		if w.Birthday.Height > 0 {
 			requests[i].Birthday = Birthday{Height: w.Birthday.Height}
 		}

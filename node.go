@@ -31,6 +31,7 @@ const (
 // be added and the ledger read while it syncs.
 type Node struct {
 	params *chaincfg.Params
+	dir    string
 	log    *slog.Logger
 	store  *store.Store
 	closed chan struct{}
@@ -53,8 +54,10 @@ type Node struct {
 	unstored  unstoredFilters
 	lastStats scan.Stats // of the last session
 	lastEvent uint64
-	newEvents chan struct{} // closed and replaced when there are some
-	err       error         // once set, memory may be ahead of the disk
+	depth     depthMark
+	cursors   map[string]*cursor // by consumer
+	newEvents chan struct{}      // closed and replaced when there are some
+	err       error              // once set, memory may be ahead of the disk
 }
 
 // Open opens the network's folder in the data directory, creating it if need be.
@@ -68,7 +71,7 @@ func Open(cfg Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{params: params, log: cfg.Log, closed: make(chan struct{}), newEvents: make(chan struct{})}
+	n := &Node{params: params, dir: dir, log: cfg.Log, closed: make(chan struct{}), newEvents: make(chan struct{})}
 	n.door = lookup.NewDoor(n.openLookup)
 	n.unstored.filters = make(map[int32][]byte)
 	if n.log == nil {
@@ -105,18 +108,11 @@ func (n *Node) load() error {
 	if n.chain, err = chain.Open(n.params, n.store, snapshot.Height); err != nil {
 		return err
 	}
-	if n.ledger, err = ledger.Open(n.params, n.store); err != nil {
-		return err
-	}
-	if err := n.ledger.Load(); err != nil {
+	if err := n.openLedger(&snapshot); err != nil {
 		return err
 	}
 	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {
 		return err
-	}
-	n.labels = make(map[labelKey]wallet.Label, len(snapshot.Labels))
-	for _, label := range snapshot.Labels {
-		n.labels[keyOf(label)] = label
 	}
 	n.spending = loadSpending(snapshot.Notes)
 	var random [4]byte
@@ -158,8 +154,7 @@ func (n *Node) Close() error {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.err = errClosed
-	return n.store.Close()
+	return n.closeStore()
 }
 
 // locked runs f with the node to itself, unless the node has failed or is closed.
@@ -170,6 +165,9 @@ func locked[T any](n *Node, f func() (T, error)) (result T, err error) {
 		return result, n.err
 	}
 	got, err := f()
+	if n.repair() {
+		got, err = f()
+	}
 	if failure := cmp.Or(n.chain.Err(), n.ledger.Err()); failure != nil {
 		return result, failure
 	}

@@ -86,6 +86,11 @@ type Status struct {
 	// Problem says why a running node is neither synced nor getting there.
 	Problem string `json:"problem,omitempty"`
 
+	// Gaps are runs of unused addresses that hide payments, and Backlogs what each
+	// [Consumer] has still to take, by name.
+	Gaps     []Gap              `json:"gaps,omitempty"`
+	Backlogs map[string]Backlog `json:"backlogs,omitempty"`
+
 	// Warnings are sentences for the user, about what may need their attention.
 	Warnings []string `json:"warnings,omitempty"`
 
@@ -143,7 +148,7 @@ func (n *Node) Status() (Status, error) {
 			Synced: n.synced(), Running: n.session != nil,
 			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.lastEvent,
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
-			Traffic: traffic(p2p.Traffic{}),
+			Traffic: traffic(p2p.Traffic{}), Gaps: n.gaps(), Backlogs: n.backlogs(),
 		}
 		if n.lookup != nil && n.lookup.warning != "" {
 			st.Warnings = append(st.Warnings, n.lookup.warning)

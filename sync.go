@@ -110,6 +110,9 @@ func (n *Node) beginSession(opts SyncOptions) (*session, error) {
 	if err := opts.check(); err != nil {
 		return nil, invalid(err)
 	}
+	if err := n.ledger.Load(); err != nil { // now, while damage can still be repaired
+		return nil, err
+	}
 	cfg := opts.scanConfig()
 	peers, err := p2p.Start(p2p.Config{
 		Net: n.params, Connect: opts.Connect, Proxy: opts.Proxy, Seeds: opts.Seeds, DNS: opts.DNS,

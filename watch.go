@@ -11,7 +11,9 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -39,6 +41,10 @@ type WatchRequest struct {
 
 	// Change marks the item as change addresses, where its path does not say so.
 	Change bool `json:"change,omitempty"`
+
+	// Reserved is how many of its first addresses were handed out elsewhere. They
+	// are treated as those of [Node.NewAddress] are.
+	Reserved uint32 `json:"reserved,omitempty"`
 }
 
 // A Watch is one descriptor being watched.
@@ -49,6 +55,7 @@ type Watch struct {
 	Gap        uint32   `json:"gap"`
 	Range      uint32   `json:"range,omitempty"`
 	Change     bool     `json:"change"`
+	Reserved   uint32   `json:"reserved,omitempty"` // how many addresses are
 }
 
 // WatchResult says what came of [Node.Watch].
@@ -109,11 +116,15 @@ func (n *Node) parseRequest(r WatchRequest) (watches []wallet.Watch, note string
 	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > 64 || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
 		return nil, "", errors.New("a wallet's name has at most 64 characters, all printable")
 	}
+	annotated := descriptor.AnnotationsOf(r.Item)
+	if r.Birthday == (Birthday{}) {
+		r.Birthday.Height = annotated.Height
+	}
 	descriptors, note, err := wallet.ParseItem(r.Item, n.params)
 	for _, d := range descriptors {
 		w := wallet.Watch{
 			Wallet: name, Descriptor: d.String(), Change: r.Change || d.Change(),
-			Birthday: r.Birthday.Height, Gap: r.Gap, Range: r.Range,
+			Birthday: r.Birthday.Height, Gap: cmp.Or(r.Gap, annotated.Gap), Range: r.Range, Reserved: r.Reserved,
 		}
 		if date := r.Birthday.Date; !date.IsZero() {
 			w.Birthday, w.BirthTime = 0, max(date.Unix(), 0)
@@ -128,7 +139,7 @@ func publicWatch(w wallet.Watch) Watch {
 	if w.BirthTime != 0 {
 		birthday.Date = time.Unix(w.BirthTime, 0).UTC()
 	}
-	return Watch{w.Wallet, w.Descriptor, birthday, w.Gap, w.Range, w.Change}
+	return Watch{w.Wallet, w.Descriptor, birthday, w.Gap, w.Range, w.Change, w.Reserved}
 }
 
 // Watches lists what the named wallet watches, or all do if name is empty.
@@ -188,7 +199,7 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 			}
 		}
 		if i := slices.Index(found, false); i >= 0 {
-			return nil, notFound(fmt.Errorf("%s is not watched: `spvnode watch list` shows what is", items[i]))
+			return nil, notFound(advice.Add(fmt.Errorf("%s is not watched", items[i]), "`spvnode watch list` shows what is"))
 		}
 		if err := n.ledger.Remove(matches); err != nil {
 			return nil, err
@@ -203,7 +214,7 @@ func (n *Node) checkWallet(name string) error {
 	if name == "" || n.ledger.List().Count(name) > 0 {
 		return nil
 	}
-	return notFound(fmt.Errorf("there is no wallet named %q: `spvnode watch list` shows those there are", name))
+	return notFound(advice.Add(fmt.Errorf("there is no wallet named %q", name), "`spvnode wallets` shows those there are"))
 }
 
 // Rescan has blocks scanned again, at once if the node is running and else by

@@ -1,0 +1,144 @@
+package spvnode
+
+import (
+	"errors"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/text/units"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// An AddressRequest asks for an address that nobody else is given.
+type AddressRequest struct {
+	Wallet string `json:"wallet,omitempty"`     // as for [Node.NextAddress]
+	Label  string `json:"label,omitempty"`      // stored for the address, and put in the URI
+	Amount int64  `json:"amount_sat,omitempty"` // put in the URI
+}
+
+// A Reservation is an address that has been handed out.
+type Reservation struct {
+	Address string `json:"address"`
+	Index   uint32 `json:"index"`
+	URI     string `json:"uri"` // a BIP21 link for the payer
+}
+
+// An Address is one of a wallet's, with what it has received, spent or not.
+type Address struct {
+	Address  string `json:"address"`
+	Index    uint32 `json:"index"`
+	Wallet   string `json:"wallet"`
+	Label    string `json:"label"`
+	Change   bool   `json:"change"`
+	Reserved bool   `json:"reserved"`
+
+	Received    int64 `json:"received_sat"` // in confirmed transactions
+	Unconfirmed int64 `json:"unconfirmed_sat"`
+
+	// BeyondGap is set if it was paid, and a wallet that gives up after 20 unused
+	// addresses would not find it.
+	BeyondGap bool `json:"beyond_gap"`
+}
+
+// maxLabel is the length at which BIP329 lets other wallets cut a label.
+const maxLabel = 255
+
+// NextAddress returns the named wallet's next unused receiving address. It stays
+// the same until it is paid or reserved. An empty name means the only wallet there
+// is, or else the default one.
+func (n *Node) NextAddress(name string) (string, error) {
+	return locked(n, func() (string, error) {
+		next, err := n.nextAddress(name)
+		return next.Text, err
+	})
+}
+
+func (n *Node) nextAddress(name string) (ledger.Address, error) {
+	if name == "" && len(n.ledger.List().Wallets()) > 1 {
+		if name = DefaultWallet; n.checkWallet(name) != nil {
+			return ledger.Address{}, invalid(errors.New("there are several wallets: name the one to be paid"))
+		}
+	}
+	if err := n.checkWallet(name); err != nil {
+		return ledger.Address{}, err
+	}
+	next, err := n.ledger.View(name, n.chain.Height()).NextAddress()
+	if err != nil {
+		return next, notFound(err)
+	}
+	return next, nil
+}
+
+// NewAddress reserves the address that [Node.NextAddress] gives, for good: it is
+// on the disk before it is returned, and never given again. A payment to it
+// counts however many addresses before it go unpaid.
+func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
+	switch {
+	case request.Amount < 0 || request.Amount > btcutil.MaxSatoshi:
+		return Reservation{}, invalid(errors.New("an amount lies between 0 and 21,000,000 BTC"))
+	case !utf8.ValidString(request.Label) || utf8.RuneCountInString(request.Label) > maxLabel:
+		return Reservation{}, invalid(errors.New("an address's label is UTF-8 text of at most 255 characters"))
+	}
+	return locked(n, func() (Reservation, error) {
+		next, err := n.nextAddress(request.Wallet)
+		if err == nil {
+			err = n.ledger.Reserve(next.Place)
+		}
+		if err != nil {
+			return Reservation{}, err
+		}
+		b := &store.Batch{Durable: true}
+		if request.Label != "" {
+			b.Labels = n.putLabels(wallet.Label{Type: "addr", Ref: next.Text, Label: request.Label})
+		}
+		if err := n.step(b); err != nil {
+			return Reservation{}, err
+		}
+		return Reservation{next.Text, next.Place.Index, paymentURI(next.Text, request)}, nil
+	})
+}
+
+func paymentURI(address string, request AddressRequest) string {
+	query := make(url.Values)
+	if request.Amount > 0 {
+		query.Set("amount", strings.TrimSuffix(strings.TrimRight(units.BTC(request.Amount), "0"), "."))
+	}
+	if request.Label != "" {
+		query.Set("label", request.Label)
+	}
+	// In BIP21 a plus sign is not a space.
+	uri := url.URL{Scheme: "bitcoin", Opaque: address, RawQuery: strings.ReplaceAll(query.Encode(), "+", "%20")}
+	return uri.String()
+}
+
+// Addresses lists those of the named wallet, or of all: single addresses, receiving
+// addresses up to the next unused one, and change addresses that were paid.
+func (n *Node) Addresses(name string) ([]Address, error) {
+	return read(n, name, func(v ledger.View) ([]Address, error) {
+		addresses := []Address{}
+		for listed := range v.Addresses() {
+			w, index := n.ledger.List().Terms(listed.Place.Branch), listed.Place.Index
+			a := Address{
+				Address: wallet.Address(listed.Script, n.params), Index: index, Wallet: w.Wallet,
+				Change: w.Change, Reserved: index < w.Reserved, BeyondGap: listed.Remote,
+			}
+			a.Label = n.labels[labelKey{"addr", a.Address}].Label
+			for _, r := range listed.Receipts {
+				if r.Confirmations > 0 {
+					a.Received += r.Value
+				} else {
+					a.Unconfirmed += r.Value
+				}
+			}
+			if a.Address != "" {
+				addresses = append(addresses, a)
+			}
+		}
+		return addresses, nil
+	})
+}

@@ -1,0 +1,142 @@
+package spvnode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A WaitRequest describes a payment to wait for.
+type WaitRequest struct {
+	// Target is a watched address, or a transaction's id.
+	Target string `json:"target"`
+
+	// Amount is the least that the address must have received in all, or that the
+	// transaction must pay to watched addresses. Zero accepts any payment.
+	Amount int64 `json:"amount_sat,omitempty"`
+
+	// Confirmations is how deep the payments must be. Zero accepts pending ones,
+	// which rest on a peer's word and may never be mined.
+	Confirmations int32 `json:"confirmations"`
+}
+
+// A WaitResult says how far a payment has come.
+type WaitResult struct {
+	Done bool `json:"done"`
+
+	// Received is what has enough confirmations, and TxIDs are the transactions that
+	// paid it. Confirmations is the depth of the shallowest, and 0 if there is none.
+	Received      int64    `json:"received_sat"`
+	TxIDs         []string `json:"txids"`
+	Confirmations int32    `json:"confirmations"`
+
+	// Arriving is what is pending or in a block, but not yet deep enough.
+	Arriving int64 `json:"arriving_sat"`
+}
+
+// Wait returns once the request is met. If ctx ends first, it returns how things
+// stand with the context's error. It contacts nobody, so call [Node.Run] meanwhile.
+func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult, err error) {
+	receipts, err := n.parseTarget(request.Target)
+	switch {
+	case err != nil:
+		return result, err
+	case request.Confirmations < 0:
+		return result, errNegativeDepth
+	case request.Amount < 0:
+		return result, invalid(errors.New("an amount cannot be negative"))
+	}
+	err = n.await(ctx, func() (bool, error) {
+		found, err := receipts(n.ledger.View("", n.chain.Height()))
+		result = request.judge(found)
+		return result.Done, err
+	})
+	return result, err
+}
+
+func (request WaitRequest) judge(receipts []ledger.Receipt) WaitResult {
+	result := WaitResult{TxIDs: []string{}}
+	for _, r := range receipts {
+		if r.Confirmations < request.Confirmations {
+			result.Arriving += r.Value
+			continue
+		}
+		result.Received, result.Confirmations = result.Received+r.Value, r.Confirmations
+		result.TxIDs = append(result.TxIDs, r.ID.String())
+	}
+	result.TxIDs = slices.Compact(result.TxIDs)
+	result.Done = len(result.TxIDs) > 0 && result.Received >= request.Amount
+	return result
+}
+
+// parseTarget returns the function that finds a target's payments, oldest first.
+func (n *Node) parseTarget(target string) (func(ledger.View) ([]ledger.Receipt, error), error) {
+	if id, err := parseTxID(strings.TrimSpace(target)); err == nil {
+		return func(v ledger.View) ([]ledger.Receipt, error) { return receiptOf(v, id), nil }, nil
+	}
+	descriptors, _, err := wallet.ParseItem(target, n.params)
+	if err != nil {
+		return nil, invalid(fmt.Errorf("give an address or a transaction id: %w", err))
+	}
+	if !strings.HasPrefix(descriptors[0].String(), "addr(") {
+		return nil, invalid(errors.New("give one address or a transaction id, not a key or a descriptor"))
+	}
+	scripts, err := descriptors[0].Scripts(0)
+	return func(v ledger.View) ([]ledger.Receipt, error) {
+		if _, watched := v.Place(scripts[0]); !watched {
+			err := fmt.Errorf("%s is not watched, so no payment to it would be seen", wallet.Address(scripts[0], n.params))
+			return nil, notFound(advice.Add(err, "add it with `spvnode watch add`"))
+		}
+		return v.Receipts(scripts[0]), nil
+	}, err
+}
+
+func receiptOf(v ledger.View, id chainhash.Hash) []ledger.Receipt {
+	e, _ := v.Entry(id)
+	if e.Status != wallet.Confirmed && e.Status != wallet.Pending {
+		return nil
+	}
+	r := ledger.Receipt{ID: id, Confirmations: v.Confirmations(e.Block)}
+	for _, p := range e.Paid {
+		r.Value += p.Value
+	}
+	return []ledger.Receipt{r}
+}
+
+// WaitSynced returns once a running node has synced the named wallet, or all if
+// name is empty. It may be called before [Node.Run] has started.
+func (n *Node) WaitSynced(ctx context.Context, name string) error {
+	return n.await(ctx, func() (bool, error) { return n.session != nil && n.walletSynced(name), n.checkWallet(name) })
+}
+
+// await calls done with the node locked, until it says so or fails.
+func (n *Node) await(ctx context.Context, done func() (bool, error)) error {
+	// Not all that can be waited for has an event.
+	ticker := time.NewTicker(100 * time.Millisecond)
+	defer ticker.Stop()
+	for {
+		var events <-chan struct{}
+		over, err := locked(n, func() (bool, error) {
+			events = n.newEvents
+			return done()
+		})
+		if over || err != nil {
+			return err
+		}
+		select {
+		case <-events:
+		case <-ticker.C:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}

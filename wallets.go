@@ -1,0 +1,39 @@
+package spvnode
+
+// A Wallet is a named set of watches, with its balance and how far it is scanned.
+type Wallet struct {
+	Name    string `json:"name"`
+	Watches int    `json:"watches"`
+	Balance
+}
+
+// Wallets lists the wallets by name.
+func (n *Node) Wallets() ([]Wallet, error) {
+	return locked(n, func() ([]Wallet, error) {
+		wallets, list := []Wallet{}, n.ledger.List()
+		for _, name := range list.Wallets() {
+			wallets = append(wallets, Wallet{name, list.Count(name), n.balance(name, 0)})
+		}
+		return wallets, nil
+	})
+}
+
+// A Gap is a run of unused addresses with payments after it.
+//
+// If Uncounted is above 0, those payments lie past the watch's gap limit and are
+// not in the balance: watch the descriptor again with a Gap of Needed. Otherwise
+// they count, as their addresses were reserved, but the wallet that holds the keys
+// will not find them until its own gap limit is raised to Needed.
+type Gap struct {
+	Watch
+	Needed    uint32 `json:"needed_gap"`
+	Uncounted int    `json:"uncounted_payments"`
+	Unspent   int64  `json:"uncounted_sat"` // what is left of them
+}
+
+func (n *Node) gaps() (gaps []Gap) {
+	for _, g := range n.ledger.Gaps() {
+		gaps = append(gaps, Gap{publicWatch(n.ledger.List().Watch(g.Branch)), g.Needed, g.Payments, g.Unspent})
+	}
+	return gaps
+}
