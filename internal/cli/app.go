@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // Exit codes.
@@ -55,7 +56,7 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	}
 
 	console := &console{w: stderr}
-	console.line("spvnode: " + withoutSecrets(err.Error(), args, line.command))
+	console.line("spvnode: " + withoutSecrets(advice.Text(err), args, line.command))
 	if errors.As(err, &usageError{}) {
 		console.line("See `" + line.command.HelpName + " --help`.")
 		return exitUsage
@@ -89,7 +90,8 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 		Commands: []*cli.Command{
 			demoCommand(), watchCommand(), labelsCommand(),
 			syncCommand(), runCommand(), rescanCommand(),
-			statusCommand(), balanceCommand(), utxosCommand(), historyCommand(), addressCommand(), eventsCommand(),
+			statusCommand(), balanceCommand(), utxosCommand(), historyCommand(), walletsCommand(),
+			addressCommand(), addressesCommand(), waitCommand(), eventsCommand(),
 			feesCommand(), spendCommand(), bumpCommand(), psbtCommand(), broadcastCommand(), abandonCommand(),
 			proofCommand(), bandwidthCommand(), privacyCommand(),
 			filterCommand(), completionCommand(),

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"time"
 
@@ -14,28 +15,67 @@ import (
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
-// lockPatience outlasts other commands that only read, and a daemon's start.
-const lockPatience = 4 * time.Second
+const (
+	// lockPatience outlasts another command that only reads, and a daemon's start.
+	// It begins anew whenever the store changes hands, up to longestQueue.
+	lockPatience = 4 * time.Second
+	longestQueue = 2 * time.Minute
+
+	// shareAfter is how long a command that talks to peers keeps the node to itself.
+	shareAfter = 200 * time.Millisecond
+)
 
 // A backend is the node that a command works on.
 type backend struct {
 	api.Backend
-	local *spvnode.Node // nil if the node is a daemon's
+	local     *spvnode.Node // nil if the node is another process's
+	transient bool          // and that is no daemon, but a command that will end
 }
 
 // withBackend calls f with the node, and releases the store before it returns.
 // Commands read their input before and print after, so that a slow pipe keeps
-// no other command waiting.
+// no other command waiting. If the node is another command's and that ends,
+// f is called again.
 func withBackend[T any](in *invocation, f func(backend) (T, error)) (result T, err error) {
-	b, err := in.openBackend()
-	if err != nil {
-		return result, err
+	for {
+		b, err := in.openBackend()
+		if err != nil {
+			return result, err
+		}
+		if b.local != nil {
+			unshare := in.share(b.local)
+			result, err = f(b)
+			unshare()
+			return result, cmp.Or(err, b.local.Close())
+		}
+		if result, err = f(b); !b.transient || !errors.Is(err, api.ErrGone) {
+			return result, err
+		}
 	}
-	result, err = f(b)
-	if b.local != nil {
-		err = cmp.Or(err, b.local.Close())
+}
+
+// share lets other commands use the node while this one talks to peers.
+func (in *invocation) share(node *spvnode.Node) (stop func()) {
+	if findFlag(in.Command, connectSetting.name) == nil || findFlag(in.Command, httpSetting.name) != nil {
+		return func() {}
 	}
-	return result, err
+	started := make(chan *api.Server, 1)
+	timer := time.AfterFunc(shareAfter, func() {
+		dir, _ := in.node.Dir() // it was opened
+		server, err := api.Share(node, dir, in.node.Log)
+		if err != nil {
+			in.node.Log.Info("other commands must wait for this one", "err", err)
+		}
+		started <- server
+	})
+	return func() {
+		if timer.Stop() {
+			return
+		}
+		if server := <-started; server != nil {
+			_ = server.Close() // files left behind are known for a dead daemon's
+		}
+	}
 }
 
 // useBackend is withBackend where there is no result.
@@ -49,19 +89,25 @@ func (in *invocation) openBackend() (backend, error) {
 	if err != nil {
 		return backend{}, err
 	}
-	for start := time.Now(); ; time.Sleep(5*time.Millisecond + rand.N(20*time.Millisecond)) {
+	var holder time.Time // the network's folder is touched by each process that gets the store
+	start := time.Now()
+	for since := start; ; time.Sleep(5*time.Millisecond + rand.N(20*time.Millisecond+time.Since(start)/20)) {
 		node, err := spvnode.Open(in.node)
 		if !errors.Is(err, spvnode.ErrLocked) {
-			return backend{node, node}, err
+			_ = os.Chtimes(dir, time.Time{}, time.Now()) // at worst, those who wait give up sooner
+			return backend{Backend: node, local: node}, err
 		}
 		switch daemon, err := api.Dial(dir); {
 		case err == nil:
-			return backend{Backend: daemon}, nil
+			return backend{Backend: daemon, transient: daemon.Transient()}, nil
 		case errors.Is(err, context.DeadlineExceeded):
 			return backend{}, fmt.Errorf("the daemon on %s does not answer: if `spvnode run` is suspended, resume it, and else restart it", dir)
 		}
-		if time.Since(start) > lockPatience {
-			return backend{}, fmt.Errorf("%s is in use by another process, such as `spvnode sync`: wait for it or stop it. `spvnode run` syncs and lets other commands work meanwhile", dir)
+		if info, err := os.Stat(dir); err == nil && !info.ModTime().Equal(holder) {
+			holder, since = info.ModTime(), time.Now()
+		}
+		if time.Since(since) > lockPatience || time.Since(start) > longestQueue {
+			return backend{}, fmt.Errorf("%s is in use by another process: wait for it or stop it. `spvnode run` syncs and lets other commands work meanwhile", dir)
 		}
 	}
 }
@@ -69,12 +115,15 @@ func (in *invocation) openBackend() (backend, error) {
 // readLedger is withBackend with a warning if the answer may be incomplete.
 func readLedger[T any](in *invocation, read func(b api.Backend, wallet string) (T, error)) (T, error) {
 	return withBackend(in, func(b backend) (result T, err error) {
-		status, err := b.Status()
+		status, err := in.walletStatus(b)
 		if err != nil {
 			return result, err
 		}
 		if result, err = read(b, in.wallet); err == nil {
 			in.warnIfBehind(status)
+			for _, text := range describeGaps(status.Gaps) {
+				in.console.warnf("%s", text)
+			}
 			if status.Synced && status.ScanFrom >= status.Height {
 				in.warnOfLateBirthday(b, status.Height)
 			}
@@ -90,7 +139,7 @@ func (in *invocation) warnIfBehind(st spvnode.Status) {
 		in.console.warnf("nothing is watched on %s in %s: use `spvnode watch add`, or another --network or --datadir", st.Network, filepath.Dir(dir))
 	case !st.Synced && st.Running:
 		in.console.warnf("not synced, so this may be incomplete: %s", cmp.Or(st.Problem,
-			fmt.Sprintf("the daemon has scanned to block %s of %s", units.Count(st.Scanned), units.Count(st.Target))))
+			fmt.Sprintf("scanned to block %s of %s so far", units.Count(st.Scanned), units.Count(st.Target))))
 	case !st.Synced:
 		in.console.warnf("not synced, so this may be incomplete: run `spvnode sync`")
 	case st.Stale && st.Running:

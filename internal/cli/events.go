@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/serve/api"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -34,7 +35,8 @@ func (in *invocation) streamEvents(b backend, after int64) error {
 	ctx, stop := untilInterrupted()
 	defer stop()
 	st, err := b.Status()
-	switch stored := b.local != nil; {
+	stored := b.local != nil || b.transient
+	switch {
 	case err != nil:
 		return err
 	case stored && after < 0:
@@ -54,7 +56,10 @@ func (in *invocation) streamEvents(b backend, after int64) error {
 		} else if err == nil {
 			in.printf("%s", describeEvent(event))
 		}
-		if err = cmp.Or(err, in.out.Flush()); err != nil || b.local != nil && event.ID >= st.LastEvent {
+		if errors.Is(err, api.ErrGone) && b.transient {
+			return errors.New("the command that held the store has ended: go on with --after") // not to be tried again from the start
+		}
+		if err = cmp.Or(err, in.out.Flush()); err != nil || stored && event.ID >= st.LastEvent {
 			return err
 		}
 	}
@@ -71,6 +76,16 @@ func describeEvent(e spvnode.Event) string {
 		detail = "blocks above " + height + " are undone"
 	case spvnode.EventConfirmed:
 		detail += " in block " + height
+	case spvnode.EventSettled:
+		detail += " with " + units.Plural(e.Confirmations, "confirmation")
+	case spvnode.EventRemoved:
+		detail = e.TxID
+	}
+	for _, p := range e.Addresses.Items() {
+		if p.Label != "" {
+			detail += " (" + p.Label + ")"
+			break
+		}
 	}
 	return fmt.Sprintf("%s #%d %-10s %s", e.Time.UTC().Format(time.RFC3339), e.ID, e.Type, detail)
 }

@@ -1,13 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/csv"
 	"fmt"
+	"math"
 	"strconv"
-	"strings"
 	"time"
 
-	"github.com/skip2/go-qrcode"
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
@@ -27,9 +27,9 @@ func balanceCommand() *cli.Command {
 Confirmed is proven to be in the chain. Unconfirmed is the net effect of pending
 transactions, and rests on a peer's word. Immature is mined coins with under 100
 confirmations.`,
-		Flags: flagsOf(walletSetting),
+		Flags: append(flagsOf(walletSetting), minConfFlag()),
 		Action: action(func(in *invocation) error {
-			balance, err := readLedger(in, api.Backend.Balance)
+			balance, err := readDeep(in, api.Backend.BalanceAt)
 			if err != nil {
 				return err
 			}
@@ -38,11 +38,27 @@ confirmations.`,
 	}
 }
 
+func minConfFlag() cli.Flag {
+	return textFlag("min-conf", "count only coins with at least `N` confirmations (default: 0)")
+}
+
+// readDeep is readLedger for a command with --min-conf.
+func readDeep[T any](in *invocation, read func(b api.Backend, wallet string, minConf int32) (T, error)) (result T, err error) {
+	minConf, err := in.countFlag("min-conf", 0, 0, math.MaxInt32)
+	if err != nil {
+		return result, err
+	}
+	return readLedger(in, func(b api.Backend, wallet string) (T, error) { return read(b, wallet, int32(minConf)) })
+}
+
 func (in *invocation) printBalance(b spvnode.Balance) {
 	in.printf("Confirmed    %s BTC", amountCell(units.BTC(b.Confirmed)))
 	in.printf("Unconfirmed  %s BTC", amountCell(units.SignedBTC(b.Unconfirmed)))
 	if b.Immature != 0 {
 		in.printf("Immature     %s BTC", amountCell(units.BTC(b.Immature)))
+	}
+	if b.BeyondGap != 0 {
+		in.printf("Past the gap %s BTC, not counted", amountCell(units.BTC(b.BeyondGap)))
 	}
 	in.printf("As of block %s.", units.Count(b.Height))
 }
@@ -60,9 +76,9 @@ func heightCell(height *int32, ifNone string) string {
 func utxosCommand() *cli.Command {
 	return &cli.Command{
 		Name: "utxos", Usage: "list the unspent coins", Description: readsOffline,
-		Flags: flagsOf(walletSetting),
+		Flags: append(flagsOf(walletSetting), minConfFlag()),
 		Action: action(func(in *invocation) error {
-			coins, err := readLedger(in, api.Backend.UTXOs)
+			coins, err := readDeep(in, api.Backend.UTXOsAt)
 			if err != nil {
 				return err
 			}
@@ -94,12 +110,21 @@ func (in *invocation) printCoins(coins []spvnode.UTXO) {
 func historyCommand() *cli.Command {
 	return &cli.Command{
 		Name: "history", Usage: "list the transactions, oldest first", Description: readsOffline,
-		Flags: append(flagsOf(walletSetting), boolFlag("csv", "print CSV that a spreadsheet opens safely")),
+		Flags: append(flagsOf(walletSetting), boolFlag("csv", "print CSV that a spreadsheet opens safely"),
+			textFlag("limit", "list only the latest `N`"), textFlag("skip", "leave out the latest `N` first")),
 		Action: action(func(in *invocation) error {
 			if in.Bool("csv") && in.Bool("json") {
 				return usagef("choose one of --csv and --json")
 			}
-			history, err := readLedger(in, api.Backend.History)
+			limit, limitErr := in.countFlag("limit", -1, 0, math.MaxInt32)
+			skip, skipErr := in.countFlag("skip", 0, 0, math.MaxInt32)
+			if err := cmp.Or(limitErr, skipErr); err != nil {
+				return err
+			}
+			history, err := readLedger(in, func(b api.Backend, wallet string) ([]spvnode.Transaction, error) {
+				page, _, err := b.HistoryPage(wallet, int(skip), int(limit))
+				return page, err
+			})
 			switch {
 			case err != nil:
 				return err
@@ -130,41 +155,4 @@ func (in *invocation) printHistoryCSV(history []spvnode.Transaction) error {
 		})
 	}
 	return csv.NewWriter(in.out).WriteAll(rows)
-}
-
-func addressCommand() *cli.Command {
-	return &cli.Command{
-		Name:  "address",
-		Usage: "show the next unused receiving address",
-		Description: `It stays the same until it is paid. Sync first, or it may have been used already.
-Check it on the device that holds the keys before you take a large payment.`,
-		Flags: append(flagsOf(walletSetting.described("that of the wallet with this `NAME` (default: the only one, else \"default\")")),
-			boolFlag("qr", "also draw it as a QR code")),
-		Action: action(nextAddress),
-	}
-}
-
-func nextAddress(in *invocation) error {
-	address, err := readLedger(in, api.Backend.NextAddress)
-	if err != nil {
-		return err
-	}
-	result := map[string]string{"address": address}
-	if in.Bool("qr") {
-		code, err := qrcode.New("bitcoin:"+address, qrcode.Medium)
-		if err != nil {
-			return err
-		}
-		result["qr"] = code.ToSmallString(false)
-	}
-	return show(in, result, func() {
-		for line := range strings.Lines(result["qr"]) {
-			if terminalWidth(in.App.Writer) > 0 {
-				// White on black whatever the theme: many readers refuse a negative.
-				line = "\x1b[97;40m" + strings.TrimSuffix(line, "\n") + "\x1b[0m\n"
-			}
-			fmt.Fprint(in.out, line)
-		}
-		in.printf("%s", address)
-	})
 }

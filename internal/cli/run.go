@@ -22,7 +22,8 @@ other commands work through it, with no extra flag. It outlasts peers coming and
 going, and stops on Ctrl-C or SIGTERM.
 
 The link holds the API's token: whoever has it and can reach the address sees the wallet.`,
-		Flags:  append(flagsOf(httpSetting, electrumSetting, electrumTLSSetting), connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
+		Flags: append(flagsOf(httpSetting, electrumSetting, electrumTLSSetting, webhookSetting, webhookSecretSetting, confirmationsSetting),
+			connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
 		Action: action(func(in *invocation) error { return useBackend(in, in.serve) }),
 	}
 }
@@ -50,6 +51,9 @@ func (in *invocation) serve(b backend) (err error) {
 	if err != nil {
 		return err
 	}
+	if b.transient {
+		return fmt.Errorf("%s is in use by another process, such as `spvnode sync`: wait for it or stop it", dir)
+	}
 	if b.local == nil {
 		return fmt.Errorf("a daemon is already running on %s: `spvnode status` describes it", dir)
 	}
@@ -69,6 +73,11 @@ func (in *invocation) serve(b backend) (err error) {
 		return err
 	}
 	defer stopElectrum()
+	stopNotifying, err := in.startNotifying(b.local)
+	if err != nil {
+		return err
+	}
+	defer stopNotifying()
 	running, finish := in.follow(ctx, b.local)
 	if running.Err() != nil {
 		return optionError(finish())

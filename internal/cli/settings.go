@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -19,6 +20,7 @@ type settings struct {
 	verbose bool
 	wallet  string
 	http    string
+	notify  notifications
 
 	electrum, electrumTLS string
 }
@@ -98,11 +100,17 @@ func syncSettings() []setting {
 }
 
 func allSettings() []setting {
-	return append(syncSettings(), networkSetting, datadirSetting, verboseSetting, walletSetting, httpSetting, electrumSetting, electrumTLSSetting)
+	return append(syncSettings(), networkSetting, datadirSetting, verboseSetting, walletSetting, httpSetting, electrumSetting, electrumTLSSetting,
+		webhookSetting, webhookSecretSetting, confirmationsSetting)
 }
 
 func (s setting) variable() string {
 	return "SPVNODE_" + strings.ToUpper(strings.ReplaceAll(s.name, "-", "_"))
+}
+
+// freeForm reports whether the setting's values may look like private keys.
+func (s setting) freeForm() bool {
+	return slices.Contains([]string{datadirSetting.name, proxySetting.name, webhookSetting.name, webhookSecretSetting.name}, s.name)
 }
 
 // described returns the setting with other words of help.
@@ -198,7 +206,7 @@ func (s setting) applyAll(to *settings, texts []string) error {
 		case text == "":
 			// Taken for "unset", an empty --connect or --proxy would reach out to strangers.
 			return errors.New("the value is empty")
-		case s.name != datadirSetting.name && s.name != proxySetting.name && isSecret(text):
+		case !s.freeForm() && isSecret(text):
 			return wallet.ErrSecret
 		}
 		if err := s.apply(to, text); err != nil {

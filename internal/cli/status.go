@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -15,21 +16,13 @@ func statusCommand() *cli.Command {
 		Name:        "status",
 		Usage:       "show how far the node is synced, and a daemon's peers",
 		Description: "Reads the store and contacts no peer. All wallets share one chain and one scan.",
-		Flags:       flagsOf(walletSetting.described("count only what the wallet with this `NAME` watches")),
+		Flags:       flagsOf(walletSetting.described("show how far the wallet with this `NAME` is synced, and what it watches")),
 		Action:      action(status),
 	}
 }
 
 func status(in *invocation) error {
-	st, err := withBackend(in, func(b backend) (spvnode.Status, error) {
-		st, err := b.Status()
-		if err != nil || in.wallet == "" {
-			return st, err
-		}
-		watches, err := b.Watches(in.wallet)
-		st.Watches = len(watches)
-		return st, err
-	})
+	st, err := withBackend(in, in.walletStatus)
 	if err != nil {
 		return err
 	}
@@ -38,6 +31,24 @@ func status(in *invocation) error {
 		return err
 	}
 	return show(in, st, func() { in.printTable(statusRows(st, dir)) })
+}
+
+// walletStatus is the node's status, narrowed to the wallet of --wallet.
+func (in *invocation) walletStatus(b backend) (spvnode.Status, error) {
+	st, err := b.Status()
+	if err != nil || in.wallet == "" {
+		return st, err
+	}
+	wallets, err := b.Wallets()
+	i := slices.IndexFunc(wallets, func(w spvnode.Wallet) bool { return w.Name == in.wallet })
+	if err == nil && i < 0 {
+		_, err = b.Balance(in.wallet) // for the node's own words
+	}
+	if i >= 0 {
+		st.Watches, st.Synced, st.Scanned = wallets[i].Watches, wallets[i].Synced, wallets[i].Height
+		st.Gaps = slices.DeleteFunc(st.Gaps, func(g spvnode.Gap) bool { return g.Wallet != in.wallet })
+	}
+	return st, err
 }
 
 func statusRows(st spvnode.Status, dir string) (rows [][]string) {
@@ -74,6 +85,12 @@ func statusRows(st spvnode.Status, dir string) (rows [][]string) {
 	}
 	for _, warning := range st.Warnings {
 		add("Warning", "%s", warning)
+	}
+	for _, text := range describeBacklogs(st.Backlogs) {
+		add("Backlog", "%s", text)
+	}
+	for _, text := range describeGaps(st.Gaps) {
+		add("Warning", "%s", text)
 	}
 	return rows
 }

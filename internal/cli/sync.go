@@ -104,7 +104,7 @@ func (in *invocation) warnOfIgnoredFlags() {
 		}
 	}
 	if len(ignored) > 0 {
-		in.console.warnf("ignoring %s: `spvnode run` is running, with peers and settings of its own", strings.Join(ignored, ", "))
+		in.console.warnf("ignoring %s: `spvnode run` or another command is running, with peers and settings of its own", strings.Join(ignored, ", "))
 	}
 }
 

@@ -15,7 +15,15 @@ type Backend interface {
 	Balance(name string) (spvnode.Balance, error)
 	UTXOs(name string) ([]spvnode.UTXO, error)
 	History(name string) ([]spvnode.Transaction, error)
+	BalanceAt(name string, minConf int32) (spvnode.Balance, error)
+	UTXOsAt(name string, minConf int32) ([]spvnode.UTXO, error)
+	HistoryPage(name string, skip, limit int) (page []spvnode.Transaction, total int, err error)
+	Wallets() ([]spvnode.Wallet, error)
+
 	NextAddress(name string) (string, error)
+	NewAddress(request spvnode.AddressRequest) (spvnode.Reservation, error)
+	Addresses(name string) ([]spvnode.Address, error)
+	Wait(ctx context.Context, request spvnode.WaitRequest) (spvnode.WaitResult, error)
 	Events(ctx context.Context, after uint64) iter.Seq2[spvnode.Event, error]
 
 	Watch(requests ...spvnode.WatchRequest) (spvnode.WatchResult, error)

@@ -23,12 +23,12 @@ func (c *Client) Status() (spvnode.Status, error) { return get[spvnode.Status](c
 
 // Balance is [spvnode.Node.Balance].
 func (c *Client) Balance(name string) (spvnode.Balance, error) {
-	return get[spvnode.Balance](c, with("/v1/balance", "wallet", name))
+	return c.BalanceAt(name, 0)
 }
 
 // UTXOs is [spvnode.Node.UTXOs].
 func (c *Client) UTXOs(name string) ([]spvnode.UTXO, error) {
-	return get[[]spvnode.UTXO](c, with("/v1/utxos", "wallet", name))
+	return c.UTXOsAt(name, 0)
 }
 
 // History is [spvnode.Node.History].
@@ -126,7 +126,7 @@ func (c *Client) Events(ctx context.Context, after uint64) iter.Seq2[spvnode.Eve
 		for last := after; ctx.Err() == nil; {
 			stream, err := c.open(ctx, http.MethodGet, with("/v1/events", "after", strconv.FormatUint(last, 10)), nil)
 			if err == nil {
-				err = readEvents(stream, func(e spvnode.Event) bool { last = e.ID; return yield(e, nil) })
+				err = readEvents(stream.Body, func(e spvnode.Event) bool { last = e.ID; return yield(e, nil) })
 			}
 			if !errors.Is(err, errStreamCut) {
 				if err != nil && ctx.Err() == nil {

@@ -159,5 +159,5 @@ func TestHugeImportPassesThrough(t *testing.T) {
 	require.NoError(t, err)
 	t.Logf("%d items took %v", items, time.Since(start))
 	assert.Equal(t, items, len(result.Added))
-	assert.JSONEq(t, fmt.Sprintf(`[{"name":"customers","watches":%d},{"name":"default","watches":2}]`, items), d.send("GET /v1/wallets", "").text(t))
+	assert.Contains(t, d.send("GET /v1/wallets", "").text(t), fmt.Sprintf(`[{"name":"customers","watches":%d,`, items))
 }

@@ -18,13 +18,17 @@ import (
 // ErrNoDaemon means that [Dial] found no daemon, or only the files of a dead one.
 var ErrNoDaemon = errors.New("no daemon is running")
 
+// ErrGone means that a daemon stopped answering, or is stopping.
+var ErrGone = errors.New("lost the daemon")
+
 const dialTimeout = 10 * time.Second
 
 // A Client is a [Backend] that works through a daemon. It is safe for concurrent use.
 type Client struct {
-	url   string
-	token string
-	http  *http.Client
+	url       string
+	token     string
+	http      *http.Client
+	transient bool
 }
 
 // Dial finds the daemon that serves dir, a [spvnode.Config.Dir]. The daemon must
@@ -75,11 +79,15 @@ func (c *Client) handshake(token string) error {
 	if err != nil || !hmac.Equal([]byte(hello.Proof), []byte(proveToken(token, challenge))) {
 		return errors.New("another program answers there")
 	}
+	c.transient = hello.Transient
 	return nil
 }
 
 // URL returns the daemon's address.
 func (c *Client) URL() string { return c.url }
+
+// Transient reports whether the daemon is another command that will soon end; see [Share].
+func (c *Client) Transient() bool { return c.transient }
 
 // Close drops the client's idle connections. The daemon runs on.
 func (c *Client) Close() error {
@@ -90,8 +98,8 @@ func (c *Client) Close() error {
 // with adds a parameter to a path.
 func with(path, name, value string) string { return path + "?" + name + "=" + url.QueryEscape(value) }
 
-// open returns the body of a successful answer, or the daemon's error.
-func (c *Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+// open returns a successful answer, or the daemon's error.
+func (c *Client) open(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.url+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
@@ -105,7 +113,7 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (io
 		return nil, c.lost(ctx, err)
 	}
 	if response.StatusCode == http.StatusOK {
-		return response.Body, nil
+		return response, nil
 	}
 	defer response.Body.Close()
 	var f failure
@@ -122,7 +130,7 @@ func (c *Client) lost(ctx context.Context, err error) error {
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		err = wrapped.Err
 	}
-	return fmt.Errorf("lost the daemon at %s: %w; see whether `spvnode run` has stopped", c.url, err)
+	return fmt.Errorf("%w at %s: %w; see whether `spvnode run` has stopped", ErrGone, c.url, err)
 }
 
 func call[Out any](ctx context.Context, c *Client, method, path string, body []byte) (out Out, err error) {
@@ -130,8 +138,12 @@ func call[Out any](ctx context.Context, c *Client, method, path string, body []b
 	if err != nil {
 		return out, err
 	}
-	defer answer.Close()
-	text, err := io.ReadAll(answer)
+	return decodeAnswer[Out](ctx, c, answer)
+}
+
+func decodeAnswer[Out any](ctx context.Context, c *Client, answer *http.Response) (out Out, err error) {
+	defer answer.Body.Close()
+	text, err := io.ReadAll(answer.Body)
 	if err != nil {
 		return out, c.lost(ctx, err)
 	}

@@ -62,7 +62,7 @@ func (d *daemon) serve(addr string, tweaks ...func(*limits)) {
 	for _, tweak := range tweaks {
 		tweak(&limits)
 	}
-	server, err := serve(d.node, d.dir, addr, nil, limits)
+	server, err := serve(d.node, d.dir, addr, nil, limits, false)
 	require.NoError(d.t, err)
 	d.t.Cleanup(func() { assert.NoError(d.t, server.Close()) })
 	client, err := Dial(d.dir)

@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/serve/webhook"
 )
 
 func (s *Server) metrics() func(*request) error {
@@ -54,6 +55,11 @@ func (c nodeCollector) Collect(ch chan<- prometheus.Metric) {
 	m.addEach("balance_satoshis", "Balance of all wallets.", "state", map[string]int64{
 		"confirmed": balance.Confirmed, "unconfirmed": balance.Unconfirmed, "immature": balance.Immature,
 	})
+	m.add("beyond_gap_satoshis", "Coins past a gap limit, which are in no balance.", float64(balance.BeyondGap), nil)
+	if backlog, ok := st.Backlogs[webhook.Name]; ok {
+		m.add("webhook_backlog", "Events that the webhook has yet to take.", float64(backlog.Events), nil)
+		m.add("webhook_failing", "1 if the last post to the webhook failed.", flag(backlog.Problem != ""), nil)
+	}
 	if f := st.Filter; f != nil {
 		m.add("filter_fill_ratio", "Share of bits set in the fullest BIP37 filter that a peer holds.", f.Fill, nil)
 		m.add("filter_false_positive_ratio", "False-positive rate of that filter.", f.Rate, nil)

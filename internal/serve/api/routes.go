@@ -7,8 +7,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/skip2/go-qrcode"
-
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -19,15 +17,18 @@ func (s *Server) table() map[string]route {
 	byWallet, paged, byTxID := []string{"wallet"}, []string{"wallet", "limit", "skip"}, []string{"txid"}
 	return map[string]route{
 		"GET /v1/status":     {serve: reply(func(*request) (spvnode.Status, error) { return n.Status() })},
-		"GET /v1/balance":    {params: byWallet, serve: reply(ofWallet(n.Balance))},
-		"GET /v1/utxos":      {params: paged, turn: s.lists, serve: reply(latest(n.UTXOs))},
-		"GET /v1/history":    {params: paged, turn: s.lists, serve: reply(latest(n.History))},
+		"GET /v1/balance":    {params: []string{"wallet", "min_conf"}, serve: reply(deep(n.BalanceAt))},
+		"GET /v1/utxos":      {params: []string{"wallet", "min_conf", "limit", "skip"}, turn: s.lists, serve: reply(latest(deep(n.UTXOsAt)))},
+		"GET /v1/history":    {params: paged, turn: s.lists, serve: reply(s.history)},
 		"GET /v1/address":    {params: byWallet, serve: reply(ofWallet(s.address))},
-		"GET /v1/address/qr": {params: byWallet, serve: s.addressQR},
+		"GET /v1/address/qr": {params: []string{"wallet", "uri"}, serve: s.addressQR},
+		"GET /v1/addresses":  {params: paged, turn: s.lists, serve: reply(latest(ofWallet(n.Addresses)))},
+		"POST /v1/addresses": {params: byWallet, body: l.smallBody, serve: reply(s.newAddress)},
+		"GET /v1/wait":       {params: []string{"target", "amount_sat", "confirmations", "timeout"}, serve: reply(s.wait)},
 		"GET /v1/events":     {params: []string{"after"}, serve: s.events},
 
-		"GET /v1/wallets":         {serve: reply(func(*request) ([]walletBody, error) { return s.wallets.list(n) })},
-		"GET /v1/watches":         {params: paged, turn: s.lists, serve: reply(latest(n.Watches))},
+		"GET /v1/wallets":         {serve: reply(func(*request) ([]spvnode.Wallet, error) { return n.Wallets() })},
+		"GET /v1/watches":         {params: paged, turn: s.lists, serve: reply(latest(ofWallet(n.Watches)))},
 		"POST /v1/watches":        {body: l.bulkBody, turn: s.bulk, serve: reply(s.watch)},
 		"POST /v1/watches/remove": {params: byWallet, body: l.bulkBody, turn: s.bulk, serve: reply(s.unwatch)},
 		"POST /v1/rescan":         {body: l.smallBody, serve: reply(s.rescan)},
@@ -80,29 +81,38 @@ func ofWallet[T any](read func(name string) (T, error)) func(*request) (T, error
 	return func(r *request) (T, error) { return read(r.query.Get("wallet")) }
 }
 
+// totalHeader gives the length of a list, of which the answer may be a part.
+const totalHeader = "X-Total-Count"
+
+// page returns ?skip= and ?limit=, which is negative if there is none.
+func (r *request) page() (skip, limit int, err error) {
+	if skip, err = r.number("skip", 0); err == nil {
+		limit, err = r.number("limit", -1)
+	}
+	return skip, limit, err
+}
+
 // latest cuts a list down to its last ?limit= entries before the last ?skip=.
-func latest[T any](read func(name string) ([]T, error)) func(*request) ([]T, error) {
+func latest[T any](read func(*request) ([]T, error)) func(*request) ([]T, error) {
 	return func(r *request) ([]T, error) {
-		all, err := ofWallet(read)(r)
+		skip, limit, err := r.page()
 		if err != nil {
 			return nil, err
 		}
-		skip, err := r.number("skip", 0)
+		list, err := read(r)
 		if err != nil {
 			return nil, err
 		}
-		limit, err := r.number("limit", len(all))
-		if err != nil {
-			return nil, err
+		r.w.Header().Set(totalHeader, strconv.Itoa(len(list)))
+		if list = list[:max(len(list)-skip, 0)]; limit >= 0 {
+			list = list[max(len(list)-limit, 0):]
 		}
-		r.w.Header().Set("X-Total-Count", strconv.Itoa(len(all)))
-		end := max(len(all)-skip, 0)
-		return all[max(end-limit, 0):end], nil
+		return list, nil
 	}
 }
 
 func (s *Server) hello(r *request) (helloBody, error) {
-	return helloBody{spvnode.Version, proveToken(s.token, r.query.Get("challenge"))}, nil
+	return helloBody{spvnode.Version, proveToken(s.token, r.query.Get("challenge")), s.transient}, nil
 }
 
 func (s *Server) address(name string) (addressBody, error) {
@@ -110,28 +120,11 @@ func (s *Server) address(name string) (addressBody, error) {
 	return addressBody{address}, err
 }
 
-// addressQR names the address in a header: asked for apart, the two could differ.
-func (s *Server) addressQR(r *request) error {
-	address, err := s.node.NextAddress(r.query.Get("wallet"))
-	if err != nil {
-		return err
-	}
-	const pixelsPerModule = 8
-	image, err := qrcode.Encode("bitcoin:"+address, qrcode.Medium, -pixelsPerModule)
-	if err != nil {
-		return err
-	}
-	r.w.Header().Set("X-Address", address)
-	write(r.w, http.StatusOK, "image/png", image)
-	return nil
-}
-
 func (s *Server) watch(r *request) (spvnode.WatchResult, error) {
 	requests, err := readList[spvnode.WatchRequest](r)
 	if err != nil {
 		return spvnode.WatchResult{}, err
 	}
-	defer s.wallets.forget()
 	return s.node.Watch(requests...)
 }
 
@@ -140,7 +133,6 @@ func (s *Server) unwatch(r *request) ([]spvnode.Watch, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer s.wallets.forget()
 	return s.node.Unwatch(r.query.Get("wallet"), items...)
 }
 

@@ -72,13 +72,14 @@ func TestListsArePagedFromTheirEnd(t *testing.T) {
 }
 
 func TestWalletsFollowChangesThatKeepTheCount(t *testing.T) {
+	const empty = `"height":0,"synced":false,"confirmed_sat":0,"unconfirmed_sat":0,"immature_sat":0}]`
 	d := newDaemon(t)
-	assert.JSONEq(t, `[{"name":"default","watches":2}]`, d.send("GET /v1/wallets", "").text(t))
+	assert.JSONEq(t, `[{"name":"default","watches":2,`+empty, d.send("GET /v1/wallets", "").text(t))
 	_, err := d.client.Unwatch(spvnode.DefaultWallet)
 	require.NoError(t, err)
 	_, err = d.client.Watch(spvnode.WatchRequest{Item: d.wallet.Descriptor(), Wallet: "shop"})
 	require.NoError(t, err)
-	assert.JSONEq(t, `[{"name":"shop","watches":2}]`, d.send("GET /v1/wallets", "").text(t))
+	assert.JSONEq(t, `[{"name":"shop","watches":2,`+empty, d.send("GET /v1/wallets", "").text(t))
 }
 
 func TestQRComesWithItsAddress(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"golang.org/x/net/netutil"
 
 	"github.com/spvnode/spvnode"
@@ -24,19 +25,21 @@ const closeGrace = 2 * time.Second
 // A Server serves one node's API and status page.
 type Server struct {
 	node   *spvnode.Node
+	params *chaincfg.Params
 	log    *slog.Logger
 	limits limits
 	token  string
 	url    string
 
-	name     string // the host that it was asked to listen on
-	loopback bool
+	name      string // the host that it was asked to listen on
+	loopback  bool
+	transient bool // see Share
 
 	streams   slots
 	bulk      slots // one huge body in memory at a time
 	lists     slots // and a few whole ledgers
 	measuring slots
-	wallets   walletCache
+	waiting   slots
 
 	close func() error
 }
@@ -45,14 +48,24 @@ type Server struct {
 // into dir, the node's [spvnode.Config.Dir]. An empty addr means the network's
 // usual port on loopback, or a free one if that is taken. The log may be nil.
 func Serve(node *spvnode.Node, dir, addr string, log *slog.Logger) (*Server, error) {
-	return serve(node, dir, addr, log, defaultLimits())
+	return serve(node, dir, addr, log, defaultLimits(), false)
 }
 
-func serve(node *spvnode.Node, dir, addr string, log *slog.Logger, limits limits) (*Server, error) {
+// Share is [Serve] for a command that holds the node for a while, so that others
+// can use it meanwhile. It takes a free port on loopback.
+func Share(node *spvnode.Node, dir string, log *slog.Logger) (*Server, error) {
+	return serve(node, dir, "127.0.0.1:0", log, defaultLimits(), true)
+}
+
+func serve(node *spvnode.Node, dir, addr string, log *slog.Logger, limits limits, transient bool) (*Server, error) {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
 	status, err := node.Status()
+	if err != nil {
+		return nil, err
+	}
+	params, err := spvnode.Config{Network: status.Network}.Params()
 	if err != nil {
 		return nil, err
 	}
@@ -63,9 +76,10 @@ func serve(node *spvnode.Node, dir, addr string, log *slog.Logger, limits limits
 	bound := listener.Addr().(*net.TCPAddr).AddrPort()
 	name, _, _ := net.SplitHostPort(addr)
 	s := &Server{
-		node: node, log: log, limits: limits, token: rand.Text(), url: urlOf(bound),
-		name: name, loopback: bound.Addr().IsLoopback(),
+		node: node, params: params, log: log, limits: limits, token: rand.Text(), url: urlOf(bound),
+		name: name, loopback: bound.Addr().IsLoopback(), transient: transient,
 		streams: make(slots, limits.streams), bulk: make(slots, 1), lists: make(slots, 8), measuring: make(slots, 1),
+		waiting: make(slots, limits.connections/2),
 	}
 	if err := advertise(dir, s.token, s.url); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot write the API's token: %w", err), listener.Close(), withdraw(dir))

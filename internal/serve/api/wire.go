@@ -8,13 +8,15 @@ import (
 	"strings"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // The bodies that are not types of the root package.
 type (
 	helloBody struct {
-		Version string `json:"version"`
-		Proof   string `json:"proof"`
+		Version   string `json:"version"`
+		Proof     string `json:"proof"`
+		Transient bool   `json:"transient,omitempty"`
 	}
 	hexBody struct {
 		Hex hexBytes `json:"hex"`
@@ -27,10 +29,6 @@ type (
 	}
 	rescanBody struct {
 		From *spvnode.Birthday `json:"from"`
-	}
-	walletBody struct {
-		Name    string `json:"name"`
-		Watches int    `json:"watches"`
 	}
 	emptyBody struct{}
 )
@@ -91,7 +89,7 @@ func (k kind) meaning() (status int, sentinel error) {
 	case kindUnserved:
 		return http.StatusBadGateway, spvnode.ErrUnserved
 	case kindUnavailable:
-		return http.StatusServiceUnavailable, nil
+		return http.StatusServiceUnavailable, ErrGone
 	}
 	return http.StatusInternalServerError, nil
 }
@@ -119,8 +117,8 @@ func failureOf(err error) *failure {
 	}
 	for _, k := range []kind{kindInvalid, kindNotFound, kindEventsLost, kindLocked, kindUnserved} {
 		if _, sentinel := k.meaning(); errors.Is(err, sentinel) {
-			return &failure{err.Error(), k}
+			return &failure{advice.Text(err), k}
 		}
 	}
-	return &failure{err.Error(), kindFailed}
+	return &failure{advice.Text(err), kindFailed}
 }

@@ -1,0 +1,154 @@
+package cli
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/skip2/go-qrcode"
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/serve/api"
+	"github.com/spvnode/spvnode/internal/text/units"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+func addressCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "address",
+		Usage: "show the next unused receiving address, or reserve one for an order",
+		Description: `It stays the same until it is paid, or reserved with --new. A reserved address is never
+given again, and a payment to it counts however many before it go unpaid.
+
+Sync first, or it may have been used already. Check it on the device that holds the
+keys before you take a large payment.`,
+		Flags: append(flagsOf(walletSetting.described("that of the wallet with this `NAME` (default: the only one, else \"default\")")),
+			boolFlag("new", "reserve it for good, so that the next call gives another"),
+			textFlag("label", "with --new: label it with `TEXT`, which is also in the payer's URI"),
+			textFlag("amount", "with --new: ask for `AMOUNT` in the URI, such as 100000sat or 0.001btc"),
+			boolFlag("qr", "also draw it as a QR code")),
+		Action: action(func(in *invocation) error {
+			if in.Bool("new") {
+				return newAddress(in)
+			}
+			if in.IsSet("label") || in.IsSet("amount") {
+				return usagef("--label and --amount describe a reserved address: add --new")
+			}
+			return nextAddress(in)
+		}),
+	}
+}
+
+func nextAddress(in *invocation) error {
+	address, err := readLedger(in, api.Backend.NextAddress)
+	if err != nil {
+		return err
+	}
+	code, err := in.drawIfAsked("bitcoin:" + address)
+	if err != nil {
+		return err
+	}
+	result := struct {
+		Address string `json:"address"`
+		QR      string `json:"qr,omitempty"`
+	}{address, code}
+	return show(in, result, func() {
+		in.printCode(code)
+		in.printf("%s", address)
+	})
+}
+
+func newAddress(in *invocation) error {
+	amount, err := flagValue(in, "amount", 0, units.ParseAmount)
+	if err != nil {
+		return err
+	}
+	label := in.String("label")
+	if isSecret(label) {
+		return usagef("--label: %w", wallet.ErrSecret)
+	}
+	reserved, err := readLedger(in, func(b api.Backend, name string) (spvnode.Reservation, error) {
+		return b.NewAddress(spvnode.AddressRequest{Wallet: name, Label: label, Amount: amount})
+	})
+	if err != nil {
+		return optionError(err)
+	}
+	code, err := in.drawIfAsked(reserved.URI)
+	if err != nil {
+		in.console.warnf("the URI is too long for a QR code") // the address is reserved, so it must be shown
+	}
+	result := struct {
+		spvnode.Reservation
+		QR string `json:"qr,omitempty"`
+	}{reserved, code}
+	return show(in, result, func() {
+		in.printCode(code)
+		in.printf("%s", reserved.Address)
+		if amount > 0 || label != "" {
+			in.console.notef("For the payer: %s", reserved.URI)
+		}
+	})
+}
+
+func (in *invocation) drawIfAsked(uri string) (string, error) {
+	if !in.Bool("qr") {
+		return "", nil
+	}
+	code, err := qrcode.New(uri, qrcode.Medium)
+	if err != nil {
+		return "", err
+	}
+	return code.ToSmallString(false), nil
+}
+
+func (in *invocation) printCode(code string) {
+	for line := range strings.Lines(code) {
+		if terminalWidth(in.App.Writer) > 0 {
+			// White on black whatever the theme: many readers refuse a negative.
+			line = "\x1b[97;40m" + strings.TrimSuffix(line, "\n") + "\x1b[0m\n"
+		}
+		fmt.Fprint(in.out, line)
+	}
+}
+
+func addressesCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "addresses",
+		Usage: "list the addresses, with their labels and what they received",
+		Description: readsOffline + `
+
+Lists single addresses, receiving addresses up to the next unused one, and change
+addresses that were paid. What an address received stays so after it is spent.`,
+		Flags: flagsOf(walletSetting),
+		Action: action(func(in *invocation) error {
+			addresses, err := readLedger(in, api.Backend.Addresses)
+			if err != nil {
+				return err
+			}
+			return show(in, addresses, func() { in.printAddresses(addresses) })
+		}),
+	}
+}
+
+func (in *invocation) printAddresses(addresses []spvnode.Address) {
+	rows := [][]string{{"WALLET", "INDEX", "ADDRESS", amountCell("RECEIVED"), amountCell("UNCONFIRMED"), "STATE", "LABEL"}}
+	for _, a := range addresses {
+		state := "unused"
+		switch {
+		case a.BeyondGap:
+			state = "paid beyond the usual gap"
+		case a.Change:
+			state = "change"
+		case a.Received+a.Unconfirmed > 0:
+			state = "paid"
+		case a.Reserved:
+			state = "reserved"
+		}
+		rows = append(rows, []string{
+			a.Wallet, strconv.FormatUint(uint64(a.Index), 10), a.Address,
+			amountCell(units.BTC(a.Received)), amountCell(units.BTC(a.Unconfirmed)), state, a.Label,
+		})
+	}
+	in.printList(rows, "No addresses.")
+}

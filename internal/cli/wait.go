@@ -1,0 +1,106 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/text/units"
+)
+
+const maxConfirmations = 1_000_000
+
+func waitCommand() *cli.Command {
+	// Here --timeout bounds the whole wait, so the setting for syncs does not apply.
+	connection := slices.DeleteFunc(syncSettings(), func(s setting) bool { return s.name == timeoutSetting.name })
+	return &cli.Command{
+		Name: "wait", ArgsUsage: "ADDRESS|TXID",
+		Usage: "wait until an address is paid, or a transaction is confirmed",
+		Description: `Exits with 0 once that is so, and with 1 if the time runs out. Payments to an address add
+up towards --amount. With --confirmations 0 a pending payment is enough, though it
+rests on a peer's word and may never be mined.
+
+It works through a running daemon. Without one, it follows the chain itself meanwhile.`,
+		Flags: append([]cli.Flag{
+			textFlag("amount", "wait for at least `AMOUNT`, such as 100000sat or 0.001btc (default: any)"),
+			textFlag("confirmations", "wait until it is `N` blocks deep (default: 1)"),
+			textFlag("timeout", "give up after this `TIME`, such as 90 or 2h (default: never)"),
+		}, flagsOf(connection...)...),
+		Action: action(wait),
+	}
+}
+
+func wait(in *invocation) error {
+	amount, amountErr := flagValue(in, "amount", 0, units.ParseAmount)
+	confirmations, depthErr := in.countFlag("confirmations", 1, 0, maxConfirmations)
+	timeout, timeErr := flagValue(in, "timeout", 0, parseTimeout)
+	if err := cmp.Or(amountErr, depthErr, timeErr); err != nil {
+		return err
+	}
+	ctx, stop := untilInterrupted()
+	defer stop()
+	if timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
+	}
+	request := spvnode.WaitRequest{Target: in.Args().First(), Amount: amount, Confirmations: int32(confirmations)}
+	result, err := withBackend(in, func(b backend) (spvnode.WaitResult, error) { return in.awaitPayment(ctx, b, request) })
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return cmp.Or(show(in, result, func() {}), timedOut(timeout, request, result))
+	case errors.Is(err, context.Canceled):
+		return errInterrupted
+	case err != nil:
+		return optionError(err)
+	}
+	return show(in, result, func() {
+		in.printf("Received %s BTC, with %s.", units.BTC(result.Received), units.Plural(result.Confirmations, "confirmation"))
+		for _, txid := range result.TxIDs {
+			in.printf("%s", txid)
+		}
+	})
+}
+
+func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvnode.WaitRequest) (spvnode.WaitResult, error) {
+	if b.local == nil {
+		in.warnOfIgnoredFlags()
+		return b.Wait(ctx, request)
+	}
+	// A first look refuses a bad request, and spares strangers a visit for what is known.
+	ended, cancel := context.WithCancel(ctx)
+	cancel()
+	if result, err := b.Wait(ended, request); err == nil && len(in.sync.Connect) == 0 || err != nil && !errors.Is(err, ended.Err()) {
+		return result, err
+	}
+	running, finish := in.follow(ctx, b.local)
+	hideBar := in.showProgress(b)
+	// What the store holds may since have been undone.
+	behind := b.local.WaitSynced(running, "")
+	hideBar()
+	result, err := b.Wait(running, request)
+	result.Done = result.Done && behind == nil
+	return result, cmp.Or(finish(), behind, err)
+}
+
+func timedOut(after time.Duration, request spvnode.WaitRequest, result spvnode.WaitResult) error {
+	text := fmt.Sprintf("timed out after %v: %s BTC", after, units.BTC(result.Received))
+	if request.Amount > 0 {
+		text += " of " + units.BTC(request.Amount)
+	}
+	if text += " was received"; request.Confirmations > 0 {
+		text += " with " + units.Plural(request.Confirmations, "confirmation")
+	}
+	if result.Arriving > 0 {
+		text += fmt.Sprintf(", and %s BTC has fewer", units.BTC(result.Arriving))
+	} else if len(result.TxIDs) > 0 && result.Received >= request.Amount {
+		text += ", but no peer has shown that this still holds"
+	}
+	return errors.New(text)
+}
