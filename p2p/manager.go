@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // recentPeers is for how many later connections Drop still knows a gone peer.
@@ -93,7 +95,7 @@ func newManager(cfg Config) (*Manager, error) {
 		cfg.Log.Warn("ignoring the stored address book", "err", err)
 	}
 	if m.discovering() && len(m.seeds) == 0 && m.book.countUsable() == 0 {
-		return nil, errors.New(cfg.Net.Name + " has no DNS seeds to find peers with: name a peer with --connect")
+		return nil, advice.Add(errors.New(cfg.Net.Name+" has no DNS seeds to find peers with"), "name a peer with --connect")
 	}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	return m, nil
