@@ -167,7 +167,7 @@ func (b *builder) child(r *wallet.Record, o BumpOptions) (*Draft, error) {
 	f, err := b.fund(p)
 	switch {
 	case errors.Is(err, coinselect.ErrTooLittle):
-		return nil, fmt.Errorf("not enough money: the transaction brings %s, too little for a child that lifts it to %s", sat(c.value), b.Rate)
+		return nil, fmt.Errorf("not enough money: the transaction brings %s, too little for a child that lifts it to %s", sat(c.Value), b.Rate)
 	case errors.Is(err, errNoChangeBranch):
 		return nil, fmt.Errorf("wallet %q has no change branch for the child to pay: give --change-address", b.Name)
 	case err != nil:
@@ -186,17 +186,18 @@ func (b *builder) largestOutput(r *wallet.Record) (best coin, err error) {
 	if child := b.childOf(r); child != nil {
 		err = fmt.Errorf("the transaction has the child %s already: bump that one instead", child.ID)
 	}
-	for _, unspent := range b.view().Coins() {
-		if unspent.Hash != r.ID {
+	unspent := b.view().Coins()
+	for i := range unspent {
+		if unspent[i].Hash != r.ID {
 			continue
 		}
-		if c, obstacle := b.admit(&unspent); obstacle != nil {
+		if c, obstacle := b.admit(&unspent[i]); obstacle != nil {
 			err = fmt.Errorf("the coin %s %w", c.OutPoint, obstacle)
-		} else if c.value > best.value {
+		} else if best.Coin == nil || c.Value > best.Value {
 			best = c
 		}
 	}
-	if best.value == 0 {
+	if best.Coin == nil {
 		return best, err
 	}
 	return best, nil

@@ -26,9 +26,12 @@ type sink struct {
 // changeFor returns the change branch of the account that holds most of the
 // coins' value: its owner is sure to find the money there.
 func (b *builder) changeFor(coins []coin) (best sink, err error) {
-	held := make(map[string]int64)
+	byShape, held := make(map[*shape]int64), make(map[string]int64)
 	for _, c := range coins {
-		held[c.account] += c.value
+		byShape[c.shape] += c.Value
+	}
+	for shape, value := range byShape {
+		held[shape.account] += value
 	}
 	most := int64(-1)
 	for _, branch := range b.Ledger.List().RangedBranches() {

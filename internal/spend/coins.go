@@ -19,14 +19,14 @@ import (
 
 // A coin is an output of the wallet, with what spending it takes.
 type coin struct {
-	wire.OutPoint
-	value int64
-	place place
+	*ledger.Coin
 	*shape
 }
 
+func (c coin) place() *place { return &place{c.Place, c.Script} }
+
 func (c coin) priced() coinselect.Coin {
-	return coinselect.Coin{Value: c.value, Weight: c.weight, Witness: c.witness}
+	return coinselect.Coin{Value: c.Value, Weight: c.weight, Witness: c.witness}
 }
 
 func priced(coins []coin) []coinselect.Coin {
@@ -39,7 +39,7 @@ func priced(coins []coin) []coinselect.Coin {
 
 func valueOf(coins []coin) (total int64) {
 	for _, c := range coins {
-		total += c.value
+		total += c.Value
 	}
 	return total
 }
@@ -79,18 +79,18 @@ func (b *builder) coinAt(op wire.OutPoint, out *wire.TxOut) (c coin, ours bool) 
 	if p == nil {
 		return c, false
 	}
-	return coin{op, out.Value, *p, b.shapeOf(p)}, true
+	return coin{&ledger.Coin{Coin: wallet.Coin{OutPoint: op, Value: out.Value, Script: out.PkScript}, Place: p.Place}, b.shapeOf(p)}, true
 }
 
 // admit returns an unspent coin, and why it cannot be spent even by name.
 func (b *builder) admit(unspent *ledger.Coin) (coin, error) {
-	c := coin{OutPoint: unspent.OutPoint, value: unspent.Value, place: place{unspent.Place, unspent.Script}}
-	switch c.shape = b.shapeOf(&c.place); {
-	case unspent.SpentBy != nil:
+	c := coin{Coin: unspent}
+	switch c.shape = b.shapeOf(c.place()); {
+	case c.SpentBy != nil:
 		return c, errSpending
-	case b.frozen(c.OutPoint, unspent.Script):
+	case b.frozen(c.OutPoint, c.Script):
 		return c, errFrozen
-	case unspent.Immature:
+	case c.Immature:
 		return c, errImmature
 	}
 	return c, c.err
@@ -102,11 +102,12 @@ func (b *builder) named(outpoints []wire.OutPoint) (coins []coin, err error) {
 	if len(wanted) < len(outpoints) {
 		return nil, errors.New("a coin is named twice")
 	}
-	for _, unspent := range b.view().Coins() {
-		if !wanted[unspent.OutPoint] {
+	unspent := b.view().Coins()
+	for i := range unspent {
+		if !wanted[unspent[i].OutPoint] {
 			continue
 		}
-		c, err := b.admit(&unspent)
+		c, err := b.admit(&unspent[i])
 		if err != nil {
 			return nil, fmt.Errorf("the coin %s %w", c.OutPoint, err)
 		}

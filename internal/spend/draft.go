@@ -128,9 +128,9 @@ func parentsOf(coins []coin) (ids []chainhash.Hash) {
 
 func (b *builder) packet(coins []coin, outputs []output) ([]byte, error) {
 	p := &psbt.Packet{UnsignedTx: &wire.MsgTx{Version: b.version(coins), LockTime: b.lockTime()}}
-	allTaproot := !slices.ContainsFunc(coins, func(c coin) bool { return !txscript.IsPayToTaproot(c.place.script) })
+	allTaproot := !slices.ContainsFunc(coins, func(c coin) bool { return !txscript.IsPayToTaproot(c.Script) })
 	for _, c := range coins {
-		e, err := b.expand(&c.place)
+		e, err := b.expand(c.place())
 		if err != nil {
 			return nil, err
 		}
@@ -145,7 +145,7 @@ func (b *builder) packet(coins []coin, outputs []output) ([]byte, error) {
 		b.warnOfSigning(paths)
 		p.UnsignedTx.AddTxIn(&wire.TxIn{PreviousOutPoint: c.OutPoint, Sequence: replaceable})
 		p.Inputs = append(p.Inputs, inputFields(parent, c.Index, paths, allTaproot))
-		addAccounts(p, b.descriptorOf(c.place.Branch))
+		addAccounts(p, b.descriptorOf(c.Place.Branch))
 	}
 	for _, out := range outputs {
 		var fields psbt.POutput

@@ -10,7 +10,9 @@ import (
 )
 
 const (
-	psbtMagic = "psbt\xff"
+	psbtMagic     = "psbt\xff"
+	unsignedTxKey = "\x00"
+	versionKey    = "\xfb"
 
 	// maxFields is the most that one input or output may have. Package psbt
 	// compares each with all the others.
@@ -18,6 +20,10 @@ const (
 )
 
 var errCutShort = errors.New("the PSBT is cut short: copy all of it again")
+
+func errDamaged(how string) error {
+	return fmt.Errorf("the PSBT is damaged (%s): export it again", how)
+}
 
 // IsPSBT reports whether data starts as a PSBT does.
 func IsPSBT(data []byte) bool { return bytes.HasPrefix(data, []byte(psbtMagic)) }
@@ -42,18 +48,45 @@ func readPacket(data []byte) (*psbt.Packet, error) {
 		}
 		return packetOf(tx), nil
 	}
-	sections, err := countSections(data[len(psbtMagic):])
+	globals, rest, err := cutMap(data[len(psbtMagic):])
 	if err != nil {
 		return nil, err
 	}
-	p, err := psbt.NewFromRawBytes(bytes.NewReader(data), false)
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("the PSBT is damaged or cut short (%w): export it again", err)
-	case sections > 1+len(p.Inputs)+len(p.Outputs):
+	tx, err := unsignedTx(globals)
+	if err != nil {
+		return nil, err
+	}
+	end := rest
+	for range len(tx.TxIn) + len(tx.TxOut) {
+		if _, end, err = cutMap(end); err != nil {
+			return nil, err
+		}
+	}
+	if len(end) > 0 {
 		return nil, errors.New("the PSBT has more after its end: give each PSBT on its own")
 	}
+	// The other global fields are left out. Nothing here needs them, and package
+	// psbt refuses orders and key paths that signers write.
+	plain := bytes.NewBufferString(psbtMagic + "\x01" + unsignedTxKey)
+	_ = wire.WriteVarBytes(plain, 0, globals[unsignedTxKey]) // to memory
+	plain.WriteByte(0)
+	plain.Write(rest)
+	p, err := psbt.NewFromRawBytes(plain, false)
+	if err != nil {
+		return nil, errDamaged(err.Error())
+	}
 	return p, nil
+}
+
+func unsignedTx(globals map[string][]byte) (*wire.MsgTx, error) {
+	if version, stated := globals[versionKey]; stated && !bytes.Equal(version, make([]byte, 4)) {
+		return nil, errors.New("the PSBT is of version 2 or later (BIP370): export it as version 0, or give the finished transaction")
+	}
+	var tx wire.MsgTx
+	if r := bytes.NewReader(globals[unsignedTxKey]); tx.DeserializeNoWitness(r) != nil || r.Len() > 0 {
+		return nil, errDamaged("it holds no unsigned transaction")
+	}
+	return &tx, nil
 }
 
 func packetOf(tx *wire.MsgTx) *psbt.Packet {
@@ -72,32 +105,21 @@ func packetOf(tx *wire.MsgTx) *psbt.Packet {
 	return p
 }
 
-// countSections checks the framing of a PSBT's maps, and the rules on it that
-// package psbt passes over.
-func countSections(data []byte) (sections int, err error) {
-	const versionKey = "\xfb"
-	for keys := make(map[string]bool); len(data) > 0; {
-		var key, value []byte
-		if key, data, err = cutItem(data); err != nil {
-			return 0, err
+// cutMap splits off the fields of the whole PSBT, or of one input or output.
+func cutMap(data []byte) (fields map[string][]byte, rest []byte, err error) {
+	for fields = make(map[string][]byte); len(fields) <= maxFields; {
+		var key []byte
+		if key, data, err = cutItem(data); err != nil || len(key) == 0 {
+			return fields, data, err
 		}
-		if len(key) == 0 {
-			sections, keys = sections+1, make(map[string]bool)
-			continue
+		if _, repeated := fields[string(key)]; repeated {
+			return nil, nil, errDamaged("a field is repeated")
 		}
-		switch value, data, err = cutItem(data); {
-		case err != nil:
-			return 0, err
-		case keys[string(key)]:
-			return 0, errors.New("the PSBT is damaged (a field is repeated): export it again")
-		case len(keys) == maxFields:
-			return 0, fmt.Errorf("the PSBT has an input or output with over %d fields", maxFields)
-		case sections == 0 && string(key) == versionKey && !bytes.Equal(value, make([]byte, 4)):
-			return 0, errors.New("the PSBT is of version 2 or later (BIP370): export it as version 0, or give the finished transaction")
+		if fields[string(key)], data, err = cutItem(data); err != nil {
+			return nil, nil, err
 		}
-		keys[string(key)] = true
 	}
-	return sections, nil
+	return nil, nil, errDamaged("it has too many fields")
 }
 
 // cutItem splits off bytes that follow their length.

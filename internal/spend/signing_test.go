@@ -172,6 +172,10 @@ func TestDamagedFilesAreExplained(t *testing.T) {
 		_, err := f.Explain(file[:cut])
 		require.Error(t, err, cut)
 	}
+	padded := slices.Insert(slices.Clone(file), len(psbtMagic)+3+int(file[len(psbtMagic)+2]), 0)
+	padded[len(psbtMagic)+2]++
+	f.cannotFinish("no unsigned transaction", padded)
+	f.explain(slices.Concat([]byte(psbtMagic+"\x01\xfb\x04\x00\x00\x00\x00"), file[len(psbtMagic):]))
 	f.cannotFinish("more after its end", append(slices.Clone(file), 0))
 	f.cannotFinish("version 2", []byte(psbtMagic+"\x01\xfb\x04\x02\x00\x00\x00\x00"))
 	f.cannotFinish("PSBT 2 of 2", file, []byte("junk"))

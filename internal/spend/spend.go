@@ -131,7 +131,7 @@ func (b *builder) fund(p plan) (f funding, err error) {
 	total := int64(0)
 	available := append(p.purse.all(), p.given...)
 	for _, c := range available {
-		if total += c.value; !isMoney(c.value) || !isMoney(total) {
+		if total += c.Value; !isMoney(c.Value) || !isMoney(total) {
 			return f, errors.New("the coins come to more than the 21 million bitcoins that there are, so a peer has invented some")
 		}
 	}

@@ -1,7 +1,6 @@
 package coinselect
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -78,18 +77,13 @@ func Select(g *Goal, pool []Coin, random *rand.Rand) (Selection, error) {
 
 func newSearch(g *Goal, coins []Coin) *search {
 	s := &search{Goal: g, given: sum(totals{}, g.Given), need: g.effective(g.Amount+g.Terms.Ancestors, -g.Weight)}
-	// Sorting is most of the work in a large wallet, so it moves only small keys.
-	type key struct {
-		effective int64
-		position  int
-	}
 	keys := make([]key, 0, len(coins))
 	for i, c := range coins {
 		if g.Worthwhile(c) {
 			keys = append(keys, key{g.effective(c.Value, c.Weight), i})
 		}
 	}
-	slices.SortFunc(keys, func(a, b key) int { return cmp.Compare(b.effective, a.effective) })
+	keys = sortFalling(keys)
 
 	s.pool = make([]candidate, len(keys))
 	after := candidate{lightest: math.MaxInt}

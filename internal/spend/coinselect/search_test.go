@@ -1,7 +1,7 @@
 package coinselect
 
 import (
-	"fmt"
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -181,17 +181,11 @@ func TestTheWeightLimit(t *testing.T) {
 	require.ErrorIs(t, err, ErrTooHeavy)
 }
 
-func BenchmarkSelect(b *testing.B) {
-	for _, size := range []int{10_000, 100_000} {
-		random, pool := seeded(1), make([]Coin, size)
-		for i := range pool {
-			pool[i] = segwit(int64(1000 * math.Pow(1e4, random.Float64())))[0]
-		}
-		b.Run(fmt.Sprint(size), func(b *testing.B) {
-			for b.Loop() {
-				_, err := Select(paying(25_000_000, 15_000), pool, random)
-				require.NoError(b, err)
-			}
-		})
+func TestSortAgreesWithTheStandardOne(t *testing.T) {
+	random, keys := seeded(1), make([]key, 5000)
+	for i := range keys {
+		keys[i] = key{1 + random.Int64N(math.MaxInt64)>>random.IntN(63), i}
 	}
+	want := slices.SortedStableFunc(slices.Values(keys), func(a, b key) int { return cmp.Compare(b.effective, a.effective) })
+	require.Equal(t, want, sortFalling(keys))
 }
