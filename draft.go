@@ -13,6 +13,7 @@ import (
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // Names of the notes that spending keeps in the store.
@@ -49,7 +50,7 @@ func (n *Node) draft(ctx context.Context, given fee.Rate, build func(estimate fe
 		case errors.Is(err, ErrNotFound):
 			return PSBT{}, err
 		case errors.Is(err, spend.ErrNoRate):
-			return PSBT{}, invalid(fmt.Errorf("%w: %s. Give --fee-rate", err, describeFees(estimate).Source))
+			return PSBT{}, invalid(advice.Add(fmt.Errorf("%w: %s", err, describeFees(estimate).Source), "give --fee-rate"))
 		case err != nil:
 			return PSBT{}, invalid(err)
 		}
@@ -72,19 +73,19 @@ func (n *Node) payer(name string, candidates []string) (*spend.Wallet, error) {
 	switch {
 	case name != "":
 	case len(candidates) == 0:
-		return nil, notFound(errors.New("no watched wallet could pay for this: see `spvnode watch list`"))
+		return nil, notFound(advice.Add(errors.New("no watched wallet could pay for this"), "see `spvnode watch list`"))
 	case len(candidates) == 1:
 		name = candidates[0]
 	case slices.Contains(candidates, DefaultWallet):
 		name = DefaultWallet
 	default:
-		return nil, fmt.Errorf("there are several wallets (%.200s): name the one to spend from with --wallet", strings.Join(candidates, ", "))
+		return nil, advice.Add(fmt.Errorf("there are several wallets (%.200s), and none was named", strings.Join(candidates, ", ")), "give --wallet")
 	}
 	if err := n.checkWallet(name); err != nil {
 		return nil, err
 	}
-	if !n.synced() {
-		return nil, fmt.Errorf("wallet %q is not synced, so its coins may be spent already: run `spvnode sync` first", name)
+	if !n.walletSynced(name) {
+		return nil, advice.Add(fmt.Errorf("wallet %q is not synced, so its coins may be spent already", name), "run `spvnode sync` first")
 	}
 	w := n.spendable(name)
 	var seed [32]byte

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // SpendOptions apply to [Node.DraftSpend] and [Node.DraftBump].
@@ -99,7 +100,7 @@ func (n *Node) DraftBump(ctx context.Context, r BumpRequest) (PSBT, error) {
 	return n.draft(ctx, options.Rate, func(estimate fee.Rate) (*spend.Draft, error) {
 		record := n.ledger.Record(id)
 		if record == nil {
-			return nil, notFound(fmt.Errorf("the ledger has no transaction %s: see `spvnode history`", id))
+			return nil, notFound(advice.Add(fmt.Errorf("the ledger has no transaction %s", id), "see `spvnode history`"))
 		}
 		w, err := n.payer(r.Wallet, n.spendable("").Payers(record.Tx))
 		if err != nil {
@@ -152,7 +153,7 @@ func parseCoins(coins []string) (parsed []wire.OutPoint, err error) {
 		id, idErr := parseTxID(txid)
 		index, err := strconv.ParseUint(vout, 10, 32)
 		if err != nil || idErr != nil {
-			return nil, errors.New("a coin is named as TXID:INDEX, with 64 hex digits and the number of the output: see `spvnode utxos`")
+			return nil, advice.Add(errors.New("a coin is named as TXID:INDEX, with 64 hex digits and the number of the output"), "see `spvnode utxos`")
 		}
 		parsed = append(parsed, wire.OutPoint{Hash: id, Index: uint32(index)})
 	}

@@ -77,18 +77,22 @@ func decodeBlob(text string) ([]byte, error) {
 	if json.Unmarshal([]byte(text), &wrapped) == nil {
 		text = cmp.Or(wrapped.PSBT, wrapped.Hex, text)
 	}
-	digits := strings.Trim(strings.Join(strings.FieldsFunc(text, isFiller), ""), `"'`)
-	if !strings.HasPrefix(digits, "cHNidP") {
-		return decodeHex(strings.TrimPrefix(digits, "0x"))
+	if text = withoutFiller(text); !strings.HasPrefix(text, "cHNidP") {
+		return decodeHex(text)
 	}
-	psbt, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(digits, "="))
+	psbt, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
 	if err != nil {
 		return nil, errBrokenPSBT
 	}
 	return psbt, nil
 }
 
-func decodeHex(digits string) ([]byte, error) {
+func withoutFiller(text string) string {
+	return strings.Trim(strings.Join(strings.FieldsFunc(text, isFiller), ""), `"'`)
+}
+
+func decodeHex(text string) ([]byte, error) {
+	digits := strings.TrimPrefix(withoutFiller(text), "0x")
 	stray := strings.TrimLeft(digits, "0123456789abcdefABCDEF")
 	switch r, _ := utf8.DecodeRuneInString(stray); {
 	case digits == "":

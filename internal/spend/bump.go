@@ -12,6 +12,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -38,14 +39,14 @@ func (w *Wallet) Bump(r *wallet.Record, o BumpOptions) (*Draft, error) {
 	case wallet.Confirmed:
 		return nil, fmt.Errorf("transaction %s is already confirmed, at height %d", r.ID, r.Block.Height)
 	case wallet.Conflicted:
-		return nil, fmt.Errorf("transaction %s has lost to another that spends the same coins: bump that one, which `spvnode history` shows", r.ID)
+		return nil, advice.Add(fmt.Errorf("transaction %s has lost to another that spends the same coins: bump that one", r.ID), "see `spvnode history`")
 	}
 	signals := slices.ContainsFunc(r.Tx.TxIn, func(in *wire.TxIn) bool { return in.Sequence <= replaceable })
 	switch own := w.madeHere(r); {
 	case own && signals && !o.Child:
 		return b.replace(r, o)
 	case o.TakeFrom != nil:
-		return nil, errors.New("--take-from needs a replacement, and this transaction can only get a child")
+		return nil, advice.Add(errors.New("a child cannot take its fee from a recipient"), "leave out --take-from")
 	case own && !o.Child:
 		b.warnf("the transaction does not signal that it can be replaced, so a child pays for it")
 	}
@@ -59,6 +60,9 @@ func (b *builder) replace(r *wallet.Record, o BumpOptions) (*Draft, error) {
 	p, err := b.planReplacement(r, o.TakeFrom)
 	if err != nil {
 		return nil, err
+	}
+	if !r.Local && b.Check(r.Tx) != nil {
+		b.warnf("the transaction was not sent from here, and a peer can invent one: sign only if you made these payments yourself")
 	}
 	old, ancestors := b.packageOf([]*wallet.Record{r}), b.packageOf(b.unconfirmedAncestors(parentsOf(p.given)))
 	b.terms.ReplacedFee, b.terms.ReplacedVSize = old.fee, old.vsize
@@ -75,13 +79,14 @@ func (b *builder) replace(r *wallet.Record, o BumpOptions) (*Draft, error) {
 		return nil, fmt.Errorf("the transaction pays %s, so nodes take a replacement only at a fee rate of %s or more", fee.RateOf(old.fee, old.vsize), leastRate)
 	}
 	f, err := b.fund(p)
+	const payLess = "give --take-from ADDRESS to pay that recipient less"
 	switch short := errors.Is(err, coinselect.ErrTooLittle); {
 	case short && p.rest.payment != nil:
 		return nil, fmt.Errorf("the payment to %s is too small to give up the fee at %s", b.address(p.rest.script), b.Rate)
 	case short:
-		return nil, fmt.Errorf("not enough money: the change and the wallet's confirmed coins cannot pay the fee at %s. Give --take-from ADDRESS to pay that recipient less", b.Rate)
+		return nil, advice.Add(fmt.Errorf("not enough money: the change and the wallet's confirmed coins cannot pay the fee at %s", b.Rate), payLess)
 	case errors.Is(err, errNoChangeBranch):
-		return nil, fmt.Errorf("wallet %q has no change branch: name the transaction's change with --change-address, or give --take-from ADDRESS to pay that recipient less", b.Name)
+		return nil, advice.Add(fmt.Errorf("wallet %q has no change branch", b.Name), "name the transaction's change with --change-address, or "+payLess)
 	case err != nil:
 		return nil, err
 	}
@@ -157,7 +162,7 @@ func (b *builder) child(r *wallet.Record, o BumpOptions) (*Draft, error) {
 	}
 	ancestors := b.packageOf(b.unconfirmedAncestors([]chainhash.Hash{r.ID}))
 	if b.terms.Rate, b.terms.Ancestors = b.Rate, ancestors.lack(b.Rate); b.terms.Ancestors == 0 {
-		return nil, fmt.Errorf("the transaction pays %s already: give a higher --fee-rate than that", fee.RateOf(ancestors.fee, ancestors.vsize))
+		return nil, fmt.Errorf("the transaction pays %s already: ask for a higher fee rate than that", fee.RateOf(ancestors.fee, ancestors.vsize))
 	}
 	p := plan{given: []coin{c}, rest: sink{script: b.ChangeScript}, purse: new(purse)}
 	// A payment to us that cannot pay for itself is not worth other coins.
@@ -169,7 +174,7 @@ func (b *builder) child(r *wallet.Record, o BumpOptions) (*Draft, error) {
 	case errors.Is(err, coinselect.ErrTooLittle):
 		return nil, fmt.Errorf("not enough money: the transaction brings %s, too little for a child that lifts it to %s", sat(c.Value), b.Rate)
 	case errors.Is(err, errNoChangeBranch):
-		return nil, fmt.Errorf("wallet %q has no change branch for the child to pay: give --change-address", b.Name)
+		return nil, advice.Add(fmt.Errorf("wallet %q has no change branch for the child to pay", b.Name), "give --change-address")
 	case err != nil:
 		return nil, err
 	}

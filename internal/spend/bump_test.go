@@ -1,6 +1,8 @@
 package spend
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/btcsuite/btcd/psbt/v2"
@@ -9,6 +11,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/testkit/signer"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -24,7 +27,8 @@ func (f *fixture) bump(r *wallet.Record, o BumpOptions) *Draft {
 func (f *fixture) cannotBump(want string, r *wallet.Record, o BumpOptions) {
 	f.t.Helper()
 	_, err := f.Bump(r, o)
-	require.ErrorContains(f.t, err, want)
+	require.Error(f.t, err)
+	require.Contains(f.t, advice.Text(err), want)
 }
 
 // checkReplaces holds a draft to BIP125, and returns it signed.
@@ -59,6 +63,7 @@ func TestAReplacementTakesItsFeeFromTheChange(t *testing.T) {
 				paid, size := f.paidBy(f.checkReplaces(d, old))
 				require.InEpsilon(t, 1.01*want, float64(paid)/float64(size), 0.01, kind)
 				require.Len(t, d.Inputs, 2)
+				require.Equal(t, !local && old.HasWitness(), strings.Contains(fmt.Sprint(d.Warnings), "a peer can invent"))
 				require.Equal(t, changeOf(first).Address, changeOf(d).Address)
 				require.Equal(t, 200_000-paid, changeOf(d).Value)
 			}
@@ -88,6 +93,14 @@ func TestASweepPaysLessOnlyWhenTold(t *testing.T) {
 	f.cannotBump("does not pay", r, BumpOptions{Options: at(10), TakeFrom: f.keys.Script(0, 7)})
 	d := f.bump(r, BumpOptions{Options: at(10), TakeFrom: shop})
 	require.Equal(t, []*wire.TxOut{{Value: 100_000 - 1100, PkScript: shop}}, f.checkReplaces(d, r.Tx).TxOut)
+}
+
+func TestChangeStaysChangeWhenARecipientPaysTheFee(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 100_000)
+	first := f.spend(pay(50_000), at(2))
+	d := f.bump(f.send(first), BumpOptions{Options: at(10), TakeFrom: shop})
+	require.Equal(t, changeOf(first), changeOf(d))
+	require.EqualValues(t, 1410, *d.Fee)
 }
 
 func TestWhatCannotBeBumped(t *testing.T) {

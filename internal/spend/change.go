@@ -12,6 +12,7 @@ import (
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 var errNoChangeBranch = errors.New("no change branch")
@@ -51,7 +52,7 @@ func (b *builder) changeFor(coins []coin) (best sink, err error) {
 		}
 	}
 	if best.fresh == nil {
-		return best, fmt.Errorf("wallet %q has %w: watch its change descriptor too, give --change-address, or spend all", b.Name, errNoChangeBranch)
+		return best, advice.Add(fmt.Errorf("wallet %q has %w: watch its change descriptor too, or spend all", b.Name, errNoChangeBranch), "or give --change-address")
 	}
 	return best, nil
 }
@@ -94,7 +95,7 @@ func (b *builder) freshScript(to sink, inputs []wire.OutPoint, payments []Paymen
 	}
 	// An address used twice is better than one beyond the gap, which no wallet finds.
 	if first == nil {
-		return nil, errors.New("every change address within the gap limit has a pending payment: wait until one is mined, or give --change-address")
+		return nil, advice.Add(errors.New("every change address within the gap limit has a pending payment: wait until one is mined"), "or give --change-address")
 	}
 	return first, nil
 }
@@ -129,7 +130,7 @@ func (b *builder) warnOfSigning(paths []path) {
 	}
 	weight := heaviest(paths).weight()
 	if slices.ContainsFunc(paths, func(p path) bool { return p.placeholder().weight() < weight }) {
-		b.warnf("the fee is for the costliest way to sign the taproot coins: give --taproot-path to pay only for the one that you will use")
+		b.warnf("the fee is for the costliest way to sign the taproot coins: choose a taproot path to pay only for that one")
 	}
 	for _, leaf := range leavesOf(e) {
 		if leaf.Form == descriptor.Miniscript {

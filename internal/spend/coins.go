@@ -13,6 +13,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -49,10 +50,10 @@ var (
 	errImmature  = errors.New("is an immature coinbase, with under 100 confirmations")
 	errSpending  = errors.New("is being spent by a pending transaction (bump or abandon that)")
 	errFrozen    = errors.New("is marked unspendable (frozen) by its label")
-	errStrangers = errors.New("is an unconfirmed payment from someone else (wait, or name it with --coin)")
+	errStrangers = errors.New("is an unconfirmed payment from someone else (wait, or choose it by name)")
 	errContested = errors.New("is unconfirmed change of a transaction that has a replacement (wait until one is mined)")
 	errLongChain = errors.New("is at the end of too long a chain of unconfirmed transactions")
-	errKeyless   = errors.New("is watched as an address, without keys (name it with --coin)")
+	errKeyless   = errors.New("is watched as an address, without keys (choose it by name)")
 	errTooSmall  = errors.New("is worth less than the fee to spend it")
 )
 
@@ -115,7 +116,7 @@ func (b *builder) named(outpoints []wire.OutPoint) (coins []coin, err error) {
 		delete(wanted, c.OutPoint)
 	}
 	if i := slices.IndexFunc(outpoints, func(op wire.OutPoint) bool { return wanted[op] }); i >= 0 {
-		return nil, fmt.Errorf("wallet %q has no unspent coin %s: see `spvnode utxos`", b.Name, outpoints[i])
+		return nil, advice.Add(fmt.Errorf("wallet %q has no unspent coin %s", b.Name, outpoints[i]), "see `spvnode utxos`")
 	}
 	return coins, nil
 }

@@ -79,7 +79,8 @@ func (b *builder) draft(f funding, replaces *wallet.Record) (*Draft, error) {
 
 func (b *builder) outputs(f funding, inputs []wire.OutPoint) (outputs []output, err error) {
 	for _, payment := range f.payments {
-		outputs = append(outputs, output{Payment: payment})
+		// A replacement may keep change as it was.
+		outputs = append(outputs, output{payment, b.terms.ReplacedVSize > 0 && b.isChange(payment.Script)})
 	}
 	switch rest := (Payment{Script: f.rest.script, Value: f.selection.Change}); {
 	case rest.Value == 0:

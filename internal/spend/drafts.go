@@ -105,7 +105,7 @@ func (d *Drafts) clashes(draft memo, w *Wallet) (warnings []string) {
 	for _, m := range d.oldestFirst {
 		made := m.Made.UTC().Format("2006-01-02 15:04:05 UTC")
 		if op, conflicts := m.shared(inputs); conflicts {
-			excludes = fmt.Sprintf("the draft of %s spends the same coin, %s, so only one of the two can be mined. To make both payments, broadcast that one first, or choose other coins with --coin", made, op)
+			excludes = fmt.Sprintf("the draft of %s spends the same coin, %s, so only one of the two can be mined. To make both payments, broadcast that one first, or choose other coins", made, op)
 			continue
 		}
 		for _, script := range m.Paid {

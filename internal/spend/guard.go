@@ -7,6 +7,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -55,9 +56,9 @@ func checkFee(paid int64, vsize int, moved int64, rate fee.Rate, allowHigh bool)
 		return errOverMaxFee(paid)
 	case allowHigh:
 	case rate > highRate:
-		return fmt.Errorf("a fee rate of %s looks absurd, and would cost %s: %s", rate, sat(paid), override)
+		return advice.Add(fmt.Errorf("a fee rate of %s looks absurd, and would cost %s", rate, sat(paid)), override)
 	case paid > max(moved, highFee):
-		return fmt.Errorf("a fee of %s to move %s looks absurd: %s", sat(paid), sat(moved), override)
+		return advice.Add(fmt.Errorf("a fee of %s to move %s looks absurd", sat(paid), sat(moved)), override)
 	}
 	return checkRate(paid, vsize)
 }

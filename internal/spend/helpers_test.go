@@ -126,7 +126,7 @@ func (f *fixture) send(d *Draft) *wallet.Record {
 }
 
 func (f *fixture) packet(d *Draft) *psbt.Packet {
-	p, err := readPacket(d.PSBT)
+	p, err := psbt.NewFromRawBytes(bytes.NewReader(d.PSBT), false)
 	require.NoError(f.t, err)
 	return p
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -93,7 +94,7 @@ func (b *builder) planPayments(payments []Payment) (p plan, err error) {
 		case payment.All && p.rest.payment != nil:
 			return p, errors.New("only one recipient can take all")
 		case payment.All && b.ChangeScript != nil:
-			return p, errors.New("paying all leaves no change: leave out --change-address")
+			return p, errors.New("paying all leaves no change, so it takes no change address")
 		case payment.All:
 			p.rest = sink{script: payment.Script, payment: &payment}
 		case !isMoney(payment.Value) || !isMoney(total):
@@ -170,7 +171,7 @@ func (b *builder) selectCoins(p plan) (f funding, err error) {
 		}
 	}
 	if errors.Is(err, coinselect.ErrTooHeavy) {
-		err = fmt.Errorf("%w, at over %s vB: pay it in parts, choosing coins with --coin", err, units.Count(fee.VSize(fee.MaxWeight)))
+		err = advice.Add(fmt.Errorf("%w, at over %s vB: pay it in parts", err, units.Count(fee.VSize(fee.MaxWeight))), "--coin chooses the coins")
 	}
 	f.coins = slices.Clone(p.given)
 	for _, i := range f.selection.Coins {
