@@ -83,10 +83,25 @@ func bip37Of(bits bitset.Array, hashes int, tweak uint32) *BIP37 {
 }
 
 // Add inserts key.
-func (f *BIP37) Add(key []byte) { f.table.Add(key) }
+func (f *BIP37) Add(key []byte) {
+	mustHaveRoom(f.table.Bits)
+	f.table.Add(key)
+}
 
 // Contains reports whether key may have been added.
 func (f *BIP37) Contains(key []byte) bool { return f.table.Has(key) }
+
+// TestAndAdd adds key, and reports whether Contains found it before.
+func (f *BIP37) TestAndAdd(key []byte) bool {
+	found := f.Contains(key)
+	if !found {
+		f.Add(key)
+	}
+	return found
+}
+
+// Reset empties the filter.
+func (f *BIP37) Reset() { clear(f.table.Bits.Words) }
 
 // Bytes returns a copy of the bits as filterload carries them.
 func (f *BIP37) Bytes() []byte { return f.table.Bits.AppendBytes(nil) }
@@ -98,7 +113,11 @@ func (f *BIP37) Hashes() int { return f.table.Hashes }
 func (f *BIP37) Tweak() uint32 { return f.table.Tweak }
 
 // Clone returns an independent copy.
-func (f *BIP37) Clone() *BIP37 { return bip37Of(f.table.Bits.Clone(), f.table.Hashes, f.table.Tweak) }
+func (f *BIP37) Clone() *BIP37 {
+	copied := *f
+	copied.table.Bits = f.table.Bits.Clone()
+	return &copied
+}
 
 // Density returns the share of bits that are set.
 func (f *BIP37) Density() float64 { return f.table.Bits.Density() }

@@ -4,25 +4,28 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
-	"slices"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
+	"github.com/spvnode/spvnode/bloom/internal/fuse"
 	"github.com/spvnode/spvnode/bloom/internal/hashing"
 )
 
-// bloomierTries bounds the seeds tried; each works about nine times in ten.
+// bloomierTries bounds the seeds tried. One fails only if two keys share a hash.
 const bloomierTries = 100
 
 // Bloomier is a fixed map from keys to values that does not store the keys. A
 // stored key always gets its own value; any other key is absent, except at rate
-// p. Choose it to look up a small value, such as a shard or a class, in 1.23
-// times the bits of the value and of the lower bound.
+// p. Choose it to look up a small value, such as a shard or a class. It is a
+// [Fuse] filter whose cells are wider by the bits of the largest value.
 type Bloomier struct {
 	// A key's three cells XOR to its value and, above that, its fingerprint.
-	cells      bitset.Array
-	third      uint64 // the cells in each of three segments
+	cells  bitset.Array
+	layout fuse.Layout
+	// third is 0, but for a filter of format version 1. That has no layout, and
+	// three segments of so many cells.
+	third      uint64
 	valueBits  uint64
 	checkBits  uint64
 	seed, keys uint64
@@ -42,13 +45,21 @@ func NewBloomier(entries map[string]uint64, p float64) (*Bloomier, error) {
 		return nil, fmt.Errorf("%w: values of %d bits and the %d bits that rate %v needs exceed 64; use smaller values or raise the rate",
 			ErrSize, f.valueBits, f.checkBits, p)
 	}
-	f.third = (f.keys*123/100+32)/3 + 1
-	if err := checkBits(float64(3 * f.third * f.width())); err != nil {
+	if err := checkBits(float64(fuse.CellsFor(len(entries))) * float64(f.width())); err != nil {
 		return nil, err
 	}
-	f.cells = bitset.New(3 * f.third * f.width())
+	hashes, values := make([]uint64, 0, len(entries)), make([]uint64, 0, len(entries))
 	for ; f.seed < bloomierTries; f.seed++ {
-		if f.solve(entries) {
+		hashes, values = hashes[:0], values[:0]
+		for key, value := range entries {
+			hashes, values = append(hashes, xxh3.HashStringSeed(key, f.seed)), append(values, value)
+		}
+		solution, err := fuse.Solve(hashes)
+		if err != nil {
+			return nil, err
+		}
+		if solution.Keys() == len(entries) {
+			f.layout, f.cells = solution.Layout, solution.Fill(f.checkBits, f.valueBits, hashes, values)
 			return f, nil
 		}
 	}
@@ -57,68 +68,30 @@ func NewBloomier(entries map[string]uint64, p float64) (*Bloomier, error) {
 
 func (f *Bloomier) width() uint64 { return f.valueBits + f.checkBits }
 
-func (f *Bloomier) places(hash uint64) [3]uint64 {
-	second := hashing.Remix(hash)
-	return [3]uint64{hashing.Reduce(hash, f.third), f.third + hashing.Reduce(second, f.third), 2*f.third + hashing.Reduce(hashing.Remix(second), f.third)}
-}
+func (f *Bloomier) cellCount() uint64 { return 3*f.third + f.layout.Cells() }
 
 // residue returns the XOR of hash's cells and fingerprint: for a stored key,
 // just its value.
 func (f *Bloomier) residue(hash uint64) uint64 {
+	var a, b, c, fingerprint uint64
+	if f.third == 0 {
+		a, b, c, fingerprint = f.layout.Locate(f.layout.Spread(hash))
+		fingerprint >>= 64 - f.checkBits
+	} else {
+		second := hashing.Remix(hash)
+		a, b, c = hashing.Reduce(hash, f.third), f.third+hashing.Reduce(second, f.third), 2*f.third+hashing.Reduce(hashing.Remix(second), f.third)
+		fingerprint = hash & (1<<f.checkBits - 1)
+	}
 	width := f.width()
-	residue := hash & (1<<f.checkBits - 1) << f.valueBits
-	for _, place := range f.places(hash) {
-		residue ^= f.cells.Field(place*width, width)
-	}
-	return residue
-}
-
-// solve fills the cells by peeling: a key that is alone in a cell can be settled
-// last, through that cell, and leaves others alone in theirs. It fails, with the
-// cells untouched, if some keys never come to be alone.
-func (f *Bloomier) solve(entries map[string]uint64) bool {
-	// XOR sums, which are a key's own hash and value once it is alone.
-	type tally struct{ keys, hash, value uint64 }
-	tallies := make([]tally, 3*f.third)
-	for key, value := range entries {
-		hash := xxh3.HashStringSeed(key, f.seed)
-		for _, place := range f.places(hash) {
-			t := &tallies[place]
-			*t = tally{t.keys + 1, t.hash ^ hash, t.value ^ value}
-		}
-	}
-	peeled := make([]uint64, 0, len(entries))
-	var pending []uint64
-	for start := range uint64(len(tallies)) {
-		for pending = append(pending, start); len(pending) > 0; {
-			cell := pending[len(pending)-1]
-			pending = pending[:len(pending)-1]
-			alone := tallies[cell]
-			if alone.keys != 1 {
-				continue
-			}
-			peeled = append(peeled, cell)
-			tallies[cell].keys = 0
-			for _, place := range f.places(alone.hash) {
-				if t := &tallies[place]; place != cell {
-					*t = tally{t.keys - 1, t.hash ^ alone.hash, t.value ^ alone.value}
-					pending = append(pending, place)
-				}
-			}
-		}
-	}
-	if len(peeled) < len(entries) {
-		return false
-	}
-	for _, cell := range slices.Backward(peeled) {
-		f.cells.SetField(cell*f.width(), f.width(), f.residue(tallies[cell].hash)^tallies[cell].value)
-	}
-	return true
+	return fingerprint<<f.valueBits ^ f.cells.Field(a*width, width) ^ f.cells.Field(b*width, width) ^ f.cells.Field(c*width, width)
 }
 
 // Get returns key's value, or false if key is absent. A key that was never
 // stored gets an arbitrary value at the filter's rate.
 func (f *Bloomier) Get(key []byte) (value uint64, ok bool) {
+	if f.cells.Size == 0 {
+		return 0, false
+	}
 	if residue := f.residue(xxh3.HashSeed(key, f.seed)); residue>>f.valueBits == 0 {
 		return residue, true
 	}
@@ -134,20 +107,37 @@ func (f *Bloomier) Contains(key []byte) bool {
 // Stats describes the filter.
 func (f *Bloomier) Stats() Stats {
 	return Stats{
-		Kind: kindBloomier.String(), Bits: f.cells.Size, Hashes: 3, Density: float64(f.keys) / float64(3*f.third),
+		Kind: kindBloomier.String(), Bits: f.cells.Size, Hashes: 3, Density: float64(f.keys) / float64(f.cellCount()),
 		Keys: float64(f.keys), Rate: math.Exp2(-float64(f.checkBits)),
 	}
 }
 
+// Clone returns an independent copy.
+func (f *Bloomier) Clone() *Bloomier {
+	copied := *f // nothing ever changes the cells, so they can be shared
+	return &copied
+}
+
 func (f *Bloomier) parts() parts {
-	return oneArray(kindBloomier, f.cells, f.third, f.valueBits, f.checkBits, f.seed, f.keys)
+	params := []uint64{f.third}
+	if f.third == 0 {
+		params = f.layout.Params()
+	}
+	return oneArray(kindBloomier, f.cells, append(params, f.valueBits, f.checkBits, f.seed, f.keys)...).inVersion2(f.third == 0)
 }
 
 func restoreBloomier(p parts) (Filter, bool) {
-	if !p.isOneArray(5) {
+	const ownParams = 4
+	f, ok := &Bloomier{}, false
+	if p.isOneArray(fuse.LayoutParams + ownParams) {
+		f.layout, ok = fuse.RestoreLayout(p.params)
+	} else if p.isOneArray(1 + ownParams) {
+		f.third, ok = p.params[0], within(p.params[0], 1, bitset.MaxBits)
+	}
+	if !ok {
 		return nil, false
 	}
-	f := &Bloomier{p.arrays[0], p.params[0], p.params[1], p.params[2], p.params[3], p.params[4]}
-	return f, within(f.third, 1, bitset.MaxBits) && within(f.checkBits, 1, 64) && f.valueBits <= 64-f.checkBits &&
-		f.keys <= 3*f.third && f.cells.Size == 3*f.third*f.width()
+	own := p.params[len(p.params)-ownParams:]
+	f.cells, f.valueBits, f.checkBits, f.seed, f.keys = p.arrays[0], own[0], own[1], own[2], own[3]
+	return f, within(f.checkBits, 1, 64) && f.valueBits <= 64-f.checkBits && f.keys <= f.cellCount() && f.cells.Size == f.cellCount()*f.width()
 }

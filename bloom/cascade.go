@@ -87,6 +87,9 @@ func (f *Cascade) Stats() Stats {
 	return stats
 }
 
+// Clone returns an independent copy.
+func (f *Cascade) Clone() *Cascade { return &Cascade{f.levels.clone()} }
+
 func (f *Cascade) parts() parts { return f.levels.parts(kindCascade) }
 
 func restoreCascade(p parts) (Filter, bool) {

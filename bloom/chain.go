@@ -23,11 +23,20 @@ func (c chain) stats(k kind) Stats {
 	return stats
 }
 
+func (c chain) clone() chain {
+	copied := make(chain, len(c))
+	for i, layer := range c {
+		copied[i] = layer.Clone()
+	}
+	return copied
+}
+
 // parts puts the layers' params after the kind's own.
 func (c chain) parts(k kind, params ...uint64) parts {
 	p := parts{kind: k, params: params}
 	for _, layer := range c {
-		p.params = append(p.params, layer.params()...)
+		p.params = append(p.params, layer.layout.params()...)
+		p.version2 = p.version2 || layer.layout.probes.Mixed()
 		p.arrays = append(p.arrays, layer.bits)
 	}
 	return p

@@ -11,23 +11,8 @@ import (
 // sets k bits. Choose it for the smallest filter that takes keys one at a time
 // and can be merged and folded. [Blocked] is faster and a little larger.
 type Classic struct {
-	bits bitset.Array
-	layout
-}
-
-// layout says where a key's probes land.
-type layout struct {
-	hashing.Scale
-	hashes int
-}
-
-func (l layout) params() []uint64 { return []uint64{l.Span, l.Folds, uint64(l.hashes)} }
-
-const layoutParams = 3
-
-func restoreLayout(params []uint64) (layout, bool) {
-	l := layout{hashing.Scale{Span: params[0], Folds: params[1]}, int(params[2])}
-	return l, l.Valid() && within(params[2], 1, maxHashes)
+	bits   bitset.Array
+	layout layout
 }
 
 // NewClassic returns an empty filter of the size that [PlanClassic] gives.
@@ -48,7 +33,11 @@ func NewClassicSized(bits uint64, hashes int) (*Classic, error) {
 	if err := checkBits(float64(bits)); err != nil {
 		return nil, err
 	}
-	return &Classic{bitset.New(bits), layout{hashing.Scale{Span: bits}, hashes}}, nil
+	return newClassic(bits, hashes), nil
+}
+
+func newClassic(bits uint64, hashes int) *Classic {
+	return &Classic{bitset.New(bits), newLayout(bits, hashes)}
 }
 
 // Add inserts key.
@@ -57,9 +46,15 @@ func (f *Classic) Add(key []byte) { f.add(hashing.Key(key)) }
 // Contains reports whether key may have been added.
 func (f *Classic) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
 
+// TestAndAdd adds key, and reports whether Contains found it before.
+func (f *Classic) TestAndAdd(key []byte) bool { return f.testAndAdd(hashing.Key(key)) }
+
+func (f *Classic) testAndAdd(hash uint64) bool { return f.addCounted(hash) == 0 }
+
 func (f *Classic) add(hash uint64) {
-	bits, scale, p := f.bits, f.Scale, hashing.NewProbe(hash)
-	for range f.hashes {
+	mustHaveRoom(f.bits)
+	bits, scale, p := f.bits, f.layout.Scale, f.layout.probes.First(hash)
+	for range f.layout.probes.Count {
 		hash, p = p.Next()
 		bits.Set(scale.Index(hash))
 	}
@@ -67,8 +62,9 @@ func (f *Classic) add(hash uint64) {
 
 // addCounted is add that also returns how many bits were not set before.
 func (f *Classic) addCounted(hash uint64) (fresh uint64) {
-	bits, scale, p := f.bits, f.Scale, hashing.NewProbe(hash)
-	for range f.hashes {
+	mustHaveRoom(f.bits)
+	bits, scale, p := f.bits, f.layout.Scale, f.layout.probes.First(hash)
+	for range f.layout.probes.Count {
 		hash, p = p.Next()
 		i := scale.Index(hash)
 		fresh += ^bits.From(i) & 1
@@ -78,9 +74,9 @@ func (f *Classic) addCounted(hash uint64) (fresh uint64) {
 }
 
 func (f *Classic) contains(hash uint64) bool {
-	bits, scale, p := f.bits, f.Scale, hashing.NewProbe(hash)
-	all := uint64(1)
-	for i := range f.hashes {
+	bits, scale, p := f.bits, f.layout.Scale, f.layout.probes.First(hash)
+	all := min(bits.Size, 1)
+	for i := range f.layout.probes.Count {
 		hash, p = p.Next()
 		all &= bits.From(scale.Index(hash))
 		if missed(i, all) {
@@ -90,26 +86,27 @@ func (f *Classic) contains(hash uint64) bool {
 	return all != 0
 }
 
-// missed reports whether a query can stop after probe i. It looks only at every
-// fourth: one probe is a coin toss, which the processor cannot predict.
-func missed(i int, all uint64) bool { return i&3 == 3 && all == 0 }
-
 // Stats describes the filter.
-func (f *Classic) Stats() Stats { return bitStats(kindClassic, f.bits.Size, f.bits.Ones(), f.hashes) }
+func (f *Classic) Stats() Stats {
+	return bitStats(kindClassic, f.bits.Size, f.bits.Ones(), f.layout.probes.Count)
+}
+
+// Reset empties the filter.
+func (f *Classic) Reset() { clear(f.bits.Words) }
 
 // Clone returns an independent copy.
 func (f *Classic) Clone() *Classic { return &Classic{f.bits.Clone(), f.layout} }
 
 func (f *Classic) fold() error {
-	half, err := f.Halved()
+	half, err := f.layout.Halved()
 	if err != nil {
 		return err
 	}
-	f.bits, f.Scale = f.bits.Remap(half.Cells(), func(i uint64) uint64 { return i / 2 }), half
+	f.bits, f.layout.Scale = f.bits.Remap(half.Cells(), func(i uint64) uint64 { return i / 2 }), half
 	return nil
 }
 
-func (f *Classic) parts() parts { return oneArray(kindClassic, f.bits, f.params()...) }
+func (f *Classic) parts() parts { return f.layout.partsOf(kindClassic, f.bits) }
 
 func restoreClassic(p parts) (Filter, bool) {
 	layers, ok := restoreChain(p.params, p.arrays)

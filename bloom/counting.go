@@ -18,7 +18,7 @@ const (
 // A counter that reaches 15 stays there, so overflow loses no key.
 type Counting struct {
 	counters bitset.Array
-	layout
+	layout   layout
 }
 
 // NewCounting returns an empty filter for n keys at rate p.
@@ -30,7 +30,7 @@ func NewCounting(n int, p float64) (*Counting, error) {
 	if err := checkBits(float64(plan.Bits) * counterBits); err != nil {
 		return nil, err
 	}
-	return &Counting{bitset.New(plan.Bits * counterBits), layout{hashing.Scale{Span: plan.Bits}, plan.Hashes}}, nil
+	return &Counting{bitset.New(plan.Bits * counterBits), newLayout(plan.Bits, plan.Hashes)}, nil
 }
 
 func (f *Counting) counter(i uint64) uint64 { return f.counters.From(i*counterBits) & counterMax }
@@ -42,29 +42,41 @@ func (f *Counting) step(i uint64) (word *uint64, one uint64) {
 }
 
 // Add inserts key once more.
-func (f *Counting) Add(key []byte) {
-	hash := hashing.Key(key)
-	p := hashing.NewProbe(hash)
-	for range f.hashes {
+func (f *Counting) Add(key []byte) { f.add(hashing.Key(key)) }
+
+func (f *Counting) add(hash uint64) {
+	mustHaveRoom(f.counters)
+	p := f.layout.probes.First(hash)
+	for range f.layout.probes.Count {
 		hash, p = p.Next()
-		if i := f.Index(hash); f.counter(i) < counterMax {
+		if i := f.layout.Index(hash); f.counter(i) < counterMax {
 			word, one := f.step(i)
 			*word += one
 		}
 	}
 }
 
+// TestAndAdd adds key once more, and reports whether Contains found it before.
+func (f *Counting) TestAndAdd(key []byte) bool { return f.testAndAdd(hashing.Key(key)) }
+
+func (f *Counting) testAndAdd(hash uint64) bool {
+	found := f.contains(hash)
+	f.add(hash)
+	return found
+}
+
 // Remove undoes one Add of key, and reports false if key is not there. Remove
 // only keys that were added: removing a false positive loses other keys.
-func (f *Counting) Remove(key []byte) bool {
-	hash := hashing.Key(key)
+func (f *Counting) Remove(key []byte) bool { return f.remove(hashing.Key(key)) }
+
+func (f *Counting) remove(hash uint64) bool {
 	if f.count(hash) == 0 {
 		return false
 	}
-	p := hashing.NewProbe(hash)
-	for range f.hashes {
+	p := f.layout.probes.First(hash)
+	for range f.layout.probes.Count {
 		hash, p = p.Next()
-		if i := f.Index(hash); within(f.counter(i), 1, counterMax-1) {
+		if i := f.layout.Index(hash); within(f.counter(i), 1, counterMax-1) {
 			word, one := f.step(i)
 			*word -= one
 		}
@@ -73,27 +85,29 @@ func (f *Counting) Remove(key []byte) bool {
 }
 
 // Contains reports whether key may be a member.
-func (f *Counting) Contains(key []byte) bool { return f.count(hashing.Key(key)) > 0 }
+func (f *Counting) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
+
+func (f *Counting) contains(hash uint64) bool { return f.count(hash) > 0 }
 
 // Count returns how often key is in the filter, up to 15. It may be too high,
 // and is never too low.
-func (f *Counting) Count(key []byte) int { return int(f.count(hashing.Key(key))) }
+func (f *Counting) Count(key []byte) int { return f.count(hashing.Key(key)) }
 
-func (f *Counting) count(hash uint64) uint64 {
-	least, p := uint64(counterMax), hashing.NewProbe(hash)
-	for i := range f.hashes {
+func (f *Counting) count(hash uint64) int {
+	least, p := counterMax*min(f.counters.Size, 1), f.layout.probes.First(hash)
+	for i := range f.layout.probes.Count {
 		hash, p = p.Next()
-		least = min(least, f.counter(f.Index(hash)))
+		least = min(least, f.counter(f.layout.Index(hash)))
 		if missed(i, least) {
 			break
 		}
 	}
-	return least
+	return int(least)
 }
 
 // Project returns the classic filter of the present keys, a quarter the size.
 func (f *Counting) Project() *Classic {
-	return &Classic{f.counters.Remap(f.Cells(), func(i uint64) uint64 { return i / counterBits }), f.layout}
+	return &Classic{f.counters.Remap(f.layout.Cells(), func(i uint64) uint64 { return i / counterBits }), f.layout}
 }
 
 // Stats describes the filter.
@@ -102,21 +116,24 @@ func (f *Counting) Stats() Stats {
 	for _, w := range f.counters.Words {
 		used += uint64(bits.OnesCount64((w | w>>1 | w>>2 | w>>3) & 0x1111111111111111))
 	}
-	stats := bitStats(kindCounting, f.Cells(), used, f.hashes)
+	stats := bitStats(kindCounting, f.layout.Cells(), used, f.layout.probes.Count)
 	stats.Bits = f.counters.Size
 	return stats
 }
+
+// Reset empties the filter.
+func (f *Counting) Reset() { clear(f.counters.Words) }
 
 // Clone returns an independent copy.
 func (f *Counting) Clone() *Counting { return &Counting{f.counters.Clone(), f.layout} }
 
 func (f *Counting) fold() error {
-	half, err := f.Halved()
+	half, err := f.layout.Halved()
 	if err != nil {
 		return err
 	}
-	folded := Counting{bitset.New(half.Cells() * counterBits), layout{half, f.hashes}}
-	for i := range f.Cells() {
+	folded := Counting{bitset.New(half.Cells() * counterBits), layout{half, f.layout.probes}}
+	for i := range f.layout.Cells() {
 		folded.counters.SetField(i/2*counterBits, counterBits, min(folded.counter(i/2)+f.counter(i), counterMax))
 	}
 	*f = folded
@@ -137,7 +154,7 @@ func leastCounters(a, b uint64) (word uint64) {
 	return word
 }
 
-func (f *Counting) parts() parts { return oneArray(kindCounting, f.counters, f.params()...) }
+func (f *Counting) parts() parts { return f.layout.partsOf(kindCounting, f.counters) }
 
 func restoreCounting(p parts) (Filter, bool) {
 	if !p.isOneArray(layoutParams) {

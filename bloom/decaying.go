@@ -14,6 +14,9 @@ const (
 	// sweepProbes is how many probes land on each bit between two clearings: the
 	// a at which the mean density, 1 − (1 − e^−a)/a, is a half.
 	sweepProbes = 1.5936
+	// earlyStart is when the first sweep starts, as a share of the adds in one.
+	// Any later, and it could not keep the usual pace and stay within a half.
+	earlyStart = 0.1
 	// leastDecayingWords keeps one cleared word a small part of the filter.
 	leastDecayingWords = 64
 )
@@ -22,19 +25,19 @@ const (
 // Whenever more than half its bits are set it clears the next word, in a circle.
 // A key matches while enough of its bits are left, and [Decaying.Recall] restores
 // the rest, so keys in use live on. Choose it when old keys should fade and a
-// lost key does no harm: it is the one kind with false negatives. At rates of 1%
-// it takes 13 times the space of a [Classic] filter of the recent keys.
+// lost key does no harm: it can lose even a recent one. At rates of 1% it takes 7
+// times the space of a [Rolling] filter, which loses none.
 type Decaying struct {
 	bits      bitset.Array
 	hashes    int
 	threshold int    // how many of a key's bits must be set
 	cursor    uint64 // the next word to clear
 	ones      uint64
+	first     bool // the first sweep is not over
 }
 
 // NewDecaying returns an empty filter with false-positive rate p that has lost
-// about the share miss of keys n adds after they came, and fewer before. While
-// its first sweep lasts, it forgets up to 1.6 times as fast.
+// about the share miss of keys n adds after they came, and fewer before.
 func NewDecaying(n int, p, miss float64) (*Decaying, error) {
 	if err := checkHashedGoal(n, p); err != nil {
 		return nil, err
@@ -42,7 +45,7 @@ func NewDecaying(n int, p, miss float64) (*Decaying, error) {
 	if !(miss > 0 && miss < 1) {
 		return nil, fmt.Errorf("%w, and so must the miss rate: got %v", ErrRate, miss)
 	}
-	var best Decaying
+	best := Decaying{first: true}
 	size := math.Inf(1)
 	for hashes := 1; hashes <= maxHashes; hashes++ {
 		threshold := sort.Search(hashes+1, func(t int) bool { return atLeast(t, hashes, 0.5) <= p })
@@ -81,7 +84,7 @@ func missRate(hashes, threshold int, age float64) float64 {
 }
 
 // MissRate returns the chance that a key is no longer found, age adds of other
-// keys after its own last Add or Recall, in a filter past its first sweep.
+// keys after its own last Add or Recall.
 func (f *Decaying) MissRate(age int) float64 {
 	sweep := sweepProbes * float64(f.bits.Size) / float64(f.hashes)
 	return missRate(f.hashes, f.threshold, float64(max(age, 0))/sweep)
@@ -92,9 +95,13 @@ func (f *Decaying) Add(key []byte) { f.add(hashing.Key(key)) }
 
 func (f *Decaying) add(hash uint64) {
 	// Clear first, so that a key cannot be lost to its own Add.
-	for words := f.bits.Words; f.ones > f.bits.Size/2; f.cursor = (f.cursor + 1) % uint64(len(words)) {
+	mustHaveRoom(f.bits)
+	for words := f.bits.Words; f.ones > f.mostOnes(); {
 		f.ones -= uint64(bits.OnesCount64(words[f.cursor]))
 		words[f.cursor] = 0
+		if f.cursor++; f.cursor == uint64(len(words)) {
+			f.cursor, f.first = 0, false
+		}
 	}
 	p := hashing.NewProbe(hash)
 	for range f.hashes {
@@ -103,6 +110,21 @@ func (f *Decaying) add(hash uint64) {
 		f.ones += ^f.bits.From(i) & 1
 		f.bits.Set(i)
 	}
+}
+
+// mostOnes returns how many bits may be set before the next word is cleared.
+//
+// In the first sweep the words ahead hold fewer bits than they will later, so
+// keeping to a half would drive the cursor too fast, and keys would fade early.
+// The limit is then the density that an even pace gives at this point.
+func (f *Decaying) mostOnes() uint64 {
+	if !f.first {
+		return f.bits.Size / 2
+	}
+	swept := float64(f.cursor) / float64(len(f.bits.Words))
+	behind := swept + math.Expm1(-sweepProbes*swept)/sweepProbes
+	ahead := (1 - swept) * -math.Expm1(-sweepProbes*(earlyStart+swept))
+	return uint64(min(behind+ahead, 0.5) * float64(f.bits.Size))
 }
 
 // index mixes each probe again. Density varies along the array, and the rates
@@ -119,12 +141,22 @@ func (f *Decaying) contains(hash uint64) bool {
 		hash, p = p.Next()
 		found += f.bits.From(f.index(hash)) & 1
 	}
-	return found >= uint64(f.threshold)
+	return found >= uint64(max(f.threshold, 1))
+}
+
+// TestAndAdd adds key, and reports whether Contains found it before.
+func (f *Decaying) TestAndAdd(key []byte) bool { return f.testAndAdd(hashing.Key(key)) }
+
+func (f *Decaying) testAndAdd(hash uint64) bool {
+	found := f.contains(hash)
+	f.add(hash)
+	return found
 }
 
 // Recall is Contains that also makes a key it finds as good as new.
-func (f *Decaying) Recall(key []byte) bool {
-	hash := hashing.Key(key)
+func (f *Decaying) Recall(key []byte) bool { return f.recall(hashing.Key(key)) }
+
+func (f *Decaying) recall(hash uint64) bool {
 	found := f.contains(hash)
 	if found {
 		f.add(hash)
@@ -140,15 +172,33 @@ func (f *Decaying) Stats() Stats {
 	return stats
 }
 
+// Reset empties the filter.
+func (f *Decaying) Reset() {
+	clear(f.bits.Words)
+	f.cursor, f.ones, f.first = 0, 0, true
+}
+
+// Clone returns an independent copy.
+func (f *Decaying) Clone() *Decaying {
+	copied := *f
+	copied.bits = f.bits.Clone()
+	return &copied
+}
+
 func (f *Decaying) parts() parts {
-	return oneArray(kindDecaying, f.bits, uint64(f.hashes), uint64(f.threshold), f.cursor)
+	params := []uint64{uint64(f.hashes), uint64(f.threshold), f.cursor}
+	if f.first {
+		params = append(params, 1)
+	}
+	return oneArray(kindDecaying, f.bits, params...).inVersion2(f.first)
 }
 
 func restoreDecaying(p parts) (Filter, bool) {
-	if !p.isOneArray(3) {
+	first := p.isOneArray(4) && p.params[3] == 1
+	if !first && !p.isOneArray(3) {
 		return nil, false
 	}
 	array, hashes, threshold, cursor := p.arrays[0], p.params[0], p.params[1], p.params[2]
-	f := &Decaying{array, int(hashes), int(threshold), cursor, array.Ones()}
+	f := &Decaying{array, int(hashes), int(threshold), cursor, array.Ones(), first}
 	return f, within(hashes, 1, maxHashes) && within(threshold, 1, hashes) && cursor < uint64(len(array.Words))
 }

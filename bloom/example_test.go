@@ -2,8 +2,10 @@ package bloom_test
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"log"
+	"slices"
 	"strings"
 	"sync"
 
@@ -119,6 +121,68 @@ func ExampleDecaying() {
 	}
 	fmt.Println(f.Contains([]byte("used")), f.Contains([]byte("idle")))
 	// Output: true false
+}
+
+func ExampleRolling() {
+	recent, err := bloom.NewRolling(1000, 0.001)
+	check(err)
+	fmt.Println(recent.TestAndAddString("ash"), recent.TestAndAddString("ash"))
+	for id := range uint64(1500) {
+		recent.AddUint64(id)
+	}
+	fmt.Println(recent.ContainsString("ash"), recent.ContainsUint64(500))
+	// Output:
+	// false true
+	// false true
+}
+
+func ExampleFuse() {
+	f, err := bloom.NewFuseString([]string{"ash", "elm"}, 0.004)
+	check(err)
+	fmt.Println(f.ContainsString("ash"), f.ContainsString("oak"))
+	// Output: true false
+}
+
+func ExampleChoose() {
+	choices, err := bloom.Choose(1_000_000, 0.001, bloom.Needs{Delete: true})
+	check(err)
+	for _, choice := range choices {
+		fmt.Println(choice.Kind, choice.Bits/8/1000, "kB")
+	}
+	f, err := choices[0].Build(keys("ash elm"))
+	check(err)
+	fmt.Println(f.(*bloom.Cuckoo).RemoveString("ash"))
+	// Output:
+	// cuckoo 1715 kB
+	// counting 7188 kB
+	// true
+}
+
+func ExampleHash() {
+	week := make([]*bloom.Blocked, 7)
+	for day := range week {
+		var err error
+		week[day], err = bloom.NewBlocked(1000, 0.01)
+		check(err)
+	}
+	week[4].AddString("ash")
+	hash := bloom.Hash([]byte("ash")) // once for all the filters
+	fmt.Println(slices.IndexFunc(week, func(f *bloom.Blocked) bool { return f.ContainsHash(hash) }))
+	// Output: 4
+}
+
+func ExampleClassic_MarshalText() {
+	type state struct{ Seen *bloom.Classic }
+	seen, err := bloom.NewClassic(1000, 0.01)
+	check(err)
+	seen.AddString("ash")
+	data, err := json.Marshal(state{seen})
+	check(err)
+
+	var back state
+	check(json.Unmarshal(data, &back))
+	fmt.Println(back.Seen.Equal(seen), back.Seen.ContainsString("ash"), back.Seen.ContainsString("oak"))
+	// Output: true true false
 }
 
 func ExampleCascade() {

@@ -9,6 +9,9 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/bloom/internal/cuckoo"
+	"github.com/spvnode/spvnode/bloom/internal/lines"
 )
 
 // These tests cover what is particular to one kind.
@@ -77,10 +80,10 @@ func TestFailedCuckooAddChangesNothing(t *testing.T) {
 		f := must(NewCuckoo(n, randomRate(random)))
 		var stored [][]byte
 		for failures := 0; failures < 10; {
-			key, before := randomBytes(random, 20), f.slots.Clone()
+			key, before := randomBytes(random, 20), f.Clone()
 			if err := f.Add(key); err != nil {
 				require.ErrorIs(t, err, ErrFull)
-				require.Equal(t, before, f.slots)
+				require.True(t, before.Equal(f))
 				require.GreaterOrEqual(t, len(stored), n, "full before its planned size")
 				failures++
 			} else {
@@ -92,11 +95,19 @@ func TestFailedCuckooAddChangesNothing(t *testing.T) {
 	})
 }
 
-func TestCuckooWithWidestFingerprints(t *testing.T) {
-	f := must(builders["cuckoo"](1000, 2e-9, numberedKeys(1, 1000)))
-	require.EqualValues(t, 32, f.(*Cuckoo).width)
-	requireHolds(t, f, numberedKeys(1, 1000))
-	require.Zero(t, countFound(f, numberedKeys(2, 10_000)))
+func TestCuckooAtEveryWidth(t *testing.T) {
+	keys, strangers := numberedKeys(1, 1000), numberedKeys(2, 10_000)
+	for width := cuckoo.MinWidth; width <= cuckoo.MaxWidth; width++ {
+		p := math.Ldexp(8, -width)
+		f := must(builders["cuckoo"](1000, p, keys)).(*Cuckoo)
+		require.EqualValues(t, width, f.table.Width)
+		requireHolds(t, f, keys)
+		require.Less(t, measuredRate(f, strangers), p+0.0005)
+		for _, key := range keys {
+			require.True(t, f.Remove(key))
+		}
+		require.Zero(t, f.table.Bits.Ones())
+	}
 }
 
 func TestLayeredNeverCountsTooFew(t *testing.T) {
@@ -137,79 +148,6 @@ func TestMultiSetNamesTheSets(t *testing.T) {
 	require.ErrorIs(t, err, ErrSize)
 }
 
-func TestDecayingForgetsAsPredicted(t *testing.T) {
-	const n = 1000
-	keys, f := numberedKeys(1, 60*n), must(NewDecaying(n, 0.01, 0.05))
-	require.InEpsilon(t, 0.05, f.MissRate(n), 0.02)
-	AddBatch(f, keys[:20*n])
-	for i, age := range []int{n, 2 * n} {
-		lost, start := 0, (i+1)*20*n
-		for at := start; at < start+20*n; at++ {
-			f.Add(keys[at])
-			if !f.Contains(keys[at-age]) {
-				lost++
-			}
-		}
-		require.InEpsilon(t, f.MissRate(age), float64(lost)/(20*n), 0.15, "at age %d", age)
-	}
-	require.InDelta(t, 0.5, f.Stats().Density, 0.001)
-	require.Less(t, measuredRate(f, keys[:10*n]), 0.0115)
-	_, err := NewDecaying(n, 0.01, 0)
-	require.ErrorIs(t, err, ErrRate)
-}
-
-func TestRecallKeepsAKeyAlive(t *testing.T) {
-	used, idle, f := numberedKeys(1, 50), numberedKeys(2, 50), must(NewDecaying(1000, 0.001, 0.01))
-	AddBatch(f, slices.Concat(used, idle))
-	for i, key := range numberedKeys(3, 20_000) {
-		f.Add(key)
-		require.True(t, f.Recall(used[i%len(used)]))
-	}
-	for _, key := range idle {
-		require.False(t, f.Recall(key))
-	}
-	require.Zero(t, countFound(f, idle))
-}
-
-func TestCascadeMatchesNoException(t *testing.T) {
-	forSeeds(t, 20, func(t *testing.T, random *rand.Rand) {
-		members, exceptions := randomKeys(random, random.IntN(1<<random.IntN(13))), randomKeys(random, random.IntN(5000))
-		f := must(NewCascade(members, exceptions, randomRate(random)))
-		requireHolds(t, f, members)
-		require.Zero(t, countFound(f, exceptions))
-	})
-	keys := numberedKeys(1, 20)
-	_, err := NewCascade(keys[:11], keys[10:], 0.01)
-	require.ErrorContains(t, err, "both a member and an exception")
-}
-
-func TestBloomierReturnsTheStoredValues(t *testing.T) {
-	forSeeds(t, 40, func(t *testing.T, random *rand.Rand) {
-		entries, valueBits := map[string]uint64{}, random.IntN(58)
-		for _, key := range randomKeys(random, random.IntN(1<<random.IntN(11))) {
-			entries[string(key)] = random.Uint64() >> (64 - valueBits)
-		}
-		f := must(NewBloomier(entries, 0.01))
-		require.Equal(t, f, must(NewBloomier(entries, 0.01)), "the map's order shows")
-		for key, want := range entries {
-			value, ok := f.Get([]byte(key))
-			require.True(t, ok)
-			require.Equal(t, want, value)
-		}
-	})
-	_, err := NewBloomier(map[string]uint64{"a": math.MaxUint64}, 0.01)
-	require.ErrorIs(t, err, ErrSize)
-}
-
-func TestGolombIsNearTheLowerBound(t *testing.T) {
-	keys := numberedKeys(1, 5000)
-	for _, p := range []float64{0.01, 0.002, 1e-6, 1e-13} {
-		stats := must(NewGolomb(slices.Concat(keys, keys), p)).Stats()
-		require.EqualValues(t, len(keys), stats.Keys)
-		require.InDelta(t, LowerBound(p)+1.5, float64(stats.Bits)/stats.Keys, 0.1)
-	}
-}
-
 func TestConcurrentAddsLoseNothing(t *testing.T) {
 	keys, f := numberedKeys(1, 8000), must(NewBlocked(2000, 0.01)).Concurrent()
 	var adders sync.WaitGroup
@@ -223,4 +161,30 @@ func TestConcurrentAddsLoseNothing(t *testing.T) {
 	adders.Wait()
 	require.Zero(t, lost.Load())
 	require.Equal(t, must(builders["blocked"](2000, 0.01, keys)), f.Snapshot())
+}
+
+func TestBlockedStaysNearClassicInSize(t *testing.T) {
+	const n = 100_000
+	for p := 0.1; p > 1e-13; p /= 1.7 {
+		count, _, err := blockedSize(n, p)
+		require.NoError(t, err)
+		require.Less(t, float64(count*lines.Bits), 1.31*float64(must(PlanClassic(n, p)).Bits), "at %v", p)
+	}
+}
+
+func TestBlockedWithTwoLinesMeetsItsRate(t *testing.T) {
+	const n, p, strangers = 20_000, 4e-5, 5_000_000
+	f := must(NewBlocked(n, p))
+	require.Equal(t, 16, f.Stats().Hashes)
+	for key := range uint64(n) {
+		f.AddUint64(key)
+	}
+	hits := 0
+	for key := range uint64(strangers) {
+		if f.ContainsUint64(n + key) {
+			hits++
+		}
+	}
+	require.InEpsilon(t, p, f.Stats().Rate, 0.1)
+	require.InEpsilon(t, p*strangers, hits, 0.25)
 }

@@ -36,10 +36,21 @@ func ReadLimited(r io.Reader, maxBytes int64) (Filter, error) {
 
 // Salvage is [Read] that takes a damaged block as all ones, which adds false
 // positives and loses no key, and returns how many blocks it took so. It can
-// mend [BIP37], [Classic], [Partitioned], [Blocked] and [MultiSet] filters, but
-// not a damaged header or a file that is cut short.
+// mend [BIP37], [Classic], [Partitioned], [Blocked], [MultiSet], [Counting],
+// [Scalable] and [Rolling] filters, but not a damaged header or a file that is
+// cut short.
+//
+// A block that r fails to read is damaged too, for that is how a disk reports a
+// bad sector. Pass an [io.Seeker], such as the [os.File] itself, so that Salvage
+// can step over it; otherwise all the blocks that follow may be lost as well.
+// A cancelled, timed-out or closed reader is still an error.
 func Salvage(r io.Reader) (f Filter, damagedBlocks int, err error) {
-	in := file.Reader{In: r, MaxBytes: maxFileBytes, Salvage: true}
+	return SalvageLimited(r, maxFileBytes)
+}
+
+// SalvageLimited is [Salvage] with the limit of [ReadLimited].
+func SalvageLimited(r io.Reader, maxBytes int64) (f Filter, damagedBlocks int, err error) {
+	in := file.Reader{In: r, MaxBytes: maxBytes, Salvage: true}
 	f, err = read(&in)
 	return f, in.Damaged, err
 }
@@ -47,7 +58,7 @@ func Salvage(r io.Reader) (f Filter, damagedBlocks int, err error) {
 func read(in *file.Reader) (Filter, error) {
 	in.Kinds = func(number uint16) (file.Kind, bool) {
 		if k := kind(number); k > 0 && k < kindEnd {
-			return file.Kind{Name: k.String(), Salvageable: k.plain()}, true
+			return file.Kind{Name: k.String(), Salvageable: k.salvageable()}, true
 		}
 		return file.Kind{}, false
 	}
@@ -55,7 +66,7 @@ func read(in *file.Reader) (Filter, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := parts{kind(contents.Kind), contents.Params, contents.Arrays}
+	p := parts{kind: kind(contents.Kind), params: contents.Params, arrays: contents.Arrays}
 	f, ok := p.restore()
 	if !ok {
 		return nil, fmt.Errorf("%w: the file's sizes and contents do not make a %v filter", ErrFormat, p.kind)
@@ -64,5 +75,9 @@ func read(in *file.Reader) (Filter, error) {
 }
 
 func (p parts) contents() file.Contents {
-	return file.Contents{Kind: uint16(p.kind), Params: p.params, Arrays: p.arrays}
+	version := uint16(1)
+	if p.version2 {
+		version = 2
+	}
+	return file.Contents{Version: version, Kind: uint16(p.kind), Params: p.params, Arrays: p.arrays}
 }

@@ -111,24 +111,3 @@ func TestContainsBatchAppends(t *testing.T) {
 		require.Equal(t, want, ContainsBatch([]bool{false}, f, keys))
 	})
 }
-
-func requireIndependentClone[F interface {
-	Filter
-	Clone() F
-}](t *testing.T, name string) {
-	t.Helper()
-	f := must(builders[name](100, 0.01, numberedKeys(1, 50))).(F)
-	clone, before := f.Clone(), fileOf(t, f)
-	require.Equal(t, f, clone)
-	require.NoError(t, Union(clone, must(builders[name](100, 0.01, numberedKeys(2, 50)))))
-	require.Equal(t, before, fileOf(t, f))
-}
-
-func TestClonesAreIndependent(t *testing.T) {
-	requireIndependentClone[*BIP37](t, "bip37")
-	requireIndependentClone[*Classic](t, "classic")
-	requireIndependentClone[*Partitioned](t, "partitioned")
-	requireIndependentClone[*Blocked](t, "blocked")
-	requireIndependentClone[*Counting](t, "counting")
-	requireIndependentClone[*MultiSet](t, "multiset")
-}

@@ -42,14 +42,18 @@ type golombMark struct {
 	pos    uint64
 }
 
+const golombMarkBits = 2 * 64
+
 // NewGolomb returns the set of keys at rate p. Repeated keys count once.
 func NewGolomb(keys [][]byte, p float64) (*Golomb, error) {
 	if err := checkHashedGoal(len(keys), p); err != nil {
 		return nil, err
 	}
-	modulus := math.Ceil(-1 / math.Log1p(-p))
+	modulus := golombModulus(p)
 	return buildGolomb(siphash.Key{}, keys, uint64(modulus), rice.BestShift(modulus))
 }
+
+func golombModulus(p float64) float64 { return math.Ceil(-1 / math.Log1p(-p)) }
 
 // NewBIP158 returns the set of keys with the parameters of a BIP158 basic filter.
 // key is the first 16 bytes of the block's hash. Repeated keys count once;
@@ -161,6 +165,12 @@ func (f *Golomb) Stats() Stats {
 		stats.Rate = -math.Expm1(-1 / float64(f.modulus))
 	}
 	return stats
+}
+
+// Clone returns an independent copy.
+func (f *Golomb) Clone() *Golomb {
+	copied := *f // nothing ever changes the codes, so they can be shared
+	return &copied
 }
 
 func (f *Golomb) parts() parts {

@@ -23,20 +23,28 @@ const (
 	kindCascade
 	kindBloomier
 	kindGolomb
+	kindFuse
+	kindRolling
 	kindEnd
 )
 
 func (k kind) String() string {
 	return [...]string{
 		"bip37", "classic", "partitioned", "blocked", "counting", "scalable", "cuckoo",
-		"layered", "multiset", "decaying", "cascade", "bloomier", "golomb",
+		"layered", "multiset", "decaying", "cascade", "bloomier", "golomb", "fuse", "rolling",
 	}[k-1]
 }
 
 // plain reports whether the kind is one array in which a set bit only ever
-// helps a key match. Such filters can be merged and salvaged bit by bit.
+// helps a key match. Such filters can be merged bit by bit.
 func (k kind) plain() bool {
 	return slices.Contains([]kind{kindBIP37, kindClassic, kindPartitioned, kindBlocked, kindMultiSet}, k)
+}
+
+// salvageable reports whether all ones in place of a block lose no key. In a
+// counting filter they are counters that have stuck at their maximum.
+func (k kind) salvageable() bool {
+	return k.plain() || k == kindCounting || k == kindScalable || k == kindRolling
 }
 
 // parts is a filter taken apart: all that files and merges need to know of it.
@@ -45,10 +53,17 @@ type parts struct {
 	kind   kind
 	params []uint64
 	arrays []bitset.Array
+	// version2 is whether readers of the first format version cannot take it.
+	version2 bool
 }
 
 func oneArray(k kind, array bitset.Array, params ...uint64) parts {
-	return parts{k, params, []bitset.Array{array}}
+	return parts{kind: k, params: params, arrays: []bitset.Array{array}}
+}
+
+func (p parts) inVersion2(needed bool) parts {
+	p.version2 = needed
+	return p
 }
 
 // isOneArray reports whether p has one array and the given number of params.
@@ -59,7 +74,7 @@ func (p parts) isOneArray(params int) bool { return len(p.arrays) == 1 && len(p.
 func (p parts) restore() (Filter, bool) {
 	return [...]func(parts) (Filter, bool){
 		restoreBIP37, restoreClassic, restorePartitioned, restoreBlocked, restoreCounting, restoreScalable, restoreCuckoo,
-		restoreLayered, restoreMultiSet, restoreDecaying, restoreCascade, restoreBloomier, restoreGolomb,
+		restoreLayered, restoreMultiSet, restoreDecaying, restoreCascade, restoreBloomier, restoreGolomb, restoreFuse, restoreRolling,
 	}[p.kind-1](p)
 }
 

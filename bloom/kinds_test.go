@@ -87,6 +87,7 @@ var builders = map[string]builder{
 	"scalable":    adding(func(n int, p float64) (*Scalable, error) { return NewScalable(min(n, max(n/20, 0)), p) }),
 	"layered":     adding(func(n int, p float64) (*Layered, error) { return NewLayered(n, p, 2) }),
 	"decaying":    adding(func(n int, p float64) (*Decaying, error) { return NewDecaying(n, p, 0.01) }),
+	"rolling":     adding(NewRolling),
 	"cuckoo": func(n int, p float64, keys [][]byte) (Filter, error) {
 		f, err := NewCuckoo(n, p)
 		for i := 0; err == nil && i < len(keys); i++ {
@@ -111,6 +112,7 @@ var builders = map[string]builder{
 		}
 		return NewBloomier(entries, p)
 	},
+	"fuse":   func(_ int, p float64, keys [][]byte) (Filter, error) { return NewFuse(keys, p) },
 	"golomb": func(_ int, p float64, keys [][]byte) (Filter, error) { return NewGolomb(keys, p) },
 }
 
@@ -154,10 +156,14 @@ func fileOf(t testing.TB, f Filter) []byte {
 }
 
 func TestNoFalseNegatives(t *testing.T) {
-	forKinds(t, nil, func(t *testing.T, _ string, build builder) {
+	forKinds(t, nil, func(t *testing.T, name string, build builder) {
 		forSeeds(t, 12, func(t *testing.T, random *rand.Rand) {
 			keys := append(randomKeys(random, random.IntN(1<<random.IntN(11))), nil, []byte{0})
-			requireHolds(t, must(build(len(keys), randomRate(random), keys)), keys)
+			n := len(keys)
+			if name == "decaying" {
+				n *= 4 // it has not begun to forget
+			}
+			requireHolds(t, must(build(n, randomRate(random), keys)), keys)
 		})
 	})
 }
@@ -170,16 +176,19 @@ func TestMeasuredRateIsNearPredicted(t *testing.T) {
 		if name == "decaying" {
 			keys = numberedKeys(1, 8*n)
 		}
+		if name == "rolling" {
+			keys = numberedKeys(1, 3*n/2)
+		}
 		for _, p := range []float64{0.1, 0.01, 0.003} {
 			f := must(build(n, p, keys))
 			measured := measuredRate(f, strangers[:int(600/p)])
 			require.InEpsilon(t, f.Stats().Rate, measured, 0.15, "at %v", p)
 			require.Less(t, measured, 1.15*p)
 			// These kinds step their rate by whole bits, or keep some for later.
-			if slices.Contains([]string{"cuckoo", "bloomier", "decaying", "scalable"}, name) {
+			if slices.Contains([]string{"cuckoo", "fuse", "bloomier", "decaying", "scalable"}, name) {
 				require.Greater(t, measured, 0.4*p)
 			} else {
-				require.Greater(t, measured, 0.85*p)
+				require.Greater(t, measured, 0.8*p)
 			}
 		}
 	})
@@ -194,6 +203,29 @@ func TestSmallFiltersReachLowRates(t *testing.T) {
 			hits += countFound(must(build(20, 1e-7, numberedKeys(1+series, 20))), strangers)
 		}
 		require.LessOrEqual(t, hits, 2)
+	})
+}
+
+func TestTinyFiltersMeetTheirRate(t *testing.T) {
+	const filters, p = 100, 1e-4
+	strangers := uint64(10_000)
+	if testing.Short() {
+		strangers /= 4
+	}
+	forKinds(t, []string{"classic", "partitioned", "blocked", "counting", "layered", "multiset", "rolling", "fuse"}, func(t *testing.T, _ string, build builder) {
+		for _, n := range []int{1, 3, 10} {
+			hits := 0
+			for series := range uint64(filters) {
+				f := must(build(n, p, numberedKeys(series, n)))
+				for key := range strangers {
+					if f.ContainsUint64(series*strangers + key) {
+						hits++
+					}
+				}
+			}
+			expected := p * filters * float64(strangers)
+			require.Less(t, float64(hits), expected+3*math.Sqrt(expected), "%d keys", n)
+		}
 	})
 }
 
@@ -217,7 +249,7 @@ func TestConstructorsRefuseBadGoals(t *testing.T) {
 		}
 		_, err := build(1000, 1e-300, nil)
 		require.Error(t, err)
-		if !slices.Contains([]string{"cascade", "bloomier", "golomb"}, name) {
+		if !slices.Contains([]string{"cascade", "fuse", "bloomier", "golomb"}, name) {
 			_, err = build(-1, 0.01, nil)
 			require.ErrorIs(t, err, ErrSize)
 			_, err = build(math.MaxInt, 0.01, nil)

@@ -3,7 +3,6 @@ package bloom
 import (
 	"fmt"
 
-	"github.com/spvnode/spvnode/bloom/internal/bitset"
 	"github.com/spvnode/spvnode/bloom/internal/hashing"
 )
 
@@ -27,18 +26,31 @@ func NewLayered(n int, p float64, depth int) (*Layered, error) {
 	}
 	f := &Layered{make(chain, depth)}
 	for i := range f.layers {
-		f.layers[i] = &Classic{bitset.New(plan.Bits), layout{hashing.Scale{Span: plan.Bits}, plan.Hashes}}
+		f.layers[i] = newClassic(plan.Bits, plan.Hashes)
 	}
 	return f, nil
 }
 
 // Add records one sight of key.
-func (f *Layered) Add(key []byte) { f.Observe(key) }
+func (f *Layered) Add(key []byte) { f.add(hashing.Key(key)) }
+
+func (f *Layered) add(hash uint64) { f.observe(hash) }
+
+// TestAndAdd adds key, and reports whether Contains found it before.
+func (f *Layered) TestAndAdd(key []byte) bool { return f.testAndAdd(hashing.Key(key)) }
+
+func (f *Layered) testAndAdd(hash uint64) bool {
+	found := f.contains(hash)
+	f.add(hash)
+	return found
+}
 
 // Observe records one sight of key and returns its count, this one included.
-func (f *Layered) Observe(key []byte) int {
-	count, hash := f.climb(key)
-	if count == len(f.layers) {
+func (f *Layered) Observe(key []byte) int { return f.observe(hashing.Key(key)) }
+
+func (f *Layered) observe(hash uint64) int {
+	count, hash := f.climb(hash)
+	if count > 0 && count == len(f.layers) {
 		return count
 	}
 	f.layers[count].add(hash)
@@ -46,15 +58,16 @@ func (f *Layered) Observe(key []byte) int {
 }
 
 // Count returns how often key was seen, up to the filter's depth.
-func (f *Layered) Count(key []byte) int {
-	count, _ := f.climb(key)
+func (f *Layered) Count(key []byte) int { return f.count(hashing.Key(key)) }
+
+func (f *Layered) count(hash uint64) int {
+	count, _ := f.climb(hash)
 	return count
 }
 
-// climb returns the first layer that lacks key, and key's hash there. Each
+// climb returns the first layer that lacks a key, and the key's hash there. Each
 // layer has its own, so that their false positives are independent.
-func (f *Layered) climb(key []byte) (layer int, hash uint64) {
-	hash = hashing.Key(key)
+func (f *Layered) climb(hash uint64) (layer int, _ uint64) {
 	for layer < len(f.layers) && f.layers[layer].contains(hash) {
 		layer++
 		hash = hashing.Remix(hash + 1)
@@ -63,10 +76,22 @@ func (f *Layered) climb(key []byte) (layer int, hash uint64) {
 }
 
 // Contains reports whether key may have been seen at all.
-func (f *Layered) Contains(key []byte) bool { return f.layers[0].Contains(key) }
+func (f *Layered) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
+
+func (f *Layered) contains(hash uint64) bool { return len(f.layers) > 0 && f.layers[0].contains(hash) }
 
 // Stats describes the filter.
 func (f *Layered) Stats() Stats { return f.layers.stats(kindLayered) }
+
+// Reset empties the filter.
+func (f *Layered) Reset() {
+	for _, layer := range f.layers {
+		layer.Reset()
+	}
+}
+
+// Clone returns an independent copy.
+func (f *Layered) Clone() *Layered { return &Layered{f.layers.clone()} }
 
 func (f *Layered) parts() parts { return f.layers.parts(kindLayered) }
 

@@ -16,8 +16,8 @@ const maxSets = 64
 // the space however unequal they are.
 type MultiSet struct {
 	bits   bitset.Array
-	hashes int
-	sets   uint64
+	probes hashing.Probes
+	width  uint64 // the number of sets, and so of bits in a window
 }
 
 // NewMultiSet returns an empty filter for n pairs of key and set, with sets
@@ -37,33 +37,46 @@ func NewMultiSet(n int, p float64, sets int) (*MultiSet, error) {
 	if err := checkBits(float64(size)); err != nil {
 		return nil, err
 	}
-	return &MultiSet{bitset.New(size), plan.Hashes, uint64(sets)}, nil
+	return &MultiSet{bitset.New(size), hashing.NewProbes(plan.Hashes, plan.Bits), uint64(sets)}, nil
 }
 
 // windows returns the number of places at which a window can start.
-func (f *MultiSet) windows() uint64 { return f.bits.Size - f.sets + 1 }
+func (f *MultiSet) windows() uint64 { return f.bits.Size - f.width + 1 }
 
 // Add puts key in a set. It fails only for a set that the filter does not have.
-func (f *MultiSet) Add(key []byte, set int) error {
-	if set < 0 || uint64(set) >= f.sets {
-		return fmt.Errorf("%w: the filter has sets 0 to %d, not %d", ErrSize, f.sets-1, set)
+func (f *MultiSet) Add(key []byte, set int) error { return f.add(hashing.Key(key), set) }
+
+func (f *MultiSet) add(hash uint64, set int) error {
+	mustHaveRoom(f.bits)
+	if set < 0 || uint64(set) >= f.width {
+		return fmt.Errorf("%w: the filter has sets 0 to %d, not %d", ErrSize, f.width-1, set)
 	}
-	hash := hashing.Key(key)
-	p := hashing.NewProbe(hash)
-	for range f.hashes {
+	p := f.probes.First(hash)
+	for range f.probes.Count {
 		hash, p = p.Next()
 		f.bits.Set(hashing.Reduce(hash, f.windows()) + uint64(set))
 	}
 	return nil
 }
 
+// TestAndAdd puts key in a set, and reports whether Sets found it there before.
+func (f *MultiSet) TestAndAdd(key []byte, set int) (bool, error) {
+	return f.testAndAdd(hashing.Key(key), set)
+}
+
+func (f *MultiSet) testAndAdd(hash uint64, set int) (bool, error) {
+	found := f.sets(hash)>>uint(set)&1 != 0
+	return found, f.add(hash, set)
+}
+
 // Sets returns a mask with bit s set if set s may hold key.
-func (f *MultiSet) Sets(key []byte) uint64 {
-	hash := hashing.Key(key)
-	all, p := ^uint64(0), hashing.NewProbe(hash)
-	for i := range f.hashes {
+func (f *MultiSet) Sets(key []byte) uint64 { return f.sets(hashing.Key(key)) }
+
+func (f *MultiSet) sets(hash uint64) uint64 {
+	all, p := uint64(1)<<f.width-1, f.probes.First(hash)
+	for i := range f.probes.Count {
 		hash, p = p.Next()
-		all &= f.bits.Field(hashing.Reduce(hash, f.windows()), f.sets)
+		all &= f.bits.Field(hashing.Reduce(hash, f.windows()), f.width)
 		if missed(i, all) {
 			break
 		}
@@ -72,24 +85,32 @@ func (f *MultiSet) Sets(key []byte) uint64 {
 }
 
 // Contains reports whether any set may hold key.
-func (f *MultiSet) Contains(key []byte) bool { return f.Sets(key) != 0 }
+func (f *MultiSet) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
+
+func (f *MultiSet) contains(hash uint64) bool { return f.sets(hash) != 0 }
 
 // Stats describes the filter. Keys counts pairs of key and set.
 func (f *MultiSet) Stats() Stats {
-	stats := bitStats(kindMultiSet, f.bits.Size, f.bits.Ones(), f.hashes)
-	stats.Rate = -math.Expm1(float64(f.sets) * math.Log1p(-stats.Rate))
+	stats := bitStats(kindMultiSet, f.bits.Size, f.bits.Ones(), f.probes.Count)
+	stats.Rate = -math.Expm1(float64(f.width) * math.Log1p(-stats.Rate))
 	return stats
 }
 
-// Clone returns an independent copy.
-func (f *MultiSet) Clone() *MultiSet { return &MultiSet{f.bits.Clone(), f.hashes, f.sets} }
+// Reset empties the filter.
+func (f *MultiSet) Reset() { clear(f.bits.Words) }
 
-func (f *MultiSet) parts() parts { return oneArray(kindMultiSet, f.bits, uint64(f.hashes), f.sets) }
+// Clone returns an independent copy.
+func (f *MultiSet) Clone() *MultiSet { return &MultiSet{f.bits.Clone(), f.probes, f.width} }
+
+func (f *MultiSet) parts() parts {
+	return oneArray(kindMultiSet, f.bits, f.probes.Param(), f.width).inVersion2(f.probes.Mixed())
+}
 
 func restoreMultiSet(p parts) (Filter, bool) {
 	if !p.isOneArray(2) {
 		return nil, false
 	}
-	f := &MultiSet{p.arrays[0], int(p.params[0]), p.params[1]}
-	return f, within(p.params[0], 1, maxHashes) && within(f.sets, 1, maxSets) && f.bits.Size >= f.sets
+	probes, ok := hashing.RestoreProbes(p.params[0])
+	f := &MultiSet{p.arrays[0], probes, p.params[1]}
+	return f, ok && within(f.width, 1, maxSets) && f.bits.Size >= f.width
 }

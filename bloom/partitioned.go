@@ -12,7 +12,7 @@ import (
 // shares, when no key may be likelier than another to be a false positive.
 type Partitioned struct {
 	bits   bitset.Array
-	layout // of one slice
+	layout layout // of one slice
 }
 
 // NewPartitioned returns an empty filter for n keys at rate p.
@@ -27,25 +27,38 @@ func NewPartitioned(n int, p float64) (*Partitioned, error) {
 	if err := checkBits(slice * k); err != nil {
 		return nil, err
 	}
-	return &Partitioned{bitset.New(uint64(slice * k)), layout{hashing.Scale{Span: uint64(slice)}, plan.Hashes}}, nil
+	size := uint64(slice * k)
+	return &Partitioned{bitset.New(size), layout{hashing.Scale{Span: uint64(slice)}, hashing.NewProbes(plan.Hashes, size)}}, nil
 }
 
 // Add inserts key.
-func (f *Partitioned) Add(key []byte) {
-	hash := hashing.Key(key)
-	bits, scale, slice, p := f.bits, f.Scale, f.Cells(), hashing.NewProbe(hash)
+func (f *Partitioned) Add(key []byte) { f.add(hashing.Key(key)) }
+
+// Contains reports whether key may have been added.
+func (f *Partitioned) Contains(key []byte) bool { return f.contains(hashing.Key(key)) }
+
+// TestAndAdd adds key, and reports whether Contains found it before.
+func (f *Partitioned) TestAndAdd(key []byte) bool { return f.testAndAdd(hashing.Key(key)) }
+
+func (f *Partitioned) testAndAdd(hash uint64) bool {
+	found := f.contains(hash)
+	f.add(hash)
+	return found
+}
+
+func (f *Partitioned) add(hash uint64) {
+	mustHaveRoom(f.bits)
+	bits, scale, slice, p := f.bits, f.layout.Scale, f.layout.Cells(), f.layout.probes.First(hash)
 	for start := uint64(0); start < bits.Size; start += slice {
 		hash, p = p.Next()
 		bits.Set(start + scale.Index(hash))
 	}
 }
 
-// Contains reports whether key may have been added.
-func (f *Partitioned) Contains(key []byte) bool {
-	hash := hashing.Key(key)
-	bits, scale, slice, p := f.bits, f.Scale, f.Cells(), hashing.NewProbe(hash)
-	all := uint64(1)
-	for i := range f.hashes {
+func (f *Partitioned) contains(hash uint64) bool {
+	bits, scale, slice, p := f.bits, f.layout.Scale, f.layout.Cells(), f.layout.probes.First(hash)
+	all := min(bits.Size, 1)
+	for i := range f.layout.probes.Count {
 		hash, p = p.Next()
 		all &= bits.From(uint64(i)*slice + scale.Index(hash))
 		if missed(i, all) {
@@ -57,29 +70,32 @@ func (f *Partitioned) Contains(key []byte) bool {
 
 // Stats describes the filter.
 func (f *Partitioned) Stats() Stats {
-	return bitStats(kindPartitioned, f.bits.Size, f.bits.Ones(), f.hashes)
+	return bitStats(kindPartitioned, f.bits.Size, f.bits.Ones(), f.layout.probes.Count)
 }
+
+// Reset empties the filter.
+func (f *Partitioned) Reset() { clear(f.bits.Words) }
 
 // Clone returns an independent copy.
 func (f *Partitioned) Clone() *Partitioned { return &Partitioned{f.bits.Clone(), f.layout} }
 
 func (f *Partitioned) fold() error {
-	half, err := f.Halved()
+	half, err := f.layout.Halved()
 	if err != nil {
 		return err
 	}
-	from, to := f.Cells(), half.Cells()
-	f.bits = f.bits.Remap(to*uint64(f.hashes), func(i uint64) uint64 { return i/from*to + i%from/2 })
-	f.Scale = half
+	from, to := f.layout.Cells(), half.Cells()
+	f.bits = f.bits.Remap(to*uint64(f.layout.probes.Count), func(i uint64) uint64 { return i/from*to + i%from/2 })
+	f.layout.Scale = half
 	return nil
 }
 
-func (f *Partitioned) parts() parts { return oneArray(kindPartitioned, f.bits, f.params()...) }
+func (f *Partitioned) parts() parts { return f.layout.partsOf(kindPartitioned, f.bits) }
 
 func restorePartitioned(p parts) (Filter, bool) {
 	if !p.isOneArray(layoutParams) {
 		return nil, false
 	}
 	l, ok := restoreLayout(p.params)
-	return &Partitioned{p.arrays[0], l}, ok && p.arrays[0].Size == l.Cells()*uint64(l.hashes)
+	return &Partitioned{p.arrays[0], l}, ok && p.arrays[0].Size == l.Cells()*uint64(l.probes.Count)
 }

@@ -8,10 +8,7 @@ import (
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
 )
 
-const (
-	ln2Squared = math.Ln2 * math.Ln2
-	maxHashes  = 64
-)
+const ln2Squared = math.Ln2 * math.Ln2
 
 // Plan is the size of a [Classic] filter.
 type Plan struct {
@@ -25,6 +22,9 @@ type Plan struct {
 // PlanClassic sizes a filter for n keys at rate p by the usual formulas:
 // −n·ln p / (ln 2)² bits and log₂(1/p) hashes, both rounded up. A whole number
 // of hashes is not quite the best, so the plan's rate can lie a little above p.
+//
+// A filter of a few keys fills unevenly, so it gets more bits: enough that only
+// about one in forty ends up above twice the rate.
 func PlanClassic(n int, p float64) (Plan, error) {
 	if err := checkHashedGoal(n, p); err != nil {
 		return Plan{}, err
@@ -33,7 +33,11 @@ func PlanClassic(n int, p float64) (Plan, error) {
 	if size > 1<<61 {
 		return Plan{}, fmt.Errorf("%w: %d keys at rate %v need %.3g bits", ErrSize, n, p, size)
 	}
-	return newPlan(uint64(size), int(math.Ceil(LowerBound(p))), n), nil
+	cells, hashes := uint64(size), int(math.Ceil(LowerBound(p)))
+	for !reliable(cells, hashes, n, p) {
+		cells++
+	}
+	return newPlan(cells, hashes, n), nil
 }
 
 // PlanPowerOfTwo returns the smallest power-of-two size that meets rate p for
@@ -93,12 +97,34 @@ func Capacity(m uint64, p float64) int {
 func LowerBound(p float64) float64 { return -math.Log2(p) }
 
 func newPlan(size uint64, hashes, n int) Plan {
-	return Plan{size, hashes, ExpectedRate(size, hashes, n)}
+	rate := ExpectedRate(size, hashes, n)
+	// The fuller filters of a kind raise its mean rate more than the others lower it.
+	mean, deviation := setBits(size, hashes, n)
+	if excess := float64(hashes*(hashes-1)) / 2 * math.Pow(deviation/mean, 2); n > 0 && excess > 0.01 {
+		rate = min(rate*math.Exp(excess), 1)
+	}
+	return Plan{size, hashes, rate}
+}
+
+// setBits returns how many bits n keys set: the mean and the standard deviation.
+func setBits(size uint64, hashes, n int) (mean, deviation float64) {
+	m, probes := float64(size), float64(hashes)*float64(max(n, 1))
+	load := probes / m
+	variance := m * math.Exp(-load) * (-math.Expm1(-load) - load*math.Exp(-load))
+	return -m * math.Expm1(probes*math.Log1p(-1/m)), math.Sqrt(max(variance, 0))
+}
+
+// reliable reports whether a filter stays within twice rate p although its keys
+// set two standard deviations more bits than the mean.
+func reliable(size uint64, hashes, n int, p float64) bool {
+	mean, deviation := setBits(size, hashes, n)
+	unlucky := min(mean+2*deviation, float64(hashes)*float64(max(n, 1)), float64(size))
+	return math.Pow(unlucky/float64(size), float64(hashes)) <= 2*p
 }
 
 func fewestHashes(size uint64, n int, p float64) (Plan, bool) {
 	for hashes := 1; hashes <= maxHashes; hashes++ {
-		if plan := newPlan(size, hashes, max(n, 1)); plan.Rate <= p {
+		if plan := newPlan(size, hashes, max(n, 1)); plan.Rate <= p && reliable(size, hashes, n, p) {
 			return newPlan(size, hashes, n), true
 		}
 	}

@@ -1,10 +1,12 @@
 package bloom
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -44,7 +46,7 @@ func TestSizingTables(t *testing.T) {
 
 func TestPlannersAgree(t *testing.T) {
 	forSeeds(t, 100, func(t *testing.T, random *rand.Rand) {
-		n, p := 1+random.IntN(1<<random.IntN(24)), randomRate(random)
+		n, p := 100+random.IntN(1<<random.IntN(24)), randomRate(random)
 		plan := must(PlanClassic(n, p))
 		require.Equal(t, n, Capacity(plan.Bits, p))
 		require.Equal(t, n-1, Capacity(plan.Bits-1, p))
@@ -68,5 +70,99 @@ func TestOneHashIsAHashedBitArray(t *testing.T) {
 	for _, size := range [][2]uint64{{0, 1}, {1, 0}, {1, 65}, {bitset.MaxBits + 1, 1}} {
 		_, err := NewClassicSized(size[0], int(size[1]))
 		require.ErrorIs(t, err, ErrSize)
+	}
+}
+
+func TestPlansForFewKeysTellTheirRealRate(t *testing.T) {
+	for _, planner := range []func(int, float64) (Plan, error){PlanClassic, PlanPowerOfTwo, PlanWholeBits} {
+		for _, n := range []int{1, 3, 10, 30} {
+			const filters, p = 1000, 0.001
+			plan, mean, unlucky := must(planner(n, p)), 0.0, 0
+			for series := range uint64(filters) {
+				f := must(NewClassicSized(plan.Bits, plan.Hashes))
+				AddBatch(f, numberedKeys(series, n))
+				if mean += f.Stats().Rate / filters; f.Stats().Rate > 2*p {
+					unlucky++
+				}
+			}
+			require.InEpsilon(t, mean, plan.Rate, 0.3, "%d keys", n)
+			require.Less(t, mean, 1.1*p)
+			require.Less(t, unlucky, filters/20)
+		}
+	}
+}
+
+func TestChooseNamesTheSmallestKind(t *testing.T) {
+	for _, c := range []struct {
+		p     float64
+		needs Needs
+		want  string
+	}{
+		{0.01, Needs{}, "classic"},
+		{1e-6, Needs{}, "cuckoo"},
+		{1e-6, Needs{Merge: true}, "classic"},
+		{0.01, Needs{Delete: true}, "cuckoo"},
+		{1e-10, Needs{Delete: true}, "counting"},
+		{0.01, Needs{Delete: true, Merge: true}, "counting"},
+		{0.01, Needs{Grow: true}, "scalable"},
+		{0.004, Needs{Fixed: true}, "fuse"},
+		{0.01, Needs{Fixed: true, Send: true}, "fuse"},
+		{1e-6, Needs{Fixed: true, Send: true}, "golomb"},
+		{0.01, Needs{Send: true}, "classic"},
+	} {
+		require.Equal(t, c.want, must(Choose(1_000_000, c.p, c.needs))[0].Kind, "%+v", c)
+	}
+	for needs, want := range map[Needs]error{
+		{Delete: true, Grow: true}:  errors.ErrUnsupported,
+		{Merge: true, Grow: true}:   errors.ErrUnsupported,
+		{Fixed: true, Delete: true}: errors.ErrUnsupported,
+		{MaxBytes: 1000}:            ErrSize,
+	} {
+		_, err := Choose(1_000_000, 0.01, needs)
+		require.ErrorIs(t, err, want)
+	}
+	_, err := Choose(1, 0, Needs{})
+	require.ErrorIs(t, err, ErrRate)
+	_, err = Choice{}.Build(nil)
+	require.Error(t, err)
+}
+
+func TestChoicesAreAsPromised(t *testing.T) {
+	for _, n := range []int{0, 2, 6000} {
+		keys := numberedKeys(1, n)
+		for _, p := range []float64{0.3, 0.01, 1e-5} {
+			for _, needs := range []Needs{{Send: true}, {Delete: true}, {Grow: true}, {Fixed: true}} {
+				for _, choice := range must(Choose(n, p, needs)) {
+					f, write := must(choice.Build(slices.Concat(keys, keys[:n/100]))), Write
+					if choice.Compress {
+						write = WriteCompressed
+					}
+					requireHolds(t, f, keys)
+					require.Equal(t, choice.Kind, f.Stats().Kind)
+					require.LessOrEqual(t, choice.Rate, 1.05*p, "%+v", choice)
+					require.InDelta(t, choice.FileBytes, len(written(t, f, write)), 12+0.02*float64(choice.FileBytes), "%+v", choice)
+					if n > 100 {
+						require.InEpsilon(t, choice.Rate, f.Stats().Rate, 0.2, "%+v", choice)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestSparseChoiceCompressesBest(t *testing.T) {
+	const n = 10_000
+	keys := numberedKeys(1, n)
+	for _, p := range []float64{0.01, 0.001, 1e-5} {
+		choice := must(Choose(n, p, Needs{Send: true, Merge: true}))[0]
+		size := len(written(t, must(choice.Build(keys)), WriteCompressed))
+		require.Less(t, float64(size), 0.93*float64(len(fileOf(t, must(NewClassic(n, p))))))
+		for hashes := max(choice.Hashes-1, 1); hashes <= choice.Hashes+3; hashes++ {
+			other := must(NewClassicSized(uint64(bitsForHashes(n, p, hashes)), hashes))
+			AddBatch(other, keys)
+			require.Less(t, float64(size), 1.005*float64(len(written(t, other, WriteCompressed))), "%d hashes at %v", hashes, p)
+		}
+		limited := must(Choose(n, p, Needs{Send: true, MaxBytes: 4 * n}))[0]
+		require.LessOrEqual(t, limited.Bits, uint64(8*4*n))
 	}
 }

@@ -49,24 +49,31 @@ func (f *Scalable) last() *Classic { return f.stages[len(f.stages)-1] }
 
 func (f *Scalable) measureRoom() {
 	last := f.last()
-	density := math.Pow(f.stageRate(len(f.stages)-1), 1/float64(last.hashes))
+	density := math.Pow(f.stageRate(len(f.stages)-1), 1/float64(last.layout.probes.Count))
 	allowed := uint64(density * float64(last.bits.Size))
 	f.room = allowed - min(allowed, last.bits.Ones())
 }
 
 // Add inserts key, and starts a new stage if the last is full.
-func (f *Scalable) Add(key []byte) {
-	hash := hashing.Key(key)
+func (f *Scalable) Add(key []byte) { f.add(hashing.Key(key)) }
+
+func (f *Scalable) add(hash uint64) { f.testAndAdd(hash) }
+
+// TestAndAdd adds key, and reports whether Contains found it before.
+func (f *Scalable) TestAndAdd(key []byte) bool { return f.testAndAdd(hashing.Key(key)) }
+
+func (f *Scalable) testAndAdd(hash uint64) bool {
 	if f.contains(hash) {
-		return
+		return true
 	}
-	if f.room < uint64(f.last().hashes) && len(f.stages) < maxLayers {
+	if f.room < uint64(f.last().layout.probes.Count) && len(f.stages) < maxLayers {
 		size := min(2*f.last().bits.Size, bitset.MaxBits)
 		hashes := min(math.Ceil(LowerBound(f.stageRate(len(f.stages)))), maxHashes)
-		f.stages = append(f.stages, &Classic{bitset.New(size), layout{hashing.Scale{Span: size}, int(hashes)}})
+		f.stages = append(f.stages, newClassic(size, int(hashes)))
 		f.measureRoom()
 	}
 	f.room -= min(f.room, f.last().addCounted(hash))
+	return false
 }
 
 // Contains reports whether key may have been added.
@@ -92,6 +99,18 @@ func (f *Scalable) Stats() Stats {
 	}
 	return stats
 }
+
+// Reset empties the filter, and gives up all stages but the first.
+func (f *Scalable) Reset() {
+	if len(f.stages) > 0 {
+		f.stages = chain{f.stages[0]}
+		f.stages[0].Reset()
+		f.measureRoom()
+	}
+}
+
+// Clone returns an independent copy.
+func (f *Scalable) Clone() *Scalable { return &Scalable{f.stages.clone(), f.rate, f.room} }
 
 func (f *Scalable) parts() parts { return f.stages.parts(kindScalable, math.Float64bits(f.rate)) }
 

@@ -21,32 +21,49 @@ func forLevels(t *testing.T, test func(t *testing.T)) {
 func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 	forSeeds(t, 60, func(t *testing.T, random *rand.Rand) {
 		// Lengths keep to a range, so that some batches are all short keys.
-		keys, least := make([][]byte, 1000), 2*int(random.Uint64N(16))
+		keys, integers, least := make([][]byte, 1000), make([]uint64, 1000), 2*random.IntN(16)
 		for i := range keys {
-			keys[i] = randomBytes(random, least+random.IntN(8))
+			keys[i], integers[i] = randomBytes(random, least+random.IntN(8)), random.Uint64()
 		}
-		n := 1000 + random.IntN(1000)
+		// These give a key one to three lines. The filter is crowded, so that
+		// strangers get past some of theirs.
+		size := [...]struct {
+			n int
+			p float64
+		}{{1000, 0.1}, {300, 1e-5}, {200, 1e-10}}[random.IntN(3)]
+		n, added := size.n+random.IntN(size.n), random.IntN(600)
+
 		var wantFile []byte
 		var wantFound []bool
 		for level := range simd.Each() {
-			single := must(NewBlocked(n, 0.1))
+			single := must(NewBlocked(n, size.p))
 			require.NoError(t, Fold(single))
-			batch := single.Clone()
-			AddBatch(batch, keys[:500])
-			for _, key := range keys[:500] {
-				single.Add(key)
+			batch, concurrent := single.Clone(), single.Concurrent()
+			AddBatch(batch, keys[:added])
+			AddUint64Batch(batch, integers[:added])
+			AddHashBatch(batch, integers[:added])
+			for _, f := range []interface {
+				HashAdder
+				AddUint64(uint64)
+			}{single, concurrent} {
+				for i := range added {
+					f.Add(keys[i])
+					f.AddUint64(integers[i])
+					f.AddHash(integers[i])
+				}
 			}
-			var found []bool
-			for _, key := range keys {
-				found = append(found, single.Contains(key))
+			found := make([]bool, 3*len(keys))
+			for i, key := range keys {
+				found[i], found[1000+i], found[2000+i] = single.Contains(key), single.ContainsUint64(integers[i]), single.ContainsHash(integers[i])
 			}
 			if level == simd.Go {
 				wantFile, wantFound = fileOf(t, single), found
 			}
-			require.Equal(t, wantFile, fileOf(t, single), level)
-			require.Equal(t, wantFile, fileOf(t, batch), level)
 			require.Equal(t, wantFound, found, level)
-			require.Equal(t, wantFound, ContainsBatch(nil, batch, keys), level)
+			for _, f := range []HashFilter{single, batch, concurrent} {
+				require.Equal(t, wantFile, fileOf(t, f), level)
+				require.Equal(t, wantFound, ContainsHashBatch(ContainsUint64Batch(ContainsBatch(nil, f, keys), f, integers), f, integers), level)
+			}
 		}
 	})
 }

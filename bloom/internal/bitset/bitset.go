@@ -56,6 +56,9 @@ func (a Array) SetField(i, width, value uint64) {
 // Clone returns an independent copy.
 func (a Array) Clone() Array { return Array{slices.Clone(a.Words), a.Size} }
 
+// Equal reports whether a and b have the same size and bits.
+func (a Array) Equal(b Array) bool { return a.Size == b.Size && slices.Equal(a.Words, b.Words) }
+
 // AppendBytes appends the bits to data, in little-endian order.
 func (a Array) AppendBytes(data []byte) []byte {
 	end := len(data) + int(CeilDiv(a.Size, 8))

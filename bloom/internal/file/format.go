@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"math"
 
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
 	"github.com/spvnode/spvnode/bloom/internal/fault"
@@ -19,8 +20,9 @@ import (
 // compressed file has one more frame after it, with 2 bytes for each block's
 // stored length; kept apart from the blocks, these survive damage to one.
 const (
-	magic   = "\x89BLOOM\r\n"
-	version = 1
+	magic = "\x89BLOOM\r\n"
+	// A file has the oldest version that can say what it holds.
+	newestVersion = 2
 
 	flagCompressed = 1
 
@@ -35,9 +37,10 @@ const (
 
 // Contents is what a file holds.
 type Contents struct {
-	Kind   uint16
-	Params []uint64
-	Arrays []bitset.Array
+	Version uint16
+	Kind    uint16
+	Params  []uint64
+	Arrays  []bitset.Array
 }
 
 type header struct {
@@ -125,4 +128,20 @@ func decodeBlock(block bitset.Array, data []byte) error {
 		}
 	}
 	return codes.Finish()
+}
+
+// ExpectedBytes returns the size of a file with one array, of so many bits. A
+// density below 1 is for a compressed file, in which that share is set at random.
+func ExpectedBytes(params int, bits uint64, density float64) uint64 {
+	blocks, data := bitset.CeilDiv(bits, blockBits), bitset.CeilDiv(bits, 8)
+	frames := uint64(headerBytes+8*(params+1)) + checksumBytes*(2+blocks)
+	if density >= 1 {
+		return frames + data
+	}
+	// A gap takes its low bits, a zero, and a one for each multiple of 2^shift.
+	shift := float64(rice.BestShift(1 / density))
+	longer := math.Exp(math.Exp2(shift) * math.Log1p(-density))
+	gapBits := shift + 1 + longer/(1-longer)/(1-density)
+	coded := uint64(float64(bits)*density*gapBits/8 + float64(blocks)*(sparseHeaderBytes+0.5))
+	return frames + checksumBytes + 2*blocks + min(coded, data)
 }

@@ -2,7 +2,6 @@ package file
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -25,7 +24,7 @@ type Reader struct {
 	Kinds func(number uint16) (Kind, bool)
 	// MaxBytes limits the size of the arrays.
 	MaxBytes int64
-	// Salvage takes a damaged block as all ones, and counts it in Damaged.
+	// Salvage takes a damaged or unreadable block as all ones, and counts it in Damaged.
 	Salvage bool
 	Damaged int
 
@@ -35,10 +34,16 @@ type Reader struct {
 	buffer  []byte
 	lengths []byte // of the blocks yet to come, in a compressed file
 	blocks  int    // read so far
+	// The file starts at start in In, and passed of its bytes have been read.
+	start, passed int64
+	adrift        bool // a read failed and In cannot seek, so its place is unknown
 }
 
 // Read reads the file, and nothing past its end.
 func (r *Reader) Read() (Contents, error) {
+	if seeker, ok := r.In.(io.Seeker); ok && r.Salvage {
+		r.start, _ = seeker.Seek(0, io.SeekCurrent) // if this fails, so will later seeks
+	}
 	if err := r.readHeader(); err != nil {
 		return Contents{}, err
 	}
@@ -62,8 +67,12 @@ func (r *Reader) frame(n int) (frame []byte, sound bool, err error) {
 		have := len(r.buffer)
 		r.buffer = append(r.buffer, make([]byte, min(n+checksumBytes-have, have+2*blockBytes))...)
 		got, err := io.ReadFull(r.In, r.buffer[have:])
-		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			err = fmt.Errorf("%w: the file is truncated; copy or build it again", fault.ErrFormat)
+		if r.Salvage && isBadSpot(err) {
+			got, err = r.retry(r.buffer[have:], got, err)
+		}
+		r.passed += int64(got)
+		if isEnd(err) {
+			err = errTruncated
 		}
 		if err != nil {
 			return r.buffer[:have+got], false, err
@@ -73,7 +82,10 @@ func (r *Reader) frame(n int) (frame []byte, sound bool, err error) {
 	return frame, r.seals.checksum(frame) == binary.LittleEndian.Uint32(r.buffer[n:]), nil
 }
 
-var errDamagedHeader = fmt.Errorf("%w: its header fails its checksum; copy or build it again", fault.ErrDamaged)
+var (
+	errTruncated     = fmt.Errorf("%w: the file is truncated; copy or build it again", fault.ErrFormat)
+	errDamagedHeader = fmt.Errorf("%w: its header fails its checksum; copy or build it again", fault.ErrDamaged)
+)
 
 // headerFrame is frame for the parts that cannot be salvaged.
 func (r *Reader) headerFrame(n int) ([]byte, error) {
@@ -99,8 +111,9 @@ func (r *Reader) readHeader() error {
 	var known bool
 	r.kind, known = r.Kinds(h.Kind)
 	switch {
-	case h.Version != version:
-		return fmt.Errorf("%w: the file has format version %d and this program reads version %d; upgrade it", fault.ErrFormat, h.Version, version)
+	case h.Version < 1 || h.Version > newestVersion:
+		return fmt.Errorf("%w: the file has format version %d and this program reads versions 1 to %d; upgrade it",
+			fault.ErrFormat, h.Version, newestVersion)
 	case !known || h.Flags&^flagCompressed != 0:
 		return fmt.Errorf("%w: this program does not know kind %d with flags %#x; upgrade it", fault.ErrFormat, h.Kind, h.Flags)
 	case h.Params > maxParams || h.Arrays > MaxArrays:
@@ -117,7 +130,7 @@ func (r *Reader) readTable() (Contents, error) {
 		return Contents{}, err
 	}
 	bitset.ReadWords(numbers, frame)
-	p := Contents{Kind: r.header.Kind, Params: numbers[:r.header.Params]}
+	p := Contents{Version: r.header.Version, Kind: r.header.Kind, Params: numbers[:r.header.Params]}
 	var size, blocks uint64
 	for _, bits := range numbers[r.header.Params:] {
 		if bits > bitset.MaxBits {
@@ -163,6 +176,9 @@ func (r *Reader) readBlock(block bitset.Array) error {
 		length, r.lengths = stored, r.lengths[2:]
 	}
 	frame, sound, err := r.frame(length)
+	if err != nil && r.Salvage && r.kind.Salvageable {
+		err = r.skipFrame(length+checksumBytes-len(frame), err)
+	}
 	switch {
 	case err != nil:
 		return err

@@ -24,7 +24,7 @@ func Write(w io.Writer, p Contents, compress bool) error {
 	}
 
 	frame, err := binary.Append(nil, binary.LittleEndian, header{
-		[len(magic)]byte([]byte(magic)), version, p.Kind, flags, uint16(len(p.Params)), uint16(len(p.Arrays)), p.stamp(),
+		[len(magic)]byte([]byte(magic)), p.Version, p.Kind, flags, uint16(len(p.Params)), uint16(len(p.Arrays)), p.stamp(),
 	})
 	if err != nil {
 		return err

@@ -18,6 +18,33 @@ const Golden = 0x9e3779b97f4a7c15
 // Key returns the XXH3 hash of key.
 func Key(key []byte) uint64 { return xxh3.Hash(key) }
 
+// The constants of XXH3 for a key of 8 bytes.
+const (
+	Uint64Secret     = 0xc73ab174c5ecd5a2
+	Uint64Multiplier = 0x9fb21c651e98df25
+	uint64Inverse    = 0x2ab9c720d1024ad // of the multiplier, modulo 2^64
+)
+
+// Uint64 returns the [Key] hash of key's 8 little-endian bytes.
+func Uint64(key uint64) uint64 {
+	h := bits.RotateLeft64(key, 32) ^ Uint64Secret
+	h = (h ^ bits.RotateLeft64(h, 49) ^ bits.RotateLeft64(h, 24)) * Uint64Multiplier
+	h = (h ^ (h>>35 + 8)) * Uint64Multiplier
+	return h ^ h>>28
+}
+
+// Uint64Of returns the integer whose [Uint64] hash is h.
+func Uint64Of(h uint64) uint64 {
+	h = (h ^ h>>28 ^ h>>56) * uint64Inverse
+	h = (h ^ (h>>35 + 8)) * uint64Inverse
+	// Done 64 times, the step with the rotations changes nothing, so 63 undo it.
+	// Doing it twice doubles the rotations.
+	for times := 1; times < 64; times *= 2 {
+		h ^= bits.RotateLeft64(h, 49*times) ^ bits.RotateLeft64(h, 24*times)
+	}
+	return bits.RotateLeft64(h^Uint64Secret, 32)
+}
+
 // Remix derives a further hash from one.
 func Remix(hash uint64) uint64 {
 	hi, lo := bits.Mul64(hash^Golden, 0xd6e8feb86659fd93)
@@ -28,20 +55,6 @@ func Remix(hash uint64) uint64 {
 func Reduce(hash, n uint64) uint64 {
 	index, _ := bits.Mul64(hash, n)
 	return index
-}
-
-// Probe yields any number of hashes from two, as Kirsch and Mitzenmacher do:
-// at, at+step, at+2·step and so on.
-type Probe struct{ at, step uint64 }
-
-// NewProbe returns the first probe of a key's hash.
-func NewProbe(hash uint64) Probe { return Probe{hash, Remix(hash)} }
-
-// Next also returns the probe after it; by value, so it stays in registers.
-func (p Probe) Next() (uint64, Probe) {
-	// Reduce reads the top bits. Left alone they would form an arithmetic
-	// series, whose repeats spoil low rates in small filters.
-	return p.at ^ p.at<<32, Probe{p.at + p.step, p.step}
 }
 
 // Scale maps hashes onto cells in such a way that neighbouring cells can be

@@ -30,11 +30,25 @@ func Bit(hash uint64, word int) uint32 { return uint32(hash) * salts[word] >> 26
 type Table struct {
 	Bits          bitset.Array
 	hashing.Scale // of lines
-	level         simd.Level
+	// PerKey is how many lines a key has. The first is that of its hash, and
+	// each further one that of the hash before, remixed.
+	PerKey int
+
+	level  simd.Level
+	direct simd.Level // level, if a key has one line, and else Go
 }
 
 // New returns a table on bits, which has one line for each cell of scale.
-func New(bits bitset.Array, scale hashing.Scale) Table { return Table{bits, scale, simd.Best} }
+func New(bits bitset.Array, scale hashing.Scale, perKey int) Table {
+	t := Table{Bits: bits, Scale: scale, PerKey: perKey, level: simd.Best}
+	if perKey == 1 {
+		t.direct = t.level
+	}
+	return t
+}
+
+// Clone returns an independent copy.
+func (t *Table) Clone() Table { return New(t.Bits.Clone(), t.Scale, t.PerKey) }
 
 // Line returns the line of hash.
 func (t *Table) Line(hash uint64) *Line {
@@ -42,29 +56,66 @@ func (t *Table) Line(hash uint64) *Line {
 	return (*Line)(t.Bits.Words[at : at+Words])
 }
 
-func (t *Table) addGo(hash uint64) {
+// Add sets the bits of key.
+func (t *Table) Add(key []byte) { addKey(t, key) }
+
+// Has reports whether all the bits of key are set.
+func (t *Table) Has(key []byte) bool { return hasKey(t, key) }
+
+// AddHash is Add for the key with this hash.
+func (t *Table) AddHash(hash uint64) { addHash(t, hash) }
+
+// HasHash is Has for the key with this hash.
+func (t *Table) HasHash(hash uint64) bool { return hasHash(t, hash) }
+
+// AddUint64 is Add for an integer.
+func (t *Table) AddUint64(key uint64) { addUint64(t, key) }
+
+// HasUint64 is Has for an integer.
+func (t *Table) HasUint64(key uint64) bool { return hasUint64(t, key) }
+
+// The functions below serve any table on any processor.
+
+func addAnyHash(t *Table, hash uint64) {
+	t.setLine(hash)
+	for range t.PerKey - 1 {
+		hash = hashing.Remix(hash)
+		t.setLine(hash)
+	}
+}
+
+func hasAnyHash(t *Table, hash uint64) bool {
+	for left := t.PerKey; left > 0 && t.testLine(hash); left-- {
+		if left == 1 {
+			return true
+		}
+		hash = hashing.Remix(hash)
+	}
+	return false
+}
+
+func (t *Table) setLine(hash uint64) {
+	if t.level != simd.Go {
+		setLines(t, []uint64{hash})
+		return
+	}
 	l := t.Line(hash)
-	for word := range l {
-		l[word] |= 1 << Bit(hash, word)
-	}
+	l[0] |= 1 << Bit(hash, 0)
+	l[1] |= 1 << Bit(hash, 1)
+	l[2] |= 1 << Bit(hash, 2)
+	l[3] |= 1 << Bit(hash, 3)
+	l[4] |= 1 << Bit(hash, 4)
+	l[5] |= 1 << Bit(hash, 5)
+	l[6] |= 1 << Bit(hash, 6)
+	l[7] |= 1 << Bit(hash, 7)
 }
 
-func (t *Table) hasGo(hash uint64) bool {
-	l, all := t.Line(hash), uint64(1)
-	for word := range l {
-		all &= l[word] >> Bit(hash, word)
+func (t *Table) testLine(hash uint64) (found bool) {
+	if t.level != simd.Go {
+		testLines(t, []uint64{hash}, &found)
+		return found
 	}
-	return all != 0
-}
-
-func (t *Table) addKeysGo(keys [][]byte) {
-	for _, key := range keys {
-		t.addGo(hashing.Key(key))
-	}
-}
-
-func (t *Table) hasKeysGo(keys [][]byte, found []bool) {
-	for i, key := range keys {
-		found[i] = t.hasGo(hashing.Key(key))
-	}
+	l := t.Line(hash)
+	return 1&(l[0]>>Bit(hash, 0))&(l[1]>>Bit(hash, 1))&(l[2]>>Bit(hash, 2))&(l[3]>>Bit(hash, 3))&
+		(l[4]>>Bit(hash, 4))&(l[5]>>Bit(hash, 5))&(l[6]>>Bit(hash, 6))&(l[7]>>Bit(hash, 7)) != 0
 }

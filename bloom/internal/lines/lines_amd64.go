@@ -7,90 +7,66 @@ import (
 	"github.com/spvnode/spvnode/bloom/internal/simd"
 )
 
-// The assembly has its own XXH3 for keys of this range, such as digests and
-// scripts: calling the library costs as much as the rest of a query.
+// These are here for the assembly to see. It has its own XXH3 for short keys and
+// integers: calling the library costs as much as the rest of a query.
 const (
-	leastShortKey = 17
-	mostShortKey  = 32
+	leastShortKey    = hashing.LeastShort
+	mostShortKey     = hashing.MostShort
+	avx512           = simd.AVX512
+	uint64Secret     = hashing.Uint64Secret
+	uint64Multiplier = hashing.Uint64Multiplier
 )
 
-func isShort(key []byte) bool { return len(key) >= leastShortKey && len(key) <= mostShortKey }
-
-func (t *Table) Add(key []byte) {
-	switch {
-	case t.level == simd.Go:
-		t.addGo(hashing.Key(key))
-	case isShort(key):
-		addShortAVX2(t, key)
-	default:
-		addHashesAVX2(t, []uint64{hashing.Key(key)})
-	}
-}
-
-func (t *Table) Has(key []byte) bool {
-	switch {
-	case t.level == simd.Go:
-		return t.hasGo(hashing.Key(key))
-	case isShort(key):
-		return hasShortAVX2(t, key)
-	default:
-		var found bool
-		hasHashesAVX2(t, []uint64{hashing.Key(key)}, &found)
-		return found
-	}
-}
-
-// batchKeys is how many keys are hashed before their lines are read. The loop
-// over the lines is then so short that many cache misses are served at once.
-const batchKeys = 64
-
-// hashBatch hashes as many keys as fit.
-func (t *Table) hashBatch(hashes *[batchKeys]uint64, keys [][]byte) []uint64 {
-	keys = keys[:min(len(keys), batchKeys)]
-	for i := hashShortKeys(t, hashes, keys); i < len(keys); i++ {
-		hashes[i] = hashing.Key(keys[i])
-	}
-	return hashes[:len(keys)]
-}
-
-func (t *Table) AddKeys(keys [][]byte) {
-	if t.level == simd.Go {
-		t.addKeysGo(keys)
-		return
-	}
-	var hashes [batchKeys]uint64
-	for at := 0; at < len(keys); at += batchKeys {
-		addHashesAVX2(t, t.hashBatch(&hashes, keys[at:]))
-	}
-}
-
-func (t *Table) HasKeys(keys [][]byte, found []bool) {
-	if t.level == simd.Go {
-		t.hasKeysGo(keys, found)
-		return
-	}
-	var hashes [batchKeys]uint64
-	for at := 0; at < len(keys); at += batchKeys {
-		hasHashesAVX2(t, t.hashBatch(&hashes, keys[at:]), &found[at])
-	}
-}
+// The routines for one key choose their own path, so that the compiler can
+// inline everything between them and the caller. For what they do not handle,
+// they jump to their namesakes with Any.
 
 //go:noescape
-func addShortAVX2(t *Table, key []byte)
+func addKey(t *Table, key []byte)
 
 //go:noescape
-func hasShortAVX2(t *Table, key []byte) bool
+func hasKey(t *Table, key []byte) bool
+
+//go:noescape
+func addHash(t *Table, hash uint64)
+
+//go:noescape
+func hasHash(t *Table, hash uint64) bool
+
+//go:noescape
+func addUint64(t *Table, key uint64)
+
+//go:noescape
+func hasUint64(t *Table, key uint64) bool
+
+func addAnyKey(t *Table, key []byte)         { addHash(t, hashing.Key(key)) }
+func hasAnyKey(t *Table, key []byte) bool    { return hasHash(t, hashing.Key(key)) }
+func addAnyUint64(t *Table, key uint64)      { addAnyHash(t, hashing.Uint64(key)) }
+func hasAnyUint64(t *Table, key uint64) bool { return hasAnyHash(t, hashing.Uint64(key)) }
+
+// hashFirstKeys hashes some of the keys, from the first, and returns how many.
+func (t *Table) hashFirstKeys(hashes *batch, keys [][]byte) int {
+	if t.level == simd.Go {
+		return 0
+	}
+	return hashShortKeys(t, hashes, keys)
+}
+
+func (t *Table) hashFirstUint64s(hashes *batch, keys []uint64) int {
+	if t.level != simd.AVX512 || len(keys) < 8 {
+		return 0
+	}
+	hashEights(hashes, keys)
+	return len(keys) &^ 7
+}
 
 // hashShortKeys hashes keys up to the first that is not short, and returns how
 // many. It starts each one's line on its way into the cache.
 //
 //go:noescape
-func hashShortKeys(t *Table, hashes *[batchKeys]uint64, keys [][]byte) int
+func hashShortKeys(t *Table, hashes *batch, keys [][]byte) int
 
-//go:noescape
-func addHashesAVX2(t *Table, hashes []uint64)
-
-// hasHashesAVX2 stores one answer for each hash, from found on.
+// hashEights hashes whole groups of eight keys, of which there is at least one.
 //
 //go:noescape
-func hasHashesAVX2(t *Table, hashes []uint64, found *bool)
+func hashEights(hashes *batch, keys []uint64)

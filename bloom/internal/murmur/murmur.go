@@ -2,7 +2,6 @@
 package murmur
 
 import (
-	"encoding/binary"
 	"math"
 	"math/bits"
 
@@ -31,44 +30,49 @@ func New(bits bitset.Array, hashes int, tweak uint32) Table {
 	return Table{bits, hashes, tweak, newDivisor(uint32(bits.Size)), simd.Best}
 }
 
-func (t *Table) addGo(key []byte) {
-	for first := 0; first < t.Hashes; first += lanes {
-		hashes := murmurs(key, t.Tweak+uint32(first)*seedStep)
-		for _, hash := range hashes[:min(lanes, t.Hashes-first)] {
-			t.Bits.Set(t.size.remainder(hash))
+func (t *Table) addGo(key []byte)      { t.visit(key, true) }
+func (t *Table) hasGo(key []byte) bool { return t.visit(key, false) }
+
+// visit sets or tests key's bits, for four seeds at a time. The mixing of a key's
+// words does not depend on the seed, and is shared. It is one function because a
+// call for each four would cost a tenth of the time.
+func (t *Table) visit(key []byte, set bool) bool {
+	whole, last := len(key)&^3, uint32(len(key))
+	if whole < len(key) {
+		var tail uint32
+		for i := len(key) - 1; i >= whole; i-- {
+			tail = tail<<8 | uint32(key[i])
+		}
+		last ^= mix(tail)
+	}
+	seed := t.Tweak
+	for left := t.Hashes; left > 0; left -= lanes {
+		a, b, c, d := seed, seed+seedStep, seed+2*seedStep&math.MaxUint32, seed+3*seedStep&math.MaxUint32
+		seed = d + seedStep
+		if left < lanes { // the spare lanes repeat others
+			if d = a; left < 3 {
+				if c = a; left < 2 {
+					b = a
+				}
+			}
+		}
+		for i := 0; i < len(key)-3; i += 4 {
+			word := mix(uint32(key[i]) | uint32(key[i+1])<<8 | uint32(key[i+2])<<16 | uint32(key[i+3])<<24)
+			a, b, c, d = step(a^word), step(b^word), step(c^word), step(d^word)
+		}
+		size, array := &t.size, t.Bits
+		i, j := size.remainder(finish(a^last)), size.remainder(finish(b^last))
+		k, l := size.remainder(finish(c^last)), size.remainder(finish(d^last))
+		if set {
+			array.Set(i)
+			array.Set(j)
+			array.Set(k)
+			array.Set(l)
+		} else if array.From(i)&array.From(j)&array.From(k)&array.From(l)&1 == 0 {
+			return false
 		}
 	}
-}
-
-func (t *Table) hasGo(key []byte) bool {
-	all := uint64(1)
-	for first := 0; first < t.Hashes && all != 0; first += lanes {
-		hashes := murmurs(key, t.Tweak+uint32(first)*seedStep)
-		for _, hash := range hashes[:min(lanes, t.Hashes-first)] {
-			all &= t.Bits.From(t.size.remainder(hash))
-		}
-	}
-	return all != 0
-}
-
-// murmurs returns key's 32-bit Murmur3 hash for seed and BIP37's next three
-// seeds. The mixing of a key's words does not depend on the seed, and is shared.
-func murmurs(key []byte, seed uint32) [lanes]uint32 {
-	a := seed
-	b := a + seedStep
-	c := b + seedStep
-	d := c + seedStep
-	length := uint32(len(key))
-	for ; len(key) >= 4; key = key[4:] {
-		word := mix(binary.LittleEndian.Uint32(key))
-		a, b, c, d = step(a^word), step(b^word), step(c^word), step(d^word)
-	}
-	var tail uint32
-	for i, char := range key {
-		tail |= uint32(char) << (8 * i)
-	}
-	last := mix(tail) ^ length
-	return [...]uint32{finish(a ^ last), finish(b ^ last), finish(c ^ last), finish(d ^ last)}
+	return t.Hashes > 0
 }
 
 func mix(word uint32) uint32 { return bits.RotateLeft32(word*0xcc9e2d51, 15) * 0x1b873593 }
@@ -92,6 +96,6 @@ func newDivisor(value uint32) divisor {
 }
 
 // remainder scales the fractional part of n/value back up, which is exact.
-func (d divisor) remainder(n uint32) uint64 {
+func (d *divisor) remainder(n uint32) uint64 {
 	return hashing.Reduce(uint64(n)*d.inverse64, uint64(d.value))
 }

@@ -156,33 +156,55 @@ length:                                \
 	VPSUBD   Y13, h, Y3        \
 	VPMINUD  Y3, h, h
 
-// func addAVX2(t *Table, key []byte)
-TEXT ·addAVX2(SB), NOSPLIT, $64-32
+// SET sets the bit whose number is the low half of r, unless none is left to.
+#define SET(r) \
+	SHLXL r, AX, CX      \
+	MOVL  r, DX          \
+	SHRL  $5, DX         \
+	ORL   CX, (DI)(DX*4) \
+	DECQ  R8             \
+	JEQ   done
+
+#define SET_PAIR(r) \
+	SET(r)      \
+	SHRQ $32, r \
+	SET(r)
+
+// All sixteen numbers are in registers before the first bit is set: a processor
+// that may not guess where a store goes would otherwise wait at each one.
+//
+// func addVector(t *Table, key []byte)
+TEXT ·addVector(SB), NOSPLIT, $64-32
 	MOVQ t+0(FP), AX
-	MOVQ key_base+8(FP), R9
-	MOVQ key_len+16(FP), R10
 	SETUP
 	MOVL $1, AX
 
 pass:
+	MOVQ    key_base+8(FP), R9
+	MOVQ    key_len+16(FP), R10
 	HASH(SIXTEEN)
 	SIXTEEN(INDEX)
 	VMOVDQU Y0, (SP)
 	VMOVDQU Y1, 32(SP)
-	MOVQ    $16, SI
-	CMPQ    R8, SI
-	CMOVQLT R8, SI
+	MOVQ    (SP), BX
+	MOVQ    8(SP), SI
+	MOVQ    16(SP), R9
+	MOVQ    24(SP), R10
+	MOVQ    32(SP), R11
+	MOVQ    40(SP), R12
+	MOVQ    48(SP), R13
+	MOVQ    56(SP), R14
+	SET_PAIR(BX)
+	SET_PAIR(SI)
+	SET_PAIR(R9)
+	SET_PAIR(R10)
+	SET_PAIR(R11)
+	SET_PAIR(R12)
+	SET_PAIR(R13)
+	SET_PAIR(R14)
+	JMP     pass
 
-set:
-	MOVL -4(SP)(SI*4), CX
-	MOVL CX, DX
-	SHRL $5, DX
-	SHLXL CX, AX, BX
-	ORL  BX, (DI)(DX*4)
-	DECQ SI
-	JNE  set
-	SUBQ $16, R8
-	JGT  pass
+done:
 	VZEROUPPER
 	RET
 
@@ -194,8 +216,8 @@ set:
 	SHRXL CX, (DI)(DX*4), BX \
 	ANDL  BX, AX
 
-// func hasAVX2(t *Table, key []byte) bool
-TEXT ·hasAVX2(SB), NOSPLIT, $32-33
+// func hasVector(t *Table, key []byte) bool
+TEXT ·hasVector(SB), NOSPLIT, $32-33
 	MOVQ t+0(FP), AX
 	MOVQ key_base+8(FP), R9
 	MOVQ key_len+16(FP), R10

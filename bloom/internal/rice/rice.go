@@ -20,14 +20,17 @@ const (
 	windowBits = 57
 )
 
+// MeanBits returns the length of a code for random gaps of a given mean.
+func MeanBits(mean float64, shift uint64) float64 {
+	return float64(shift) - 1/math.Expm1(-math.Exp2(float64(shift))/mean)
+}
+
 // BestShift returns the shift that codes random gaps of a given mean best.
-func BestShift(mean float64) uint64 {
-	cost := func(shift float64) float64 { return shift - 1/math.Expm1(-math.Exp2(shift)/mean) }
-	shift := 0.0
-	for shift < MaxShift && cost(shift+1) < cost(shift) {
+func BestShift(mean float64) (shift uint64) {
+	for shift < MaxShift && MeanBits(mean, shift+1) < MeanBits(mean, shift) {
 		shift++
 	}
-	return uint64(shift)
+	return shift
 }
 
 // Writer appends codes to Data.

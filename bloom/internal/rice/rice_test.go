@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/bloom/internal/simd"
 )
 
 func TestRiceCodesRoundTrip(t *testing.T) {
@@ -36,11 +38,22 @@ func TestRicePathsGiveTheSameValues(t *testing.T) {
 		for i := range min(len(data), random.IntN(12)) {
 			data[len(data)/2-i/2] = 0xff
 		}
-		ours := Reader{Data: data, Shift: random.Uint64N(MaxShift + 1), Pos: random.Uint64N(40)}
-		twin, limit, n := ours, uint64(MaxValue)>>random.IntN(63), random.IntN(100)
-		want, got := make([]uint64, n), make([]uint64, n)
-		require.Equal(t, twin.fillShortGo(want, limit), ours.fillShort(got, limit))
-		require.Equal(t, want, got)
-		require.Equal(t, twin, ours)
+		start := Reader{Data: data, Shift: random.Uint64N(1 + random.Uint64N(MaxShift+1)), Pos: random.Uint64N(40)}
+		limit, want := uint64(MaxValue)>>random.IntN(63), make([]uint64, random.IntN(100))
+		slow, sound := start, true
+		for i := range want {
+			slow.Value += slow.longGap()
+			if want[i], sound = slow.Value, slow.Value < limit; !sound {
+				break
+			}
+		}
+		for level := range simd.Each() {
+			fast, got := start, make([]uint64, len(want))
+			require.Equal(t, sound, fast.Fill(got, limit) == nil, level)
+			if sound {
+				require.Equal(t, want, got, level)
+				require.Equal(t, slow, fast, level)
+			}
+		}
 	}
 }

@@ -93,3 +93,77 @@ more:
 	JGE  group
 	VZEROUPPER
 	RET
+
+// With AVX-512 a group is one vector, and rotations are single instructions.
+// Two groups run side by side, in Z16 to Z19 and Z20 to Z23.
+
+#define MIX(a, b, n) \
+	VPADDQ b, a, a  \
+	VPROLQ $n, b, b \
+	VPXORQ a, b, b
+
+#define WIDE_HALF(v0, v1, v2, v3, first, second) \
+	MIX(v0, v1, first)  \
+	MIX(v2, v3, second) \
+	VPSHUFD $0xb1, v0, v0
+
+#define WIDE_ROUND \
+	WIDE_HALF(Z16, Z17, Z18, Z19, 13, 16) \
+	WIDE_HALF(Z20, Z21, Z22, Z23, 13, 16) \
+	WIDE_HALF(Z18, Z17, Z16, Z19, 17, 21) \
+	WIDE_HALF(Z22, Z21, Z20, Z23, 17, 21)
+
+#define WIDE_START(v0, v1, v2, v3) \
+	VPBROADCASTQ (AX), v0   \
+	VPBROADCASTQ 8(AX), v1  \
+	VPBROADCASTQ 16(AX), v2 \
+	VPBROADCASTQ 24(AX), v3
+
+#define WIDE_STORE(v0, v1, v2, v3, to) \
+	VPTERNLOGQ $0x96, v2, v1, v0 \
+	VPXORQ     v3, v0, v0        \
+	VMOVDQU64  v0, to
+
+// func sumPairsAVX512(state *[4]uint64, rows []Row, width int, out []Row)
+TEXT ·sumPairsAVX512(SB), NOSPLIT, $0-64
+	MOVQ         state+0(FP), AX
+	MOVQ         rows_base+8(FP), SI
+	MOVQ         out_base+40(FP), DI
+	MOVQ         out_len+48(FP), BX
+	MOVQ         width+32(FP), DX
+	SHLQ         $6, DX              // from a group to the next
+	MOVL         $0xff, CX
+	VPBROADCASTQ CX, Z24
+	JMP          more
+
+pair:
+	WIDE_START(Z16, Z17, Z18, Z19)
+	WIDE_START(Z20, Z21, Z22, Z23)
+	MOVQ width+32(FP), CX
+
+row:
+	VPXORQ (SI), Z19, Z19
+	VPXORQ (SI)(DX*1), Z23, Z23
+	WIDE_ROUND
+	WIDE_ROUND
+	VPXORQ (SI), Z16, Z16
+	VPXORQ (SI)(DX*1), Z20, Z20
+	ADDQ   $64, SI
+	DECQ   CX
+	JNE    row
+
+	VPXORQ Z24, Z18, Z18
+	VPXORQ Z24, Z22, Z22
+	WIDE_ROUND
+	WIDE_ROUND
+	WIDE_ROUND
+	WIDE_ROUND
+	WIDE_STORE(Z16, Z17, Z18, Z19, (DI))
+	WIDE_STORE(Z20, Z21, Z22, Z23, 64(DI))
+	ADDQ   DX, SI
+	ADDQ   $128, DI
+
+more:
+	SUBQ $2, BX
+	JGE  pair
+	RET

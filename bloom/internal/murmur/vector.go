@@ -1,4 +1,4 @@
-//go:build !purego
+//go:build (amd64 || arm64) && !purego
 
 package murmur
 
@@ -10,7 +10,7 @@ func (t *Table) Add(key []byte) {
 		t.addGo(key)
 		return
 	}
-	addAVX2(t, key)
+	addVector(t, key)
 }
 
 // Has reports whether all the bits of key are set.
@@ -18,11 +18,11 @@ func (t *Table) Has(key []byte) bool {
 	if t.level == simd.Go {
 		return t.hasGo(key)
 	}
-	return hasAVX2(t, key)
+	return hasVector(t, key)
 }
 
 //go:noescape
-func addAVX2(t *Table, key []byte)
+func addVector(t *Table, key []byte)
 
 //go:noescape
-func hasAVX2(t *Table, key []byte) bool
+func hasVector(t *Table, key []byte) bool
