@@ -3,51 +3,81 @@ package walletfile
 import (
 	"errors"
 	"math"
+	"regexp"
 	"time"
 )
 
 // A block's timestamp may lag this far behind the clock that dated the key.
 const timestampWindow = 2 * time.Hour
 
+var importCommand = regexp.MustCompile(`\bimport(?:descriptors|multi) +'\s*\[`)
+
+// readCoreCommand reads the argument of importdescriptors, from a command as
+// Coldcard writes it among its instructions.
+func readCoreCommand(im *intake, d document) error {
+	argument, err := im.valueAt(importCommand.FindStringIndex(d.text)[1] - 1)
+	if err != nil {
+		return err
+	}
+	return im.eachObject(argument, "importdescriptors", func(element document) error { return readCore(im, element) })
+}
+
+// readDescriptorInfo reads the output of getdescriptorinfo, whose "descriptor"
+// is only the first of several paths.
+func readDescriptorInfo(im *intake, d document) error {
+	paths, err := im.list(d.record["multipath_expansion"], "multipath_expansion")
+	if len(paths) == 0 {
+		paths = []value{d.record["descriptor"]}
+	}
+	for i := 0; err == nil && i < len(paths); i++ {
+		err = im.fail(paths[i], im.addExport(Entry{Item: paths[i].str(), Change: i == 1}))
+	}
+	return err
+}
+
 // readCore reads one element of listdescriptors or importdescriptors.
-func (im *intake) readCore(record object) error {
-	im.Form = FormCore
+func readCore(im *intake, d document) error {
+	record := d.record
+	if !record["desc"].present() {
+		return im.fail(d.value, errors.New(`an entry has no "desc"`))
+	}
 	entry := Entry{Item: record["desc"].str()}
 	var err error
-	if entry.Time, err = im.coreBirthday(record["timestamp"]); err != nil {
+	if entry.Time, err = birthday(im, record["timestamp"]); err != nil {
 		return err
 	}
 	if entry.Change, err = im.boolean(record["internal"], "internal"); err != nil {
 		return err
 	}
-	if entry.Range, err = im.coreRange(record["range"]); err != nil {
+	if entry.Range, err = coreRange(im, record["range"]); err != nil {
 		return err
 	}
 	return im.fail(record["desc"], im.add(entry, record["label"].str()))
 }
 
-func (im *intake) coreBirthday(timestamp value) (time.Time, error) {
+// birthday reads a field "timestamp" in Unix seconds.
+func birthday(im *intake, timestamp value) (time.Time, error) {
 	if timestamp.str() == "now" {
-		im.note(`the timestamp "now" does not say when the file was written, so it sets no birthday; pass --birthday to scan less`)
+		im.note(`the timestamp "now" does not say when the file was written, so it sets no birthday; give one to scan less`)
 		return time.Time{}, nil
 	}
 	seconds, err := im.number(timestamp, "timestamp", math.MaxUint32)
 	if err != nil {
 		return time.Time{}, err
 	}
-	birthday := time.Unix(seconds, 0).UTC().Add(-timestampWindow)
-	if time.Until(birthday) > 24*time.Hour {
+	born := time.Unix(seconds, 0).UTC().Add(-timestampWindow)
+	if time.Until(born) > 24*time.Hour {
 		return time.Time{}, im.fail(timestamp, errors.New(`"timestamp" is in the future, which would hide every payment; correct it, or set it to 0`))
 	}
-	if birthday.Unix() <= 0 { // Core writes 0 or 1 for "unknown"
+	if born.Unix() <= 0 { // Core writes 0 or 1 for "unknown"
 		return time.Time{}, nil
 	}
-	return birthday, nil
+	return born, nil
 }
 
 // coreRange returns the count of indexes up to the inclusive end of a range,
 // which is written as END or [BEGIN, END].
-func (im *intake) coreRange(v value) (uint32, error) {
+func coreRange(im *intake, v value) (uint32, error) {
 	if !v.present() {
 		return 0, nil
 	}

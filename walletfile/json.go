@@ -92,6 +92,24 @@ const jsonSpace = " \t\n"
 // An object is a JSON object's members by name.
 type object map[string]value
 
+// first returns the first of the named members that is present.
+func (o object) first(names ...string) value {
+	for _, name := range names {
+		if o[name].present() {
+			return o[name]
+		}
+	}
+	return value{}
+}
+
+// failIn is fail with the name of the field at fault.
+func (im *intake) failIn(v value, name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return im.fail(v, fmt.Errorf("%q: %w", name, err))
+}
+
 func (im *intake) fail(v value, err error) error {
 	if err == nil {
 		return nil
@@ -119,6 +137,33 @@ func (im *intake) object(v value) (object, error) {
 	return members, nil
 }
 
+// list returns an array's elements. Absent is empty.
+func (im *intake) list(v value, name string) ([]value, error) {
+	if !v.present() {
+		return nil, nil
+	}
+	if !v.isArray() {
+		return nil, im.fail(v, fmt.Errorf("%q must be a list", name))
+	}
+	elements := v.children()
+	if len(elements) > maxItems {
+		return nil, errTooMany
+	}
+	return elements, nil
+}
+
+// eachObject calls f with each element of an array of objects.
+func (im *intake) eachObject(v value, name string, f func(document) error) error {
+	elements, err := im.list(v, name)
+	for i := 0; err == nil && i < len(elements); i++ {
+		element := document{value: elements[i]}
+		if element.record, err = im.object(element.value); err == nil {
+			err = f(element)
+		}
+	}
+	return err
+}
+
 // number reads a whole number from 0 to limit, quoted or not. Absent is 0.
 func (im *intake) number(v value, name string, limit int64) (int64, error) {
 	if !v.present() {
@@ -142,101 +187,38 @@ func (im *intake) boolean(v value, name string) (bool, error) {
 	return flag, nil
 }
 
-// documents returns the file's top-level values. Line breaks separate them in
+// valueAt returns the JSON value that starts at offset in the file.
+func (im *intake) valueAt(offset int) (value, error) {
+	rest := im.text[offset:]
+	var raw json.RawMessage
+	err := json.NewDecoder(strings.NewReader(rest)).Decode(&raw)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		// In Shift JIS and its kin, half a character can look like a backslash.
+		if !utf8.ValidString(rest[:syntax.Offset]) {
+			err = errCodePage
+		}
+		return value{}, atLine(im.lineAt(offset+int(syntax.Offset)-1), fmt.Errorf("the JSON is malformed: %w", err))
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return value{}, atLine(im.lineAt(len(trim(im.text))), errors.New("the JSON is cut short; export the file again"))
+	}
+	v := value{rest[:len(raw)], offset}
+	return v, im.fail(v, err)
+}
+
+// topValues returns the file's top-level values. Line breaks separate them in
 // JSON Lines, and commas in Electrum's files.
-func (im *intake) documents() ([]value, error) {
-	var documents []value
-	for rest := im.text; ; {
-		if rest = skipComments(rest); rest == "" {
-			return documents, nil
-		}
-		v := value{offset: len(im.text) - len(rest)}
-		var raw json.RawMessage
-		err := json.NewDecoder(strings.NewReader(rest)).Decode(&raw)
-		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			// In Shift JIS and its kin, half a character can look like a backslash.
-			if !utf8.ValidString(rest[:syntax.Offset]) {
-				err = errCodePage
-			}
-			v.offset += int(syntax.Offset) - 1
-			return nil, im.fail(v, fmt.Errorf("the JSON is malformed: %w", err))
-		}
-		if errors.Is(err, io.ErrUnexpectedEOF) {
-			return nil, atLine(im.lineAt(len(trim(im.text))), errors.New("the JSON is cut short; export the file again"))
-		}
+func (im *intake) topValues() ([]value, error) {
+	var values []value
+	for rest := skipComments(im.text); rest != ""; {
+		v, err := im.valueAt(len(im.text) - len(rest))
 		if err != nil {
-			return nil, im.fail(v, err)
+			return nil, err
 		}
-		if len(documents) == maxItems {
+		if len(values) == maxItems {
 			return nil, errTooMany
 		}
-		v.text, rest = rest[:len(raw)], rest[len(raw):]
-		documents = append(documents, v)
+		values, rest = append(values, v), skipComments(rest[len(v.text):])
 	}
-}
-
-func (im *intake) readJSON() error {
-	documents, err := im.documents()
-	if err != nil {
-		return err
-	}
-	if documents[0].isObject() {
-		first, err := im.object(documents[0])
-		if err != nil {
-			return err
-		}
-		if first["wallet_type"].present() || first["keystore"].present() {
-			return im.readElectrum(first, documents[1:])
-		}
-	}
-	return im.readValues(documents, 0)
-}
-
-// readValues reads records of any form, inside the arrays and envelopes that
-// bitcoin-cli and JSON-RPC put around them.
-func (im *intake) readValues(values []value, depth int) error {
-	const maxDepth = 4
-	if len(values) > maxItems {
-		return errTooMany
-	}
-	for _, v := range values {
-		var err error
-		switch {
-		case depth > maxDepth:
-			err = im.fail(v, errUnknownJSON)
-		case v.isArray():
-			err = im.readValues(v.children(), depth+1)
-		case v.isString():
-			im.Form = FormList
-			err = im.fail(v, im.add(Entry{Item: v.str()}, ""))
-		default:
-			err = im.readRecord(v, depth)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-var errUnknownJSON = errors.New("this JSON is not Bitcoin Core's descriptors, a Specter or Electrum wallet, or BIP329 labels; export the wallet's descriptor instead")
-
-func (im *intake) readRecord(v value, depth int) error {
-	record, err := im.object(v)
-	switch {
-	case err != nil:
-		return err
-	case record["descriptors"].isArray():
-		return im.readValues(record["descriptors"].children(), depth+1)
-	case record["desc"].present():
-		return im.readCore(record)
-	case record["descriptor"].present() || record["recv_descriptor"].present():
-		return im.readSpecter(record)
-	case record["ref"].present() || record["type"].present() && im.Form == FormLabels:
-		return im.readLabel(v, record)
-	case record["result"].present():
-		return im.readValues([]value{record["result"]}, depth+1)
-	default:
-		return im.fail(v, errUnknownJSON)
-	}
+	return values, nil
 }

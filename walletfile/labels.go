@@ -2,6 +2,7 @@ package walletfile
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -32,27 +34,27 @@ var (
 	}
 )
 
-// ReadLabels reads BIP329 JSON Lines into a Result without entries. An empty
+// ReadLabels is [Read] for the labels alone: those of BIP329 JSON Lines, of
+// Electrum's label export, or of any wallet file or sheet that has some. An empty
 // file has no labels. A record that only says whether a coin is spendable comes
 // with an empty Label, which should leave the coin's label as it is.
-func ReadLabels(r io.Reader, net *chaincfg.Params, opts Options) (Result, error) {
+func ReadLabels(r io.Reader, net *chaincfg.Params, opts Options) (File, error) {
 	im, err := open(r, net, opts)
 	if err != nil {
-		return Result{}, err
+		return File{}, err
 	}
-	im.Form = FormLabels
-	if trim(im.text) == "" {
-		return im.Result, nil
+	if text := trim(im.text); text == "" || text == "[]" || text == "{}" {
+		return File{Form: formLabels}, nil
 	}
-	if looksLikeJSON(im.text) {
-		if err := im.readJSON(); err != nil {
-			return Result{}, err
-		}
-		if len(im.Entries) == 0 {
-			return im.Result, nil
-		}
+	switch err := im.read(); {
+	case errors.Is(err, errNothing), err == nil && len(im.Labels) == 0 && !im.onlyLabels():
+		return File{}, errors.New("the file is not BIP329 labels, which are one JSON object a line, nor a wallet file or sheet that has labels")
+	case err != nil:
+		return File{}, err
+	case len(im.Entries) > 0:
+		im.Notes = []string{"only the file's labels were read, and its wallet was not imported"}
 	}
-	return Result{}, errors.New("the file is not BIP329 labels, which are one JSON object a line; for a sheet or wallet file with labels, use watch import")
+	return File{Form: im.Form, Notes: im.Notes, Labels: im.Labels}, nil
 }
 
 // WriteLabels writes BIP329 JSON Lines.
@@ -68,8 +70,8 @@ func WriteLabels(w io.Writer, labels []wallet.Label) error {
 	return buffered.Flush()
 }
 
-func (im *intake) readLabel(v value, record object) error {
-	im.Form = FormLabels
+func readLabel(im *intake, d document) error {
+	v, record := d.value, d.record
 	label := wallet.Label{
 		Type:   strings.ToLower(trim(record["type"].str())),
 		Ref:    trim(record["ref"].str()),
@@ -103,7 +105,7 @@ func (im *intake) readLabel(v value, record object) error {
 func (im *intake) addLabel(label wallet.Label) error {
 	switch ref := hexRefs[label.Type]; label.Type {
 	case "addr":
-		descriptors, _, err := wallet.ParseItem(label.Ref, im.net)
+		descriptors, _, err := descriptor.Parse(label.Ref, im.net)
 		if err != nil {
 			return err
 		}
@@ -127,18 +129,27 @@ func (im *intake) addLabel(label wallet.Label) error {
 }
 
 // labelItem keeps the label that a file gives to an item.
-func (im *intake) labelItem(item string, d *wallet.Descriptor, text string) error {
+func (im *intake) labelItem(item string, descriptors []*descriptor.Descriptor, text string) error {
 	if text == "" {
 		return nil
 	}
-	if address := addressOf(d); address != "" {
-		return im.keepLabel(wallet.Label{Type: "addr", Ref: address, Label: text})
+	if addressOf(descriptors[0]) != "" {
+		var err error
+		for _, d := range descriptors { // a URI can have several
+			err = cmp.Or(err, im.keepLabel(wallet.Label{Type: "addr", Ref: addressOf(d), Label: text}))
+		}
+		return err
 	}
 	if extendedKey.MatchString(item) {
 		return im.keepLabel(wallet.Label{Type: "xpub", Ref: item, Label: text})
 	}
 	im.note("labels of descriptors were left out, as BIP329 has no type for them")
 	return nil
+}
+
+// freeze keeps a coin from being spent, as the wallet that wrote the file did.
+func (im *intake) freeze(coin string) error {
+	return im.addLabel(wallet.Label{Type: "output", Ref: coin, Spendable: new(false)})
 }
 
 func (im *intake) keepLabel(label wallet.Label) error {
@@ -161,7 +172,7 @@ func (im *intake) keepLabel(label wallet.Label) error {
 }
 
 // addressOf returns the address in an addr() descriptor, or "".
-func addressOf(d *wallet.Descriptor) string {
+func addressOf(d *descriptor.Descriptor) string {
 	rest, isAddress := strings.CutPrefix(d.String(), "addr(")
 	if !isAddress {
 		return ""

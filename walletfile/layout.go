@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 const maxTitleRows = 100
@@ -102,11 +105,11 @@ func (im *intake) findHeader(above []row, first row, separator byte) (row, error
 	}
 	for _, r := range above {
 		if i := slices.IndexFunc(r.cells, mayHideItem); i >= 0 {
-			_, err := im.parse(unwrap(r.cells[i]))
+			_, _, err := descriptor.Parse(unwrap(r.cells[i]), im.net)
 			if err == nil {
 				err = errors.New("the item is not in a cell of its own")
 			}
-			return row{}, atLine(r.line, fmt.Errorf("%w (if the line is a title, start it with #)", err))
+			return row{}, atLine(r.line, err)
 		}
 	}
 	if first.line == 0 {
@@ -139,7 +142,7 @@ func namedColumns(names string, header row) ([]int, error) {
 			column = n - 1
 		}
 		if column < 0 || trim(name) == "" {
-			return nil, errors.New("--column matches no column of the file; give its header, or its number counting from 1")
+			return nil, advice.Add(errors.New("the file has no such column"), "give --column its header, or its number counting from 1")
 		}
 		columns = append(columns, column)
 	}

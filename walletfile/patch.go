@@ -45,7 +45,7 @@ var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
 // applyPatch applies one of the RFC 6902 operations that Electrum appends
 // instead of writing the whole file again. Arrays keep their elements but not
 // their order, which nothing here depends on.
-func (im *intake) applyPatch(file *node, v value) error {
+func applyPatch(im *intake, file *node, v value) error {
 	patch, err := im.object(v)
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (im *intake) applyPatch(file *node, v value) error {
 	for i := range path {
 		path[i] = pointerEscapes.Replace(path[i])
 	}
-	if !keystoreName.MatchString(path[0]) && !slices.Contains([]string{"wallet_type", "gap_limit", "addresses", "labels"}, path[0]) {
+	if !keystoreName.MatchString(path[0]) && !slices.Contains([]string{"wallet_type", "gap_limit", "gap_limit_for_change", "addresses", "labels", "frozen_coins"}, path[0]) {
 		return nil
 	}
 	parent, name := file, path[len(path)-1]

@@ -8,7 +8,7 @@ import (
 
 	"github.com/btcsuite/btcd/address/v2/base58"
 
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/descriptor"
 )
 
 const (
@@ -21,13 +21,14 @@ const (
 var (
 	// itemShape matches a whole item, right or slightly mistyped.
 	itemShape = regexp.MustCompile(`(?s)^(?:(?i:bc|tb|bcrt)1[0-9A-Za-z]{8,}|[123mn][0-9A-Za-z]{24,38}|(?i:bitcoin):[0-9A-Za-z/]*(?:\?\S*)?|` +
-		`(?:\[[^\]]*\])?` + extendedKeyPattern + `(?:/[0-9/<>;*h']+)?|` + functionPattern + `.*\)(?:#\w*)?)$`)
+		`(?:\[[^\]]*\])?` + extendedKeyPattern + `(?:/[0-9/<>;*h']+)?|` + functionPattern + `.*\)(?:\?[\w=&]*)?(?:#\w*)?)$`)
 	// itemTrace matches what is left of an item after worse damage.
 	itemTrace = regexp.MustCompile(`(?i)\b(?:(?:bc|tb|bcrt)1[0-9a-z]|bitcoin:\S|` + functionPattern + `)`)
 
-	bracketedItem = regexp.MustCompile(`^(?:` + functionPattern + `|(?:\[[^\]\n]*\])?` + extendedKeyPattern + `/)`)
-	extendedKey   = regexp.MustCompile(`^` + extendedKeyPattern + `$`)
-	transactionID = regexp.MustCompile(`^[0-9A-Fa-f]{64}$`)
+	bracketedItem  = regexp.MustCompile(`^(?:` + functionPattern + `|(?:\[[^\]\n]*\])?` + extendedKeyPattern + `/)`)
+	extendedKey    = regexp.MustCompile(`^` + extendedKeyPattern + `$`)
+	anyExtendedKey = regexp.MustCompile(extendedKeyPattern)
+	transactionID  = regexp.MustCompile(`^[0-9A-Fa-f]{64}$`)
 )
 
 // resemblesItem reports whether a cell is meant as an item.
@@ -89,7 +90,7 @@ func (im *intake) refuseSecret(text string) error {
 	if len(text) < shortestSecret || transactionID.MatchString(text) {
 		return nil
 	}
-	if _, _, err := wallet.ParseItem(text, im.net); errors.Is(err, wallet.ErrSecret) {
+	if _, _, err := descriptor.Parse(text, im.net); errors.Is(err, descriptor.ErrSecret) {
 		return err
 	}
 	return nil

@@ -9,30 +9,29 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // A sheet reads the rows of a list or table. A list is a sheet of one column.
 type sheet struct {
 	*intake
 	layout
-	seen     map[string]struct{} // descriptors
-	itemless int                 // rows without an item
+	itemless int // rows without an item
 }
 
-func (im *intake) readSheet(columns string) error {
-	if err := im.checkLineLengths(); err != nil {
+func readSheet(im *intake, _ document) error {
+	if err := checkLineLengths(im); err != nil {
 		return err
 	}
-	l, err := im.findLayout(columns)
+	l, err := im.findLayout(im.column)
 	if tooManyLines(im.text, l.header.line) {
 		return errTooMany
 	}
 	if err != nil {
 		return err
 	}
-	im.Form = FormList
-	s := sheet{intake: im, layout: l, seen: map[string]struct{}{}}
+	s := sheet{intake: im, layout: l}
 	firstItemless := 0
 	for r := range rows(im.text, l.separator) {
 		if r.comment {
@@ -53,7 +52,7 @@ func (im *intake) readSheet(columns string) error {
 	if s.itemless > 0 {
 		im.note(fmt.Sprintf("rows with nothing in the item column: %d, the first on line %d", s.itemless, firstItemless))
 	}
-	if im.Form == FormSheet && l.label < 0 {
+	if im.Form == formSheet && l.label < 0 {
 		im.note(`no labels were read; to keep a column as labels, head it "label"`)
 	}
 	return nil
@@ -61,14 +60,14 @@ func (im *intake) readSheet(columns string) error {
 
 // checkLineLengths leaves the wording to the item parser where it can, as the
 // cause may be nesting.
-func (im *intake) checkLineLengths() error {
+func checkLineLengths(im *intake) error {
 	number := 0
 	for line := range strings.Lines(im.text) {
 		if number++; len(line) <= maxLineBytes {
 			continue
 		}
 		if bracketedItem.MatchString(line) {
-			if _, err := im.parse(line); err != nil {
+			if _, _, err := descriptor.Parse(line, im.net); err != nil {
 				return atLine(number, err)
 			}
 		}
@@ -99,7 +98,7 @@ func (s *sheet) readRow(r row) error {
 		return nil // the header again, where two exports were joined
 	}
 	if len(r.cells) > len(s.items) {
-		s.Form = FormSheet
+		s.Form = formSheet
 	}
 	found := false
 	for _, column := range s.items {
@@ -117,34 +116,22 @@ func (s *sheet) readRow(r row) error {
 }
 
 func (s *sheet) readItem(item string, r row) error {
-	descriptors, err := s.parse(item)
+	descriptors, err := s.addListed(item)
 	switch {
 	case err == nil:
-	case errors.Is(err, wallet.ErrSecret) || s.refuseSecret(strings.Join(r.cells, " ")) != nil:
-		return wallet.ErrSecret
+	case errors.Is(err, descriptor.ErrSecret) || s.refuseSecret(strings.Join(r.cells, " ")) != nil:
+		return descriptor.ErrSecret
 	case !utf8.ValidString(item):
 		return errCodePage
-	case len(r.cells) > 1 && !mayHideItem(item):
-		return fmt.Errorf("%w (to leave the row out, start it with #; to read another column, pass --column)", err)
 	default:
 		return err
-	}
-	// Sparrow lists each branch twice: in a multipath descriptor and alone.
-	known := len(s.seen)
-	for _, d := range descriptors {
-		s.seen[d.String()] = struct{}{}
-	}
-	if len(s.seen) > known {
-		if err := s.keep(Entry{Item: item}); err != nil {
-			return err
-		}
 	}
 	label := s.labelOf(r)
 	if _, query, isURI := strings.Cut(item, "?"); isURI && label == "" {
 		parameters, _ := url.ParseQuery(query) // keeps the parameters that are well formed
 		label = parameters.Get("label")
 	}
-	return s.labelItem(item, descriptors[0], label)
+	return s.labelItem(item, descriptors, label)
 }
 
 func (s *sheet) labelOf(r row) string {
@@ -181,11 +168,15 @@ func (s *sheet) checkOtherCells(r row, found bool) error {
 		if s.chosen || found && column == s.label && !s.guessed {
 			continue
 		}
+		chosen, other := s.items[0]+1, column+1
 		if s.isItem(cell) || resemblesItem(cell) && (!found || column == s.label || itemHeader.MatchString(s.header.cell(column))) {
-			return fmt.Errorf("columns %d and %d both hold items; choose with --column %[1]d, --column %[2]d or --column %[1]d,%[2]d", s.items[0]+1, column+1)
+			if anyExtendedKey.MatchString(cell) && anyExtendedKey.MatchString(r.cell(s.items[0])) {
+				return fmt.Errorf("columns %d and %d both hold extended keys, as a multisig wallet's would; give each wallet's descriptor instead", chosen, other)
+			}
+			return advice.Add(fmt.Errorf("columns %d and %d both hold items", chosen, other), fmt.Sprintf("choose with --column %d, --column %d or --column %[1]d,%[2]d", chosen, other))
 		}
 		if !found && mayHideItem(cell) {
-			return fmt.Errorf("column %d is empty, and column %d may hold a misplaced item; move it, or pass --column %[1]d to skip such rows", s.items[0]+1, column+1)
+			return advice.Add(fmt.Errorf("column %d is empty, and column %d may hold a misplaced item", chosen, other), fmt.Sprintf("move it, or pass --column %d to skip such rows", chosen))
 		}
 	}
 	return nil
@@ -206,6 +197,6 @@ func (im *intake) isItem(cell string) bool {
 	if !resemblesItem(cell) {
 		return false
 	}
-	_, _, err := wallet.ParseItem(unwrap(cell), im.net)
+	_, _, err := descriptor.Parse(unwrap(cell), im.net)
 	return err == nil
 }

@@ -13,17 +13,32 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
-const byteOrderMark = "\ufeff"
+const (
+	byteOrderMark = "\ufeff"
+
+	sparrowAdvice = "Sparrow's own wallet database; export the wallet as Output Descriptor instead"
+	psbtAdvice    = "a transaction to sign (PSBT); export the wallet's descriptor instead"
+)
 
 var (
 	errTooLarge = errors.New("the file is over the limit of 256 MiB; split it")
-	errCodePage = errors.New("the text is not UTF-8, and the file does not say which code page it is in; name it, like --encoding windows-1252, or save the file as UTF-8")
+	errCodePage = advice.Add(errors.New("the text is not UTF-8, and the file does not say which code page it is in"), "name it, like --encoding windows-1252, or save the file as UTF-8")
 
 	// otherFiles tells files that are given by mistake from their first bytes.
-	otherFiles = []struct{ magic, advice string }{
+	otherFiles = []struct{ magic, description string }{
 		{"QklFM", "an encrypted Electrum wallet; give its master public key (Wallet > Information), or a watch-only copy without a password"},
+		{"{'", "a wallet of Electrum 1, whose keys no descriptor can express; export its addresses and import those"},
+		{"BEB\x01", "an encrypted Liana descriptor; export the wallet, or copy its descriptor, from Liana's settings instead"},
+		{"SPRW1", sparrowAdvice},
+		{"U1BSVzE", sparrowAdvice},
+		{"H2encrypt", sparrowAdvice},
+		{"H:2,", sparrowAdvice},
+		{"psbt\xff", psbtAdvice},
+		{"cHNidP8", psbtAdvice},
 		{"PK\x03\x04", "a workbook or zip archive; save the sheet as CSV, or unpack it"},
 		{"\xd0\xcf\x11\xe0", "an Office document; save the sheet as CSV"},
 		{"SQLite format 3\x00", "a wallet database; give the output of bitcoin-cli listdescriptors"},
@@ -42,7 +57,7 @@ func readText(r io.Reader, encodingName string) (string, error) {
 	}
 	for _, other := range otherFiles {
 		if strings.HasPrefix(text, other.magic) {
-			return "", errors.New("the file is " + other.advice)
+			return "", errors.New("the file is " + other.description)
 		}
 	}
 	if text, err = decode(text, encodingName); err != nil {
@@ -51,7 +66,7 @@ func readText(r io.Reader, encodingName string) (string, error) {
 	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), "\x1a") // DOS's end of file
 	text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
 	if before, _, found := strings.Cut(text, "\x00"); found {
-		return "", atLine(1+strings.Count(before, "\n"), errors.New("the file is not text, or is damaged: it holds a zero byte; if it is UTF-16, pass --encoding utf-16le or utf-16be"))
+		return "", atLine(1+strings.Count(before, "\n"), advice.Add(errors.New("the file is not text, or is damaged: it holds a zero byte"), "if it is UTF-16, pass --encoding utf-16le or utf-16be"))
 	}
 	return withoutFence(text), nil
 }
@@ -118,7 +133,7 @@ func encodingNamed(name string) (encoding.Encoding, error) {
 			return charset, nil
 		}
 	}
-	return nil, errors.New("--encoding names no known character set; examples are utf-8, utf-16le, windows-1252, windows-1251, macintosh, cp850, shift_jis and gbk")
+	return nil, advice.Add(errors.New("the encoding is no known character set"), "examples for --encoding are utf-8, utf-16le, windows-1252, windows-1251, macintosh, cp850, shift_jis and gbk")
 }
 
 // unmarkedUTF16 knows UTF-16 by the zero half of each ASCII character.

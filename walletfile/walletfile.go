@@ -1,20 +1,22 @@
-// Package walletfile reads the files that people bring from other wallets.
+// Package walletfile reads the files that other Bitcoin wallets export, and
+// returns what a watch-only wallet must watch to show the same money.
 //
-// [Read] tells the form from the content: a list or sheet (which covers
-// Sparrow's descriptor export), Bitcoin Core's descriptors, a Specter export,
-// an Electrum watch-only wallet, or BIP329 labels. It checks every item and
-// returns all of them or an error, which names the line and, where the file is
-// ambiguous, the flag that settles it. A file that holds a private key is
-// refused with [wallet.ErrSecret], and no error quotes what could be one.
+// [Read] tells the form from the content. It knows lists and sheets of addresses,
+// keys and descriptors; the exports of Bitcoin Core, Caravan, Cobo, Coldcard,
+// Electrum, Keystone, Liana, Sparrow, Specter and Wasabi; BSMS records (BIP129);
+// wallet policies (BIP388); the text of UR codes; and labels (BIP329).
 //
-// [ReadLabels] and [WriteLabels] move labels as BIP329 JSON Lines.
+// It checks everything and returns all of it or an error, which names the form
+// and the line. A file that holds a private key or a seed is refused with
+// [wallet.ErrSecret], and no error quotes what could be one. So that no error
+// leads to watching the wrong wallet, the keys of one cosigner are refused too.
+//
+// A file may have 256 MiB and 5 million items. [ReadLabels] and [WriteLabels]
+// move labels alone.
 package walletfile
 
 import (
-	"errors"
-	"fmt"
 	"io"
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
@@ -22,133 +24,60 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-const (
-	maxFileBytes = 256 << 20
-	maxLineBytes = 1 << 20 // of a list or sheet
-	maxItems     = 5_000_000
-	maxIndexes   = 5_000_000 // of a range or a gap
-)
-
-// The values of [Result.Form].
-const (
-	FormList     = "list"
-	FormSheet    = "sheet"
-	FormCore     = "Bitcoin Core descriptors"
-	FormSpecter  = "Specter wallet"
-	FormElectrum = "Electrum wallet"
-	FormLabels   = "BIP329 labels"
-)
-
 // Options settles what a file leaves open. The zero value detects everything.
 type Options struct {
-	// Encoding (--encoding) names the character set of a file that has no
+	// Encoding names the character set of a file that has no
 	// byte-order mark, such as "windows-1252".
 	Encoding string
-	// Column (--column) picks a sheet's item columns by header or by number
+	// Column picks a sheet's item columns by header or by number
 	// from 1, with commas between several.
 	Column string
 }
 
-// Result is everything that a file holds.
-type Result struct {
-	Form    string
-	Notes   []string // for the user, each once; includes those of wallet.ParseItem
-	Entries []Entry
-	Labels  []wallet.Label
+// A File is everything that was read.
+type File struct {
+	Form     string   // for the user, such as "Electrum wallet"
+	Notes    []string // for the user, each once; includes those of [wallet.ParseItem]
+	Entries  []Entry
+	Accounts []Account // none for a list of addresses; wpkh ones first
+	Labels   []wallet.Label
 }
 
 // An Entry is one thing to watch. Fields that the file does not give are zero.
 type Entry struct {
-	Item   string    // accepted by wallet.ParseItem
-	Height int32     // the birthday as a height
-	Time   time.Time // the birthday as a time, with Core's two hours already taken off
-	Gap    uint32
-	Range  uint32 // how many indexes from 0 to watch whatever the gap
-	Change bool   // marked as change by the file, whatever its path
+	Item     string    // accepted by [wallet.ParseItem]; has the key origins that the file gives
+	Height   int32     // the birthday as a height
+	Time     time.Time // the birthday as a time, less two hours for the error of block times
+	Gap      uint32
+	Range    uint32 // how many indexes from 0 to watch whatever the gap
+	Reserved uint32 // how many indexes from 0 the wallet no longer hands out
+	Change   bool   // marked as change by the file, whatever its path
 }
 
-var (
-	errTooMany = errors.New("the file has more than the limit of 5 million items; split it")
-	errNothing = errors.New("the file holds no address, extended public key or descriptor")
-)
+// An Account lets a user compare what was read with what the wallet or its
+// signing device shows.
+type Account struct {
+	Kind         string `json:"kind"`          // such as "2-of-3 multisig, native segwit (wsh)"
+	FirstAddress string `json:"first_address"` // for receiving, at index 0
+}
 
-// Read reads a file of any form. On error the Result is empty.
-func Read(r io.Reader, net *chaincfg.Params, opts Options) (Result, error) {
+// Read reads a file of any form. On error the File is empty.
+func Read(r io.Reader, net *chaincfg.Params, opts Options) (File, error) {
 	im, err := open(r, net, opts)
 	if err != nil {
-		return Result{}, err
+		return File{}, err
 	}
-	if looksLikeJSON(im.text) {
-		err = im.readJSON()
-	} else {
-		err = im.readSheet(opts.Column)
+	if err := im.read(); err != nil {
+		return File{}, err
 	}
-	if err != nil {
-		return Result{}, err
+	if len(im.Entries) == 0 && !im.onlyLabels() {
+		return File{}, errNothing
 	}
-	if len(im.Entries) == 0 && im.Form != FormLabels {
-		return Result{}, errNothing
+	if err := completeBranches(im); err != nil {
+		return File{}, err
 	}
-	return im.Result, nil
-}
-
-// An intake is one file on its way to a Result.
-type intake struct {
-	Result
-	text string // with \n for every line ending; UTF-8 unless in an unnamed code page
-	net  *chaincfg.Params
-}
-
-func open(r io.Reader, net *chaincfg.Params, opts Options) (*intake, error) {
-	text, err := readText(r, opts.Encoding)
-	if err != nil {
-		return nil, err
+	if im.Accounts, err = accountsOf(im); err != nil {
+		return File{}, err
 	}
-	im := &intake{text: text, net: net}
-	if offset := findPrivateKey(text); offset >= 0 {
-		return nil, atLine(im.lineAt(offset), wallet.ErrSecret)
-	}
-	return im, nil
-}
-
-// parse checks an item and keeps its note.
-func (im *intake) parse(item string) ([]*wallet.Descriptor, error) {
-	descriptors, note, err := wallet.ParseItem(item, im.net)
-	if note != "" {
-		im.note(note)
-	}
-	return descriptors, err
-}
-
-// add checks an entry and keeps it, with its label if it has one.
-func (im *intake) add(entry Entry, label string) error {
-	descriptors, err := im.parse(entry.Item)
-	if err != nil {
-		return err
-	}
-	if err := im.keep(entry); err != nil {
-		return err
-	}
-	return im.labelItem(entry.Item, descriptors[0], label)
-}
-
-func (im *intake) keep(entry Entry) error {
-	if len(im.Entries) == maxItems {
-		return errTooMany
-	}
-	im.Entries = append(im.Entries, entry)
-	return nil
-}
-
-func (im *intake) note(note string) {
-	if !slices.Contains(im.Notes, note) {
-		im.Notes = append(im.Notes, note)
-	}
-}
-
-func atLine(line int, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("line %d: %w", line, err)
+	return im.File, nil
 }

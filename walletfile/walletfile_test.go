@@ -3,8 +3,10 @@ package walletfile
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -17,6 +19,7 @@ import (
 	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -35,18 +38,20 @@ func sample(t testing.TB, name string) string {
 func speller(t testing.TB) func(string) string {
 	addresses := strings.Fields(sample(t, "addresses.txt"))
 	key := strings.TrimSpace(sample(t, "key.txt"))
+	keys := anyExtendedKey.FindAllString(sample(t, "multisig/descriptor.txt"), 2)
 	return strings.NewReplacer(
 		"$A", addresses[0], "$B", addresses[1], "$C", base58.CheckEncode(bytes.Repeat([]byte{7}, 20), regtest.PubKeyHashAddrID),
+		"$TPUB", keys[1], "$OTHER", keys[0],
 		"$KEY", key, "$MULTI", "wsh(multi(1,"+key+"/<0;1>/*,"+key+"/<2;3>/*))", "$TX", strings.Repeat("ab", 32),
 		"$WIF", base58.CheckEncode(bytes.Repeat([]byte{1}, 33), regtest.PrivateKeyID), "$SEED", seedPhrase,
 	).Replace
 }
 
-func read(text string, opts Options) (Result, error) {
+func read(text string, opts Options) (File, error) {
 	return Read(strings.NewReader(text), regtest, opts)
 }
 
-func mustRead(t testing.TB, text string) Result {
+func mustRead(t testing.TB, text string) File {
 	t.Helper()
 	result, err := read(text, Options{})
 	require.NoError(t, err, text)
@@ -54,7 +59,7 @@ func mustRead(t testing.TB, text string) Result {
 }
 
 // addressesOf lists what a result watches at the first three indexes.
-func addressesOf(t testing.TB, result Result) []string {
+func addressesOf(t testing.TB, result File) []string {
 	t.Helper()
 	var addresses []string
 	for _, entry := range result.Entries {
@@ -72,9 +77,12 @@ func addressesOf(t testing.TB, result Result) []string {
 }
 
 var sampleForms = map[string]string{
-	"addresses.txt": FormList, "key.txt": FormList, "sparrow.txt": FormList, "sheet.csv": FormSheet,
-	"listdescriptors.json": FormCore, "importdescriptors.json": FormCore, "specter.json": FormSpecter,
-	"electrum_standard": FormElectrum, "electrum_imported": FormElectrum,
+	"addresses.txt": formList, "key.txt": formList, "sparrow.txt": formList, "sheet.csv": formSheet,
+	"listdescriptors.json": formCore, "importdescriptors.json": formCore, "specter.json": "Specter wallet",
+	"electrum_standard": formElectrum, "electrum_imported": formElectrum, "electrum_2.0": formElectrum,
+	"annotated.txt": formList, "core-command.txt": formCore, "specter-wallet.json": "Specter wallet",
+	"coldcard.json": "Coldcard generic JSON", "cobo.json": "Cobo or Keystone account", "wasabi.json": "Wasabi wallet",
+	"liana.json": "Liana backup", "output.ur": "UR code", "account.ur": "UR code",
 }
 
 func TestEveryFormGivesOneWallet(t *testing.T) {
@@ -84,7 +92,6 @@ func TestEveryFormGivesOneWallet(t *testing.T) {
 		require.Equal(t, form, result.Form, name)
 		require.ElementsMatch(t, want, addressesOf(t, result), name)
 	}
-	require.Equal(t, addressesOf(t, mustRead(t, sample(t, "multisig.txt"))), addressesOf(t, mustRead(t, sample(t, "electrum_multisig"))))
 }
 
 func TestSpecterImpliesItsChangeBranch(t *testing.T) {
@@ -104,6 +111,10 @@ func TestSettingsInFiles(t *testing.T) {
 		"importdescriptors.json": {{Range: 50}, {Change: true}},
 		"specter.json":           {{Height: 120}},
 		"electrum_standard":      {{Gap: 50, Range: 2}},
+		"annotated.txt":          {{Height: 120, Gap: 30}, {Height: 120, Gap: 30}},
+		"specter-wallet.json":    {{Height: 120, Range: 81, Reserved: 60}, {Height: 120, Range: 30, Change: true}},
+		"liana.json":             {{Time: birthday, Range: 61}},
+		"wasabi.json":            {{Gap: 21, Range: 70}},
 	} {
 		entries := mustRead(t, sample(t, name)).Entries
 		for i := range entries {
@@ -136,7 +147,7 @@ func TestCodePageMattersOnlyInLabels(t *testing.T) {
 			text, err := charset.NewEncoder().String(sample(t, name))
 			require.NoError(t, err)
 			_, err = read(text, Options{})
-			require.Regexp(t, `^line [25]: .*--encoding`, err)
+			require.Regexp(t, `^line [25]: .*--encoding`, advice.Text(err))
 			got, err := read(text, Options{Encoding: flag})
 			require.NoError(t, err)
 			require.Equal(t, mustRead(t, sample(t, name)), got)
@@ -144,131 +155,7 @@ func TestCodePageMattersOnlyInLabels(t *testing.T) {
 	}
 	require.Len(t, mustRead(t, speller(t)("Caf\xe9\naddress;city\n$A;Z\xfcrich")).Entries, 1)
 	_, err := read("x", Options{Encoding: "klingon"})
-	require.ErrorContains(t, err, "--encoding")
-}
-
-// A reading is a file, and its items followed by its labels.
-type reading struct{ text, column, want string }
-
-var readings = []reading{
-	{text: "$A\n\n  $B \n$A", want: "$A $B"},
-	{text: "$A, $B, $C", want: "$A $B $C"},
-	{text: "$A $B", want: "$A $B"},
-	{text: "\"$A\",\n'$B',\n=\"$C\"", want: "$A $B $C"},
-	{text: "My coins\n========\n$A\n# it's \"old\n#$B\n$C", want: "$A $C"},
-	{text: "- $A\n- $B", want: "$A $B"},
-	{text: "$A my rent\n$B\n$C   # tips", want: "$A $B $C my rent tips"},
-	{text: "Savings: $A\nTips: $B", want: "$A $B Savings Tips"},
-	{text: "$A\n$B,Rent, May\n$C,0.5", want: "$A $B $C Rent, May"},
-	{text: "bitcoin:$A?amount=1&label=Big%20Jim\n$B", want: "bitcoin:$A?amount=1&label=Big%20Jim $B Big Jim"},
-	{text: "$MULTI\n$KEY/<4;5>/*", want: "$MULTI $KEY/<4;5>/*"},
-	{text: "name,descriptor\nVault,$MULTI\nHot,$KEY", want: "$MULTI $KEY Hot"},
-	{text: "sep=;\nExport $TX;;\n;;\nNr;Bezeichnung;Adresse\n1;a, b;$A\n2;\"x;\"\"y\"\"\nz\";$B\nTotal;2;", want: "$A $B a, b x;\"y\"\nz"},
-	{text: "\tlabel\taddress\n\t\t$A\n\t\"Big\" Jim\t$B", want: "$A $B \"Big\" Jim"},
-	{text: "| Address | Label |\n|---|---|\n| $A | a |", want: "$A a"},
-	{text: "#,Address,Label\n#1,$A,a\n#2,$B,b", want: "$A $B a b"},
-	{text: "# address,city,label\n$A,Rome,a", want: "$A a"},
-	{text: "address,txid\n$A,$TX\naddress,txid\n$B,$TX", want: "$A $B"},
-	{text: "Osoite,Label,Summa\n$A,$TX,1", want: "$A $TX"},
-	{text: "address,label\n$A,$B", want: "$A $B"},
-	{text: "from,to\n$A,$B\n$C,", column: "To", want: "$B"},
-	{text: "from,to\n$A,$B\n$C,", column: "1,2", want: "$A $B $C"},
-	{text: "```json\n// saved today\n[\"$A\"]\n```\n", want: "$A"},
-	{text: `["$A", "$B"]`, want: "$A $B"},
-	{text: `{"result": {"descriptors": [{"desc": "addr($A)", "label": "a"}]}, "error": null}`, want: "addr($A) a"},
-	{text: `{"wallet_type": "imported", "addresses": {"$A": {}, "$B": {}}},{"op": "remove", "path": "/addresses/$A"}`, want: "$B"},
-	{text: `{"keystore": {"xpub": "$KEY"}, "labels": {"$TX": "a", "invoice": "b"}}`, want: "$KEY a"},
-	{text: `{"type": "new", "ref": "x", "label": "a"} {"type": "tx", "ref": "$TX"} {"type": "addr", "ref": "$A", "label": "\u00e9"}`, want: "é"},
-}
-
-func TestReadings(t *testing.T) {
-	spell := speller(t)
-	for _, test := range readings {
-		t.Run(test.text, func(t *testing.T) {
-			result, err := read(spell(test.text), Options{Column: test.column})
-			require.NoError(t, err)
-			var got []string
-			for _, entry := range result.Entries {
-				got = append(got, entry.Item)
-			}
-			for _, label := range result.Labels {
-				got = append(got, label.Label)
-			}
-			require.Equal(t, spell(test.want), strings.Join(got, " "))
-		})
-	}
-}
-
-var refusals = map[string]string{
-	"":                                       "holds no address",
-	"address,label\n":                        "holds no address",
-	"Mine:\n{\n\"desc\": \"$A\"\n}":          "line 2: JSON starts here",
-	"Mine:\n{\"desc\": \"$A\"}":              "line 2: JSON starts here",
-	"{\"label\": \"\x83\\\x83t\"}":           "line 1: .*--encoding",
-	"[]":                                     "holds no address",
-	"$A\nhello\n$B":                          "line 2: not an address",
-	"address\noops\n$A":                      "line 2: not an address",
-	"address,label\n$A,\"a\nb\"\nx":          "line 4: not an address",
-	"$A,$B\n$C,$B":                           "line 1: .*--column 1, --column 2 or --column 1,2",
-	"address,x\n$A,\n$B,$C":                  "line 3: .*--column",
-	"address,label\n$A,a\n,$B":               "line 3: .*--column",
-	"$A,\"a\n$B,b":                           "line 1: a quoted cell",
-	"$A,\"a\n$B,b\"":                         "line 1: .*inside quotes",
-	"$A,\"a\n$B,\"b\"":                       "line 1: a quoted cell",
-	"$A\n3PUNyaW7M55oKWJ3kDukwk9bsKvryra15j": "line 2: .*--network mainnet",
-	"QklFMQabc":                              "encrypted Electrum",
-	"PK\x03\x04":                             "as CSV",
-	"$A\n\x00\x00":                           "not text",
-	"\xff\xfea\x00b":                         "cut short",
-	"{\n\"desc\": \"$A\",\n}":                "line 3: the JSON is malformed",
-	"[\n{\"desc\": \"$A\"":                   "line 2: the JSON is cut short",
-	"[{\"desc\": \"$A\"},\n{}]":              "line 2: this JSON is not",
-	`{"desc": "$A", "desc": "$B"}`:           "same name twice",
-
-	`{"desc": "$A", "timestamp": 1704247200000}`:            `"timestamp" must be`,
-	`{"desc": "$A", "timestamp": 4200000000}`:               "future",
-	`{"desc": "$KEY", "range": [9, 1]}`:                     `"range" must be`,
-	`{"desc": "$KEY", "range": 2147483647}`:                 `"range" must be`,
-	`{"descriptor": "wpkh($KEY)#aaaaaaaa"}`:                 "checksum",
-	`{"descriptor": "wpkh($KEY)", "blockheight": -1}`:       `"blockheight" must be`,
-	`{"wallet_type": "standard", "keystore": {"mpk": "a"}}`: `no "xpub"`,
-	`{"wallet_type": "1of1", "x1": {"xpub": "$KEY"}}`:       "cosigners' keys",
-	`{"wallet_type": "imported"}, {"op": "add"}`:            "does not fit",
-	`{"type": "tx", "ref": "ab", "label": "a"}`:             "transaction ID",
-	`{"type": "addr", "ref": "$Aq", "label": "a"}`:          "mistyped",
-}
-
-func TestRefusals(t *testing.T) {
-	spell := speller(t)
-	for text, want := range refusals {
-		t.Run(text, func(t *testing.T) {
-			result, err := read(spell(text), Options{})
-			require.Error(t, err)
-			require.Regexp(t, want, err.Error())
-			require.Zero(t, result)
-		})
-	}
-}
-
-// The first row matters most: there, a damaged address could pass for a title.
-func TestDamagedAddressIsNeverSkipped(t *testing.T) {
-	spell := speller(t)
-	for _, address := range []string{spell("$A"), spell("$C")} {
-		var damaged []string
-		for _, i := range []int{1, 2, 5, 6, len(address) / 2, len(address) - 1} {
-			damaged = append(damaged, address[:i-1]+address[i:])
-			for _, slip := range []string{"O", " ", "-", "é", "..."} {
-				damaged = append(damaged, address[:i]+slip+address[i:], address[:i-1]+slip+address[i:])
-			}
-		}
-		for _, layout := range []string{"@\n$B", "$B\n@", "Title\n@,a\n$B,b", "1;@\n2;$B", "@ a\n$B b", "n,address\n1,@\n2,$B"} {
-			for _, text := range damaged {
-				text = strings.Replace(spell(layout), "@", text, 1)
-				_, err := read(text, Options{})
-				require.Error(t, err, text)
-			}
-		}
-	}
+	require.ErrorContains(t, err, "no known character set")
 }
 
 func TestSecretsAreRefused(t *testing.T) {
@@ -279,6 +166,10 @@ func TestSecretsAreRefused(t *testing.T) {
 		`[{"desc": "wpkh($WIFx)"}]`, `{"type": "tx", "ref": "$TX", "label": "$SEED"}`,
 		`{"keystore": {"xpub": "$KEY", "xprv": "ZW5jcnlwdGVk"}}`,
 		`{"keystore": {"xpub": "$KEY"}},{"op": "add", "path": "/keystore/seed", "value": "x"}`,
+		`{"wallet_type": "2of2", "master_private_keys": {"x1/": "ZW5jcnlwdGVk"}}`,
+		`{"wallet_type": "imported", "accounts": {"/x": {"imported": {"$A": ["02", "ZW5jcnlwdGVk"]}}}}`,
+		`{"ExtPubKey": "$TPUB", "EncryptedSecret": "6PY"}`,
+		"Policy: 1 of 2\n0BADF00D: $TPUB\nseed: $SEED", "BSMS 1.0\n# $SEED\nwpkh($TPUB/**)",
 		`{"wallet_type": "imported", "keystore": {"keypairs": {"02": "x"}}}`,
 	} {
 		t.Run(text, func(t *testing.T) {
@@ -320,7 +211,13 @@ func TestLabelsRoundTrip(t *testing.T) {
 	result, err = ReadLabels(strings.NewReader("\n"), regtest, Options{})
 	require.NoError(t, err)
 	require.Empty(t, result.Labels)
-	for _, name := range []string{"sheet.csv", "specter.json"} {
+	for _, name := range []string{"sheet.csv", "electrum_standard"} {
+		result, err = ReadLabels(strings.NewReader(sample(t, name)), regtest, Options{})
+		require.NoError(t, err)
+		require.Len(t, result.Labels, 2)
+		require.Empty(t, result.Entries)
+	}
+	for _, name := range []string{"addresses.txt", "specter.json"} {
 		_, err = ReadLabels(strings.NewReader(sample(t, name)), regtest, Options{})
 		require.ErrorContains(t, err, "not BIP329")
 	}
@@ -334,22 +231,46 @@ func FuzzRead(f *testing.F) {
 	for text := range refusals {
 		f.Add(text, "")
 	}
-	f.Add(sample(f, "electrum_standard"), "")
-	f.Fuzz(func(t *testing.T, text, column string) {
-		result, err := read(spell(text), Options{Column: column})
-		if err != nil {
-			require.Zero(t, result)
-			require.NotContains(t, err.Error(), spell("$WIF")[:8])
-			return
-		}
-		require.GreaterOrEqual(t, len(addressesOf(t, result)), len(result.Entries))
-		var written bytes.Buffer
-		require.NoError(t, WriteLabels(&written, result.Labels))
-		require.NotContains(t, written.String(), spell("$WIF"))
-		again, err := ReadLabels(&written, regtest, Options{})
-		require.NoError(t, err)
-		require.Equal(t, result.Labels, again.Labels)
+	f.Fuzz(func(t *testing.T, text, column string) { checkAnyText(t, spell(text), column, spell) })
+}
+
+// FuzzForms starts from a sample of each form, and writes over part of it.
+func FuzzForms(f *testing.F) {
+	spell := speller(f)
+	var texts []string
+	for _, name := range slices.Sorted(maps.Keys(sampleForms)) {
+		texts = append(texts, sample(f, name))
+	}
+	for _, name := range slices.Sorted(maps.Keys(multisigForms)) {
+		texts = append(texts, sample(f, name))
+	}
+	for _, text := range slices.Sorted(maps.Keys(formCases)) {
+		texts = append(texts, spell(text))
+	}
+	for i := range texts {
+		f.Add(uint8(i), uint16(40), uint8(0), " ")
+	}
+	f.Fuzz(func(t *testing.T, which uint8, at uint16, cut uint8, insert string) {
+		text := texts[int(which)%len(texts)]
+		start := int(at) % (len(text) + 1)
+		checkAnyText(t, text[:start]+spell(insert)+text[min(start+int(cut), len(text)):], "", spell)
 	})
+}
+
+func checkAnyText(t *testing.T, text, column string, spell func(string) string) {
+	result, err := read(text, Options{Column: column})
+	if err != nil {
+		require.Zero(t, result)
+		require.NotContains(t, err.Error(), spell("$WIF")[:8])
+		return
+	}
+	require.GreaterOrEqual(t, len(addressesOf(t, result)), len(result.Entries))
+	var written bytes.Buffer
+	require.NoError(t, WriteLabels(&written, result.Labels))
+	require.NotContains(t, written.String(), spell("$WIF"))
+	again, err := ReadLabels(&written, regtest, Options{})
+	require.NoError(t, err)
+	require.Equal(t, result.Labels, again.Labels)
 }
 
 func BenchmarkReadSheet(b *testing.B) {

@@ -10,6 +10,8 @@ import (
 	"github.com/btcsuite/btcd/address/v2/bech32"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
+
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 const (
@@ -141,14 +143,15 @@ func explainAddress(text string, net *chaincfg.Params) error {
 // otherNetwork names the networks that fit something foreign to net. It
 // returns nil if none does.
 func otherNetwork(what string, net *chaincfg.Params, fits func(*chaincfg.Params) bool) error {
-	var flags []string
+	var names []string
 	for _, other := range knownNetworks {
 		if fits(other) {
-			flags = append(flags, "--network "+other.Name)
+			names = append(names, other.Name)
 		}
 	}
-	if flags == nil {
+	if names == nil {
 		return nil
 	}
-	return fmt.Errorf("%s belongs to another network than %s; use %s", what, net.Name, strings.Join(flags, " or "))
+	err := fmt.Errorf("%s belongs to another network than %s, namely %s", what, net.Name, strings.Join(names, " or "))
+	return advice.Add(err, "use --network "+strings.Join(names, " or --network "))
 }

@@ -94,6 +94,9 @@ func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, e
 // have an origin before it and a path after it.
 func parseAccountKey(text string, net *chaincfg.Params) (all []*Descriptor, note string, err error) {
 	key, _, hasPath := strings.Cut(text[strings.IndexByte(text, ']')+1:], "/")
+	if strings.HasPrefix(strings.TrimPrefix(key, "t"), "spscan1") {
+		return nil, "", errSilentPayments
+	}
 	if !looksExtended(key) || strings.ContainsAny(text, "){},#?") {
 		return nil, "", errUnrecognised
 	}

@@ -11,6 +11,8 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2/hdkeychain"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 var itemNet = &chaincfg.RegressionNetParams
@@ -216,6 +218,7 @@ var itemRefusals = map[string]string{
 	"raw(01ab)?bh=4294967296":            "bh is over",
 	"tr(musig($KEY,$KEY))":               "musig()",
 	"sp($KEY,$KEY)":                      "silent payments",
+	"[d34db33f/352h]tspscan1qq":          "silent payments",
 	"wphk($KEY)":                         "wphk() is not",
 	"raw(abc)":                           "hex",
 
@@ -236,7 +239,9 @@ func TestItemRefusals(t *testing.T) {
 	}} {
 		for text, want := range refusals {
 			_, _, err := Parse(spell(text), itemNet)
-			require.ErrorContains(t, err, want, "%.80s", text)
+			require.Error(t, err, "%.80s", text)
+			require.Contains(t, advice.Text(err), want, "%.80s", text)
+			require.NotContains(t, err.Error(), "--network")
 		}
 	}
 }
