@@ -11,6 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
 	"github.com/spvnode/spvnode/walletfile"
@@ -36,7 +37,7 @@ An empty label ('') removes the one there is.
 			Action: action(labelsSet),
 		}, {
 			Name: "import", ArgsUsage: "FILE|-",
-			Usage:       "read labels from BIP329 JSON Lines",
+			Usage:       "read labels from BIP329 JSON Lines, Electrum's export or a wallet file",
 			Description: "They replace the labels of the same things. If anything in the file is wrong, nothing changes.",
 			Flags:       []cli.Flag{encodingFlag()}, Action: action(labelsImport),
 		}, {
@@ -70,7 +71,7 @@ func labelsSet(in *invocation) error {
 	if err != nil && !in.IsSet("type") && len(label.Ref) < shortestRef {
 		return errors.New("name what to label first: an address, a TXID, a TXID:INDEX or an extended public key")
 	} else if err != nil {
-		return errors.New(strings.TrimPrefix(err.Error(), "line 1: "))
+		return errors.New(strings.TrimPrefix(advice.Text(err), "line 1: "))
 	}
 	if err := in.storeLabels(file.Labels); err != nil {
 		return err

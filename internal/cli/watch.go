@@ -1,20 +1,14 @@
 package cli
 
 import (
-	"cmp"
-	"fmt"
-	"io"
 	"slices"
 	"strconv"
 	"time"
 
-	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/text/units"
-	"github.com/spvnode/spvnode/wallet"
-	"github.com/spvnode/spvnode/walletfile"
 )
 
 const (
@@ -39,18 +33,23 @@ func watchCommand() *cli.Command {
 			Name: "add", ArgsUsage: "ITEM...",
 			Usage: "watch addresses, extended public keys or descriptors",
 			Description: `Needs no peer: the next sync scans back as far as it must. Put quotes round a
-descriptor or a bitcoin: URI. Private keys and seed phrases are refused.
+descriptor or a bitcoin: URI. A wallet policy's keys follow its template.
+Private keys and seed phrases are refused.
 
    spvnode watch add --birthday 2024-01-03 zpub...
-   spvnode watch add --wallet vault 'wsh(sortedmulti(2,xpub.../<0;1>/*,xpub.../<0;1>/*))'`,
+   spvnode watch add --wallet vault 'wsh(sortedmulti(2,xpub.../<0;1>/*,xpub.../<0;1>/*))'
+   spvnode watch add 'wsh(or_d(pk(@0/**),and_v(v:pkh(@1/**),older(52596))))' xpub... xpub...`,
 			Flags: addFlags(), Action: action(watchAdd),
 		}, {
 			Name: "import", ArgsUsage: "FILE|-",
 			Usage: "watch all that a file holds",
-			Description: `Reads a list, a CSV or TSV sheet, or an export of Sparrow, Bitcoin Core, Specter or
-Electrum, with its labels. If anything in it is wrong, nothing is added.
+			Description: `Reads a list, a CSV or TSV sheet, or what a wallet exports, with its labels: Bitcoin
+Core, BlueWallet, Caravan, Cobo, Coldcard, Electrum, Keystone, Liana, Sparrow, Specter,
+Wasabi, BSMS, wallet policies and UR codes. It prints the first receiving address:
+compare that with your wallet's. If anything in the file is wrong, nothing is added.
 --birthday and --gap replace the file's own.
 
+   spvnode watch import --wallet vault coldcard-export.txt
    bitcoin-cli listdescriptors | spvnode watch import -`,
 			Flags:  addFlags(encodingFlag(), textFlag("column", "read a sheet's items from the column with this `NAME|NUMBER` (default: detected)")),
 			Action: action(watchImport),
@@ -68,124 +67,6 @@ Electrum, with its labels. If anything in it is wrong, nothing is added.
 
 func encodingFlag() cli.Flag {
 	return textFlag("encoding", "the file's character set, by `NAME`, such as windows-1252 (default: detected)")
-}
-
-// watchTemplate returns a request with what the flags say.
-func (in *invocation) watchTemplate() (spvnode.WatchRequest, error) {
-	birthday, err := flagValue(in, "birthday", spvnode.Birthday{}, parseBirthday)
-	gap, gapErr := in.countFlag("gap", 0, 1, maxGap)
-	return spvnode.WatchRequest{Wallet: in.wallet, Birthday: birthday, Gap: uint32(gap)}, cmp.Or(err, gapErr)
-}
-
-func watchAdd(in *invocation) error {
-	request, err := in.watchTemplate()
-	if err != nil {
-		return err
-	}
-	if spellsSeed(in.Args().Slice()) {
-		return wallet.ErrSecret
-	}
-	var requests []spvnode.WatchRequest
-	for _, request.Item = range in.Args().Slice() {
-		requests = append(requests, request)
-	}
-	return in.watch(requests, walletfile.Result{})
-}
-
-func watchImport(in *invocation) error {
-	template, err := in.watchTemplate()
-	if err != nil {
-		return err
-	}
-	file, err := in.importFile(walletfile.Read)
-	if err != nil {
-		return err
-	}
-	requests := make([]spvnode.WatchRequest, len(file.Entries))
-	for i, e := range file.Entries {
-		requests[i] = template
-		r := &requests[i]
-		r.Item, r.Gap, r.Range, r.Change = e.Item, cmp.Or(r.Gap, e.Gap), e.Range, e.Change
-		if !in.IsSet("birthday") {
-			r.Birthday = spvnode.Birthday{Height: e.Height, Date: e.Time}
-		}
-	}
-	return in.watch(requests, file)
-}
-
-type importFunc func(io.Reader, *chaincfg.Params, walletfile.Options) (walletfile.Result, error)
-
-// importFile reads the file that the argument names.
-func (in *invocation) importFile(read importFunc) (walletfile.Result, error) {
-	params, err := in.node.Params()
-	if err != nil {
-		return walletfile.Result{}, err
-	}
-	name := in.Args().First()
-	r, err := in.openInput(name)
-	if err != nil {
-		return walletfile.Result{}, err
-	}
-	defer r.Close()
-	file, err := read(r, params, walletfile.Options{Encoding: in.String("encoding"), Column: in.String("column")})
-	if err != nil && name != "-" {
-		err = fmt.Errorf("%s: %w", name, err)
-	}
-	return file, err
-}
-
-type watchReport struct {
-	spvnode.WatchResult
-	Form   string `json:"form,omitempty"`
-	Labels int    `json:"labels"`
-}
-
-// watch adds the requests, with the labels of the file that they came from, if any.
-func (in *invocation) watch(requests []spvnode.WatchRequest, file walletfile.Result) error {
-	next := "Run `spvnode sync` to scan the chain."
-	if slices.ContainsFunc(requests, func(r spvnode.WatchRequest) bool { return max(r.Gap, r.Range) >= slowGap }) {
-		in.console.notef("Deriving so many addresses takes a while...")
-	}
-	result, err := withBackend(in, func(b backend) (spvnode.WatchResult, error) {
-		if b.local == nil {
-			next = "The daemon is scanning the chain."
-		}
-		result := spvnode.WatchResult{Added: []spvnode.Watch{}, Known: []spvnode.Watch{}, Notes: []string{}}
-		if len(requests) > 0 {
-			var err error
-			if result, err = b.Watch(requests...); err != nil {
-				return result, err
-			}
-		}
-		return result, mergeLabels(b, file.Labels)
-	})
-	if err != nil {
-		return err
-	}
-	for _, note := range file.Notes {
-		if !slices.Contains(result.Notes, note) {
-			result.Notes = append(result.Notes, note)
-		}
-	}
-	fromGenesis := func(w spvnode.Watch) bool { return w.Birthday.Height == 0 && w.Birthday.Date.IsZero() }
-	if in.node.Network != "regtest" && !in.IsSet("birthday") && slices.ContainsFunc(result.Added, fromGenesis) {
-		result.Notes = append(result.Notes, "with no birthday the whole chain is scanned, which is slow: to spare that, `watch remove` it and add it with --birthday")
-	}
-	mayWiden := len(result.Known) > 0 && (in.IsSet("birthday") || in.IsSet("gap"))
-	if mayWiden {
-		result.Notes = append(result.Notes, "what was watched already keeps the earlier birthday and the wider gap of the two: see `spvnode watch list`")
-	}
-	in.printNotes(result.Notes)
-	return show(in, watchReport{result, file.Form, len(file.Labels)}, func() {
-		if file.Form != "" {
-			in.printf("Read %s and %s (%s).", units.Plural(len(requests), "item"), units.Plural(len(file.Labels), "label"), file.Form)
-		}
-		in.printChange("Added", result.Added)
-		in.printChange("Already watching", result.Known)
-		if len(result.Added) > 0 || mayWiden {
-			in.printf("%s", next)
-		}
-	})
 }
 
 func (in *invocation) printNotes(notes []string) {
@@ -242,7 +123,11 @@ func watchRemove(in *invocation) error {
 	if in.NArg() == 0 && !in.IsSet("wallet") {
 		return usagef("name what to remove: items, or a whole wallet with --wallet NAME")
 	}
-	removed, err := withBackend(in, func(b backend) ([]spvnode.Watch, error) { return b.Unwatch(in.wallet, in.Args().Slice()...) })
+	items, err := in.typedItems()
+	if err != nil {
+		return err
+	}
+	removed, err := withBackend(in, func(b backend) ([]spvnode.Watch, error) { return b.Unwatch(in.wallet, items...) })
 	if err != nil {
 		return err
 	}

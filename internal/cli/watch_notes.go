@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/descriptor"
+)
+
+// watchedBefore lists the wallet only if a note may depend on it, as it can be long.
+func watchedBefore(b backend, requests []spvnode.WatchRequest, isImport bool) ([]spvnode.Watch, error) {
+	if !isImport && !slices.ContainsFunc(requests, hasOnePath) {
+		return nil, nil
+	}
+	watches, err := b.Watches(cmp.Or(requests[0].Wallet, spvnode.DefaultWallet))
+	if errors.Is(err, spvnode.ErrNotFound) {
+		return nil, nil
+	}
+	return watches, err
+}
+
+func hasOnePath(r spvnode.WatchRequest) bool {
+	return strings.Contains(r.Item, "/*") && !strings.Contains(r.Item, "<")
+}
+
+// halfAccountNotes warns of each branch that is watched without its other one.
+func halfAccountNotes(requests []spvnode.WatchRequest, watches []spvnode.Watch, net *chaincfg.Params) (notes []string) {
+	for _, r := range requests {
+		if !hasOnePath(r) {
+			continue
+		}
+		descriptors, _, _ := descriptor.Parse(r.Item, net) // the node took it
+		for _, d := range descriptors {
+			switch other, isChange := d.OtherBranch(); {
+			case other == "" || slices.ContainsFunc(watches, func(w spvnode.Watch) bool { return w.Descriptor == other }):
+			case isChange:
+				notes = append(notes, "only the receiving branch, /0/*, is watched, so the balance will lack the change on /1/*: add that too, or write /<0;1>/* for both")
+			default:
+				notes = append(notes, "only the change branch, /1/*, is watched, so the balance will lack the payments to /0/*: add that too, or write /<0;1>/* for both")
+			}
+		}
+	}
+	return notes
+}
+
+var extendedKeys = regexp.MustCompile(`[xt]pub\w+`)
+
+// accountOf is the same for all branches and spellings of one set of keys.
+func accountOf(w spvnode.Watch) string {
+	if strings.HasPrefix(w.Descriptor, "addr(") {
+		return w.Descriptor
+	}
+	keys := extendedKeys.FindAllString(w.Descriptor, -1)
+	slices.Sort(keys)
+	return cmp.Or(strings.Join(keys, ","), w.Descriptor)
+}
+
+// joinedNotes says so if an import went into a wallet that holds something else.
+func joinedNotes(before []spvnode.Watch, result spvnode.WatchResult) []string {
+	if len(before) == 0 || len(result.Added) == 0 {
+		return nil
+	}
+	imported := map[string]bool{}
+	for _, w := range slices.Concat(result.Added, result.Known) {
+		imported[accountOf(w)] = true
+	}
+	i := slices.IndexFunc(before, func(w spvnode.Watch) bool { return !imported[accountOf(w)] })
+	if i < 0 {
+		return nil
+	}
+	other := "another account"
+	if strings.HasPrefix(before[i].Descriptor, "addr(") {
+		other = "other addresses"
+	}
+	return []string{fmt.Sprintf("the wallet %q already holds %s, and this import joins it with one balance for both; to keep them apart, `watch remove` what was added and import it with --wallet NAME", before[i].Wallet, other)}
+}
