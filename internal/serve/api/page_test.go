@@ -57,6 +57,12 @@ func TestPageShowsTheWallets(t *testing.T) {
 	b.await("#history-count", "9–10 of 10")
 	assert.Contains(t, b.text("#history li:last-child"), "+0.00010000")
 
+	assert.Contains(t, b.text("#wallets"), "savings1.00000000BTCSynced")
+	b.do(chromedp.Click(`#wallets button[value="savings"]`))
+	b.await("#confirmed", "1.00000000")
+	assert.Contains(t, b.text("#history"), "2 confirmations")
+	b.chooseWallet("")
+	b.await("#confirmed", "1.42550010")
 	b.chooseWallet("savings")
 	b.await("#confirmed", "1.00000000")
 	assert.Equal(t, savings.Address(0, 1), b.text("#address"))
@@ -79,6 +85,33 @@ func TestPageShowsTheWallets(t *testing.T) {
 	evaluate[string](b, "location.href = '"+d.server.PageURL()+"'")
 	b.await("#state", "Synced")
 	assert.Empty(t, b.text("#link"))
+}
+
+func TestPageTakesAnOrderAndWarnsOfGaps(t *testing.T) {
+	t.Parallel()
+	needChromium(t)
+	d := newDaemon(t)
+	d.run(d.startPeer(testnet.PeerOptions{}).Addr())
+	b := openTab(t, d.server.PageURL())
+	b.await("#address", d.wallet.Address(0, 0))
+
+	b.do(chromedp.SendKeys("#order-label", "Order <b>42"), chromedp.SendKeys("#order-amount", "0.0029"), chromedp.Click("#new-address"))
+	b.await("#reserved", "Address 0 is reserved for Order <b>42, asking 0.00290000")
+	assert.Equal(t, d.wallet.Address(0, 0), b.text("#address"))
+	d.chain.Mine(d.chain.Pay(d.wallet.Script(0, 0), 290_000), d.chain.Pay(d.wallet.Script(0, 60), 7000))
+	b.await("#history", "Order <b>42")
+	b.await("#history", "1 confirmation")
+	b.await("#beyond-gap", "0.00007000")
+	b.await("#notices", "spvnode watch add --wallet default --gap 60 --birthday 0 'wpkh(")
+	assert.Equal(t, d.wallet.Address(0, 0), b.text("#address"), "a reserved address stays until it is dismissed")
+	b.do(chromedp.Click("#history summary"))
+	b.await("#history dl", d.wallet.Address(0, 0))
+	b.checkLayout("order")
+
+	b.do(chromedp.Click("#order-done"))
+	b.await("#address", d.wallet.Address(0, 1))
+	b.do(chromedp.SendKeys("#order-amount", "22000000"), chromedp.Click("#new-address"))
+	b.await("#order-problem", "21,000,000 BTC")
 }
 
 func TestPageKeepsHostileTextAsTextAndWarns(t *testing.T) {

@@ -26,11 +26,18 @@ export class Refusal extends Error {
   }
 }
 
-export async function get(path, params = {}, signal = AbortSignal.timeout(patience)) {
+async function ask(url, options) {
   if (!/^\w+$/.test(token)) throw new Refusal({ error: "no token", kind: "unauthorized" });
-  const response = await fetch(`v1/${path}?${new URLSearchParams(params)}`, { headers: { Authorization: `Bearer ${token}` }, signal });
+  const response = await fetch(url, { ...options, headers: { Authorization: `Bearer ${token}`, ...options.headers } });
   if (!response.ok) throw new Refusal(await response.json());
   return response;
+}
+
+export const get = (path, params = {}, signal = AbortSignal.timeout(patience)) => ask(`v1/${path}?${new URLSearchParams(params)}`, { signal });
+
+export async function post(path, body) {
+  const options = { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" }, signal: AbortSignal.timeout(patience) };
+  return (await ask(`v1/${path}`, options)).json();
 }
 
 export const getJSON = async (path, params) => (await get(path, params)).json();

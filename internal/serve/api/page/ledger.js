@@ -1,8 +1,10 @@
-// The wallet's cards: balance, history and receiving address.
+// The wallet's cards: the list of wallets, the balance and the history.
 
-import { amount, byId, count, date, el, facts, fill, plain, plural, sentence } from "./text.js";
+import { amount, byId, count, date, el, facts, fill, plain, plural } from "./text.js";
 
-export function showWallets(wallets, chosen) {
+const addressesShown = 5;
+
+export function showWallets(wallets, chosen, status) {
   const options = wallets.map(({ name }) => new Option(plain(name), name));
   fill("wallet", new Option("All wallets", ""), ...options);
   // Asked for no wallet in particular, the node gives the default one's address.
@@ -10,6 +12,18 @@ export function showWallets(wallets, chosen) {
   fill("payee", payee ? `into ${plain(payee.name)}` : "");
   byId("wallet").hidden = wallets.length < 2;
   if (byId("wallet").value !== chosen) byId("wallet").value = chosen;
+  byId("wallets-card").hidden = wallets.length < 2;
+  fill("wallets-count", plural(wallets.length, "wallet"));
+  fill("wallets", ...wallets.map((wallet) => walletRow(wallet, wallet.name === chosen, status.target)));
+}
+
+function walletRow(wallet, chosen, target) {
+  const progress = wallet.synced ? "Synced" : `Scanned to block ${count(Math.max(wallet.height, 0))} of ${count(target)}`;
+  const button = el("button", "wallet",
+    el("bdi", "title clip", plain(wallet.name)), amount(wallet.confirmed_sat),
+    el("span", `note clip ${wallet.synced ? "" : "warn"}`, progress),
+    el("span", "note status", ...(wallet.unconfirmed_sat ? [amount(wallet.unconfirmed_sat, true), " unconfirmed"] : [])));
+  return el("li", "", Object.assign(button, { type: "button", value: wallet.name, ariaPressed: String(chosen) }));
 }
 
 export function showBalance(balance, status) {
@@ -20,6 +34,8 @@ export function showBalance(balance, status) {
   fill("immature", amount(balance.immature_sat));
   byId("unconfirmed").parentElement.className = balance.unconfirmed_sat ? "warn" : "";
   byId("immature-box").hidden = !balance.immature_sat;
+  fill("beyond-gap", amount(balance.beyond_gap_sat ?? 0));
+  byId("beyond-gap-box").hidden = !balance.beyond_gap_sat;
 
   const block = `block ${count(Math.max(balance.height, 0))}`;
   const doubt = !balance.synced ? `May be incomplete: scanned only to ${block}` : status.stale ? `May be out of date: ${block} is old` : "";
@@ -27,9 +43,9 @@ export function showBalance(balance, status) {
   byId("balance-note").classList.toggle("warn", doubt !== "");
 }
 
-export function showHistory({ entries, total, skip }, tip) {
+export function showHistory({ entries, total, skip }) {
   const open = new Set([...byId("history").querySelectorAll("details[open]")].map((row) => row.dataset.txid));
-  const rows = entries.toReversed().map((tx) => historyRow(tx, tip, open.has(tx.txid)));
+  const rows = entries.toReversed().map((tx) => historyRow(tx, open.has(tx.txid)));
   fill("history", ...(rows.length ? rows : [el("li", "empty", "No transactions yet")]));
   const paged = entries.length < total;
   fill("history-count", paged ? `${count(skip + 1)}–${count(skip + entries.length)} of ${count(total)}` : total ? plural(total, "transaction") : "");
@@ -38,12 +54,18 @@ export function showHistory({ entries, total, skip }, tip) {
   byId("older").disabled = skip + entries.length >= total;
 }
 
-function historyRow(tx, tip, open) {
+const whyUncounted = {
+  conflicted: "Another transaction spent its coins. It does not count.",
+  dropped: "Peers no longer hold it. It does not count unless it returns.",
+};
+
+function historyRow(tx, open) {
   const incoming = tx.net_sat > 0;
   const { tone, mark, status } = {
-    confirmed: { tone: incoming ? "good" : "", mark: incoming ? "↓" : "↑", status: plural(Math.max(tip - tx.height + 1, 1), "confirmation") },
+    confirmed: { tone: incoming ? "good" : "", mark: incoming ? "↓" : "↑", status: plural(tx.confirmations, "confirmation") },
     pending: { tone: "warn", mark: incoming ? "↓" : "↑", status: "Pending" },
     conflicted: { tone: "bad", mark: "×", status: "Conflicted" },
+    dropped: { tone: "bad", mark: "×", status: "Dropped" },
   }[tx.status];
   const label = plain(tx.label ?? "");
   const icon = el("span", "mark", mark);
@@ -55,32 +77,14 @@ function historyRow(tx, tip, open) {
     el("dl", "facts", ...facts({
       Label: label,
       ID: el("span", "mono", tx.txid),
+      "Paid to": tx.addresses.length > 0 && el("span", "mono", ...tx.addresses.slice(0, addressesShown).map((address) => el("p", "", address)),
+        tx.addresses.length > addressesShown ? `and ${count(tx.addresses.length - addressesShown)} more` : null),
+      Fee: tx.fee_sat !== undefined && amount(tx.fee_sat),
       Height: tx.block && count(tx.height),
       Block: tx.block && el("span", "mono", tx.block),
-      Note: tx.status === "conflicted" && "Another transaction spent its coins. It does not count.",
+      Note: whyUncounted[tx.status],
     })));
   Object.assign(row.dataset, { txid: tx.txid, status: tx.status });
   row.open = open;
   return el("li", "", row);
-}
-
-export function showAddress({ address, image, problem }) {
-  byId("receive").hidden = !address;
-  fill("no-address", address ? "" : sentence(problem));
-  if (!address || address === byId("address").textContent) return;
-  fill("address", ...address.match(/.{1,4}/g).map((group) => el("span", "", group)));
-  URL.revokeObjectURL(byId("qr").src);
-  byId("qr").src = URL.createObjectURL(image);
-}
-
-export async function copyAddress() {
-  try {
-    await navigator.clipboard.writeText(byId("address").textContent);
-    fill("copy", "Copied");
-  } catch {
-    // Away from localhost, browsers keep the clipboard from pages without TLS.
-    getSelection().selectAllChildren(byId("address"));
-    fill("copy", "Selected: now copy");
-  }
-  setTimeout(() => fill("copy", "Copy address"), 2000);
 }

@@ -2,8 +2,9 @@
 // polled, as progress and traffic have no events.
 
 import { Refusal, get, getJSON, listen } from "./daemon.js";
-import { copyAddress, showAddress, showBalance, showHistory, showWallets } from "./ledger.js";
+import { showBalance, showHistory, showWallets } from "./ledger.js";
 import { showState, showStatus } from "./node.js";
+import { readAddress, showAddress, wireReceive } from "./receive.js";
 import { byId, date, el, fill, notice, sentence } from "./text.js";
 
 const pageSize = 8;
@@ -27,17 +28,6 @@ function choose(change) {
   wake();
 }
 
-async function readAddress(wallet) {
-  try {
-    const response = await get("address/qr", { wallet });
-    return { address: response.headers.get("X-Address"), image: await response.blob() };
-  } catch (error) {
-    if (error.kind === "invalid") return { problem: "choose the wallet to be paid" };
-    if (error.kind === "not_found") return { problem: error.message };
-    throw error;
-  }
-}
-
 async function readHistory({ wallet, skip }) {
   const response = await get("history", { wallet, skip, limit: pageSize });
   return { entries: await response.json(), total: Number(response.headers.get("X-Total-Count")), skip };
@@ -45,7 +35,7 @@ async function readHistory({ wallet, skip }) {
 
 async function refreshLedger(status) {
   const wanted = view;
-  const version = [status.last_event, status.watches, status.scanned, status.synced, status.stale].join();
+  const version = [status.last_event, status.watches, status.scanned, status.synced, status.stale, status.height].join();
   if (shown.view === wanted && shown.version === version && Date.now() - shown.time < ledgerLifetime) return;
 
   const wallets = await getJSON("wallets");
@@ -53,13 +43,13 @@ async function refreshLedger(status) {
   const [balance, history, address] = await Promise.all([
     getJSON("balance", { wallet: wanted.wallet }),
     readHistory(wanted),
-    wallets.length ? readAddress(wanted.wallet) : { problem: "there is no address until something is watched" },
+    wallets.length ? readAddress(wanted.wallet) : { wallet: "", problem: "there is no address until something is watched" },
   ]);
   if (view !== wanted) return;
   if (wanted.skip > 0 && !history.entries.length) return choose({ skip: 0 });
-  showWallets(wallets, wanted.wallet);
+  showWallets(wallets, wanted.wallet, status);
   showBalance(balance, status);
-  showHistory(history, status.height);
+  showHistory(history);
   showAddress(address);
   shown = { view: wanted, version, time: Date.now() };
 }
@@ -105,7 +95,11 @@ const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
 byId("wallet").addEventListener("change", ({ target }) => choose({ wallet: target.value, skip: 0 }));
 byId("newer").addEventListener("click", () => choose({ skip: Math.max(view.skip - pageSize, 0) }));
 byId("older").addEventListener("click", () => choose({ skip: view.skip + pageSize }));
-byId("copy").addEventListener("click", copyAddress);
+byId("wallets").addEventListener("click", ({ target }) => {
+  const name = target.closest("button")?.value;
+  if (name) choose({ wallet: name === view.wallet ? "" : name, skip: 0 });
+});
+wireReceive(() => choose({}));
 addEventListener("hashchange", wake);
 // A browser allows a host six connections, so tabs out of sight give theirs up.
 document.addEventListener("visibilitychange", () => (document.hidden ? stream?.abort() : wake()));

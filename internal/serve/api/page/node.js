@@ -1,6 +1,6 @@
 // The node's cards: sync, warnings, peers, filter and traffic.
 
-import { ago, byId, bytes, count, el, facts, fill, notice, oneIn, plain, plural, sentence } from "./text.js";
+import { ago, amount, byId, bytes, count, el, facts, fill, notice, oneIn, plain, plural, sentence } from "./text.js";
 
 const modes = { bloom: "Bloom filter", compact: "Compact filters", full: "Whole blocks" };
 const faultsShown = 3;
@@ -38,17 +38,32 @@ function showSync(status) {
   byId("progress").className = tone === "warn" ? "" : tone;
   // With no peer, there is no telling how far the chain goes.
   fill("percent", status.peers.length ? `${Math.floor(share * 100)}%` : "Waiting for a peer");
+  const webhook = status.backlogs?.webhook;
   fill("sync", ...facts({
     "Blocks scanned": `${count(Math.max(status.scanned, 0))} of ${count(status.target)}`,
     Headers: status.height < status.target && count(status.height),
     "Latest block": ago(status.time),
     Method: modes[status.mode],
     Watching: plural(status.watches, "descriptor"),
+    Webhook: webhook && (webhook.events ? `${plural(webhook.events, "event")} to deliver` : "Up to date"),
   }));
 }
 
 // brief keeps the end of each hash, as a block's begins with zeros.
 const brief = (text) => sentence(text.replace(/\b[0-9a-f]{52}([0-9a-f]{12})\b/g, "…$1"));
+
+const shellWord = (text) => (/^[\w./:@+-]+$/.test(text) ? text : `'${plain(text).replaceAll("'", "'\\''")}'`);
+
+function gapNotice(gap) {
+  const wallet = el("bdi", "", plain(gap.wallet));
+  if (!gap.uncounted_payments) {
+    return notice("warn", "Paid beyond the usual gap.", el("span", "", "Wallet ", wallet,
+      ` was paid after more than 20 unused addresses. That counts here, but to see and spend it, the wallet with the keys needs a gap limit of at least ${gap.needed_gap}.`));
+  }
+  const command = `spvnode watch add --wallet ${shellWord(gap.wallet)} --gap ${gap.needed_gap} --birthday ${gap.birthday?.height ?? 0} ${shellWord(gap.descriptor)}`;
+  return notice("warn", "A payment is not counted.", el("span", "", "Wallet ", wallet, ` has ${plural(gap.uncounted_payments, "payment")} past its gap limit of ${gap.gap}, with `,
+    amount(gap.uncounted_sat), " unspent. To count it, run ", el("code", "command", command)));
+}
 
 function* notices(status) {
   if (status.problem) yield notice("bad", "The node is stuck.", brief(status.problem));
@@ -61,6 +76,10 @@ function* notices(status) {
   if (status.faults.length > faultsShown) {
     yield notice("bad", `And ${plural(status.faults.length - faultsShown, "earlier fault")}.`, el("span", "", el("code", "", "spvnode status --json"), " lists them."));
   }
+  yield* (status.gaps ?? []).map(gapNotice);
+  const webhook = status.backlogs?.webhook;
+  if (webhook?.problem) yield notice("warn", "The webhook is failing.", `${sentence(webhook.problem)} It has ${plural(webhook.events, "event")} to take, and is tried again.`);
+  for (const warning of status.warnings ?? []) yield notice("warn", "Warning.", sentence(warning));
   if (!status.watches) {
     yield notice("", "Nothing is watched yet.", el("span", "", "Add an address, key or descriptor with ", el("code", "", "spvnode watch add"), "."));
   } else if (status.single_source_from !== null) {
