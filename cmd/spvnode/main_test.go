@@ -92,10 +92,10 @@ func together(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(errors.Join(failures...))
 }
 
-// signal INT|TERM signals the command that was last put in the background.
+// signal INT|TERM|KILL signals the command that was last put in the background.
 func signalLast(ts *testscript.TestScript, _ bool, args []string) {
 	background := ts.BackgroundCmds()
-	signals := map[string]os.Signal{"INT": os.Interrupt, "TERM": syscall.SIGTERM}
+	signals := map[string]os.Signal{"INT": os.Interrupt, "TERM": syscall.SIGTERM, "KILL": os.Kill}
 	ts.Check(background[len(background)-1].Process.Signal(signals[args[0]]))
 }
 

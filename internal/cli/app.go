@@ -132,9 +132,8 @@ func prepare(parent *cli.Command) {
 		c.HelpName = parent.HelpName + " " + c.Name
 		c.HideHelpCommand = true
 		c.OnUsageError = asUsageError
-		if len(c.Subcommands) > 0 {
+		if prepare(c); len(c.Subcommands) > 0 && c.Action == nil {
 			c.UsageText = c.HelpName + " COMMAND [options] [arguments]"
-			prepare(c)
 			continue
 		}
 		if c.UsageText == "" {

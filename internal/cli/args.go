@@ -29,7 +29,7 @@ type flagUse struct {
 // parseLine sorts the arguments, and checks that they name a command and its flags.
 func parseLine(root *cli.Command, args []string) (commandLine, error) {
 	line := sortLine(root, args)
-	isGroup := len(line.command.Subcommands) > 0
+	isGroup := len(line.command.Subcommands) > 0 && line.command.Action == nil
 	switch {
 	case line.version:
 		return line, nil

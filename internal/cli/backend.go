@@ -18,7 +18,7 @@ import (
 const (
 	// lockPatience outlasts another command that only reads, and a daemon's start.
 	// It begins anew whenever the store changes hands, up to longestQueue.
-	lockPatience = 4 * time.Second
+	lockPatience = 12 * time.Second
 	longestQueue = 2 * time.Minute
 
 	// shareAfter is how long a command that talks to peers keeps the node to itself.
@@ -91,7 +91,7 @@ func (in *invocation) openBackend() (backend, error) {
 	}
 	var holder time.Time // the network's folder is touched by each process that gets the store
 	start := time.Now()
-	for since := start; ; time.Sleep(5*time.Millisecond + rand.N(20*time.Millisecond+time.Since(start)/20)) {
+	for since := start; ; time.Sleep(5*time.Millisecond + rand.N(20*time.Millisecond+min(time.Since(start)/10, 300*time.Millisecond))) {
 		node, err := spvnode.Open(in.node)
 		if !errors.Is(err, spvnode.ErrLocked) {
 			_ = os.Chtimes(dir, time.Time{}, time.Now()) // at worst, those who wait give up sooner

@@ -34,14 +34,19 @@ type Options struct {
 	Blocks, Txs int
 	Step        func(text string)
 	Log         *slog.Logger
+
+	// Keep, if set, replaces the measuring: it is called once the wallet is synced,
+	// and the network then stays up, taking orders from [Send], until ctx ends.
+	Keep func(Result, Kept) error
 }
 
 // A Result is what the node found, once it is known to be the truth.
 type Result struct {
 	Descriptor string                `json:"descriptor"`
+	Address    string                `json:"address"` // its next unused one
 	Balance    spvnode.Balance       `json:"balance"`
 	History    []spvnode.Transaction `json:"history"`
-	Bandwidth  bandwidth.Report      `json:"bandwidth"`
+	Bandwidth  bandwidth.Report      `json:"bandwidth,omitzero"`
 }
 
 // Run runs the demo. It fails if any mode's ledger is not the true one.
@@ -83,6 +88,13 @@ func Run(ctx context.Context, opts Options) (result Result, err error) {
 		return result, err
 	}
 
+	if opts.Keep != nil {
+		if err := node.Close(); err != nil {
+			return result, err
+		}
+		return result, keep(ctx, dir, chain, btcd, func(kept Kept) error { return opts.Keep(result, kept) })
+	}
+
 	opts.Step("Syncing it again in each mode, to count the bytes...")
 	if result.Bandwidth, err = bandwidth.Compare(ctx, node, bandwidth.Plan{Options: peer, Rates: []float64{0.00001}}); err != nil {
 		return result, err
@@ -119,6 +131,9 @@ func syncWallet(ctx context.Context, node *spvnode.Node, descriptor string, opts
 		return result, err
 	}
 	if result.Balance, err = node.Balance(""); err != nil {
+		return result, err
+	}
+	if result.Address, err = node.NextAddress(""); err != nil {
 		return result, err
 	}
 	result.History, err = node.History("")
