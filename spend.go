@@ -11,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/text/advice"
@@ -129,7 +130,7 @@ func optionalScript(role, address string, net *chaincfg.Params) ([]byte, error) 
 	if address == "" {
 		return nil, nil
 	}
-	script, err := spend.AddressScript(address, net)
+	script, err := descriptor.Payee(address, net)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", role, err)
 	}

@@ -75,6 +75,7 @@ func TestMistakesChangeNothing(t *testing.T) {
 		w.fails(1, "does not sign this transaction", "broadcast", tampered(func(p *psbt.Packet) { p.UnsignedTx.TxOut[0].Value-- }), w.connect())
 		w.fails(1, "not fully signed", "broadcast", base64.StdEncoding.EncodeToString(draft.PSBT), w.connect())
 		w.fails(1, "cut short", "broadcast", base64.StdEncoding.EncodeToString(signed)[:301], w.connect())
+		w.fails(1, "damaged", "broadcast", base64.StdEncoding.EncodeToString(signed)[:8]+strings.Repeat("A", 44)) // the shape of a private key
 		require.Equal(t, history, w.ok("history").stdout)
 		mempool, err := w.nodes[0].Mempool(t.Context())
 		require.NoError(t, err)

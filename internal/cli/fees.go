@@ -73,7 +73,7 @@ func (in *invocation) connectForEstimate(ctx context.Context, b backend) (discon
 	running, finish := in.follow(ctx, b.local)
 	hideBar := in.showProgress(b)
 	st, err := b.Status()
-	for watchdog := in.newWatchdog(); err == nil && !(st.Running && st.Synced) && !watchdog.expired(st) && pause(running) == nil; {
+	for watchdog := in.newWatchdog(); err == nil && !st.Synced && !watchdog.expired(st) && pause(running) == nil; {
 		st, err = b.Status()
 	}
 	hideBar()

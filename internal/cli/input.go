@@ -77,7 +77,7 @@ func decodeBlob(text string) ([]byte, error) {
 	if json.Unmarshal([]byte(text), &wrapped) == nil {
 		text = cmp.Or(wrapped.PSBT, wrapped.Hex, text)
 	}
-	if text = withoutFiller(text); !strings.HasPrefix(text, "cHNidP") {
+	if text = withoutFiller(text); !strings.HasPrefix(text, psbtStart) {
 		return decodeHex(text)
 	}
 	psbt, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))

@@ -12,6 +12,9 @@ import (
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
+// psbtStart is how every PSBT begins in base64.
+const psbtStart = "cHNidP"
+
 func psbtCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "psbt",

@@ -55,6 +55,9 @@ func withoutSecrets(message string, args []string, command *cli.Command) string 
 		if _, err := os.Lstat(arg); err == nil {
 			continue // a long path can read like twelve words
 		}
+		if strings.HasPrefix(arg, psbtStart) {
+			continue // a stretch of its base64 can have the shape of a key
+		}
 		// A key in hex cannot be told from a transaction id, so it is hidden
 		// only where none was asked for, and the message is kept if it can be.
 		if key := hexKey.FindStringSubmatch(strings.TrimLeft(arg, "-")); key != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/text/units"
@@ -85,7 +86,7 @@ func (in *invocation) payments() (payments []spvnode.Payment, err error) {
 	}
 	for args := in.Args().Slice(); len(args) > 0; {
 		p := spvnode.Payment{Address: args[0]}
-		if _, err := spend.AddressScript(p.Address, params); err != nil {
+		if _, err := descriptor.Payee(p.Address, params); err != nil {
 			return nil, fmt.Errorf("recipient %d: %w", len(payments)+1, err)
 		}
 		switch args = args[1:]; {

@@ -30,7 +30,7 @@ func IsURI(text string) bool {
 // NewPayment reads an address or a BIP21 URI. The value may be zero where all is
 // set, or where the URI has an amount.
 func NewPayment(to string, value int64, all bool, net *chaincfg.Params) (Payment, error) {
-	script, err := AddressScript(to, net)
+	script, err := descriptor.Payee(to, net)
 	if err != nil {
 		return Payment{}, err
 	}
@@ -45,22 +45,6 @@ func NewPayment(to string, value int64, all bool, net *chaincfg.Params) (Payment
 		err = fmt.Errorf("the payment to %s needs an amount above zero, such as 100000sat, 0.001btc or all", descriptor.Address(script, net))
 	}
 	return p, err
-}
-
-// AddressScript returns the script that an address or a URI pays.
-func AddressScript(to string, net *chaincfg.Params) ([]byte, error) {
-	descriptors, _, err := descriptor.Parse(to, net)
-	if err != nil {
-		return nil, err
-	}
-	if !strings.HasPrefix(descriptors[0].String(), "addr(") {
-		return nil, errors.New("a key or a descriptor cannot be paid: give an address")
-	}
-	scripts, err := descriptors[0].Scripts(0)
-	if err != nil {
-		return nil, err
-	}
-	return scripts[0], nil
 }
 
 func (p *Payment) readQuery(query string) error {

@@ -6,6 +6,7 @@ package signer
 import (
 	"crypto/sha256"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -38,9 +39,9 @@ const (
 // Kinds returns those above.
 func Kinds() []Kind { return []Kind{PKH, SHWPKH, WPKH, TR, TRMulti, SHMulti, WSHMulti, SHWSHMulti} }
 
-// Name is the kind without its keys, for a subtest.
+// Name is like sh-wpkh, for a subtest or a wallet.
 func (k Kind) Name() string {
-	return strings.NewReplacer(Unspendable+",", "", "@0", "", ",@1,@2", "", "2,", "").Replace(string(k))
+	return strings.Join(regexp.MustCompile(`\b[a-z_]+\b`).FindAllString(string(k), -1), "-")
 }
 
 // Quorum returns cosigners who can spend: the only one, or the first and the last.
