@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/scan"
@@ -12,12 +13,14 @@ import (
 	"github.com/spvnode/spvnode/p2p"
 )
 
-// A scan that finds nothing stores its position, and the compact filters that it
+// A scan that finds nothing stores its progress, and the compact filters that it
 // has gathered, this often or when they come to this much.
 const (
 	progressInterval = 250 * time.Millisecond
 	maxUnstoredBytes = 256 << 10
 )
+
+const outpointSize = chainhash.HashSize + 4
 
 type unstoredFilters struct {
 	filters map[int32][]byte
@@ -73,8 +76,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	for height, filter := range out.Filters {
 		n.unstored.filters[height], n.unstored.bytes = filter, n.unstored.bytes+len(filter)
 	}
-	news := b != nil || n.unstored.bytes > maxUnstoredBytes || revealed || out.NewTip || out.Reorg != nil || out.Scanned < n.stored.scanned ||
-		len(out.Pages) > 0 || !w.Empty()
+	news := b != nil || n.unstored.bytes > maxUnstoredBytes || revealed || out.Pressing() || out.Scanned < n.stored.scanned
 	if !news && out.Scanned < out.Height && now.Sub(n.stored.at) < progressInterval {
 		return nil
 	}
@@ -121,7 +123,7 @@ func (n *Node) recordRevealed(out *scan.Output) (revealed bool, err error) {
 	outpoints := 0
 	for _, send := range out.Sends {
 		for _, msg := range send.Msgs {
-			if _, ok := msg.(*wire.MsgFilterAdd); ok {
+			if add, ok := msg.(*wire.MsgFilterAdd); ok && len(add.Data) == outpointSize {
 				outpoints++
 			}
 		}

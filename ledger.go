@@ -67,10 +67,10 @@ func read[T any](n *Node, name string, f func(ledger.View) (T, error)) (T, error
 }
 
 // walletSynced reports whether the named wallet is synced, or all are if name is empty.
-func (n *Node) walletSynced(string) bool { return n.synced() }
+func (n *Node) walletSynced(name string) bool { return n.scanner.Synced(name) }
 
 // walletScanned returns up to which block the named wallet is scanned, or all are.
-func (n *Node) walletScanned(string) int32 { return n.scanner.Scanned() }
+func (n *Node) walletScanned(name string) int32 { return n.scanner.Scanned(name) }
 
 var errNegativeDepth = invalid(errors.New("a number of confirmations cannot be negative"))
 

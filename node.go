@@ -164,6 +164,7 @@ func locked[T any](n *Node, f func() (T, error)) (result T, err error) {
 	if n.err != nil {
 		return result, n.err
 	}
+	n.scanner.Clock(time.Now()) // the machine may have slept since the last step
 	got, err := f()
 	if n.repair() {
 		got, err = f()

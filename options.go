@@ -14,16 +14,31 @@ type Mode string
 
 // The modes.
 const (
-	// Auto is Bloom where a peer offers it, else Compact.
+	// Auto is Bloom where a peer offers it, else Compact. For a wallet too large
+	// for one BIP37 filter it takes whichever way costs least.
 	Auto Mode = "auto"
 	// Bloom gives peers a BIP37 filter. It takes the fewest bytes and sees the
 	// mempool, but shows peers most of the wallet.
 	Bloom Mode = "bloom"
 	// Compact downloads BIP158 filters and the blocks that match. It shows
-	// peers no address, and cannot see the mempool.
+	// peers no address, and sees the mempool only with [AllMempool].
 	Compact Mode = "compact"
 	// Full downloads every block.
 	Full Mode = "full"
+)
+
+// A Mempool is a way of hearing of unconfirmed transactions.
+type Mempool string
+
+// The ways.
+const (
+	// AutoMempool takes those that match a BIP37 filter, in the modes that use one.
+	AutoMempool Mempool = "auto"
+	// AllMempool takes every transaction that peers announce. That needs no BIP37
+	// and shows no filter, but costs about as many bytes as whole blocks.
+	AllMempool Mempool = "all"
+	// NoMempool takes none.
+	NoMempool Mempool = "off"
 )
 
 // SyncOptions say whom to sync from, and how. The zero value finds peers through
@@ -57,8 +72,11 @@ type SyncOptions struct {
 	KeepFilters int64 `json:"keep_filters,omitempty"`
 
 	// Timeout is how long Sync goes on without progress. If zero it is 30 seconds
-	// with named peers, and two minutes without. Run never gives up.
+	// with named peers, two minutes without, and three behind a proxy. Run never
+	// gives up.
 	Timeout time.Duration `json:"timeout,omitempty"`
+
+	Mempool Mempool `json:"mempool,omitempty"` // AutoMempool if empty
 }
 
 const (
@@ -73,6 +91,8 @@ func (o SyncOptions) scanConfig() scan.Config {
 		CrossCheck: o.CrossCheck,
 		Audit:      o.Audit,
 		Named:      o.Connect,
+		Mempool:    scan.Mempool(o.Mempool),
+		Proxied:    o.Proxy != "",
 	}
 }
 
@@ -84,6 +104,9 @@ func (o SyncOptions) check() error {
 }
 
 func (o SyncOptions) timeout() time.Duration {
+	if o.Proxy != "" {
+		return cmp.Or(o.Timeout, 3*time.Minute)
+	}
 	if len(o.Connect) > 0 {
 		return cmp.Or(o.Timeout, 30*time.Second)
 	}

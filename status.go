@@ -8,6 +8,7 @@ import (
 
 	"github.com/spvnode/spvnode/bloom"
 	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/p2p"
 )
 
@@ -17,8 +18,8 @@ type SyncResult struct {
 	Hash   string `json:"hash"`
 	Mode   Mode   `json:"mode"`
 
-	// Stale is set if the tip is over a day old or below the last checkpoint:
-	// the peers cannot have shown the network's chain.
+	// Stale is set if the tip is over a day old, below the last checkpoint or short
+	// of the network's known work: the peers cannot have shown the network's chain.
 	Stale bool `json:"stale"`
 
 	Traffic
@@ -83,6 +84,10 @@ type Status struct {
 	Synced  bool `json:"synced"`
 	Running bool `json:"running"`
 
+	// Fresh is set while a running node's peers have nothing more to tell of blocks
+	// or mempools, having been asked since the last [Node.Refresh].
+	Fresh bool `json:"fresh"`
+
 	// Problem says why a running node is neither synced nor getting there.
 	Problem string `json:"problem,omitempty"`
 
@@ -144,7 +149,7 @@ func (n *Node) Status() (Status, error) {
 		st := Status{
 			Network: n.params.Name, Height: height, Hash: n.chain.Hash(height).String(),
 			Time: n.chain.Header(height).Timestamp.UTC(), Stale: n.chain.Stale(time.Now()),
-			Scanned: n.scanner.Scanned(), Target: max(height, scanner.Claimed),
+			Scanned: n.scanner.Scanned(""), Target: max(height, scanner.Claimed),
 			Synced: n.synced(), Running: n.session != nil,
 			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.lastEvent,
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
@@ -168,24 +173,19 @@ func (n *Node) Status() (Status, error) {
 			})
 		}
 		if n.session != nil {
-			st.Traffic = traffic(n.session.peers.Traffic())
-			if !st.Synced && n.scanner.Idle() > problemAfter {
-				st.Problem = n.scanner.Obstacle().Error()
+			st.Traffic, st.Fresh = traffic(n.session.peers.Traffic()), n.scanner.Done()
+			if !st.Synced && !st.Fresh && n.scanner.Idle() > problemAfter {
+				st.Problem = advice.Text(n.scanner.Obstacle())
 			}
 		}
 		return st, nil
 	})
 }
 
-func (n *Node) synced() bool {
-	if n.session != nil {
-		return n.scanner.Current()
-	}
-	return n.scanner.Synced()
-}
+func (n *Node) synced() bool { return n.scanner.Synced("") }
 
 func (n *Node) syncResult(s *session) SyncResult {
-	scanner, height := n.scanner.Status(), n.scanner.Scanned()
+	scanner, height := n.scanner.Status(), n.scanner.Scanned("")
 	n.lastStats = scanner.Stats
 	return SyncResult{
 		Height: height, Hash: n.chain.Hash(height).String(), Mode: cmp.Or(Mode(scanner.Mode), s.opts.Mode),

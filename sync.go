@@ -9,6 +9,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/p2p"
 )
 
@@ -58,9 +59,9 @@ func (n *Node) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
 func (n *Node) Run(ctx context.Context, opts SyncOptions) error {
 	warned := false
 	_, err := n.connect(ctx, opts, func(s *scan.Scanner) (bool, error) {
-		stuck := s.Hopeless() || s.Idle() > opts.timeout() && !s.Current()
+		stuck := s.Hopeless() || s.Idle() > opts.timeout() && !s.ChainDone() && !s.Synced("")
 		if stuck && !warned {
-			n.log.Warn("not synced, and still trying: " + s.Obstacle().Error())
+			n.log.Warn("not synced, and still trying: " + advice.Text(s.Obstacle()))
 		}
 		warned = stuck
 		return false, nil
@@ -69,6 +70,18 @@ func (n *Node) Run(ctx context.Context, opts SyncOptions) error {
 		return nil
 	}
 	return err
+}
+
+// Refresh has a running node ask its peers for their tips and mempools again.
+// [Status.Fresh] is set once they have answered.
+func (n *Node) Refresh() error {
+	return n.do(func() error {
+		if n.session == nil {
+			return invalid(errors.New("the node has no peers to ask, as it is not running"))
+		}
+		n.scanner.Refresh()
+		return n.step(nil)
+	})
 }
 
 // connect feeds the scanner from peers until over says that it is over.
@@ -116,7 +129,7 @@ func (n *Node) beginSession(opts SyncOptions) (*session, error) {
 	cfg := opts.scanConfig()
 	peers, err := p2p.Start(p2p.Config{
 		Net: n.params, Connect: opts.Connect, Proxy: opts.Proxy, Seeds: opts.Seeds, DNS: opts.DNS,
-		Services: cfg.Services(), Peers: max(discoveredPeers, opts.CrossCheck), Book: n.book,
+		Services: cfg.Services(), Peers: max(discoveredPeers, opts.CrossCheck), Book: n.book, Relay: true,
 		UserAgent: "/spvnode:" + Version + "/", Log: n.log,
 	})
 	if err != nil {
@@ -169,7 +182,7 @@ func (n *Node) reportOne(e p2p.Event, now time.Time) {
 		n.scanner.Arriving(now, id, e.Size)
 	case p2p.Connected:
 		n.scanner.Connected(now, scan.PeerInfo{
-			ID: id, Addr: p.Addr, Named: p.Named, Encrypted: p.Encrypted,
+			ID: id, Addr: p.Addr, Named: p.Named, Encrypted: p.Encrypted, Relay: p.Relay,
 			Services: p.Services, Height: p.Height, UserAgent: p.UserAgent, RoundTrip: p.RoundTrip,
 		})
 	case p2p.Disconnected:

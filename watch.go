@@ -204,7 +204,6 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 		if err := n.ledger.Remove(matches); err != nil {
 			return nil, err
 		}
-		n.scanner.Unwatched()
 		return removed, n.step(&store.Batch{Durable: true})
 	})
 }
@@ -226,7 +225,7 @@ func (n *Node) Rescan(from *Birthday) error {
 		_, resolved := n.ledger.Birthday()
 		switch {
 		case from == nil:
-		case !n.scanner.Synced() && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
+		case !n.synced() && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
 			return invalid(errors.New("dates cannot be placed until the headers reach them: sync first, or watch the item again with an earlier birthday"))
 		case !from.Date.IsZero():
 			height = n.scanner.HeightAt(from.Date)

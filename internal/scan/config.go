@@ -2,15 +2,18 @@ package scan
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/plan"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 // A Mode is a way of finding the wallet's transactions.
 type Mode string
 
-// The modes. Auto is bloom where a peer offers it, else compact.
+// The modes. Auto is bloom or compact, as peers offer and as costs least.
 const (
 	Auto    Mode = "auto"
 	Bloom   Mode = "bloom"
@@ -18,10 +21,23 @@ const (
 	Full    Mode = "full"
 )
 
-// Config is how to scan.
+// A Mempool is a way of hearing of unconfirmed transactions.
+type Mempool string
+
+// The ways. AutoMempool, which the empty value stands for, uses BIP37 where the
+// mode does. AllMempool takes every transaction that peers announce.
+const (
+	AutoMempool Mempool = "auto"
+	AllMempool  Mempool = "all"
+	NoMempool   Mempool = "off"
+)
+
+// Config is how to scan. With the zero value there will be no peers, and the
+// scanner judges by the policy that it last stored.
 type Config struct {
-	Mode Mode
-	Rate float64 // target false-positive rate of each BIP37 filter
+	Mode    Mode
+	Mempool Mempool
+	Rate    float64 // target false-positive rate of each BIP37 filter
 
 	// CrossCheck is how many peers must answer for each block. Zero means two,
 	// or one where no more can be had.
@@ -32,6 +48,9 @@ type Config struct {
 
 	// Named lists the peers that the user named; none means they are discovered.
 	Named []string
+
+	// Proxied makes deadlines long enough for Tor.
+	Proxied bool
 
 	// Tweak is a random number, used if the wallet has never had a filter.
 	Tweak uint32
@@ -46,6 +65,8 @@ func (c Config) Check() error {
 	switch {
 	case c.Mode != Auto && c.Mode != Bloom && c.Mode != Compact && c.Mode != Full:
 		return fmt.Errorf("unknown mode %q: use auto, bloom, compact or full", c.Mode)
+	case c.Mempool != "" && c.Mempool != AutoMempool && c.Mempool != AllMempool && c.Mempool != NoMempool:
+		return fmt.Errorf("unknown mempool setting %q: use auto, all or off", c.Mempool)
 	case !(c.Rate > 0 && c.Rate < 1):
 		return fmt.Errorf("a false-positive rate of %v is not between 0 and 1", c.Rate)
 	case c.CrossCheck < 0:
@@ -53,7 +74,7 @@ func (c Config) Check() error {
 	case c.Audit && (c.Mode == Compact || c.Mode == Full):
 		return fmt.Errorf("an audit checks bloom results, and %s mode has none", c.Mode)
 	case c.Mode != Full && len(c.Named) > 0 && c.CrossCheck > len(c.Named):
-		return fmt.Errorf("a cross-check by %d peers needs that many, but --connect names %d: add peers or lower --cross-check", c.CrossCheck, len(c.Named))
+		return advice.Add(fmt.Errorf("a cross-check by %d peers needs that many, but only %d are named", c.CrossCheck, len(c.Named)), "add peers with --connect or lower --cross-check")
 	}
 	return nil
 }
@@ -74,17 +95,8 @@ func (c Config) Services() []wire.ServiceFlag {
 	return []wire.ServiceFlag{bloom, compact}
 }
 
-// A PeerID names one connection.
-type PeerID uint64
-
-// PeerInfo is what the handshake told of a peer.
-type PeerInfo struct {
-	ID        PeerID
-	Addr      string
-	Named     bool
-	Encrypted bool
-	Services  wire.ServiceFlag
-	Height    int32 // its own claim
-	UserAgent string
-	RoundTrip time.Duration
+// settings translates the mode into the methods that it allows.
+func (c Config) settings() plan.Settings {
+	methods := map[Mode]coverage.Method{Auto: coverage.Merkle | coverage.Filter, Bloom: coverage.Merkle, Compact: coverage.Filter, Full: coverage.Whole}
+	return plan.Settings{Methods: methods[c.Mode], CrossCheck: c.CrossCheck, Audit: c.Audit, Private: c.Mode == Auto && c.Mempool == AllMempool, Rate: c.Rate}
 }

@@ -2,16 +2,18 @@
 // goroutines: the caller reports what happened, with the time, and then calls
 // [Scanner.Step] for what to store, send and announce.
 //
-// # The scan position
+// The scanner only joins its parts, which are the packages below this one:
 //
-// Every block up to the position is covered: it was searched for every script
-// and every unspent outpoint that the wallet has at that point. Above it lies a
-// window of blocks being asked about. A source (bloom.go, compact.go, full.go)
-// says when it has heard enough about a block, and may call for the whole of it
-// (blocks.go); the position then moves past it (window.go).
+//   - roster knows the peers, and headers downloads the chain from them.
+//   - cohort groups the watched scripts, and coverage records what was searched
+//     for each group, how, and on whose word.
+//   - plan compares that with what the settings and the peers ask for, and gives
+//     what is missing to a source: bip37, compact or full.
+//   - The clerk, in this package, enters what sources find in the ledger and in
+//     the coverage. seals hears later peers on what was searched by compact filters.
+//   - pending deals with unconfirmed transactions.
 //
-// A proven transaction enters the ledger as soon as it arrives, in whatever
-// order. What is done in order is deciding that nothing else is missing.
-// Whatever voids that judgement (a reorg, new scripts, a peer caught lying)
-// lowers the position and empties the window.
+// There is no scan position. Progress and "synced" are worked out from the
+// coverage, and whatever calls for another search (a reorg, a new coin, a peer
+// caught lying, a rescan) just removes some of it.
 package scan

@@ -1,12 +1,16 @@
 package scan
 
 import (
+	"cmp"
 	"fmt"
-	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/source"
+	"github.com/spvnode/spvnode/internal/scan/source/bip37"
 )
 
 // Output is the result of a step. Handle it in this order, and stop for good if
@@ -17,6 +21,7 @@ type Output struct {
 	Pages           map[int32][]byte // of headers
 	Wallet          ledger.Changes
 	Filters         map[int32][]byte // compact filters to keep
+	Sampled         []SampledBlock
 
 	Notices []string // for the user, once each
 	Drops   []Drop
@@ -27,87 +32,70 @@ type Output struct {
 	NewTip bool // the scan reached a tip that was not announced before
 }
 
+// Pressing reports whether the output must be stored at once. If not, it holds only
+// progress that can be made again.
+func (o *Output) Pressing() bool {
+	return o.NewTip || o.Reorg != nil || len(o.Pages)+len(o.Notices) > 0 || !o.Wallet.Empty()
+}
+
 // A Send is messages for one peer, in order.
 type Send struct {
 	Peer PeerID
 	Msgs []wire.Message
 }
 
-// A Drop ends a connection, and leaves the address alone for Pause.
-type Drop struct {
-	Peer  PeerID
-	Pause time.Duration
-	Ban   bool
-}
-
-// Given is one of a wallet's filters on its way to a peer.
-type Given struct {
-	Filter, Of int
-	Load       *wire.MsgFilterLoad
-}
-
 // A Reorg says that announced blocks above Fork are no longer on the best chain.
 type Reorg struct{ Fork int32 }
 
-// A Fault is a peer's proven misconduct.
-type Fault struct {
-	Peer, Evidence string
-}
+// These come from the parts.
+type (
+	// A Drop ends a connection.
+	Drop = roster.Drop
+	// Given is a BIP37 filter on its way to a peer.
+	Given = bip37.Given
+	// Stats counts the work done since the scanner started.
+	Stats = source.Stats
+)
 
-// Stats counts the work done since the scanner started.
-type Stats struct {
-	MerkleBlocks, CompactFilters, WholeBlocks int64
-	FilterLoads, FilterAdds                   int64
-
-	// FalsePositives are transactions (bloom) or blocks (compact) that matched
-	// by chance. FollowOns are the further matches caused by spends of their
-	// outputs, and Unjustified those that no honest peer would have made.
-	FalsePositives, FollowOns, Unjustified int64
-
-	// Exposure is the sum, over transactions (bloom) or blocks (compact) that
-	// were tested, of the chance that one trial matches.
-	Exposure float64
-
-	// Transactions counts those of whole blocks, and Trials estimates how many
-	// BIP37 trials they make.
-	Transactions, Trials int64
-}
-
-// maxNotices bounds the memory spent on not repeating ourselves.
-const maxNotices = 1024
-
-// notice tells the user something, unless it was told already.
-func (s *Scanner) notice(text string) {
-	if s.told[text] {
-		return
-	}
-	if len(s.told) >= maxNotices {
-		clear(s.told)
-	}
-	s.told[text] = true
-	s.out.Notices = append(s.out.Notices, text)
-}
+const privacyNotice = "a BIP37 filter is about to go to a peer that you did not name. It lets that peer tell which addresses are yours, " +
+	"and so your balance and payments, and link them to your IP address. --mode compact shows peers no address " +
+	"(add --mempool all to hear of pending payments), and `spvnode privacy` tells what has gone out"
 
 func (s *Scanner) output() (Output, error) {
-	if err := s.chain.Err(); err != nil {
-		s.fail(fmt.Errorf("reading headers: %w", err))
+	s.clerk.follow()
+	shape, err := s.merkle.Plan()
+	if s.chain.Err() != nil {
+		err = fmt.Errorf("reading headers: %w", s.chain.Err())
 	}
-	if s.fail(s.wallet.Err()); s.err != nil {
-		return Output{}, s.err
+	if s.clerk.fail(cmp.Or(err, s.ledger.Err())); s.clerk.err != nil {
+		return Output{}, s.clerk.err
 	}
-	out := s.out
-	s.out = Output{}
-	out.Height, out.Scanned = s.chain.Height(), s.scanned
-	out.Wallet = s.wallet.Changes()
-	if s.Synced() && s.state.Announced != s.scanned {
-		s.state.Announced, out.NewTip = s.scanned, true
+	out := Output{
+		Height: s.chain.Height(), Scanned: s.Scanned(""), Wallet: s.ledger.Changes(), Filters: s.filters.TakeNew(),
+		Sampled: s.samples.got, Drops: s.drops, Given: s.merkle.TakeGiven(), Reorg: s.reorg,
 	}
-	for _, p := range s.peers {
-		if len(p.outbox) > 0 {
-			out.Sends = append(out.Sends, Send{p.ID, p.outbox})
-			p.outbox = nil
+	s.samples.got, s.drops, s.reorg = nil, nil, nil
+	for _, given := range out.Given {
+		if s.state.Plan = &shape; !given.Named && !s.state.Warned {
+			s.state.Warned = true
+			s.peers.Notices.Add(privacyNotice)
 		}
 	}
-	out.Pages = s.chain.Flush()
+	if s.planner.Used != 0 && s.cfg.Mode != "" {
+		s.state.Mode = s.cfg.Mode
+		if s.cfg.Mode == Auto {
+			s.state.Mode = map[coverage.Method]Mode{coverage.Merkle: Bloom, coverage.Filter: Compact, coverage.Whole: Full}[s.planner.Used]
+		}
+	}
+	if s.Synced("") && s.state.Announced != out.Height {
+		s.state.Announced, out.NewTip = out.Height, true
+	}
+	s.remark()
+	for _, p := range s.peers.Peers() {
+		if msgs := p.TakeOutbox(); len(msgs) > 0 {
+			out.Sends = append(out.Sends, Send{p.ID, msgs})
+		}
+	}
+	out.Notices, out.Pages = s.peers.Notices.Take(), s.chain.Flush()
 	return out, nil
 }

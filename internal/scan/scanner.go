@@ -1,319 +1,302 @@
 package scan
 
 import (
-	"slices"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/pending"
+	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/wallet"
 )
 
-// A Scanner keeps a wallet in step with the best chain of its peers. It is not
+// These come from the parts.
+type (
+	// A PeerID names one connection.
+	PeerID = roster.ID
+	// PeerInfo is what the handshake told of a peer.
+	PeerInfo = roster.Info
+	// A Fault is a peer's proven misconduct.
+	Fault = roster.Fault
+	// Delivery is what peers were seen to do with a transaction of ours.
+	Delivery = pending.Delivery
+)
+
+// A Scanner keeps a ledger in step with the best chain of its peers. It is not
 // safe for concurrent use.
 type Scanner struct {
-	cfg    Config
-	chain  *chain.Chain
-	wallet *ledger.Ledger
-	state  state
+	Report // how the scan stands
 
-	scanned      int32
-	window       []*slot // the blocks from scanned+1 up
-	sources      []source
-	blocks       blockQueue
-	recheck      *recheck
-	recheckAfter time.Time // one was abandoned: no other until then, or a new peer
-	voters       []*peer   // scratch for hear
-	heardBy      []source
-
-	// What has happened that the next step must act on.
-	rewindTo  int32 // the position may be no higher
-	voided    bool  // the window must be emptied
-	regrouped bool  // peers or scripts changed, so the sources may have to
-
-	unmatchable []byte // a script that BIP37 cannot match, if there is one
-	inspected   bool   // unmatchable is up to date
-
-	peers      []*peer // in order of arrival
-	addresses  map[string]*address
-	faults     []Fault
-	outpaced   bool // a peer was dropped for being slower than the rest
-	mempool    mempool
-	broadcasts []*broadcast
-
-	started, now time.Time
-	progressAt   time.Time
-	met          bool      // a peer has shown its tip
-	heard        bool      // enough of them have
-	tipAt        time.Time // when the best chain last grew
-	nonce        uint64
-	stats        Stats
-	told         map[string]bool
-	out          Output
-	err          error
+	reorg     *Reorg
+	drops     []Drop
+	expiredAt time.Time
 }
 
-// New resumes from a stored position and [Scanner.State], which is nil at first.
-// The caller may go on reading both, and add watches: a step scans back for them.
-func New(cfg Config, c *chain.Chain, w *ledger.Ledger, scanned int32, stored []byte, now time.Time) (*Scanner, error) {
-	st, err := decodeState(stored)
+// New resumes from a stored [Scanner.State], which is nil at first. scanned is
+// needed only to read the state of release 0.1.0. The caller may go on reading the
+// chain and the ledger, and change what is watched: the next step follows.
+func New(cfg Config, c *chain.Chain, l *ledger.Ledger, scanned int32, stored []byte, now time.Time) (*Scanner, error) {
+	st, err := decodeState(stored, scanned, l)
 	if err != nil {
 		return nil, err
 	}
-	s := &Scanner{
-		cfg: cfg, chain: c, wallet: w, state: st,
-		scanned: scanned, rewindTo: never,
-		addresses: make(map[string]*address),
-		told:      make(map[string]bool),
-		started:   now, now: now, progressAt: now,
+	s := &Scanner{Report: Report{parts: assemble(cfg, c, l, st, now), progressAt: now}}
+	s.cohorts.Clear(coverage.Above(c.Height())) // a repair may have lost headers
+	s.planner.Withheld = func(p *roster.Peer, method coverage.Method) bool {
+		return s.seals.Owes(p) || method == coverage.Merkle && s.takesMempool() && s.mempool.Claims(p, s.situation())
 	}
-	s.lower(scanned) // a repair may have left the state ahead of the position
-	s.rewind(s.state.Witnesses.lowestWithFewer(1) - 1)
-	if cfg.Audit {
-		s.rewind(s.state.Unaudited - 1)
-	}
-	s.resumeBroadcasts()
+	s.policy = st.Policy
 	return s, nil
+}
+
+// Clock reports the time. After a jump, no tip counts until a peer confirms it.
+func (s *Scanner) Clock(now time.Time) {
+	if jump := s.peers.SetClock(now); jump > 0 {
+		s.progressAt = now
+		s.headers.Lapse(jump)
+	}
+}
+
+// Connected reports a finished handshake.
+func (s *Scanner) Connected(now time.Time, info PeerInfo) {
+	s.Clock(now)
+	p := s.peers.Connect(info)
+	s.headers.Connect(p)
+	s.mempool.Connect(p)
+}
+
+// Named replaces [Config.Named], once two names prove to be one peer.
+func (s *Scanner) Named(addrs []string) { s.peers.Named = addrs }
+
+// Failed reports an attempt to reach a peer that came to nothing.
+func (s *Scanner) Failed(now time.Time, addr string, cause error) {
+	s.Clock(now)
+	s.peers.Failed(addr, cause)
+}
+
+// Disconnected reports the end of a connection.
+func (s *Scanner) Disconnected(now time.Time, id PeerID, cause error) {
+	s.Clock(now)
+	s.collect() // what it has answered in full still counts
+	if p := s.peers.Peer(id); p != nil {
+		s.peers.Disconnect(p, cause, s.merkle.Owes(p) || s.mempool.Awaits(p))
+		s.release(p)
+	}
+}
+
+// HangUp reports that every connection has been closed for good. What was missing
+// while the peers were there stays missing.
+func (s *Scanner) HangUp() {
+	s.collect()
+	s.review()
+	for _, p := range s.peers.Peers() {
+		s.peers.Disconnect(p, nil, false)
+		s.release(p)
+	}
+	s.cfg = Config{}
+}
+
+// Arriving reports that size more bytes of a long message have come from a peer.
+func (s *Scanner) Arriving(now time.Time, id PeerID, size int) {
+	s.Clock(now)
+	if p := s.peers.Peer(id); p != nil && p.Arriving(size) {
+		s.progressAt = now
+	}
+}
+
+// AskAhead may be given a message just before [Scanner.Received]. For full batches
+// of headers it returns the request for the next, to send at once.
+func (s *Scanner) AskAhead(id PeerID, msg wire.Message) (request []wire.Message) {
+	if batch, ok := msg.(*wire.MsgHeaders); ok {
+		if p := s.peers.Peer(id); p != nil && s.headers.AskAhead(p, batch) {
+			return p.TakeOutbox()
+		}
+	}
+	return nil
 }
 
 // Received takes a message of size bytes from a peer.
 func (s *Scanner) Received(now time.Time, id PeerID, msg wire.Message, size int) {
-	s.setClock(now)
-	p := s.peer(id)
-	if p == nil || p.verdict != nil {
+	s.Clock(now)
+	p := s.peers.Peer(id)
+	if p == nil {
 		return
 	}
-	if tx, ok := msg.(*wire.MsgTx); ok {
-		msg = p.noteSent(tx)
+	if filter, ok := msg.(*wire.MsgFeeFilter); ok {
+		p.FeeFilter = filter.MinFee
 	}
-	if !s.dispatch(p, msg, size) {
-		s.countJunk(p, size)
+	effect := s.headers.Receive(p, msg)
+	if effect.Reorg {
+		s.reorganise(effect.Fork)
+	}
+	relayed, progress := s.mempool.Receive(p, msg)
+	if effect.Progress || progress {
+		s.progressAt = now
+	}
+	// A transaction can be an answer to several at once.
+	if ours, answer := s.broadcasts.Receive(p, msg), s.answer(p, msg, size); !effect.Used && !relayed && !ours && !answer {
+		p.Junk(size)
 	}
 }
 
-// dispatch reports whether we had any use for the message.
-func (s *Scanner) dispatch(p *peer, msg wire.Message, size int) bool {
-	switch msg := msg.(type) {
-	case *wire.MsgHeaders:
-		return s.onHeaders(p, msg.Headers)
-	case *wire.MsgBlock:
-		if s.onBlock(p, msg, size) {
-			return true
-		}
-	case *wire.MsgInv:
-		return s.onInv(p, msg.InvList)
-	case *wire.MsgGetData:
-		return s.onGetData(p, msg.InvList)
-	case *wire.MsgReject:
-		s.onReject(p, msg)
-	case *wire.MsgNotFound:
-		s.onBlocksNotFound(p, msg.InvList)
-	case *wire.MsgPong:
-		if s.onHeadersFence(p, msg.Nonce) || s.onMempoolFence(p, msg.Nonce) {
-			return true
-		}
+func (s *Scanner) reorganise(fork int32) {
+	s.clerk.rewind(fork)
+	s.samples.reset()
+	s.mempool.Reopen()
+	for _, p := range s.peers.Peers() {
+		p.Moved()
 	}
-	for _, src := range s.sources {
-		if src.receive(p, msg, size) {
-			return true
-		}
+	s.state.Confirmed = min(s.state.Confirmed, fork)
+	if s.state.Announced > fork {
+		s.reorg, s.state.Announced = &Reorg{fork}, fork
 	}
-	if tx, ok := msg.(*wire.MsgTx); ok && s.onLooseTx(p, tx) {
-		return true
-	}
-	return s.onLeftover(p, msg, size)
 }
 
 // Step acts on what was reported since the last step, and on the time. Call it
 // after each batch of reports and at least once a second. An error is final.
 func (s *Scanner) Step(now time.Time) (Output, error) {
-	s.setClock(now)
-	s.checkDeadlines()
-	for again := true; again && s.err == nil; {
-		s.settle()
-		if again = s.unsettled() || s.advance(); !again {
+	s.Clock(now)
+	s.peers.CheckDeadlines()
+	s.makeRoom()
+	for again := true; again && s.clerk.err == nil; again = s.peers.Any((*roster.Peer).Leaving) {
+		s.placeDates()
+		s.collect()
+		for p, drop := s.peers.TakeLeaving(); p != nil; p, drop = s.peers.TakeLeaving() {
+			s.release(p)
+			s.drops = append(s.drops, drop)
+		}
+		s.review()
+		s.cohorts.Merge(s.policy, s.chain.Height(), s.planner.InUse)
+		if len(s.peers.Peers()) > 0 {
 			s.request()
-			again = s.unsettled()
 		}
 	}
 	return s.output()
 }
 
+// collect enters all that sources have found, and what follows from it.
+func (s *Scanner) collect() {
+	before := s.stats.MerkleBlocks + s.stats.CompactFilters + s.stats.WholeBlocks
+	s.clerk.follow()
+	for f := range s.findings {
+		if s.clerk.enter(f, s.policy); f.Searched.Len() > 0 {
+			s.progressAt = s.peers.Now()
+		}
+		if s.cfg.Mode == Full {
+			s.samples.offer(f, s.chain.Height())
+		}
+	}
+	s.clerk.strike()
+	if s.clerk.takeShifted() {
+		s.mempool.Reopen()
+	}
+	if s.stats.MerkleBlocks+s.stats.CompactFilters+s.stats.WholeBlocks > before {
+		s.progressAt = s.peers.Now()
+	}
+}
+
 func (s *Scanner) request() {
-	s.requestHeaders()
+	s.headers.Request()
+	for _, p := range s.peers.Peers() {
+		if p.IsReady() && s.planner.MethodsOf(p).Has(coverage.Filter) && s.seals.Hear(p, s.policy) {
+			s.progressAt = s.peers.Now()
+		}
+	}
+	if s.watching() {
+		s.planner.Assign(s.policy, s.chain.Height())
+	}
 	for _, src := range s.sources {
-		src.request()
+		src.Request()
 	}
-	s.requestBlocks()
-	s.noteCaughtUp()
-	s.requestMempools()
-	s.announceBroadcasts()
+	s.samples.request()
+	situation := s.situation()
+	if situation.AllSynced && s.peers.Now().Sub(s.expiredAt) > time.Hour {
+		s.expiredAt = s.peers.Now()
+		s.ledger.Expire(s.expiredAt)
+	}
+	if s.takesMempool() {
+		s.mempool.Request(situation)
+	}
+	s.broadcasts.Request(situation.AllSynced)
 }
 
-// settle carries out the decisions that are only noted while a message is being
-// handled, so that no handler has its state changed under it.
-func (s *Scanner) settle() {
-	s.sweepPeers()
-	// A peer that is far behind would put a date much too low.
-	if _, resolved := s.wallet.Birthday(); !resolved && (s.heardEnough() || s.anyPeer(isReady) && !s.chain.Stale(s.now)) {
-		s.fail(s.wallet.Resolve(s.HeightAt))
-	}
-	s.noteNewScripts()
-	s.unawaitForgotten()
-	if c, ok := s.source(Compact).(*compactSource); ok {
-		c.reviewMarks()
-	}
-	if s.rewindTo < s.scanned || s.recheck != nil && s.rewindTo < s.recheck.scanned {
-		s.recheck = nil
-		s.lower(min(s.scanned, s.rewindTo))
-	}
-	s.rewindTo = never
-	s.considerRecheck()
-	// Nothing counts before the birthday.
-	if birthday, resolved := s.wallet.Birthday(); resolved {
-		if skip := min(birthday-1, s.chain.Height()); skip > s.scanned {
-			s.scanned, s.regrouped = skip, true
-			s.voided = s.voided || len(s.window) > 0
-		}
-	}
-	if s.regrouped {
-		s.regrouped = false
-		s.chooseSources()
-	}
-	if s.voided {
-		s.voided = false
-		s.emptyWindow()
+// placeDates gives birthdays their heights. A peer that is far behind would put a
+// date much too low.
+func (s *Scanner) placeDates() {
+	if _, resolved := s.ledger.Birthday(); !resolved && (s.heard || s.peers.Any((*roster.Peer).IsReady) && !s.chain.Stale(s.peers.Now())) {
+		s.clerk.fail(s.ledger.Resolve(s.HeightAt))
 	}
 }
 
-// unsettled reports whether settle has something to do before the scan goes on.
-func (s *Scanner) unsettled() bool {
-	return s.voided || s.regrouped || s.rewindTo != never || s.anyPeer(isDismissed)
-}
-
-// rewind has the blocks above height scanned again.
-func (s *Scanner) rewind(height int32) { s.rewindTo = min(s.rewindTo, max(height, 0)) }
-
-// lower moves the position down to height, or as far below as the stored filter
-// headers need to go on answering for all that is scanned.
-func (s *Scanner) lower(height int32) {
-	s.scanned, s.voided, s.regrouped = s.state.FilterChain.anchor(height), true, true
-	s.state.forgetAbove(s.scanned)
-}
-
-func (s *Scanner) noteNewScripts() {
-	if from, ok := s.uncovered(); ok {
-		s.rewind(from - 1)
-		s.scriptsChanged()
+// makeRoom drops the discovered peers that cannot help a scan that is stuck.
+func (s *Scanner) makeRoom() {
+	if len(s.peers.Named) > 0 || s.Idle() < 3*s.peers.Patience() || s.Scanned("") == s.chain.Height() {
+		return
 	}
-}
-
-// uncovered reports whether scripts were added, and from which height they matter.
-func (s *Scanner) uncovered() (from int32, ok bool) {
-	from = never
-	shifts := s.wallet.Shifts()
-	for _, shift := range shifts {
-		for i := shift.Branch; shift.Kind != ledger.Removed && i < min(shift.Branch+shift.Count, s.wallet.Len()); i++ {
-			if birthday := s.wallet.Branch(i).Birthday; birthday >= 0 {
-				from = min(from, birthday, never-1)
-			}
-		}
-	}
-	return from, from != never
-}
-
-// allScripts yields every script to scan for, once each.
-func (s *Scanner) allScripts(yield func([]byte) bool) {
-	for i := range s.wallet.Len() {
-	next:
-		for script := range s.wallet.ScriptsOf(i, 0, never) {
-			for p := range s.wallet.Places(script) {
-				if p.Branch < i {
-					continue next
-				}
-			}
-			if !yield(script) {
-				return
-			}
+	for _, p := range s.peers.Peers() {
+		if reason := s.diagnose().useless(p); reason != "" && p.IsReady() && !p.Missing() {
+			p.Dismiss("it " + reason)
 		}
 	}
 }
 
-func (s *Scanner) scriptsChanged() {
-	s.voided, s.regrouped, s.inspected = true, true, false
-	s.reopenMempools()
+// Refresh has the peers asked for their tips and mempools again, so that
+// [Report.Done] is true only once they have answered.
+func (s *Scanner) Refresh() {
+	s.heard, s.progressAt = false, s.peers.Now()
+	s.headers.Refresh()
+	s.mempool.Refresh()
 }
-
-// Unwatched reports that watches were removed from the wallet.
-func (s *Scanner) Unwatched() { s.scriptsChanged() }
 
 // Behind reports that stored headers may have been lost.
-func (s *Scanner) Behind() { s.state.CaughtUp = false }
-
-// HangUp reports that every connection has been closed for good.
-func (s *Scanner) HangUp() {
-	for _, p := range slices.Clone(s.peers) {
-		s.remove(p)
-	}
-	s.emptyWindow() // or its blocks would pass on the votes that they have so far
-	s.abandonRecheck()
-}
-
-// Tweak returns that of the wallet's filters, or unused if it has had none.
-func (s *Scanner) Tweak(unused uint32) uint32 {
-	if s.state.Plan != nil {
-		return s.state.Plan.Tweak
-	}
-	return unused
-}
+func (s *Scanner) Behind() { s.state.Confirmed = unconfirmed }
 
 // Rescan covers the blocks from height on again, moving later birthdays back to
 // it. A negative height means from the birthdays as they are.
 func (s *Scanner) Rescan(height int32) error {
-	s.rewind(height - 1)
+	s.clerk.forget(coverage.Above(max(height, 0) - 1))
 	if height < 0 {
 		return nil
 	}
-	if err := s.wallet.Resolve(s.HeightAt); err != nil {
+	if err := s.ledger.Resolve(s.HeightAt); err != nil {
 		return err
 	}
-	return s.wallet.Backdate(height)
+	return s.ledger.Backdate(height)
 }
 
-// HeightAt returns the first block to scan for a wallet born at t. Midnight UTC
-// stands for a calendar day, which begins up to 14 hours sooner elsewhere.
+// HeightAt returns the first block to scan for a wallet born at t, or
+// [wallet.Unresolved] if older headers are needed to tell. Midnight UTC stands for
+// a calendar day, which begins up to 14 hours sooner elsewhere.
 func (s *Scanner) HeightAt(t time.Time) int32 {
 	if t.Equal(t.Truncate(24 * time.Hour)) {
 		t = t.Add(-14 * time.Hour)
 	}
-	return s.chain.HeightAt(t)
-}
-
-// maxStepGap is the longest silence of our own that peers are held to account for.
-const maxStepGap = 2 * time.Second
-
-// setClock moves the time. After a jump (the machine slept, a write was slow,
-// the clock was set) peers' deadlines start afresh.
-func (s *Scanner) setClock(now time.Time) {
-	if gap := now.Sub(s.now); gap > maxStepGap || gap < 0 {
-		s.progressAt = now
-		for _, p := range s.peers {
-			p.pace.restart(now)
-		}
+	if height := s.chain.HeightAt(t); height >= s.chain.Base() {
+		return height
 	}
-	s.now = now
+	return wallet.Unresolved
 }
 
-func (s *Scanner) fail(err error) {
-	if s.err == nil {
-		s.err = err
+// Broadcast enters a signed transaction in the ledger as pending. It is stored
+// by the next step, and announced until it is mined or ruled out.
+func (s *Scanner) Broadcast(now time.Time, tx *wire.MsgTx) error {
+	s.Clock(now)
+	if err := pending.Check(s.clerk, tx); err != nil {
+		return err
 	}
+	s.broadcasts.Restart(s.ledger.Submit(tx, s.chain.Height(), now).ID)
+	return nil
 }
 
-// fence sends a ping. Peers work in order, so its pong closes what went before.
-func (s *Scanner) fence(p *peer) uint64 {
-	s.nonce++
-	p.send(wire.NewMsgPing(s.nonce))
-	return s.nonce
+// Abandon stops broadcasting an unconfirmed transaction and forgets it.
+func (s *Scanner) Abandon(id chainhash.Hash) {
+	s.ledger.Forget(id)
+	s.broadcasts.Restart(id)
 }
+
+// Sample has blocks fetched with their witnesses, for [Output.Sampled].
+func (s *Scanner) Sample(heights ...int32) { s.samples.want(heights, s.chain.Height()) }

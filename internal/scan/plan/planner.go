@@ -1,0 +1,214 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/spvnode/spvnode/internal/scan/cohort"
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/source"
+	"github.com/spvnode/spvnode/internal/scan/source/bip37"
+)
+
+// Methods are the ways of searching, in the order that work is given out.
+var Methods = []coverage.Method{coverage.Merkle, coverage.Filter, coverage.Whole}
+
+// A Planner keeps the sources supplied with work.
+type Planner struct {
+	Terms
+	Costs   Costs
+	Cohorts *cohort.Registry
+	Sources map[coverage.Method]source.Source
+
+	// Used is the first of the methods on offer when work was last given out.
+	Used coverage.Method
+
+	// Withheld reports whether p is to get only urgent work by a method for now.
+	Withheld func(p *roster.Peer, method coverage.Method) bool
+}
+
+// A task is an assignment under way.
+type task struct {
+	source.Assignment
+	method coverage.Method
+}
+
+// A round is one giving out of work.
+type round struct {
+	*Planner
+	crew
+	policy coverage.Policy
+	tip    int32
+	tasks  []task
+
+	// While blocks above a payment that made a look-ahead grow are unsearched, more
+	// growth is likely, and the grown cohorts leave their past for later.
+	scouting bool
+}
+
+// Assign gives out what is missing under the policy, as far as sources have room.
+func (pl *Planner) Assign(policy coverage.Policy, tip int32) {
+	left, elements, lowest := 0, 0, tip
+	for _, c := range pl.Cohorts.All() {
+		if missing := c.Missing(policy, tip); len(missing) > 0 {
+			left, elements, lowest = max(left, int(tip-missing[0].From)+1), elements+c.Size, min(lowest, missing[0].From)
+		}
+	}
+	if left == 0 {
+		elements = pl.Cohorts.Everything().Size()
+	}
+	r := round{Planner: pl, policy: policy, tip: tip, tasks: pl.tasks()}
+	r.crew = muster(&pl.Terms, left, pl.Private || pl.Costs.byFilter(elements, left))
+	quiet := pl.Costs.quiet(lowest)
+	if bip37.Parts(elements, pl.Rate) > 1 {
+		quiet = 0
+	}
+	r.form(policy.Want, len(pl.Peers.Named) == 1, quiet)
+	r.scouting = slices.ContainsFunc(pl.Cohorts.All(), func(c *cohort.Cohort) bool {
+		return c.Since > c.From && r.frontier(c.Runs, coverage.Range{From: c.Since, To: tip}) != coverage.Never
+	})
+	var first coverage.Method
+	for _, method := range Methods {
+		for _, h := range r.hands {
+			if !h.methods.Has(method) {
+				continue
+			}
+			if first = cmp.Or(first, method); pl.Used == 0 {
+				pl.Used = first
+			}
+			for !h.Overdue() && r.assign(h, method) {
+				pl.Used = first
+			}
+		}
+	}
+}
+
+func (pl *Planner) tasks() (tasks []task) {
+	for _, method := range Methods {
+		for a := range pl.Sources[method].Outstanding() {
+			tasks = append(tasks, task{a, method})
+		}
+	}
+	return tasks
+}
+
+// Busy reports whether any work is under way.
+func (pl *Planner) Busy() bool { return len(pl.tasks()) > 0 }
+
+// InUse reports whether work is under way for a cohort.
+func (pl *Planner) InUse(c *cohort.Cohort) bool {
+	return slices.ContainsFunc(pl.tasks(), func(t task) bool { return t.Target.Has(&c.Coverage) })
+}
+
+// assign gives a hand one more assignment, and reports whether there was one.
+func (r *round) assign(h *hand, method coverage.Method) bool {
+	var openings []opening
+	for _, c := range r.Cohorts.All() {
+		if o := r.opening(h, method, c); len(o.open) > 0 {
+			openings = append(openings, o)
+		}
+	}
+	p, ok := choose(openings, r.tip)
+	if !ok {
+		return false
+	}
+	a := source.Assignment{Peer: h.Peer, Range: p.Range, Depth: h.depth, Urgent: p.urgent(r.tip)}
+	if !a.Urgent && r.Withheld(h.Peer, method) {
+		return false
+	}
+	until := coverage.Never
+	if method == coverage.Merkle {
+		until = p.until(r.policy, r.tip)
+	}
+	a.Target = r.Cohorts.Target(p.cohorts, until)
+	if r.goesWhole(method, a) {
+		// Merkle blocks on their way could bring a coin that voids later blocks.
+		if slices.ContainsFunc(r.tasks, func(t task) bool { return t.method != coverage.Whole && t.Target == a.Target && t.Peer == h.Peer }) {
+			return false
+		}
+		method, a.Depth = coverage.Whole, r.Costs.wholeDepth()
+	}
+	room := maxUrgent
+	if !a.Urgent {
+		room = r.room(method, a)
+	}
+	if room == 0 {
+		return false
+	}
+	a.To = min(a.To, a.From+int32(room)-1)
+	before := len(r.tasks)
+	r.Sources[method].Assign(a)
+	r.tasks = r.Planner.tasks()
+	return len(r.tasks) > before
+}
+
+func (r *round) goesWhole(method coverage.Method, a source.Assignment) bool {
+	free := r.Terms.Methods == coverage.Merkle|coverage.Filter
+	switch {
+	case method == coverage.Whole:
+		return true
+	case r.Audit:
+		return false
+	case method == coverage.Filter:
+		return free && wholeOverFilters(a.Target.Size())
+	}
+	return r.Costs.wholeOverMerkle(a.Target.Size(), int(r.tip-a.From)+1, min(r.policy.Want, len(r.hands)), free)
+}
+
+// room is the source's, but merkle blocks are asked for with care after a
+// look-ahead has grown: the next growth would have them all asked for again.
+func (r *round) room(method coverage.Method, a source.Assignment) int {
+	const leastReach = 64
+	reach := int(r.tip)
+	for _, c := range r.Cohorts.All() {
+		if method == coverage.Merkle && c.Since > 0 && a.From >= c.Since {
+			reach = min(reach, max(int(a.From-c.Since)/2, leastReach))
+		}
+	}
+	if reach < int(r.tip) {
+		a.Depth = min(a.Depth, reach)
+	}
+	return min(r.Sources[method].Room(a), reach)
+}
+
+// opening works out where a hand can add to a cohort by a method, once what is
+// under way, and what is better left to others, is done.
+func (r *round) opening(h *hand, method coverage.Method, c *cohort.Cohort) opening {
+	heights := c.Heights(r.tip)
+	if r.scouting {
+		heights.From = max(heights.From, c.Since)
+	}
+	adds := func(e coverage.Evidence) bool { return r.policy.Adds(e, h.Addr, method) }
+	if c.Undated || len(c.Runs.Where(heights.Within(h.span), adds)) == 0 {
+		return opening{}
+	}
+	// own also has the work that is reported in order with this hand's.
+	own, outlook := c.Runs, c.Runs
+	for _, t := range r.tasks {
+		if !t.Target.Has(&c.Coverage) {
+			continue
+		}
+		word := coverage.Word{Peer: t.Peer.Addr, Method: t.method}
+		inOrder := t.method == coverage.Whole || t.method == method && (method == coverage.Filter || t.Peer == h.Peer)
+		if inOrder {
+			own = own.With(t.Range, word, r.policy.Want)
+		}
+		if t.method == coverage.Whole || t.Peer == h.Peer || trusty(t.Peer) && (t.method != coverage.Merkle || !h.inCrew || r.inCrew(t.Peer)) {
+			outlook = outlook.With(t.Range, word, r.policy.Want)
+		}
+	}
+	for _, other := range r.hands {
+		leftTo := method == coverage.Merkle && other.inCrew && !h.inCrew ||
+			method == coverage.Filter && other.methods.Has(coverage.Merkle) && (other == h || trusty(other.Peer))
+		if leftTo {
+			outlook = outlook.With(other.span, coverage.Word{Peer: other.Addr, Method: coverage.Merkle}, r.policy.Want)
+		}
+	}
+	o := opening{Cohort: c, open: outlook.Where(heights.Within(h.span), adds)}
+	if len(o.open) > 0 {
+		o.leads = o.start()-r.ahead <= r.frontier(own, heights)
+		o.begun = o.start() == c.Since || o.start() > c.From && (own.At(o.start()-1).Searched() || r.ahead > 0)
+	}
+	return o
+}
