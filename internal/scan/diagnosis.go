@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/spvnode/spvnode/internal/scan/cohort"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/headers"
 	"github.com/spvnode/spvnode/internal/scan/roster"
@@ -32,7 +31,7 @@ func (d diagnosis) suits(p *roster.Peer) bool {
 }
 
 func (d diagnosis) hopeless() bool {
-	if d.ledger.Len() > 0 && len(d.peers.Peers()) > 0 && d.cfg.Mode == Bloom && !d.cfg.Audit && d.clerk.unmatchable() != nil {
+	if d.peers.Any((*roster.Peer).IsReady) && d.cfg.Mode == Bloom && !d.cfg.Audit && d.clerk.unmatchable() != nil {
 		return true
 	}
 	return len(d.peers.Named) > 0 && !d.planner.Busy() && !slices.ContainsFunc(d.peers.Named, func(addr string) bool {
@@ -103,19 +102,6 @@ func (d diagnosis) explain(p *roster.Peer) cause {
 		return cause{text: "has stopped answering"}
 	}
 	return d.lack(p)
-}
-
-// useless says why p can do nothing for the next block, if that is so.
-func (d diagnosis) useless(p *roster.Peer) string {
-	if lack := d.lack(p); lack.text != "" {
-		return lack.text
-	}
-	if !slices.ContainsFunc(d.cohorts.All(), func(c *cohort.Cohort) bool {
-		return c.Undated || c.From <= d.next && d.policy.Adds(c.Runs.At(d.next), p.Addr, d.planner.MethodsOf(p))
-	}) {
-		return "has answered already, and another peer's word is needed"
-	}
-	return ""
 }
 
 // lack says what p is without that the next block needs, if anything.

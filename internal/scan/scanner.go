@@ -238,7 +238,7 @@ func (s *Scanner) makeRoom() {
 		return
 	}
 	for _, p := range s.peers.Peers() {
-		if reason := s.diagnose().useless(p); reason != "" && p.IsReady() && !p.Missing() {
+		if reason := s.diagnose().lack(p).text; reason != "" && p.IsReady() && !p.Missing() {
 			p.Dismiss("it " + reason)
 		}
 	}

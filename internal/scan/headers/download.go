@@ -87,7 +87,7 @@ func (d *Download) Request() {
 func (d *Download) checkDeadline(p *roster.Peer) {
 	switch c := d.with[p]; {
 	case c.round.fenced && p.Owed() == 0 && p.Overdue():
-		p.Stalled("it does not answer getheaders; " + Silent)
+		p.Stalled("it stalled: it does not answer getheaders; " + Silent)
 	case p.Stage == roster.Ready && c.settled < d.sleptAt && p.Silence() > d.peers.Patience()/3:
 		p.Redial() // most likely its connection died while the machine slept
 	}

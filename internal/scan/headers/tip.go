@@ -81,7 +81,7 @@ func (t *Tip) Behind() bool {
 // One could be holding blocks back, so a second, or as many as want, is waited
 // for where there may be one.
 func (t *Tip) Review(want int) (heard bool) {
-	shown, awaited := 0, len(t.peers.Awaited()) > 0
+	shown, awaited := 0, len(t.peers.Awaited(want > 1)) > 0
 	for _, p := range t.peers.Peers() {
 		switch c := t.with[p]; {
 		case p.Stage == roster.Ready && !c.more && c.settled == t.doubts:

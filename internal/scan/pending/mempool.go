@@ -99,7 +99,7 @@ func (m *Mempool) Reopen() {
 func (m *Mempool) Refresh() {
 	m.epoch++
 	for _, p := range m.peers.Peers() {
-		if probe := m.relays[p].requests; m.relays[p].listening && !mayAsk(&probe, p, m.peers.Now()) {
+		if probe := m.relays[p].requests; m.relays[p].listening && !mayAsk(&probe, m.peers.Now()) {
 			p.Redial()
 		}
 	}
@@ -141,7 +141,7 @@ func (m *Mempool) isStale(p *roster.Peer) bool {
 func (m *Mempool) Request(s Situation) {
 	for _, p := range m.peers.Peers() {
 		r := m.relays[p]
-		if m.offers(p, s) && !r.awaitsReply(m.peers.Now()) && !m.filters.Scanning(p) && (s.AllSynced || m.hasTurn(p, s)) {
+		if m.offers(p, s) && (!m.Awaits(p) || m.isStale(p)) && !m.filters.Scanning(p) && (s.AllSynced || m.hasTurn(p, s)) {
 			m.listen(p, s)
 		}
 		if !p.Lags() {
@@ -184,7 +184,7 @@ func (m *Mempool) listen(p *roster.Peer, s Situation) {
 	if r.wantedAt.IsZero() || r.wantedIn != m.epoch {
 		r.wantedAt, r.wantedIn = now, m.epoch
 	}
-	if r.busy() || !mayAsk(&r.requests, p, now) {
+	if r.busy() || r.closing != 0 || !mayAsk(&r.requests, now) {
 		return
 	}
 	if p.IsCore() {
@@ -198,8 +198,8 @@ func (m *Mempool) listen(p *roster.Peer, s Situation) {
 }
 
 // mayAsk spaces out requests for the mempool: btcd bans for a fourth in quick succession.
-func mayAsk(requests *roster.Allowance, p *roster.Peer, now time.Time) bool {
-	return requests.Spend(now, 1, 2, 1.0/60) || p.IsCore()
+func mayAsk(requests *roster.Allowance, now time.Time) bool {
+	return requests.Spend(now, 1, 2, 1.0/60)
 }
 
 // taken reports whether every peer that offers its mempool has given it.

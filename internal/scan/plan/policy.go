@@ -95,7 +95,7 @@ func (t *Terms) Policy() coverage.Policy {
 		}
 		policy.Offers = append(policy.Offers, offer)
 	}
-	for _, addr := range t.Peers.Awaited() {
+	for _, addr := range t.Peers.Awaited(policy.Want > 1) {
 		// It may prove to offer less, so only its word as a witness is waited for.
 		offer := coverage.Offer{Peer: addr, Methods: t.Methods &^ coverage.Whole, Range: coverage.Above(0)}
 		policy.Offers = append(policy.Offers, offer)

@@ -122,7 +122,11 @@ func (r *Roster) Convict(addr string, methods coverage.Method, evidence string) 
 	if !rec.banned() {
 		return
 	}
-	r.Notices.Add("dropped peer " + addr + ": " + evidence)
+	if r.connected(addr) {
+		r.Notices.Add("dropped peer " + addr + ": " + evidence)
+	} else {
+		r.Notices.Add("what peer " + addr + " said earlier is no longer believed: " + evidence)
+	}
 	for _, p := range r.peers {
 		if p.Addr == addr {
 			p.verdict = &verdict{pause: banPause}

@@ -217,8 +217,9 @@ func (r *Roster) TakeLeaving() (*Peer, Drop) {
 const Stranger = "a peer yet to be found"
 
 // Awaited returns the addresses of peers that are not connected but may soon be.
-func (r *Roster) Awaited() (addrs []string) {
-	if len(r.Named) == 0 && r.now.Sub(r.started) < r.grace {
+// A stranger is waited for less long if it is not needed as a witness.
+func (r *Roster) Awaited(asWitness bool) (addrs []string) {
+	if waited := r.now.Sub(r.started); len(r.Named) == 0 && (waited < r.grace/3 || waited < r.grace && asWitness) {
 		return []string{Stranger}
 	}
 	for _, addr := range r.Named {
