@@ -62,6 +62,8 @@ var (
 		func(s *settings, text string) error { s.sync.Connect = append(s.sync.Connect, text); return nil }}
 	modeSetting = setting{"mode", "`MODE` of finding transactions: auto (default: bloom if offered, else compact), bloom, compact or full", oneValue,
 		func(s *settings, text string) (err error) { s.sync.Mode, err = parseMode(text); return err }}
+	mempoolSetting = setting{"mempool", "`WAY` of hearing of pending payments: auto (default: by bloom filter), all (take every transaction, show no filter) or off", oneValue,
+		func(s *settings, text string) (err error) { s.sync.Mempool, err = parseMempool(text); return err }}
 	fpSetting = setting{"fp", "target false-positive `RATE` of bloom filters (default: 0.00001)", oneValue,
 		func(s *settings, text string) (err error) {
 			s.sync.FalsePositiveRate, err = parseRate(text)
@@ -94,7 +96,7 @@ var (
 
 func syncSettings() []setting {
 	return []setting{
-		connectSetting, modeSetting, fpSetting, crossCheckSetting, auditSetting, timeoutSetting,
+		connectSetting, modeSetting, mempoolSetting, fpSetting, crossCheckSetting, auditSetting, timeoutSetting,
 		proxySetting, seedSetting, dnsSetting, keepFiltersSetting,
 	}
 }

@@ -26,10 +26,14 @@ func syncCommand() *cli.Command {
 		Usage: "catch up with the chain and the mempool, then exit",
 		Description: `Without --connect, peers are found through DNS seeds. With nothing watched, only
 headers are taken. Ctrl-C loses nothing: the next sync resumes. While "spvnode run"
-is running, this waits until that is synced.
+is running, this has that ask its peers again, and waits for their answers.
 
 Bloom mode takes the fewest bytes and sees the mempool, but shows peers most of the
-wallet. Compact mode shows them no address, and cannot see the mempool.`,
+wallet. Compact mode shows them no address, and sees the mempool only with --mempool all.
+
+Bitcoin Core answers a request for its mempool on a random timer, and not at all if
+nothing matches, so a sync can take 25 seconds more. It answers at once if you have
+its noban permission; --mempool off does not ask.`,
 		Flags: flagsOf(syncSettings()...),
 		Action: action(func(in *invocation) error {
 			result, err := withBackend(in, in.catchUp)
@@ -73,21 +77,28 @@ func optionError(err error) error {
 	return err
 }
 
-// awaitDaemon returns when the daemon is synced, with its traffic since it started.
+// awaitDaemon returns when the daemon's peers have shown their tips and mempools
+// anew, with its traffic since it started.
 func (in *invocation) awaitDaemon(ctx context.Context, b backend) (spvnode.SyncResult, error) {
 	in.warnOfIgnoredFlags()
-	start, watchdog := time.Now(), in.newWatchdog()
+	start, watchdog, refreshed := time.Now(), in.newWatchdog(), false
 	for {
 		st, err := b.Status()
+		if err == nil && st.Running && !refreshed {
+			if err, refreshed = b.Refresh(), true; err == nil {
+				continue
+			}
+		}
+		expired := watchdog.expired(st)
 		switch {
 		case err != nil:
 			return spvnode.SyncResult{}, err
-		case st.Synced && st.Running:
+		case st.Fresh, expired && st.Synced && st.Running: // as for any sync, a mempool is not waited for without end
 			return spvnode.SyncResult{
 				Height: st.Height, Hash: st.Hash, Mode: cmp.Or(st.Mode, spvnode.Auto), Stale: st.Stale,
 				Traffic: st.Traffic, Seconds: time.Since(start).Seconds(), Work: st.Work, Faults: st.Faults,
 			}, nil
-		case watchdog.expired(st):
+		case expired:
 			return spvnode.SyncResult{}, fmt.Errorf("the daemon made no progress for %v: %s", watchdog.limit, cmp.Or(st.Problem, "see its log"))
 		}
 		if err := pause(ctx); err != nil {
@@ -113,6 +124,7 @@ type watchdog struct {
 	limit           time.Duration
 	movedAt         time.Time
 	height, scanned int32
+	work            spvnode.Work
 }
 
 func (in *invocation) newWatchdog() *watchdog {
@@ -124,8 +136,8 @@ func (in *invocation) newWatchdog() *watchdog {
 }
 
 func (w *watchdog) expired(st spvnode.Status) bool {
-	if st.Height != w.height || st.Scanned != w.scanned {
-		w.height, w.scanned, w.movedAt = st.Height, st.Scanned, time.Now()
+	if st.Height != w.height || st.Scanned != w.scanned || st.Work != w.work {
+		w.height, w.scanned, w.work, w.movedAt = st.Height, st.Scanned, st.Work, time.Now()
 	}
 	return time.Since(w.movedAt) > w.limit
 }

@@ -30,6 +30,14 @@ func parseMode(text string) (spvnode.Mode, error) {
 	return "", fmt.Errorf("unknown mode %.40q: use auto, bloom, compact or full", text)
 }
 
+func parseMempool(text string) (spvnode.Mempool, error) {
+	switch way := spvnode.Mempool(strings.ToLower(text)); way {
+	case spvnode.AutoMempool, spvnode.AllMempool, spvnode.NoMempool:
+		return way, nil
+	}
+	return "", fmt.Errorf("%.40q is not auto, all or off", text)
+}
+
 func parseRate(text string) (float64, error) {
 	if rate, err := strconv.ParseFloat(text, 64); err == nil && rate > 0 && rate < 1 {
 		return rate, nil

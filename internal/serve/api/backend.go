@@ -30,6 +30,7 @@ type Backend interface {
 	Watches(name string) ([]spvnode.Watch, error)
 	Unwatch(name string, items ...string) ([]spvnode.Watch, error)
 	Rescan(from *spvnode.Birthday) error
+	Refresh() error
 	Labels() ([]wallet.Label, error)
 	SetLabels(labels ...wallet.Label) error
 

@@ -68,6 +68,12 @@ func (c *Client) Rescan(from *spvnode.Birthday) error {
 	return err
 }
 
+// Refresh is [spvnode.Node.Refresh].
+func (c *Client) Refresh() error {
+	_, err := post[emptyBody](context.Background(), c, "/v1/refresh", emptyBody{})
+	return err
+}
+
 // Labels is [spvnode.Node.Labels].
 func (c *Client) Labels() ([]wallet.Label, error) { return get[[]wallet.Label](c, "/v1/labels") }
 

@@ -32,6 +32,7 @@ func (s *Server) table() map[string]route {
 		"POST /v1/watches":        {body: l.bulkBody, turn: s.bulk, serve: reply(s.watch)},
 		"POST /v1/watches/remove": {params: byWallet, body: l.bulkBody, turn: s.bulk, serve: reply(s.unwatch)},
 		"POST /v1/rescan":         {body: l.smallBody, serve: reply(s.rescan)},
+		"POST /v1/refresh":        {body: l.smallBody, serve: reply(func(*request) (emptyBody, error) { return emptyBody{}, n.Refresh() })},
 		"GET /v1/labels":          {turn: s.lists, serve: reply(func(*request) ([]wallet.Label, error) { return n.Labels() })},
 		"POST /v1/labels":         {body: l.bulkBody, turn: s.bulk, serve: reply(s.setLabels)},
 
