@@ -41,7 +41,7 @@ func table() []row {
 	}
 	lessMemory := target{metric: memory, bound: under, limit: 1}
 	busy, long := testnet.Busy(), testnet.Long()
-	return []row{
+	return append([]row{
 		{name: "bloom-busy", prepare: bloomSync(busy), targets: []target{within(elapsed, 1.15), within(received, 1.06)}},
 		{name: "bloom-long", prepare: bloomSync(long), targets: []target{within(elapsed, 1.25), within(received, 1.05)}},
 		{name: "compact-busy", prepare: compactSync(busy), targets: []target{within(elapsed, 0.8), lessMemory}},
@@ -62,7 +62,7 @@ func table() []row {
 		{name: "headers", prepare: millionHeaders, targets: []target{within(elapsed, 2), below(memory, 150*megabyte), below(disk, 100*megabyte)}},
 		{name: "store-balance", prepare: largeStore("`balance`", askBalance), targets: []target{within(elapsed, 3)}},
 		{name: "store-sync", prepare: largeStore("`sync` with nothing new", syncAgain), targets: []target{within(elapsed, 3)}},
-	}
+	}, ledgerRows()...)
 }
 
 func (r row) answersTo(name string) bool {

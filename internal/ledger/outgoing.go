@@ -12,9 +12,8 @@ import (
 // Outgoing returns our broadcasts that are to be announced, parents first. Only a
 // block or another broadcast of ours stops one, since a peer can invent the rest.
 func (l *Ledger) Outgoing() (records []*wallet.Record) {
-	g := &l.index().graph
 	var local []*tx
-	for _, t := range g.unconfirmed {
+	for _, t := range l.waiting() {
 		if t.local && t.mayBeMined() {
 			local = append(local, t)
 		}
@@ -29,7 +28,7 @@ func (l *Ledger) Outgoing() (records []*wallet.Record) {
 			return
 		}
 		visited[t] = true
-		for parent := range g.parents(t) {
+		for parent := range l.loaded.graph.parents(t) {
 			visit(parent)
 			withdrawn[t] = withdrawn[t] || withdrawn[parent]
 		}

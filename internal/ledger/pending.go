@@ -191,7 +191,7 @@ func (l *Ledger) forget(t *tx) {
 // Pending returns the unconfirmed transactions that may yet be mined, oldest
 // first, with those that are dropped or lose to a pending rival. Do not change them.
 func (l *Ledger) Pending() (records []*wallet.Record) {
-	for _, t := range l.index().graph.unconfirmed {
+	for _, t := range l.waiting() {
 		if t.mayBeMined() {
 			records = append(records, t.record)
 		}

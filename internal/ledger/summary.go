@@ -19,6 +19,7 @@ type summary struct {
 	Version int
 	Wallets map[string]walletSummary // and all of them under ""
 	Gaps    []Gap
+	Waiting int // unconfirmed transactions
 }
 
 type walletSummary struct {
@@ -39,7 +40,7 @@ func (l *Ledger) Summary() []byte {
 	if x == nil || len(l.bodies.unstored) > 0 {
 		return nil
 	}
-	s := summary{Version: summaryVersion, Wallets: make(map[string]walletSummary), Gaps: l.Gaps()}
+	s := summary{Version: summaryVersion, Wallets: make(map[string]walletSummary), Gaps: l.Gaps(), Waiting: len(x.graph.unconfirmed)}
 	for _, name := range append(l.list.Wallets(), "") {
 		v, b := l.View(name, math.MaxInt32), x.books.of(name)
 		w := walletSummary{Unspent: b.unspent, Pending: x.pendingNet(b), BeyondGap: v.BeyondGap(), Recent: make(map[int32]sums), Floor: -1}
@@ -75,6 +76,14 @@ func (l *Ledger) UseSummary(data []byte) bool {
 	}
 	l.summary = s
 	return true
+}
+
+// waiting returns the unconfirmed transactions, oldest first.
+func (l *Ledger) waiting() []*tx {
+	if l.summary != nil && l.summary.Waiting == 0 {
+		return nil
+	}
+	return l.index().graph.unconfirmed
 }
 
 // summarised returns the view's part of the summary, while that stands in for the index.
