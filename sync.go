@@ -40,7 +40,7 @@ func (n *Node) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
 	return n.connect(ctx, opts, func(s *scan.Scanner) (bool, error) {
 		idle := s.Idle() > opts.timeout()
 		switch {
-		case s.Done(), idle && s.ChainDone():
+		case s.Done(), idle && (s.ChainDone() || s.Synced("")):
 			return true, nil
 		case s.Hopeless() && s.Unserved():
 			return true, kindError{ErrUnserved, s.Obstacle()}

@@ -166,7 +166,7 @@ func (c *clerk) followOutpoints(news source.News) {
 		if a.Script == nil {
 			continue
 		}
-		for group := range c.cohorts.Owners(a.Script, coverage.Never) {
+		for group := range c.cohorts.Owners(a.Script, a.Height-1) {
 			group.Clear(coverage.Above(a.Height - 1))
 		}
 		if news.Confirmed != nil {

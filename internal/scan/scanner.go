@@ -34,6 +34,7 @@ type Scanner struct {
 	reorg     *Reorg
 	drops     []Drop
 	expiredAt time.Time
+	answers   int64 // about blocks, as of the last step
 }
 
 // New resumes from a stored [Scanner.State], which is nil at first. scanned is
@@ -180,7 +181,6 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 
 // collect enters all that sources have found, and what follows from it.
 func (s *Scanner) collect() {
-	before := s.stats.MerkleBlocks + s.stats.CompactFilters + s.stats.WholeBlocks
 	s.clerk.follow()
 	for f := range s.findings {
 		if s.clerk.enter(f, s.policy); f.Searched.Len() > 0 {
@@ -194,8 +194,8 @@ func (s *Scanner) collect() {
 	if s.clerk.takeShifted() {
 		s.mempool.Reopen()
 	}
-	if s.stats.MerkleBlocks+s.stats.CompactFilters+s.stats.WholeBlocks > before {
-		s.progressAt = s.peers.Now()
+	if answers := s.stats.MerkleBlocks + s.stats.CompactFilters + s.stats.WholeBlocks; answers > s.answers {
+		s.answers, s.progressAt = answers, s.peers.Now()
 	}
 }
 

@@ -18,9 +18,6 @@ const (
 	// choice can soon be made again.
 	reviewEvery = 250 * time.Millisecond
 
-	// loneTrial is the first request to the only peer, whose speed is not known.
-	loneTrial = 256
-
 	// A peer that needs this long for a merkle block, and slowTotal for all, is
 	// heard by its filter hashes if another peer can send the filters.
 	slowAnswer = 50 * time.Millisecond
@@ -79,7 +76,7 @@ func (c *crew) form(want int, lone bool, coinGap int32) {
 	var able []*hand
 	for _, h := range c.hands {
 		if h.depth = h.DepthFor(source.WorkAhead, roster.Trial); lone {
-			h.depth = h.DepthFor(source.WorkAhead, loneTrial)
+			h.depth = h.DepthFor(source.WorkAhead, roster.FreshDepth)
 		}
 		if h.methods.Has(coverage.Merkle) && trusty(h.Peer) {
 			able = append(able, h)

@@ -24,7 +24,8 @@ type Planner struct {
 	// Used is the first of the methods on offer when work was last given out.
 	Used coverage.Method
 
-	// Withheld reports whether p is to get only urgent work by a method for now.
+	// Withheld reports whether p is to get no work by a method for now, but for
+	// urgent merkle blocks and whole blocks.
 	Withheld func(p *roster.Peer, method coverage.Method) bool
 }
 
@@ -114,7 +115,7 @@ func (r *round) assign(h *hand, method coverage.Method) bool {
 		return false
 	}
 	a := source.Assignment{Peer: h.Peer, Range: p.Range, Depth: h.depth, Urgent: p.urgent(r.tip)}
-	if !a.Urgent && r.Withheld(h.Peer, method) {
+	if (!a.Urgent || method == coverage.Filter) && r.Withheld(h.Peer, method) {
 		return false
 	}
 	until := coverage.Never

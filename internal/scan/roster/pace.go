@@ -6,6 +6,11 @@ const (
 	// Trial is how many answers measure a peer's speed.
 	Trial = 8
 
+	// FreshDepth is the most that a peer is asked at once before it has shown its
+	// speed, at first or after a rest.
+	FreshDepth = 256
+	restPeriod = 100 * time.Millisecond
+
 	// SilenceFence is how long a peer is silent before a ping is sent to see
 	// whether it has passed over what it owes.
 	SilenceFence = time.Second
@@ -26,6 +31,7 @@ type Pace struct {
 
 	busy    time.Duration // spent on the last samples answers
 	samples int
+	streak  int // answers since it last had a rest
 }
 
 // restart starts the deadline afresh. The round trip is the link's, not the peer's.
@@ -39,8 +45,17 @@ func (pc *Pace) Owed() int { return pc.owed }
 
 func (pc *Pace) owes() bool { return pc.owed+pc.inquired > 0 }
 
+// rested reports whether the peer has been without work for so long that its speed
+// may have changed.
+func (pc *Pace) rested() bool { return pc.owed == 0 && pc.now.Sub(pc.lastAnswer) > restPeriod }
+
 // Expect notes that the peer was asked for n more answers about blocks.
 func (pc *Pace) Expect(n int) {
+	if pc.rested() {
+		if pc.streak = 0; pc.samples > Trial {
+			pc.busy, pc.samples = pc.busy/time.Duration(pc.samples)*Trial, Trial
+		}
+	}
 	if !pc.owes() {
 		pc.restart()
 	}
@@ -53,7 +68,7 @@ func (pc *Pace) Answered() {
 	if pc.samples++; pc.samples == 256 {
 		pc.busy, pc.samples = pc.busy/2, pc.samples/2
 	}
-	pc.owed, pc.answers = pc.owed-1, pc.answers+1
+	pc.owed, pc.answers, pc.streak = pc.owed-1, pc.answers+1, pc.streak+1
 	pc.Progress()
 }
 
@@ -124,7 +139,11 @@ func (pc *Pace) DepthFor(d time.Duration, unmeasured int) int {
 	if per == 0 {
 		return unmeasured
 	}
-	return int((d+2*pc.roundTrip)/per) + 4
+	most := FreshDepth
+	if !pc.rested() {
+		most += 8 * pc.streak
+	}
+	return min(int((d+2*pc.roundTrip)/per)+4, most)
 }
 
 // An Allowance is a budget that refills with time. Its zero value is full.
