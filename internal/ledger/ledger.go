@@ -111,6 +111,14 @@ func (l *Ledger) Status(id chainhash.Hash) wallet.Status {
 	return ""
 }
 
+// MinedAt returns the height of a confirmed transaction, without reading it.
+func (l *Ledger) MinedAt(id chainhash.Hash) (height int32, ok bool) {
+	if t := l.index().graph.byID[id]; t != nil && t.block != nil {
+		return t.block.height, true
+	}
+	return 0, false
+}
+
 // Needs reports whether the ledger needs tx, if it is mined at height.
 func (l *Ledger) Needs(tx *wire.MsgTx, height int32) bool {
 	g := &l.index().graph
