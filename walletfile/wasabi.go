@@ -2,9 +2,11 @@ package walletfile
 
 import (
 	"cmp"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -54,7 +56,7 @@ func readWasabi(im *intake, d document) error {
 			return im.failIn(v, account.key, err)
 		}
 		path := cmp.Or(d.record[account.path].str(), impliedPath)
-		key, err := newAccountKey(xpub, d.record["MasterFingerprint"].str(), path, im.net)
+		key, err := newAccountKey(xpub, wasabiFingerprint(im, d.record), path, im.net)
 		if err == nil && key.isCosigner() {
 			err = errCosigner
 		}
@@ -69,6 +71,20 @@ func readWasabi(im *intake, d document) error {
 		}
 	}
 	return nil
+}
+
+// wasabiFingerprint undoes a fault of Coldcard's firmware 2.1.0 as Wasabi does.
+// That wrote the bytes backwards, in a skeleton that names no version.
+func wasabiFingerprint(im *intake, record object) string {
+	text := trim(record["MasterFingerprint"].str())
+	fingerprint, err := hex.DecodeString(text)
+	early := len(record) == 2 && strings.HasPrefix(record["ExtPubKey"].str(), "xpub") || record["ColdCardFirmwareVersion"].str() == "2.1.0"
+	if err != nil || text == "" || !early {
+		return text
+	}
+	slices.Reverse(fingerprint)
+	im.note(fmt.Sprintf("early Coldcards wrote the fingerprint backwards in such a file, so it was read as %x; if the device shows another, export its descriptor instead", fingerprint))
+	return hex.EncodeToString(fingerprint)
 }
 
 // wasabiKey returns the key as the network writes it, since Wasabi writes an
