@@ -20,7 +20,7 @@ var (
 
 	multisigWords = regexp.MustCompile(`(?i)multi-?sig|quorum|\b\d\d?[ -]?of[ -]?\d\d?\b`)
 	cosignerWord  = regexp.MustCompile(`(?im)co-?signer|^@\d`)
-	untypedKey    = regexp.MustCompile(`(?:^|[^\]])\b[xt]pub[0-9A-Za-z]{20}`)
+	untypedKey    = regexp.MustCompile(`\b[xt]pub[0-9A-Za-z]{20}`)
 )
 
 func isMultisigSetup(d document) bool {
@@ -63,7 +63,7 @@ type setup struct {
 }
 
 // readMultisigSetup reads the text that Coldcard defined, and that Sparrow,
-// Electrum, BlueWallet, Caravan, Keystone and Passport write too.
+// Electrum, BlueWallet, Caravan and Jade write too.
 func readMultisigSetup(im *intake, _ document) error {
 	lines, err := im.lines()
 	if err != nil {

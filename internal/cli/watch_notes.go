@@ -50,16 +50,22 @@ func halfAccountNotes(requests []spvnode.WatchRequest, watches []spvnode.Watch, 
 	return notes
 }
 
-var extendedKeys = regexp.MustCompile(`[xt]pub\w+`)
+var (
+	extendedKey = regexp.MustCompile(`[xt]pub\w+`)
+	spelling    = regexp.MustCompile(`\[[^\]]*\]|/\d+/\*|#.*`) // origins, branches and the checksum
+)
 
-// accountOf is the same for all branches and spellings of one set of keys.
+// accountOf is the same for an account's branches, and for the script types
+// that one key is watched as.
 func accountOf(w spvnode.Watch) string {
-	if strings.HasPrefix(w.Descriptor, "addr(") {
+	switch {
+	case strings.HasPrefix(w.Descriptor, "addr("):
 		return w.Descriptor
+	case strings.Contains(w.Descriptor, ","):
+		return spelling.ReplaceAllString(w.Descriptor, "")
+	default:
+		return cmp.Or(extendedKey.FindString(w.Descriptor), w.Descriptor)
 	}
-	keys := extendedKeys.FindAllString(w.Descriptor, -1)
-	slices.Sort(keys)
-	return cmp.Or(strings.Join(keys, ","), w.Descriptor)
 }
 
 // joinedNotes says so if an import went into a wallet that holds something else.

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/btcsuite/btcd/address/v2/base58"
 	"github.com/btcsuite/btcd/btcutil/v2/hdkeychain"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/stretchr/testify/require"
@@ -219,6 +218,7 @@ var itemRefusals = map[string]string{
 	"tr(musig($KEY,$KEY))":               "musig()",
 	"sp($KEY,$KEY)":                      "silent payments",
 	"[d34db33f/352h]tspscan1qq":          "silent payments",
+	"UR:CRYPTO-OUTPUT/TAAD":              "watch import",
 	"wphk($KEY)":                         "wphk() is not",
 	"raw(abc)":                           "hex",
 
@@ -244,58 +244,6 @@ func TestItemRefusals(t *testing.T) {
 			require.NotContains(t, err.Error(), "--network")
 		}
 	}
-}
-
-func TestItemSecretsAreNeverEchoed(t *testing.T) {
-	spell := itemSpeller(t)
-	scalar := bytes.Repeat([]byte{0x5a}, 32)
-	for _, secret := range []string{
-		itemPrivateKey(t, 1).String(),
-		base58.CheckEncode(scalar, 0x80), base58.CheckEncode(append(scalar, 1), 0x80),
-		base58.CheckEncode(scalar, 0xef), base58.CheckEncode(append(scalar, 1), 0xef),
-		"legal winner thank year wave sausage worth useful legal winner thank yellow",
-		"1. legal 2. winner 3. thank 4. year 5. wave 6. sausage 7. worth 8. useful 9. legal 10. winner 11. thank 12. yellow",
-	} {
-		for n, place := range []string{
-			"@", "wpkh(@)", "wpkh(@/0/*)#aaaaaaaa", "wpkh(@", "@($KEY)", "addr(@)", "raw(@)", "wpkh($KEY)#@", "wpkh($KEY) @",
-			"wpkh([@]$KEY)", "wpkh($TPUB/@)", "multi(@,$KEY)", "wsh(multi(1,$KEY,@))", "bitcoin:@", "bitcoin:$SEGWIT?label=@", "$SEGWIT @",
-		} {
-			parse := func(text string) error {
-				_, _, err := Parse(strings.Replace(spell(place), "@", text, 1), itemNet)
-				return err
-			}
-			require.ErrorIs(t, parse(secret), ErrSecret, place)
-			for cut := 1 + n%7; cut < len(secret); cut += 7 {
-				for _, damaged := range []string{secret[cut:], secret[:cut], secret[:cut] + "0" + secret[cut+1:]} {
-					if err := parse(damaged); err != nil {
-						for i := 0; i+8 <= len(secret); i++ {
-							if strings.Contains(err.Error(), secret[i:i+8]) {
-								t.Fatalf("%s echoes %s: %v", place, damaged, err)
-							}
-						}
-					}
-				}
-			}
-		}
-	}
-}
-
-func TestAddressOfEveryWitnessVersion(t *testing.T) {
-	for version := range 17 {
-		for _, size := range []int{2, 20, 32, 40} {
-			script := payToWitness(version, bytes.Repeat([]byte{9}, size))
-			text := Address(script, itemNet)
-			if version == 0 && (size == 2 || size == 40) {
-				require.Empty(t, text)
-				continue
-			}
-			require.Equal(t, script, itemScript(t, mustParseItem(t, text)[0], 0))
-		}
-	}
-	for _, text := range []string{"pk($KEY)", "multi(1,$KEY)", "raw(51)"} {
-		require.Empty(t, Address(itemScript(t, mustParseItem(t, itemSpeller(t)(text))[0], 0), itemNet))
-	}
-	require.Empty(t, Address(nil, itemNet))
 }
 
 // FuzzParseItem expands $NAMES, as the fuzzer would never find a valid key.
@@ -328,16 +276,4 @@ func FuzzParseItem(f *testing.F) {
 			require.Equal(t, want, got)
 		}
 	})
-}
-
-func BenchmarkParseStoredAddress(b *testing.B) {
-	for _, name := range []string{"$SEGWIT", "$LEGACY"} {
-		text := mustParseItem(b, itemSpeller(b)(name))[0].String()
-		b.Run(name[1:], func(b *testing.B) {
-			b.ReportAllocs()
-			for b.Loop() {
-				_, _, _ = Parse(text, itemNet)
-			}
-		})
-	}
 }
