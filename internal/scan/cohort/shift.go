@@ -38,11 +38,14 @@ func (r *Registry) Follow(shifts []ledger.Shift, since int32, inUse func(*Cohort
 	}
 	r.survey()
 	for _, s := range left {
-		for i := s.Branch; i < s.Branch+s.Count && s.Kind == ledger.Backdated && s.OldBirthday != wallet.Unresolved; i++ {
-			void = true
+		for i := s.Branch; i < s.Branch+s.Count && s.Kind == ledger.Backdated; i++ {
 			b := r.ledger.Branch(i)
+			ignored := coverage.Above(max(b.Birthday, 0) - 1) // payments there were passed over
+			if s.OldBirthday != wallet.Unresolved {
+				ignored.To, void = s.OldBirthday-1, true // nothing is under way for an undated cohort
+			}
 			for c := range r.shares(i, b) {
-				c.Clear(coverage.Range{From: max(b.Birthday, 0), To: s.OldBirthday - 1})
+				c.Clear(ignored)
 			}
 		}
 	}

@@ -61,6 +61,7 @@ func (j *job) judge(env source.Env, sl *slot, block *wire.MsgBlock) {
 	scripts, most := evidence(env.Ledger, block)
 	required := bloom.NewMatcher(scripts)
 	var cleared []string
+	proven := false
 	for _, v := range sl.versions {
 		var flaw string
 		if v.filter == nil {
@@ -73,8 +74,16 @@ func (j *job) judge(env source.Env, sl *slot, block *wire.MsgBlock) {
 			cleared = append(cleared, v.vouchers[0].Addr)
 			continue
 		}
+		proven = true
 		for _, p := range v.vouchers {
 			p.Convict(fmt.Sprintf("its compact filter for block %d (%s) is false: %s", j.From, sl.hash, flaw))
+		}
+	}
+	// A stranger must not be able to have every block fetched whole.
+	outnumbered := !proven && slices.ContainsFunc(sl.versions, func(v *version) bool { return len(v.vouchers) > 1 })
+	for _, v := range sl.versions {
+		if p := v.vouchers[0]; outnumbered && len(v.vouchers) == 1 && !p.Named {
+			p.Dismiss(fmt.Sprintf("it alone has a different compact filter for block %d", j.From))
 		}
 	}
 	// The difference lies in what strangers' inputs spend, which a block does not show.
