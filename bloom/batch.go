@@ -2,8 +2,6 @@ package bloom
 
 import (
 	"slices"
-
-	"github.com/spvnode/spvnode/bloom/internal/lines"
 )
 
 // AddBatch adds every key. For [Blocked] it is faster than a loop.
@@ -51,37 +49,70 @@ func AddHashBatch(f HashAdder, hashes []uint64) {
 }
 
 // ContainsBatch appends to found what f.Contains says of each key, and returns
-// the result. For [Blocked] it is faster than a loop.
+// the result. For [Blocked], and for a large [Fuse], it is faster than a loop.
 func ContainsBatch(found []bool, f Filter, keys [][]byte) []bool {
-	return containsBatch(found, f, keys, f.Contains, (*lines.Table).HasKeys)
+	found, answers := extend(found, len(keys))
+	switch f := f.(type) {
+	case *Blocked:
+		f.table.HasKeys(keys, answers)
+	case *Fuse:
+		findHashed(f, keys, Hash, answers)
+	default:
+		each(keys, f.Contains, answers)
+	}
+	return found
 }
 
 // ContainsStringBatch is [ContainsBatch] for strings.
 func ContainsStringBatch(found []bool, f Filter, keys []string) []bool {
-	return containsBatch(found, f, keys, f.ContainsString, (*lines.Table).HasStrings)
+	found, answers := extend(found, len(keys))
+	switch f := f.(type) {
+	case *Blocked:
+		f.table.HasStrings(keys, answers)
+	case *Fuse:
+		findHashed(f, keys, HashString, answers)
+	default:
+		each(keys, f.ContainsString, answers)
+	}
+	return found
 }
 
 // ContainsUint64Batch is [ContainsBatch] for integers.
 func ContainsUint64Batch(found []bool, f Filter, keys []uint64) []bool {
-	return containsBatch(found, f, keys, f.ContainsUint64, (*lines.Table).HasUint64s)
+	found, answers := extend(found, len(keys))
+	switch f := f.(type) {
+	case *Blocked:
+		f.table.HasUint64s(keys, answers)
+	case *Fuse:
+		f.findAll(keys, true, answers)
+	default:
+		each(keys, f.ContainsUint64, answers)
+	}
+	return found
 }
 
 // ContainsHashBatch is [ContainsBatch] for hashes.
 func ContainsHashBatch(found []bool, f HashFilter, hashes []uint64) []bool {
-	return containsBatch(found, f, hashes, f.ContainsHash, (*lines.Table).HasHashes)
+	found, answers := extend(found, len(hashes))
+	switch f := f.(type) {
+	case *Blocked:
+		f.table.HasHashes(hashes, answers)
+	case *Fuse:
+		f.findAll(hashes, false, answers)
+	default:
+		each(hashes, f.ContainsHash, answers)
+	}
+	return found
 }
 
-func containsBatch[K []byte | string | uint64](
-	found []bool, f Filter, keys []K, one func(K) bool, all func(*lines.Table, []K, []bool),
-) []bool {
-	found = slices.Grow(found, len(keys))
-	answers := found[len(found):][:len(keys)]
-	if blocked, ok := f.(*Blocked); ok {
-		all(&blocked.table, keys, answers)
-	} else {
-		for i, key := range keys {
-			answers[i] = one(key)
-		}
+// extend returns found with n more answers, and those.
+func extend(found []bool, n int) (all, added []bool) {
+	all = slices.Grow(found, n)[:len(found)+n]
+	return all, all[len(found):]
+}
+
+func each[K any](keys []K, contains func(K) bool, answers []bool) {
+	for i, key := range keys {
+		answers[i] = contains(key)
 	}
-	return found[:len(found)+len(keys)]
 }

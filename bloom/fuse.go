@@ -85,7 +85,8 @@ func (f *Fuse) ContainsUint64(key uint64) bool { return f.find(key, true) }
 
 func (f *Fuse) contains(hash uint64) bool { return f.find(hash, false) }
 
-// find takes an integer key or a hash. It calls nothing that is not inlined.
+// find takes an integer key or a hash. It makes no call, not even to otherForm:
+// that would give it a stack frame, and cost a tenth of its time.
 func (f *Fuse) find(key uint64, integer bool) bool {
 	if integer != f.integers {
 		if integer {
@@ -102,9 +103,68 @@ func (f *Fuse) find(key uint64, integer bool) bool {
 	case width == 8:
 		return *cells.Byte(a)^*cells.Byte(b)^*cells.Byte(c) == byte(fingerprint>>56)
 	default:
-		stored := cells.Window(a*width) ^ cells.Window(b*width) ^ cells.Window(c*width)
-		return (stored<<(-width%64)^fingerprint)>>(-width%64) == 0
+		return matches(cells.Window(a*width)^cells.Window(b*width)^cells.Window(c*width), fingerprint, width)
 	}
+}
+
+// fuseBatch is how many keys are located before their cells are read. The loop
+// over the cells is then so short that many cache misses are served at once.
+const fuseBatch = 128
+
+// findAll stores find of each key in found.
+func (f *Fuse) findAll(keys []uint64, integer bool, found []bool) {
+	if f.keys == 0 {
+		clear(found)
+		return
+	}
+	var located [fuseBatch]struct{ a, b, c, fingerprint uint64 }
+	layout, cells, width := f.layout, f.cells, f.width
+	for ; len(keys) > 0; found = found[min(fuseBatch, len(found)):] {
+		batch := located[:min(fuseBatch, len(keys))]
+		for i := range batch {
+			key, at := keys[i], &batch[i]
+			if integer != f.integers {
+				key = otherForm(key, integer)
+			}
+			at.a, at.b, at.c, at.fingerprint = layout.Locate(layout.Spread(key))
+		}
+		answers := found[:len(batch)]
+		if keys = keys[len(batch):]; width == 8 {
+			for i := range batch {
+				at := &batch[i]
+				answers[i] = *cells.Byte(at.a)^*cells.Byte(at.b)^*cells.Byte(at.c) == byte(at.fingerprint>>56)
+			}
+			continue
+		}
+		for i := range batch {
+			at := &batch[i]
+			answers[i] = matches(cells.Window(at.a*width)^cells.Window(at.b*width)^cells.Window(at.c*width), at.fingerprint, width)
+		}
+	}
+}
+
+func findHashed[K []byte | string](f *Fuse, keys []K, hash func(K) uint64, found []bool) {
+	var hashes [fuseBatch]uint64
+	for at := 0; at < len(keys); at += fuseBatch {
+		batch := keys[at:min(at+fuseBatch, len(keys))]
+		for i, key := range batch {
+			hashes[i] = hash(key)
+		}
+		f.findAll(hashes[:len(batch)], false, found[at:][:len(batch)])
+	}
+}
+
+// otherForm turns an integer key into its hash, or a hash into its integer.
+func otherForm(key uint64, integer bool) uint64 {
+	if integer {
+		return hashing.Uint64(key)
+	}
+	return hashing.Uint64Of(key)
+}
+
+// matches compares the low width bits of stored with the top ones of fingerprint.
+func matches(stored, fingerprint, width uint64) bool {
+	return (stored<<(-width%64)^fingerprint)>>(-width%64) == 0
 }
 
 // Stats describes the filter.

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/cpu"
 )
 
-// The methods here reach the words as bytes, and check no bounds. They are for
+// The methods here check no bounds. They are for
 // tables whose every index comes from a hash that was reduced to their size.
 
 // WindowBits is how many bits a window has, wherever in a byte it starts.
@@ -24,6 +24,11 @@ func (a Array) Padded() Array {
 	padded := NewPadded(a.Size)
 	copy(padded.Words, a.Words)
 	return padded
+}
+
+// Word returns word i.
+func (a *Array) Word(i uint64) uint64 {
+	return *(*uint64)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(a.Words)), 8*i))
 }
 
 // Byte returns the byte that holds bits 8i to 8i+7.

@@ -12,7 +12,8 @@ import (
 
 const (
 	seedStep = 0xfba4c795
-	// lanes is how many seeds the Go code runs side by side.
+	// lanes is how many seeds the Go code runs side by side. The mixing of a
+	// key's words does not depend on the seed, and is shared among them.
 	lanes = 4
 )
 
@@ -30,49 +31,71 @@ func New(bits bitset.Array, hashes int, tweak uint32) Table {
 	return Table{bits, hashes, tweak, newDivisor(uint32(bits.Size)), simd.Best}
 }
 
-func (t *Table) addGo(key []byte)      { t.visit(key, true) }
-func (t *Table) hasGo(key []byte) bool { return t.visit(key, false) }
-
-// visit sets or tests key's bits, for four seeds at a time. The mixing of a key's
-// words does not depend on the seed, and is shared. It is one function because a
-// call for each four would cost a tenth of the time.
-func (t *Table) visit(key []byte, set bool) bool {
-	whole, last := len(key)&^3, uint32(len(key))
-	if whole < len(key) {
-		var tail uint32
-		for i := len(key) - 1; i >= whole; i-- {
-			tail = tail<<8 | uint32(key[i])
-		}
-		last ^= mix(tail)
-	}
-	seed := t.Tweak
-	for left := t.Hashes; left > 0; left -= lanes {
-		a, b, c, d := seed, seed+seedStep, seed+2*seedStep&math.MaxUint32, seed+3*seedStep&math.MaxUint32
-		seed = d + seedStep
-		if left < lanes { // the spare lanes repeat others
-			if d = a; left < 3 {
-				if c = a; left < 2 {
-					b = a
-				}
-			}
-		}
+func (t *Table) addGo(key []byte) {
+	last := lastWord(key)
+	for seed, left := t.Tweak, t.Hashes; left > 0; seed, left = seed+lanes*seedStep&math.MaxUint32, left-lanes {
+		a, b, c, d := seeds(seed, left)
 		for i := 0; i < len(key)-3; i += 4 {
-			word := mix(uint32(key[i]) | uint32(key[i+1])<<8 | uint32(key[i+2])<<16 | uint32(key[i+3])<<24)
+			word := mix(wordAt(key, i))
 			a, b, c, d = step(a^word), step(b^word), step(c^word), step(d^word)
 		}
-		size, array := &t.size, t.Bits
-		i, j := size.remainder(finish(a^last)), size.remainder(finish(b^last))
-		k, l := size.remainder(finish(c^last)), size.remainder(finish(d^last))
-		if set {
-			array.Set(i)
-			array.Set(j)
-			array.Set(k)
-			array.Set(l)
-		} else if array.From(i)&array.From(j)&array.From(k)&array.From(l)&1 == 0 {
+		t.Bits.Set(t.size.remainder(finish(a ^ last)))
+		t.Bits.Set(t.size.remainder(finish(b ^ last)))
+		t.Bits.Set(t.size.remainder(finish(c ^ last)))
+		t.Bits.Set(t.size.remainder(finish(d ^ last)))
+	}
+}
+
+func (t *Table) hasGo(key []byte) bool {
+	last := lastWord(key)
+	for seed, left := t.Tweak, t.Hashes; left > 0; seed, left = seed+lanes*seedStep&math.MaxUint32, left-lanes {
+		a, b, c, d := seeds(seed, left)
+		for i := 0; i < len(key)-3; i += 4 {
+			word := mix(wordAt(key, i))
+			a, b, c, d = step(a^word), step(b^word), step(c^word), step(d^word)
+		}
+		if t.from(finish(a^last))&t.from(finish(b^last))&t.from(finish(c^last))&t.from(finish(d^last))&1 == 0 {
 			return false
 		}
 	}
 	return t.Hashes > 0
+}
+
+// from returns, in its lowest bit, the bit that hash picks. A remainder needs no
+// check of its bounds.
+func (t *Table) from(hash uint32) uint64 {
+	i := t.size.remainder(hash)
+	return t.Bits.Word(i/64) >> (i % 64)
+}
+
+// seeds returns seed and the next three. If fewer are left, the rest repeat the first.
+func seeds(seed uint32, left int) (a, b, c, d uint32) {
+	a, b, c, d = seed, seed+seedStep, seed+2*seedStep&math.MaxUint32, seed+3*seedStep&math.MaxUint32
+	if left < lanes {
+		if d = a; left < 3 {
+			if c = a; left < 2 {
+				b = a
+			}
+		}
+	}
+	return a, b, c, d
+}
+
+// wordAt takes no slice of key, which would cost four more instructions.
+func wordAt(key []byte, i int) uint32 {
+	return uint32(key[i]) | uint32(key[i+1])<<8 | uint32(key[i+2])<<16 | uint32(key[i+3])<<24
+}
+
+// lastWord mixes the bytes after key's whole words with its length.
+func lastWord(key []byte) uint32 {
+	if len(key)%4 == 0 {
+		return uint32(len(key))
+	}
+	var tail uint32
+	for i := len(key) - 1; i >= len(key)&^3; i-- {
+		tail = tail<<8 | uint32(key[i])
+	}
+	return mix(tail) ^ uint32(len(key))
 }
 
 func mix(word uint32) uint32 { return bits.RotateLeft32(word*0xcc9e2d51, 15) * 0x1b873593 }
