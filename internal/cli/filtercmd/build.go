@@ -3,10 +3,11 @@ package filtercmd
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/spvnode/spvnode/bloom"
 )
 
 // firstStageKeys is where a scalable filter starts without --items.
@@ -21,8 +22,8 @@ func buildCommand() *cli.Command {
 			"Filters that are to be merged need the same --kind, --items and --fp.",
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "kind", Value: "classic", Usage: "the `KIND`: " + strings.Join(KindNames(), ", ")},
-			rateFlag(),
-			countFlag("items", "size the filter for `N` keys (default: count them)", 0, maxItems),
+			needFlag(), memoryFlag(), rateFlag(),
+			countFlag("items", "size the filter for `N` keys (default: count the distinct ones)", 0, maxItems),
 			hexFlag(),
 			&cli.Uint64Flag{Name: "tweak", Usage: "bip37: add `N` to each hash's seed"},
 			countFlag("depth", "layered: count up to `N` sights", 2, 255),
@@ -44,18 +45,18 @@ func KindNames() (names []string) {
 
 // chosenKind returns the kind asked for, if the other flags suit it.
 func chosenKind(c *cli.Context) (kind, error) {
-	all := kinds()
-	i := slices.IndexFunc(all, func(k kind) bool { return strings.EqualFold(k.name, c.String("kind")) })
-	if i < 0 {
-		return kind{}, usage("--kind %q is unknown; choose one of %s", c.String("kind"), strings.Join(KindNames(), ", "))
+	k, ok := kindNamed(c.String("kind"))
+	if !ok {
+		return k, usage("--kind %q is unknown; choose one of %s", c.String("kind"), strings.Join(KindNames(), ", "))
 	}
-	k := all[i]
-	for _, other := range all {
+	for _, other := range kinds() {
 		if other.flag != "" && other.flag != k.flag && c.IsSet(other.flag) {
 			return k, usage("--%s is only for --kind %s", other.flag, other.name)
 		}
 	}
 	switch {
+	case c.IsSet("kind") && c.IsSet("need"):
+		return k, usage("--need chooses the kind; leave out --kind or --need")
 	case c.IsSet("items") && k.sizing == whole:
 		return k, usage("a %s filter is sized by its keys; leave out --items", k.name)
 	case c.Uint64("tweak") > math.MaxUint32:
@@ -74,6 +75,13 @@ func build(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	needs, err := needsOf(c)
+	if err != nil {
+		return err
+	}
+	if needs.Fixed && c.IsSet("items") {
+		return usage("a fixed set is sized by its keys; leave out --items")
+	}
 	if err := checkOutput(c, c.Args().First(), c.String("except")); err != nil {
 		return err
 	}
@@ -85,12 +93,19 @@ func build(c *cli.Context) error {
 	keys.valued, keys.distinct = k.valued, k.distinct
 
 	j := job{c, keys, c.Int("items"), c.Float64("fp")}
-	if j.n == 0 && k.sizing == growing {
-		j.n = firstStageKeys
-	} else if j.n == 0 && k.sizing == fixed {
-		if j.n, err = countKeys(keys); err != nil {
+	if j.n == 0 {
+		if j.n, err = itemsFor(k.sizing, keys); err != nil {
 			return err
 		}
+	}
+	compress := c.Bool("compress")
+	if c.IsSet("need") {
+		choices, err := bloom.Choose(j.n, j.p, needs)
+		if err != nil {
+			return err
+		}
+		k, compress = kindOfChoice(choices[0]), compress || choices[0].Compress
+		keys.distinct = k.distinct
 	}
 	f, count, err := k.build(j)
 	if err != nil {
@@ -98,7 +113,7 @@ func build(c *cli.Context) error {
 	}
 	// Lines beyond --items do no harm while they are repeats.
 	switch rate := f.Stats().Rate; {
-	case k.sizing == fixed && count > j.n && rate > 1.15*j.p:
+	case k.sizing == fixed && c.IsSet("items") && count > j.n && rate > rateSlack*j.p:
 		return fmt.Errorf("%s has %d keys, which in a filter sized for %d give the rate %.3g; raise --items or leave it out",
 			keys.name, count, j.n, rate)
 	case count == 0:
@@ -106,14 +121,38 @@ func build(c *cli.Context) error {
 	case rate > 2*j.p:
 		warn(c, "the rate is %.3g, not %v, because so small a filter fills unevenly; a larger --items lowers it", rate, j.p)
 	}
-	return save(c, f)
+	return saveAs(c, f, compress)
 }
 
-func countKeys(keys *keyFile) (int, error) {
+// kindOfChoice returns the kind that the planner named, at the size it gave.
+func kindOfChoice(choice bloom.Choice) kind {
+	k, _ := kindNamed(choice.Kind)
+	if k.sizing != whole {
+		k.build = func(j job) (bloom.Filter, int, error) { return j.addAll(choice.Build(nil)) }
+	}
+	return k
+}
+
+// itemsFor returns what stands in for --items.
+func itemsFor(how sizing, keys *keyFile) (int, error) {
+	switch how {
+	case whole:
+		return 0, nil
+	case growing:
+		return firstStageKeys, nil
+	}
 	if keys.file == nil {
 		if err := keys.spool(keys.terminal); err != nil {
-			return 0, err
+			return 0, fmt.Errorf("keeping a copy of %s to count its keys, which --items would avoid: %w", keys.name, err)
 		}
 	}
-	return keys.each("counting", func(entry) error { return nil })
+	distinct := newDistinctCounter(sampleHashes)
+	lines, err := keys.each("counting", func(e entry) error {
+		distinct.add(bloom.Hash(e.key) + e.value)
+		return nil
+	})
+	if how == recent {
+		return lines, err
+	}
+	return min(distinct.atMost(), lines), err
 }

@@ -15,8 +15,8 @@ func mergeCommand() *cli.Command {
 		Name:      "merge",
 		Usage:     "unite or intersect like filters",
 		ArgsUsage: "FILTER FILTER...",
-		Flags: append(outputFlags(), salvageFlag(),
-			boolFlag("intersect", "keep only the keys that are in every filter")),
+		Flags: readFlags(append(outputFlags(), wantedRateFlag(),
+			boolFlag("intersect", "keep only the keys that are in every filter"))...),
 		Action: merge,
 	}
 }
@@ -26,7 +26,7 @@ func merge(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	combine := bloom.Union
+	before, combine := merged.Stats().Rate, bloom.Union
 	if c.Bool("intersect") {
 		combine = bloom.Intersect
 	}
@@ -41,6 +41,7 @@ func merge(c *cli.Context) error {
 			return err
 		}
 	}
+	warnOfRate(c, before, merged.Stats(), "build the parts with --items for all the keys together")
 	return save(c, merged.Filter)
 }
 
@@ -49,7 +50,7 @@ func foldCommand() *cli.Command {
 		Name:      "fold",
 		Usage:     "halve a filter, which keeps its keys and raises its rate",
 		ArgsUsage: "FILTER",
-		Flags:     append(outputFlags(), salvageFlag(), countFlag("times", "halve it `N` times", 1, 64)),
+		Flags:     readFlags(append(outputFlags(), wantedRateFlag(), countFlag("times", "halve it `N` times", 1, 64))...),
 		Action:    fold,
 	}
 }
@@ -60,17 +61,22 @@ func fold(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	before := f.Stats().Rate
 	for i := range times {
 		if err := bloom.Fold(f.Filter); err != nil {
 			return fmt.Errorf("%s, fold %d of %d: %w", f.name, i+1, times, err)
 		}
 	}
+	warnOfRate(c, before, f.Stats(), "fold it fewer times, or not at all")
 	return save(c, f.Filter)
 }
 
 // loadFirst checks the arguments and --out, and loads the first filter.
 func loadFirst(c *cli.Context, least, most int) (loaded, error) {
 	if err := checkArgs(c, least, most); err != nil {
+		return loaded{}, err
+	}
+	if err := checkWantedRate(c); err != nil {
 		return loaded{}, err
 	}
 	if err := checkOutput(c); err != nil {

@@ -8,6 +8,7 @@ package filtercmd
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -27,9 +28,9 @@ const maxItems = 1_000_000_000_000
 func Command() *cli.Command {
 	return &cli.Command{
 		Name:  "filter",
-		Usage: "size, build, query and combine Bloom filters and their relatives",
+		Usage: "choose, build, change, query and combine Bloom filters and their relatives",
 		Subcommands: []*cli.Command{
-			planCommand(), buildCommand(), queryCommand(), inspectCommand(), mergeCommand(), foldCommand(),
+			planCommand(), buildCommand(), addCommand(), removeCommand(), queryCommand(), inspectCommand(), mergeCommand(), foldCommand(),
 		},
 	}
 }
@@ -93,14 +94,43 @@ func rateFlag() cli.Flag {
 	return &cli.Float64Flag{Name: "fp", Value: 0.01, Usage: "false-positive `RATE`, between 0 and 1"}
 }
 
-func salvageFlag() cli.Flag {
-	return boolFlag("salvage", "read a damaged block as all ones: more false positives, no key lost")
+// A size is the value of a flag that takes a number of bytes.
+type size int64
+
+func (s *size) String() string {
+	if *s == 0 {
+		return ""
+	}
+	return strconv.FormatInt(int64(*s), 10)
 }
+
+func (s *size) Set(text string) error {
+	bytes, err := units.ParseSize(text)
+	if err == nil && bytes == 0 {
+		err = errors.New("no filter fits in 0 bytes")
+	}
+	*s = size(bytes)
+	return err
+}
+
+// maxSizeFlag makes a flag for [cli.Context.Int64] to read. It is 0 unless given.
+func maxSizeFlag(usage string) cli.Flag {
+	return &cli.GenericFlag{Name: "max-size", Usage: usage, Value: new(size)}
+}
+
+// readFlags adds to flags those of every command that reads a filter.
+func readFlags(flags ...cli.Flag) []cli.Flag {
+	return append(flags,
+		boolFlag("salvage", "read a damaged or unreadable block as all ones: more false positives, no key lost"),
+		maxSizeFlag("read a filter of up to this `SIZE` in memory, such as 2GiB (default: 64MiB, or 16 times its file)"))
+}
+
+func compressFlag() cli.Flag { return boolFlag("compress", "store sparse blocks in fewer bytes") }
 
 func outputFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "out", Usage: "write the filter to `FILTER`, or to standard output with -"},
-		boolFlag("compress", "store sparse blocks in fewer bytes"),
+		compressFlag(),
 		jsonFlag(),
 	}
 }

@@ -111,7 +111,7 @@ func TestEveryKindFromFileAndPipe(t *testing.T) {
 			flags += " --except exceptions"
 		}
 		if k.name == "decaying" {
-			flags += " --items 6000"
+			flags += " --items 12000"
 		}
 		put(t, "keys", input)
 		built := succeed(t, "", "build --json --fp 0.02 --out f "+flags+" keys")
@@ -256,7 +256,7 @@ func TestDamagedFiles(t *testing.T) {
 
 func TestRepeatedKeysUseNoRoom(t *testing.T) {
 	keys := lines("k%d", 500)
-	for _, flags := range []string{"--kind cuckoo", "--kind bip37 --fp 0.00001", "--kind classic --items 500"} {
+	for _, flags := range []string{"--kind cuckoo", "--kind bip37 --fp 0.00001", "--kind classic --items 500", "--kind classic", "--kind blocked", "--kind fuse"} {
 		line := "build --out - " + flags + " -"
 		require.Equal(t, succeed(t, keys, line), succeed(t, strings.Repeat(keys, 30), line))
 	}
@@ -268,21 +268,31 @@ func TestErrorsLeaveFilesAlone(t *testing.T) {
 	succeed(t, "", "build --kind golomb --out f keys")
 	before := get(t, "f") + get(t, "keys")
 	for line, message := range map[string]string{
-		"plan":                              "needs --items",
-		"plan --items 5 --fp 0":             "not a rate",
-		"plan --items 5 --fp NaN":           "not a rate",
-		"plan --items 5 --size big":         "unknown",
-		"build --fp 1 --out f keys":         "not a rate",
-		"build keys":                        "needs --out",
-		"build --out f":                     "usage:",
-		"build --out . keys":                "is a folder",
-		"build --out ./keys keys":           "overwrite the keys",
-		"build --out - --json keys":         "both want",
-		"build --kind ribbon --out f keys":  "unknown",
-		"build --tweak 1 --out f keys":      "only for --kind bip37",
-		"build --kind cascade --out f keys": "needs --except",
-		"query - -":                         "only one input",
-		"merge --out f f":                   "usage:",
+		"plan":                                        "needs --items",
+		"plan --items 5 --fp 0":                       "not a rate",
+		"plan --items 5 --fp NaN":                     "not a rate",
+		"plan --items 5 --size big":                   "unknown",
+		"build --fp 1 --out f keys":                   "not a rate",
+		"build keys":                                  "needs --out",
+		"build --out f":                               "usage:",
+		"build --out . keys":                          "is a folder",
+		"build --out ./keys keys":                     "overwrite the keys",
+		"build --out - --json keys":                   "both want",
+		"build --kind ribbon --out f keys":            "unknown",
+		"build --tweak 1 --out f keys":                "only for --kind bip37",
+		"build --kind cascade --out f keys":           "needs --except",
+		"query - -":                                   "only one input",
+		"merge --fp 2 --out f f f":                    "not a rate",
+		"add f":                                       "usage:",
+		"add - keys":                                  "give --out",
+		"add keys keys":                               "overwrite the keys",
+		"add 01ff010000000000000000 keys":             "give --out",
+		"plan --items 5 --need speed":                 "unknown",
+		"plan --items 5 --need delete,grow":           "no kind that grows",
+		"plan --items 5 --need add,fixed":             "takes no more keys",
+		"plan --items 5 --max-size 1MB":               "only for --need",
+		"build --need add --kind cuckoo --out f keys": "leave out --kind",
+		"merge --out f f":                             "usage:",
 	} {
 		fail(t, "", line, 2, message)
 	}
@@ -299,6 +309,10 @@ func TestErrorsLeaveFilesAlone(t *testing.T) {
 		"build --out f missing":                                      "missing",
 		"build --out f .":                                            "is a folder",
 		"build --out missing/f keys":                                 "folder that exists",
+		"add f keys":                                                 "holds a fixed set",
+		"add missing keys":                                           "missing",
+		"remove f keys":                                              "cannot remove keys",
+		"plan --items 1e6 --need add --max-size 1kB":                 "no kind fits",
 		"query --values f keys":                                      "holds no values",
 		"merge --out f f f":                                          "cannot be merged",
 		"fold --out f f":                                             "cannot be folded",

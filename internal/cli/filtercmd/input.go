@@ -2,6 +2,7 @@ package filtercmd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -66,6 +67,15 @@ func (in *input) Read(p []byte) (int, error) {
 	return in.reader.Read(p)
 }
 
+// Seek works only on a regular file, and drops any buffer before it.
+func (in *input) Seek(offset int64, whence int) (int64, error) {
+	if in.file == nil {
+		return 0, errors.ErrUnsupported
+	}
+	in.reader = in.file
+	return in.file.Seek(offset, whence)
+}
+
 // spool moves a pipe's contents to a temporary file, so that they can be read
 // twice however long they are.
 func (in *input) spool(terminal io.Writer) error {
@@ -80,7 +90,7 @@ func (in *input) spool(terminal io.Writer) error {
 		in.size, err = io.Copy(file, io.TeeReader(in, meter))
 	}
 	if err != nil {
-		return fmt.Errorf("keeping a copy of %s to count its keys, which --items would avoid: %w", in.name, err)
+		return err
 	}
 	in.reader, in.file = file, file
 	return nil

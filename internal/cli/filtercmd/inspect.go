@@ -16,7 +16,7 @@ func inspectCommand() *cli.Command {
 		Usage:       "show a filter's size, density, estimated keys and rate",
 		ArgsUsage:   "FILTER|HEX|-",
 		Description: "A BIP37 filterload payload in hex serves as a filter, as the argument itself or in a file.",
-		Flags:       []cli.Flag{salvageFlag(), jsonFlag()},
+		Flags:       readFlags(jsonFlag()),
 		Action: func(c *cli.Context) error {
 			if err := checkArgs(c, 1, 1); err != nil {
 				return err

@@ -1,8 +1,9 @@
 package filtercmd
 
 import (
+	"errors"
 	"fmt"
-	"math"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -13,7 +14,8 @@ import (
 type sizing int
 
 const (
-	fixed   sizing = iota // from --items, or else a first pass over the keys
+	fixed   sizing = iota // from --items, or else a first pass that counts the distinct keys
+	recent                // it keeps the last --items lines, or else all
 	growing               // --items is only a hint
 	whole                 // it is built from all its keys at once
 )
@@ -42,10 +44,12 @@ func kinds() []kind {
 		{name: "partitioned", build: adding(bloom.NewPartitioned)},
 		{name: "counting", build: adding(bloom.NewCounting)},
 		{name: "scalable", sizing: growing, build: adding(bloom.NewScalable)},
-		{name: "cuckoo", distinct: true, build: buildCuckoo},
+		{name: "cuckoo", distinct: true, build: adding(bloom.NewCuckoo)},
 		{name: "layered", flag: "depth", build: buildLayered},
 		{name: "multiset", flag: "sets", valued: true, build: buildMultiSet},
-		{name: "decaying", flag: "miss", build: buildDecaying},
+		{name: "rolling", sizing: recent, build: adding(bloom.NewRolling)},
+		{name: "decaying", sizing: recent, flag: "miss", build: buildDecaying},
+		{name: "fuse", sizing: whole, build: buildFuse},
 		{name: "cascade", flag: "except", sizing: whole, build: buildCascade},
 		{name: "bloomier", sizing: whole, valued: true, build: buildBloomier},
 		{name: "golomb", sizing: whole, build: buildGolomb},
@@ -53,23 +57,28 @@ func kinds() []kind {
 	}
 }
 
-// fill streams the keys into a filter, unless making it failed.
-func (j job) fill(f bloom.Filter, err error, add func(entry) error) (bloom.Filter, int, error) {
+func kindNamed(name string) (kind, bool) {
+	for _, k := range kinds() {
+		if strings.EqualFold(k.name, name) {
+			return k, true
+		}
+	}
+	return kind{}, false
+}
+
+// addAll streams the keys into a filter, unless making it failed.
+func (j job) addAll(f bloom.Filter, err error) (bloom.Filter, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	count, err := j.keys.each("adding", add)
+	count, err := j.keys.each("adding", adderOf(f))
+	if errors.Is(err, bloom.ErrFull) {
+		err = fmt.Errorf("%w for a cuckoo filter sized for %d; raise --items", err, j.n)
+	}
 	return f, count, err
 }
 
-func (j job) addAll(f bloom.Adder, err error) (bloom.Filter, int, error) {
-	return j.fill(f, err, func(e entry) error {
-		f.Add(e.key)
-		return nil
-	})
-}
-
-func adding[F bloom.Adder](create func(int, float64) (F, error)) func(job) (bloom.Filter, int, error) {
+func adding[F bloom.Filter](create func(int, float64) (F, error)) func(job) (bloom.Filter, int, error) {
 	return func(j job) (bloom.Filter, int, error) { return j.addAll(create(j.n, j.p)) }
 }
 
@@ -93,24 +102,21 @@ func buildBIP37(j job) (bloom.Filter, int, error) {
 	return f, count, err
 }
 
-func buildCuckoo(j job) (bloom.Filter, int, error) {
-	f, err := bloom.NewCuckoo(j.n, j.p)
-	return j.fill(f, err, func(e entry) error {
-		if err := f.Add(e.key); err != nil {
-			return fmt.Errorf("%w for a cuckoo filter sized for %d; raise --items", err, j.n)
-		}
-		return nil
-	})
+func buildMultiSet(j job) (bloom.Filter, int, error) {
+	return j.addAll(bloom.NewMultiSet(j.n, j.p, j.Int("sets")))
 }
 
-func buildMultiSet(j job) (bloom.Filter, int, error) {
-	f, err := bloom.NewMultiSet(j.n, j.p, j.Int("sets"))
-	return j.fill(f, err, func(e entry) error {
-		if f.Add(e.key, int(min(e.value, math.MaxInt))) != nil {
-			return fmt.Errorf("there is no set %d among --sets %d, which are numbered from 0", e.value, j.Int("sets"))
-		}
+func buildFuse(j job) (bloom.Filter, int, error) {
+	var hashes []uint64
+	count, err := j.keys.each("reading", func(e entry) error {
+		hashes = append(hashes, bloom.Hash(e.key))
 		return nil
 	})
+	if err != nil {
+		return nil, 0, err
+	}
+	f, err := bloom.NewFuseHash(hashes, j.p)
+	return f, count, err
 }
 
 func buildGolomb(j job) (bloom.Filter, int, error) {

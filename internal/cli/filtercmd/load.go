@@ -20,12 +20,20 @@ const (
 	leastPayloadDigits = 2 * 10
 	// maxPayloadText leaves room for spaces between the digits of the largest.
 	maxPayloadText = 1 << 18
+
+	// Without --max-size, a filter may take leastLimit bytes, or mostGrowth times
+	// those of its file. Only a compressed one can be larger than that.
+	leastLimit = 64 << 20
+	mostGrowth = 16
+	// headerBytes is enough of a file to tell the filter's size.
+	headerBytes = 16 << 10
 )
 
 type loaded struct {
 	bloom.Filter
-	name   string
-	update string // a filterload payload's flag
+	name       string
+	update     string // a filterload payload's flag
+	compressed bool   // the file is smaller than the filter
 }
 
 // load reads a filter file, or a filterload payload in hex: in a file, or as
@@ -33,15 +41,16 @@ type loaded struct {
 func load(c *cli.Context, argument string) (loaded, error) {
 	in, err := openInput(c, argument)
 	if err != nil {
-		if digits := hexDigits(argument); len(digits) >= leastPayloadDigits/2 && isHex(digits) {
-			return parsePayload("the payload", digits)
+		if isPayload(argument) {
+			return parsePayload("the payload", hexDigits(argument))
 		}
 		return loaded{}, err
 	}
-	defer in.close()
-	file := bufio.NewReaderSize(in, 64<<10)
+	defer func() { in.close() }()
+	unbuffered := *in
+	file := bufio.NewReaderSize(&unbuffered, 64<<10)
 	start, err := file.Peek(8 * leastPayloadDigits)
-	if err != nil && !errors.Is(err, io.EOF) {
+	if err != nil && !errors.Is(err, io.EOF) && len(start) == 0 {
 		return loaded{}, err
 	}
 	if digits, _ := readHexDigits(bytes.NewReader(start)); digits != "" && isHex(digits) {
@@ -50,32 +59,62 @@ func load(c *cli.Context, argument string) (loaded, error) {
 		}
 		return parsePayload(in.name, digits)
 	}
-	f, err := readFilter(c, in.name, file)
+	in.reader = file
+	f, err := readFilter(c, in, file)
+	if errors.Is(err, bloom.ErrSize) {
+		err = fmt.Errorf("%w; if you trust the file, raise --max-size", err)
+	}
 	if err != nil {
 		return loaded{}, fmt.Errorf("%s: %w", in.name, err)
 	}
-	return loaded{Filter: f, name: in.name}, nil
+	return loaded{Filter: f, name: in.name, compressed: in.size >= 0 && uint64(in.size) < f.Stats().Bits/8}, nil
 }
 
-func readFilter(c *cli.Context, name string, file *bufio.Reader) (f bloom.Filter, err error) {
+// readFilter reads the filter at the start of in, which is read through buffer.
+func readFilter(c *cli.Context, in *input, buffer *bufio.Reader) (f bloom.Filter, err error) {
+	limit := c.Int64("max-size")
+	if limit == 0 {
+		if limit, err = defaultLimit(in, buffer); err != nil {
+			return nil, err
+		}
+	}
+	if in.file != nil {
+		// Salvage steps over a bad sector by seeking, which a buffer would hide.
+		if _, err := in.Seek(0, io.SeekStart); err != nil {
+			return nil, err
+		}
+	}
 	damaged := 0
 	if c.Bool("salvage") {
-		f, damaged, err = bloom.Salvage(file)
+		f, damaged, err = bloom.SalvageLimited(in, limit)
 	} else {
-		f, err = bloom.Read(file)
+		f, err = bloom.ReadLimited(in, limit)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if _, err := file.ReadByte(); err == nil {
+	if damaged > 0 {
+		warn(c, "%s: damaged blocks read as all ones: %d; the rate is now %.3g", in.name, damaged, f.Stats().Rate)
+	}
+	if _, err := io.ReadFull(in, make([]byte, 1)); err == nil {
 		return nil, errors.New("there are bytes after the end of the filter; to join filters use merge")
-	} else if err != io.EOF {
+	} else if err != io.EOF && damaged == 0 {
 		return nil, err
 	}
-	if damaged > 0 {
-		warn(c, "%s: damaged blocks read as all ones: %d; the rate is now %.3g", name, damaged, f.Stats().Rate)
-	}
 	return f, nil
+}
+
+// defaultLimit may spool a pipe, to learn its size.
+func defaultLimit(in *input, buffer *bufio.Reader) (int64, error) {
+	if in.file == nil {
+		header, _ := buffer.Peek(headerBytes) // reading the filter reports any error
+		if _, err := bloom.ReadLimited(bytes.NewReader(header), leastLimit); errors.Is(err, bloom.ErrSize) {
+			if err := in.spool(nil); err != nil {
+				return 0, fmt.Errorf("keeping a copy to learn its size, which --max-size would avoid: %w", err)
+			}
+		}
+	}
+	return max(leastLimit, mostGrowth*in.size), nil
 }
 
 func readHexDigits(r io.Reader) (string, error) {
@@ -89,6 +128,11 @@ func readHexDigits(r io.Reader) (string, error) {
 
 func hexDigits(text string) string {
 	return strings.TrimPrefix(strings.Join(strings.Fields(strings.TrimPrefix(text, byteOrderMark)), ""), "0x")
+}
+
+func isPayload(argument string) bool {
+	digits := hexDigits(argument)
+	return len(digits) >= leastPayloadDigits/2 && isHex(digits)
 }
 
 func isHex(digits string) bool { return strings.Trim(digits, "0123456789abcdefABCDEF") == "" }
@@ -119,5 +163,5 @@ func parsePayload(name, digits string) (loaded, error) {
 	if names := []string{"none", "all", "p2pubkey-only"}; int(message.Flags) < len(names) {
 		update = names[message.Flags]
 	}
-	return loaded{f, name, update}, nil
+	return loaded{Filter: f, name: name, update: update}, nil
 }

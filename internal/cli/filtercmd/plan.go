@@ -11,10 +11,10 @@ import (
 func planCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "plan",
-		Usage: "size a classic filter",
+		Usage: "size a classic filter, or with --need name the smallest kind",
 		Flags: []cli.Flag{
 			countFlag("items", "size it for `N` keys (required)", 0, maxItems),
-			rateFlag(),
+			rateFlag(), needFlag(), memoryFlag(),
 			&cli.StringFlag{Name: "size", Value: "least", Usage: "the `RULE` for the bits: least, power-of-two or whole-bits (a key)"},
 			jsonFlag(),
 		},
@@ -33,6 +33,13 @@ func plan(c *cli.Context) error {
 	if items < 1 {
 		return usage("plan needs --items N, the number of keys")
 	}
+	needs, err := needsOf(c)
+	if err != nil {
+		return err
+	}
+	if c.IsSet("need") {
+		return choose(c, items, needs)
+	}
 	planner, ok := map[string]func(int, float64) (bloom.Plan, error){
 		"least": bloom.PlanClassic, "power-of-two": bloom.PlanPowerOfTwo, "whole-bits": bloom.PlanWholeBits,
 	}[c.String("size")]
@@ -43,10 +50,14 @@ func plan(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	return printResult(c, planResult{
-		Bits: p.Bits, Bytes: (p.Bits + 7) / 8, Hashes: p.Hashes, Rate: p.Rate,
-		BitsPerKey: float64(p.Bits) / float64(items), LowerBound: bloom.LowerBound(c.Float64("fp")),
-	})
+	return printResult(c, newPlanResult(c, p.Bits, p.Hashes, p.Rate))
+}
+
+func newPlanResult(c *cli.Context, bits uint64, hashes int, rate float64) planResult {
+	return planResult{
+		Bits: bits, Bytes: (bits + 7) / 8, Hashes: hashes, Rate: rate,
+		BitsPerKey: float64(bits) / float64(c.Int("items")), LowerBound: bloom.LowerBound(c.Float64("fp")),
+	}
 }
 
 type planResult struct {

@@ -21,12 +21,12 @@ func queryCommand() *cli.Command {
 		Name:      "query",
 		Usage:     "print the lines that may be members",
 		ArgsUsage: "FILTER FILE|-",
-		Flags: []cli.Flag{
+		Flags: readFlags(
 			hexFlag(),
 			boolFlag("invert", "print the lines that do not match instead"),
 			boolFlag("values", "follow each line with a tab and its count, sets or value"),
-			salvageFlag(), jsonFlag(),
-		},
+			jsonFlag(),
+		),
 		Action: query,
 	}
 }

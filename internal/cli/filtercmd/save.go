@@ -53,13 +53,15 @@ func inputInfo(c *cli.Context, name string) (info os.FileInfo) {
 }
 
 // save writes f to --out, and describes it unless that is standard output.
-func save(c *cli.Context, f bloom.Filter) error {
+func save(c *cli.Context, f bloom.Filter) error { return saveAs(c, f, c.Bool("compress")) }
+
+func saveAs(c *cli.Context, f bloom.Filter, compress bool) error {
 	// An interrupt also ends whatever fed the pipe, so the keys may be only some.
 	if err := c.Err(); err != nil {
 		return err
 	}
 	write := func(w io.Writer) error { return bloom.Write(w, f) }
-	if c.Bool("compress") {
+	if compress {
 		write = func(w io.Writer) error { return bloom.WriteCompressed(w, f) }
 	}
 	path := c.String("out")

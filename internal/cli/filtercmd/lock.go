@@ -1,0 +1,64 @@
+package filtercmd
+
+import (
+	"context"
+	"errors"
+	"os"
+	"runtime"
+
+	"github.com/rogpeppe/go-internal/lockedfile"
+)
+
+// lockFilter waits until no other command is changing the file at path, so that
+// neither loses the other's keys.
+func lockFilter(ctx context.Context, path string) (unlock func(), err error) {
+	for {
+		info, err := os.Stat(path)
+		switch {
+		case path == stream || err == nil && !info.Mode().IsRegular() || err != nil && isPayload(path):
+			return nil, usage("only a filter in a file can be changed in place; give --out FILTER")
+		case err != nil:
+			return nil, err
+		case runtime.GOOS == "windows": // an open file cannot be replaced there
+			return func() {}, nil
+		}
+		file, err := openLocked(ctx, path)
+		if err != nil {
+			return nil, err
+		}
+		// The command that held the lock has put a new file in this one's place.
+		locked, lockedErr := file.Stat()
+		current, currentErr := os.Stat(path)
+		if lockedErr == nil && currentErr == nil && os.SameFile(locked, current) {
+			return func() { file.Close() }, nil
+		}
+		if err := errors.Join(lockedErr, currentErr, file.Close()); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// openLocked waits in the background, because waiting for a lock cannot be interrupted.
+func openLocked(ctx context.Context, path string) (*lockedfile.File, error) {
+	type result struct {
+		file *lockedfile.File
+		err  error
+	}
+	opened := make(chan result)
+	go func() {
+		file, err := lockedfile.OpenFile(path, os.O_RDWR, 0)
+		select {
+		case opened <- result{file, err}:
+		case <-ctx.Done():
+			if err == nil {
+				file.Close()
+			}
+		}
+	}()
+	select {
+	case r := <-opened:
+		return r.file, r.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
