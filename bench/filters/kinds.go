@@ -7,9 +7,11 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 
 	"github.com/spvnode/spvnode/bloom"
 	"github.com/spvnode/spvnode/internal/text/chart"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 const (
@@ -53,13 +55,7 @@ func kinds() []kind {
 		{"ConcurrentBlocked", kindKeys, filled(bloom.NewConcurrentBlocked)},
 		{"Counting", kindKeys, filled(bloom.NewCounting)},
 		{"Scalable, from 1,000 keys", kindKeys, filled(func(_ int, p float64) (*bloom.Scalable, error) { return bloom.NewScalable(1000, p) })},
-		{"Cuckoo", kindKeys, func(keys [][]byte) bloom.Filter {
-			f := must(bloom.NewCuckoo(len(keys), kindRate))
-			for _, key := range keys {
-				check(f.Add(key))
-			}
-			return f
-		}},
+		{"Cuckoo", kindKeys, func(keys [][]byte) bloom.Filter { return buildCuckoo(keys, kindRate) }},
 		{"Layered, depth 2", kindKeys, filled(func(n int, p float64) (*bloom.Layered, error) { return bloom.NewLayered(n, p, 2) })},
 		{"MultiSet, 8 sets", kindKeys, func(keys [][]byte) bloom.Filter {
 			f := must(bloom.NewMultiSet(len(keys), kindRate, 8))
@@ -68,8 +64,10 @@ func kinds() []kind {
 			}
 			return f
 		}},
+		{"Rolling", kindKeys, filled(bloom.NewRolling)},
 		{"Decaying", kindKeys, filled(func(n int, p float64) (*bloom.Decaying, error) { return bloom.NewDecaying(n, p, kindRate) })},
 		{"Cascade, as many exceptions", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewCascade(keys, exceptions, kindRate)) }},
+		{"Fuse", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewFuse(keys, kindRate)) }},
 		{"Bloomier, 4-bit values", kindKeys, func([][]byte) bloom.Filter { return must(bloom.NewBloomier(entries, kindRate)) }},
 		{"Golomb", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewGolomb(keys, kindRate)) }},
 	}
@@ -86,7 +84,7 @@ func checkNear(what string, measured, predicted float64) error {
 	return nil
 }
 
-func reportKinds(turns int, chartFolder string) error {
+func reportKinds(turns int, rows *regexp.Regexp, chartFolder string) error {
 	rates := chart.Bars{Title: "False positives at a target of 1%", Axis: "percent", Series: []string{"predicted", "measured"}}
 	sizes := chart.Bars{Title: "Size at a target of 1%", Axis: "bits a key", Series: []string{"used", "lower bound"}, Log: true}
 	speeds := chart.Bars{Title: "Time for each key", Axis: "nanoseconds", Series: []string{"build", "hit", "miss"}, Log: true}
@@ -95,8 +93,15 @@ func reportKinds(turns int, chartFolder string) error {
 	var failed error
 	var forgetting string
 	for _, k := range kinds() {
+		if !rows.MatchString(k.name) {
+			continue
+		}
 		members, n := randomKeys(1, k.keys), float64(k.keys)
 		f := k.build(members)
+		if rolling, ok := f.(*bloom.Rolling); ok {
+			// Its rate is highest just before it forgets.
+			bloom.AddBatch(rolling, randomKeys(4, k.keys/2))
+		}
 		if decaying, ok := f.(*bloom.Decaying); ok {
 			var err error
 			forgetting, members, err = measureForgetting(decaying)
@@ -109,10 +114,10 @@ func reportKinds(turns int, chartFolder string) error {
 		if measured > (1+tolerance)*kindRate {
 			failed = errors.Join(failed, fmt.Errorf("%s: measured %.5f is over the target", k.name, measured))
 		}
-		query := loop(func(keys [][]byte) int { return count(keys, f.Contains) })
+		query := loop[[]byte](func(keys [][]byte) int { return count(keys, f.Contains) })
 		build := fastest(turns, 1, func() { k.build(members) })[0] / n
 		// Decaying has lost a few of its members.
-		times := fastest(turns, runsInTurn, query.over(members, 0.98), query.over(strangers, 0))
+		times := fastest(turns, runsInTurn, query.over(members, 0.98).do, query.over(strangers, 0).do)
 		hit, miss := times[0]/runKeys, times[1]/runKeys
 		size, bound := float64(stats.Bits)/n, bloom.LowerBound(stats.Rate)
 		fmt.Printf("| %s | %.3f%% | %.3f%% | %.1f | %.1f | %.0f | %.0f | %.0f |\n",
@@ -133,14 +138,23 @@ func reportKinds(turns int, chartFolder string) error {
 	return failed
 }
 
-// measureForgetting runs f well past its first sweep. It returns a table of the
-// false negatives by age, and the last keys added.
+// measureForgetting streams keys through an empty filter. It returns a table of
+// the false negatives by age, and the last keys added.
 func measureForgetting(f *bloom.Decaying) (table string, recent [][]byte, err error) {
-	const settled = 15 * kindKeys
+	const settled, stretch = 15 * kindKeys, kindKeys / 2
 	stream := randomKeys(4, settled+5*kindKeys)
+	f.Reset()
+	var worst, lostInStretch float64
+	for at, key := range stream[:settled] {
+		if f.Add(key); at >= kindKeys && !f.Contains(stream[at-kindKeys]) {
+			lostInStretch++
+		}
+		if (at+1)%stretch == 0 {
+			worst, lostInStretch = max(worst, lostInStretch/stretch), 0
+		}
+	}
 	ages := []int{kindKeys * 3 / 4, kindKeys, 2 * kindKeys, 3 * kindKeys}
 	lost := make([]float64, len(ages))
-	bloom.AddBatch(f, stream[:settled])
 	for at := settled; at < len(stream); at++ {
 		f.Add(stream[at])
 		for i, age := range ages {
@@ -150,10 +164,13 @@ func measureForgetting(f *bloom.Decaying) (table string, recent [][]byte, err er
 		}
 	}
 	table = "\n| Decaying: adds since the key | Predicted lost | Measured lost |\n|--:|--:|--:|\n"
-	for i, age := range ages {
-		measured := lost[i] / float64(len(stream)-settled)
-		table += fmt.Sprintf("| %d | %.3f%% | %.3f%% |\n", age, 100*f.MissRate(age), 100*measured)
-		err = errors.Join(err, checkNear(fmt.Sprint("Decaying's losses at age ", age), measured, f.MissRate(age)))
+	row := func(name string, age int, measured float64) {
+		table += fmt.Sprintf("| %s | %.3f%% | %.3f%% |\n", name, 100*f.MissRate(age), 100*measured)
+		err = errors.Join(err, checkNear("Decaying's losses at age "+name, measured, f.MissRate(age)))
 	}
+	for i, age := range ages {
+		row(units.Count(age), age, lost[i]/float64(len(stream)-settled))
+	}
+	row(fmt.Sprintf("%s, in the worst %s adds from empty on", units.Count(kindKeys), units.Count(stretch)), kindKeys, worst)
 	return table, stream[len(stream)-kindKeys:], err
 }

@@ -1,162 +1,163 @@
 package main
 
 import (
-	"errors"
-	"fmt"
-	"math/rand/v2"
-	"slices"
-
+	"github.com/FastFilter/xorfilter"
 	bitsbloom "github.com/bits-and-blooms/bloom/v3"
-	btcbloom "github.com/btcsuite/btcd/btcutil/v2/bloom"
-	"github.com/btcsuite/btcd/btcutil/v2/gcs"
-	"github.com/btcsuite/btcd/btcutil/v2/gcs/builder"
-	"github.com/btcsuite/btcd/wire/v2"
+	parquet "github.com/parquet-go/parquet-go/bloom"
+	cuckoo "github.com/seiflotfy/cuckoofilter"
+	"github.com/zeebo/xxh3"
 
 	"github.com/spvnode/spvnode/bloom"
 )
 
-// A race is the same work done by a rival and by us.
-type race struct {
-	name, rivalName string
-	target          float64 // the least ratio, or 0
-	operations      int     // in one call of rival or ours
-	rival, ours     func()
+func contests() []contest {
+	fuse := []work{{"build", 1}, {"hit", 1.2}, {"miss", 1.2}, {"batch miss", 0}}
+	return append([]contest{
+		{name: "Fuse, integers", rival: "xorfilter", works: fuse, prepare: fuseOfIntegers},
+		{name: "Fuse, bytes", rival: "xorfilter", works: []work{{"build", 0}, {"miss", 0}}, prepare: fuseOfBytes},
+		{name: "Blocked, integers", rival: "parquet-go", works: []work{{"add", 0}, {"miss", 1}, {"batch add", 1}}, prepare: blockedOfIntegers},
+		{name: "Blocked, hashes", rival: "parquet-go", works: []work{{"miss", 0}, {"batch add", 0}}, prepare: blockedOfHashes},
+		{name: "Cuckoo", rival: "cuckoofilter", works: []work{{"build", 1.2}, {"hit", 0}, {"miss", 1.2}}, prepare: cuckoos},
+		{name: "Blocked, bytes", rival: "bits-and-blooms", prepare: blockedOfBytes,
+			works: []work{{"add", 5}, {"hit", 0}, {"miss", 0}, {"batch add", 8}, {"batch miss", 8}}},
+		{name: "Classic", rival: "bits-and-blooms", works: []work{{"add", 2}, {"hit", 2}, {"miss", 2}}, prepare: classics},
+	}, bitcoinContests()...)
 }
 
-func reportRivals(turns int) error {
-	fmt.Println("\n| Work | Rival | Rival, ns | Ours, ns | Ratio | Target |\n|---|---|--:|--:|--:|--:|")
-	var missed error
-	for _, r := range slices.Concat(bip37Races(), largeRaces(), bip158Races()) {
-		times := fastest(turns, runsInTurn, r.rival, r.ours)
-		ratio, target := times[0]/times[1], ""
-		if r.target > 0 {
-			target = fmt.Sprintf("%gx", r.target)
+// fuseRate is what xorfilter's cells of 8 bits give.
+const fuseRate = 0.004
+
+func fuseOfIntegers(n int) (rival, ours entrant) {
+	keys := newKeySet(randomIntegers, n)
+	theirs, f := must(xorfilter.PopulateBinaryFuse8(keys.members)), must(bloom.NewFuseUint64(keys.members, fuseRate))
+	rival = keys.enter(8*uint64(len(theirs.Fingerprints)), func(keys []uint64) int { return count(keys, func(key uint64) bool { return theirs.Contains(key) }) })
+	ours = keys.enter(f.Stats().Bits, func(keys []uint64) int { return count(keys, func(key uint64) bool { return f.ContainsUint64(key) }) })
+	rival.runs["build"] = keys.building(func(keys []uint64) { must(xorfilter.PopulateBinaryFuse8(keys)) })
+	ours.runs["build"] = keys.building(func(keys []uint64) { must(bloom.NewFuseUint64(keys, fuseRate)) })
+	answers := make([]bool, 0, runKeys)
+	rival.runs["batch miss"] = rival.runs["miss"] // it has no batch calls
+	ours.runs["batch miss"] = loop[uint64](func(keys []uint64) int { return countTrue(bloom.ContainsUint64Batch(answers, f, keys)) }).over(keys.strangers, 0)
+	return rival, ours
+}
+
+// xorfilter takes only integers, so it gets the hash that we use.
+func fuseOfBytes(n int) (rival, ours entrant) {
+	populate := func(keys [][]byte) *xorfilter.BinaryFuse8 {
+		hashes := make([]uint64, len(keys))
+		for i, key := range keys {
+			hashes[i] = xxh3.Hash(key)
 		}
-		fmt.Printf("| %s | %s | %.1f | %.1f | %.1fx | %s |\n",
-			r.name, r.rivalName, times[0]/float64(r.operations), times[1]/float64(r.operations), ratio, target)
-		if ratio < r.target {
-			missed = errors.Join(missed, fmt.Errorf("%s: %.2fx is under the target of %s", r.name, ratio, target))
+		return must(xorfilter.PopulateBinaryFuse8(hashes))
+	}
+	keys := newKeySet(randomKeys, n)
+	theirs, f := populate(keys.members), must(bloom.NewFuse(keys.members, fuseRate))
+	rival = keys.enter(8*uint64(len(theirs.Fingerprints)), func(keys [][]byte) int {
+		return count(keys, func(key []byte) bool { return theirs.Contains(xxh3.Hash(key)) })
+	})
+	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
+	rival.runs["build"] = keys.building(func(keys [][]byte) { populate(keys) })
+	ours.runs["build"] = keys.building(func(keys [][]byte) { must(bloom.NewFuse(keys, fuseRate)) })
+	return rival, ours
+}
+
+// blockedPair returns an empty filter at 1%, and a rival of the same size.
+func blockedPair(n int) (parquet.SplitBlockFilter, *bloom.Blocked, uint64) {
+	f := must(bloom.NewBlocked(n, 0.01))
+	bits := f.Stats().Bits
+	return make(parquet.SplitBlockFilter, bits/8/parquet.BlockSize), f, bits
+}
+
+// Each side hashes the integers in its own way, parquet-go in batches of the size
+// that its writer uses.
+func blockedOfIntegers(n int) (rival, ours entrant) {
+	keys := newKeySet(randomIntegers, n)
+	theirs, f, bits := blockedPair(n)
+	var hash parquet.XXH64
+	rival = keys.enterAdding(bits,
+		func(keys []uint64) int {
+			return count(keys, func(key uint64) bool { theirs.Insert(hash.Sum64Uint64(key)); return true })
+		},
+		func(keys []uint64) int {
+			return count(keys, func(key uint64) bool { return theirs.Check(hash.Sum64Uint64(key)) })
+		})
+	ours = keys.enterAdding(bits,
+		func(keys []uint64) int { return count(keys, func(key uint64) bool { f.AddUint64(key); return true }) },
+		func(keys []uint64) int { return count(keys, func(key uint64) bool { return f.ContainsUint64(key) }) })
+	hashes := make([]uint64, 128)
+	rival.runs["batch add"] = loop[uint64](func(keys []uint64) int {
+		for at := 0; at < len(keys); at += len(hashes) {
+			theirs.InsertBulk(hashes[:hash.MultiSum64Uint64(hashes, keys[at:])])
 		}
-	}
-	return missed
+		return len(keys)
+	}).over(keys.members, 1)
+	ours.runs["batch add"] = loop[uint64](func(keys []uint64) int { bloom.AddUint64Batch(f, keys); return len(keys) }).over(keys.members, 1)
+	return rival, ours
 }
 
-const (
-	// runKeys is few enough for a run to fit between two interruptions.
-	runKeys    = 4096
-	runsInTurn = 25
-)
+func blockedOfHashes(n int) (rival, ours entrant) {
+	keys := newKeySet(randomIntegers, n)
+	theirs, f, bits := blockedPair(n)
+	rival = keys.enterAdding(bits, func(keys []uint64) int { theirs.InsertBulk(keys); return len(keys) },
+		func(keys []uint64) int { return count(keys, func(key uint64) bool { return theirs.Check(key) }) })
+	ours = keys.enterAdding(bits, func(keys []uint64) int { bloom.AddHashBatch(f, keys); return len(keys) },
+		func(keys []uint64) int { return count(keys, func(key uint64) bool { return f.ContainsHash(key) }) })
+	rival.runs["batch add"], ours.runs["batch add"] = rival.runs["add"], ours.runs["add"]
+	return rival, ours
+}
 
-// A loop does one operation on each key, and returns how many it found. Every
-// loop calls its filter directly, as a program would.
-type loop func(keys [][]byte) int
+// cuckooRate is about what the rival's fingerprints of 8 bits give.
+const cuckooRate = 0.02
 
-// over returns work that runs the loop on the next runKeys keys at each call,
-// and checks that it finds the given share, so no side can win by being wrong.
-// Each starts at its own place, so that neither side warms keys for the other.
-func (l loop) over(keys [][]byte, share float64) func() {
-	runs := len(keys) / runKeys
-	run := rand.IntN(runs)
-	return func() {
-		run = (run + 1) % runs
-		if found := l(keys[run*runKeys:][:runKeys]); found < int(share*runKeys) || found > int((share+0.03)*runKeys) {
-			panic(fmt.Sprintf("found %d of %d keys", found, runKeys))
+func cuckoos(n int) (rival, ours entrant) {
+	buildTheirs := func(keys [][]byte) *cuckoo.Filter {
+		f := cuckoo.NewFilter(uint(len(keys)))
+		for _, key := range keys {
+			if !f.Insert(key) {
+				panic("the rival is full; choose a number of keys further below a power of two")
+			}
 		}
+		return f
 	}
+	keys := newKeySet(randomKeys, n)
+	theirs, f := buildTheirs(keys.members), buildCuckoo(keys.members, cuckooRate)
+	rival = keys.enter(8*uint64(len(theirs.Encode())), func(keys [][]byte) int { return count(keys, func(key []byte) bool { return theirs.Lookup(key) }) })
+	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
+	rival.runs["build"] = keys.building(func(keys [][]byte) { buildTheirs(keys) })
+	ours.runs["build"] = keys.building(func(keys [][]byte) { buildCuckoo(keys, cuckooRate) })
+	return rival, ours
 }
 
-// count is small enough to be inlined, together with a literal passed to it.
-func count[T any](items []T, found func(T) bool) (n int) {
-	for _, item := range items {
-		if found(item) {
-			n++
-		}
+func buildCuckoo(keys [][]byte, p float64) *bloom.Cuckoo {
+	f := must(bloom.NewCuckoo(len(keys), p))
+	for _, key := range keys {
+		check(f.Add(key))
 	}
-	return n
+	return f
 }
 
-// A side is one filter's two loops.
-type side struct{ add, query loop }
-
-// threeRaces fills both sides with the members, then races adds, hits and misses.
-func threeRaces(name, rivalName string, target, missTarget float64, rival, ours side, members [][]byte) []race {
-	rival.add(members)
-	ours.add(members)
-	// Too many for the processor to learn the branches that they take.
-	strangers := randomKeys(2, 200_000)
-	return []race{
-		{name + " add", rivalName, target, runKeys, rival.add.over(members, 1), ours.add.over(members, 1)},
-		{name + " hit", rivalName, target, runKeys, rival.query.over(members, 1), ours.query.over(members, 1)},
-		{name + " miss", rivalName, missTarget, runKeys, rival.query.over(strangers, 0), ours.query.over(strangers, 0)},
-	}
-}
-
-func bip37Races() []race {
-	const n, p = 8192, 0.00001
-	rival := btcbloom.NewFilter(n, 0, p, wire.BloomUpdateNone)
-	size, hashes, err := bloom.PlanBIP37(n, p)
-	check(err)
-	ours := must(bloom.NewBIP37(size, hashes, 0))
-	return threeRaces("BIP37", "btcutil/bloom", 4, 2.5, side{
-		func(keys [][]byte) int { return count(keys, func(key []byte) bool { rival.Add(key); return true }) },
-		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return rival.Matches(key) }) },
-	}, side{
-		func(keys [][]byte) int { return count(keys, func(key []byte) bool { ours.Add(key); return true }) },
-		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return ours.Contains(key) }) },
-	}, randomKeys(1, n))
-}
-
-func largeRaces() []race {
-	const n, p, rivalName = 1_000_000, 0.01, "bits-and-blooms"
-	members, answers := randomKeys(1, n), make([]bool, 0, runKeys)
-	theirs, classic := bitsbloom.NewWithEstimates(n, p), must(bloom.NewClassic(n, p))
-	blocked, batched := must(bloom.NewBlocked(n, p)), must(bloom.NewBlocked(n, p))
-	rival := side{
+// bitsAndBlooms has no batch calls, so its plain loops race ours.
+func bitsAndBlooms(keys keySet[[]byte]) entrant {
+	theirs := bitsbloom.NewWithEstimates(uint(len(keys.members)), 0.01)
+	e := keys.enterAdding(uint64(theirs.Cap()),
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { theirs.Add(key); return true }) },
-		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return theirs.Test(key) }) },
-	}
-	return slices.Concat(
-		threeRaces("Blocked", rivalName, 5, 5, rival, side{
-			func(keys [][]byte) int { return count(keys, func(key []byte) bool { blocked.Add(key); return true }) },
-			func(keys [][]byte) int { return count(keys, func(key []byte) bool { return blocked.Contains(key) }) },
-		}, members),
-		threeRaces("Blocked, batch", rivalName, 8, 8, rival, side{
-			func(keys [][]byte) int { bloom.AddBatch(batched, keys); return len(keys) },
-			func(keys [][]byte) int {
-				return count(bloom.ContainsBatch(answers, batched, keys), func(found bool) bool { return found })
-			},
-		}, members),
-		threeRaces("Classic", rivalName, 2, 2, rival, side{
-			func(keys [][]byte) int { return count(keys, func(key []byte) bool { classic.Add(key); return true }) },
-			func(keys [][]byte) int { return count(keys, func(key []byte) bool { return classic.Contains(key) }) },
-		}, members),
-	)
+		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return theirs.Test(key) }) })
+	e.runs["batch add"], e.runs["batch miss"] = e.runs["add"], e.runs["miss"]
+	return e
 }
 
-func bip158Races() []race {
-	return []race{bip158Race(2000, 8192, 4), bip158Race(400, 3, 0), bip158Race(100_000, 5000, 0)}
+func blockedOfBytes(n int) (rival, ours entrant) {
+	keys, f, answers := newKeySet(randomKeys, n), must(bloom.NewBlocked(n, 0.01)), make([]bool, 0, runKeys)
+	ours = keys.enterAdding(f.Stats().Bits,
+		func(keys [][]byte) int { return count(keys, func(key []byte) bool { f.Add(key); return true }) },
+		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
+	ours.runs["batch add"] = loop[[]byte](func(keys [][]byte) int { bloom.AddBatch(f, keys); return len(keys) }).over(keys.members, 1)
+	ours.runs["batch miss"] = loop[[]byte](func(keys [][]byte) int { return countTrue(bloom.ContainsBatch(answers, f, keys)) }).over(keys.strangers, 0)
+	return bitsAndBlooms(keys), ours
 }
 
-// bip158Race times a match that finds nothing, so neither side stops early.
-func bip158Race(scripts, elements int, target float64) race {
-	wallet, block := randomKeys(1, scripts), randomKeys(2, elements)
-	matcher := bloom.NewMatcher(wallet)
-	var key [16]byte
-	var filter []byte
-	for found := true; found; found = must(matcher.MatchAny(key, filter)) {
-		key[0]++
-		filter = must(bloom.NewBIP158(key, block)).Bytes()
-	}
-	// The rival's parsing is left out of its time.
-	rival := must(gcs.FromNBytes(builder.DefaultP, builder.DefaultM, filter))
-	none := func(found bool, err error) {
-		if must(found, err) {
-			panic("a script matched")
-		}
-	}
-	return race{
-		fmt.Sprintf("BIP158, %d scripts, filter of %d", scripts, elements), "btcutil/gcs", target, 1,
-		func() { none(rival.MatchAny(key, wallet)) },
-		func() { none(matcher.MatchAny(key, filter)) },
-	}
+func classics(n int) (rival, ours entrant) {
+	keys, f := newKeySet(randomKeys, n), must(bloom.NewClassic(n, 0.01))
+	return bitsAndBlooms(keys), keys.enterAdding(f.Stats().Bits,
+		func(keys [][]byte) int { return count(keys, func(key []byte) bool { f.Add(key); return true }) },
+		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
 }
