@@ -87,7 +87,7 @@ var (
 		func(s *settings, text string) error { s.sync.DNS = text; return nil }}
 	keepFiltersSetting = setting{"keep-filters", "keep this `SIZE` of compact filters for rescans, such as 500MB, or 0 (default: 64MiB)", oneValue,
 		func(s *settings, text string) (err error) {
-			if s.sync.KeepFilters, err = parseSize(text); s.sync.KeepFilters == 0 {
+			if s.sync.KeepFilters, err = units.ParseSize(text); s.sync.KeepFilters == 0 {
 				s.sync.KeepFilters = -1
 			}
 			return err

@@ -4,8 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 func checkParser[T comparable](t *testing.T, parse func(string) (T, error), good map[string]T, bad ...string) {
@@ -25,7 +26,7 @@ func checkParser[T comparable](t *testing.T, parse func(string) (T, error), good
 func TestValues(t *testing.T) {
 	checkParser(t, parseTimeout, map[string]time.Duration{"90": 90 * time.Second, "0.5": 500 * time.Millisecond, "2m": 2 * time.Minute},
 		"", "0", "-1s", "inf", "1e30", "soon")
-	checkParser(t, parseSize, map[string]int64{"0": 0, "512": 512, "1.5 MB": 1_500_000, "2GiB": 2 << 30},
+	checkParser(t, units.ParseSize, map[string]int64{"0": 0, "512": 512, "1.5 MB": 1_500_000, "2GiB": 2 << 30},
 		"", "MB", "-1", "5bb", "1e30", "nan", "1,5MB")
 	checkParser(t, func(text string) (int64, error) { return units.ParseCount(text, 1, 1e9) }, map[string]int64{"20": 20, "1,000": 1000, "1.5e6": 1_500_000},
 		"", "0", "1.000", "1,5", "2.5", "1e10", "NaN")
