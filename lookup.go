@@ -131,7 +131,7 @@ func (l *lookupNode) Warn(text string) {
 // A snapshot reads the node while its lock is held.
 type snapshot struct{ *lookupNode }
 
-func (s snapshot) Following() bool { return s.n.session != nil && s.n.synced() }
+func (s snapshot) Following() bool { return s.n.session != nil && s.n.scanner.Following() }
 
 func (s snapshot) Height() int32 { return s.n.chain.Height() }
 
@@ -142,7 +142,7 @@ func (s snapshot) Script(hash lookup.ScriptHash) lookup.Script {
 	if script == nil {
 		return lookup.Script{Scanned: s.n.synced()}
 	}
-	return lookup.Script{Bytes: script, Scanned: s.n.synced(), NearEnd: len(s.placesNearEnd(script)) > 0}
+	return lookup.Script{Bytes: script, Scanned: s.n.scanner.Covers(script), NearEnd: len(s.placesNearEnd(script)) > 0}
 }
 
 func (s snapshot) History(script []byte) (txs []lookup.Tx, coins []lookup.Coin) {

@@ -24,6 +24,9 @@ func TestElectrum(t *testing.T) {
 	}
 	t.Run("TCP", func(t *testing.T) { useElectrum(t, false, testnet.BtcdOptions{NoCFilters: true}) })
 	t.Run("TLS", func(t *testing.T) { useElectrum(t, true, testnet.BtcdOptions{NoCFilters: true}) })
+	t.Run("compact", func(t *testing.T) {
+		useElectrum(t, false, testnet.BtcdOptions{NoBloom: true}, "--mode", "compact", "--mempool", "all")
+	})
 }
 
 func useElectrum(t *testing.T, overTLS bool, peer testnet.BtcdOptions, flags ...string) {

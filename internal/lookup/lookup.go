@@ -51,7 +51,8 @@ type Node interface {
 // the transactions and placements that it returns never change.
 type Snapshot interface {
 	// Following reports whether the node has every header from the genesis block
-	// to a tip that a live peer confirms, and has finished its first scan.
+	// to a tip that a live peer confirms, and has scanned up to it for at least
+	// some of what it watches.
 	Following() bool
 
 	Height() int32

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -178,29 +177,39 @@ func TestSubscriptionAheadOfTheBranchIsCaughtUp(t *testing.T) {
 	eventually(t, "the warning to go", func() bool { return len(w.status().Warnings) == 0 })
 }
 
-func TestAddedWalletIsNotServedHalfScanned(t *testing.T) {
-	w := newWorld(t)
-	added := w.chain.NewWallet(testnet.P2WPKH)
-	script := added.Script(0, 0)
-	for range 20 {
-		w.chain.Mine(w.pay(0), w.chain.Pay(script, 5000))
-	}
-	w.run(spvnode.Bloom)
-	old, held := w.dial(), w.dial()
+func TestNewScriptsWaitWhileOldOnesAreServed(t *testing.T) {
+	for _, name := range []string{"another wallet", "a wider branch"} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			other := w.chain.NewWallet(testnet.P2WPKH)
+			old, added := w.wallet.Script(0, 0), other.Script(0, 0)
+			if name == "a wider branch" {
+				added = w.wallet.Script(0, 300)
+			}
+			for range 100 {
+				w.chain.Mine(w.pay(0), w.chain.Pay(added, 5000))
+			}
+			w.run(spvnode.Bloom)
+			served, held := w.dial(), w.dial()
 
-	w.peer.SetFaults(testnet.Faults{Trickle: 10 * time.Millisecond})
-	_, err := w.node.Watch(spvnode.WatchRequest{Item: added.Address(0, 0), Wallet: "added"})
-	require.NoError(t, err)
-	held.write(held.request("blockchain.scripthash.get_history", chainhash.HashH(script).String()))
-	for {
-		synced := w.status().Synced
-		require.Equal(t, w.trueHistory(w.wallet.Script(0, 0)), old.history(w.wallet.Script(0, 0)))
-		if synced {
-			break
-		}
-		time.Sleep(10 * time.Millisecond)
+			w.peer.SetFaults(testnet.Faults{Trickle: patience / 200}) // the scan outlasts the test
+			if name == "a wider branch" {
+				served.call(scriptMethod, w.scripthash(0, 199))
+			} else {
+				_, err := w.node.Watch(spvnode.WatchRequest{Item: other.Descriptor(), Wallet: "other"})
+				require.NoError(t, err)
+			}
+			held.write(held.request("blockchain.scripthash.get_history", chainhash.HashH(added).String()))
+			require.Equal(t, w.trueHistory(old), served.history(old))
+			require.Equal(t, w.trueHistory(old), w.dial().history(old))
+			held.expectSilence()
+			require.False(t, w.status().Synced)
+
+			w.peer.SetFaults(testnet.Faults{})
+			w.peer.Drop() // with what it was still trickling
+			require.Equal(t, w.trueHistory(added), decode[[]entry](t, held.answer().Result))
+		})
 	}
-	require.Equal(t, w.trueHistory(script), decode[[]entry](t, held.answer().Result))
 }
 
 func TestRemovedWalletIsWarnedOf(t *testing.T) {
