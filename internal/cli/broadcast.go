@@ -112,7 +112,9 @@ func (in *invocation) awaitDelivery(ctx context.Context, b backend, txid string,
 			// Headers may take long before peers are told; after that a scan earns no more time.
 			st.Height, st.Scanned = 0, 0
 		}
-		if d.Status != wallet.Pending || len(d.Taken) > 0 || allRejected || watchdog.expired(st) {
+		// A pending rival may lead only because peers have yet to see this transaction.
+		lost := d.Status == wallet.Conflicted && st.Running && st.Synced && len(d.Announced) == 0
+		if d.Status == wallet.Confirmed || lost || len(d.Taken) > 0 || allRejected || watchdog.expired(st) {
 			return report, nil
 		}
 		_ = pause(ctx) // seen by the next round
@@ -121,10 +123,10 @@ func (in *invocation) awaitDelivery(ctx context.Context, b backend, txid string,
 
 func outcome(d spvnode.Delivery) string {
 	switch {
+	case len(d.Taken) > 0 && d.Status != wallet.Confirmed:
+		return outcomeTaken
 	case d.Status != wallet.Pending:
 		return string(d.Status)
-	case len(d.Taken) > 0:
-		return outcomeTaken
 	case len(d.Rejected) > 0:
 		return outcomeRejected
 	case len(d.Announced) > 0:
