@@ -69,6 +69,9 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	if err != nil {
 		return err
 	}
+	if b, err = n.addSamples(b, out.Sampled); err != nil {
+		return err
+	}
 	w := out.Wallet
 	if n.lookup != nil {
 		n.lookup.note(&w)

@@ -5,9 +5,14 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
+
+// feesPatience keeps a request within the HTTP API's limit.
+const feesPatience = 15 * time.Second
 
 // Fees are fee rates in satoshis for each virtual byte. They tell what recent
 // blocks were paid, not how long a transaction will wait.
@@ -25,6 +30,9 @@ type Fees struct {
 	Source     string     `json:"source"`      // for the user; without an estimate, why there is none
 	AgeSeconds int64      `json:"age_seconds"` // of the newest block, by its timestamp
 	Blocks     []BlockFee `json:"blocks"`      // newest first
+
+	// Fetching is how many more blocks peers were being asked for when [Node.Fees] returned.
+	Fetching int `json:"fetching"`
 }
 
 // A BlockFee is the mean fee rate of a block's transactions.
@@ -34,11 +42,56 @@ type BlockFee struct {
 	Rate   float64   `json:"fee_rate"`
 }
 
-// Fees estimates fee rates from the last five blocks that hold payments. While
+// Fees estimates fee rates from the last five blocks that earned fees. While
 // Sync or Run is under way it first downloads those that it has not seen, for up
-// to 30 seconds or until ctx ends. Having no estimate is not an error.
-func (n *Node) Fees(_ context.Context) (Fees, error) {
-	return n.KnownFees()
+// to 15 seconds or until ctx ends. Having no estimate is not an error.
+func (n *Node) Fees(ctx context.Context) (Fees, error) {
+	ctx, cancel := context.WithTimeout(ctx, feesPatience)
+	defer cancel()
+	for {
+		fees, err := locked(n, func() (Fees, error) {
+			fees := describeFees(n.estimate())
+			fees.Fetching = n.askForSamples()
+			return fees, nil
+		})
+		if err != nil || fees.Fetching == 0 || ctx.Err() != nil {
+			return fees, err
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(tickInterval / 4):
+		}
+	}
+}
+
+// askForSamples returns how many blocks it has asked for: none without peers, or
+// while the headers are too far behind to tell of today's fees.
+func (n *Node) askForSamples() int {
+	now := time.Now()
+	if len(n.scanner.Status().Peers) == 0 || now.Sub(n.chain.Header(n.chain.Height()).Timestamp) > fee.MaxAge {
+		return 0
+	}
+	missing := n.spending.samples.Missing(n.chain, now)
+	n.scanner.Sample(missing...)
+	return len(missing)
+}
+
+// addSamples measures blocks, and returns b, or a new batch, with what is to be stored.
+func (n *Node) addSamples(b *store.Batch, blocks []scan.SampledBlock) (_ *store.Batch, err error) {
+	if len(blocks) == 0 {
+		return b, nil
+	}
+	for _, sampled := range blocks {
+		n.spending.samples.Add(fee.NewSample(sampled.Height, sampled.Block, n.params))
+	}
+	if b == nil {
+		b = new(store.Batch)
+	}
+	if b.Notes == nil {
+		b.Notes = make(map[string][]byte)
+	}
+	b.Notes[feesNote], err = n.spending.samples.Encode()
+	return b, err
 }
 
 // KnownFees is [Node.Fees] from the blocks seen so far. It returns at once.
@@ -47,13 +100,13 @@ func (n *Node) KnownFees() (Fees, error) {
 }
 
 func (n *Node) estimate() fee.Estimate {
-	return n.spending.samples.Estimate(n.chain, nil, time.Now())
+	return n.spending.samples.Estimate(n.chain, n.scanner.FeeFilters(), time.Now())
 }
 
 func describeFees(e fee.Estimate) Fees {
 	f := Fees{Fast: e.Fast.Float(), Normal: e.Normal.Float(), Slow: e.Slow.Float(), Minimum: e.Floor.Float(), Peers: e.Peers, Blocks: []BlockFee{}}
 	if len(e.Blocks) == 0 {
-		f.Source = fmt.Sprintf("no block of the last %.0f hours that holds payments has been downloaded", fee.MaxAge.Hours())
+		f.Source = fmt.Sprintf("no block of the last %.0f hours that earned fees has been downloaded", fee.MaxAge.Hours())
 		return f
 	}
 	for _, s := range e.Blocks {

@@ -120,7 +120,7 @@ func (w *world) bumpBothWays() {
 	payment := w.Pay(keys.Script(0, 2), 80_000)
 	require.NoError(t, w.Broadcast(payment))
 	w.feed()
-	w.sync()
+	w.ok("sync", w.connect())
 	draft := w.draft("bump", payment.TxID(), "--fee-rate=30")
 	child := w.send(w.signed(draft, keys, inProcess)...)
 	require.Equal(t, wire.OutPoint{Hash: payment.TxHash()}, child.TxIn[0].PreviousOutPoint)

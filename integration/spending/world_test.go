@@ -99,7 +99,8 @@ func (w *world) connect() string {
 	return "--connect=" + strings.Join(addrs, ",")
 }
 
-func (w *world) sync() { w.ok("sync", w.connect()) }
+// sync leaves the mempool out, since Core is silent when nothing in it matches.
+func (w *world) sync() { w.ok("sync", w.connect(), "--mempool=off") }
 
 // daemon serves the data directory until the test ends.
 func (w *world) daemon() {
@@ -189,7 +190,7 @@ func (w *world) send(files ...string) (tx *wire.MsgTx) {
 			}
 			if tx == nil { // the command ends when one peer has it, and a sync offers it again
 				require.Less(w.t, time.Since(start), patience, "%s never took it", node.Addr())
-				w.ok("sync", "--connect", node.Addr())
+				w.ok("sync", "--mempool=off", "--connect", node.Addr())
 			}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -25,11 +26,11 @@ func feesCommand() *cli.Command {
 		Name:  "fees",
 		Usage: "estimate fee rates from recent blocks and peers",
 		Description: `The rates are the highest, the median and the lowest of the mean rates of the last five
-blocks that hold payments. They say what was paid, not how long a transaction will wait.
+blocks that earned fees. They say what was paid, not how long a transaction will wait.
 Each block is downloaded whole, once: by the daemon if one is running, else during a sync.`,
 		Flags: connectionFlags(estimateTimeoutUsage),
 		Action: action(func(in *invocation) error {
-			fees, err := withEstimate(in, true, func(ctx context.Context, b backend) (spvnode.Fees, error) { return b.Fees(ctx) })
+			fees, err := withEstimate(in, always, func(_ context.Context, b backend) (spvnode.Fees, error) { return b.KnownFees() })
 			if err != nil {
 				return err
 			}
@@ -41,22 +42,33 @@ Each block is downloaded whole, once: by the daemon if one is running, else duri
 	}
 }
 
-// withEstimate is withBackend for a command that may want a fee estimate. Without
-// a daemon it first syncs, and stays connected while f runs. If no peer is reached,
-// f has only what is stored.
-func withEstimate[T any](in *invocation, wanted bool, f func(context.Context, backend) (T, error)) (T, error) {
+func always(spvnode.Status) bool { return true }
+
+// withEstimate is withBackend that first gets a fee estimate, if one is wanted.
+// Without a daemon it syncs for that, and stays connected while f runs. If no
+// peer gives the blocks, f has only what is stored.
+func withEstimate[T any](in *invocation, wanted func(spvnode.Status) bool, f func(context.Context, backend) (T, error)) (T, error) {
 	ctx, stop := untilInterrupted()
 	defer stop()
 	return withBackend(in, func(b backend) (result T, err error) {
-		switch {
-		case !wanted:
+		switch st, err := b.Status(); {
+		case err != nil:
+			return result, err
+		case !wanted(st):
 		case b.local == nil:
 			in.warnOfIgnoredFlags()
+			in.warnOfNoBlocks(ctx, in.awaitEstimate(ctx, b))
 		case len(in.sync.Connect) > 0 || !hasFreshEstimate(b.local):
-			disconnect := in.connectForEstimate(ctx, b)
-			defer disconnect()
+			running, finish := in.follow(ctx, b.local)
+			if err := in.awaitEstimate(running, b); err != nil {
+				in.warnOfNoBlocks(ctx, cmp.Or(finish(), err))
+			}
+			defer finish() //nolint:errcheck // a node that has failed tells f so
 		}
-		if result, err = f(ctx, b); ctx.Err() != nil {
+		if ctx.Err() == nil {
+			result, err = f(ctx, b)
+		}
+		if ctx.Err() != nil {
 			err = errInterrupted
 		}
 		return result, err
@@ -68,25 +80,39 @@ func hasFreshEstimate(node *spvnode.Node) bool {
 	return err == nil && fees.Normal > 0 && time.Duration(fees.AgeSeconds)*time.Second < freshEstimate
 }
 
-// connectForEstimate returns once the node is synced, or else has hung up again.
-func (in *invocation) connectForEstimate(ctx context.Context, b backend) (disconnect func()) {
-	running, finish := in.follow(ctx, b.local)
-	hideBar := in.showProgress(b)
-	st, err := b.Status()
-	for watchdog := in.newWatchdog(); err == nil && !st.Synced && !watchdog.expired(st) && pause(running) == nil; {
-		st, err = b.Status()
+// awaitEstimate returns when the node is synced and has the blocks that it wants.
+func (in *invocation) awaitEstimate(ctx context.Context, b backend) error {
+	defer in.showProgress(b)()
+	watchdog := in.newWatchdog()
+	for {
+		st, err := b.Status()
+		if err != nil {
+			return err
+		}
+		if st.Running && st.Synced {
+			break
+		}
+		if watchdog.expired(st) {
+			return errors.New(cmp.Or(st.Problem, "no peer has answered"))
+		}
+		if err := pause(ctx); err != nil {
+			return err
+		}
 	}
-	hideBar()
-	if st.Running && st.Synced {
-		return func() { _ = finish() } // a node that failed has told the command so
+	ctx, cancel := context.WithTimeout(ctx, watchdog.limit)
+	defer cancel()
+	for ctx.Err() == nil {
+		if fees, err := b.Fees(ctx); ctx.Err() == nil && (err != nil || fees.Fetching == 0) {
+			return err
+		}
 	}
-	if err := finish(); err != nil {
-		st.Problem = err.Error()
+	return fmt.Errorf("peers did not send them within %v", watchdog.limit)
+}
+
+func (in *invocation) warnOfNoBlocks(ctx context.Context, cause error) {
+	if cause != nil && ctx.Err() == nil {
+		in.console.warnf("the latest blocks could not be had for an estimate: %s", advice.Text(cause))
 	}
-	if ctx.Err() == nil {
-		in.console.warnf("no new blocks could be had for an estimate: %s", cmp.Or(st.Problem, "no peer has answered"))
-	}
-	return func() {}
 }
 
 func (in *invocation) printFees(fees spvnode.Fees) {

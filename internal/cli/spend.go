@@ -148,7 +148,8 @@ func (in *invocation) draft(build func(context.Context, backend, spvnode.SpendOp
 	if err := checkPSBTFile(file); err != nil {
 		return err
 	}
-	psbt, err := withEstimate(in, options.FeeRate == 0, func(ctx context.Context, b backend) (spvnode.PSBT, error) { return build(ctx, b, options) })
+	needsEstimate := func(st spvnode.Status) bool { return options.FeeRate == 0 && st.Watches > 0 }
+	psbt, err := withEstimate(in, needsEstimate, func(ctx context.Context, b backend) (spvnode.PSBT, error) { return build(ctx, b, options) })
 	if err != nil {
 		return err
 	}

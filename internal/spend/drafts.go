@@ -109,7 +109,8 @@ func (d *Drafts) clashes(draft memo, w *Wallet) (warnings []string) {
 			continue
 		}
 		for _, script := range m.Paid {
-			if slices.ContainsFunc(draft.Paid, func(paid []byte) bool { return bytes.Equal(paid, script) }) {
+			// A replacement repeats a payment that was sent, and not one that is still a draft.
+			if m.Replaces == nil && slices.ContainsFunc(draft.Paid, func(paid []byte) bool { return bytes.Equal(paid, script) }) {
 				repeats = fmt.Sprintf("the draft of %s also pays %s, from other coins: if both are sent, it is paid twice", made, w.address(script))
 			}
 		}

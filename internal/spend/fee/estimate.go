@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// An estimate rests on the newest blocksUsed blocks that hold payments, among
+	// An estimate rests on the newest blocksUsed blocks that earned fees, among
 	// the last blocksSearched. Each costs a whole download.
 	blocksUsed     = 5
 	blocksSearched = 24
@@ -33,8 +33,8 @@ type Sample struct {
 	Height int32
 	Hash   chainhash.Hash
 	Time   time.Time
-	Fees   int64
-	VSize  int // without the coinbase, so zero if the block is empty
+	Fees   int64 // zero if the block is empty or its miner took none, which says nothing
+	VSize  int   // without the coinbase
 }
 
 // NewSample measures a block, which must have its witnesses.
@@ -117,7 +117,7 @@ func (s *Samples) Missing(chain Chain, now time.Time) (heights []int32) {
 			heights = append(heights, height)
 		case now.Sub(sample.Time) > MaxAge:
 			return heights
-		case sample.VSize > 0:
+		case sample.Fees > 0:
 			used++
 		}
 	}
@@ -146,7 +146,7 @@ func (s *Samples) Estimate(chain Chain, feeFilters []int64, now time.Time) Estim
 
 	tip := chain.Height()
 	for height := tip; height > max(tip-blocksSearched, 0) && len(rates) < blocksUsed; height-- {
-		if sample, ok := s.at(chain, height); ok && sample.VSize > 0 && now.Sub(sample.Time) <= MaxAge {
+		if sample, ok := s.at(chain, height); ok && sample.Fees > 0 && now.Sub(sample.Time) <= MaxAge {
 			e.Blocks, rates = append(e.Blocks, sample), append(rates, sample.Rate())
 		}
 	}

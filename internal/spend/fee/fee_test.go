@@ -57,7 +57,7 @@ func TestSampleIsTheCoinbaseLessTheSubsidy(t *testing.T) {
 	require.Equal(t, 7*SatPerVB, sample(150, 2, 25e8+222*7).Rate())
 	require.Zero(t, sample(149, 2, 1).Rate())
 	require.Equal(t, MaxRate, sample(149, 2, math.MaxInt64, math.MaxInt64, math.MinInt64).Rate())
-	require.Zero(t, sample(149, 0, 51e8).VSize)
+	require.Zero(t, sample(149, 0, 51e8).Fees)
 }
 
 // A fork is a chain whose blocks from a height on are its own.
@@ -79,7 +79,7 @@ func sampled(rates ...int64) *Samples {
 	var s Samples
 	for i, rate := range rates {
 		height := int32(100 - i)
-		s.Add(Sample{Height: height, Hash: fork{}.Hash(height), Time: noon, Fees: 100 * rate, VSize: 100 * int(min(rate, 1))})
+		s.Add(Sample{Height: height, Hash: fork{}.Hash(height), Time: noon, Fees: 100 * rate, VSize: 100})
 	}
 	return &s
 }
