@@ -1,0 +1,59 @@
+package scan
+
+import (
+	"encoding/json"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+)
+
+func TestCoverageOfRelease010(t *testing.T) {
+	const never = `2147483647`
+	offers := func(peers ...string) (offers []coverage.Offer) {
+		for _, peer := range peers {
+			offers = append(offers, coverage.Offer{Peer: peer, Methods: coverage.Merkle | coverage.Filter, Range: coverage.Above(0)})
+		}
+		return offers
+	}
+	const (
+		checked = `{"witnesses": [{"peers": ["a", "b"], "from": 1}], "unaudited": 1}`
+		alone   = `{"witnesses": [{"peers": ["a", "b"], "from": 1}, {"peers": ["a"], "from": 61}], "unaudited": 1}`
+	)
+	for name, test := range map[string]struct {
+		state   string
+		policy  coverage.Policy
+		missing []coverage.Range
+	}{
+		"other peers":             {checked, coverage.Policy{Want: 2, Offers: offers("c", "d")}, nil},
+		"full mode":               {checked, coverage.Policy{Want: 2, Whole: true}, nil},
+		"an audit":                {checked, coverage.Policy{Want: 2, Audit: true, Offers: offers("c")}, nil},
+		"three witnesses":         {checked, coverage.Policy{Want: 3, Least: 3}, nil},
+		"scanned whole":           {`{"unaudited": ` + never + `}`, coverage.Policy{Want: 2, Offers: offers("c")}, nil},
+		"the same lone peer":      {alone, coverage.Policy{Want: 2, Offers: offers("a")}, nil},
+		"a second peer":           {alone, coverage.Policy{Want: 2, Offers: offers("a", "c")}, []coverage.Range{{From: 61, To: 100}}},
+		"full mode after one":     {alone, coverage.Policy{Want: 2, Whole: true}, []coverage.Range{{From: 61, To: 100}}},
+		"a convicted lone peer":   {`{"witnesses": [{"peers": [], "from": 31}], "unaudited": 1}`, coverage.Policy{Want: 2}, []coverage.Range{{From: 31, To: 100}}},
+		"lone peers taking turns": {`{"witnesses": [{"peers": ["a"], "from": 1}, {"peers": ["b"], "from": 51}], "unaudited": 1}`, coverage.Policy{Want: 2, Least: 2}, []coverage.Range{{From: 1, To: 100}}},
+	} {
+		var old stateV1
+		require.NoError(t, json.Unmarshal([]byte(test.state), &old))
+		c := old.coverage(100)
+		c.Raise(test.policy)
+		require.True(t, c.Sound(), name)
+		require.Equal(t, test.missing, coverage.Missing(c.Runs, test.policy, coverage.Range{From: 1, To: 100}), name)
+		require.False(t, c.Runs.At(101).Searched(), name)
+	}
+}
+
+func TestStateThatIsOutOfOrderIsRefused(t *testing.T) {
+	for _, data := range []string{
+		`{"version": 3}`, `[`, `{"version": 2, "cohorts": [null]}`,
+		`{"version": 2, "cohorts": [{"runs": [{"from": 5, "to": 9, "whole": true}, {"from": 1, "to": 2, "whole": true}]}]}`,
+		`{"version": 2, "cohorts": [{"seals": [{"from": 1}]}]}`,
+	} {
+		_, err := decodeState([]byte(data), 0, nil)
+		require.ErrorContains(t, err, "the stored scan state", data)
+	}
+}
