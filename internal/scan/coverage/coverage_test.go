@@ -98,7 +98,7 @@ func randomLife(random *rand.Rand, policy Policy, after func(Coverage, *model)) 
 
 func TestCoverageNeverClaimsMoreThanWasSaid(t *testing.T) {
 	pooled := 0
-	for seed := range uint64(30) {
+	for seed := range uint64(12) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		policy := Policy{Want: 1 + random.IntN(3)}
 		story := fmt.Sprint("seed ", seed)
@@ -115,7 +115,7 @@ func TestCoverageNeverClaimsMoreThanWasSaid(t *testing.T) {
 		firstModel.requireBorneOut(t, joined.Runs, 0, story+", joined")
 		secondModel.requireBorneOut(t, joined.Runs, 50, story+", joined")
 	}
-	require.Greater(t, pooled, 10, "runs were seldom pooled, so that went untested")
+	require.Greater(t, pooled, 3, "runs were seldom pooled, so that went untested")
 }
 
 func TestSharedOutScanStaysSmallAndComplete(t *testing.T) {

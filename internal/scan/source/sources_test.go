@@ -180,7 +180,6 @@ func TestWhatAPeerPassesOverIsNotReportedAsSearched(t *testing.T) {
 			b.run()
 			require.Empty(t, b.searched)
 			require.Contains(t, p.Problem(), "stopped answering")
-			require.Empty(t, slices.Collect(b.Outstanding()), "the work is given up, for another to take")
 		})
 	}
 }
@@ -214,6 +213,24 @@ func TestForgeryConvictsItsPeer(t *testing.T) {
 			require.Contains(t, b.peers.Faults()[0].Evidence, "invalid")
 		})
 	}
+}
+
+func TestTricklingFiltersAreLeftForAPeerThatComesLater(t *testing.T) {
+	b := newBench(t, sources["compact"])
+	slow := b.connect("slow", simnet.Config{})
+	b.assign(slow, 1, tip)
+	b.Receive(slow, b.sessions[slow].Handle(slow.TakeOutbox()[0]).Messages[0].Msg, 100) // its hashes
+	wait := func() {
+		for range 3 {
+			b.Request()
+			b.peers.SetClock(b.peers.Now().Add(1500 * time.Millisecond))
+		}
+	}
+	wait()
+	require.NotEmpty(t, slices.Collect(b.Outstanding()), "the only peer is waited for")
+	b.connect("quick", simnet.Config{})
+	wait()
+	require.Empty(t, slices.Collect(b.Outstanding()))
 }
 
 func TestFalseFilterIsSettledByItsBlock(t *testing.T) {

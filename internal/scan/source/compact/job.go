@@ -27,7 +27,8 @@ type job struct {
 	blocks  *blocks.Fetcher
 	called  int // whole blocks among those to be reported
 
-	heard, unheard []*roster.Peer // by whether their hashes have come
+	asked          []*roster.Peer // for their hashes
+	heard, unheard []*roster.Peer // by whether those have come
 	firstHeard     time.Time
 
 	// The filter header below the range, by the first peer heard.
@@ -138,7 +139,22 @@ func (j *job) check(height int32, v *version, filter []byte) error {
 	return nil
 }
 
-// abandonIfStuck gives the job up if no peer is left to bring its next block.
+// outpaced reports whether a peer that has come since would do much better than
+// the one that is asked for v.
+func (j *job) outpaced(v *version, peers *roster.Roster) bool {
+	return !v.Open() && v.Due(peers) && peers.Any(func(p *roster.Peer) bool {
+		return able(p, j.Range) && p.Reliable() && !slices.Contains(j.asked, p) && v.Better(p)
+	})
+}
+
+// able reports whether p can be asked for the filters of heights.
+func able(p *roster.Peer, heights coverage.Range) bool {
+	span := p.Span()
+	return p.Methods().Has(coverage.Filter) && span.Holds(heights.From) && span.Holds(heights.To) && !p.Overdue()
+}
+
+// abandonIfStuck gives the job up if no peer is left to bring its next block, or a
+// new job would go quicker.
 func (j *job) abandonIfStuck(peers *roster.Roster) bool {
 	if j.Len() > 0 {
 		sl := j.slot(j.From)
@@ -151,6 +167,7 @@ func (j *job) abandonIfStuck(peers *roster.Roster) bool {
 			if peers.Any(func(p *roster.Peer) bool { return p.Span().Holds(j.From) }) {
 				return false
 			}
+		case j.outpaced(sl.versions[0], peers):
 		case !sl.versions[0].Open() || peers.Any(func(p *roster.Peer) bool { return sl.versions[0].servedBy(p, j.From) }):
 			return false
 		}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/roster"
 	"github.com/spvnode/spvnode/internal/scan/source"
 	"github.com/spvnode/spvnode/internal/scan/source/blocks"
@@ -69,9 +68,10 @@ func (s *Source) Assign(a source.Assignment) {
 		}
 	}
 	for _, p := range s.Peers.Peers() {
-		span := p.Span()
-		able := p.Methods().Has(coverage.Filter) && span.Holds(a.From) && span.Holds(a.To)
-		if p == a.Peer || able && !p.Overdue() && s.hashesOwed.Len(p) < 2*window/jobSize {
+		if !able(p, a.Range) && p != a.Peer {
+			continue
+		}
+		if j.asked = append(j.asked, p); p == a.Peer || s.hashesOwed.Len(p) < 2*window/jobSize {
 			j.unheard = append(j.unheard, p)
 			s.hashesOwed.Add(p, j.stop(), j)
 			p.Send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(a.From), new(j.stop())))
