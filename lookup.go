@@ -2,6 +2,7 @@ package spvnode
 
 import (
 	"context"
+	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -19,8 +20,9 @@ const (
 	// maxTouched bounds the changed scripts that wait for the server to take them.
 	maxTouched = 100_000
 
-	// After so many seconds, a fresh estimate is worth downloading a few blocks.
-	feesOutdatedAfter = 3600
+	// A fresh fee estimate costs a few whole blocks, which take long over Tor.
+	feesOutdatedAfter = time.Hour
+	samplingPatience  = 3 * time.Minute
 )
 
 // door is an alias so that, embedded in Node, it is an unexported field.
@@ -113,13 +115,18 @@ func (l *lookupNode) Broadcast(raw []byte) (txid string, err error) { return l.n
 
 func (l *lookupNode) Fees() (lookup.Fees, error) {
 	f, err := l.n.KnownFees()
-	outdated := f.Normal == 0 || f.AgeSeconds > feesOutdatedAfter
+	outdated := f.Normal == 0 || time.Duration(f.AgeSeconds)*time.Second > feesOutdatedAfter
 	return lookup.Fees{Fast: f.Fast, Normal: f.Normal, Slow: f.Slow, Minimum: f.Minimum, Outdated: outdated}, err
 }
 
 func (l *lookupNode) SampleFees(ctx context.Context) error {
-	_, err := l.n.Fees(ctx)
-	return err
+	ctx, cancel := context.WithTimeout(ctx, samplingPatience)
+	defer cancel()
+	for {
+		if fees, err := l.n.Fees(ctx); err != nil || fees.Fetching == 0 || ctx.Err() != nil {
+			return err
+		}
+	}
 }
 
 func (l *lookupNode) Warn(text string) {

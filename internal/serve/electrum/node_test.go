@@ -228,3 +228,23 @@ func TestRemovedWalletIsWarnedOf(t *testing.T) {
 	require.NoError(t, err)
 	c.expectStatus(w.scripthash(0, 0), statusOf(payment, testnet.BaseHeight+1))
 }
+
+func TestFeesAreTheNodes(t *testing.T) {
+	w := newWorld(t)
+	for block := range int64(5) {
+		w.chain.MineClaiming(1000+300*block, w.pay(0))
+	}
+	w.run(spvnode.Bloom)
+	c := w.dial()
+	c.call(headersMethod)
+	var fees spvnode.Fees
+	eventually(t, "blocks to be sampled", func() bool {
+		var err error
+		fees, err = w.node.KnownFees()
+		return err == nil && len(fees.Blocks) == 5
+	})
+	require.Greater(t, fees.Fast, fees.Slow)
+	require.InDelta(t, fees.Fast, decode[float64](t, c.call("blockchain.estimatefee", 1))*1e5, 0.001)
+	require.InDelta(t, fees.Slow, decode[float64](t, c.call("blockchain.estimatefee", 25))*1e5, 0.001)
+	require.Len(t, decode[[][2]int](t, c.call("mempool.get_fee_histogram")), 1)
+}
