@@ -2,6 +2,7 @@ package spvnode
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -16,6 +17,10 @@ import (
 type Delivery struct {
 	TxID   string        `json:"txid"`
 	Status wallet.Status `json:"status"`
+
+	// Sending is set while it is still announced. Only a block, or another
+	// broadcast that spends the same coins, ends that.
+	Sending bool `json:"sending"`
 
 	Announced []string `json:"announced"` // peers told of it
 	Served    []string `json:"served"`    // asked for it, and were sent it
@@ -90,6 +95,7 @@ func (n *Node) Delivery(txid string) (Delivery, error) {
 		d := n.scanner.Delivery(id)
 		return Delivery{
 			TxID: id.String(), Status: n.ledger.Status(id),
+			Sending:   slices.ContainsFunc(n.ledger.Outgoing(), func(r *wallet.Record) bool { return r.ID == id }),
 			Announced: append([]string{}, d.Announced...), Served: append([]string{}, d.Served...),
 			Taken: append([]string{}, d.Taken...), Rejected: faults(d.Rejected),
 		}, nil

@@ -113,8 +113,7 @@ func (in *invocation) awaitDelivery(ctx context.Context, b backend, txid string,
 			st.Height, st.Scanned = 0, 0
 		}
 		// A pending rival may lead only because peers have yet to see this transaction.
-		lost := d.Status == wallet.Conflicted && st.Running && st.Synced && len(d.Announced) == 0
-		if d.Status == wallet.Confirmed || lost || len(d.Taken) > 0 || allRejected || watchdog.expired(st) {
+		if !d.Sending || len(d.Taken) > 0 || allRejected || watchdog.expired(st) {
 			return report, nil
 		}
 		_ = pause(ctx) // seen by the next round
@@ -125,7 +124,7 @@ func outcome(d spvnode.Delivery) string {
 	switch {
 	case len(d.Taken) > 0 && d.Status != wallet.Confirmed:
 		return outcomeTaken
-	case d.Status != wallet.Pending:
+	case d.Status == wallet.Confirmed, d.Status == wallet.Conflicted && len(d.Rejected) == 0:
 		return string(d.Status)
 	case len(d.Rejected) > 0:
 		return outcomeRejected
@@ -143,6 +142,9 @@ func (in *invocation) judge(r broadcastReport) error {
 	}
 	switch r.Outcome {
 	case outcomeRejected:
+		if r.Status == wallet.Conflicted {
+			return fmt.Errorf("no peer took the transaction; %s. An earlier one that spends the same coins stays pending", strings.Join(rejections, "; "))
+		}
 		return fmt.Errorf("no peer took the transaction; %s. It stays pending and is offered again, unless you `spvnode abandon` it", strings.Join(rejections, "; "))
 	case outcomeUnsent:
 		return fmt.Errorf("no peer could be reached: %s. The transaction %s", cmp.Or(r.obstacle, "none has answered"), willResend)

@@ -93,7 +93,8 @@ func (x *index) underbids(t *tx) bool {
 }
 
 // Held records that a peer at our tip has a transaction in its mempool, and so
-// its ancestors too. They count again, and win over their pending rivals.
+// its ancestors too. They count again, and win over their pending rivals, except
+// a later broadcast of ours that has not been refused.
 func (l *Ledger) Held(id chainhash.Hash, now time.Time) {
 	if t := l.unconfirmed(id); t != nil {
 		l.hold(t, now, make(map[*tx]bool))
@@ -109,8 +110,21 @@ func (l *Ledger) hold(t *tx, now time.Time, done map[*tx]bool) {
 	for parent := range l.loaded.graph.parents(t) {
 		l.hold(parent, now, done)
 	}
-	t.loose.held = l.stamp(now)
+	if !l.loaded.graph.replacedByUs(t) {
+		t.loose.held = l.stamp(now)
+	} else if t.loose.doubt == noDoubt {
+		return
+	}
 	l.setDoubt(t, noDoubt)
+}
+
+// replacedByUs reports whether we have since broadcast a rival of t that is in no
+// doubt. A peer that still has t may only be slow to hear of that.
+func (g *graph) replacedByUs(t *tx) bool {
+	return slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool {
+		leader := g.contests[op].leader()
+		return leader != nil && leader.local && leader.loose.doubt == noDoubt && leader.record.Seen > t.record.Seen
+	})
 }
 
 // Dropped records that every peer that can be asked lacks a transaction. It and
