@@ -34,7 +34,7 @@ type Config struct {
 	BlocksOnly          bool // has no mempool, says so, and hangs up on a transaction's announcement
 
 	// MinFeeRate, in satoshis for 1,000 virtual bytes, is the least that a relayed
-	// transaction must pay if the tree knows its inputs. Core tells it by feefilter.
+	// transaction must pay. Core tells it by feefilter.
 	MinFeeRate int64
 
 	UserAgent        string

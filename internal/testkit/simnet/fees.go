@@ -12,6 +12,9 @@ const (
 	coreSyncingFee  = 9_936_506 // the highest that its rounding gives
 )
 
+// madeUpFee is the rate of a transaction whose funding the tree has never seen.
+const madeUpFee = 1_000_000
+
 func (s *Session) sendFeeFilter() {
 	switch {
 	case s.config.Manners != Core || s.config.BlocksOnly:
@@ -22,19 +25,26 @@ func (s *Session) sendFeeFilter() {
 	}
 }
 
-// paysEnough reports whether tx meets the peer's fee rate. One with made-up
-// funding always does.
-func (s *Session) paysEnough(tx *wire.MsgTx) bool {
-	if s.config.MinFeeRate == 0 {
+func (s *Session) onFeeFilter(msg *wire.MsgFeeFilter) {
+	if msg.MinFee < 0 || msg.MinFee > btcutil.MaxSatoshi {
+		s.offend(Btcd, "a feefilter of %d", msg.MinFee)
+		return
+	}
+	s.feeFilter = msg.MinFee
+}
+
+// pays reports whether tx meets a fee rate.
+func (t *Tree) pays(tx *wire.MsgTx, rate int64) bool {
+	if rate == 0 {
 		return true
 	}
-	s.tree.indexAllBlocks()
+	t.indexAllBlocks()
 	var fee int64
 	for _, in := range tx.TxIn {
 		coin := in.PreviousOutPoint
-		parent := s.tree.index.seen[coin.Hash]
+		parent := t.index.seen[coin.Hash]
 		if parent == nil || coin.Index >= uint32(len(parent.TxOut)) {
-			return true
+			return rate <= madeUpFee
 		}
 		fee += parent.TxOut[coin.Index].Value
 	}
@@ -43,5 +53,5 @@ func (s *Session) paysEnough(tx *wire.MsgTx) bool {
 	}
 	const scale = blockchain.WitnessScaleFactor
 	size := (blockchain.GetTransactionWeight(btcutil.NewTx(tx)) + scale - 1) / scale
-	return fee*1000 >= s.config.MinFeeRate*size
+	return fee*1000/size >= rate
 }

@@ -75,12 +75,13 @@ func (s *Session) announceTxs() {
 	s.sendLateBodies()
 	since := s.announcedTxs
 	s.announcedTxs = s.tree.pool.accepted
+	wanted := func(entry pending) bool { return s.tree.pays(entry.tx.MsgTx(), s.feeFilter) }
 	switch {
 	case s.owesMempool:
 		s.owesMempool = false
-		s.sendInventory(func(pending) bool { return true })
+		s.sendInventory(wanted)
 	case s.wantsTxs:
-		s.sendInventory(func(entry pending) bool { return entry.serial > since && !s.carried[*entry.tx.Hash()] })
+		s.sendInventory(func(entry pending) bool { return entry.serial > since && !s.carried[*entry.tx.Hash()] && wanted(entry) })
 	}
 }
 
@@ -116,7 +117,7 @@ func (s *Session) onMempool() {
 	if s.config.Manners == Core {
 		s.owesMempool = true
 	} else if !s.closed {
-		s.sendInventory(func(pending) bool { return true })
+		s.sendInventory(func(pending) bool { return true }) // btcd passes over the fee filter here
 	}
 }
 
@@ -197,7 +198,7 @@ func (s *Session) onTx(msg *wire.MsgTx) {
 	hash := msg.TxHash()
 	s.carried[hash] = true
 	code, err := wire.RejectInsufficientFee, errors.New("transaction does not pay the minimum fee")
-	if !s.config.RejectTxs && s.paysEnough(msg) {
+	if !s.config.RejectTxs && s.tree.pays(msg, s.config.MinFeeRate) {
 		code, err = wire.RejectDuplicate, s.tree.Accept(msg)
 	}
 	if err != nil && s.config.Manners == Btcd {

@@ -31,6 +31,7 @@ type Session struct {
 	// What the client has asked for.
 	wantsHeaders, wantsAddrV2, wantsTxs bool
 	offeredRelay                        bool // in its version message
+	feeFilter                           int64
 	filter                              *bloom.Filter
 	matchesAll                          bool
 	askedMempool, owesMempool           bool
@@ -132,6 +133,8 @@ func (s *Session) dispatch(msg wire.Message) {
 		s.onGetCFHeaders(msg)
 	case *wire.MsgGetCFCheckpt:
 		s.onGetCFCheckpt(msg)
+	case *wire.MsgFeeFilter:
+		s.onFeeFilter(msg)
 	case *wire.MsgMemPool:
 		s.onMempool()
 	case *wire.MsgInv:

@@ -233,6 +233,20 @@ func TestFeeFilter(t *testing.T) {
 	require.Len(t, tree.Mempool(), 1)
 }
 
+func TestClientsFeeFilterHoldsAnnouncementsBack(t *testing.T) {
+	for manners, reply := range map[Manners]string{Core: "", Btcd: "inv"} {
+		tree := newTree()
+		s := open(tree, Config{Manners: manners, ClientRelay: true})
+		talk(t, s, wire.NewMsgFeeFilter(21e14))
+		require.NoError(t, tree.Accept(pay(1)))
+		require.Empty(t, said(t, s.Announce()))
+		require.Equal(t, reply, said(t, s.Handle(wire.NewMsgMemPool()), s.Announce()))
+		talk(t, s, wire.NewMsgFeeFilter(0))
+		require.NoError(t, tree.Accept(pay(2)))
+		require.Equal(t, "inv", said(t, s.Announce()))
+	}
+}
+
 func TestPauseHoldsUpOneMessage(t *testing.T) {
 	s := open(newTree(), Config{})
 	s.SetFaults(Faults{Pause: time.Minute})
