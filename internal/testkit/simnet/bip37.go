@@ -32,7 +32,7 @@ func (s *Session) onFilterLoad(msg *wire.MsgFilterLoad) {
 	}
 	s.filter = bloom.LoadFilter(cloneFilter(msg))
 	s.matchesAll = empty && s.config.Manners == Core
-	s.wantsTxs, s.askedMempool = true, false
+	s.wantsTxs = true
 }
 
 func cloneFilter(msg *wire.MsgFilterLoad) *wire.MsgFilterLoad {
@@ -48,7 +48,6 @@ func (s *Session) onFilterAdd(msg *wire.MsgFilterAdd) {
 		s.hangUp("a filteradd of %d bytes", len(msg.Data))
 	default:
 		s.filter.Add(msg.Data)
-		s.askedMempool = false
 	}
 }
 
@@ -59,7 +58,7 @@ func (s *Session) onFilterClear() {
 	if s.filter == nil {
 		s.offend(Btcd, "filterclear with no filter loaded")
 	}
-	s.filter, s.askedMempool = nil, false
+	s.filter = nil
 	s.wantsTxs = s.wantsTxs || s.config.Manners == Core
 }
 

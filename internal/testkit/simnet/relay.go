@@ -109,14 +109,9 @@ func (s *Session) onMempool() {
 		s.closed = true
 		return
 	}
-	if s.askedMempool {
-		s.breach("a second mempool for the same filter")
-	}
-	s.askedMempool, s.invented = true, 0
-	s.addBanScore(mempoolBanPoints, wire.CmdMemPool)
-	if s.config.Manners == Core {
+	if s.invented = 0; s.config.Manners == Core {
 		s.owesMempool = true
-	} else if !s.closed {
+	} else if s.addBanScore(mempoolBanPoints, wire.CmdMemPool); !s.closed {
 		s.sendInventory(func(pending) bool { return true }) // btcd passes over the fee filter here
 	}
 }

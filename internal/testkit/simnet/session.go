@@ -34,7 +34,7 @@ type Session struct {
 	feeFilter                           int64
 	filter                              *bloom.Filter
 	matchesAll                          bool
-	askedMempool, owesMempool           bool
+	owesMempool                         bool
 	askedAddrs                          bool
 
 	// What the client has been told.

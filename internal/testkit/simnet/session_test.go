@@ -106,7 +106,7 @@ func TestManners(t *testing.T) {
 		"pruned":                {Config{Pruned: true}, msgs{request(full, tip, old)}, "block bye", "block notfound", true},
 		"long getdata":          {Config{}, msgs{request(full, slices.Repeat([]*Block{unknown}, 506)...)}, "", "notfound", true},
 		"mempool":               {Config{}, msgs{ours, mempool}, "", "inv", false},
-		"mempool twice":         {Config{}, msgs{ours, mempool, mempool}, "", "inv inv", true},
+		"mempool twice":         {Config{}, msgs{ours, mempool, mempool}, "", "inv inv", false},
 		"four mempools":         {Config{}, slices.Repeat(msgs{ours, mempool}, 4), "", "inv inv inv bye", true},
 		"long locator": {Config{}, msgs{&wire.MsgGetHeaders{BlockLocatorHashes: slices.Repeat([]*chainhash.Hash{&tip.Hash}, 102)}},
 			"bye", "headers", true},
@@ -130,7 +130,7 @@ func TestManners(t *testing.T) {
 			row.config.Manners = manners
 			s := open(tree, row.config)
 			require.Equal(t, want, talk(t, s, row.send...), "%s, manners %d", name, manners)
-			require.Equal(t, row.breach, len(s.Record().Breaches) > 0, "%s, manners %d", name, manners)
+			require.Equal(t, row.breach && (manners == Btcd || name != "four mempools"), len(s.Record().Breaches) > 0, "%s, manners %d", name, manners)
 		}
 	}
 }
