@@ -27,6 +27,7 @@ type record struct {
 	refusals     int       // those among them that ended on the first BIP37 request
 	distrusted   coverage.Method
 	problem      string
+	perAnswer    time.Duration // as measured on a connection that was replaced for its backlog
 	rollbacks    Allowance
 }
 

@@ -138,6 +138,9 @@ func (r *Roster) connected(addr string) bool {
 // Connect adds a peer that has finished its handshake.
 func (r *Roster) Connect(info Info) *Peer {
 	p := &Peer{Info: info, Pace: Pace{now: &r.now, roundTrip: info.RoundTrip}, roster: r, record: r.record(info.Addr), since: r.now}
+	if per := p.record.perAnswer; per > 0 { // or it would get the same backlog again
+		p.busy, p.samples, p.record.perAnswer = per*Trial, Trial, 0
+	}
 	if p.record.banned() { // while it was away
 		p.verdict = &verdict{pause: banPause}
 	}
@@ -186,6 +189,7 @@ func (r *Roster) CheckDeadlines() {
 		case silence.Seconds() > stallFactor*r.patience.Seconds():
 			p.Stalled(fmt.Sprintf("it stalled: it has stopped answering for %v", silence.Round(time.Second)))
 		case silence < SilenceFence && p.owed > 4*Trial && p.samples >= Trial && p.busy/time.Duration(p.samples)*time.Duration(p.owed) > maxBacklog:
+			p.record.perAnswer = p.PerAnswer()
 			p.Redial()
 		}
 	}

@@ -38,7 +38,8 @@ func (l *link) wearDepth(f *filters) int {
 
 // request asks about the jobs' blocks, as far as the peer should owe answers.
 func (l *link) request() {
-	l.jobs = slices.DeleteFunc(l.jobs, func(j *job) bool { return j.Len() == 0 })
+	// A peer that was caught lying may stay for its compact filters, but ends no job here.
+	l.jobs = slices.DeleteFunc(l.jobs, func(j *job) bool { return j.Len() == 0 || l.peer.Distrusted(coverage.Merkle) })
 	for _, j := range l.jobs {
 		depth := min(l.peer.DepthFor(source.WorkAhead, j.Depth), l.wearDepth(j.filters))
 		for {
