@@ -135,12 +135,14 @@ func (s *Scanner) Received(now time.Time, id PeerID, msg wire.Message, size int)
 		s.reorganise(effect.Fork)
 	}
 	relayed, progress := s.mempool.Receive(p, msg)
-	if effect.Progress || progress {
-		s.progressAt = now
-	}
 	// A transaction can be an answer to several at once.
-	if ours, answer := s.broadcasts.Receive(p, msg), s.answer(p, msg, size); !effect.Used && !relayed && !ours && !answer {
+	ours, answer := s.broadcasts.Receive(p, msg), s.answer(p, msg, size)
+	if !effect.Used && !relayed && !ours && !answer {
 		p.Junk(size)
+	}
+	// A block may have long to wait for its turn.
+	if _, block := msg.(*wire.MsgBlock); effect.Progress || progress || block && answer {
+		s.progressAt = now
 	}
 }
 

@@ -198,6 +198,10 @@ func (r *round) opening(h *hand, method coverage.Method, c *cohort.Cohort) openi
 		if t.method == coverage.Whole || t.Peer == h.Peer || trusty(t.Peer) && (t.method != coverage.Merkle || !h.inCrew || r.inCrew(t.Peer)) {
 			outlook = outlook.With(t.Range, word, r.policy.Want)
 		}
+		// Once another peer has sent a new block's filter, one filter header hears this one.
+		if t.Urgent && t.method == coverage.Filter && method == coverage.Filter && trusty(t.Peer) {
+			outlook = outlook.With(t.Range, coverage.Word{Peer: h.Addr, Method: method}, r.policy.Want)
+		}
 	}
 	for _, other := range r.hands {
 		leftTo := method == coverage.Merkle && other.inCrew && !h.inCrew ||
