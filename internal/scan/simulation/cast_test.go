@@ -1,0 +1,235 @@
+package simulation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
+)
+
+const (
+	// manyFilters is a rate so low that about 60 elements fill a filter.
+	manyFilters = 1e-100
+
+	// blockSpacing dates the first blocks days apart, so that dates tell them apart.
+	blockSpacing = 3 * time.Hour
+)
+
+// buildChain mines what is there before the node first starts. A few chains are
+// longer than a pruned peer keeps, and fewer than a headers message holds.
+func (s *story) buildChain() {
+	for _, i := range s.rng.Perm(len(accounts()))[:1+s.rng.IntN(3)] {
+		s.accounts, s.frontier = append(s.accounts, accounts()[i]), append(s.frontier, 0)
+	}
+	s.stride = 1 + s.rng.IntN(6)
+	first, gaps := 1+s.rng.IntN(40), []int(nil)
+	switch n := s.rng.IntN(400); {
+	case n == 0:
+		gaps = []int{s.rng.IntN(2500), s.rng.IntN(2500)}
+	case n <= 20:
+		gaps = []int{290 + s.rng.IntN(30)}
+	}
+	total := first
+	for _, gap := range gaps {
+		total += gap + 8
+	}
+	s.now = epoch.Add(-time.Duration(total) * blockSpacing)
+	s.mine(s.tree.Tip(), first, blockSpacing)
+	for _, gap := range gaps {
+		s.mine(s.mineEmpty(s.tree.Tip(), gap, blockSpacing), 8, blockSpacing)
+	}
+	s.tell("the chain has %d blocks", total)
+}
+
+// castPeers makes peer0 honest and able to serve the whole chain in some mode.
+// The others may be anything.
+func (s *story) castPeers() {
+	plain, long := s.chance(0.1), s.tree.Tip().Height > 290
+	for i := range pick(s.world, 1, 2, 2, 2, 2, 3, 3, 3, 4, 5) {
+		p := s.addPeer(simnet.Config{Manners: pick(s.world, simnet.Btcd, simnet.Core)}, false)
+		p.trickle = pick(s.world, 100*time.Millisecond, time.Second, 5*time.Second)
+		if !plain {
+			s.equip(p)
+			switch {
+			case i == 0:
+			case s.chance(0.5):
+				p.liar, p.config.RejectTxs = true, s.chance(0.3)
+				p.config.MerkleBlockDelay, p.config.Faults = 0, s.tactic()
+				p.garbles, p.boast = pick(s.world, 0, 0, 0, 0, 0, 0, 0.02, 0.2), pick[int32](s.world, 0, 0, 0, 0, 0, -5, 3, 100_000)
+			default:
+				s.impair(p, long)
+			}
+			if i > 0 && s.chance(0.2) {
+				behind := min(s.rng.IntN(1<<s.rng.IntN(5)), int(s.tree.Tip().Height)-1)
+				s.holdBack(p, int(s.tree.Tip().Height)-behind, s.now.Add(s.someTime()))
+			}
+			if s.chance(0.3) {
+				p.awayUntil = s.now.Add(s.someTime())
+				s.tell("%s is away until %.0f", p.addr, p.awayUntil.Sub(epoch).Seconds())
+			}
+		}
+		s.tell("%v", p)
+	}
+}
+
+// equip gives p its services, its speed and habits that are within the rules.
+func (s *story) equip(p *peer) {
+	c := &p.config
+	c.NoBloom, c.NoCFilters, c.BlocksOnly = s.chance(0.2), s.chance(0.2), s.chance(0.05)
+	c.Faults = simnet.Faults{PingBeforeBodies: s.chance(0.2), SkipSentBodies: s.chance(0.1)}
+	switch delay := pick(s.world, 10*time.Millisecond, 100*time.Millisecond, 250*time.Millisecond, time.Second); s.rng.IntN(10) {
+	case 0, 1:
+		c.MerkleBlockDelay = delay
+	case 2:
+		c.Faults.Trickle = delay
+	case 3:
+		c.Faults.LateBodies = true
+	}
+	if s.chance(0.1) {
+		p.latency += s.upTo(time.Second)
+	}
+}
+
+func (s *story) impair(p *peer, longChain bool) {
+	c := &p.config
+	switch c.Pruned = s.chance(0.1) || longChain && s.chance(0.7); s.rng.IntN(25) {
+	case 0:
+		c.Syncing = true
+	case 1:
+		c.Manners, c.UploadTargetReached = simnet.Core, true
+	case 2:
+		c.Manners, c.Faults.UnindexedFrom = simnet.Core, 1+s.rng.Int32N(s.tree.Tip().Height)
+	}
+}
+
+// tactic picks a way to lie, a way to obstruct, both or neither.
+func (s *story) tactic() (f simnet.Faults) {
+	height := 1 + s.rng.Int32N(s.tree.Tip().Height+3)
+	if len(s.mined) > 0 && s.chance(0.8) {
+		height = pick(s.world, s.mined...).block.Height
+	}
+	switch s.rng.IntN(8) {
+	case 0, 1, 2:
+		f.OmitAll, f.FalseFilterAt = true, height
+	case 3:
+		f.OmitSome = true
+	case 4:
+		f.OmitSpends = true
+	case 5:
+		f.FalseFilterAt = height
+	}
+	switch after := s.rng.IntN(1 << s.rng.IntN(7)); s.rng.IntN(22) {
+	case 0:
+		f.WithholdBodies = true
+	case 1:
+		f.ForgeProofs, f.ForgeBlocks = s.chance(0.7), true
+	case 2:
+		f.FalseMatches = true
+	case 3:
+		f.InvalidHeaderAt = height
+	case 4, 5:
+		f.Stall, f.After = true, after
+	case 6, 7:
+		f.Disconnect, f.After = true, after
+	case 8:
+		f.StallHeaders = true
+	case 9:
+		f.Trickle = pick(s.world, 300*time.Millisecond, time.Second)
+	case 10:
+		f.LoseAnnouncements = after
+	}
+	return f
+}
+
+// someTime is anything from a moment to for ever.
+func (s *story) someTime() time.Duration {
+	return s.upTo(pick(s.world, time.Second, 5*time.Second, 20*time.Second, time.Minute, 1000*time.Hour))
+}
+
+func (s *story) newWatch() *watch {
+	w := &watch{account: pick(s.world, s.accounts...), wallet: pick(s.world, "a", "a", "b", "c"), gap: 1 + s.rng.IntN(8)}
+	best := s.tree.Best()
+	switch s.rng.IntN(10) {
+	case 0, 1, 2:
+		w.height = s.rng.Int32N(int32(len(best)) + 1)
+	case 3:
+		w.height, w.date = never, best[1+s.rng.IntN(len(best)-1)].Msg.Header.Timestamp.Add(-s.upTo(time.Hour)).Truncate(time.Second)
+	}
+	return w
+}
+
+func (s *story) tellWatch(w *watch) {
+	if w.date.IsZero() {
+		s.tell("wallet %q watches %s from height %d, gap %d", w.wallet, w.name, w.height, w.gap)
+	} else {
+		s.tell("wallet %q watches %s from the date of block %d, gap %d", w.wallet, w.name, s.heightAt(w.date), w.gap)
+	}
+}
+
+func (s *story) preloadWatches() {
+	for range 1 + s.rng.IntN(3) {
+		w := s.newWatch()
+		if !slices.ContainsFunc(s.watches, func(old *watch) bool { return old.wallet == w.wallet && old.account == w.account }) {
+			s.tellWatch(w)
+			s.preload(w, pick(s.world, s.rng.IntN(4), s.rng.IntN(12), 40, 60))
+		}
+	}
+}
+
+// A run is the settings of a sync or daemon, and the peers that it can reach.
+type run struct {
+	cfg   scan.Config
+	peers []*peer
+}
+
+func (s *story) newRun() (r run) {
+	for _, p := range s.peers {
+		if s.chance(0.8) {
+			r.peers = append(r.peers, p)
+		}
+	}
+	if len(r.peers) == 0 {
+		r.peers = []*peer{pick(s.world, s.peers...)}
+	}
+	r.cfg = scan.Config{
+		Mode:       pick(s.world, scan.Auto, scan.Auto, scan.Auto, scan.Bloom, scan.Bloom, scan.Bloom, scan.Compact, scan.Compact, scan.Full),
+		Rate:       pick(s.world, s.usualRate, s.usualRate, s.usualRate, s.usualRate, 1e-5, 1e-5, 0.01, 0.3),
+		CrossCheck: min(pick(s.world, 0, 0, 0, 0, 0, 0, 1, 2, 2, 3), len(r.peers)),
+		Mempool:    pick(s.world, scan.AutoMempool, scan.AutoMempool, scan.AutoMempool, scan.AutoMempool, scan.AllMempool, scan.NoMempool),
+		Tweak:      s.rng.Uint32(),
+	}
+	r.cfg.Audit = (r.cfg.Mode == scan.Auto || r.cfg.Mode == scan.Bloom) && s.chance(0.15)
+	if s.chance(0.5) {
+		r.cfg.KeptFilter = func(height int32) []byte { return s.node.disk.filters[height] }
+	}
+	if s.chance(0.75) {
+		for _, p := range r.peers {
+			r.cfg.Named = append(r.cfg.Named, p.addr)
+		}
+	}
+	return r
+}
+
+// canEnd reports whether the run has the honest peers that its settings need.
+func (r *run) canEnd() bool {
+	serving := 0
+	for _, p := range r.peers {
+		if p.suffices(&r.cfg) && (len(r.cfg.Named) > 0 || slices.ContainsFunc(r.cfg.Services(), p.offers)) {
+			serving++
+		}
+	}
+	return serving >= max(r.cfg.CrossCheck, 1)
+}
+
+func (s *story) begin(r run) {
+	var listed peerSet
+	for _, p := range r.peers {
+		listed |= p.bit
+	}
+	c := &r.cfg
+	s.tell("START in %s mode with %v (named: %t), cross-check %d, audit %t, rate %g, keeping filters %t, mempool %s",
+		c.Mode, s.addrs(listed), len(c.Named) > 0, c.CrossCheck, c.Audit, c.Rate, c.KeptFilter != nil, c.Mempool)
+	s.run = r
+	s.start(r.cfg, r.peers...)
+}

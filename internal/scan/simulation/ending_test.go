@@ -1,0 +1,158 @@
+package simulation
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// conclude brings back the honest peers that the run needs, and requires it to
+// end. The liars go on as they were.
+func (s *story) conclude() {
+	if !s.run.canEnd() {
+		if s.chance(0.5) && !s.await(s.patience(), s.syncIsOver) {
+			s.fail("a sync without honest peers does not end", "%s", s.node.obstacle())
+		}
+		s.end()
+		for !s.run.canEnd() {
+			s.run = s.newRun()
+		}
+		s.begin(s.run)
+	}
+	for _, p := range s.run.peers {
+		if p.suffices(&s.run.cfg) {
+			s.recall(p)
+		}
+	}
+	s.mine(s.tree.Tip(), 1, 0) // settles a tie between branches
+	s.tell("the last block is %d", s.tree.Tip().Height)
+	s.finish()
+	s.checkBroadcasts()
+	s.checkProofs()
+	s.checkPending()
+	s.checkDates()
+	if s.plain() {
+		s.checkNothingIsFetchedAgain()
+	}
+}
+
+// syncIsOver reports whether a sync would have returned by now, with or without an error.
+func (s *story) syncIsOver() bool {
+	return s.judge.ended || s.node.hopeless() || s.node.idle() > timeout(&s.node.cfg)
+}
+
+// patience is far more than the slowest peer needs to serve the chain many times
+// over, and than a peer is left alone after it was dropped.
+func (s *story) patience() time.Duration {
+	var slowest time.Duration
+	for _, p := range s.peers {
+		slowest = max(slowest, p.slowness())
+	}
+	return 15*time.Minute + 20*slowest*time.Duration(s.tree.Tip().Height)
+}
+
+func (s *story) finish() {
+	if !s.await(s.patience(), s.finished) {
+		s.fail("a run does not end", "it has scanned %d of %d, and the tip is %d: %s",
+			s.node.scanned(""), s.node.chain.Height(), s.tree.Tip().Height, s.node.obstacle())
+	}
+}
+
+// checkBroadcasts requires that every honest peer hears of each broadcast that
+// the next block could hold.
+func (s *story) checkBroadcasts() {
+	for _, tx := range s.ours {
+		if !s.fits(s.branchTo(s.tree.Tip()), tx) {
+			continue
+		}
+		for _, p := range s.run.peers {
+			if p.conn.live() && p.suffices(&s.run.cfg) && !p.config.BlocksOnly && !s.await(s.patience(), func() bool { return p.offered[tx.id] }) {
+				s.fail("a broadcast is held back", "%s never heard of %.6s", p.addr, tx.id)
+			}
+		}
+	}
+}
+
+func (h *harness) checkProofs() {
+	for id, r := range h.node.disk.records {
+		if r.Block == nil {
+			continue
+		}
+		var want bytes.Buffer
+		must(0, h.tree.Block(r.Block.Hash).Proof(int(r.Block.Index)).BtcEncode(&want, wire.ProtocolVersion, wire.BaseEncoding))
+		if !bytes.Equal(r.Block.Proof, want.Bytes()) {
+			h.fail("a stored proof is wrong", "that of %.6s", id)
+		}
+	}
+}
+
+// checkPending requires that, where every peer is honest and up to date, nothing
+// is pending whose inputs a block has spent.
+func (s *story) checkPending() {
+	if slices.ContainsFunc(s.peers, func(p *peer) bool { return p.liar || p.lags }) || !s.node.synced("") {
+		return
+	}
+	br := s.branchTo(s.tree.Tip())
+	for _, e := range s.node.view("").History() {
+		r := s.node.disk.records[e.ID]
+		for _, in := range r.Tx.TxIn {
+			if rival, spent := br.spent[in.PreviousOutPoint]; spent && e.Status == wallet.Pending && !r.Local {
+				s.fail("a block's loser is pending", "%.6s, though %.6s is mined", e.ID, rival)
+			}
+		}
+	}
+}
+
+// checkDates requires that no date was placed needlessly early, where every
+// peer has the whole chain.
+func (s *story) checkDates() {
+	if slices.ContainsFunc(s.peers, func(p *peer) bool { return !p.sound() || p.lags }) {
+		return
+	}
+	const margin = 20 // blocks, for dates out of order and for time zones
+	for _, w := range s.watches {
+		if earliest := min(w.height, s.lowest, s.heightAt(w.date)-margin); !w.date.IsZero() && w.birthday < earliest {
+			s.fail("a birthday is too early", "%s of %q is born at %d, not from %d on", w.name, w.wallet, w.birthday, earliest)
+		}
+	}
+}
+
+// plain reports whether every peer is here, and serves everything in every mode.
+func (s *story) plain() bool {
+	return !slices.ContainsFunc(s.peers, func(p *peer) bool {
+		return !p.suffices(&scan.Config{Mode: scan.Bloom}) || !p.offers(wire.SFNodeCF) || p.listed && !p.conn.live() || p.hangUps > 0
+	})
+}
+
+// checkNothingIsFetchedAgain goes through modes that ask no more than the last
+// run did, and then replaces the tip.
+func (s *story) checkNothingIsFetchedAgain() {
+	if s.drizzle != nil || !s.finished() {
+		return
+	}
+	above := s.tree.Tip().Height
+	expect := func() {
+		s.lowestAsked = never
+		if s.finish(); s.lowestAsked <= above {
+			s.fail("a block is fetched again", "block %d, though all up to %d were covered", s.lowestAsked, above)
+		}
+	}
+	for range 1 + s.rng.IntN(3) {
+		s.tell("STOP")
+		s.stop()
+		s.run.cfg.Mode, s.run.cfg.Audit = pick(s.world, scan.Auto, scan.Bloom, scan.Compact), false
+		above = s.tree.Tip().Height
+		s.mineEmpty(s.tree.Tip(), 1+s.rng.IntN(3), 0)
+		s.begin(s.run)
+		expect()
+	}
+	above = s.tree.Tip().Height - 1
+	s.mineEmpty(s.tree.Tip().Parent, 2, 0)
+	s.tell("block %d is replaced", above+1)
+	expect()
+}

@@ -1,0 +1,248 @@
+package simulation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
+)
+
+// wait moves the clock to when something is next due, and a little beyond, so
+// that messages come in batches of every size.
+func (h *harness) wait() {
+	next := h.now.Add(h.tick)
+	sooner := func(t time.Time) {
+		if t.Before(next) {
+			next = t
+		}
+	}
+	for _, p := range h.peers {
+		c := p.conn
+		if c == nil && p.listed {
+			sooner(p.dialAt)
+		}
+		if c != nil && len(c.inbound) > 0 {
+			sooner(c.inbound[0].due)
+		}
+		if c != nil && len(c.outward) > 0 {
+			sooner(c.outward[0].due)
+		}
+	}
+	if next.After(h.now) {
+		h.now = next
+	}
+	h.now = h.now.Add(time.Millisecond + h.upTo(h.jitter))
+}
+
+// exchange lets each peer speak, and passes on some of the messages that are due.
+func (h *harness) exchange() {
+	first := h.rng.IntN(max(len(h.peers), 1))
+	for i := range h.peers {
+		p := h.peers[(first+i)%len(h.peers)]
+		if p.lags && h.now.After(p.frozenUntil) {
+			p.catchUp(h.tree.Blocks())
+		}
+		switch {
+		case p.conn.live():
+			h.serve(p)
+			h.deliver(p)
+		case p.conn != nil && h.now.After(p.conn.noticedAt):
+			h.disconnect(p)
+		case p.conn == nil && p.listed && h.now.After(p.dialAt):
+			h.dial(p)
+		}
+	}
+}
+
+func (h *harness) dial(p *peer) {
+	cfg := &h.node.cfg
+	switch {
+	case h.now.Before(p.awayUntil):
+		p.reported, p.dialAt = true, h.now.Add(time.Second+min(p.awayUntil.Sub(h.now)/2, time.Minute))
+		h.trace(p, "refuses the connection")
+		h.node.refused(h.now, p.addr)
+		h.judge.stale = true
+	case len(cfg.Named) == 0 && !slices.ContainsFunc(cfg.Services(), p.offers):
+		p.listed = false // discovery passes over it
+	default:
+		h.connect(p)
+	}
+}
+
+func (h *harness) connect(p *peer) {
+	h.owners = append(h.owners, p)
+	config, tip := p.config, p.tree.Tip()
+	c := &conn{
+		id: scan.PeerID(len(h.owners)), session: simnet.NewSession(p.tree, config),
+		since: h.now, handledAt: h.now, tipThen: tip, shown: tip,
+	}
+	p.conn, p.reported, h.judge.stale = c, true, true
+	info := scan.PeerInfo{
+		ID: c.id, Addr: p.addr, Named: len(h.node.cfg.Named) > 0, Relay: !config.BlocksOnly,
+		Services: config.Offered(), Height: max(tip.Height+p.boast, 0), RoundTrip: 2 * p.latency, UserAgent: "/btcwire:0.5.0/btcd:0.26.2/",
+	}
+	if config.Manners == simnet.Core {
+		info.UserAgent = "/Satoshi:29.0.0/"
+	}
+	h.trace(p, "connects")
+	h.node.connected(h.now, info)
+	h.queue(p, c.session.Greet())
+}
+
+func (h *harness) disconnect(p *peer) {
+	if p.conn != nil {
+		h.trace(p, "is disconnected")
+		h.node.disconnected(h.now, p.conn.id)
+		p.hangUps++
+		h.close(p, 500*time.Millisecond)
+	}
+}
+
+func (h *harness) close(p *peer, redial time.Duration) {
+	p.conn, p.dialAt, h.judge.stale = nil, h.now.Add(redial), true
+}
+
+// leave takes a peer off the network for a while.
+func (h *harness) leave(p *peer, d time.Duration) {
+	h.disconnect(p)
+	p.awayUntil = h.now.Add(d)
+}
+
+func (h *harness) send(p *peer, msgs []wire.Message) {
+	if !p.conn.live() {
+		return
+	}
+	for _, msg := range msgs {
+		h.traceMessage(p, "<-", msg)
+		p.conn.outward = append(p.conn.outward, packet{msg: msg, due: h.now.Add(p.latency)})
+	}
+}
+
+// serve has the peer announce what is new, and answer what has reached it.
+func (h *harness) serve(p *peer) {
+	c := p.conn
+	h.queue(p, c.session.AnnounceBlocks())
+	if h.now.After(c.trickleAt) || p.config.Faults.LateBodies {
+		c.trickleAt = h.now.Add(time.Duration(h.rng.ExpFloat64() * float64(p.trickle)))
+		h.queue(p, c.session.AnnounceTxs())
+	}
+	for ; len(c.outward) > 0 && !c.outward[0].due.After(h.now); c.outward = c.outward[1:] {
+		if elapsed := h.now.Sub(c.handledAt); elapsed > time.Second {
+			c.session.Elapse(elapsed)
+			c.handledAt = h.now
+		}
+		h.noteRequest(p, c.outward[0].msg)
+		h.queue(p, c.session.Handle(c.outward[0].msg))
+		h.checkManners(p)
+	}
+}
+
+func (h *harness) noteRequest(p *peer, msg wire.Message) {
+	switch msg := msg.(type) {
+	case *wire.MsgInv:
+		for _, item := range msg.InvList {
+			p.offered[item.Hash] = true
+		}
+	case *wire.MsgGetCFilters:
+		h.lowestAsked = min(h.lowestAsked, int32(msg.StartHeight))
+	case *wire.MsgGetData:
+		for _, item := range msg.InvList {
+			if b := h.tree.Block(item.Hash); b != nil {
+				h.lowestAsked = min(h.lowestAsked, b.Height)
+			}
+		}
+	}
+}
+
+func (h *harness) queue(p *peer, reply simnet.Reply) {
+	if len(reply.Messages) == 0 && !reply.Disconnect {
+		return
+	}
+	c, next := p.conn, packet{sent: h.now, due: h.now.Add(p.latency)}
+	if n := len(c.inbound); n > 0 && c.inbound[n-1].due.After(next.due) {
+		next.due = c.inbound[n-1].due
+	}
+	if p.liar {
+		next.faults = new(p.config.Faults)
+	}
+	c.inbound = slices.Grow(c.inbound, len(reply.Messages))
+	for _, out := range reply.Messages {
+		next.msg, next.due, next.tip = out.Msg, next.due.Add(out.Delay), nil
+		if headers, ok := out.Msg.(*wire.MsgHeaders); ok && len(headers.Headers) > 0 &&
+			headers.Headers[len(headers.Headers)-1] == &p.tree.Tip().Msg.Header {
+			next.tip = p.tree.Tip()
+		}
+		if h.tamper != nil {
+			next.msg = h.tamper(p, next.msg)
+		}
+		if next.msg != nil {
+			c.inbound = append(c.inbound, next)
+		}
+		if p.garbles > 0 && h.chance(p.garbles) {
+			h.garble(c)
+		}
+	}
+	if reply.Disconnect {
+		c.inbound = append(c.inbound, packet{due: next.due})
+	}
+}
+
+// garble loses the last message under way, repeats it, or has it overtake another.
+func (h *harness) garble(c *conn) {
+	last := len(c.inbound) - 1
+	switch h.rng.IntN(3) {
+	case 0:
+		c.inbound = c.inbound[:last]
+	case 1:
+		c.inbound = append(c.inbound, c.inbound[last])
+	default:
+		a, b := &c.inbound[h.rng.IntN(last+1)], &c.inbound[last]
+		*a, *b = *b, *a
+		a.due, b.due = b.due, a.due
+	}
+}
+
+func (h *harness) deliver(p *peer) {
+	c := p.conn
+	if len(c.inbound) == 0 {
+		return
+	}
+	for n := 1 + h.rng.IntN(60+len(c.inbound)/2); n > 0 && len(c.inbound) > 0 && !c.inbound[0].due.After(h.now); n-- {
+		next := c.inbound[0]
+		if c.inbound = c.inbound[1:]; next.msg == nil {
+			h.disconnect(p)
+			return
+		}
+		h.hear(p, next)
+		h.inject(p, next.msg, sizeOf(next.msg))
+	}
+}
+
+// inject gives the scanner a message on p's connection.
+func (h *harness) inject(p *peer, msg wire.Message, size int) {
+	h.traceMessage(p, "->", msg)
+	h.send(p, h.node.receive(h.now, p.conn.id, msg, size))
+}
+
+// sizeOf comes near a message's size on the wire, without encoding it.
+func sizeOf(msg wire.Message) int {
+	const frame = wire.MessageHeaderSize
+	switch msg := msg.(type) {
+	case *wire.MsgTx:
+		return frame + msg.SerializeSize()
+	case *wire.MsgBlock:
+		return frame + msg.SerializeSize()
+	case *wire.MsgMerkleBlock:
+		return frame + 86 + 32*len(msg.Hashes) + len(msg.Flags)
+	case *wire.MsgHeaders:
+		return frame + 1 + 81*len(msg.Headers)
+	case *wire.MsgCFilter:
+		return frame + 34 + len(msg.Data)
+	case *wire.MsgCFHeaders:
+		return frame + 66 + 32*len(msg.FilterHashes)
+	}
+	return frame + 37
+}

@@ -1,0 +1,100 @@
+package simulation
+
+import (
+	"errors"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A node does with a scanner what the root package does, without sockets or
+// LevelDB. Every call to the scanner is in this file.
+type node struct {
+	disk    disk
+	cfg     scan.Config // zero while it is not syncing
+	chain   *chain.Chain
+	ledger  *ledger.Ledger
+	scanner *scan.Scanner
+}
+
+// load forgets all but the disk.
+func (n *node) load() {
+	n.chain = must(chain.Open(params, &n.disk, n.disk.height))
+	n.ledger = must(ledger.Open(params, &n.disk))
+}
+
+func (n *node) start(cfg scan.Config, now time.Time) {
+	n.cfg = cfg
+	n.scanner = must(scan.New(cfg, n.chain, n.ledger, n.disk.scanned, n.disk.state, now))
+}
+
+func (n *node) online() bool { return n.cfg.Mode != "" }
+
+// step stores the output if it has news or if durable is set. Mere progress may
+// stay in memory, so a kill loses some.
+func (n *node) step(now time.Time, durable bool) scan.Output {
+	out := must(n.scanner.Step(now))
+	if durable || out.Pressing() || out.Scanned < n.disk.scanned || len(out.Filters)+len(out.Given) > 0 {
+		n.disk.write(&out, must(n.scanner.State()))
+	}
+	return out
+}
+
+var (
+	errRefused = errors.New("connection refused")
+	errClosed  = errors.New("it closed the connection")
+)
+
+func (n *node) connected(now time.Time, info scan.PeerInfo) { n.scanner.Connected(now, info) }
+func (n *node) disconnected(now time.Time, id scan.PeerID) {
+	n.scanner.Disconnected(now, id, errClosed)
+}
+func (n *node) refused(now time.Time, addr string)               { n.scanner.Failed(now, addr, errRefused) }
+func (n *node) arriving(now time.Time, id scan.PeerID, size int) { n.scanner.Arriving(now, id, size) }
+func (n *node) refresh()                                         { n.scanner.Refresh() }
+func (n *node) hangUp()                                          { n.scanner.HangUp() }
+
+// receive returns what is to be sent at once.
+func (n *node) receive(now time.Time, id scan.PeerID, msg wire.Message, size int) []wire.Message {
+	request := n.scanner.AskAhead(id, msg)
+	n.scanner.Received(now, id, msg, size)
+	return request
+}
+
+func (n *node) watch(w wallet.Watch, now time.Time) {
+	must(n.ledger.Add([]wallet.Watch{w}, func(date time.Time) int32 {
+		if n.chain.Header(n.chain.Height()).Timestamp.Before(date) && n.chain.Stale(now) {
+			return wallet.Unresolved
+		}
+		return n.scanner.HeightAt(date)
+	}))
+}
+
+func (n *node) unwatch(name, descriptor string) {
+	must(0, n.ledger.Remove(func(w wallet.Watch) bool { return w.Wallet == name && w.Descriptor == descriptor }))
+}
+
+func (n *node) rescan(height int32)                           { must(0, n.scanner.Rescan(height)) }
+func (n *node) broadcast(now time.Time, tx *wire.MsgTx) error { return n.scanner.Broadcast(now, tx) }
+func (n *node) abandon(id chainhash.Hash)                     { n.scanner.Abandon(id) }
+
+// synced speaks of the named wallet, or of all if name is empty.
+func (n *node) synced(name string) bool { return n.scanner.Synced(name) }
+
+func (n *node) scanned(name string) int32 { return n.scanner.Scanned(name) }
+func (n *node) done() bool                { return n.scanner.Done() }
+func (n *node) chainDone() bool           { return n.scanner.ChainDone() }
+func (n *node) hopeless() bool            { return n.scanner.Hopeless() }
+func (n *node) idle() time.Duration       { return n.scanner.Idle() }
+func (n *node) obstacle() string          { return advice.Text(n.scanner.Obstacle()) }
+func (n *node) status() scan.Status       { return n.scanner.Status() }
+
+func (n *node) view(name string) ledger.View { return n.ledger.View(name, n.chain.Height()) }
+func (n *node) pending() []*wallet.Record    { return n.ledger.Pending() }

@@ -1,0 +1,149 @@
+package simulation
+
+import (
+	"fmt"
+	"math/bits"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
+)
+
+// A peerSet has one bit for each peer.
+type peerSet uint16
+
+func (s peerSet) size() int { return bits.OnesCount16(uint16(s)) }
+
+// A peer is a full node, and the node's connection to it if there is one.
+type peer struct {
+	addr    string
+	bit     peerSet
+	config  simnet.Config
+	liar    bool // at any time, though it may behave for a while
+	latency time.Duration
+	trickle time.Duration // the mean time between its rounds of transaction announcements
+
+	garbles float64 // the share of its messages that a liar loses, repeats or sends out of turn
+	boast   int32   // what it adds to the height that it claims
+
+	tree        *simnet.Tree // the world's, unless it lags
+	lags        bool
+	adopted     int // how many of the world's blocks it has
+	frozenUntil time.Time
+
+	listed    bool // among the peers of this run
+	reported  bool // the scanner has been told of it in this run
+	banned    bool // in this run
+	hangUps   int  // in this run
+	awayUntil time.Time
+	dialAt    time.Time
+	conn      *conn
+
+	offered  map[chainhash.Hash]bool // the transactions that the node has announced to it
+	breaches int                     // of its record's, those that were looked at
+}
+
+type conn struct {
+	id               scan.PeerID
+	session          *simnet.Session
+	inbound, outward []packet // to the node, and to the peer
+
+	// A connection that died silently carries nothing, and is closed at noticedAt.
+	noticedAt time.Time
+
+	since     time.Time     // it opened, or the machine woke
+	tipThen   *simnet.Block // the peer's
+	shown     *simnet.Block // the latest tip that the scanner was told of
+	greeted   bool          // the scanner has had headers from it
+	heard     bool          // it has had headers or a pong that left the peer after since
+	trickleAt time.Time
+	handledAt time.Time
+}
+
+func (c *conn) live() bool { return c != nil && c.noticedAt.IsZero() }
+
+// A packet is a message under way, or with none the end of the connection.
+type packet struct {
+	msg       wire.Message
+	sent, due time.Time
+	faults    *simnet.Faults // the peer's when it answered; nil for an honest one
+	tip       *simnet.Block  // the peer's, if msg shows it
+}
+
+func (p *peer) offers(service wire.ServiceFlag) bool { return p.config.Offered().HasFlag(service) }
+
+// slowness is how long the peer takes over a block.
+func (p *peer) slowness() time.Duration { return p.config.MerkleBlockDelay + p.config.Faults.Trickle }
+
+// sound reports whether p is honest and serves what it offers.
+func (p *peer) sound() bool {
+	c := &p.config
+	return !p.liar && !p.banned && !c.Syncing && !c.UploadTargetReached && c.Faults.UnindexedFrom == 0
+}
+
+// speaks reports whether p offers a protocol that the settings allow.
+func (p *peer) speaks(cfg *scan.Config) bool {
+	return cfg.Mode == scan.Full ||
+		cfg.Mode != scan.Compact && p.offers(wire.SFNodeBloom) ||
+		(cfg.Mode != scan.Bloom || cfg.Audit) && p.offers(wire.SFNodeCF)
+}
+
+// suffices reports whether p could serve the whole scan by itself.
+func (p *peer) suffices(cfg *scan.Config) bool {
+	return p.sound() && !p.lags && !p.config.Pruned && p.speaks(cfg) && (!cfg.Audit || p.offers(wire.SFNodeCF))
+}
+
+func (p *peer) setFaults(faults simnet.Faults) {
+	if p.config.Faults = faults; p.conn != nil {
+		p.conn.session.SetFaults(faults)
+	}
+}
+
+// catchUp gives a lagging peer the world's blocks up to a count.
+func (p *peer) catchUp(blocks []*simnet.Block) {
+	for ; p.adopted < len(blocks); p.adopted++ {
+		p.tree.Adopt(blocks[p.adopted])
+	}
+}
+
+func (p *peer) String() string {
+	role, manners := "honest", "btcd"
+	if p.liar {
+		role = "a liar"
+	}
+	if p.config.Manners == simnet.Core {
+		manners = "Core"
+	}
+	config := p.config
+	config.Manners, config.SkipHandshake, config.ClientRelay, config.Record = 0, false, false, nil
+	if p.garbles > 0 || p.boast != 0 {
+		role += fmt.Sprintf(" (garbles %g, boasts %+d)", p.garbles, p.boast)
+	}
+	return fmt.Sprintf("%s is %s, like %s, %v away, at height %d: %s",
+		p.addr, role, manners, p.latency.Round(time.Millisecond), p.tree.Tip().Height, setFields(config))
+}
+
+// setFields lists the fields of a struct that are not zero.
+func setFields[T simnet.Config | simnet.Faults](of T) string {
+	var words []string
+	for field, value := range reflect.ValueOf(of).Fields() {
+		switch v := value.Interface().(type) {
+		case simnet.Faults:
+			words = append(words, setFields(v))
+		case time.Duration, int, int32:
+			if !value.IsZero() {
+				words = append(words, fmt.Sprintf("%s=%v", field.Name, v))
+			}
+		default:
+			if !value.IsZero() {
+				words = append(words, field.Name)
+			}
+		}
+	}
+	return strings.Join(strings.Fields(strings.Join(words, " ")), " ")
+}
