@@ -66,7 +66,8 @@ func (c *clerk) credit(f source.Finding, i int, status wallet.Status) {
 	match := f.Tree.Matches[i]
 	if status == wallet.Confirmed {
 		if !slices.ContainsFunc(c.found[f.Height], func(r *wallet.Record) bool { return r.ID == match.ID }) {
-			c.remember(c.Record(match.ID))
+			at := &wallet.Placement{Hash: c.chain.Hash(f.Height), Height: f.Height, Index: match.Index}
+			c.remember(&wallet.Record{ID: match.ID, Tx: f.Txs[i], Block: at}) // the stored one would cost a read
 		}
 		return
 	}

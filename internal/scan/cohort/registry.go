@@ -28,7 +28,7 @@ type Ledger interface {
 
 	Outpoints() iter.Seq[wire.OutPoint]
 	CoinScript(op wire.OutPoint) []byte
-	Record(id chainhash.Hash) *wallet.Record
+	MinedAt(id chainhash.Hash) (height int32, ok bool)
 }
 
 // A Cohort is scripts of one wallet that entered it together. The coins found for

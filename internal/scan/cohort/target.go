@@ -122,8 +122,8 @@ func Await(l Ledger, op wire.OutPoint, unconfirmed int32) source.Awaited {
 	if a.Script == nil {
 		return a
 	}
-	if parent := l.Record(op.Hash); parent != nil && parent.Block != nil {
-		a.Height = parent.Block.Height + 1
+	if height, mined := l.MinedAt(op.Hash); mined {
+		a.Height = height + 1
 	}
 	return a
 }

@@ -33,7 +33,7 @@ func Paid(pays Pays, r *wallet.Record) (outpoints []wire.OutPoint) {
 func Spent(pays Pays, l Ledger, r *wallet.Record) (outpoints []wire.OutPoint) {
 	for _, in := range r.Tx.TxIn {
 		if script := l.CoinScript(in.PreviousOutPoint); script != nil {
-			if parent := l.Record(in.PreviousOutPoint.Hash); parent != nil && parent.Block != nil && pays(script, parent.Block.Height) {
+			if height, mined := l.MinedAt(in.PreviousOutPoint.Hash); mined && pays(script, height) {
 				outpoints = append(outpoints, in.PreviousOutPoint)
 			}
 		}

@@ -114,6 +114,8 @@ type Finding struct {
 // Ledger is what a source may read of the ledger.
 type Ledger interface {
 	Record(id chainhash.Hash) *wallet.Record
+	Status(id chainhash.Hash) wallet.Status
+	MinedAt(id chainhash.Hash) (height int32, ok bool)
 	CoinScript(op wire.OutPoint) []byte
 	Awaits(op wire.OutPoint) bool
 

@@ -79,6 +79,20 @@ func (b *bench) Awaits(op wire.OutPoint) bool            { return b.coins[op] }
 func (b *bench) Found(int32) []*wallet.Record            { return nil }
 func (b *bench) Contested() []int32                      { return nil }
 
+func (b *bench) MinedAt(id chainhash.Hash) (int32, bool) {
+	if r := b.records[id]; r != nil && r.Block != nil {
+		return r.Block.Height, true
+	}
+	return 0, false
+}
+
+func (b *bench) Status(id chainhash.Hash) wallet.Status {
+	if b.records[id] != nil {
+		return wallet.Confirmed
+	}
+	return ""
+}
+
 func (b *bench) CoinScript(op wire.OutPoint) []byte {
 	if _, ok := b.coins[op]; ok {
 		return ours

@@ -75,7 +75,7 @@ func (se *session) follow(a *ask, env source.Env) {
 		id := a.answer.tree.Matches[i].ID
 		matched := se.mirror.Match(tx, id)
 		switch {
-		case env.Ledger.Record(id) != nil:
+		case env.Ledger.Status(id) != "":
 			for index, out := range tx.TxOut {
 				if se.mirror.LoadedScript(out.PkScript) {
 					se.add(wire.OutPoint{Hash: id, Index: uint32(index)}, a.order)
