@@ -3,6 +3,7 @@ package spending
 import (
 	"bytes"
 	"encoding/hex"
+	"sync"
 	"testing"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -16,27 +17,37 @@ import (
 // payFromEach makes a payment of two inputs from a wallet of each kind, with
 // every cosigner signing a file of its own.
 func (w *world) payFromEach(kinds []signer.Kind, with sign) {
-	wallets := make(map[string]*signer.Wallet)
-	for _, kind := range kinds {
-		wallets[kind.Name()] = w.fund(kind.Name(), kind, 300_000, 400_000)
+	type payment struct {
+		keys  *signer.Wallet
+		draft spvnode.PSBT
+		sent  result
 	}
+	payments := make(map[string]*payment)
+	for _, kind := range kinds {
+		payments[kind.Name()] = &payment{keys: w.fund(kind.Name(), kind, 300_000, 400_000)}
+	}
+	w.daemon()
 	w.sync()
-	fees := make(map[string]int64)
-	for name, keys := range wallets {
-		w.t.Log(name)
-		draft := w.draft("spend", w.shop.Address(0, 0), "0.005btc", "--fee-rate=2.5", "--wallet", name)
-		files := w.signed(draft, keys, with)
+	var sending sync.WaitGroup // Core takes seconds to show that it has a transaction
+	defer sending.Wait()
+	for name, p := range payments {
+		p.draft = w.draft("spend", w.shop.Address(0, 0), "0.005btc", "--fee-rate=2.5", "--wallet", name)
+		files := w.signed(p.draft, p.keys, with)
 		if len(files) > 1 {
-			require.Contains(w.t, w.ok("psbt", "show", files[0]).stdout, "is signed by "+keys.Fingerprint(2))
-			w.fails(1, "lacks 1 signature", "broadcast", files[0], w.connect())
+			require.Contains(w.t, w.ok("psbt", "show", files[0]).stdout, "is signed by "+p.keys.Fingerprint(2), name)
+			w.fails(1, "lacks 1 signature", "broadcast", files[0])
 		}
-		require.True(w.t, ask[spvnode.PSBT](w, append([]string{"psbt", "show"}, files...)...).Complete)
-		w.requireRate(2.5, draft, w.send(files...))
-		fees[name] = *draft.Fee
+		require.True(w.t, ask[spvnode.PSBT](w, append([]string{"psbt", "show"}, files...)...).Complete, name)
+		sending.Go(func() { p.sent = w.broadcast(files) })
+	}
+	sending.Wait()
+	for name, p := range payments {
+		w.t.Log(name)
+		w.requireRate(2.5, p.draft, w.await(p.sent))
 	}
 	w.minePool()
-	for name, keys := range wallets {
-		require.Equal(w.t, 200_000-fees[name], w.requireExact(name, keys).Balance, name)
+	for name, p := range payments {
+		require.Equal(w.t, 200_000-*p.draft.Fee, w.requireExact(name, p.keys).Balance, name)
 	}
 	require.EqualValues(w.t, 500_000*len(kinds), w.Truth(w.shop.Script(0, 0)).Balance)
 }
@@ -90,6 +101,9 @@ func TestBumpsAreAccepted(t *testing.T) {
 		newWorld(t).withBtcd().bumpBothWays()
 	})
 	t.Run("by btcd and Core", func(t *testing.T) {
+		if testing.Short() {
+			t.Skip("waits for Core five times")
+		}
 		t.Parallel()
 		w := newWorld(t)
 		w.addCore()

@@ -112,7 +112,9 @@ func (w *world) daemon() {
 	server, err := api.Serve(node, dir, "127.0.0.1:0", nil)
 	require.NoError(w.t, err)
 	ended := make(chan error, 1)
-	go func() { ended <- node.Run(w.t.Context(), spvnode.SyncOptions{Connect: []string{w.nodes[0].Addr()}}) }()
+	go func() {
+		ended <- node.Run(w.t.Context(), spvnode.SyncOptions{Connect: []string{w.nodes[0].Addr()}, Mempool: spvnode.NoMempool})
+	}()
 	w.t.Cleanup(func() { require.NoError(w.t, errors.Join(<-ended, server.Close(), node.Close())) })
 }
 
@@ -175,9 +177,19 @@ func (w *world) signed(draft spvnode.PSBT, keys *signer.Wallet, with sign) (file
 }
 
 // send broadcasts signed files, and returns the transaction once every node has it.
-func (w *world) send(files ...string) (tx *wire.MsgTx) {
+func (w *world) send(files ...string) *wire.MsgTx {
 	w.t.Helper()
-	txid := strings.TrimSpace(w.ok(append([]string{"broadcast", w.connect()}, files...)...).stdout)
+	return w.await(w.broadcast(files))
+}
+
+func (w *world) broadcast(files []string) result {
+	return w.run(append([]string{"broadcast", w.connect()}, files...)...)
+}
+
+func (w *world) await(broadcast result) (tx *wire.MsgTx) {
+	w.t.Helper()
+	require.Zero(w.t, broadcast.code, broadcast.stderr)
+	txid := strings.TrimSpace(broadcast.stdout)
 	for _, node := range w.nodes {
 		tx = nil
 		for start := time.Now(); tx == nil; {
