@@ -94,7 +94,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	if b == nil {
 		b = new(store.Batch)
 	}
-	b.Height, b.Scanned, b.Pages, b.Filters = out.Height, out.Scanned, out.Pages, n.unstored.filters
+	b.Base, b.Height, b.Scanned, b.Pages, b.Filters = new(n.chain.Base()), out.Height, out.Scanned, out.Pages, n.unstored.filters
 	var chain chainNews
 	if out.Reorg != nil {
 		chain.fork = &out.Reorg.Fork

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/lookup"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -42,7 +43,8 @@ func (n *Node) openLookup() (lookup.Node, error) {
 	return locked(n, func() (lookup.Node, error) {
 		n.lookup = &lookupNode{n: n}
 		n.lookup.hashScripts(true)
-		return n.lookup, nil
+		n.scanner.WantHeaders(n.params.GenesisBlock.Header.Timestamp) // wallets ask for any
+		return n.lookup, n.step(new(store.Batch))
 	})
 }
 
@@ -138,7 +140,9 @@ func (l *lookupNode) Warn(text string) {
 // A snapshot reads the node while its lock is held.
 type snapshot struct{ *lookupNode }
 
-func (s snapshot) Following() bool { return s.n.session != nil && s.n.scanner.Following() }
+func (s snapshot) Following() bool {
+	return s.n.session != nil && s.n.scanner.Following() && s.n.chain.Base() == 0
+}
 
 func (s snapshot) Height() int32 { return s.n.chain.Height() }
 

@@ -52,7 +52,8 @@ type Node struct {
 	spending  spending
 	stored    storedPosition
 	unstored  unstoredFilters
-	lastStats scan.Stats // of the last session
+	lastStats scan.Stats   // of the last session
+	lastOpts  *SyncOptions // of the same; nil before the first
 	lastEvent uint64
 	depth     depthMark
 	cursors   map[string]*cursor // by consumer
@@ -105,7 +106,7 @@ func (n *Node) load() error {
 	for _, repair := range snapshot.Repairs {
 		n.log.Warn(repair)
 	}
-	if n.chain, err = chain.Open(n.params, n.store, snapshot.Height); err != nil {
+	if n.chain, err = chain.OpenFrom(n.params, n.store, snapshot.Base, snapshot.Height); err != nil {
 		return err
 	}
 	if err := n.openLedger(&snapshot); err != nil {

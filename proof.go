@@ -47,6 +47,9 @@ func (n *Node) Proof(txid string) ([]byte, error) {
 }
 
 // VerifyProof checks a proof against the best chain, as far as it is synced.
+// For a block older than the stored headers it waits for those: from the node's
+// peers, or else from those of its last Sync or Run since [Open]. With neither it
+// fails with [ErrNotFound], and the next sync fetches them.
 func (n *Node) VerifyProof(proof []byte) (Proven, error) {
 	var msg wire.MsgMerkleBlock
 	r := bytes.NewReader(proof)
@@ -61,7 +64,7 @@ func (n *Node) VerifyProof(proof []byte) (Proven, error) {
 		return Proven{}, invalid(errors.New("the proof names no transaction"))
 	}
 	hash := msg.Header.BlockHash()
-	return locked(n, func() (Proven, error) {
+	verify := func() (Proven, error) {
 		tip := n.chain.Height()
 		height, ok := n.chain.Find(hash, tip+1)
 		if !ok {
@@ -75,5 +78,12 @@ func (n *Node) VerifyProof(proof []byte) (Proven, error) {
 			proven.TxIDs = append(proven.TxIDs, m.ID.String())
 		}
 		return proven, nil
-	})
+	}
+	if proven, err := locked(n, verify); !errors.Is(err, ErrNotFound) {
+		return proven, err
+	}
+	if err := n.reachBack(msg.Header.Timestamp); err != nil {
+		return Proven{}, err
+	}
+	return locked(n, verify)
 }

@@ -88,7 +88,7 @@ type Status struct {
 	// or mempools, having been asked since the last [Node.Refresh].
 	Fresh bool `json:"fresh"`
 
-	// Problem says why a running node is neither synced nor getting there.
+	// Problem says why a node is neither synced nor getting there.
 	Problem string `json:"problem,omitempty"`
 
 	// Gaps are runs of unused addresses that hide payments, and Backlogs what each
@@ -172,6 +172,7 @@ func (n *Node) Status() (Status, error) {
 				Bloom: p.Services&wire.SFNodeBloom != 0, Compact: p.Services&wire.SFNodeCF != 0,
 			})
 		}
+		st.Problem = n.scanner.Shortfall()
 		if n.session != nil {
 			st.Traffic, st.Fresh = traffic(n.session.peers.Traffic()), n.scanner.Done()
 			if !st.Synced && !st.Fresh && n.scanner.Idle() > problemAfter {

@@ -206,7 +206,7 @@ func (n *Node) endSession(s *session, cause error) (SyncResult, error) {
 	s.peers.Close()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.session = nil
+	n.session, n.lastOpts = nil, &s.opts
 	if n.err != nil {
 		return SyncResult{}, n.err
 	}

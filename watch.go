@@ -220,21 +220,22 @@ func (n *Node) checkWallet(name string) error {
 // the next sync: from the birthdays if from is nil, and else from there, moving
 // later birthdays back to it. What is already proven stays in the ledger.
 func (n *Node) Rescan(from *Birthday) error {
-	return n.do(func() error {
-		height, tipTime := int32(-1), n.chain.Header(n.chain.Height()).Timestamp
+	return n.do(func() (err error) {
+		tipTime := n.chain.Header(n.chain.Height()).Timestamp
 		_, resolved := n.ledger.Birthday()
 		switch {
 		case from == nil:
+			err = n.scanner.Rescan(-1)
 		case !n.synced() && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
 			return invalid(errors.New("dates cannot be placed until the headers reach them: sync first, or watch the item again with an earlier birthday"))
 		case !from.Date.IsZero():
-			height = n.scanner.HeightAt(from.Date)
+			err = n.scanner.RescanSince(from.Date)
 		case from.Height < 0:
 			return invalid(errors.New("a height cannot be negative"))
 		default:
-			height = from.Height
+			err = n.scanner.Rescan(from.Height)
 		}
-		if err := n.scanner.Rescan(height); err != nil {
+		if err != nil {
 			return err
 		}
 		return n.step(&store.Batch{Durable: true})

@@ -1,32 +1,72 @@
 package integration
 
 import (
-	"fmt"
+	"encoding/hex"
+	"strings"
 	"testing"
 
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/testnet"
+	"github.com/spvnode/spvnode/internal/testkit/headerpeer"
 )
 
 // The real blocks are served on loopback, like all others here.
 func TestKeyOfBlockNineOnBitcoinsFirstBlocks(t *testing.T) {
 	t.Parallel()
-	chain, err := testnet.Mainnet(t.Context())
-	check(t, err)
-	script := chain.Block(9).Transactions[0].TxOut[0].PkScript
-	truth := chain.Truth(script)
+	w := newRealWorld(t)
+	request, truth := w.miner(9, spvnode.Birthday{})
 	if len(truth.History) != 6 || truth.Balance != 18e8 {
 		t.Fatalf("the truth is %d sat in %d transactions", truth.Balance, len(truth.History))
 	}
 	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		c := newClient(t, mode)
-		c.network = "mainnet"
-		c.restart()
-		c.watch(fmt.Sprintf("pk(%x)", script[1:len(script)-1]))
-		if result := c.sync(world{Chain: chain}.honestPeer(t)); !result.Stale {
-			t.Error("a tip of 2009 does not count as stale")
+		c := clientOn(t, "mainnet", mode)
+		c.request(request)
+		if result := c.sync(w.server); !result.Stale || len(c.log.with("minimum chain work")) != 1 {
+			t.Errorf("stale is %t, with the warnings %q", result.Stale, c.log.with(""))
 		}
-		c.expect(truth)
-		c.expectProofs(chain, truth)
+		c.restart()
+		c.expectBelowMinimumWork("", truth)
+		c.expectProofs(w.Chain, truth)
+		expectMention(t, c.status().Problem, "minimum chain work")
 	})
+}
+
+func TestEachNetworkSyncsOnDefaultSettings(t *testing.T) {
+	t.Parallel()
+	// The real block 1, but for testnet4, which is served with none, and regtest.
+	for network, first := range map[string]string{
+		"mainnet": "010000006fe28c0ab6f1b372c1a6a246ae63f74f931e8365e15a089c68d6190000000000" +
+			"982051fd1e4ba744bbbe680e1fee14677ba1a3c3540bf7b1cdb606e857233e0e61bc6649ffff001d01e36299",
+		"testnet3": "0100000043497fd7f826957108f4a30fd9cec3aeba79972084e90ead01ea330900000000" +
+			"bac8b0fa927c0ac8234287e33c5f74d38d354820e24756ad709d7038fc5f31f020e7494dffff001d03e4b672",
+		"testnet4": "",
+		"signet": "00000020f61eee3b63a380a477a063af32b2bbc97c9ff9f01f2c4225e973988108000000" +
+			"f575c83235984e7dc4afc1f30944c170462e84437ab6f2d52e16878a79e4678bd1914d5fae77031eccf40700",
+		"regtest": "",
+	} {
+		parallel(t, network, func(t *testing.T) {
+			params := must(spvnode.Config{Network: network}.Params())
+			var headers []*wire.BlockHeader
+			if first != "" {
+				headers = append(headers, new(wire.BlockHeader))
+				check(t, headers[0].Deserialize(hex.NewDecoder(strings.NewReader(first))))
+			} else if network == "regtest" {
+				headers = append(headers, &newWorld().Block(1).Header)
+			}
+			peer, err := headerpeer.Start(params, headers)
+			check(t, err)
+			defer peer.Close()
+
+			c := clientOn(t, network, "")
+			c.request(spvnode.WatchRequest{Item: "raw(0014" + strings.Repeat("ab", 20) + ")", Birthday: spvnode.Birthday{Height: 2}})
+			result, public := c.sync(peer), network != "regtest"
+			if int(result.Height) != len(headers) || c.status().Synced == public || public && !result.Stale {
+				t.Errorf("synced to %+v, and says %+v", result, c.status())
+			}
+			if warned := len(c.log.with("minimum chain work")) > 0; warned != public {
+				t.Errorf("warned %q", c.log.with(""))
+			}
+		})
+	}
 }

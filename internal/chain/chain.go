@@ -164,8 +164,13 @@ func (c *Chain) HeightAt(t time.Time) int32 {
 // real chain is known to have: its work, and the checkpoint at which that was
 // measured. Anyone could have mined such a chain.
 func (c *Chain) BelowMinimumWork() bool {
-	_, ahead := c.checkpointAbove(c.height)
-	return ahead || c.workAt(c.height).Cmp(c.minimumWork) < 0
+	return c.BelowCheckpoint(c.height) || c.workAt(c.height).Cmp(c.minimumWork) < 0
+}
+
+// BelowCheckpoint reports whether height is below the last checkpoint.
+func (c *Chain) BelowCheckpoint(height int32) bool {
+	_, ahead := c.checkpointAbove(height)
+	return ahead
 }
 
 // Stale reports whether the tip cannot be the network's: it is over a day old,

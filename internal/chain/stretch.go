@@ -1,8 +1,8 @@
 package chain
 
 import (
+	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -10,15 +10,15 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
+// ErrBeforeBase is for callers that lack a header until older ones are fetched.
+var ErrBeforeBase = errors.New("the block is older than the stored headers")
+
 // A Need says how far back headers are wanted: to Height, and to Time unless that
 // is zero. The zero Need is for all of them.
 type Need struct {
 	Height int32
 	Time   time.Time
 }
-
-// NoNeed is met by any chain.
-var NoNeed = Need{Height: math.MaxInt32}
 
 // And returns the need that meets both.
 func (n Need) And(other Need) Need {

@@ -134,7 +134,7 @@ func TestDateIsPlacedAsByTheWholeChain(t *testing.T) {
 		f, born := newFixture(t, params), tip.at(height).header.Timestamp
 		f.start(new(Branch), tip)
 		f.sync(new(Branch), tip)
-		f.reach(NoNeed.And(Need{Height: tip.height, Time: born}), tip)
+		f.reach(Need{Height: tip.height}.And(Need{Height: tip.height + 1, Time: born}), tip)
 		require.Equal(t, whole.HeightAt(born), f.HeightAt(born), "born at %d", height)
 		require.GreaterOrEqual(t, f.HeightAt(born), f.Base())
 		require.Greater(t, f.Base(), height-550, "no stretch too many")

@@ -137,7 +137,7 @@ func (in *invocation) warnIfBehind(st spvnode.Status) {
 	case st.Watches == 0:
 		dir, _ := in.node.Dir() // it was opened
 		in.console.warnf("nothing is watched on %s in %s: use `spvnode watch add`, or another --network or --datadir", st.Network, filepath.Dir(dir))
-	case !st.Synced && st.Running:
+	case !st.Synced && (st.Running || st.Problem != ""):
 		in.console.warnf("not synced, so this may be incomplete: %s", cmp.Or(st.Problem,
 			fmt.Sprintf("scanned to block %s of %s so far", units.Count(st.Scanned), units.Count(st.Target))))
 	case !st.Synced:

@@ -2,11 +2,13 @@ package cli
 
 import (
 	"encoding/hex"
+	"errors"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -21,9 +23,12 @@ func proofCommand() *cli.Command {
 			Action:      action(proofGet),
 		}, {
 			Name: "verify", ArgsUsage: "HEX|FILE|-",
-			Usage:       "check a proof against the best chain, and print the txids that it proves",
-			Description: "The node must be synced up to the proof's block. Nothing needs to be watched.",
-			Action:      action(proofVerify),
+			Usage: "check a proof against the best chain, and print the txids that it proves",
+			Description: `The node must be synced up to the proof's block. Nothing needs to be watched. The headers
+for a block from before the birthdays are fetched by a running daemon, from the peers
+named with --connect, or else by the next sync.`,
+			Flags:  flagsOf(syncSettings()...),
+			Action: action(proofVerify),
 		}},
 	}
 }
@@ -46,7 +51,17 @@ func proofVerify(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	proven, err := withBackend(in, func(b backend) (spvnode.Proven, error) { return b.VerifyProof(proof) })
+	proven, err := withBackend(in, func(b backend) (spvnode.Proven, error) {
+		proven, err := b.VerifyProof(proof)
+		// Nobody expects this command to go looking for peers, so only named ones are used.
+		if !errors.Is(err, chain.ErrBeforeBase) || b.local == nil || len(in.sync.Connect) == 0 {
+			return proven, err
+		}
+		if _, err := in.catchUp(b); err != nil {
+			return proven, err
+		}
+		return b.VerifyProof(proof)
+	})
 	if err != nil {
 		return err
 	}

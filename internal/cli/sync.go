@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	staleWarning = "the best block that peers showed is over a day old or below the last checkpoint, so newer payments may be missing: check the peers and this machine's clock"
+	staleWarning = "the best block that peers showed is over a day old or below the minimum chain work, so newer payments may be missing: check the peers and this machine's clock"
 
 	pollInterval = 50 * time.Millisecond
 )

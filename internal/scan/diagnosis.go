@@ -94,6 +94,8 @@ func (d diagnosis) explain(p *roster.Peer) cause {
 		return cause{text: "has not sent its headers; " + headers.Silent}
 	case d.headers.Future(p):
 		return cause{text: "has blocks dated over two hours ahead: check this machine's clock"}
+	case !d.chain.Reaches(d.need()):
+		return cause{text: fmt.Sprintf("has not sent the headers below height %d", d.chain.Base())}
 	case d.ledger.Len() == 0:
 		return cause{}
 	case d.suits(p) && p.Problem() != "" && (p.Owed() > 0 || p.Missing()):

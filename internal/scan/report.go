@@ -125,7 +125,7 @@ func (r *Report) Done() bool {
 
 // ChainDone is [Report.Done] but for unconfirmed transactions.
 func (r *Report) ChainDone() bool {
-	return r.heard && r.covered(r.cohorts.All()) && (!r.watching() || r.peers.Any(r.diagnose().suits)) &&
+	return r.heard && r.covered(r.cohorts.All()) && r.chain.Reaches(r.need()) && (!r.watching() || r.peers.Any(r.diagnose().suits)) &&
 		!r.peers.Any(func(p *roster.Peer) bool { return p.Reliable() && (r.headers.CatchingUp(p) || r.seals.Owes(p)) })
 }
 
@@ -214,6 +214,9 @@ func (r *Report) singleSource() (lowest int32, latest coverage.Evidence) {
 func (r *Report) remark() {
 	if !r.live() {
 		return
+	}
+	if shortfall := r.Shortfall(); shortfall != "" && r.heard {
+		r.peers.Notices.Add(shortfall)
 	}
 	if r.planner.Outvoted() && r.planner.Busy() {
 		r.peers.Notices.Add(fmt.Sprintf("fewer than %d of the named peers are still believed, so blocks are fetched whole, which needs nobody's word", r.cfg.CrossCheck))

@@ -11,7 +11,6 @@ import (
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/pending"
 	"github.com/spvnode/spvnode/internal/scan/roster"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 // These come from the parts.
@@ -148,6 +147,9 @@ func (s *Scanner) Received(now time.Time, id PeerID, msg wire.Message, size int)
 
 func (s *Scanner) reorganise(fork int32) {
 	s.clerk.rewind(fork)
+	if s.chain.BelowCheckpoint(fork) { // the first headers after a base may have borne any date
+		s.ledger.Unplace()
+	}
 	s.samples.reset()
 	s.mempool.Reopen()
 	for _, p := range s.peers.Peers() {
@@ -202,14 +204,14 @@ func (s *Scanner) collect() {
 }
 
 func (s *Scanner) request() {
-	s.headers.Request()
+	s.headers.Request(s.need())
 	for _, p := range s.peers.Peers() {
 		if p.IsReady() && s.planner.MethodsOf(p).Has(coverage.Filter) && s.seals.Hear(p, s.policy) {
 			s.progressAt = s.peers.Now()
 		}
 	}
 	if s.watching() {
-		s.planner.Assign(s.policy, s.chain.Height())
+		s.planner.Assign(s.policy, s.chain.Base(), s.chain.Height())
 	}
 	for _, src := range s.sources {
 		src.Request()
@@ -236,12 +238,18 @@ func (s *Scanner) placeDates() {
 
 // makeRoom drops the discovered peers that cannot help a scan that is stuck.
 func (s *Scanner) makeRoom() {
-	if len(s.peers.Named) > 0 || s.Idle() < 3*s.peers.Patience() || s.Scanned("") == s.chain.Height() {
+	if len(s.peers.Named) > 0 || s.Idle() < 3*s.peers.Patience() {
 		return
 	}
 	for _, p := range s.peers.Peers() {
-		if reason := s.diagnose().lack(p).text; reason != "" && p.IsReady() && !p.Missing() {
-			p.Dismiss("it " + reason)
+		switch {
+		case !p.IsReady() || p.Missing():
+		case s.Shortfall() != "" && s.Idle() > 10*s.peers.Patience(): // a sync has ended by then
+			p.Dismiss("its chain is below the minimum chain work")
+		case s.Scanned("") < s.chain.Height():
+			if reason := s.diagnose().lack(p).text; reason != "" {
+				p.Dismiss("it " + reason)
+			}
 		}
 	}
 }
@@ -256,32 +264,6 @@ func (s *Scanner) Refresh() {
 
 // Behind reports that stored headers may have been lost.
 func (s *Scanner) Behind() { s.state.Confirmed = unconfirmed }
-
-// Rescan covers the blocks from height on again, moving later birthdays back to
-// it. A negative height means from the birthdays as they are.
-func (s *Scanner) Rescan(height int32) error {
-	s.clerk.forget(coverage.Above(max(height, 0) - 1))
-	if height < 0 {
-		return nil
-	}
-	if err := s.ledger.Resolve(s.HeightAt); err != nil {
-		return err
-	}
-	return s.ledger.Backdate(height)
-}
-
-// HeightAt returns the first block to scan for a wallet born at t, or
-// [wallet.Unresolved] if older headers are needed to tell. Midnight UTC stands for
-// a calendar day, which begins up to 14 hours sooner elsewhere.
-func (s *Scanner) HeightAt(t time.Time) int32 {
-	if t.Equal(t.Truncate(24 * time.Hour)) {
-		t = t.Add(-14 * time.Hour)
-	}
-	if height := s.chain.HeightAt(t); height >= s.chain.Base() {
-		return height
-	}
-	return wallet.Unresolved
-}
 
 // Broadcast enters a signed transaction in the ledger as pending. It is stored
 // by the next step, and announced until it is mined or ruled out.

@@ -32,6 +32,9 @@ type state struct {
 	// Inherited is set from an upgrade until the first policy is known.
 	Inherited bool `json:"inherited,omitempty"`
 
+	// HeadersSince is a Unix time from which headers are wanted; see WantHeaders.
+	HeadersSince int64 `json:"headers_since,omitempty"`
+
 	Announced int32 `json:"announced"` // the last tip that an Output announced
 	Mode      Mode  `json:"mode,omitempty"`
 

@@ -38,26 +38,40 @@ const Silent = "btcd does not while it is syncing or its tip is over 24 hours ol
 // A Download is the exchange of headers with all peers.
 type Download struct {
 	Tip
-	met bool // a peer has shown its tip
+	older backfill
+	met   bool // a peer has shown its tip
 }
 
 // New returns a download into c.
 func New(c *chain.Chain, peers *roster.Roster) *Download {
-	return &Download{Tip: Tip{chain: c, peers: peers, with: make(map[*roster.Peer]*conversation)}}
+	return &Download{
+		Tip:   Tip{chain: c, peers: peers, with: make(map[*roster.Peer]*conversation)},
+		older: backfill{chain: c, peers: peers, feeder: make(map[*chain.Stretch]*roster.Peer)},
+	}
 }
 
 // Connect starts the exchange with a peer.
 func (d *Download) Connect(p *roster.Peer) {
-	d.with[p] = &conversation{wantedAt: d.peers.Now()}
+	first := d.peers.Now()
+	// The first headers decide where the chain begins, so a stranger that is still
+	// syncing lets others go first.
+	if d.chain.Height() == 0 && !p.Named && d.chain.BelowCheckpoint(p.Height) {
+		first = first.Add(d.peers.Patience())
+	}
+	d.with[p] = &conversation{wantedAt: first}
 	p.Send(wire.NewMsgSendHeaders())
 }
 
 // Release forgets a peer that has gone.
-func (d *Download) Release(p *roster.Peer) { delete(d.with, p) }
+func (d *Download) Release(p *roster.Peer) {
+	delete(d.with, p)
+	d.older.release(p)
+}
 
-// Request starts the rounds that are due. Peers with many headers for us take
-// turns, so that each header is downloaded once.
-func (d *Download) Request() {
+// Request starts the rounds that are due, and asks for the older headers that need
+// calls for. Peers with many new headers take turns, so that each is downloaded once.
+func (d *Download) Request(need chain.Need) {
+	d.older.request(need)
 	now, hauling := d.peers.Now(), false
 	var next *roster.Peer
 	for _, p := range d.peers.Peers() {
@@ -113,7 +127,7 @@ func (d *Download) turnIsUp(c *conversation) bool { return d.peers.Now().Sub(c.t
 // ask starts a round. Headers that have yet to be checked may head the locator.
 func (d *Download) ask(p *roster.Peer, unchecked ...*chainhash.Hash) {
 	p.Inquire(1)
-	p.Send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: append(unchecked, d.chain.Locator(&p.Branch)...)})
+	p.Send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: append(unchecked, d.chain.Shortcut(&p.Branch)...)})
 	c := d.with[p]
 	c.round, c.wantedAt, c.lastRound = &round{nonce: p.Fence(), doubts: d.doubts}, time.Time{}, d.peers.Now()
 }
@@ -146,7 +160,9 @@ type Effect struct {
 func (d *Download) Receive(p *roster.Peer, msg wire.Message) (e Effect) {
 	switch msg := msg.(type) {
 	case *wire.MsgHeaders:
-		return d.onHeaders(p, msg.Headers)
+		if e = d.older.receive(p, msg.Headers); !e.Used {
+			return d.onHeaders(p, msg.Headers)
+		}
 	case *wire.MsgPong:
 		if r := d.with[p].round; r != nil && r.nonce == msg.Nonce {
 			r.fenced = true

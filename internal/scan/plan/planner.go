@@ -40,6 +40,7 @@ type round struct {
 	*Planner
 	crew
 	policy coverage.Policy
+	base   int32
 	tip    int32
 	tasks  []task
 
@@ -49,7 +50,8 @@ type round struct {
 }
 
 // Assign gives out what is missing under the policy, as far as sources have room.
-func (pl *Planner) Assign(policy coverage.Policy, tip int32) {
+// The chain has the headers from base to tip.
+func (pl *Planner) Assign(policy coverage.Policy, base, tip int32) {
 	left, elements, lowest := 0, 0, tip
 	for _, c := range pl.Cohorts.All() {
 		if missing := c.Missing(policy, tip); len(missing) > 0 {
@@ -59,7 +61,7 @@ func (pl *Planner) Assign(policy coverage.Policy, tip int32) {
 	if left == 0 {
 		elements = pl.Cohorts.Everything().Size()
 	}
-	r := round{Planner: pl, policy: policy, tip: tip, tasks: pl.tasks()}
+	r := round{Planner: pl, policy: policy, base: base, tip: tip, tasks: pl.tasks()}
 	r.crew = muster(&pl.Terms, left, pl.Private || pl.Costs.byFilter(elements, left))
 	quiet := pl.Costs.quiet(lowest)
 	if bip37.Parts(elements, pl.Rate) > 1 {
@@ -181,7 +183,7 @@ func (r *round) opening(h *hand, method coverage.Method, c *cohort.Cohort) openi
 		heights.From = max(heights.From, c.Since)
 	}
 	adds := func(e coverage.Evidence) bool { return r.policy.Adds(e, h.Addr, method) }
-	if c.Undated || len(c.Runs.Where(heights.Within(h.span), adds)) == 0 {
+	if c.Undated || c.From < r.base || len(c.Runs.Where(heights.Within(h.span), adds)) == 0 {
 		return opening{}
 	}
 	// own also has the work that is reported in order with this hand's.

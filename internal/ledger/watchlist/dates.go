@@ -1,0 +1,41 @@
+package watchlist
+
+import (
+	"time"
+
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// EarliestUnplaced returns the earliest date that [List.Resolve] has yet to give a
+// height, or the zero time.
+func (l *List) EarliestUnplaced() (earliest time.Time) {
+	if !l.census.undated {
+		return earliest
+	}
+	seen := make([]bool, len(l.terms))
+	for _, b := range l.branches {
+		if t := &l.terms[b.terms]; !seen[b.terms] && (t.unplaced || t.birthday == wallet.Unresolved) {
+			if date := time.Unix(t.birthTime, 0); earliest.IsZero() || date.Before(earliest) {
+				earliest = date
+			}
+		}
+		seen[b.terms] = true
+	}
+	return earliest
+}
+
+// Unplace has [List.Resolve] place every date again, and keep the lower height.
+func (l *List) Unplace() {
+	l.revise(func(w wallet.Watch) wallet.Watch {
+		w.Unplaced = w.BirthTime != 0 && w.Birthday > 0
+		return w
+	})
+}
+
+// Widen is like watching everything again with another birthday: a date if
+// birthTime is set, else a height. It reports whether anything changed.
+func (l *List) Widen(birthday int32, birthTime int64, heightAt func(time.Time) int32) bool {
+	return l.revise(func(w wallet.Watch) wallet.Watch {
+		return merge(w, wallet.Watch{Birthday: birthday, BirthTime: birthTime}, heightAt)
+	})
+}
