@@ -35,6 +35,8 @@ const (
 	maxListed = 64
 )
 
+const blocksOnly = "it takes no unconfirmed transactions, as Bitcoin Core with -blocksonly or btcd with --blocksonly"
+
 // Delivery is what peers were seen to do with a transaction of ours.
 type Delivery struct {
 	Announced []string // told of it
@@ -134,7 +136,8 @@ func (bs *Broadcasts) announce(b *broadcast) {
 		switch {
 		case !p.IsReady():
 		case !p.Relay: // it would hang up
-			b.reject(p.Addr, "it takes no unconfirmed transactions, as Bitcoin Core with -blocksonly or btcd with --blocksonly")
+			b.reject(p.Addr, blocksOnly)
+			bs.peers.Notices.Add("peer " + p.Addr + " is not told of broadcasts: " + blocksOnly)
 		case !told:
 			b.told[p], b.Announced = now, include(b.Announced, p.Addr)
 			p.Send(&wire.MsgInv{InvList: []*wire.InvVect{item}})
