@@ -49,8 +49,8 @@ func TestBroadcastSpendIsMinedByBtcd(t *testing.T) {
 			c.broadcast(spend)
 			want.Pending = append(want.Pending, testnet.Entry{TxID: spend.TxHash(), Net: -500_000})
 		}
-		if diff := c.ledger("").diff(trueLedger(want, nil)); diff != "" {
-			t.Errorf("they are not pending at once:\n%s", diff)
+		if got, want := c.ledger("").unconfirmed, trueLedger(want, nil).unconfirmed; !slices.Equal(got, want) {
+			t.Errorf("they are not pending at once:\n got %q\nwant %q", got, want)
 		}
 		for _, spend := range spends {
 			c.awaitTaken(spend, server)

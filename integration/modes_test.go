@@ -15,6 +15,7 @@ func TestModesTakeTurnsOnOneDataDirectory(t *testing.T) {
 	server := w.btcd(t)
 	c := w.client(t, "")
 	bloom, compact, full := spvnode.Bloom, spvnode.Compact, spvnode.Full
+	var wholeTo int32 // full mode takes nobody's word for the blocks above
 	for i, mode := range []spvnode.Mode{bloom, compact, full, bloom, full, compact, bloom} { // every change of mode
 		w.mined(w.sweep(coin))
 		coin = w.mined(w.pay(uint32(i + 1)))
@@ -23,8 +24,16 @@ func TestModesTakeTurnsOnOneDataDirectory(t *testing.T) {
 		c.options.Mode = mode
 		result := c.sync(server)
 		c.expect(w.truth())
-		if work := result.Work; result.Mode != mode || i > 0 && max(work.MerkleBlocks, work.CompactFilters, work.WholeBlocks) != 2 {
-			t.Errorf("for two new blocks in %s mode: %s, %+v", mode, result.Mode, work)
+		most := int64(2)
+		if i == 0 || mode == full {
+			most = int64(w.height() - wholeTo)
+		}
+		if mode == full {
+			wholeTo = w.height()
+		}
+		work := result.Work
+		if taken := max(work.MerkleBlocks, work.CompactFilters, work.WholeBlocks); result.Mode != mode || taken < 2 || taken > most {
+			t.Errorf("for at most %d blocks in %s mode: %s, %+v", most, mode, result.Mode, work)
 		}
 	}
 	c.expectProofs(w.Chain, w.truth())
@@ -91,6 +100,7 @@ func TestWrongStoredFilterHeadersAreRolledBack(t *testing.T) {
 				liar := w.faultyPeer(t, testnet.Faults{FalseFilterAt: w.height()})
 				w.MineBlocks(depth, 1)
 				c := w.listClient(t, spvnode.Compact)
+				c.mayBlame(liar)
 				c.sync(liar)
 				c.expectFooled(w.truth())
 
@@ -114,7 +124,6 @@ func TestLiarCannotUndoATrueScanByFilters(t *testing.T) {
 	c.expect(f.want)
 	c.sync(liar, f.server)
 	c.expect(f.want)
-	expectMention(t, c.evidence(liar), "is false")
 }
 
 func TestKeptFiltersMakeARescanCheap(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -56,7 +57,7 @@ func expectError(t *testing.T, err error, words ...string) {
 	if err == nil {
 		t.Fatalf("no error; want one that mentions %q", words)
 	}
-	expectMention(t, err.Error(), words...)
+	expectMention(t, advice.Text(err), words...)
 }
 
 // A server is a btcd, a scripted peer or a proxy.

@@ -154,6 +154,7 @@ func TestSyncThroughASOCKSProxyFromASeed(t *testing.T) {
 	dns := nettest.StartDNS(t, nil)
 	c := f.client(t, spvnode.Compact)
 	c.options.Proxy, c.options.DNS, c.options.Seeds = proxy.Addr, dns.Addr, []string{"seed.test"}
+	c.options.CrossCheck = 1 // or a second peer is awaited for as long as Tor may take
 	c.sync()
 	c.expect(f.want)
 	if queries := dns.Queries(); len(queries) > 0 {

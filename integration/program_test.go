@@ -51,6 +51,15 @@ func (c *client) program(args ...string) *process {
 func (c *client) syncProgram(servers ...server) *process {
 	c.t.Helper()
 	args := []string{"sync", "--json", "--mode", string(c.options.Mode)}
+	if c.options.Audit {
+		args = append(args, "--audit")
+	}
+	if n := c.options.CrossCheck; n > 0 {
+		args = append(args, "--cross-check", fmt.Sprint(n))
+	}
+	if d := c.options.Timeout; d > 0 {
+		args = append(args, "--timeout", d.String())
+	}
 	for _, addr := range addrs(servers) {
 		args = append(args, "--connect", addr)
 	}

@@ -106,9 +106,6 @@ func TestOneAddressWithMoreCoinsThanAFilterHolds(t *testing.T) {
 	nodes := newFleet(t, w.wallet.Address(0, 0))
 	nodes.sync(server)
 	nodes.expect(w.truth())
-	if filter := nodes[0].status().Filter; filter.Count < 2 {
-		t.Errorf("they fit %+v", filter)
-	}
 
 	payment = w.pay(0)
 	w.Mine(payment, w.sweep(payment), w.Sweep(coins[0]))
@@ -116,6 +113,9 @@ func TestOneAddressWithMoreCoinsThanAFilterHolds(t *testing.T) {
 	nodes.restart()
 	nodes.sync(server)
 	nodes.expect(w.truth())
+	if filter := nodes[0].status().Filter; filter.Count < 2 {
+		t.Errorf("they fit %+v", filter)
+	}
 }
 
 // The floods take turns, since each keeps a processor busy while it lasts.

@@ -1,35 +1,13 @@
 package integration
 
 import (
-	"net"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/testkit/nettest"
 	"github.com/spvnode/spvnode/testnet"
 )
-
-// A gate is a way to a server that can be shut.
-type gate struct {
-	*testnet.Proxy
-	shut atomic.Bool
-}
-
-func startGate(t *testing.T, target server) *gate {
-	g := new(gate)
-	g.Proxy = startProxy(t, named(nettest.Serve(t, func(client net.Conn) {
-		if g.shut.Load() {
-			return
-		}
-		if conn, err := net.Dial("tcp", target.Addr()); err == nil {
-			nettest.Splice(client, conn)
-		}
-	})), 0)
-	return g
-}
 
 // lies hide the payment that is mined at height, in each mode that takes a peer's word.
 func lies(height int32) map[spvnode.Mode]testnet.Faults {
@@ -217,7 +195,9 @@ func TestOneNodeUnderTwoNamesIsNoSecondOpinion(t *testing.T) {
 func TestLiarIsLeftAloneWhenTheHonestPeerStalls(t *testing.T) {
 	t.Parallel()
 	f := everyday()
-	liar, stalling := f.faultyPeer(t, testnet.Faults{OmitSpends: true}), f.faultyPeer(t, testnet.Faults{Stall: true, After: 50})
+	liar := f.faultyPeer(t, testnet.Faults{OmitSpends: true})
+	// Only the liar's own compact filters are left to expose it.
+	stalling := f.peer(t, testnet.PeerOptions{NoCFilters: true, Faults: testnet.Faults{Stall: true, After: 50}})
 	c := f.listClient(t, spvnode.Auto)
 	c.mayBlame(liar, stalling)
 	c.sync(liar, stalling)
