@@ -19,6 +19,7 @@ package simulation
 
 import (
 	"cmp"
+	"flag"
 	"fmt"
 	"maps"
 	"math"
@@ -75,6 +76,7 @@ func TestSimulation(t *testing.T) {
 		return
 	}
 	failed, seen := map[string][]uint64{}, map[string]int{}
+	failFast := flag.Lookup("test.failfast").Value.String() == "true"
 	for seed := first; seed <= last; seed++ {
 		s, broken := playSeed(seed, false)
 		if broken.rule == "" {
@@ -82,6 +84,9 @@ func TestSimulation(t *testing.T) {
 		} else if failed[broken.rule] = append(failed[broken.rule], seed); len(failed[broken.rule]) == 1 {
 			s, _ = playSeed(seed, true)
 			t.Errorf("seed %d: %v\n\n%s", seed, broken, s.log.report(60))
+			if failFast {
+				return
+			}
 		}
 	}
 	for _, rule := range slices.Sorted(maps.Keys(failed)) {
