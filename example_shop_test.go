@@ -1,0 +1,79 @@
+package spvnode_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/testnet"
+)
+
+func Example_shop() {
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	peer, err := testnet.StartPeer(chain, testnet.PeerOptions{})
+	check(err)
+	defer peer.Close()
+	descriptor := chain.NewWallet(testnet.P2WPKH).Descriptor()
+	dir, err := os.MkdirTemp("", "spvnode")
+	check(err)
+	defer os.RemoveAll(dir)
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+
+	// Open the node, and run it until it is closed.
+	node, err := spvnode.Open(spvnode.Config{Network: "regtest", DataDir: dir})
+	check(err)
+	defer node.Close()
+	_, err = node.Watch(spvnode.WatchRequest{Item: descriptor})
+	check(err)
+	check(node.SetConfirmations(2))
+	orders, err := node.Consumer("orders")
+	check(err)
+	go func() { check(node.Run(ctx, spvnode.SyncOptions{Connect: []string{peer.Addr()}})) }()
+	check(node.WaitSynced(ctx, ""))
+
+	// Give an order its address.
+	order, err := node.NewAddress(spvnode.AddressRequest{Label: "Order 42", Amount: 50_000})
+	check(err)
+
+	// The customer pays.
+	payment, err := chain.PayAddress(order.URI, 50_000)
+	check(err)
+	chain.Mine(payment)
+	chain.Mine()
+
+	// Wait for this one order.
+	paid, err := node.Wait(ctx, spvnode.WaitRequest{Target: order.Address, Amount: 50_000, Confirmations: 2})
+	check(err)
+	fmt.Println("received:", paid.Received)
+
+	// Or hear of every order, also of those paid while the program was down.
+	check(orders.Run(ctx, func(_ context.Context, event spvnode.Event) error {
+		if event.Type == spvnode.EventSettled {
+			for _, receipt := range event.Addresses.Items() {
+				fmt.Println("ship:", receipt.Label, receipt.Amount)
+			}
+			stop() // a shop would go on
+		}
+		return nil
+	}))
+	// Output:
+	// received: 50000
+	// ship: Order 42 50000
+}
+
+// TestEmbeddingPageQuotesTheExample keeps the page's code that of a test.
+func TestEmbeddingPageQuotesTheExample(t *testing.T) {
+	example := strings.ReplaceAll(string(ok(os.ReadFile("example_shop_test.go"))), "\n\t", "\n")
+	blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllSubmatch(ok(os.ReadFile("docs/embedding.md")), -1)
+	require.NotEmpty(t, blocks)
+	for _, block := range blocks {
+		require.Contains(t, example, string(block[1]))
+	}
+}
