@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -33,7 +34,8 @@ type Scanner struct {
 	reorg     *Reorg
 	drops     []Drop
 	expiredAt time.Time
-	answers   int64 // about blocks, as of the last step
+	waiting   []chainhash.Hash // see isNewBlock
+	answers   int64            // about blocks, as of the last step
 }
 
 // New resumes from a stored [Scanner.State], which is nil at first. scanned is
@@ -139,10 +141,21 @@ func (s *Scanner) Received(now time.Time, id PeerID, msg wire.Message, size int)
 	if !effect.Used && !relayed && !ours && !answer {
 		p.Junk(size)
 	}
-	// A block may have long to wait for its turn.
-	if _, block := msg.(*wire.MsgBlock); effect.Progress || progress || block && answer {
+	if effect.Progress || progress || answer && s.isNewBlock(msg) {
 		s.progressAt = now
 	}
+}
+
+// isNewBlock reports whether msg is a block that has not come since anything was
+// last searched. Such a one is progress, though it may have long to wait for its
+// turn. One that comes again is not: a peer can have work begun anew without end.
+func (s *Scanner) isNewBlock(msg wire.Message) bool {
+	block, ok := msg.(*wire.MsgBlock)
+	if !ok || slices.Contains(s.waiting, block.Header.MerkleRoot) {
+		return false
+	}
+	s.waiting = append(s.waiting, block.Header.MerkleRoot)
+	return true
 }
 
 func (s *Scanner) reorganise(fork int32) {
@@ -167,6 +180,7 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 	s.Clock(now)
 	s.peers.CheckDeadlines()
 	s.makeRoom()
+	rested := s.Idle() > time.Second && s.covered(s.cohorts.All())
 	for again := true; again && s.clerk.err == nil; again = s.peers.Any((*roster.Peer).Leaving) {
 		s.placeDates()
 		s.collect()
@@ -180,6 +194,9 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 			s.request()
 		}
 	}
+	if rested && !s.covered(s.cohorts.All()) { // a late peer gets the whole timeout
+		s.progressAt = now
+	}
 	return s.output()
 }
 
@@ -188,7 +205,7 @@ func (s *Scanner) collect() {
 	s.clerk.follow()
 	for f := range s.findings {
 		if s.clerk.enter(f, s.policy); f.Searched.Len() > 0 {
-			s.progressAt = s.peers.Now()
+			s.progressAt, s.waiting = s.peers.Now(), s.waiting[:0]
 		}
 		if s.cfg.Mode == Full {
 			s.samples.offer(f, s.chain.Height())

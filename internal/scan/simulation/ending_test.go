@@ -132,7 +132,9 @@ func (s *story) plain() bool {
 // checkNothingIsFetchedAgain goes through modes that ask no more than the last
 // run did, and then replaces the tip.
 func (s *story) checkNothingIsFetchedAgain() {
-	if s.drizzle != nil || !s.finished() {
+	// A peer that was late for the last blocks is rightly asked about them in the next run.
+	late := func() bool { return len(s.run.peers) > 1 && s.node.status().SingleSource > 0 }
+	if s.drizzle != nil || !s.finished() || late() {
 		return
 	}
 	above := s.tree.Tip().Height
@@ -149,7 +151,9 @@ func (s *story) checkNothingIsFetchedAgain() {
 		above = s.tree.Tip().Height
 		s.mineEmpty(s.tree.Tip(), 1+s.rng.IntN(3), 0)
 		s.begin(s.run)
-		expect()
+		if expect(); late() {
+			return
+		}
 	}
 	above = s.tree.Tip().Height - 1
 	s.mineEmpty(s.tree.Tip().Parent, 2, 0)

@@ -106,12 +106,12 @@ func (l *link) update(f *filters, part int, r coverage.Range) *session {
 // willAdd reports whether the peer will come to the block that made a coin, among
 // those outstanding or in r, and add the coin itself.
 func (l *link) willAdd(coin source.Awaited, r coverage.Range) bool {
-	parent := l.Ledger.Record(coin.Hash)
-	if coin.Script == nil || parent == nil || parent.Block == nil || !l.loaded.mirror.LoadedScript(coin.Script) {
+	height, mined := l.Ledger.MinedAt(coin.Hash)
+	if coin.Script == nil || !mined || !l.loaded.mirror.LoadedScript(coin.Script) {
 		return false
 	}
-	return r.Holds(parent.Block.Height) ||
-		slices.ContainsFunc(l.inbox.asks, func(a *ask) bool { return a.session == l.loaded && a.height == parent.Block.Height })
+	return r.Holds(height) ||
+		slices.ContainsFunc(l.inbox.asks, func(a *ask) bool { return a.session == l.loaded && a.height == height })
 }
 
 func (l *link) load(f *filters, part int) *session {
@@ -236,7 +236,7 @@ func (l *link) read(a *ask, f *source.Finding) bool {
 		}
 	}
 	for _, m := range an.tree.Matches {
-		if j.named != nil && (len(j.named) < maxBodies || l.Ledger.Record(m.ID) != nil) {
+		if j.named != nil && (len(j.named) < maxBodies || l.Ledger.Status(m.ID) != "") {
 			j.named[m.ID] = true
 		}
 	}
