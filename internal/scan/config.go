@@ -98,5 +98,5 @@ func (c Config) Services() []wire.ServiceFlag {
 // settings translates the mode into the methods that it allows.
 func (c Config) settings() plan.Settings {
 	methods := map[Mode]coverage.Method{Auto: coverage.Merkle | coverage.Filter, Bloom: coverage.Merkle, Compact: coverage.Filter, Full: coverage.Whole}
-	return plan.Settings{Methods: methods[c.Mode], CrossCheck: c.CrossCheck, Audit: c.Audit, Private: c.Mode == Auto && c.Mempool == AllMempool, Rate: c.Rate}
+	return plan.Settings{Methods: methods[c.Mode], CrossCheck: c.CrossCheck, Audit: c.Audit, Private: c.Mode == Auto && c.Mempool == AllMempool}
 }

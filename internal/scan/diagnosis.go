@@ -34,11 +34,11 @@ func (d diagnosis) hopeless() bool {
 	if d.peers.Any((*roster.Peer).IsReady) && d.cfg.Mode == Bloom && !d.cfg.Audit && d.clerk.unmatchable() != nil {
 		return true
 	}
-	return len(d.peers.Named) > 0 && !d.planner.Busy() && !slices.ContainsFunc(d.peers.Named, func(addr string) bool {
+	return len(d.peers.Named) > 0 && !slices.ContainsFunc(d.peers.Named, func(addr string) bool {
 		return !d.peers.Banned(addr) && !d.peers.Any(func(p *roster.Peer) bool {
 			return p.Addr == addr && d.ledger.Len() > 0 && p.IsReady() && !d.suits(p)
 		})
-	})
+	}) && !d.planner.Busy()
 }
 
 // A cause is why the scan is stuck, and what to type to change that, if anything.

@@ -50,7 +50,7 @@ func assemble(cfg Config, c *chain.Chain, l *ledger.Ledger, st state, now time.T
 	p := &parts{cfg: cfg, chain: c, ledger: l, state: st, peers: roster.New(c, cfg.Named, cfg.Proxied, now), cohorts: cohort.New(l, st.Cohorts)}
 	p.stats.BlockSize = source.Average(st.BlockSize)
 	p.headers = headers.New(c, p.peers)
-	p.planner = &plan.Planner{Cohorts: p.cohorts, Costs: plan.Costs{Rate: cfg.Rate, Stats: &p.stats}}
+	p.planner = &plan.Planner{Cohorts: p.cohorts, Costs: plan.Costs{Capacity: bip37.CapacityAt(cfg.Rate), Stats: &p.stats}}
 	p.clerk = &clerk{Ledger: l, chain: c, peers: p.peers, cohorts: p.cohorts, planner: p.planner}
 	p.planner.Terms = plan.Terms{Settings: cfg.settings(), Peers: p.peers, Tips: p.headers, Matchable: func() bool { return p.clerk.unmatchable() == nil }}
 

@@ -29,8 +29,8 @@ const (
 
 // Costs weighs the methods against each other, by what the scan has seen lately.
 type Costs struct {
-	Rate  float64
-	Stats *source.Stats
+	Capacity bip37.Capacity
+	Stats    *source.Stats
 
 	ownBytes float64 // of the wallet's transactions in a block
 	lastCoin int32   // the last block that brought a coin
@@ -64,7 +64,7 @@ func (c *Costs) quiet(height int32) int32 {
 
 // byFilter reports whether compact filters beat BIP37 for so many elements and blocks.
 func (c *Costs) byFilter(elements, blocks int) bool {
-	parts := bip37.Parts(elements, c.Rate)
+	parts := c.Capacity.Parts(elements)
 	return parts >= manyParts || parts > 1 && blocks < fewBlocks
 }
 
@@ -76,7 +76,7 @@ func wholeOverFilters(elements int) bool { return elements > compact.Odds }
 // wallet's own transactions take counts.
 func (c *Costs) wholeOverMerkle(elements, blocks, witnesses int, free bool) bool {
 	each := c.ownBytes
-	if parts := bip37.Parts(elements, c.Rate); free && parts > 1 {
+	if parts := c.Capacity.Parts(elements); free && parts > 1 {
 		if c.Stats.BlockSize == 0 {
 			return blocks < fewBlocks
 		}

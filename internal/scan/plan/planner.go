@@ -8,7 +8,6 @@ import (
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/roster"
 	"github.com/spvnode/spvnode/internal/scan/source"
-	"github.com/spvnode/spvnode/internal/scan/source/bip37"
 )
 
 // Methods are the ways of searching, in the order that work is given out.
@@ -52,19 +51,20 @@ type round struct {
 // Assign gives out what is missing under the policy, as far as sources have room.
 // The chain has the headers from base to tip.
 func (pl *Planner) Assign(policy coverage.Policy, base, tip int32) {
-	left, elements, lowest := 0, 0, tip
+	left, elements, lowest, nearTip := 0, 0, tip, false
 	for _, c := range pl.Cohorts.All() {
 		if missing := c.Missing(policy, tip); len(missing) > 0 {
 			left, elements, lowest = max(left, int(tip-missing[0].From)+1), elements+c.Size, min(lowest, missing[0].From)
+			nearTip = nearTip || tip-missing[len(missing)-1].From < maxUrgent
 		}
 	}
 	if left == 0 {
 		elements = pl.Cohorts.Everything().Size()
 	}
-	r := round{Planner: pl, policy: policy, base: base, tip: tip, tasks: pl.tasks()}
+	r := round{Planner: pl, policy: policy, base: base, tip: tip}
 	r.crew = muster(&pl.Terms, left, pl.Private || pl.Costs.byFilter(elements, left))
 	quiet := pl.Costs.quiet(lowest)
-	if bip37.Parts(elements, pl.Rate) > 1 {
+	if pl.Costs.Capacity.Parts(elements) > 1 {
 		quiet = 0
 	}
 	r.form(policy.Want, len(pl.Peers.Named) == 1, quiet)
@@ -80,7 +80,7 @@ func (pl *Planner) Assign(policy coverage.Policy, base, tip int32) {
 			if first = cmp.Or(first, method); pl.Used == 0 {
 				pl.Used = first
 			}
-			for !h.Overdue() && r.assign(h, method) {
+			for !h.Overdue() && (nearTip || r.hasRoom(h, method)) && r.assign(h, method) {
 				pl.Used = first
 			}
 		}
@@ -90,7 +90,15 @@ func (pl *Planner) Assign(policy coverage.Policy, base, tip int32) {
 func (pl *Planner) tasks() (tasks []task) {
 	for _, method := range Methods {
 		for a := range pl.Sources[method].Outstanding() {
-			tasks = append(tasks, task{a, method})
+			// One that carries on from a recent one only lengthens that.
+			recent := tasks[max(len(tasks)-len(pl.Peers.Peers()), 0):]
+			if i := slices.IndexFunc(recent, func(t task) bool {
+				return t.method == method && t.Peer == a.Peer && t.Target == a.Target && t.To+1 == a.From
+			}); i >= 0 {
+				recent[i].To = a.To
+			} else {
+				tasks = append(tasks, task{a, method})
+			}
 		}
 	}
 	return tasks
@@ -104,8 +112,18 @@ func (pl *Planner) InUse(c *cohort.Cohort) bool {
 	return slices.ContainsFunc(pl.tasks(), func(t task) bool { return t.Target.Has(&c.Coverage) })
 }
 
+// hasRoom spares most steps the search for work.
+func (r *round) hasRoom(h *hand, method coverage.Method) bool {
+	a := source.Assignment{Peer: h.Peer, Depth: h.depth}
+	if method == coverage.Whole {
+		a.Depth = r.Costs.wholeDepth()
+	}
+	return r.Sources[method].Room(a) > 0
+}
+
 // assign gives a hand one more assignment, and reports whether there was one.
 func (r *round) assign(h *hand, method coverage.Method) bool {
+	r.tasks = r.Planner.tasks()
 	var openings []opening
 	for _, c := range r.Cohorts.All() {
 		if o := r.opening(h, method, c); len(o.open) > 0 {
@@ -140,10 +158,7 @@ func (r *round) assign(h *hand, method coverage.Method) bool {
 		return false
 	}
 	a.To = min(a.To, a.From+int32(room)-1)
-	before := len(r.tasks)
-	r.Sources[method].Assign(a)
-	r.tasks = r.Planner.tasks()
-	return len(r.tasks) > before
+	return r.Sources[method].Assign(a)
 }
 
 func (r *round) goesWhole(method coverage.Method, a source.Assignment) bool {

@@ -12,8 +12,7 @@ type Settings struct {
 	Methods    coverage.Method // those that the mode allows, the audit's aside
 	CrossCheck int             // witnesses demanded; 0 means two where there are two
 	Audit      bool
-	Private    bool    // a compact filter is to be preferred to a BIP37 filter
-	Rate       float64 // of BIP37 filters
+	Private    bool // a compact filter is to be preferred to a BIP37 filter
 }
 
 // Tips tells how peers stand with their headers.

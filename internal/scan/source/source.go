@@ -20,9 +20,12 @@ import (
 
 // A Source searches blocks by one method.
 type Source interface {
-	// Room returns how many blocks the source would take for an assignment like a.
+	// Room returns how many blocks the source would take for an assignment like a,
+	// or without a target, for one like the peer's last.
 	Room(a Assignment) int
-	Assign(a Assignment)
+
+	// Assign reports whether the source has taken a on.
+	Assign(a Assignment) bool
 
 	// Outstanding yields what is assigned and neither reported nor given up.
 	// What a source gives up is simply missing again.

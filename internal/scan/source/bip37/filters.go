@@ -10,9 +10,15 @@ import (
 	"github.com/spvnode/spvnode/internal/scan/source"
 )
 
-// Parts returns over how many filters so many elements are split at a rate.
-func Parts(elements int, rate float64) int {
-	most := bloom.BIP37Capacity(rate)
+// A Capacity is how many elements the largest filter holds at some rate.
+type Capacity int
+
+// CapacityAt returns the capacity at a rate.
+func CapacityAt(rate float64) Capacity { return Capacity(max(bloom.BIP37Capacity(rate), 2)) }
+
+// Parts returns over how many filters so many elements are split.
+func (c Capacity) Parts(elements int) int {
+	most := int(c)
 	if elements <= most*19/20 {
 		return 1
 	}
@@ -60,6 +66,7 @@ func (f *filters) partHolding(op wire.OutPoint) (part int, ok bool) {
 type shelf struct {
 	plan    filterload.Plan
 	rate    float64
+	most    Capacity
 	filters []*filters // the last used last
 	err     error
 }
@@ -98,9 +105,9 @@ func (s *shelf) build(t source.Target) (*filterload.Set, error) {
 	plan := s.plan
 	if plan.Rate != s.rate || plan.Capacity < elements {
 		// Half as much room again, so that the size seldom changes.
-		plan.Rate, plan.Capacity = s.rate, min(elements*3/2+32, bloom.BIP37Capacity(s.rate))
+		plan.Rate, plan.Capacity = s.rate, min(elements*3/2+32, int(s.most))
 	}
-	if needed := Parts(elements, s.rate); needed == 1 || plan.Filters < needed || !t.Everything() {
+	if needed := s.most.Parts(elements); needed == 1 || plan.Filters < needed || !t.Everything() {
 		plan.Filters = needed
 	}
 	set, err := filterload.NewSet(plan, s.rate, t.Scripts(), slices.Values(outpoints))

@@ -13,7 +13,7 @@ import (
 
 // Fits reports whether one filter holds t.
 func (s *Source) Fits(t source.Target) bool {
-	if Parts(t.Size(), s.shelf.rate) > 1 {
+	if s.shelf.most.Parts(t.Size()) > 1 {
 		return false
 	}
 	f := s.filtersFor(t)

@@ -57,7 +57,7 @@ type Given struct {
 // known returns a transaction that we hold, or nil: a peer need not send it again.
 func New(env source.Env, plan filterload.Plan, rate float64, known func(txID) *wire.MsgTx) *Source {
 	return &Source{
-		shared: &shared{Env: env, shelf: shelf{plan: plan, rate: rate}, blocks: blocks.New(env, false), known: known},
+		shared: &shared{Env: env, shelf: shelf{plan: plan, rate: rate, most: CapacityAt(rate)}, blocks: blocks.New(env, false), known: known},
 		links:  make(map[*roster.Peer]*link),
 	}
 }
@@ -91,15 +91,15 @@ func (s *Source) filtersFor(t source.Target) *filters {
 
 // Room implements [source.Source].
 func (s *Source) Room(a source.Assignment) int {
-	f := s.filtersFor(a.Target)
-	if f == nil {
-		return 0
-	}
+	var f *filters
 	l, backlog := s.link(a.Peer), 0
 	for _, j := range l.jobs {
-		backlog += j.Len()
+		f, backlog = j.filters, backlog+j.Len()
 	}
-	if f.parts() > 1 {
+	if a.Target != nil {
+		f = s.filtersFor(a.Target)
+	}
+	if f == nil || f.parts() > 1 {
 		if backlog > 0 {
 			return 0
 		}
@@ -113,11 +113,13 @@ func (s *Source) Room(a source.Assignment) int {
 }
 
 // Assign implements [source.Source].
-func (s *Source) Assign(a source.Assignment) {
-	if f := s.filtersFor(a.Target); f != nil {
+func (s *Source) Assign(a source.Assignment) bool {
+	f := s.filtersFor(a.Target)
+	if f != nil {
 		l := s.link(a.Peer)
 		l.jobs = source.Enqueue(l.jobs, newJob(a, f), func(j *job) bool { return j.Urgent })
 	}
+	return f != nil
 }
 
 // Outstanding implements [source.Source].

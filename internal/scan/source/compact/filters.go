@@ -3,7 +3,7 @@ package compact
 import "github.com/btcsuite/btcd/chainhash/v2"
 
 // maxRecent caps the filters that are held in memory.
-const maxRecent = 1 << 20
+const maxRecent = 512 << 10
 
 // Filters are those that need not be downloaded again.
 type Filters struct {

@@ -57,7 +57,7 @@ func (s *Source) Room(source.Assignment) int {
 }
 
 // Assign implements [source.Source].
-func (s *Source) Assign(a source.Assignment) {
+func (s *Source) Assign(a source.Assignment) bool {
 	j := &job{Assignment: a, first: a.From, slots: make([]slot, a.Len()), matcher: s.matcherFor(a.Target), blocks: s.blocks}
 	contested := s.Ledger.Contested()
 	for i := range j.slots {
@@ -78,6 +78,7 @@ func (s *Source) Assign(a source.Assignment) {
 		}
 	}
 	s.jobs = source.Enqueue(s.jobs, j, func(j *job) bool { return j.Urgent })
+	return true
 }
 
 func (s *Source) matcherFor(t source.Target) matcher {

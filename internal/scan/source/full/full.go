@@ -39,11 +39,12 @@ func (s *Source) Room(a source.Assignment) int {
 }
 
 // Assign implements [source.Source].
-func (s *Source) Assign(a source.Assignment) {
+func (s *Source) Assign(a source.Assignment) bool {
 	s.jobs = source.Enqueue(s.jobs, &a, func(job *source.Assignment) bool { return job.Urgent })
 	for height := a.From; height <= a.To; height++ {
 		s.blocks.Want(height, a.Urgent)
 	}
+	return true
 }
 
 // Outstanding implements [source.Source].
