@@ -24,7 +24,7 @@ const (
 // words, and sets or tests them together. Choose it for speed. It is sized to
 // meet its rate although lines fill unevenly, which at 1% costs 5% more than
 // [Classic], and at no rate below 10% more than 30%. To that end a key has two
-// lines below a rate of about 6e-5, and further ones below 3e-9.
+// lines below a rate of about 4.5e-5, and further ones below 2e-9.
 type Blocked struct{ table lines.Table }
 
 // NewBlocked returns an empty filter for n keys at rate p.

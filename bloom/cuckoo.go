@@ -3,6 +3,7 @@ package bloom
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
 	"github.com/spvnode/spvnode/bloom/internal/cuckoo"
@@ -58,6 +59,37 @@ func (f *Cuckoo) add(hash uint64) error {
 		return nil
 	}
 	return ErrFull
+}
+
+// AddBatch adds keys in order until one fails, and returns how many it added. For
+// a large filter it is faster than a loop.
+func (f *Cuckoo) AddBatch(keys [][]byte) (int, error) { return addToCuckoo(f, keys, Hash) }
+
+// AddStringBatch is [Cuckoo.AddBatch] for strings.
+func (f *Cuckoo) AddStringBatch(keys []string) (int, error) { return addToCuckoo(f, keys, HashString) }
+
+// AddUint64Batch is [Cuckoo.AddBatch] for integers.
+func (f *Cuckoo) AddUint64Batch(keys []uint64) (int, error) {
+	return addToCuckoo(f, keys, hashing.Uint64)
+}
+
+// AddHashBatch is [Cuckoo.AddBatch] for hashes.
+func (f *Cuckoo) AddHashBatch(hashes []uint64) (int, error) {
+	return addToCuckoo(f, hashes, func(hash uint64) uint64 { return hash })
+}
+
+func addToCuckoo[K []byte | string | uint64](f *Cuckoo, keys []K, hash func(K) uint64) (added int, err error) {
+	var hashes [cuckoo.Batch]uint64
+	for batch := range slices.Chunk(keys, cuckoo.Batch) {
+		for i, key := range batch {
+			hashes[i] = hash(key)
+		}
+		n := f.table.AddBatch(hashes[:len(batch)])
+		if added += n; n < len(batch) {
+			return added, ErrFull
+		}
+	}
+	return added, nil
 }
 
 // TestAndAdd adds key once more, and reports whether Contains found it before.

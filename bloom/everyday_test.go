@@ -100,6 +100,18 @@ func TestBatchesDoAsLoopsDo(t *testing.T) {
 			require.True(t, want.Equal(f))
 		}
 	})
+	// The larger is past the size at which a batch reads its buckets ahead.
+	for _, n := range []int{300, 1_000_000} {
+		want, f := must(builders["cuckoo"](n, 0.01, keys[:300])), must(NewCuckoo(n, 0.01))
+		require.Equal(t, 300, must(f.AddBatch(keys[:70]))+must(f.AddStringBatch(words[70:140]))+
+			must(f.AddUint64Batch(integers[140:210]))+must(f.AddHashBatch(hashes[210:300])))
+		require.True(t, want.Equal(f))
+	}
+	f := must(NewCuckoo(100, 0.01))
+	added, err := f.AddBatch(keys)
+	require.ErrorIs(t, err, ErrFull)
+	require.EqualValues(t, added, f.Stats().Keys)
+	requireHolds(t, f, keys[:added])
 }
 
 func TestStringsAndIntegersDoNotAllocate(t *testing.T) {

@@ -100,7 +100,7 @@ func newPlan(size uint64, hashes, n int) Plan {
 	rate := ExpectedRate(size, hashes, n)
 	// The fuller filters of a kind raise its mean rate more than the others lower it.
 	mean, deviation := setBits(size, hashes, n)
-	if excess := float64(hashes*(hashes-1)) / 2 * math.Pow(deviation/mean, 2); n > 0 && excess > 0.01 {
+	if excess := float64(hashes*(hashes-1)) / 2 * deviation * deviation / (mean * mean); n > 0 && excess > 0.01 {
 		rate = min(rate*math.Exp(excess), 1)
 	}
 	return Plan{size, hashes, rate}

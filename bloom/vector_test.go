@@ -1,11 +1,13 @@
 package bloom
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/spvnode/spvnode/bloom/internal/cuckoo"
 	"github.com/spvnode/spvnode/bloom/internal/simd"
 )
 
@@ -66,4 +68,24 @@ func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestCuckooPathsGiveTheSameBits(t *testing.T) {
+	keys := numberedKeys(1, 3000)
+	for width := cuckoo.MinWidth; width <= 17; width++ {
+		var want Filter
+		for level := range simd.Each() {
+			f := must(builders["cuckoo"](2000, math.Ldexp(8, -width), keys[:2000])).(*Cuckoo)
+			// Removing leaves gaps before the slots in use.
+			for _, key := range keys[:500] {
+				require.True(t, f.Remove(key))
+			}
+			must(f.AddBatch(keys[2000:2500]))
+			if level == simd.Go {
+				want = f
+			}
+			require.True(t, want.Equal(f), "%v, %d bits", level, width)
+			require.Equal(t, ContainsBatch(nil, want, keys), ContainsBatch(nil, f, keys))
+		}
+	}
 }

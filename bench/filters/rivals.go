@@ -17,7 +17,7 @@ func contests() []contest {
 		{name: "Fuse, bytes", rival: "xorfilter", works: []work{{"build", 0}, {"miss", 0}}, prepare: fuseOfBytes},
 		{name: "Blocked, integers", rival: "parquet-go", works: []work{{"add", 0}, {"miss", 1}, {"batch add", 1}}, prepare: blockedOfIntegers},
 		{name: "Blocked, hashes", rival: "parquet-go", works: []work{{"miss", 0}, {"batch add", 0}}, prepare: blockedOfHashes},
-		{name: "Cuckoo", rival: "cuckoofilter", works: []work{{"build", 1.2}, {"hit", 0}, {"miss", 1.2}}, prepare: cuckoos},
+		{name: "Cuckoo", rival: "cuckoofilter", works: []work{{"build", 1.2}, {"batch build", 0}, {"hit", 0}, {"miss", 1.2}}, prepare: cuckoos},
 		{name: "Blocked, bytes", rival: "bits-and-blooms", prepare: blockedOfBytes,
 			works: []work{{"add", 5}, {"hit", 0}, {"miss", 0}, {"batch add", 8}, {"batch miss", 8}}},
 		{name: "Classic", rival: "bits-and-blooms", works: []work{{"add", 2}, {"hit", 2}, {"miss", 2}}, prepare: classics},
@@ -124,6 +124,8 @@ func cuckoos(n int) (rival, ours entrant) {
 	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
 	rival.runs["build"] = keys.building(func(keys [][]byte) { buildTheirs(keys) })
 	ours.runs["build"] = keys.building(func(keys [][]byte) { buildCuckoo(keys, cuckooRate) })
+	rival.runs["batch build"] = rival.runs["build"] // it has no batch calls
+	ours.runs["batch build"] = keys.building(func(keys [][]byte) { must(must(bloom.NewCuckoo(len(keys), cuckooRate)).AddBatch(keys)) })
 	return rival, ours
 }
 

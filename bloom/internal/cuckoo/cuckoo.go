@@ -7,6 +7,7 @@ import (
 
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
 	"github.com/spvnode/spvnode/bloom/internal/hashing"
+	"github.com/spvnode/spvnode/bloom/internal/simd"
 )
 
 // The shape of a table.
@@ -23,6 +24,8 @@ const (
 	// Such buckets are searched all slots at once.
 	maxNarrow = 16
 	maxKicks  = 500
+	// cachedBits is about what a processor's nearer caches hold.
+	cachedBits = 8 << 20
 )
 
 // Table is an array of buckets. A slot of zero is empty.
@@ -34,6 +37,7 @@ type Table struct {
 	stride     uint64 // the bits in a bucket
 	mask       uint64 // of one slot
 	lows, tops uint64 // the first and last bit of each slot; 0 unless narrow
+	assembly   bool   // the table is narrow, and the processor has BMI2
 }
 
 // New returns a table on bits, a padded array of buckets·Slots·width.
@@ -42,6 +46,7 @@ func New(bits bitset.Array, buckets, width uint64) Table {
 	if width <= maxNarrow {
 		t.lows = 1 | 1<<width | 1<<(2*width) | 1<<(3*width)
 		t.tops = t.lows << (width - 1)
+		t.assembly = simd.Best >= simd.AVX2
 	}
 	return t
 }
@@ -68,7 +73,9 @@ func (t *Table) slot(at uint64) uint64 { return t.Bits.Window(at) & t.mask }
 func (t *Table) zeros(slots uint64) uint64 { return (slots - t.lows) &^ slots & t.tops }
 
 // Has reports whether either of hash's buckets has its fingerprint.
-func (t *Table) Has(hash uint64) bool {
+func (t *Table) Has(hash uint64) bool { return has(t, hash) }
+
+func hasGo(t *Table, hash uint64) bool {
 	bucket, fingerprint := t.locate(hash)
 	first, second := t.start(bucket), t.start(t.other(bucket, fingerprint))
 	if t.lows != 0 {
@@ -83,7 +90,9 @@ func (t *Table) Has(hash uint64) bool {
 }
 
 // Add stores hash's fingerprint, or reports false and changes nothing.
-func (t *Table) Add(hash uint64) bool {
+func (t *Table) Add(hash uint64) bool { return add(t, hash) }
+
+func addGo(t *Table, hash uint64) bool {
 	bucket, fingerprint := t.locate(hash)
 	other := t.other(bucket, fingerprint)
 	if t.lows == 0 {
@@ -95,63 +104,49 @@ func (t *Table) Add(hash uint64) bool {
 	if a&b&64 != 0 {
 		return t.evict(hash, bucket, fingerprint)
 	}
-	useSecond := uint64(int64(b-a) >> 63)
-	t.Bits.Flip(first^(first^second)&useSecond, fingerprint<<((min(a, b)+1-t.Width)%64))
+	// Write to both. Were the place of a store to depend on what was read, later
+	// adds could not start their reads until these had arrived.
+	change, useSecond := fingerprint<<((min(a, b)+1-t.Width)%64), uint64(int64(b-a)>>63)
+	t.Bits.Flip(first, change&^useSecond)
+	t.Bits.Flip(second, change&useSecond)
 	return true
+}
+
+// Batch is the most hashes that AddBatch takes at once.
+const Batch = 64
+
+// AddBatch adds hashes until one finds no room, and returns how many it added. It
+// first reads all their buckets in a loop so short that the cache misses overlap.
+func (t *Table) AddBatch(hashes []uint64) int {
+	if t.Bits.Size > cachedBits {
+		var starts [2 * Batch]uint64
+		for i, hash := range hashes {
+			bucket, fingerprint := t.locate(hash)
+			starts[2*i], starts[2*i+1] = t.start(bucket), t.start(t.other(bucket, fingerprint))
+		}
+		t.touch(starts[:2*len(hashes)])
+	}
+	for i, hash := range hashes {
+		if !t.Add(hash) {
+			return i
+		}
+	}
+	return len(hashes)
+}
+
+// touch is not inlined, or the compiler would drop the reads.
+//
+//go:noinline
+func (t *Table) touch(starts []uint64) (sum byte) {
+	for _, start := range starts {
+		sum += *t.Bits.Byte(start / 8)
+	}
+	return sum
 }
 
 // firstFree returns the last bit of a narrow bucket's first empty slot, or 64.
 func (t *Table) firstFree(start uint64) uint64 {
 	return uint64(bits.TrailingZeros64(t.zeros(t.Bits.Window(start))))
-}
-
-// evict makes room in a full bucket by moving fingerprints to their other ones.
-func (t *Table) evict(hash, bucket, fingerprint uint64) bool {
-	// The slot for each kick follows from its number, so the walk can be retraced.
-	kick := func(number int) {
-		at := t.start(bucket) + hashing.Remix(hash+uint64(number)*hashing.Golden)%Slots*t.Width
-		victim := t.slot(at)
-		t.Bits.Flip(at, victim^fingerprint)
-		fingerprint = victim
-	}
-	for number := range maxKicks {
-		if t.displace(bucket, fingerprint) {
-			return true
-		}
-		kick(number)
-		bucket = t.other(bucket, fingerprint)
-	}
-	for number := maxKicks - 1; number >= 0; number-- {
-		bucket = t.other(bucket, fingerprint)
-		kick(number)
-	}
-	return false
-}
-
-// displace puts fingerprint in a full bucket, if one there has room in its other.
-// It reads all four others before it decides, so their cache misses overlap.
-func (t *Table) displace(bucket, fingerprint uint64) bool {
-	start := t.start(bucket)
-	var others [Slots]uint64
-	var roomy uint // a bit for each slot
-	for i := range others {
-		others[i] = t.other(bucket, t.slot(start+uint64(i)*t.Width))
-	}
-	for i, other := range others {
-		if t.lows != 0 {
-			roomy |= uint(^t.firstFree(t.start(other))>>6&1) << i
-		} else if _, ok := t.find(other, 0); ok {
-			roomy |= 1 << i
-		}
-	}
-	if roomy == 0 {
-		return false
-	}
-	i := uint64(bits.TrailingZeros(roomy)) % Slots
-	moved := t.slot(start + i*t.Width)
-	t.replace(others[i], 0, moved)
-	t.Bits.Flip(start+i*t.Width, moved^fingerprint)
-	return true
 }
 
 // Remove takes out one copy of hash's fingerprint, if there is one.

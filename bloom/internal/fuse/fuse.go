@@ -65,7 +65,7 @@ const (
 
 // Spread mixes a key, which need not be random, with the seed.
 func (l *Layout) Spread(key uint64) uint64 {
-	hi, lo := bits.Mul64(key^l.seed, 0xd6e8feb86659fd93)
+	hi, lo := bits.Mul64(key^l.seed, hashing.RemixMultiplier)
 	return (hi^lo)*hashing.Golden | countMask
 }
 

@@ -45,9 +45,12 @@ func Uint64Of(h uint64) uint64 {
 	return bits.RotateLeft64(h^Uint64Secret, 32)
 }
 
+// RemixMultiplier is an odd number with no pattern in its bits.
+const RemixMultiplier = 0xd6e8feb86659fd93
+
 // Remix derives a further hash from one.
 func Remix(hash uint64) uint64 {
-	hi, lo := bits.Mul64(hash^Golden, 0xd6e8feb86659fd93)
+	hi, lo := bits.Mul64(hash^Golden, RemixMultiplier)
 	return hi ^ lo
 }
 

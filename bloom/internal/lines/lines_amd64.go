@@ -44,6 +44,12 @@ func hasAnyKey(t *Table, key []byte) bool    { return hasHash(t, hashing.Key(key
 func addAnyUint64(t *Table, key uint64)      { addAnyHash(t, hashing.Uint64(key)) }
 func hasAnyUint64(t *Table, key uint64) bool { return hasAnyHash(t, hashing.Uint64(key)) }
 
+// Linters do not read assembly.
+var (
+	_, _, _, _ = addAnyKey, hasAnyKey, addAnyUint64, hasAnyUint64
+	_          = [...]uint64{leastShortKey, mostShortKey, uint64(avx512), uint64Secret, uint64Multiplier}
+)
+
 // hashFirstKeys hashes some of the keys, from the first, and returns how many.
 func (t *Table) hashFirstKeys(hashes *batch, keys [][]byte) int {
 	if t.level == simd.Go {

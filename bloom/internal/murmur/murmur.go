@@ -23,18 +23,24 @@ type Table struct {
 	Hashes int
 	Tweak  uint32
 	size   divisor
+	seeds  [][lanes]uint32 // for the Go code; spare lanes repeat the last
 	level  simd.Level
 }
 
 // New returns a table on bits, of which there are 8 to 2³¹.
 func New(bits bitset.Array, hashes int, tweak uint32) Table {
-	return Table{bits, hashes, tweak, newDivisor(uint32(bits.Size)), simd.Best}
+	seeds := make([][lanes]uint32, (hashes+lanes-1)/lanes)
+	for i := range lanes * len(seeds) {
+		seeds[i/lanes][i%lanes] = tweak + uint32(min(i, hashes-1))*seedStep
+	}
+	return Table{bits, hashes, tweak, newDivisor(uint32(bits.Size)), seeds, simd.Best}
 }
 
 func (t *Table) addGo(key []byte) {
 	last := lastWord(key)
-	for seed, left := t.Tweak, t.Hashes; left > 0; seed, left = seed+lanes*seedStep&math.MaxUint32, left-lanes {
-		a, b, c, d := seeds(seed, left)
+	for group := range t.seeds {
+		seeds := &t.seeds[group]
+		a, b, c, d := seeds[0], seeds[1], seeds[2], seeds[3]
 		for i := 0; i < len(key)-3; i += 4 {
 			word := mix(wordAt(key, i))
 			a, b, c, d = step(a^word), step(b^word), step(c^word), step(d^word)
@@ -48,8 +54,9 @@ func (t *Table) addGo(key []byte) {
 
 func (t *Table) hasGo(key []byte) bool {
 	last := lastWord(key)
-	for seed, left := t.Tweak, t.Hashes; left > 0; seed, left = seed+lanes*seedStep&math.MaxUint32, left-lanes {
-		a, b, c, d := seeds(seed, left)
+	for group := range t.seeds {
+		seeds := &t.seeds[group]
+		a, b, c, d := seeds[0], seeds[1], seeds[2], seeds[3]
 		for i := 0; i < len(key)-3; i += 4 {
 			word := mix(wordAt(key, i))
 			a, b, c, d = step(a^word), step(b^word), step(c^word), step(d^word)
@@ -66,19 +73,6 @@ func (t *Table) hasGo(key []byte) bool {
 func (t *Table) from(hash uint32) uint64 {
 	i := t.size.remainder(hash)
 	return t.Bits.Word(i/64) >> (i % 64)
-}
-
-// seeds returns seed and the next three. If fewer are left, the rest repeat the first.
-func seeds(seed uint32, left int) (a, b, c, d uint32) {
-	a, b, c, d = seed, seed+seedStep, seed+2*seedStep&math.MaxUint32, seed+3*seedStep&math.MaxUint32
-	if left < lanes {
-		if d = a; left < 3 {
-			if c = a; left < 2 {
-				b = a
-			}
-		}
-	}
-	return a, b, c, d
 }
 
 // wordAt takes no slice of key, which would cost four more instructions.
