@@ -12,7 +12,7 @@ import (
 )
 
 func needFlag() cli.Flag {
-	return &cli.StringFlag{Name: "need", Usage: "choose the smallest kind for these `NEEDS`, with commas between: " +
+	return &cli.StringSliceFlag{Name: "need", Usage: "choose the smallest kind for these `NEEDS`, with commas between: " +
 		"add, delete, grow, merge, fixed (no keys come later), send (the file's size counts)"}
 }
 
@@ -31,7 +31,8 @@ func needsOf(c *cli.Context) (bloom.Needs, error) {
 	named := map[string]*bool{
 		"add": &add, "delete": &needs.Delete, "grow": &needs.Grow, "merge": &needs.Merge, "fixed": &needs.Fixed, "send": &needs.Send,
 	}
-	for name := range strings.SplitSeq(c.String("need"), ",") {
+	list := strings.Join(c.StringSlice("need"), ",")
+	for name := range strings.SplitSeq(list, ",") {
 		need, ok := named[strings.ToLower(strings.TrimSpace(name))]
 		if !ok {
 			return needs, usage("--need %q is unknown; choose from add, delete, grow, merge, fixed and send", name)
@@ -42,7 +43,7 @@ func needsOf(c *cli.Context) (bloom.Needs, error) {
 		return needs, usage("a fixed set takes no more keys; leave add or fixed out of --need")
 	}
 	if _, err := bloom.Choose(1, 0.5, needs); errors.Is(err, errors.ErrUnsupported) {
-		return needs, usage("--need %s: %v", c.String("need"), err)
+		return needs, usage("--need %s: %v", list, err)
 	}
 	return needs, nil
 }

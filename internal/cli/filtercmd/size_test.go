@@ -49,7 +49,7 @@ func TestBuildMakesWhatPlanNames(t *testing.T) {
 	t.Chdir(t.TempDir())
 	keys := lines("k%d", 5000)
 	for needs, kind := range map[string]string{
-		"add": "classic", "delete": "cuckoo", "delete,merge": "counting", "grow": "scalable", "fixed": "fuse", "send": "classic", "Fixed,send": "golomb",
+		"add": "classic", "delete": "cuckoo", "delete --need merge": "counting", "grow": "scalable", "fixed": "fuse", "send": "classic", "Fixed,send": "golomb",
 	} {
 		var planned struct {
 			Kind      string
