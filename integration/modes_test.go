@@ -15,7 +15,7 @@ func TestModesTakeTurnsOnOneDataDirectory(t *testing.T) {
 	server := w.btcd(t)
 	c := w.client(t, "")
 	bloom, compact, full := spvnode.Bloom, spvnode.Compact, spvnode.Full
-	var wholeTo int32 // full mode takes nobody's word for the blocks above
+	var wholeTo int32                                                                        // full mode takes nobody's word for the blocks above
 	for i, mode := range []spvnode.Mode{bloom, compact, full, bloom, full, compact, bloom} { // every change of mode
 		w.mined(w.sweep(coin))
 		coin = w.mined(w.pay(uint32(i + 1)))
