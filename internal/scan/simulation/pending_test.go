@@ -95,6 +95,24 @@ func TestLargeWalletTakesTheMempoolOfAPeerAtTheTip(t *testing.T) {
 	}
 }
 
+// The payment's script and its coin may lie in different filters, and each
+// peer answers under one filter after another.
+func TestMinedPendingPaymentBlamesNoPeerOfALargeWallet(t *testing.T) {
+	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(50*time.Millisecond), slow(80*time.Millisecond))
+	a := s.watchRanged()
+	s.block()
+	for _, script := range a.scripts[:16] {
+		payment := s.paymentTo(script)
+		s.run(time.Second) // for the peer to be listened to again
+		s.relay(payment)
+		s.await("the pending payment", 3*time.Minute, func() bool { return s.unconfirmed() > 0 })
+		s.rescan(s.tree.Tip().Height) // builds the filters anew
+		s.sync()
+		s.block(payment)
+		s.sync()
+	}
+}
+
 func TestEvictedPaymentsCostNoRequests(t *testing.T) {
 	s := newScript(t, bloom, honest, honest, honest)
 	s.blocks(5)

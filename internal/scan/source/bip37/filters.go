@@ -61,6 +61,15 @@ func (f *filters) partHolding(op wire.OutPoint) (part int, ok bool) {
 	return part, !added
 }
 
+// partPaying returns the part that has script. A coin that was known when the
+// filters were built, as a pending one may be, can lie in another.
+func (f *filters) partPaying(script []byte) int {
+	nobodys := wire.OutPoint{Index: wire.MaxPrevOutIndex}
+	part, _ := f.set.Add(nobodys, script)
+	f.set.Remove(nobodys)
+	return part
+}
+
 // A shelf keeps the filters of the targets in use. All have one tweak and, while
 // they fit, one size: different filters of one wallet can be intersected.
 type shelf struct {

@@ -163,14 +163,14 @@ func (l *link) lack(f *filters, lacks []lack) {
 
 // checkParts blames the peer if it has answered for r's block under the part that
 // holds r, and did not name r. Its word is not on record until all parts are in.
-func (l *link) checkParts(f *filters, r *wallet.Record, coins []lack) {
+func (l *link) checkParts(f *filters, r *wallet.Record) {
 	for _, j := range l.jobs {
 		if j.filters != f || j.named == nil || j.named[r.ID] || !j.Holds(r.Block.Height) {
 			continue
 		}
 		answered := func(part int) bool { return j.done[part] >= r.Block.Height }
-		paid := source.Paid(f.target.Pays, r)
-		if slices.ContainsFunc(coins, func(c lack) bool { return slices.Contains(paid, c.OutPoint) && answered(c.part) }) ||
+		paid := func(op wire.OutPoint) bool { return answered(f.partPaying(r.Tx.TxOut[op.Index].PkScript)) }
+		if slices.ContainsFunc(source.Paid(f.target.Pays, r), paid) ||
 			slices.ContainsFunc(source.Spent(f.target.Pays, l.Ledger, r), func(op wire.OutPoint) bool {
 				part, ok := f.partHolding(op)
 				return ok && answered(part)

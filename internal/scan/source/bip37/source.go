@@ -166,7 +166,7 @@ func (s *Source) Learn(news source.News) {
 		lacks := f.await(news.Awaited)
 		for l := range s.each {
 			if news.Confirmed != nil {
-				l.checkParts(f, news.Confirmed, lacks)
+				l.checkParts(f, news.Confirmed)
 			}
 			l.lack(f, lacks)
 		}
