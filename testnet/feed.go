@@ -37,18 +37,33 @@ func (n *fullNode) feed(ctx context.Context, chain *Chain, load func([]*simnet.B
 }
 
 // submit sends blocks by RPC, and returns how many the node took.
-func (n *fullNode) submit(ctx context.Context, blocks []*simnet.Block) (int, error) {
-	for i, block := range blocks {
-		refusal, err := call[string](ctx, n, "submitblock", toHex(block.Msg.Serialize))
-		if err != nil {
-			return i, err
+func (n *fullNode) submit(ctx context.Context, blocks []*simnet.Block) (taken int, err error) {
+	const batchSize = 50 // of full test blocks, that is well within Core's 32 MB
+	for batch := range slices.Chunk(blocks, batchSize) {
+		requests := make([]rpcRequest, len(batch))
+		for i, block := range batch {
+			requests[i] = newRequest("submitblock", toHex(block.Msg.Serialize))
 		}
-		// Bitcoin Core's words for a block off its best chain, and for one that it has.
-		if refusal != "" && refusal != "inconclusive" && refusal != "duplicate" {
-			return i, fmt.Errorf("%s: block %v at height %d %s", n.name, block.Hash, block.Height, refusal)
+		replies, err := post[[]rpcReply[string]](ctx, n, requests)
+		if err == nil && len(replies) != len(batch) {
+			err = fmt.Errorf("%d replies to %d blocks", len(replies), len(batch))
+		}
+		if err != nil {
+			return taken, fmt.Errorf("%s submitblock: %w", n.name, err)
+		}
+		for i, reply := range replies {
+			refusal := reply.Result
+			if reply.Error != nil {
+				refusal = reply.Error.Message
+			}
+			// Bitcoin Core's words for a block off its best chain, and for one that it has.
+			if refusal != "" && refusal != "inconclusive" && refusal != "duplicate" {
+				return taken, fmt.Errorf("%s: block %v at height %d %s", n.name, batch[i].Hash, batch[i].Height, refusal)
+			}
+			taken++
 		}
 	}
-	return len(blocks), nil
+	return taken, nil
 }
 
 // offer sends the node the transactions that are new to it.

@@ -18,44 +18,56 @@ import (
 
 const rpcUser = "testnet"
 
-// call makes a JSON-RPC call. btcd's own client is not used: it cannot be
-// cancelled, and retries for minutes when the node is gone.
-func call[Result any](ctx context.Context, n *fullNode, method string, params ...any) (result Result, err error) {
-	defer func() {
-		if err != nil {
-			err = fmt.Errorf("%s %s: %w", n.name, method, err)
-		}
-	}()
-	body, err := json.Marshal(struct {
+// These are JSON-RPC's. btcd's own client is not used: it cannot be cancelled, and
+// retries for minutes when the node is gone.
+type (
+	rpcRequest struct {
 		Version string `json:"jsonrpc"`
 		ID      int    `json:"id"`
 		Method  string `json:"method"`
 		Params  []any  `json:"params"`
-	}{"1.0", 1, method, append([]any{}, params...)})
-	if err != nil {
-		return result, err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+n.rpcAddr, bytes.NewReader(body))
-	if err != nil {
-		return result, err
-	}
-	request.SetBasicAuth(rpcUser, n.password)
-	response, err := n.rpc.Do(request)
-	if err != nil {
-		return result, err
-	}
-	defer response.Body.Close()
-	var reply struct {
+	rpcReply[Result any] struct {
 		Result Result
 		Error  *struct{ Message string }
 	}
+)
+
+func newRequest(method string, params ...any) rpcRequest {
+	return rpcRequest{"1.0", 1, method, append([]any{}, params...)}
+}
+
+func call[Result any](ctx context.Context, n *fullNode, method string, params ...any) (Result, error) {
+	reply, err := post[rpcReply[Result]](ctx, n, newRequest(method, params...))
+	if err == nil && reply.Error != nil {
+		err = errors.New(reply.Error.Message)
+	}
+	if err != nil {
+		err = fmt.Errorf("%s %s: %w", n.name, method, err)
+	}
+	return reply.Result, err
+}
+
+// post sends one request, or a list of them.
+func post[Reply any, Request rpcRequest | []rpcRequest](ctx context.Context, n *fullNode, request Request) (reply Reply, err error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return reply, err
+	}
+	posting, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+n.rpcAddr, bytes.NewReader(body))
+	if err != nil {
+		return reply, err
+	}
+	posting.SetBasicAuth(rpcUser, n.password)
+	response, err := n.rpc.Do(posting)
+	if err != nil {
+		return reply, err
+	}
+	defer response.Body.Close()
 	if err := json.NewDecoder(response.Body).Decode(&reply); err != nil {
-		return result, fmt.Errorf("%s: %w", response.Status, err)
+		return reply, fmt.Errorf("%s: %w", response.Status, err)
 	}
-	if reply.Error != nil {
-		return result, errors.New(reply.Error.Message)
-	}
-	return reply.Result, nil
+	return reply, nil
 }
 
 func toHex(serialize func(io.Writer) error) string {
