@@ -4,7 +4,9 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
@@ -45,4 +47,74 @@ func TestMissingBitcoindIsToldApart(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	_, err := StartBitcoind(t.Context(), BitcoindOptions{})
 	require.ErrorIs(t, err, ErrNoBitcoind)
+}
+
+func TestScriptedPeerAnswersAsCoreDoes(t *testing.T) {
+	t.Parallel()
+	node, err := StartBitcoind(t.Context(), BitcoindOptions{Bloom: true, CFilters: true})
+	if errors.Is(err, ErrNoBitcoind) {
+		t.Skip(err)
+	}
+	require.NoError(t, err)
+	defer node.Close()
+	chain := NewChain(ChainOptions{Seed: 3})
+	var scripts [][]byte
+	for i, kind := range Kinds() {
+		w := chain.NewWallet(kind)
+		payment := chain.Pay(w.Script(0, 0), 1e6)
+		chain.MineAmong(7*i, payment)
+		chain.MineAmong(40+i, chain.Sweep(CoinOf(payment, 0)))
+		scripts = append(scripts, w.Script(0, 0))
+	}
+	stale := chain.MineAmong(3).BlockHash()
+	chain.Reorg(1)
+	chain.MineBlocks(1, 10)
+	require.NoError(t, node.Sync(t.Context(), chain))
+	peer := startPeer(t, chain, PeerOptions{Core: true})
+
+	tip, height := chain.Tip()
+	genesis, unknown, none := chain.Params().GenesisHash, chainhash.Hash{1}, chainhash.Hash{}
+	recent := blockHashes(chain, height-15, height)
+	const regular = wire.GCSFilterRegular
+	theirs, ours := dial(t, node.Addr(), wire.TestNet), dial(t, peer.Addr(), wire.TestNet)
+	theirs.exchange() // past the greetings
+	ours.exchange()
+	for _, step := range []struct {
+		name    string
+		atLeast int
+		msgs    []wire.Message
+	}{
+		{"headers", 6, []wire.Message{
+			getHeaders(none, genesis), getHeaders(none, &unknown, &recent[3]), getHeaders(recent[5], &recent[1]),
+			getHeaders(none, &tip), getHeaders(none, &unknown), getHeaders(stale),
+		}},
+		{"headers after a stale block", 1, []wire.Message{getHeaders(none, &stale, &recent[3])}},
+		{"blocks", 32, []wire.Message{getData(wire.InvTypeWitnessBlock, recent...), getData(wire.InvTypeBlock, recent...)}},
+		{"stale and unknown blocks", 1, []wire.Message{getData(wire.InvTypeWitnessBlock, stale, unknown)}},
+		{"merkle block without a filter", 0, []wire.Message{getData(wire.InvTypeFilteredBlock, tip)}},
+		{"merkle blocks", 26, []wire.Message{filterOf(0.05, wire.BloomUpdateAll, scripts...), getData(wire.InvTypeFilteredBlock, recent...)}},
+		{"with witnesses", 0, []wire.Message{getData(wire.InvTypeFilteredWitnessBlock, recent...)}},
+		{"stale merkle block", 1, []wire.Message{getData(wire.InvTypeFilteredBlock, stale, unknown)}},
+		{"filteradd", 17, []wire.Message{
+			filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgFilterAdd(scripts[2][2:]), getData(wire.InvTypeFilteredBlock, recent...),
+		}},
+		{"unknown and mined transactions", 1, []wire.Message{getData(wire.InvTypeTx, unknown, chain.Block(height - 5).Transactions[1].TxHash())}},
+		{"filters", 30, []wire.Message{
+			wire.NewMsgGetCFilters(regular, uint32(height-20), &tip), wire.NewMsgGetCFilters(regular, 0, new(chain.Block(12).BlockHash())),
+		}},
+		{"filter headers", 3, []wire.Message{
+			wire.NewMsgGetCFHeaders(regular, 100, &tip), wire.NewMsgGetCFHeaders(regular, 0, genesis), wire.NewMsgGetCFCheckpt(regular, &tip),
+		}},
+		{"stale filters", 1, []wire.Message{
+			wire.NewMsgGetCFilters(regular, uint32(height-4), &stale), wire.NewMsgGetCFHeaders(regular, uint32(height-4), &stale),
+		}},
+	} {
+		want := onTheWire(t, theirs.exchange(step.msgs...)...)
+		assert.GreaterOrEqual(t, len(want), step.atLeast, step.name)
+		assert.Equal(t, want, onTheWire(t, ours.exchange(step.msgs...)...), step.name)
+	}
+	for _, c := range []*client{theirs, ours} {
+		require.NoError(t, c.send(wire.NewMsgGetCFilters(regular, 0, &unknown)))
+		c.requireHangUp()
+	}
 }
