@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 )
 
 // earlierProgram is the spvnode that -rival names.
@@ -65,6 +64,9 @@ func (l *lab) checkOut(ctx context.Context, root, commit string) (string, error)
 	if err != nil {
 		return "", err
 	}
-	dir := filepath.Join(l.dir, "rival-source")
+	dir, err := os.MkdirTemp(l.dir, "rival-")
+	if err != nil {
+		return "", err
+	}
 	return dir, os.CopyFS(dir, files)
 }

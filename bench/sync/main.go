@@ -27,6 +27,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 )
@@ -41,6 +42,8 @@ type options struct {
 	rival       string
 	chart       string
 	serve       bool
+
+	args []string // that gave the above
 }
 
 func main() {
@@ -59,6 +62,7 @@ func main() {
 
 // parseFlags writes the reason for any error that it returns to stderr.
 func parseFlags(args []string, stderr io.Writer) (o options, err error) {
+	o.args = args
 	flags := flag.NewFlagSet("sync", flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.StringVar(&o.rows, "rows", usualRows, "rows to measure, by name or first word, with commas between: "+rowNames())
@@ -69,7 +73,7 @@ func parseFlags(args []string, stderr io.Writer) (o options, err error) {
 	flags.StringVar(&o.spvnode, "spvnode", "", "measure this binary (default: build cmd/spvnode)")
 	flags.StringVar(&o.rival, "rival", "", "measure each row's first side against the same by this commit of spvnode, or this binary")
 	flags.StringVar(&o.chart, "chart", filepath.Join(os.TempDir(), "spvnode-sync.svg"), "where to write the chart; nowhere if empty")
-	flags.BoolVar(&o.serve, "serve", false, "start the rows' peers, print their addresses and wait; a line of rows on standard input rebuilds spvnode and measures them")
+	flags.BoolVar(&o.serve, "serve", false, "start the rows' peers, print their addresses and wait; a line of rows (and flags) on standard input rebuilds spvnode and measures them")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
@@ -111,6 +115,7 @@ func (l *lab) measureRows(ctx context.Context, names string, stdout io.Writer) e
 		return err
 	}
 	delete(l.built, spvnodeProgram)
+	delete(l.built, earlierProgram)
 	if _, err := l.program(ctx, spvnodeProgram); err != nil {
 		return err
 	}
@@ -166,11 +171,8 @@ func (l *lab) serve(ctx context.Context, stdin io.Reader, stdout io.Writer) erro
 	}()
 	for {
 		select {
-		case names := <-requests:
-			if names == "" {
-				names = l.rows
-			}
-			if err := l.measureRows(ctx, names, stdout); err != nil {
+		case request := <-requests:
+			if err := l.measureRequest(ctx, request, stdout); err != nil {
 				l.logf("%v", err)
 			}
 			fmt.Fprintln(stdout, "\nServing.")
@@ -178,4 +180,18 @@ func (l *lab) serve(ctx context.Context, stdin io.Reader, stdout io.Writer) erro
 			return nil
 		}
 	}
+}
+
+// measureRequest takes a line of rows, which flags for this once may follow.
+func (l *lab) measureRequest(ctx context.Context, line string, stdout io.Writer) (err error) {
+	served := l.options
+	defer func() { l.options = served }()
+	args := served.args
+	if words := strings.Fields(line); len(words) > 0 {
+		args = slices.Concat(args, []string{"-rows"}, words)
+	}
+	if l.options, err = parseFlags(args, io.Discard); err != nil {
+		return err
+	}
+	return l.measureRows(ctx, l.rows, stdout)
 }

@@ -62,8 +62,8 @@ func TestRivalIsAnotherBuild(t *testing.T) {
 	if !strings.Contains(report.String(), "| bytes received at most 1.05x |") || !strings.Contains(report.String(), "| real-birthday | HEAD |") {
 		t.Errorf("no comparison in:\n%s", &report)
 	}
-	l.built[earlierProgram] = filepath.Join(t.TempDir(), "missing")
-	if err := l.measureRows(t.Context(), "real-birthday", io.Discard); err == nil || !strings.Contains(err.Error(), "HEAD: ") {
+	l.rival = "sync_test.go" // no program
+	if err := l.measureRows(t.Context(), "real-birthday", io.Discard); err == nil || !strings.Contains(err.Error(), l.rival+": ") {
 		t.Errorf("the rival's side did not run the rival: %v", err)
 	}
 }
@@ -171,7 +171,7 @@ func TestServeMeasuresOnRequest(t *testing.T) {
 	defer stop()
 	o := tinyOptions(t, "-serve", "-rows", "peers")
 	printed, stdout := io.Pipe()
-	go func() { stdout.CloseWithError(run(ctx, o, strings.NewReader("peers\n"), stdout, t.Output())) }()
+	go func() { stdout.CloseWithError(run(ctx, o, strings.NewReader("peers -pairs 2\n"), stdout, t.Output())) }()
 	var all string
 	lines := bufio.NewScanner(printed)
 	for lines.Scan() {
@@ -179,7 +179,7 @@ func TestServeMeasuresOnRequest(t *testing.T) {
 			stop()
 		}
 	}
-	for _, want := range []string{"spvnode watch add 'wpkh(tpub", "spvnode sync --connect 127.0.0.1:", "| peers | one peer |"} {
+	for _, want := range []string{"spvnode watch add 'wpkh(tpub", "spvnode sync --connect 127.0.0.1:", "| peers | one peer |", "Medians of 2 pairs"} {
 		if !strings.Contains(all, want) {
 			t.Errorf("no %q in:\n%s%v", want, all, lines.Err())
 		}
