@@ -199,17 +199,24 @@ func (m multisig) descriptor() (string, error) {
 var addressNetworks = []*chaincfg.Params{&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.RegressionNetParams}
 
 // startsAt reports whether address is the first of item. The test networks
-// share their keys, so the address may be written for any.
+// share their keys, so the address may be written for any of those.
 func (im *intake) startsAt(item, address string) (bool, error) {
 	descriptors, _, err := descriptor.Parse(item, im.net)
 	if err != nil {
 		return false, err
 	}
 	scripts, err := descriptors[0].Scripts(0)
-	return err == nil && slices.ContainsFunc(addressNetworks, func(net *chaincfg.Params) bool {
+	if err != nil {
+		return false, err
+	}
+	i := slices.IndexFunc(addressNetworks, func(net *chaincfg.Params) bool {
 		own := descriptor.Address(scripts[0], net)
 		return own != "" && (own == address || strings.ToUpper(own) == address)
-	}), err
+	})
+	if i >= 0 && addressNetworks[i].HDPublicKeyID != im.net.HDPublicKeyID {
+		_, _, err = descriptor.Parse(address, im.net) // names its network, which keys in hex do not
+	}
+	return i >= 0 && err == nil, err
 }
 
 var errOtherAddress = errors.New("the address is not the first that the keys give, so the file is damaged or was tampered with; export it again")

@@ -1,6 +1,7 @@
 package walletfile
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 
@@ -55,8 +56,8 @@ func readColdcardAccount(im *intake, v value, name, master string) error {
 	}
 	item := coldcardKinds[name].Wrap(key.String())
 	if first := account["first"]; first.present() {
-		if matches, err := im.startsAt(item, trim(first.str())); err == nil && !matches {
-			return im.failIn(first, "first", errOtherAddress)
+		if matches, err := im.startsAt(item, trim(first.str())); !matches {
+			return im.failIn(first, "first", cmp.Or(err, errOtherAddress))
 		}
 	}
 	return im.failIn(v, name, im.add(Entry{Item: item}, ""))

@@ -176,7 +176,7 @@ func (e electrum) readStandard(entry Entry) error {
 	for _, kind := range descriptor.SingleKeyKinds {
 		entry.Item = kind.Wrap(key.String())
 		if matches, err := e.startsAt(entry.Item, trim(first.str())); matches || err != nil {
-			return e.fail(at, e.add(entry, ""))
+			return e.fail(at, cmp.Or(err, e.add(entry, "")))
 		}
 	}
 	return e.failIn(first, "receiving", errOtherAddress)
@@ -224,8 +224,8 @@ func (e electrum) readMultisig(entry Entry, needed, signers string) (err error) 
 		return e.failIn(at, "wallet_type", err)
 	}
 	if first := e.firstAddress(); first.present() {
-		if matches, err := e.startsAt(entry.Item, trim(first.str())); err == nil && !matches {
-			return e.failIn(first, "receiving", errOtherAddress)
+		if matches, err := e.startsAt(entry.Item, trim(first.str())); !matches {
+			return e.failIn(first, "receiving", cmp.Or(err, errOtherAddress))
 		}
 	}
 	return e.fail(at, e.add(entry, ""))

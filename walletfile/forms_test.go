@@ -158,8 +158,9 @@ var formCases = map[string]string{
 	"BSMS 1.0\nwpkh($TPUB/**)\n/0/*,/1/*\n$B":                   "! line 4: BSMS record: the address is not the first",
 	"BSMS 1.0\nwpkh($TPUB/**)\n/0h/*\n$A":                       "! line 3: .*path restrictions",
 	"BSMS 1.0\n00\n[5a3c9e01/48h]$TPUB\nSigner 1\nH0signature=": "! line 3: BSMS record: this is one cosigner's",
-	"BSMS 2.0\nwpkh($TPUB/**)":                                  `! must be "BSMS 1.0"`,
-	strings.Repeat("5a", 200):                                   "! encrypted BSMS",
+	"BSMS 1.0\nwpkh(0279be667ef9dcbbac55a06295ce870b07029bfcdb2dce28d959f2815b16f81798)\nbc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4": "! --network mainnet",
+	"BSMS 2.0\nwpkh($TPUB/**)": `! must be "BSMS 1.0"`,
+	strings.Repeat("5a", 200):  "! encrypted BSMS",
 
 	"Descriptor template: wpkh(@0/**)\nKeys info: [\"[5a3c9e01]$TPUB\"]\nDescriptor: wpkh([5a3c9e01]$TPUB/<0;1>/*)": "wpkh([5a3c9e01]$TPUB/<0;1>/*)",
 	"wpkh(@0/**)\n$TPUB\nwpkh($OTHER/**)":            "! line 3: wallet policy: the descriptor is not the one",
