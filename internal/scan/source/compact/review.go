@@ -79,8 +79,9 @@ func (j *job) judge(env source.Env, sl *slot, block *wire.MsgBlock) {
 			p.Convict(fmt.Sprintf("its compact filter for block %d (%s) is false: %s", j.From, sl.hash, flaw))
 		}
 	}
-	// A stranger must not be able to have every block fetched whole.
-	outnumbered := !proven && slices.ContainsFunc(sl.versions, func(v *version) bool { return len(v.vouchers) > 1 })
+	// A stranger must not be able to have every block fetched whole. A version
+	// that was never served could not be judged, so it outnumbers nobody.
+	outnumbered := !proven && slices.ContainsFunc(sl.versions, func(v *version) bool { return v.filter != nil && len(v.vouchers) > 1 })
 	for _, v := range sl.versions {
 		if p := v.vouchers[0]; outnumbered && len(v.vouchers) == 1 && !p.Named {
 			p.Dismiss(fmt.Sprintf("it alone has a different compact filter for block %d", j.From))
