@@ -211,6 +211,9 @@ func TestDescriptorAddedAfterASyncIsScannedFromItsBirthday(t *testing.T) {
 // to the filter. The rival that spends it pays us nothing.
 func TestFilteraddMakesBtcdMatch(t *testing.T) {
 	t.Parallel()
+	if onCore {
+		t.Skip("counts filter loads, and asking Bitcoin Core for its mempool takes more")
+	}
 	w := newWorld()
 	server := w.btcd(t)
 	c := w.client(t, spvnode.Bloom)
