@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
@@ -40,6 +42,22 @@ func (s *story) buildChain() {
 		s.mine(s.mineEmpty(s.tree.Tip(), gap, blockSpacing), 8, blockSpacing)
 	}
 	s.tell("the chain has %d blocks", total)
+	if total > 20 && s.chance(0.4) {
+		s.setCheckpoints()
+	}
+}
+
+// setCheckpoints lets a young wallet's headers begin after the genesis block, so
+// that older ones must be fetched when a birthday moves back.
+func (s *story) setCheckpoints() {
+	p := &s.node.params
+	p.TargetTimespan = 4 * p.TargetTimePerBlock // a chain begins a whole period below the last one
+	for _, b := range s.tree.Best()[1:s.tree.Tip().Height] {
+		if s.chance(5 / float64(s.tree.Tip().Height)) {
+			p.Checkpoints, s.settled = append(p.Checkpoints, chaincfg.Checkpoint{Height: b.Height, Hash: &b.Hash}), b.Height
+			s.tell("block %d is a checkpoint", b.Height)
+		}
+	}
 }
 
 // castPeers makes peer0 honest and able to serve the whole chain in some mode.
@@ -150,7 +168,11 @@ func (s *story) someTime() time.Duration {
 func (s *story) newWatch() *watch {
 	w := &watch{account: pick(s.world, s.accounts...), wallet: pick(s.world, "a", "a", "b", "c"), gap: 1 + s.rng.IntN(8)}
 	best := s.tree.Best()
-	switch s.rng.IntN(10) {
+	kind := s.rng.IntN(10)
+	if s.settled > 0 && s.chance(0.8) {
+		kind = s.rng.IntN(4)
+	}
+	switch kind {
 	case 0, 1, 2:
 		w.height = s.rng.Int32N(int32(len(best)) + 1)
 	case 3:

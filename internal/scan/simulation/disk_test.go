@@ -15,12 +15,12 @@ import (
 
 // A disk holds what a node has stored. Nothing else survives a kill.
 type disk struct {
-	height, scanned int32
-	state           []byte
-	pages, filters  map[int32][]byte
-	watches         []wallet.Watch
-	records         map[chainhash.Hash]wallet.Record
-	events          ledgertest.Replay
+	base, height, scanned int32
+	state                 []byte
+	pages, filters        map[int32][]byte
+	watches               []wallet.Watch
+	records               map[chainhash.Hash]wallet.Record
+	events                ledgertest.Replay
 }
 
 func newDisk() disk {

@@ -15,7 +15,9 @@ import (
 // end. The liars go on as they were.
 func (s *story) conclude() {
 	if !s.run.canEnd() {
-		if s.chance(0.5) && !s.await(s.patience(), s.syncIsOver) {
+		// A liar may give a block or two just before each timeout.
+		limit := s.patience() + 3*timeout(&s.run.cfg)*time.Duration(s.tree.Tip().Height)
+		if s.chance(0.5) && !s.await(limit, s.syncIsOver) {
 			s.fail("a sync without honest peers does not end", "%s", s.node.obstacle())
 		}
 		s.end()

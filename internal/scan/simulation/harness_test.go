@@ -46,7 +46,7 @@ func (h *harness) fail(rule, format string, args ...any) {
 
 func newHarness(w *world, fatal func(violation)) *harness {
 	return &harness{
-		world: w, node: node{disk: newDisk()}, judge: newJudge(), fatal: fatal,
+		world: w, node: node{params: *params, disk: newDisk()}, judge: newJudge(), fatal: fatal,
 		tick: 100 * time.Millisecond, jitter: 20 * time.Millisecond, lowestAsked: never,
 	}
 }

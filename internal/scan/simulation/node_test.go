@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -17,6 +18,7 @@ import (
 // A node does with a scanner what the root package does, without sockets or
 // LevelDB. Every call to the scanner is in this file.
 type node struct {
+	params  chaincfg.Params
 	disk    disk
 	cfg     scan.Config // zero while it is not syncing
 	chain   *chain.Chain
@@ -26,7 +28,7 @@ type node struct {
 
 // load forgets all but the disk.
 func (n *node) load() {
-	n.chain = must(chain.Open(params, &n.disk, n.disk.height))
+	n.chain = must(chain.OpenFrom(&n.params, &n.disk, n.disk.base, n.disk.height))
 	n.ledger = must(ledger.Open(params, &n.disk))
 }
 
@@ -42,6 +44,7 @@ func (n *node) online() bool { return n.cfg.Mode != "" }
 func (n *node) step(now time.Time, durable bool) scan.Output {
 	out := must(n.scanner.Step(now))
 	if durable || out.Pressing() || out.Scanned < n.disk.scanned || len(out.Filters)+len(out.Given) > 0 {
+		n.disk.base = n.chain.Base()
 		n.disk.write(&out, must(n.scanner.State()))
 	}
 	return out

@@ -190,7 +190,8 @@ func (h *harness) checkEnding(synced bool) {
 	if !h.node.done() {
 		return
 	}
-	if j.ended = true; !synced {
+	// Below the last checkpoint a sync ends with a warning.
+	if j.ended = true; !synced && h.node.chain.Height() >= h.settled {
 		h.fail("a sync ends unsynced", "at %d of %d", h.node.scanned(""), h.node.chain.Height())
 	}
 	for _, p := range h.peers {

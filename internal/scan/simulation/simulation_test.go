@@ -108,14 +108,15 @@ func (s *story) tally(seen map[string]int) {
 		maps.Copy(messages, p.config.Record.Messages)
 	}
 	for what, had := range map[string]bool{
-		"a lie that passed":     s.judge.fooled,
-		"a conviction":          len(s.node.status().Faults) > 0,
-		"several filters":       plan != nil && plan.Filters > 1,
-		"a grown look-ahead":    slices.ContainsFunc(s.node.disk.watches, func(w wallet.Watch) bool { return w.Derived > 100 }),
-		"several wallets":       len(s.walletNames()) > 2,
-		"a broadcast":           len(s.ours) > 0,
-		"a BIP37 filter loaded": messages["filterload"] > 0,
-		"compact filters":       messages["getcfilters"] > 0,
+		"a lie that passed":         s.judge.fooled,
+		"a conviction":              len(s.node.status().Faults) > 0,
+		"several filters":           plan != nil && plan.Filters > 1,
+		"a grown look-ahead":        slices.ContainsFunc(s.node.disk.watches, func(w wallet.Watch) bool { return w.Derived > 100 }),
+		"headers from a checkpoint": s.node.disk.base > 0,
+		"several wallets":           len(s.walletNames()) > 2,
+		"a broadcast":               len(s.ours) > 0,
+		"a BIP37 filter loaded":     messages["filterload"] > 0,
+		"compact filters":           messages["getcfilters"] > 0,
 	} {
 		if seen[what] += 0; had {
 			seen[what]++
