@@ -171,17 +171,22 @@ func (r *Registry) Owners(script []byte, height int32) iter.Seq[*Cohort] {
 func (r *Registry) having(script []byte, born func(birthday int32) bool) iter.Seq[*Cohort] {
 	return func(yield func(*Cohort) bool) {
 		for p := range r.ledger.Places(script) {
-			b := r.ledger.Branch(p.Branch)
-			if !born(b.Birthday) {
-				continue
-			}
-			for c, indexes := range r.shares(p.Branch, b) {
-				if indexes.From <= p.Index && p.Index < indexes.To && !yield(c) {
-					return
-				}
+			if born(r.ledger.Branch(p.Branch).Birthday) && !yield(r.holder(p)) {
+				return
 			}
 		}
 	}
+}
+
+// holder returns the cohort that has the script at a place.
+func (r *Registry) holder(p ledger.Place) (c *Cohort) {
+	var indexes Growth
+	for c, indexes = range r.shares(p.Branch, r.ledger.Branch(p.Branch)) {
+		if indexes.From <= p.Index && p.Index < indexes.To {
+			break
+		}
+	}
+	return c
 }
 
 // Clear forgets for every cohort that the blocks of heights were searched.

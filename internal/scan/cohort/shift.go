@@ -37,6 +37,7 @@ func (r *Registry) Follow(shifts []ledger.Shift, since int32, inUse func(*Cohort
 		}
 	}
 	r.survey()
+	passedOver := make(map[int][]coverage.Range) // by branch
 	for _, s := range left {
 		for i := s.Branch; i < s.Branch+s.Count && s.Kind == ledger.Backdated; i++ {
 			b := r.ledger.Branch(i)
@@ -47,9 +48,30 @@ func (r *Registry) Follow(shifts []ledger.Shift, since int32, inUse func(*Cohort
 			for c := range r.shares(i, b) {
 				c.Clear(ignored)
 			}
+			passedOver[i] = append(passedOver[i], ignored)
 		}
 	}
+	if len(passedOver) > 0 {
+		r.adoptCoins(passedOver)
+	}
 	return void
+}
+
+// adoptCoins clears the heights above each coin that now counts for a branch. If
+// another branch found it, it is no news to the ledger, but this one was searched
+// without it.
+func (r *Registry) adoptCoins(passedOver map[int][]coverage.Range) {
+	for op := range r.ledger.Outpoints() {
+		height, mined := r.ledger.MinedAt(op.Hash)
+		if !mined {
+			continue
+		}
+		for p := range r.ledger.Places(r.ledger.CoinScript(op)) {
+			if slices.ContainsFunc(passedOver[p.Branch], func(heights coverage.Range) bool { return heights.Holds(height) }) {
+				r.holder(p).Clear(coverage.Above(height))
+			}
+		}
+	}
 }
 
 // start adds a cohort to a wallet. It takes over from the newest one if nothing
