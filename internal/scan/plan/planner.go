@@ -158,6 +158,9 @@ func (r *round) assign(h *hand, method coverage.Method) bool {
 		return false
 	}
 	a.To = min(a.To, a.From+int32(room)-1)
+	a.Sole = !slices.ContainsFunc(r.hands, func(other *hand) bool {
+		return other != h && trusty(other.Peer) && other.span.Holds(a.From) && r.policy.Adds(p.lead.Runs.At(a.From), other.Addr, other.methods)
+	})
 	return r.Sources[method].Assign(a)
 }
 

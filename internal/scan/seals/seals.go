@@ -124,13 +124,17 @@ func (h *Hearing) hear(p *roster.Peer, c *cohort.Cohort, seal coverage.Seal, pol
 // weigh returns the height up to which p agrees with a seal, and the highest mark
 // that it dissents from, if any. It reports false if p had to be asked first.
 func (h *Hearing) weigh(p *roster.Peer, seal coverage.Seal) (agreed int32, disputed coverage.Mark, ok bool) {
-	for _, mark := range slices.Backward(seal.Marks) {
+	for i, mark := range slices.Backward(seal.Marks) {
 		if mark.Height > p.Span().To {
 			continue
 		}
 		switch h.opinions[p][mark] {
 		case unasked:
-			h.ask(p, mark)
+			if disputed.Height == 0 {
+				h.ask(p, mark)
+			} else { // one by one, they would take a round trip each
+				h.ask(p, seal.Marks[:i+1]...)
+			}
 			return 0, disputed, false
 		case abstains:
 			return seal.From - 1, coverage.Mark{}, true
@@ -144,13 +148,15 @@ func (h *Hearing) weigh(p *roster.Peer, seal coverage.Seal) (agreed int32, dispu
 	return seal.From - 1, disputed, true
 }
 
-func (h *Hearing) ask(p *roster.Peer, mark coverage.Mark) {
+func (h *Hearing) ask(p *roster.Peer, marks ...coverage.Mark) {
 	if h.opinions[p] == nil || len(h.opinions[p]) >= maxOpinions {
 		h.opinions[p] = make(map[coverage.Mark]opinion)
 	}
-	hash := h.chain.Hash(mark.Height)
-	h.owed.Add(p, hash, mark)
-	p.Send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(mark.Height), &hash))
+	for _, mark := range marks {
+		hash := h.chain.Hash(mark.Height)
+		h.owed.Add(p, hash, mark)
+		p.Send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(mark.Height), &hash))
+	}
 }
 
 func (h *Hearing) agreeing(mark coverage.Mark) (n int) {

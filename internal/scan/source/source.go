@@ -59,6 +59,9 @@ type Assignment struct {
 
 	// Urgent is set on new blocks for a wallet that lacks nothing else.
 	Urgent bool
+
+	// Sole is set if no other peer could do the work in Peer's place.
+	Sole bool
 }
 
 // A Target is scripts with their coins. It never changes, and equal targets are

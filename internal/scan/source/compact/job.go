@@ -160,7 +160,7 @@ func (j *job) abandonIfStuck(peers *roster.Roster) bool {
 		sl := j.slot(j.From)
 		switch {
 		case !j.begun():
-			if slices.Contains(j.unheard, j.Peer) && !j.Peer.Overdue() {
+			if slices.Contains(j.unheard, j.Peer) && (j.Sole || !j.Peer.Overdue()) {
 				return false
 			}
 		case sl.whole || sl.versions[0].checked:
