@@ -165,9 +165,6 @@ func (s *Scanner) reorganise(fork int32) {
 	}
 	s.samples.reset()
 	s.mempool.Reopen()
-	for _, p := range s.peers.Peers() {
-		p.Moved()
-	}
 	s.state.Confirmed = min(s.state.Confirmed, fork)
 	if s.state.Announced > fork {
 		s.reorg, s.state.Announced = &Reorg{fork}, fork

@@ -188,7 +188,6 @@ func (d *Download) onHeaders(p *roster.Peer, headers []*wire.BlockHeader) Effect
 	}
 	if result.Advanced {
 		c.shown = true
-		p.Moved()
 	}
 	switch {
 	case errors.Is(err, chain.ErrUnconnected):

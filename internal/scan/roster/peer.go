@@ -62,8 +62,8 @@ type Peer struct {
 
 // A miss is a peer's failure to serve a block that it has shown.
 type miss struct {
-	height      int32
-	first, last time.Time
+	height int32
+	last   time.Time
 }
 
 // missPause is how long after a miss a peer is asked again.
@@ -149,24 +149,21 @@ func (p *Peer) Span() coverage.Range {
 func (p *Peer) Missing() bool { return p.roster.now.Sub(p.miss.last) < missPause }
 
 // Missed notes that the peer did not serve what it had shown. Most likely it has
-// left that branch or has yet to join it, so it is asked again shortly. If that
-// goes on, it is dropped with the complaint.
+// left that branch or has yet to join it, so it is asked again shortly. Its address
+// is charged the time that this costs, and dropped with the complaint if that goes on.
 func (p *Peer) Missed(height int32, complaint string) {
+	const forgiven = 0.1 // of the time that passes
 	now := p.roster.now
-	if now.Sub(p.miss.last) > p.roster.patience {
-		p.miss.first = now
-	}
+	lost := min(now.Sub(p.miss.last), max(now.Sub(p.lastAnswer), 0)+missPause)
 	if !p.Missing() || height < p.miss.height {
 		p.miss.height = height
 	}
 	p.miss.last, p.record.problem = now, complaint
-	if now.Sub(p.miss.first) > p.roster.patience {
+	if !p.record.misses.Spend(now, lost.Seconds(), 1.5*p.roster.patience.Seconds(), forgiven) {
+		p.record.misses = Allowance{}
 		p.Stalled(complaint)
 	}
 }
-
-// Moved notes that the peer's chain or ours has changed, which excuses its misses.
-func (p *Peer) Moved() { p.miss.first = p.roster.now }
 
 // Junk charges the peer for a message that we had no use for.
 func (p *Peer) Junk(size int) {

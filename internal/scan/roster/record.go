@@ -29,6 +29,7 @@ type record struct {
 	problem      string
 	perAnswer    time.Duration // as measured on a connection that was replaced for its backlog
 	rollbacks    Allowance
+	misses       Allowance // in seconds lost
 }
 
 func (r *record) banned() bool { return r.distrusted == coverage.AnyMethod }

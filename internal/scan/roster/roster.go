@@ -79,7 +79,6 @@ func (r *Roster) SetClock(now time.Time) (jump time.Duration) {
 	}
 	for _, p := range r.peers {
 		p.restart()
-		p.Moved()
 	}
 	return gap
 }
@@ -163,7 +162,7 @@ func (r *Roster) Failed(addr string, cause error) {
 // owed an answer that depends on our filter.
 func (r *Roster) Disconnect(p *Peer, cause error, byBIP37 bool) {
 	rec := p.record
-	if rec.failures++; p.answers >= provingCount || p.Stage == Ready && p.owed == 0 && !byBIP37 {
+	if rec.failures++; p.answers >= provingCount || p.Stage == Ready && p.owed == 0 && !byBIP37 && (p.answers > 0 || p.miss.last.IsZero()) {
 		rec.failures, rec.refusals = 0, 0
 	}
 	rec.problem = fmt.Sprint(cause)

@@ -1,0 +1,100 @@
+package simulation
+
+import (
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
+)
+
+func TestEarlierBirthdayTakesOnACoinThatAnotherWalletFound(t *testing.T) {
+	for _, cfg := range []scan.Config{bloom, compact, full} {
+		t.Run(string(cfg.Mode), func(t *testing.T) {
+			s := newScript(t, cfg, faulty(simnet.Faults{Trickle: 8 * time.Millisecond}))
+			s.peers[0].liar = false
+			s.watchInstead(&watch{account: accounts()[4], wallet: "w", gap: 1, height: 20})
+			s.block(s.sweep(s.paidAmong(10, 3000)))
+			s.sync()
+			older := &watch{account: accounts()[4], wallet: "older", gap: 1}
+			s.watch(older)
+			s.await("the coin", time.Minute, func() bool { return len(statementOf(s.node.view("older")).coins) == 1 })
+			s.watch(&watch{account: accounts()[4], wallet: "w", gap: 1, height: 5})
+			if cfg.Mode != scan.Compact { // or else it goes on to find the spend
+				s.unwatch(older)
+			}
+			s.sync()
+		})
+	}
+}
+
+func TestFilterHashesOfADistantPeerAreWaitedFor(t *testing.T) {
+	s := newScript(t, compact, honest)
+	s.peers[0].latency = 4 * time.Second
+	s.paidAmong(10, 5)
+	s.sync()
+}
+
+func TestDistantPeerExposesAFalseFilter(t *testing.T) {
+	s := newScript(t, compact, faulty(simnet.Faults{FalseFilterAt: 11}), honest)
+	s.peers[1].latency = 3600 * time.Millisecond
+	s.paidAmong(10, 5)
+	s.sync()
+}
+
+// refuser has a peer answer every request for a merkle block with notfound.
+func (s *script) refuser(p *peer) *peer {
+	p.liar = true
+	s.tamper = func(from *peer, msg wire.Message) wire.Message {
+		if block, ok := msg.(*wire.MsgMerkleBlock); ok && from == p {
+			return &wire.MsgNotFound{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeFilteredBlock, new(block.Header.BlockHash()))}}
+		}
+		return msg
+	}
+	return p
+}
+
+func TestPeerThatServesNothingIsNotWaitedForEver(t *testing.T) {
+	tactics := map[string]func(*script, *peer) (eachStep func()){
+		"it is slow to say so": func(s *script, p *peer) func() {
+			return func() {
+				if c := p.conn; c != nil && c.heard {
+					p.latency = 3300 * time.Millisecond
+				}
+			}
+		},
+		"it shows a header now and then": func(s *script, p *peer) func() {
+			s.connectBehind(p, 20)
+			next := s.now
+			return func() {
+				if s.now.After(next) {
+					p.catchUp(s.tree.Blocks()[:p.adopted+1])
+					next = s.now.Add(3 * time.Second)
+				}
+			}
+		},
+		"it hangs up once it has said so": func(s *script, p *peer) func() {
+			refused := false
+			return func() {
+				if c := p.conn; c != nil && len(c.inbound) > 0 {
+					if _, ok := c.inbound[0].msg.(*wire.MsgNotFound); ok {
+						refused = true
+					}
+				} else if refused {
+					s.disconnect(p)
+					refused = false
+				}
+			}
+		},
+	}
+	for name, tactic := range tactics {
+		t.Run(name, func(t *testing.T) {
+			s := newScript(t, bloom, honest, honest)
+			s.paidAmong(300, 5)
+			eachStep := tactic(s, s.refuser(s.peers[0]))
+			s.await("the sync to end", time.Minute, func() bool { eachStep(); return s.finished() })
+		})
+	}
+}
