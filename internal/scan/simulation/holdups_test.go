@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/scan"
@@ -97,4 +98,21 @@ func TestPeerThatServesNothingIsNotWaitedForEver(t *testing.T) {
 			s.await("the sync to end", time.Minute, func() bool { eachStep(); return s.finished() })
 		})
 	}
+}
+
+func TestAnswersBehindADoubtfulOneAreCapped(t *testing.T) {
+	s := newScript(t, bloom, faulty(simnet.Faults{FalseMatches: true}))
+	s.block(simnet.Payment(s.randomHash(), []byte{0x51, 2, 0x4e, 0x73}, 0)) // 64 bytes, so only the block can tell
+	bulk := append([]byte{txscript.OP_PUSHDATA4, 0, 0, 14, 0}, make([]byte, 14<<16)...)
+	for range 40 {
+		s.block(s.paymentTo(bulk))
+	}
+	s.tamper = func(_ *peer, msg wire.Message) wire.Message {
+		if _, ok := msg.(*wire.MsgBlock); ok {
+			return nil
+		}
+		return msg
+	}
+	s.run(5 * time.Second)
+	s.wantNotice("more than we can hold")
 }

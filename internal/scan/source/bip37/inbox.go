@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// maxHeld caps the transactions that wait behind a missing one.
+	// maxHeld caps the transactions that wait behind a missing one, or for a whole block.
 	maxHeld = 32 << 20
 
 	// A peer that has moved on without sending a matched transaction gets this
@@ -65,7 +65,7 @@ func (an *answer) inDoubt() bool {
 type inbox struct {
 	asks    []*ask // in the order that the peer will answer
 	settled []*ask // answered in full, and yet to be reported
-	held    int    // bytes of the answers among the asks
+	held    int    // bytes of the answers in both
 
 	bodiesDue int                 // transactions that may follow its merkle blocks
 	sent      map[uint32]struct{} // the shortID of each transaction that it has sent
@@ -98,7 +98,7 @@ func (in *inbox) receive(p *roster.Peer, msg wire.Message, size int, now time.Ti
 		}
 	}
 	for len(in.asks) > 0 && in.asks[0].answer != nil && in.isSettled(in.asks[0].answer) {
-		in.settled, in.held = append(in.settled, in.asks[0]), in.held-in.asks[0].answer.size
+		in.settled = append(in.settled, in.asks[0])
 		in.asks[0], in.asks = nil, in.asks[1:]
 		p.Answered()
 	}

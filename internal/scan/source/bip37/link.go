@@ -195,6 +195,7 @@ func (l *link) next() (source.Finding, bool) {
 		if !l.read(a, &f) {
 			break
 		}
+		l.inbox.held -= a.answer.size
 		j, l.inbox.settled[0], l.inbox.settled = a.job, nil, l.inbox.settled[1:]
 	}
 	if j == nil {
