@@ -31,11 +31,12 @@ type (
 type Scanner struct {
 	Report // how the scan stands
 
-	reorg     *Reorg
-	drops     []Drop
-	expiredAt time.Time
-	waiting   []chainhash.Hash // see isNewBlock
-	answers   int64            // about blocks, as of the last step
+	reorg      *Reorg
+	drops      []Drop
+	expiredAt  time.Time
+	wasCovered bool             // after the last step
+	waiting    []chainhash.Hash // see isNewBlock
+	answers    int64            // about blocks, as of the last step
 }
 
 // New resumes from a stored [Scanner.State], which is nil at first. scanned is
@@ -177,7 +178,6 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 	s.Clock(now)
 	s.peers.CheckDeadlines()
 	s.makeRoom()
-	rested := s.Idle() > time.Second && s.covered(s.cohorts.All())
 	for again := true; again && s.clerk.err == nil; again = s.peers.Any((*roster.Peer).Leaving) {
 		s.placeDates()
 		s.collect()
@@ -191,9 +191,11 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 			s.request()
 		}
 	}
-	if rested && !s.covered(s.cohorts.All()) { // a late peer gets the whole timeout
+	covered := s.covered(s.cohorts.All())
+	if s.wasCovered && !covered { // a late peer gets the whole timeout
 		s.progressAt = now
 	}
+	s.wasCovered = covered
 	return s.output()
 }
 

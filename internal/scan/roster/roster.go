@@ -138,7 +138,7 @@ func (r *Roster) connected(addr string) bool {
 func (r *Roster) Connect(info Info) *Peer {
 	p := &Peer{Info: info, Pace: Pace{now: &r.now, roundTrip: info.RoundTrip}, roster: r, record: r.record(info.Addr), since: r.now}
 	if per := p.record.perAnswer; per > 0 { // or it would get the same backlog again
-		p.busy, p.samples, p.record.perAnswer = per*Trial, Trial, 0
+		p.busy, p.samples = per*Trial, Trial
 	}
 	if p.record.banned() { // while it was away
 		p.verdict = &verdict{pause: banPause}
@@ -187,7 +187,8 @@ func (r *Roster) CheckDeadlines() {
 		switch silence := p.Silence(); {
 		case silence.Seconds() > stallFactor*r.patience.Seconds():
 			p.Stalled(fmt.Sprintf("it stalled: it has stopped answering for %v", silence.Round(time.Second)))
-		case silence < SilenceFence && p.owed > 4*Trial && p.samples >= Trial && p.busy/time.Duration(p.samples)*time.Duration(p.owed) > maxBacklog:
+		case silence < SilenceFence && p.owed > 4*Trial && p.samples >= Trial && p.busy/time.Duration(p.samples)*time.Duration(p.owed) > maxBacklog &&
+			p.PerAnswer() > 2*p.record.perAnswer: // or the backlog was given knowing its pace, and would be again
 			p.record.perAnswer = p.PerAnswer()
 			p.Redial()
 		}

@@ -142,7 +142,9 @@ func (s *story) checkNothingIsFetchedAgain() {
 	above := s.tree.Tip().Height
 	expect := func() {
 		s.lowestAsked = never
-		if s.finish(); s.lowestAsked <= above {
+		// A pending payment that only this mode can see may make a look-ahead grow.
+		watches := slices.Clone(s.node.disk.watches)
+		if s.finish(); s.lowestAsked <= above && slices.Equal(watches, s.node.disk.watches) {
 			s.fail("a block is fetched again", "block %d, though all up to %d were covered", s.lowestAsked, above)
 		}
 	}
