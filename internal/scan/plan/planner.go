@@ -77,7 +77,10 @@ func (pl *Planner) Assign(policy coverage.Policy, base, tip int32) {
 			if !h.methods.Has(method) {
 				continue
 			}
-			if first = cmp.Or(first, method); pl.Used == 0 {
+			if first = cmp.Or(first, method); first == coverage.Filter && r.free() && wholeOverFilters(elements) {
+				first = coverage.Whole
+			}
+			if pl.Used == 0 {
 				pl.Used = first
 			}
 			for !h.Overdue() && (nearTip || r.hasRoom(h, method)) && r.assign(h, method) {
@@ -165,16 +168,15 @@ func (r *round) assign(h *hand, method coverage.Method) bool {
 }
 
 func (r *round) goesWhole(method coverage.Method, a source.Assignment) bool {
-	free := r.Terms.Methods == coverage.Merkle|coverage.Filter
 	switch {
 	case method == coverage.Whole:
 		return true
 	case r.Audit:
 		return false
 	case method == coverage.Filter:
-		return free && wholeOverFilters(a.Target.Size())
+		return r.free() && wholeOverFilters(a.Target.Size())
 	}
-	return r.Costs.wholeOverMerkle(a.Target.Size(), int(r.tip-a.From)+1, min(r.policy.Want, len(r.hands)), free)
+	return r.Costs.wholeOverMerkle(a.Target.Size(), int(r.tip-a.From)+1, min(r.policy.Want, len(r.hands)), r.free())
 }
 
 // room is the source's, but merkle blocks are asked for with care after a

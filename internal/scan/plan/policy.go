@@ -15,6 +15,9 @@ type Settings struct {
 	Private    bool // a compact filter is to be preferred to a BIP37 filter
 }
 
+// free reports whether the mode leaves the choice of method to us.
+func (s Settings) free() bool { return s.Methods == coverage.Merkle|coverage.Filter }
+
 // Tips tells how peers stand with their headers.
 type Tips interface {
 	// Expected reports whether p, if it lacks our tip, may have it in a moment.
@@ -82,7 +85,7 @@ func (t *Terms) Policy() coverage.Policy {
 		Whole: t.Methods == coverage.Whole, Audit: t.Audit, Least: t.CrossCheck, Want: t.Want(),
 		// A peer that has outlasted the one meant to check it must then lie in both
 		// protocols to go unnoticed.
-		TwoWays: t.Methods == coverage.Merkle|coverage.Filter && t.Peers.LostOne(),
+		TwoWays: t.free() && t.Peers.LostOne(),
 	}
 	for _, p := range t.Peers.Peers() {
 		if !p.Reliable() || p.Leaving() {

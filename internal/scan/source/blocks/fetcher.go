@@ -19,7 +19,7 @@ import (
 
 // Blocks asked for or waiting their turn should take about budget on the wire,
 // and never more than twice that.
-const budget = 16 << 20
+const budget = 8 << 20
 
 // A Block has been checked against its header.
 type Block struct {
