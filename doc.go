@@ -10,8 +10,8 @@
 // Transactions are found with BIP37 Bloom filters, BIP157 compact filters or
 // whole blocks; see [Mode]. However it was found, a confirmed transaction has a
 // merkle proof to a header on the chain with the most work. No proof can show
-// that a peer left nothing out, so each block is put to two peers where there
-// are two. Unconfirmed transactions rest on a peer's word, and are always
+// that a peer left nothing out, so two peers are asked about each block, if two
+// are connected. Unconfirmed transactions rest on a peer's word, and are always
 // reported apart.
 //
 // The result types marshal to the JSON of the spvnode command and its HTTP API.
