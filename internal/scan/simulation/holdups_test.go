@@ -59,7 +59,7 @@ func (s *script) refuser(p *peer) *peer {
 
 func TestPeerThatServesNothingIsNotWaitedForEver(t *testing.T) {
 	tactics := map[string]func(*script, *peer) (eachStep func()){
-		"it is slow to say so": func(s *script, p *peer) func() {
+		"it is slow to say so": func(_ *script, p *peer) func() {
 			return func() {
 				if c := p.conn; c != nil && c.heard {
 					p.latency = 3300 * time.Millisecond
