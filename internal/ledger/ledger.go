@@ -60,12 +60,12 @@ func (l *Ledger) load() {
 		status wallet.Status
 	}
 	var format1 []report
-	l.fail(l.list.LoadScripts(func(descriptor string) []byte {
+	scriptsErr := l.list.LoadScripts(func(descriptor string) []byte {
 		packed, err := l.bodies.storage.Scripts(descriptor)
-		l.fail(err)
+		l.bodies.err = cmp.Or(l.bodies.err, err)
 		return packed
-	}))
-	l.fail(l.bodies.storage.Records(func(r *wallet.Record) {
+	})
+	recordsErr := l.bodies.storage.Records(func(r *wallet.Record) {
 		t := newTx(r)
 		if x.add(t); t.block != nil {
 			t.record = nil
@@ -75,8 +75,8 @@ func (l *Ledger) load() {
 		if r.Memo == "" && r.Reported != "" {
 			format1 = append(format1, report{t, r.Reported})
 		}
-	}))
-	l.fail(x.recount())
+	})
+	_ = l.fail(cmp.Or(scriptsErr, recordsErr, x.recount())) // Err has it
 	x.awaits.muted = false
 	// Format 1 kept only the status last reported. Its amount is taken as right.
 	for _, old := range format1 {

@@ -11,10 +11,12 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// These describe the watch list to the scan.
 type (
-	Place     = watchlist.Place
-	Shift     = watchlist.Shift
+	// Place is where a script is derived.
+	Place = watchlist.Place
+	// Shift is one change to the watch list.
+	Shift = watchlist.Shift
+	// ShiftKind says what a Shift did.
 	ShiftKind = watchlist.ShiftKind
 )
 

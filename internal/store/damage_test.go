@@ -287,7 +287,7 @@ func TestFullDisk(t *testing.T) {
 	for size := int64(0); size < 20_000; size += 1187 {
 		var room atomic.Int64
 		room.Store(1 << 30)
-		s, err := open(t.TempDir(), network, fillingDisk(&room))
+		s, err := open(t.TempDir(), fillingDisk(&room))
 		require.NoError(t, err)
 		n, stored := attachNode(t, s)
 		room.Store(size)
@@ -320,7 +320,7 @@ func TestFullDiskDuringOpenLosesNothing(t *testing.T) {
 			var room atomic.Int64
 			room.Store(size)
 			dir := files.restore(t)
-			_, err := open(dir, network, fillingDisk(&room))
+			_, err := open(dir, fillingDisk(&room))
 			require.ErrorIs(t, err, syscall.ENOSPC)
 			_, got := openNode(t, dir)
 			require.Equal(t, h.states[len(h.states)-1], got)
@@ -333,7 +333,7 @@ func TestFullDiskDuringLargeWriteOrClose(t *testing.T) {
 	for _, last := range []func(*Store) error{(*Store).Close, func(s *Store) error { return s.Commit(large) }} {
 		var room atomic.Int64
 		room.Store(1 << 30)
-		s, err := open(t.TempDir(), network, fillingDisk(&room))
+		s, err := open(t.TempDir(), fillingDisk(&room))
 		require.NoError(t, err)
 		n, _ := attachNode(t, s)
 		n.commit(n.mine(0, 10))

@@ -143,6 +143,6 @@ func (files image) restore(tb testing.TB) string {
 	return dir
 }
 
-func open(dir, network string, d disk) (*Store, error) {
+func open(dir string, d disk) (*Store, error) {
 	return (&Store{dir: dir, network: network, disk: d}).open()
 }

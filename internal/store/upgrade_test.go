@@ -43,7 +43,7 @@ func TestKillDuringTheUpgradeLosesNothing(t *testing.T) {
 	released := capture(t, "../../testdata/v0.1.0/regtest/store")
 	dir := released.restore(t)
 	var moments []image
-	s, err := open(dir, network, spiedDisk(func(string, storage.Writer) { moments = append(moments, capture(t, dir)) }))
+	s, err := open(dir, spiedDisk(func(string, storage.Writer) { moments = append(moments, capture(t, dir)) }))
 	require.NoError(t, err)
 	n, want := attachNode(t, s)
 	require.EqualValues(t, formatVersion, n.head.version)

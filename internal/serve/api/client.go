@@ -132,7 +132,7 @@ func (c *Client) Events(ctx context.Context, after uint64) iter.Seq2[spvnode.Eve
 		for last := after; ctx.Err() == nil; {
 			stream, err := c.open(ctx, http.MethodGet, with("/v1/events", "after", strconv.FormatUint(last, 10)), nil)
 			if err == nil {
-				err = readEvents(stream.Body, func(e spvnode.Event) bool { last = e.ID; return yield(e, nil) })
+				err = readEvents(stream.body, func(e spvnode.Event) bool { last = e.ID; return yield(e, nil) })
 			}
 			if !errors.Is(err, errStreamCut) {
 				if err != nil && ctx.Err() == nil {

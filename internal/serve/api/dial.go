@@ -98,8 +98,14 @@ func (c *Client) Close() error {
 // with adds a parameter to a path.
 func with(path, name, value string) string { return path + "?" + name + "=" + url.QueryEscape(value) }
 
+// A success is the daemon's answer to a request that it carried out. Close its body.
+type success struct {
+	header http.Header
+	body   io.ReadCloser
+}
+
 // open returns a successful answer, or the daemon's error.
-func (c *Client) open(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
+func (c *Client) open(ctx context.Context, method, path string, body []byte) (*success, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.url+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
@@ -113,7 +119,7 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (*h
 		return nil, c.lost(ctx, err)
 	}
 	if response.StatusCode == http.StatusOK {
-		return response, nil
+		return &success{response.Header, response.Body}, nil
 	}
 	defer response.Body.Close()
 	var f failure
@@ -141,9 +147,9 @@ func call[Out any](ctx context.Context, c *Client, method, path string, body []b
 	return decodeAnswer[Out](ctx, c, answer)
 }
 
-func decodeAnswer[Out any](ctx context.Context, c *Client, answer *http.Response) (out Out, err error) {
-	defer answer.Body.Close()
-	text, err := io.ReadAll(answer.Body)
+func decodeAnswer[Out any](ctx context.Context, c *Client, answer *success) (out Out, err error) {
+	defer answer.body.Close()
+	text, err := io.ReadAll(answer.body)
 	if err != nil {
 		return out, c.lost(ctx, err)
 	}

@@ -155,7 +155,7 @@ func (c *Client) HistoryPage(name string, skip, limit int) (page []spvnode.Trans
 	if err != nil {
 		return nil, 0, err
 	}
-	total, _ = strconv.Atoi(response.Header.Get(totalHeader)) // every list has it
+	total, _ = strconv.Atoi(response.header.Get(totalHeader)) // every list has it
 	page, err = decodeAnswer[[]spvnode.Transaction](ctx, c, response)
 	return page, total, err
 }
