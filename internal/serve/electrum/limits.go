@@ -10,7 +10,7 @@ type limits struct {
 
 	lineBytes  int // holds the largest standard transaction, in hex
 	batchCalls int
-	batchBytes int // of the answers
+	heldBytes  int // of a batch's answers, before they start to go out
 
 	// Beyond this many unanswered lines or bytes, a connection is not read.
 	queuedLines int
@@ -25,7 +25,7 @@ type limits struct {
 func defaultLimits() limits {
 	return limits{
 		connections: 256, subscriptions: 200_000, allSubscriptions: 2_000_000,
-		lineBytes: 1 << 20, batchCalls: 1000, batchBytes: 16 << 20,
+		lineBytes: 1 << 20, batchCalls: 1000, heldBytes: 256 << 10,
 		queuedLines: 1024, queuedBytes: 1 << 20,
 		firstLine: time.Minute, write: time.Minute, hold: 2 * time.Minute, poll: 50 * time.Millisecond,
 	}

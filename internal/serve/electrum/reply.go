@@ -51,8 +51,42 @@ type notification struct {
 
 // An output writes whole lines to a client. It is safe for concurrent use.
 type output struct {
+	turn sync.Mutex // held from a line's first byte to its last
+
 	mu  sync.Mutex
 	buf *bufio.Writer
+}
+
+// A draft is a line that may be written in pieces, so that a client that does not
+// read cannot make the server hold all of a long one. Call release when done.
+type draft struct {
+	out   *output
+	text  []byte // not yet sent
+	begun bool
+}
+
+// send passes the text on. From then on, other lines wait for this one.
+func (d *draft) send() error {
+	if !d.begun {
+		d.out.turn.Lock()
+		d.begun = true
+	}
+	d.out.mu.Lock()
+	defer d.out.mu.Unlock()
+	_, err := d.out.buf.Write(d.text)
+	d.text = d.text[:0]
+	return err
+}
+
+func (d *draft) finish() error {
+	d.text = append(d.text, '\n')
+	return d.send()
+}
+
+func (d *draft) release() {
+	if d.begun {
+		d.out.turn.Unlock()
+	}
 }
 
 func newOutput(conn net.Conn, patience time.Duration) *output {
@@ -61,12 +95,9 @@ func newOutput(conn net.Conn, patience time.Duration) *output {
 
 // line buffers text until the next flush.
 func (o *output) line(text []byte) error {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if _, err := o.buf.Write(text); err != nil {
-		return err
-	}
-	return o.buf.WriteByte('\n')
+	line := draft{out: o, text: text}
+	defer line.release()
+	return line.finish()
 }
 
 func (o *output) flush() error {

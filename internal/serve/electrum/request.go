@@ -98,7 +98,10 @@ func (r *requestReader) line() ([]byte, error) {
 }
 
 func parseRequest(line []byte, maxCalls int) request {
-	const callOverhead = 128
+	const (
+		callOverhead = 128
+		refusedEach  = 5 // times the limit; a longer batch is not worth the memory
+	)
 	req := request{}
 	var elements []json.RawMessage
 	switch {
@@ -107,8 +110,12 @@ func parseRequest(line []byte, maxCalls int) request {
 	case json.Unmarshal(line, &elements) != nil:
 		req.calls = []call{unreadable(errParse)}
 	case len(elements) > maxCalls:
-		req.calls = refuseAll(elements, failf(codeInvalidRequest, "a batch may hold at most %d calls", maxCalls))
-		req.batch = true
+		why := failf(codeInvalidRequest, "a batch may hold at most %d calls", maxCalls)
+		if req.batch = len(elements) <= refusedEach*maxCalls; req.batch {
+			req.calls = refuseAll(elements, why)
+		} else {
+			req.calls = []call{unreadable(why)}
+		}
 	default:
 		for _, element := range elements {
 			req.calls = append(req.calls, parseCall(element))

@@ -169,32 +169,41 @@ func (s *session) answerRequests() (err error) {
 }
 
 func (s *session) answer(req request) (err error) {
-	var line []byte
+	line := draft{out: s.out}
+	defer line.release()
+	answered := false
 	for _, c := range req.calls {
-		if c.refusal == nil && len(line) > s.server.limits.batchBytes {
-			c.refusal = failf(codeInvalidRequest, "the answer to this batch is too large: ask for less at once")
-		}
 		var result any
 		if c.refusal == nil {
 			if result, err = s.call(c); err != nil && !errors.As(err, &c.refusal) {
 				return err
 			}
 		}
-		if c.ID == nil {
+		switch {
+		case c.ID == nil:
 			continue
+		case answered:
+			line.text = append(line.text, ',')
+		case req.batch:
+			line.text = append(line.text, '[')
 		}
-		if line, err = appendReply(append(line, ','), c.ID, result, c.refusal); err != nil {
+		answered = true
+		if line.text, err = appendReply(line.text, c.ID, result, c.refusal); err != nil {
 			return fmt.Errorf("encoding the answer to %s: %w", c.Method, err)
 		}
+		if len(line.text) > s.server.limits.heldBytes {
+			if err := line.send(); err != nil {
+				return err
+			}
+		}
 	}
-	switch {
-	case line == nil:
+	if !answered {
 		return nil
-	case req.batch:
-		line[0] = '['
-		return s.out.line(append(line, ']'))
 	}
-	return s.out.line(line[1:])
+	if req.batch {
+		line.text = append(line.text, ']')
+	}
+	return line.finish()
 }
 
 // hold calls try on snapshots of a node that follows the chain, until it succeeds.

@@ -116,16 +116,46 @@ func (c *testClient) batch(calls int, method string, params ...any) []message {
 }
 
 func TestBatchLimits(t *testing.T) {
-	c := start(t, newFakeNode(), func(l *limits) { l.batchBytes = 100_000 }).dial()
+	c := start(t, newFakeNode(), func(l *limits) { l.heldBytes = 10_000 }).dial()
 	for _, m := range c.batch(1001, "server.ping") {
 		require.Equal(t, codeInvalidRequest, m.Error.Code)
 	}
 	for _, m := range c.batch(1000, "server.ping") {
 		require.Nil(t, m.Error)
 	}
-	answers := c.batch(100, "blockchain.block.headers", 0, 10)
-	require.Nil(t, answers[50].Error)
-	require.Equal(t, codeInvalidRequest, answers[99].Error.Code)
+	c.write("[" + strings.Repeat(`{"id":1,"method":"a"},`, 5000) + "0]")
+	require.Equal(t, codeInvalidRequest, c.answer().Error.Code)
+}
+
+func TestPingsDoNotCutIntoALongAnswer(t *testing.T) {
+	c := start(t, newFakeNode(), func(l *limits) { l.heldBytes = 1 }).dial()
+	headers := c.request("blockchain.block.headers", 0, 10)
+	c.write("[" + strings.Repeat(headers+",", 999) + headers + "]")
+	_, err := c.in.Peek(1)
+	require.NoError(t, err)
+	c.write(c.request("server.ping"))
+	answers := decode[[]message](t, []byte(c.line()))
+	require.Len(t, answers, 1000)
+	require.Equal(t, answers[0], answers[999])
+	require.Equal(t, "2", string(c.answer().ID))
+}
+
+// A client that does not read must not leave the server holding a whole answer.
+func TestBatchWaitsForItsReader(t *testing.T) {
+	node := newFakeNode()
+	node.mine(2016, 0)
+	c := start(t, node).dial()
+	script, _ := testScript(1)
+	headers := c.request("blockchain.block.headers", 0, 2016)
+	send := c.request("blockchain.transaction.broadcast", hex.EncodeToString(serialize(pay(nil, script, 1))))
+	c.write("[" + strings.Repeat(headers+",", 200) + send + "]") // more than sockets buffer
+	_, err := c.in.Peek(1)
+	require.NoError(t, err)
+	require.Empty(t, node.state().broadcasts)
+	_, err = io.CopyN(io.Discard, c.in, 200*2016*160)
+	require.NoError(t, err)
+	require.NotContains(t, c.line(), "error")
+	require.Len(t, node.state().broadcasts, 1)
 }
 
 func TestLineLimit(t *testing.T) {
