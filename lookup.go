@@ -82,7 +82,7 @@ func (l *lookupNode) hashScripts(afresh bool) {
 func (l *lookupNode) placesNearEnd(script []byte) (near []ledger.Place) {
 	watched := l.n.ledger
 	for p := range watched.Places(script) {
-		if watched.List().Ranged(p.Branch) && p.Index+branchMargin >= watched.Branch(p.Branch).Derived {
+		if p.Index+branchMargin >= watched.Branch(p.Branch).Derived && watched.MayDeriveAhead(p) {
 			near = append(near, p)
 		}
 	}

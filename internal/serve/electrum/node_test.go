@@ -163,6 +163,46 @@ func TestClientNeverRunsOffABranch(t *testing.T) {
 	}
 }
 
+func TestClientCannotWidenABranchWithoutEnd(t *testing.T) {
+	w := newWorld(t)
+	w.run(spvnode.Compact)
+	c := w.dial()
+	for _, last := range []uint32{199, 776, 2507, 7700, 23279} {
+		c.expect(`null`, scriptMethod, w.scripthash(0, last))
+	}
+	require.Empty(t, w.status().Warnings)
+	c.expect(`null`, scriptMethod, w.scripthash(0, 23280))
+	require.Len(t, w.status().Warnings, 1)
+}
+
+// The node's own balance leaves these coins out, but a client's does not.
+func TestSpendsBeyondTheGapAreFound(t *testing.T) {
+	for _, mode := range []spvnode.Mode{spvnode.Bloom, spvnode.Compact} {
+		t.Run(string(mode), func(t *testing.T) {
+			w := newWorld(t)
+			sweep := func(script []byte) { w.chain.Mine(w.chain.Sweep(w.chain.Truth(script).Coins[0])) }
+			scripts := [][]byte{w.wallet.Script(0, 190), w.wallet.Script(0, 400)}
+			w.chain.Mine(w.pay(190), w.pay(400))
+			w.chain.Mine(w.pay(190), w.pay(400))
+			for _, script := range scripts {
+				sweep(script)
+			}
+			w.run(mode)
+			c := w.dial()
+			for _, script := range scripts {
+				require.Equal(t, w.trueHistory(script), c.history(script))
+			}
+			for _, script := range scripts {
+				sweep(script)
+				_, tip := w.chain.Tip()
+				eventually(t, "the block", func() bool { return w.status().Height == tip })
+				require.Equal(t, w.trueHistory(script), c.history(script))
+				c.expect(`[]`, "blockchain.scripthash.listunspent", chainhash.HashH(script).String())
+			}
+		})
+	}
+}
+
 // Electrum subscribes in random order, so it may name a script before it is derived.
 func TestSubscriptionAheadOfTheBranchIsCaughtUp(t *testing.T) {
 	w := newWorld(t)
