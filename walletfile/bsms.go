@@ -55,6 +55,13 @@ func readBSMS(im *intake, _ document) error {
 		items := fillPaths(reading, paths)
 		if len(rest) == 0 {
 			im.note("the BSMS record has no first address to check the keys against: compare it with your signer's yourself")
+			descriptors, _, err := descriptor.Parse(items[0], im.net)
+			if err == nil {
+				err = im.addImpliedAccount(items[0], descriptors[0])
+			}
+			if err != nil {
+				return atLine(written.number, err)
+			}
 		} else if matches, err := im.startsAt(items[0], rest[0].text); err != nil {
 			return atLine(written.number, err)
 		} else if !matches {

@@ -12,14 +12,49 @@ const timestampWindow = 2 * time.Hour
 
 var importCommand = regexp.MustCompile(`\bimport(?:descriptors|multi) +'\s*\[`)
 
-// readCoreCommand reads the argument of importdescriptors, from a command as
-// Coldcard writes it among its instructions.
-func readCoreCommand(im *intake, d document) error {
-	argument, err := im.valueAt(importCommand.FindStringIndex(d.text)[1] - 1)
-	if err != nil {
-		return err
+// readCoreCommands reads the argument of each importdescriptors in a text.
+// Coldcard's instructions repeat the descriptors, for importmulti.
+func readCoreCommands(im *intake, _ document) error {
+	seen := map[string]bool{}
+	for offset := 0; ; {
+		command := importCommand.FindStringIndex(im.text[offset:])
+		if command == nil {
+			return nil
+		}
+		argument, err := im.valueAt(offset + command[1] - 1)
+		if err != nil {
+			return err
+		}
+		err = im.eachObject(argument, "importdescriptors", func(element document) error {
+			desc := element.record["desc"].str()
+			if seen[desc] {
+				return nil
+			}
+			seen[desc] = true
+			return readCore(im, element)
+		})
+		if err != nil {
+			return err
+		}
+		offset = argument.offset + len(argument.text)
 	}
-	return im.eachObject(argument, "importdescriptors", func(element document) error { return readCore(im, element) })
+}
+
+var activeField = regexp.MustCompile(`"active"\s*:\s*true`)
+
+// activeFirst returns an array's elements with Core's active descriptors at the
+// front, where new addresses come from. Core lists them among those that it has
+// retired, as it does when a wallet is encrypted.
+func activeFirst(array value) []value {
+	var active, others []value
+	for _, element := range array.children() {
+		if element.isObject() && activeField.MatchString(element.text) {
+			active = append(active, element)
+		} else {
+			others = append(others, element)
+		}
+	}
+	return append(active, others...)
 }
 
 // readDescriptorInfo reads the output of getdescriptorinfo, whose "descriptor"

@@ -64,7 +64,7 @@ func init() {
 		{"BBQr code", startingWith(`B\$[H2Z][A-Z][0-9A-Z]{4}`), refuse("its parts are not decoded here; export the same to a file instead")},
 		{"hex data", startingWith(`[0-9a-f]{200,}\s*$`), refuse("it may be an encrypted BSMS record, which is not read; export the record without encryption, or the wallet's descriptor")},
 		{"Coldcard summary", holding(coldcardSummary), refuse("it shows samples of many accounts; export Generic JSON, or the multisig wallet, instead")},
-		{formCore, holding(importCommand), readCoreCommand},
+		{formCore, holding(importCommand), readCoreCommands},
 		{formPolicy, holding(templateLine), readPolicyText},
 		{"Coldcard multisig setup", isMultisigSetup, readMultisigSetup},
 		{formList, isWrapped, readWrapped},
@@ -146,13 +146,13 @@ func (im *intake) readValues(values []value, depth int) error {
 		case depth > maxDepth:
 			err = im.fail(v, errUnknownJSON)
 		case v.isArray():
-			err = im.readValues(v.children(), depth+1)
+			err = im.readValues(activeFirst(v), depth+1)
 		case v.isString():
 			im.Form = formList
 			_, err = im.addListed(v.str())
 			err = im.fail(v, err)
 		case d.record["descriptors"].isArray():
-			err = im.readValues(d.record["descriptors"].children(), depth+1)
+			err = im.readValues(activeFirst(d.record["descriptors"]), depth+1)
 		case d.record["result"].present():
 			err = im.readValues([]value{d.record["result"]}, depth+1)
 		default:

@@ -35,6 +35,15 @@ func TestEveryMultisigFormGivesOneWallet(t *testing.T) {
 	}
 }
 
+func TestNunchukDescriptorIsItsAccount(t *testing.T) {
+	want := mustRead(t, sample(t, "multisig/coldcard.txt"))
+	body, _, _ := strings.Cut(want.Entries[0].Item, "#")
+	got := mustRead(t, strings.ReplaceAll(body, bothBranches, "/*")+"?bh=7")
+	require.Equal(t, want.Accounts[0], got.Accounts[0])
+	require.Subset(t, addressesOf(t, got), addressesOf(t, want))
+	require.Equal(t, int32(7), got.Entries[0].Height)
+}
+
 func TestOriginsAreKept(t *testing.T) {
 	origins := func(name string) (all []string) {
 		descriptors, _, err := descriptor.Parse(mustRead(t, sample(t, name)).Entries[0].Item, regtest)
@@ -108,6 +117,11 @@ var formCases = map[string]string{
 	"wsh(multi(1,\n$TPUB/**,\n$OTHER/**))\n#qqqqqqqq": "! checksum",
 	"wpkh($TPUB/*)?gl=5000001":                        "! gl is over",
 
+	"wpkh([00000001/84h]$TPUB/*)":                      "wpkh([00000001/84h]$TPUB/<0;1>/*) wpkh([00000001/84h]$TPUB/*) // Nunchuk",
+	"BSMS 1.0\nwpkh([00000001/84h]$TPUB/*)\n/0/*,/1/*": "wpkh([00000001/84h]$TPUB/<0;1>/*) wpkh([00000001/84h]$TPUB/*) // Nunchuk",
+	"wpkh([00000001/84h/0]$TPUB/*)":                    "wpkh([00000001/84h/0]$TPUB/*)",
+	"wsh(multi(1,[00000001/48h]$TPUB/*,$OTHER/5/*))":   "wsh(multi(1,[00000001/48h]$TPUB/*,$OTHER/5/*))",
+
 	"Policy: 1/2\n# derivation: m/45'/7\n00000001: $TPUB\n00000002: $OTHER":          "sh(sortedmulti(1,[00000001/45h/7]$TPUB/<0;1>/*,$OTHER/<0;1>/*)) // P2SH",
 	"policy: 1 of 2\nFormat: p2wsh-p2sh\nSorted: False\n$TPUB\n00000002: $OTHER # x": "sh(wsh(multi(1,$TPUB/<0;1>/*,$OTHER/<0;1>/*)))",
 	"Policy: 2 of 3\n00000001: $TPUB\n00000002: $OTHER":                              "! line 1: Coldcard multisig setup: .*2 of 3, and has 2 keys",
@@ -151,6 +165,9 @@ var formCases = map[string]string{
 
 	`{"descriptor": "wpkh($TPUB/2/*)", "isrange": true, "multipath_expansion": ["wpkh($TPUB/2/*)", "wpkh($TPUB/3/*)"]}`: "wpkh($TPUB/2/*) wpkh($TPUB/3/*)(change)",
 	"bitcoin-cli importdescriptors '[{}]'": `! no "desc"`,
+
+	`{"descriptors": [{"desc": "wpkh($OTHER/**)", "active": false}, {"desc": "wpkh($TPUB/**)", "active": true}]}`:         "wpkh($TPUB/**) wpkh($OTHER/**)",
+	`importdescriptors '[{"desc": "tr($TPUB/**)"}]'; importmulti '[{"desc": "tr($TPUB/**)"}, {"desc": "tr($OTHER/**)"}]'`: "tr($TPUB/**) tr($OTHER/**)",
 
 	"BSMS 1.0\nwpkh($TPUB/**)\n/2/*,/3/*":                       "wpkh($TPUB/2/*) wpkh($TPUB/3/*)(change) // no first address",
 	"BSMS 1.0\nwpkh($TPUB/*)\nNo path restrictions\n$A":         "wpkh($TPUB/**)",

@@ -114,9 +114,24 @@ func (im *intake) addListed(item string) ([]*descriptor.Descriptor, error) {
 	if d := descriptors[0]; note != "" && !d.Ranged() && descriptor.WithBranches(d.String()) != d.String() {
 		note = "a descriptor's extended key has no path, so both the key itself and its account, /<0;1>/*, are watched"
 		err = im.addExport(Entry{Item: item})
+	} else {
+		err = im.addImpliedAccount(item, d)
 	}
 	im.note(note)
 	return descriptors, cmp.Or(err, im.keep(Entry{Item: item}, descriptors))
+}
+
+// addImpliedAccount adds the wallet that Nunchuk would mean by item, if that is
+// not what the standard means. It goes first, so that new addresses are its own.
+func (im *intake) addImpliedAccount(item string, d *descriptor.Descriptor) error {
+	account := d.ImpliedAccount()
+	if account == "" {
+		return nil
+	}
+	im.note("the descriptor has /* straight after an account's key, which is how Nunchuk writes /<0;1>/*: both readings are watched, and new addresses come from /0/*")
+	entry, err := annotated(Entry{Item: item})
+	entry.Item = account
+	return cmp.Or(err, im.add(entry, ""))
 }
 
 func (im *intake) keep(entry Entry, descriptors []*descriptor.Descriptor) (err error) {

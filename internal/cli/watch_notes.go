@@ -39,6 +39,8 @@ func halfAccountNotes(requests []spvnode.WatchRequest, watches []spvnode.Watch, 
 		descriptors, _, _ := descriptor.Parse(r.Item, net) // the node took it
 		for _, d := range descriptors {
 			switch other, isChange := d.OtherBranch(); {
+			case d.ImpliedAccount() != "":
+				notes = append(notes, "/* straight after an account's key is watched as typed, but most wallets, Nunchuk among them, use /0/* and /1/*: for those, write /<0;1>/*")
 			case other == "" || slices.ContainsFunc(watches, func(w spvnode.Watch) bool { return w.Descriptor == other }):
 			case isChange:
 				notes = append(notes, "only the receiving branch, /0/*, is watched, so the balance will lack the change on /1/*: add that too, or write /<0;1>/* for both")
