@@ -86,7 +86,7 @@ func (b *builder) replace(r *wallet.Record, o BumpOptions) (*Draft, error) {
 	case short:
 		return nil, advice.Add(fmt.Errorf("not enough money: the change and the wallet's confirmed coins cannot pay the fee at %s", b.Rate), payLess)
 	case errors.Is(err, errNoChangeBranch):
-		return nil, advice.Add(fmt.Errorf("wallet %q has no change branch", b.Name), "name the transaction's change with --change-address, or "+payLess)
+		return nil, advice.Add(fmt.Errorf("wallet %q has %w", b.Name, errNoChangeBranch), "name the transaction's change with --change-address, or "+payLess)
 	case err != nil:
 		return nil, err
 	}

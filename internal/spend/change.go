@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -15,7 +16,7 @@ import (
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
-var errNoChangeBranch = errors.New("no change branch")
+var errNoChangeBranch = errors.New("no change branch with the keys of the coins")
 
 // A sink is where the rest of a transaction's money goes.
 type sink struct {
@@ -25,16 +26,17 @@ type sink struct {
 }
 
 // changeFor returns the change branch of the account that holds most of the
-// coins' value: its owner is sure to find the money there.
+// coins' value: its owner is sure to find the money there. A wallet may also watch
+// other people's keys, so only those of the coins' owners come into question.
 func (b *builder) changeFor(coins []coin) (best sink, err error) {
 	byShape, held := make(map[*shape]int64), make(map[string]int64)
 	for _, c := range coins {
 		byShape[c.shape] += c.Value
 	}
 	for shape, value := range byShape {
-		held[shape.account] += value
+		held[shape.account()] += value
 	}
-	most := int64(-1)
+	most, shapes := int64(-1), slices.Collect(maps.Keys(byShape))
 	for _, branch := range b.Ledger.List().RangedBranches() {
 		if watch := b.watchOf(branch); !watch.Change || watch.Wallet != b.Name {
 			continue
@@ -42,11 +44,11 @@ func (b *builder) changeFor(coins []coin) (best sink, err error) {
 		for script := range b.Ledger.ScriptsOf(branch, 0, 1) {
 			p := &place{ledger.Place{Branch: branch}, script}
 			shape := b.shapeOf(p)
-			rank := 1 + held[shape.account]
+			rank := 1 + held[shape.account()]
 			if b.descriptorOf(branch).AgainstOrigin() {
 				rank = 0 // the user's own wallet never shows this type of address
 			}
-			if rank > most && shape.err == nil && b.address(script) != "" {
+			if rank > most && shape.err == nil && b.address(script) != "" && slices.ContainsFunc(shapes, shape.sameOwner) {
 				best, most = sink{script: script, fresh: p}, rank
 			}
 		}
@@ -107,8 +109,8 @@ func (b *builder) warnOfChange(script []byte, coins []coin) {
 		b.warnf("the change goes to %s, which wallet %q does not watch: make sure that it is yours", b.address(script), b.Name)
 		return
 	}
-	account := b.shapeOf(p).account
-	if !slices.ContainsFunc(coins, func(c coin) bool { return c.account == account }) {
+	account := b.shapeOf(p).account()
+	if !slices.ContainsFunc(coins, func(c coin) bool { return c.account() == account }) {
 		b.warnf("the change goes to %s, which has other keys or another script type than the coins", b.address(script))
 	}
 }

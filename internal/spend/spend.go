@@ -148,13 +148,14 @@ func (b *builder) fund(p plan) (f funding, err error) {
 	if f, err = b.selectCoins(p); err != nil {
 		return f, err
 	}
-	if p.rest, err = b.changeFor(f.coins); err == nil && string(p.rest.script) != string(f.rest.script) {
-		p.given, p.purse = f.coins, new(purse)
-		if better, err := b.selectCoins(p); err == nil {
-			f = better
-		}
+	if f.selection.Change == 0 {
+		return f, nil
 	}
-	return f, nil
+	if p.rest, err = b.changeFor(f.coins); err != nil || string(p.rest.script) == string(f.rest.script) {
+		return f, err
+	}
+	p.given, p.purse = f.coins, new(purse)
+	return b.selectCoins(p)
 }
 
 func (b *builder) selectCoins(p plan) (f funding, err error) {
