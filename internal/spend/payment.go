@@ -57,7 +57,8 @@ func (p *Payment) readQuery(query string) error {
 		if decoded, err := url.PathUnescape(value); err == nil {
 			value = decoded
 		}
-		switch name = strings.ToLower(name); {
+		// A URI copied from a page may still have its ampersands escaped.
+		switch name = strings.TrimPrefix(strings.ToLower(name), "amp;"); {
 		case strings.HasPrefix(name, "req-"):
 			return fmt.Errorf("the URI requires %.40q, which spvnode does not support, so it must not be paid this way", name)
 		case name == "label" || name == "message" && p.Label == "":
