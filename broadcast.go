@@ -32,8 +32,8 @@ type Delivery struct {
 // Whenever the node has peers it is announced, until it is mined, loses to another
 // or is two weeks old. [Node.Delivery] tells how that goes.
 //
-// It refuses a wrong signature for a coin that the ledger has, and a fee above
-// 10,000 sat/vB. A PSBT is passed to [Node.BroadcastPSBT].
+// It refuses a wrong signature for a coin that the ledger has, but takes any fee.
+// A PSBT is passed to [Node.BroadcastPSBT].
 func (n *Node) Broadcast(raw []byte) (txid string, err error) {
 	if spend.IsPSBT(raw) {
 		return n.BroadcastPSBT(raw)
@@ -47,7 +47,8 @@ func (n *Node) Broadcast(raw []byte) (txid string, err error) {
 
 // BroadcastPSBT merges signed copies of one binary PSBT, finalises it, and goes on
 // as [Node.Broadcast] does. Nothing is stored or sent unless the script engine
-// accepts every input. A copy may also be the finished transaction.
+// accepts every input, and the fee is within 10,000 sat/vB and 0.1 BTC. A copy may
+// also be the finished transaction.
 func (n *Node) BroadcastPSBT(psbts ...[]byte) (txid string, err error) {
 	return n.submit(func(w *spend.Wallet) (*wire.MsgTx, error) { return w.Finish(psbts...) })
 }

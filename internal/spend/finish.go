@@ -31,10 +31,7 @@ func (w *Wallet) Finish(files ...[]byte) (*wire.MsgTx, error) {
 		}
 	}
 	paid, _ := feeOf(s.tx, spent)
-	if paid > fee.MaxFee {
-		return nil, errOverMaxFee(paid)
-	}
-	return s.tx, checkRate(paid, fee.VSize(fee.Weight(s.tx)))
+	return s.tx, checkLimits(paid, fee.VSize(fee.Weight(s.tx)))
 }
 
 func (in *signedInput) lack() string {
@@ -66,12 +63,8 @@ func (w *Wallet) Check(tx *wire.MsgTx) error {
 			return fmt.Errorf("the signature or witness of input %d is invalid (%w): sign the transaction again", i, err)
 		}
 	}
-	switch paid, known := feeOf(tx, spent); {
-	case !known:
-		return nil
-	case paid < 0:
+	if paid, _ := feeOf(tx, spent); paid < 0 {
 		return fmt.Errorf("the outputs exceed the inputs by %s", sat(-paid))
-	default:
-		return checkRate(paid, fee.VSize(fee.Weight(tx)))
 	}
+	return nil
 }

@@ -37,12 +37,12 @@ func feeOf(tx *wire.MsgTx, spent []*wire.TxOut) (paid int64, known bool) {
 	return paid, true
 }
 
-func errOverMaxFee(paid int64) error {
-	return fmt.Errorf("a fee of %s BTC is absurd: the limit is %s BTC", units.BTC(paid), units.BTC(fee.MaxFee))
-}
-
-func checkRate(paid int64, vsize int) error {
-	if paid > fee.MaxRate.For(vsize) {
+// checkLimits refuses a fee that no PSBT may pay. The size is zero if it is unknown.
+func checkLimits(paid int64, vsize int) error {
+	switch {
+	case paid > fee.MaxFee:
+		return fmt.Errorf("a fee of %s BTC is absurd: the limit is %s BTC", units.BTC(paid), units.BTC(fee.MaxFee))
+	case vsize > 0 && paid > fee.MaxRate.For(vsize):
 		return fmt.Errorf("a fee of %s for %s vB is absurd: the limit is %s", sat(paid), units.Count(vsize), fee.MaxRate)
 	}
 	return nil
@@ -51,14 +51,13 @@ func checkRate(paid int64, vsize int) error {
 // checkFee guards a draft that pays a fee to move an amount.
 func checkFee(paid int64, vsize int, moved int64, rate fee.Rate, allowHigh bool) error {
 	const override = "lower the fee rate, or give --allow-high-fee if you mean it"
-	switch {
-	case paid > fee.MaxFee:
-		return errOverMaxFee(paid)
-	case allowHigh:
+	switch err := checkLimits(paid, vsize); {
+	case err != nil || allowHigh:
+		return err
 	case rate > highRate:
 		return advice.Add(fmt.Errorf("a fee rate of %s looks absurd, and would cost %s", rate, sat(paid)), override)
 	case paid > max(moved, highFee):
 		return advice.Add(fmt.Errorf("a fee of %s to move %s looks absurd", sat(paid), sat(moved)), override)
 	}
-	return checkRate(paid, vsize)
+	return nil
 }

@@ -94,6 +94,9 @@ func (copies inferred) leafCondition(script []byte) descriptor.Condition {
 	for check := byte(txscript.OP_CHECKSIG); len(script) >= keyCheckSize && script[0] == txscript.OP_DATA_32 && script[33] == check; check = txscript.OP_CHECKSIGADD {
 		keys, script = append(keys, script[1:33]), script[keyCheckSize:]
 	}
+	if len(keys) >= txscript.MaxStackSize { // it cannot be spent, and each key would cost a hash of the whole script
+		return unknownCondition
+	}
 	if len(keys) == 1 && len(script) == 0 {
 		return single(descriptor.SingleKey, copies.key(keys[0]))
 	}
@@ -106,7 +109,7 @@ func (copies inferred) leafCondition(script []byte) descriptor.Condition {
 }
 
 func (copies inferred) multisig(threshold int, keys [][]byte) descriptor.Condition {
-	if threshold < 1 || threshold > len(keys) {
+	if threshold < 1 || threshold > len(keys) || slices.ContainsFunc(keys, func(key []byte) bool { return len(key) == 0 }) {
 		return unknownCondition
 	}
 	c := descriptor.Condition{Form: descriptor.Multisig, Threshold: threshold}

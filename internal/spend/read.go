@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/btcsuite/btcd/psbt/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -17,6 +18,12 @@ const (
 	// maxFields is the most that one input or output may have. Package psbt
 	// compares each with all the others.
 	maxFields = 4096
+
+	// Version 2 states the transaction again in these fields (BIP370). A signer
+	// that read them would sign another one than is shown here.
+	version2Globals = "\x02\x03\x04\x05\x06"
+	version2Inputs  = "\x0e\x0f\x10\x11\x12"
+	version2Outputs = "\x03\x04"
 )
 
 var errCutShort = errors.New("the PSBT is cut short: copy all of it again")
@@ -56,14 +63,8 @@ func readPacket(data []byte) (*psbt.Packet, error) {
 	if err != nil {
 		return nil, err
 	}
-	end := rest
-	for range len(tx.TxIn) + len(tx.TxOut) {
-		if _, end, err = cutMap(end); err != nil {
-			return nil, err
-		}
-	}
-	if len(end) > 0 {
-		return nil, errors.New("the PSBT has more after its end: give each PSBT on its own")
+	if err := checkMaps(globals, rest, tx); err != nil {
+		return nil, err
 	}
 	// The other global fields are left out. Nothing here needs them, and package
 	// psbt refuses orders and key paths that signers write.
@@ -76,6 +77,36 @@ func readPacket(data []byte) (*psbt.Packet, error) {
 		return nil, errDamaged(err.Error())
 	}
 	return p, nil
+}
+
+// checkMaps makes sure that data is the inputs and outputs of tx, in version 0.
+func checkMaps(globals map[string][]byte, data []byte, tx *wire.MsgTx) (err error) {
+	mixed := hasAny(globals, version2Globals)
+	for i := range len(tx.TxIn) + len(tx.TxOut) {
+		var fields map[string][]byte
+		if fields, data, err = cutMap(data); err != nil {
+			return err
+		}
+		forbidden := version2Inputs
+		if i >= len(tx.TxIn) {
+			forbidden = version2Outputs
+		}
+		mixed = mixed || hasAny(fields, forbidden)
+	}
+	switch {
+	case mixed:
+		return errDamaged("it is of version 0, but has fields of version 2")
+	case len(data) > 0:
+		return errors.New("the PSBT has more after its end: give each PSBT on its own")
+	}
+	return nil
+}
+
+func hasAny(fields map[string][]byte, keys string) bool {
+	return slices.ContainsFunc([]byte(keys), func(key byte) bool {
+		_, has := fields[string([]byte{key})]
+		return has
+	})
 }
 
 func unsignedTx(globals map[string][]byte) (*wire.MsgTx, error) {

@@ -57,7 +57,10 @@ func (w *Wallet) merge(files [][]byte) (*signing, error) {
 		}
 		spent[i] = in.spent
 	}
-	if paid, known := feeOf(s.tx, spent); known && paid < 0 {
+	switch paid, known := feeOf(s.tx, spent); {
+	case !known && !slices.Contains(spent, nil):
+		return nil, errors.New("the inputs come to more than the 21 million bitcoins that there are")
+	case paid < 0:
 		return nil, fmt.Errorf("the outputs exceed the inputs by %s", sat(-paid))
 	}
 	v := newVerifier(s.tx, spent)
@@ -145,7 +148,7 @@ func (in *signedInput) takeFinal(v *verifier, i int) bool {
 	for _, c := range in.copies {
 		u, final, err := finalUnlock(c)
 		if final && err == nil {
-			err = v.try(i, u)
+			err = v.try(i, u, in.owner != nil)
 		}
 		if in.complete = final && err == nil; in.complete {
 			return true
@@ -171,12 +174,12 @@ func (in *signedInput) assemble(v *verifier, i int, paths []path) {
 		if len(signed) < p.Threshold {
 			continue
 		}
-		err := v.try(i, p.unlock(signatures))
+		err := v.try(i, p.unlock(signatures), in.owner != nil)
 		if in.complete = err == nil; in.complete {
 			in.signed, in.missing, in.needed = signed, nil, 0
 			return
 		}
-		in.faults = append(in.faults, fmt.Sprintf("nodes would refuse its signatures (%v)", err))
+		in.faults = append(in.faults, fmt.Sprintf("its signatures cannot be used (%v)", err))
 	}
 }
 

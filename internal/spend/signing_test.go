@@ -152,7 +152,18 @@ func TestAnAbsurdFeeIsNotSent(t *testing.T) {
 	f.cannotFinish("the limit is 0.10000000 BTC", paying(5e7))
 	s, err := f.merge([][]byte{paying(1_200_000)})
 	require.NoError(t, err)
-	require.ErrorContains(t, f.Check(s.tx), "absurd")
+	require.NoError(t, f.Check(s.tx), "the network takes it, so a finished transaction is sent as it is")
+	warned(t, f.explain(serialised(t, s.tx)), "absurd")
+}
+
+func TestAFinishedTransactionMaySpendAnAnchor(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 1e6)
+	anchor := []byte{txscript.OP_1, txscript.OP_DATA_2, 0x4e, 0x73}
+	parent := f.send(f.spend([]Payment{{Script: anchor, Value: 1000}}, at(1)))
+	index := slices.IndexFunc(parent.Tx.TxOut, func(out *wire.TxOut) bool { return out.Value == 1000 })
+	require.NoError(t, f.Check(&wire.MsgTx{
+		Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Hash: parent.ID, Index: uint32(index)}}}, TxOut: []*wire.TxOut{{Value: 500, PkScript: shop}},
+	}))
 }
 
 func TestExplainTellsOfSpentCoins(t *testing.T) {

@@ -4,12 +4,17 @@ import (
 	"encoding/hex"
 	"fmt"
 	"slices"
+	"time"
 
+	"github.com/btcsuite/btcd/blockchain"
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/psbt/v2"
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // A Summary says what a PSBT does. The root package's PSBT documents the fields.
@@ -62,7 +67,9 @@ func (w *Wallet) Explain(files ...[]byte) (Summary, error) {
 	for i := range s.tx.TxOut {
 		w.explainOutput(&summary, s, i)
 	}
+	limitChange(&summary)
 	explainFee(&summary, s)
+	w.explainLock(&summary, s.tx)
 	return summary, nil
 }
 
@@ -79,6 +86,9 @@ func (w *Wallet) explainInput(summary *Summary, s *signing, i int) {
 	}
 	if in.owner != nil {
 		input.Wallet = w.watchOf(in.owner.Branch).Wallet
+	}
+	if !in.complete && slices.ContainsFunc(in.copies, func(c *psbt.PInput) bool { return !coversAllOutputs(c.SighashType) }) {
+		summary.warnf("input %d asks for a signature that does not cover every output, so others could redirect the money: do not sign it", i)
 	}
 	for _, fault := range in.faults {
 		summary.warnf("input %d: %s", i, fault)
@@ -119,6 +129,33 @@ func (w *Wallet) explainOutput(summary *Summary, s *signing, i int) {
 	summary.Outputs = append(summary.Outputs, output)
 }
 
+// limitChange counts a wallet's change as a payment if it is more than the wallet
+// puts in. Else one small coin would let a wallet take another's money as change.
+func limitChange(summary *Summary) {
+	left := make(map[string]int64)
+	for _, in := range summary.Inputs {
+		if in.Wallet != "" {
+			left[in.Wallet] += *in.Value
+		}
+	}
+	for i := range summary.Outputs {
+		out := &summary.Outputs[i]
+		if out.Change = out.Change && out.Value <= left[out.Wallet]; out.Change {
+			left[out.Wallet] -= out.Value
+		}
+	}
+}
+
+func (w *Wallet) explainLock(summary *Summary, tx *wire.MsgTx) {
+	switch {
+	case blockchain.IsFinalizedTransaction(btcutil.NewTx(tx), w.Height+1, w.Now):
+	case tx.LockTime < txscript.LockTimeThreshold:
+		summary.warnf("it cannot be mined until after block %s, and the last block synced is %s", units.Count(int64(tx.LockTime)), units.Count(w.Height))
+	default:
+		summary.warnf("it cannot be mined until after %s", time.Unix(int64(tx.LockTime), 0).UTC().Format("2006-01-02 15:04 UTC"))
+	}
+}
+
 func explainFee(summary *Summary, s *signing) {
 	signed, spent, sized := s.tx.Copy(), make([]*wire.TxOut, len(s.inputs)), true
 	for i, in := range s.inputs {
@@ -135,6 +172,9 @@ func explainFee(summary *Summary, s *signing) {
 	}
 	paid, known := feeOf(s.tx, spent)
 	if !known {
+		if least, _ := feeOf(s.tx, slices.DeleteFunc(spent, func(out *wire.TxOut) bool { return out == nil })); least > 0 {
+			summary.warnf("the fee is at least %s, from the known inputs alone", sat(least))
+		}
 		return
 	}
 	summary.Fee = &paid
@@ -144,8 +184,13 @@ func explainFee(summary *Summary, s *signing) {
 			payments += out.Value
 		}
 	}
-	if payments > 0 && paid > payments/10 {
+	switch err := checkLimits(paid, summary.VSize); {
+	case err != nil:
+		summary.warnf("%v", err)
+	case payments > 0 && paid > payments/10:
 		summary.warnf("the fee is %.0f%% of the amount paid", 100*float64(paid)/float64(payments))
+	case payments == 0 && paid > highFee:
+		summary.warnf("the fee is %s, and nobody is paid", sat(paid))
 	}
 }
 

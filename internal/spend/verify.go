@@ -25,6 +25,8 @@ type verifier struct {
 	spent   []*wire.TxOut // nil where unknown
 	fetcher *txscript.MultiPrevOutFetcher
 	hashes  *txscript.TxSigHashes
+
+	redirected []*verifier // of the same inputs with other outputs; made when first needed
 }
 
 func newVerifier(tx *wire.MsgTx, spent []*wire.TxOut) *verifier {
@@ -36,7 +38,7 @@ func newVerifier(tx *wire.MsgTx, spent []*wire.TxOut) *verifier {
 		}
 		fetcher.AddPrevOut(in.PreviousOutPoint, out)
 	}
-	return &verifier{tx, spent, fetcher, txscript.NewTxSigHashes(tx, fetcher)}
+	return &verifier{tx: tx, spent: spent, fetcher: fetcher, hashes: txscript.NewTxSigHashes(tx, fetcher)}
 }
 
 // canCheck reports whether all that the input's signatures cover is known.
@@ -55,15 +57,36 @@ func (v *verifier) run(input int, flags txscript.ScriptFlags) error {
 	return engine.Execute()
 }
 
-// try gives the input an unlock, and takes it away again if nodes would refuse it.
-func (v *verifier) try(input int, u unlock) error {
+// try gives the input an unlock, and takes it away again if nodes would refuse it
+// or, for a watched coin, if it would also serve with other outputs.
+func (v *verifier) try(input int, u unlock, watched bool) error {
 	in := v.tx.TxIn[input]
 	in.SignatureScript, in.Witness = u.script, u.witness
 	err := v.run(input, txscript.StandardVerifyFlags)
+	if err == nil && watched && v.leavesOutputsOpen(input) {
+		err = errOutputsOpen
+	}
 	if err != nil {
 		in.SignatureScript, in.Witness = nil, nil
 	}
 	return err
+}
+
+// leavesOutputsOpen asks the engine, since only it knows which items of a
+// finished input are signatures.
+func (v *verifier) leavesOutputsOpen(input int) bool {
+	if v.redirected == nil {
+		for _, outputs := range [][]*wire.TxOut{nil, append(slices.Clip(v.tx.TxOut), new(wire.TxOut))} {
+			tx := *v.tx // shares the inputs, and so their unlocks
+			tx.TxOut = outputs
+			v.redirected = append(v.redirected, newVerifier(&tx, v.spent))
+		}
+	}
+	return slices.ContainsFunc(v.redirected, func(other *verifier) bool { return other.run(input, consensusFlags) == nil })
+}
+
+func coversAllOutputs(hashType txscript.SigHashType) bool {
+	return hashType == txscript.SigHashDefault || hashType&^txscript.SigHashAnyOneCanPay == txscript.SigHashAll
 }
 
 // offered returns the signature that a copy of an input holds for a key of the path, or nil.
@@ -93,6 +116,7 @@ func offered(in *psbt.PInput, p path, key []byte) []byte {
 
 var (
 	errWrongSignature = errors.New("does not sign this transaction")
+	errOutputsOpen    = errors.New("they do not cover every output, as with SIGHASH_NONE or SIGHASH_SINGLE, so others could redirect the money")
 	errSignsNoOutput  = errors.New("covers no output (SIGHASH_NONE), so anyone could redirect the money")
 )
 

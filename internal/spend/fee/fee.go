@@ -21,8 +21,8 @@ const (
 	SatPerVB Rate = 1000
 
 	MinRate = 1 * SatPerVB      // the least that every node relays
-	MaxRate = 10_000 * SatPerVB // no transaction is sent above this
-	MaxFee  = 10_000_000        // no PSBT is built or sent above this, in satoshis
+	MaxRate = 10_000 * SatPerVB // no PSBT is built or sent above this
+	MaxFee  = 10_000_000        // nor above this, in satoshis
 
 	DustRate     = 3 * SatPerVB  // at which nodes judge whether an output is worth spending
 	LongTermRate = 10 * SatPerVB // what spending a coin later is expected to cost
