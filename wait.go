@@ -45,6 +45,9 @@ type WaitResult struct {
 
 // Wait returns once the request is met. If ctx ends first, it returns how things
 // stand with the context's error. It contacts nobody, so call [Node.Run] meanwhile.
+//
+// A stored payment may have been undone since, so a running node first hears from
+// its peers. One that is not running answers as of its last sync.
 func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult, err error) {
 	receipts, err := n.parseTarget(request.Target)
 	switch {
@@ -58,9 +61,25 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult
 	err = n.await(ctx, func() (bool, error) {
 		found, err := receipts(n.ledger.View("", n.chain.Height()))
 		result = request.judge(found)
+		result.Done = result.Done && request.judge(slices.DeleteFunc(found, n.unvouched)).Done
 		return result.Done, err
 	})
 	return result, err
+}
+
+// unvouched reports whether peers may yet show that a payment was undone: they have
+// not confirmed the tip, or not been asked about one left pending by an earlier run.
+func (n *Node) unvouched(r ledger.Receipt) bool {
+	s := n.session
+	switch {
+	case s == nil:
+		return false
+	case !n.scanner.Following():
+		return true
+	case r.Confirmations > 0 || r.Seen >= s.started.UnixNano():
+		return false
+	}
+	return !n.scanner.Done() && n.scanner.Idle() <= s.opts.timeout()
 }
 
 func (request WaitRequest) judge(receipts []ledger.Receipt) WaitResult {
@@ -105,7 +124,7 @@ func receiptOf(v ledger.View, id chainhash.Hash) []ledger.Receipt {
 	if e.Status != wallet.Confirmed && e.Status != wallet.Pending {
 		return nil
 	}
-	r := ledger.Receipt{ID: id, Confirmations: v.Confirmations(e.Block)}
+	r := ledger.Receipt{ID: id, Confirmations: v.Confirmations(e.Block), Seen: e.Seen}
 	for _, p := range e.Paid {
 		r.Value += p.Value
 	}

@@ -3,6 +3,7 @@ package shop_test
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/testnet"
 )
 
 func TestOnlyTheLastOf300OrdersIsPaid(t *testing.T) {
@@ -41,6 +43,42 @@ func TestOnlyTheLastOf300OrdersIsPaid(t *testing.T) {
 	result, err := s.Wait(ended, request)
 	require.ErrorIs(t, err, context.Canceled)
 	require.Equal(t, spvnode.WaitResult{TxIDs: []string{}, Arriving: 5000}, result)
+}
+
+func TestWaitDoesNotTakeAPaymentUndoneWhileTheNodeWasDown(t *testing.T) {
+	for name, confirmations := range map[string]int32{"reorganised": 1, "no longer held": 0} {
+		t.Run(name, func(t *testing.T) {
+			s := newShop(t, 1)
+			order := must(s.NewAddress(spvnode.AddressRequest{}))
+			other := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+			payment := must(s.chain.PayAddress(order.Address, 5000))
+			if confirmations > 0 {
+				s.chain.Mine(payment)
+				other.MineBlocks(3, 0)
+			} else {
+				require.NoError(t, s.chain.Broadcast(payment))
+			}
+			s.sync()
+			request := spvnode.WaitRequest{Target: order.Address, Confirmations: confirmations}
+			require.True(t, must(s.Wait(s.ctx, request)).Done)
+
+			s.restart()
+			peer := must(testnet.StartPeer(other, testnet.PeerOptions{}))
+			defer peer.Close()
+			go func() { assert.NoError(t, s.Run(s.ctx, spvnode.SyncOptions{Connect: []string{peer.Addr()}})) }()
+			for !must(s.Status()).Running {
+				runtime.Gosched()
+			}
+			ended, cancel := context.WithCancel(s.ctx)
+			cancel()
+			for result := (spvnode.WaitResult{Received: 1}); result.Received > 0; runtime.Gosched() {
+				result, _ = s.Wait(ended, request)
+				require.False(t, result.Done)
+				require.NoError(t, s.ctx.Err())
+			}
+			require.NoError(t, s.Close())
+		})
+	}
 }
 
 func TestSettledPaymentIsUndoneAndSettlesAgain(t *testing.T) {

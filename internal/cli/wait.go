@@ -73,10 +73,10 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 		in.warnOfIgnoredFlags()
 		return b.Wait(ctx, request)
 	}
-	// A first look refuses a bad request, and spares strangers a visit for what is known.
+	// A first look refuses a bad request, and is all there is where no peer can be found.
 	ended, cancel := context.WithCancel(ctx)
 	cancel()
-	if result, err := b.Wait(ended, request); err == nil && len(in.sync.Connect) == 0 || err != nil && !errors.Is(err, ended.Err()) {
+	if result, err := b.Wait(ended, request); err == nil && !in.canFindPeers() || err != nil && !errors.Is(err, ended.Err()) {
 		return result, err
 	}
 	running, finish := in.follow(ctx, b.local)
@@ -87,6 +87,11 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 	result, err := b.Wait(running, request)
 	result.Done = result.Done && behind == nil
 	return result, cmp.Or(finish(), behind, err)
+}
+
+func (in *invocation) canFindPeers() bool {
+	params, _ := in.node.Params() // the node was opened
+	return len(in.sync.Connect)+len(in.sync.Seeds)+len(params.DNSSeeds) > 0
 }
 
 func timedOut(after time.Duration, request spvnode.WaitRequest, result spvnode.WaitResult) error {

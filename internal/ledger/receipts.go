@@ -16,13 +16,15 @@ type Receipt struct {
 	ID            chainhash.Hash
 	Value         int64
 	Confirmations int32
+	Seen          int64 // in Unix nanoseconds, if it is pending
 }
 
 // Receipts returns the payments to a watched script, oldest first, whatever the gap.
 func (v View) Receipts(script []byte) (receipts []Receipt) {
 	for _, c := range slices.SortedFunc(v.l.index().coins.scannedOf(script), compareCoins) {
 		if c.tx.stands() {
-			receipts = append(receipts, Receipt{c.tx.id, c.value, v.Confirmations(c.tx.placement())})
+			e := c.tx.entry(0)
+			receipts = append(receipts, Receipt{e.ID, c.value, v.Confirmations(e.Block), e.Seen})
 		}
 	}
 	return receipts

@@ -106,7 +106,9 @@ func (s *Server) wait(r *request) (spvnode.WaitResult, error) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), time.Duration(min(seconds, longestWait))*time.Second)
 	defer cancel()
+	running := s.awaitRunning(ctx)
 	result, err := s.node.Wait(ctx, spvnode.WaitRequest{Target: r.query.Get("target"), Amount: amount, Confirmations: confirmations})
+	result.Done = result.Done && running
 	switch {
 	case errors.Is(err, context.DeadlineExceeded):
 		return result, nil
@@ -114,6 +116,21 @@ func (s *Server) wait(r *request) (spvnode.WaitResult, error) {
 		return result, errStopping()
 	}
 	return result, err
+}
+
+// awaitRunning reports whether the node began to run in time. The API is up a
+// moment earlier, when the node would still answer from the last sync.
+func (s *Server) awaitRunning(ctx context.Context) bool {
+	for {
+		if st, err := s.node.Status(); st.Running || err != nil {
+			return st.Running
+		}
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case <-ctx.Done():
+			return false
+		}
+	}
 }
 
 func (r *request) amount(name string) (int64, error) {
