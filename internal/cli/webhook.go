@@ -15,7 +15,7 @@ import (
 // notifications are the settings for what a daemon tells others.
 type notifications struct {
 	webhook, secret string
-	confirmations   int32
+	confirmations   *int32 // nil keeps the stored number
 }
 
 var (
@@ -23,10 +23,10 @@ var (
 		func(s *settings, text string) error { s.notify.webhook = text; return webhook.CheckURL(text) }}
 	webhookSecretSetting = setting{"webhook-secret", "sign those posts with this base64 `SECRET`; other users can see a flag, so prefer the variable", oneValue,
 		func(s *settings, text string) error { s.notify.secret = text; return webhook.CheckSecret(text) }}
-	confirmationsSetting = setting{"confirmations", "add an event of type settled when a transaction is `N` blocks deep", oneValue,
+	confirmationsSetting = setting{"confirmations", "add an event of type settled when a transaction is `N` blocks deep; kept for later runs, and 0 ends it", oneValue,
 		func(s *settings, text string) error {
 			n, err := units.ParseCount(text, 0, maxConfirmations)
-			s.notify.confirmations = int32(n)
+			s.notify.confirmations = new(int32(n))
 			return err
 		}}
 )
@@ -34,7 +34,7 @@ var (
 // startNotifying must come before the node runs, so that a new webhook misses nothing.
 func (in *invocation) startNotifying(node *spvnode.Node) (stop func(), err error) {
 	if in.notify.webhook == "" {
-		return func() {}, node.SetConfirmations(in.notify.confirmations)
+		return func() {}, in.notify.setDepth(node)
 	}
 	sender, err := webhook.New(in.notify.webhook, in.notify.secret)
 	if err != nil {
@@ -42,7 +42,7 @@ func (in *invocation) startNotifying(node *spvnode.Node) (stop func(), err error
 	}
 	consumer, err := node.Consumer(webhook.Name)
 	if err == nil {
-		err = node.SetConfirmations(in.notify.confirmations)
+		err = in.notify.setDepth(node)
 	}
 	if err != nil {
 		return nil, err
@@ -59,6 +59,15 @@ func (in *invocation) startNotifying(node *spvnode.Node) (stop func(), err error
 		cancel()
 		posting.Wait()
 	}, nil
+}
+
+// setDepth leaves the stored number alone unless one is given, or else a run
+// without the flag would cost the webhook the settled events of that time.
+func (n notifications) setDepth(node *spvnode.Node) error {
+	if n.confirmations == nil {
+		return nil
+	}
+	return node.SetConfirmations(*n.confirmations)
 }
 
 func describeBacklogs(backlogs map[string]spvnode.Backlog) (texts []string) {
