@@ -37,7 +37,8 @@ type Sender struct {
 // CheckURL refuses what cannot be posted to. The error does not repeat the text,
 // which may hold a password.
 func CheckURL(text string) error {
-	if u, err := url.Parse(text); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+	if u, err := url.Parse(text); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" ||
+		strings.HasSuffix(u.Host, ":") { // an unset $PORT must not mean port 80
 		return errors.New("give a URL that begins with http:// or https://, such as http://127.0.0.1:8080/bitcoin")
 	}
 	return nil

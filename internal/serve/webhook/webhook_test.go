@@ -71,7 +71,7 @@ func TestFailuresKeepTheURLToThemselves(t *testing.T) {
 }
 
 func TestBadSettingsAreRefused(t *testing.T) {
-	for _, target := range []string{"", "127.0.0.1:80", "file:///x", "http://", "http://a b/"} {
+	for _, target := range []string{"", "127.0.0.1:80", "file:///x", "http://", "http://a b/", "http://shop.invalid:/paid"} {
 		require.Error(t, CheckURL(target), target)
 	}
 	for _, secret := range []string{"whsec_", "not base64"} {
