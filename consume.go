@@ -124,6 +124,9 @@ func (c *Consumer) Run(ctx context.Context, take func(context.Context, Event) er
 	if errors.Is(err, errClosed) {
 		return nil
 	}
+	if err != nil {
+		c.update(func(at *cursor) { at.problem = err.Error() })
+	}
 	return err
 }
 

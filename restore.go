@@ -49,5 +49,8 @@ func (n *Node) repair() bool {
 		n.err = errors.New("the store is damaged, and could not be repaired while in use: start again")
 	}
 	n.cursors = cursors
+	for _, c := range cursors {
+		c.taken = min(c.taken, n.lastEvent)
+	}
 	return n.err == nil
 }
