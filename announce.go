@@ -46,6 +46,9 @@ func (n *Node) addLedger(b *store.Batch, c *ledger.Changes, news chainNews, now 
 		b.Notes[depthNote] = n.depth.encode()
 	}
 	atBlock(EventTip, news.tip)
+	if n.lastEvent == 0 && len(events) > 0 {
+		b.Notes[agreedNote] = []byte{1}
+	}
 	for _, e := range events {
 		e.Time = now.UTC().Truncate(time.Millisecond)
 		encoded, err := json.Marshal(e)

@@ -126,7 +126,9 @@ func (n *Node) load() error {
 	}
 	if len(snapshot.Repairs) > 0 {
 		n.scanner.Behind()
-		return n.step(new(store.Batch))
+	}
+	if len(snapshot.Repairs) > 0 || n.lastEvent > 0 && snapshot.Notes[agreedNote] == nil {
+		return n.retell()
 	}
 	return nil
 }

@@ -1,6 +1,8 @@
 package shop_test
 
 import (
+	"encoding/json"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -8,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -119,6 +122,30 @@ func TestDroppedPaymentCountsAgainIfItReturns(t *testing.T) {
 	require.Equal(t, []spvnode.EventType{spvnode.EventSeen, spvnode.EventDropped, spvnode.EventSeen}, s.typesOf(payment))
 }
 
+func TestWrongEventsOfAnEarlierVersionAreCorrected(t *testing.T) {
+	s := newShop(t, 1)
+	wrong, right := s.chain.Pay(s.wallet.Script(0, 0), 1000), s.chain.Pay(s.wallet.Script(0, 1), 2000)
+	s.chain.Mine(wrong, right)
+	s.sync()
+	event := spvnode.Event{Type: spvnode.EventConfirmed, TxID: wrong.TxID(), Net: 9000, Hash: must(s.Status()).Hash}
+	require.NoError(t, s.Close())
+
+	folder := must(store.Open(filepath.Join(s.dir, "regtest/store"), "regtest"))
+	stored := must(folder.Load())
+	require.NoError(t, folder.Commit(&store.Batch{
+		Height: stored.Height, Scanned: stored.Scanned,
+		Events: [][]byte{must(json.Marshal(event))}, Notes: map[string][]byte{"events-agree": nil},
+	}))
+	require.NoError(t, folder.Close())
+
+	s.open()
+	s.restart()
+	s.want(3000, 0)
+	require.True(t, must(s.Balance("")).Synced)
+	require.Len(t, s.typesOf(wrong), 3)
+	require.Len(t, s.typesOf(right), 1)
+}
+
 func TestDamageNeverShowsAsASmallerLedger(t *testing.T) {
 	s := newShop(t, 1)
 	var txs []*wire.MsgTx
@@ -137,7 +164,8 @@ func TestDamageNeverShowsAsASmallerLedger(t *testing.T) {
 	require.True(t, b.Confirmed == 100_000 || !b.Synced, "%+v", b)
 	require.Less(t, len(must(s.UTXOs(""))), 100)
 	require.False(t, must(s.Balance("")).Synced)
+	s.want(int64(len(must(s.UTXOs(""))))*1000, 0)
 	s.sync()
-	require.EqualValues(t, 100_000, must(s.Balance("")).Confirmed)
+	s.want(100_000, 0)
 	require.Equal(t, reserved.Index+1, must(s.NewAddress(spvnode.AddressRequest{})).Index)
 }

@@ -4,6 +4,7 @@ package shop_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
@@ -91,9 +92,11 @@ func (s *shop) broadcast(tx *wire.MsgTx) {
 
 func (s *shop) events() (events []spvnode.Event) {
 	last := must(s.Status()).LastEvent
-	for event, err := range s.Events(s.ctx, 0) {
-		require.NoError(s.t, err)
-		if events = append(events, event); event.ID == last {
+	for after := uint64(0); after < last; after++ {
+		for event, err := range s.Events(s.ctx, after) {
+			if !errors.Is(err, spvnode.ErrEventsLost) { // to damage
+				events = append(events, must(event, err))
+			}
 			break
 		}
 	}

@@ -128,6 +128,10 @@ func (l *Ledger) Changes() Changes {
 
 // report describes the transactions whose entry is not the one last reported.
 func (x *index) report() (updates []Update) {
+	for _, id := range x.vanished {
+		updates = append(updates, Update{Entry: Entry{Entry: wallet.Entry{ID: id, Status: Gone}}})
+	}
+	x.vanished = nil
 	var changed []*tx
 	for _, t := range x.unreported {
 		t.unreported = false

@@ -3,6 +3,7 @@ package ledger
 import (
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
@@ -21,7 +22,8 @@ type index struct {
 	staleUsages []*usage
 
 	awaits     awaitLog
-	unreported []*tx // their entries may have changed
+	unreported []*tx            // their entries may have changed
+	vanished   []chainhash.Hash // were told of, and lost in a repair
 }
 
 func newIndex(list *watchlist.List, b *bodies) *index {

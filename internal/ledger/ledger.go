@@ -78,10 +78,10 @@ func (l *Ledger) load() {
 	})
 	_ = l.fail(cmp.Or(scriptsErr, recordsErr, x.recount())) // Err has it
 	x.awaits.muted = false
-	// Format 1 kept only the status last reported. Its amount is taken as right.
+	// Format 1 kept only the status last reported. [Ledger.Retell] checks its amount.
 	for _, old := range format1 {
 		if old.t.told = x.fingerprint(old.t); old.t.status() != old.status {
-			old.t.told = 2 // no fingerprint is even
+			old.t.told = mistold
 		}
 	}
 }

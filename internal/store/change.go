@@ -155,8 +155,8 @@ func (c *change) appendEvents(events [][]byte) {
 		}
 		c.head.lastEvent++
 		c.pending[numberedKey(kindEvent, c.head.lastEvent)] = event
-		if c.head.lastEvent > keptEvents {
-			c.pending[numberedKey(kindEvent, c.head.lastEvent-keptEvents)] = nil
+		if c.head.lastEvent > KeptEvents {
+			c.pending[numberedKey(kindEvent, c.head.lastEvent-KeptEvents)] = nil
 		}
 	}
 }

@@ -6,11 +6,11 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
-// keptEvents is how many of the latest events are stored.
-const keptEvents = 100_000
+// KeptEvents is how many of the latest events are stored.
+const KeptEvents = 100_000
 
 // firstKept returns the number of the oldest event kept beside last.
-func firstKept(last uint64) uint64 { return max(last, keptEvents) - keptEvents + 1 }
+func firstKept(last uint64) uint64 { return max(last, KeptEvents) - KeptEvents + 1 }
 
 // Events returns up to limit consecutive events numbered above after, and the
 // number of the first. That is above after+1 if some are gone: only the latest

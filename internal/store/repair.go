@@ -107,7 +107,7 @@ func (r *repair) keepEvents() {
 			r.head.lastEvent = max(r.head.lastEvent, number)
 		}
 	}
-	missing := min(r.head.lastEvent, keptEvents)
+	missing := min(r.head.lastEvent, KeptEvents)
 	for _, number := range numbers {
 		if number < firstKept(r.head.lastEvent) {
 			delete(r.found, numberedKey(kindEvent, number))

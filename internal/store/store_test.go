@@ -194,7 +194,7 @@ func TestEvents(t *testing.T) {
 	}
 	check(0, 10, 1, 0)
 
-	const total = keptEvents + 2000
+	const total = KeptEvents + 2000
 	var reader sync.WaitGroup
 	reader.Go(func() {
 		for range 200 {
