@@ -3,6 +3,7 @@ package bloom
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"testing"
 
@@ -43,6 +44,23 @@ func FuzzRead(f *testing.F) {
 			exercise(t, filter, keys)
 		}
 	})
+}
+
+// A fuzzer seldom hits these, and the tables that check no bounds depend on
+// their being refused.
+func TestParamsAtTheirEdgesAreRefusedOrWork(t *testing.T) {
+	keys := numberedKeys(1, 8)
+	for name, f := range samples() {
+		for i, param := range f.parts().params {
+			for _, edge := range []uint64{0, 1, param - 1, param + 1, 2 * param, 64, param + 1<<32, param + 1<<62, param + 1<<63, math.MaxUint64} {
+				p := roundTrip(t, f, Write).parts()
+				p.params[i] = edge
+				if changed, ok := p.restore(); ok {
+					t.Run(fmt.Sprint(name, "/", i, "/", edge), func(t *testing.T) { exercise(t, changed, keys) })
+				}
+			}
+		}
+	}
 }
 
 func exercise(t *testing.T, f Filter, keys [][]byte) {

@@ -87,13 +87,22 @@ func addKeys(c *cli.Context, f loaded, keys *keyFile) error {
 	if add == nil {
 		return fmt.Errorf("%s is a %s filter, which holds a fixed set; build it again from all the keys", f.name, before.Kind)
 	}
-	if _, err := keys.each("adding", add); errors.Is(err, bloom.ErrFull) {
+	count, err := keys.each("adding", add)
+	if errors.Is(err, bloom.ErrFull) {
 		return fmt.Errorf("%w: %s is full, or has this key 8 times, and is unchanged; build it again with more --items", err, f.name)
 	} else if err != nil {
 		return err
 	}
+	warnIfEmpty(c, keys, count)
 	warnOfRate(c, before.Rate, f.Stats(), "build it again with more --items, or with --kind scalable")
 	return nil
+}
+
+// warnIfEmpty is for the empty file that a failed export leaves.
+func warnIfEmpty(c *cli.Context, keys *keyFile, count int) {
+	if count == 0 {
+		warn(c, "%s has no keys", keys.name)
+	}
 }
 
 // adderOf returns what adds a line to f, or nil if f is fixed.
@@ -130,8 +139,12 @@ func removeKeys(c *cli.Context, f loaded, keys *keyFile) error {
 		}
 		return nil
 	})
-	if err != nil || missing == 0 {
+	if err != nil {
 		return err
+	}
+	if missing == 0 {
+		warnIfEmpty(c, keys, count)
+		return nil
 	}
 	// For each stranger that was turned away, some passed for members.
 	if missing < count && float64(missing)*before.Rate > mostRisk && !c.Bool("force") {

@@ -43,6 +43,7 @@ func TestAddKeepsAFileCompressed(t *testing.T) {
 	t.Chdir(t.TempDir())
 	succeed(t, "a\n", "build --items 100000 --compress --out f -")
 	succeed(t, "62\n", "add --hex f -")
+	require.Contains(t, warned(t, "", "add f -"), "has no keys")
 	require.Less(t, len(get(t, "f")), 1000)
 	require.Equal(t, "a\nb\n", succeed(t, "a\nb\nc\n", "query f -"))
 }
