@@ -28,6 +28,18 @@ func (r *rules) checkpointAbove(height int32) (chaincfg.Checkpoint, bool) {
 	return chaincfg.Checkpoint{}, false
 }
 
+// standing returns the height of the last checkpoint on the best chain, or 0, and
+// the checkpoints above it. The tip's height does not tell: a chain that was
+// stored before a checkpoint was added may miss it.
+func (c *Chain) standing() (passed int32, ahead []chaincfg.Checkpoint) {
+	for i, point := range slices.Backward(c.checkpoints) {
+		if c.Hash(point.Height) == *point.Hash {
+			return point.Height, c.checkpoints[i+1:]
+		}
+	}
+	return 0, c.checkpoints
+}
+
 // anchors returns the checkpoints after which a chain may begin. The rules of
 // difficulty and time look back, so they cannot judge a chain's first headers.
 // An anchor lies so far below the last checkpoint that all of those are below it

@@ -164,7 +164,8 @@ func (c *Chain) HeightAt(t time.Time) int32 {
 // real chain is known to have: its work, and the checkpoint at which that was
 // measured. Anyone could have mined such a chain.
 func (c *Chain) BelowMinimumWork() bool {
-	return c.BelowCheckpoint(c.height) || c.workAt(c.height).Cmp(c.minimumWork) < 0
+	_, ahead := c.standing()
+	return len(ahead) > 0 || c.workAt(c.height).Cmp(c.minimumWork) < 0
 }
 
 // BelowCheckpoint reports whether height is below the last checkpoint.

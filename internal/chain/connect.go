@@ -84,8 +84,8 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	work := c.workOf(b, start, p)
 	depth := int(c.height - p.fork)
 	// On a test network anyone can outwork the real chain, but not forge a checkpoint.
-	next, ahead := c.checkpointAbove(c.height)
-	if len(p.rival) > 0 && (work.Cmp(c.workAt(c.height)) > 0 || ahead && p.height() >= next.Height) {
+	_, ahead := c.standing()
+	if len(p.rival) > 0 && (work.Cmp(c.workAt(c.height)) > 0 || len(ahead) > 0 && p.height() >= ahead[0].Height) {
 		result.Fork, result.Added = p.fork, len(p.rival)
 		c.adopt(p)
 		if len(start.rival) == 0 { // no Branch refers to these entries

@@ -152,11 +152,8 @@ func (c *Chain) newValidator(p path, now time.Time) validator {
 		path:   p,
 		latest: now.Unix() + maxFutureSeconds,
 		recent: c.recentTimes(p),
-		ahead:  c.checkpoints,
 	}
-	for len(v.ahead) > 0 && v.ahead[0].Height <= c.height {
-		v.passed, v.ahead = v.ahead[0].Height, v.ahead[1:]
-	}
+	v.passed, v.ahead = c.standing()
 	return v
 }
 
@@ -202,11 +199,13 @@ func (v *validator) check(e *entry, height int32) error {
 	case v.path.fork < v.passed:
 		return fmt.Errorf("it forks below the checkpoint at height %d", v.passed)
 	}
-	for len(v.ahead) > 0 && v.ahead[0].Height < height {
-		v.ahead = v.ahead[1:]
-	}
-	if len(v.ahead) > 0 && v.ahead[0].Height == height && *v.ahead[0].Hash != e.hash {
-		return fmt.Errorf("it is not the checkpoint %s", v.ahead[0].Hash)
+	for ; len(v.ahead) > 0 && v.ahead[0].Height <= height; v.ahead = v.ahead[1:] {
+		switch point := v.ahead[0]; {
+		case point.Height == height && e.hash != *point.Hash:
+			return fmt.Errorf("it is not the checkpoint %s", point.Hash)
+		case point.Height < height && v.entryOn(v.path, point.Height).hash != *point.Hash:
+			return fmt.Errorf("its chain misses the checkpoint at height %d", point.Height)
+		}
 	}
 	return nil
 }

@@ -274,3 +274,29 @@ func TestNoPeerKeepsMoreThanTheCapInMemory(t *testing.T) {
 	_, placed := f.pathTo(&first, deep)
 	require.False(t, placed)
 }
+
+// An older version, which lacked a checkpoint, may have stored a chain that misses it.
+func TestStoredChainThatMissesACheckpointGivesWay(t *testing.T) {
+	honest := genesis(regtest).grow(700, 0)
+	forged := honest.at(300).grow(600, 1)
+	f := newFixture(t, regtest)
+	f.sync(new(Branch), forged)
+	var err error
+	f.Chain, err = OpenFrom(withCheckpoints(regtest, honest, 200, 400, 600), f, 0, f.Height())
+	require.NoError(t, err)
+	require.True(t, f.BelowMinimumWork())
+
+	var liar Branch
+	f.sync(&liar, forged)
+	next := forged.grow(1, 1)
+	_, err = f.send(&liar, &next.header)
+	require.ErrorIs(t, err, ErrInvalid)
+
+	f.sync(new(Branch), honest.at(450))
+	f.requireChain(honest.at(450))
+	_, err = f.send(&liar, &next.header)
+	require.ErrorIs(t, err, ErrInvalid, "it does not come back by being above the next checkpoint")
+	f.sync(new(Branch), honest)
+	f.requireChain(honest)
+	require.False(t, f.BelowMinimumWork())
+}
