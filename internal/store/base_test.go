@@ -63,9 +63,15 @@ func TestChainFromACheckpointSurvivesReopeningAndRepair(t *testing.T) {
 	reopen(0, 0)
 
 	begin()
+	before := s.head
 	for range 2 { // the second time over the pages of the first
 		commit(c.Fill(c.Gaps(chain.Need{})[0], headers[:2000]))
 	}
 	commit(c.Fill(c.Gaps(chain.Need{})[0], headers[2000:4000]))
 	reopen(0, 4100)
+
+	// Damage may uncover an old head, whose base is no longer where its page begins.
+	require.NoError(t, s.db.Put([]byte(headKey), before.encode(), nil))
+	damage(12)
+	reopen(0, 0)
 }

@@ -138,6 +138,10 @@ func (r *repair) keepPages() (hashes []chainhash.Hash) {
 		if err != nil || r.trusted && !bytes.Equal(r.found[sumKey], pageSum(page)) {
 			break
 		}
+		// Under an old head, the first page may have since grown below the base.
+		if len(hashes)+len(more) > int(index+1)*chain.PageSize {
+			break
+		}
 		kept[key], kept[sumKey] = page, pageSum(page)
 		hashes, parent = append(hashes, more...), more[len(more)-1]
 	}
