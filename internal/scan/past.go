@@ -72,11 +72,14 @@ func (s *Scanner) Rescan(height int32) error {
 }
 
 // RescanSince is [Scanner.Rescan] from a date, which may lie before the headers.
+// The watches keep a date that cannot be placed yet, or that a false chain may
+// have misplaced.
 func (s *Scanner) RescanSince(date time.Time) error {
-	if height := s.HeightAt(date); height != wallet.Unresolved {
+	height := s.HeightAt(date)
+	if height != wallet.Unresolved && !s.chain.BelowMinimumWork() {
 		return s.Rescan(height)
 	}
-	s.clerk.forget(coverage.Above(0))
+	s.clerk.forget(coverage.Above(max(height-1, 0)))
 	return s.ledger.Widen(0, max(date.Unix(), 1), s.HeightAt)
 }
 
