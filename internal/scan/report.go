@@ -136,7 +136,7 @@ func (r *Report) takesMempool() bool { return r.watching() && r.cfg.Mempool != N
 func (r *Report) situation() pending.Situation {
 	s := pending.Situation{AllSynced: r.covered(r.cohorts.All())}
 	s.SomeSynced = s.AllSynced || slices.ContainsFunc(r.cohorts.All(), func(c *cohort.Cohort) bool { return r.covered(r.cohorts.Of(c.Wallet)) })
-	if r.planner.Terms.Methods.Has(coverage.Merkle) && r.planner.Matchable() {
+	if r.planner.Methods.Has(coverage.Merkle) && r.planner.Matchable() {
 		s.Watched = func() source.Target { return r.cohorts.Everything() }
 	}
 	return s
