@@ -115,7 +115,6 @@ func (l *lab) measureRows(ctx context.Context, names string, stdout io.Writer) e
 		return err
 	}
 	delete(l.built, spvnodeProgram)
-	delete(l.built, earlierProgram)
 	if _, err := l.program(ctx, spvnodeProgram); err != nil {
 		return err
 	}
@@ -192,6 +191,10 @@ func (l *lab) measureRequest(ctx context.Context, line string, stdout io.Writer)
 	}
 	if l.options, err = parseFlags(args, io.Discard); err != nil {
 		return err
+	}
+	if l.rival != served.rival {
+		delete(l.built, earlierProgram)
+		defer delete(l.built, earlierProgram)
 	}
 	return l.measureRows(ctx, l.rows, stdout)
 }
