@@ -38,7 +38,7 @@ func AddUint64Batch(f interface{ AddUint64(key uint64) }, keys []uint64) {
 }
 
 // AddHashBatch is [AddBatch] for hashes.
-func AddHashBatch(f HashAdder, hashes []uint64) {
+func AddHashBatch(f interface{ AddHash(hash uint64) }, hashes []uint64) {
 	if blocked, ok := f.(*Blocked); ok {
 		blocked.table.AddHashes(hashes)
 		return

@@ -92,7 +92,7 @@ func TestBatchesDoAsLoopsDo(t *testing.T) {
 			f := must(build(300, 0.1, nil))
 			AddStringBatch(f.(interface{ AddString(string) }), words[:100])
 			AddUint64Batch(f.(interface{ AddUint64(uint64) }), integers[100:200])
-			if hashed, ok := f.(HashAdder); ok {
+			if hashed, ok := f.(interface{ AddHash(hash uint64) }); ok {
 				AddHashBatch(hashed, hashes[200:300])
 			} else {
 				AddBatch(f.(Adder), keys[200:300])

@@ -46,13 +46,6 @@ type HashFilter interface {
 	ContainsHash(hash uint64) bool
 }
 
-// HashAdder is a [HashFilter] that is also an [Adder].
-type HashAdder interface {
-	HashFilter
-	Add(key []byte)
-	AddHash(hash uint64)
-}
-
 // Hash returns the hash that stands for key in a [HashFilter]: XXH3 of 64 bits,
 // without a seed.
 func Hash(key []byte) uint64 { return hashing.Key(key) }

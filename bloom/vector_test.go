@@ -45,7 +45,8 @@ func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 			AddUint64Batch(batch, integers[:added])
 			AddHashBatch(batch, integers[:added])
 			for _, f := range []interface {
-				HashAdder
+				Adder
+				AddHash(uint64)
 				AddUint64(uint64)
 			}{single, concurrent} {
 				for i := range added {
