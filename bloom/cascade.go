@@ -79,7 +79,7 @@ func (f *Cascade) Stats() Stats {
 	stats := f.levels.stats(kindCascade)
 	// A stranger matches if it passes an odd number of levels.
 	passed, sign := stats.Rate, -1.0
-	for _, level := range f.levels[1:] {
+	for _, level := range f.levels.later() {
 		passed *= level.Stats().Rate
 		stats.Rate += sign * passed
 		sign = -sign

@@ -13,6 +13,9 @@ type chain []*Classic
 
 // stats describes the first layer, with the size and density of them all.
 func (c chain) stats(k kind) Stats {
+	if len(c) == 0 {
+		return Stats{Kind: k.String()}
+	}
 	stats := c[0].Stats()
 	var size, ones uint64
 	for _, layer := range c {
@@ -22,6 +25,9 @@ func (c chain) stats(k kind) Stats {
 	stats.Kind, stats.Bits, stats.Density = k.String(), size, float64(ones)/float64(size)
 	return stats
 }
+
+// later returns the layers after the first.
+func (c chain) later() chain { return c[min(1, len(c)):] }
 
 func (c chain) clone() chain {
 	copied := make(chain, len(c))

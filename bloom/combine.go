@@ -54,8 +54,11 @@ func combine(dst, src Filter, ofBits, ofCounters func(a, b uint64) uint64) error
 // [BIP37] filters of an even number of bytes. Other kinds fail with
 // [errors.ErrUnsupported].
 func Fold(f Filter) error {
-	if f, ok := f.(interface{ fold() error }); ok {
-		return f.fold()
+	if foldable, ok := f.(interface{ fold() error }); ok {
+		if err := f.parts().checkMade(); err != nil {
+			return err
+		}
+		return foldable.fold()
 	}
 	name := f.parts().kind.String()
 	if _, ok := f.(*ConcurrentBlocked); ok {

@@ -38,7 +38,8 @@ func (f *ConcurrentBlocked) table() *lines.Table {
 func (f *ConcurrentBlocked) Add(key []byte) { f.add(hashing.Key(key)) }
 
 func (f *ConcurrentBlocked) add(hash uint64) {
-	t := &f.shared.table
+	t := f.table()
+	mustHaveRoom(t.Bits)
 	for range t.PerKey {
 		l := t.Line(hash)
 		for word := range l {
@@ -55,7 +56,8 @@ func (f *ConcurrentBlocked) contains(hash uint64) bool {
 	if f.shared == nil {
 		return false
 	}
-	t, all := &f.shared.table, uint64(1)
+	t := &f.shared.table
+	all := min(t.Bits.Size, 1)
 	for range t.PerKey {
 		l := t.Line(hash)
 		for word := range l {

@@ -10,11 +10,18 @@ import (
 
 // Write stores f in the package's file format, which is the same on every
 // processor and which later versions will keep reading.
-func Write(w io.Writer, f Filter) error { return file.Write(w, f.parts().contents(), false) }
+func Write(w io.Writer, f Filter) error { return write(w, f.parts(), false) }
 
 // WriteCompressed is [Write] for a sparse filter: it stores a block as the gaps
 // between its set bits wherever that is shorter. A full filter does not shrink.
-func WriteCompressed(w io.Writer, f Filter) error { return file.Write(w, f.parts().contents(), true) }
+func WriteCompressed(w io.Writer, f Filter) error { return write(w, f.parts(), true) }
+
+func write(w io.Writer, p parts, compress bool) error {
+	if err := p.checkMade(); err != nil {
+		return err
+	}
+	return file.Write(w, p.contents(), compress)
+}
 
 // Read returns the filter that [Write] or [WriteCompressed] stored, and reads
 // nothing past its end. Input that is not a whole filter file is [ErrFormat],

@@ -1,6 +1,7 @@
 package bloom
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
@@ -68,6 +69,15 @@ func (p parts) inVersion2(needed bool) parts {
 
 // isOneArray reports whether p has one array and the given number of params.
 func (p parts) isOneArray(params int) bool { return len(p.arrays) == 1 && len(p.params) == params }
+
+// checkMade refuses the parts of a zero value. Of the filters that a constructor
+// makes, only a Golomb can have no bits, and it still has its modulus.
+func (p parts) checkMade() error {
+	if len(p.arrays) > 0 && (p.arrays[0].Size > 0 || p.kind == kindGolomb && slices.Max(p.params) > 0) {
+		return nil
+	}
+	return fmt.Errorf("%w: this %v filter is a zero value; make it with its constructor", ErrSize, p.kind)
+}
 
 // restore builds a filter from parts that came from a file and may hold
 // anything. It reports false unless every method of the result is safe to call.

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
-	"github.com/spvnode/spvnode/bloom/internal/file"
 )
 
 // The functions here are behind each kind's methods in marshal_gen.go.
@@ -17,12 +16,8 @@ import (
 const unmarshalBytes = 64 << 20
 
 func marshalBinary(f Filter) ([]byte, error) {
-	p := f.parts()
-	if _, ok := p.restore(); !ok {
-		return nil, fmt.Errorf("%w: this %v filter is a zero value; make it with its constructor", ErrSize, p.kind)
-	}
 	var data bytes.Buffer
-	err := file.Write(&data, p.contents(), false)
+	err := Write(&data, f)
 	return data.Bytes(), err
 }
 

@@ -92,7 +92,7 @@ func (f *Scalable) contains(hash uint64) bool {
 // Stats describes the filter.
 func (f *Scalable) Stats() Stats {
 	stats := f.stages.stats(kindScalable)
-	for _, stage := range f.stages[1:] {
+	for _, stage := range f.stages.later() {
 		s := stage.Stats()
 		stats.Keys += s.Keys
 		stats.Rate += (1 - stats.Rate) * s.Rate

@@ -19,8 +19,11 @@ func NewPadded(size uint64) Array {
 	return Array{make([]uint64, words, words+1), size}
 }
 
-// Padded returns a padded copy.
+// Padded returns a padded copy. That of an empty array has no word to write to.
 func (a Array) Padded() Array {
+	if a.Size == 0 {
+		return Array{}
+	}
 	padded := NewPadded(a.Size)
 	copy(padded.Words, a.Words)
 	return padded

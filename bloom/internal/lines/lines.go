@@ -40,6 +40,9 @@ type Table struct {
 
 // New returns a table on bits, which has one line for each cell of scale.
 func New(bits bitset.Array, scale hashing.Scale, perKey int) Table {
+	if bits.Size == 0 {
+		return Table{} // the assembly checks no bounds, and must not get it
+	}
 	t := Table{Bits: bits, Scale: scale, PerKey: perKey, level: simd.Best}
 	if perKey == 1 {
 		t.direct = t.level
