@@ -58,6 +58,12 @@ func change(c *cli.Context, apply func(*cli.Context, loaded, *keyFile) error) er
 		if err := c.Set("out", path); err != nil {
 			return err
 		}
+	} else {
+		unlock, err := lockOutput(c, path)
+		if err != nil {
+			return err
+		}
+		defer unlock()
 	}
 	if err := checkOutput(c, c.Args().Get(1)); err != nil {
 		return err

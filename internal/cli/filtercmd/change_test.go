@@ -1,12 +1,16 @@
 package filtercmd
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"runtime"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -111,4 +115,34 @@ func TestARuinedRateGetsAWarning(t *testing.T) {
 			require.Contains(t, warned(t, "", "fold --out g full"), "rate rose from", kind)
 		}
 	}
+}
+
+func TestWritingOverAnInputWaitsForOtherChanges(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("files are not locked on Windows")
+	}
+	t.Chdir(t.TempDir())
+	succeed(t, "a\n", "build --kind counting --items 1000 --out f -")
+	put(t, "g", get(t, "f"))
+	unlock, err := lockFilter(t.Context(), "f")
+	require.NoError(t, err)
+	defer unlock()
+	succeed(t, "b\n", "add --out g f -")
+	for _, line := range []string{"add --out ./f f -", "remove --out f f -", "merge --out f g f", "fold --out f f"} {
+		// However slow the machine, a command that waits can end only by its deadline.
+		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		err := runOn(ctx, strings.NewReader("a\n"), io.Discard, io.Discard, line)
+		cancel()
+		require.ErrorIs(t, err, context.DeadlineExceeded, line)
+	}
+}
+
+func TestAChangedFileKeepsItsPermissions(t *testing.T) {
+	t.Chdir(t.TempDir())
+	succeed(t, "a\n", "build --items 100 --out f -")
+	require.NoError(t, os.Chmod("f", 0o666)) // more than the usual umask allows
+	succeed(t, "b\n", "add f -")
+	info, err := os.Stat("f")
+	require.NoError(t, err)
+	require.Equal(t, os.FileMode(0o666), info.Mode().Perm())
 }

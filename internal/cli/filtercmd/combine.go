@@ -17,7 +17,7 @@ func mergeCommand() *cli.Command {
 		ArgsUsage: "FILTER FILTER...",
 		Flags: readFlags(append(outputFlags(), wantedRateFlag(),
 			boolFlag("intersect", "keep only the keys that are in every filter"))...),
-		Action: merge,
+		Action: lockingOutput(merge),
 	}
 }
 
@@ -51,7 +51,7 @@ func foldCommand() *cli.Command {
 		Usage:     "halve a filter, which keeps its keys and raises its rate",
 		ArgsUsage: "FILTER",
 		Flags:     readFlags(append(outputFlags(), wantedRateFlag(), countFlag("times", "halve it `N` times", 1, 64))...),
-		Action:    fold,
+		Action:    lockingOutput(fold),
 	}
 }
 
@@ -69,6 +69,18 @@ func fold(c *cli.Context) error {
 	}
 	warnOfRate(c, before, f.Stats(), "fold it fewer times, or not at all")
 	return save(c, f.Filter)
+}
+
+// lockingOutput is for a command whose arguments are all filters.
+func lockingOutput(action cli.ActionFunc) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		unlock, err := lockOutput(c, c.Args().Slice()...)
+		if err != nil {
+			return err
+		}
+		defer unlock()
+		return action(c)
+	}
 }
 
 // loadFirst checks the arguments and --out, and loads the first filter.

@@ -5,9 +5,26 @@ import (
 	"errors"
 	"os"
 	"runtime"
+	"slices"
 
 	"github.com/rogpeppe/go-internal/lockedfile"
+	"github.com/urfave/cli/v2"
 )
+
+// lockOutput is lockFilter for --out, if that is also one of the filters to read.
+func lockOutput(c *cli.Context, filters ...string) (unlock func(), err error) {
+	path := c.String("out")
+	out := inputInfo(c, path)
+	if path == stream || out == nil || !out.Mode().IsRegular() ||
+		!slices.ContainsFunc(filters, func(name string) bool { return os.SameFile(out, inputInfo(c, name)) }) {
+		return func() {}, nil
+	}
+	// A read-only file cannot be locked, but --out may replace it.
+	if unlock, err = lockFilter(c.Context, path); errors.Is(err, os.ErrPermission) {
+		return func() {}, nil
+	}
+	return unlock, err
+}
 
 // lockFilter waits until no other command is changing the file at path, so that
 // neither loses the other's keys.

@@ -96,8 +96,19 @@ func replaceFile(path string, write func(io.Writer) error) error {
 		return err
 	}
 	defer os.Remove(temporary.Name())
+	if statErr == nil {
+		_ = temporary.Chmod(mode) // undo the umask, on a file system that has modes
+	}
 	if err := errors.Join(write(temporary), temporary.Sync(), temporary.Close()); err != nil {
 		return err
 	}
-	return os.Rename(temporary.Name(), path)
+	if err := os.Rename(temporary.Name(), path); err != nil {
+		return err
+	}
+	// Until its folder is on disk, a power cut would bring the old file back.
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		_ = folder.Sync() // not every system can
+		folder.Close()
+	}
+	return nil
 }
