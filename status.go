@@ -79,6 +79,10 @@ type Status struct {
 	Scanned  int32 `json:"scanned"`
 	Target   int32 `json:"target"`
 
+	// LatestBirthday is the highest of any watch. If it is past the tip, payments
+	// to that watch are not counted yet.
+	LatestBirthday int32 `json:"latest_birthday"`
+
 	// Synced is set when every block up to the best tip of the peers is covered:
 	// those here now while Running, else those of the last sync.
 	Synced  bool `json:"synced"`
@@ -158,7 +162,7 @@ func (n *Node) Status() (Status, error) {
 		if n.lookup != nil && n.lookup.warning != "" {
 			st.Warnings = append(st.Warnings, n.lookup.warning)
 		}
-		st.ScanFrom = min(birthday, st.Target)
+		st.ScanFrom, st.LatestBirthday = min(birthday, st.Target), n.ledger.List().LatestBirthday()
 		if scanner.SingleSource > 0 {
 			st.SingleSourceFrom = &scanner.SingleSource
 		}

@@ -151,6 +151,10 @@ func (in *invocation) warnIfBehind(st spvnode.Status) {
 
 // warnOfLateBirthday catches a mistyped height, which would pass for an empty wallet.
 func (in *invocation) warnOfLateBirthday(b backend, tip int32) {
+	// Listing a million watches would take more memory than their sync.
+	if st, err := b.Status(); err != nil || st.LatestBirthday <= tip+1 {
+		return
+	}
 	watches, _ := b.Watches(in.wallet) // a warning is not worth a failure
 	for _, w := range watches {
 		if w.Birthday.Date.IsZero() && w.Birthday.Height > tip+1 {

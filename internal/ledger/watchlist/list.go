@@ -69,6 +69,7 @@ type census struct {
 	wallets  map[string]int // branches by wallet
 	ranged   []int
 	birthday int32 // the lowest resolved one
+	latest   int32 // and the highest
 	undated  bool
 }
 
@@ -165,7 +166,7 @@ func (l *List) takeCensus() {
 		c.wallets[t.wallet] += uses[id]
 		c.undated = c.undated || t.unplaced || t.birthday == wallet.Unresolved
 		if t.birthday != wallet.Unresolved {
-			c.birthday = min(c.birthday, t.birthday)
+			c.birthday, c.latest = min(c.birthday, t.birthday), max(c.latest, t.birthday)
 		}
 	}
 	l.census = c
@@ -183,6 +184,9 @@ func (l *List) Count(name string) int { return l.census.wallets[name] }
 // Birthday returns the first height at which any payment counts, and false
 // while a date has yet to be resolved. With nothing watched, it is [Never].
 func (l *List) Birthday() (height int32, resolved bool) { return l.census.birthday, !l.census.undated }
+
+// LatestBirthday returns the highest birthday that has a height, or 0.
+func (l *List) LatestBirthday() int32 { return l.census.latest }
 
 // Ranged reports whether a branch's scripts depend on an index.
 func (l *List) Ranged(i int) bool {
