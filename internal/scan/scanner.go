@@ -192,7 +192,8 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 		}
 	}
 	covered := s.covered(s.cohorts.All())
-	if s.wasCovered && !covered { // a late peer gets the whole timeout
+	// A late peer gets the whole timeout, but not one that keeps coming and going.
+	if s.wasCovered && !covered && s.peers.Any((*roster.Peer).Reliable) {
 		s.progressAt = now
 	}
 	s.wasCovered = covered

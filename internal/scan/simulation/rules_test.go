@@ -242,6 +242,7 @@ func (h *harness) checkDrop(p *peer, d scan.Drop) {
 		h.fail("an honest peer is blamed", "%s: %s", p.addr, notice)
 	case !p.sound(), p.hangUps >= 3, p.conn != nil && !p.conn.live():
 	case len(cfg.Named) == 0 && !p.suffices(cfg): // it makes room for a better one
+	case p.conn != nil && p.conn.tipThen.Height < h.node.chain.Base(): // it had no header that could be placed
 	case p.slowness() == 0:
 		h.fail("an honest peer is dropped", "%s: %s", p.addr, notice)
 	case others < wanted:
