@@ -216,7 +216,10 @@ func (s *Scanner) collect() {
 		s.mempool.Reopen()
 	}
 	if answers := s.stats.MerkleBlocks + s.stats.CompactFilters + s.stats.WholeBlocks; answers > s.answers {
-		s.answers, s.progressAt = answers, s.peers.Now()
+		// A peer that keeps failing can give the same answers without end.
+		if s.answers = answers; s.peers.Any((*roster.Peer).Reliable) {
+			s.progressAt = s.peers.Now()
+		}
 	}
 }
 
