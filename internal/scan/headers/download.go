@@ -100,6 +100,8 @@ func (d *Download) Request(need chain.Need) {
 
 func (d *Download) checkDeadline(p *roster.Peer) {
 	switch c := d.with[p]; {
+	case c.round.fenced && p.Owed() == 0 && p.Overdue() && p.Stage == roster.Ready:
+		p.Stalled("it stalled: it has stopped answering, but for pings")
 	case c.round.fenced && p.Owed() == 0 && p.Overdue():
 		p.Stalled("it stalled: it does not answer getheaders; " + Silent)
 	case p.Stage == roster.Ready && c.settled < d.sleptAt && p.Silence() > d.peers.Patience()/3:
