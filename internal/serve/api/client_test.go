@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -28,7 +29,8 @@ func TestBackendHasEveryMethodOfTheNode(t *testing.T) {
 			missing = append(missing, method.Name)
 		}
 	}
-	assert.Equal(t, []string{"Close", "Run", "Sync"}, missing)
+	// These are for the process that holds the store.
+	assert.Equal(t, []string{"Close", "Consumer", "Run", "SetConfirmations", "Sync", "WaitSynced"}, missing)
 }
 
 // same checks that a call gives one result, or one error, on the node and through the daemon.
@@ -43,7 +45,7 @@ func same[T any](d *daemon, wantErr error, call func(Backend) (T, error)) {
 		assert.Equal(t, want, got)
 		return
 	}
-	assert.EqualError(t, remote, direct.Error())
+	assert.EqualError(t, remote, advice.Text(direct))
 	for _, kind := range []error{spvnode.ErrInvalid, spvnode.ErrNotFound, spvnode.ErrEventsLost, spvnode.ErrLocked, spvnode.ErrUnserved} {
 		assert.Equal(t, errors.Is(direct, kind), errors.Is(remote, kind), kind)
 	}
