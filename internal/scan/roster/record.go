@@ -41,9 +41,14 @@ type verdict struct {
 }
 
 // Reliable reports whether the peer is worth waiting for.
-func (p *Peer) Reliable() bool {
-	return p.record.failures < maxFailures || p.answers >= provingCount ||
-		p.answers > 0 && p.roster.now.Sub(p.since) > provingPeriod
+func (p *Peer) Reliable() bool { return p.record.failures < maxFailures || p.proved() }
+
+// Steady reports whether the peer can be counted on in another's place: it has not
+// stalled, or has proved itself since.
+func (p *Peer) Steady() bool { return p.record.failures < stallFailures || p.proved() }
+
+func (p *Peer) proved() bool {
+	return p.answers >= provingCount || p.answers > 0 && p.roster.now.Sub(p.since) > provingPeriod
 }
 
 // Overdue reports whether the peer has been silent for so long that others

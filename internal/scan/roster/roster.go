@@ -243,10 +243,10 @@ func (r *Roster) Awaited(asWitness bool) (addrs []string) {
 func (r *Roster) Banned(addr string) bool { return r.record(addr).banned() }
 
 // LostOne reports whether a named peer has stalled or kept hanging up, and has not
-// answered since.
+// proved itself since.
 func (r *Roster) LostOne() bool {
 	return slices.ContainsFunc(r.Named, func(addr string) bool {
-		return r.record(addr).failures >= stallFailures && !r.Any(func(p *Peer) bool { return p.Addr == addr && p.answers > 0 && p.Reliable() })
+		return r.record(addr).failures >= stallFailures && !r.Any(func(p *Peer) bool { return p.Addr == addr && p.Steady() })
 	})
 }
 

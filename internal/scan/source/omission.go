@@ -53,7 +53,7 @@ func BlameOmission(peers *roster.Roster, w coverage.Word, r *wallet.Record) {
 		r.ID, r.Block.Height, r.Block.Hash)
 	filters := func(p *roster.Peer) bool { return p.Methods().Has(coverage.Filter) && !p.Leaving() }
 	if !peers.Any(func(p *roster.Peer) bool { return p.Addr == w.Peer && filters(p) }) || !peers.Audited ||
-		peers.Any(func(p *roster.Peer) bool { return p.Addr != w.Peer && filters(p) && p.Reliable() }) {
+		peers.Any(func(p *roster.Peer) bool { return p.Addr != w.Peer && filters(p) && p.Steady() }) {
 		peers.Convict(w.Peer, coverage.AnyMethod, evidence)
 		return
 	}
