@@ -29,7 +29,8 @@ const (
 
 // ledgerRows compare the work on a long ledger with the same on a short one. The
 // rows that mine come last, as they change what the others check.
-func ledgerRows() (rows []row) {
+func ledgerRows() []row {
+	var reading, mining []row
 	for _, size := range []struct {
 		name     string
 		payments int
@@ -38,15 +39,15 @@ func ledgerRows() (rows []row) {
 		{"ledger", 50_000, []target{{metric: elapsed, bound: atMost, limit: 3}}},
 		{"ledger500k", 500_000, nil},
 	} {
-		add := func(name, work string, targets []target, run func(context.Context, node) (sample, error)) {
-			rows = append(rows, row{size.name + "-" + name, onShops(work, size.payments, run), targets, size.targets == nil})
+		add := func(rows *[]row, name, work string, targets []target, run func(context.Context, node) (sample, error)) {
+			*rows = append(*rows, row{size.name + "-" + name, onShops(work, size.payments, run), targets, size.targets == nil})
 		}
-		add("balance", "`balance`", size.targets, askBalance)
-		add("history", "`history --limit 20`", size.targets, latestHistory)
-		add("load", "`balance --min-conf 1000000`, which reads every transaction", nil, loadLedger)
-		add("block", "From mining a payment to a daemon's event, the median of 21 blocks", size.targets, followBlocks)
+		add(&reading, "balance", "`balance`", size.targets, askBalance)
+		add(&reading, "history", "`history --limit 20`", size.targets, latestHistory)
+		add(&reading, "load", "`balance --min-conf 1000000`, which reads every transaction", nil, loadLedger)
+		add(&mining, "block", "From mining a payment to a daemon's event, the median of 21 blocks", size.targets, followBlocks)
 	}
-	return rows
+	return append(reading, mining...)
 }
 
 func onShops(work string, payments int, run func(context.Context, node) (sample, error)) preparer {
