@@ -37,6 +37,12 @@ func TestEveryRowAtTinyScale(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, r := range table() {
+		if len(r.targets) == 0 { // it only reports figures
+			if !regexp.MustCompile(`(?m)^\| ` + r.name + ` \| [^|]+ \| \d[\d.]* m?s \|`).MatchString(report.String()) {
+				t.Errorf("no time for %s in:\n%s", r.name, &report)
+			}
+			continue
+		}
 		if !regexp.MustCompile(`(?m)^\| ` + r.name + ` \|.* \| \d[\d.]*(x| MB)? \|.* \| (met|\*\*missed\*\*) \|$`).MatchString(report.String()) {
 			t.Errorf("no verdict on %s in:\n%s", r.name, &report)
 		}
