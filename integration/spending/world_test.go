@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -123,10 +124,25 @@ type result struct {
 	stdout, stderr string
 }
 
+// asCommand makes the test binary act as spvnode. Each command gets a process of
+// its own, since the flag library keeps state in globals.
+const asCommand = "SPENDING_TEST_AS_COMMAND"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(asCommand) != "" {
+		os.Exit(cli.Main(os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+	}
+	m.Run()
+}
+
 func (w *world) run(args ...string) result {
 	var stdout, stderr bytes.Buffer
-	code := cli.Main(append([]string{"--network=regtest", "--datadir=" + w.dir}, args...), strings.NewReader(""), &stdout, &stderr)
-	return result{code, stdout.String(), stderr.String()}
+	cmd := exec.Command(os.Args[0], append([]string{"--network=regtest", "--datadir=" + w.dir}, args...)...)
+	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0"), &stdout, &stderr
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		return result{-1, "", err.Error()}
+	}
+	return result{cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}
 }
 
 func (w *world) ok(args ...string) result {
