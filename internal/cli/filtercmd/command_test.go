@@ -24,11 +24,23 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	cli.HelpFlag = nil // every app shares and writes it, and some tests run several at once
+	goleak.VerifyTestMain(m)
+}
+
+// withoutHelp keeps the library's shared help command out, for the same reason.
+func withoutHelp(c *cli.Command) *cli.Command {
+	c.HideHelp = true
+	for _, sub := range c.Subcommands {
+		withoutHelp(sub)
+	}
+	return c
+}
 
 func runOn(ctx context.Context, stdin io.Reader, stdout, stderr io.Writer, line string) error {
 	app := &cli.App{
-		Name: "spvnode", Commands: []*cli.Command{Command()},
+		Name: "spvnode", HideHelp: true, Commands: []*cli.Command{withoutHelp(Command())},
 		Reader: stdin, Writer: stdout, ErrWriter: stderr, ExitErrHandler: func(*cli.Context, error) {},
 	}
 	return app.RunContext(ctx, strings.Fields("spvnode filter "+line))
