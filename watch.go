@@ -86,7 +86,7 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 	}
 	return locked(n, func() (WatchResult, error) {
 		next := n.ledger.Len()
-		branches, err := n.ledger.Add(watches, n.placeDate)
+		branches, err := n.ledger.Add(watches, n.scanner.PlaceDate)
 		if err != nil {
 			return result, invalid(err)
 		}
@@ -100,15 +100,6 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 		}
 		return result, n.step(&store.Batch{Durable: true})
 	})
-}
-
-// placeDate returns the first block to scan for a date, or wallet.Unresolved if
-// the headers may yet be too few to tell.
-func (n *Node) placeDate(date time.Time) int32 {
-	if n.chain.Header(n.chain.Height()).Timestamp.Before(date) && n.chain.Stale(time.Now()) {
-		return wallet.Unresolved
-	}
-	return n.scanner.HeightAt(date)
 }
 
 func (n *Node) parseRequest(r WatchRequest) (watches []wallet.Watch, note string, err error) {

@@ -55,6 +55,15 @@ func (s *Scanner) HeightAt(t time.Time) int32 {
 	return wallet.Unresolved
 }
 
+// PlaceDate is [Scanner.HeightAt] for a time when no peer need have shown the tip.
+// It also answers [wallet.Unresolved] if newer headers are needed to tell.
+func (s *Scanner) PlaceDate(t time.Time) int32 {
+	if s.chain.Header(s.chain.Height()).Timestamp.Before(t) && s.chain.Stale(s.peers.Now()) {
+		return wallet.Unresolved
+	}
+	return s.HeightAt(t)
+}
+
 // Rescan covers the blocks from height on again, moving later birthdays back to
 // it. A negative height means from the birthdays as they are.
 func (s *Scanner) Rescan(height int32) error {
@@ -62,11 +71,11 @@ func (s *Scanner) Rescan(height int32) error {
 	if height < 0 {
 		return nil
 	}
-	if err := s.ledger.Resolve(s.HeightAt); err != nil {
+	if err := s.ledger.Resolve(s.PlaceDate); err != nil {
 		return err
 	}
 	if _, resolved := s.ledger.Birthday(); !resolved {
-		return s.ledger.Widen(height, 0, s.HeightAt)
+		return s.ledger.Widen(height, 0, s.PlaceDate)
 	}
 	return s.ledger.Backdate(height)
 }

@@ -87,7 +87,16 @@ func (s *Scanner) Disconnected(now time.Time, id PeerID, cause error) {
 	s.collect() // what it has answered in full still counts
 	if p := s.peers.Peer(id); p != nil {
 		s.peers.Disconnect(p, cause, s.merkle.Owes(p) || s.mempool.Awaits(p))
-		s.release(p)
+		s.lose(p)
+	}
+}
+
+// lose takes back the work of a peer that has gone. The time that it wasted does
+// not count against others that can do that work.
+func (s *Scanner) lose(p *roster.Peer) {
+	s.release(p)
+	if p.LetDown() && s.peers.Any(func(other *roster.Peer) bool { return other.IsReady() && !other.Overdue() && s.diagnose().suits(other) }) {
+		s.progressAt = s.peers.Now()
 	}
 }
 
@@ -182,7 +191,7 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 		s.placeDates()
 		s.collect()
 		for p, drop := s.peers.TakeLeaving(); p != nil; p, drop = s.peers.TakeLeaving() {
-			s.release(p)
+			s.lose(p)
 			s.drops = append(s.drops, drop)
 		}
 		s.review()

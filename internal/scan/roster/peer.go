@@ -56,6 +56,7 @@ type Peer struct {
 	since   time.Time
 	outbox  []wire.Message
 	verdict *verdict // set once it is to be dropped
+	letDown bool
 	miss    miss
 	junk    Allowance
 }

@@ -1,6 +1,7 @@
 package roster
 
 import (
+	"math"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/scan/coverage"
@@ -25,6 +26,7 @@ type record struct {
 	awaitedUntil time.Time // zero until a connection has failed or ended
 	failures     int       // connections in a row that ended with little done
 	refusals     int       // those among them that ended on the first BIP37 request
+	cutShortAt   int       // the answer that the last connection to end in mid-work failed to give
 	distrusted   coverage.Method
 	problem      string
 	perAnswer    time.Duration // as measured on a connection that was replaced for its backlog
@@ -72,13 +74,30 @@ func (p *Peer) MayRollBack(n int) bool {
 	return p.record.rollbacks.Spend(p.roster.now, float64(n), budget, budget/time.Hour.Seconds())
 }
 
+func (p *Peer) fail(weight int) {
+	p.letDown = p.Named && p.record.failures < maxFailures
+	p.record.failures += weight
+}
+
+// LetDown reports whether a named peer's connection failed while it was waited for.
+// That can happen only a few times before it must give answers again.
+func (p *Peer) LetDown() bool { return p.letDown }
+
+// Endurance returns how many answers a connection to the peer is likely to last for.
+func (p *Peer) Endurance() int {
+	if p.record.cutShortAt == 0 {
+		return math.MaxInt
+	}
+	return max(p.record.cutShortAt, p.answers)
+}
+
 // Stalled drops a peer that does not deliver, though nothing is proven against
 // it. A named one is soon tried again, since it may only have been busy.
 func (p *Peer) Stalled(reason string) {
 	if p.Leaving() {
 		return
 	}
-	p.record.failures += stallFailures
+	p.fail(stallFailures)
 	p.verdict = &verdict{reason, min(retryPause<<min(p.record.failures/stallFailures-1, 4), time.Minute)}
 	if !p.Named && p.roster.Any(func(other *Peer) bool { return other.IsReady() && !other.Overdue() }) {
 		p.verdict.pause = benchPause

@@ -162,8 +162,14 @@ func (r *Roster) Failed(addr string, cause error) {
 // owed an answer that depends on our filter.
 func (r *Roster) Disconnect(p *Peer, cause error, byBIP37 bool) {
 	rec := p.record
-	if rec.failures++; p.answers >= provingCount || p.Stage == Ready && p.owed == 0 && !byBIP37 && (p.answers > 0 || p.miss.last.IsZero()) {
+	switch settled := p.Stage == Ready && p.owed == 0 && !byBIP37; {
+	case p.answers >= provingCount || settled && p.answers > 0:
 		rec.failures, rec.refusals = 0, 0
+	case !settled || !p.miss.last.IsZero():
+		p.fail(1)
+	}
+	if p.owed > 0 {
+		rec.cutShortAt = p.answers + 1
 	}
 	rec.problem = fmt.Sprint(cause)
 	if p.IsCore() && (p.owed > 0 || byBIP37) {

@@ -118,7 +118,8 @@ func (s *story) checkDates() {
 	}
 	const margin = 20 // blocks, for dates out of order and for time zones
 	for _, w := range s.watches {
-		if earliest := min(w.height, s.lowest, s.heightAt(w.date)-margin); !w.date.IsZero() && w.birthday < earliest {
+		// A miner's clock may be two hours off.
+		if earliest := min(w.height, s.lowest, s.heightAt(w.date.Add(-2*time.Hour))-margin); !w.date.IsZero() && w.birthday < earliest {
 			s.fail("a birthday is too early", "%s of %q is born at %d, not from %d on", w.name, w.wallet, w.birthday, earliest)
 		}
 	}

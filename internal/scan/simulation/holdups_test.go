@@ -116,3 +116,48 @@ func TestAnswersBehindADoubtfulOneAreCapped(t *testing.T) {
 	s.run(5 * time.Second)
 	s.wantNotice("more than we can hold")
 }
+
+func TestSyncOutlastsWitnessesThatStallInTurn(t *testing.T) {
+	staller := faulty(simnet.Faults{Stall: true})
+	s := newScript(t, bloom, honest, staller, staller)
+	s.peers[2].awayUntil = s.now.Add(15 * time.Second)
+	s.tamper = func(from *peer, msg wire.Message) wire.Message {
+		if _, ok := msg.(*wire.MsgPong); ok && from.liar && from.config.Record.Messages[wire.CmdGetData] > 0 {
+			return nil
+		}
+		return msg
+	}
+	s.paidAmong(10, 5)
+	if took := s.sync(); took < timeout(&s.node.cfg) {
+		t.Errorf("they held it up for only %v, which proves nothing", took)
+	}
+}
+
+func TestWalletOfSeveralFiltersGetsOnOverShortConnections(t *testing.T) {
+	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, faulty(simnet.Faults{Disconnect: true, After: 150}))
+	s.watchRanged()
+	s.paidAmong(200, 0)
+	s.sync()
+}
+
+func TestLongJobAsksAPeerForNoBlockThatItHasPrunedSince(t *testing.T) {
+	pruned := prunedCore
+	pruned.MerkleBlockDelay = 100 * time.Millisecond
+	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, honest, pruned)
+	s.watchRanged()
+	s.paidAmong(300, 0)
+	s.run(10 * time.Second)
+	s.blocks(20)
+	s.await("the sync to end", 10*time.Minute, s.finished)
+}
+
+func TestRescanBeforeTheHeadersLeavesADateUnplaced(t *testing.T) {
+	s := newScript(t, bloom, honest)
+	s.mineEmpty(s.tree.Tip(), 60, blockSpacing)
+	w := &watch{account: accounts()[0], wallet: "dated", gap: 1, height: never, date: s.tree.Tip().Msg.Header.Timestamp}
+	s.watch(w)
+	s.rescan(30)
+	if s.sync(); w.birthday == 0 {
+		t.Error("the date was placed on a chain without headers")
+	}
+}

@@ -72,12 +72,8 @@ func (n *node) receive(now time.Time, id scan.PeerID, msg wire.Message, size int
 }
 
 func (n *node) watch(w wallet.Watch, now time.Time) {
-	must(n.ledger.Add([]wallet.Watch{w}, func(date time.Time) int32 {
-		if n.chain.Header(n.chain.Height()).Timestamp.Before(date) && n.chain.Stale(now) {
-			return wallet.Unresolved
-		}
-		return n.scanner.HeightAt(date)
-	}))
+	n.scanner.Clock(now)
+	must(n.ledger.Add([]wallet.Watch{w}, n.scanner.PlaceDate))
 }
 
 func (n *node) unwatch(name, descriptor string) {

@@ -30,6 +30,14 @@ func newJob(a source.Assignment, f *filters) *job {
 // end gives up what is left.
 func (j *job) end() { j.To = j.From - 1 }
 
+// skipTo gives up the blocks below height.
+func (j *job) skipTo(height int32) {
+	j.From = min(height, j.To+1)
+	for part := range j.asked {
+		j.asked[part], j.done[part] = max(j.asked[part], j.From-1), max(j.done[part], j.From-1)
+	}
+}
+
 // redo has a part asked about again above height.
 func (j *job) redo(part int, height int32) {
 	j.done[part] = max(min(j.done[part], height), j.From-1)

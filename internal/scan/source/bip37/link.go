@@ -48,6 +48,10 @@ func (l *link) request() {
 				break
 			}
 			r := coverage.Range{From: j.asked[part] + 1, To: j.To}
+			if kept := l.peer.Keeps(); r.From < kept.From { // it has pruned since the job began
+				j.skipTo(kept.From)
+				continue
+			}
 			if room := depth - len(l.inbox.asks); room < r.Len() && !j.Urgent {
 				if room < max(depth/4, 1) {
 					return

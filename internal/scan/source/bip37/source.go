@@ -103,7 +103,11 @@ func (s *Source) Room(a source.Assignment) int {
 		if backlog > 0 {
 			return 0
 		}
-		return Stretch
+		if f == nil {
+			return Stretch
+		}
+		// What a job has under only some of its filters is lost with the connection.
+		return min(max(a.Peer.Endurance()/(2*f.parts()), 1), Stretch)
 	}
 	// Waiting for a good share of room makes for few messages.
 	if depth := min(a.Depth, l.wearDepth(f)); depth-backlog >= max(depth/4, 1) {
