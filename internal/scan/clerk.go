@@ -126,12 +126,7 @@ func (c *clerk) blame(r *wallet.Record) {
 // its confirmed coins.
 func (c *clerk) touches(group *cohort.Cohort, r *wallet.Record) bool {
 	pays := func(script []byte, height int32) bool {
-		for owner := range c.cohorts.Owners(script, height) {
-			if owner == group {
-				return true
-			}
-		}
-		return false
+		return slices.Contains(c.cohorts.Owners(script, height), group)
 	}
 	return source.Touches(pays, c, r)
 }
@@ -167,7 +162,7 @@ func (c *clerk) followOutpoints(news source.News) {
 		if a.Script == nil {
 			continue
 		}
-		for group := range c.cohorts.Owners(a.Script, a.Height-1) {
+		for _, group := range c.cohorts.Owners(a.Script, a.Height-1) {
 			group.Clear(coverage.Above(a.Height - 1))
 		}
 		if news.Confirmed != nil {

@@ -94,13 +94,9 @@ func (r *Report) Following() bool {
 }
 
 // Covers reports whether script is watched, and nothing is missing for it.
-func (r *Report) Covers(script []byte) (covers bool) {
-	for c := range r.cohorts.Holders(script) {
-		if covers = r.complete(c); !covers {
-			break
-		}
-	}
-	return covers
+func (r *Report) Covers(script []byte) bool {
+	holders := r.cohorts.Holders(script)
+	return len(holders) > 0 && !slices.ContainsFunc(holders, func(c *cohort.Cohort) bool { return !r.complete(c) })
 }
 
 // Scanned returns the height up to which nothing is missing for the named wallet,

@@ -25,6 +25,7 @@ type Ledger interface {
 	Branch(i int) ledger.Branch
 	ScriptsOf(branch int, from, to uint32) iter.Seq[[]byte]
 	Places(script []byte) iter.Seq[ledger.Place]
+	Scans(script []byte, height int32) bool
 
 	Outpoints() iter.Seq[wire.OutPoint]
 	CoinScript(op wire.OutPoint) []byte
@@ -158,24 +159,26 @@ func (r *Registry) shares(branch int, b ledger.Branch) iter.Seq2[*Cohort, Growth
 	}
 }
 
-// Holders yields the cohorts that have script, whatever its birthday.
-func (r *Registry) Holders(script []byte) iter.Seq[*Cohort] {
+// Holders returns the cohorts that have script, whatever its birthday.
+func (r *Registry) Holders(script []byte) []*Cohort {
 	return r.having(script, func(int32) bool { return true })
 }
 
-// Owners yields the cohorts for which a payment to script counts at height.
-func (r *Registry) Owners(script []byte, height int32) iter.Seq[*Cohort] {
+// Owners returns the cohorts for which a payment to script counts at height.
+func (r *Registry) Owners(script []byte, height int32) []*Cohort {
+	if !r.ledger.Scans(script, height) { // most are strangers', and this allocates nothing
+		return nil
+	}
 	return r.having(script, func(birthday int32) bool { return birthday != wallet.Unresolved && birthday <= height })
 }
 
-func (r *Registry) having(script []byte, born func(birthday int32) bool) iter.Seq[*Cohort] {
-	return func(yield func(*Cohort) bool) {
-		for p := range r.ledger.Places(script) {
-			if born(r.ledger.Branch(p.Branch).Birthday) && !yield(r.holder(p)) {
-				return
-			}
+func (r *Registry) having(script []byte, born func(birthday int32) bool) (cohorts []*Cohort) {
+	for p := range r.ledger.Places(script) {
+		if born(r.ledger.Branch(p.Branch).Birthday) {
+			cohorts = append(cohorts, r.holder(p))
 		}
 	}
+	return cohorts
 }
 
 // holder returns the cohort that has the script at a place.

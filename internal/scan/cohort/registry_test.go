@@ -54,6 +54,8 @@ func (l *list) Places(script []byte) iter.Seq[ledger.Place] {
 	return slices.Values([]ledger.Place{p})
 }
 
+func (*list) Scans([]byte, int32) bool { return true }
+
 func (l *list) change(random *rand.Rand) {
 	i := random.IntN(len(l.branches) + 1)
 	switch kind := random.IntN(4); {
@@ -91,7 +93,7 @@ func (l *list) check(t *testing.T, r *Registry, seed uint64) {
 	for _, b := range l.branches {
 		for index := range b.Derived {
 			script := b.script(index)
-			holders := slices.Collect(r.Holders(script))
+			holders := r.Holders(script)
 			require.Len(t, holders, 1, "seed %d: the cohorts of %s", seed, script)
 			c := holders[0]
 			require.True(t, c.Wallet == b.Wallet && (c.Undated || b.Birthday != wallet.Unresolved && c.From <= max(b.Birthday, 1)), "seed %d", seed)

@@ -101,12 +101,7 @@ func (t *Target) Outpoints() iter.Seq[wire.OutPoint] {
 
 // Pays implements [source.Target].
 func (t *Target) Pays(script []byte, height int32) bool {
-	for c := range t.registry.Owners(script, height) {
-		if slices.Contains(t.cohorts, c) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(t.registry.Owners(script, height), func(c *Cohort) bool { return slices.Contains(t.cohorts, c) })
 }
 
 // Awaits implements [source.Target]. The inputs of pending transactions belong to

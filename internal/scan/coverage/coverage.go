@@ -11,7 +11,7 @@ type Coverage struct {
 // Add records words about the blocks of r.
 func (c *Coverage) Add(r Range, words []Word, policy Policy) {
 	for _, w := range words {
-		c.Runs = c.Runs.With(r, w, policy.Want)
+		c.Runs = c.Runs.With(policy.Want, Claim{r, w})
 	}
 	c.Runs = c.Runs.coarsened(policy)
 }

@@ -90,9 +90,9 @@ func (e Evidence) with(w Word, want int) Evidence {
 		e = Evidence{}
 	}
 	if w.Method == Merkle {
-		e.Merkle = union(e.Merkle, []string{w.Peer})
+		e.Merkle = including(e.Merkle, w.Peer)
 	} else {
-		e.Filter = union(e.Filter, []string{w.Peer})
+		e.Filter = including(e.Filter, w.Peer)
 	}
 	return e
 }
@@ -140,6 +140,14 @@ func pool(a, b Evidence, want int) (Evidence, bool) {
 	pooled := Evidence{Merkle: union(a.Merkle, b.Merkle), Filter: union(a.Filter, b.Filter), AtLeast: min(a.Witnesses(), b.Witnesses())}
 	alike := (len(a.Merkle) > 0) == (len(b.Merkle) > 0) && (len(a.Filter) > 0) == (len(b.Filter) > 0)
 	return pooled, alike && pooled.AtLeast >= max(want, 1) && max(len(pooled.Merkle), len(pooled.Filter)) <= maxPool
+}
+
+func including(peers []string, peer string) []string {
+	at, found := slices.BinarySearch(peers, peer)
+	if found {
+		return peers
+	}
+	return slices.Insert(slices.Clip(peers), at, peer)
 }
 
 func union(a, b []string) []string {

@@ -84,9 +84,32 @@ func extend(ranges []Range, r Range) []Range {
 	return append(ranges, r)
 }
 
-// With adds a word to the blocks of r, where want witnesses are wanted.
-func (runs Runs) With(r Range, w Word, want int) Runs {
-	return runs.change(r, func(e Evidence) Evidence { return e.with(w, want) })
+// A Claim is a word about a range of blocks.
+type Claim struct {
+	Range
+	Word
+}
+
+// With adds claims in their order, where want witnesses are wanted.
+func (runs Runs) With(want int, claims ...Claim) Runs {
+	if len(claims) == 0 {
+		return runs
+	}
+	changed := make(Runs, 0, len(runs)+len(claims)+1)
+	for rest, before := range runs.Over(Above(-1)) {
+		for rest.Len() > 0 {
+			part, e := rest, before
+			for _, c := range claims {
+				if c.Holds(part.From) {
+					part.To, e = min(part.To, c.To), e.with(c.Word, want)
+				} else if c.From > part.From {
+					part.To = min(part.To, c.From-1)
+				}
+			}
+			changed, rest.From = changed.followedBy(part, e), part.To+1
+		}
+	}
+	return changed
 }
 
 func (runs Runs) change(r Range, to func(Evidence) Evidence) Runs {

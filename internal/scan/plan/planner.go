@@ -41,7 +41,7 @@ type round struct {
 	policy coverage.Policy
 	base   int32
 	tip    int32
-	tasks  []task
+	tasks  []task // nil until they are needed
 
 	// While blocks above a payment that made a look-ahead grow are unsearched, more
 	// growth is likely, and the grown cohorts leave their past for later.
@@ -126,7 +126,9 @@ func (r *round) hasRoom(h *hand, method coverage.Method) bool {
 
 // assign gives a hand one more assignment, and reports whether there was one.
 func (r *round) assign(h *hand, method coverage.Method) bool {
-	r.tasks = r.Planner.tasks()
+	if r.tasks == nil {
+		r.tasks = r.Planner.tasks()
+	}
 	var openings []opening
 	for _, c := range r.Cohorts.All() {
 		if o := r.opening(h, method, c); len(o.open) > 0 {
@@ -164,6 +166,7 @@ func (r *round) assign(h *hand, method coverage.Method) bool {
 	a.Sole = !slices.ContainsFunc(r.hands, func(other *hand) bool {
 		return other != h && trusty(other.Peer) && other.span.Holds(a.From) && r.policy.Adds(p.lead.Runs.At(a.From), other.Addr, other.methods)
 	})
+	r.tasks = nil
 	return r.Sources[method].Assign(a)
 }
 
@@ -203,39 +206,51 @@ func (r *round) opening(h *hand, method coverage.Method, c *cohort.Cohort) openi
 		heights.From = max(heights.From, c.Since)
 	}
 	adds := func(e coverage.Evidence) bool { return r.policy.Adds(e, h.Addr, method) }
-	if c.Undated || c.From < r.base || len(c.Runs.Where(heights.Within(h.span), adds)) == 0 {
+	lacking := c.Runs.Where(heights.Within(h.span), adds)
+	if c.Undated || c.From < r.base || len(lacking) == 0 {
 		return opening{}
 	}
-	// own also has the work that is reported in order with this hand's.
-	own, outlook := c.Runs, c.Runs
-	for _, t := range r.tasks {
-		if !t.Target.Has(&c.Coverage) {
-			continue
-		}
-		word := coverage.Word{Peer: t.Peer.Addr, Method: t.method}
-		inOrder := t.method == coverage.Whole || t.method == method && (method == coverage.Filter || t.Peer == h.Peer)
-		if inOrder {
-			own = own.With(t.Range, word, r.policy.Want)
-		}
-		if t.method == coverage.Whole || t.Peer == h.Peer || trusty(t.Peer) && (t.method != coverage.Merkle || !h.inCrew || r.inCrew(t.Peer)) {
-			outlook = outlook.With(t.Range, word, r.policy.Want)
-		}
-		// Once another peer has sent a new block's filter, one filter header hears this one.
-		if t.Urgent && t.method == coverage.Filter && method == coverage.Filter && trusty(t.Peer) {
-			outlook = outlook.With(t.Range, coverage.Word{Peer: h.Addr, Method: method}, r.policy.Want)
-		}
+	window := coverage.Range{From: lacking[0].From, To: lacking[len(lacking)-1].To}
+	inOrder, expected := r.underWay(h, method, c)
+	for i := range expected {
+		expected[i].Range = expected[i].Within(window)
 	}
-	for _, other := range r.hands {
-		leftTo := method == coverage.Merkle && other.inCrew && !h.inCrew ||
-			method == coverage.Filter && other.methods.Has(coverage.Merkle) && (other == h || trusty(other.Peer))
-		if leftTo {
-			outlook = outlook.With(other.span, coverage.Word{Peer: other.Addr, Method: coverage.Merkle}, r.policy.Want)
-		}
-	}
-	o := opening{Cohort: c, open: outlook.Where(heights.Within(h.span), adds)}
+	o := opening{Cohort: c, open: c.Runs.With(r.policy.Want, expected...).Where(window, adds)}
 	if len(o.open) > 0 {
+		own := c.Runs.With(r.policy.Want, inOrder...)
 		o.leads = o.start()-r.ahead <= r.frontier(own, heights)
 		o.begun = o.start() == c.Since || o.start() > c.From && (own.At(o.start()-1).Searched() || r.ahead > 0)
 	}
 	return o
+}
+
+// underWay returns the work for a cohort that is reported in order with what a hand
+// does by a method, and all that the hand may leave to others or has already.
+func (r *round) underWay(h *hand, method coverage.Method, c *cohort.Cohort) (inOrder, expected []coverage.Claim) {
+	claim := func(heights coverage.Range, p *roster.Peer, by coverage.Method) coverage.Claim {
+		return coverage.Claim{Range: heights, Word: coverage.Word{Peer: p.Addr, Method: by}}
+	}
+	inOrder, expected = make([]coverage.Claim, 0, len(r.tasks)), make([]coverage.Claim, 0, len(r.tasks))
+	for _, t := range r.tasks {
+		if !t.Target.Has(&c.Coverage) {
+			continue
+		}
+		if t.method == coverage.Whole || t.method == method && (method == coverage.Filter || t.Peer == h.Peer) {
+			inOrder = append(inOrder, claim(t.Range, t.Peer, t.method))
+		}
+		if t.method == coverage.Whole || t.Peer == h.Peer || trusty(t.Peer) && (t.method != coverage.Merkle || !h.inCrew || r.inCrew(t.Peer)) {
+			expected = append(expected, claim(t.Range, t.Peer, t.method))
+		}
+		// Once another peer has sent a new block's filter, one filter header hears this one.
+		if t.Urgent && t.method == coverage.Filter && method == coverage.Filter && trusty(t.Peer) {
+			expected = append(expected, claim(t.Range, h.Peer, method))
+		}
+	}
+	for _, other := range r.hands {
+		if method == coverage.Merkle && other.inCrew && !h.inCrew ||
+			method == coverage.Filter && other.methods.Has(coverage.Merkle) && (other == h || trusty(other.Peer)) {
+			expected = append(expected, claim(other.span, other.Peer, coverage.Merkle))
+		}
+	}
+	return inOrder, expected
 }

@@ -161,7 +161,7 @@ func (b *bench) enter(f source.Finding) {
 		b.Learn(news)
 	}
 	for _, w := range f.Words {
-		b.searched = b.searched.With(f.Searched, w, 2)
+		b.searched = b.searched.With(2, coverage.Claim{Range: f.Searched, Word: w})
 	}
 }
 
