@@ -42,7 +42,8 @@ func (c *Changes) Empty() bool {
 	return len(c.Watches)+len(c.Unwatched)+len(c.Records)+len(c.Forgotten)+len(c.Scripts)+len(c.Updates) == 0
 }
 
-// An Update is an entry of the history of all wallets, with each wallet's part.
+// An Update is an entry of the history of all wallets, with each wallet's part and
+// no fee.
 type Update struct {
 	Entry
 	Shares []Share
@@ -155,7 +156,7 @@ func (x *index) report() (updates []Update) {
 }
 
 func (x *index) update(t *tx) Update {
-	u := Update{Entry: x.entry(t, x.books.of(""))}
+	u := Update{Entry: x.entryWithoutFee(t, x.books.of(""))}
 	for _, b := range t.books[1:] {
 		u.Shares = append(u.Shares, Share{b.name, x.graph.net(t, b)})
 	}

@@ -184,14 +184,20 @@ func pageBounds(total, skip, limit int) (from, to int) {
 }
 
 func (x *index) entry(t *tx, b *book) Entry {
+	e := x.entryWithoutFee(t, b)
+	if fee, known := x.fee(t); known {
+		e.Fee = &fee
+	}
+	return e
+}
+
+// entryWithoutFee reads nothing from the storage.
+func (x *index) entryWithoutFee(t *tx, b *book) Entry {
 	e := Entry{Entry: t.entry(x.graph.net(t, b))}
 	for _, c := range t.coins {
 		if c.ownedBy(b) {
 			e.Paid = append(e.Paid, Payment{c.vout, c.value, c.purse.script, cmp.Or(b.name, c.owners[1].name)})
 		}
-	}
-	if fee, known := x.fee(t); known {
-		e.Fee = &fee
 	}
 	return e
 }
