@@ -33,6 +33,21 @@ type contents struct {
 	Proof   []byte
 	Privacy spvnode.Privacy
 	Events  []spvnode.Event
+
+	Wallets   []spvnode.Wallet
+	Addresses []spvnode.Address
+	Backlogs  map[string]spvnode.Backlog
+}
+
+// complete fills in, from c, the fields that release 0.1.0 did not have.
+func (old *contents) complete(c contents) {
+	old.Wallets, old.Addresses = c.Wallets, c.Addresses
+	for i := range min(len(old.History), len(c.History)) {
+		old.History[i].Confirmations, old.History[i].Addresses, old.History[i].Fee = c.History[i].Confirmations, c.History[i].Addresses, c.History[i].Fee
+	}
+	for i := range min(len(old.UTXOs), len(c.UTXOs)) {
+		old.UTXOs[i].Confirmations = c.UTXOs[i].Confirmations
+	}
 }
 
 // ok passes on a result that must have come without an error.
@@ -49,6 +64,7 @@ func readAll(t *testing.T, node *spvnode.Node) contents {
 		Hash: status.Hash, Mode: status.Mode, Filter: status.Filter,
 		Balance: ok(node.Balance("")), UTXOs: ok(node.UTXOs("")), History: ok(node.History("")),
 		Watches: ok(node.Watches("")), Labels: ok(node.Labels()), Address: ok(node.NextAddress("")), Privacy: ok(node.Privacy(1e9)),
+		Wallets: ok(node.Wallets()), Addresses: ok(node.Addresses("")), Backlogs: status.Backlogs,
 	}
 	c.Proof = ok(node.Proof(c.History[0].TxID))
 	require.Equal(t, []string{c.History[0].TxID}, ok(node.VerifyProof(c.Proof)).TxIDs)
@@ -80,11 +96,8 @@ func TestSampleDataDirectoriesOpenWhole(t *testing.T) {
 		require.InEpsilon(t, want.Privacy.IntersectionRate, got.Privacy.IntersectionRate, 1e-9)
 		got.Privacy.Rate, got.Privacy.Decoys = want.Privacy.Rate, want.Privacy.Decoys // the last digits depend on the processor
 		got.Privacy.IntersectionRate, got.Privacy.IntersectionDecoys = want.Privacy.IntersectionRate, want.Privacy.IntersectionDecoys
-		for i := range min(len(want.History), len(got.History)) { // the first sample is older than these fields
-			want.History[i].Confirmations, want.History[i].Addresses, want.History[i].Fee = got.History[i].Confirmations, got.History[i].Addresses, got.History[i].Fee
-		}
-		for i := range min(len(want.UTXOs), len(got.UTXOs)) {
-			want.UTXOs[i].Confirmations = got.UTXOs[i].Confirmations
+		if filepath.Base(filepath.Dir(path)) == "v0.1.0" {
+			want.complete(got)
 		}
 		require.JSONEq(t, string(ok(json.Marshal(want))), string(ok(json.Marshal(got))), path)
 	}
@@ -106,6 +119,8 @@ func writeSample(t *testing.T, dir string) {
 		spvnode.WatchRequest{Item: savings.Descriptor(), Gap: 30},
 		spvnode.WatchRequest{Item: shop.Address(0, 0), Wallet: "shop", Birthday: spvnode.Birthday{Date: time.Now().Add(-time.Hour)}},
 	))
+	require.NoError(t, node.SetConfirmations(3))
+	ok(node.Consumer("webhook"))
 	paid := chain.PayMany(wire.NewTxOut(70_000, savings.Script(0, 0)), wire.NewTxOut(40_000, savings.Script(0, 1)))
 	chain.MineAmong(5, paid)
 	chain.MineBlocks(150, 0)
@@ -116,6 +131,15 @@ func writeSample(t *testing.T, dir string) {
 	require.NoError(t, chain.Broadcast(lost, chain.Pay(savings.Script(0, 3), 2000)))
 	sync(spvnode.Bloom)
 	chain.Mine(chain.DoubleSpend(lost))
+	sync(spvnode.Bloom)
+
+	chain.MineClaiming(20_000, chain.Pay(savings.Script(0, 4), 3000))
+	sync(spvnode.Full) // which keeps a sample of the fees
+	ok(node.NewAddress(spvnode.AddressRequest{Label: "order 1"}))
+	ok(node.DraftSpend(t.Context(), spvnode.SpendRequest{
+		Payments: []spvnode.Payment{{Address: shop.Address(0, 1), Value: 5000}}, SpendOptions: spvnode.SpendOptions{FeeRate: 2},
+	}))
+	chain.MineBlocks(2, 0)
 	sync(spvnode.Bloom)
 
 	var sweep bytes.Buffer
