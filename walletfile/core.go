@@ -87,7 +87,24 @@ func readCore(im *intake, d document) error {
 	if entry.Range, err = coreRange(im, record["range"]); err != nil {
 		return err
 	}
+	if entry.Reserved, err = coreReserved(im, record, entry.Change); err != nil {
+		return err
+	}
 	return im.fail(record["desc"], im.add(entry, record["label"].str()))
+}
+
+// coreReserved returns how many receiving addresses Core has handed out. A retired
+// descriptor gets none, as a node takes new addresses from the one most in use.
+func coreReserved(im *intake, record object, change bool) (uint32, error) {
+	name := "next_index"
+	if !record[name].present() {
+		name = "next" // its earlier name
+	}
+	next, err := im.number(record[name], name, maxIndexes)
+	if retired := record["active"].text == "false"; retired || change {
+		return 0, err
+	}
+	return uint32(next), err
 }
 
 // birthday reads a field "timestamp" in Unix seconds.

@@ -107,7 +107,7 @@ func TestSpecterImpliesItsChangeBranch(t *testing.T) {
 func TestSettingsInFiles(t *testing.T) {
 	birthday := time.Date(2024, time.January, 3, 0, 0, 0, 0, time.UTC)
 	for name, want := range map[string][]Entry{
-		"listdescriptors.json":   {{Time: birthday, Range: 1000}, {Time: birthday, Range: 1000, Change: true}},
+		"listdescriptors.json":   {{Time: birthday, Range: 1000, Reserved: 3}, {Time: birthday, Range: 1000, Change: true}},
 		"importdescriptors.json": {{Range: 50}, {Change: true}},
 		"specter.json":           {{Height: 120}},
 		"electrum_standard":      {{Gap: 50, Range: 2}},
@@ -121,6 +121,26 @@ func TestSettingsInFiles(t *testing.T) {
 			entries[i].Item = ""
 		}
 		require.Equal(t, want, entries, name)
+	}
+}
+
+func TestAddressesThatCoreHandedOutAreReserved(t *testing.T) {
+	record := func(fields string) string { return speller(t)(`{"desc": "wpkh($KEY/0/*)", ` + fields + `}`) }
+	for fields, want := range map[string]uint32{
+		`"range": 99`:                       0,
+		`"next": 7`:                         7,
+		`"next_index": 8, "active": true`:   8,
+		`"next": 7, "next_index": 8`:        8,
+		`"next_index": 8, "active": false`:  0,
+		`"next_index": 8, "internal": true`: 0,
+	} {
+		entries := mustRead(t, record(fields)).Entries
+		require.Equal(t, want, entries[0].Reserved, fields)
+		require.Zero(t, entries[1].Reserved, "the change branch, with %s", fields)
+	}
+	for _, fields := range []string{`"next": -1`, `"next_index": "soon"`, `"next_index": 5000001`} {
+		_, err := Read(strings.NewReader(record(fields)), regtest, Options{})
+		require.ErrorContains(t, err, "must be a whole number", fields)
 	}
 }
 
