@@ -32,7 +32,7 @@ func newWorld(t *testing.T) *world {
 }
 
 // run returns once the node is synced.
-func (w *world) run(mode spvnode.Mode) {
+func (w *world) run(mode spvnode.Mode, adjust ...func(*limits)) {
 	t := w.t
 	var err error
 	w.peer, err = testnet.StartPeer(w.chain, testnet.PeerOptions{})
@@ -49,7 +49,7 @@ func (w *world) run(mode spvnode.Mode) {
 	require.NoError(t, err)
 	inside, err := lookup.Open(w.node)
 	require.NoError(t, err)
-	w.testServer = start(t, inside)
+	w.testServer = start(t, inside, adjust...)
 	w.dial().expectHangUp()
 	running.Go(func() {
 		if err := w.node.Run(context.Background(), spvnode.SyncOptions{Connect: []string{w.peer.Addr()}, Mode: mode}); err != nil {

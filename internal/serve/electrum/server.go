@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"golang.org/x/time/rate"
 
 	"github.com/spvnode/spvnode/internal/lookup"
@@ -47,6 +48,7 @@ type Server struct {
 	fees          feeSource
 	unwatched     unwatchedScripts
 	checkpoints   checkpointTree
+	outbox        outbox
 	subscriptions atomic.Int64
 
 	// Clients retry every few seconds, so these keep the log short.
@@ -78,6 +80,7 @@ func serve(node lookup.Node, cfg Config, limits limits) (*Server, error) {
 	s.fees = feeSource{node: node, wanted: make(chan struct{}, 1)}
 	s.unwatched = unwatchedScripts{node: node, hashes: make(map[hash]struct{})}
 	s.checkpoints.node = node
+	s.outbox = outbox{node: node, limits: &s.limits, sizes: make(map[chainhash.Hash]int)}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	if err := s.listenAll(cfg); err != nil {
 		s.Close()

@@ -67,15 +67,3 @@ func getMerkle(s *session, params json.RawMessage) (any, error) {
 func idFromPosition(*session, json.RawMessage) (any, error) {
 	return nil, failf(codeNotFound, "spvnode keeps no blocks, so it cannot find a transaction by its position")
 }
-
-func broadcast(s *session, params json.RawMessage) (any, error) {
-	var raw hexBytes
-	if err := bind(params, param{"raw_tx", "a signed transaction in hex", &raw, false}); err != nil {
-		return nil, err
-	}
-	txid, err := s.server.node.Broadcast(raw)
-	if err != nil {
-		return nil, failf(codeBadRequest, "the transaction was rejected: %v", err)
-	}
-	return txid, nil
-}
