@@ -70,7 +70,7 @@ func evaluate[T any](b *tab, script string) T {
 // text returns that of the first element that matches, if it can be seen.
 func (b *tab) text(selector string) string {
 	b.t.Helper()
-	return evaluate[string](b, fmt.Sprintf(`(e => e?.checkVisibility() ? e.textContent : "")(document.querySelector(%q))`, selector))
+	return evaluate[string](b, fmt.Sprintf(`(e => e?.checkVisibility({visibilityProperty: true}) ? e.textContent : "")(document.querySelector(%q))`, selector))
 }
 
 func (b *tab) count(selector string) int {

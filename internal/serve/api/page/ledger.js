@@ -3,6 +3,7 @@
 import { amount, byId, count, date, el, facts, fill, plain, plural } from "./text.js";
 
 const addressesShown = 5;
+const needsMempoolFlag = ["compact", "full"];
 
 export function showWallets(wallets, chosen, status) {
   const options = wallets.map(({ name }) => new Option(plain(name), name));
@@ -14,14 +15,22 @@ export function showWallets(wallets, chosen, status) {
   if (byId("wallet").value !== chosen) byId("wallet").value = chosen;
   byId("wallets-card").hidden = wallets.length < 2;
   fill("wallets-count", plural(wallets.length, "wallet"));
-  fill("wallets", ...wallets.map((wallet) => walletRow(wallet, wallet.name === chosen, status.target)));
+  fill("wallets", ...wallets.map((wallet) => walletRow(wallet, wallet.name === chosen, status)));
 }
 
-function walletRow(wallet, chosen, target) {
-  const progress = wallet.synced ? "Synced" : `Scanned to block ${count(Math.max(wallet.height, 0))} of ${count(target)}`;
+// doubtOf says why a balance that is scanned up to the tip may still be wrong, if it may.
+function doubtOf(status) {
+  if (status.stale) return "the latest block is old";
+  if (!status.running) return "the node is not syncing";
+  return status.peers.length ? "" : "there is no peer";
+}
+
+function walletRow(wallet, chosen, status) {
+  const current = wallet.synced && !doubtOf(status);
+  const progress = current ? "Synced" : wallet.synced ? "May be out of date" : `Scanned to block ${count(Math.max(wallet.height, 0))} of ${count(status.target)}`;
   const button = el("button", "wallet",
     el("bdi", "title clip", plain(wallet.name)), amount(wallet.confirmed_sat),
-    el("span", `note clip ${wallet.synced ? "" : "warn"}`, progress),
+    el("span", `note clip ${current ? "" : "warn"}`, progress),
     el("span", "note status", ...(wallet.unconfirmed_sat ? [amount(wallet.unconfirmed_sat, true), " unconfirmed"] : [])));
   return el("li", "", Object.assign(button, { type: "button", value: wallet.name, ariaPressed: String(chosen) }));
 }
@@ -30,7 +39,7 @@ export function showBalance(balance, status) {
   fill("confirmed", amount(balance.confirmed_sat));
   byId("confirmed").style.setProperty("--digits", byId("confirmed").textContent.length);
   fill("unconfirmed", amount(balance.unconfirmed_sat, true));
-  fill("unconfirmed-note", status.mode === "compact" ? "Compact filters cannot see payments until they are mined" : "Unproven until mined, and not counted above");
+  fill("unconfirmed-note", `Unproven until mined, and not counted above${needsMempoolFlag.includes(status.mode) ? ". This method sees incoming payments only with --mempool all" : ""}`);
   fill("immature", amount(balance.immature_sat));
   byId("unconfirmed").parentElement.className = balance.unconfirmed_sat ? "warn" : "";
   byId("immature-box").hidden = !balance.immature_sat;
@@ -38,7 +47,7 @@ export function showBalance(balance, status) {
   byId("beyond-gap-box").hidden = !balance.beyond_gap_sat;
 
   const block = `block ${count(Math.max(balance.height, 0))}`;
-  const doubt = !balance.synced ? `May be incomplete: scanned only to ${block}` : status.stale ? `May be out of date: ${block} is old` : "";
+  const doubt = !balance.synced ? `May be incomplete: scanned only to ${block}` : doubtOf(status) && `May be out of date: as of ${block}, and ${doubtOf(status)}`;
   fill("balance-note", doubt || `As of ${block}`);
   byId("balance-note").classList.toggle("warn", doubt !== "");
 }

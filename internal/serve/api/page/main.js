@@ -9,10 +9,10 @@ import { byId, date, el, fill, notice, sentence } from "./text.js";
 
 const pageSize = 8;
 const pollInterval = 1000;
-const ledgerLifetime = 15_000; // not every change has an event: labels, for one
+const historyLifetime = 15_000; // not every change has an event: labels, for one
 
 let view = { wallet: "", skip: 0 }; // replaced whenever the reader chooses another
-let shown = {}; // the view, version and time of the ledger on the page
+let shown = {}; // the view, version and time of the history on the page
 let lastHeard = null;
 let stream = null;
 let woken = false;
@@ -24,6 +24,8 @@ function wake() {
 }
 
 function choose(change) {
+  // One wallet's money and address must not stand under another's name meanwhile.
+  if ("wallet" in change && change.wallet !== view.wallet) document.body.classList.add("switching");
   view = { ...view, ...change };
   wake();
 }
@@ -33,31 +35,43 @@ async function readHistory({ wallet, skip }) {
   return { entries: await response.json(), total: Number(response.headers.get("X-Total-Count")), skip };
 }
 
+// refreshLedger reports whether it drew the view. If not, another round is due at once.
 async function refreshLedger(status) {
   const wanted = view;
-  const version = [status.last_event, status.watches, status.scanned, status.synced, status.stale, status.height].join();
-  if (shown.view === wanted && shown.version === version && Date.now() - shown.time < ledgerLifetime) return;
-
   const wallets = await getJSON("wallets");
-  if (wanted.wallet && !wallets.some(({ name }) => name === wanted.wallet)) return choose({ wallet: "", skip: 0 });
+  if (view !== wanted) return false;
+  if (wanted.wallet && !wallets.some(({ name }) => name === wanted.wallet)) {
+    choose({ wallet: "", skip: 0 });
+    return false;
+  }
+  // Only the history is costly enough to keep. An address is reserved without an event.
+  const version = JSON.stringify([status.last_event, status.height, wallets]);
+  const kept = shown.view === wanted && shown.version === version && Date.now() - shown.time < historyLifetime;
   const [balance, history, address] = await Promise.all([
     getJSON("balance", { wallet: wanted.wallet }),
-    readHistory(wanted),
+    kept ? null : readHistory(wanted),
     wallets.length ? readAddress(wanted.wallet) : { wallet: "", problem: "there is no address until something is watched" },
   ]);
-  if (view !== wanted) return;
-  if (wanted.skip > 0 && !history.entries.length) return choose({ skip: 0 });
+  if (view !== wanted) return false;
+  if (history && wanted.skip > 0 && !history.entries.length) {
+    choose({ skip: 0 });
+    return false;
+  }
   showWallets(wallets, wanted.wallet, status);
   showBalance(balance, status);
-  showHistory(history);
   showAddress(address);
-  shown = { view: wanted, version, time: Date.now() };
+  if (history) {
+    showHistory(history);
+    shown = { view: wanted, version, time: Date.now() };
+  }
+  document.body.classList.remove("switching");
+  return true;
 }
 
 async function refresh() {
   const status = await getJSON("status");
   // The ledger first, so that "Synced" never stands beside an earlier balance.
-  await refreshLedger(status);
+  if (!(await refreshLedger(status))) return;
   showStatus(status);
   lastHeard = new Date();
   fill("link");
@@ -90,6 +104,12 @@ function showOutage(error) {
   shown = {};
 }
 
+// A tab out of sight asks nothing, so neither it nor its title may go on saying "Synced".
+function showPause() {
+  showState("", "Paused");
+  document.body.classList.add("offline");
+}
+
 const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
 
 byId("wallet").addEventListener("change", ({ target }) => choose({ wallet: target.value, skip: 0 }));
@@ -108,6 +128,7 @@ for (;;) {
   woken = false;
   const started = performance.now();
   if (!document.hidden) await refresh().catch(showOutage);
+  if (document.hidden) showPause();
   // Resting as long as it worked keeps a huge wallet's page from hogging the node.
   await sleep(Math.max(performance.now() - started, 100));
   if (!woken) await new Promise((done) => { resume = done; setTimeout(done, pollInterval); });

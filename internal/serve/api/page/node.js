@@ -70,6 +70,10 @@ function* notices(status) {
   if (status.stale && status.synced) {
     yield notice("warn", "The chain is out of date.", `The peers’ best block is from ${ago(status.time)}. Later payments are missing.`);
   }
+  if (status.synced && status.latest_birthday > status.target + 1) {
+    yield notice("warn", "A birthday is past the best block.", el("span", "", `Something is watched only from block ${count(status.latest_birthday)}, so payments to it until then are not counted. If that is a mistake, `,
+      el("code", "", "spvnode watch add"), " it again with an earlier birthday."));
+  }
   for (const { peer, evidence } of status.faults.slice(-faultsShown)) {
     yield notice("bad", `Peer ${plain(peer)} misbehaved.`, brief(evidence));
   }

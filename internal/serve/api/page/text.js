@@ -29,8 +29,9 @@ export const facts = (pairs) =>
 export const notice = (tone, title, text) => el("p", `notice ${tone}`, el("strong", "", title), " ", text);
 
 // plain spells out the characters with which a stranger's text could reorder ours.
+// A paragraph separator is one: it ends the isolation that <bdi> gives.
 export const plain = (text) =>
-  text.replace(/[\p{Cc}\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  text.replace(/[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
 
 export const sentence = (text) => plain(text.charAt(0).toUpperCase() + text.slice(1)) + ".";
 
