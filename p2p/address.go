@@ -6,13 +6,14 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/btcsuite/btcd/addrmgr"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // address is a peer's host and port in one canonical spelling.
@@ -22,9 +23,9 @@ type address struct {
 }
 
 var (
-	hostName      = regexp.MustCompile(`^([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?$`)
-	onlyNumbers   = regexp.MustCompile(`^[0-9.]+$`)
-	serviceFilter = regexp.MustCompile(`^x[0-9a-f]+\.`)
+	hostName      = lazy.Regexp(`^([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?$`)
+	onlyNumbers   = lazy.Regexp(`^[0-9.]+$`)
+	serviceFilter = lazy.Regexp(`^x[0-9a-f]+\.`)
 )
 
 // parseAddress reads HOST[:PORT]. The port is required if defaultPort is empty.
@@ -48,7 +49,7 @@ func parseAddress(text, defaultPort string) (address, error) {
 		return ipAddress(ip, uint16(number)), nil
 	}
 	a := address{strings.ToLower(host), uint16(number)}
-	if len(a.host) > 253 || !hostName.MatchString(a.host) || onlyNumbers.MatchString(a.host) {
+	if len(a.host) > 253 || !hostName().MatchString(a.host) || onlyNumbers().MatchString(a.host) {
 		return address{}, errors.New("the host is neither a name nor an IP address")
 	}
 	if strings.HasSuffix(a.host, ".onion.") {
@@ -123,7 +124,7 @@ func (a address) group() string {
 	case a.isOnion():
 		return "onion:" + a.host[:1]
 	case !isIP:
-		return address{serviceFilter.ReplaceAllString(a.host, ""), a.port}.String()
+		return address{serviceFilter().ReplaceAllString(a.host, ""), a.port}.String()
 	case a.isLocal():
 		return a.String()
 	}

@@ -8,12 +8,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // anyLoopbackPort lets the system choose the port, so parallel tests cannot clash.
@@ -85,14 +85,14 @@ func (b *Btcd) start(binary string, options BtcdOptions) error {
 }
 
 var (
-	listensForPeers = regexp.MustCompile(`CMGR: Server listening on (\S+)\s`)
-	listensForRPC   = regexp.MustCompile(`RPC server listening on (\S+)\s`)
+	listensForPeers = lazy.Regexp(`CMGR: Server listening on (\S+)\s`)
+	listensForRPC   = lazy.Regexp(`RPC server listening on (\S+)\s`)
 )
 
 // awaitListeners reads from the log which ports btcd was given.
 func (b *Btcd) awaitListeners(ctx context.Context) error {
 	return b.awaitLog(ctx, func(log string) bool {
-		peers, rpc := listensForPeers.FindStringSubmatch(log), listensForRPC.FindStringSubmatch(log)
+		peers, rpc := listensForPeers().FindStringSubmatch(log), listensForRPC().FindStringSubmatch(log)
 		if peers != nil && rpc != nil {
 			b.addr, b.rpcAddr = peers[1], rpc[1]
 		}

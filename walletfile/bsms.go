@@ -2,18 +2,18 @@ package walletfile
 
 import (
 	"errors"
-	"regexp"
 	"strings"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
-	bsmsLine         = regexp.MustCompile(`(?im)^\s*(?:BSMS\s+\d|No path restrictions\s*$|/0/\*,/1/\*\s*$)`)
-	bsmsToken        = regexp.MustCompile(`^[0-9A-Fa-f]{2,32}$`)
-	pathRestrictions = regexp.MustCompile(`^(?:/\d+)*/\*(?:,(?:/\d+)*/\*){0,15}$`)
-	lonelyWildcard   = regexp.MustCompile(`(` + extendedKeyPattern + `)/\*([,)])`)
-	pathlessKey      = regexp.MustCompile(`(` + extendedKeyPattern + `)([,)])`)
+	bsmsLine         = lazy.Regexp(`(?im)^\s*(?:BSMS\s+\d|No path restrictions\s*$|/0/\*,/1/\*\s*$)`)
+	bsmsToken        = lazy.Regexp(`^[0-9A-Fa-f]{2,32}$`)
+	pathRestrictions = lazy.Regexp(`^(?:/\d+)*/\*(?:,(?:/\d+)*/\*){0,15}$`)
+	lonelyWildcard   = lazy.Regexp(`(` + extendedKeyPattern + `)/\*([,)])`)
+	pathlessKey      = lazy.Regexp(`(` + extendedKeyPattern + `)([,)])`)
 )
 
 // readBSMS reads a descriptor record of BIP129: its version, a descriptor or
@@ -27,7 +27,7 @@ func readBSMS(im *intake, _ document) error {
 		return errors.New("the record has no descriptor; export it again")
 	case !strings.EqualFold(strings.Join(strings.Fields(lines[0].text), " "), "BSMS 1.0"):
 		return atLine(lines[0].number, errors.New(`the first line must be "BSMS 1.0"; export the record again, or the wallet's descriptor`))
-	case bsmsToken.MatchString(lines[1].text):
+	case bsmsToken().MatchString(lines[1].text):
 		return atLine(lines[min(2, len(lines)-1)].number, errCosigner)
 	}
 	written, rest := lines[1], lines[2:]
@@ -40,7 +40,7 @@ func readBSMS(im *intake, _ document) error {
 		rest = rest[1:]
 	} else if len(rest) > 0 && strings.HasPrefix(rest[0].text, "/") {
 		list := strings.ReplaceAll(rest[0].text, " ", "")
-		if !pathRestrictions.MatchString(list) {
+		if !pathRestrictions().MatchString(list) {
 			return atLine(rest[0].number, errors.New("the path restrictions are written like /0/*,/1/*"))
 		}
 		paths, rest = strings.Split(list, ","), rest[1:]
@@ -50,7 +50,7 @@ func readBSMS(im *intake, _ document) error {
 	}
 
 	// Wallets differ in how they write an account, and the address tells which was meant.
-	readings := []string{pathlessKey.ReplaceAllString(template, "$1/**$2"), template, lonelyWildcard.ReplaceAllString(template, "$1/**$2")}
+	readings := []string{pathlessKey().ReplaceAllString(template, "$1/**$2"), template, lonelyWildcard().ReplaceAllString(template, "$1/**$2")}
 	for _, reading := range readings {
 		items := fillPaths(reading, paths)
 		if len(rest) == 0 {

@@ -2,14 +2,14 @@ package walletfile
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
-	coldcardSummary = regexp.MustCompile(`(?m)^# \w+ (?:Wallet )?Summary File`)
+	coldcardSummary = lazy.Regexp(`(?m)^# \w+ (?:Wallet )?Summary File`)
 
 	coldcardSections = []string{"bip84", "bip86", "bip49", "bip44", "bip48_2", "bip48_1", "bip45"}
 	coldcardKinds    = map[string]descriptor.Kind{

@@ -3,21 +3,22 @@ package walletfile
 import (
 	"errors"
 	"math"
-	"regexp"
 	"time"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // A block's timestamp may lag this far behind the clock that dated the key.
 const timestampWindow = 2 * time.Hour
 
-var importCommand = regexp.MustCompile(`\bimport(?:descriptors|multi) +'\s*\[`)
+var importCommand = lazy.Regexp(`\bimport(?:descriptors|multi) +'\s*\[`)
 
 // readCoreCommands reads the argument of each importdescriptors in a text.
 // Coldcard's instructions repeat the descriptors, for importmulti.
 func readCoreCommands(im *intake, _ document) error {
 	seen := map[string]bool{}
 	for offset := 0; ; {
-		command := importCommand.FindStringIndex(im.text[offset:])
+		command := importCommand().FindStringIndex(im.text[offset:])
 		if command == nil {
 			return nil
 		}
@@ -40,7 +41,7 @@ func readCoreCommands(im *intake, _ document) error {
 	}
 }
 
-var activeField = regexp.MustCompile(`"active"\s*:\s*true`)
+var activeField = lazy.Regexp(`"active"\s*:\s*true`)
 
 // activeFirst returns an array's elements with Core's active descriptors at the
 // front, where new addresses come from. Core lists them among those that it has
@@ -48,7 +49,7 @@ var activeField = regexp.MustCompile(`"active"\s*:\s*true`)
 func activeFirst(array value) []value {
 	var active, others []value
 	for _, element := range array.children() {
-		if element.isObject() && activeField.MatchString(element.text) {
+		if element.isObject() && activeField().MatchString(element.text) {
 			active = append(active, element)
 		} else {
 			others = append(others, element)

@@ -7,17 +7,17 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
-	multisigType = regexp.MustCompile(`^(\d\d?)of(\d\d?)$`)
-	keystoreName = regexp.MustCompile(`^(keystore|x\d\d?/?)$`)
+	multisigType = lazy.Regexp(`^(\d\d?)of(\d\d?)$`)
+	keystoreName = lazy.Regexp(`^(keystore|x\d\d?/?)$`)
 )
 
 // An electrum is a wallet file of Electrum 2.0 or later, with its patches applied.
@@ -63,7 +63,7 @@ func readElectrum(im *intake, d document) error {
 func (e electrum) refuseSecrets() error {
 	holders := []*node{e.file}
 	for _, name := range e.file.names() {
-		if keystoreName.MatchString(name) {
+		if keystoreName().MatchString(name) {
 			holders = append(holders, e.file.get(name))
 		}
 	}
@@ -91,7 +91,7 @@ func (e electrum) readWallet() error {
 	entry := Entry{Gap: uint32(gap), Range: max(listedRange(e.file.get("addresses")), listedRange(accounts.get("0")))}
 
 	kind := e.file.get("wallet_type")
-	switch match := multisigType.FindStringSubmatch(strings.Replace(kind.str(), "2fa", "2of3", 1)); {
+	switch match := multisigType().FindStringSubmatch(strings.Replace(kind.str(), "2fa", "2of3", 1)); {
 	case kind.str() == "imported":
 		err = e.readAddresses(e.file.get("addresses"))
 	case match != nil:

@@ -12,13 +12,13 @@ func isElectrumLabels(d document) (found bool) {
 		if !v.isString() {
 			return false
 		}
-		found = found || transactionID.MatchString(ref) || outpoint.MatchString(ref) || resemblesAddress(ref)
+		found = found || transactionID().MatchString(ref) || outpoint().MatchString(ref) || resemblesAddress(ref)
 	}
 	return found
 }
 
 func resemblesAddress(text string) bool {
-	return resemblesItem(text) && !strings.ContainsAny(text, "(:") && !anyExtendedKey.MatchString(text)
+	return resemblesItem(text) && !strings.ContainsAny(text, "(:") && !anyExtendedKey().MatchString(text)
 }
 
 func readElectrumLabelFile(im *intake, d document) error {
@@ -37,9 +37,9 @@ func readElectrumLabels(im *intake, labels *node) error {
 		switch {
 		case label.Label == "":
 			continue
-		case transactionID.MatchString(ref):
+		case transactionID().MatchString(ref):
 			label.Type = "tx"
-		case outpoint.MatchString(ref):
+		case outpoint().MatchString(ref):
 			label.Type = "output"
 		// A wallet can hold a label for anything, but in an export a wrong address is a wrong network.
 		case resemblesAddress(ref) && (im.onlyLabels() || im.isItem(ref)):

@@ -3,9 +3,10 @@ package walletfile
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // A document is what a form is told by and read from: a JSON object, or the
@@ -79,14 +80,14 @@ func withField(names ...string) func(document) bool {
 }
 
 // holding matches text.
-func holding(pattern *regexp.Regexp) func(document) bool {
-	return func(d document) bool { return d.record == nil && pattern.MatchString(d.text) }
+func holding(pattern lazy.Pattern) func(document) bool {
+	return func(d document) bool { return d.record == nil && pattern().MatchString(d.text) }
 }
 
 // startingWith matches text by what follows its comments, in either case.
 func startingWith(pattern string) func(document) bool {
-	start := regexp.MustCompile(`^(?i:` + pattern + `)`)
-	return func(d document) bool { return d.record == nil && start.MatchString(skipComments(d.text)) }
+	start := lazy.Regexp(`^(?i:` + pattern + `)`)
+	return func(d document) bool { return d.record == nil && start().MatchString(skipComments(d.text)) }
 }
 
 func refuse(reason string) func(*intake, document) error {

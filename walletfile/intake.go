@@ -5,13 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const (
@@ -57,12 +57,12 @@ func (im *intake) load(r io.Reader, encoding string) (err error) {
 	return nil
 }
 
-var fieldBefore = regexp.MustCompile(`"([a-z_0-9/']{1,20})"\s*:\s*"[^"]*$`)
+var fieldBefore = lazy.Regexp(`"([a-z_0-9/']{1,20})"\s*:\s*"[^"]*$`)
 
 // explainSecret names the form and the field that hold the private key at offset.
 func (im *intake) explainSecret(offset int) error {
 	err := descriptor.ErrSecret
-	if field := fieldBefore.FindStringSubmatch(im.text[max(offset-1<<10, 0):offset]); field != nil {
+	if field := fieldBefore().FindStringSubmatch(im.text[max(offset-1<<10, 0):offset]); field != nil {
 		err = fmt.Errorf("%q: %w", field[1], err)
 	}
 	trial := &intake{text: im.text, net: im.net, listed: map[string]struct{}{}}

@@ -5,17 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // A bracket also opens a key origin or a title.
-var jsonStart = regexp.MustCompile(`^(\{|\[\s*[{"\]])`)
+var jsonStart = lazy.Regexp(`^(\{|\[\s*[{"\]])`)
 
 // looksLikeJSON allows for comment lines at the top.
-func looksLikeJSON(text string) bool { return jsonStart.MatchString(skipComments(text)) }
+func looksLikeJSON(text string) bool { return jsonStart().MatchString(skipComments(text)) }
 
 func skipComments(text string) string {
 	for {

@@ -7,30 +7,30 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 	"github.com/spvnode/spvnode/wallet"
 )
 
 const maxLabelBytes = 64 << 10
 
 var (
-	outpoint = regexp.MustCompile(`^[0-9A-Fa-f]{64}:(0|[1-9]\d{0,9})$`)
+	outpoint = lazy.Regexp(`^[0-9A-Fa-f]{64}:(0|[1-9]\d{0,9})$`)
 
 	// hexRefs describes the references of the BIP329 types written in hex.
 	hexRefs = map[string]struct {
-		shape       *regexp.Regexp
+		shape       lazy.Pattern
 		description string
 	}{
 		"tx":     {transactionID, "a transaction ID of 64 hex digits"},
 		"input":  {outpoint, "TXID:INDEX"},
 		"output": {outpoint, "TXID:INDEX"},
-		"pubkey": {regexp.MustCompile(`^(?i)([0-9a-f]{64}|[0-9a-f]{66}|[0-9a-f]{130})$`), "a public key in hex"},
+		"pubkey": {lazy.Regexp(`^(?i)([0-9a-f]{64}|[0-9a-f]{66}|[0-9a-f]{130})$`), "a public key in hex"},
 	}
 )
 
@@ -116,11 +116,11 @@ func (im *intake) addLabel(label wallet.Label) error {
 		if err := im.refuseSecret(label.Ref); err != nil {
 			return err
 		}
-		if !extendedKey.MatchString(label.Ref) {
+		if !extendedKey().MatchString(label.Ref) {
 			return errors.New(`the "ref" of type xpub must be an extended public key`)
 		}
 	default:
-		if !ref.shape.MatchString(label.Ref) {
+		if !ref.shape().MatchString(label.Ref) {
 			return fmt.Errorf(`the "ref" of type %s must be %s`, label.Type, ref.description)
 		}
 		label.Ref = strings.ToLower(label.Ref)
@@ -140,7 +140,7 @@ func (im *intake) labelItem(item string, descriptors []*descriptor.Descriptor, t
 		}
 		return err
 	}
-	if extendedKey.MatchString(item) {
+	if extendedKey().MatchString(item) {
 		return im.keepLabel(wallet.Label{Type: "xpub", Ref: item, Label: text})
 	}
 	im.note("labels of descriptors were left out, as BIP329 has no type for them")

@@ -3,25 +3,25 @@ package walletfile
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const maxTitleRows = 100
 
 var (
-	jsonMember = regexp.MustCompile(`^\[?\s*\{\s*("|$)`)
-	itemHeader = regexp.MustCompile(`(?i)^(?:(?:bitcoin|btc|wallet|receive|receiving|deposit|payment|change|output|public|watch)[ _-]?){0,2}` +
+	jsonMember = lazy.Regexp(`^\[?\s*\{\s*("|$)`)
+	itemHeader = lazy.Regexp(`(?i)^(?:(?:bitcoin|btc|wallet|receive|receiving|deposit|payment|change|output|public|watch)[ _-]?){0,2}` +
 		`(?:add?ress?(?:es|en?|s)?|addr|direcci[oó]n|endere[cç]o|indirizzo|адрес|地址|アドレス|descriptors?|desc|[xyz]pubs?|items?|uri)(?: ?\(.{0,12}\))?:?$`)
 	// In order of preference.
-	labelHeaders = []*regexp.Regexp{
-		regexp.MustCompile(`(?i)^(?:(?:address|wallet)[ _-]?)?(?:labels?|bezeichnung|libellé|étiquette|etiqueta|etichetta|метка|标签|ラベル):?$`),
-		regexp.MustCompile(`(?i)^(?:name|nom|nombre|nome|description|beschreibung|memo|notes?|notiz|comments?|tag):?$`),
+	labelHeaders = []lazy.Pattern{
+		lazy.Regexp(`(?i)^(?:(?:address|wallet)[ _-]?)?(?:labels?|bezeichnung|libellé|étiquette|etiqueta|etichetta|метка|标签|ラベル):?$`),
+		lazy.Regexp(`(?i)^(?:name|nom|nombre|nome|description|beschreibung|memo|notes?|notiz|comments?|tag):?$`),
 	}
 )
 
@@ -45,14 +45,14 @@ func (im *intake) findLayout(columns string) (layout, error) {
 			return l, atLine(r.line, r.err)
 		}
 		// Read as a sheet, JSON would lose its birthdays and implied branches.
-		if !r.comment && slices.ContainsFunc(r.cells, jsonMember.MatchString) {
+		if !r.comment && slices.ContainsFunc(r.cells, jsonMember().MatchString) {
 			return l, atLine(r.line, errors.New("JSON starts here, after other text; remove what comes before it"))
 		}
 		if r.hasItem() {
 			first = r
 			break
 		}
-		if r.comment && !slices.ContainsFunc(headerCells(r), itemHeader.MatchString) {
+		if r.comment && !slices.ContainsFunc(headerCells(r), itemHeader().MatchString) {
 			continue
 		}
 		if above = append(above, r); len(above) > maxTitleRows {
@@ -99,7 +99,7 @@ func (im *intake) findHeader(above []row, first row, separator byte) (row, error
 	above = slices.DeleteFunc(above, func(r row) bool { return r.comment && separator == ' ' })
 	for _, r := range slices.Backward(above) {
 		cells := headerCells(r)
-		if slices.ContainsFunc(cells, itemHeader.MatchString) && (separator != ' ' || itemHeader.MatchString(r.cell(slices.IndexFunc(first.cells, resemblesItem)))) {
+		if slices.ContainsFunc(cells, itemHeader().MatchString) && (separator != ' ' || itemHeader().MatchString(r.cell(slices.IndexFunc(first.cells, resemblesItem)))) {
 			return row{line: r.line, cells: cells}, nil
 		}
 	}
@@ -157,7 +157,7 @@ func (im *intake) itemColumns(header, first row) ([]int, error) {
 		all = append(all, column)
 		if resemblesItem(cell) {
 			resembling = append(resembling, column)
-			if itemHeader.MatchString(header.cell(column)) {
+			if itemHeader().MatchString(header.cell(column)) {
 				named = append(named, column)
 			}
 		}
@@ -166,7 +166,7 @@ func (im *intake) itemColumns(header, first row) ([]int, error) {
 	case len(named) > 0:
 		return named[:1], nil
 	case len(resembling) == 0:
-		if column := slices.IndexFunc(header.cells, itemHeader.MatchString); column >= 0 {
+		if column := slices.IndexFunc(header.cells, itemHeader().MatchString); column >= 0 {
 			return []int{column}, nil
 		}
 		return nil, errNothing
@@ -182,7 +182,7 @@ func (im *intake) itemColumns(header, first row) ([]int, error) {
 func labelColumn(header []string, items []int) int {
 	for _, name := range labelHeaders {
 		for column, cell := range header {
-			if name.MatchString(cell) && !slices.Contains(items, column) {
+			if name().MatchString(cell) && !slices.Contains(items, column) {
 				return column
 			}
 		}
@@ -197,7 +197,7 @@ func (l *layout) findLabel(first row) {
 		l.lastLabel = l.label == len(l.header.cells)-1 && l.label > slices.Max(l.items)
 		return
 	}
-	if len(l.items) > 1 || len(l.header.cells) > 1 && itemHeader.MatchString(l.header.cell(l.items[0])) {
+	if len(l.items) > 1 || len(l.header.cells) > 1 && itemHeader().MatchString(l.header.cell(l.items[0])) {
 		return
 	}
 	var others []int

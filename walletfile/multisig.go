@@ -4,23 +4,23 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
 	// Commented out or not: the keys are cosigners' all the same.
-	setupField   = regexp.MustCompile(`(?im)^[#\s"]*(?:policy\s*:\s*\d|format\s*:\s*p2(?:w?sh)|derivation\s*:\s*m/4[58]\D)`)
-	cosignerLine = regexp.MustCompile(`(?m)^[\s"]*([0-9A-Fa-f]{8})\s*:\s*[xtYZUV]pub`)
-	policyValue  = regexp.MustCompile(`^(\d\d?)\D+(\d\d?)$`)
+	setupField   = lazy.Regexp(`(?im)^[#\s"]*(?:policy\s*:\s*\d|format\s*:\s*p2(?:w?sh)|derivation\s*:\s*m/4[58]\D)`)
+	cosignerLine = lazy.Regexp(`(?m)^[\s"]*([0-9A-Fa-f]{8})\s*:\s*[xtYZUV]pub`)
+	policyValue  = lazy.Regexp(`^(\d\d?)\D+(\d\d?)$`)
 
-	multisigWords = regexp.MustCompile(`(?i)multi-?sig|quorum|\b\d\d?[ -]?of[ -]?\d\d?\b`)
-	cosignerWord  = regexp.MustCompile(`(?im)co-?signer|^@\d`)
-	untypedKey    = regexp.MustCompile(`\b[xt]pub[0-9A-Za-z]{20}`)
+	multisigWords = lazy.Regexp(`(?i)multi-?sig|quorum|\b\d\d?[ -]?of[ -]?\d\d?\b`)
+	cosignerWord  = lazy.Regexp(`(?im)co-?signer|^@\d`)
+	untypedKey    = lazy.Regexp(`\b[xt]pub[0-9A-Za-z]{20}`)
 )
 
 func isMultisigSetup(d document) bool {
@@ -28,26 +28,26 @@ func isMultisigSetup(d document) bool {
 		return false
 	}
 	// Eight digits before one key may be a label, such as a date.
-	keys := cosignerLine.FindAllStringSubmatch(d.text, 2)
+	keys := cosignerLine().FindAllStringSubmatch(d.text, 2)
 	return len(keys) == 2 || len(keys) == 1 && strings.Trim(keys[0][1], "0123456789") != "" ||
-		setupField.MatchString(d.text) && !isDescriptorFile(d.text)
+		setupField().MatchString(d.text) && !isDescriptorFile(d.text)
 }
 
-var descriptorLine = regexp.MustCompile(`(?m)^[^#\n]*` + functionPattern + `[^\n]*pub`)
+var descriptorLine = lazy.Regexp(`(?m)^[^#\n]*` + functionPattern + `[^\n]*pub`)
 
-func isDescriptorFile(text string) bool { return descriptorLine.MatchString(text) }
+func isDescriptorFile(text string) bool { return descriptorLine().MatchString(text) }
 
 // isCosignerList matches bare keys in a text that calls them a multisig wallet's.
 func isCosignerList(d document) bool {
 	if d.record != nil || !strings.Contains(d.text, "pub") {
 		return false
 	}
-	keys, called := 0, cosignerWord.MatchString(d.text)
+	keys, called := 0, cosignerWord().MatchString(d.text)
 	for text := range strings.Lines(d.text) {
-		if !anyExtendedKey.MatchString(text) {
-			called = called || multisigWords.MatchString(text) && !mayHideItem(text)
+		if !anyExtendedKey().MatchString(text) {
+			called = called || multisigWords().MatchString(text) && !mayHideItem(text)
 		} else if !isDescriptorFile(text) {
-			keys += len(untypedKey.FindAllString(text, 2))
+			keys += len(untypedKey().FindAllString(text, 2))
 		}
 	}
 	return called && keys > 1
@@ -146,7 +146,7 @@ func (s *setup) readLine(l line) (err error) {
 var errSecondWallet = errors.New("it is given twice; import one wallet at a time")
 
 func (s *setup) readPolicy(number int, text string) error {
-	match := policyValue.FindStringSubmatch(text)
+	match := policyValue().FindStringSubmatch(text)
 	if match == nil {
 		return errors.New("expected two numbers, like 2 of 3")
 	}

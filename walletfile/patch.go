@@ -59,7 +59,7 @@ func applyPatch(im *intake, file *node, v value) error {
 	for i := range path {
 		path[i] = pointerEscapes.Replace(path[i])
 	}
-	if !keystoreName.MatchString(path[0]) && !slices.Contains([]string{"wallet_type", "gap_limit", "gap_limit_for_change", "addresses", "labels", "frozen_coins"}, path[0]) {
+	if !keystoreName().MatchString(path[0]) && !slices.Contains([]string{"wallet_type", "gap_limit", "gap_limit_for_change", "addresses", "labels", "frozen_coins"}, path[0]) {
 		return nil
 	}
 	parent, name := file, path[len(path)-1]

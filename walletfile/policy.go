@@ -2,11 +2,11 @@ package walletfile
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strconv"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // BIP388 defines no file, so these are the names that its users give its two parts.
@@ -14,10 +14,10 @@ var (
 	templateFields = []string{"descriptor_template", "description_template", "descriptorTemplate", "template", "policy", "descriptor"}
 	keyListFields  = []string{"keys_info", "keysInfo", "keys"}
 
-	templateLine = regexp.MustCompile(`(?m)^[^#\n]*?\b(` + functionPattern + `[^\n]*@\d+[/,)][^\n"]*)`)
-	policyKey    = regexp.MustCompile(`(?:@(\d+)["\s]*[:=]?["\s]*)?((?:\[[^\]\["]*\])?` + extendedKeyPattern + `[^\s",\]]*)`)
-	brokenOrigin = regexp.MustCompile(`[0-9A-Fa-f]{8}/\d`)
-	anyFunction  = regexp.MustCompile(functionPattern + `.*`)
+	templateLine = lazy.Regexp(`(?m)^[^#\n]*?\b(` + functionPattern + `[^\n]*@\d+[/,)][^\n"]*)`)
+	policyKey    = lazy.Regexp(`(?:@(\d+)["\s]*[:=]?["\s]*)?((?:\[[^\]\["]*\])?` + extendedKeyPattern + `[^\s",\]]*)`)
+	brokenOrigin = lazy.Regexp(`[0-9A-Fa-f]{8}/\d`)
+	anyFunction  = lazy.Regexp(functionPattern + `.*`)
 )
 
 func isPolicyRecord(d document) bool {
@@ -51,20 +51,20 @@ func readPolicyText(im *intake, _ document) error {
 	var templates, spelled []line
 	var keys []string
 	for _, l := range lines {
-		if match := templateLine.FindStringSubmatch(l.text); match != nil {
+		if match := templateLine().FindStringSubmatch(l.text); match != nil {
 			templates = append(templates, line{l.number, match[1]})
 			continue
-		} else if text := anyFunction.FindString(l.text); text != "" {
+		} else if text := anyFunction().FindString(l.text); text != "" {
 			spelled = append(spelled, line{l.number, text})
 			continue
 		}
-		for _, match := range policyKey.FindAllStringSubmatch(l.text, -1) {
+		for _, match := range policyKey().FindAllStringSubmatch(l.text, -1) {
 			if match[1] != "" && match[1] != strconv.Itoa(len(keys)) {
 				return atLine(l.number, errors.New("the keys must be listed in order, from @0"))
 			}
 			keys = append(keys, match[2])
 		}
-		if rest := policyKey.ReplaceAllString(l.text, ""); mayHideItem(rest) || brokenOrigin.MatchString(rest) {
+		if rest := policyKey().ReplaceAllString(l.text, ""); mayHideItem(rest) || brokenOrigin().MatchString(rest) {
 			return atLine(l.number, errors.New("expected an extended public key, with its origin if known"))
 		}
 	}

@@ -158,7 +158,7 @@ func cellEnd(text string, separator byte) int {
 	for end < len(text) && text[end] != separator && text[end] != '\n' {
 		end++
 	}
-	if !strings.ContainsAny(text[:end], "(<") || !bracketedItem.MatchString(text[:end]) {
+	if !strings.ContainsAny(text[:end], "(<") || !bracketedItem().MatchString(text[:end]) {
 		return end
 	}
 	depth := 0

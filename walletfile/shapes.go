@@ -3,12 +3,12 @@ package walletfile
 import (
 	"errors"
 	"iter"
-	"regexp"
 	"strings"
 
 	"github.com/btcsuite/btcd/address/v2/base58"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const (
@@ -20,20 +20,20 @@ const (
 
 var (
 	// itemShape matches a whole item, right or slightly mistyped.
-	itemShape = regexp.MustCompile(`(?s)^(?:(?i:bc|tb|bcrt)1[0-9A-Za-z]{8,}|[123mn][0-9A-Za-z]{24,38}|(?i:bitcoin):[0-9A-Za-z/]*(?:\?\S*)?|` +
+	itemShape = lazy.Regexp(`(?s)^(?:(?i:bc|tb|bcrt)1[0-9A-Za-z]{8,}|[123mn][0-9A-Za-z]{24,38}|(?i:bitcoin):[0-9A-Za-z/]*(?:\?\S*)?|` +
 		`(?:\[[^\]]*\])?` + extendedKeyPattern + `(?:/[0-9/<>;*h']+)?|` + functionPattern + `.*\)(?:\?[\w=&]*)?(?:#\w*)?)$`)
 	// itemTrace matches what is left of an item after worse damage.
-	itemTrace = regexp.MustCompile(`(?i)\b(?:(?:bc|tb|bcrt)1[0-9a-z]|bitcoin:\S|` + functionPattern + `)`)
+	itemTrace = lazy.Regexp(`(?i)\b(?:(?:bc|tb|bcrt)1[0-9a-z]|bitcoin:\S|` + functionPattern + `)`)
 
-	bracketedItem  = regexp.MustCompile(`^(?:` + functionPattern + `|(?:\[[^\]\n]*\])?` + extendedKeyPattern + `/)`)
-	extendedKey    = regexp.MustCompile(`^` + extendedKeyPattern + `$`)
-	anyExtendedKey = regexp.MustCompile(extendedKeyPattern)
-	transactionID  = regexp.MustCompile(`^[0-9A-Fa-f]{64}$`)
+	bracketedItem  = lazy.Regexp(`^(?:` + functionPattern + `|(?:\[[^\]\n]*\])?` + extendedKeyPattern + `/)`)
+	extendedKey    = lazy.Regexp(`^` + extendedKeyPattern + `$`)
+	anyExtendedKey = lazy.Regexp(extendedKeyPattern)
+	transactionID  = lazy.Regexp(`^[0-9A-Fa-f]{64}$`)
 )
 
 // resemblesItem reports whether a cell is meant as an item.
 func resemblesItem(cell string) bool {
-	return len(cell) >= len("raw(00)") && itemShape.MatchString(unwrap(cell))
+	return len(cell) >= len("raw(00)") && itemShape().MatchString(unwrap(cell))
 }
 
 // mayHideItem reports whether passing over text could lose a damaged item.
@@ -45,7 +45,7 @@ func mayHideItem(text string) bool {
 			return true
 		}
 	}
-	return itemTrace.MatchString(text)
+	return itemTrace().MatchString(text)
 }
 
 // unwrap removes what spreadsheets and editors put around an item.
@@ -87,7 +87,7 @@ func findPrivateKey(text string) int {
 // refuseSecret judges free text by shape, which also catches seed phrases and
 // mistyped keys. Here, 64 hex digits are a transaction's ID.
 func (im *intake) refuseSecret(text string) error {
-	if len(text) < shortestSecret || transactionID.MatchString(text) {
+	if len(text) < shortestSecret || transactionID().MatchString(text) {
 		return nil
 	}
 	if _, _, err := descriptor.Parse(text, im.net); errors.Is(err, descriptor.ErrSecret) {

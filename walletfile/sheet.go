@@ -66,7 +66,7 @@ func checkLineLengths(im *intake) error {
 		if number++; len(line) <= maxLineBytes {
 			continue
 		}
-		if bracketedItem.MatchString(line) {
+		if bracketedItem().MatchString(line) {
 			if _, _, err := descriptor.Parse(line, im.net); err != nil {
 				return atLine(number, err)
 			}
@@ -94,7 +94,7 @@ func (s *sheet) readRow(r row) error {
 	if r.err != nil {
 		return r.err
 	}
-	if itemHeader.MatchString(r.cell(s.items[0])) && !r.hasItem() {
+	if itemHeader().MatchString(r.cell(s.items[0])) && !r.hasItem() {
 		return nil // the header again, where two exports were joined
 	}
 	if len(r.cells) > len(s.items) {
@@ -169,8 +169,8 @@ func (s *sheet) checkOtherCells(r row, found bool) error {
 			continue
 		}
 		chosen, other := s.items[0]+1, column+1
-		if s.isItem(cell) || resemblesItem(cell) && (!found || column == s.label || itemHeader.MatchString(s.header.cell(column))) {
-			if anyExtendedKey.MatchString(cell) && anyExtendedKey.MatchString(r.cell(s.items[0])) {
+		if s.isItem(cell) || resemblesItem(cell) && (!found || column == s.label || itemHeader().MatchString(s.header.cell(column))) {
+			if anyExtendedKey().MatchString(cell) && anyExtendedKey().MatchString(r.cell(s.items[0])) {
 				return fmt.Errorf("columns %d and %d both hold extended keys, as a multisig wallet's would; give each wallet's descriptor instead", chosen, other)
 			}
 			return advice.Add(fmt.Errorf("columns %d and %d both hold items", chosen, other), fmt.Sprintf("choose with --column %d, --column %d or --column %[1]d,%[2]d", chosen, other))

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/spvnode/spvnode/internal/text/lazy"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -69,7 +69,7 @@ func readSpecterLabels(im *intake, record object) error {
 	return err
 }
 
-var addWalletDescriptor = regexp.MustCompile(`(?s)&\s*(` + functionPattern + `.*)`)
+var addWalletDescriptor = lazy.Regexp(`(?s)&\s*(` + functionPattern + `.*)`)
 
 // readAddWallet reads "addwallet NAME&DESCRIPTOR", which Specter DIY scans.
 func readAddWallet(im *intake, _ document) error {
@@ -81,7 +81,7 @@ func readAddWallet(im *intake, _ document) error {
 	for _, l := range lines {
 		command.WriteString(l.text)
 	}
-	match := addWalletDescriptor.FindStringSubmatch(command.String())
+	match := addWalletDescriptor().FindStringSubmatch(command.String())
 	if match == nil {
 		return errors.New("expected addwallet NAME&DESCRIPTOR; export the wallet again")
 	}

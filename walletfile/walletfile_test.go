@@ -38,7 +38,7 @@ func sample(t testing.TB, name string) string {
 func speller(t testing.TB) func(string) string {
 	addresses := strings.Fields(sample(t, "addresses.txt"))
 	key := strings.TrimSpace(sample(t, "key.txt"))
-	keys := anyExtendedKey.FindAllString(sample(t, "multisig/descriptor.txt"), 2)
+	keys := anyExtendedKey().FindAllString(sample(t, "multisig/descriptor.txt"), 2)
 	return strings.NewReplacer(
 		"$A", addresses[0], "$B", addresses[1], "$C", base58.CheckEncode(bytes.Repeat([]byte{7}, 20), regtest.PubKeyHashAddrID),
 		"$TPUB", keys[1], "$OTHER", keys[0],

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -28,7 +28,7 @@ var (
 		{"TaprootExtPubKey", "TaprootAccountKeyPath", descriptor.TR, 86},
 	}
 
-	wasabiKeyPath = regexp.MustCompile(`^(?:m/)?(.*)/([01])/(\d{1,7})$`)
+	wasabiKeyPath = lazy.Regexp(`^(?:m/)?(.*)/([01])/(\d{1,7})$`)
 )
 
 // isWasabi matches Wasabi's own file, and the skeleton that signers write for
@@ -124,7 +124,7 @@ func wasabiKey(im *intake, record object, text string, purpose int) (xpub, path 
 func readWasabiAddresses(im *intake, listed value, accountPath string) error {
 	entry, branches := &im.Entries[len(im.Entries)-1], im.branches[len(im.branches)-2:]
 	return im.eachObject(listed, "HdPubKeys", func(key document) error {
-		match := wasabiKeyPath.FindStringSubmatch(key.record["FullKeyPath"].str())
+		match := wasabiKeyPath().FindStringSubmatch(key.record["FullKeyPath"].str())
 		if match == nil || match[1] != accountPath {
 			return nil
 		}

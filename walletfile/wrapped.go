@@ -1,20 +1,21 @@
 package walletfile
 
 import (
-	"regexp"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
-	opensDescriptor = regexp.MustCompile(`^` + functionPattern)
-	checksumLine    = regexp.MustCompile(`^#[02-9ac-hj-np-z]{8}$`)
+	opensDescriptor = lazy.Regexp(`^` + functionPattern)
+	checksumLine    = lazy.Regexp(`^#[02-9ac-hj-np-z]{8}$`)
 )
 
 func openBrackets(text string) int { return strings.Count(text, "(") - strings.Count(text, ")") }
 
 func isWrapped(d document) bool {
 	first, rest, _ := strings.Cut(skipComments(d.text), "\n")
-	return d.record == nil && opensDescriptor.MatchString(first) && openBrackets(first) > 0 && trim(rest) != ""
+	return d.record == nil && opensDescriptor().MatchString(first) && openBrackets(first) > 0 && trim(rest) != ""
 }
 
 // readWrapped reads descriptors that run over several lines, as mail leaves
@@ -42,5 +43,5 @@ func readWrapped(im *intake, _ document) error {
 
 // endsChecksum reports whether next is a descriptor's checksum, or the rest of it.
 func endsChecksum(descriptor, next string) bool {
-	return checksumLine.MatchString(descriptor[strings.LastIndexByte(descriptor, ')')+1:] + next)
+	return checksumLine().MatchString(descriptor[strings.LastIndexByte(descriptor, ')')+1:] + next)
 }

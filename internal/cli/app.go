@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // Exit codes.
@@ -109,10 +109,10 @@ func globalFlags() []cli.Flag {
 }
 
 // refusedValue matches package flag's words for a value that it could not set.
-var refusedValue = regexp.MustCompile(`^invalid (boolean )?value (".*") for (?:flag )?-([\w-]+): (.*)$`)
+var refusedValue = lazy.Regexp(`^invalid (boolean )?value (".*") for (?:flag )?-([\w-]+): (.*)$`)
 
 func asUsageError(_ *cli.Context, err error, _ bool) error {
-	parts := refusedValue.FindStringSubmatch(err.Error())
+	parts := refusedValue().FindStringSubmatch(err.Error())
 	if parts == nil {
 		return usageError{err}
 	}

@@ -2,13 +2,13 @@ package cli
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/serve/api"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -56,11 +56,11 @@ func describeGaps(gaps []spvnode.Gap) (texts []string) {
 	return texts
 }
 
-var plainWord = regexp.MustCompile(`^[\w./:@+-]+$`)
+var plainWord = lazy.Regexp(`^[\w./:@+-]+$`)
 
 // shellWord quotes text so that a shell takes it as one word, and as no more than text.
 func shellWord(text string) string {
-	if plainWord.MatchString(text) {
+	if plainWord().MatchString(text) {
 		return text
 	}
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"

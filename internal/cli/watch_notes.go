@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -12,6 +11,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // watchedBefore lists the wallet only if a note may depend on it, as it can be long.
@@ -53,8 +53,8 @@ func halfAccountNotes(requests []spvnode.WatchRequest, watches []spvnode.Watch, 
 }
 
 var (
-	extendedKey = regexp.MustCompile(`[xt]pub\w+`)
-	spelling    = regexp.MustCompile(`\[[^\]]*\]|/\d+/\*|#.*`) // origins, branches and the checksum
+	extendedKey = lazy.Regexp(`[xt]pub\w+`)
+	spelling    = lazy.Regexp(`\[[^\]]*\]|/\d+/\*|#.*`) // origins, branches and the checksum
 )
 
 // accountOf is the same for an account's branches, and for the script types
@@ -64,9 +64,9 @@ func accountOf(w spvnode.Watch) string {
 	case strings.HasPrefix(w.Descriptor, "addr("):
 		return w.Descriptor
 	case strings.Contains(w.Descriptor, ","):
-		return spelling.ReplaceAllString(w.Descriptor, "")
+		return spelling().ReplaceAllString(w.Descriptor, "")
 	default:
-		return cmp.Or(extendedKey.FindString(w.Descriptor), w.Descriptor)
+		return cmp.Or(extendedKey().FindString(w.Descriptor), w.Descriptor)
 	}
 }
 

@@ -2,32 +2,33 @@ package descriptor
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
-	branchStep  = regexp.MustCompile(`(/\d+)?/\*`)
-	pathlessKey = regexp.MustCompile(`([xyztuvYZUV]pub[0-9A-Za-z]+)([,)])`)
+	branchStep  = lazy.Regexp(`(/\d+)?/\*`)
+	pathlessKey = lazy.Regexp(`([xyztuvYZUV]pub[0-9A-Za-z]+)([,)])`)
 	// In canonical text: /* straight after a key that has a hardened origin.
-	branchlessKey = regexp.MustCompile(`(h\][xt]pub[0-9A-Za-z]+)/\*`)
+	branchlessKey = lazy.Regexp(`(h\][xt]pub[0-9A-Za-z]+)/\*`)
 )
 
 // WithBranches gives the receiving and change branches to each extended key in
 // body that has no path, which is how many wallets write an account.
 func WithBranches(body string) string {
-	return pathlessKey.ReplaceAllString(body, "${1}"+bothBranches+"${2}")
+	return pathlessKey().ReplaceAllString(body, "${1}"+bothBranches+"${2}")
 }
 
 // ImpliedAccount returns d with both branches if each of its keys is an account's
 // and is followed by /* alone, as Nunchuk writes a wallet. Otherwise it is empty.
 func (d *Descriptor) ImpliedAccount() string {
 	body, _, _ := strings.Cut(d.text, "#")
-	if !d.ranged || len(branchlessKey.FindAllStringIndex(body, -1)) != strings.Count(body, "*") {
+	if !d.ranged || len(branchlessKey().FindAllStringIndex(body, -1)) != strings.Count(body, "*") {
 		return ""
 	}
-	return branchlessKey.ReplaceAllString(body, "${1}"+bothBranches)
+	return branchlessKey().ReplaceAllString(body, "${1}"+bothBranches)
 }
 
 // OtherBranch returns the canonical text of the change branch that goes with a
@@ -41,7 +42,7 @@ func (d *Descriptor) OtherBranch() (text string, change bool) {
 	var sides [2]bool // even and odd
 	usual, paired := false, true
 	body, _, _ := strings.Cut(d.text, "#")
-	body = branchStep.ReplaceAllStringFunc(body, func(ending string) string {
+	body = branchStep().ReplaceAllStringFunc(body, func(ending string) string {
 		step, err := strconv.Atoi(strings.Trim(ending, "/*"))
 		sides[step%2], usual, paired = true, usual || step < 2, paired && err == nil
 		return fmt.Sprintf("/%d/*", step^1)

@@ -3,7 +3,6 @@ package descriptor
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/btcsuite/btcd/address/v2/base58"
@@ -12,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/txscript/v2"
 
 	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const (
@@ -27,10 +27,10 @@ var (
 		&chaincfg.SigNetParams, &chaincfg.RegressionNetParams,
 	}
 
-	base58Shape        = regexp.MustCompile(`^[123mn][0-9A-Za-z]{24,38}$`)
-	segwitShape        = regexp.MustCompile(`^((bc|tb|bcrt)1[0-9a-z]{1,85}|(BC|TB|BCRT)1[0-9A-Z]{1,85})$`)
-	silentPaymentShape = regexp.MustCompile(`^(?i:sp|tsp|sprt)1[0-9A-Za-z]{100,}$`)
-	hexKeyShape        = regexp.MustCompile(`^(0[23]|04[0-9A-Fa-f]{64})[0-9A-Fa-f]{64}$`)
+	base58Shape        = lazy.Regexp(`^[123mn][0-9A-Za-z]{24,38}$`)
+	segwitShape        = lazy.Regexp(`^((bc|tb|bcrt)1[0-9a-z]{1,85}|(BC|TB|BCRT)1[0-9A-Z]{1,85})$`)
+	silentPaymentShape = lazy.Regexp(`^(?i:sp|tsp|sprt)1[0-9A-Za-z]{100,}$`)
+	hexKeyShape        = lazy.Regexp(`^(0[23]|04[0-9A-Fa-f]{64})[0-9A-Fa-f]{64}$`)
 )
 
 // Address returns the address that script pays, or "" if it has none, as with
@@ -124,18 +124,18 @@ func explainAddress(text string, net *chaincfg.Params) error {
 	}
 	const mistyped = "is mistyped: its checksum or length is wrong; copy it again"
 	switch {
-	case segwitShape.MatchString(text):
+	case segwitShape().MatchString(text):
 		return fmt.Errorf("the address %s %s", text, mistyped)
-	case segwitShape.MatchString(strings.ToLower(text)):
+	case segwitShape().MatchString(strings.ToLower(text)):
 		return errors.New("the address is mistyped: it mixes upper and lower case; copy it again")
-	case base58Shape.MatchString(text):
+	case base58Shape().MatchString(text):
 		// Only the start, as a piece of a private key can look the same.
 		return fmt.Errorf("the address %s... %s", text[:6], mistyped)
-	case silentPaymentShape.MatchString(text):
+	case silentPaymentShape().MatchString(text):
 		return errSilentPayments
 	case strings.HasPrefix(strings.ToLower(text), "ur:"):
 		return advice.Add(errors.New("a UR code is a wallet's export, and not one item"), "save it in a file for `spvnode watch import`")
-	case hexKeyShape.MatchString(text):
+	case hexKeyShape().MatchString(text):
 		return errors.New("a public key does not tell its script type; write wpkh(KEY), or combo(KEY) for the usual ones")
 	default:
 		return errUnrecognised

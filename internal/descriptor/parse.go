@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"github.com/btcsuite/btcd/txscript/v2"
 
 	"github.com/spvnode/spvnode/internal/miniscript"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const (
@@ -45,7 +45,7 @@ var fragmentPlacings = map[string]placing{
 }
 
 // Names this short cannot be a private key, so an error may repeat them.
-var quotableName = regexp.MustCompile(`^([A-Za-z][a-z_]{0,15}|[A-Z]{1,5})$`)
+var quotableName = lazy.Regexp(`^([A-Za-z][a-z_]{0,15}|[A-Z]{1,5})$`)
 
 // A descriptorParser reads one path of a descriptor and writes its canonical
 // form on the way. Its errors never quote a key: it might be a private one.
@@ -146,7 +146,7 @@ func unsupportedFragment(name string) error {
 		return errors.New("musig() keys are not supported; watch the wallet's addresses instead")
 	case name == "sp":
 		return errSilentPayments
-	case quotableName.MatchString(name):
+	case quotableName().MatchString(name):
 		return fmt.Errorf("%s() is not a descriptor function; the common ones are wpkh, tr, pkh, sh and wsh", name)
 	default:
 		return errors.New("a descriptor starts with a function such as wpkh, tr, pkh, sh or wsh")

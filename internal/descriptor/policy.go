@@ -3,18 +3,19 @@ package descriptor
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 var (
-	placeholder     = regexp.MustCompile(`@[^,(){}]*`)
-	placeholderPath = regexp.MustCompile(`^@(0|[1-9]\d{0,3})/<(\d+);(\d+)>/\*$`)
-	keyInformation  = regexp.MustCompile(`^(?:\[[^\]\[(){},]*\])?([0-9A-Za-z]+)$`)
+	placeholder     = lazy.Regexp(`@[^,(){}]*`)
+	placeholderPath = lazy.Regexp(`^@(0|[1-9]\d{0,3})/<(\d+);(\d+)>/\*$`)
+	keyInformation  = lazy.Regexp(`^(?:\[[^\]\[(){},]*\])?([0-9A-Za-z]+)$`)
 )
 
 // IsTemplate reports whether text is meant as the template of a wallet policy.
@@ -44,13 +45,13 @@ func fillTemplate(template string, keys []string, net *chaincfg.Params) (string,
 		return "", unsupportedFragment("musig")
 	}
 	body = strings.ReplaceAll(body, "/**", bothBranches)
-	if err := checkPlaceholders(placeholder.FindAllString(body, -1), len(keys)); err != nil {
+	if err := checkPlaceholders(placeholder().FindAllString(body, -1), len(keys)); err != nil {
 		return "", err
 	}
 	if keys, err = checkPolicyKeys(keys, net); err != nil {
 		return "", err
 	}
-	text := placeholder.ReplaceAllStringFunc(body, func(expression string) string {
+	text := placeholder().ReplaceAllStringFunc(body, func(expression string) string {
 		number, path, _ := strings.Cut(expression[1:], "/")
 		i, _ := strconv.Atoi(number) // checked above
 		return keys[i] + "/" + path
@@ -68,7 +69,7 @@ func fillTemplate(template string, keys []string, net *chaincfg.Params) (string,
 func checkPlaceholders(expressions []string, keys int) error {
 	var branches [][]string // by key
 	for _, expression := range expressions {
-		match := placeholderPath.FindStringSubmatch(expression)
+		match := placeholderPath().FindStringSubmatch(expression)
 		if match == nil {
 			return errors.New("a key in a wallet policy's template is written like @0/** or @0/<2;3>/*")
 		}
@@ -97,7 +98,7 @@ func checkPolicyKeys(written []string, net *chaincfg.Params) (keys []string, err
 	seen := map[string]int{}
 	for i, key := range written {
 		key = strings.TrimSuffix(withoutSpace(key), "/**")
-		match := keyInformation.FindStringSubmatch(key)
+		match := keyInformation().FindStringSubmatch(key)
 		if match == nil || !looksExtended(match[1]) || len(key) > 1<<10 {
 			return nil, fmt.Errorf("key @%d of the wallet policy must be an extended public key, with its origin if known and no path after it", i)
 		}

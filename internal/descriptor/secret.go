@@ -2,10 +2,11 @@ package descriptor
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // ErrSecret is the error for text that holds a private key or a seed phrase.
@@ -13,9 +14,9 @@ var ErrSecret = errors.New("this looks like a private key or a seed phrase, whic
 
 // The shapes allow for a few lost or added characters.
 var (
-	extendedSecretShape = regexp.MustCompile(`^[xyztuvYZUV]prv[0-9A-Za-z]{20,}$`)
-	wifShape            = regexp.MustCompile(`^([59KLc][0-9A-Za-z]{47,54}|6P[0-9A-Za-z]{56})$`)
-	hexSecretShape      = regexp.MustCompile(`^(0x)?[0-9A-Fa-f]{64}$`)
+	extendedSecretShape = lazy.Regexp(`^[xyztuvYZUV]prv[0-9A-Za-z]{20,}$`)
+	wifShape            = lazy.Regexp(`^([59KLc][0-9A-Za-z]{47,54}|6P[0-9A-Za-z]{56})$`)
+	hexSecretShape      = lazy.Regexp(`^(0x)?[0-9A-Fa-f]{64}$`)
 
 	// Common in sentences and absent from the English seed word lists.
 	sentenceWords = []string{"the", "and", "for", "from", "with", "was", "were", "are", "has", "had", "not", "but", "our", "his", "her", "their", "your"}
@@ -27,12 +28,12 @@ func holdsSecret(text string) bool {
 	words := strings.FieldsFunc(text, func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !unicode.IsMark(r)
 	})
-	return hexSecretShape.MatchString(text) || slices.ContainsFunc(words, looksPrivate) || looksLikeSeed(words)
+	return hexSecretShape().MatchString(text) || slices.ContainsFunc(words, looksPrivate) || looksLikeSeed(words)
 }
 
 func looksPrivate(word string) bool {
 	mixedCase := word != strings.ToLower(word) && word != strings.ToUpper(word)
-	return mixedCase && (extendedSecretShape.MatchString(word) || wifShape.MatchString(word))
+	return mixedCase && (extendedSecretShape().MatchString(word) || wifShape().MatchString(word))
 }
 
 // looksLikeSeed looks for twelve words in a row, numbered or not, that could

@@ -5,12 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // Annotations are what BIP393 lets a descriptor say of its wallet. Those that
@@ -45,12 +46,12 @@ func AnnotationsOf(item string) Annotations {
 	return a
 }
 
-var annotation = regexp.MustCompile(`^([a-z]+)=(0|[1-9][0-9]*)$`)
+var annotation = lazy.Regexp(`^([a-z]+)=(0|[1-9][0-9]*)$`)
 
 func parseAnnotations(query string) (a Annotations, err error) {
 	seen := map[string]bool{}
 	for pair := range strings.SplitSeq(query, "&") {
-		match := annotation.FindStringSubmatch(pair)
+		match := annotation().FindStringSubmatch(pair)
 		if match == nil || seen[match[1]] {
 			return Annotations{}, errors.New("a descriptor's annotations are distinct names with whole numbers, like ?bh=800000&gl=30")
 		}

@@ -4,13 +4,13 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // Tags, of which the later papers add newTags to each.
@@ -33,10 +33,10 @@ var (
 		tagMulti: "multi", tagSorted: "sortedmulti", 409: "tr", 410: "cosigner",
 	}
 
-	keyNumber = regexp.MustCompile(`@\d+`)
+	keyNumber = lazy.Regexp(`@\d+`)
 
 	// Some signers leave cosigner() out.
-	cosignerOutput = regexp.MustCompile(`cosigner\(|sh\([^(]*\)+$`)
+	cosignerOutput = lazy.Regexp(`cosigner\(|sh\([^(]*\)+$`)
 
 	errMalformed = errors.New("its content does not follow the format; export the wallet's descriptor as text instead")
 )
@@ -83,7 +83,7 @@ func (m Message) Wallet() (w Wallet, err error) {
 }
 
 func (w *Wallet) add(item string, err error) error {
-	if cosignerOutput.MatchString(item) {
+	if cosignerOutput().MatchString(item) {
 		w.Cosigners++
 	} else {
 		w.Items = append(w.Items, item)
@@ -171,7 +171,7 @@ func textOutput(data []byte, master uint32) (string, error) {
 		return "", err
 	}
 	length := len(body)
-	body = keyNumber.ReplaceAllStringFunc(body, func(placeholder string) string {
+	body = keyNumber().ReplaceAllStringFunc(body, func(placeholder string) string {
 		if i, numberErr := strconv.Atoi(placeholder[1:]); numberErr == nil && i < len(keys) {
 			if length += len(keys[i]); length <= maxText {
 				return keys[i]

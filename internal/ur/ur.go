@@ -7,8 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"regexp"
 	"strings"
+	"sync"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // A Message is a whole resource.
@@ -25,8 +27,8 @@ type Decoder struct {
 }
 
 var (
-	shape        = regexp.MustCompile(`^ur:([a-z0-9-]{1,40})/(\d+-\d+/)?([a-z]+)$`)
-	firstVersion = regexp.MustCompile(`^ur:bytes/(\d+of\d+/)?[0-9a-z/]*\d[0-9a-z/]*$`)
+	shape        = lazy.Regexp(`^ur:([a-z0-9-]{1,40})/(\d+-\d+/)?([a-z]+)$`)
+	firstVersion = lazy.Regexp(`^ur:bytes/(\d+of\d+/)?[0-9a-z/]*\d[0-9a-z/]*$`)
 
 	errDamaged = errors.New("the code is damaged or cut short; scan it again")
 )
@@ -34,8 +36,8 @@ var (
 // Add takes the text of one QR code. Parts may come in any order, and again.
 func (d *Decoder) Add(text string) error {
 	text = strings.ToLower(text)
-	match := shape.FindStringSubmatch(text)
-	if match == nil && firstVersion.MatchString(text) {
+	match := shape().FindStringSubmatch(text)
+	if match == nil && firstVersion().MatchString(text) {
 		return errors.New("the code is in the first version of UR, which is not supported; export a file instead")
 	} else if match == nil {
 		return errDamaged
@@ -76,18 +78,18 @@ const bytewords = "" +
 	"rtsesasrssskswstspsosgsbsfsntotktitttdtetytltbtstptatnuyuoutueur" +
 	"vtvyvovlvevwvavdvswlwdwmwpwewywswtwnwzwfwkykynylyaytzszoztzczezm"
 
-var byteOf = func() map[string]byte {
+var byteOf = sync.OnceValue(func() map[string]byte {
 	values := make(map[string]byte, 256)
 	for i := range 256 {
 		values[bytewords[2*i:2*i+2]] = byte(i)
 	}
 	return values
-}()
+})
 
 func decodeBytewords(text string) ([]byte, error) {
 	var data []byte
 	for ; len(text) >= 2; text = text[2:] {
-		value, known := byteOf[text[:2]]
+		value, known := byteOf()[text[:2]]
 		if !known {
 			return nil, errDamaged
 		}

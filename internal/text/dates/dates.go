@@ -7,10 +7,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const (
@@ -21,11 +22,11 @@ const (
 )
 
 var (
-	number     = regexp.MustCompile(`^(\d+|\d{1,3}(,\d{3})+|\d{1,3}(\.\d{3})+|\d{1,3}([ _']\d{3})+)$`)
-	timeOfDay  = regexp.MustCompile(`(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:([+-]\d\d):?([0-5]\d)?(?: utc)?)?$`)
-	dateField  = regexp.MustCompile(`\d+|[a-z]+`)
-	dateFiller = regexp.MustCompile(`\b(?:of|the|(?:mon|tues?|wed|wednes|thu|thurs?|fri|sat|satur|sun)(?:day)?)\b|[-/.,年月日]`)
-	ordinal    = regexp.MustCompile(`(\d)(?:st|nd|rd|th)\b`)
+	number     = lazy.Regexp(`^(\d+|\d{1,3}(,\d{3})+|\d{1,3}(\.\d{3})+|\d{1,3}([ _']\d{3})+)$`)
+	timeOfDay  = lazy.Regexp(`(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:([+-]\d\d):?([0-5]\d)?(?: utc)?)?$`)
+	dateField  = lazy.Regexp(`\d+|[a-z]+`)
+	dateFiller = lazy.Regexp(`\b(?:of|the|(?:mon|tues?|wed|wednes|thu|thurs?|fri|sat|satur|sun)(?:day)?)\b|[-/.,年月日]`)
+	ordinal    = lazy.Regexp(`(\d)(?:st|nd|rd|th)\b`)
 
 	// The text is not quoted: it may be a secret typed in the wrong place.
 	errUnreadable = errors.New("a birthday is a block height such as 800000 or a date such as 2024-01-03 or 3 Jan 2024")
@@ -36,8 +37,8 @@ var (
 // time without a zone is UTC. Dates in the future are refused.
 func ParseBirthday(text string) (height int32, date time.Time, err error) {
 	text = strings.Join(strings.Fields(strings.ToLower(text)), " ")
-	if number.MatchString(text) {
-		height, err = parseHeight(strings.Join(dateField.FindAllString(text, -1), ""))
+	if number().MatchString(text) {
+		height, err = parseHeight(strings.Join(dateField().FindAllString(text, -1), ""))
 		return height, time.Time{}, err
 	}
 	if date, err = parseMoment(text); err != nil {
@@ -71,7 +72,7 @@ func parseHeight(digits string) (int32, error) {
 
 func parseMoment(text string) (time.Time, error) {
 	var sinceMidnight time.Duration
-	if match := timeOfDay.FindStringSubmatch(text); match != nil {
+	if match := timeOfDay().FindStringSubmatch(text); match != nil {
 		var err error
 		if sinceMidnight, err = parseClock(match[1:]); err != nil {
 			return time.Time{}, err
@@ -98,13 +99,13 @@ func parseClock(groups []string) (time.Duration, error) {
 }
 
 func parseDay(text string) (time.Time, error) {
-	text = dateFiller.ReplaceAllString(ordinal.ReplaceAllString(text, "$1"), " ")
-	if strings.TrimSpace(dateField.ReplaceAllString(text, "")) != "" {
+	text = dateFiller().ReplaceAllString(ordinal().ReplaceAllString(text, "$1"), " ")
+	if strings.TrimSpace(dateField().ReplaceAllString(text, "")) != "" {
 		return time.Time{}, errUnreadable
 	}
 	var year, month int
 	var small []int // days and months, in the order written
-	fields := dateField.FindAllString(text, -1)
+	fields := dateField().FindAllString(text, -1)
 	for _, field := range fields {
 		n, err := strconv.Atoi(field)
 		switch {

@@ -3,19 +3,20 @@ package units
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const maxSatoshis = 21_000_000 * 100_000_000
 
-var amountShape = regexp.MustCompile(`^([0-9,_]*)(?:\.([0-9]*))?\s*([a-z]*)$`)
+var amountShape = lazy.Regexp(`^([0-9,_]*)(?:\.([0-9]*))?\s*([a-z]*)$`)
 
 // ParseAmount reads an amount that names its unit, such as 100000sat or
 // 0.0005btc, exactly, and returns it in satoshis. It is above zero.
 func ParseAmount(text string) (int64, error) {
-	parts := amountShape.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+	parts := amountShape().FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
 	if parts == nil || parts[1]+parts[2] == "" {
 		return 0, fmt.Errorf("%.40q is not an amount, such as 100000sat or 0.0005btc", text)
 	}
