@@ -30,6 +30,7 @@ func TestScripts(t *testing.T) {
 	}
 	commands := worldCommands()
 	commands["exits"], commands["eventually"], commands["json"] = exits, eventually, checkJSON
+	commands["retries"] = retries
 	commands["keep"], commands["signal"], commands["together"] = keep, signalLast, together
 	testscript.Run(t, testscript.Params{
 		Dir:  "testdata",
@@ -52,16 +53,35 @@ func TestScripts(t *testing.T) {
 
 // exits CODE ARG... runs spvnode, and checks its exit code.
 func exits(ts *testscript.TestScript, _ bool, args []string) {
-	code := 0
-	err := ts.Exec("spvnode", args[1:]...)
+	checkCode(ts, exitCode(ts, args[1:]), args[0])
+}
+
+func exitCode(ts *testscript.TestScript, args []string) int {
+	err := ts.Exec("spvnode", args...)
 	if exit, failed := errors.AsType[*exec.ExitError](err); failed {
-		code = exit.ExitCode()
-	} else {
-		ts.Check(err)
+		return exit.ExitCode()
 	}
-	if strconv.Itoa(code) != args[0] {
-		ts.Fatalf("exit code %d, want %s", code, args[0])
+	ts.Check(err)
+	return 0
+}
+
+func checkCode(ts *testscript.TestScript, code int, want string) {
+	if strconv.Itoa(code) != want {
+		ts.Fatalf("exit code %d, want %s", code, want)
 	}
+}
+
+// retries CODE PATTERN ARG... is exits for a command with a short --timeout, which a
+// loaded machine may use up too early. It repeats it until standard error matches.
+func retries(ts *testscript.TestScript, _ bool, args []string) {
+	pattern := regexp.MustCompile(args[1])
+	for start := time.Now(); time.Since(start) < patience; {
+		if code := exitCode(ts, args[2:]); pattern.MatchString(ts.ReadFile("stderr")) {
+			checkCode(ts, code, args[0])
+			return
+		}
+	}
+	ts.Fatalf("standard error never matched %s", args[1])
 }
 
 // eventually PATTERN COMMAND ARG... repeats a command until its output matches.

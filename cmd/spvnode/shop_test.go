@@ -24,6 +24,10 @@ import (
 	"github.com/spvnode/spvnode"
 )
 
+// awaitDaemon takes the place of a reader's pause. A payment that a command sees
+// before the daemon has first started is not posted.
+const awaitDaemon = `until spvnode status --json | grep -q '"running": true'; do kill -0 $!; sleep 0.1; done` + "\n"
+
 // TestShopPage runs the commands of docs/shop.md as they stand, but for the webhook's port.
 func TestShopPage(t *testing.T) {
 	page, err := os.ReadFile("../../docs/shop.md")
@@ -69,6 +73,7 @@ func TestShopPage(t *testing.T) {
 	require.NoError(t, err)
 	defer log.Close()
 	script := strings.ReplaceAll(strings.Join(blocks[1:], ""), "http://127.0.0.1:8080", server.URL)
+	script = strings.ReplaceAll(script, " &\n", " &\n"+awaitDaemon)
 	reader := shell(export + "\n" + script + `echo "secret $SPVNODE_WEBHOOK_SECRET"`)
 	reader.Stdout, reader.Stderr = log, log
 	failure := reader.Run()
