@@ -45,7 +45,8 @@ func TestSlowClientsAreDroppedButNotPatientOnes(t *testing.T) {
 	listener := d.send("GET /v1/events", "")
 
 	neverReads := d.begin("GET /v1/labels", "\r\n")
-	require.True(t, becomes(func() bool { return len(d.server.lists) == 1 }))
+	_, err := neverReads.Read(make([]byte, 1)) // its answer has begun
+	require.NoError(t, err)
 	slowHeaders := d.begin("GET /v1/status", "")
 	slowBody := d.begin("POST /v1/watches", "Content-Length: 1000\r\n\r\n[")
 	unreadBody := d.begin("POST /v1/nothing", "Content-Length: 1000\r\n\r\n[")

@@ -51,13 +51,13 @@ func TestPageShowsTheWallets(t *testing.T) {
 	b.checkLayout("wallet")
 
 	b.await("#history-count", "1–8 of 10")
-	assert.Contains(t, b.text("#history summary"), "Order 311")
+	b.await("#history summary", "Order 311")
 	assert.Equal(t, 8, b.count("#history li"))
 	b.do(chromedp.Click("#older"))
 	b.await("#history-count", "9–10 of 10")
 	assert.Contains(t, b.text("#history li:last-child"), "+0.00010000")
 
-	assert.Contains(t, b.text("#wallets"), "savings1.00000000BTCSynced")
+	b.await("#wallets", "savings1.00000000BTCSynced")
 	b.do(chromedp.Click(`#wallets button[value="savings"]`))
 	b.await("#confirmed", "1.00000000")
 	assert.Contains(t, b.text("#history"), "2 confirmations")
@@ -144,7 +144,7 @@ func TestPageKeepsHostileTextAsTextAndWarns(t *testing.T) {
 	b.await("#notices", "Peer "+peer.Addr()+" misbehaved")
 	b.await("#notices", "The node is stuck")
 	b.await("#balance-note", "May be incomplete")
-	assert.Equal(t, "Stuck", b.text("#state"))
+	b.await("#state", "Stuck")
 	b.do(chromedp.Click("#history summary"))
 	b.checkLayout("trouble")
 }

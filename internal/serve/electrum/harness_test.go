@@ -58,6 +58,7 @@ func start(t *testing.T, node lookup.Node, adjust ...func(*limits)) *testServer 
 	for _, f := range adjust {
 		f(&limits)
 	}
+	node.Changes() // or the first poll would race with the test's own changes
 	s := &testServer{t: t}
 	log := slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	var err error
@@ -110,6 +111,7 @@ func newTestClient(t *testing.T, conn net.Conn) *testClient {
 
 func (c *testClient) write(lines ...string) {
 	c.t.Helper()
+	require.NoError(c.t, c.conn.SetDeadline(time.Now().Add(patience))) // for each exchange, not the whole test
 	_, err := io.WriteString(c.conn, strings.Join(lines, "\n")+"\n")
 	require.NoError(c.t, err)
 }
