@@ -5,9 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strconv"
 	"testing"
@@ -69,13 +69,12 @@ func startElectrum(t *testing.T, key, server string) *wallet {
 	}
 	output(t, electrum("--offline", "restore", key))
 
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	w.url = "http://u:p@" + free.Addr().String()
-	port := strconv.Itoa(free.Addr().(*net.TCPAddr).Port)
-	require.NoError(t, free.Close())
 	w.log = background(t, electrum("daemon", "-vinfo", "--oneserver", "--server", server,
-		"--rpcsock", "tcp", "--rpchost", "127.0.0.1", "--rpcport", port, "--rpcuser", "u", "--rpcpassword", "p"))
+		"--rpcsock", "tcp", "--rpchost", "127.0.0.1", "--rpcport", "0", "--rpcuser", "u", "--rpcpassword", "p"))
+	// Electrum picks the port: one found free beforehand could be taken by then.
+	listening := regexp.MustCompile(`now running and listening.*'127\.0\.0\.1', (\d+)\)`)
+	await(t, "Electrum to listen", true, func() bool { return listening.MatchString(w.log()) })
+	w.url = "http://u:p@127.0.0.1:" + listening.FindStringSubmatch(w.log())[1]
 	await(t, "Electrum to load the wallet", nil, func() error { return w.try(new(json.RawMessage), "load_wallet", nil) })
 	return w
 }

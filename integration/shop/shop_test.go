@@ -19,8 +19,8 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// patience is only ever used up by a failing test.
-const patience = time.Minute
+// patience is for a whole test, and is only ever used up by a failing one.
+const patience = 5 * time.Minute
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -43,9 +43,7 @@ type shop struct {
 
 func newShop(t *testing.T, peers int) *shop {
 	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	s := &shop{t: t, ctx: ctx, dir: t.TempDir(), chain: testnet.NewChain(testnet.ChainOptions{Seed: 1})}
+	s := &shop{t: t, dir: t.TempDir(), chain: testnet.NewChain(testnet.ChainOptions{Seed: 1})}
 	s.wallet = s.chain.NewWallet(testnet.P2WPKH)
 	for range peers {
 		peer := must(testnet.StartPeer(s.chain, testnet.PeerOptions{}))
@@ -57,6 +55,9 @@ func newShop(t *testing.T, peers int) *shop {
 		t.Cleanup(func() { s.btcd.Close() })
 		s.options.Connect = []string{s.btcd.Addr()}
 	}
+	ctx, cancel := context.WithTimeout(t.Context(), patience) // from here, as btcd may have had to be compiled
+	t.Cleanup(cancel)
+	s.ctx = ctx
 	s.open()
 	t.Cleanup(func() { assert.NoError(t, s.Close()) })
 	must(s.Watch(spvnode.WatchRequest{Item: s.wallet.Descriptor()}))

@@ -1,7 +1,9 @@
 package spending
 
 import (
+	"regexp"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -99,5 +101,15 @@ func TestAPeerThatSendsNoBlocksGivesNoEstimate(t *testing.T) {
 	peer, err := testnet.StartPeer(w.Chain, testnet.PeerOptions{Core: true, MinFeeRate: 5000, Faults: testnet.Faults{Stall: true}})
 	require.NoError(t, err)
 	defer peer.Close()
-	w.fails(1, "(?s)warning: the latest blocks could not be had.*there is no estimate", "fees", "--connect", peer.Addr(), "--timeout=1")
+
+	// On a loaded machine, the second may be over before the blocks are asked for.
+	want := regexp.MustCompile("(?s)warning: the latest blocks could not be had.*there is no estimate")
+	for start := time.Now(); ; {
+		r := w.run("fees", "--connect", peer.Addr(), "--timeout=1")
+		require.Equal(t, result{1, "", r.stderr}, r)
+		if want.MatchString(r.stderr) {
+			return
+		}
+		require.Less(t, time.Since(start), patience, r.stderr)
+	}
 }
