@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 
@@ -24,7 +25,7 @@ going, and stops on Ctrl-C or SIGTERM.
 The link holds the API's token: whoever has it and can reach the address sees the wallet.`,
 		Flags: append(flagsOf(httpSetting, electrumSetting, electrumTLSSetting, webhookSetting, webhookSecretSetting, confirmationsSetting),
 			connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
-		Action: action(func(in *invocation) error { return useBackend(in, in.serve) }),
+		Action: action((*invocation).serveInTurn),
 	}
 }
 
@@ -46,19 +47,38 @@ type served struct {
 	electrum.Endpoints
 }
 
-func (in *invocation) serve(b backend) (err error) {
+var errHeldByCommand = errors.New("another command, such as `spvnode sync`, has the store")
+
+// serveInTurn waits for a command that has the store to end. A script that starts
+// the daemon in the background cannot tell which of the two gets it first.
+func (in *invocation) serveInTurn() error {
+	ctx, stop := untilInterrupted()
+	defer stop()
+	for first := true; ; first = false {
+		err := useBackend(in, func(b backend) error { return in.serve(ctx, b) })
+		if !errors.Is(err, errHeldByCommand) {
+			return err
+		}
+		if first {
+			in.console.notef("Waiting to start: %v.", err)
+		}
+		if pause(ctx) != nil {
+			return nil //nolint:nilerr // Ctrl-C is how a daemon is meant to end
+		}
+	}
+}
+
+func (in *invocation) serve(ctx context.Context, b backend) (err error) {
 	dir, err := in.node.Dir()
 	if err != nil {
 		return err
 	}
 	if b.transient {
-		return fmt.Errorf("%s is in use by another process, such as `spvnode sync`: wait for it or stop it", dir)
+		return errHeldByCommand
 	}
 	if b.local == nil {
 		return fmt.Errorf("a daemon is already running on %s: `spvnode status` describes it", dir)
 	}
-	ctx, stop := untilInterrupted()
-	defer stop()
 	before, err := b.Status()
 	if err != nil {
 		return err
