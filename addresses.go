@@ -94,7 +94,7 @@ func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
 		}
 		b := &store.Batch{Durable: true}
 		if request.Label != "" {
-			b.Labels = n.putLabels(wallet.Label{Type: "addr", Ref: next.Text, Label: request.Label})
+			b.Labels = n.labels.Put(wallet.Label{Type: "addr", Ref: next.Text, Label: request.Label})
 		}
 		if err := n.step(b); err != nil {
 			return Reservation{}, err
@@ -127,7 +127,7 @@ func (n *Node) Addresses(name string) ([]Address, error) {
 				Address: wallet.Address(listed.Script, n.params), Index: index, Wallet: w.Wallet,
 				Change: w.Change, Reserved: index < w.Reserved, BeyondGap: listed.Remote,
 			}
-			a.Label = n.labels[labelKey{"addr", a.Address}].Label
+			a.Label = n.labels.OfAddress(a.Address)
 			for _, r := range listed.Receipts {
 				if r.Confirmations > 0 {
 					a.Received += r.Value

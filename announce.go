@@ -83,7 +83,7 @@ func (n *Node) payments(e ledger.Entry) []Receipt {
 	payments := make([]Receipt, len(e.Paid))
 	for i, p := range e.Paid {
 		address := wallet.Address(p.Script, n.params)
-		payments[i] = Receipt{address, p.Value, n.coinLabel(wire.OutPoint{Hash: e.ID, Index: p.Vout}, address), p.Wallet, p.Vout}
+		payments[i] = Receipt{address, p.Value, n.labels.OfCoin(wire.OutPoint{Hash: e.ID, Index: p.Vout}, address), p.Wallet, p.Vout}
 	}
 	return payments
 }

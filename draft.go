@@ -91,8 +91,8 @@ func (n *Node) payer(name string, candidates []string) (*spend.Wallet, error) {
 	var seed [32]byte
 	crand.Read(seed[:])
 	w.Random, w.Drafts = rand.New(rand.NewChaCha8(seed)), &n.spending.drafts
-	for _, label := range n.labels {
-		w.Frozen.Add(label)
+	for l := range n.labels.All() {
+		w.Frozen.Add(l)
 	}
 	return w, nil
 }

@@ -110,7 +110,7 @@ func (n *Node) UTXOsAt(name string, minConf int32) ([]UTXO, error) {
 				Address: wallet.Address(c.Script, n.params), Script: hex.EncodeToString(c.Script),
 				Confirmations: v.Confirmations(c.Block),
 			}
-			if u.Label = n.coinLabel(c.OutPoint, u.Address); c.Block != nil {
+			if u.Label = n.labels.OfCoin(c.OutPoint, u.Address); c.Block != nil {
 				u.Height = new(c.Block.Height)
 			}
 			if c.SpentBy != nil {
@@ -160,7 +160,7 @@ func (n *Node) transaction(v ledger.View, e ledger.Entry) Transaction {
 			listed[p.Address], addresses = true, append(addresses, p.Address)
 		}
 	}
-	t.Addresses, t.Label = listOf(addresses), n.labels[labelKey{"tx", t.TxID}].Label
+	t.Addresses, t.Label = listOf(addresses), n.labels.OfTx(t.TxID)
 	if i := slices.IndexFunc(payments, func(p Receipt) bool { return p.Label != "" }); i >= 0 && t.Label == "" {
 		t.Label = payments[i].Label
 	}

@@ -13,12 +13,12 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 // Names of the node's notes in the store.
@@ -41,7 +41,7 @@ type Node struct {
 	chain   *chain.Chain
 	ledger  *ledger.Ledger
 	scanner *scan.Scanner
-	labels  map[labelKey]wallet.Label
+	labels  *label.Set
 	privacy *privacy.Log
 	tweak   uint32
 	book    []byte

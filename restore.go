@@ -3,18 +3,15 @@ package spvnode
 import (
 	"errors"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/store"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 // openLedger reads what is watched. It leaves the transactions on the disk if the
 // last process left a summary of them.
 func (n *Node) openLedger(snapshot *store.Snapshot) (err error) {
-	n.labels = make(map[labelKey]wallet.Label, len(snapshot.Labels))
-	for _, label := range snapshot.Labels {
-		n.labels[keyOf(label)] = label
-	}
+	n.labels = label.NewSet(snapshot.Labels)
 	n.depth, n.cursors = decodeDepthMark(snapshot.Notes[depthNote]), loadCursors(snapshot.Notes, snapshot.LastEvent)
 	if n.ledger, err = ledger.Open(n.params, n.store); err != nil {
 		return err
