@@ -1,7 +1,6 @@
 package spvnode
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"time"
 
@@ -39,14 +38,14 @@ func (n *Node) addLedger(b *store.Batch, c *ledger.Changes, news chainNews, now 
 		events = append(events, n.eventOf(eventTypes[u.Status], u))
 	}
 	before := n.depth
-	for _, u := range n.depth.advance(n.ledger, c.Updates, n.chain.Height()) {
+	for _, u := range n.depth.Advance(n.ledger, c.Updates, n.chain.Height()) {
 		events = append(events, n.eventOf(EventSettled, u))
 	}
 	if n.depth != before {
-		b.Notes[depthNote] = n.depth.encode()
+		n.depth.Save(b.Notes)
 	}
 	atBlock(EventTip, news.tip)
-	if n.lastEvent == 0 && len(events) > 0 {
+	if n.events.Last() == 0 && len(events) > 0 {
 		b.Notes[agreedNote] = []byte{1}
 	}
 	for _, e := range events {
@@ -96,58 +95,15 @@ func (n *Node) SetConfirmations(count int32) error {
 		return errNegativeDepth
 	}
 	return n.do(func() error {
-		if count == n.depth.wanted {
+		if count == n.depth.Wanted() {
 			return nil
 		}
 		if err := n.ledger.Load(); err != nil {
 			return err
 		}
-		if n.depth.wanted == 0 {
-			n.depth.reached = n.chain.Height() - count + 1
-		}
-		n.depth.wanted = count
-		return n.step(&store.Batch{Notes: map[string][]byte{depthNote: n.depth.encode()}})
+		notes := make(map[string][]byte)
+		n.depth.Want(count, n.chain.Height())
+		n.depth.Save(notes)
+		return n.step(&store.Batch{Notes: notes})
 	})
-}
-
-// depthNote outlives a repair, after which events are repeated rather than missed.
-const depthNote = store.Lasting + "confirmations"
-
-// A depthMark says which transactions have had their [EventSettled].
-type depthMark struct {
-	wanted  int32 // confirmations; 0 for no such events
-	reached int32 // those in the blocks up to this one have
-}
-
-func (d depthMark) encode() []byte {
-	if d.wanted == 0 {
-		return nil
-	}
-	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(d.wanted)), uint32(d.reached))
-}
-
-func decodeDepthMark(note []byte) depthMark {
-	if len(note) != 8 {
-		return depthMark{}
-	}
-	return depthMark{int32(binary.BigEndian.Uint32(note)), int32(binary.BigEndian.Uint32(note[4:]))}
-}
-
-// advance moves the mark for a new tip, and returns the transactions that it
-// passed and those among updates that are behind it.
-func (d *depthMark) advance(l *ledger.Ledger, updates []ledger.Update, tip int32) (settled []ledger.Update) {
-	if d.wanted == 0 {
-		return nil
-	}
-	limit := tip - d.wanted + 1
-	for _, u := range updates {
-		if u.Block != nil && u.Block.Height <= min(d.reached, limit) {
-			settled = append(settled, u)
-		}
-	}
-	if limit > d.reached {
-		settled = append(settled, l.Between(d.reached, limit)...)
-	}
-	d.reached = limit
-	return settled
 }

@@ -44,7 +44,7 @@ func (n *Node) step(extra *store.Batch) error {
 	}
 	if err != nil {
 		n.err = err
-		n.wakeSubscribers()
+		n.events.Wake()
 		return err
 	}
 	for _, notice := range out.Notices {
@@ -114,10 +114,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	}
 	n.stored, n.unstored.bytes = storedPosition{out.Scanned, state, now}, 0
 	clear(n.unstored.filters)
-	if len(b.Events) > 0 {
-		n.lastEvent += uint64(len(b.Events))
-		n.wakeSubscribers()
-	}
+	n.events.Appended(len(b.Events))
 	return nil
 }
 

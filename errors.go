@@ -3,6 +3,7 @@ package spvnode
 import (
 	"errors"
 
+	"github.com/spvnode/spvnode/internal/eventlog"
 	"github.com/spvnode/spvnode/internal/store"
 )
 
@@ -21,7 +22,7 @@ var (
 	ErrUnserved = errors.New("no peer offers this mode")
 
 	// ErrEventsLost means that [Node.Events] cannot resume from where it was asked to.
-	ErrEventsLost = errors.New("events were lost")
+	ErrEventsLost = eventlog.ErrLost
 
 	errClosed = errors.New("the node is closed")
 )

@@ -7,7 +7,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/eventlog"
 )
 
 // An EventType says what happened.
@@ -51,27 +51,14 @@ type Receipt struct {
 	Vout    uint32 `json:"vout"`
 }
 
-// lostEvents is an [ErrEventsLost] that knows where the stored events go on.
-type lostEvents struct {
-	error
-	next uint64
-}
-
-func (e lostEvents) Unwrap() error { return e.error }
-
-func (n *Node) wakeSubscribers() {
-	close(n.newEvents)
-	n.newEvents = make(chan struct{})
-}
-
 // Events yields the events after the one with the given ID, and then new ones as
 // they happen, until ctx ends or the node is closed. [Status.LastEvent] is the ID
 // to start from now. A slow reader loses nothing and holds nothing up, also
 // across restarts, within the latest 100,000; beyond them it gets [ErrEventsLost].
 func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
-		for next := after + 1; ctx.Err() == nil; {
-			events, more, err := n.eventsFrom(next)
+		for last := after; ctx.Err() == nil; {
+			events, more, err := n.eventsAfter(last)
 			select {
 			case <-n.closed:
 				return
@@ -82,7 +69,7 @@ func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[Event, error]
 				return
 			}
 			for _, e := range events {
-				if next++; !yield(e, nil) {
+				if last++; !yield(e, nil) {
 					return
 				}
 			}
@@ -97,27 +84,23 @@ func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[Event, error]
 	}
 }
 
-// eventsFrom returns some events, and a channel that closes when there are more.
-func (n *Node) eventsFrom(next uint64) (events []Event, more <-chan struct{}, err error) {
-	var last uint64
-	var folder *store.Store
-	if err := n.do(func() error { last, more, folder = n.lastEvent, n.newEvents, n.store; return nil }); err != nil || next == last+1 {
-		return nil, more, err
-	}
-	first, stored, err := folder.Events(next-1, 256)
+// eventsAfter returns some events, and a channel that closes when there are more.
+func (n *Node) eventsAfter(id uint64) (events []Event, more <-chan struct{}, err error) {
+	reader, err := locked(n, func() (eventlog.Reader, error) { return n.events.Reader(), nil })
 	if err != nil {
 		return nil, nil, err
 	}
-	if first != next || next > last || len(stored) == 0 {
-		err := fmt.Errorf("%w: cannot resume after event %d, as the latest is %d; read the history afresh", ErrEventsLost, next-1, last)
-		return nil, nil, lostEvents{err, first}
+	stored, err := reader.After(id)
+	if err != nil {
+		return nil, nil, err
 	}
 	events = make([]Event, len(stored))
 	for i, data := range stored {
+		id++
 		if err := json.Unmarshal(data, &events[i]); err != nil {
-			return nil, nil, fmt.Errorf("stored event %d is unreadable: %w", first+uint64(i), err)
+			return nil, nil, fmt.Errorf("stored event %d is unreadable: %w", id, err)
 		}
-		events[i].ID = first + uint64(i)
+		events[i].ID = id
 	}
-	return events, more, nil
+	return events, reader.Outdated, nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/eventlog"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/lookup"
@@ -54,11 +55,9 @@ type Node struct {
 	unstored  unstoredFilters
 	lastStats scan.Stats   // of the last session
 	lastOpts  *SyncOptions // of the same; nil before the first
-	lastEvent uint64
-	depth     depthMark
-	cursors   map[string]*cursor // by consumer
-	newEvents chan struct{}      // closed and replaced when there are some
-	err       error              // once set, memory may be ahead of the disk
+	events    *eventlog.Log
+	depth     eventlog.DepthMark
+	err       error // once set, memory may be ahead of the disk
 }
 
 // Open opens the network's folder in the data directory, creating it if need be.
@@ -72,7 +71,7 @@ func Open(cfg Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{params: params, dir: dir, log: cfg.Log, closed: make(chan struct{}), newEvents: make(chan struct{})}
+	n := &Node{params: params, dir: dir, log: cfg.Log, closed: make(chan struct{})}
 	n.door = lookup.NewDoor(n.openLookup)
 	n.unstored.filters = make(map[int32][]byte)
 	if n.log == nil {
@@ -119,7 +118,7 @@ func (n *Node) load() error {
 	var random [4]byte
 	rand.Read(random[:])
 	n.tweak = binary.LittleEndian.Uint32(random[:])
-	n.book, n.lastEvent = snapshot.Notes[bookNote], snapshot.LastEvent
+	n.book = snapshot.Notes[bookNote]
 	n.stored = storedPosition{scanned: snapshot.Scanned, state: snapshot.Notes[scanNote]}
 	if err := n.restartScanner(scan.Config{}); err != nil {
 		return err
@@ -127,7 +126,7 @@ func (n *Node) load() error {
 	if len(snapshot.Repairs) > 0 {
 		n.scanner.Behind()
 	}
-	if len(snapshot.Repairs) > 0 || n.lastEvent > 0 && snapshot.Notes[agreedNote] == nil {
+	if len(snapshot.Repairs) > 0 || snapshot.LastEvent > 0 && snapshot.Notes[agreedNote] == nil {
 		return n.retell()
 	}
 	return nil

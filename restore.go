@@ -3,6 +3,7 @@ package spvnode
 import (
 	"errors"
 
+	"github.com/spvnode/spvnode/internal/eventlog"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/store"
@@ -12,7 +13,7 @@ import (
 // last process left a summary of them.
 func (n *Node) openLedger(snapshot *store.Snapshot) (err error) {
 	n.labels = label.NewSet(snapshot.Labels)
-	n.depth, n.cursors = decodeDepthMark(snapshot.Notes[depthNote]), loadCursors(snapshot.Notes, snapshot.LastEvent)
+	n.events, n.depth = eventlog.Open(n.store, snapshot), eventlog.LoadDepthMark(snapshot.Notes)
 	if n.ledger, err = ledger.Open(n.params, n.store); err != nil {
 		return err
 	}
@@ -40,14 +41,11 @@ func (n *Node) repair() bool {
 	if !errors.Is(n.ledger.Err(), store.ErrDamaged) || n.session != nil {
 		return false
 	}
-	cursors := n.cursors
+	events := n.events
 	_ = n.store.Close() // it may report the same damage
 	if n.err = nil; n.open(n.dir) != nil {
 		n.err = errors.New("the store is damaged, and could not be repaired while in use: start again")
 	}
-	n.cursors = cursors
-	for _, c := range cursors {
-		c.taken = min(c.taken, n.lastEvent)
-	}
+	n.events.Succeed(events)
 	return n.err == nil
 }

@@ -22,23 +22,19 @@ func (n *Node) retell() error {
 		statuses[t] = status
 	}
 	told := make(map[chainhash.Hash]ledger.Told)
-	for after := uint64(0); after < n.lastEvent; {
-		first, stored, err := n.store.Events(after, 1024)
-		if err != nil {
-			return err
+	err := n.events.Replay(func(data []byte) {
+		var e Event
+		if json.Unmarshal(data, &e) != nil || statuses[e.Type] == "" {
+			return
 		}
-		after = first + uint64(len(stored)) - 1
-		for _, data := range stored {
-			var e Event
-			if json.Unmarshal(data, &e) != nil || statuses[e.Type] == "" {
-				continue
-			}
-			if id, err := parseTxID(e.TxID); err == nil {
-				block, _ := parseTxID(e.Hash) // there is none unless it is confirmed
-				told[id] = ledger.Told{Status: statuses[e.Type], Block: block, Net: e.Net}
-			}
+		if id, err := parseTxID(e.TxID); err == nil {
+			block, _ := parseTxID(e.Hash) // there is none unless it is confirmed
+			told[id] = ledger.Told{Status: statuses[e.Type], Block: block, Net: e.Net}
 		}
+	})
+	if err != nil {
+		return err
 	}
-	n.ledger.Retell(told, n.lastEvent <= store.KeptEvents)
+	n.ledger.Retell(told, n.events.Last() <= store.KeptEvents)
 	return n.step(&store.Batch{Notes: map[string][]byte{agreedNote: {1}}})
 }

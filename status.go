@@ -155,9 +155,9 @@ func (n *Node) Status() (Status, error) {
 			Time: n.chain.Header(height).Timestamp.UTC(), Stale: n.chain.Stale(time.Now()),
 			Scanned: n.scanner.Scanned(""), Target: max(height, scanner.Claimed),
 			Synced: n.synced(), Running: n.session != nil,
-			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.lastEvent,
+			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.events.Last(),
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
-			Traffic: traffic(p2p.Traffic{}), Gaps: n.gaps(), Backlogs: n.backlogs(),
+			Traffic: traffic(p2p.Traffic{}), Gaps: n.gaps(), Backlogs: backlogs(n.events),
 		}
 		if n.lookup != nil && n.lookup.warning != "" {
 			st.Warnings = append(st.Warnings, n.lookup.warning)

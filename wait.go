@@ -145,7 +145,7 @@ func (n *Node) await(ctx context.Context, done func() (bool, error)) error {
 	for {
 		var events <-chan struct{}
 		over, err := locked(n, func() (bool, error) {
-			events = n.newEvents
+			events = n.events.Changed()
 			return done()
 		})
 		if over || err != nil {
