@@ -4,48 +4,58 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/eventlog"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// chainNews is what a step has to announce of the chain.
-type chainNews struct {
-	fork *int32 // announced blocks above this one were undone
-	tip  *int32 // the wallets are synced to this new tip
+// agreedNote is there if the events have always given the history. Version 0.1.0
+// did not write it, and left some with wrong amounts.
+const agreedNote = "events-agree"
+
+var eventTypes = map[wallet.Status]EventType{
+	wallet.Pending: EventSeen, wallet.Confirmed: EventConfirmed, wallet.Conflicted: EventConflicted,
+	wallet.Dropped: EventDropped, ledger.Gone: EventRemoved,
 }
 
-// addLedger puts in b the ledger's changes, and the events that tell of them.
-// The batch must be committed.
-func (n *Node) addLedger(b *store.Batch, c *ledger.Changes, news chainNews, now time.Time) error {
-	b.Watches, b.Unwatched, b.Records, b.Forgotten = c.Watches, c.Unwatched, c.Records, c.Forgotten
-	if b.Notes == nil {
-		b.Notes = make(map[string][]byte)
-	}
-	for descriptor, scripts := range c.Scripts {
-		b.Notes[store.ScriptsNote(descriptor)] = scripts
-	}
+// An announcer makes the events, such that the last one of each transaction gives
+// the history.
+type announcer struct {
+	params *chaincfg.Params
+	chain  *chain.Chain
+	ledger *ledger.Ledger
+	labels *label.Set
+	events *eventlog.Log
+	depth  eventlog.DepthMark
+}
+
+// announce puts in b the events that tell of out. The batch must be committed.
+func (a *announcer) announce(b *store.Batch, out *scan.Output, now time.Time) error {
 	var events []Event
-	atBlock := func(t EventType, height *int32) {
-		if height != nil {
-			events = append(events, Event{Type: t, Height: height, Hash: n.chain.Hash(*height).String()})
-		}
+	if out.Reorg != nil {
+		events = append(events, a.blockEvent(EventReorg, out.Reorg.Fork))
 	}
-	atBlock(EventReorg, news.fork)
-	for _, u := range c.Updates {
-		events = append(events, n.eventOf(eventTypes[u.Status], u))
+	for _, u := range out.Wallet.Updates {
+		events = append(events, a.txEvent(eventTypes[u.Status], u))
 	}
-	before := n.depth
-	for _, u := range n.depth.Advance(n.ledger, c.Updates, n.chain.Height()) {
-		events = append(events, n.eventOf(EventSettled, u))
+	before := a.depth
+	for _, u := range a.depth.Advance(a.ledger, out.Wallet.Updates, a.chain.Height()) {
+		events = append(events, a.txEvent(EventSettled, u))
 	}
-	if n.depth != before {
-		n.depth.Save(b.Notes)
+	if a.depth != before {
+		a.depth.Save(b.Notes)
 	}
-	atBlock(EventTip, news.tip)
-	if n.events.Last() == 0 && len(events) > 0 {
+	if out.NewTip {
+		events = append(events, a.blockEvent(EventTip, out.Scanned))
+	}
+	if a.events.Last() == 0 && len(events) > 0 {
 		b.Notes[agreedNote] = []byte{1}
 	}
 	for _, e := range events {
@@ -56,19 +66,18 @@ func (n *Node) addLedger(b *store.Batch, c *ledger.Changes, news chainNews, now 
 		}
 		b.Events = append(b.Events, encoded)
 	}
-	return n.ledger.Err()
+	return a.ledger.Err()
 }
 
-var eventTypes = map[wallet.Status]EventType{
-	wallet.Pending: EventSeen, wallet.Confirmed: EventConfirmed, wallet.Conflicted: EventConflicted,
-	wallet.Dropped: EventDropped, ledger.Gone: EventRemoved,
+func (a *announcer) blockEvent(t EventType, height int32) Event {
+	return Event{Type: t, Height: &height, Hash: a.chain.Hash(height).String()}
 }
 
-func (n *Node) eventOf(t EventType, u ledger.Update) Event {
-	e := Event{Type: t, TxID: u.ID.String(), Net: u.Net, Addresses: listOf(n.payments(u.Entry))}
+func (a *announcer) txEvent(t EventType, u ledger.Update) Event {
+	e := Event{Type: t, TxID: u.ID.String(), Net: u.Net, Addresses: listOf(receiptsOf(u.Entry, a.labels, a.params))}
 	if u.Block != nil {
 		e.Height, e.Hash = &u.Block.Height, u.Block.Hash.String()
-		e.Confirmations = n.ledger.View("", n.chain.Height()).Confirmations(u.Block)
+		e.Confirmations = a.ledger.View("", a.chain.Height()).Confirmations(u.Block)
 	}
 	names := make([]string, len(u.Shares))
 	for i, share := range u.Shares {
@@ -78,32 +87,47 @@ func (n *Node) eventOf(t EventType, u ledger.Update) Event {
 	return e
 }
 
-func (n *Node) payments(e ledger.Entry) []Receipt {
-	payments := make([]Receipt, len(e.Paid))
-	for i, p := range e.Paid {
-		address := wallet.Address(p.Script, n.params)
-		payments[i] = Receipt{address, p.Value, n.labels.OfCoin(wire.OutPoint{Hash: e.ID, Index: p.Vout}, address), p.Wallet, p.Vout}
+// settleAt sets the depth of an [EventSettled], and returns what to store, if anything.
+func (a *announcer) settleAt(confirmations int32) (*store.Batch, error) {
+	if confirmations == a.depth.Wanted() {
+		return nil, nil
 	}
-	return payments
+	if err := a.ledger.Load(); err != nil {
+		return nil, err
+	}
+	notes := make(map[string][]byte)
+	a.depth.Want(confirmations, a.chain.Height())
+	a.depth.Save(notes)
+	return &store.Batch{Notes: notes}, nil
 }
 
-// SetConfirmations has an [EventSettled] follow when a transaction is count blocks
-// deep, and again if it is confirmed anew after a reorg or with another amount.
-// Those that are so deep already get none. The setting is stored, and 0 ends it.
-func (n *Node) SetConfirmations(count int32) error {
-	if count < 0 {
-		return errNegativeDepth
+// needsRetelling reports whether the stored events may not give the history: after
+// an upgrade, or a repair that lost transactions or events.
+func needsRetelling(s *store.Snapshot) bool {
+	return len(s.Repairs) > 0 || s.LastEvent > 0 && s.Notes[agreedNote] == nil
+}
+
+// retell has the next step correct the stored events, and returns what it must
+// store with them.
+func (a *announcer) retell() (*store.Batch, error) {
+	statuses := map[EventType]wallet.Status{EventSettled: wallet.Confirmed}
+	for status, t := range eventTypes {
+		statuses[t] = status
 	}
-	return n.do(func() error {
-		if count == n.depth.Wanted() {
-			return nil
+	told := make(map[chainhash.Hash]ledger.Told)
+	err := a.events.Replay(func(data []byte) {
+		var e Event
+		if json.Unmarshal(data, &e) != nil || statuses[e.Type] == "" {
+			return
 		}
-		if err := n.ledger.Load(); err != nil {
-			return err
+		if id, err := parseTxID(e.TxID); err == nil {
+			block, _ := parseTxID(e.Hash) // there is none unless it is confirmed
+			told[id] = ledger.Told{Status: statuses[e.Type], Block: block, Net: e.Net}
 		}
-		notes := make(map[string][]byte)
-		n.depth.Want(count, n.chain.Height())
-		n.depth.Save(notes)
-		return n.step(&store.Batch{Notes: notes})
 	})
+	if err != nil {
+		return nil, err
+	}
+	a.ledger.Retell(told, a.events.Last() <= store.KeptEvents)
+	return &store.Batch{Notes: map[string][]byte{agreedNote: {1}}}, nil
 }

@@ -7,7 +7,13 @@ import (
 	"iter"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/spvnode/spvnode/internal/eventlog"
+	"github.com/spvnode/spvnode/internal/label"
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/wallet"
 )
 
 // An EventType says what happened.
@@ -49,6 +55,31 @@ type Receipt struct {
 	Label   string `json:"label,omitempty"`
 	Wallet  string `json:"wallet"` // the first by name, if several watch the address
 	Vout    uint32 `json:"vout"`
+}
+
+func receiptsOf(e ledger.Entry, labels *label.Set, params *chaincfg.Params) []Receipt {
+	receipts := make([]Receipt, len(e.Paid))
+	for i, p := range e.Paid {
+		address := wallet.Address(p.Script, params)
+		receipts[i] = Receipt{address, p.Value, labels.OfCoin(wire.OutPoint{Hash: e.ID, Index: p.Vout}, address), p.Wallet, p.Vout}
+	}
+	return receipts
+}
+
+// SetConfirmations has an [EventSettled] follow when a transaction is count blocks
+// deep, and again if it is confirmed anew after a reorg or with another amount.
+// Those that are so deep already get none. The setting is stored, and 0 ends it.
+func (n *Node) SetConfirmations(count int32) error {
+	if count < 0 {
+		return errNegativeDepth
+	}
+	return n.do(func() error {
+		b, err := n.announcer.settleAt(count)
+		if b == nil {
+			return err
+		}
+		return n.step(b)
+	})
 }
 
 // Events yields the events after the one with the given ID, and then new ones as

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/commit"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/store"
@@ -84,12 +85,7 @@ func (n *Node) addSamples(b *store.Batch, blocks []scan.SampledBlock) (_ *store.
 	for _, sampled := range blocks {
 		n.spending.samples.Add(fee.NewSample(sampled.Height, sampled.Block, n.params))
 	}
-	if b == nil {
-		b = new(store.Batch)
-	}
-	if b.Notes == nil {
-		b.Notes = make(map[string][]byte)
-	}
+	b = commit.WithNotes(b)
 	b.Notes[feesNote], err = n.spending.samples.Encode()
 	return b, err
 }

@@ -153,7 +153,7 @@ func (n *Node) transaction(v ledger.View, e ledger.Entry) Transaction {
 	if t.Time = time.Unix(0, e.Seen).UTC().Truncate(time.Second); e.Block != nil {
 		t.Height, t.Block, t.Time = new(e.Block.Height), e.Block.Hash.String(), time.Unix(e.Block.Time, 0).UTC()
 	}
-	payments := n.payments(e)
+	payments := receiptsOf(e, n.labels, n.params)
 	addresses, listed := make([]string, 0, len(payments)), map[string]bool{"": true}
 	for _, p := range payments {
 		if !listed[p.Address] {

@@ -13,6 +13,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/commit"
 	"github.com/spvnode/spvnode/internal/eventlog"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
@@ -22,11 +23,7 @@ import (
 	"github.com/spvnode/spvnode/internal/store"
 )
 
-// Names of the node's notes in the store.
-const (
-	scanNote = "scan"
-	bookNote = "peers"
-)
+const bookNote = "peers"
 
 // A Node is an open data directory. It is safe for concurrent use: watches can
 // be added and the ledger read while it syncs.
@@ -51,12 +48,11 @@ type Node struct {
 	lookup  *lookupNode // nil unless the door was opened
 
 	spending  spending
-	stored    storedPosition
-	unstored  unstoredFilters
+	writer    *commit.Writer
 	lastStats scan.Stats   // of the last session
 	lastOpts  *SyncOptions // of the same; nil before the first
 	events    *eventlog.Log
-	depth     eventlog.DepthMark
+	announcer *announcer
 	err       error // once set, memory may be ahead of the disk
 }
 
@@ -73,7 +69,6 @@ func Open(cfg Config) (*Node, error) {
 	}
 	n := &Node{params: params, dir: dir, log: cfg.Log, closed: make(chan struct{})}
 	n.door = lookup.NewDoor(n.openLookup)
-	n.unstored.filters = make(map[int32][]byte)
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}
@@ -119,22 +114,29 @@ func (n *Node) load() error {
 	rand.Read(random[:])
 	n.tweak = binary.LittleEndian.Uint32(random[:])
 	n.book = snapshot.Notes[bookNote]
-	n.stored = storedPosition{scanned: snapshot.Scanned, state: snapshot.Notes[scanNote]}
+	n.labels, n.events = label.NewSet(snapshot.Labels), eventlog.Open(n.store, &snapshot)
+	n.announcer = &announcer{n.params, n.chain, n.ledger, n.labels, n.events, eventlog.LoadDepthMark(snapshot.Notes)}
+	n.writer = commit.NewWriter(n.store, &snapshot, n.events, n.announcer.announce)
 	if err := n.restartScanner(scan.Config{}); err != nil {
 		return err
 	}
 	if len(snapshot.Repairs) > 0 {
 		n.scanner.Behind()
 	}
-	if len(snapshot.Repairs) > 0 || snapshot.LastEvent > 0 && snapshot.Notes[agreedNote] == nil {
-		return n.retell()
+	if !needsRetelling(&snapshot) {
+		return nil
 	}
-	return nil
+	b, err := n.announcer.retell()
+	if err != nil {
+		return err
+	}
+	return n.step(b)
 }
 
 // restartScanner starts a scanner from what is stored.
 func (n *Node) restartScanner(cfg scan.Config) error {
-	scanner, err := scan.New(cfg, n.chain, n.ledger, n.stored.scanned, n.stored.state, time.Now())
+	scanned, state := n.writer.Stored()
+	scanner, err := scan.New(cfg, n.chain, n.ledger, scanned, state, time.Now())
 	if err == nil {
 		n.scanner = scanner
 	}

@@ -3,8 +3,6 @@ package spvnode
 import (
 	"errors"
 
-	"github.com/spvnode/spvnode/internal/eventlog"
-	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/store"
 )
@@ -12,8 +10,6 @@ import (
 // openLedger reads what is watched. It leaves the transactions on the disk if the
 // last process left a summary of them.
 func (n *Node) openLedger(snapshot *store.Snapshot) (err error) {
-	n.labels = label.NewSet(snapshot.Labels)
-	n.events, n.depth = eventlog.Open(n.store, snapshot), eventlog.LoadDepthMark(snapshot.Notes)
 	if n.ledger, err = ledger.Open(n.params, n.store); err != nil {
 		return err
 	}
