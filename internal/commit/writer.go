@@ -19,11 +19,16 @@ const (
 	maxUnstoredBytes = 256 << 10
 )
 
+// restInterval is how often the state of a scan that rests at the tip is encoded,
+// to see whether it has changed.
+const restInterval = 2 * time.Second
+
 const scanNote = "scan"
 
 // A Scanner is what a [Writer] asks of a [scan.Scanner].
 type Scanner interface {
 	State() ([]byte, error)
+	Synced(wallet string) bool
 }
 
 // An Announcer adds to b, whose Notes are not nil, the events that tell of out.
@@ -44,6 +49,7 @@ type Writer struct {
 // A position is a scan as it is stored.
 type position struct {
 	scanned int32
+	synced  bool
 	state   []byte
 	at      time.Time // when the scan was last known to be there
 }
@@ -69,7 +75,7 @@ func (w *Writer) Write(scanner Scanner, base int32, out *scan.Output, extra *sto
 		w.filters[height], w.filterBytes = filter, w.filterBytes+len(filter)
 	}
 	pressing := extra != nil || out.Pressing() || out.Scanned < w.stored.scanned || w.filterBytes > maxUnstoredBytes
-	if !pressing && out.Scanned < out.Height && now.Sub(w.stored.at) < progressInterval {
+	if !pressing && now.Sub(w.stored.at) < w.patience(scanner, out) {
 		return nil
 	}
 	state, err := scanner.State()
@@ -83,8 +89,20 @@ func (w *Writer) Write(scanner Scanner, base int32, out *scan.Output, extra *sto
 			return err
 		}
 	}
-	w.stored = position{out.Scanned, state, now}
+	w.stored = position{out.Scanned, scanner.Synced(""), state, now}
 	return nil
+}
+
+// patience returns how long an output that is not pressing may go unstored. Reaching
+// the tip cannot wait, nor can becoming synced there or ceasing to be.
+func (w *Writer) patience(scanner Scanner, out *scan.Output) time.Duration {
+	switch {
+	case out.Scanned < out.Height:
+		return progressInterval
+	case out.Scanned == w.stored.scanned && w.filterBytes == 0 && scanner.Synced("") == w.stored.synced:
+		return restInterval
+	}
+	return 0
 }
 
 func (w *Writer) commit(b *store.Batch, out *scan.Output, now time.Time) error {

@@ -1,0 +1,90 @@
+package commit
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/eventlog"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/store"
+)
+
+type fakeScanner struct {
+	state     string
+	synced    bool
+	encodings int
+}
+
+func (s *fakeScanner) State() ([]byte, error) {
+	s.encodings++
+	return []byte(s.state), nil
+}
+
+func (s *fakeScanner) Synced(string) bool { return s.synced }
+
+// A bench is a writer whose scanner rests at the genesis block, with all stored.
+type bench struct {
+	*Writer
+	t       *testing.T
+	scanner fakeScanner
+	now     time.Time
+}
+
+func newBench(t *testing.T) *bench {
+	s, err := store.OpenLazily(t.TempDir(), "regtest")
+	require.NoError(t, err)
+	t.Cleanup(func() { s.Close() })
+	announce := func(b *store.Batch, out *scan.Output, _ time.Time) error {
+		if out.NewTip {
+			b.Events = append(b.Events, []byte("tip"))
+		}
+		return nil
+	}
+	var empty store.Snapshot
+	b := &bench{NewWriter(s, &empty, eventlog.Open(s, &empty), announce), t, fakeScanner{state: "old", synced: true}, time.Now()}
+	require.NoError(t, b.stepAfter(0, scan.Output{}))
+	require.Equal(t, "old", b.stateOnDisk())
+	return b
+}
+
+func (b *bench) stepAfter(pause time.Duration, out scan.Output) error {
+	b.now = b.now.Add(pause)
+	return b.Write(&b.scanner, 0, &out, nil, b.now)
+}
+
+func (b *bench) stateOnDisk() string {
+	snapshot, err := b.store.Load()
+	require.NoError(b.t, err)
+	return string(snapshot.Notes[scanNote])
+}
+
+func TestRestingScanIsSeldomEncoded(t *testing.T) {
+	b := newBench(t)
+	b.scanner = fakeScanner{state: "new", synced: true}
+	for range 20 {
+		require.NoError(t, b.stepAfter(restInterval/20, scan.Output{}))
+	}
+	require.Equal(t, 1, b.scanner.encodings)
+	require.Equal(t, "new", b.stateOnDisk())
+}
+
+func TestChangeOfSyncedIsStoredAtOnce(t *testing.T) {
+	b := newBench(t)
+	for _, next := range []fakeScanner{{state: "behind"}, {state: "confirmed", synced: true}} {
+		b.scanner = next
+		require.NoError(t, b.stepAfter(0, scan.Output{}))
+		require.Equal(t, next.state, b.stateOnDisk())
+	}
+}
+
+func TestOnlyStoredEventsAreAnnounced(t *testing.T) {
+	b := newBench(t)
+	require.NoError(t, b.stepAfter(0, scan.Output{NewTip: true}))
+	require.EqualValues(t, 1, b.events.Last())
+
+	require.NoError(t, b.store.Close())
+	require.ErrorContains(t, b.stepAfter(0, scan.Output{NewTip: true}), "storing failed")
+	require.EqualValues(t, 1, b.events.Last())
+}
