@@ -5,7 +5,6 @@ import (
 
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
-	"github.com/spvnode/spvnode/p2p"
 )
 
 // step runs the scanner and carries out its output: store, then send, then
@@ -25,16 +24,8 @@ func (n *Node) step(extra *store.Batch) error {
 	for _, notice := range out.Notices {
 		n.log.Warn(notice)
 	}
-	if s := n.session; s != nil {
-		for _, d := range out.Drops {
-			s.peers.Drop(p2p.PeerID(d.Peer), d.Pause, d.Ban)
-			if d.Ban {
-				s.bookDue = now
-			}
-		}
-		for _, send := range out.Sends {
-			s.peers.Send(p2p.PeerID(send.Peer), send.Msgs...)
-		}
+	if n.session != nil {
+		n.session.Send(&out)
 	}
 	return nil
 }

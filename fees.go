@@ -7,6 +7,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/commit"
 	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/session"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/units"
@@ -60,7 +61,7 @@ func (n *Node) Fees(ctx context.Context) (Fees, error) {
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(tickInterval / 4):
+		case <-time.After(session.Tick / 4):
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -61,25 +62,27 @@ func (n *Node) Measure(ctx context.Context, opts SyncOptions) (m Measurement, er
 		return m, err
 	}
 	scratch.parent = n
-	if scratch.tweak, err = locked(n, func() (uint32, error) { return n.scanner.Tweak(n.tweak), nil }); err != nil {
+	if scratch.dialer.tweak, err = locked(n, func() (uint32, error) { return n.scanner.Tweak(n.dialer.tweak), nil }); err != nil {
 		return m, err
 	}
 	opts.KeepFilters = -1
-	if m.SyncResult, err = scratch.Sync(ctx, opts); err != nil {
+	result, err := scratch.sync(ctx, opts)
+	if m.SyncResult = result.SyncResult; err != nil {
 		return m, err
 	}
-	return m, scratch.summarise(&m)
+	err = m.summarise(scratch, result.stats)
+	return m, err
 }
 
-func (n *Node) summarise(m *Measurement) (err error) {
-	m.FalseMatchChances = n.lastStats.Exposure
-	if n.lastStats.Transactions > 0 {
-		m.TrialsPerTx = float64(n.lastStats.Trials) / float64(n.lastStats.Transactions)
+func (m *Measurement) summarise(scratch *Node, stats scan.Stats) (err error) {
+	m.FalseMatchChances = stats.Exposure
+	if stats.Transactions > 0 {
+		m.TrialsPerTx = float64(stats.Trials) / float64(stats.Transactions)
 	}
-	if m.Balance, err = n.Balance(""); err != nil {
+	if m.Balance, err = scratch.Balance(""); err != nil {
 		return err
 	}
-	history, err := n.History("")
+	history, err := scratch.History("")
 	digest := sha256.New()
 	for _, t := range history {
 		if t.Status == wallet.Confirmed {

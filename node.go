@@ -2,8 +2,6 @@ package spvnode
 
 import (
 	"cmp"
-	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"log/slog"
 	"path/filepath"
@@ -20,10 +18,9 @@ import (
 	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/session"
 	"github.com/spvnode/spvnode/internal/store"
 )
-
-const bookNote = "peers"
 
 // A Node is an open data directory. It is safe for concurrent use: watches can
 // be added and the ledger read while it syncs.
@@ -41,16 +38,13 @@ type Node struct {
 	scanner *scan.Scanner
 	labels  *label.Set
 	privacy *privacy.Log
-	tweak   uint32
-	book    []byte
-	session *session    // nil unless Sync or Run is under way
-	parent  *Node       // set in a scratch node; see Measure
-	lookup  *lookupNode // nil unless the door was opened
+	dialer  *dialer
+	session *session.Session // nil unless Sync or Run is under way
+	parent  *Node            // set in a scratch node; see Measure
+	lookup  *lookupNode      // nil unless the door was opened
 
 	spending  spending
 	writer    *commit.Writer
-	lastStats scan.Stats   // of the last session
-	lastOpts  *SyncOptions // of the same; nil before the first
 	events    *eventlog.Log
 	announcer *announcer
 	err       error // once set, memory may be ahead of the disk
@@ -72,6 +66,7 @@ func Open(cfg Config) (*Node, error) {
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}
+	n.dialer = newDialer(params, n.log)
 	// Damage to headers only shows when they are read, and the next opening repairs it.
 	if err = n.open(dir); errors.Is(err, store.ErrDamaged) {
 		err = n.open(dir)
@@ -110,10 +105,7 @@ func (n *Node) load() error {
 		return err
 	}
 	n.spending = loadSpending(snapshot.Notes)
-	var random [4]byte
-	rand.Read(random[:])
-	n.tweak = binary.LittleEndian.Uint32(random[:])
-	n.book = snapshot.Notes[bookNote]
+	n.dialer.book = session.LoadBook(snapshot.Notes)
 	n.labels, n.events = label.NewSet(snapshot.Labels), eventlog.Open(n.store, &snapshot)
 	n.announcer = &announcer{n.params, n.chain, n.ledger, n.labels, n.events, eventlog.LoadDepthMark(snapshot.Notes)}
 	n.writer = commit.NewWriter(n.store, &snapshot, n.events, n.announcer.announce)
@@ -154,7 +146,7 @@ func (n *Node) Close() error {
 	s := n.session
 	n.mu.Unlock()
 	if s != nil {
-		<-s.ended
+		s.Wait()
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode/internal/chain"
-	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/session"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
@@ -21,7 +21,7 @@ func (n *Node) reachBack(t time.Time) error {
 		var reached bool
 		var again *SyncOptions
 		err := n.do(func() error {
-			if reached = n.chain.Reaches(chain.Need{Height: n.chain.Height(), Time: t}); reached {
+			if reached = reaches(n.chain, t); reached {
 				return nil
 			}
 			if n.scanner.WantHeaders(t) {
@@ -29,13 +29,13 @@ func (n *Node) reachBack(t time.Time) error {
 					return err
 				}
 			}
-			switch s := n.session; {
-			case s == nil && n.lastOpts == nil:
-				return n.beforeBase(advice.Add(errors.New("the next sync will fetch older ones"), "run `spvnode sync`, and then try again"))
-			case s == nil:
-				again = n.lastOpts
-			case n.scanner.Idle() > s.opts.timeout():
-				return n.beforeBase(fmt.Errorf("no peer has sent older ones: %w", n.scanner.Obstacle()))
+			switch {
+			case n.dialer.lastOpts == nil:
+				return beforeBase(n.chain, advice.Add(errors.New("the next sync will fetch older ones"), "run `spvnode sync`, and then try again"))
+			case n.session == nil:
+				again = n.dialer.lastOpts
+			case n.session.Stalled():
+				return noOlderHeaders(n.chain, n.scanner.Obstacle())
 			}
 			return nil
 		})
@@ -45,24 +45,32 @@ func (n *Node) reachBack(t time.Time) error {
 		case again != nil:
 			return n.fetchHeaders(*again, t)
 		}
-		time.Sleep(tickInterval)
+		time.Sleep(session.Tick)
 	}
-}
-
-func (n *Node) beforeBase(cause error) error {
-	return notFound(fmt.Errorf("%w, which begin at height %d, and %w", chain.ErrBeforeBase, n.chain.Base(), cause))
 }
 
 // fetchHeaders connects until the headers go back to t.
 func (n *Node) fetchHeaders(opts SyncOptions, t time.Time) error {
-	_, err := n.connect(context.Background(), opts, func(s *scan.Scanner) (bool, error) {
+	_, err := n.connect(context.Background(), opts, func(s *session.Session) (bool, error) {
 		switch {
-		case n.chain.Reaches(chain.Need{Height: n.chain.Height(), Time: t}):
+		case reaches(n.chain, t):
 			return true, nil
-		case s.Idle() > opts.timeout():
-			return true, n.beforeBase(fmt.Errorf("no peer has sent older ones: %w", s.Obstacle()))
+		case s.Stalled():
+			return true, noOlderHeaders(n.chain, n.scanner.Obstacle())
 		}
 		return false, nil
 	})
 	return err
+}
+
+func reaches(c *chain.Chain, t time.Time) bool {
+	return c.Reaches(chain.Need{Height: c.Height(), Time: t})
+}
+
+func noOlderHeaders(c *chain.Chain, obstacle error) error {
+	return beforeBase(c, fmt.Errorf("no peer has sent older ones: %w", obstacle))
+}
+
+func beforeBase(c *chain.Chain, cause error) error {
+	return notFound(fmt.Errorf("%w, which begin at height %d, and %w", chain.ErrBeforeBase, c.Base(), cause))
 }

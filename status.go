@@ -1,7 +1,6 @@
 package spvnode
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -178,7 +177,7 @@ func (n *Node) Status() (Status, error) {
 		}
 		st.Problem = n.scanner.Shortfall()
 		if n.session != nil {
-			st.Traffic, st.Fresh = traffic(n.session.peers.Traffic()), n.scanner.Done()
+			st.Traffic, st.Fresh = traffic(n.session.Traffic()), n.scanner.Done()
 			if !st.Synced && !st.Fresh && n.scanner.Idle() > problemAfter {
 				st.Problem = advice.Text(n.scanner.Obstacle())
 			}
@@ -188,16 +187,6 @@ func (n *Node) Status() (Status, error) {
 }
 
 func (n *Node) synced() bool { return n.scanner.Synced("") }
-
-func (n *Node) syncResult(s *session) SyncResult {
-	scanner, height := n.scanner.Status(), n.scanner.Scanned("")
-	n.lastStats = scanner.Stats
-	return SyncResult{
-		Height: height, Hash: n.chain.Hash(height).String(), Mode: cmp.Or(Mode(scanner.Mode), s.opts.Mode),
-		Stale: n.chain.Stale(time.Now()), Traffic: traffic(s.peers.Traffic()),
-		Seconds: time.Since(s.started).Seconds(), Work: work(scanner.Stats), Faults: faults(scanner.Faults),
-	}
-}
 
 func traffic(t p2p.Traffic) Traffic {
 	messages := make(map[string]MessageCount, len(t.ByMessage))

@@ -8,46 +8,35 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode/internal/scan"
-	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/session"
 	"github.com/spvnode/spvnode/internal/text/advice"
-	"github.com/spvnode/spvnode/p2p"
 )
 
-const (
-	tickInterval = 100 * time.Millisecond
-	bookInterval = 10 * time.Minute
-
-	// maxBatches is how many reads from sockets one step may serve.
-	maxBatches = 16
-
-	// discoveredPeers is how many are kept when none are named.
-	discoveredPeers = 4
-)
-
-// A session is one call of Sync or Run.
-type session struct {
-	opts    SyncOptions
-	peers   *p2p.Manager
-	started time.Time
-	bookDue time.Time
-	ended   chan struct{}
+// An outcome is what a session came to.
+type outcome struct {
+	SyncResult
+	stats scan.Stats
 }
 
 // Sync brings the wallet up to the best tip of its peers, takes their matching
 // mempools where they offer them, and returns. With nothing watched it takes
 // headers only. If it fails or ctx ends, the next call resumes where it stopped.
 func (n *Node) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
-	return n.connect(ctx, opts, func(s *scan.Scanner) (bool, error) {
-		idle := s.Idle() > opts.timeout()
+	result, err := n.sync(ctx, opts)
+	return result.SyncResult, err
+}
+
+func (n *Node) sync(ctx context.Context, opts SyncOptions) (outcome, error) {
+	return n.connect(ctx, opts, func(s *session.Session) (bool, error) {
 		switch {
-		case s.Done(), idle && (s.ChainDone() || s.Synced("")):
+		case s.Done():
 			return true, nil
-		case s.Hopeless() && s.Unserved():
-			return true, kindError{ErrUnserved, s.Obstacle()}
-		case s.Hopeless():
-			return true, s.Obstacle()
-		case idle:
-			return true, fmt.Errorf("no progress for %v: %w", opts.timeout(), s.Obstacle())
+		case n.scanner.Hopeless() && n.scanner.Unserved():
+			return true, kindError{ErrUnserved, n.scanner.Obstacle()}
+		case n.scanner.Hopeless():
+			return true, n.scanner.Obstacle()
+		case s.Stalled():
+			return true, fmt.Errorf("no progress for %v: %w", opts.timeout(), n.scanner.Obstacle())
 		}
 		return false, nil
 	})
@@ -58,10 +47,10 @@ func (n *Node) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
 // options or a store that cannot be written.
 func (n *Node) Run(ctx context.Context, opts SyncOptions) error {
 	warned := false
-	_, err := n.connect(ctx, opts, func(s *scan.Scanner) (bool, error) {
-		stuck := s.Hopeless() || s.Idle() > opts.timeout() && !s.ChainDone() && !s.Synced("")
+	_, err := n.connect(ctx, opts, func(s *session.Session) (bool, error) {
+		stuck := s.Stuck()
 		if stuck && !warned {
-			n.log.Warn("not synced, and still trying: " + advice.Text(s.Obstacle()))
+			n.log.Warn("not synced, and still trying: " + advice.Text(n.scanner.Obstacle()))
 		}
 		warned = stuck
 		return false, nil
@@ -84,39 +73,31 @@ func (n *Node) Refresh() error {
 	})
 }
 
-// connect feeds the scanner from peers until over says that it is over.
-func (n *Node) connect(ctx context.Context, opts SyncOptions, over func(*scan.Scanner) (bool, error)) (SyncResult, error) {
-	s, err := locked(n, func() (*session, error) { return n.beginSession(opts) })
+// connect feeds the scanner from peers until over, which has the node to itself,
+// says that it is over.
+func (n *Node) connect(ctx context.Context, opts SyncOptions, over func(*session.Session) (bool, error)) (outcome, error) {
+	s, err := locked(n, func() (*session.Session, error) { return n.beginSession(opts) })
 	if err != nil {
-		return SyncResult{}, err
+		return outcome{}, err
 	}
-	defer close(s.ended)
-	ticker := time.NewTicker(tickInterval)
-	defer ticker.Stop()
+	defer s.End()
 	for done := false; !done && err == nil; {
-		var events []p2p.Event
-		select {
-		case events = <-s.peers.Events():
-		case <-ticker.C:
-		case <-ctx.Done():
-			err = ctx.Err()
-			continue
-		case <-n.closed:
-			err = errClosed
-			continue
+		events, ok := s.Next(ctx, n.closed)
+		if !ok {
+			return n.endSession(s, cmp.Or(ctx.Err(), errClosed))
 		}
 		done, err = locked(n, func() (bool, error) {
-			n.report(s, events)
-			if err := n.step(n.bookIfDue(s)); err != nil {
+			s.Feed(events)
+			if err := n.step(s.BookIfDue()); err != nil {
 				return false, err
 			}
-			return over(n.scanner)
+			return over(s)
 		})
 	}
 	return n.endSession(s, err)
 }
 
-func (n *Node) beginSession(opts SyncOptions) (*session, error) {
+func (n *Node) beginSession(opts SyncOptions) (*session.Session, error) {
 	if n.session != nil {
 		return nil, errors.New("the node is already syncing")
 	}
@@ -126,16 +107,10 @@ func (n *Node) beginSession(opts SyncOptions) (*session, error) {
 	if err := n.ledger.Load(); err != nil { // now, while damage can still be repaired
 		return nil, err
 	}
-	cfg := opts.scanConfig()
-	peers, err := p2p.Start(p2p.Config{
-		Net: n.params, Connect: opts.Connect, Proxy: opts.Proxy, Seeds: opts.Seeds, DNS: opts.DNS,
-		Services: cfg.Services(), Peers: max(discoveredPeers, opts.CrossCheck), Book: n.book, Relay: true,
-		UserAgent: "/spvnode:" + Version + "/", Log: n.log,
-	})
+	peers, cfg, err := n.dialer.dial(opts)
 	if err != nil {
 		return nil, invalid(err)
 	}
-	cfg.Tweak, cfg.Named = n.tweak, peers.Named()
 	keep := max(cmp.Or(opts.KeepFilters, defaultKeepFilters), 0)
 	if keep > 0 {
 		cfg.KeptFilter = n.store.Filter
@@ -145,79 +120,36 @@ func (n *Node) beginSession(opts SyncOptions) (*session, error) {
 		peers.Close()
 		return nil, err
 	}
-	now := time.Now()
-	n.session = &session{opts: opts, peers: peers, started: now, bookDue: now.Add(bookInterval), ended: make(chan struct{})}
+	n.session = session.New(peers, n.scanner, opts.timeout())
+	n.dialer.lastOpts = &opts
 	return n.session, nil
 }
 
-// report passes events to the scanner, with some more that are already waiting:
-// one step then serves them all.
-func (n *Node) report(s *session, events []p2p.Event) {
-	now := time.Now()
-	if len(events) == 0 {
-		n.scanner.Named(s.peers.Named())
-	}
-	for batches := 1; len(events) > 0; batches++ {
-		for _, e := range events {
-			if request := n.scanner.AskAhead(scan.PeerID(e.Peer.ID), e.Msg); request != nil {
-				s.peers.Send(e.Peer.ID, request...)
-			}
-			n.reportOne(e, now)
-		}
-		if events = nil; batches < maxBatches {
-			select {
-			case events = <-s.peers.Events():
-			default:
-			}
-		}
-	}
-}
-
-func (n *Node) reportOne(e p2p.Event, now time.Time) {
-	p := e.Peer
-	switch id := scan.PeerID(p.ID); e.Kind {
-	case p2p.Received:
-		n.scanner.Received(now, id, e.Msg, e.Size)
-	case p2p.Arriving:
-		n.scanner.Arriving(now, id, e.Size)
-	case p2p.Connected:
-		n.scanner.Connected(now, scan.PeerInfo{
-			ID: id, Addr: p.Addr, Named: p.Named, Encrypted: p.Encrypted, Relay: p.Relay,
-			Services: p.Services, Height: p.Height, UserAgent: p.UserAgent, RoundTrip: p.RoundTrip,
-		})
-	case p2p.Disconnected:
-		n.scanner.Disconnected(now, id, e.Err)
-	case p2p.Failed:
-		n.scanner.Failed(now, p.Addr, e.Err)
-	}
-}
-
-// bookIfDue returns a batch with the address book if it is time to store it.
-func (n *Node) bookIfDue(s *session) *store.Batch {
-	if time.Now().Before(s.bookDue) {
-		return nil
-	}
-	n.book, s.bookDue = s.peers.Book(), time.Now().Add(bookInterval)
-	return &store.Batch{Notes: map[string][]byte{bookNote: n.book}}
-}
-
 // endSession hangs up, stores what is left, and adds any failure to cause.
-func (n *Node) endSession(s *session, cause error) (SyncResult, error) {
-	s.peers.Close()
+func (n *Node) endSession(s *session.Session, cause error) (outcome, error) {
+	book := s.Disconnect()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.session, n.lastOpts = nil, &s.opts
+	n.session, n.dialer.book = nil, book
 	if n.err != nil {
-		return SyncResult{}, n.err
+		return outcome{}, n.err
 	}
-	s.bookDue = time.Time{}
 	n.scanner.HangUp()
-	if err := n.step(cmp.Or(n.bookIfDue(s), new(store.Batch))); err != nil {
-		return SyncResult{}, errors.Join(cause, err)
+	if err := n.step(session.BookBatch(book)); err != nil {
+		return outcome{}, errors.Join(cause, err)
 	}
-	result := n.syncResult(s)
+	result := n.outcomeOf(s)
 	if err := n.restartScanner(scan.Config{}); err != nil {
-		return SyncResult{}, errors.Join(cause, err)
+		return outcome{}, errors.Join(cause, err)
 	}
 	return result, cause
+}
+
+func (n *Node) outcomeOf(s *session.Session) outcome {
+	scanner, height := n.scanner.Status(), n.scanner.Scanned("")
+	return outcome{SyncResult{
+		Height: height, Hash: n.chain.Hash(height).String(), Mode: cmp.Or(Mode(scanner.Mode), n.dialer.lastOpts.Mode),
+		Stale: n.chain.Stale(time.Now()), Traffic: traffic(s.Traffic()),
+		Seconds: s.Age().Seconds(), Work: work(scanner.Stats), Faults: faults(scanner.Faults),
+	}, scanner.Stats}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/session"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -61,25 +62,12 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult
 	err = n.await(ctx, func() (bool, error) {
 		found, err := receipts(n.ledger.View("", n.chain.Height()))
 		result = request.judge(found)
-		result.Done = result.Done && request.judge(slices.DeleteFunc(found, n.unvouched)).Done
+		if result.Done && n.session != nil {
+			result.Done = request.judge(slices.DeleteFunc(found, n.session.Unvouched)).Done
+		}
 		return result.Done, err
 	})
 	return result, err
-}
-
-// unvouched reports whether peers may yet show that a payment was undone: they have
-// not confirmed the tip, or not been asked about one left pending by an earlier run.
-func (n *Node) unvouched(r ledger.Receipt) bool {
-	s := n.session
-	switch {
-	case s == nil:
-		return false
-	case !n.scanner.Following():
-		return true
-	case r.Confirmations > 0 || r.Seen >= s.started.UnixNano():
-		return false
-	}
-	return !n.scanner.Done() && n.scanner.Idle() <= s.opts.timeout()
 }
 
 func (request WaitRequest) judge(receipts []ledger.Receipt) WaitResult {
@@ -140,7 +128,7 @@ func (n *Node) WaitSynced(ctx context.Context, name string) error {
 // await calls done with the node locked, until it says so or fails.
 func (n *Node) await(ctx context.Context, done func() (bool, error)) error {
 	// Not all that can be waited for has an event.
-	ticker := time.NewTicker(100 * time.Millisecond)
+	ticker := time.NewTicker(session.Tick)
 	defer ticker.Stop()
 	for {
 		var events <-chan struct{}
