@@ -39,7 +39,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 		return err
 	}
 	if n.lookup != nil {
-		n.lookup.note(&out.Wallet)
+		n.lookup.Note(n.ledger, &out.Wallet)
 	}
 	return n.writer.Write(n.scanner, n.chain.Base(), out, b, now)
 }

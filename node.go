@@ -41,7 +41,7 @@ type Node struct {
 	dialer  *dialer
 	session *session.Session // nil unless Sync or Run is under way
 	parent  *Node            // set in a scratch node; see Measure
-	lookup  *lookupNode      // nil unless the door was opened
+	lookup  *lookup.Index    // nil unless the door was opened
 
 	spending  spending
 	writer    *commit.Writer

@@ -158,8 +158,8 @@ func (n *Node) Status() (Status, error) {
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
 			Traffic: traffic(p2p.Traffic{}), Gaps: n.gaps(), Backlogs: backlogs(n.events),
 		}
-		if n.lookup != nil && n.lookup.warning != "" {
-			st.Warnings = append(st.Warnings, n.lookup.warning)
+		if n.lookup != nil && n.lookup.Warning != "" {
+			st.Warnings = append(st.Warnings, n.lookup.Warning)
 		}
 		st.ScanFrom, st.LatestBirthday = min(birthday, st.Target), n.ledger.List().LatestBirthday()
 		if scanner.SingleSource > 0 {

@@ -1,7 +1,7 @@
 // Package lookup is how a server reads a node's ledger by script, and its
 // headers by height, without that becoming part of the public API.
 //
-// The root package implements [Node]. A server gets one from [Open].
+// The root package implements [Node] around an [Index]. A server gets one from [Open].
 package lookup
 
 import (
