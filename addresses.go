@@ -8,7 +8,6 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
-	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
@@ -52,26 +51,10 @@ const maxLabel = 255
 // the same until it is paid or reserved. An empty name means the only wallet there
 // is, or else the default one.
 func (n *Node) NextAddress(name string) (string, error) {
-	return locked(n, func() (string, error) {
-		next, err := n.nextAddress(name)
+	return withAccount(n, name, func(a account) (string, error) {
+		next, err := a.nextAddress()
 		return next.Text, err
 	})
-}
-
-func (n *Node) nextAddress(name string) (ledger.Address, error) {
-	if name == "" && len(n.ledger.List().Wallets()) > 1 {
-		if name = DefaultWallet; n.checkWallet(name) != nil {
-			return ledger.Address{}, invalid(errors.New("there are several wallets: name the one to be paid"))
-		}
-	}
-	if err := n.checkWallet(name); err != nil {
-		return ledger.Address{}, err
-	}
-	next, err := n.ledger.View(name, n.chain.Height()).NextAddress()
-	if err != nil {
-		return next, notFound(err)
-	}
-	return next, nil
 }
 
 // NewAddress reserves the address that [Node.NextAddress] gives, for good: it is
@@ -84,8 +67,8 @@ func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
 	case !utf8.ValidString(request.Label) || utf8.RuneCountInString(request.Label) > maxLabel:
 		return Reservation{}, invalid(errors.New("an address's label is UTF-8 text of at most 255 characters"))
 	}
-	return locked(n, func() (Reservation, error) {
-		next, err := n.nextAddress(request.Wallet)
+	return withAccount(n, request.Wallet, func(a account) (Reservation, error) {
+		next, err := a.nextAddress()
 		if err == nil {
 			err = n.ledger.Reserve(next.Place)
 		}
@@ -119,26 +102,5 @@ func paymentURI(address string, request AddressRequest) string {
 // Addresses lists those of the named wallet, or of all: single addresses, receiving
 // addresses up to the next unused one, and change addresses that were paid.
 func (n *Node) Addresses(name string) ([]Address, error) {
-	return read(n, name, func(v ledger.View) ([]Address, error) {
-		addresses := []Address{}
-		for listed := range v.Addresses() {
-			w, index := n.ledger.List().Terms(listed.Place.Branch), listed.Place.Index
-			a := Address{
-				Address: wallet.Address(listed.Script, n.params), Index: index, Wallet: w.Wallet,
-				Change: w.Change, Reserved: index < w.Reserved, BeyondGap: listed.Remote,
-			}
-			a.Label = n.labels.OfAddress(a.Address)
-			for _, r := range listed.Receipts {
-				if r.Confirmations > 0 {
-					a.Received += r.Value
-				} else {
-					a.Unconfirmed += r.Value
-				}
-			}
-			if a.Address != "" {
-				addresses = append(addresses, a)
-			}
-		}
-		return addresses, nil
-	})
+	return withAccount(n, name, func(a account) ([]Address, error) { return a.addresses(), nil })
 }

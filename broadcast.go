@@ -56,7 +56,7 @@ func (n *Node) BroadcastPSBT(psbts ...[]byte) (txid string, err error) {
 // submit stores the transaction that checked returns.
 func (n *Node) submit(checked func(*spend.Wallet) (*wire.MsgTx, error)) (txid string, err error) {
 	return locked(n, func() (string, error) {
-		tx, err := checked(n.spendable(""))
+		tx, err := checked(n.account("").spendable())
 		if err == nil {
 			err = n.scanner.Broadcast(time.Now(), tx)
 		}

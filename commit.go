@@ -35,7 +35,7 @@ func (n *Node) commit(out *scan.Output, b *store.Batch, now time.Time) (err erro
 	if b, err = n.addDisclosure(b, disclosureOf(out)); err != nil {
 		return err
 	}
-	if b, err = n.addSamples(b, out.Sampled); err != nil {
+	if b, err = n.fees.addSamples(b, out.Sampled); err != nil {
 		return err
 	}
 	if n.lookup != nil {

@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
@@ -16,20 +15,50 @@ import (
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
-// Names of the notes that spending keeps in the store.
-const (
-	draftsNote = "drafts"
-	feesNote   = "fees"
-)
+const draftsNote = "drafts"
 
-// spending is what the node remembers in order to build transactions.
-type spending struct {
-	drafts  spend.Drafts
-	samples fee.Samples
+// A drafter readies wallets for building transactions, and remembers what they built.
+type drafter struct{ drafts spend.Drafts }
+
+func loadDrafter(notes map[string][]byte) *drafter {
+	return &drafter{spend.DecodeDrafts(notes[draftsNote])}
 }
 
-func loadSpending(notes map[string][]byte) spending {
-	return spending{spend.DecodeDrafts(notes[draftsNote]), fee.DecodeSamples(notes[feesNote])}
+// payer returns the wallet to spend from: a if it is named, or else the one of the
+// candidates that must be meant.
+func (d *drafter) payer(a account, candidates []string) (*spend.Wallet, error) {
+	switch {
+	case a.name != "":
+	case len(candidates) == 0:
+		return nil, notFound(advice.Add(errors.New("no watched wallet could pay for this"), "see `spvnode watch list`"))
+	case len(candidates) == 1:
+		a.name = candidates[0]
+	case slices.Contains(candidates, DefaultWallet):
+		a.name = DefaultWallet
+	default:
+		return nil, advice.Add(fmt.Errorf("there are several wallets (%.200s), and none was named", strings.Join(candidates, ", ")), "give --wallet")
+	}
+	if err := a.check(); err != nil {
+		return nil, err
+	}
+	if !a.scan.Synced(a.name) {
+		return nil, advice.Add(fmt.Errorf("wallet %q is not synced, so its coins may be spent already", a.name), "run `spvnode sync` first")
+	}
+	w := a.spendable()
+	var seed [32]byte
+	crand.Read(seed[:])
+	w.Random, w.Drafts = rand.New(rand.NewChaCha8(seed)), &d.drafts
+	for l := range a.labels.All() {
+		w.Frozen.Add(l)
+	}
+	return w, nil
+}
+
+// remember takes note of a draft, and returns what must be stored.
+func (d *drafter) remember(draft *spend.Draft) (*store.Batch, error) {
+	d.drafts.Add(draft)
+	note, err := d.drafts.Encode()
+	return &store.Batch{Notes: map[string][]byte{draftsNote: note}}, err
 }
 
 // draft runs build with the node to itself, and remembers what it made. Unless a
@@ -44,7 +73,7 @@ func (n *Node) draft(ctx context.Context, given fee.Rate, build func(estimate fe
 		return PSBT{}, err
 	}
 	return locked(n, func() (PSBT, error) {
-		estimate := n.estimate()
+		estimate := n.fees.estimate(n.scanner)
 		d, err := build(estimate.Normal)
 		switch {
 		case errors.Is(err, ErrNotFound):
@@ -58,47 +87,10 @@ func (n *Node) draft(ctx context.Context, given fee.Rate, build func(estimate fe
 		if given == 0 && d.Rate == estimate.Normal {
 			p.FeeSource = describeFees(estimate).Source
 		}
-		n.spending.drafts.Add(d)
-		note, err := n.spending.drafts.Encode()
+		b, err := n.drafter.remember(d)
 		if err != nil {
 			return PSBT{}, err
 		}
-		return p, n.step(&store.Batch{Notes: map[string][]byte{draftsNote: note}})
+		return p, n.step(b)
 	})
-}
-
-// payer returns the wallet to spend from: the one named, or else the one of the
-// candidates that must be meant.
-func (n *Node) payer(name string, candidates []string) (*spend.Wallet, error) {
-	switch {
-	case name != "":
-	case len(candidates) == 0:
-		return nil, notFound(advice.Add(errors.New("no watched wallet could pay for this"), "see `spvnode watch list`"))
-	case len(candidates) == 1:
-		name = candidates[0]
-	case slices.Contains(candidates, DefaultWallet):
-		name = DefaultWallet
-	default:
-		return nil, advice.Add(fmt.Errorf("there are several wallets (%.200s), and none was named", strings.Join(candidates, ", ")), "give --wallet")
-	}
-	if err := n.checkWallet(name); err != nil {
-		return nil, err
-	}
-	if !n.walletSynced(name) {
-		return nil, advice.Add(fmt.Errorf("wallet %q is not synced, so its coins may be spent already", name), "run `spvnode sync` first")
-	}
-	w := n.spendable(name)
-	var seed [32]byte
-	crand.Read(seed[:])
-	w.Random, w.Drafts = rand.New(rand.NewChaCha8(seed)), &n.spending.drafts
-	for l := range n.labels.All() {
-		w.Frozen.Add(l)
-	}
-	return w, nil
-}
-
-// spendable returns the named wallet, or all if name is empty, as it is now.
-func (n *Node) spendable(name string) *spend.Wallet {
-	height := n.chain.Height()
-	return &spend.Wallet{Name: name, Net: n.params, Ledger: n.ledger, Height: height, TipTime: n.chain.Header(height).Timestamp, Now: time.Now()}
 }

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/commit"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/session"
@@ -52,8 +55,8 @@ func (n *Node) Fees(ctx context.Context) (Fees, error) {
 	defer cancel()
 	for {
 		fees, err := locked(n, func() (Fees, error) {
-			fees := describeFees(n.estimate())
-			fees.Fetching = n.askForSamples()
+			fees := describeFees(n.fees.estimate(n.scanner))
+			fees.Fetching = n.fees.askForSamples(n.scanner)
 			return fees, nil
 		})
 		if err != nil || fees.Fetching == 0 || ctx.Err() != nil {
@@ -66,38 +69,9 @@ func (n *Node) Fees(ctx context.Context) (Fees, error) {
 	}
 }
 
-// askForSamples returns how many blocks it has asked for: none without peers, or
-// while the headers are too far behind to tell of today's fees.
-func (n *Node) askForSamples() int {
-	now := time.Now()
-	if len(n.scanner.Status().Peers) == 0 || now.Sub(n.chain.Header(n.chain.Height()).Timestamp) > fee.MaxAge {
-		return 0
-	}
-	missing := n.spending.samples.Missing(n.chain, now)
-	n.scanner.Sample(missing...)
-	return len(missing)
-}
-
-// addSamples measures blocks, and returns b, or a new batch, with what is to be stored.
-func (n *Node) addSamples(b *store.Batch, blocks []scan.SampledBlock) (_ *store.Batch, err error) {
-	if len(blocks) == 0 {
-		return b, nil
-	}
-	for _, sampled := range blocks {
-		n.spending.samples.Add(fee.NewSample(sampled.Height, sampled.Block, n.params))
-	}
-	b = commit.WithNotes(b)
-	b.Notes[feesNote], err = n.spending.samples.Encode()
-	return b, err
-}
-
 // KnownFees is [Node.Fees] from the blocks seen so far. It returns at once.
 func (n *Node) KnownFees() (Fees, error) {
-	return locked(n, func() (Fees, error) { return describeFees(n.estimate()), nil })
-}
-
-func (n *Node) estimate() fee.Estimate {
-	return n.spending.samples.Estimate(n.chain, n.scanner.FeeFilters(), time.Now())
+	return locked(n, func() (Fees, error) { return describeFees(n.fees.estimate(n.scanner)), nil })
 }
 
 func describeFees(e fee.Estimate) Fees {
@@ -116,4 +90,46 @@ func describeFees(e fee.Estimate) Fees {
 		f.Source += ", and the feefilter of " + units.Plural(e.Peers, "peer")
 	}
 	return f
+}
+
+const feesNote = "fees"
+
+// A feeGauge measures what recent blocks were paid.
+type feeGauge struct {
+	params  *chaincfg.Params
+	chain   *chain.Chain
+	samples fee.Samples
+}
+
+func loadFeeGauge(params *chaincfg.Params, c *chain.Chain, notes map[string][]byte) *feeGauge {
+	return &feeGauge{params, c, fee.DecodeSamples(notes[feesNote])}
+}
+
+func (g *feeGauge) estimate(scanner *scan.Scanner) fee.Estimate {
+	return g.samples.Estimate(g.chain, scanner.FeeFilters(), time.Now())
+}
+
+// askForSamples returns how many blocks it has asked for: none without peers, or
+// while the headers are too far behind to tell of today's fees.
+func (g *feeGauge) askForSamples(scanner *scan.Scanner) int {
+	now := time.Now()
+	if len(scanner.Status().Peers) == 0 || now.Sub(g.chain.Header(g.chain.Height()).Timestamp) > fee.MaxAge {
+		return 0
+	}
+	missing := g.samples.Missing(g.chain, now)
+	scanner.Sample(missing...)
+	return len(missing)
+}
+
+// addSamples measures blocks, and returns b, or a new batch, with what is to be stored.
+func (g *feeGauge) addSamples(b *store.Batch, blocks []scan.SampledBlock) (_ *store.Batch, err error) {
+	if len(blocks) == 0 {
+		return b, nil
+	}
+	for _, sampled := range blocks {
+		g.samples.Add(fee.NewSample(sampled.Height, sampled.Block, g.params))
+	}
+	b = commit.WithNotes(b)
+	b.Notes[feesNote], err = g.samples.Encode()
+	return b, err
 }

@@ -43,7 +43,8 @@ type Node struct {
 	parent  *Node            // set in a scratch node; see Measure
 	lookup  *lookup.Index    // nil unless the door was opened
 
-	spending  spending
+	fees      *feeGauge
+	drafter   *drafter
 	writer    *commit.Writer
 	events    *eventlog.Log
 	announcer *announcer
@@ -104,7 +105,7 @@ func (n *Node) load() error {
 	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {
 		return err
 	}
-	n.spending = loadSpending(snapshot.Notes)
+	n.fees, n.drafter = loadFeeGauge(n.params, n.chain, snapshot.Notes), loadDrafter(snapshot.Notes)
 	n.dialer.book = session.LoadBook(snapshot.Notes)
 	n.labels, n.events = label.NewSet(snapshot.Labels), eventlog.Open(n.store, &snapshot)
 	n.announcer = &announcer{n.params, n.chain, n.ledger, n.labels, n.events, eventlog.LoadDepthMark(snapshot.Notes)}

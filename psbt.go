@@ -54,7 +54,7 @@ type PSBTOutput struct {
 // and a PSBT that disagrees with it is refused.
 func (n *Node) ExplainPSBT(psbts ...[]byte) (PSBT, error) {
 	return locked(n, func() (PSBT, error) {
-		summary, err := n.spendable("").Explain(psbts...)
+		summary, err := n.account("").spendable().Explain(psbts...)
 		if err != nil {
 			return PSBT{}, invalid(err)
 		}

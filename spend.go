@@ -72,7 +72,7 @@ func (n *Node) DraftSpend(ctx context.Context, r SpendRequest) (PSBT, error) {
 		return PSBT{}, invalid(err)
 	}
 	return n.draft(ctx, options.Rate, func(estimate fee.Rate) (*spend.Draft, error) {
-		w, err := n.payer(r.Wallet, n.ledger.List().Wallets())
+		w, err := n.drafter.payer(n.account(r.Wallet), n.ledger.List().Wallets())
 		if err != nil {
 			return nil, err
 		}
@@ -103,7 +103,7 @@ func (n *Node) DraftBump(ctx context.Context, r BumpRequest) (PSBT, error) {
 		if record == nil {
 			return nil, notFound(advice.Add(fmt.Errorf("the ledger has no transaction %s", id), "see `spvnode history`"))
 		}
-		w, err := n.payer(r.Wallet, n.spendable("").Payers(record.Tx))
+		w, err := n.drafter.payer(n.account(r.Wallet), n.account("").spendable().Payers(record.Tx))
 		if err != nil {
 			return nil, err
 		}

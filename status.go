@@ -153,10 +153,10 @@ func (n *Node) Status() (Status, error) {
 			Network: n.params.Name, Height: height, Hash: n.chain.Hash(height).String(),
 			Time: n.chain.Header(height).Timestamp.UTC(), Stale: n.chain.Stale(time.Now()),
 			Scanned: n.scanner.Scanned(""), Target: max(height, scanner.Claimed),
-			Synced: n.synced(), Running: n.session != nil,
+			Synced: n.scanner.Synced(""), Running: n.session != nil,
 			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.events.Last(),
 			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
-			Traffic: traffic(p2p.Traffic{}), Gaps: n.gaps(), Backlogs: backlogs(n.events),
+			Traffic: traffic(p2p.Traffic{}), Gaps: gapsOf(n.ledger), Backlogs: backlogs(n.events),
 		}
 		if n.lookup != nil && n.lookup.Warning != "" {
 			st.Warnings = append(st.Warnings, n.lookup.Warning)
@@ -185,8 +185,6 @@ func (n *Node) Status() (Status, error) {
 		return st, nil
 	})
 }
-
-func (n *Node) synced() bool { return n.scanner.Synced("") }
 
 func traffic(t p2p.Traffic) Traffic {
 	messages := make(map[string]MessageCount, len(t.ByMessage))

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
@@ -50,7 +51,7 @@ type WaitResult struct {
 // A stored payment may have been undone since, so a running node first hears from
 // its peers. One that is not running answers as of its last sync.
 func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult, err error) {
-	receipts, err := n.parseTarget(request.Target)
+	receipts, err := parseTarget(request.Target, n.params)
 	switch {
 	case err != nil:
 		return result, err
@@ -60,7 +61,7 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult
 		return result, invalid(errors.New("an amount cannot be negative"))
 	}
 	err = n.await(ctx, func() (bool, error) {
-		found, err := receipts(n.ledger.View("", n.chain.Height()))
+		found, err := receipts(n.account("").view())
 		result = request.judge(found)
 		if result.Done && n.session != nil {
 			result.Done = request.judge(slices.DeleteFunc(found, n.session.Unvouched)).Done
@@ -86,11 +87,11 @@ func (request WaitRequest) judge(receipts []ledger.Receipt) WaitResult {
 }
 
 // parseTarget returns the function that finds a target's payments, oldest first.
-func (n *Node) parseTarget(target string) (func(ledger.View) ([]ledger.Receipt, error), error) {
+func parseTarget(target string, net *chaincfg.Params) (func(ledger.View) ([]ledger.Receipt, error), error) {
 	if id, err := parseTxID(strings.TrimSpace(target)); err == nil {
 		return func(v ledger.View) ([]ledger.Receipt, error) { return receiptOf(v, id), nil }, nil
 	}
-	descriptors, _, err := wallet.ParseItem(target, n.params)
+	descriptors, _, err := wallet.ParseItem(target, net)
 	if err != nil {
 		return nil, invalid(fmt.Errorf("give an address or a transaction id: %w", err))
 	}
@@ -100,7 +101,7 @@ func (n *Node) parseTarget(target string) (func(ledger.View) ([]ledger.Receipt, 
 	scripts, err := descriptors[0].Scripts(0)
 	return func(v ledger.View) ([]ledger.Receipt, error) {
 		if _, watched := v.Place(scripts[0]); !watched {
-			err := fmt.Errorf("%s is not watched, so no payment to it would be seen", wallet.Address(scripts[0], n.params))
+			err := fmt.Errorf("%s is not watched, so no payment to it would be seen", wallet.Address(scripts[0], net))
 			return nil, notFound(advice.Add(err, "add it with `spvnode watch add`"))
 		}
 		return v.Receipts(scripts[0]), nil
@@ -122,7 +123,7 @@ func receiptOf(v ledger.View, id chainhash.Hash) []ledger.Receipt {
 // WaitSynced returns once a running node has synced the named wallet, or all if
 // name is empty. It may be called before [Node.Run] has started.
 func (n *Node) WaitSynced(ctx context.Context, name string) error {
-	return n.await(ctx, func() (bool, error) { return n.session != nil && n.walletSynced(name), n.checkWallet(name) })
+	return n.await(ctx, func() (bool, error) { return n.session != nil && n.scanner.Synced(name), n.account(name).check() })
 }
 
 // await calls done with the node locked, until it says so or fails.

@@ -1,5 +1,7 @@
 package spvnode
 
+import "github.com/spvnode/spvnode/internal/ledger"
+
 // A Wallet is a named set of watches, with its balance and how far it is scanned.
 type Wallet struct {
 	Name    string `json:"name"`
@@ -12,7 +14,7 @@ func (n *Node) Wallets() ([]Wallet, error) {
 	return locked(n, func() ([]Wallet, error) {
 		wallets, list := []Wallet{}, n.ledger.List()
 		for _, name := range list.Wallets() {
-			wallets = append(wallets, Wallet{name, list.Count(name), n.balance(name, 0)})
+			wallets = append(wallets, Wallet{name, list.Count(name), n.account(name).balance(0)})
 		}
 		return wallets, nil
 	})
@@ -31,9 +33,9 @@ type Gap struct {
 	Unspent   int64  `json:"uncounted_sat"` // what is left of them
 }
 
-func (n *Node) gaps() (gaps []Gap) {
-	for _, g := range n.ledger.Gaps() {
-		gaps = append(gaps, Gap{publicWatch(n.ledger.List().Watch(g.Branch)), g.Needed, g.Payments, g.Unspent})
+func gapsOf(l *ledger.Ledger) (gaps []Gap) {
+	for _, g := range l.Gaps() {
+		gaps = append(gaps, Gap{publicWatch(l.List().Watch(g.Branch)), g.Needed, g.Payments, g.Unspent})
 	}
 	return gaps
 }

@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/store"
@@ -72,7 +73,7 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 	result := WatchResult{Added: []Watch{}, Known: []Watch{}, Notes: []string{}}
 	var watches []wallet.Watch
 	for i, request := range requests {
-		parsed, note, err := n.parseRequest(request)
+		parsed, note, err := request.parse(n.params)
 		if err != nil && len(requests) > 1 {
 			err = fmt.Errorf("item %d: %w", i+1, err)
 		}
@@ -102,7 +103,7 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 	})
 }
 
-func (n *Node) parseRequest(r WatchRequest) (watches []wallet.Watch, note string, err error) {
+func (r WatchRequest) parse(net *chaincfg.Params) (watches []wallet.Watch, note string, err error) {
 	name := cmp.Or(r.Wallet, DefaultWallet)
 	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > 64 || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
 		return nil, "", errors.New("a wallet's name has at most 64 characters, all printable")
@@ -111,7 +112,7 @@ func (n *Node) parseRequest(r WatchRequest) (watches []wallet.Watch, note string
 	if r.Birthday == (Birthday{}) {
 		r.Birthday.Height = annotated.Height
 	}
-	descriptors, note, err := wallet.ParseItem(r.Item, n.params)
+	descriptors, note, err := wallet.ParseItem(r.Item, net)
 	for _, d := range descriptors {
 		w := wallet.Watch{
 			Wallet: name, Descriptor: d.String(), Change: r.Change || d.Change(),
@@ -136,23 +137,12 @@ func publicWatch(w wallet.Watch) Watch {
 // Watches lists what the named wallet watches, or all do if name is empty.
 func (n *Node) Watches(name string) ([]Watch, error) {
 	return locked(n, func() ([]Watch, error) {
-		watches := []Watch{}
-		for w := range n.watches(name) {
+		a, watches := n.account(name), []Watch{}
+		for w := range a.watches {
 			watches = append(watches, publicWatch(w))
 		}
-		return watches, n.checkWallet(name)
+		return watches, a.check()
 	})
-}
-
-func (n *Node) watches(name string) iter.Seq[wallet.Watch] {
-	return func(yield func(wallet.Watch) bool) {
-		list := n.ledger.List()
-		for i := range list.Len() {
-			if (name == "" || list.Terms(i).Wallet == name) && !yield(list.Watch(i)) {
-				return
-			}
-		}
-	}
 }
 
 // Unwatch stops watching items in the named wallet, or in all if name is empty,
@@ -175,13 +165,10 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 	matches := func(w wallet.Watch) bool {
 		return (name == "" || w.Wallet == name) && (len(items) == 0 || itemOf[w.Descriptor] != nil)
 	}
-	return locked(n, func() ([]Watch, error) {
-		if err := n.checkWallet(name); err != nil {
-			return nil, err
-		}
+	return withAccount(n, name, func(a account) ([]Watch, error) {
 		var removed []Watch
 		found := make([]bool, len(items))
-		for w := range n.watches(name) {
+		for w := range a.watches {
 			if matches(w) {
 				removed = append(removed, publicWatch(w))
 				for _, i := range itemOf[w.Descriptor] {
@@ -199,14 +186,6 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 	})
 }
 
-// checkWallet keeps a mistyped name from passing for an empty wallet.
-func (n *Node) checkWallet(name string) error {
-	if name == "" || n.ledger.List().Count(name) > 0 {
-		return nil
-	}
-	return notFound(advice.Add(fmt.Errorf("there is no wallet named %q", name), "`spvnode wallets` shows those there are"))
-}
-
 // Rescan has blocks scanned again, at once if the node is running and else by
 // the next sync: from the birthdays if from is nil, and else from there, moving
 // later birthdays back to it. What is already proven stays in the ledger.
@@ -217,7 +196,7 @@ func (n *Node) Rescan(from *Birthday) error {
 		switch {
 		case from == nil:
 			err = n.scanner.Rescan(-1)
-		case !n.synced() && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
+		case !n.scanner.Synced("") && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
 			return invalid(errors.New("dates cannot be placed until the headers reach them: sync first, or watch the item again with an earlier birthday"))
 		case !from.Date.IsZero():
 			err = n.scanner.RescanSince(from.Date)
