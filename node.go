@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
-	"path/filepath"
 	"sync"
 	"time"
 
@@ -28,27 +27,28 @@ type Node struct {
 	params *chaincfg.Params
 	dir    string
 	log    *slog.Logger
-	store  *store.Store
 	closed chan struct{}
-	door   // for the Electrum server
+	parent *Node // set in a scratch node; see Measure
+	door         // for the Electrum server
 
 	mu      sync.Mutex // guards everything below
-	chain   *chain.Chain
-	ledger  *ledger.Ledger
-	scanner *scan.Scanner
-	labels  *label.Set
-	privacy *privacy.Log
+	err     error      // once set, memory may be ahead of the disk
 	dialer  *dialer
 	session *session.Session // nil unless Sync or Run is under way
-	parent  *Node            // set in a scratch node; see Measure
 	lookup  *lookup.Index    // nil unless the door was opened
 
-	fees      *feeGauge
-	drafter   *drafter
+	// These are loaded from the store, and again after a repair.
+	store     *store.Store
+	chain     *chain.Chain
+	ledger    *ledger.Ledger
+	scanner   *scan.Scanner
 	writer    *commit.Writer
 	events    *eventlog.Log
 	announcer *announcer
-	err       error // once set, memory may be ahead of the disk
+	labels    *label.Set
+	privacy   *privacy.Log
+	fees      *feeGauge
+	drafter   *drafter
 }
 
 // Open opens the network's folder in the data directory, creating it if need be.
@@ -69,61 +69,13 @@ func Open(cfg Config) (*Node, error) {
 	}
 	n.dialer = newDialer(params, n.log)
 	// Damage to headers only shows when they are read, and the next opening repairs it.
-	if err = n.open(dir); errors.Is(err, store.ErrDamaged) {
-		err = n.open(dir)
+	if err = n.open(); errors.Is(err, store.ErrDamaged) {
+		err = n.open()
 	}
 	if err != nil {
 		return nil, err
 	}
 	return n, nil
-}
-
-func (n *Node) open(dir string) (err error) {
-	if n.store, err = store.OpenLazily(filepath.Join(dir, "store"), n.params.Name); err != nil {
-		return err
-	}
-	if err := n.load(); err != nil {
-		return errors.Join(err, n.store.Close())
-	}
-	return nil
-}
-
-func (n *Node) load() error {
-	snapshot, err := n.store.Load()
-	if err != nil {
-		return err
-	}
-	for _, repair := range snapshot.Repairs {
-		n.log.Warn(repair)
-	}
-	if n.chain, err = chain.OpenFrom(n.params, n.store, snapshot.Base, snapshot.Height); err != nil {
-		return err
-	}
-	if err := n.openLedger(&snapshot); err != nil {
-		return err
-	}
-	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {
-		return err
-	}
-	n.fees, n.drafter = loadFeeGauge(n.params, n.chain, snapshot.Notes), loadDrafter(snapshot.Notes)
-	n.dialer.book = session.LoadBook(snapshot.Notes)
-	n.labels, n.events = label.NewSet(snapshot.Labels), eventlog.Open(n.store, &snapshot)
-	n.announcer = &announcer{n.params, n.chain, n.ledger, n.labels, n.events, eventlog.LoadDepthMark(snapshot.Notes)}
-	n.writer = commit.NewWriter(n.store, &snapshot, n.events, n.announcer.announce)
-	if err := n.restartScanner(scan.Config{}); err != nil {
-		return err
-	}
-	if len(snapshot.Repairs) > 0 {
-		n.scanner.Behind()
-	}
-	if !needsRetelling(&snapshot) {
-		return nil
-	}
-	b, err := n.announcer.retell()
-	if err != nil {
-		return err
-	}
-	return n.step(b)
 }
 
 // restartScanner starts a scanner from what is stored.

@@ -2,10 +2,67 @@ package spvnode
 
 import (
 	"errors"
+	"path/filepath"
 
+	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/commit"
+	"github.com/spvnode/spvnode/internal/eventlog"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/privacy"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/session"
 	"github.com/spvnode/spvnode/internal/store"
 )
+
+func (n *Node) open() (err error) {
+	if n.store, err = store.OpenLazily(filepath.Join(n.dir, "store"), n.params.Name); err != nil {
+		return err
+	}
+	if err := n.load(); err != nil {
+		return errors.Join(err, n.store.Close())
+	}
+	return nil
+}
+
+// load makes every part that comes from the store, in place of any before.
+func (n *Node) load() error {
+	snapshot, err := n.store.Load()
+	if err != nil {
+		return err
+	}
+	for _, repair := range snapshot.Repairs {
+		n.log.Warn(repair)
+	}
+	if n.chain, err = chain.OpenFrom(n.params, n.store, snapshot.Base, snapshot.Height); err != nil {
+		return err
+	}
+	if err := n.openLedger(&snapshot); err != nil {
+		return err
+	}
+	if n.privacy, err = privacy.Load(snapshot.Notes); err != nil {
+		return err
+	}
+	n.fees, n.drafter = loadFeeGauge(n.params, n.chain, snapshot.Notes), loadDrafter(snapshot.Notes)
+	n.dialer.book = session.LoadBook(snapshot.Notes)
+	n.labels, n.events = label.NewSet(snapshot.Labels), eventlog.Open(n.store, &snapshot)
+	n.announcer = &announcer{n.params, n.chain, n.ledger, n.labels, n.events, eventlog.LoadDepthMark(snapshot.Notes)}
+	n.writer = commit.NewWriter(n.store, &snapshot, n.events, n.announcer.announce)
+	if err := n.restartScanner(scan.Config{}); err != nil {
+		return err
+	}
+	if len(snapshot.Repairs) > 0 {
+		n.scanner.Behind()
+	}
+	if !needsRetelling(&snapshot) {
+		return nil
+	}
+	b, err := n.announcer.retell()
+	if err != nil {
+		return err
+	}
+	return n.step(b)
+}
 
 // openLedger reads what is watched. It leaves the transactions on the disk if the
 // last process left a summary of them.
@@ -39,7 +96,7 @@ func (n *Node) repair() bool {
 	}
 	events := n.events
 	_ = n.store.Close() // it may report the same damage
-	if n.err = nil; n.open(n.dir) != nil {
+	if n.err = nil; n.open() != nil {
 		n.err = errors.New("the store is damaged, and could not be repaired while in use: start again")
 	}
 	n.events.Succeed(events)
