@@ -15,10 +15,12 @@ import (
 	"github.com/spvnode/spvnode/internal/store"
 )
 
-func (n *Node) open() (err error) {
-	if n.store, err = store.OpenLazily(filepath.Join(n.dir, "store"), n.params.Name); err != nil {
-		return err
+func (n *Node) open() error {
+	opened, err := store.OpenLazily(filepath.Join(n.dir, "store"), n.params.Name)
+	if err != nil {
+		return err // after a failed repair, Close still needs the old store
 	}
+	n.store = opened
 	if err := n.load(); err != nil {
 		return errors.Join(err, n.store.Close())
 	}
