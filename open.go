@@ -47,7 +47,11 @@ func (n *Node) load() error {
 	}
 	n.fees, n.drafter = loadFeeGauge(n.params, n.chain, snapshot.Notes), loadDrafter(snapshot.Notes)
 	n.dialer.book = session.LoadBook(snapshot.Notes)
-	n.labels, n.events = label.NewSet(snapshot.Labels), eventlog.Open(n.store, &snapshot)
+	events, err := eventlog.Open(n.store, &snapshot)
+	if err != nil {
+		return err
+	}
+	n.labels, n.events = label.NewSet(snapshot.Labels), events
 	n.announcer = &announcer{n.params, n.chain, n.ledger, n.labels, n.events, eventlog.LoadDepthMark(snapshot.Notes)}
 	n.writer = commit.NewWriter(n.store, &snapshot, n.events, n.announcer.announce)
 	if err := n.restartScanner(scan.Config{}); err != nil {

@@ -43,7 +43,9 @@ func newBench(t *testing.T) *bench {
 		return nil
 	}
 	var empty store.Snapshot
-	b := &bench{NewWriter(s, &empty, eventlog.Open(s, &empty), announce), t, fakeScanner{state: "old", synced: true}, time.Now()}
+	events, err := eventlog.Open(s, &empty)
+	require.NoError(t, err)
+	b := &bench{NewWriter(s, &empty, events, announce), t, fakeScanner{state: "old", synced: true}, time.Now()}
 	require.NoError(t, b.stepAfter(0, scan.Output{}))
 	require.Equal(t, "old", b.stateOnDisk())
 	return b

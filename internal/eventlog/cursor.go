@@ -20,14 +20,22 @@ type Cursor struct {
 	claimed bool
 }
 
-func loadCursors(snapshot *store.Snapshot) map[string]*Cursor {
-	cursors := make(map[string]*Cursor)
-	for key, value := range snapshot.Notes {
-		if name, ok := strings.CutPrefix(key, cursorNotes); ok && len(value) == 8 {
-			cursors[name] = &Cursor{Name: name, taken: min(binary.BigEndian.Uint64(value), snapshot.LastEvent)}
+// loadCursors moves back those that are past the latest event. The numbers of lost
+// events are given out again, and the new ones must not count as taken.
+func (l *Log) loadCursors(notes map[string][]byte) error {
+	for key, value := range notes {
+		name, ok := strings.CutPrefix(key, cursorNotes)
+		if !ok || len(value) != 8 {
+			continue
+		}
+		c := &Cursor{Name: name, taken: binary.BigEndian.Uint64(value)}
+		if l.cursors[name] = c; c.taken > l.last {
+			if err := l.Advance(c, l.last); err != nil {
+				return err
+			}
 		}
 	}
-	return cursors
+	return nil
 }
 
 // Claim returns the last event taken, and keeps the cursor for one reader until

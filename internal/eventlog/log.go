@@ -41,16 +41,19 @@ type Log struct {
 }
 
 // Open returns the log of a store that held snapshot.
-func Open(s *store.Store, snapshot *store.Snapshot) *Log {
-	return &Log{store: s, last: snapshot.LastEvent, changed: make(chan struct{}), cursors: loadCursors(snapshot)}
+func Open(s *store.Store, snapshot *store.Snapshot) (*Log, error) {
+	l := &Log{store: s, last: snapshot.LastEvent, changed: make(chan struct{}), cursors: make(map[string]*Cursor)}
+	return l, l.loadCursors(snapshot.Notes)
 }
 
 // Succeed takes over the readers and cursors of the log that was open before a
 // repair, which may have lost events.
 func (l *Log) Succeed(old *Log) {
-	l.cursors = old.cursors
-	for _, c := range l.cursors {
-		c.taken = min(c.taken, l.last)
+	for name, c := range old.cursors {
+		if c.taken = min(c.taken, l.last); l.cursors[name] != nil {
+			c.taken = l.cursors[name].taken
+		}
+		l.cursors[name] = c
 	}
 	old.Wake()
 }

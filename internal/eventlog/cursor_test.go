@@ -1,0 +1,33 @@
+package eventlog
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/store"
+)
+
+func TestEventsNumberedLikeLostOnesAreStillToBeTaken(t *testing.T) {
+	s, err := store.OpenLazily(t.TempDir(), "regtest")
+	require.NoError(t, err)
+	defer s.Close()
+	open := func() *Log {
+		snapshot, err := s.Load()
+		require.NoError(t, err)
+		l, err := Open(s, &snapshot)
+		require.NoError(t, err)
+		return l
+	}
+	old := open()
+	c, err := old.Cursor("shop")
+	require.NoError(t, err)
+	require.NoError(t, old.Advance(c, 2)) // of events that are lost
+
+	repaired := open()
+	require.NoError(t, s.Commit(&store.Batch{Events: [][]byte{{1}, {2}, {3}}}))
+	repaired.Appended(3)
+	repaired.Succeed(old)
+	require.Zero(t, c.taken)
+	require.Zero(t, open().cursors["shop"].taken)
+}
