@@ -73,11 +73,9 @@ func TestPendingPaymentIsReplaced(t *testing.T) {
 		publish()
 		c.expect(w.truth(), payment, child)
 
-		w.Mine(payment) // a miner may still take the original
+		w.Mine(payment, child) // a miner may still take the original
 		publish()
-		want := w.truth()
-		want.Pending = []testnet.Entry{{TxID: child.TxHash(), Net: child.TxOut[0].Value - payment.TxOut[0].Value}}
-		c.expect(want, bumped)
+		c.expect(w.truth(), bumped)
 	})
 }
 

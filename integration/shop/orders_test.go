@@ -50,7 +50,7 @@ func TestWaitDoesNotTakeAPaymentUndoneWhileTheNodeWasDown(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newShop(t, 1)
 			order := must(s.NewAddress(spvnode.AddressRequest{}))
-			other := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+			other := newChain()
 			payment := must(s.chain.PayAddress(order.Address, 5000))
 			if confirmations > 0 {
 				s.chain.Mine(payment)

@@ -41,9 +41,16 @@ type shop struct {
 	btcd    *testnet.Btcd // if that is its peer
 }
 
+var testsBegan = time.Now()
+
+// newChain begins with the same blocks at every call.
+func newChain() *testnet.Chain {
+	return testnet.NewChain(testnet.ChainOptions{Seed: 1, Now: testsBegan})
+}
+
 func newShop(t *testing.T, peers int) *shop {
 	t.Parallel()
-	s := &shop{t: t, dir: t.TempDir(), chain: testnet.NewChain(testnet.ChainOptions{Seed: 1})}
+	s := &shop{t: t, dir: t.TempDir(), chain: newChain()}
 	s.wallet = s.chain.NewWallet(testnet.P2WPKH)
 	for range peers {
 		peer := must(testnet.StartPeer(s.chain, testnet.PeerOptions{}))
