@@ -36,6 +36,8 @@ type record struct {
 
 func (r *record) banned() bool { return r.distrusted == coverage.AnyMethod }
 
+func (r *record) forgive() { r.failures, r.refusals = 0, 0 }
+
 // A verdict is why and for how long a peer is dropped.
 type verdict struct {
 	reason string // empty if it is nobody's fault
@@ -96,6 +98,9 @@ func (p *Peer) Endurance() int {
 func (p *Peer) Stalled(reason string) {
 	if p.Leaving() {
 		return
+	}
+	if p.answers >= provingCount { // this one is not in a row with earlier failures
+		p.record.forgive()
 	}
 	p.fail(stallFailures)
 	p.verdict = &verdict{reason, min(retryPause<<min(p.record.failures/stallFailures-1, 4), time.Minute)}

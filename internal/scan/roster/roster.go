@@ -164,12 +164,9 @@ func (r *Roster) Disconnect(p *Peer, cause error, byBIP37 bool) {
 	rec := p.record
 	switch settled := p.Stage == Ready && p.owed == 0 && !byBIP37; {
 	case p.answers >= provingCount || settled && p.answers > 0:
-		rec.failures, rec.refusals = 0, 0
+		rec.forgive()
 	case !settled || !p.miss.last.IsZero():
 		p.fail(1)
-	}
-	if p.owed > 0 {
-		rec.cutShortAt = p.answers + 1
 	}
 	rec.problem = fmt.Sprint(cause)
 	if p.IsCore() && (p.owed > 0 || byBIP37) {
@@ -185,6 +182,9 @@ func (r *Roster) Disconnect(p *Peer, cause error, byBIP37 bool) {
 func (r *Roster) remove(p *Peer) {
 	r.peers = slices.DeleteFunc(slices.Clone(r.peers), func(other *Peer) bool { return other == p })
 	p.record.awaitedUntil = r.now.Add(max(returnGrace, r.patience/2))
+	if p.owed > 0 || !p.miss.last.IsZero() {
+		p.record.cutShortAt = p.answers + 1
+	}
 }
 
 // CheckDeadlines marks the peers that have been silent for too long.

@@ -161,3 +161,26 @@ func TestRescanBeforeTheHeadersLeavesADateUnplaced(t *testing.T) {
 		t.Error("the date was placed on a chain without headers")
 	}
 }
+
+func TestWalletOfSeveralFiltersGetsOnOverConnectionsThatStall(t *testing.T) {
+	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, faulty(simnet.Faults{Stall: true, After: 150}))
+	s.watchRanged()
+	s.paidAmong(200, 0)
+	s.await("the sync to end", 30*time.Minute, s.finished)
+}
+
+func TestStallsWithGoodServiceBetweenThemAreNotInARow(t *testing.T) {
+	s := newScript(t, bloom, omitter, slow(10*time.Millisecond))
+	witness := s.peers[1]
+	for range 2 {
+		s.blocks(200)
+		s.await("the witness", 2*time.Minute, func() bool { return witness.conn != nil })
+		s.run(20 * time.Second)
+		s.block()
+		witness.conn.inbound, witness.conn.outward, witness.conn.noticedAt = nil, nil, s.now.Add(forever)
+		s.await("the dead connection to be dropped", 2*time.Minute, func() bool { return witness.conn == nil })
+	}
+	s.paidAmong(100, 0)
+	s.await("the witness", 2*time.Minute, func() bool { return witness.conn != nil })
+	s.sync()
+}
