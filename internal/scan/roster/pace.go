@@ -27,7 +27,8 @@ type Pace struct {
 
 	lastAnswer   time.Time
 	lastProgress time.Time
-	arriving     int // bytes of long messages since lastAnswer
+	lastInquiry  time.Time // when one last began or ended
+	arriving     int       // bytes of long messages since lastAnswer
 
 	busy    time.Duration // spent on the last samples answers
 	samples int
@@ -80,7 +81,13 @@ func (pc *Pace) Inquire(n int) {
 	if !pc.owes() {
 		pc.restart()
 	}
-	pc.inquired += n
+	pc.inquired, pc.lastInquiry = pc.inquired+n, *pc.now
+}
+
+// inquiredLately reports whether a question is open, or was until a moment ago: a
+// peer that hangs up with its answer has left no time to give it work.
+func (pc *Pace) inquiredLately() bool {
+	return pc.inquired > 0 || pc.now.Sub(pc.lastInquiry) < time.Second
 }
 
 // Progress notes that the peer is getting on with what it owes.

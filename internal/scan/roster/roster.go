@@ -165,7 +165,7 @@ func (r *Roster) Disconnect(p *Peer, cause error, byBIP37 bool) {
 	switch settled := p.Stage == Ready && p.owed == 0 && !byBIP37; {
 	case p.answers >= provingCount || settled && p.answers > 0:
 		rec.forgive()
-	case !settled || !p.miss.last.IsZero():
+	case !settled || !p.miss.last.IsZero() || p.inquiredLately():
 		p.fail(1)
 	}
 	rec.problem = fmt.Sprint(cause)

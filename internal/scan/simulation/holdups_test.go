@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -183,4 +184,32 @@ func TestStallsWithGoodServiceBetweenThemAreNotInARow(t *testing.T) {
 	s.paidAmong(100, 0)
 	s.await("the witness", 2*time.Minute, func() bool { return witness.conn != nil })
 	s.sync()
+}
+
+func TestPeerThatHangsUpBeforeItHasShownItsTipIsNotWaitedForEver(t *testing.T) {
+	for name, announces := range map[string]bool{"with its headers": false, "after announcing more": true} {
+		t.Run(name, func(t *testing.T) {
+			s := newScript(t, bloom, honest, honest)
+			s.paidAmong(10, 5)
+			liar := s.peers[1]
+			liar.liar, liar.latency = true, time.Second
+			s.holdBack(liar, 0, s.now.Add(forever))
+			s.await("the sync to end", 3*time.Minute, func() bool {
+				c := liar.conn
+				if c == nil || !slices.ContainsFunc(c.inbound, func(in packet) bool { return in.msg.Command() == wire.CmdPong }) {
+					return s.finished()
+				}
+				for _, in := range c.inbound {
+					s.hear(liar, in)
+					s.inject(liar, in.msg, sizeOf(in.msg))
+				}
+				if announces {
+					s.inject(liar, &wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeBlock, new(s.randomHash()))}}, 61)
+					s.step(false)
+				}
+				s.disconnect(liar)
+				return s.finished()
+			})
+		})
+	}
 }
