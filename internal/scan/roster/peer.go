@@ -153,8 +153,12 @@ func (p *Peer) Missing() bool { return p.roster.now.Sub(p.miss.last) < missPause
 // left that branch or has yet to join it, so it is asked again shortly. Its address
 // is charged the time that this costs, and dropped with the complaint if that goes on.
 func (p *Peer) Missed(height int32, complaint string) {
-	const forgiven = 0.1 // of the time that passes
+	forgiven := 0.1                     // of the time that passes
+	if height <= p.record.highestMiss { // whatever it has answered since has got us no further
+		forgiven = 0
+	}
 	now := p.roster.now
+	p.record.highestMiss = max(p.record.highestMiss, height)
 	lost := min(now.Sub(p.miss.last), max(now.Sub(p.lastAnswer), 0)+missPause)
 	if !p.Missing() || height < p.miss.height {
 		p.miss.height = height

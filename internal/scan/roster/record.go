@@ -32,6 +32,7 @@ type record struct {
 	perAnswer    time.Duration // as measured on a connection that was replaced for its backlog
 	rollbacks    Allowance
 	misses       Allowance // in seconds lost
+	highestMiss  int32
 }
 
 func (r *record) banned() bool { return r.distrusted == coverage.AnyMethod }

@@ -170,6 +170,52 @@ func TestWalletOfSeveralFiltersGetsOnOverConnectionsThatStall(t *testing.T) {
 	s.await("the sync to end", 30*time.Minute, s.finished)
 }
 
+func TestAnswersBehindABlockThatIsPassedOverBuyNoTime(t *testing.T) {
+	s := newScript(t, bloom, slow(4*time.Second), honest)
+	s.paidAmong(20, 5)
+	liar, first := s.peers[0], s.tree.Best()[1].Hash
+	liar.liar = true
+	s.await("the sync to end", 30*time.Minute, func() bool {
+		for i := 0; liar.conn != nil && i < len(liar.conn.inbound); i++ {
+			in := &liar.conn.inbound[i]
+			if block, ok := in.msg.(*wire.MsgMerkleBlock); ok && block.Header.BlockHash() == first {
+				in.msg = &wire.MsgNotFound{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeFilteredBlock, &first)}}
+				in.due = s.now
+			}
+		}
+		return s.finished()
+	})
+}
+
+func TestAnswersUnderSomeOfSeveralFiltersBuyNoTime(t *testing.T) {
+	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(500*time.Millisecond), honest)
+	s.watchRanged()
+	s.paidAmong(20, 5)
+	liar, first, asked := s.peers[0], s.tree.Best()[1].Hash, 0
+	liar.liar = true
+	s.tamper = func(from *peer, msg wire.Message) wire.Message {
+		block, ok := msg.(*wire.MsgMerkleBlock)
+		if !ok || from != liar {
+			return msg
+		}
+		if block.Header.BlockHash() == first {
+			asked++
+		}
+		if asked%2 == 0 { // under every other filter
+			return &wire.MsgNotFound{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeFilteredBlock, new(block.Header.BlockHash()))}}
+		}
+		return msg
+	}
+	s.await("the sync to end", 30*time.Minute, func() bool {
+		for i := 0; liar.conn != nil && i < len(liar.conn.inbound); i++ {
+			if in := &liar.conn.inbound[i]; in.msg.Command() == wire.CmdNotFound {
+				in.due = s.now
+			}
+		}
+		return s.finished()
+	})
+}
+
 func TestStallsWithGoodServiceBetweenThemAreNotInARow(t *testing.T) {
 	s := newScript(t, bloom, omitter, slow(10*time.Millisecond))
 	witness := s.peers[1]
