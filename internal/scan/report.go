@@ -35,7 +35,7 @@ func (r *Report) review() {
 		return
 	}
 	r.policy, r.heard = r.planner.Policy(), r.headers.Review(r.planner.Want())
-	r.peers.Audited = r.policy.Audit || r.policy.TwoWays
+	r.peers.Audited, r.peers.Wanted = r.policy.Audit || r.policy.TwoWays, r.policy.Want
 	if r.state.Inherited && r.peers.Any(func(p *roster.Peer) bool { return p.Stage != roster.Meeting }) {
 		r.state.Inherited = false
 		for _, c := range r.cohorts.All() {

@@ -36,6 +36,7 @@ type Roster struct {
 	Notices Notices
 	Named   []string // the peers that the user named; none if they are discovered
 	Audited bool     // merkle blocks are being checked against compact filters
+	Wanted  int      // witnesses for each block
 
 	chain           *chain.Chain
 	patience, grace time.Duration

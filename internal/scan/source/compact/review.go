@@ -79,9 +79,12 @@ func (j *job) judge(env source.Env, sl *slot, block *wire.MsgBlock) {
 			p.Convict(fmt.Sprintf("its compact filter for block %d (%s) is false: %s", j.From, sl.hash, flaw))
 		}
 	}
-	// A stranger must not be able to have every block fetched whole. A version
-	// that was never served could not be judged, so it outnumbers nobody.
-	outnumbered := !proven && slices.ContainsFunc(sl.versions, func(v *version) bool { return v.filter != nil && len(v.vouchers) > 1 })
+	// A stranger must not be able to have every block fetched whole, but it yields
+	// only to as many peers as would be believed without it. A version that was never
+	// served could not be judged, so it outnumbers nobody.
+	outnumbered := !proven && slices.ContainsFunc(sl.versions, func(v *version) bool {
+		return v.filter != nil && len(v.vouchers) >= max(env.Peers.Wanted, 2)
+	})
 	for _, v := range sl.versions {
 		if p := v.vouchers[0]; outnumbered && len(v.vouchers) == 1 && !p.Named {
 			p.Dismiss(fmt.Sprintf("it alone has a different compact filter for block %d", j.From))

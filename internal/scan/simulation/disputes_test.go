@@ -1,0 +1,74 @@
+package simulation
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2/gcs/builder"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
+)
+
+// discover begins the run anew with peers that the node finds for itself.
+func (s *script) discover(cfg scan.Config) {
+	cfg.Rate = s.node.cfg.Rate
+	s.start(cfg, s.peers...)
+}
+
+// forgeFilters has the liars serve another filter for every block.
+func (s *script) forgeFilters(forge func(*simnet.Block) []byte, liars ...*peer) {
+	for _, p := range liars {
+		p.liar, p.latency = true, time.Millisecond
+	}
+	s.tamper = func(from *peer, msg wire.Message) wire.Message {
+		if !slices.Contains(liars, from) {
+			return msg
+		}
+		switch msg := msg.(type) {
+		case *wire.MsgCFilter:
+			return wire.NewMsgCFilter(msg.FilterType, &msg.BlockHash, forge(s.tree.Block(msg.BlockHash)))
+		case *wire.MsgCFHeaders:
+			forged, b := *msg, s.tree.Block(msg.StopHash)
+			forged.FilterHashes = slices.Clone(msg.FilterHashes)
+			for i := range slices.Backward(forged.FilterHashes) {
+				forged.FilterHashes[i], b = new(chainhash.DoubleHashH(forge(b))), b.Parent
+			}
+			return &forged
+		}
+		return msg
+	}
+}
+
+// padded is a filter with an entry too many, which its block cannot disprove.
+func padded(b *simnet.Block) []byte {
+	return must(must(builder.BuildBasicFilter(b.Msg, [][]byte{{1, 2, 3}})).NBytes())
+}
+
+func (s *script) connectAll() {
+	for _, p := range s.peers {
+		s.connect(p)
+	}
+}
+
+func TestFewerLiarsThanTheCrossCheckCannotOustAnHonestStranger(t *testing.T) {
+	s := newScript(t, compact, honest, honest, honest)
+	s.discover(scan.Config{Mode: scan.Compact, CrossCheck: 3})
+	s.forgeFilters(padded, s.peers[:2]...)
+	s.paidAmong(10, 5)
+	s.sync()
+	s.wantNobodyDropped()
+}
+
+func TestNamedPeerWhoseFiltersDifferUnprovablyCostsBytesButNoPayment(t *testing.T) {
+	s := newScript(t, compact, honest, honest, honest)
+	s.forgeFilters(padded, s.peers[0])
+	s.paidAmong(300, 5)
+	s.connectAll()
+	s.sync()
+	s.wantNotice("differ on compact filters")
+	s.wantNobodyDropped()
+}
