@@ -60,6 +60,11 @@ func (p *Peer) proved() bool {
 // should do its work.
 func (p *Peer) Overdue() bool { return p.Silence() > p.roster.patience }
 
+// Shunned reports whether the peer was dropped and will not be back soon.
+func (p *Peer) Shunned() bool {
+	return p.record.banned() || p.verdict != nil && p.verdict.pause >= benchPause
+}
+
 // Problem says what last went wrong with the peer's address.
 func (p *Peer) Problem() string { return p.record.problem }
 

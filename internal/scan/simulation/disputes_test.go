@@ -48,6 +48,8 @@ func padded(b *simnet.Block) []byte {
 	return must(must(builder.BuildBasicFilter(b.Msg, [][]byte{{1, 2, 3}})).NBytes())
 }
 
+func emptied(*simnet.Block) []byte { return []byte{0} }
+
 func (s *script) connectAll() {
 	for _, p := range s.peers {
 		s.connect(p)
@@ -61,6 +63,23 @@ func TestFewerLiarsThanTheCrossCheckCannotOustAnHonestStranger(t *testing.T) {
 	s.paidAmong(10, 5)
 	s.sync()
 	s.wantNobodyDropped()
+}
+
+func TestPeerThatIsDroppedForItsFiltersCostsFewWholeBlocks(t *testing.T) {
+	for name, forge := range map[string]func(*simnet.Block) []byte{"convicted": emptied, "outnumbered": padded} {
+		t.Run(name, func(t *testing.T) {
+			s := newScript(t, compact, honest, honest, honest)
+			s.discover(compact)
+			s.forgeFilters(forge, s.peers[0])
+			s.peers[0].latency = 300 * time.Millisecond // so that both of the others are heard with it
+			s.run(5 * time.Second)
+			s.paidAmong(1500, 5)
+			s.sync()
+			if s.wantNotice("dropped peer peer0"); s.stats().WholeBlocks > 200 {
+				t.Errorf("fetched %d whole blocks", s.stats().WholeBlocks)
+			}
+		})
+	}
 }
 
 func TestNamedPeerWhoseFiltersDifferUnprovablyCostsBytesButNoPayment(t *testing.T) {

@@ -57,6 +57,11 @@ func (v *version) servedBy(p *roster.Peer, height int32) bool {
 	return slices.Contains(v.vouchers, p) && p.Span().Holds(height) && !slices.Contains(v.declined, p)
 }
 
+// forsaken reports whether all the peers behind v have been sent away.
+func (v *version) forsaken() bool {
+	return !slices.ContainsFunc(v.vouchers, func(p *roster.Peer) bool { return !p.Shunned() })
+}
+
 func (sl *slot) versionOf(p *roster.Peer) *version {
 	for _, v := range sl.versions {
 		if slices.Contains(v.vouchers, p) {
@@ -163,6 +168,7 @@ func (j *job) abandonIfStuck(peers *roster.Roster) bool {
 			if slices.Contains(j.unheard, j.Peer) && (j.Sole || !j.Peer.Overdue()) {
 				return false
 			}
+		case len(sl.versions) > 1 && slices.ContainsFunc(sl.versions, (*version).forsaken): // a new job is spared its disputes
 		case sl.whole || sl.versions[0].checked:
 			if peers.Any(func(p *roster.Peer) bool { return p.Span().Holds(j.From) }) {
 				return false
