@@ -76,10 +76,10 @@ func (p *Peer) Distrusted(methods coverage.Method) bool { return p.record.distru
 func (p *Peer) RefusesBIP37() bool { return p.record.refusals >= 2 }
 
 // MayRollBack reports whether n blocks may be scanned again on the peer's word.
-// One address can have the whole chain scanned twice an hour.
+// One address can have the whole chain scanned twice. Time does not restore that,
+// or a slow scan could be sent back faster than it gets on.
 func (p *Peer) MayRollBack(n int) bool {
-	budget := 2 * float64(p.roster.chain.Height())
-	return p.record.rollbacks.Spend(p.roster.now, float64(n), budget, budget/time.Hour.Seconds())
+	return p.record.rollbacks.Spend(p.roster.now, float64(n), 2*float64(p.roster.chain.Height()), 0)
 }
 
 func (p *Peer) fail(weight int) {

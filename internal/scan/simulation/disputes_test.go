@@ -91,3 +91,21 @@ func TestNamedPeerWhoseFiltersDifferUnprovablyCostsBytesButNoPayment(t *testing.
 	s.wantNotice("differ on compact filters")
 	s.wantNobodyDropped()
 }
+
+func TestDissenterCannotSendASlowScanBackForEver(t *testing.T) {
+	s := newScript(t, scan.Config{Mode: scan.Compact, CrossCheck: 1}, faulty(simnet.Faults{Trickle: 5 * time.Second}), honest)
+	dissenter := s.peers[1]
+	s.peers[0].liar, dissenter.liar, s.tick = false, true, time.Second
+	s.paidAmong(500, 5)
+	s.tamper = func(p *peer, msg wire.Message) wire.Message {
+		headers, ok := msg.(*wire.MsgCFHeaders)
+		if !ok || p != dissenter {
+			return msg
+		}
+		forged := &wire.MsgCFHeaders{StopHash: headers.StopHash, FilterHashes: headers.FilterHashes[:1]}
+		forged.PrevFilterHeader[0] = 1
+		return forged
+	}
+	s.leave(dissenter, time.Minute)
+	s.await("the sync to end", 4*time.Hour, s.finished)
+}
