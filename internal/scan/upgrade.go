@@ -71,21 +71,24 @@ func (old *stateV1) coverage(scanned int32) (c coverage.Coverage) {
 
 // evidence is the least that a block at height can have had.
 func (old *stateV1) evidence(height int32) (e coverage.Evidence) {
-	var all, alone []string
-	for _, w := range old.Witnesses {
-		switch {
-		case w.From > height:
-		case len(w.Peers) == 0: // they were convicted
+	// Any one of these may have answered for it.
+	groups := slices.DeleteFunc(slices.Clone(old.Witnesses), func(w witnessV1) bool { return w.From > height })
+	var peers, alone []string
+	for _, w := range groups {
+		switch peers = append(peers, w.Peers...); len(w.Peers) {
+		case 0: // they were convicted
 			return e
-		case len(w.Peers) == 1:
-			alone = append(alone, w.Peers...)
-		default:
-			all = append(all, w.Peers...)
+		case 1:
+			alone = w.Peers
 		}
 	}
-	peers := append(all, unrecorded)
-	if e.AtLeast = 2; len(alone) > 0 {
-		peers, e.AtLeast = alone, min(len(alone)-1, 1)
+	switch {
+	case alone == nil:
+		peers, e.AtLeast = append(peers, unrecorded), 2
+	case slices.ContainsFunc(groups, func(w witnessV1) bool { return !slices.Contains(w.Peers, alone[0]) }):
+		e.AtLeast = 1
+	default: // its word is sure, and so it can be blamed
+		peers = slices.Clone(alone)
 	}
 	slices.Sort(peers)
 	if e.Merkle = slices.Compact(peers); height < old.Unaudited {

@@ -47,6 +47,20 @@ func TestCoverageOfRelease010(t *testing.T) {
 	}
 }
 
+func TestLonePeerOfRelease010AnswersOnlyForBlocksThatWereSurelyItsOwn(t *testing.T) {
+	var old stateV1
+	require.NoError(t, json.Unmarshal([]byte(`{"witnesses": [
+		{"peers": ["a"], "from": 1}, {"peers": ["a", "b"], "from": 31}, {"peers": ["b", "c"], "from": 61}
+	], "unaudited": 1}`), &old))
+	c, policy := old.coverage(100), coverage.Policy{Want: 3, Least: 3}
+	require.False(t, c.Runs.At(60).Pooled(), "a has answered for this block, whoever else did")
+	require.True(t, c.Runs.At(61).Pooled(), "a would be blamed for what b and c left out")
+
+	all := coverage.Range{From: 1, To: 100}
+	c.Add(all, []coverage.Word{{Peer: "b", Method: coverage.Merkle}, {Peer: "c", Method: coverage.Merkle}}, policy)
+	require.Equal(t, []coverage.Range{{From: 61, To: 100}}, coverage.Missing(c.Runs, policy, all))
+}
+
 func TestStateThatIsOutOfOrderIsRefused(t *testing.T) {
 	for _, data := range []string{
 		`{"version": 3}`, `[`, `{"version": 2, "cohorts": [null]}`,
