@@ -53,7 +53,9 @@ func TestFaultyPeerBesideBtcd(t *testing.T) {
 				// Both orders wait out their deadlines together. Where the faulty peer is
 				// named first, it is also the nearer.
 				first, last := f.listClient(t, mode), f.listClient(t, mode)
-				faulty := f.faultyPeer(t, test.faults)
+				// A peer that seems slow is heard by its compact filters if it has any, and
+				// then has no chance to lie by BIP37.
+				faulty := f.peer(t, testnet.PeerOptions{Faults: test.faults, NoCFilters: mode == auto && test.evidence != ""})
 				first.mayBlame(faulty)
 				last.mayBlame(faulty)
 				distant := startProxy(t, f.server, 40*time.Millisecond)

@@ -232,6 +232,18 @@ func TestStallsWithGoodServiceBetweenThemAreNotInARow(t *testing.T) {
 	s.sync()
 }
 
+// A peer that is heard by its filter hashes is given no chance to omit anything.
+func TestSlowOmitterIsNamedOnlyIfItIsHeardByBIP37(t *testing.T) {
+	for _, noFilters := range []bool{false, true} {
+		s := newScript(t, auto, honest, simnet.Config{NoCFilters: noFilters, MerkleBlockDelay: 200 * time.Millisecond, Faults: simnet.Faults{OmitSome: true}})
+		s.paidAmong(100, 1000)
+		s.sync()
+		if named := len(s.node.status().Faults) > 0; named != noFilters {
+			t.Errorf("without compact filters: %t, named: %t", noFilters, named)
+		}
+	}
+}
+
 func TestPeerThatHangsUpBeforeItHasShownItsTipIsNotWaitedForEver(t *testing.T) {
 	for name, announces := range map[string]bool{"with its headers": false, "after announcing more": true} {
 		t.Run(name, func(t *testing.T) {
