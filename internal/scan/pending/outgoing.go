@@ -45,13 +45,11 @@ func spentScript(l source.Ledger, op wire.OutPoint) []byte {
 	return nil
 }
 
-var anchorScript = []byte{txscript.OP_1, txscript.OP_DATA_2, 0x4e, 0x73}
-
 // needsWitness reports whether an input is bare, or spends a nested or known
 // witness program. A pay-to-anchor spend must be bare, so an unknown output may be
 // one if the transaction has other inputs that are signed.
 func needsWitness(spent, signatureScript []byte, othersSigned bool) bool {
-	if slices.Equal(spent, anchorScript) {
+	if txscript.IsPayToAnchorScript(spent) {
 		return false
 	}
 	nested := len(signatureScript) > 1 && int(signatureScript[0]) == len(signatureScript)-1 &&

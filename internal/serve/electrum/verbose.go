@@ -112,7 +112,7 @@ func describeScript(script []byte) verboseScript {
 func scriptType(script []byte) string {
 	class := txscript.GetScriptClass(script)
 	switch {
-	case bytes.Equal(script, []byte{txscript.OP_1, txscript.OP_DATA_2, 0x4e, 0x73}):
+	case txscript.IsPayToAnchorScript(script):
 		return "anchor"
 	case class != txscript.NonStandardTy:
 		return class.String()

@@ -1,8 +1,10 @@
 package bip37
 
 import (
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/roster"
 	"github.com/spvnode/spvnode/internal/scan/source"
@@ -49,7 +51,7 @@ func (s *Source) Changes(p *roster.Peer) (all, gaps int) {
 
 // anchorProgram is what every pay-to-anchor output pushes. A live network's
 // mempool mostly has some, and the element tells nothing about the wallet.
-var anchorProgram = []byte{0x4e, 0x73}
+var anchorProgram = filterload.Element(txscript.PayToAnchorScript)
 
 // Decoy makes p's filter match strangers' transactions until it is next used.
 func (s *Source) Decoy(p *roster.Peer) {
