@@ -57,6 +57,12 @@ func (d *Debts[T]) Len(p *roster.Peer) int {
 	return 0
 }
 
+// Has reports whether p owes an answer about a block.
+func (d *Debts[T]) Has(p *roster.Peer, hash chainhash.Hash) bool {
+	a := d.accounts[p]
+	return a != nil && slices.ContainsFunc(a.debts, func(owed debt[T]) bool { return owed.hash == hash })
+}
+
 // Pay takes p's answer about a block, if it owed one.
 func (d *Debts[T]) Pay(p *roster.Peer, hash chainhash.Hash) (what T, ok bool) {
 	return d.PayIf(p, hash, nil)

@@ -257,3 +257,16 @@ func TestFalseFilterIsSettledByItsBlock(t *testing.T) {
 	require.Len(t, b.peers.Faults(), 1)
 	require.Equal(t, "liar", b.peers.Faults()[0].Peer)
 }
+
+func TestBlockThatIsWantedAgainIsAskedForOnce(t *testing.T) {
+	b := newBench(t, sources["full"])
+	p := b.connect("a", simnet.Config{})
+	for range 3 {
+		b.Reset()
+		b.assign(p, 1, tip)
+		b.Request()
+	}
+	require.LessOrEqual(t, p.Owed(), tip)
+	b.run()
+	b.requireAllFound()
+}

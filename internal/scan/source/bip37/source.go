@@ -150,8 +150,8 @@ func (s *Source) Request() {
 
 // Receive implements [source.Source].
 func (s *Source) Receive(p *roster.Peer, msg wire.Message, size int) bool {
-	l := s.links[p]
-	return l != nil && l.inbox.receive(p, msg, size, s.Peers.Now(), s.known) || s.blocks.Receive(p, msg, size)
+	// It may pass over a transaction that it sent before its first merkle block.
+	return p.Offers(wire.SFNodeBloom) && s.link(p).inbox.receive(p, msg, size, s.Peers.Now(), s.known) || s.blocks.Receive(p, msg, size)
 }
 
 // Next implements [source.Source].

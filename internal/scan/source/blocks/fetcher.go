@@ -39,15 +39,19 @@ type Fetcher struct {
 
 	wanted   map[int32]*want
 	order    []*want // the next to be taken first
-	owed     source.Debts[*want]
+	owed     source.Debts[place]
 	buffered int
 	size     source.Average // on the wire
 }
 
-type want struct {
-	source.Request
+type place struct {
 	height int32
 	hash   chainhash.Hash
+}
+
+type want struct {
+	source.Request
+	place
 	urgent bool
 	block  *Block
 	size   int
@@ -64,7 +68,7 @@ func (f *Fetcher) Want(height int32, urgent bool) {
 	if f.wanted[height] != nil {
 		return
 	}
-	w := &want{height: height, hash: f.env.Chain.Hash(height), urgent: urgent}
+	w := &want{place: place{height, f.env.Chain.Hash(height)}, urgent: urgent}
 	i, _ := slices.BinarySearchFunc(f.order, w, func(a, b *want) int {
 		switch {
 		case a.urgent == b.urgent:
@@ -146,9 +150,12 @@ func (f *Fetcher) Request() {
 		if p == nil || !w.Better(p) || !w.urgent && (!slices.Contains(hungry, p) || f.owed.Len(p) >= most(p)) {
 			continue
 		}
-		w.Ask(p, f.env.Peers.Now())
-		f.owed.Add(p, w.hash, w)
-		requests[p] = append(requests[p], wire.NewInvVect(f.invType(p), &w.hash))
+		// Another peer can have a block asked for again and again, by taking it on
+		// and hanging up. That must not fill this one's queue.
+		if w.Ask(p, f.env.Peers.Now()); !f.owed.Has(p, w.hash) {
+			f.owed.Add(p, w.hash, w.place)
+			requests[p] = append(requests[p], wire.NewInvVect(f.invType(p), &w.hash))
+		}
 	}
 	for p, items := range requests {
 		p.GetData(items...)
@@ -169,40 +176,51 @@ func (f *Fetcher) Receive(p *roster.Peer, msg wire.Message, size int) (used bool
 		if f.owed.Len(p) == 0 {
 			return false
 		}
-		w, ok := f.owed.Pay(p, msg.BlockHash())
+		at, ok := f.owed.Pay(p, msg.BlockHash())
 		if ok {
-			f.onBlock(p, w, msg, size)
+			f.onBlock(p, at, msg, size)
 		}
 		return ok
 	case *wire.MsgNotFound:
 		for _, item := range msg.InvList {
 			if item.Type == f.invType(p) {
-				if w, ok := f.owed.Excuse(p, item.Hash); ok {
-					f.passedOver(p, w)
+				if at, ok := f.owed.Excuse(p, item.Hash); ok {
+					f.passedOver(p, at)
 					used = true
 				}
 			}
 		}
 	case *wire.MsgPong:
-		var skipped []*want
+		var skipped []place
 		skipped, used = f.owed.Pong(p, msg.Nonce)
-		for _, w := range skipped {
-			f.passedOver(p, w)
+		for _, at := range skipped {
+			f.passedOver(p, at)
 		}
 	}
 	return used
 }
 
-func (f *Fetcher) passedOver(p *roster.Peer, w *want) {
-	if w.Withdraw(p); f.wanted[w.height] == w && w.block == nil {
+// settle notes that p has replied about a block, and returns its want if it is
+// still lacking.
+func (f *Fetcher) settle(p *roster.Peer, at place) *want {
+	w := f.wanted[at.height]
+	if w == nil || w.place != at || w.block != nil {
+		return nil
+	}
+	w.Withdraw(p)
+	return w
+}
+
+func (f *Fetcher) passedOver(p *roster.Peer, at place) {
+	if w := f.settle(p, at); w != nil {
 		p.Missed(w.height, source.Unserved(w.height))
 	}
 }
 
-func (f *Fetcher) onBlock(p *roster.Peer, w *want, block *wire.MsgBlock, size int) {
-	w.Withdraw(p)
+func (f *Fetcher) onBlock(p *roster.Peer, at place, block *wire.MsgBlock, size int) {
+	w := f.settle(p, at)
 	f.size.Add(float64(size))
-	if f.wanted[w.height] != w || w.block != nil || f.buffered+size > 2*budget && !w.urgent {
+	if w == nil || f.buffered+size > 2*budget && !w.urgent {
 		return // if there is no room, it is asked for again when its turn is near
 	}
 	tree, err := filterload.FromBlock(block)
