@@ -63,7 +63,7 @@ func (in *invocation) serveInTurn() error {
 			in.console.notef("Waiting to start: %v.", err)
 		}
 		if pause(ctx) != nil {
-			return nil //nolint:nilerr // Ctrl-C is how a daemon is meant to end
+			return nil // Ctrl-C is how a daemon is meant to end
 		}
 	}
 }
