@@ -14,8 +14,7 @@ type server struct {
 	running  sync.WaitGroup
 
 	mu     sync.Mutex
-	open   context.Context // ends when the present connections must
-	hangUp context.CancelFunc
+	open   map[net.Conn]context.CancelFunc
 	closed bool
 }
 
@@ -25,7 +24,7 @@ func (s *server) start(serve func(context.Context, net.Conn)) (err error) {
 	if s.listener, err = net.Listen("tcp", anyLoopbackPort); err != nil {
 		return err
 	}
-	s.open, s.hangUp = context.WithCancel(context.Background())
+	s.open = map[net.Conn]context.CancelFunc{}
 	s.running.Go(func() {
 		for {
 			conn, err := s.listener.Accept()
@@ -36,35 +35,49 @@ func (s *server) start(serve func(context.Context, net.Conn)) (err error) {
 				time.Sleep(10 * time.Millisecond)
 				continue
 			}
-			s.mu.Lock()
-			ctx := s.open
-			s.mu.Unlock()
-			s.running.Go(func() {
-				defer conn.Close()
-				defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-				serve(ctx, conn)
-			})
+			s.admit(conn, serve)
 		}
 	})
 	return nil
 }
 
+func (s *server) admit(conn net.Conn, serve func(context.Context, net.Conn)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		_ = conn.Close()
+		return
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	s.open[conn] = cancel
+	s.running.Go(func() {
+		serve(ctx, conn)
+		cancel()
+		_ = conn.Close()
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.open, conn)
+	})
+}
+
 func (s *server) addr() string { return s.listener.Addr().String() }
 
+// drop returns only when the connections are closed, so that no client hears of
+// what a test does next.
 func (s *server) drop() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.hangUp()
-	if !s.closed {
-		s.open, s.hangUp = context.WithCancel(context.Background())
+	for conn, cancel := range s.open {
+		cancel()
+		_ = conn.Close()
 	}
 }
 
 func (s *server) close() error {
 	s.mu.Lock()
 	s.closed = true
-	s.hangUp()
 	s.mu.Unlock()
+	s.drop()
 	err := s.listener.Close()
 	s.running.Wait()
 	if errors.Is(err, net.ErrClosed) {
