@@ -38,7 +38,7 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 	if err != nil {
 		return nil, err
 	}
-	writeBuffer := 4 * opt.MiB
+	writeBuffer := 2 * opt.MiB // twice that costs a sync up to 6 MB of memory, and saves no time
 	if filepath.Base(path) == filtersDir {
 		writeBuffer = opt.MiB
 	}
