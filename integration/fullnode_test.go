@@ -27,9 +27,11 @@ type fullNode interface {
 // startFullNode starts a btcd, or a Bitcoin Core that offers the same services.
 func startFullNode(options testnet.BtcdOptions) (fullNode, error) {
 	if onCore {
-		return testnet.StartBitcoind(context.Background(), testnet.BitcoindOptions{
-			Bloom: !options.NoBloom, CFilters: !options.NoCFilters, Args: []string{"-maxconnections=500"},
-		})
+		args := []string{"-maxconnections=500"}
+		if !options.V2Transport {
+			args = append(args, "-v2transport=0")
+		}
+		return testnet.StartBitcoind(context.Background(), testnet.BitcoindOptions{Bloom: !options.NoBloom, CFilters: !options.NoCFilters, Args: args})
 	}
 	return testnet.StartBtcd(context.Background(), options)
 }
