@@ -85,8 +85,9 @@ func (w world) withPending(t *testing.T, peer server) fleet {
 	nodes := w.fleet(t)
 	for i, c := range nodes {
 		c.options.Mode = spvnode.Bloom
-		c.sync(peer)
+		c.run(peer) // one sync in 150 ends before Bitcoin Core has answered
 		c.expect(w.truth())
+		c.stop()
 		c.options.Mode = modes[i]
 	}
 	return nodes
