@@ -118,10 +118,22 @@ func locked[T any](n *Node, f func() (T, error)) (result T, err error) {
 	if n.repair() {
 		got, err = f()
 	}
+	if n.err != nil { // a failed repair may have left no chain or ledger
+		return result, n.err
+	}
 	if failure := cmp.Or(n.chain.Err(), n.ledger.Err()); failure != nil {
-		return result, failure
+		return result, n.fail(failure)
 	}
 	return got, err
+}
+
+// fail has the node do nothing more, unless err is nil. It returns err.
+func (n *Node) fail(err error) error {
+	if err != nil {
+		n.err = err
+		n.events.Wake()
+	}
+	return err
 }
 
 func (n *Node) do(f func() error) error {

@@ -17,9 +17,7 @@ func (n *Node) step(extra *store.Batch) error {
 		err = n.commit(&out, extra, now)
 	}
 	if err != nil {
-		n.err = err
-		n.events.Wake()
-		return err
+		return n.fail(err)
 	}
 	for _, notice := range out.Notices {
 		n.log.Warn(notice)

@@ -76,8 +76,12 @@ func (n *Node) Refresh() error {
 // connect feeds the scanner from peers until over, which has the node to itself,
 // says that it is over.
 func (n *Node) connect(ctx context.Context, opts SyncOptions, over func(*session.Session) (bool, error)) (outcome, error) {
-	s, err := locked(n, func() (*session.Session, error) { return n.beginSession(opts) })
-	if err != nil {
+	var s *session.Session // must be ended even if the node fails as it begins
+	err := n.do(func() (err error) {
+		s, err = n.beginSession(opts)
+		return err
+	})
+	if s == nil {
 		return outcome{}, err
 	}
 	defer s.End()

@@ -150,3 +150,19 @@ func TestConsumerGetsEveryEventInOrderAcrossFailuresAndRestarts(t *testing.T) {
 	require.Equal(t, []uint64{first, first, first + 1, first + 1, first + 2, last}, got)
 	require.Zero(t, must(s.Status()).Backlogs["orders"])
 }
+
+func TestWaitTakesTheAmountOfAURI(t *testing.T) {
+	s := newShop(t, 1)
+	order := must(s.NewAddress(spvnode.AddressRequest{Amount: 5000}))
+	s.chain.Mine(must(s.chain.PayAddress(order.Address, 4999)))
+	s.sync()
+	ended, cancel := context.WithCancel(s.ctx)
+	cancel()
+	result, err := s.Wait(ended, spvnode.WaitRequest{Target: order.URI})
+	require.False(t, result.Done)
+	require.ErrorIs(t, err, context.Canceled)
+	require.True(t, must(s.Wait(ended, spvnode.WaitRequest{Target: order.URI, Amount: 4999})).Done)
+
+	_, err = s.Wait(ended, spvnode.WaitRequest{Target: "bitcoin:" + order.Address + "?amount=1,5"})
+	require.ErrorIs(t, err, spvnode.ErrInvalid)
+}

@@ -1,0 +1,86 @@
+package spvnode
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/testnet"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// A paidNode has synced one payment, and has been opened again since.
+type paidNode struct {
+	*Node
+	address string
+	payment *wire.MsgTx
+	options SyncOptions
+}
+
+func newPaidNode(t *testing.T, laterBlocks int) paidNode {
+	t.Helper()
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	w := chain.NewWallet(testnet.P2WPKH)
+	p := paidNode{address: w.Address(0, 0), payment: chain.Pay(w.Script(0, 0), 1000)}
+	chain.Mine(p.payment)
+	chain.MineBlocks(laterBlocks, 0)
+	peer, err := testnet.StartPeer(chain, testnet.PeerOptions{})
+	require.NoError(t, err)
+	t.Cleanup(func() { peer.Close() })
+	p.options.Connect = []string{peer.Addr()}
+
+	cfg := Config{Network: "regtest", DataDir: t.TempDir()}
+	first, err := Open(cfg)
+	require.NoError(t, err)
+	_, err = first.Watch(WatchRequest{Item: p.address})
+	require.NoError(t, err)
+	_, err = first.Sync(t.Context(), p.options)
+	require.NoError(t, errors.Join(err, first.Close()))
+	p.Node, err = Open(cfg)
+	require.NoError(t, err)
+	return p
+}
+
+// tamper changes the store behind the node's back.
+func (p paidNode) tamper(t *testing.T, b store.Batch) {
+	t.Helper()
+	require.NoError(t, p.ledger.Load())
+	b.Height, b.Scanned = p.chain.Height(), p.chain.Height()
+	require.NoError(t, p.store.Commit(&b))
+}
+
+func (p paidNode) lost() []chainhash.Hash { return []chainhash.Hash{p.payment.TxHash()} }
+
+func TestFailedRepairGivesNoAnswerFromTheDamagedLedger(t *testing.T) {
+	for name, b := range map[string]store.Batch{
+		"before the ledger is replaced": {Watches: []wallet.Watch{{Wallet: "w", Descriptor: "nonsense"}}},
+		"after it":                      {Notes: map[string][]byte{"privacy/x": []byte("nonsense")}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPaidNode(t, 0)
+			b.Forgotten = p.lost()
+			p.tamper(t, b)
+			_, err := p.Proof(p.payment.TxID())
+			require.ErrorContains(t, err, "could not be repaired")
+			require.NoError(t, p.Close())
+		})
+	}
+}
+
+func TestSyncAfterDamagedHeadersLeavesNoSession(t *testing.T) {
+	p := newPaidNode(t, 200)
+	proof, err := p.Proof(p.payment.TxID())
+	require.NoError(t, err)
+	p.tamper(t, store.Batch{Pages: map[int32][]byte{0: []byte("nonsense")}})
+	_, err = p.VerifyProof(proof)
+	require.ErrorIs(t, err, store.ErrDamaged)
+
+	_, err = p.Sync(t.Context(), p.options)
+	require.ErrorIs(t, err, store.ErrDamaged)
+	require.True(t, p.session == nil, "Close would wait for it for ever")
+	require.NoError(t, p.Close())
+}
