@@ -84,3 +84,12 @@ func TestSyncAfterDamagedHeadersLeavesNoSession(t *testing.T) {
 	require.True(t, p.session == nil, "Close would wait for it for ever")
 	require.NoError(t, p.Close())
 }
+
+func TestWatchThatCausesARepairIsReportedOnce(t *testing.T) {
+	p := newPaidNode(t, 0)
+	defer p.Close()
+	p.tamper(t, store.Batch{Forgotten: p.lost()})
+	result, err := p.Watch(WatchRequest{Item: p.address, Wallet: "second"})
+	require.NoError(t, err)
+	require.Len(t, result.Added, 1)
+}

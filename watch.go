@@ -86,7 +86,7 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 		watches = append(watches, parsed...)
 	}
 	return locked(n, func() (WatchResult, error) {
-		next := n.ledger.Len()
+		result, next := result, n.ledger.Len() // a copy, as this runs again after a repair
 		branches, err := n.ledger.Add(watches, n.scanner.PlaceDate)
 		if err != nil {
 			return result, invalid(err)
