@@ -46,7 +46,7 @@ func (n *Node) Consumer(name string) (*Consumer, error) {
 	}
 	return locked(n, func() (*Consumer, error) {
 		cursor, err := n.events.Cursor(name)
-		return &Consumer{n, cursor}, err
+		return &Consumer{n, cursor}, n.fail(err)
 	})
 }
 
@@ -55,46 +55,72 @@ func (n *Node) Consumer(name string) (*Consumer, error) {
 // after two, and so on up to five minutes. The scan never waits for it. A consumer
 // that is over 100,000 events behind misses the oldest, with a warning in the log.
 func (c *Consumer) Run(ctx context.Context, take func(context.Context, Event) error) error {
-	taken, err := locked(c.n, func() (uint64, error) {
-		taken, err := c.cursor.Claim()
-		if err != nil {
-			return 0, invalid(err)
+	err := c.n.do(func() error {
+		if err := c.cursor.Claim(); err != nil {
+			return invalid(err)
 		}
-		return taken, nil
+		return nil
+	})
+	if err == nil {
+		defer c.update(c.cursor.Release)
+		if err = c.follow(ctx, take); err != nil {
+			c.noteProblem(err)
+		}
+	}
+	if errors.Is(err, errClosed) {
+		return nil
+	}
+	return err
+}
+
+// errRepaired means that event numbers from before may now be those of other events.
+var errRepaired = errors.New("the store was repaired")
+
+func (c *Consumer) follow(ctx context.Context, take func(context.Context, Event) error) error {
+	for ctx.Err() == nil {
+		if err := c.takeSome(ctx, take); err != nil && !errors.Is(err, errRepaired) {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeSome gives take some events after the cursor, passes over those that are lost,
+// or waits for more.
+func (c *Consumer) takeSome(ctx context.Context, take func(context.Context, Event) error) error {
+	var log *eventlog.Log
+	var taken uint64
+	reader, err := locked(c.n, func() (eventlog.Reader, error) {
+		select {
+		case <-c.n.closed: // Close may still be waiting for a session
+			return eventlog.Reader{}, errClosed
+		default:
+		}
+		log, taken = c.n.events, c.cursor.Taken()
+		return log.Reader(), nil
 	})
 	if err != nil {
 		return err
 	}
-	defer c.update(c.cursor.Release)
-	if err = c.follow(ctx, taken, take); err == nil || errors.Is(err, errClosed) {
-		return nil
-	}
-	c.noteProblem(err)
-	return err
-}
-
-// follow gives take the events after taken, and passes over those that are lost.
-func (c *Consumer) follow(ctx context.Context, taken uint64, take func(context.Context, Event) error) (err error) {
-	for {
-		for event, failure := range c.n.Events(ctx, taken) {
-			if err = failure; err != nil || !c.insist(ctx, event, take) {
-				break
-			}
-			taken = event.ID
-			if err := c.advance(taken); err != nil {
-				return err
-			}
-		}
-		lost, ok := errors.AsType[eventlog.LostError](err)
-		if !ok || lost.Next <= taken+1 {
-			return err
-		}
+	events, err := readEvents(reader, taken)
+	if lost, ok := errors.AsType[eventlog.LostError](err); ok && lost.Next > taken+1 {
 		c.n.log.Warn(fmt.Sprintf("events %d to %d are no longer stored, so %s misses them: read the history afresh", taken+1, lost.Next-1, c.cursor.Name))
-		taken = lost.Next - 1
-		if err = c.advance(taken); err != nil {
+		return c.advance(log, lost.Next-1)
+	} else if err != nil {
+		return c.within(log, func() error { return err }) // a repair or Close may be the cause
+	}
+	if len(events) == 0 {
+		c.n.awaitEvents(ctx, reader.Outdated)
+	}
+	for _, event := range events {
+		if !c.insist(ctx, event, take) {
+			break
+		}
+		if err := c.advance(log, event.ID); err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
 // insist gives take an event until it succeeds, and reports whether it did.
@@ -116,8 +142,18 @@ func (c *Consumer) insist(ctx context.Context, event Event, take func(context.Co
 	return false
 }
 
-func (c *Consumer) advance(taken uint64) error {
-	return c.n.do(func() error { return c.n.events.Advance(c.cursor, taken) })
+func (c *Consumer) advance(log *eventlog.Log, taken uint64) error {
+	return c.within(log, func() error { return c.n.fail(log.Advance(c.cursor, taken)) })
+}
+
+// within runs f with the node to itself, unless a repair has replaced log.
+func (c *Consumer) within(log *eventlog.Log, f func() error) error {
+	return c.n.do(func() error {
+		if c.n.events != log {
+			return errRepaired
+		}
+		return f()
+	})
 }
 
 func (c *Consumer) noteProblem(err error) { c.update(func() { c.cursor.Problem = err.Error() }) }

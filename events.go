@@ -105,13 +105,17 @@ func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[Event, error]
 				}
 			}
 			if len(events) == 0 {
-				select {
-				case <-more:
-				case <-ctx.Done():
-				case <-n.closed:
-				}
+				n.awaitEvents(ctx, more)
 			}
 		}
+	}
+}
+
+func (n *Node) awaitEvents(ctx context.Context, more <-chan struct{}) {
+	select {
+	case <-more:
+	case <-ctx.Done():
+	case <-n.closed:
 	}
 }
 
@@ -121,17 +125,22 @@ func (n *Node) eventsAfter(id uint64) (events []Event, more <-chan struct{}, err
 	if err != nil {
 		return nil, nil, err
 	}
+	events, err = readEvents(reader, id)
+	return events, reader.Outdated, err
+}
+
+func readEvents(reader eventlog.Reader, id uint64) ([]Event, error) {
 	stored, err := reader.After(id)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	events = make([]Event, len(stored))
+	events := make([]Event, len(stored))
 	for i, data := range stored {
 		id++
 		if err := json.Unmarshal(data, &events[i]); err != nil {
-			return nil, nil, fmt.Errorf("stored event %d is unreadable: %w", id, err)
+			return nil, fmt.Errorf("stored event %d is unreadable: %w", id, err)
 		}
 		events[i].ID = id
 	}
-	return events, reader.Outdated, nil
+	return events, nil
 }

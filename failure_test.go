@@ -1,6 +1,7 @@
 package spvnode
 
 import (
+	"context"
 	"errors"
 	"testing"
 
@@ -92,4 +93,23 @@ func TestWatchThatCausesARepairIsReportedOnce(t *testing.T) {
 	result, err := p.Watch(WatchRequest{Item: p.address, Wallet: "second"})
 	require.NoError(t, err)
 	require.Len(t, result.Added, 1)
+}
+
+func TestFailureToStoreAConsumerFailsTheNode(t *testing.T) {
+	p := newPaidNode(t, 0)
+	defer p.Close()
+	require.NoError(t, p.store.Close())
+	for range 2 {
+		_, err := p.Consumer("orders")
+		require.Error(t, err)
+	}
+	_, err := p.Status()
+	require.Error(t, err)
+}
+
+func TestConsumerOfAClosedNodeEndsQuietly(t *testing.T) {
+	p := newPaidNode(t, 0)
+	consumer, err := p.Consumer("orders")
+	require.NoError(t, errors.Join(err, p.Close()))
+	require.NoError(t, consumer.Run(t.Context(), func(context.Context, Event) error { return nil }))
 }

@@ -102,9 +102,9 @@ func (n *Node) repair() bool {
 	}
 	events := n.events
 	_ = n.store.Close() // it may report the same damage
-	if n.err = nil; n.open() != nil {
+	if n.err = nil; n.open() != nil || n.events.Succeed(events) != nil {
 		n.err = errors.New("the store is damaged, and could not be repaired while in use: start again")
 	}
-	n.events.Succeed(events)
+	events.Wake()
 	return n.err == nil
 }

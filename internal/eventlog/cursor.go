@@ -38,14 +38,16 @@ func (l *Log) loadCursors(notes map[string][]byte) error {
 	return nil
 }
 
-// Claim returns the last event taken, and keeps the cursor for one reader until
-// [Cursor.Release].
-func (c *Cursor) Claim() (taken uint64, err error) {
+// Taken returns the number of the last event taken. A repair may lower it.
+func (c *Cursor) Taken() uint64 { return c.taken }
+
+// Claim keeps the cursor for one reader until [Cursor.Release].
+func (c *Cursor) Claim() error {
 	if c.claimed {
-		return 0, fmt.Errorf("the consumer %q is already running", c.Name)
+		return fmt.Errorf("the consumer %q is already running", c.Name)
 	}
 	c.claimed = true
-	return c.taken, nil
+	return nil
 }
 
 // Release ends a claim.

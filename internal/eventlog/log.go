@@ -35,6 +35,7 @@ func (e LostError) Unwrap() error { return ErrLost }
 // concurrent use, but its [Reader] is.
 type Log struct {
 	store   *store.Store
+	found   uint64 // the latest event when it was opened
 	last    uint64
 	changed chan struct{}
 	cursors map[string]*Cursor // by name
@@ -42,20 +43,24 @@ type Log struct {
 
 // Open returns the log of a store that held snapshot.
 func Open(s *store.Store, snapshot *store.Snapshot) (*Log, error) {
-	l := &Log{store: s, last: snapshot.LastEvent, changed: make(chan struct{}), cursors: make(map[string]*Cursor)}
+	l := &Log{store: s, found: snapshot.LastEvent, last: snapshot.LastEvent, changed: make(chan struct{}), cursors: make(map[string]*Cursor)}
 	return l, l.loadCursors(snapshot.Notes)
 }
 
-// Succeed takes over the readers and cursors of the log that was open before a
+// Succeed takes over the cursors of the log that was open before a
 // repair, which may have lost events.
-func (l *Log) Succeed(old *Log) {
+func (l *Log) Succeed(old *Log) error {
 	for name, c := range old.cursors {
-		if c.taken = min(c.taken, l.last); l.cursors[name] != nil {
-			c.taken = l.cursors[name].taken
+		taken := min(c.taken, l.found)
+		if stored := l.cursors[name]; stored != nil {
+			taken = stored.taken
 		}
 		l.cursors[name] = c
+		if err := l.Advance(c, taken); err != nil {
+			return err
+		}
 	}
-	old.Wake()
+	return nil
 }
 
 // Last returns the number of the latest event, or 0.

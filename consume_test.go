@@ -1,0 +1,46 @@
+package spvnode
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/store"
+)
+
+func TestRunningConsumerTakesEventsNumberedLikeThoseARepairLost(t *testing.T) {
+	p := newPaidNode(t, 0)
+	defer p.Close()
+	consumer, err := p.Consumer("orders")
+	require.NoError(t, err)
+	require.NoError(t, p.do(func() error {
+		p.tamper(t, store.Batch{Events: [][]byte{[]byte("{}")}, Forgotten: p.lost()})
+		p.events.Appended(1)
+		return nil
+	}))
+
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	var got []EventType
+	require.NoError(t, consumer.Run(ctx, func(_ context.Context, e Event) error {
+		if got = append(got, e.Type); len(got) > 1 {
+			stop()
+			return nil
+		}
+		// Only the backup is left, which was written before any event.
+		files, err := filepath.Glob(filepath.Join(p.dir, "store", "ledger", "0*"))
+		require.NoError(t, err)
+		for _, file := range files {
+			require.NoError(t, os.Truncate(file, 0))
+		}
+		_, err = p.Proof(p.payment.TxID())
+		require.ErrorIs(t, err, ErrNotFound)
+		_, err = p.Sync(ctx, p.options)
+		require.NoError(t, err)
+		return nil
+	}))
+	require.Equal(t, []EventType{"", EventConfirmed}, got)
+}
