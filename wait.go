@@ -13,17 +13,19 @@ import (
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/session"
+	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
 // A WaitRequest describes a payment to wait for.
 type WaitRequest struct {
-	// Target is a watched address, or a transaction's id.
+	// Target is a watched address, its bitcoin: URI, or a transaction's id.
 	Target string `json:"target"`
 
 	// Amount is the least that the address must have received in all, or that the
-	// transaction must pay to watched addresses. Zero accepts any payment.
+	// transaction must pay to watched addresses. Zero means the URI's amount, and
+	// without one accepts any payment.
 	Amount int64 `json:"amount_sat,omitempty"`
 
 	// Confirmations is how deep the payments must be. Zero accepts pending ones,
@@ -59,6 +61,10 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult
 		return result, errNegativeDepth
 	case request.Amount < 0:
 		return result, invalid(errors.New("an amount cannot be negative"))
+	case request.Amount == 0:
+		if request.Amount, err = spend.AmountOf(request.Target); err != nil {
+			return result, invalid(err)
+		}
 	}
 	err = n.await(ctx, func() (bool, error) {
 		found, err := receipts(n.account("").view())

@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -28,7 +29,7 @@ rests on a peer's word and may never be mined.
 
 It works through a running daemon. Without one, it follows the chain itself meanwhile.`,
 		Flags: append([]cli.Flag{
-			textFlag("amount", "wait for at least `AMOUNT`, such as 100000sat or 0.001btc (default: any)"),
+			textFlag("amount", "wait for at least `AMOUNT`, such as 100000sat or 0.001btc (default: that of a bitcoin: URI, else any)"),
 			textFlag("confirmations", "wait until it is `N` blocks deep (default: 1)"),
 			textFlag("timeout", "give up after this `TIME`, such as 90 or 2h (default: never)"),
 		}, flagsOf(connection...)...),
@@ -95,6 +96,8 @@ func (in *invocation) canFindPeers() bool {
 }
 
 func timedOut(after time.Duration, request spvnode.WaitRequest, result spvnode.WaitResult) error {
+	asked, _ := spend.AmountOf(request.Target) // the node has accepted it
+	request.Amount = cmp.Or(request.Amount, asked)
 	text := fmt.Sprintf("timed out after %v: %s BTC", after, units.BTC(result.Received))
 	if request.Amount > 0 {
 		text += " of " + units.BTC(request.Amount)

@@ -88,3 +88,14 @@ func (p *Payment) askFor(bitcoins string) error {
 	p.Value = asked
 	return nil
 }
+
+// AmountOf returns what a BIP21 URI asks for, and 0 if it names no amount or text is no URI.
+func AmountOf(text string) (int64, error) {
+	if !IsURI(text) {
+		return 0, nil
+	}
+	var p Payment
+	_, query, _ := strings.Cut(strings.TrimSpace(text), "?")
+	err := p.readQuery(query)
+	return p.Value, err
+}
