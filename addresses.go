@@ -60,6 +60,9 @@ func (n *Node) NextAddress(name string) (string, error) {
 // NewAddress reserves the address that [Node.NextAddress] gives, for good: it is
 // on the disk before it is returned, and never given again. A payment to it
 // counts however many addresses before it go unpaid.
+//
+// Sync the wallet first. Until its past is scanned the address may be one that was
+// paid before, and [Node.Wait] would count that payment.
 func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
 	switch {
 	case request.Amount < 0 || request.Amount > btcutil.MaxSatoshi:
