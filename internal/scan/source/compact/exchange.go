@@ -41,14 +41,23 @@ func (s *Source) onHashes(p *roster.Peer, msg *wire.MsgCFHeaders) bool {
 	return true
 }
 
-// requestFilters asks for a job's filters in runs, and reports whether none is left.
-func (s *Source) requestFilters(j *job) (all bool) {
-	most := func(p *roster.Peer) int {
-		trial := filterChunk
-		if len(j.heard) > 1 {
-			trial = roster.Trial
-		}
-		return min(p.DepthFor(source.WorkAhead, trial), maxOwed)
+// roomFor returns how many more filters p may owe, and whether those are worth a request.
+func (s *Source) roomFor(j *job, p *roster.Peer) (room int, enough bool) {
+	trial := filterChunk
+	if len(j.heard) > 1 {
+		trial = roster.Trial
+	}
+	most := min(p.DepthFor(source.WorkAhead, trial), maxOwed)
+	room = most - s.filtersOwed.Len(p)
+	return room, j.Urgent || room >= min(filterChunk, most/4)
+}
+
+// requestFilters asks for a job's filters in runs, and reports whether later jobs
+// may have their turn.
+func (s *Source) requestFilters(j *job) bool {
+	// Most steps find the peers busy and no dispute, and are spared the walk.
+	if j.called == 0 && !slices.ContainsFunc(j.heard, func(p *roster.Peer) bool { _, enough := s.roomFor(j, p); return enough }) {
+		return true
 	}
 	for height := j.From; height <= j.To; height++ {
 		for _, v := range j.slot(height).versions {
@@ -59,8 +68,8 @@ func (s *Source) requestFilters(j *job) (all bool) {
 			if p == nil || !v.Better(p) {
 				continue
 			}
-			room := most(p) - s.filtersOwed.Len(p)
-			if room < min(filterChunk, most(p)/4) && !j.Urgent && len(j.slot(height).versions) == 1 {
+			room, enough := s.roomFor(j, p)
+			if !enough && len(j.slot(height).versions) == 1 {
 				return false
 			}
 			s.askRun(j, p, height, min(max(room, 1), filterChunk))
