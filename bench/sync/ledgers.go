@@ -28,7 +28,7 @@ const (
 )
 
 // ledgerRows compare the work on a long ledger with the same on a short one. The
-// rows that mine come last, as they change what the others check.
+// rows that mine come last, as they lengthen the ledgers.
 func ledgerRows() []row {
 	var reading, mining []row
 	for _, size := range []struct {
@@ -68,7 +68,8 @@ func onShops(work string, payments int, run func(context.Context, node) (sample,
 func (l *lab) shop(ctx context.Context, payments int) (node, error) {
 	p := plan{Shape: testnet.Shape{Blocks: payments / shopBlock, Txs: shopBlock, Payments: payments}, scripted: 1}
 	n := node{l, spvnodeProgram, l.worlds[p], filepath.Join(l.dir, fmt.Sprint("shop-", payments))}
-	if n.world != nil {
+	if w := n.world; w != nil {
+		w.truth = w.chain.Truth(w.wallet.Scripts()...) // an earlier row may have mined
 		return n, nil
 	}
 	l.logf("building a chain of %s", units.Plural(payments, "payment"))
