@@ -1,6 +1,10 @@
 package compact
 
-import "github.com/btcsuite/btcd/chainhash/v2"
+import (
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+)
 
 // maxRecent caps the filters that are held in memory.
 const maxRecent = 512 << 10
@@ -15,9 +19,10 @@ type Filters struct {
 	unkept map[int32][]byte
 
 	// Those that came while a matching block was on its way. If it brings new
-	// scripts, they are needed again at once.
+	// scripts, they are needed again at once. The lowest go first, or the search of
+	// those scripts' past would push out the ones that it may need once more.
 	recent      map[int32][]byte
-	recentOrder []int32
+	recentOrder []int32 // ascending
 	recentBytes int
 }
 
@@ -47,7 +52,8 @@ func (f *Filters) add(height int32, filter []byte, recent bool) {
 		f.recent = make(map[int32][]byte)
 	}
 	const overhead = 64
-	f.recent[height], f.recentOrder, f.recentBytes = filter, append(f.recentOrder, height), f.recentBytes+len(filter)+overhead
+	at, _ := slices.BinarySearch(f.recentOrder, height)
+	f.recent[height], f.recentOrder, f.recentBytes = filter, slices.Insert(f.recentOrder, at, height), f.recentBytes+len(filter)+overhead
 	for ; f.recentBytes > maxRecent; f.recentOrder = f.recentOrder[1:] {
 		f.recentBytes -= len(f.recent[f.recentOrder[0]]) + overhead
 		delete(f.recent, f.recentOrder[0])
