@@ -151,6 +151,13 @@ func (w world) faultyPeer(t *testing.T, faults testnet.Faults) *testnet.Peer {
 	return w.peer(t, testnet.PeerOptions{Faults: faults})
 }
 
+// bip37Liar has no compact filters. Auto mode hears a peer that seems slow by
+// those, which would leave it no chance to lie.
+func (w world) bip37Liar(t *testing.T, faults testnet.Faults) *testnet.Peer {
+	t.Helper()
+	return w.peer(t, testnet.PeerOptions{NoCFilters: true, Faults: faults})
+}
+
 func startProxy(t *testing.T, target server, roundTrip time.Duration) *testnet.Proxy {
 	t.Helper()
 	proxy, err := testnet.StartProxy(target.Addr(), roundTrip)

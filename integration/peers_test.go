@@ -123,7 +123,7 @@ func TestBtcdWithoutBIP37SyncsOnDefaults(t *testing.T) {
 	}
 	c.expect(w.truth())
 
-	liar := w.peer(t, testnet.PeerOptions{NoCFilters: true, Faults: testnet.Faults{OmitSpends: true}})
+	liar := w.bip37Liar(t, testnet.Faults{OmitSpends: true})
 	c = w.client(t, "")
 	c.mayBlame(liar)
 	c.sync(liar, server)

@@ -95,7 +95,7 @@ func TestLoneAnswersAreCheckedByAPeerOfTheOtherProtocol(t *testing.T) {
 func TestLiarThatHangsUpOnceItHasAnswered(t *testing.T) {
 	t.Parallel()
 	f := everyday()
-	liar := f.faultyPeer(t, testnet.Faults{OmitSpends: true, Disconnect: true, After: 900})
+	liar := f.bip37Liar(t, testnet.Faults{OmitSpends: true, Disconnect: true, After: 900})
 	c := f.listClient(t, spvnode.Auto)
 	c.mayBlame(liar)
 	c.sync(liar, f.faultyPeer(t, testnet.Faults{Trickle: time.Millisecond}))
@@ -106,7 +106,7 @@ func TestLiarThatHangsUpOnceItHasAnswered(t *testing.T) {
 func TestLiarBesideBtcdWithAWalletBeyondOneFilter(t *testing.T) {
 	t.Parallel()
 	f := everyday()
-	liar := f.faultyPeer(t, testnet.Faults{OmitSpends: true})
+	liar := f.bip37Liar(t, testnet.Faults{OmitSpends: true})
 	c := newClient(t, spvnode.Auto, f.addressList(15_000)...)
 	c.mayBlame(liar)
 	c.sync(liar, f.server)
