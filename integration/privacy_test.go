@@ -66,11 +66,11 @@ func TestPrivacyReportDescribesTheFiltersThatAPeerReceived(t *testing.T) {
 	}
 
 	received := peer.Received()
-	expectOneShape(t, received.Filters)
-	distinct := make(map[string]bool)
+	// At so high a rate a filter may come to match the empty push, and get a new tweak.
+	distinct, tweaks := make(map[string]bool), make(map[uint32]bool)
 	var filters []*bloom.Filter
 	for _, msg := range received.Filters {
-		distinct[string(msg.Filter)] = true
+		distinct[string(msg.Filter)], tweaks[msg.Tweak] = true, true
 		filters = append(filters, bloom.LoadFilter(msg))
 	}
 	var inLast, inAll float64
@@ -86,7 +86,7 @@ func TestPrivacyReportDescribesTheFiltersThatAPeerReceived(t *testing.T) {
 
 	report := must(c.Privacy(strangers))
 	t.Logf("%+v; measured %v and %v", report, inLast, inAll)
-	if report.Filters != len(distinct) || report.Shapes != 1 || report.Outpoints != received.Messages["filteradd"] || report.Outpoints == 0 {
+	if report.Filters != len(distinct) || report.Shapes != len(tweaks) || report.Outpoints != received.Messages["filteradd"] || report.Outpoints == 0 {
 		t.Errorf("%+v, but the peer got %d different filters and %d filteradd", report, len(distinct), received.Messages["filteradd"])
 	}
 	for _, pair := range [][2]float64{{report.Decoys, inLast}, {report.IntersectionDecoys, inAll}} {
