@@ -38,16 +38,19 @@ func NewPayment(to string, value int64, all bool, net *chaincfg.Params) (Payment
 	if all && value != 0 {
 		return p, errors.New("a payment takes an amount or all, not both")
 	}
-	if _, query, _ := strings.Cut(strings.TrimSpace(to), "?"); IsURI(to) {
-		err = p.readQuery(query)
-	}
+	err = p.readQuery(to)
 	if err == nil && !p.All && p.Value <= 0 {
 		err = fmt.Errorf("the payment to %s needs an amount above zero, such as 100000sat, 0.001btc or all", descriptor.Address(script, net))
 	}
 	return p, err
 }
 
-func (p *Payment) readQuery(query string) error {
+// readQuery takes the amount and label of text, if it is a URI.
+func (p *Payment) readQuery(text string) error {
+	if !IsURI(text) {
+		return nil
+	}
+	_, query, _ := strings.Cut(strings.TrimSpace(text), "?")
 	amounts := 0
 	for parameter := range strings.SplitSeq(query, "&") {
 		name, value, _ := strings.Cut(parameter, "=")
@@ -91,11 +94,7 @@ func (p *Payment) askFor(bitcoins string) error {
 
 // AmountOf returns what a BIP21 URI asks for, and 0 if it names no amount or text is no URI.
 func AmountOf(text string) (int64, error) {
-	if !IsURI(text) {
-		return 0, nil
-	}
 	var p Payment
-	_, query, _ := strings.Cut(strings.TrimSpace(text), "?")
-	err := p.readQuery(query)
+	err := p.readQuery(text)
 	return p.Value, err
 }
