@@ -6,7 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
+	"strings"
 	"testing"
 )
 
@@ -29,8 +29,12 @@ func Node(t testing.TB, script string, args ...string) *exec.Cmd {
 	if err != nil {
 		t.Skip("needs Node.js")
 	}
-	_, source, _, _ := runtime.Caller(0)
-	modules := filepath.Join(filepath.Dir(source), "..", "..", "..", ".ci", "clients", "node_modules")
+	goMod, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		t.Fatalf("finding the checkout: %v", err)
+	}
+	checkout := filepath.Dir(strings.TrimSpace(string(goMod)))
+	modules := filepath.Join(checkout, ".ci", "clients", "node_modules")
 	if _, err := os.Stat(modules); err != nil {
 		t.Skip("needs the npm packages: run `npm ci` in .ci/clients")
 	}
