@@ -10,6 +10,7 @@ import (
 
 var (
 	branchStep  = lazy.Regexp(`(/\d+)?/\*`)
+	keyOrigin   = lazy.Regexp(`\[[^\]]*\]`)
 	pathlessKey = lazy.Regexp(`([xyztuvYZUV]pub[0-9A-Za-z]+)([,)])`)
 	// In canonical text: /* straight after a key that has a hardened origin.
 	branchlessKey = lazy.Regexp(`(h\][xt]pub[0-9A-Za-z]+)/\*`)
@@ -51,6 +52,15 @@ func (d *Descriptor) OtherBranch() (text string, change bool) {
 		return "", false
 	}
 	return withChecksum(body), sides[0]
+}
+
+// SpendingPolicy returns a text that is equal for the branches of one account, and
+// for no descriptor with other keys, another threshold or another script. It is the
+// canonical text without the branch steps and the origins, which change no script.
+func (d *Descriptor) SpendingPolicy() string {
+	body, _, _ := strings.Cut(d.text, "#")
+	body = keyOrigin().ReplaceAllString(body, "")
+	return branchStep().ReplaceAllString(body, "/*")
 }
 
 // AgainstOrigin reports whether d has one key, whose origin states another kind

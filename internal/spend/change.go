@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -16,7 +15,7 @@ import (
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
-var errNoChangeBranch = errors.New("no change branch with the keys of the coins")
+var errNoChangeBranch = errors.New("no change branch with the keys and script of the coins")
 
 // A sink is where the rest of a transaction's money goes.
 type sink struct {
@@ -25,38 +24,66 @@ type sink struct {
 	payment *Payment // if set, the rest is no change, and must be paid
 }
 
-// changeFor returns the change branch of the account that holds most of the
-// coins' value: its owner is sure to find the money there. A wallet may also watch
-// other people's keys, so only those of the coins' owners come into question.
-func (b *builder) changeFor(coins []coin) (best sink, err error) {
-	byShape, held := make(map[*shape]int64), make(map[string]int64)
+// changeFor returns the change branch of the account that holds most of the coins'
+// value. No other account comes into question, even one of the same keys: fewer
+// signers might spend from it, or the owner's own wallet might never show it.
+func (b *builder) changeFor(coins []coin) (sink, error) {
+	held := make(map[account]int64)
+	funded := make(map[int]bool) // by branch
 	for _, c := range coins {
-		byShape[c.shape] += c.Value
+		held[c.account] += c.Value
+		funded[c.Place.Branch] = true
 	}
-	for shape, value := range byShape {
-		held[shape.account()] += value
+	paired := make(map[string]bool) // the descriptors of the coins, and their other branches
+	for branch := range funded {
+		d := b.descriptorOf(branch)
+		other, _ := d.OtherBranch()
+		paired[d.String()] = true
+		paired[other] = true
 	}
-	most, shapes := int64(-1), slices.Collect(maps.Keys(byShape))
+
+	var best *place
+	var bestRank int64
+	for _, p := range b.changeBranches() {
+		value, ofTheCoins := held[b.shapeOf(p).account]
+		if !ofTheCoins {
+			continue
+		}
+		d := b.descriptorOf(p.Branch)
+		rank := value
+		if d.AgainstOrigin() {
+			rank = -1 // the user's own wallet never shows this type of address
+		}
+		winsTie := rank == bestRank && paired[d.String()]
+		if best == nil || rank > bestRank || winsTie {
+			best = p
+			bestRank = rank
+		}
+	}
+	if best == nil {
+		err := fmt.Errorf("wallet %q has %w: watch its change descriptor too, or spend all", b.Name, errNoChangeBranch)
+		return sink{}, advice.Add(err, "or give --change-address")
+	}
+	return sink{script: best.script, fresh: best}, nil
+}
+
+// changeBranches returns the first address of each change branch that the wallet
+// could spend from again.
+func (b *builder) changeBranches() []*place {
+	var places []*place
 	for _, branch := range b.Ledger.List().RangedBranches() {
-		if watch := b.watchOf(branch); !watch.Change || watch.Wallet != b.Name {
+		watch := b.watchOf(branch)
+		if !watch.Change || watch.Wallet != b.Name {
 			continue
 		}
 		for script := range b.Ledger.ScriptsOf(branch, 0, 1) {
 			p := &place{ledger.Place{Branch: branch}, script}
-			shape := b.shapeOf(p)
-			rank := 1 + held[shape.account()]
-			if b.descriptorOf(branch).AgainstOrigin() {
-				rank = 0 // the user's own wallet never shows this type of address
-			}
-			if rank > most && shape.err == nil && b.address(script) != "" && slices.ContainsFunc(shapes, shape.sameOwner) {
-				best, most = sink{script: script, fresh: p}, rank
+			if b.shapeOf(p).err == nil && b.address(script) != "" {
+				places = append(places, p)
 			}
 		}
 	}
-	if best.fresh == nil {
-		return best, advice.Add(fmt.Errorf("wallet %q has %w: watch its change descriptor too, or spend all", b.Name, errNoChangeBranch), "or give --change-address")
-	}
-	return best, nil
+	return places
 }
 
 // change describes the sink to coin selection.
@@ -109,9 +136,9 @@ func (b *builder) warnOfChange(script []byte, coins []coin) {
 		b.warnf("the change goes to %s, which wallet %q does not watch: make sure that it is yours", b.address(script), b.Name)
 		return
 	}
-	account := b.shapeOf(p).account()
-	if !slices.ContainsFunc(coins, func(c coin) bool { return c.account() == account }) {
-		b.warnf("the change goes to %s, which has other keys or another script type than the coins", b.address(script))
+	account := b.shapeOf(p).account
+	if !slices.ContainsFunc(coins, func(c coin) bool { return c.account == account }) {
+		b.warnf("the change goes to %s, which has other keys, another script type or other spending rules than the coins", b.address(script))
 	}
 }
 

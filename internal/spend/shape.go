@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 )
@@ -73,17 +72,13 @@ type shape struct {
 	keyless bool  // it is watched as an address
 	err     error // why it cannot be spent
 
-	kind    descriptor.Kind
-	xpubs   string
-	parents string // what the extended keys derive from, as far as that is known
+	account account
 }
 
-// account is equal for the receiving and change branches of one wallet.
-func (s *shape) account() string { return string(s.kind) + s.xpubs }
-
-// sameOwner reports whether those who sign for one can sign for the other.
-func (s *shape) sameOwner(other *shape) bool {
-	return s.xpubs == other.xpubs || s.parents == other.parents
+// An account is the receiving and change branches of one spending policy.
+type account struct {
+	policy string
+	kind   descriptor.Kind // tells apart the outputs of combo()
 }
 
 // A shapeKey tells shapes apart. The outputs of combo() differ in length.
@@ -104,27 +99,11 @@ func (b *builder) measure(p *place) *shape {
 		return &shape{err: fmt.Errorf("cannot be derived (%w)", err)}
 	}
 	paths, err := b.TaprootPath.choose(e)
-	var xpubs, parents []string
-	for _, a := range b.descriptorOf(p.Branch).Accounts() {
-		xpubs, parents = append(xpubs, string(a.XPub)), append(parents, parentOf(a))
-	}
-	slices.Sort(xpubs)
-	slices.Sort(parents)
 	return &shape{
-		weight: heaviest(paths).weight(), witness: isSegwit(e), keyless: e.Kind == descriptor.Opaque, err: err,
-		kind: e.Kind, xpubs: strings.Join(xpubs, ""), parents: strings.Join(parents, ""),
+		weight:  heaviest(paths).weight(),
+		witness: isSegwit(e),
+		keyless: e.Kind == descriptor.Opaque,
+		err:     err,
+		account: account{policy: b.descriptorOf(p.Branch).SpendingPolicy(), kind: e.Kind},
 	}
-}
-
-// parentOf returns the fingerprint of a key's master, or else of its parent, or
-// else the key. Wallets write zeros for a fingerprint that they do not know.
-func parentOf(a descriptor.Account) string {
-	const unknown = "\x00\x00\x00\x00"
-	if master := string(a.Fingerprint[:]); a.Known && master != unknown {
-		return master
-	}
-	if parent := string(a.XPub[5:9]); parent != unknown {
-		return parent
-	}
-	return string(a.XPub)
 }
