@@ -30,38 +30,51 @@ func usagef(format string, a ...any) error { return usageError{fmt.Errorf(format
 // Main runs the command with the arguments after its name, and returns the exit code.
 func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	app := newApp()
-	app.Reader, app.Writer, app.ErrWriter = stdin, stdout, stderr
-	app.Setup()
-	root := &cli.Command{Name: app.Name, HelpName: app.Name, Flags: app.Flags, Subcommands: app.Commands}
-	prepare(root)
+	app.Reader = stdin
+	app.Writer = stdout
+	app.ErrWriter = stderr
+	root := commandTree(app)
 
-	var err error
-	line := commandLine{command: root}
-	switch {
-	case len(args) == 0:
+	if len(args) == 0 {
 		app.Writer = stderr
 		_ = app.Run([]string{app.Name, "--help"})
 		return exitUsage
-	case args[0] == completeRequest:
-		err = complete(stdout, root, args[1:])
-	default:
-		if line, err = parseLine(root, args); err == nil && line.version {
-			err = printVersion(stdout, line)
-		} else if err == nil {
-			err = app.Run(line.ordered())
-		}
 	}
+	command, err := dispatch(app, root, args)
 	if err == nil {
 		return exitOK
 	}
 
 	console := &console{w: stderr}
-	console.line("spvnode: " + withoutSecrets(advice.Text(err), args, line.command))
+	console.line("spvnode: " + withoutSecrets(advice.Text(err), args, command))
 	if errors.As(err, &usageError{}) {
-		console.line("See `" + line.command.HelpName + " --help`.")
+		console.line("See `" + command.HelpName + " --help`.")
 		return exitUsage
 	}
 	return exitFailure
+}
+
+// commandTree completes the app's commands, and returns them under one root.
+func commandTree(app *cli.App) *cli.Command {
+	app.Setup()
+	root := &cli.Command{Name: app.Name, HelpName: app.Name, Flags: app.Flags, Subcommands: app.Commands}
+	prepare(root)
+	return root
+}
+
+// dispatch does what the arguments ask for, and returns the command that they name.
+func dispatch(app *cli.App, root *cli.Command, args []string) (*cli.Command, error) {
+	if args[0] == completeRequest {
+		return root, complete(app.Writer, root, args[1:])
+	}
+	line, err := parseLine(root, args)
+	if err != nil {
+		return line.command, err
+	}
+	if line.version {
+		return line.command, printVersion(app.Writer, line)
+	}
+	return line.command, app.Run(line.ordered())
 }
 
 func printVersion(w io.Writer, line commandLine) error {
@@ -88,13 +101,38 @@ func newApp() *cli.App {
 Options may stand anywhere on the line. Those that show a variable can also be set
 by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" tells more.`,
 		Commands: []*cli.Command{
-			demoCommand(), watchCommand(), labelsCommand(),
-			syncCommand(), runCommand(), rescanCommand(),
-			statusCommand(), balanceCommand(), utxosCommand(), historyCommand(), walletsCommand(),
-			addressCommand(), addressesCommand(), waitCommand(), eventsCommand(),
-			feesCommand(), spendCommand(), bumpCommand(), psbtCommand(), broadcastCommand(), abandonCommand(),
-			proofCommand(), bandwidthCommand(), privacyCommand(),
-			filterCommand(), completionCommand(),
+			demoCommand(),
+			watchCommand(),
+			labelsCommand(),
+
+			syncCommand(),
+			runCommand(),
+			rescanCommand(),
+
+			statusCommand(),
+			balanceCommand(),
+			utxosCommand(),
+			historyCommand(),
+			walletsCommand(),
+
+			addressCommand(),
+			addressesCommand(),
+			waitCommand(),
+			eventsCommand(),
+
+			feesCommand(),
+			spendCommand(),
+			bumpCommand(),
+			psbtCommand(),
+			broadcastCommand(),
+			abandonCommand(),
+
+			proofCommand(),
+			bandwidthCommand(),
+			privacyCommand(),
+
+			filterCommand(),
+			completionCommand(),
 		},
 		Flags:           append(globalFlags(), boolFlag("version", "print the version")),
 		HideVersion:     true,
@@ -105,7 +143,8 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 }
 
 func globalFlags() []cli.Flag {
-	return append(flagsOf(networkSetting, datadirSetting, verboseSetting), boolFlag("json", "print the result as one JSON value"))
+	flags := flagsOf(networkSetting, datadirSetting, verboseSetting)
+	return append(flags, boolFlag("json", "print the result as one JSON value"))
 }
 
 // refusedValue matches package flag's words for a value that it could not set.
@@ -116,8 +155,12 @@ func asUsageError(_ *cli.Context, err error, _ bool) error {
 	if parts == nil {
 		return usageError{err}
 	}
-	switch boolean, value, name, reason := parts[1] != "", parts[2], parts[3], parts[4]; {
-	case boolean:
+	isBoolean := parts[1] != ""
+	value := parts[2]
+	name := parts[3]
+	reason := parts[4]
+	switch {
+	case isBoolean:
 		return usagef("--%s: %.40s is neither true nor false", name, value)
 	case reason == "parse error":
 		return usagef("--%s: %.40s is not a number that it takes", name, value)
@@ -132,7 +175,8 @@ func prepare(parent *cli.Command) {
 		c.HelpName = parent.HelpName + " " + c.Name
 		c.HideHelpCommand = true
 		c.OnUsageError = asUsageError
-		if prepare(c); len(c.Subcommands) > 0 && c.Action == nil {
+		prepare(c)
+		if isGroup(c) {
 			c.UsageText = c.HelpName + " COMMAND [options] [arguments]"
 			continue
 		}
@@ -148,6 +192,11 @@ func prepare(parent *cli.Command) {
 			}
 		}
 	}
+}
+
+// isGroup reports whether a command does nothing but hold others.
+func isGroup(c *cli.Command) bool {
+	return len(c.Subcommands) > 0 && c.Action == nil
 }
 
 func boolFlag(name, usage string) cli.Flag {

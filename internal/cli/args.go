@@ -11,17 +11,19 @@ import (
 // A commandLine is the arguments sorted by their role. urfave/cli stops reading
 // flags at the first argument, and people do not stop typing them there.
 type commandLine struct {
-	command       *cli.Command
-	path          []string // the names that lead to it
-	flags         []flagUse
-	arguments     []string
-	help, version bool
-	literal       bool // "--" was seen
+	command   *cli.Command
+	path      []string // the names that lead to it
+	flags     []flagUse
+	arguments []string
+	help      bool
+	version   bool
+	literal   bool // "--" was seen, so the rest are arguments
 }
 
 // A flagUse is one flag as it was typed.
 type flagUse struct {
-	name, value  string
+	name         string
+	value        string
 	hasValue     bool
 	missingValue bool
 }
@@ -29,36 +31,49 @@ type flagUse struct {
 // parseLine sorts the arguments, and checks that they name a command and its flags.
 func parseLine(root *cli.Command, args []string) (commandLine, error) {
 	line := sortLine(root, args)
-	isGroup := len(line.command.Subcommands) > 0 && line.command.Action == nil
-	switch {
-	case line.version:
-		return line, nil
-	case line.help && (!isGroup || len(line.arguments) == 0):
+	if line.version {
 		return line, nil
 	}
-	for _, f := range line.flags {
-		switch {
-		case isGroup && findFlagBelow(root, f.name) != nil:
-		case findFlag(line.command, f.name) == nil:
-			return line, usagef("unknown flag --%s%s", f.name, suggest(f.name, "--", flagNames(line.command)))
-		case f.missingValue:
-			return line, usagef("--%s needs a value", f.name)
-		}
-	}
-	switch names := commandNames(line.command); {
-	case !isGroup:
+	// Words after a group that name none of its commands are a mistake, even with --help.
+	unknownCommand := isGroup(line.command) && len(line.arguments) > 0
+	if line.help && !unknownCommand {
 		return line, nil
-	case len(line.arguments) > 0:
-		return line, usagef("unknown command %.40q%s", line.arguments[0], suggest(line.arguments[0], "", names))
-	default:
+	}
+	if err := line.checkFlags(root); err != nil {
+		return line, err
+	}
+	names := commandNames(line.command)
+	if unknownCommand {
+		typed := line.arguments[0]
+		return line, usagef("unknown command %.40q%s", typed, suggest(typed, "", names))
+	}
+	if isGroup(line.command) {
 		return line, usagef("name a command: %s", strings.Join(names, ", "))
 	}
+	return line, nil
+}
+
+func (l *commandLine) checkFlags(root *cli.Command) error {
+	for _, f := range l.flags {
+		if isGroup(l.command) && findFlagBelow(root, f.name) != nil {
+			continue // the missing command is the mistake to report
+		}
+		if findFlag(l.command, f.name) == nil {
+			return usagef("unknown flag --%s%s", f.name, suggest(f.name, "--", flagNames(l.command)))
+		}
+		if f.missingValue {
+			return usagef("--%s needs a value", f.name)
+		}
+	}
+	return nil
 }
 
 func sortLine(root *cli.Command, args []string) commandLine {
 	line := commandLine{command: root}
-	for i := 0; i < len(args); i++ {
-		switch arg := args[i]; {
+	for len(args) > 0 {
+		arg := args[0]
+		args = args[1:]
+		switch {
 		case line.literal || arg == "-" || !strings.HasPrefix(arg, "-"):
 			line.addWord(arg)
 		case arg == "--":
@@ -68,28 +83,43 @@ func sortLine(root *cli.Command, args []string) commandLine {
 		case arg == "-version" || arg == "--version":
 			line.version = true
 		default:
-			var f flagUse
-			f.name, f.value, f.hasValue = strings.Cut(strings.TrimPrefix(arg[1:], "-"), "=")
-			if !f.hasValue && takesValue(findFlagBelow(line.command, f.name)) {
-				// "--wallet --json" is a forgotten value, far more often than a name.
-				if f.missingValue = i+1 == len(args) || strings.HasPrefix(args[i+1], "--"); !f.missingValue {
-					i++
-					f.value, f.hasValue = args[i], true
-				}
-			}
-			line.flags = append(line.flags, f)
+			args = line.addFlag(arg, args)
 		}
 	}
 	return line
 }
 
+// addFlag records a flag. It takes the flag's value from the following arguments if
+// it must, and returns those that are left.
+func (l *commandLine) addFlag(arg string, following []string) []string {
+	var f flagUse
+	withoutDashes := strings.TrimPrefix(arg[1:], "-")
+	f.name, f.value, f.hasValue = strings.Cut(withoutDashes, "=")
+	if !f.hasValue && takesValue(findFlagBelow(l.command, f.name)) {
+		// "--wallet --json" is a forgotten value, far more often than a name.
+		f.missingValue = len(following) == 0 || strings.HasPrefix(following[0], "--")
+		if !f.missingValue {
+			f.value = following[0]
+			f.hasValue = true
+			following = following[1:]
+		}
+	}
+	l.flags = append(l.flags, f)
+	return following
+}
+
+// addWord records what is not a flag: a command's name, until the first argument.
 func (l *commandLine) addWord(word string) {
-	switch next := l.command.Command(word); {
-	case len(l.arguments) == 0 && next != nil:
-		l.command, l.path = next, append(l.path, next.Name)
-	case len(l.arguments) == 0 && len(l.command.Subcommands) > 0 && word == "help":
+	subcommand := l.command.Command(word)
+	switch {
+	case len(l.arguments) > 0:
+		l.arguments = append(l.arguments, word)
+	case subcommand != nil:
+		l.command = subcommand
+		l.path = append(l.path, subcommand.Name)
+	case word == "help" && len(l.command.Subcommands) > 0:
 		l.help = true
-	case len(l.arguments) == 0 && len(l.path) == 0 && word == "version":
+	case word == "version" && len(l.path) == 0:
 		l.version = true
 	default:
 		l.arguments = append(l.arguments, word)
@@ -97,7 +127,7 @@ func (l *commandLine) addWord(word string) {
 }
 
 // ordered returns the line as urfave/cli needs it: command, flags, arguments.
-func (l commandLine) ordered() []string {
+func (l *commandLine) ordered() []string {
 	args := append([]string{"spvnode"}, l.path...)
 	if l.help {
 		return append(args, "--help")
@@ -109,7 +139,8 @@ func (l commandLine) ordered() []string {
 			args = append(args, "--"+f.name)
 		}
 	}
-	return append(append(args, "--"), l.arguments...)
+	args = append(args, "--")
+	return append(args, l.arguments...)
 }
 
 func findFlag(c *cli.Command, name string) cli.Flag {
@@ -123,11 +154,15 @@ func findFlag(c *cli.Command, name string) cli.Flag {
 
 // findFlagBelow also looks in c's subcommands, for a flag typed before its command.
 func findFlagBelow(c *cli.Command, name string) cli.Flag {
-	f := findFlag(c, name)
-	for i := 0; f == nil && i < len(c.Subcommands); i++ {
-		f = findFlagBelow(c.Subcommands[i], name)
+	if f := findFlag(c, name); f != nil {
+		return f
 	}
-	return f
+	for _, subcommand := range c.Subcommands {
+		if f := findFlagBelow(subcommand, name); f != nil {
+			return f
+		}
+	}
+	return nil
 }
 
 func takesValue(f cli.Flag) bool {
@@ -149,15 +184,18 @@ func commandNames(c *cli.Command) (names []string) {
 	return names
 }
 
-// suggest offers the known name that is a slip away from the typed one, if any is.
+// suggest offers the known name that is a typo away from the typed one, if any is.
 func suggest(typed, prefix string, known []string) string {
-	best, least := "", min(3, len(typed)/2+1)
+	best := ""
+	bestDistance := min(3, len(typed)/2+1)
 	for _, name := range known {
 		if len(typed) > 2*len(name) {
 			continue
 		}
-		if distance := smetrics.WagnerFischer(strings.ToLower(typed), name, 1, 1, 1); distance < least {
-			best, least = name, distance
+		distance := smetrics.WagnerFischer(strings.ToLower(typed), name, 1, 1, 1)
+		if distance < bestDistance {
+			best = name
+			bestDistance = distance
 		}
 	}
 	if best == "" {

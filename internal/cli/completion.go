@@ -48,8 +48,9 @@ complete -c spvnode -f -a '(__spvnode_complete)'
 
 func completionCommand() *cli.Command {
 	return &cli.Command{
-		Name: "completion", ArgsUsage: "bash|zsh|fish",
-		Usage: "print a script that completes commands and flags",
+		Name:      "completion",
+		ArgsUsage: "bash|zsh|fish",
+		Usage:     "print a script that completes commands and flags",
 		Description: `Add one of these lines to the shell's start-up file:
 
    source <(spvnode completion bash)
@@ -72,15 +73,18 @@ func complete(w io.Writer, root *cli.Command, words []string) error {
 	if len(words) == 0 {
 		words = []string{""}
 	}
-	before, partial := words[:len(words)-1], words[len(words)-1]
+	before := slices.Clone(words[:len(words)-1])
+	partial := words[len(words)-1]
 	// --flag=value is one word to zsh and fish, and three to bash.
 	prefix := ""
 	if flag, value, ok := strings.Cut(partial, "="); ok && strings.HasPrefix(flag, "--") {
-		before, partial, prefix = append(slices.Clip(before), flag), value, flag+"="
+		before = append(before, flag)
+		partial = value
+		prefix = flag + "="
 	} else if partial == "=" {
 		partial = ""
 	}
-	before = slices.DeleteFunc(slices.Clone(before), func(word string) bool { return word == "=" })
+	before = slices.DeleteFunc(before, func(word string) bool { return word == "=" })
 	for _, candidate := range candidates(sortLine(root, before), partial) {
 		if strings.HasPrefix(candidate, partial) {
 			if _, err := fmt.Fprintln(w, prefix+candidate); err != nil {
@@ -91,17 +95,34 @@ func complete(w io.Writer, root *cli.Command, words []string) error {
 	return nil
 }
 
+// flagChoices returns the values of a flag that has a fixed set of them.
+func flagChoices(name string) []string {
+	switch name {
+	case "network":
+		return []string{"mainnet", "testnet3", "testnet4", "signet", "regtest"}
+	case "mode":
+		return []string{"auto", "bloom", "compact", "full"}
+	case "mempool":
+		return []string{"auto", "all", "off"}
+	case "type":
+		return labelTypes
+	case "kind":
+		return filtercmd.KindNames()
+	}
+	return nil
+}
+
+// candidates returns the words that may follow the line.
 func candidates(line commandLine, partial string) (words []string) {
-	switch last := len(line.flags) - 1; {
+	var lastFlag flagUse
+	if len(line.flags) > 0 {
+		lastFlag = line.flags[len(line.flags)-1]
+	}
+	switch {
 	case line.literal:
 		return nil
-	case last >= 0 && line.flags[last].missingValue:
-		return map[string][]string{
-			"network": {"mainnet", "testnet3", "testnet4", "signet", "regtest"},
-			"mode":    {"auto", "bloom", "compact", "full"},
-			"type":    labelTypes,
-			"kind":    filtercmd.KindNames(),
-		}[line.flags[last].name]
+	case lastFlag.missingValue:
+		return flagChoices(lastFlag.name)
 	case strings.HasPrefix(partial, "-"):
 		for _, name := range append(flagNames(line.command), "help") {
 			words = append(words, "--"+name)

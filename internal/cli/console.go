@@ -53,7 +53,11 @@ func (c *console) width() int { return terminalWidth(c.w) }
 // terminalWidth returns w's columns, or 0 if it is no terminal to draw on.
 func terminalWidth(w io.Writer) int {
 	f, isFile := w.(*os.File)
-	if !isFile || os.Getenv("TERM") == "dumb" || !term.IsTerminal(int(f.Fd())) || !enableEscapes(f) {
+	if !isFile || os.Getenv("TERM") == "dumb" || !term.IsTerminal(int(f.Fd())) {
+		return 0
+	}
+	understandsEscapes := enableEscapes(f)
+	if !understandsEscapes {
 		return 0
 	}
 	if columns, _, err := term.GetSize(int(f.Fd())); err == nil && columns > 0 {
@@ -81,7 +85,8 @@ func (h logHandler) Handle(_ context.Context, r slog.Record) error {
 		text += " " + attr.String()
 	}
 	// A peer's line feed must not pass for the end of a line.
-	if text = safetext.Terminal(text); r.Level >= slog.LevelWarn {
+	text = safetext.Terminal(text)
+	if r.Level >= slog.LevelWarn {
 		h.console.warnf("%s", text)
 	} else {
 		h.console.notef("%s %s", r.Time.Format("15:04:05.000"), text)

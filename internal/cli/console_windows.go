@@ -10,6 +10,9 @@ import (
 func enableEscapes(f *os.File) bool {
 	var mode uint32
 	handle := windows.Handle(f.Fd())
-	return windows.GetConsoleMode(handle, &mode) == nil &&
-		windows.SetConsoleMode(handle, mode|windows.ENABLE_VIRTUAL_TERMINAL_PROCESSING) == nil
+	if err := windows.GetConsoleMode(handle, &mode); err != nil {
+		return false
+	}
+	err := windows.SetConsoleMode(handle, mode|windows.ENABLE_VIRTUAL_TERMINAL_PROCESSING)
+	return err == nil
 }

@@ -33,7 +33,8 @@ func (in *invocation) openInput(name string) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("%.200s is a folder: name a file", name)
 	}
 	f, err := os.Open(name)
-	if failure := new(fs.PathError); errors.As(err, &failure) {
+	var failure *fs.PathError
+	if errors.As(err, &failure) {
 		return nil, fmt.Errorf("cannot read %.200s: %w", name, failure.Err)
 	}
 	return f, err
@@ -42,18 +43,30 @@ func (in *invocation) openInput(name string) (io.ReadCloser, error) {
 // readBlob returns the bytes that an argument spells, or that the file it names
 // spells or holds as they are.
 func (in *invocation) readBlob(arg string) ([]byte, error) {
-	blob, notHex := decodeBlob(arg)
-	if info, err := os.Stat(arg); arg != "-" && (err != nil || info.IsDir() && notHex == nil) {
-		switch {
-		case notHex == nil:
-			return blob, nil
-		case len(arg) > 100 && !strings.Contains(arg, string(os.PathSeparator)) || errors.Is(notHex, errBrokenPSBT):
-			return nil, notHex
-		case errors.Is(err, fs.ErrNotExist):
-			return nil, fmt.Errorf("%.100q is neither hex nor the name of a file", arg)
-		}
+	if arg == "-" {
+		return in.readBlobFile(arg)
 	}
-	r, err := in.openInput(arg)
+	info, statErr := os.Stat(arg)
+	if statErr == nil && !info.IsDir() {
+		return in.readBlobFile(arg)
+	}
+	blob, decodeErr := decodeBlob(arg)
+	if decodeErr == nil {
+		return blob, nil
+	}
+	// Neither worked. Report the failure of what the user most likely meant.
+	tooLongForAName := len(arg) > 100 && !strings.Contains(arg, string(os.PathSeparator))
+	switch {
+	case statErr != nil && (tooLongForAName || errors.Is(decodeErr, errBrokenPSBT)):
+		return nil, decodeErr
+	case errors.Is(statErr, fs.ErrNotExist):
+		return nil, fmt.Errorf("%.100q is neither hex nor the name of a file", arg)
+	}
+	return in.readBlobFile(arg)
+}
+
+func (in *invocation) readBlobFile(name string) ([]byte, error) {
+	r, err := in.openInput(name)
 	if err != nil {
 		return nil, err
 	}
@@ -63,13 +76,16 @@ func (in *invocation) readBlob(arg string) ([]byte, error) {
 		return nil, err
 	}
 	// Transactions, proofs and PSBTs all have control characters near their start.
-	if text := decodeText(data); !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && !isFiller(r) }) {
-		return decodeBlob(text)
+	text := decodeText(data)
+	isBinary := strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && !isFiller(r) })
+	if isBinary {
+		return data, nil
 	}
-	return data, nil
+	return decodeBlob(text)
 }
 
-var errBrokenPSBT = errors.New("the PSBT is cut short, or has something beside its base64: copy all of it again, and nothing else")
+var errBrokenPSBT = errors.New(
+	"the PSBT is cut short, or has something beside its base64: copy all of it again, and nothing else")
 
 // decodeBlob reads hex or a PSBT in base64, alone or in the JSON that wallets print.
 func decodeBlob(text string) ([]byte, error) {
@@ -77,7 +93,8 @@ func decodeBlob(text string) ([]byte, error) {
 	if json.Unmarshal([]byte(text), &wrapped) == nil {
 		text = cmp.Or(wrapped.PSBT, wrapped.Hex, text)
 	}
-	if text = withoutFiller(text); !strings.HasPrefix(text, psbtStart) {
+	text = withoutFiller(text)
+	if !strings.HasPrefix(text, psbtStart) {
 		return decodeHex(text)
 	}
 	psbt, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
@@ -88,17 +105,20 @@ func decodeBlob(text string) ([]byte, error) {
 }
 
 func withoutFiller(text string) string {
-	return strings.Trim(strings.Join(strings.FieldsFunc(text, isFiller), ""), `"'`)
+	joined := strings.Join(strings.FieldsFunc(text, isFiller), "")
+	return strings.Trim(joined, `"'`)
 }
 
 func decodeHex(text string) ([]byte, error) {
 	digits := strings.TrimPrefix(withoutFiller(text), "0x")
 	stray := strings.TrimLeft(digits, "0123456789abcdefABCDEF")
-	switch r, _ := utf8.DecodeRuneInString(stray); {
+	switch {
 	case digits == "":
 		return nil, errors.New("the input is empty")
 	case stray != "":
-		return nil, fmt.Errorf("the input is not hex: it has %q after %s; give the hex alone", r, units.Plural(len(digits)-len(stray), "digit"))
+		r, _ := utf8.DecodeRuneInString(stray)
+		goodDigits := units.Plural(len(digits)-len(stray), "digit")
+		return nil, fmt.Errorf("the input is not hex: it has %q after %s; give the hex alone", r, goodDigits)
 	case len(digits)%2 == 1:
 		return nil, errors.New("the hex has an odd number of digits: copy all of it again")
 	}
@@ -114,18 +134,25 @@ func isFiller(r rune) bool {
 // decodeText reads UTF-8, or UTF-16 that has a byte-order mark or starts with
 // ASCII, and ends every line with a line feed.
 func decodeText(data []byte) string {
-	var decoder transform.Transformer = transform.Nop
-	switch start := data[:min(len(data), 4)]; {
-	case bytes.Count(start, []byte{0}) != 2 || len(start) < 4:
-	case start[1] == 0 && start[3] == 0:
-		decoder = textunicode.UTF16(textunicode.LittleEndian, textunicode.IgnoreBOM).NewDecoder()
-	case start[0] == 0 && start[2] == 0:
-		decoder = textunicode.UTF16(textunicode.BigEndian, textunicode.IgnoreBOM).NewDecoder()
-	}
-	if decoded, _, err := transform.Bytes(textunicode.BOMOverride(decoder), data); err == nil {
+	decoder := textunicode.BOMOverride(decoderWithoutBOM(data))
+	if decoded, _, err := transform.Bytes(decoder, data); err == nil {
 		data = decoded
 	}
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data))
+}
+
+// decoderWithoutBOM tells UTF-16 by the zero bytes of its first two characters.
+func decoderWithoutBOM(data []byte) transform.Transformer {
+	if len(data) < 4 || bytes.Count(data[:4], []byte{0}) != 2 {
+		return transform.Nop
+	}
+	switch {
+	case data[1] == 0 && data[3] == 0:
+		return textunicode.UTF16(textunicode.LittleEndian, textunicode.IgnoreBOM).NewDecoder()
+	case data[0] == 0 && data[2] == 0:
+		return textunicode.UTF16(textunicode.BigEndian, textunicode.IgnoreBOM).NewDecoder()
+	}
+	return transform.Nop
 }
 
 func readLimited(r io.Reader, limit int64) ([]byte, error) {

@@ -40,9 +40,16 @@ func action(run func(*invocation) error) cli.ActionFunc {
 		if err != nil {
 			return err
 		}
-		in := &invocation{Context: c, settings: s, out: bufio.NewWriter(c.App.Writer), console: &console{w: c.App.ErrWriter}}
+		in := &invocation{
+			Context:  c,
+			settings: s,
+			out:      bufio.NewWriter(c.App.Writer),
+			console:  &console{w: c.App.ErrWriter},
+		}
 		in.node.Log = slog.New(logHandler{console: in.console, verbose: s.verbose})
-		return cmp.Or(run(in), in.out.Flush())
+		runErr := run(in)
+		flushErr := in.out.Flush()
+		return cmp.Or(runErr, flushErr)
 	}
 }
 
@@ -59,7 +66,9 @@ func flagValue[T any](in *invocation, name string, fallback T, parse func(string
 }
 
 func (in *invocation) countFlag(name string, fallback, least, most int64) (int64, error) {
-	return flagValue(in, name, fallback, func(text string) (int64, error) { return units.ParseCount(text, least, most) })
+	return flagValue(in, name, fallback, func(text string) (int64, error) {
+		return units.ParseCount(text, least, most)
+	})
 }
 
 var errInterrupted = errors.New("interrupted")

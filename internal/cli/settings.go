@@ -9,7 +9,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -22,14 +21,16 @@ type settings struct {
 	http    string
 	notify  notifications
 
-	electrum, electrumTLS string
+	electrum    string
+	electrumTLS string
 }
 
 // A setting is one of them, under the same name in all three places.
 type setting struct {
-	name, usage string
-	kind        settingKind
-	apply       func(s *settings, text string) error // once for each value of a list
+	name  string
+	usage string
+	kind  settingKind
+	apply func(s *settings, text string) error // once for each value of a list
 }
 
 type settingKind int
@@ -40,70 +41,90 @@ const (
 	manyValues
 )
 
-var (
-	networkSetting = setting{"network", "the chain's `NAME`: mainnet (default), testnet3, testnet4, signet or regtest", oneValue,
-		func(s *settings, text string) error {
-			params, err := spvnode.Config{Network: strings.ToLower(text)}.Params()
-			if err == nil {
-				s.node.Network = params.Name
-			}
+var networkSetting = setting{
+	name:  "network",
+	usage: "the chain's `NAME`: mainnet (default), testnet3, testnet4, signet or regtest",
+	kind:  oneValue,
+	apply: func(s *settings, text string) error {
+		params, err := spvnode.Config{Network: strings.ToLower(text)}.Params()
+		if err != nil {
 			return err
-		}}
-	datadirSetting = setting{"datadir", "keep data in `DIR`, with a folder for each network (default: ~/.spvnode on Linux)", oneValue,
-		func(s *settings, text string) (err error) { s.node.DataDir, err = expandHome(text); return err }}
-	verboseSetting = setting{"verbose", "also log peers coming and going", onOrOff,
-		func(s *settings, text string) (err error) { s.verbose, err = parseSwitch(text); return err }}
-	walletSetting = setting{"wallet", "only the wallet with this `NAME` (default: all)", oneValue,
-		func(s *settings, text string) error { s.wallet = text; return nil }}
-	httpSetting = setting{"http", "serve the API and status page on `ADDR`, as HOST:PORT (default: loopback)", oneValue,
-		func(s *settings, text string) (err error) { s.http, err = parseListenAddress(text); return err }}
-
-	connectSetting = setting{"connect", "use the peer at `HOST[:PORT]`, and contact nothing else; repeat for more", manyValues,
-		func(s *settings, text string) error { s.sync.Connect = append(s.sync.Connect, text); return nil }}
-	modeSetting = setting{"mode", "`MODE` of finding transactions: auto (default: bloom if offered, else compact), bloom, compact or full", oneValue,
-		func(s *settings, text string) (err error) { s.sync.Mode, err = parseMode(text); return err }}
-	mempoolSetting = setting{"mempool", "`WAY` of hearing of pending payments: auto (default: by bloom filter), all (take every transaction, show no filter) or off", oneValue,
-		func(s *settings, text string) (err error) { s.sync.Mempool, err = parseMempool(text); return err }}
-	fpSetting = setting{"fp", "target false-positive `RATE` of bloom filters (default: 0.00001)", oneValue,
-		func(s *settings, text string) (err error) {
-			s.sync.FalsePositiveRate, err = parseRate(text)
-			return err
-		}}
-	crossCheckSetting = setting{"cross-check", "have `N` peers answer for each block (default: 2, or 1 if there is only one)", oneValue,
-		func(s *settings, text string) error {
-			n, err := units.ParseCount(text, 1, 100)
-			s.sync.CrossCheck = int(n)
-			return err
-		}}
-	auditSetting = setting{"audit", "check bloom results against compact filters", onOrOff,
-		func(s *settings, text string) (err error) { s.sync.Audit, err = parseSwitch(text); return err }}
-	timeoutSetting = setting{"timeout", "give up after this `TIME` without progress, such as 90 or 2m (default: 30s with --connect, else 2m)", oneValue,
-		func(s *settings, text string) (err error) { s.sync.Timeout, err = parseTimeout(text); return err }}
-	proxySetting = setting{"proxy", "reach peers and names only through the SOCKS5 server (Tor) at `[USER:PASS@]HOST:PORT`", oneValue,
-		func(s *settings, text string) error { s.sync.Proxy = text; return nil }}
-	seedSetting = setting{"seed", "find peers through the DNS seed `HOST[:PORT]`, not the network's own; repeat for more", manyValues,
-		func(s *settings, text string) error { s.sync.Seeds = append(s.sync.Seeds, text); return nil }}
-	dnsSetting = setting{"dns", "look names up at the DNS server `HOST:PORT`, not the system's", oneValue,
-		func(s *settings, text string) error { s.sync.DNS = text; return nil }}
-	keepFiltersSetting = setting{"keep-filters", "keep this `SIZE` of compact filters for rescans, such as 500MB, or 0 (default: 64MiB)", oneValue,
-		func(s *settings, text string) (err error) {
-			if s.sync.KeepFilters, err = units.ParseSize(text); s.sync.KeepFilters == 0 {
-				s.sync.KeepFilters = -1
-			}
-			return err
-		}}
-)
-
-func syncSettings() []setting {
-	return []setting{
-		connectSetting, modeSetting, mempoolSetting, fpSetting, crossCheckSetting, auditSetting, timeoutSetting,
-		proxySetting, seedSetting, dnsSetting, keepFiltersSetting,
-	}
+		}
+		s.node.Network = params.Name
+		return nil
+	},
 }
 
+var datadirSetting = setting{
+	name:  "datadir",
+	usage: "keep data in `DIR`, with a folder for each network (default: ~/.spvnode on Linux)",
+	kind:  oneValue,
+	apply: func(s *settings, text string) (err error) {
+		s.node.DataDir, err = expandHome(text)
+		return err
+	},
+}
+
+var verboseSetting = setting{
+	name:  "verbose",
+	usage: "also log peers coming and going",
+	kind:  onOrOff,
+	apply: func(s *settings, text string) (err error) {
+		s.verbose, err = parseSwitch(text)
+		return err
+	},
+}
+
+var walletSetting = setting{
+	name:  "wallet",
+	usage: "only the wallet with this `NAME` (default: all)",
+	kind:  oneValue,
+	apply: func(s *settings, text string) error {
+		s.wallet = text
+		return nil
+	},
+}
+
+var httpSetting = setting{
+	name:  "http",
+	usage: "serve the API and status page on `ADDR`, as HOST:PORT (default: loopback)",
+	kind:  oneValue,
+	apply: func(s *settings, text string) (err error) {
+		s.http, err = parseListenAddress(text)
+		return err
+	},
+}
+
+// allSettings are those that the config file may hold.
 func allSettings() []setting {
-	return append(syncSettings(), networkSetting, datadirSetting, verboseSetting, walletSetting, httpSetting, electrumSetting, electrumTLSSetting,
-		webhookSetting, webhookSecretSetting, confirmationsSetting)
+	return append(syncSettings(),
+		networkSetting,
+		datadirSetting,
+		verboseSetting,
+		walletSetting,
+		httpSetting,
+		electrumSetting,
+		electrumTLSSetting,
+		webhookSetting,
+		webhookSecretSetting,
+		confirmationsSetting,
+	)
+}
+
+func settingNamed(name string) (setting, bool) {
+	for _, s := range allSettings() {
+		if s.name == name {
+			return s, true
+		}
+	}
+	return setting{}, false
+}
+
+func settingNames() (names []string) {
+	for _, s := range allSettings() {
+		names = append(names, s.name)
+	}
+	return names
 }
 
 func (s setting) variable() string {
@@ -112,7 +133,8 @@ func (s setting) variable() string {
 
 // freeForm reports whether the setting's values may look like private keys.
 func (s setting) freeForm() bool {
-	return slices.Contains([]string{datadirSetting.name, proxySetting.name, webhookSetting.name, webhookSecretSetting.name}, s.name)
+	names := []string{datadirSetting.name, proxySetting.name, webhookSetting.name, webhookSecretSetting.name}
+	return slices.Contains(names, s.name)
 }
 
 // described returns the setting with other words of help.
@@ -133,7 +155,8 @@ func (settingFlag) IsVisible() bool { return true }
 func flagsOf(settings ...setting) (flags []cli.Flag) {
 	for _, s := range settings {
 		var flag cli.DocGenerationFlag
-		switch usage := s.usage + " [$" + s.variable() + "]"; s.kind {
+		usage := s.usage + " [$" + s.variable() + "]"
+		switch s.kind {
 		case onOrOff:
 			flag = &cli.BoolFlag{Name: s.name, Usage: usage, DisableDefaultText: true}
 		case manyValues:
@@ -141,7 +164,7 @@ func flagsOf(settings ...setting) (flags []cli.Flag) {
 		default:
 			flag = &cli.StringFlag{Name: s.name, Usage: usage}
 		}
-		flags = append(flags, settingFlag{flag, s})
+		flags = append(flags, settingFlag{DocGenerationFlag: flag, setting: s})
 	}
 	return flags
 }
@@ -187,9 +210,12 @@ func loadSettings(c *cli.Context) (s settings, err error) {
 
 // applyGiven applies the setting's flag or else its variable, if there is one.
 func (s setting) applyGiven(c *cli.Context, to *settings) (given bool, err error) {
-	source, text := "--"+s.name, c.String(s.name)
+	source := "--" + s.name
+	text := c.String(s.name)
 	if !c.IsSet(s.name) {
-		if source, text = s.variable(), os.Getenv(s.variable()); text == "" {
+		source = s.variable()
+		text = os.Getenv(source)
+		if text == "" {
 			return false, nil
 		}
 	}
@@ -204,7 +230,8 @@ func (s setting) applyAll(to *settings, texts []string) error {
 		texts = strings.Split(strings.Join(texts, ","), ",")
 	}
 	for _, text := range texts {
-		switch text = strings.TrimSpace(text); {
+		text = strings.TrimSpace(text)
+		switch {
 		case text == "":
 			// Taken for "unset", an empty --connect or --proxy would reach out to strangers.
 			return errors.New("the value is empty")

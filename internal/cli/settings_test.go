@@ -52,10 +52,19 @@ connect = []
 	require.Equal(t, []string{"0.0000001"}, file.values("regtest", "fp"))
 }
 
+func TestConfigCopiedFromAPage(t *testing.T) {
+	file, err := parseConfig("\u00a0mode\u00a0=\u202f'full'\u200b # it's\n\u00a0\nwallet\u00a0= \"my\u00a0shop\"\n")
+	require.NoError(t, err)
+	require.Equal(t, []string{"full"}, file.values("mainnet", "mode"))
+	require.Equal(t, []string{"my\u00a0shop"}, file.values("mainnet", "wallet"))
+}
+
 func TestConfigMistakes(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nmode = bloom":                   "line 2",
 		"# caf\xe9":                        "save it as UTF-8",
+		"\nmode = “full”":                  "line 2: unexpected character U+201C '“'",
+		"modé = 'full'":                    "U+00E9",
 		"mode = 'fast'":                    `mode: unknown mode "fast"`,
 		"mode = ['full']":                  "one value",
 		"fp = 2024-01-01":                  "takes text",

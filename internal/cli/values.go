@@ -46,10 +46,11 @@ func parseRate(text string) (float64, error) {
 }
 
 func parseTimeout(text string) (time.Duration, error) {
-	timeout, err := time.ParseDuration(text)
-	if _, notNumber := strconv.ParseFloat(text, 64); notNumber == nil {
-		timeout, err = time.ParseDuration(text + "s")
+	withUnit := text
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		withUnit += "s"
 	}
+	timeout, err := time.ParseDuration(withUnit)
 	if err != nil || timeout <= 0 {
 		return 0, fmt.Errorf("%.40q is not a time above zero, such as 90 (seconds), 30s or 2m", text)
 	}
@@ -65,7 +66,8 @@ func parseBirthday(text string) (spvnode.Birthday, error) {
 func parseListenAddress(text string) (string, error) {
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
-		host, port = "127.0.0.1", text
+		host = "127.0.0.1"
+		port = text
 	}
 	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
 		return "", fmt.Errorf("%.60q is not HOST:PORT, such as 127.0.0.1:8080", text)
