@@ -8,6 +8,8 @@ import (
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // Config says whom a Manager talks to, and how. Only Net is required.
@@ -51,7 +53,11 @@ type Config struct {
 
 	// Log may be nil.
 	Log *slog.Logger
+
+	testHooks
 }
+
+type testHooks = hooks.Slot
 
 const (
 	defaultPeers = 4

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"os"
 	"runtime"
 	"slices"
@@ -14,28 +15,55 @@ import (
 	"syscall"
 
 	"golang.org/x/net/proxy"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // dialer opens every socket that leads to a peer.
 type dialer struct {
-	direct net.Dialer
-	proxy  string      // HOST:PORT, or empty
-	auth   *proxy.Auth // the user's own credentials, or nil
-	meter  *meter
+	network sockets
+	proxy   string      // HOST:PORT, or empty
+	auth    *proxy.Auth // the user's own credentials, or nil
+	meter   *meter
 }
 
-func newDialer(cfg *Config, m *meter) (*dialer, error) {
-	// Our own pings watch the link, so TCP's would only add packets.
-	d := &dialer{meter: m, direct: net.Dialer{KeepAlive: -1, Resolver: &net.Resolver{}}}
+// sockets opens connections and resolves names.
+type sockets interface {
+	DialContext(ctx context.Context, network, address string) (net.Conn, error)
+	LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error)
+}
+
+// systemNetwork is the machine's own.
+type systemNetwork struct {
+	*net.Dialer
+	*net.Resolver
+}
+
+func newNetwork(cfg *Config) (sockets, error) {
+	resolver := &net.Resolver{}
 	if cfg.DNS != "" {
 		server, err := parseAddress(cfg.DNS, "53")
 		if err != nil {
 			return nil, fmt.Errorf("bad DNS server %q: %w", cfg.DNS, err)
 		}
-		d.direct.Resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
+		resolver.PreferGo = true
+		resolver.Dial = func(ctx context.Context, network, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, server.String())
-		}}
+		}
 	}
+	if replacement := hooks.Of(cfg).Network; replacement != nil {
+		return replacement, nil
+	}
+	// Our own pings watch the link, so TCP's would only add packets.
+	return systemNetwork{Dialer: &net.Dialer{KeepAlive: -1, Resolver: resolver}, Resolver: resolver}, nil
+}
+
+func newDialer(cfg *Config, m *meter) (*dialer, error) {
+	network, err := newNetwork(cfg)
+	if err != nil {
+		return nil, err
+	}
+	d := &dialer{meter: m, network: network}
 	if cfg.Proxy == "" {
 		return d, nil
 	}
@@ -91,7 +119,7 @@ func (d *dialer) dial(ctx context.Context, to address) (*meteredConn, error) {
 }
 
 func (d *dialer) open(ctx context.Context, hostPort string) (*meteredConn, error) {
-	socket, err := d.direct.DialContext(ctx, "tcp", hostPort)
+	socket, err := d.network.DialContext(ctx, "tcp", hostPort)
 	if err != nil {
 		return nil, explain(err)
 	}

@@ -146,7 +146,7 @@ func (m *Manager) resolve(name address) ([]address, error) {
 	if strings.Contains(host, ".") && !strings.HasSuffix(host, ".") {
 		host += "." // keeps the system's search domains out of it
 	}
-	ips, err := m.dialer.direct.Resolver.LookupNetIP(ctx, "ip", host)
+	ips, err := m.dialer.network.LookupNetIP(ctx, "ip", host)
 	if err != nil {
 		return nil, explain(err)
 	}

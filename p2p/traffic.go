@@ -73,7 +73,7 @@ func (c *meteredConn) Write(p []byte) (int, error) {
 
 // closeWrite tells the other end that nothing more is coming.
 func (c *meteredConn) closeWrite() {
-	if tcp, ok := c.Conn.(*net.TCPConn); ok {
-		_ = tcp.CloseWrite() // on failure the reader is about to fail too
+	if halves, ok := c.Conn.(interface{ CloseWrite() error }); ok {
+		_ = halves.CloseWrite() // on failure the reader is about to fail too
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/hooks"
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
@@ -49,7 +50,11 @@ type PeerOptions struct {
 	// TrickleInterval is the time between transaction announcements, and so how
 	// long Core may take to answer mempool; 20 ms if zero.
 	TrickleInterval time.Duration
+
+	testHooks
 }
+
+type testHooks = hooks.Slot
 
 // Peer is a scripted full node on loopback. It serves a chain as it grows, and
 // puts transactions relayed to it in the chain's mempool.
@@ -101,7 +106,7 @@ func StartPeer(chain *Chain, options PeerOptions) (*Peer, error) {
 	if options.Core {
 		p.config.Manners = simnet.Core
 	}
-	if err := p.server.start(p.serve); err != nil {
+	if err := p.server.start(hooks.Of(&options).Network, p.serve); err != nil {
 		return nil, fmt.Errorf("start a scripted peer: %w", err)
 	}
 	return p, nil
@@ -222,8 +227,8 @@ func hangUp(ctx context.Context, conn net.Conn, inbox <-chan wire.Message) {
 }
 
 func closeWrite(conn net.Conn) {
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		_ = tcp.CloseWrite() // fails only if the connection is already gone
+	if halves, ok := conn.(interface{ CloseWrite() error }); ok {
+		_ = halves.CloseWrite() // fails only if the connection is already gone
 	}
 }
 

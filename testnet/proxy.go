@@ -23,7 +23,7 @@ type Proxy struct {
 // way, without limiting throughput; connecting itself is not delayed.
 func StartProxy(target string, roundTrip time.Duration) (*Proxy, error) {
 	p := &Proxy{target: target, oneWay: roundTrip / 2}
-	if err := p.server.start(p.serve); err != nil {
+	if err := p.server.start(nil, p.serve); err != nil {
 		return nil, fmt.Errorf("start a proxy: %w", err)
 	}
 	return p, nil

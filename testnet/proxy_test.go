@@ -24,7 +24,7 @@ func startProxy(t testing.TB, target string, roundTrip time.Duration) *Proxy {
 // startRepeater starts a server that reads to the end and sends it all back n times.
 func startRepeater(t testing.TB, n int) string {
 	var s server
-	require.NoError(t, s.start(func(_ context.Context, conn net.Conn) {
+	require.NoError(t, s.start(nil, func(_ context.Context, conn net.Conn) {
 		data, _ := io.ReadAll(conn)
 		for range n {
 			_, _ = conn.Write(data)

@@ -6,6 +6,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // server accepts loopback connections and owns the goroutines that serve them.
@@ -20,10 +22,17 @@ type server struct {
 
 // start serves each connection until serve returns. Dropping a connection
 // closes it and ends its context.
-func (s *server) start(serve func(context.Context, net.Conn)) (err error) {
-	if s.listener, err = net.Listen("tcp", anyLoopbackPort); err != nil {
+// A nil network means the machine's own.
+func (s *server) start(network hooks.Network, serve func(context.Context, net.Conn)) error {
+	listen := net.Listen
+	if network != nil {
+		listen = network.Listen
+	}
+	listener, err := listen("tcp", anyLoopbackPort)
+	if err != nil {
 		return err
 	}
+	s.listener = listener
 	s.open = map[net.Conn]context.CancelFunc{}
 	s.running.Go(func() {
 		for {
