@@ -132,6 +132,9 @@ func (c *change) editLedger(b *Batch) {
 		}
 		c.set(identify(l.Type, l.Ref).key(kindLabel), value)
 	}
+	for _, item := range b.Items {
+		c.set(item.databaseKey(), item.Value)
+	}
 	for name, note := range b.Notes {
 		c.set(namedKey(kindNote, []byte(name)), note)
 	}

@@ -30,6 +30,7 @@ type Batch struct {
 	Forgotten []chainhash.Hash
 	Labels    []wallet.Label    // put; one with no Label and no Spendable is removed
 	Notes     map[string][]byte // small blobs by name; nil removes
+	Items     []Item            // applied in order; see [Batch.Put] and [Batch.Delete]
 
 	Events  [][]byte         // appended, numbered from LastEvent+1
 	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]

@@ -32,6 +32,7 @@ func (s *Store) rebuild(backup *head) (head, error) {
 		if err := s.gather(&r, backup); err != nil {
 			return head{}, err
 		}
+		maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return key[0] == kindDerivedItem })
 		r.keepEvents()
 		r.keepRecords(r.keepPages())
 	}

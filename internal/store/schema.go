@@ -29,16 +29,18 @@ func (e entries) size() (total int) {
 // A key's first byte is its kind. Pages sort first and events last: both only
 // grow upwards, so compacting the busy keys between them leaves most alone.
 const (
-	kindPage    = 'a' // index: a page of headers
-	kindHead    = 'h' // the head, alone of its kind
-	kindPageSum = 'i' // index: the page's checksum
-	kindNote    = 'n' // name: the caller's blob
-	kindRecord  = 'r' // transaction ID: a record
-	kindSummary = 's' // the caller's summary of the ledger, alone of its kind
-	kindLabel   = 't' // identity: a label
-	kindLocal   = 'u' // transaction ID: an unconfirmed record that we broadcast
-	kindWatch   = 'w' // identity: a watch
-	kindEvent   = 'x' // number: an event
+	kindPage        = 'a' // index: a page of headers
+	kindHead        = 'h' // the head, alone of its kind
+	kindPageSum     = 'i' // index: the page's checksum
+	kindNote        = 'n' // name: the caller's blob
+	kindDerivedItem = 'o' // collection and key: an item that can be built again
+	kindRecord      = 'r' // transaction ID: a record
+	kindSummary     = 's' // the caller's summary of the ledger, alone of its kind
+	kindLabel       = 't' // identity: a label
+	kindLocal       = 'u' // transaction ID: an unconfirmed record that we broadcast
+	kindUserItem    = 'v' // collection and key: an item that the user gave
+	kindWatch       = 'w' // identity: a watch
+	kindEvent       = 'x' // number: an event
 
 	headKey    = string(kindHead)
 	summaryKey = string(kindSummary)

@@ -1,0 +1,74 @@
+package store
+
+import (
+	"fmt"
+	"iter"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+var (
+	orders     = UserCollection("orders")
+	orderIndex = DerivedCollection("orders")
+)
+
+func keysOf(t *testing.T, items iter.Seq2[Item, error]) []string {
+	var keys []string
+	for item, err := range items {
+		require.NoError(t, err)
+		keys = append(keys, item.Key)
+	}
+	return keys
+}
+
+func (n *node) item(c Collection, key string) []byte {
+	value, err := n.Get(c, key)
+	require.NoError(n.tb, err)
+	return value
+}
+
+func TestItemsAreReadInTheOrderOfTheirKeys(t *testing.T) {
+	n, _ := openNode(t, t.TempDir())
+	var b Batch
+	var keys []string
+	for i := range 3 * itemsPerRead {
+		key := fmt.Sprintf("%03d", i)
+		keys = append(keys, key)
+		b.Put(orders, key, []byte(key))
+	}
+	b.Put(orders, "gone", nil)
+	b.Delete(orders, "gone")
+	b.Put(UserCollection("order"), "neighbour", nil)
+	b.Put(UserCollection("orders2"), "neighbour", nil)
+	b.Put(orderIndex, "\xff", nil)
+	n.commit(&b)
+	n, _ = n.reopen()
+
+	require.Equal(t, []byte("007"), n.item(orders, "007"))
+	require.Nil(t, n.item(orders, "gone"))
+	require.Equal(t, []byte{}, n.item(orderIndex, "\xff"))
+	require.Equal(t, keys, keysOf(t, n.Ascend(orders, "")))
+	require.Equal(t, keys[100:], keysOf(t, n.Ascend(orders, "100")))
+	slices.Reverse(keys)
+	require.Equal(t, keys, keysOf(t, n.Descend(orders, "")))
+	require.Equal(t, []string{"001", "000"}, keysOf(t, n.Descend(orders, "001")))
+	require.Equal(t, []string{"\xff"}, keysOf(t, n.Descend(orderIndex, "")))
+}
+
+func TestOnlyUserItemsOutliveARepair(t *testing.T) {
+	n, _ := openNode(t, t.TempDir())
+	var b Batch
+	b.Put(orders, "a", []byte("order"))
+	b.Put(orderIndex, "a", []byte("index"))
+	n.commit(&b)
+	require.NoError(t, n.Close())
+	files := capture(t, n.dir)
+
+	for _, damaged := range []image{files.with(repairFile, []byte{}), {backupFile: files[backupFile]}} {
+		n, _ := openNode(t, damaged.restore(t))
+		require.Equal(t, []byte("order"), n.item(orders, "a"))
+		require.Nil(t, n.item(orderIndex, "a"))
+	}
+}
