@@ -50,6 +50,17 @@ func (s *Store) Commit(b *Batch) error {
 	return s.commit(b)
 }
 
+// Sync makes every earlier commit survive a power cut. It costs nothing if they
+// do already, and holds up no Commit but one that also waits for the disk.
+func (s *Store) Sync() error {
+	s.closing.RLock()
+	defer s.closing.RUnlock()
+	if s.closed {
+		return errClosed
+	}
+	return s.explain("writing to", s.db.files.journals.sync())
+}
+
 // PutNote commits one note, and leaves all else as it is.
 func (s *Store) PutNote(name string, note []byte) error {
 	return s.amend(Batch{Notes: map[string][]byte{name: note}})

@@ -42,7 +42,7 @@ func openDatabase(path string, d disk, create bool) (*database, error) {
 	if filepath.Base(path) == filtersDir {
 		writeBuffer = opt.MiB
 	}
-	guarded := guardedFiles{files, d, new(retiredJournals)}
+	guarded := guardedFiles{files, d, new(journals)}
 	db, err := leveldb.Open(guarded, &opt.Options{
 		ErrorIfMissing: !create,
 		// A journal may end in half a write after any crash, so it is read
@@ -111,17 +111,17 @@ func (db *database) close() error { return errors.Join(db.Close(), db.files.Clos
 // guardedFiles keeps from goleveldb the damage that would crash it.
 type guardedFiles struct {
 	storage.Storage
-	disk    disk
-	retired *retiredJournals
+	disk     disk
+	journals *journals
 }
 
 func (g guardedFiles) Remove(fd storage.FileDesc) error {
-	_ = g.retired.release(fd) // its contents are in a table by now
+	_ = g.journals.close(fd) // its contents are in a table by now
 	return g.Storage.Remove(fd)
 }
 
 func (g guardedFiles) Close() error {
-	return errors.Join(g.retired.releaseAll(false), g.Storage.Close())
+	return errors.Join(g.journals.closeAll(), g.Storage.Close())
 }
 
 func (guardedFiles) Log(string) {}
@@ -135,7 +135,7 @@ func (g guardedFiles) Create(fd storage.FileDesc) (storage.Writer, error) {
 	case storage.TypeTable:
 		w = bufferedFile{w, bufio.NewWriterSize(w, 256<<10)}
 	case storage.TypeJournal:
-		w = journalFile{w, fd, g.retired}
+		w = g.journals.add(fd, w)
 	}
 	return w, nil
 }

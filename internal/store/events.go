@@ -15,6 +15,7 @@ func firstKept(last uint64) uint64 { return max(last, KeptEvents) - KeptEvents +
 // Events returns up to limit consecutive events numbered above after, and the
 // number of the first. That is above after+1 if some are gone: only the latest
 // 100,000 are kept. With none to return, first is the next event's number.
+// Damage ends the run, and is an error only once no sound event comes before it.
 // Events does not wait for a Commit.
 func (s *Store) Events(after uint64, limit int) (first uint64, events [][]byte, err error) {
 	s.closing.RLock()
@@ -43,7 +44,7 @@ func (s *Store) Events(after uint64, limit int) (first uint64, events [][]byte, 
 		}
 		events = append(events, bytes.Clone(it.Value()))
 	}
-	if err := it.Error(); err != nil {
+	if err := it.Error(); err != nil && len(events) == 0 {
 		return 0, nil, s.explain("reading", err)
 	}
 	return first, events, nil

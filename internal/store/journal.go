@@ -3,66 +3,81 @@ package store
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/syndtr/goleveldb/leveldb/storage"
 )
 
+// journals holds a database's journal files open until they are removed.
+//
 // goleveldb closes a full journal without syncing it, so a synced write to the
-// next one could outlive earlier writes. retiredJournals keeps such a journal
-// open until it is synced with its successor, or removed as no longer needed.
-type retiredJournals struct {
-	mu   sync.Mutex
-	open map[storage.FileDesc]storage.Writer
+// next one could outlive earlier writes. It also has no call that syncs what has
+// been written already.
+type journals struct {
+	mu      sync.Mutex // held during a sync, and not by a write
+	open    map[storage.FileDesc]*journalFile
+	failure error // of a sync: the system may since have dropped what was written
 }
 
-func (r *retiredJournals) add(fd storage.FileDesc, w storage.Writer) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.open == nil {
-		r.open = make(map[storage.FileDesc]storage.Writer)
+// add takes charge of a new journal, and returns the file for goleveldb to write.
+func (j *journals) add(fd storage.FileDesc, file storage.Writer) storage.Writer {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.open == nil {
+		j.open = make(map[storage.FileDesc]*journalFile)
 	}
-	r.open[fd] = w
+	j.open[fd] = &journalFile{file: file, all: j}
+	return j.open[fd]
 }
 
-// release closes the journal, if fd is one that is held.
-func (r *retiredJournals) release(fd storage.FileDesc) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	w := r.open[fd]
-	if delete(r.open, fd); w == nil {
+// sync makes all earlier writes durable.
+func (j *journals) sync() error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for _, journal := range j.open {
+		if journal.unsynced.Swap(false) && j.failure == nil {
+			j.failure = journal.file.Sync()
+		}
+	}
+	return j.failure
+}
+
+// close closes fd, if it is an open journal.
+func (j *journals) close(fd storage.FileDesc) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	journal := j.open[fd]
+	if journal == nil {
 		return nil
 	}
-	return w.Close()
+	delete(j.open, fd)
+	return journal.file.Close()
 }
 
-// releaseAll closes them all, after syncing them if asked to.
-func (r *retiredJournals) releaseAll(sync bool) (err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, w := range r.open {
-		if sync {
-			err = errors.Join(err, w.Sync())
-		}
-		err = errors.Join(err, w.Close())
+func (j *journals) closeAll() error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	var err error
+	for _, journal := range j.open {
+		err = errors.Join(err, journal.file.Close())
 	}
-	clear(r.open)
+	clear(j.open)
 	return err
 }
 
+// A journalFile is a journal as goleveldb sees it.
 type journalFile struct {
-	storage.Writer
-	fd      storage.FileDesc
-	retired *retiredJournals
+	file     storage.Writer
+	all      *journals
+	unsynced atomic.Bool
 }
 
-func (f journalFile) Sync() error {
-	if err := f.retired.releaseAll(true); err != nil {
-		return err
-	}
-	return f.Writer.Sync()
+func (f *journalFile) Write(data []byte) (int, error) {
+	defer f.unsynced.Store(true)
+	return f.file.Write(data)
 }
 
-func (f journalFile) Close() error {
-	f.retired.add(f.fd, f.Writer)
-	return nil
-}
+func (f *journalFile) Sync() error { return f.all.sync() }
+
+// Close leaves the file open, as it may still need a sync.
+func (f *journalFile) Close() error { return nil }

@@ -138,7 +138,7 @@ func TestSyncedWriteSyncsTheJournalBeforeIt(t *testing.T) {
 	require.NoError(t, journals[1].Close())
 	mu.Lock()
 	defer mu.Unlock()
-	require.False(t, unsynced[journals[0].(journalFile).Writer.(spiedFile).Writer])
+	require.False(t, unsynced[journals[0].(*journalFile).file.(spiedFile).Writer])
 }
 
 func TestBackupThatWindowsHoldsOpenIsReplacedLater(t *testing.T) {
