@@ -1,180 +1,154 @@
 package api
 
 import (
-	"bufio"
 	"bytes"
 	"context"
+	"crypto/hmac"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"iter"
+	"net"
 	"net/http"
-	"strconv"
-	"strings"
+	"net/url"
 	"time"
-
-	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/wallet"
 )
 
-// Status is [spvnode.Node.Status].
-func (c *Client) Status() (spvnode.Status, error) { return get[spvnode.Status](c, "/v1/status") }
+// ErrNoDaemon means that [Dial] found no daemon, or only the files of a dead one.
+var ErrNoDaemon = errors.New("no daemon is running")
 
-// Balance is [spvnode.Node.Balance].
-func (c *Client) Balance(name string) (spvnode.Balance, error) {
-	return c.BalanceAt(name, 0)
+// ErrGone means that a daemon stopped answering, or is stopping.
+var ErrGone = errors.New("lost the daemon")
+
+const dialTimeout = 10 * time.Second
+
+// A Client is a [Backend] that works through a daemon. It is safe for concurrent use.
+type Client struct {
+	url       string
+	token     string
+	http      *http.Client
+	transient bool
 }
 
-// UTXOs is [spvnode.Node.UTXOs].
-func (c *Client) UTXOs(name string) ([]spvnode.UTXO, error) {
-	return c.UTXOsAt(name, 0)
-}
-
-// History is [spvnode.Node.History].
-func (c *Client) History(name string) ([]spvnode.Transaction, error) {
-	return get[[]spvnode.Transaction](c, with("/v1/history", "wallet", name))
-}
-
-// NextAddress is [spvnode.Node.NextAddress].
-func (c *Client) NextAddress(name string) (string, error) {
-	body, err := get[addressBody](c, with("/v1/address", "wallet", name))
-	return body.Address, err
-}
-
-// Watch is [spvnode.Node.Watch].
-func (c *Client) Watch(requests ...spvnode.WatchRequest) (spvnode.WatchResult, error) {
-	requests = listOf(requests)
-	for i := range requests {
-		// JSON would mend broken UTF-8 into a name that the node accepts. Keep it refused.
-		requests[i].Wallet = strings.ToValidUTF8(requests[i].Wallet, "\x00")
+// Dial finds the daemon that serves dir, a [spvnode.Config.Dir]. The daemon must
+// prove that it knows the token before it is sent anything: whoever took a dead
+// one's port could otherwise hand out receiving addresses of their own.
+func Dial(dir string) (*Client, error) {
+	address, err := readAdvertised(dir, urlFile)
+	if err != nil {
+		return nil, err
 	}
-	return post[spvnode.WatchResult](context.Background(), c, "/v1/watches", requests)
+	token, err := readAdvertised(dir, cookieFile)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{url: address, token: token, http: newHTTPClient()}
+	if err := c.handshake(); err != nil {
+		c.Close()
+		return nil, fmt.Errorf("%w for %s: one left the address %q, but %w; start it again with `spvnode run`",
+			ErrNoDaemon, dir, address, err)
+	}
+	return c, nil
 }
 
-// Watches is [spvnode.Node.Watches].
-func (c *Client) Watches(name string) ([]spvnode.Watch, error) {
-	return get[[]spvnode.Watch](c, with("/v1/watches", "wallet", name))
-}
-
-// Unwatch is [spvnode.Node.Unwatch].
-func (c *Client) Unwatch(name string, items ...string) ([]spvnode.Watch, error) {
-	return post[[]spvnode.Watch](context.Background(), c, with("/v1/watches/remove", "wallet", name), listOf(items))
-}
-
-// Rescan is [spvnode.Node.Rescan].
-func (c *Client) Rescan(from *spvnode.Birthday) error {
-	_, err := post[emptyBody](context.Background(), c, "/v1/rescan", rescanBody{from})
-	return err
-}
-
-// Refresh is [spvnode.Node.Refresh].
-func (c *Client) Refresh() error {
-	_, err := post[emptyBody](context.Background(), c, "/v1/refresh", emptyBody{})
-	return err
-}
-
-// Labels is [spvnode.Node.Labels].
-func (c *Client) Labels() ([]wallet.Label, error) { return get[[]wallet.Label](c, "/v1/labels") }
-
-// SetLabels is [spvnode.Node.SetLabels].
-func (c *Client) SetLabels(labels ...wallet.Label) error {
-	_, err := post[emptyBody](context.Background(), c, "/v1/labels", listOf(labels))
-	return err
-}
-
-// Proof is [spvnode.Node.Proof].
-func (c *Client) Proof(txid string) ([]byte, error) {
-	body, err := get[hexBody](c, with("/v1/proof", "txid", txid))
-	return body.Hex, err
-}
-
-// VerifyProof is [spvnode.Node.VerifyProof].
-func (c *Client) VerifyProof(proof []byte) (spvnode.Proven, error) {
-	return post[spvnode.Proven](context.Background(), c, "/v1/proof/verify", hexBody{proof})
-}
-
-// Broadcast is [spvnode.Node.Broadcast].
-func (c *Client) Broadcast(raw []byte) (txid string, err error) {
-	body, err := post[txidBody](context.Background(), c, "/v1/broadcast", hexBody{raw})
-	return body.TxID, err
-}
-
-// Delivery is [spvnode.Node.Delivery].
-func (c *Client) Delivery(txid string) (spvnode.Delivery, error) {
-	return get[spvnode.Delivery](c, with("/v1/delivery", "txid", txid))
-}
-
-// Abandon is [spvnode.Node.Abandon].
-func (c *Client) Abandon(txid string) error {
-	_, err := post[emptyBody](context.Background(), c, "/v1/broadcast/abandon", txidBody{txid})
-	return err
-}
-
-// Privacy is [spvnode.Node.Privacy].
-func (c *Client) Privacy(addresses int64) (spvnode.Privacy, error) {
-	return get[spvnode.Privacy](c, with("/v1/privacy", "addresses", strconv.FormatInt(addresses, 10)))
-}
-
-// Measure is [spvnode.Node.Measure], except that opts must name the peers.
-func (c *Client) Measure(ctx context.Context, opts spvnode.SyncOptions) (spvnode.Measurement, error) {
-	return post[spvnode.Measurement](ctx, c, "/v1/measure", opts)
-}
-
-// listOf returns a copy that encodes as a list even when it is empty.
-func listOf[T any](items []T) []T { return append([]T{}, items...) }
-
-// Events is [spvnode.Node.Events]. It resumes by itself when the stream is cut,
-// as a slow reader's is, and ends with an error if the daemon is gone.
-func (c *Client) Events(ctx context.Context, after uint64) iter.Seq2[spvnode.Event, error] {
-	const reconnectPause = 100 * time.Millisecond
-	return func(yield func(spvnode.Event, error) bool) {
-		for last := after; ctx.Err() == nil; {
-			stream, err := c.open(ctx, http.MethodGet, with("/v1/events", "after", strconv.FormatUint(last, 10)), nil)
-			if err == nil {
-				err = readEvents(stream.body, func(e spvnode.Event) bool { last = e.ID; return yield(e, nil) })
-			}
-			if !errors.Is(err, errStreamCut) {
-				if err != nil && ctx.Err() == nil {
-					yield(spvnode.Event{}, err)
-				}
-				return
-			}
-			select {
-			case <-time.After(reconnectPause):
-			case <-ctx.Done():
-			}
-		}
+func newHTTPClient() *http.Client {
+	return &http.Client{
+		// No Proxy, unlike the default transport: the token must not leave the machine.
+		Transport: &http.Transport{
+			DialContext:     (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			IdleConnTimeout: 30 * time.Second, // before the server would close it
+		},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }
 
-var errStreamCut = errors.New("the event stream was cut")
-
-// readEvents passes events to take until it declines, and closes the stream.
-func readEvents(stream io.ReadCloser, take func(spvnode.Event) bool) error {
-	defer stream.Close()
-	for lines, failed := bufio.NewReader(stream), false; ; {
-		line, err := lines.ReadBytes('\n')
-		if err != nil {
-			return errStreamCut
-		}
-		failed = failed || string(line) == "event: "+errorEvent+"\n"
-		data, ok := bytes.CutPrefix(line, []byte("data: "))
-		if !ok {
-			continue
-		}
-		var message struct {
-			spvnode.Event
-			failure
-		}
-		if err := json.Unmarshal(data, &message); err != nil {
-			return fmt.Errorf("cannot read an event from the daemon: %w", err)
-		}
-		if failed {
-			return &message.failure
-		}
-		if !take(message.Event) {
-			return nil
-		}
+// handshake sends no token, and reads only a little of the answer.
+func (c *Client) handshake() error {
+	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
+	defer cancel()
+	query := helloQuery{Challenge: rand.Text()}
+	request, err := http.NewRequestWithContext(ctx, getHello.method, c.url+getHello.path+encodeQuery(query), nil)
+	if err != nil {
+		return errors.New("that is not an address")
 	}
+	answer, err := c.http.Do(request)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("it gave no answer in %v: %w", dialTimeout, context.DeadlineExceeded)
+	}
+	if err != nil {
+		return errors.New("nothing answers there")
+	}
+	defer answer.Body.Close()
+	var greeting hello
+	err = json.NewDecoder(io.LimitReader(answer.Body, 4<<10)).Decode(&greeting)
+	if err != nil || !hmac.Equal([]byte(greeting.Proof), []byte(proveToken(c.token, query.Challenge))) {
+		return errors.New("another program answers there")
+	}
+	c.transient = greeting.Transient
+	return nil
+}
+
+// URL returns the daemon's address.
+func (c *Client) URL() string { return c.url }
+
+// Transient reports whether the daemon is another command that will soon end; see [Share].
+func (c *Client) Transient() bool { return c.transient }
+
+// Close drops the client's idle connections. The daemon runs on.
+func (c *Client) Close() error {
+	c.http.CloseIdleConnections()
+	return nil
+}
+
+// A response is the daemon's answer to a request that it carried out. Close its body.
+type response struct {
+	header http.Header
+	body   io.ReadCloser
+}
+
+// send returns a successful answer, or the daemon's error.
+func (c *Client) send(ctx context.Context, method, path string, body []byte) (*response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.url+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.token)
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	answer, err := c.http.Do(request)
+	if err != nil {
+		return nil, c.explainLoss(ctx, err)
+	}
+	if answer.StatusCode == http.StatusOK {
+		return &response{header: answer.Header, body: answer.Body}, nil
+	}
+	defer answer.Body.Close()
+	var refusal failure
+	if err := json.NewDecoder(answer.Body).Decode(&refusal); err != nil || refusal.Text == "" {
+		return nil, fmt.Errorf("the daemon at %s answered with status %d", c.url, answer.StatusCode)
+	}
+	return nil, &refusal
+}
+
+// readAll reads and closes a response's body.
+func (c *Client) readAll(ctx context.Context, r *response) ([]byte, error) {
+	defer r.body.Close()
+	text, err := io.ReadAll(r.body)
+	if err != nil {
+		return nil, c.explainLoss(ctx, err)
+	}
+	return text, nil
+}
+
+// explainLoss turns a broken connection into [ErrGone], unless ctx ended it.
+func (c *Client) explainLoss(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	return fmt.Errorf("%w at %s: %w; see whether `spvnode run` has stopped", ErrGone, c.url, err)
 }

@@ -7,6 +7,7 @@
 // store. Code written against [Backend] works with either, and sees the same
 // results and the same errors.
 //
-// Only the page's own files and the handshake are served without the token.
+// Each route is declared once, as an [operation] in one of the routes_*.go files.
+// To add a feature, copy routes_proof.go and name its two lists in backend.go.
 // docs/api.md describes the routes.
 package api

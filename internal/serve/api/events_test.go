@@ -127,6 +127,6 @@ func TestTrimmedEventsAreReported(t *testing.T) {
 
 	// A stream that was open, and has fallen that far behind.
 	sent := httptest.NewRecorder()
-	assert.False(t, d.server.relay(t.Context(), &eventStream{sent, 5}))
+	assert.False(t, (&eventStream{w: sent, node: d.node, heartbeat: time.Minute, last: 5}).relay(t.Context()))
 	assert.ErrorIs(t, readEvents(io.NopCloser(sent.Body), nil), spvnode.ErrEventsLost)
 }

@@ -11,7 +11,11 @@ import (
 func TestEveryRouteNeedsTheToken(t *testing.T) {
 	d := newDaemon(t)
 	token := d.server.token
-	for pattern := range d.server.table() {
+	for _, rt := range d.server.routes {
+		if rt.scope == scopePublic {
+			continue
+		}
+		pattern := rt.method + " " + rt.path
 		for _, authorization := range []string{"", "Bearer", "Bearer wrong", "Bearer " + token[1:], "Bearer " + token + "A", "Basic " + token, token} {
 			a := d.send(pattern+"?token="+token, "", "Authorization", authorization)
 			assert.Equal(t, http.StatusUnauthorized, a.status, "%s with %q", pattern, authorization)
@@ -24,7 +28,7 @@ func TestEveryRouteNeedsTheToken(t *testing.T) {
 func TestPublicFilesHoldNoSecretAndLoadNothingFromOutside(t *testing.T) {
 	d := newDaemon(t)
 	files := pageFiles()
-	files["/v1/hello"] = nil
+	files["/v1/hello"] = pageFile{}
 	for path := range files {
 		a := d.send("GET "+path, "", "Authorization", "")
 		text := strings.ReplaceAll(a.text(t), `xmlns="http://www.w3.org/2000/svg"`, "")

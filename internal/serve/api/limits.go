@@ -13,11 +13,6 @@ type limits struct {
 	streams     int
 	headerBytes int
 
-	smallBody int64
-	hexBody   int64 // a transaction that fills a block
-	bulkBody  int64
-	bulkItems int
-
 	// A request or an answer has patience, and a further second for each minRate
 	// bytes of it that have moved.
 	patience time.Duration
@@ -30,7 +25,6 @@ type limits struct {
 func defaultLimits() limits {
 	return limits{
 		connections: 512, streams: 128, headerBytes: 16 << 10,
-		smallBody: 64 << 10, hexBody: 8 << 20, bulkBody: 512 << 20, bulkItems: 5_000_000,
 		patience: 20 * time.Second, minRate: 64 << 10,
 		idle: 2 * time.Minute, heartbeat: 15 * time.Second,
 	}
@@ -124,4 +118,20 @@ func (s slots) tryTake() bool {
 
 func (s slots) release() { <-s }
 
-func errStopping() error { return failf(kindUnavailable, "the daemon is stopping") }
+// A queue is where costly operations of one sort wait for their turn.
+type queue int
+
+const (
+	noQueue      queue = iota
+	queueLists         // may hold a whole ledger in memory
+	queueBulk          // may have a huge body
+	queueMeasure       // runs a second node
+)
+
+func newQueues() map[queue]slots {
+	return map[queue]slots{
+		queueLists:   make(slots, 8),
+		queueBulk:    make(slots, 1),
+		queueMeasure: make(slots, 1),
+	}
+}

@@ -54,7 +54,7 @@ func TestSlowClientsAreDroppedButNotPatientOnes(t *testing.T) {
 	assert.Empty(t, untilClosed(t, slowHeaders))
 	assert.Contains(t, untilClosed(t, slowBody), "408 Request Timeout")
 	assert.NotContains(t, untilClosed(t, unreadBody), "200 OK")
-	require.True(t, becomes(func() bool { return len(d.server.lists)+len(d.server.bulk) == 0 }))
+	require.True(t, becomes(func() bool { return len(d.server.queues[queueLists])+len(d.server.queues[queueBulk]) == 0 }))
 	assert.Less(t, len(untilClosed(t, neverReads)), 16<<20)
 
 	d.sync()
@@ -80,9 +80,9 @@ func TestPace(t *testing.T) {
 }
 
 func TestSizesAndStreamsAreBounded(t *testing.T) {
-	d := newDaemon(t, func(l *limits) { l.streams, l.smallBody = 1, 10 })
+	d := newDaemon(t, func(l *limits) { l.streams = 1 })
 	assert.Equal(t, http.StatusRequestHeaderFieldsTooLarge, d.send("GET /v1/status", "", "X-Padding", strings.Repeat("x", 30_000)).status)
-	chunked := d.begin("POST /v1/rescan", "Connection: close\r\nTransfer-Encoding: chunked\r\n\r\nd\r\n{\"from\":null}\r\n0\r\n\r\n")
+	chunked := d.begin("POST /v1/rescan", "Connection: close\r\nTransfer-Encoding: chunked\r\n\r\n10001\r\n"+strings.Repeat(" ", 0x10001)+"\r\n0\r\n\r\n")
 	assert.Contains(t, untilClosed(t, chunked), "413 Request Entity Too Large")
 
 	stream := d.begin("GET /v1/events", "\r\n")

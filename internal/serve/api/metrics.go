@@ -1,6 +1,7 @@
 package api
 
 import (
+	"net/http"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,14 +12,10 @@ import (
 	"github.com/spvnode/spvnode/internal/serve/webhook"
 )
 
-func (s *Server) metrics() func(*request) error {
+func newMetricsHandler(s *Server) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(nodeCollector{s}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	handler := promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
-	return func(r *request) error {
-		handler.ServeHTTP(r.w, r.Request)
-		return nil
-	}
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
 }
 
 // A nodeCollector reads the node at each scrape.

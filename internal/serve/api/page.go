@@ -7,22 +7,34 @@ import (
 )
 
 //go:embed page
-var page embed.FS
+var pageFolder embed.FS
 
-// pageFiles returns the status page's files by URL path. They hold no wallet data.
-func pageFiles() map[string]http.Handler {
+// A pageFile is a part of the status page. It holds no wallet data.
+type pageFile struct {
+	contentType string
+	content     []byte
+}
+
+func (f pageFile) write(w http.ResponseWriter) {
+	w.Header().Set("Content-Type", f.contentType)
+	writeBytes(w, http.StatusOK, f.content)
+}
+
+// pageFiles returns the status page's files by URL path.
+func pageFiles() map[string]pageFile {
 	// The system's own table is not to be trusted: Windows may call scripts plain text.
-	types := map[string]string{
-		".html": "text/html; charset=utf-8", ".css": "text/css; charset=utf-8",
-		".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml",
+	contentTypes := map[string]string{
+		".html": "text/html; charset=utf-8",
+		".css":  "text/css; charset=utf-8",
+		".js":   "text/javascript; charset=utf-8",
+		".svg":  "image/svg+xml",
 	}
-	files := make(map[string]http.Handler)
-	entries, _ := page.ReadDir("page") // embedded files cannot fail to be read
+	files := make(map[string]pageFile)
+	entries, _ := pageFolder.ReadDir("page") // embedded files cannot fail to be read
 	for _, entry := range entries {
-		body, _ := page.ReadFile(path.Join("page", entry.Name()))
-		files["/"+entry.Name()] = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			write(w, http.StatusOK, types[path.Ext(entry.Name())], body)
-		})
+		name := entry.Name()
+		content, _ := pageFolder.ReadFile(path.Join("page", name))
+		files["/"+name] = pageFile{contentType: contentTypes[path.Ext(name)], content: content}
 	}
 	files["/"] = files["/index.html"]
 	return files

@@ -17,7 +17,7 @@ import (
 )
 
 func TestBadRequestsNameTheirCause(t *testing.T) {
-	d := newDaemon(t, func(l *limits) { l.bulkItems = 3 })
+	d := newDaemon(t)
 	for _, c := range []struct {
 		pattern, body string
 		status        int
@@ -30,14 +30,14 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		{"GET /v1/balance?wallet=%zz", "", 400, "malformed"},
 		{"GET /v1/history?limit=-1", "", 400, "whole number"},
 		{"GET /v1/events?after=x", "", 400, "id of an event"},
-		{"GET /v1/privacy", "", 400, "?addresses=N"},
+		{"GET /v1/privacy", "", 400, "?addresses="},
 		{"GET /v1/address/qr?wallet=x", "", 404, "no wallet"},
 		{"POST /v1/watches", "", 400, "empty"},
 		{"POST /v1/watches", `{"item":"x"}`, 400, "must be a list"},
-		{"POST /v1/watches", `[{"item":"x"}`, 400, "cut short"},
+		{"POST /v1/watches", `[{"item":"` + d.wallet.Address(0, 0) + `"}`, 400, "cut short"},
 		{"POST /v1/watches", `[{"iten":"x"}]`, 400, `item 1: unknown field "iten"`},
 		{"POST /v1/watches", `[{"gap":"x"}]`, 400, "gap cannot be a JSON string"},
-		{"POST /v1/watches", `[{},{},{},{}]`, 413, "over 3 items"},
+		{"POST /v1/watches", `[{},{},{},{}]`, 400, "item 1: "},
 		{"POST /v1/watches/remove?wallet=default", "", 400, "empty"},
 		{"POST /v1/watches/remove?wallet=default", "null", 400, "must be a list"},
 		{"POST /v1/watches/remove?wallet=default", "[] []", 400, "more after"},

@@ -35,11 +35,13 @@ type Server struct {
 	loopback  bool
 	transient bool // see Share
 
-	streams   slots
-	bulk      slots // one huge body in memory at a time
-	lists     slots // and a few whole ledgers
-	measuring slots
-	waiting   slots
+	routes    []route
+	pageFiles map[string]pageFile
+	metrics   http.Handler
+
+	queues  map[queue]slots
+	streams slots
+	waits   slots
 
 	close func() error
 }
@@ -78,8 +80,12 @@ func serve(node *spvnode.Node, dir, addr string, log *slog.Logger, limits limits
 	s := &Server{
 		node: node, params: params, log: log, limits: limits, token: rand.Text(), url: urlOf(bound),
 		name: name, loopback: bound.Addr().IsLoopback(), transient: transient,
-		streams: make(slots, limits.streams), bulk: make(slots, 1), lists: make(slots, 8), measuring: make(slots, 1),
-		waiting: make(slots, limits.connections/2),
+		streams: make(slots, limits.streams), queues: newQueues(), pageFiles: pageFiles(),
+		waits: make(slots, limits.connections/2),
+	}
+	s.metrics = newMetricsHandler(s)
+	for _, op := range allOperations() {
+		s.routes = append(s.routes, op.route())
 	}
 	if err := advertise(dir, s.token, s.url); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot write the API's token: %w", err), listener.Close(), withdraw(dir))
@@ -98,7 +104,7 @@ func serve(node *spvnode.Node, dir, addr string, log *slog.Logger, limits limits
 func (s *Server) start(listener net.Listener) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	server := &http.Server{
-		Handler:        s.guard(s.routes()),
+		Handler:        http.HandlerFunc(s.serveHTTP),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 		MaxHeaderBytes: s.limits.headerBytes,

@@ -51,7 +51,7 @@ func TestDialTellsNothingToWhoeverTookADeadDaemonsPort(t *testing.T) {
 	dir := t.TempDir()
 	successor := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		assert.NotContains(t, fmt.Sprint(r.URL, r.Header), "SECRET")
-		assert.NoError(t, writeJSON(w, http.StatusOK, helloBody{Proof: proveToken("OTHER", r.URL.Query().Get("challenge"))}))
+		assert.NoError(t, writeJSON(w, http.StatusOK, hello{Proof: proveToken("OTHER", r.URL.Query().Get("challenge"))}))
 	}))
 	defer successor.Close()
 	require.NoError(t, advertise(dir, "SECRET", successor.URL))

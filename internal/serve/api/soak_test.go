@@ -59,7 +59,7 @@ func (c *crowd) visit(ctx context.Context, t *testing.T, client *Client, i int) 
 		case 20:
 			_, err = client.UTXOs("")
 		case 30:
-			_, err = get[[]spvnode.Transaction](client, "/v1/history?limit=10")
+			_, _, err = client.HistoryPage("", 0, 10)
 		default:
 			c.requests.Add(-1)
 		}

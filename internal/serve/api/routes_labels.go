@@ -1,0 +1,57 @@
+package api
+
+import (
+	"errors"
+
+	"github.com/spvnode/spvnode/wallet"
+)
+
+type labelBackend interface {
+	Labels() ([]wallet.Label, error)
+	SetLabels(labels ...wallet.Label) error
+}
+
+var labelOperations = []anyOperation{listLabels, setLabels}
+
+var listLabels = operation[none, none, []wallet.Label]{
+	name:    "listLabels",
+	method:  get,
+	path:    "/v1/labels",
+	summary: "List all labels, as in BIP329",
+	scope:   scopeRead,
+	queue:   queueLists,
+	serve:   func(r *request, _, _ none) ([]wallet.Label, error) { return r.node.Labels() },
+}
+
+// Labels is [spvnode.Node.Labels].
+func (c *Client) Labels() ([]wallet.Label, error) { return listLabels.get(c, none{}) }
+
+type labelRequest wallet.Label
+
+func (l labelRequest) check(*request) error {
+	if l.Type == "" || l.Ref == "" {
+		return errors.New("a label needs a type and a reference")
+	}
+	return nil
+}
+
+var setLabels = operation[none, list[labelRequest], none]{
+	name:    "setLabels",
+	method:  post,
+	path:    "/v1/labels",
+	summary: "Store labels; an empty label removes one",
+	scope:   scopeAll,
+	maxBody: bulkBody,
+	queue:   queueBulk,
+	serve: func(r *request, _ none, body list[labelRequest]) (none, error) {
+		labels := mapItems(body, func(l labelRequest) wallet.Label { return wallet.Label(l) })
+		return none{}, r.node.SetLabels(labels...)
+	},
+}
+
+// SetLabels is [spvnode.Node.SetLabels].
+func (c *Client) SetLabels(labels ...wallet.Label) error {
+	body := mapItems(labels, func(l wallet.Label) labelRequest { return labelRequest(l) })
+	_, err := setLabels.post(c, body)
+	return err
+}
