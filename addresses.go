@@ -8,9 +8,9 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/units"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 // An AddressRequest asks for an address that nobody else is given.
@@ -51,8 +51,8 @@ const maxLabel = 255
 // the same until it is paid or reserved. An empty name means the only wallet there
 // is, or else the default one.
 func (n *Node) NextAddress(name string) (string, error) {
-	return withAccount(n, name, func(a account) (string, error) {
-		next, err := a.nextAddress()
+	return node.Read(n.engine, func(s *node.State) (string, error) {
+		next, err := s.NextAddress(name)
 		return next.Text, err
 	})
 }
@@ -70,22 +70,10 @@ func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
 	case !utf8.ValidString(request.Label) || utf8.RuneCountInString(request.Label) > maxLabel:
 		return Reservation{}, invalid(errors.New("an address's label is UTF-8 text of at most 255 characters"))
 	}
-	return withAccount(n, request.Wallet, func(a account) (Reservation, error) {
-		next, err := a.nextAddress()
-		if err == nil {
-			err = n.ledger.Reserve(next.Place)
-		}
-		if err != nil {
-			return Reservation{}, err
-		}
-		b := &store.Batch{Durable: true}
-		if request.Label != "" {
-			b.Labels = n.labels.Put(wallet.Label{Type: "addr", Ref: next.Text, Label: request.Label})
-		}
-		if err := n.step(b); err != nil {
-			return Reservation{}, err
-		}
-		return Reservation{next.Text, next.Place.Index, paymentURI(next.Text, request)}, nil
+	return node.UpdateLazily(n.engine, func(s *node.State, b *store.Batch) (Reservation, error) {
+		reserved, err := s.Reserve(b, request.Wallet, request.Label)
+		uri := paymentURI(reserved.Text, request)
+		return Reservation{Address: reserved.Text, Index: reserved.Place.Index, URI: uri}, err
 	})
 }
 
@@ -105,5 +93,5 @@ func paymentURI(address string, request AddressRequest) string {
 // Addresses lists those of the named wallet, or of all: single addresses, receiving
 // addresses up to the next unused one, and change addresses that were paid.
 func (n *Node) Addresses(name string) ([]Address, error) {
-	return withAccount(n, name, func(a account) ([]Address, error) { return a.addresses(), nil })
+	return readAccount(n, name, func(a account) ([]Address, error) { return a.addresses(), nil })
 }

@@ -3,11 +3,8 @@ package spvnode
 import (
 	"fmt"
 	"slices"
-	"time"
 
-	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/spvnode/spvnode/internal/spend"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -34,37 +31,14 @@ type Delivery struct {
 //
 // It refuses a wrong signature for a coin that the ledger has, but takes any fee.
 // A PSBT is passed to [Node.BroadcastPSBT].
-func (n *Node) Broadcast(raw []byte) (txid string, err error) {
-	if spend.IsPSBT(raw) {
-		return n.BroadcastPSBT(raw)
-	}
-	tx, err := spend.ReadTx(raw)
-	if err != nil {
-		return "", invalid(err)
-	}
-	return n.submit(func(w *spend.Wallet) (*wire.MsgTx, error) { return tx, w.Check(tx) })
-}
+func (n *Node) Broadcast(raw []byte) (txid string, err error) { return n.engine.Broadcast(raw) }
 
 // BroadcastPSBT merges signed copies of one binary PSBT, finalises it, and goes on
 // as [Node.Broadcast] does. Nothing is stored or sent unless the script engine
 // accepts every input, and the fee is within 10,000 sat/vB and 0.1 BTC. A copy may
 // also be the finished transaction.
 func (n *Node) BroadcastPSBT(psbts ...[]byte) (txid string, err error) {
-	return n.submit(func(w *spend.Wallet) (*wire.MsgTx, error) { return w.Finish(psbts...) })
-}
-
-// submit stores the transaction that checked returns.
-func (n *Node) submit(checked func(*spend.Wallet) (*wire.MsgTx, error)) (txid string, err error) {
-	return locked(n, func() (string, error) {
-		tx, err := checked(n.account("").spendable())
-		if err == nil {
-			err = n.scanner.Broadcast(time.Now(), tx)
-		}
-		if err != nil {
-			return "", invalid(err)
-		}
-		return tx.TxID(), n.step(&store.Batch{Durable: true})
-	})
+	return n.engine.BroadcastPSBT(psbts...)
 }
 
 // Abandon stops announcing an unconfirmed transaction and takes it out of the
@@ -74,12 +48,13 @@ func (n *Node) Abandon(txid string) error {
 	if err != nil {
 		return err
 	}
-	return n.do(func() error {
-		if r := n.ledger.Record(id); r == nil || r.Block != nil {
+	return n.engine.Update(func(s *node.State, b *store.Batch) error {
+		if r := s.Ledger.Record(id); r == nil || r.Block != nil {
 			return notFound(fmt.Errorf("the ledger has no unconfirmed transaction %s", id))
 		}
-		n.scanner.Abandon(id)
-		return n.step(&store.Batch{Durable: true})
+		s.Scanner.Abandon(id)
+		b.Durable = true
+		return nil
 	})
 }
 
@@ -89,14 +64,14 @@ func (n *Node) Delivery(txid string) (Delivery, error) {
 	if err != nil {
 		return Delivery{}, err
 	}
-	return locked(n, func() (Delivery, error) {
-		if r := n.ledger.Record(id); r == nil || !r.Local {
+	return node.Read(n.engine, func(s *node.State) (Delivery, error) {
+		if r := s.Ledger.Record(id); r == nil || !r.Local {
 			return Delivery{}, notFound(fmt.Errorf("transaction %s was not broadcast by this node", id))
 		}
-		d := n.scanner.Delivery(id)
+		d := s.Scanner.Delivery(id)
 		return Delivery{
-			TxID: id.String(), Status: n.ledger.Status(id),
-			Sending:   slices.ContainsFunc(n.ledger.Outgoing(), func(r *wallet.Record) bool { return r.ID == id }),
+			TxID: id.String(), Status: s.Ledger.Status(id),
+			Sending:   slices.ContainsFunc(s.Ledger.Outgoing(), func(r *wallet.Record) bool { return r.ID == id }),
 			Announced: append([]string{}, d.Announced...), Served: append([]string{}, d.Served...),
 			Taken: append([]string{}, d.Taken...), Rejected: faults(d.Rejected),
 		}, nil

@@ -10,7 +10,9 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
+	"github.com/spvnode/spvnode/internal/hooks"
 	"github.com/spvnode/spvnode/internal/network"
+	"github.com/spvnode/spvnode/internal/node"
 )
 
 // Version is this release's, as peers and `spvnode --version` are told.
@@ -29,7 +31,15 @@ type Config struct {
 	// Log gets what the user should know as warnings, and peers' comings and
 	// goings at lower levels. It may be nil.
 	Log *slog.Logger
+
+	testHooks
 }
+
+// These are aliases so that, embedded, they are unexported fields.
+type (
+	testHooks    = hooks.Slot
+	engineHandle = node.Handle
+)
 
 // Params returns the network's parameters.
 func (c Config) Params() (*chaincfg.Params, error) {

@@ -16,11 +16,7 @@ func TestRunningConsumerTakesEventsNumberedLikeThoseARepairLost(t *testing.T) {
 	defer p.Close()
 	consumer, err := p.Consumer("orders")
 	require.NoError(t, err)
-	require.NoError(t, p.do(func() error {
-		p.tamper(t, store.Batch{Events: [][]byte{[]byte("{}")}, Forgotten: p.lost()})
-		p.events.Appended(1)
-		return nil
-	}))
+	p.tamper(t, store.Batch{Events: [][]byte{[]byte("{}")}, Forgotten: p.lost()})
 
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
@@ -31,7 +27,7 @@ func TestRunningConsumerTakesEventsNumberedLikeThoseARepairLost(t *testing.T) {
 			return nil
 		}
 		// Only the backup is left, which was written before any event.
-		files, err := filepath.Glob(filepath.Join(p.dir, "store", "ledger", "0*"))
+		files, err := filepath.Glob(filepath.Join(p.engine.Dir, "store", "ledger", "0*"))
 		require.NoError(t, err)
 		for _, file := range files {
 			require.NoError(t, os.Truncate(file, 0))

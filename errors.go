@@ -3,7 +3,8 @@ package spvnode
 import (
 	"errors"
 
-	"github.com/spvnode/spvnode/internal/eventlog"
+	"github.com/spvnode/spvnode/internal/events"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 )
 
@@ -13,25 +14,19 @@ var (
 	ErrLocked = store.ErrLocked
 
 	// ErrInvalid means that the caller's input was refused and nothing changed.
-	ErrInvalid = errors.New("invalid input")
+	ErrInvalid = node.ErrInvalid
 
 	// ErrNotFound means that no such wallet, watch or transaction is known.
-	ErrNotFound = errors.New("not found")
+	ErrNotFound = node.ErrNotFound
 
 	// ErrUnserved means that no peer offers what the mode needs.
-	ErrUnserved = errors.New("no peer offers this mode")
+	ErrUnserved = node.ErrUnserved
 
 	// ErrEventsLost means that [Node.Events] cannot resume from where it was asked to.
-	ErrEventsLost = eventlog.ErrLost
-
-	errClosed = errors.New("the node is closed")
+	ErrEventsLost = events.ErrLost
 )
 
-// A kindError is an error of one of the kinds above, whose text is its cause's alone.
-type kindError struct{ kind, cause error }
+var errNegativeDepth = invalid(errors.New("a number of confirmations cannot be negative"))
 
-func (e kindError) Error() string   { return e.cause.Error() }
-func (e kindError) Unwrap() []error { return []error{e.kind, e.cause} }
-
-func invalid(cause error) error  { return kindError{ErrInvalid, cause} }
-func notFound(cause error) error { return kindError{ErrNotFound, cause} }
+func invalid(cause error) error  { return node.Invalid(cause) }
+func notFound(cause error) error { return node.NotFound(cause) }

@@ -2,18 +2,10 @@ package spvnode
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"iter"
 	"time"
 
-	"github.com/btcsuite/btcd/chaincfg/v2"
-	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/spvnode/spvnode/internal/eventlog"
-	"github.com/spvnode/spvnode/internal/label"
-	"github.com/spvnode/spvnode/internal/ledger"
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/events"
 )
 
 // An EventType says what happened.
@@ -57,13 +49,23 @@ type Receipt struct {
 	Vout    uint32 `json:"vout"`
 }
 
-func receiptsOf(e ledger.Entry, labels *label.Set, params *chaincfg.Params) []Receipt {
-	receipts := make([]Receipt, len(e.Paid))
-	for i, p := range e.Paid {
-		address := wallet.Address(p.Script, params)
-		receipts[i] = Receipt{address, p.Value, labels.OfCoin(wire.OutPoint{Hash: e.ID, Index: p.Vout}, address), p.Wallet, p.Vout}
+func publicEvent(e events.Event) Event {
+	receipts := make([]Receipt, len(e.Outputs))
+	for i, output := range e.Outputs {
+		receipts[i] = Receipt(output)
 	}
-	return receipts
+	return Event{
+		ID:            e.ID,
+		Type:          EventType(e.Type),
+		Time:          e.Time,
+		Height:        e.Height,
+		Hash:          e.Hash,
+		TxID:          e.TxID,
+		Net:           e.Net,
+		Confirmations: e.Confirmations,
+		Wallets:       listOf(e.Wallets),
+		Addresses:     listOf(receipts),
+	}
 }
 
 // SetConfirmations has an [EventSettled] follow when a transaction is count blocks
@@ -73,13 +75,7 @@ func (n *Node) SetConfirmations(count int32) error {
 	if count < 0 {
 		return errNegativeDepth
 	}
-	return n.do(func() error {
-		b, err := n.announcer.settleAt(count)
-		if b == nil {
-			return err
-		}
-		return n.step(b)
-	})
+	return n.engine.SetSettledDepth(count)
 }
 
 // Events yields the events after the one with the given ID, and then new ones as
@@ -88,59 +84,10 @@ func (n *Node) SetConfirmations(count int32) error {
 // across restarts, within the latest 100,000; beyond them it gets [ErrEventsLost].
 func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
-		for last := after; ctx.Err() == nil; {
-			events, more, err := n.eventsAfter(last)
-			select {
-			case <-n.closed:
+		for event, err := range n.engine.Events(ctx, after) {
+			if !yield(publicEvent(event), err) {
 				return
-			default:
-			}
-			if err != nil {
-				yield(Event{}, err)
-				return
-			}
-			for _, e := range events {
-				if last++; !yield(e, nil) {
-					return
-				}
-			}
-			if len(events) == 0 {
-				n.awaitEvents(ctx, more)
 			}
 		}
 	}
-}
-
-func (n *Node) awaitEvents(ctx context.Context, more <-chan struct{}) {
-	select {
-	case <-more:
-	case <-ctx.Done():
-	case <-n.closed:
-	}
-}
-
-// eventsAfter returns some events, and a channel that closes when there are more.
-func (n *Node) eventsAfter(id uint64) (events []Event, more <-chan struct{}, err error) {
-	reader, err := locked(n, func() (eventlog.Reader, error) { return n.events.Reader(), nil })
-	if err != nil {
-		return nil, nil, err
-	}
-	events, err = readEvents(reader, id)
-	return events, reader.Outdated, err
-}
-
-func readEvents(reader eventlog.Reader, id uint64) ([]Event, error) {
-	stored, err := reader.After(id)
-	if err != nil {
-		return nil, err
-	}
-	events := make([]Event, len(stored))
-	for i, data := range stored {
-		id++
-		if err := json.Unmarshal(data, &events[i]); err != nil {
-			return nil, fmt.Errorf("stored event %d is unreadable: %w", id, err)
-		}
-		events[i].ID = id
-	}
-	return events, nil
 }

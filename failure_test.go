@@ -9,6 +9,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
@@ -49,9 +50,14 @@ func newPaidNode(t *testing.T, laterBlocks int) paidNode {
 // tamper changes the store behind the node's back.
 func (p paidNode) tamper(t *testing.T, b store.Batch) {
 	t.Helper()
-	require.NoError(t, p.ledger.Load())
-	b.Height, b.Scanned = p.chain.Height(), p.chain.Height()
-	require.NoError(t, p.store.Commit(&b))
+	require.NoError(t, p.engine.Read(func(s *node.State) error {
+		require.NoError(t, s.Ledger.Load())
+		b.Height = s.Chain.Height()
+		b.Scanned = s.Chain.Height()
+		require.NoError(t, s.Store.Commit(&b))
+		s.Events.Appended(len(b.Events))
+		return nil
+	}))
 }
 
 func (p paidNode) lost() []chainhash.Hash { return []chainhash.Hash{p.payment.TxHash()} }
@@ -72,7 +78,8 @@ func TestFailedRepairGivesNoAnswerFromTheDamagedLedger(t *testing.T) {
 	}
 }
 
-func TestSyncAfterDamagedHeadersLeavesNoSession(t *testing.T) {
+// The page has a sound checksum, so the store finds nothing to mend.
+func TestDamageThatNoRepairMendsFailsTheNode(t *testing.T) {
 	p := newPaidNode(t, 200)
 	proof, err := p.Proof(p.payment.TxID())
 	require.NoError(t, err)
@@ -80,17 +87,19 @@ func TestSyncAfterDamagedHeadersLeavesNoSession(t *testing.T) {
 	_, err = p.VerifyProof(proof)
 	require.ErrorIs(t, err, store.ErrDamaged)
 
-	_, err = p.Sync(t.Context(), p.options)
-	require.ErrorIs(t, err, store.ErrDamaged)
-	require.True(t, p.session == nil, "Close would wait for it for ever")
+	require.ErrorIs(t, p.Run(t.Context(), p.options), store.ErrDamaged)
 	require.NoError(t, p.Close())
 }
 
-func TestWatchThatCausesARepairIsReportedOnce(t *testing.T) {
+func TestWriteThatMeetsDamageIsNotRepeated(t *testing.T) {
 	p := newPaidNode(t, 0)
 	defer p.Close()
 	p.tamper(t, store.Batch{Forgotten: p.lost()})
-	result, err := p.Watch(WatchRequest{Item: p.address, Wallet: "second"})
+	request := WatchRequest{Item: p.address, Wallet: "second"}
+	_, err := p.Watch(request)
+	require.ErrorContains(t, err, "has been repaired")
+
+	result, err := p.Watch(request)
 	require.NoError(t, err)
 	require.Len(t, result.Added, 1)
 }
@@ -98,7 +107,7 @@ func TestWatchThatCausesARepairIsReportedOnce(t *testing.T) {
 func TestFailureToStoreAConsumerFailsTheNode(t *testing.T) {
 	p := newPaidNode(t, 0)
 	defer p.Close()
-	require.NoError(t, p.store.Close())
+	require.NoError(t, p.engine.Read(func(s *node.State) error { return s.Store.Close() }))
 	for range 2 {
 		_, err := p.Consumer("orders")
 		require.Error(t, err)

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/session"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
@@ -47,25 +47,18 @@ type BlockFee struct {
 func (n *Node) Fees(ctx context.Context) (Fees, error) {
 	ctx, cancel := context.WithTimeout(ctx, feesPatience)
 	defer cancel()
-	for {
-		fees, err := locked(n, func() (Fees, error) {
-			fees := describeFees(n.fees.estimate(n.scanner))
-			fees.Fetching = n.fees.askForSamples(n.scanner)
-			return fees, nil
-		})
-		if err != nil || fees.Fetching == 0 || ctx.Err() != nil {
-			return fees, err
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(session.Tick / 4):
-		}
+	estimate, missing, err := n.engine.SampleFees(ctx)
+	if err != nil {
+		return Fees{}, err
 	}
+	fees := describeFees(estimate)
+	fees.Fetching = missing
+	return fees, nil
 }
 
 // KnownFees is [Node.Fees] from the blocks seen so far. It returns at once.
 func (n *Node) KnownFees() (Fees, error) {
-	return locked(n, func() (Fees, error) { return describeFees(n.fees.estimate(n.scanner)), nil })
+	return node.Read(n.engine, func(s *node.State) (Fees, error) { return describeFees(s.FeeEstimate()), nil })
 }
 
 func describeFees(e fee.Estimate) Fees {

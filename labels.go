@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -14,10 +15,13 @@ func (n *Node) SetLabels(labels ...wallet.Label) error {
 	if slices.ContainsFunc(labels, func(l wallet.Label) bool { return l.Type == "" || l.Ref == "" }) {
 		return invalid(errors.New("a label needs a type and a reference"))
 	}
-	return n.do(func() error { return n.step(&store.Batch{Labels: n.labels.Put(labels...)}) })
+	return n.engine.UpdateLazily(func(s *node.State, b *store.Batch) error {
+		b.Labels = s.Labels.Put(labels...)
+		return nil
+	})
 }
 
 // Labels returns all labels, by type and reference.
 func (n *Node) Labels() ([]wallet.Label, error) {
-	return locked(n, func() ([]wallet.Label, error) { return n.labels.Sorted(), nil })
+	return node.Read(n.engine, func(s *node.State) ([]wallet.Label, error) { return s.Labels.Sorted(), nil })
 }

@@ -53,8 +53,6 @@ type Transaction struct {
 	Fee           *int64       `json:"fee_sat,omitempty"` // nil unless every input's value is known
 }
 
-var errNegativeDepth = invalid(errors.New("a number of confirmations cannot be negative"))
-
 // Balance returns that of the named wallet, or of all if name is empty. A coin
 // that several wallets watch counts once.
 func (n *Node) Balance(name string) (Balance, error) { return n.BalanceAt(name, 0) }
@@ -65,7 +63,7 @@ func (n *Node) BalanceAt(name string, minConf int32) (Balance, error) {
 	if minConf < 0 {
 		return Balance{}, errNegativeDepth
 	}
-	return withAccount(n, name, func(a account) (Balance, error) { return a.balance(minConf), nil })
+	return readAccount(n, name, func(a account) (Balance, error) { return a.balance(minConf), nil })
 }
 
 // UTXOs returns the coins of the named wallet, or of all, oldest first.
@@ -76,7 +74,7 @@ func (n *Node) UTXOsAt(name string, minConf int32) ([]UTXO, error) {
 	if minConf < 0 {
 		return nil, errNegativeDepth
 	}
-	return withAccount(n, name, func(a account) ([]UTXO, error) { return a.utxos(minConf), nil })
+	return readAccount(n, name, func(a account) ([]UTXO, error) { return a.utxos(minConf), nil })
 }
 
 // History returns the transactions of the named wallet, or of all, oldest first.
@@ -91,7 +89,7 @@ func (n *Node) HistoryPage(name string, skip, limit int) (page []Transaction, to
 	if skip < 0 {
 		return nil, 0, invalid(errors.New("the number of entries to skip cannot be negative"))
 	}
-	page, err = withAccount(n, name, func(a account) ([]Transaction, error) {
+	page, err = readAccount(n, name, func(a account) ([]Transaction, error) {
 		page, total = a.history(skip, limit)
 		return page, nil
 	})

@@ -32,46 +32,64 @@ type Measurement struct {
 
 // Measure syncs all that is watched into a scratch store, which it then deletes.
 // The node's own ledger is left alone, but filters given out count in [Node.Privacy].
-func (n *Node) Measure(ctx context.Context, opts SyncOptions) (m Measurement, err error) {
+func (n *Node) Measure(ctx context.Context, opts SyncOptions) (Measurement, error) {
+	opts.KeepFilters = -1
+	options, err := opts.forEngine()
+	if err != nil {
+		return Measurement{}, err
+	}
 	watches, err := n.Watches("")
 	if err != nil {
-		return m, err
+		return Measurement{}, err
 	}
 	if len(watches) == 0 {
-		return m, invalid(advice.Add(errors.New("nothing is watched, so there is nothing to measure"), "use `spvnode watch add` first"))
+		err := errors.New("nothing is watched, so there is nothing to measure")
+		return Measurement{}, invalid(advice.Add(err, "use `spvnode watch add` first"))
 	}
+
 	dir, err := os.MkdirTemp("", "spvnode-measure-")
 	if err != nil {
-		return m, err
+		return Measurement{}, err
 	}
 	defer os.RemoveAll(dir)
-	scratch, err := Open(Config{Network: n.params.Name, DataDir: dir, Log: n.log})
+	engine, err := n.engine.OpenScratch(dir)
+	if err != nil {
+		return Measurement{}, err
+	}
+	scratch := newNode(engine)
+	defer scratch.Close()
+
+	if _, err := scratch.Watch(requestsFor(watches)...); err != nil {
+		return Measurement{}, err
+	}
+	outcome, err := engine.Sync(ctx, options)
+	m := Measurement{SyncResult: publicSyncResult(outcome, opts.Mode)}
 	if err != nil {
 		return m, err
 	}
-	defer scratch.Close()
+	err = m.summarise(scratch, outcome.Scan.Stats)
+	return m, err
+}
 
+// requestsFor returns the requests that watch the same again.
+func requestsFor(watches []Watch) []WatchRequest {
 	requests := make([]WatchRequest, len(watches))
 	for i, w := range watches {
-		requests[i] = WatchRequest{w.Descriptor, w.Wallet, w.Birthday, w.Gap, w.Range, w.Change, w.Reserved}
-		if w.Birthday.Height > 0 {
-			requests[i].Birthday = Birthday{Height: w.Birthday.Height}
+		birthday := w.Birthday
+		if birthday.Height > 0 { // a date keeps the height that it was given
+			birthday = Birthday{Height: birthday.Height}
+		}
+		requests[i] = WatchRequest{
+			Item:     w.Descriptor,
+			Wallet:   w.Wallet,
+			Birthday: birthday,
+			Gap:      w.Gap,
+			Range:    w.Range,
+			Change:   w.Change,
+			Reserved: w.Reserved,
 		}
 	}
-	if _, err := scratch.Watch(requests...); err != nil {
-		return m, err
-	}
-	scratch.parent = n
-	if scratch.dialer.tweak, err = locked(n, func() (uint32, error) { return n.scanner.Tweak(n.dialer.tweak), nil }); err != nil {
-		return m, err
-	}
-	opts.KeepFilters = -1
-	result, err := scratch.sync(ctx, opts)
-	if m.SyncResult = result.SyncResult; err != nil {
-		return m, err
-	}
-	err = m.summarise(scratch, result.stats)
-	return m, err
+	return requests
 }
 
 func (m *Measurement) summarise(scratch *Node, stats scan.Stats) (err error) {

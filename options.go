@@ -5,7 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/p2p"
 )
 
 // A Mode is a way of finding the wallet's transactions. All give one ledger, and
@@ -82,6 +84,9 @@ type SyncOptions struct {
 const (
 	defaultRate        = 0.00001
 	defaultKeepFilters = 64 << 20
+
+	// discoveredPeers is how many are kept when none are named.
+	discoveredPeers = 4
 )
 
 func (o SyncOptions) scanConfig() scan.Config {
@@ -96,11 +101,32 @@ func (o SyncOptions) scanConfig() scan.Config {
 	}
 }
 
-func (o SyncOptions) check() error {
+// forEngine checks the options, and fills in the defaults.
+func (o SyncOptions) forEngine() (node.SyncOptions, error) {
 	if o.Timeout < 0 {
-		return errors.New("a timeout cannot be negative")
+		return node.SyncOptions{}, invalid(errors.New("a timeout cannot be negative"))
 	}
-	return o.scanConfig().Check()
+	scanConfig := o.scanConfig()
+	if err := scanConfig.Check(); err != nil {
+		return node.SyncOptions{}, invalid(err)
+	}
+	return node.SyncOptions{
+		Scan:        scanConfig,
+		Peers:       o.peersConfig(),
+		KeepFilters: max(cmp.Or(o.KeepFilters, defaultKeepFilters), 0),
+		Timeout:     o.timeout(),
+	}, nil
+}
+
+func (o SyncOptions) peersConfig() p2p.Config {
+	return p2p.Config{
+		Connect:   o.Connect,
+		Proxy:     o.Proxy,
+		Seeds:     o.Seeds,
+		DNS:       o.DNS,
+		Peers:     max(discoveredPeers, o.CrossCheck),
+		UserAgent: "/spvnode:" + Version + "/",
+	}
 }
 
 func (o SyncOptions) timeout() time.Duration {

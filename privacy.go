@@ -1,6 +1,10 @@
 package spvnode
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/spvnode/spvnode/internal/node"
+)
 
 // Privacy says what the BIP37 filters given out so far reveal.
 type Privacy struct {
@@ -26,8 +30,8 @@ func (n *Node) Privacy(addresses int64) (Privacy, error) {
 	if addresses < 1 {
 		return Privacy{}, invalid(errors.New("the number of addresses on the chain must be positive"))
 	}
-	return locked(n, func() (Privacy, error) {
-		e := n.privacy.Exposure()
+	return node.Read(n.engine, func(s *node.State) (Privacy, error) {
+		e := s.Privacy.Exposure()
 		return Privacy{
 			Filters: e.Filters, Shapes: e.Shapes, Outpoints: e.Outpoints, Addresses: addresses,
 			Rate: e.Rate, Decoys: e.Rate * float64(addresses),

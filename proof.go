@@ -2,6 +2,7 @@ package spvnode
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/filterload"
+	"github.com/spvnode/spvnode/internal/node"
 )
 
 // Proven is what a proof shows.
@@ -34,8 +36,8 @@ func (n *Node) Proof(txid string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return locked(n, func() ([]byte, error) {
-		switch r := n.ledger.Record(id); {
+	return node.Read(n.engine, func(s *node.State) ([]byte, error) {
+		switch r := s.Ledger.Record(id); {
 		case r == nil:
 			return nil, notFound(fmt.Errorf("transaction %s is not in the ledger: watch one of its addresses and sync", id))
 		case r.Block == nil:
@@ -64,26 +66,26 @@ func (n *Node) VerifyProof(proof []byte) (Proven, error) {
 		return Proven{}, invalid(errors.New("the proof names no transaction"))
 	}
 	hash := msg.Header.BlockHash()
-	verify := func() (Proven, error) {
-		tip := n.chain.Height()
-		height, ok := n.chain.Find(hash, tip+1)
+	verify := func(s *node.State) (Proven, error) {
+		tip := s.Chain.Height()
+		height, ok := s.Chain.Find(hash, tip+1)
 		if !ok {
 			return Proven{}, notFound(fmt.Errorf("the proof's block %s is not on the best chain, which is synced to height %d", hash, tip))
 		}
 		proven := Proven{Block: hash.String(), Height: height, Confirmations: tip - height + 1}
 		for _, m := range tree.Matches {
-			if r := n.ledger.Record(m.ID); tree.Doubtful && (r == nil || r.Block == nil || r.Block.Hash != hash) {
+			if r := s.Ledger.Record(m.ID); tree.Doubtful && (r == nil || r.Block == nil || r.Block.Hash != hash) {
 				return Proven{}, invalid(errors.New("the proof passes through a node that may be a 64-byte transaction (BIP53): only the whole block can settle it"))
 			}
 			proven.TxIDs = append(proven.TxIDs, m.ID.String())
 		}
 		return proven, nil
 	}
-	if proven, err := locked(n, verify); !errors.Is(err, ErrNotFound) {
+	if proven, err := node.Read(n.engine, verify); !errors.Is(err, ErrNotFound) {
 		return proven, err
 	}
-	if err := n.reachBack(msg.Header.Timestamp); err != nil {
+	if err := n.engine.FetchHeadersSince(context.Background(), msg.Header.Timestamp); err != nil {
 		return Proven{}, err
 	}
-	return locked(n, verify)
+	return node.Read(n.engine, verify)
 }

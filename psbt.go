@@ -1,6 +1,7 @@
 package spvnode
 
 import (
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 )
@@ -53,8 +54,8 @@ type PSBTOutput struct {
 // signed copies of one are merged. Amounts and change are as the ledger has them,
 // and a PSBT that disagrees with it is refused.
 func (n *Node) ExplainPSBT(psbts ...[]byte) (PSBT, error) {
-	return locked(n, func() (PSBT, error) {
-		summary, err := n.account("").spendable().Explain(psbts...)
+	return node.Read(n.engine, func(s *node.State) (PSBT, error) {
+		summary, err := s.Spendable("").Explain(psbts...)
 		if err != nil {
 			return PSBT{}, invalid(err)
 		}

@@ -12,8 +12,10 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
@@ -65,14 +67,14 @@ type BumpRequest struct {
 // Nothing is sent and no coin is locked, but the draft is remembered, so that a
 // later one can warn if it spends the same coin. ctx bounds the wait for an estimate.
 func (n *Node) DraftSpend(ctx context.Context, r SpendRequest) (PSBT, error) {
-	options, err := r.parse(n.params)
-	payments, paymentsErr := parsePayments(r.Payments, n.params)
+	options, err := r.parse(n.engine.Params)
+	payments, paymentsErr := parsePayments(r.Payments, n.engine.Params)
 	coins, coinsErr := parseCoins(r.Coins)
 	if err = cmp.Or(paymentsErr, coinsErr, err); err != nil {
 		return PSBT{}, invalid(err)
 	}
-	return n.draft(ctx, options.Rate, func(estimate fee.Rate) (*spend.Draft, error) {
-		w, err := n.drafter.payer(n.account(r.Wallet), n.ledger.List().Wallets())
+	return n.draft(ctx, options.Rate, func(s *node.State, estimate fee.Rate) (*spend.Draft, error) {
+		w, err := s.Payer(r.Wallet, s.Ledger.List().Wallets())
 		if err != nil {
 			return nil, err
 		}
@@ -92,23 +94,53 @@ func (n *Node) DraftBump(ctx context.Context, r BumpRequest) (PSBT, error) {
 		return PSBT{}, err
 	}
 	options := spend.BumpOptions{Child: r.Child}
-	if options.Options, err = r.parse(n.params); err != nil {
+	if options.Options, err = r.parse(n.engine.Params); err != nil {
 		return PSBT{}, invalid(err)
 	}
-	if options.TakeFrom, err = optionalScript("the address to take from", r.TakeFrom, n.params); err != nil {
+	if options.TakeFrom, err = optionalScript("the address to take from", r.TakeFrom, n.engine.Params); err != nil {
 		return PSBT{}, invalid(err)
 	}
-	return n.draft(ctx, options.Rate, func(estimate fee.Rate) (*spend.Draft, error) {
-		record := n.ledger.Record(id)
+	return n.draft(ctx, options.Rate, func(s *node.State, estimate fee.Rate) (*spend.Draft, error) {
+		record := s.Ledger.Record(id)
 		if record == nil {
 			return nil, notFound(advice.Add(fmt.Errorf("the ledger has no transaction %s", id), "see `spvnode history`"))
 		}
-		w, err := n.drafter.payer(n.account(r.Wallet), n.account("").spendable().Payers(record.Tx))
+		w, err := s.Payer(r.Wallet, s.Spendable("").Payers(record.Tx))
 		if err != nil {
 			return nil, err
 		}
 		options.Estimate = estimate
 		return w.Bump(record, options)
+	})
+}
+
+// draft runs build under the node's lock, and remembers what it made. Unless a
+// rate was given, build gets the estimate, which is zero if there is none.
+func (n *Node) draft(ctx context.Context, given fee.Rate, build func(*node.State, fee.Rate) (*spend.Draft, error)) (PSBT, error) {
+	if given == 0 {
+		if _, err := n.Fees(ctx); err != nil {
+			return PSBT{}, err
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return PSBT{}, err
+	}
+	return node.Update(n.engine, func(s *node.State, b *store.Batch) (PSBT, error) {
+		estimate := s.FeeEstimate()
+		d, err := build(s, estimate.Normal)
+		switch {
+		case errors.Is(err, ErrNotFound):
+			return PSBT{}, err
+		case errors.Is(err, spend.ErrNoRate):
+			return PSBT{}, invalid(advice.Add(fmt.Errorf("%w: %s", err, describeFees(estimate).Source), "give --fee-rate"))
+		case err != nil:
+			return PSBT{}, invalid(err)
+		}
+		p := describeDraft(d)
+		if given == 0 && d.Rate == estimate.Normal {
+			p.FeeSource = describeFees(estimate).Source
+		}
+		return p, s.RememberDraft(b, d)
 	})
 }
 

@@ -6,8 +6,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/bloom"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/scan"
-	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/p2p"
 )
 
@@ -141,64 +141,103 @@ type Filter struct {
 	Rate float64 `json:"rate"`
 }
 
-// problemAfter is how long a node must stand still for Status to explain why.
-const problemAfter = 5 * time.Second
-
 // Status describes the node. It is cheap enough to poll for a progress bar.
 func (n *Node) Status() (Status, error) {
-	return locked(n, func() (Status, error) {
-		scanner, height := n.scanner.Status(), n.chain.Height()
-		birthday, _ := n.ledger.Birthday()
-		st := Status{
-			Network: n.params.Name, Height: height, Hash: n.chain.Hash(height).String(),
-			Time: n.chain.Header(height).Timestamp.UTC(), Stale: n.chain.Stale(time.Now()),
-			Scanned: n.scanner.Scanned(""), Target: max(height, scanner.Claimed),
-			Synced: n.scanner.Synced(""), Running: n.session != nil,
-			Mode: Mode(scanner.Mode), Watches: n.ledger.Len(), LastEvent: n.events.Last(),
-			Peers: []Peer{}, Faults: faults(scanner.Faults), Work: work(scanner.Stats),
-			Traffic: traffic(p2p.Traffic{}), Gaps: gapsOf(n.ledger), Backlogs: backlogs(n.events),
+	return node.Read(n.engine, func(s *node.State) (Status, error) { return publicStatus(s), nil })
+}
+
+func publicStatus(s *node.State) Status {
+	scanner := s.Scanner.Status()
+	height := s.Chain.Height()
+	target := max(height, scanner.Claimed)
+	birthday, _ := s.Ledger.Birthday()
+	status := Status{
+		Network:        s.Params.Name,
+		Height:         height,
+		Hash:           s.Chain.Hash(height).String(),
+		Time:           s.Chain.Header(height).Timestamp.UTC(),
+		Stale:          s.Chain.Stale(time.Now()),
+		ScanFrom:       min(birthday, target),
+		Scanned:        s.Scanner.Scanned(""),
+		Target:         target,
+		LatestBirthday: s.Ledger.List().LatestBirthday(),
+		Synced:         s.Synced(""),
+		Running:        s.Running(),
+		Fresh:          s.Fresh(),
+		Problem:        s.Problem(),
+		Gaps:           gapsOf(s.Ledger),
+		Backlogs:       backlogs(s.Events),
+		Warnings:       s.Warnings(),
+		Mode:           Mode(scanner.Mode),
+		Watches:        s.Ledger.Len(),
+		Filter:         publicFilter(scanner),
+		LastEvent:      s.Events.Last(),
+		Peers:          publicPeers(scanner.Peers),
+		Faults:         faults(scanner.Faults),
+		Traffic:        traffic(s.Traffic()),
+		Work:           work(scanner.Stats),
+	}
+	if scanner.SingleSource > 0 {
+		status.SingleSourceFrom = new(scanner.SingleSource)
+	}
+	return status
+}
+
+func publicFilter(scanner scan.Status) *Filter {
+	plan := scanner.Plan
+	if plan == nil {
+		return nil
+	}
+	size, hashes, _ := bloom.PlanBIP37(plan.Capacity, plan.Rate) // the plan was made from these
+	return &Filter{
+		Count:      plan.Filters,
+		Bytes:      size,
+		Hashes:     hashes,
+		TargetRate: plan.Rate,
+		Fill:       scanner.Density,
+		Rate:       scanner.Rate,
+	}
+}
+
+func publicPeers(from []scan.PeerInfo) []Peer {
+	peers := make([]Peer, len(from))
+	for i, p := range from {
+		peers[i] = Peer{
+			Addr:      p.Addr,
+			UserAgent: p.UserAgent,
+			Height:    p.Height,
+			Named:     p.Named,
+			Encrypted: p.Encrypted,
+			Bloom:     p.Services&wire.SFNodeBloom != 0,
+			Compact:   p.Services&wire.SFNodeCF != 0,
 		}
-		if n.lookup != nil && n.lookup.Warning != "" {
-			st.Warnings = append(st.Warnings, n.lookup.Warning)
-		}
-		st.ScanFrom, st.LatestBirthday = min(birthday, st.Target), n.ledger.List().LatestBirthday()
-		if scanner.SingleSource > 0 {
-			st.SingleSourceFrom = &scanner.SingleSource
-		}
-		if plan := scanner.Plan; plan != nil {
-			st.Filter = &Filter{Count: plan.Filters, TargetRate: plan.Rate, Fill: scanner.Density, Rate: scanner.Rate}
-			st.Filter.Bytes, st.Filter.Hashes, _ = bloom.PlanBIP37(plan.Capacity, plan.Rate)
-		}
-		for _, p := range scanner.Peers {
-			st.Peers = append(st.Peers, Peer{
-				Addr: p.Addr, UserAgent: p.UserAgent, Height: p.Height, Named: p.Named, Encrypted: p.Encrypted,
-				Bloom: p.Services&wire.SFNodeBloom != 0, Compact: p.Services&wire.SFNodeCF != 0,
-			})
-		}
-		st.Problem = n.scanner.Shortfall()
-		if n.session != nil {
-			st.Traffic, st.Fresh = traffic(n.session.Traffic()), n.scanner.Done()
-			if !st.Synced && !st.Fresh && n.scanner.Idle() > problemAfter {
-				st.Problem = advice.Text(n.scanner.Obstacle())
-			}
-		}
-		return st, nil
-	})
+	}
+	return peers
 }
 
 func traffic(t p2p.Traffic) Traffic {
 	messages := make(map[string]MessageCount, len(t.ByMessage))
-	for command, c := range t.ByMessage {
-		messages[command] = MessageCount{c.MessagesReceived, c.MessagesSent, c.Received, c.Sent}
+	for command, count := range t.ByMessage {
+		messages[command] = MessageCount{
+			Received:      count.MessagesReceived,
+			Sent:          count.MessagesSent,
+			BytesReceived: count.Received,
+			BytesSent:     count.Sent,
+		}
 	}
-	return Traffic{t.Received, t.Sent, messages}
+	return Traffic{BytesReceived: t.Received, BytesSent: t.Sent, Messages: messages}
 }
 
 func work(s scan.Stats) Work {
 	return Work{
-		MerkleBlocks: s.MerkleBlocks, CompactFilters: s.CompactFilters, WholeBlocks: s.WholeBlocks,
-		FilterLoads: s.FilterLoads, FilterAdds: s.FilterAdds,
-		FalsePositives: s.FalsePositives, FollowOns: s.FollowOns, Unjustified: s.Unjustified,
+		MerkleBlocks:   s.MerkleBlocks,
+		CompactFilters: s.CompactFilters,
+		WholeBlocks:    s.WholeBlocks,
+		FilterLoads:    s.FilterLoads,
+		FilterAdds:     s.FilterAdds,
+		FalsePositives: s.FalsePositives,
+		FollowOns:      s.FollowOns,
+		Unjustified:    s.Unjustified,
 	}
 }
 

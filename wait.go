@@ -6,13 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
-	"github.com/spvnode/spvnode/internal/session"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
@@ -53,7 +52,7 @@ type WaitResult struct {
 // A stored payment may have been undone since, so a running node first hears from
 // its peers. One that is not running answers as of its last sync.
 func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult, err error) {
-	receipts, err := parseTarget(request.Target, n.params)
+	receipts, err := parseTarget(request.Target, n.engine.Params)
 	switch {
 	case err != nil:
 		return result, err
@@ -66,11 +65,11 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult
 			return result, invalid(err)
 		}
 	}
-	err = n.await(ctx, func() (bool, error) {
-		found, err := receipts(n.account("").view())
+	err = n.engine.Wait(ctx, func(s *node.State) (bool, error) {
+		found, err := receipts(s.View(""))
 		result = request.judge(found)
-		if result.Done && n.session != nil {
-			result.Done = request.judge(slices.DeleteFunc(found, n.session.Unvouched)).Done
+		if result.Done && s.Running() {
+			result.Done = request.judge(slices.DeleteFunc(found, s.Unverified)).Done
 		}
 		return result.Done, err
 	})
@@ -129,28 +128,7 @@ func receiptOf(v ledger.View, id chainhash.Hash) []ledger.Receipt {
 // WaitSynced returns once a running node has synced the named wallet, or all if
 // name is empty. It may be called before [Node.Run] has started.
 func (n *Node) WaitSynced(ctx context.Context, name string) error {
-	return n.await(ctx, func() (bool, error) { return n.session != nil && n.scanner.Synced(name), n.account(name).check() })
-}
-
-// await calls done with the node locked, until it says so or fails.
-func (n *Node) await(ctx context.Context, done func() (bool, error)) error {
-	// Not all that can be waited for has an event.
-	ticker := time.NewTicker(session.Tick)
-	defer ticker.Stop()
-	for {
-		var events <-chan struct{}
-		over, err := locked(n, func() (bool, error) {
-			events = n.events.Changed()
-			return done()
-		})
-		if over || err != nil {
-			return err
-		}
-		select {
-		case <-events:
-		case <-ticker.C:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
+	return n.engine.Wait(ctx, func(s *node.State) (bool, error) {
+		return s.Running() && s.Synced(name), s.CheckWallet(name)
+	})
 }

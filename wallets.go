@@ -1,6 +1,9 @@
 package spvnode
 
-import "github.com/spvnode/spvnode/internal/ledger"
+import (
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/node"
+)
 
 // A Wallet is a named set of watches, with its balance and how far it is scanned.
 type Wallet struct {
@@ -11,10 +14,12 @@ type Wallet struct {
 
 // Wallets lists the wallets by name.
 func (n *Node) Wallets() ([]Wallet, error) {
-	return locked(n, func() ([]Wallet, error) {
-		wallets, list := []Wallet{}, n.ledger.List()
+	return node.Read(n.engine, func(s *node.State) ([]Wallet, error) {
+		wallets := []Wallet{}
+		list := s.Ledger.List()
 		for _, name := range list.Wallets() {
-			wallets = append(wallets, Wallet{name, list.Count(name), n.account(name).balance(0)})
+			balance := account{State: s, name: name}.balance(0)
+			wallets = append(wallets, Wallet{Name: name, Watches: list.Count(name), Balance: balance})
 		}
 		return wallets, nil
 	})

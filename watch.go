@@ -13,13 +13,14 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
 // DefaultWallet is the name of the wallet that watches go to unless one is named.
-const DefaultWallet = "default"
+const DefaultWallet = node.DefaultWallet
 
 // A Birthday is where a scan starts: at Date if that is set, else at Height.
 // Payments before it do not count.
@@ -73,7 +74,7 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 	result := WatchResult{Added: []Watch{}, Known: []Watch{}, Notes: []string{}}
 	var watches []wallet.Watch
 	for i, request := range requests {
-		parsed, note, err := request.parse(n.params)
+		parsed, note, err := request.parse(n.engine.Params)
 		if err != nil && len(requests) > 1 {
 			err = fmt.Errorf("item %d: %w", i+1, err)
 		}
@@ -85,21 +86,22 @@ func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
 		}
 		watches = append(watches, parsed...)
 	}
-	return locked(n, func() (WatchResult, error) {
-		result, next := result, n.ledger.Len() // a copy, as this runs again after a repair
-		branches, err := n.ledger.Add(watches, n.scanner.PlaceDate)
+	return node.Update(n.engine, func(s *node.State, b *store.Batch) (WatchResult, error) {
+		next := s.Ledger.Len()
+		branches, err := s.Ledger.Add(watches, s.Scanner.PlaceDate)
 		if err != nil {
 			return result, invalid(err)
 		}
 		for _, i := range branches {
-			if w := n.ledger.List().Watch(i); i == next {
+			if w := s.Ledger.List().Watch(i); i == next {
 				next++
 				result.Added = append(result.Added, publicWatch(w))
 			} else {
 				result.Known = append(result.Known, publicWatch(w))
 			}
 		}
-		return result, n.step(&store.Batch{Durable: true})
+		b.Durable = true
+		return result, nil
 	})
 }
 
@@ -136,12 +138,12 @@ func publicWatch(w wallet.Watch) Watch {
 
 // Watches lists what the named wallet watches, or all do if name is empty.
 func (n *Node) Watches(name string) ([]Watch, error) {
-	return locked(n, func() ([]Watch, error) {
-		a, watches := n.account(name), []Watch{}
-		for w := range a.watches {
+	return node.Read(n.engine, func(s *node.State) ([]Watch, error) {
+		watches := []Watch{}
+		for w := range s.Watches(name) {
 			watches = append(watches, publicWatch(w))
 		}
-		return watches, a.check()
+		return watches, s.CheckWallet(name)
 	})
 }
 
@@ -154,7 +156,7 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 	}
 	itemOf := make(map[string][]int) // by descriptor
 	for i, item := range items {
-		descriptors, _, err := wallet.ParseItem(item, n.params)
+		descriptors, _, err := wallet.ParseItem(item, n.engine.Params)
 		if err != nil {
 			return nil, invalid(err)
 		}
@@ -165,10 +167,13 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 	matches := func(w wallet.Watch) bool {
 		return (name == "" || w.Wallet == name) && (len(items) == 0 || itemOf[w.Descriptor] != nil)
 	}
-	return withAccount(n, name, func(a account) ([]Watch, error) {
+	return node.Update(n.engine, func(s *node.State, b *store.Batch) ([]Watch, error) {
+		if err := s.CheckWallet(name); err != nil {
+			return nil, err
+		}
 		var removed []Watch
 		found := make([]bool, len(items))
-		for w := range a.watches {
+		for w := range s.Watches(name) {
 			if matches(w) {
 				removed = append(removed, publicWatch(w))
 				for _, i := range itemOf[w.Descriptor] {
@@ -179,10 +184,11 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 		if i := slices.Index(found, false); i >= 0 {
 			return nil, notFound(advice.Add(fmt.Errorf("%s is not watched", items[i]), "`spvnode watch list` shows what is"))
 		}
-		if err := n.ledger.Remove(matches); err != nil {
+		if err := s.Ledger.Remove(matches); err != nil {
 			return nil, err
 		}
-		return removed, n.step(&store.Batch{Durable: true})
+		b.Durable = true
+		return removed, nil
 	})
 }
 
@@ -190,24 +196,22 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 // the next sync: from the birthdays if from is nil, and else from there, moving
 // later birthdays back to it. What is already proven stays in the ledger.
 func (n *Node) Rescan(from *Birthday) error {
-	return n.do(func() (err error) {
-		tipTime := n.chain.Header(n.chain.Height()).Timestamp
-		_, resolved := n.ledger.Birthday()
+	return n.engine.Update(func(s *node.State, b *store.Batch) (err error) {
+		tipTime := s.Chain.Header(s.Chain.Height()).Timestamp
+		_, resolved := s.Ledger.Birthday()
 		switch {
 		case from == nil:
-			err = n.scanner.Rescan(-1)
-		case !n.scanner.Synced("") && (tipTime.Before(from.Date) || !resolved && n.chain.Stale(time.Now())):
+			err = s.Scanner.Rescan(-1)
+		case !s.Synced("") && (tipTime.Before(from.Date) || !resolved && s.Chain.Stale(time.Now())):
 			return invalid(errors.New("dates cannot be placed until the headers reach them: sync first, or watch the item again with an earlier birthday"))
 		case !from.Date.IsZero():
-			err = n.scanner.RescanSince(from.Date)
+			err = s.Scanner.RescanSince(from.Date)
 		case from.Height < 0:
 			return invalid(errors.New("a height cannot be negative"))
 		default:
-			err = n.scanner.Rescan(from.Height)
+			err = s.Scanner.Rescan(from.Height)
 		}
-		if err != nil {
-			return err
-		}
-		return n.step(&store.Batch{Durable: true})
+		b.Durable = true
+		return err
 	})
 }

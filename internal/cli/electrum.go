@@ -2,7 +2,6 @@ package cli
 
 import (
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/internal/serve/electrum"
 )
 
@@ -18,7 +17,7 @@ func (in *invocation) serveElectrum(node *spvnode.Node, dir string) (at electrum
 	if in.electrum == "" && in.electrumTLS == "" {
 		return at, func() {}, nil
 	}
-	inside, err := lookup.Open(node)
+	inside, err := electrum.Open(node)
 	if err != nil {
 		return at, nil, err
 	}

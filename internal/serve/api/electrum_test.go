@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/internal/serve/electrum"
 	"github.com/spvnode/spvnode/testnet"
 )
@@ -17,7 +16,7 @@ func TestPageWarnsOfAnElectrumWalletThatIsNotWatched(t *testing.T) {
 	t.Parallel()
 	needChromium(t)
 	d := newDaemon(t)
-	inside, err := lookup.Open(d.node)
+	inside, err := electrum.Open(d.node)
 	require.NoError(t, err)
 	server, err := electrum.Serve(inside, electrum.Config{Addr: "127.0.0.1:0"})
 	require.NoError(t, err)

@@ -8,8 +8,6 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 func broadcast(s *session, params json.RawMessage) (any, error) {
@@ -23,7 +21,7 @@ func broadcast(s *session, params json.RawMessage) (any, error) {
 // An outbox bounds what clients have the node store. A transaction costs its
 // sender nothing until it is mined, so it counts until then, even if replaced.
 type outbox struct {
-	node   lookup.Node
+	node   Node
 	limits *limits
 
 	mu    sync.Mutex
@@ -66,7 +64,7 @@ func (o *outbox) fits(id chainhash.Hash, size int) bool {
 
 // forgetSettled drops those that are mined, or that the node no longer holds.
 func (o *outbox) forgetSettled() {
-	_ = o.node.Read(func(at lookup.Snapshot) { // a failed node takes no broadcast
+	_ = o.node.Read(func(at Snapshot) { // a failed node takes no broadcast
 		maps.DeleteFunc(o.sizes, func(id chainhash.Hash, _ int) bool {
 			tx, held := at.Tx(id)
 			return !held || tx.Block != nil

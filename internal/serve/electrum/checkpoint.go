@@ -6,8 +6,6 @@ import (
 	"sync"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // A segment is a subtree of this many levels, over consecutive block hashes.
@@ -26,7 +24,7 @@ type checkpointProof struct {
 // A checkpointTree keeps the roots of whole segments, so that a proof reads two
 // segments and not the whole chain.
 type checkpointTree struct {
-	node lookup.Node
+	node Node
 
 	mu    sync.Mutex // taken with the node locked, never the other way round
 	roots []hash
@@ -36,7 +34,7 @@ type checkpointTree struct {
 // prepare hashes the segments below a checkpoint, locking the node for one at a time.
 func (t *checkpointTree) prepare(ctx context.Context, checkpoint int32) (err error) {
 	for more := checkpoint > 0; more && err == nil; {
-		err = t.node.Read(func(at lookup.Snapshot) {
+		err = t.node.Read(func(at Snapshot) {
 			t.mu.Lock()
 			defer t.mu.Unlock()
 			more = at.Following() && checkpoint <= at.Height() && t.grow(at, checkpoint)
@@ -50,7 +48,7 @@ func (t *checkpointTree) prepare(ctx context.Context, checkpoint int32) (err err
 
 // grow drops the segments that a reorg undid, and adds the next one that lies
 // wholly below the checkpoint. It reports whether there was one.
-func (t *checkpointTree) grow(at lookup.Snapshot, checkpoint int32) bool {
+func (t *checkpointTree) grow(at Snapshot, checkpoint int32) bool {
 	for n := len(t.ends); n > 0; n-- {
 		if end := int32(n*segmentSize - 1); end <= at.Height() && blockHashes(at, end, end)[0] == t.ends[n-1] {
 			break
@@ -67,7 +65,7 @@ func (t *checkpointTree) grow(at lookup.Snapshot, checkpoint int32) bool {
 	return true
 }
 
-func (t *checkpointTree) prove(at lookup.Snapshot, height, checkpoint int32) *checkpointProof {
+func (t *checkpointTree) prove(at Snapshot, height, checkpoint int32) *checkpointProof {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for more := true; more; {
@@ -88,7 +86,7 @@ func (t *checkpointTree) prove(at lookup.Snapshot, height, checkpoint int32) *ch
 	return &checkpointProof{append(lower, upper...), root}
 }
 
-func blockHashes(at lookup.Snapshot, first, last int32) []hash {
+func blockHashes(at Snapshot, first, last int32) []hash {
 	hashes := make([]hash, 0, last-first+1)
 	for height := first; height <= last; height++ {
 		hashes = append(hashes, hash(chainhash.DoubleHashH(rawHeaders(at, height, 1))))

@@ -12,7 +12,6 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -26,12 +25,12 @@ type fakeState struct {
 	following bool
 	scanning  bool // something, so a script that is not watched may yet be
 	headers   []wire.BlockHeader
-	scripts   map[lookup.ScriptHash]lookup.Script
-	txs       map[chainhash.Hash]lookup.Tx
-	changes   lookup.Changes
-	fees      lookup.Fees
+	scripts   map[ScriptHash]Script
+	txs       map[chainhash.Hash]Tx
+	changes   Changes
+	fees      Fees
 
-	widened    []lookup.ScriptHash
+	widened    []ScriptHash
 	broadcasts [][]byte
 	samplings  int
 	warning    string
@@ -40,8 +39,8 @@ type fakeState struct {
 func newFakeNode() *fakeNode {
 	n := &fakeNode{fakeState: fakeState{
 		following: true, headers: []wire.BlockHeader{chaincfg.RegressionNetParams.GenesisBlock.Header},
-		scripts: make(map[lookup.ScriptHash]lookup.Script), txs: make(map[chainhash.Hash]lookup.Tx),
-		fees: lookup.Fees{Minimum: 1},
+		scripts: make(map[ScriptHash]Script), txs: make(map[chainhash.Hash]Tx),
+		fees: Fees{Minimum: 1},
 	}}
 	n.mine(10, 0)
 	return n
@@ -60,17 +59,17 @@ func (n *fakeNode) state() (s fakeState) {
 
 func (n *fakeNode) Params() *chaincfg.Params { return &chaincfg.RegressionNetParams }
 
-func (n *fakeNode) Read(f func(lookup.Snapshot)) error {
+func (n *fakeNode) Read(f func(Snapshot)) error {
 	n.change(func(s *fakeState) { f(s) })
 	return nil
 }
 
-func (n *fakeNode) Changes() (changes lookup.Changes) {
-	n.change(func(s *fakeState) { changes, s.changes = s.changes, lookup.Changes{} })
+func (n *fakeNode) Changes() (changes Changes) {
+	n.change(func(s *fakeState) { changes, s.changes = s.changes, Changes{} })
 	return changes
 }
 
-func (n *fakeNode) Widen(script lookup.ScriptHash) error {
+func (n *fakeNode) Widen(script ScriptHash) error {
 	n.change(func(s *fakeState) { s.widened = append(s.widened, script) })
 	return nil
 }
@@ -84,8 +83,8 @@ func (n *fakeNode) Broadcast(raw []byte) (string, error) {
 	return tx.TxID(), nil
 }
 
-func (n *fakeNode) Fees() (lookup.Fees, error) { return n.state().fees, nil }
-func (n *fakeNode) Warn(text string)           { n.change(func(s *fakeState) { s.warning = text }) }
+func (n *fakeNode) Fees() (Fees, error) { return n.state().fees, nil }
+func (n *fakeNode) Warn(text string)    { n.change(func(s *fakeState) { s.warning = text }) }
 
 func (n *fakeNode) SampleFees(context.Context) error {
 	n.change(func(s *fakeState) { s.samplings++ })
@@ -96,25 +95,25 @@ func (s *fakeState) Following() bool                      { return s.following }
 func (s *fakeState) Height() int32                        { return int32(len(s.headers) - 1) }
 func (s *fakeState) Header(height int32) wire.BlockHeader { return s.headers[height] }
 
-func (s *fakeState) Script(of lookup.ScriptHash) lookup.Script {
+func (s *fakeState) Script(of ScriptHash) Script {
 	if script, ok := s.scripts[of]; ok {
 		return script
 	}
-	return lookup.Script{Scanned: !s.scanning}
+	return Script{Scanned: !s.scanning}
 }
 
-func (s *fakeState) Tx(id chainhash.Hash) (lookup.Tx, bool) {
+func (s *fakeState) Tx(id chainhash.Hash) (Tx, bool) {
 	tx, ok := s.txs[id]
 	return tx, ok
 }
 
-func (s *fakeState) History(script []byte) (history []lookup.Tx, coins []lookup.Coin) {
+func (s *fakeState) History(script []byte) (history []Tx, coins []Coin) {
 	spent := make(map[wire.OutPoint]bool)
 	for _, tx := range s.txs {
-		if !slices.Contains(s.touchedBy(tx.Msg), lookup.HashOf(script)) {
+		if !slices.Contains(s.touchedBy(tx.Msg), HashOf(script)) {
 			continue
 		}
-		c := lookup.Coin{OutPoint: wire.OutPoint{Hash: tx.ID}, Value: tx.Msg.TxOut[0].Value}
+		c := Coin{OutPoint: wire.OutPoint{Hash: tx.ID}, Value: tx.Msg.TxOut[0].Value}
 		paid := bytes.Equal(tx.Msg.TxOut[0].PkScript, script)
 		if tx.Block != nil {
 			spent[tx.Msg.TxIn[0].PreviousOutPoint] = true
@@ -124,16 +123,16 @@ func (s *fakeState) History(script []byte) (history []lookup.Tx, coins []lookup.
 			coins = append(coins, c)
 		}
 	}
-	return history, slices.DeleteFunc(coins, func(c lookup.Coin) bool { return spent[c.OutPoint] })
+	return history, slices.DeleteFunc(coins, func(c Coin) bool { return spent[c.OutPoint] })
 }
 
-func (s *fakeState) touchedBy(tx *wire.MsgTx) (scripts []lookup.ScriptHash) {
+func (s *fakeState) touchedBy(tx *wire.MsgTx) (scripts []ScriptHash) {
 	for _, out := range tx.TxOut {
-		scripts = append(scripts, lookup.HashOf(out.PkScript))
+		scripts = append(scripts, HashOf(out.PkScript))
 	}
 	for _, in := range tx.TxIn {
 		if parent, ok := s.txs[in.PreviousOutPoint.Hash]; ok {
-			scripts = append(scripts, lookup.HashOf(parent.Msg.TxOut[in.PreviousOutPoint.Index].PkScript))
+			scripts = append(scripts, HashOf(parent.Msg.TxOut[in.PreviousOutPoint.Index].PkScript))
 		}
 	}
 	return scripts
@@ -147,13 +146,13 @@ func (s *fakeState) mine(blocks int, nonce uint32) {
 	}
 }
 
-func (s *fakeState) watch(script lookup.Script) {
-	s.scripts[lookup.HashOf(script.Bytes)], s.changes.All = script, true
+func (s *fakeState) watch(script Script) {
+	s.scripts[HashOf(script.Bytes)], s.changes.All = script, true
 }
 
 // put stores a transaction at a height, or as pending at 0.
 func (s *fakeState) put(msg *wire.MsgTx, height int32) {
-	tx := lookup.Tx{ID: msg.TxHash(), Msg: msg}
+	tx := Tx{ID: msg.TxHash(), Msg: msg}
 	if height > 0 {
 		tx.Block = &wallet.Placement{Height: height, Hash: s.headers[height].BlockHash(), Time: s.headers[height].Timestamp.Unix()}
 	}
@@ -175,7 +174,7 @@ func testScript(n byte) (script []byte, scripthash string) {
 // watched adds a script that is scanned.
 func (n *fakeNode) watched(number byte) (script []byte, scripthash string) {
 	script, scripthash = testScript(number)
-	n.change(func(s *fakeState) { s.watch(lookup.Script{Bytes: script, Scanned: true}) })
+	n.change(func(s *fakeState) { s.watch(Script{Bytes: script, Scanned: true}) })
 	return script, scripthash
 }
 

@@ -6,8 +6,6 @@ import (
 	"log/slog"
 	"math"
 	"time"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // samplePause lies between two samplings of fees, each of which costs whole blocks.
@@ -16,11 +14,11 @@ const samplePause = 5 * time.Minute
 // A feeSource answers at once from what the node knows. Peers are asked for more
 // in the background, and only while clients want to know.
 type feeSource struct {
-	node   lookup.Node
+	node   Node
 	wanted chan struct{}
 }
 
-func (f *feeSource) rates() (lookup.Fees, error) {
+func (f *feeSource) rates() (Fees, error) {
 	fees, err := f.node.Fees()
 	if fees.Outdated {
 		signal(f.wanted)

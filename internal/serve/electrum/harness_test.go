@@ -16,8 +16,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // patience only ends a test that would otherwise hang.
@@ -51,7 +49,7 @@ func (b *logBuffer) count(text string) int {
 	return strings.Count(b.text.String(), text)
 }
 
-func start(t *testing.T, node lookup.Node, adjust ...func(*limits)) *testServer {
+func start(t *testing.T, node Node, adjust ...func(*limits)) *testServer {
 	t.Helper()
 	limits := defaultLimits()
 	limits.poll = 2 * time.Millisecond

@@ -6,8 +6,6 @@ import (
 	"encoding/json"
 
 	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // maxHeaders is the most that one answer holds. Electrum needs a whole period of
@@ -19,11 +17,11 @@ type header struct {
 	Hex    string `json:"hex"`
 }
 
-func tipOf(at lookup.Snapshot) header {
+func tipOf(at Snapshot) header {
 	return header{at.Height(), hex.EncodeToString(rawHeaders(at, at.Height(), 1))}
 }
 
-func rawHeaders(at lookup.Snapshot, start, n int32) hexBytes {
+func rawHeaders(at Snapshot, start, n int32) hexBytes {
 	raw := bytes.NewBuffer(make([]byte, 0, n*wire.MaxBlockHeaderPayload))
 	for i := range n {
 		h := at.Header(start + i)
@@ -33,7 +31,7 @@ func rawHeaders(at lookup.Snapshot, start, n int32) hexBytes {
 }
 
 func subscribeHeaders(s *session, _ json.RawMessage) (any, error) {
-	tip, err := read(s, func(at lookup.Snapshot) (header, error) { return tipOf(at), nil })
+	tip, err := read(s, func(at Snapshot) (header, error) { return tipOf(at), nil })
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +82,7 @@ func (s *session) headerRun(start, n, checkpoint int32) (headerRun, error) {
 	if err := s.server.checkpoints.prepare(s.ctx, checkpoint); err != nil {
 		return headerRun{}, err
 	}
-	return read(s, func(at lookup.Snapshot) (headerRun, error) {
+	return read(s, func(at Snapshot) (headerRun, error) {
 		n := max(min(n, maxHeaders, at.Height()-start+1), 0)
 		run := headerRun{Count: n, Hex: rawHeaders(at, start, n), Max: maxHeaders}
 		if checkpoint == 0 || n == 0 {

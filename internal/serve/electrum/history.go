@@ -10,8 +10,6 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // The heights that the protocol gives a pending transaction.
@@ -23,17 +21,17 @@ const (
 // A history is one script's transactions at one moment, in the protocol's order.
 type history struct {
 	txs   []historyTx
-	coins []lookup.Coin
+	coins []Coin
 }
 
 type historyTx struct {
-	lookup.Tx
+	Tx
 	height int32
 	fee    int64 // if pending; zero where an input's value is unknown
 }
 
 // historyOf copies what it needs, so the rest can be done with the node unlocked.
-func historyOf(at lookup.Snapshot, script []byte) history {
+func historyOf(at Snapshot, script []byte) history {
 	txs, coins := at.History(script)
 	h := history{make([]historyTx, 0, len(txs)), coins}
 	for _, tx := range txs {
@@ -47,7 +45,7 @@ func historyOf(at lookup.Snapshot, script []byte) history {
 	return h
 }
 
-func describePending(at lookup.Snapshot, tx lookup.Tx) historyTx {
+func describePending(at Snapshot, tx Tx) historyTx {
 	described, allKnown := historyTx{Tx: tx, height: heightPending}, true
 	for _, in := range tx.Msg.TxIn {
 		parent, ok := at.Tx(in.PreviousOutPoint.Hash)

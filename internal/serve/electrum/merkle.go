@@ -7,8 +7,6 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 func parentOf(left, right hash) hash {
@@ -39,7 +37,7 @@ var errDamagedProof = errors.New("the stored proof is damaged")
 //
 // The proof is a BIP37 merkle block that names it alone, so its hashes are the
 // left siblings from the root down, the txid, and the right siblings going up.
-func branchOf(tx lookup.Tx) ([]hash, error) {
+func branchOf(tx Tx) ([]hash, error) {
 	var proof wire.MsgMerkleBlock
 	if proof.BtcDecode(bytes.NewReader(tx.Block.Proof), wire.ProtocolVersion, wire.BaseEncoding) != nil {
 		return nil, errDamagedProof

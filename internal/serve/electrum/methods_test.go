@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode/filterload"
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -62,7 +61,7 @@ func TestFees(t *testing.T) {
 	c.expect(`[]`, "mempool.get_fee_histogram")
 	require.Equal(t, "0.00001000", string(c.call("blockchain.relayfee")))
 
-	node.change(func(s *fakeState) { s.fees = lookup.Fees{Fast: 20.5, Normal: 8, Slow: 1.25, Minimum: 1} })
+	node.change(func(s *fakeState) { s.fees = Fees{Fast: 20.5, Normal: 8, Slow: 1.25, Minimum: 1} })
 	for blocks, want := range map[int]string{1: "0.000205", 2: "0.000205", 5: "0.00008", 25: "0.0000125"} {
 		c.expect(want, "blockchain.estimatefee", blocks)
 	}
@@ -83,7 +82,7 @@ func TestStatusOfTheSpecification(t *testing.T) {
 		{"e02a1dadfa83b996b24175df807b271ea5d02937ef5b35c195fac1e1bdc3198f", 0},
 		{"bb4c8ab438c13b89ca80d1d5bee25b0b6b7f55673f4d801998ba97db161d9e85", -1},
 	} {
-		tx := historyTx{Tx: lookup.Tx{ID: chainhash.Hash(decode[hash](t, []byte(`"`+entry.txid+`"`)))}, height: entry.height}
+		tx := historyTx{Tx: Tx{ID: chainhash.Hash(decode[hash](t, []byte(`"`+entry.txid+`"`)))}, height: entry.height}
 		if entry.height > 0 {
 			tx.Block = &wallet.Placement{Index: uint32(i)}
 		}
@@ -95,7 +94,7 @@ func TestStatusOfTheSpecification(t *testing.T) {
 }
 
 func TestPendingTransactionsSortAsDisplayed(t *testing.T) {
-	first, second := historyTx{Tx: lookup.Tx{ID: chainhash.Hash{0: 2, 31: 1}}}, historyTx{Tx: lookup.Tx{ID: chainhash.Hash{0: 1, 31: 2}}}
+	first, second := historyTx{Tx: Tx{ID: chainhash.Hash{0: 2, 31: 1}}}, historyTx{Tx: Tx{ID: chainhash.Hash{0: 1, 31: 2}}}
 	require.Less(t, first.ID.String(), second.ID.String())
 	require.Negative(t, compareHistory(first, second))
 }
@@ -220,7 +219,7 @@ func TestBranchesFromStoredProofs(t *testing.T) {
 		for _, match := range tree.Matches {
 			proof, err := tree.Proof(match)
 			require.NoError(t, err)
-			tx := lookup.Tx{ID: match.ID, Block: &wallet.Placement{Index: match.Index, Proof: proof}}
+			tx := Tx{ID: match.ID, Block: &wallet.Placement{Index: match.Index, Proof: proof}}
 			branch, err := branchOf(tx)
 			require.NoError(t, err)
 			require.NotNil(t, branch)
@@ -229,7 +228,7 @@ func TestBranchesFromStoredProofs(t *testing.T) {
 			for _, damaged := range []wallet.Placement{
 				{Index: match.Index + 1, Proof: proof}, {Index: 1<<32 - 1, Proof: proof}, {Index: match.Index, Proof: proof[:90]},
 			} {
-				_, err = branchOf(lookup.Tx{ID: match.ID, Block: &damaged})
+				_, err = branchOf(Tx{ID: match.ID, Block: &damaged})
 				require.ErrorIs(t, err, errDamagedProof)
 			}
 		}

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -47,7 +46,7 @@ func (w *world) run(mode spvnode.Mode, adjust ...func(*limits)) {
 	})
 	_, err = w.node.Watch(spvnode.WatchRequest{Item: w.wallet.Descriptor()})
 	require.NoError(t, err)
-	inside, err := lookup.Open(w.node)
+	inside, err := Open(w.node)
 	require.NoError(t, err)
 	w.testServer = start(t, inside, adjust...)
 	w.dial().expectHangUp()

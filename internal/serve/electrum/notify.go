@@ -5,8 +5,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // maxNews is how many changed scripts wait for a busy session. Beyond that it
@@ -18,16 +16,16 @@ type news struct {
 	posted chan struct{}
 
 	mu      sync.Mutex
-	changes lookup.Changes
+	changes Changes
 	tip     header
 	again   bool // the session wants to be woken even if nothing changes
 }
 
-func (n *news) post(changes lookup.Changes, tip header) {
+func (n *news) post(changes Changes, tip header) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.changes.All || changes.All || len(n.changes.Scripts)+len(changes.Scripts) > maxNews {
-		n.changes = lookup.Changes{All: true}
+		n.changes = Changes{All: true}
 	} else {
 		n.changes.Scripts = append(n.changes.Scripts, changes.Scripts...)
 	}
@@ -37,10 +35,10 @@ func (n *news) post(changes lookup.Changes, tip header) {
 	n.tip, n.again = tip, false
 }
 
-func (n *news) take() (changes lookup.Changes) {
+func (n *news) take() (changes Changes) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	changes, n.changes = n.changes, lookup.Changes{}
+	changes, n.changes = n.changes, Changes{}
 	return changes
 }
 
@@ -111,7 +109,7 @@ func (s *subscriptions) update(script hash, h history) (now status, changed bool
 	return now, changed
 }
 
-func (s *subscriptions) markDue(changes lookup.Changes) {
+func (s *subscriptions) markDue(changes Changes) {
 	now := time.Now()
 	mark := func(script hash) {
 		if _, subscribed := s.scripts[script]; subscribed && s.due[script].IsZero() {
@@ -137,7 +135,7 @@ func (s *session) notify() error {
 	s.subscribed.markDue(s.news.take())
 	var following bool
 	var tip header
-	if err := s.server.node.Read(func(at lookup.Snapshot) { following, tip = at.Following(), tipOf(at) }); err != nil {
+	if err := s.server.node.Read(func(at Snapshot) { following, tip = at.Following(), tipOf(at) }); err != nil {
 		return err
 	}
 	if !following {
@@ -163,9 +161,9 @@ func (s *session) notify() error {
 
 func (s *session) notifyScript(of hash) error {
 	var script sighting
-	err := s.server.node.Read(func(at lookup.Snapshot) { script = sight(at, of) })
+	err := s.server.node.Read(func(at Snapshot) { script = sight(at, of) })
 	if err == nil && script.NearEnd { // it was subscribed to before it was derived
-		err = s.server.node.Widen(lookup.ScriptHash(of))
+		err = s.server.node.Widen(ScriptHash(of))
 	}
 	switch {
 	case err != nil:

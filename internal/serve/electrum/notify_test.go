@@ -8,8 +8,6 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 func statusOf(tx *wire.MsgTx, height int) string {
@@ -115,7 +113,7 @@ func TestScanOfOtherScriptsHoldsOnlyThose(t *testing.T) {
 	early.expect(`null`, scriptMethod, addedHash)
 
 	half, rest, payment := pay(nil, added, 1), pay(nil, added, 2), pay(nil, old, 3)
-	node.change(func(s *fakeState) { s.scanning = true; s.watch(lookup.Script{Bytes: added}); s.put(half, 2) })
+	node.change(func(s *fakeState) { s.scanning = true; s.watch(Script{Bytes: added}); s.put(half, 2) })
 	held.write(held.request("blockchain.scripthash.get_balance", addedHash))
 	unsure.write(unsure.request("blockchain.scripthash.get_history", unknownHash))
 	served.expect(`null`, scriptMethod, oldHash)
@@ -127,7 +125,7 @@ func TestScanOfOtherScriptsHoldsOnlyThose(t *testing.T) {
 
 	node.change(func(s *fakeState) {
 		s.put(rest, 5)
-		s.scanning, s.scripts[lookup.HashOf(added)] = false, lookup.Script{Bytes: added, Scanned: true}
+		s.scanning, s.scripts[HashOf(added)] = false, Script{Bytes: added, Scanned: true}
 	})
 	require.JSONEq(t, `{"confirmed":3,"unconfirmed":0}`, string(held.answer().Result))
 	require.Equal(t, `[]`, string(unsure.answer().Result))
@@ -137,7 +135,7 @@ func TestScanOfOtherScriptsHoldsOnlyThose(t *testing.T) {
 func TestLongWaitEndsTheConnection(t *testing.T) {
 	for name, fallBehind := range map[string]func(*fakeState, []byte){
 		"no peer":  func(s *fakeState, _ []byte) { s.following = false },
-		"a rescan": func(s *fakeState, script []byte) { s.watch(lookup.Script{Bytes: script}) },
+		"a rescan": func(s *fakeState, script []byte) { s.watch(Script{Bytes: script}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			node := newFakeNode()
@@ -164,10 +162,10 @@ func TestScriptNearTheEndWidensItsBranch(t *testing.T) {
 	c.call(scriptMethod, nearHash)
 	require.Empty(t, node.state().widened)
 
-	node.change(func(s *fakeState) { s.watch(lookup.Script{Bytes: near, Scanned: true, NearEnd: true}) })
+	node.change(func(s *fakeState) { s.watch(Script{Bytes: near, Scanned: true, NearEnd: true}) })
 	eventually(t, "the subscription to widen it", func() bool { return len(node.state().widened) == 1 })
 	c.call("blockchain.scripthash.get_history", nearHash)
-	require.Equal(t, []lookup.ScriptHash{lookup.HashOf(near), lookup.HashOf(near)}, node.state().widened)
+	require.Equal(t, []ScriptHash{HashOf(near), HashOf(near)}, node.state().widened)
 }
 
 func TestUnwatchedScriptsAreEmptyAndWarnedOf(t *testing.T) {

@@ -1,10 +1,6 @@
 package electrum
 
-import (
-	"encoding/json"
-
-	"github.com/spvnode/spvnode/internal/lookup"
-)
+import "encoding/json"
 
 // aboutScript makes a method of a question about one script's history.
 func aboutScript[T any](ask func(history) T) method {
@@ -47,12 +43,12 @@ func unsubscribeScript(s *session, params json.RawMessage) (any, error) {
 func (s *session) history(of hash) (history, error) {
 	var seen sighting
 	for widened := false; !seen.Scanned; {
-		err := s.hold(func(at lookup.Snapshot) bool {
+		err := s.hold(func(at Snapshot) bool {
 			seen = sight(at, of)
 			return seen.Scanned || seen.NearEnd && !widened
 		})
 		if err == nil && seen.NearEnd && !widened {
-			widened, err = true, s.server.node.Widen(lookup.ScriptHash(of))
+			widened, err = true, s.server.node.Widen(ScriptHash(of))
 		}
 		if err != nil {
 			return history{}, err
@@ -64,19 +60,19 @@ func (s *session) history(of hash) (history, error) {
 
 // A sighting is a script in one snapshot, with its history if that is whole.
 type sighting struct {
-	lookup.Script
+	Script
 	history history
 }
 
-func sight(at lookup.Snapshot, of hash) sighting {
-	seen := sighting{Script: at.Script(lookup.ScriptHash(of))}
+func sight(at Snapshot, of hash) sighting {
+	seen := sighting{Script: at.Script(ScriptHash(of))}
 	if seen.Scanned = seen.Scanned && at.Following(); seen.Scanned && seen.Bytes != nil {
 		seen.history = historyOf(at, seen.Bytes)
 	}
 	return seen
 }
 
-func (s *session) noteUnwatched(of hash, script lookup.Script) {
+func (s *session) noteUnwatched(of hash, script Script) {
 	if script.Bytes == nil && s.server.unwatched.add(of) && !s.warned {
 		s.warned = true
 		s.server.log.Warn("an Electrum client asks about addresses that are not watched, and sees them as empty: "+importAdvice, "client", s.socket.RemoteAddr())

@@ -15,8 +15,6 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"golang.org/x/time/rate"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // Config says where to serve. At least one address must be set.
@@ -40,7 +38,7 @@ type Endpoints struct {
 type Server struct {
 	Endpoints
 
-	node     lookup.Node
+	node     Node
 	software string
 	log      *slog.Logger
 	limits   limits
@@ -64,9 +62,9 @@ type Server struct {
 }
 
 // Serve starts serving. Connections are closed at once until the node is synced.
-func Serve(node lookup.Node, cfg Config) (*Server, error) { return serve(node, cfg, defaultLimits()) }
+func Serve(node Node, cfg Config) (*Server, error) { return serve(node, cfg, defaultLimits()) }
 
-func serve(node lookup.Node, cfg Config, limits limits) (*Server, error) {
+func serve(node Node, cfg Config, limits limits) (*Server, error) {
 	s := &Server{
 		node: node, software: "spvnode " + cfg.Version, log: cfg.Log, limits: limits,
 		sessions:     make(map[*session]struct{}),
@@ -183,7 +181,7 @@ func (s *Server) admit(conn net.Conn, encryption *tls.Config) *session {
 // available reports whether the node follows the chain, or did so a moment ago.
 func (s *Server) available() bool {
 	var following bool
-	if s.node.Read(func(at lookup.Snapshot) { following = at.Following() }) != nil {
+	if s.node.Read(func(at Snapshot) { following = at.Following() }) != nil {
 		return false
 	}
 	s.mu.Lock()
@@ -203,7 +201,7 @@ func (s *Server) follow() {
 			s.unwatched.review()
 		}
 		var tip header
-		_ = s.node.Read(func(at lookup.Snapshot) { tip = tipOf(at) }) // a failed node is not available
+		_ = s.node.Read(func(at Snapshot) { tip = tipOf(at) }) // a failed node is not available
 		s.mu.Lock()
 		sessions := slices.Collect(maps.Keys(s.sessions))
 		s.mu.Unlock()

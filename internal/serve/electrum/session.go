@@ -11,8 +11,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 var (
@@ -207,10 +205,10 @@ func (s *session) answer(req request) (err error) {
 }
 
 // hold calls try on snapshots of a node that follows the chain, until it succeeds.
-func (s *session) hold(try func(lookup.Snapshot) (done bool)) error {
+func (s *session) hold(try func(Snapshot) (done bool)) error {
 	limits := &s.server.limits
 	for start, done := time.Now(), false; ; {
-		if err := s.server.node.Read(func(at lookup.Snapshot) { done = at.Following() && try(at) }); err != nil || done {
+		if err := s.server.node.Read(func(at Snapshot) { done = at.Following() && try(at) }); err != nil || done {
 			return err
 		}
 		if time.Since(start) > limits.hold {
@@ -223,8 +221,8 @@ func (s *session) hold(try func(lookup.Snapshot) (done bool)) error {
 }
 
 // read returns what f makes of a node that follows the chain.
-func read[T any](s *session, f func(lookup.Snapshot) (T, error)) (result T, err error) {
-	if ended := s.hold(func(at lookup.Snapshot) bool { result, err = f(at); return true }); ended != nil {
+func read[T any](s *session, f func(Snapshot) (T, error)) (result T, err error) {
+	if ended := s.hold(func(at Snapshot) bool { result, err = f(at); return true }); ended != nil {
 		return result, ended
 	}
 	return result, err

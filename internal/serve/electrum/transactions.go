@@ -4,13 +4,11 @@ import (
 	"encoding/json"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
-
-	"github.com/spvnode/spvnode/internal/lookup"
 )
 
 // transaction returns one of the ledger's, with the height of the tip.
-func (s *session) transaction(id hash) (tx lookup.Tx, tip int32, err error) {
-	tx, err = read(s, func(at lookup.Snapshot) (lookup.Tx, error) {
+func (s *session) transaction(id hash) (tx Tx, tip int32, err error) {
+	tx, err = read(s, func(at Snapshot) (Tx, error) {
 		tx, ok := at.Tx(chainhash.Hash(id))
 		if !ok {
 			// Clients look for Bitcoin Core's words.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -18,7 +17,7 @@ const (
 // unwatchedScripts are the script hashes that clients were told are empty only
 // because the node does not know them. While there are any, its status warns.
 type unwatchedScripts struct {
-	node lookup.Node
+	node Node
 
 	mu     sync.Mutex
 	hashes map[hash]struct{}
@@ -48,8 +47,8 @@ func (u *unwatchedScripts) review() {
 }
 
 func (u *unwatchedScripts) forget(ifWatched hash) {
-	_ = u.node.Read(func(at lookup.Snapshot) { // a failed node has no status to warn in
-		if at.Script(lookup.ScriptHash(ifWatched)).Bytes != nil {
+	_ = u.node.Read(func(at Snapshot) { // a failed node has no status to warn in
+		if at.Script(ScriptHash(ifWatched)).Bytes != nil {
 			delete(u.hashes, ifWatched)
 		}
 	})

@@ -10,7 +10,6 @@ import (
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -68,7 +67,7 @@ func serialize(tx *wire.MsgTx) hexBytes {
 	return raw.Bytes()
 }
 
-func describeTx(tx lookup.Tx, tip int32, net *chaincfg.Params) verboseTx {
+func describeTx(tx Tx, tip int32, net *chaincfg.Params) verboseTx {
 	msg := tx.Msg
 	v := verboseTx{TxID: hash(tx.ID), Hash: hash(msg.WitnessHash()), Version: uint32(msg.Version), LockTime: msg.LockTime, Hex: serialize(msg)}
 	v.Size, v.Weight = len(v.Hex), int(blockchain.GetTransactionWeight(btcutil.NewTx(msg)))

@@ -11,7 +11,6 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/spvnode/spvnode/internal/lookup"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -40,7 +39,7 @@ func TestVerboseTransactionsAreCores(t *testing.T) {
 		var want json.RawMessage
 		require.NoError(t, core.Call(t.Context(), &want, "decoderawtransaction", serialize(tx)))
 		withHex := fmt.Sprintf(`{"hex":"%x",%s`, []byte(serialize(tx)), encode(t, want)[1:])
-		got := encode(t, describeTx(lookup.Tx{ID: tx.TxHash(), Msg: tx}, 0, chain.Params()))
+		got := encode(t, describeTx(Tx{ID: tx.TxHash(), Msg: tx}, 0, chain.Params()))
 		require.JSONEq(t, unlike.ReplaceAllString(withHex, ""), unlike.ReplaceAllString(got, ""))
 	}
 }

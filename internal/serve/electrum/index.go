@@ -1,4 +1,4 @@
-package lookup
+package electrum
 
 import "github.com/spvnode/spvnode/internal/ledger"
 
@@ -10,28 +10,28 @@ const (
 	maxTouched = 100_000
 )
 
-// An Index is what a node keeps for its server: the watched scripts by hash, and
-// which of them have changed. It is not safe for concurrent use. Its methods are
-// given the ledger, since a repair replaces that.
-type Index struct {
-	Warning string // see [Node.Warn]
-
+// A scriptIndex holds the watched scripts by hash, and which of them have changed.
+// The node's lock guards it.
+type scriptIndex struct {
+	ledger  *ledger.Ledger // that was indexed; a repair replaces it
 	scripts map[ScriptHash][]byte
 	hashed  []uint32 // by branch: the indexes below this are in scripts
 	changes Changes
 }
 
-// NewIndex hashes all that is watched.
-func NewIndex(l *ledger.Ledger) *Index {
-	x := new(Index)
+// newScriptIndex hashes all that is watched.
+func newScriptIndex(l *ledger.Ledger) *scriptIndex {
+	x := &scriptIndex{ledger: l}
 	x.hashScripts(l, true)
 	return x
 }
 
-// Note takes in each change to the ledger.
-func (x *Index) Note(l *ledger.Ledger, c *ledger.Changes) {
-	if len(c.Watches)+len(c.Unwatched) > 0 {
-		x.hashScripts(l, len(c.Unwatched) > 0)
+// note takes in each change to the ledger.
+func (x *scriptIndex) note(l *ledger.Ledger, c *ledger.Changes) {
+	afresh := l != x.ledger || len(c.Unwatched) > 0
+	if afresh || len(c.Watches) > 0 {
+		x.ledger = l
+		x.hashScripts(l, afresh)
 		x.changes.All = true
 	}
 	if x.changes.All || len(x.changes.Scripts)+len(c.Touched) > maxTouched {
@@ -44,7 +44,7 @@ func (x *Index) Note(l *ledger.Ledger, c *ledger.Changes) {
 }
 
 // hashScripts indexes the scripts derived since the last call, or all afresh.
-func (x *Index) hashScripts(l *ledger.Ledger, afresh bool) {
+func (x *scriptIndex) hashScripts(l *ledger.Ledger, afresh bool) {
 	if afresh {
 		x.scripts, x.hashed = make(map[ScriptHash][]byte), nil
 	}
@@ -57,14 +57,14 @@ func (x *Index) hashScripts(l *ledger.Ledger, afresh bool) {
 	}
 }
 
-// TakeChanges returns what happened since the last call.
-func (x *Index) TakeChanges() (changes Changes) {
+// takeChanges returns what happened since the last call.
+func (x *scriptIndex) takeChanges() (changes Changes) {
 	changes, x.changes = x.changes, Changes{}
 	return changes
 }
 
-// Widen derives more of each branch whose end the script is near.
-func (x *Index) Widen(l *ledger.Ledger, script ScriptHash) error {
+// widen derives more of each branch whose end the script is near.
+func (x *scriptIndex) widen(l *ledger.Ledger, script ScriptHash) error {
 	for _, p := range placesNearEnd(l, x.scripts[script]) {
 		if err := l.DeriveAhead(p); err != nil {
 			return err

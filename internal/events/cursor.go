@@ -1,4 +1,4 @@
-package eventlog
+package events
 
 import (
 	"encoding/binary"
@@ -29,10 +29,27 @@ func (l *Log) loadCursors(notes map[string][]byte) error {
 			continue
 		}
 		c := &Cursor{Name: name, taken: binary.BigEndian.Uint64(value)}
-		if l.cursors[name] = c; c.taken > l.last {
+		l.cursors[name] = c
+		if c.taken > l.last {
 			if err := l.Advance(c, l.last); err != nil {
 				return err
 			}
+		}
+	}
+	return nil
+}
+
+// AdoptCursors takes over the cursors of the log that was open before a repair,
+// which may have lost events and cursors.
+func (l *Log) AdoptCursors(old *Log) error {
+	for name, c := range old.cursors {
+		taken := min(c.taken, l.lastAtOpen)
+		if stored := l.cursors[name]; stored != nil {
+			taken = stored.taken
+		}
+		l.cursors[name] = c
+		if err := l.Advance(c, taken); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -65,7 +82,8 @@ func (l *Log) Cursor(name string) (*Cursor, error) {
 
 // Advance stores that c has taken the events up to the one numbered taken.
 func (l *Log) Advance(c *Cursor, taken uint64) error {
-	c.taken, c.Problem = taken, ""
+	c.taken = taken
+	c.Problem = ""
 	return l.store.PutNote(cursorNotes+c.Name, binary.BigEndian.AppendUint64(nil, taken))
 }
 

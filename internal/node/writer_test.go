@@ -1,4 +1,4 @@
-package commit
+package node
 
 import (
 	"testing"
@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/spvnode/spvnode/internal/eventlog"
+	"github.com/spvnode/spvnode/internal/events"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/store"
 )
@@ -24,15 +24,15 @@ func (s *fakeScanner) State() ([]byte, error) {
 
 func (s *fakeScanner) Synced(string) bool { return s.synced }
 
-// A bench is a writer whose scanner rests at the genesis block, with all stored.
-type bench struct {
-	*Writer
+// A writerFixture is a writer whose scanner rests at the genesis block, with all stored.
+type writerFixture struct {
+	*writer
 	t       *testing.T
 	scanner fakeScanner
 	now     time.Time
 }
 
-func newBench(t *testing.T) *bench {
+func newWriterFixture(t *testing.T) *writerFixture {
 	s, err := store.OpenLazily(t.TempDir(), "regtest")
 	require.NoError(t, err)
 	t.Cleanup(func() { s.Close() })
@@ -43,27 +43,32 @@ func newBench(t *testing.T) *bench {
 		return nil
 	}
 	var empty store.Snapshot
-	events, err := eventlog.Open(s, &empty)
+	log, err := events.Open(s, &empty)
 	require.NoError(t, err)
-	b := &bench{NewWriter(s, &empty, events, announce), t, fakeScanner{state: "old", synced: true}, time.Now()}
+	b := &writerFixture{
+		writer:  newWriter(s, &empty, log, announce),
+		t:       t,
+		scanner: fakeScanner{state: "old", synced: true},
+		now:     time.Now(),
+	}
 	require.NoError(t, b.stepAfter(0, scan.Output{}))
 	require.Equal(t, "old", b.stateOnDisk())
 	return b
 }
 
-func (b *bench) stepAfter(pause time.Duration, out scan.Output) error {
+func (b *writerFixture) stepAfter(pause time.Duration, out scan.Output) error {
 	b.now = b.now.Add(pause)
-	return b.Write(&b.scanner, 0, &out, nil, b.now)
+	return b.write(&b.scanner, 0, &out, nil, b.now)
 }
 
-func (b *bench) stateOnDisk() string {
+func (b *writerFixture) stateOnDisk() string {
 	snapshot, err := b.store.Load()
 	require.NoError(b.t, err)
 	return string(snapshot.Notes[scanNote])
 }
 
 func TestRestingScanIsSeldomEncoded(t *testing.T) {
-	b := newBench(t)
+	b := newWriterFixture(t)
 	b.scanner = fakeScanner{state: "new", synced: true}
 	for range 20 {
 		require.NoError(t, b.stepAfter(restInterval/20, scan.Output{}))
@@ -73,7 +78,7 @@ func TestRestingScanIsSeldomEncoded(t *testing.T) {
 }
 
 func TestChangeOfSyncedIsStoredAtOnce(t *testing.T) {
-	b := newBench(t)
+	b := newWriterFixture(t)
 	for _, next := range []fakeScanner{{state: "behind"}, {state: "confirmed", synced: true}} {
 		b.scanner = next
 		require.NoError(t, b.stepAfter(0, scan.Output{}))
@@ -82,11 +87,11 @@ func TestChangeOfSyncedIsStoredAtOnce(t *testing.T) {
 }
 
 func TestOnlyStoredEventsAreAnnounced(t *testing.T) {
-	b := newBench(t)
+	b := newWriterFixture(t)
 	require.NoError(t, b.stepAfter(0, scan.Output{NewTip: true}))
-	require.EqualValues(t, 1, b.events.Last())
+	require.EqualValues(t, 1, b.log.Last())
 
 	require.NoError(t, b.store.Close())
 	require.ErrorContains(t, b.stepAfter(0, scan.Output{NewTip: true}), "storing failed")
-	require.EqualValues(t, 1, b.events.Last())
+	require.EqualValues(t, 1, b.log.Last())
 }

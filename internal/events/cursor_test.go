@@ -1,4 +1,4 @@
-package eventlog
+package events
 
 import (
 	"testing"
@@ -27,7 +27,7 @@ func TestEventsNumberedLikeLostOnesAreStillToBeTaken(t *testing.T) {
 	repaired := open()
 	require.NoError(t, s.Commit(&store.Batch{Events: [][]byte{{1}, {2}, {3}}}))
 	repaired.Appended(3)
-	require.NoError(t, repaired.Succeed(old))
+	require.NoError(t, repaired.AdoptCursors(old))
 	require.Zero(t, c.taken)
 	require.Zero(t, open().cursors["shop"].taken)
 }
@@ -37,12 +37,12 @@ func TestCursorThatARepairLostIsStoredAgainBeforeTheNewEvents(t *testing.T) {
 	require.NoError(t, err)
 	defer s.Close()
 	c := &Cursor{Name: "shop", taken: 2}
-	old := &Log{changed: make(chan struct{}), cursors: map[string]*Cursor{c.Name: c}}
+	old := &Log{cursors: map[string]*Cursor{c.Name: c}}
 
 	repaired, err := Open(s, new(store.Snapshot))
 	require.NoError(t, err)
 	repaired.Appended(3)
-	require.NoError(t, repaired.Succeed(old))
+	require.NoError(t, repaired.AdoptCursors(old))
 	require.Zero(t, c.taken)
 	snapshot, err := s.Load()
 	require.NoError(t, err)

@@ -1,8 +1,4 @@
-// Package lookup is how a server reads a node's ledger by script, and its
-// headers by height, without that becoming part of the public API.
-//
-// The root package implements [Node] around an [Index]. A server gets one from [Open].
-package lookup
+package electrum
 
 import (
 	"context"
@@ -21,7 +17,7 @@ type ScriptHash [sha256.Size]byte
 // HashOf returns the hash of an output script.
 func HashOf(script []byte) ScriptHash { return sha256.Sum256(script) }
 
-// A Node is a running node, as one server sees it. It is safe for concurrent use.
+// A Node is what the server needs of a node; [Open] gives one. It is safe for concurrent use.
 type Node interface {
 	Params() *chaincfg.Params
 
@@ -108,16 +104,3 @@ type Fees struct {
 	Minimum            float64 // that peers relay
 	Outdated           bool    // [Node.SampleFees] would help
 }
-
-// A Door is embedded in a type to let [Open] look inside it. Its one method is
-// unexported, so it adds nothing to that type's API.
-type Door struct{ open func() (Node, error) }
-
-// NewDoor returns a door that [Open] opens with the given function.
-func NewDoor(open func() (Node, error)) Door { return Door{open} }
-
-func (d Door) door() Door { return d }
-
-// Open returns the inside of a *spvnode.Node, for one server at a time. From then
-// on the node fetches every header from the genesis block.
-func Open(node interface{ door() Door }) (Node, error) { return node.door().open() }

@@ -1,0 +1,115 @@
+package events
+
+import (
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/label"
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+var typeOfStatus = map[wallet.Status]Type{
+	wallet.Pending:    Seen,
+	wallet.Confirmed:  Confirmed,
+	wallet.Conflicted: Conflicted,
+	wallet.Dropped:    Dropped,
+	ledger.Gone:       Removed,
+}
+
+// Sources are what events are made from.
+type Sources struct {
+	Params *chaincfg.Params
+	Chain  *chain.Chain
+	Ledger *ledger.Ledger
+	Labels *label.Set
+}
+
+// A Builder makes the events, such that the last one of each transaction gives
+// the history.
+type Builder struct {
+	Sources
+	log     *Log
+	settled settledMark
+}
+
+// NewBuilder returns the builder of a log whose store held these notes.
+func NewBuilder(sources Sources, log *Log, notes map[string][]byte) *Builder {
+	return &Builder{Sources: sources, log: log, settled: loadSettledMark(notes)}
+}
+
+// A Change is what one step of the scan did.
+type Change struct {
+	Fork    *int32 // the last block that a reorg kept
+	Updates []ledger.Update
+	NewTip  *int32 // that the scan has reached
+}
+
+// Build returns the events that tell of a change. They must be stored in one write
+// with what it puts in notes.
+func (b *Builder) Build(change Change, notes map[string][]byte) []Event {
+	var events []Event
+	if change.Fork != nil {
+		events = append(events, b.blockEvent(Reorg, *change.Fork))
+	}
+	for _, u := range change.Updates {
+		events = append(events, b.txEvent(typeOfStatus[u.Status], u))
+	}
+	before := b.settled
+	for _, u := range b.settled.advance(b.Ledger, change.Updates, b.Chain.Height()) {
+		events = append(events, b.txEvent(Settled, u))
+	}
+	if b.settled != before {
+		b.settled.save(notes)
+	}
+	if change.NewTip != nil {
+		events = append(events, b.blockEvent(Tip, *change.NewTip))
+	}
+	if b.log.Last() == 0 && len(events) > 0 {
+		notes[reconciledNote] = []byte{1}
+	}
+	return events
+}
+
+// SettledDepth returns how many confirmations bring a [Settled] event, or 0 if none do.
+func (b *Builder) SettledDepth() int32 { return b.settled.depth }
+
+// SetSettledDepth changes that number, and puts in notes what must be stored.
+func (b *Builder) SetSettledDepth(confirmations int32, notes map[string][]byte) {
+	b.settled.setDepth(confirmations, b.Chain.Height())
+	b.settled.save(notes)
+}
+
+func (b *Builder) blockEvent(t Type, height int32) Event {
+	return Event{Type: t, Height: &height, Hash: b.Chain.Hash(height).String()}
+}
+
+func (b *Builder) txEvent(t Type, u ledger.Update) Event {
+	event := Event{Type: t, TxID: u.ID.String(), Net: u.Net, Outputs: OutputsOf(u.Entry, b.Labels, b.Params)}
+	if u.Block != nil {
+		event.Height = new(u.Block.Height)
+		event.Hash = u.Block.Hash.String()
+		event.Confirmations = b.Ledger.View("", b.Chain.Height()).Confirmations(u.Block)
+	}
+	for _, share := range u.Shares {
+		event.Wallets = append(event.Wallets, share.Wallet)
+	}
+	return event
+}
+
+// OutputsOf returns a transaction's payments to the wallet, with their labels.
+func OutputsOf(e ledger.Entry, labels *label.Set, params *chaincfg.Params) []Output {
+	outputs := make([]Output, len(e.Paid))
+	for i, payment := range e.Paid {
+		address := wallet.Address(payment.Script, params)
+		outputs[i] = Output{
+			Address: address,
+			Amount:  payment.Value,
+			Label:   labels.OfCoin(wire.OutPoint{Hash: e.ID, Index: payment.Vout}, address),
+			Wallet:  payment.Wallet,
+			Vout:    payment.Vout,
+		}
+	}
+	return outputs
+}

@@ -1,0 +1,68 @@
+package node
+
+import (
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/store"
+)
+
+const outpointSize = chainhash.HashSize + 4
+
+// A disclosure is what a step is about to show peers of the wallet.
+type disclosure struct {
+	filters   []scan.Given
+	outpoints int
+}
+
+func disclosureOf(out *scan.Output) disclosure {
+	d := disclosure{filters: out.Given}
+	for _, send := range out.Sends {
+		for _, msg := range send.Msgs {
+			if add, ok := msg.(*wire.MsgFilterAdd); ok && len(add.Data) == outpointSize {
+				d.outpoints++
+			}
+		}
+	}
+	return d
+}
+
+func (d disclosure) empty() bool { return len(d.filters) == 0 && d.outpoints == 0 }
+
+// addDisclosure enters d in the privacy log, and adds to b what is to be stored.
+func (s *State) addDisclosure(b *store.Batch, d disclosure) error {
+	if d.empty() {
+		return nil
+	}
+	if s.discloseTo != nil {
+		return s.discloseTo(d)
+	}
+	for _, given := range d.filters {
+		s.Privacy.Gave(given.Filter, given.Of, given.Load)
+	}
+	for range d.outpoints {
+		s.Privacy.GaveOutpoint()
+	}
+	return s.Privacy.Flush(b.Notes)
+}
+
+// OpenScratch opens another node in dir, for a trial sync of this one's wallets. It
+// uses this node's BIP37 tweak, and what it shows peers counts in this node's privacy log.
+func (n *Node) OpenScratch(dir string) (*Node, error) {
+	tweak, err := Read(n, func(s *State) (uint32, error) { return s.Scanner.Tweak(s.tweak), nil })
+	if err != nil {
+		return nil, err
+	}
+	cfg := n.Config
+	cfg.Dir = dir
+	scratch, err := Open(cfg)
+	if err != nil {
+		return nil, err
+	}
+	scratch.shared.tweak = tweak
+	scratch.shared.discloseTo = func(d disclosure) error {
+		return n.UpdateLazily(func(s *State, b *store.Batch) error { return s.addDisclosure(b, d) })
+	}
+	return scratch, nil
+}

@@ -1,0 +1,90 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"iter"
+
+	"github.com/spvnode/spvnode/internal/events"
+	"github.com/spvnode/spvnode/internal/store"
+)
+
+// SetSettledDepth sets how many confirmations bring a settled event; 0 for none.
+func (n *Node) SetSettledDepth(confirmations int32) error {
+	current, err := Read(n, func(s *State) (int32, error) { return s.builder.SettledDepth(), nil })
+	if err != nil || current == confirmations {
+		return err
+	}
+	return n.Update(func(s *State, b *store.Batch) error {
+		s.builder.SetSettledDepth(confirmations, b.Notes)
+		return nil
+	})
+}
+
+// Events yields the events after the one with the given ID, and then new ones as
+// they happen, until ctx ends or the node is closed.
+func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[events.Event, error] {
+	return func(yield func(events.Event, error) bool) {
+		last := after
+		for {
+			page, _, err := n.nextEvents(ctx, func() uint64 { return last })
+			if ctx.Err() != nil || n.isClosing() {
+				return
+			}
+			if err != nil {
+				yield(events.Event{}, err)
+				return
+			}
+			for _, event := range page {
+				if !yield(event, nil) {
+					return
+				}
+				last = event.ID
+			}
+		}
+	}
+}
+
+// nextEvents waits for events after the one that position names, and returns some,
+// with the log that they are from. position is called under the lock, and the events
+// are read without it.
+func (n *Node) nextEvents(ctx context.Context, position func() uint64) ([]events.Event, *events.Log, error) {
+	for {
+		var log *events.Log
+		var reader events.Reader
+		var after uint64
+		err := n.Wait(ctx, func(s *State) (bool, error) {
+			log = s.Events
+			reader = log.Reader()
+			after = position()
+			return after != log.Last(), nil
+		})
+		if err != nil {
+			return nil, nil, err
+		}
+		page, readErr := reader.After(after)
+		if readErr == nil {
+			return page, log, nil
+		}
+		err = n.useLog(log, func(s *State) error {
+			if errors.Is(readErr, store.ErrDamaged) {
+				return s.fail(readErr)
+			}
+			return readErr
+		})
+		if !errors.Is(err, errRepaired) {
+			return nil, log, err
+		}
+	}
+}
+
+// useLog calls f under the lock, unless a repair has replaced log: event numbers from
+// before may then be those of other events.
+func (n *Node) useLog(log *events.Log, f func(*State) error) error {
+	return n.lockAndUse(func(s *State) error {
+		if s.Events != log {
+			return errRepaired
+		}
+		return f(s)
+	})
+}

@@ -1,0 +1,182 @@
+package node
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/events"
+	"github.com/spvnode/spvnode/internal/label"
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/privacy"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/spend"
+	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/store"
+)
+
+// The names of the notes that this package stores.
+const (
+	scanNote   = "scan"
+	peersNote  = "peers"
+	feesNote   = "fees"
+	draftsNote = "drafts"
+)
+
+// A State is all that is loaded from the store. It may be used only inside the
+// function that was given it, since the lock guards it and a repair replaces it.
+type State struct {
+	Params  *chaincfg.Params
+	Store   *store.Store
+	Chain   *chain.Chain
+	Ledger  *ledger.Ledger
+	Scanner *scan.Scanner
+	Labels  *label.Set
+	Privacy *privacy.Log
+	Events  *events.Log
+
+	*shared
+	builder     *events.Builder
+	writer      *writer
+	feeSamples  fee.Samples
+	drafts      spend.Drafts
+	addressBook []byte // of peers
+
+	// err is the first failure to step or to store. Memory is then ahead of the disk.
+	err error
+}
+
+func openState(cfg Config, shared *shared) (*State, error) {
+	opened, err := store.OpenLazily(filepath.Join(cfg.Dir, "store"), cfg.Params.Name)
+	if err != nil {
+		return nil, err
+	}
+	s := &State{Params: cfg.Params, Store: opened, shared: shared}
+	if err := s.load(); err != nil {
+		return nil, errors.Join(err, opened.Close())
+	}
+	return s, nil
+}
+
+// load makes every part that comes from the store.
+func (s *State) load() error {
+	snapshot, err := s.Store.Load()
+	if err != nil {
+		return err
+	}
+	for _, repair := range snapshot.Repairs {
+		s.log.Warn(repair)
+	}
+	s.Chain, err = chain.OpenFrom(s.Params, s.Store, snapshot.Base, snapshot.Height)
+	if err != nil {
+		return err
+	}
+	s.Ledger, err = openLedger(s.Params, s.Store, &snapshot)
+	if err != nil {
+		return err
+	}
+	s.Privacy, err = privacy.Load(snapshot.Notes)
+	if err != nil {
+		return err
+	}
+	s.Events, err = events.Open(s.Store, &snapshot)
+	if err != nil {
+		return err
+	}
+	s.Labels = label.NewSet(snapshot.Labels)
+	s.feeSamples = fee.DecodeSamples(snapshot.Notes[feesNote])
+	s.drafts = spend.DecodeDrafts(snapshot.Notes[draftsNote])
+	s.addressBook = snapshot.Notes[peersNote]
+	sources := events.Sources{Params: s.Params, Chain: s.Chain, Ledger: s.Ledger, Labels: s.Labels}
+	s.builder = events.NewBuilder(sources, s.Events, snapshot.Notes)
+	s.writer = newWriter(s.Store, &snapshot, s.Events, s.addEvents)
+
+	if err := s.restartScanner(scan.Config{}); err != nil {
+		return err
+	}
+	if len(snapshot.Repairs) > 0 {
+		s.Scanner.Behind()
+	}
+	if !events.NeedReconciling(&snapshot) {
+		return nil
+	}
+	b := newBatch()
+	if err := s.builder.Reconcile(b.Notes); err != nil {
+		return err
+	}
+	return s.step(b)
+}
+
+// openLedger reads what is watched. It leaves the transactions on the disk if the
+// last process left a summary of them.
+func openLedger(params *chaincfg.Params, from *store.Store, snapshot *store.Snapshot) (*ledger.Ledger, error) {
+	l, err := ledger.Open(params, from)
+	if err != nil {
+		return nil, err
+	}
+	summary, err := from.Summary()
+	if err != nil {
+		return nil, err
+	}
+	if len(snapshot.Repairs) == 0 && l.UseSummary(summary) {
+		return l, nil
+	}
+	return l, l.Load()
+}
+
+// storeSummary leaves a summary of the ledger for the next process.
+func (s *State) storeSummary() error {
+	if stored, _ := s.Store.Summary(); stored != nil {
+		return nil
+	}
+	summary := s.Ledger.Summary()
+	if summary == nil {
+		return nil
+	}
+	return s.Store.PutSummary(summary)
+}
+
+// restartScanner starts a scanner from what is stored.
+func (s *State) restartScanner(cfg scan.Config) error {
+	stored := s.writer.stored
+	scanner, err := scan.New(cfg, s.Chain, s.Ledger, stored.scanned, stored.state, time.Now())
+	if err != nil {
+		return err
+	}
+	s.Scanner = scanner
+	return nil
+}
+
+// failure returns why no answer from this state can be trusted, or nil.
+func (s *State) failure() error { return cmp.Or(s.err, s.Chain.Err(), s.Ledger.Err()) }
+
+// fail gives the state up, unless err is nil. It returns err.
+func (s *State) fail(err error) error {
+	s.err = cmp.Or(s.err, err)
+	return err
+}
+
+// Random returns a generator of the caller's own, which it may use without the lock.
+func (s *State) Random() *rand.Rand {
+	var seed [32]byte
+	for i := range seed {
+		seed[i] = byte(s.random.Uint32())
+	}
+	return rand.New(rand.NewChaCha8(seed))
+}
+
+// Warnings returns what [Node.SetWarning] was told, in the order of the sources' names.
+func (s *State) Warnings() []string {
+	var warnings []string
+	for _, source := range slices.Sorted(maps.Keys(s.warnings)) {
+		warnings = append(warnings, s.warnings[source])
+	}
+	return warnings
+}
