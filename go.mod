@@ -5,6 +5,7 @@ go 1.26.0
 tool github.com/btcsuite/btcd
 
 require (
+	github.com/blinklabs-io/go-bip39 v0.2.1
 	github.com/btcsuite/btcd v0.26.2
 	github.com/btcsuite/btcd/address/v2 v2.0.0
 	github.com/btcsuite/btcd/btcec/v2 v2.5.0

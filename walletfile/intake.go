@@ -11,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
@@ -142,7 +143,7 @@ func (im *intake) keep(entry Entry, descriptors []*descriptor.Descriptor) (err e
 		entry, err = annotated(entry)
 	}
 	for _, d := range descriptors {
-		if addressOf(d) == "" {
+		if label.AddressOf(d) == "" {
 			im.branches = append(im.branches, branch{d, len(im.Entries)})
 		}
 	}

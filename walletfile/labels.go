@@ -2,37 +2,24 @@ package walletfile
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
+	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/text/lazy"
 	"github.com/spvnode/spvnode/wallet"
 )
 
-const maxLabelBytes = 64 << 10
+var outpoint = lazy.Regexp(`^[0-9A-Fa-f]{64}:(0|[1-9]\d{0,9})$`)
 
-var (
-	outpoint = lazy.Regexp(`^[0-9A-Fa-f]{64}:(0|[1-9]\d{0,9})$`)
-
-	// hexRefs describes the references of the BIP329 types written in hex.
-	hexRefs = map[string]struct {
-		shape       lazy.Pattern
-		description string
-	}{
-		"tx":     {transactionID, "a transaction ID of 64 hex digits"},
-		"input":  {outpoint, "TXID:INDEX"},
-		"output": {outpoint, "TXID:INDEX"},
-		"pubkey": {lazy.Regexp(`^(?i)([0-9a-f]{64}|[0-9a-f]{66}|[0-9a-f]{130})$`), "a public key in hex"},
-	}
-)
+var errNoLabels = errors.New("the file is not BIP329 labels, which are one JSON object a line, " +
+	"nor a wallet file or sheet that has labels")
 
 // ReadLabels is [Read] for the labels alone: those of BIP329 JSON Lines, of
 // Electrum's label export, or of any wallet file or sheet that has some. An empty
@@ -46,12 +33,15 @@ func ReadLabels(r io.Reader, net *chaincfg.Params, opts Options) (File, error) {
 	if text := trim(im.text); text == "" || text == "[]" || text == "{}" {
 		return File{Form: formLabels}, nil
 	}
-	switch err := im.read(); {
-	case errors.Is(err, errNothing), err == nil && len(im.Labels) == 0 && !im.onlyLabels():
-		return File{}, errors.New("the file is not BIP329 labels, which are one JSON object a line, nor a wallet file or sheet that has labels")
-	case err != nil:
+	err = im.read()
+	lacksLabels := err == nil && len(im.Labels) == 0 && !im.onlyLabels()
+	if lacksLabels || errors.Is(err, errNothing) {
+		return File{}, errNoLabels
+	}
+	if err != nil {
 		return File{}, err
-	case len(im.Entries) > 0:
+	}
+	if len(im.Entries) > 0 {
 		im.Notes = []string{"only the file's labels were read, and its wallet was not imported"}
 	}
 	return File{Form: im.Form, Notes: im.Notes, Labels: im.Labels}, nil
@@ -62,8 +52,8 @@ func WriteLabels(w io.Writer, labels []wallet.Label) error {
 	buffered := bufio.NewWriter(w)
 	encoder := json.NewEncoder(buffered)
 	encoder.SetEscapeHTML(false)
-	for _, label := range labels {
-		if err := encoder.Encode(label); err != nil {
+	for _, l := range labels {
+		if err := encoder.Encode(l); err != nil {
 			return err
 		}
 	}
@@ -71,61 +61,58 @@ func WriteLabels(w io.Writer, labels []wallet.Label) error {
 }
 
 func readLabel(im *intake, d document) error {
-	v, record := d.value, d.record
-	label := wallet.Label{
+	record := d.record
+	l := wallet.Label{
 		Type:   strings.ToLower(trim(record["type"].str())),
 		Ref:    trim(record["ref"].str()),
 		Label:  record["label"].str(),
 		Origin: record["origin"].str(),
 	}
-	if label.Type == "" || label.Ref == "" {
-		return im.fail(v, errors.New(`a BIP329 record needs "type" and "ref"`))
+	if l.Type == "" || l.Ref == "" {
+		return im.fail(d.value, errors.New(`a BIP329 record needs "type" and "ref"`))
 	}
-	if _, known := hexRefs[label.Type]; !known && label.Type != "addr" && label.Type != "xpub" {
+	if !slices.Contains(label.Types, l.Type) {
 		im.note("labels of types other than tx, addr, pubkey, input, output and xpub were left out")
 		return nil
 	}
 	if record["label"].isObject() || record["label"].isArray() {
-		return im.fail(v, errors.New(`"label" must be text`))
+		return im.fail(d.value, errors.New(`"label" must be text`))
 	}
-	if flag := record["spendable"]; flag.present() && label.Type == "output" {
+	if flag := record["spendable"]; flag.present() {
 		spendable, err := im.boolean(flag, "spendable")
-		if err != nil {
+		if err == nil {
+			l.Spendable = &spendable
+		} else if l.Type == "output" || l.Type == "addr" { // it freezes nothing else
 			return err
 		}
-		label.Spendable = &spendable
 	}
-	if !record["label"].present() && label.Spendable == nil {
+	if !record["label"].present() && l.Spendable == nil {
 		return nil // it changes nothing
 	}
-	return im.fail(v, im.addLabel(label))
+	return im.fail(d.value, im.addLabel(l))
 }
 
-// addLabel checks a label's reference and keeps it in its usual spelling.
-func (im *intake) addLabel(label wallet.Label) error {
-	switch ref := hexRefs[label.Type]; label.Type {
-	case "addr":
-		descriptors, _, err := descriptor.Parse(label.Ref, im.net)
-		if err != nil {
-			return err
-		}
-		if label.Ref = addressOf(descriptors[0]); label.Ref == "" {
-			return errors.New(`the "ref" of type addr must be an address`)
-		}
-	case "xpub":
-		if err := im.refuseSecret(label.Ref); err != nil {
-			return err
-		}
-		if !extendedKey().MatchString(label.Ref) {
-			return errors.New(`the "ref" of type xpub must be an extended public key`)
-		}
-	default:
-		if !ref.shape().MatchString(label.Ref) {
-			return fmt.Errorf(`the "ref" of type %s must be %s`, label.Type, ref.description)
-		}
-		label.Ref = strings.ToLower(label.Ref)
+// addLabel checks a label, and keeps it in its usual spelling.
+func (im *intake) addLabel(l wallet.Label) error {
+	checked, err := label.Check(l, im.net)
+	return im.keepChecked(checked, err)
+}
+
+// keepLabel is addLabel for a reference that is known to be right.
+func (im *intake) keepLabel(l wallet.Label) error { return im.keepChecked(l, label.CheckText(l.Label)) }
+
+// keepChecked keeps l, unless its check gave an error.
+func (im *intake) keepChecked(l wallet.Label, refusal error) error {
+	switch {
+	case errors.Is(refusal, label.ErrNotUTF8):
+		return errCodePage
+	case refusal != nil:
+		return refusal
+	case len(im.Labels) == maxItems:
+		return errTooMany
 	}
-	return im.keepLabel(label)
+	im.Labels = append(im.Labels, l)
+	return nil
 }
 
 // labelItem keeps the label that a file gives to an item.
@@ -133,15 +120,16 @@ func (im *intake) labelItem(item string, descriptors []*descriptor.Descriptor, t
 	if text == "" {
 		return nil
 	}
-	if addressOf(descriptors[0]) != "" {
-		var err error
+	if label.AddressOf(descriptors[0]) != "" {
 		for _, d := range descriptors { // a URI can have several
-			err = cmp.Or(err, im.keepLabel(wallet.Label{Type: "addr", Ref: addressOf(d), Label: text}))
+			if err := im.keepLabel(wallet.Label{Type: "addr", Ref: label.AddressOf(d), Label: text}); err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	}
 	if extendedKey().MatchString(item) {
-		return im.keepLabel(wallet.Label{Type: "xpub", Ref: item, Label: text})
+		return im.addLabel(wallet.Label{Type: "xpub", Ref: item, Label: text})
 	}
 	im.note("labels of descriptors were left out, as BIP329 has no type for them")
 	return nil
@@ -150,33 +138,4 @@ func (im *intake) labelItem(item string, descriptors []*descriptor.Descriptor, t
 // freeze keeps a coin from being spent, as the wallet that wrote the file did.
 func (im *intake) freeze(coin string) error {
 	return im.addLabel(wallet.Label{Type: "output", Ref: coin, Spendable: new(false)})
-}
-
-func (im *intake) keepLabel(label wallet.Label) error {
-	for _, text := range []string{label.Label, label.Origin} {
-		if len(text) > maxLabelBytes {
-			return errors.New("the label is over the limit of 64 KiB")
-		}
-		if !utf8.ValidString(text) {
-			return errCodePage
-		}
-		if err := im.refuseSecret(text); err != nil {
-			return err
-		}
-	}
-	if len(im.Labels) == maxItems {
-		return errTooMany
-	}
-	im.Labels = append(im.Labels, label)
-	return nil
-}
-
-// addressOf returns the address in an addr() descriptor, or "".
-func addressOf(d *descriptor.Descriptor) string {
-	rest, isAddress := strings.CutPrefix(d.String(), "addr(")
-	if !isAddress {
-		return ""
-	}
-	address, _, _ := strings.Cut(rest, ")")
-	return address
 }

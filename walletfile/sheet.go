@@ -119,7 +119,9 @@ func (s *sheet) readItem(item string, r row) error {
 	descriptors, err := s.addListed(item)
 	switch {
 	case err == nil:
-	case errors.Is(err, descriptor.ErrSecret) || s.refuseSecret(strings.Join(r.cells, " ")) != nil:
+	case errors.Is(err, descriptor.ErrSecret):
+		return err
+	case s.refuseSecret(strings.Join(r.cells, " ")) != nil:
 		return descriptor.ErrSecret
 	case !utf8.ValidString(item):
 		return errCodePage
@@ -159,8 +161,8 @@ func (s *sheet) checkOtherCells(r row, found bool) error {
 		if slices.Contains(s.items, column) {
 			continue
 		}
-		if err := s.refuseSecret(cell); err != nil {
-			return err
+		if descriptor.HoldsSecret(cell) {
+			return descriptor.ErrSecret
 		}
 		if _, below, wraps := strings.Cut(cell, "\n"); wraps && s.holdsRow(below) {
 			return fmt.Errorf("an item on a later line is inside quotes: %w", errOpenQuote)

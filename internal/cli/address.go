@@ -9,9 +9,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/serve/api"
 	"github.com/spvnode/spvnode/internal/text/units"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 func addressCommand() *cli.Command {
@@ -64,12 +64,12 @@ func newAddress(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	label := in.String("label")
-	if isSecret(label) {
-		return usagef("--label: %w", wallet.ErrSecret)
+	text := in.String("label")
+	if err := label.CheckShortText(text); err != nil {
+		return usagef("--label: %w", err)
 	}
 	reserved, err := readLedger(in, func(b api.Backend, name string) (spvnode.Reservation, error) {
-		return b.NewAddress(spvnode.AddressRequest{Wallet: name, Label: label, Amount: amount})
+		return b.NewAddress(spvnode.AddressRequest{Wallet: name, Label: text, Amount: amount})
 	})
 	if err != nil {
 		return optionError(err)
@@ -85,7 +85,7 @@ func newAddress(in *invocation) error {
 	return show(in, result, func() {
 		in.printCode(code)
 		in.printf("%s", reserved.Address)
-		if amount > 0 || label != "" {
+		if amount > 0 || text != "" {
 			in.console.notef("For the payer: %s", reserved.URI)
 		}
 	})

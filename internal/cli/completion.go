@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode/internal/cli/filtercmd"
+	"github.com/spvnode/spvnode/internal/label"
 )
 
 // completeRequest is how the scripts ask for the words that may come next. They
@@ -105,7 +106,7 @@ func flagChoices(name string) []string {
 	case "mempool":
 		return []string{"auto", "all", "off"}
 	case "type":
-		return labelTypes
+		return label.Types
 	case "kind":
 		return filtercmd.KindNames()
 	}

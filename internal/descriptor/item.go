@@ -51,8 +51,8 @@ func Parse(text string, net *chaincfg.Params) (descriptors []*Descriptor, note s
 			descriptors = []*Descriptor{d}
 		}
 	}
-	if err != nil && holdsSecret(text) {
-		err = ErrSecret
+	if err != nil {
+		err = hideSecret(text, err)
 	}
 	return descriptors, note, err
 }
@@ -73,7 +73,8 @@ func isURI(text string) bool {
 // choose any of its addresses, so all are watched.
 func parseURI(text string, net *chaincfg.Params) (descriptors []*Descriptor, note string, err error) {
 	path, query, _ := strings.Cut(strings.TrimPrefix(text, "//"), "?")
-	if holdsSecret(query) {
+	unescaped, _ := url.QueryUnescape(query) // empty if the query is malformed
+	if HoldsSecret(query) || HoldsSecret(unescaped) {
 		return nil, "", ErrSecret
 	}
 	targets, silent := []string{strings.TrimSuffix(path, "/")}, false

@@ -27,8 +27,8 @@ func IsTemplate(text string) bool {
 // for. Its errors are as safe to show as those of [Parse].
 func FromPolicy(template string, keys []string, net *chaincfg.Params) (string, error) {
 	text, err := fillTemplate(template, keys, net)
-	if err != nil && holdsSecret(template+" "+strings.Join(keys, " ")) {
-		err = ErrSecret
+	if err != nil {
+		err = hideSecret(template+" "+strings.Join(keys, " "), err)
 	}
 	return text, err
 }

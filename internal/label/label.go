@@ -1,4 +1,4 @@
-// Package label holds a node's BIP329 labels in memory.
+// Package label checks BIP329 labels, and holds a node's in memory.
 package label
 
 import (
@@ -6,43 +6,104 @@ import (
 	"iter"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/wallet"
 )
 
-type key struct{ kind, ref string }
+type key struct{ labelType, ref string }
 
-func keyOf(l wallet.Label) key { return key{l.Type, l.Ref} }
+func keyOf(l wallet.Label) key { return key{labelType: l.Type, ref: l.Ref} }
+
+// usual returns the key in the case that [Check] gives it.
+func (k key) usual() key {
+	isBase58 := k.labelType == "xpub" || (k.labelType == "addr" && k.ref != strings.ToUpper(k.ref))
+	if !isBase58 {
+		k.ref = strings.ToLower(k.ref)
+	}
+	return k
+}
+
+// IsRemoval reports whether storing l removes the label of its type and reference.
+func IsRemoval(l wallet.Label) bool { return l.Label == "" && l.Spendable == nil }
 
 // A Set has at most one label for each type and reference. It is not safe for
 // concurrent use.
-type Set struct{ labels map[key]wallet.Label }
+type Set struct {
+	labels map[key]wallet.Label
+
+	// capitalised finds, by their usual key, the labels that 0.2.0 and earlier
+	// stored with a reference in capitals.
+	capitalised map[key][]key
+}
 
 // NewSet returns the set of the stored labels.
 func NewSet(stored []wallet.Label) *Set {
-	s := &Set{make(map[key]wallet.Label, len(stored))}
+	s := &Set{labels: make(map[key]wallet.Label, len(stored)), capitalised: make(map[key][]key)}
 	for _, l := range stored {
-		s.labels[keyOf(l)] = l
+		k := keyOf(l)
+		s.labels[k] = l
+		if usual := k.usual(); usual != k {
+			s.capitalised[usual] = append(s.capitalised[usual], k)
+		}
 	}
 	return s
 }
 
-// Put sets labels, and returns what must be stored. One with only Spendable keeps
-// its text, and one with neither is removed.
-func (s *Set) Put(labels ...wallet.Label) []wallet.Label {
-	latest := make(map[key]wallet.Label, len(labels))
-	for _, l := range labels {
-		if l.Label == "" && l.Spendable != nil {
-			l.Label = s.labels[keyOf(l)].Label
-		}
-		latest[keyOf(l)], s.labels[keyOf(l)] = l, l
-		if l.Label == "" && l.Spendable == nil {
-			delete(s.labels, keyOf(l))
+// Get returns the label of a type and a reference in its usual spelling. If there
+// is none, the result has no text and no Spendable.
+func (s *Set) Get(labelType, ref string) wallet.Label {
+	usual := key{labelType: labelType, ref: ref}
+	l, found := s.labels[usual]
+	for _, k := range s.capitalised[usual] {
+		if !found {
+			l, found = s.labels[k]
 		}
 	}
-	return slices.Collect(maps.Values(latest))
+	l.Type = labelType
+	l.Ref = ref
+	return l
+}
+
+// Has reports whether a label is stored under exactly l's type and reference.
+func (s *Set) Has(l wallet.Label) bool {
+	_, found := s.labels[keyOf(l)]
+	return found
+}
+
+// Put sets labels in order, and returns what must be stored. One with only
+// Spendable keeps its text, and one with neither is removed.
+func (s *Set) Put(labels ...wallet.Label) []wallet.Label {
+	changes := make(map[key]wallet.Label, len(labels))
+	for _, l := range labels {
+		if l.Label == "" && l.Spendable != nil {
+			l.Label = s.Get(l.Type, l.Ref).Label
+		}
+		k := keyOf(l)
+		for _, old := range s.capitalised[k] {
+			delete(s.labels, old)
+			changes[old] = wallet.Label{Type: old.labelType, Ref: old.ref}
+		}
+		delete(s.capitalised, k)
+
+		changes[k] = l
+		if IsRemoval(l) {
+			delete(s.labels, k)
+		} else {
+			s.labels[k] = l
+		}
+	}
+	return slices.Collect(maps.Values(changes))
+}
+
+// SetSpendable sets or, with nil, clears a label's Spendable and keeps its text.
+// It returns what must be stored.
+func (s *Set) SetSpendable(labelType, ref string, spendable *bool) []wallet.Label {
+	l := s.Get(labelType, ref)
+	l.Spendable = spendable
+	return s.Put(l)
 }
 
 // All yields the labels in any order.
@@ -51,20 +112,22 @@ func (s *Set) All() iter.Seq[wallet.Label] { return maps.Values(s.labels) }
 // Sorted returns the labels by type and reference.
 func (s *Set) Sorted() []wallet.Label {
 	labels := slices.AppendSeq([]wallet.Label{}, s.All())
-	slices.SortFunc(labels, func(a, b wallet.Label) int { return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Ref, b.Ref)) })
+	slices.SortFunc(labels, func(a, b wallet.Label) int {
+		return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Ref, b.Ref))
+	})
 	return labels
 }
 
 // OfTx returns the text of a transaction's label.
-func (s *Set) OfTx(txid string) string { return s.labels[key{"tx", txid}].Label }
+func (s *Set) OfTx(txid string) string { return s.Get("tx", txid).Label }
 
 // OfAddress returns the text of an address's label.
-func (s *Set) OfAddress(address string) string { return s.labels[key{"addr", address}].Label }
+func (s *Set) OfAddress(address string) string { return s.Get("addr", address).Label }
 
 // OfCoin returns the text of an output's label, or else of its address's.
 func (s *Set) OfCoin(op wire.OutPoint, address string) string {
 	if len(s.labels) == 0 {
 		return "" // spares formatting the outpoint
 	}
-	return cmp.Or(s.labels[key{"output", op.String()}].Label, s.OfAddress(address))
+	return cmp.Or(s.Get("output", op.String()).Label, s.OfAddress(address))
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"errors"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -32,7 +33,7 @@ func (l labelRequest) check(*request) error {
 	if l.Type == "" || l.Ref == "" {
 		return errors.New("a label needs a type and a reference")
 	}
-	return nil
+	return label.CheckText(l.Label) // the node checks the rest
 }
 
 var setLabels = operation[none, list[labelRequest], none]{
