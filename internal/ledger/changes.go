@@ -137,14 +137,14 @@ func (x *index) report() (updates []Update) {
 	for _, t := range x.unreported {
 		t.unreported = false
 		switch now := x.fingerprint(t); {
-		case now == t.told:
+		case now == t.reported:
 		case now == 0:
 			updates = append(updates, Update{Entry: Entry{Entry: wallet.Entry{ID: t.id, Status: Gone}}})
-			if t.told = 0; !t.forgotten() && x.bodies.edit(t) {
+			if t.reported = 0; !t.forgotten() && x.bodies.edit(t) {
 				t.record.Reported = ""
 			}
 		case x.bodies.edit(t):
-			t.told, t.record.Reported, changed = now, t.status(), append(changed, t)
+			t.reported, t.record.Reported, changed = now, t.status(), append(changed, t)
 		}
 	}
 	x.unreported = reuse(x.unreported)

@@ -3,7 +3,7 @@ package ledger
 import "time"
 
 // Unplace has [Ledger.Resolve] place every date again, and keep the lower height.
-func (l *Ledger) Unplace() { l.index().list.Unplace() }
+func (l *Ledger) Unplace() { l.index().list.UnplaceAbove(0) }
 
 // Widen is [Ledger.Backdate] where a date, given here or watched, cannot be placed
 // yet: the earlier of the two birthdays counts once it can. The birthday given

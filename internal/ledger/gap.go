@@ -69,7 +69,7 @@ func (v View) BeyondGap() (sum int64) {
 func (x *index) uncounted() iter.Seq2[*coin, int] {
 	return func(yield func(*coin, int) bool) {
 		for c := range x.coins.beyond {
-			if !c.tx.stands() {
+			if !c.tx.isLive() {
 				continue
 			}
 			for p := range x.list.Places(c.purse.script) {

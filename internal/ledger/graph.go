@@ -13,14 +13,14 @@ import (
 // A graph is the transactions and what they spend. A change to it queues those
 // that the change may affect.
 type graph struct {
-	byID     map[chainhash.Hash]*tx
-	all      []*tx // in an order that depends only on the calls made
-	blocks   map[int32]*block
-	spent    map[wire.OutPoint]*tx // by a confirmed transaction
-	contests map[wire.OutPoint]*contest
+	byID      map[chainhash.Hash]*tx
+	all       []*tx // in an order that depends only on the calls made
+	blocks    map[int32]*block
+	spent     map[wire.OutPoint]*tx // by a confirmed transaction
+	conflicts map[wire.OutPoint]*conflictSet
 
 	unconfirmed []*tx // oldest first
-	strangers   load  // the unconfirmed that are not local
+	fromPeers   load  // the unconfirmed that are not local
 
 	queue []*tx
 	moved []wire.OutPoint // whose spenders changed
@@ -28,6 +28,10 @@ type graph struct {
 
 // A load is the room that unconfirmed transactions take.
 type load struct{ count, bytes, inputs int }
+
+func (l *load) exceedsCaps() bool {
+	return l.count > maxUnconfirmed || l.bytes > maxUnconfirmedBytes || l.inputs > maxUnconfirmedInputs
+}
 
 func (l *load) add(t *tx, sign int) {
 	if !t.local {
@@ -40,7 +44,7 @@ func (l *load) add(t *tx, sign int) {
 func newGraph() graph {
 	return graph{
 		byID: make(map[chainhash.Hash]*tx), blocks: make(map[int32]*block),
-		spent: make(map[wire.OutPoint]*tx), contests: make(map[wire.OutPoint]*contest),
+		spent: make(map[wire.OutPoint]*tx), conflicts: make(map[wire.OutPoint]*conflictSet),
 	}
 }
 
@@ -75,17 +79,17 @@ func (g *graph) relink(t *tx, edit func()) {
 
 func (g *graph) link(t *tx) {
 	if at := t.record.Block; at != nil {
-		t.loose = nil
+		t.unmined = nil
 		g.place(t, at)
 	} else {
-		if t.loose == nil {
-			t.loose = new(loose)
+		if t.unmined == nil {
+			t.unmined = new(unmined)
 		}
 		i, _ := slices.BinarySearchFunc(g.unconfirmed, t, compareAge)
 		g.unconfirmed = slices.Insert(g.unconfirmed, i, t)
-		g.strangers.add(t, +1)
-		t.loose.fate = fate{}
-		g.restand(t, nil, &t.loose.standing)
+		g.fromPeers.add(t, +1)
+		t.unmined.derived = derived{}
+		g.enterConflicts(t)
 	}
 	g.enqueue(t)
 	g.enqueueKin(t)
@@ -121,10 +125,10 @@ func (g *graph) unlink(t *tx) {
 		t.block = nil
 		return
 	}
-	g.restand(t, &t.loose.standing, nil)
+	g.leaveConflicts(t)
 	i, _ := slices.BinarySearchFunc(g.unconfirmed, t, compareAge)
 	g.unconfirmed = slices.Delete(g.unconfirmed, i, i+1)
-	g.strangers.add(t, -1)
+	g.fromPeers.add(t, -1)
 }
 
 // noteMinedSpend records that a block now spends op, or no longer does.
@@ -147,7 +151,7 @@ func (g *graph) enqueueKin(t *tx) {
 	for child := range g.children(t) {
 		g.enqueue(child)
 	}
-	if t.block != nil || t.buried() {
+	if t.block != nil || t.isImpliedConfirmed() {
 		g.enqueueParents(t)
 	}
 }
@@ -160,8 +164,8 @@ func (g *graph) enqueueParents(t *tx) {
 
 // rivals returns the unconfirmed transactions that spend op, weakest first.
 func (g *graph) rivals(op wire.OutPoint) []*tx {
-	if c := g.contests[op]; c != nil {
-		return c.rivals
+	if c := g.conflicts[op]; c != nil {
+		return c.spenders
 	}
 	return nil
 }
@@ -183,7 +187,7 @@ func (g *graph) children(t *tx) iter.Seq[*tx] {
 func (g *graph) parents(t *tx) iter.Seq[*tx] {
 	return func(yield func(*tx) bool) {
 		for _, op := range t.inputs {
-			if parent := g.byID[op.Hash]; parent != nil && parent.loose != nil && !yield(parent) {
+			if parent := g.byID[op.Hash]; parent != nil && parent.unmined != nil && !yield(parent) {
 				return
 			}
 		}
@@ -213,6 +217,6 @@ func (g *graph) concerns(t *tx) bool {
 // contested reports whether another spend of op would conflict with an
 // unconfirmed transaction of ours.
 func (g *graph) contested(op wire.OutPoint) bool {
-	c := g.contests[op]
+	c := g.conflicts[op]
 	return c != nil && c.ours > 0
 }

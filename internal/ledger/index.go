@@ -170,7 +170,7 @@ func (x *index) settle() error {
 				return x.recount()
 			}
 			x.reviewBetween(u, before.reach, u.reach)
-			x.reviewBetween(u, before.looseReach, u.looseReach)
+			x.reviewBetween(u, before.unconfirmedReach, u.unconfirmedReach)
 		}
 	}
 	return x.bodies.err
@@ -188,14 +188,14 @@ func (x *index) review(t *tx) {
 	for _, c := range t.coins {
 		x.reviewCoin(c)
 	}
-	if t.loose != nil {
-		buried := t.loose.buried
-		if x.graph.judge(t); t.loose.buried != buried {
+	if t.unmined != nil {
+		buried := t.unmined.impliedConfirmed
+		if x.graph.derive(t); t.unmined.impliedConfirmed != buried {
 			x.graph.enqueue(t) // its coins depend on that
 		}
 	}
 	var in []*book
-	if !t.buried() {
+	if !t.isImpliedConfirmed() {
 		for c := range x.graph.coinsOf(t) {
 			in = union(in, c.owners)
 		}
@@ -236,7 +236,7 @@ func (x *index) reviewOutpoint(op wire.OutPoint) {
 	if coin != nil {
 		x.reviewCoin(coin)
 	}
-	c := x.graph.contests[op]
+	c := x.graph.conflicts[op]
 	if c == nil {
 		return
 	}
@@ -245,8 +245,8 @@ func (x *index) reviewOutpoint(op wire.OutPoint) {
 			x.awaits.note(op, awaited)
 		}
 	}
-	if len(c.rivals) == 0 {
-		delete(x.graph.contests, op)
+	if len(c.spenders) == 0 {
+		delete(x.graph.conflicts, op)
 	}
 }
 

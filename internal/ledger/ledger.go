@@ -17,12 +17,12 @@ import (
 // A Ledger is every named wallet of one network, with their transactions. It is
 // not safe for concurrent use.
 type Ledger struct {
-	net      *chaincfg.Params
-	list     *watchlist.List
-	bodies   bodies
-	loaded   *index   // nil until something needs it
-	summary  *summary // stands in for it until then, if there is one
-	lastSeen int64
+	net       *chaincfg.Params
+	list      *watchlist.List
+	bodies    bodies
+	loaded    *index   // nil until something needs it
+	summary   *summary // stands in for it until then, if there is one
+	lastStamp int64
 }
 
 // Open reads the watches from storage. Scripts and transactions are read when
@@ -67,10 +67,11 @@ func (l *Ledger) load() {
 	})
 	recordsErr := l.bodies.storage.Records(func(r *wallet.Record) {
 		t := newTx(r)
+		t.readMemo()
 		if x.add(t); t.block != nil {
 			t.record = nil
 		} else {
-			l.lastSeen = max(l.lastSeen, r.Seen, t.loose.held)
+			l.lastStamp = max(l.lastStamp, r.Seen, t.unmined.relay.promotedAt)
 		}
 		if r.Memo == "" && r.Reported != "" {
 			format1 = append(format1, report{t, r.Reported})
@@ -80,8 +81,8 @@ func (l *Ledger) load() {
 	x.awaits.muted = false
 	// Format 1 kept only the status last reported. [Ledger.Retell] checks its amount.
 	for _, old := range format1 {
-		if old.t.told = x.fingerprint(old.t); old.t.status() != old.status {
-			old.t.told = mistold
+		if old.t.reported = x.fingerprint(old.t); old.t.status() != old.status {
+			old.t.reported = mistold
 		}
 	}
 }
@@ -94,6 +95,9 @@ func (l *Ledger) fail(err error) error {
 
 func (l *Ledger) settle() error { return l.fail(l.loaded.settle()) }
 
+// settleOrFail is settle for the methods that leave a failure to [Ledger.Err].
+func (l *Ledger) settleOrFail() { _ = l.settle() }
+
 // Record returns the transaction with that id, or nil. Do not change it. A
 // confirmed one is read from the storage, so [Ledger.Status] is cheaper.
 func (l *Ledger) Record(id chainhash.Hash) *wallet.Record {
@@ -101,14 +105,6 @@ func (l *Ledger) Record(id chainhash.Hash) *wallet.Record {
 		return l.bodies.read(t)
 	}
 	return nil
-}
-
-// Status returns that of any transaction in the ledger, and "" for others.
-func (l *Ledger) Status(id chainhash.Hash) wallet.Status {
-	if t := l.index().graph.byID[id]; t != nil {
-		return t.status()
-	}
-	return ""
 }
 
 // MinedAt returns the height of a confirmed transaction, without reading it.
@@ -123,7 +119,7 @@ func (l *Ledger) MinedAt(id chainhash.Hash) (height int32, ok bool) {
 func (l *Ledger) Needs(tx *wire.MsgTx, height int32) bool {
 	g := &l.index().graph
 	return l.Concerns(tx, height) ||
-		len(g.contests) > 0 && slices.ContainsFunc(tx.TxIn, func(in *wire.TxIn) bool { return g.contested(in.PreviousOutPoint) })
+		len(g.conflicts) > 0 && slices.ContainsFunc(tx.TxIn, func(in *wire.TxIn) bool { return g.contested(in.PreviousOutPoint) })
 }
 
 // Concerns reports whether tx pays or spends a script that is scanned for.
@@ -196,7 +192,7 @@ func (l *Ledger) Outpoints() iter.Seq[wire.OutPoint] {
 // yieldForeignInputs yields the awaited inputs of t that are not our coins, and
 // reports whether to go on.
 func (g *graph) yieldForeignInputs(t *tx, yield func(wire.OutPoint) bool) bool {
-	return t.loose == nil || !t.loose.ours || !slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool {
+	return t.unmined == nil || !t.unmined.ours || !slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool {
 		return !g.scannedCoin(op) && g.spent[op] == nil && !yield(op)
 	})
 }
@@ -270,8 +266,6 @@ func (l *Ledger) Rewind(height int32, now time.Time) error {
 		})
 	}
 	// The new branch may reach a date sooner than the old one did.
-	if l.list.Backdate(height+1, true) {
-		return l.fail(x.recount())
-	}
+	l.list.UnplaceAbove(height + 1)
 	return l.settle()
 }

@@ -39,7 +39,7 @@ func (l *Ledger) ScriptHistory(script []byte) []wallet.Entry {
 	x, nets := l.index(), make(map[*tx]int64)
 	var txs []*tx
 	add := func(t *tx, value int64) {
-		if _, listed := nets[t]; !listed && !t.buried() {
+		if _, listed := nets[t]; !listed && !t.isImpliedConfirmed() {
 			txs = append(txs, t)
 		}
 		nets[t] += value
@@ -62,7 +62,7 @@ func (l *Ledger) ScriptHistory(script []byte) []wallet.Entry {
 // spends, oldest first, whatever the gap. Those under a pending spend are included.
 func (v View) ScriptCoins(script []byte) (coins []Coin) {
 	for _, c := range slices.SortedFunc(v.l.index().coins.scannedOf(script), compareCoins) {
-		if c.inUnspent > 0 && c.tx.stands() {
+		if c.inUnspent > 0 && c.tx.isLive() {
 			coins = append(coins, v.describe(c))
 		}
 	}
@@ -74,7 +74,7 @@ func (x *coinIndex) scannedOf(script []byte) iter.Seq[*coin] {
 	return func(yield func(*coin) bool) {
 		if p := x.purses[string(script)]; p != nil {
 			for _, c := range p.coins {
-				if c.scanned && !c.tx.buried() && !yield(c) {
+				if c.scanned && !c.tx.isImpliedConfirmed() && !yield(c) {
 					return
 				}
 			}

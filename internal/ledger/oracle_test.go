@@ -53,7 +53,7 @@ func heightOf(r *wallet.Record) int32 {
 // indexes maps a descriptor and a script to its index, for all that the tests watch.
 var indexes = sync.OnceValue(func() map[[2]string]uint32 {
 	m := make(map[[2]string]uint32)
-	for number, scripts := range derived().scripts {
+	for number, scripts := range precomputed().scripts {
 		descriptor := account(number)
 		for index, script := range scripts {
 			if m[[2]string{descriptor, string(script)}] = uint32(index); index < usedIndexes {
@@ -153,8 +153,7 @@ func (o *oracle) doomed(r *wallet.Record) bool {
 }
 
 func (o *oracle) absent(r *wallet.Record) bool {
-	const dropped = 1
-	return o.inLine(r, func(r *wallet.Record) bool { return r.Memo[16] == dropped })
+	return o.inLine(r, func(r *wallet.Record) bool { return r.Memo[16] == 1 || r.Memo[16] == 3 || r.Memo[25]&2 != 0 })
 }
 
 func (o *oracle) stronger(a, b *wallet.Record) bool {
@@ -163,7 +162,7 @@ func (o *oracle) stronger(a, b *wallet.Record) bool {
 		switch {
 		case o.buried(r):
 			return math.MaxInt64
-		case r.Memo[16] >= underbid:
+		case r.Memo[16] == underbid || r.Memo[16] == 3:
 			return -r.Seen
 		}
 		return max(r.Seen, int64(binary.BigEndian.Uint64([]byte(r.Memo[8:]))))
@@ -193,6 +192,20 @@ func (o *oracle) awaits(op wire.OutPoint) bool {
 	return (o.scanned(op) || o.spender(ops, ours) != nil) && o.spender(ops, mined) == nil
 }
 
+func (o *oracle) counts(name string, r *wallet.Record) bool {
+	return o.status(r) == wallet.Pending && !o.inLine(r, func(r *wallet.Record) bool {
+		var net int64
+		for _, op := range append(inputs(r), outputs(r)...) {
+			if _, out := o.output(op); o.owns(name, op) && op.Hash == r.ID {
+				net += out.Value
+			} else if o.owns(name, op) {
+				net -= out.Value
+			}
+		}
+		return net > 0 && r.Memo[16] != 4
+	})
+}
+
 // A statement is all that a wallet shows.
 type statement struct {
 	Confirmed, Pending, Immature int64
@@ -219,7 +232,7 @@ func (o *oracle) statement(name string, tip, minConf int32) (s statement) {
 			if _, out := o.output(op); o.owns(name, op) && !o.buried(r) {
 				if touches = true; op.Hash == r.ID {
 					line.Net += out.Value
-					o.addCoin(&s, op, tip, minConf)
+					o.addCoin(&s, name, op, tip, minConf)
 				} else {
 					line.Net -= out.Value
 				}
@@ -228,14 +241,14 @@ func (o *oracle) statement(name string, tip, minConf int32) (s statement) {
 		if touches {
 			s.History = append(s.History, line)
 		}
-		if line.Status == wallet.Pending && minConf == 0 {
+		if !mined(r) && o.counts(name, r) && minConf == 0 {
 			s.Pending += line.Net
 		}
 	}
 	return s
 }
 
-func (o *oracle) addCoin(s *statement, op wire.OutPoint, tip, minConf int32) {
+func (o *oracle) addCoin(s *statement, name string, op wire.OutPoint, tip, minConf int32) {
 	r, out := o.output(op)
 	ops, c := []wire.OutPoint{op}, coinLine{OutPoint: op, Value: out.Value}
 	if o.spender(ops, mined) != nil {
@@ -244,7 +257,7 @@ func (o *oracle) addCoin(s *statement, op wire.OutPoint, tip, minConf int32) {
 	if spender := o.spender(ops, func(r *wallet.Record) bool { return o.status(r) == wallet.Pending }); spender != nil {
 		c.SpentBy = &spender.ID
 	}
-	if mined(r) || o.status(r) == wallet.Pending && c.SpentBy == nil {
+	if mined(r) || o.counts(name, r) && c.SpentBy == nil {
 		s.Coins = append(s.Coins, c)
 	}
 	switch depth := tip - heightOf(r) + 1; {

@@ -10,8 +10,9 @@ import (
 )
 
 // Outgoing returns our broadcasts that are to be announced, parents first. Only a
-// block or another broadcast of ours stops one, since a peer can invent the rest.
-func (l *Ledger) Outgoing() (records []*wallet.Record) {
+// block, another broadcast of ours or expiry stops one, since a peer can invent
+// the rest.
+func (l *Ledger) Outgoing() []*wallet.Record {
 	var local []*tx
 	for _, t := range l.waiting() {
 		if t.local && t.mayBeMined() {
@@ -21,7 +22,9 @@ func (l *Ledger) Outgoing() (records []*wallet.Record) {
 	if len(local) == 0 {
 		return nil
 	}
-	withdrawn, visited := superseded(local), make(map[*tx]bool)
+	var records []*wallet.Record
+	withdrawn := withdrawnBroadcasts(local)
+	visited := make(map[*tx]bool)
 	var visit func(t *tx)
 	visit = func(t *tx) {
 		if visited[t] {
@@ -30,7 +33,9 @@ func (l *Ledger) Outgoing() (records []*wallet.Record) {
 		visited[t] = true
 		for parent := range l.loaded.graph.parents(t) {
 			visit(parent)
-			withdrawn[t] = withdrawn[t] || withdrawn[parent]
+			if withdrawn[parent] {
+				withdrawn[t] = true
+			}
 		}
 		if t.local && t.mayBeMined() && !withdrawn[t] {
 			records = append(records, t.record)
@@ -42,22 +47,28 @@ func (l *Ledger) Outgoing() (records []*wallet.Record) {
 	return records
 }
 
-// superseded returns those of our broadcasts that give way to another of them:
-// the latest wins, unless it is in doubt. One that underbids is still tried,
-// until peers refuse it.
-func superseded(local []*tx) map[*tx]bool {
+// withdrawnBroadcasts returns those of our broadcasts that have expired or give way
+// to another of them. The latest wins, unless it is in doubt. One that underbids is
+// still tried, until peers refuse it.
+func withdrawnBroadcasts(local []*tx) map[*tx]bool {
 	preference := func(t *tx) int64 {
-		if t.loose.doubt != noDoubt {
+		if t.unmined.relay.inDoubt() {
 			return -t.record.Seen
 		}
 		return t.record.Seen
 	}
-	lost, claimed := make(map[*tx]bool), make(map[wire.OutPoint]bool)
-	for _, t := range slices.SortedFunc(slices.Values(local), func(a, b *tx) int { return cmp.Compare(preference(b), preference(a)) }) {
-		lost[t] = t.loose.doubt != underbid && slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool { return claimed[op] })
+	preferredFirst := slices.Clone(local)
+	slices.SortFunc(preferredFirst, func(a, b *tx) int { return cmp.Compare(preference(b), preference(a)) })
+
+	withdrawn := make(map[*tx]bool)
+	claimed := make(map[wire.OutPoint]bool)
+	for _, t := range preferredFirst {
+		hasRival := slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool { return claimed[op] })
+		facts := &t.unmined.relay
+		withdrawn[t] = facts.expired || (hasRival && facts.verdict != underbid)
 		for _, op := range t.inputs {
 			claimed[op] = true
 		}
 	}
-	return lost
+	return withdrawn
 }

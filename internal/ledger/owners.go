@@ -68,7 +68,7 @@ func (x *index) reviewCoin(c *coin) {
 	} else {
 		delete(x.coins.beyond, c)
 	}
-	if t.buried() {
+	if t.isImpliedConfirmed() {
 		owners = nil
 	}
 	x.setOwners(c, scanned, owners, t.block != nil)

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -20,168 +22,199 @@ const (
 	pendingLifetime = 14 * 24 * time.Hour
 )
 
-// stamp returns now, or a time just after the last one that it returned.
-func (l *Ledger) stamp(now time.Time) int64 {
-	l.lastSeen = max(l.lastSeen+1, now.UnixNano())
-	return l.lastSeen
-}
-
-// Offer takes an unconfirmed transaction seen while the chain's tip is at
-// height. It returns nil if the ledger has it or does not need it.
-func (l *Ledger) Offer(tx *wire.MsgTx, height int32, now time.Time) *wallet.Record {
-	id := tx.TxHash()
-	if l.index().graph.byID[id] != nil || isCoinbase(tx) || !l.Needs(tx, height+1) {
+// Offer takes an unconfirmed transaction that a peer showed while the chain's tip
+// is at height, and records that the peer holds it. It returns nil, and records
+// nothing, if the ledger has it or does not need it.
+func (l *Ledger) Offer(msg *wire.MsgTx, height int32, now time.Time) *wallet.Record {
+	id := msg.TxHash()
+	if l.index().graph.byID[id] != nil || isCoinbase(msg) || !l.Needs(msg, height+1) {
 		return nil
 	}
-	t := l.insert(&wallet.Record{ID: id, Tx: wallet.WithoutWitness(tx), Seen: l.stamp(now), SeenHeight: height})
-	if l.settle() != nil || l.evict() != nil || t.forgotten() {
+	l.correctFutureStamps(now)
+	t := l.insert(&wallet.Record{ID: id, Tx: wallet.WithoutWitness(msg), Seen: l.stamp(now), SeenHeight: height})
+	l.forgetHoldersOfRivals(t)
+	l.recordHeldWithAncestors(t, now)
+	l.settleOrFail()
+	l.evict()
+	if l.Err() != nil || t.forgotten() {
 		return nil
 	}
 	return t.record
 }
 
-// evict drops the oldest transactions from peers until the rest fit the caps.
-// Those that count go last, so a flood of rivals pushes out no payment.
-func (l *Ledger) evict() error {
-	g := &l.loaded.graph
-	for g.strangers.count > maxUnconfirmed || g.strangers.bytes > maxUnconfirmedBytes || g.strangers.inputs > maxUnconfirmedInputs {
-		i := slices.IndexFunc(g.unconfirmed, func(t *tx) bool { return !t.local && !t.stands() })
-		if i < 0 {
-			i = slices.IndexFunc(g.unconfirmed, func(t *tx) bool { return !t.local })
+// recordHeldWithAncestors leaves alone the ancestors that are not pending, so that
+// an invented child revives nothing.
+func (l *Ledger) recordHeldWithAncestors(t *tx, now time.Time) {
+	l.recordHeld(t, now)
+	for parent := range l.loaded.graph.parents(t) {
+		if parent.isLive() && !parent.unmined.relay.heldLately(now) {
+			l.recordHeldWithAncestors(parent, now)
 		}
-		l.forgetWithDescendants(g.unconfirmed[i])
 	}
-	return l.settle()
+}
+
+// evict forgets transactions from peers until the rest fit the caps.
+func (l *Ledger) evict() {
+	g := &l.loaded.graph
+	for g.fromPeers.exceedsCaps() {
+		l.forgetWithDescendants(g.nextToEvict())
+	}
+	l.settleOrFail()
+}
+
+// nextToEvict picks the oldest transaction from a peer. Those that count go late,
+// so that a flood of rivals pushes out no payment. Those that a broadcast of ours
+// builds on go last, since they take it with them.
+func (g *graph) nextToEvict() *tx {
+	underOurs := make(map[*tx]bool)
+	for _, t := range g.unconfirmed {
+		if t.local {
+			g.addAncestors(t, underOurs)
+		}
+	}
+	var oldest, oldestLive *tx
+	for _, t := range g.unconfirmed {
+		switch {
+		case t.local:
+		case underOurs[t]:
+			oldest = cmp.Or(oldest, t)
+		case t.isLive():
+			oldestLive = cmp.Or(oldestLive, t)
+		default:
+			return t
+		}
+	}
+	return cmp.Or(oldestLive, oldest)
+}
+
+func (g *graph) addAncestors(t *tx, ancestors map[*tx]bool) {
+	for parent := range g.parents(t) {
+		if !ancestors[parent] {
+			ancestors[parent] = true
+			g.addAncestors(parent, ancestors)
+		}
+	}
 }
 
 // Submit takes a transaction that this node broadcasts, with its witness,
 // whether or not it touches a watched script. It replaces its rivals at once,
 // unless it is known to pay no more fee than one: then a peer must first take it.
-func (l *Ledger) Submit(tx *wire.MsgTx, height int32, now time.Time) *wallet.Record {
-	x, id := l.index(), tx.TxHash()
+func (l *Ledger) Submit(msg *wire.MsgTx, height int32, now time.Time) *wallet.Record {
+	x := l.index()
+	id := msg.TxHash()
 	t := x.graph.byID[id]
 	if t == nil {
-		t = l.insert(&wallet.Record{ID: id, Tx: tx, SeenHeight: height})
+		t = l.insert(&wallet.Record{ID: id, Tx: msg, SeenHeight: height})
 	}
 	if !l.bodies.edit(t) || t.block != nil {
 		return t.record
 	}
-	verdict := noDoubt
-	if x.underbids(t) {
-		verdict = underbid
+	facts := &t.unmined.relay
+	switch {
+	case x.underbids(t):
+		facts.setVerdict(underbid)
+	case facts.verdict != held || !t.isLive():
+		facts.setVerdict(noVerdict)
 	}
+	facts.expired = false
 	x.relink(t, func() {
-		r := t.record
-		r.Tx, r.Local, r.Seen, r.SeenHeight = tx, true, l.stamp(now), height
-		t.loose.doubt = verdict
+		t.record.Tx = msg
+		t.record.Local = true
+		t.record.Seen = l.stamp(now)
+		t.record.SeenHeight = height
 	})
-	_ = l.settle() // Err has it
+	l.settleOrFail()
 	return t.record
 }
 
 // underbids reports whether t is known to pay no more than a pending rival.
 func (x *index) underbids(t *tx) bool {
 	fee, known := x.fee(t)
-	return known && slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool {
-		rival := x.graph.contests[op].leader()
-		if rival == nil || rival == t || !rival.stands() || rival.loose.doubt != noDoubt {
-			return false
+	if !known {
+		return false
+	}
+	for _, rival := range x.graph.leaders(t.inputs) {
+		if rival == nil || rival == t || !rival.isLive() || rival.unmined.relay.inDoubt() {
+			continue
 		}
-		rivalFee, known := x.fee(rival)
-		return known && fee <= rivalFee
-	})
-}
-
-// Held records that a peer at our tip has a transaction in its mempool, and so
-// its ancestors too. They count again, and win over their pending rivals, except
-// a later broadcast of ours that has not been refused.
-func (l *Ledger) Held(id chainhash.Hash, now time.Time) {
-	if t := l.unconfirmed(id); t != nil {
-		l.hold(t, now, make(map[*tx]bool))
-		_ = l.settle() // Err has it
+		if rivalFee, known := x.fee(rival); known && fee <= rivalFee {
+			return true
+		}
 	}
+	return false
 }
 
-func (l *Ledger) hold(t *tx, now time.Time, done map[*tx]bool) {
-	if done[t] || t.loose.doomed || t.stands() && t.loose.doubt == noDoubt || t.loose.buried {
-		return
-	}
-	done[t] = true
-	for parent := range l.loaded.graph.parents(t) {
-		l.hold(parent, now, done)
-	}
-	if !l.loaded.graph.replacedByUs(t) {
-		t.loose.held = l.stamp(now)
-	} else if t.loose.doubt == noDoubt {
-		return
-	}
-	l.setDoubt(t, noDoubt)
-}
-
-// replacedByUs reports whether we have since broadcast a rival of t that is in no
-// doubt. A peer that still has t may only be slow to hear of that.
-func (g *graph) replacedByUs(t *tx) bool {
-	return slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool {
-		leader := g.contests[op].leader()
-		return leader != nil && leader.local && leader.loose.doubt == noDoubt && leader.record.Seen > t.record.Seen
-	})
-}
-
-// Dropped records that every peer that can be asked lacks a transaction. It and
-// its descendants stop counting until it is [Ledger.Held] or mined. Our own
-// broadcasts are not affected: they are sent again.
-func (l *Ledger) Dropped(id chainhash.Hash) {
-	if t := l.unconfirmed(id); t != nil && !t.local && t.loose.doubt != dropped {
-		l.setDoubt(t, dropped)
-		_ = l.settle() // Err has it
-	}
-}
-
-// Refused records that peers rejected our broadcast and none took it. It then
-// loses to any rival, and is not sent again while a rival of our own is.
-func (l *Ledger) Refused(id chainhash.Hash) {
-	if t := l.unconfirmed(id); t != nil && t.local && t.loose.doubt != refused {
-		l.setDoubt(t, refused)
-		_ = l.settle() // Err has it
-	}
-}
-
-func (l *Ledger) setDoubt(t *tx, d doubt) {
-	t.loose.doubt = d
-	l.bodies.mark(t)
-	l.loaded.graph.enqueue(t)
-}
-
+// unconfirmed returns the transaction with that id if it is unconfirmed, else nil.
 func (l *Ledger) unconfirmed(id chainhash.Hash) *tx {
-	if t := l.index().graph.byID[id]; t != nil && t.loose != nil {
+	if t := l.index().graph.byID[id]; t != nil && t.unmined != nil {
 		return t
 	}
 	return nil
 }
 
-// Expire forgets transactions that have stayed unconfirmed for two weeks,
-// except those that a block ruled out: they stay in the history.
+// Expire deals with the transactions that have been neither broadcast nor held by
+// a peer for two weeks. Payments to the wallet are forgotten, with their descendants.
+// The wallet's own payments are still valid, and whoever forgot one might pay
+// twice, so they stay in the history as [StateExpired]. Those that a block ruled
+// out stay as they are.
 func (l *Ledger) Expire(now time.Time) {
-	var expired []*tx
-	for _, t := range l.index().graph.unconfirmed {
-		if now.Sub(time.Unix(0, t.record.Seen)) <= pendingLifetime {
-			break
+	unconfirmed := slices.Clone(l.waiting())
+	if len(unconfirmed) == 0 {
+		return
+	}
+	g := &l.loaded.graph
+	for _, t := range unconfirmed {
+		if t.forgotten() || t.unmined.conflictsWithBlock {
+			continue
 		}
-		if !t.loose.doomed {
-			expired = append(expired, t)
+		facts := &t.unmined.relay
+		lastHeardOf := time.Unix(0, max(t.record.Seen, facts.heldAt))
+		expired := now.Sub(lastHeardOf) > pendingLifetime
+		isOurPayment := t.local || slices.ContainsFunc(t.inputs, g.scannedCoin)
+		switch {
+		case expired && t.isImpliedConfirmed():
+			l.forget(t) // it is mined, so its descendants do not depend on this copy
+		case expired && !isOurPayment:
+			l.forgetWithDescendants(t)
+		case expired != facts.expired: // either way, as the clock may have been wrong
+			facts.expired = expired
+			facts.heldInRun = false
+			l.factsChanged(t)
 		}
 	}
-	for _, t := range expired {
-		l.forgetWithDescendants(t)
-	}
-	_ = l.settle() // Err has it
+	l.settleOrFail()
 }
 
-// Forget drops an unconfirmed transaction and those from peers that build on it.
+// Forget removes an unconfirmed transaction and all that descends from it.
 func (l *Ledger) Forget(id chainhash.Hash) {
 	if t := l.unconfirmed(id); t != nil {
 		l.forgetWithDescendants(t)
-		_ = l.settle() // Err has it
+		l.settleOrFail()
+	}
+}
+
+// Descendants returns the unconfirmed transactions that descend from one, oldest first.
+func (l *Ledger) Descendants(id chainhash.Hash) []chainhash.Hash {
+	g := &l.index().graph
+	t := g.byID[id]
+	if t == nil {
+		return nil
+	}
+	descendants := make(map[*tx]bool)
+	g.addDescendants(t, descendants)
+	var ids []chainhash.Hash
+	for _, descendant := range slices.SortedFunc(maps.Keys(descendants), compareAge) {
+		ids = append(ids, descendant.id)
+	}
+	return ids
+}
+
+func (g *graph) addDescendants(t *tx, descendants map[*tx]bool) {
+	for child := range g.children(t) {
+		if !descendants[child] {
+			descendants[child] = true
+			g.addDescendants(child, descendants)
+		}
 	}
 }
 
@@ -190,9 +223,7 @@ func (l *Ledger) forgetWithDescendants(t *tx) {
 		return
 	}
 	for _, child := range slices.Collect(l.loaded.graph.children(t)) {
-		if !child.local {
-			l.forgetWithDescendants(child)
-		}
+		l.forgetWithDescendants(child)
 	}
 	l.forget(t)
 }
@@ -204,7 +235,8 @@ func (l *Ledger) forget(t *tx) {
 
 // Pending returns the unconfirmed transactions that may yet be mined, oldest
 // first, with those that are dropped or lose to a pending rival. Do not change them.
-func (l *Ledger) Pending() (records []*wallet.Record) {
+func (l *Ledger) Pending() []*wallet.Record {
+	var records []*wallet.Record
 	for _, t := range l.waiting() {
 		if t.mayBeMined() {
 			records = append(records, t.record)
@@ -212,5 +244,3 @@ func (l *Ledger) Pending() (records []*wallet.Record) {
 	}
 	return records
 }
-
-func (t *tx) mayBeMined() bool { return !t.loose.doomed && !t.loose.buried }

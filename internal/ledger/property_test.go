@@ -78,7 +78,7 @@ func (r *run) anyScript() []byte {
 	if r.rng.IntN(4) == 0 {
 		return foreign
 	}
-	return derived().scripts[r.rng.IntN(5)/4][r.rng.IntN(usedIndexes)]
+	return precomputed().scripts[r.rng.IntN(5)/4][r.rng.IntN(usedIndexes)]
 }
 
 func (r *run) invent() *wire.MsgTx {
@@ -158,11 +158,13 @@ func (r *run) act() {
 		require.NoError(r.t, r.Rewind(r.tip, r.now))
 		r.tip, r.reorgs = r.tip+1, r.reorgs+1
 	case n < 76:
-		r.Dropped(tx.TxHash())
+		r.MarkDropped(tx.TxHash())
 	case n < 81:
-		r.Held(tx.TxHash(), r.now)
+		r.MarkHeld(tx.TxHash(), r.now)
+	case n < 82:
+		r.ForgetHolders()
 	case n < 84:
-		r.Refused(tx.TxHash())
+		r.MarkRefused(tx.TxHash(), "no")
 	case n < 86:
 		r.Forget(tx.TxHash())
 	case n < 87:

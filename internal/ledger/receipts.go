@@ -17,17 +17,52 @@ type Receipt struct {
 	Value         int64
 	Confirmations int32
 	Seen          int64 // in Unix nanoseconds, if it is pending
+
+	// Held is [Outcome.Held]: it is pending, and a peer held it in the latest run.
+	Held bool
+
+	// InMempool is set if its state is [StateInMempool]. A pending payment without
+	// it is not received: it is in no balance.
+	InMempool bool
 }
 
 // Receipts returns the payments to a watched script, oldest first, whatever the gap.
 func (v View) Receipts(script []byte) (receipts []Receipt) {
 	for _, c := range slices.SortedFunc(v.l.index().coins.scannedOf(script), compareCoins) {
-		if c.tx.stands() {
-			e := c.tx.entry(0)
-			receipts = append(receipts, Receipt{e.ID, c.value, v.Confirmations(e.Block), e.Seen})
+		if c.tx.isLive() {
+			receipts = append(receipts, v.receipt(c.tx, c.value))
 		}
 	}
 	return receipts
+}
+
+// ReceiptOf returns all that a transaction pays to the wallet, which may be nothing.
+// It returns false unless the transaction is confirmed or pending.
+func (v View) ReceiptOf(id chainhash.Hash) (Receipt, bool) {
+	x, b := v.book()
+	t := x.graph.byID[id]
+	if t == nil || !t.isLive() {
+		return Receipt{}, false
+	}
+	var value int64
+	for _, c := range t.coins {
+		if c.ownedBy(b) {
+			value += c.value
+		}
+	}
+	return v.receipt(t, value), true
+}
+
+func (v View) receipt(t *tx, value int64) Receipt {
+	r := Receipt{ID: t.id, Value: value}
+	if t.block != nil {
+		r.Confirmations = v.Confirmations(t.placement())
+		return r
+	}
+	r.Seen = t.record.Seen
+	r.Held = t.isHeld()
+	r.InMempool = !t.unmined.notHeld
+	return r
 }
 
 // Confirmations returns how deep a block is, and 0 for none.
@@ -85,7 +120,7 @@ func (v View) Addresses() iter.Seq[Listed] {
 			w, u := x.list.Terms(branch), x.usages[branch]
 			all, end, usual := uint32(1), uint32(1), uint32(1)
 			if u != nil {
-				if all = u.after(w.Reserved, u.looseReach, usedByStranger); w.Change {
+				if all = u.after(w.Reserved, u.unconfirmedReach, usedByStranger); w.Change {
 					all = 0
 				} else if noNext == nil && next.Place.Branch == branch {
 					all = max(all, next.Place.Index+1)

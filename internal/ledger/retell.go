@@ -31,7 +31,7 @@ func (l *Ledger) Retell(told map[chainhash.Hash]Told, complete bool) {
 			}
 		}
 		if last, known := told[t.id]; known && last != now || !known && complete && now.Status != Gone {
-			t.told = mistold
+			t.reported = mistold
 			x.markUnreported(t)
 		}
 	}

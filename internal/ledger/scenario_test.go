@@ -45,10 +45,10 @@ func TestInventedRivalDoesNotStopOurBroadcast(t *testing.T) {
 	child := spending(wire.NewTxOut(800, script(2)), firstCoin(ours))
 	f.broadcast(child, ours)
 	f.relay(invented)
-	f.Refused(ours.TxHash()) // by the same liar
+	f.MarkRefused(ours.TxHash(), "no") // by the same liar
 	f.restart()
 	f.wantOutgoing(ours, child)
-	f.Held(child.TxHash(), f.now)
+	f.MarkHeld(child.TxHash(), f.now)
 	f.wantStatus(wallet.Conflicted, invented)
 	f.wantBalance(1000, -200)
 	f.mine(11, invented)
@@ -104,7 +104,7 @@ func TestRefusedRivalLeavesTheFirstSpendPending(t *testing.T) {
 	f.broadcast(first, cheaper)
 	f.wantBalance(1000, -100)
 	f.wantOutgoing(first, cheaper) // the first may have been evicted
-	f.Refused(cheaper.TxHash())
+	f.MarkRefused(cheaper.TxHash(), "no")
 	f.restart()
 	f.wantOutgoing(first)
 	f.wantStatus(wallet.Conflicted, cheaper)
@@ -112,10 +112,10 @@ func TestRefusedRivalLeavesTheFirstSpendPending(t *testing.T) {
 	bump := spending(wire.NewTxOut(899, script(1)), coin)
 	f.broadcast(bump)
 	f.wantBalance(1000, -101)
-	f.Held(first.TxHash(), f.now) // by a peer that has yet to hear of the bump
+	f.MarkHeld(first.TxHash(), f.now) // by a peer that has yet to hear of the bump
 	f.wantBalance(1000, -101)
 	f.wantOutgoing(bump)
-	f.Refused(bump.TxHash())
+	f.MarkRefused(bump.TxHash(), "no")
 	f.wantOutgoing(first)
 	f.wantBalance(1000, -100)
 }
@@ -149,7 +149,7 @@ func TestDroppedPaymentStopsCountingUntilItReturns(t *testing.T) {
 	payment, again := f.pay(0, 70_000), f.pay(0, 70_000)
 	child := spending(wire.NewTxOut(60_000, script(1)), firstCoin(payment))
 	f.relay(payment, child, again)
-	f.Dropped(payment.TxHash())
+	f.MarkDropped(payment.TxHash())
 	f.restart()
 	f.wantStatus(wallet.Dropped, payment, child)
 	f.wantBalance(0, 70_000)
@@ -157,7 +157,7 @@ func TestDroppedPaymentStopsCountingUntilItReturns(t *testing.T) {
 	require.Len(t, f.Pending(), 3)
 	f.mine(11, again)
 	f.wantBalance(70_000, 0)
-	f.Held(child.TxHash(), f.now)
+	f.MarkHeld(child.TxHash(), f.now)
 	f.wantBalance(70_000, 60_000)
 
 	f.Expire(f.now.Add(15 * 24 * time.Hour))

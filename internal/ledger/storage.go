@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"bytes"
 	"maps"
 	"slices"
 
@@ -103,5 +102,3 @@ func (m *Memory) Record(id chainhash.Hash) (*wallet.Record, error) {
 
 // Scripts implements [Storage].
 func (m *Memory) Scripts(descriptor string) ([]byte, error) { return m.scripts[descriptor], nil }
-
-func compareIDs(a, b chainhash.Hash) int { return bytes.Compare(a[:], b[:]) }

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	summaryVersion = 1
+	summaryVersion = 2
 
 	// A summary has this many of each wallet's latest transactions, and its coins
 	// by height for this many blocks, which must be no fewer than coinbases take

@@ -35,9 +35,9 @@ type usage struct {
 	counts   [][usedByStranger]uint32 // payments by index and use, up to the highest ever paid
 	payments int
 
-	reach      uint32 // confirmed payments below this index count
-	looseReach uint32 // unconfirmed ones below this one do
-	front      uint32 // where the gap after the last address in use ends
+	reach            uint32 // confirmed payments below this index count
+	unconfirmedReach uint32 // unconfirmed ones below this one do
+	front            uint32 // where the gap after the last address in use ends
 
 	stale  bool // counts changed since the reaches were worked out
 	shrunk bool // and a confirmed payment went
@@ -95,23 +95,23 @@ func (u *usage) measure(w wallet.Watch) {
 	}
 	u.reach = u.extend(start, w.Gap, usedInBlock, maxIndexes)
 	own := u.extend(u.reach, w.Gap, usedByUs, maxIndexes)
-	u.looseReach = u.extend(own, w.Gap, usedByStranger, min(own+maxStrangerReach, maxIndexes))
-	u.front = min(u.after(w.Reserved, u.looseReach, usedByStranger)+w.Gap, u.looseReach)
+	u.unconfirmedReach = u.extend(own, w.Gap, usedByStranger, min(own+maxStrangerReach, maxIndexes))
+	u.front = min(u.after(w.Reserved, u.unconfirmedReach, usedByStranger)+w.Gap, u.unconfirmedReach)
 	u.stale, u.shrunk = false, false
 }
 
 // wanted returns how many indexes to have derived. A range that lies far beyond
 // the addresses in use is look-ahead enough.
 func (u *usage) wanted(w wallet.Watch) uint32 {
-	if u.looseReach <= w.Derived {
+	if u.unconfirmedReach <= w.Derived {
 		return w.Derived
 	}
-	beyondStart := uint64(u.looseReach - min(max(w.Gap, w.Range), u.looseReach))
+	beyondStart := uint64(u.unconfirmedReach - min(max(w.Gap, w.Range), u.unconfirmedReach))
 	ahead := uint64(u.front) + lookAhead + (growthFactor-1)*beyondStart
-	return uint32(min(max(ahead, uint64(u.looseReach)), maxIndexes))
+	return uint32(min(max(ahead, uint64(u.unconfirmedReach)), maxIndexes))
 }
 
 // reaches reports whether a payment of t to index is within the gap limit.
 func (u *usage) reaches(index uint32, t *tx) bool {
-	return index < u.reach || t.block == nil && index < u.looseReach
+	return index < u.reach || t.block == nil && index < u.unconfirmedReach
 }

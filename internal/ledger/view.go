@@ -36,8 +36,9 @@ type Coin struct {
 // An Entry is a transaction's effect on the wallet. Its Block has no proof.
 type Entry struct {
 	wallet.Entry
-	Paid []Payment // its outputs to the wallet
-	Fee  *int64    // nil unless every input's value is known
+	Outcome Outcome
+	Paid    []Payment // its outputs to the wallet
+	Fee     *int64    // nil unless every input's value is known
 }
 
 // A Payment is an output to a wallet.
@@ -78,8 +79,9 @@ func (b *book) totals(tip, minConf, maturity int32) (confirmed, immature int64) 
 }
 
 func (x *index) pendingNet(b *book) (net int64) {
+	tally := pendingTally{graph: &x.graph, book: b}
 	for _, t := range x.graph.unconfirmed {
-		if t.stands() {
+		if tally.counts(t) {
 			net += x.graph.net(t, b)
 		}
 	}
@@ -91,8 +93,9 @@ func (x *index) pendingNet(b *book) (net int64) {
 func (v View) Coins() []Coin {
 	x, b := v.book()
 	var found []*coin
+	tally := pendingTally{graph: &x.graph, book: b}
 	for _, c := range x.coins.unspent {
-		if c.ownedBy(b) && c.tx.stands() {
+		if c.ownedBy(b) && tally.counts(c.tx) {
 			found = append(found, c)
 		}
 	}
@@ -125,7 +128,7 @@ func (v View) describe(c *coin) Coin {
 }
 
 func (g *graph) pendingSpender(c *coin) *tx {
-	if rivals := g.rivals(c.outpoint()); len(rivals) > 0 && rivals[len(rivals)-1].stands() {
+	if rivals := g.rivals(c.outpoint()); len(rivals) > 0 && rivals[len(rivals)-1].isLive() {
 		return rivals[len(rivals)-1]
 	}
 	return nil
@@ -193,7 +196,7 @@ func (x *index) entry(t *tx, b *book) Entry {
 
 // entryWithoutFee reads nothing from the storage.
 func (x *index) entryWithoutFee(t *tx, b *book) Entry {
-	e := Entry{Entry: t.entry(x.graph.net(t, b))}
+	e := Entry{Entry: t.entry(x.graph.net(t, b)), Outcome: x.graph.outcome(t)}
 	for _, c := range t.coins {
 		if c.ownedBy(b) {
 			e.Paid = append(e.Paid, Payment{c.vout, c.value, c.purse.script, cmp.Or(b.name, c.owners[1].name)})
@@ -206,7 +209,7 @@ func (x *index) entryWithoutFee(t *tx, b *book) Entry {
 func (x *index) fee(t *tx) (fee int64, known bool) {
 	for _, op := range t.inputs {
 		parent := x.graph.byID[op.Hash]
-		if parent == nil || parent.buried() || uint64(op.Index) >= uint64(len(parent.tags)) {
+		if parent == nil || parent.isImpliedConfirmed() || uint64(op.Index) >= uint64(len(parent.tags)) {
 			return 0, false
 		}
 		if i, ok := parent.findCoin(op.Index); ok {

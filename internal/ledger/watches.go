@@ -107,7 +107,13 @@ func (l *Ledger) Remove(match func(wallet.Watch) bool) error {
 	for _, t := range slices.DeleteFunc(slices.Clone(g.all), func(t *tx) bool {
 		return t.local || len(t.coins) > 0 || g.concerns(t) || slices.ContainsFunc(t.inputs, g.contested)
 	}) {
-		l.forget(t)
+		switch {
+		case t.forgotten():
+		case t.isLive() || t.isImpliedConfirmed():
+			l.forget(t)
+		default: // its descendants would count again without it
+			l.forgetWithDescendants(t)
+		}
 	}
 	return l.settle()
 }
@@ -125,7 +131,7 @@ func (l *Ledger) Resolve(heightAt func(time.Time) int32) error {
 // Backdate makes payments count from height on, where birthdays are later.
 // Call [Ledger.Resolve] first: it passes over dates that have no height.
 func (l *Ledger) Backdate(height int32) error {
-	if l.index().list.Backdate(height, false) {
+	if l.index().list.Backdate(height) {
 		return l.fail(l.loaded.recount())
 	}
 	return l.Err()

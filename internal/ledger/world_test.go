@@ -36,8 +36,8 @@ func parse(text string) *wallet.Descriptor {
 // account returns one of the test key's ranged descriptors.
 func account(number int) string { return parse(fmt.Sprintf("wpkh(%s/%d/*)", testKey, number)).String() }
 
-// derived holds the first scripts of accounts 0 and 1, so that no test derives them again.
-var derived = sync.OnceValue(func() (d struct {
+// precomputed holds the first scripts of accounts 0 and 1, so that no test derives them again.
+var precomputed = sync.OnceValue(func() (d struct {
 	scripts [2][][]byte
 	packed  map[string][]byte
 },
@@ -53,7 +53,7 @@ var derived = sync.OnceValue(func() (d struct {
 	return d
 })
 
-func script(index int) []byte { return derived().scripts[0][index] }
+func script(index int) []byte { return precomputed().scripts[0][index] }
 
 var foreign = []byte{0x51}
 
@@ -64,7 +64,7 @@ type disk struct {
 }
 
 func (d *disk) Scripts(descriptor string) ([]byte, error) {
-	if packed := derived().packed[descriptor]; packed != nil {
+	if packed := precomputed().packed[descriptor]; packed != nil {
 		return packed, nil
 	}
 	return d.Memory.Scripts(descriptor)

@@ -24,10 +24,13 @@ func (l *List) EarliestUnplaced() (earliest time.Time) {
 	return earliest
 }
 
-// Unplace has [List.Resolve] place every date again, and keep the lower height.
-func (l *List) Unplace() {
+// UnplaceAbove has [List.Resolve] look up again the dates of the birthdays above
+// height, and keep the lower of the two results.
+func (l *List) UnplaceAbove(height int32) {
 	l.revise(func(w wallet.Watch) wallet.Watch {
-		w.Unplaced = w.BirthTime != 0 && w.Birthday > 0
+		if w.BirthTime != 0 && w.Birthday > height {
+			w.Unplaced = true
+		}
 		return w
 	})
 }

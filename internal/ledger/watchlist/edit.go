@@ -163,14 +163,11 @@ func (l *List) Resolve(heightAt func(time.Time) int32) bool {
 	})
 }
 
-// Backdate lowers later birthdays to height, or if datedOnly those that were
-// given as dates. It passes over dates that have no height, and reports whether
-// anything changed.
-func (l *List) Backdate(height int32, datedOnly bool) bool {
+// Backdate lowers later birthdays to height. It passes over dates that have no
+// height, and reports whether anything changed.
+func (l *List) Backdate(height int32) bool {
 	return l.revise(func(w wallet.Watch) wallet.Watch {
-		if !datedOnly || w.BirthTime != 0 {
-			w.Birthday = min(w.Birthday, max(height, 0))
-		}
+		w.Birthday = min(w.Birthday, max(height, 0))
 		return w
 	})
 }
