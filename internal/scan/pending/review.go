@@ -97,7 +97,7 @@ func (r *review) onTx(p *roster.Peer, id chainhash.Hash, in *intake) bool {
 	if p != r.peer || i < 0 {
 		return false
 	}
-	if r.lacking = slices.Delete(r.lacking, i, i+1); in.ledger.Status(id) == wallet.Dropped {
+	if r.lacking = slices.Delete(r.lacking, i, i+1); in.ledger.Status(id) != wallet.Conflicted {
 		in.ledger.Held(id, in.peers.Now())
 	}
 	return true
