@@ -15,11 +15,11 @@ func TestPendingPaymentExpiresAfterTwoWeeks(t *testing.T) {
 	s.begin(bloom, s.peers[0])
 	s.block()
 	s.relay(s.payment())
-	// Only the first peer can be asked for its mempool, so nothing shows that the payment is gone.
+	// The two weeks count from when a peer last held the payment.
 	for _, day := range []struct {
 		passed time.Duration
 		want   int64
-	}{{0, 1000}, {13, 1000}, {2, 0}} {
+	}{{0, 1000}, {13, 1000}, {2, 1000}, {15, 0}} {
 		if day.passed > 0 {
 			s.stop()
 			s.now = s.now.Add(day.passed * 24 * time.Hour)
