@@ -30,7 +30,9 @@ func completeBranches(im *intake) error {
 		} else {
 			im.note("the file names only an account's change branch, /1/*; its receiving branch, /0/*, is watched too")
 		}
-		entry.Item, entry.Change, entry.Reserved = other, isChange, 0
+		entry.Item = other
+		entry.Change = isChange
+		entry.Reserved = 0
 		if err := im.add(entry, ""); err != nil {
 			return err
 		}
@@ -57,7 +59,8 @@ func accountsOf(im *intake) ([]Account, error) {
 				continue
 			}
 			seen[address] = true
-			switch account := (Account{e.Describe(), address}); {
+			account := Account{Kind: e.Describe(), FirstAddress: address}
+			switch {
 			case !b.Ranged():
 				fixed = append(fixed, account)
 			case b.AgainstOrigin():
@@ -106,14 +109,16 @@ func newAccountKey(xpub, fingerprint, path string, net *chaincfg.Params) (key ac
 	}
 	// Caravan hides a path behind "Unknown" or a row of zeros.
 	path = strings.ToLower(trim(path))
-	if path == "" || path == "unknown" || strings.Contains(path, "0/0") && strings.Trim(path, "m/0") == "" {
+	allZeros := strings.Contains(path, "0/0") && strings.Trim(path, "m/0") == ""
+	if path == "" || path == "unknown" || allZeros {
 		return key, nil
 	}
 	fingerprint = cmp.Or(trim(fingerprint), noMaster)
 	if _, err := descriptor.ParseOrigin(fingerprint); err != nil || len(fingerprint) != len(noMaster) {
 		return key, errors.New("a master key's fingerprint is 8 hex digits")
 	}
-	steps := strings.Trim(strings.TrimPrefix(strings.ReplaceAll(path, "p", "h"), "m"), "/")
+	path = strings.ReplaceAll(path, "p", "h") // another mark for hardened steps
+	steps := strings.Trim(strings.TrimPrefix(path, "m"), "/")
 	if key.origin, err = descriptor.ParseOrigin(strings.TrimSuffix(fingerprint+"/"+steps, "/")); err != nil {
 		return key, errors.New("a derivation path is written like m/84h/0h/0h")
 	}
@@ -137,9 +142,11 @@ func (k accountKey) isCosigner() bool {
 	return k.byPrefix == descriptor.WSH || k.byPrefix == descriptor.SHWSH || k.origin.Cosigner()
 }
 
-const noteCosignersLeftOut = "the keys for multisig wallets were left out; to watch such a wallet, export it from the program that coordinates it"
+const noteCosignersLeftOut = "the keys for multisig wallets were left out; " +
+	"to watch such a wallet, export it from the program that coordinates it"
 
-var errCosigner = errors.New("this is one cosigner's key, which does not tell a multisig wallet's addresses; export the whole wallet, or its descriptor, from the program that coordinates it")
+var errCosigner = errors.New("this is one cosigner's key, which does not tell a multisig wallet's addresses; " +
+	"export the whole wallet, or its descriptor, from the program that coordinates it")
 
 // addAccount watches a key as kind, and also as its origin says if that differs.
 func (im *intake) addAccount(entry Entry, key accountKey, kind descriptor.Kind) error {
@@ -148,13 +155,15 @@ func (im *intake) addAccount(entry Entry, key accountKey, kind descriptor.Kind) 
 		entry.Item = kind.Wrap(key.String())
 		return im.add(entry, "")
 	}
-	im.note(fmt.Sprintf("the key's path says %s and its prefix, %s, says %s: both are watched, and new addresses are %[1]s", stated, key.xpub[:4], kind))
-	var err error
+	im.note(fmt.Sprintf("the key's path says %s and its prefix, %s, says %s: "+
+		"both are watched, and new addresses are %[1]s", stated, key.xpub[:4], kind))
 	for _, kind := range []descriptor.Kind{stated, kind} {
 		entry.Item = kind.Wrap(key.withOrigin())
-		err = cmp.Or(err, im.add(entry, ""))
+		if err := im.add(entry, ""); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 var multisigKinds = map[string]descriptor.Kind{
@@ -162,7 +171,8 @@ var multisigKinds = map[string]descriptor.Kind{
 }
 
 func multisigKind(name string) (descriptor.Kind, error) {
-	if kind, known := multisigKinds[strings.ReplaceAll(strings.ToUpper(trim(name)), "_", "-")]; known {
+	name = strings.ReplaceAll(strings.ToUpper(trim(name)), "_", "-")
+	if kind, known := multisigKinds[name]; known {
 		return kind, nil
 	}
 	return "", errors.New("expected P2SH, P2SH-P2WSH or P2WSH; for another type, export the wallet's descriptor")
@@ -180,14 +190,16 @@ const maxSigners = 20
 
 func (m multisig) descriptor() (string, error) {
 	if m.signers != int64(len(m.keys)) || m.needed < 1 || m.needed > m.signers {
-		return "", fmt.Errorf("the wallet is said to be %d of %d, and has %d keys; export it again", m.needed, m.signers, len(m.keys))
+		return "", fmt.Errorf("the wallet is said to be %d of %d, and has %d keys; export it again",
+			m.needed, m.signers, len(m.keys))
 	}
 	text := fmt.Sprintf("multi(%d", m.needed)
 	if !m.keepsKeysInOrder {
 		text = "sorted" + text
 	}
 	for i, key := range m.keys {
-		if first := slices.IndexFunc(m.keys, func(other accountKey) bool { return other.xpub == key.xpub }); first < i {
+		first := slices.IndexFunc(m.keys, func(other accountKey) bool { return other.xpub == key.xpub })
+		if first < i {
 			return "", fmt.Errorf("keys %d and %d are the same; export the wallet again", first+1, i+1)
 		}
 		text += "," + key.String()
@@ -196,7 +208,9 @@ func (m multisig) descriptor() (string, error) {
 }
 
 // addressNetworks has one network for each way of writing addresses.
-var addressNetworks = []*chaincfg.Params{&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.RegressionNetParams}
+var addressNetworks = []*chaincfg.Params{
+	&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.RegressionNetParams,
+}
 
 // startsAt reports whether address is the first of item. The test networks
 // share their keys, so the address may be written for any of those.
@@ -219,4 +233,5 @@ func (im *intake) startsAt(item, address string) (bool, error) {
 	return i >= 0 && err == nil, err
 }
 
-var errOtherAddress = errors.New("the address is not the first that the keys give, so the file is damaged or was tampered with; export it again")
+var errOtherAddress = errors.New("the address is not the first that the keys give, " +
+	"so the file is damaged or was tampered with; export it again")

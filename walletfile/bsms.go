@@ -26,11 +26,13 @@ func readBSMS(im *intake, _ document) error {
 	case len(lines) < 2:
 		return errors.New("the record has no descriptor; export it again")
 	case !strings.EqualFold(strings.Join(strings.Fields(lines[0].text), " "), "BSMS 1.0"):
-		return atLine(lines[0].number, errors.New(`the first line must be "BSMS 1.0"; export the record again, or the wallet's descriptor`))
+		return atLine(lines[0].number, errors.New(`the first line must be "BSMS 1.0"; `+
+			`export the record again, or the wallet's descriptor`))
 	case bsmsToken().MatchString(lines[1].text):
 		return atLine(lines[min(2, len(lines)-1)].number, errCosigner)
 	}
-	written, rest := lines[1], lines[2:]
+	written := lines[1]
+	rest := lines[2:]
 	template, _, err := descriptor.Unwrap(written.text)
 	if err != nil {
 		return atLine(written.number, err)
@@ -43,33 +45,46 @@ func readBSMS(im *intake, _ document) error {
 		if !pathRestrictions().MatchString(list) {
 			return atLine(rest[0].number, errors.New("the path restrictions are written like /0/*,/1/*"))
 		}
-		paths, rest = strings.Split(list, ","), rest[1:]
+		paths = strings.Split(list, ",")
+		rest = rest[1:]
 	}
 	if len(rest) > 1 {
 		return atLine(rest[1].number, errors.New("the record goes on after its first address; import one wallet at a time"))
 	}
 
 	// Wallets differ in how they write an account, and the address tells which was meant.
-	readings := []string{pathlessKey().ReplaceAllString(template, "$1/**$2"), template, lonelyWildcard().ReplaceAllString(template, "$1/**$2")}
+	readings := []string{
+		pathlessKey().ReplaceAllString(template, "$1/**$2"),
+		template,
+		lonelyWildcard().ReplaceAllString(template, "$1/**$2"),
+	}
+	if len(rest) == 0 {
+		return atLine(written.number, addUncheckedBSMS(im, fillPaths(readings[0], paths)))
+	}
+	address := rest[0]
 	for _, reading := range readings {
 		items := fillPaths(reading, paths)
-		if len(rest) == 0 {
-			im.note("the BSMS record has no first address to check the keys against: compare it with your signer's yourself")
-			descriptors, _, err := descriptor.Parse(items[0], im.net)
-			if err == nil {
-				err = im.addImpliedAccount(items[0], descriptors[0])
-			}
-			if err != nil {
-				return atLine(written.number, err)
-			}
-		} else if matches, err := im.startsAt(items[0], rest[0].text); err != nil {
+		matches, err := im.startsAt(items[0], address.text)
+		if err != nil {
 			return atLine(written.number, err)
-		} else if !matches {
-			continue
 		}
-		return atLine(written.number, addBSMS(im, items))
+		if matches {
+			return atLine(written.number, addBSMS(im, items))
+		}
 	}
-	return atLine(rest[0].number, errOtherAddress)
+	return atLine(address.number, errOtherAddress)
+}
+
+func addUncheckedBSMS(im *intake, items []string) error {
+	im.note("the BSMS record has no first address to check the keys against: compare it with your signer's yourself")
+	descriptors, _, err := descriptor.Parse(items[0], im.net)
+	if err != nil {
+		return err
+	}
+	if err := im.addImpliedAccount(items[0], descriptors[0]); err != nil {
+		return err
+	}
+	return addBSMS(im, items)
 }
 
 func fillPaths(template string, paths []string) (items []string) {
@@ -87,7 +102,8 @@ func addBSMS(im *intake, items []string) error {
 		im.note("the BSMS record describes one address, and only that is watched")
 	}
 	for i, item := range items {
-		if err := im.add(Entry{Item: item, Change: i == 1 && !strings.Contains(item, "/0/*")}, ""); err != nil {
+		isChange := i == 1 && !strings.Contains(item, "/0/*")
+		if err := im.add(Entry{Item: item, Change: isChange}, ""); err != nil {
 			return err
 		}
 	}

@@ -1,7 +1,6 @@
 package walletfile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 )
@@ -14,19 +13,30 @@ func readCaravan(im *intake, d document) error {
 		}
 	}
 	quorum, err := im.object(d.record["quorum"])
-	kind, kindErr := multisigKind(d.record["addressType"].str())
-	needed, neededErr := im.number(quorum["requiredSigners"], "requiredSigners", maxSigners)
-	signers, signersErr := im.number(quorum["totalSigners"], "totalSigners", maxSigners)
-	start, startErr := im.number(d.record["startingAddressIndex"], "startingAddressIndex", maxIndexes-1)
-	if err := cmp.Or(err, im.failIn(d.record["addressType"], "addressType", kindErr), neededErr, signersErr, startErr); err != nil {
+	if err != nil {
 		return err
 	}
-	m := multisig{kind: kind, needed: needed, signers: signers}
+	var m multisig
+	if m.kind, err = multisigKind(d.record["addressType"].str()); err != nil {
+		return im.failIn(d.record["addressType"], "addressType", err)
+	}
+	if m.needed, err = im.number(quorum["requiredSigners"], "requiredSigners", maxSigners); err != nil {
+		return err
+	}
+	if m.signers, err = im.number(quorum["totalSigners"], "totalSigners", maxSigners); err != nil {
+		return err
+	}
+	start, err := im.number(d.record["startingAddressIndex"], "startingAddressIndex", maxIndexes-1)
+	if err != nil {
+		return err
+	}
 	err = im.eachObject(d.record["extendedPublicKeys"], "extendedPublicKeys", func(signer document) error {
-		key, err := newAccountKey(signer.record["xpub"].str(), signer.record["xfp"].str(), signer.record["bip32Path"].str(), im.net)
-		if m.keys = append(m.keys, key); len(m.keys) > maxSigners {
-			err = errors.New("there are too many keys")
+		if len(m.keys) == maxSigners {
+			return im.failIn(signer.value, "extendedPublicKeys", errors.New("there are too many keys"))
 		}
+		fields := signer.record
+		key, err := newAccountKey(fields["xpub"].str(), fields["xfp"].str(), fields["bip32Path"].str(), im.net)
+		m.keys = append(m.keys, key)
 		return im.failIn(signer.value, "extendedPublicKeys", err)
 	})
 	if err != nil {

@@ -24,10 +24,10 @@ var (
 func readColdcardJSON(im *intake, d document) error {
 	found := false
 	for _, name := range coldcardSections {
-		v, kind := d.record[name], coldcardKinds[name]
+		v := d.record[name]
 		switch {
 		case !v.present():
-		case kind != "":
+		case coldcardKinds[name] != "":
 			found = true
 			if err := readColdcardAccount(im, v, name, d.record["xfp"].str()); err != nil {
 				return err
@@ -64,6 +64,7 @@ func readColdcardAccount(im *intake, v value, name, master string) error {
 }
 
 func refuseCosignerFields(im *intake, d document) error {
-	name := cosignerFields[slices.IndexFunc(cosignerFields, func(name string) bool { return d.record[name].present() })]
+	i := slices.IndexFunc(cosignerFields, func(name string) bool { return d.record[name].present() })
+	name := cosignerFields[i]
 	return im.failIn(d.record[name], name, errCosigner)
 }

@@ -3,6 +3,7 @@ package walletfile
 import (
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/text/lazy"
@@ -17,58 +18,91 @@ var importCommand = lazy.Regexp(`\bimport(?:descriptors|multi) +'\s*\[`)
 // Coldcard's instructions repeat the descriptors, for importmulti.
 func readCoreCommands(im *intake, _ document) error {
 	seen := map[string]bool{}
-	for offset := 0; ; {
-		command := importCommand().FindStringIndex(im.text[offset:])
-		if command == nil {
+	readOnce := func(element value) error {
+		record, err := im.object(element)
+		if err != nil {
+			return err
+		}
+		desc := record["desc"].str()
+		if seen[desc] {
 			return nil
 		}
-		argument, err := im.valueAt(offset + command[1] - 1)
-		if err != nil {
+		seen[desc] = true
+		return readCore(im, document{value: element, record: record})
+	}
+	for {
+		if err := im.refill(); err != nil {
 			return err
 		}
-		err = im.eachObject(argument, "importdescriptors", func(element document) error {
-			desc := element.record["desc"].str()
-			if seen[desc] {
-				return nil
-			}
-			seen[desc] = true
-			return readCore(im, element)
-		})
-		if err != nil {
+		command := importCommand().FindStringIndex(im.text)
+		if command == nil && im.ended {
+			return nil
+		}
+		if command == nil {
+			im.consume(len(im.text) - maxLineBytes) // the end may hold the start of a command
+			continue
+		}
+		im.consume(command[1] - len("["))
+		if err := im.takeElements(readOnce); err != nil {
 			return err
 		}
-		offset = argument.offset + len(argument.text)
 	}
 }
 
-var activeField = lazy.Regexp(`"active"\s*:\s*true`)
-
-// activeFirst returns an array's elements with Core's active descriptors at the
-// front, where new addresses come from. Core lists them among those that it has
-// retired, as it does when a wallet is encrypted.
-func activeFirst(array value) []value {
-	var active, others []value
-	for _, element := range array.children() {
-		if element.isObject() && activeField().MatchString(element.text) {
-			active = append(active, element)
-		} else {
-			others = append(others, element)
+// putActiveFirst moves Core's active descriptors to the front, where new addresses
+// come from. Core lists them among those that it has retired, as it does when a
+// wallet is encrypted.
+func (im *intake) putActiveFirst() {
+	if len(im.active) == 0 {
+		return
+	}
+	entries := make([]Entry, 0, len(im.Entries))
+	newIndex := make([]int, len(im.Entries))
+	for _, wantActive := range []bool{true, false} {
+		for i, entry := range im.Entries {
+			if _, active := slices.BinarySearch(im.active, i); active == wantActive {
+				newIndex[i] = len(entries)
+				entries = append(entries, entry)
+			}
 		}
 	}
-	return append(active, others...)
+	im.Entries = entries
+	for i := range im.branches {
+		im.branches[i].entry = newIndex[im.branches[i].entry]
+	}
+	slices.SortStableFunc(im.branches, func(a, b branch) int { return a.entry - b.entry })
 }
 
 // readDescriptorInfo reads the output of getdescriptorinfo, whose "descriptor"
 // is only the first of several paths.
 func readDescriptorInfo(im *intake, d document) error {
-	paths, err := im.list(d.record["multipath_expansion"], "multipath_expansion")
-	if len(paths) == 0 {
-		paths = []value{d.record["descriptor"]}
+	paths := 0
+	err := im.eachString(d.record["multipath_expansion"], "multipath_expansion", func(item string) error {
+		paths++
+		return im.addExport(Entry{Item: item, Change: paths == 2})
+	})
+	if err != nil || paths > 0 {
+		return err
 	}
-	for i := 0; err == nil && i < len(paths); i++ {
-		err = im.fail(paths[i], im.addExport(Entry{Item: paths[i].str(), Change: i == 1}))
+	only := d.record["descriptor"]
+	return im.fail(only, im.addExport(Entry{Item: only.str()}))
+}
+
+func isHWI(d document) bool {
+	return d.record["receive"].isArray() && !d.record["descriptor"].present()
+}
+
+// readHWI reads the output of HWI's getdescriptors, which has one account of each script type.
+func readHWI(im *intake, d document) error {
+	for _, name := range []string{"receive", "internal"} {
+		err := im.eachString(d.record[name], name, func(item string) error {
+			return im.addExport(Entry{Item: item, Change: name == "internal"})
+		})
+		if err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 // readCore reads one element of listdescriptors or importdescriptors.
@@ -91,6 +125,9 @@ func readCore(im *intake, d document) error {
 	if entry.Reserved, err = coreReserved(im, record, entry.Change); err != nil {
 		return err
 	}
+	if record["active"].text == "true" {
+		im.active = append(im.active, len(im.Entries))
+	}
 	return im.fail(record["desc"], im.add(entry, record["label"].str()))
 }
 
@@ -102,7 +139,8 @@ func coreReserved(im *intake, record object, change bool) (uint32, error) {
 		name = "next" // its earlier name
 	}
 	next, err := im.number(record[name], name, maxIndexes)
-	if retired := record["active"].text == "false"; retired || change {
+	retired := record["active"].text == "false"
+	if retired || change {
 		return 0, err
 	}
 	return uint32(next), err
@@ -111,7 +149,8 @@ func coreReserved(im *intake, record object, change bool) (uint32, error) {
 // birthday reads a field "timestamp" in Unix seconds.
 func birthday(im *intake, timestamp value) (time.Time, error) {
 	if timestamp.str() == "now" {
-		im.note(`the timestamp "now" does not say when the file was written, so it sets no birthday; give one to scan less`)
+		im.note(`the timestamp "now" does not say when the file was written, ` +
+			`so it sets no birthday; give one to scan less`)
 		return time.Time{}, nil
 	}
 	seconds, err := im.number(timestamp, "timestamp", math.MaxUint32)
@@ -120,7 +159,8 @@ func birthday(im *intake, timestamp value) (time.Time, error) {
 	}
 	born := time.Unix(seconds, 0).UTC().Add(-timestampWindow)
 	if time.Until(born) > 24*time.Hour {
-		return time.Time{}, im.fail(timestamp, errors.New(`"timestamp" is in the future, which would hide every payment; correct it, or set it to 0`))
+		return time.Time{}, im.fail(timestamp, errors.New(`"timestamp" is in the future, which would hide every payment; `+
+			`correct it, or set it to 0`))
 	}
 	if born.Unix() <= 0 { // Core writes 0 or 1 for "unknown"
 		return time.Time{}, nil
@@ -136,7 +176,13 @@ func coreRange(im *intake, v value) (uint32, error) {
 	}
 	bounds := []value{{}, v}
 	if v.isArray() {
-		bounds = v.children()
+		bounds = nil
+		for bound := range v.children {
+			bounds = append(bounds, bound)
+			if len(bounds) > 2 {
+				break
+			}
+		}
 	}
 	if len(bounds) != 2 {
 		return 0, im.fail(v, errors.New(`"range" must be a number or a pair such as [0, 999]`))

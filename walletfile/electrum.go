@@ -18,6 +18,8 @@ import (
 var (
 	multisigType = lazy.Regexp(`^(\d\d?)of(\d\d?)$`)
 	keystoreName = lazy.Regexp(`^(keystore|x\d\d?/?)$`)
+
+	singleKeyTypes = []string{"", "standard", "xpub", "old", "bip44", "trezor", "keepkey", "ledger", "btchip"}
 )
 
 // An electrum is a wallet file of Electrum 2.0 or later, with its patches applied.
@@ -27,9 +29,9 @@ type electrum struct {
 }
 
 func readElectrum(im *intake, d document) error {
-	e := electrum{im, &node{value: d.value}}
-	for _, patch := range d.following {
-		if err := applyPatch(im, e.file, patch); err != nil {
+	e := electrum{intake: im, file: &node{value: d.value}}
+	if d.atTop {
+		if err := applyPatches(im, e.file); err != nil {
 			return err
 		}
 	}
@@ -44,8 +46,7 @@ func readElectrum(im *intake, d document) error {
 	}
 	// A list of coins at first, and later a map from each to true or false.
 	frozen := e.file.get("frozen_coins")
-	for _, coin := range frozen.names() {
-		v := frozen.get(coin).value
+	for coin, v := range frozen.all {
 		if frozen.isArray() {
 			coin = v.str()
 		} else if v.text != "true" {
@@ -62,14 +63,15 @@ func readElectrum(im *intake, d document) error {
 // the wallet's password.
 func (e electrum) refuseSecrets() error {
 	holders := []*node{e.file}
-	for _, name := range e.file.names() {
+	for name := range e.file.all {
 		if keystoreName().MatchString(name) {
 			holders = append(holders, e.file.get(name))
 		}
 	}
 	for _, holder := range holders {
 		for _, name := range []string{"seed", "xprv", "passphrase", "keypairs", "master_private_keys"} {
-			if secret := holder.get(name); secret.str() != "" || len(secret.names()) > 0 {
+			secret := holder.get(name)
+			if secret.str() != "" || secret.size() > 0 {
 				return e.failIn(secret.value, name, fmt.Errorf("the wallet is not watch-only: %w", descriptor.ErrSecret))
 			}
 		}
@@ -79,8 +81,11 @@ func (e electrum) refuseSecrets() error {
 
 func (e electrum) readWallet() error {
 	gap, err := e.number(e.file.get("gap_limit").value, "gap_limit", maxIndexes)
-	changeGap, changeErr := e.number(e.file.get("gap_limit_for_change").value, "gap_limit_for_change", maxIndexes)
-	if err := cmp.Or(err, changeErr); err != nil {
+	if err != nil {
+		return err
+	}
+	changeGap, err := e.number(e.file.get("gap_limit_for_change").value, "gap_limit_for_change", maxIndexes)
+	if err != nil {
 		return err
 	}
 	if changeGap > cmp.Or(gap, usualGap) {
@@ -91,12 +96,13 @@ func (e electrum) readWallet() error {
 	entry := Entry{Gap: uint32(gap), Range: max(listedRange(e.file.get("addresses")), listedRange(accounts.get("0")))}
 
 	kind := e.file.get("wallet_type")
-	switch match := multisigType().FindStringSubmatch(strings.Replace(kind.str(), "2fa", "2of3", 1)); {
+	match := multisigType().FindStringSubmatch(strings.Replace(kind.str(), "2fa", "2of3", 1))
+	switch {
 	case kind.str() == "imported":
 		err = e.readAddresses(e.file.get("addresses"))
 	case match != nil:
 		err = e.readMultisig(entry, match[1], match[2])
-	case !slices.Contains([]string{"", "standard", "xpub", "old", "bip44", "trezor", "keepkey", "ledger", "btchip"}, kind.str()):
+	case !slices.Contains(singleKeyTypes, kind.str()):
 		err = e.fail(kind.value, errors.New(`"wallet_type" must be "standard", "imported" or a multisig such as "2of3"`))
 	case e.file.get("master_public_keys").get("x/0'").present():
 		err = e.readAccounts(entry.Gap)
@@ -111,25 +117,32 @@ func (e electrum) readWallet() error {
 
 // listedRange counts an account's addresses, as Electrum can hand them out beyond its gap.
 func listedRange(account *node) uint32 {
-	return uint32(min(max(len(account.get("receiving").split()), len(account.get("change").split())), maxIndexes))
+	longest := max(account.get("receiving").size(), account.get("change").size())
+	return uint32(min(longest, maxIndexes))
 }
 
 func (e electrum) readAddresses(addresses *node) error {
-	if len(addresses.split()) > maxItems {
-		return errTooMany
-	}
-	for _, name := range addresses.names() {
-		member, item := addresses.get(name), name
+	for item, member := range addresses.all {
 		if addresses.isArray() {
 			item = member.str()
-		} else if member.isArray() && member.get("1").str() != "" { // its public and its private key
-			return e.failIn(member.value, "imported", descriptor.ErrSecret)
+		} else if holdsKeyPair(member) {
+			return e.failIn(member, "imported", descriptor.ErrSecret)
 		}
 		if err := e.add(Entry{Item: item}, ""); err != nil {
-			return e.fail(member.value, err)
+			return e.fail(member, err)
 		}
 	}
 	return nil
+}
+
+// holdsKeyPair matches an imported address's public and private key.
+func holdsKeyPair(v value) bool {
+	for index, element := range v.members {
+		if index == "1" {
+			return element.str() != ""
+		}
+	}
+	return false
 }
 
 // key returns that of the keystore with this name, or with oldName before 2.7.
@@ -141,7 +154,8 @@ func (e electrum) key(name, oldName string) (accountKey, value, error) {
 	xpub := cmp.Or(keystore.get("xpub").value, e.file.get("master_public_keys").get(oldName).value)
 	if !xpub.present() {
 		at := cmp.Or(keystore.value, e.file.get("wallet_type").value)
-		return accountKey{}, at, e.fail(at, fmt.Errorf(`there is no "xpub" in %q; export the wallet's addresses and import those`, name))
+		err := fmt.Errorf(`there is no "xpub" in %q; export the wallet's addresses and import those`, name)
+		return accountKey{}, at, e.fail(at, err)
 	}
 	fingerprint := keystore.get("root_fingerprint").str()
 	if coldcard := keystore.get("ckcc_xfp"); fingerprint == "" && coldcard.present() {
@@ -157,7 +171,7 @@ func (e electrum) key(name, oldName string) (accountKey, value, error) {
 
 // firstAddress is absent from the skeletons that signers write.
 func (e electrum) firstAddress() value {
-	return e.file.get("addresses").get("receiving").get("0").value
+	return e.file.get("addresses").get("receiving").first()
 }
 
 func (e electrum) readStandard(entry Entry) error {
@@ -175,8 +189,12 @@ func (e electrum) readStandard(entry Entry) error {
 	}
 	for _, kind := range descriptor.SingleKeyKinds {
 		entry.Item = kind.Wrap(key.String())
-		if matches, err := e.startsAt(entry.Item, trim(first.str())); matches || err != nil {
-			return e.fail(at, cmp.Or(err, e.add(entry, "")))
+		matches, err := e.startsAt(entry.Item, trim(first.str()))
+		if err != nil {
+			return e.fail(at, err)
+		}
+		if matches {
+			return e.fail(at, e.add(entry, ""))
 		}
 	}
 	return e.failIn(first, "receiving", errOtherAddress)
@@ -186,15 +204,21 @@ func (e electrum) readStandard(entry Entry) error {
 // the account that would come next, which is left out.
 func (e electrum) readAccounts(gap uint32) error {
 	accounts := e.file.get("accounts")
-	numbers := slices.DeleteFunc(accounts.names(), func(name string) bool { return name == "0" || strings.Trim(name, "0123456789") != "" })
-	for _, number := range append([]string{"0"}, numbers...) {
+	numbers := []string{"0"}
+	for name := range accounts.all {
+		if name != "0" && strings.Trim(name, "0123456789") == "" {
+			numbers = append(numbers, name)
+		}
+	}
+	for _, number := range numbers {
 		name := "x/" + number + "'"
 		key, at, err := e.key(name, name)
-		if err == nil {
-			err = e.fail(at, e.addAccount(Entry{Gap: gap, Range: listedRange(accounts.get(number))}, key, descriptor.PKH))
-		}
 		if err != nil {
 			return err
+		}
+		entry := Entry{Gap: gap, Range: listedRange(accounts.get(number))}
+		if err := e.addAccount(entry, key, descriptor.PKH); err != nil {
+			return e.fail(at, err)
 		}
 	}
 	return nil
@@ -211,13 +235,16 @@ func (e electrum) readMultisig(entry Entry, needed, signers string) (err error) 
 			return err
 		}
 		kind := cmp.Or(key.byPrefix, descriptor.SH)
-		if slices.Contains(descriptor.SingleKeyKinds, kind) || i > 0 && kind != m.kind {
-			return e.fail(at, errors.New("the cosigners' keys must all be xpub, all Ypub or all Zpub (tpub, Upub or Vpub on test networks); give the wallet's descriptor instead"))
+		if slices.Contains(descriptor.SingleKeyKinds, kind) || (i > 0 && kind != m.kind) {
+			return e.fail(at, errors.New("the cosigners' keys must all be xpub, all Ypub or all Zpub "+
+				"(tpub, Upub or Vpub on test networks); give the wallet's descriptor instead"))
 		}
-		m.kind, m.keys = kind, append(m.keys, key)
+		m.kind = kind
+		m.keys = append(m.keys, key)
 	}
 	at := e.file.get("wallet_type").value
-	if surplus := fmt.Sprintf("x%d", m.signers+1); e.file.get(surplus).present() || e.file.get(surplus+"/").present() {
+	surplus := fmt.Sprintf("x%d", m.signers+1)
+	if e.file.get(surplus).present() || e.file.get(surplus+"/").present() {
 		return e.fail(at, errors.New(`there are more keys than "wallet_type" says; export the wallet again`))
 	}
 	if entry.Item, err = m.descriptor(); err != nil {

@@ -1,6 +1,7 @@
 package walletfile
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spvnode/spvnode/wallet"
@@ -28,11 +29,8 @@ func readElectrumLabelFile(im *intake, d document) error {
 // readElectrumLabels keeps the labels of transactions, coins and addresses.
 // Electrum files those of invoices and channels in the same place.
 func readElectrumLabels(im *intake, labels *node) error {
-	if len(labels.split()) > maxItems {
-		return errTooMany
-	}
-	for _, ref := range labels.names() {
-		v := labels.get(ref).value
+	earlier := len(im.Labels)
+	for ref, v := range labels.all {
 		label := wallet.Label{Ref: ref, Label: v.str()}
 		switch {
 		case label.Label == "":
@@ -52,5 +50,6 @@ func readElectrumLabels(im *intake, labels *node) error {
 			return im.fail(v, err)
 		}
 	}
+	slices.SortStableFunc(im.Labels[earlier:], func(a, b wallet.Label) int { return strings.Compare(a.Ref, b.Ref) })
 	return nil
 }

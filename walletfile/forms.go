@@ -2,9 +2,7 @@ package walletfile
 
 import (
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spvnode/spvnode/internal/text/lazy"
 )
@@ -13,8 +11,8 @@ import (
 // start of a file that is not JSON.
 type document struct {
 	value
-	record    object  // nil for text
-	following []value // the JSON values after it
+	record object // nil for text
+	atTop  bool   // it is inside no other JSON value, so what follows it is still in the source
 }
 
 // sniffBytes is how much of a text decides its form.
@@ -47,6 +45,9 @@ func init() {
 		{formElectrum, withField("wallet_type", "keystore", "master_public_keys"), readElectrum},
 		{formCore, withField("desc"), readCore},
 		{formCore, withField("isrange"), readDescriptorInfo},
+		{"HWI descriptors", isHWI, readHWI},
+		{"Passport wallet", withField("Descriptor"), readPassport},
+		{"Ledger Live account", withField("freshAddressPath"), readLedgerLive},
 		{formPolicy, isPolicyRecord, readPolicyRecord},
 		{"Specter wallet", withField("descriptor", "recv_descriptor"), readSpecter},
 		{"Liana backup", isLiana, readLiana},
@@ -55,24 +56,42 @@ func init() {
 		{"Wasabi wallet", isWasabi, readWasabi},
 		{"Cobo or Keystone account", withField("ExtPubKey", "xpub"), readSignerAccount},
 		{"Coldcard cosigner export", withField(cosignerFields...), refuseCosignerFields},
-		{"Specter device", isSpecterDevice, refuse(`"keys" are one signer's, and do not say which wallets use them; export the wallet, and not the device`)},
-		{"Sparrow wallet file", withField("keystores"), refuse(`"keystores" may hold seeds, and is not read; export the wallet as Output Descriptor instead`)},
+		{"Specter device", isSpecterDevice, refuse(errSpecterDevice)},
+		{"Sparrow wallet file", withField("keystores"), refuse(errSparrowFile)},
 		{formElectrumLabels, isElectrumLabels, readElectrumLabelFile},
 
 		{"BSMS record", holding(bsmsLine), readBSMS},
 		{"UR code", startingWith(`ur:`), readUR},
 		{"Specter DIY wallet", startingWith(`addwallet\s`), readAddWallet},
-		{"BBQr code", startingWith(`B\$[H2Z][A-Z][0-9A-Z]{4}`), refuse("its parts are not decoded here; export the same to a file instead")},
-		{"hex data", startingWith(`[0-9a-f]{200,}\s*$`), refuse("it may be an encrypted BSMS record, which is not read; export the record without encryption, or the wallet's descriptor")},
-		{"Coldcard summary", holding(coldcardSummary), refuse("it shows samples of many accounts; export Generic JSON, or the multisig wallet, instead")},
+		{"BBQr code", startingWith(`B\$[H2Z][A-Z][0-9A-Z]{4}`), refuse(errBBQr)},
+		{"hex data", startingWith(`[0-9a-f]{200,}\s*$`), refuse(errHexData)},
+		{"Coldcard summary", holding(coldcardSummary), refuse(errColdcardSummary)},
 		{formCore, holding(importCommand), readCoreCommands},
 		{formPolicy, holding(templateLine), readPolicyText},
 		{"Coldcard multisig setup", isMultisigSetup, readMultisigSetup},
+		{"Bitkey wallet", isBitkey, readBitkey},
 		{formList, isWrapped, readWrapped},
-		{"list of cosigners", isCosignerList, refuse("the keys of a multisig wallet do not tell its addresses; export the wallet's descriptor instead")},
+		{"list of cosigners", isCosignerList, refuse(errCosignerList)},
 		{formList, func(d document) bool { return d.record == nil }, readSheet},
 	}
 }
+
+// Why forms are refused.
+var (
+	errSpecterDevice = errors.New(`"keys" are one signer's, and do not say which wallets use them; ` +
+		"export the wallet, and not the device")
+	errSparrowFile = errors.New(`"keystores" may hold seeds, and is not read; ` +
+		"export the wallet as Output Descriptor instead")
+	errBBQr    = errors.New("its parts are not decoded here; export the same to a file instead")
+	errHexData = errors.New("it may be an encrypted BSMS record, which is not read; " +
+		"export the record without encryption, or the wallet's descriptor")
+	errColdcardSummary = errors.New("it shows samples of many accounts; " +
+		"export Generic JSON, or the multisig wallet, instead")
+	errCosignerList = errors.New("the keys of a multisig wallet do not tell its addresses; " +
+		"export the wallet's descriptor instead")
+	errUnknownJSON = errors.New("this JSON is not a wallet export or labels of a known form; " +
+		"export the wallet's descriptor instead")
+)
 
 // withField matches JSON that has any of the names.
 func withField(names ...string) func(document) bool {
@@ -90,80 +109,90 @@ func startingWith(pattern string) func(document) bool {
 	return func(d document) bool { return d.record == nil && start().MatchString(skipComments(d.text)) }
 }
 
-func refuse(reason string) func(*intake, document) error {
-	return func(*intake, document) error { return errors.New(reason) }
+func refuse(reason error) func(*intake, document) error {
+	return func(*intake, document) error { return reason }
 }
 
 func (im *intake) onlyLabels() bool { return im.Form == formLabels || im.Form == formElectrumLabels }
 
 func (im *intake) read() error {
-	if !looksLikeJSON(im.text) {
-		comments := len(im.text) - len(skipComments(im.text))
-		return im.readDocument(document{value: value{text: im.text[:min(len(im.text), min(comments, maxLineBytes)+sniffBytes)]}})
+	if looksLikeJSON(im.text) {
+		return im.readJSON()
 	}
-	values, err := im.topValues()
-	if err != nil {
-		return err
-	}
-	return im.readValues(values, 0)
+	commentBytes := len(im.text) - len(skipComments(im.text))
+	end := min(commentBytes, maxLineBytes) + sniffBytes
+	start := value{text: im.text[:min(end, len(im.text))]}
+	return im.readDocument(document{value: start})
 }
 
-var errUnknownJSON = errors.New("this JSON is not a wallet export or labels of a known form; export the wallet's descriptor instead")
-
-func (im *intake) readDocument(d document) error {
-	i := slices.IndexFunc(forms, func(f form) bool { return f.matches(d) })
-	if i < 0 && im.Form == formLabels && d.record["type"].present() {
-		return readLabel(im, d)
-	} else if i < 0 {
-		return im.fail(d.value, errUnknownJSON)
-	}
-	name := forms[i].name
-	im.Form = name
-	err := forms[i].read(im, d)
-	if err == nil || name == formList || name == formLabels {
-		return err
-	}
-	if located, ok := errors.AsType[lineError](err); ok && strings.HasPrefix(err.Error(), "line ") {
-		return atLine(located.line, fmt.Errorf("%s: %w", name, located.err))
-	}
-	return fmt.Errorf("%s: %w", name, err)
-}
-
-// readValues reads records of any form, inside the arrays and envelopes that
-// bitcoin-cli and JSON-RPC put around them.
-func (im *intake) readValues(values []value, depth int) error {
-	const maxDepth = 4
-	if len(values) > maxItems {
-		return errTooMany
-	}
-	for i, v := range values {
-		d := document{value: v, following: values[i+1:]}
-		var err error
-		if !v.isArray() && !v.isString() {
-			d.record, err = im.object(v)
+// readJSON reads each value at the top of the file.
+func (im *intake) readJSON() error {
+	for {
+		more, err := im.nextTopValue()
+		if err != nil || !more {
+			return err
 		}
-		switch {
-		case err != nil:
-		case depth > maxDepth:
-			err = im.fail(v, errUnknownJSON)
-		case v.isArray():
-			err = im.readValues(activeFirst(v), depth+1)
-		case v.isString():
-			im.Form = formList
-			_, err = im.addListed(v.str())
-			err = im.fail(v, err)
-		case d.record["descriptors"].isArray():
-			err = im.readValues(activeFirst(d.record["descriptors"]), depth+1)
-		case d.record["result"].present():
-			err = im.readValues([]value{d.record["result"]}, depth+1)
-		default:
-			if err = im.readDocument(d); im.Form == formElectrum {
-				return err // what follows are its patches
-			}
-		}
-		if err != nil {
+		if err := im.readTopValue(); err != nil {
 			return err
 		}
 	}
-	return nil
+}
+
+func (im *intake) readTopValue() error {
+	if im.text[0] == '[' {
+		return im.takeElements(func(element value) error { return im.readValue(element, 1) })
+	}
+	v, err := im.takeValue()
+	if err != nil {
+		return err
+	}
+	return im.readValue(v, 0)
+}
+
+// readValue reads a record of any form, or those inside the arrays and envelopes
+// that bitcoin-cli and JSON-RPC put around them.
+func (im *intake) readValue(v value, depth int) error {
+	const maxDepth = 4
+	switch {
+	case depth > maxDepth:
+		return im.fail(v, errUnknownJSON)
+	case v.isArray():
+		for element := range v.children {
+			if err := im.readValue(element, depth+1); err != nil {
+				return err
+			}
+		}
+		return nil
+	case v.isString():
+		im.Form = formList
+		_, err := im.addListed(v.str())
+		return im.fail(v, err)
+	}
+	record, err := im.object(v)
+	switch {
+	case err != nil:
+		return err
+	case record["descriptors"].isArray():
+		return im.readValue(record["descriptors"], depth)
+	case record["result"].present():
+		return im.readValue(record["result"], depth+1)
+	}
+	return im.readDocument(document{value: v, record: record, atTop: depth == 0})
+}
+
+func (im *intake) readDocument(d document) error {
+	i := slices.IndexFunc(forms, func(f form) bool { return f.matches(d) })
+	if i < 0 {
+		if im.Form == formLabels && d.record["type"].present() {
+			return readLabel(im, d) // to say what the record lacks
+		}
+		return im.fail(d.value, errUnknownJSON)
+	}
+	form := forms[i]
+	im.Form = form.name
+	err := form.read(im, d)
+	if err == nil || form.name == formList || form.name == formLabels {
+		return err
+	}
+	return inForm(form.name, err)
 }

@@ -22,6 +22,7 @@ var multisigForms = map[string]string{
 	"multisig/addwallet.txt": "Specter DIY wallet", "multisig/animated.ur": "UR code",
 	"multisig/policy.json": formPolicy, "multisig/policy.txt": formPolicy,
 	"multisig/wrapped.txt": formList, "multisig/electrum": formElectrum,
+	"multisig/bitkey.txt": "Bitkey wallet", "multisig/btcpay.txt": formList,
 }
 
 func TestEveryMultisigFormGivesOneWallet(t *testing.T) {
@@ -53,11 +54,11 @@ func TestOriginsAreKept(t *testing.T) {
 		}
 		return all
 	}
-	for _, name := range []string{"coldcard.json", "cobo.json", "wasabi.json", "liana.json", "output.ur", "account.ur"} {
+	for _, name := range []string{"coldcard.json", "cobo.json", "wasabi.json", "liana.json", "output.ur", "account.ur", "passport.json", "hwi.json"} {
 		require.Equal(t, []string{"5a3c9e01/84h/1h/0h"}, origins(name), name)
 	}
 	for name := range multisigForms {
-		if name != "multisig/electrum" { // it has none
+		if name != "multisig/electrum" && name != "multisig/btcpay.txt" { // they have none
 			require.Equal(t, []string{"0badf00d/48h/1h/0h/2h", "5a3c9e01/48h/1h/0h/2h"}, origins(name), name)
 		}
 	}
@@ -80,7 +81,7 @@ func TestDamagedMultisigIsNeverAnotherWallet(t *testing.T) {
 					case len(got.Accounts) == 0: // only its address is left
 						require.Equal(t, want[:1], addressesOf(t, got), text)
 					default:
-						require.Equal(t, want, addressesOf(t, got), text)
+						require.ElementsMatch(t, want, addressesOf(t, got), text)
 					}
 				}
 			}
@@ -183,6 +184,22 @@ var formCases = map[string]string{
 	"wpkh(@0/**)\n$TPUB\nwpkh($OTHER/**)":            "! line 3: wallet policy: the descriptor is not the one",
 	"wsh(multi(1,@0/**,@1/**))\n@1 $TPUB\n@0 $OTHER": "! line 2: .*in order",
 	"wpkh(@0/**)\n[5a3c9e01/84h$TPUB":                "! line 2: .*expected an extended public key",
+
+	"Vault: wsh(multi(1,$TPUB/<0;1>/*,$OTHER/<0;1>/*))":     "wsh(multi(1,$TPUB/<0;1>/*,$OTHER/<0;1>/*)) // left out",
+	"Vault: wsh(multi(1,$TPUB/<0;1>/*,$OTHER/<0;1>/*":       "! line 1: .*brackets do not balance",
+	"External: wpkh($TPUB/0/*)\nInternal: wpkh($TPUBx/1/*)": "! line 2: Bitkey wallet: an extended public key has 111",
+	"Policy: 1 of 1\nBlindingKey: $TX\n00000001: $TPUB":     `! line 2: .*"BlindingKey:" belongs to a wallet on Liquid`,
+	"# Our 2-of-2\n2-of-$TPUB-$OTHER-[p2sh]":                "2-of-$TPUB-$OTHER-[p2sh] // as sh(wsh)",
+	"store,xpub\nShop,$TPUB-[legacy]":                       "$TPUB-[legacy] // as pkh",
+	"$TPUB-[segwit]":                                        "! options are",
+	`{"receive": ["wpkh($TPUB/0/*)", 7]}`:                   `! HWI descriptors: "receive": not an address`,
+
+	`{"xpub": "$TPUB", "freshAddressPath": "49'/1'/0'/0/0"}`:                                         "sh(wpkh($TPUB/<0;1>/*)) // fingerprint",
+	`{"xpub": "$TPUB", "freshAddressPath": "44'/1'/0'/0/0", "id": "js:2:bitcoin_testnet:x:"}`:        "pkh($TPUB/<0;1>/*) // fingerprint",
+	`{"xpub": "$TPUB", "freshAddressPath": "84'/1'/0'/0/0", "id": "js:2:bitcoin_testnet:x:taproot"}`: "! the path says wpkh and the rest says tr",
+	`{"xpub": "$TPUB", "freshAddressPath": "44'/0'/0'/0/0", "id": "js:2:bitcoin_cash:x:unsplit"}`:    "! another coin",
+	`{"xpub": "$TPUB", "freshAddressPath": "44'/145'/0'/0/0"}`:                                       "! another coin",
+	`{"xpub": "$TPUB", "freshAddressPath": "0'/1'/0'/0/0"}`:                                          "! does not tell the script type",
 
 	"ur:crypto-output/aeadaolazmjendeota": "! line 1: UR code: the code is damaged",
 	"ur:crypto-seed/aeadaolazmjendeoti":   "! private key or a seed",

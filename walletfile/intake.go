@@ -1,7 +1,7 @@
 package walletfile
 
 import (
-	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +12,6 @@ import (
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/label"
-	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 const (
@@ -30,50 +29,47 @@ var (
 // An intake is one file on its way to a File. The forms put into it what they find.
 type intake struct {
 	File
-	text   string // with \n for every line ending; UTF-8 unless in an unnamed code page
-	net    *chaincfg.Params
-	column string
+	*source
+	net     *chaincfg.Params
+	options Options
+	again   io.Reader // the same file, to count its rows; nil if it is small or cannot be read twice
 
-	branches []branch            // the entries' descriptors, other than addresses
-	listed   map[string]struct{} // the descriptors that addListed has seen
+	branches []branch               // the entries' descriptors, other than addresses
+	listed   map[listedKey]struct{} // the descriptors that addListed has seen
+	active   []int                  // the entries that Bitcoin Core marks as active
 }
 
+// A branch is a descriptor, with the index of the entry that it came from.
 type branch struct {
 	*descriptor.Descriptor
 	entry int
 }
 
+// A listedKey is half of a descriptor's SHA-256, which takes far less memory than its text.
+type listedKey [16]byte
+
+func newIntake(net *chaincfg.Params, opts Options) *intake {
+	return &intake{net: net, options: opts, listed: map[listedKey]struct{}{}}
+}
+
 func open(r io.Reader, net *chaincfg.Params, opts Options) (*intake, error) {
-	im := &intake{net: net, column: opts.Column, listed: map[string]struct{}{}}
+	im := newIntake(net, opts)
 	return im, im.load(r, opts.Encoding)
 }
 
+// load starts on a file, which takes the place of the one being read.
 func (im *intake) load(r io.Reader, encoding string) (err error) {
-	if im.text, err = readText(r, encoding); err != nil {
-		return err
-	}
-	if offset := findPrivateKey(im.text); offset >= 0 {
-		return atLine(im.lineAt(offset), im.explainSecret(offset))
-	}
-	return nil
-}
-
-var fieldBefore = lazy.Regexp(`"([a-z_0-9/']{1,20})"\s*:\s*"[^"]*$`)
-
-// explainSecret names the form and the field that hold the private key at offset.
-func (im *intake) explainSecret(offset int) error {
-	err := descriptor.ErrSecret
-	if field := fieldBefore().FindStringSubmatch(im.text[max(offset-1<<10, 0):offset]); field != nil {
-		err = fmt.Errorf("%q: %w", field[1], err)
-	}
-	trial := &intake{text: im.text, net: im.net, listed: map[string]struct{}{}}
-	if looksLikeJSON(im.text) {
+	im.again = secondReader(r)
+	im.source, err = openSource(r, encoding)
+	if errors.Is(err, descriptor.ErrSecret) && looksLikeJSON(im.text) {
+		trial := newIntake(im.net, Options{})
+		trial.source = &source{text: im.text, ended: true}
 		_ = trial.read() // only the form matters
+		if trial.Form != "" {
+			return inForm(trial.Form, err)
+		}
 	}
-	if trial.Form == "" {
-		return err
-	}
-	return fmt.Errorf("%s: %w", trial.Form, err)
+	return err
 }
 
 // add checks an entry and keeps it, with its label if it has one.
@@ -83,7 +79,10 @@ func (im *intake) add(entry Entry, label string) error {
 		return err
 	}
 	im.note(note)
-	return cmp.Or(im.keep(entry, descriptors), im.labelItem(entry.Item, descriptors, label))
+	if err := im.keep(entry, descriptors); err != nil {
+		return err
+	}
+	return im.labelItem(entry.Item, descriptors, label)
 }
 
 // addExport is add for a wallet's descriptor, in which a key without a path
@@ -106,20 +105,25 @@ func (im *intake) addListed(item string) ([]*descriptor.Descriptor, error) {
 	}
 	known := len(im.listed)
 	for _, d := range descriptors {
-		im.listed[d.String()] = struct{}{}
+		hash := sha256.Sum256([]byte(d.String()))
+		im.listed[listedKey(hash[:])] = struct{}{}
 	}
 	if len(im.listed) == known {
 		return descriptors, nil
 	}
 	// By the standard this is one key, and by some wallets' habit its account.
-	if d := descriptors[0]; note != "" && !d.Ranged() && descriptor.WithBranches(d.String()) != d.String() {
+	first := descriptors[0]
+	if note != "" && !first.Ranged() && descriptor.WithBranches(first.String()) != first.String() {
 		note = "a descriptor's extended key has no path, so both the key itself and its account, /<0;1>/*, are watched"
 		err = im.addExport(Entry{Item: item})
 	} else {
-		err = im.addImpliedAccount(item, d)
+		err = im.addImpliedAccount(item, first)
+	}
+	if err != nil {
+		return nil, err
 	}
 	im.note(note)
-	return descriptors, cmp.Or(err, im.keep(Entry{Item: item}, descriptors))
+	return descriptors, im.keep(Entry{Item: item}, descriptors)
 }
 
 // addImpliedAccount adds the wallet that Nunchuk would mean by item, if that is
@@ -129,10 +133,14 @@ func (im *intake) addImpliedAccount(item string, d *descriptor.Descriptor) error
 	if account == "" {
 		return nil
 	}
-	im.note("the descriptor has /* straight after an account's key, which is how Nunchuk writes /<0;1>/*: both readings are watched, and new addresses come from /0/*")
+	im.note("the descriptor has /* straight after an account's key, which is how Nunchuk writes /<0;1>/*: " +
+		"both readings are watched, and new addresses come from /0/*")
 	entry, err := annotated(Entry{Item: item})
+	if err != nil {
+		return err
+	}
 	entry.Item = account
-	return cmp.Or(err, im.add(entry, ""))
+	return im.add(entry, "")
 }
 
 func (im *intake) keep(entry Entry, descriptors []*descriptor.Descriptor) (err error) {
@@ -140,29 +148,36 @@ func (im *intake) keep(entry Entry, descriptors []*descriptor.Descriptor) (err e
 		return errTooMany
 	}
 	if descriptor.AnnotationsOf(entry.Item) != (descriptor.Annotations{}) {
-		entry, err = annotated(entry)
+		if entry, err = annotated(entry); err != nil {
+			return err
+		}
 	}
 	for _, d := range descriptors {
 		if label.AddressOf(d) == "" {
-			im.branches = append(im.branches, branch{d, len(im.Entries)})
+			im.branches = append(im.branches, branch{Descriptor: d, entry: len(im.Entries)})
 		}
 	}
+	entry.Item = strings.Clone(entry.Item) // or it would keep its piece of the file in memory
 	im.Entries = append(im.Entries, entry)
-	return err
+	return nil
 }
 
 // annotated verifies a descriptor's checksum and drops it, and moves its
 // annotations into the entry.
 func annotated(entry Entry) (Entry, error) {
 	body, a, err := descriptor.Unwrap(trim(entry.Item))
+	if err != nil {
+		return entry, err
+	}
 	if a.Gap > maxIndexes {
-		err = fmt.Errorf("the annotation gl is over the limit of %d", maxIndexes)
+		return entry, fmt.Errorf("the annotation gl is over the limit of %d", maxIndexes)
 	}
 	if entry.Time.IsZero() && a.Height > 0 && (entry.Height == 0 || a.Height < entry.Height) {
 		entry.Height = a.Height
 	}
-	entry.Item, entry.Gap = body, max(entry.Gap, a.Gap)
-	return entry, err
+	entry.Item = body
+	entry.Gap = max(entry.Gap, a.Gap)
+	return entry, nil
 }
 
 func (im *intake) note(note string) {
@@ -189,8 +204,9 @@ func (im *intake) lines() ([]line, error) {
 		if err := im.refuseSecret(text); err != nil {
 			return nil, atLine(i+1, err)
 		}
-		if text = trim(text); text != "" {
-			lines = append(lines, line{i + 1, text})
+		text = trim(text)
+		if text != "" {
+			lines = append(lines, line{number: i + 1, text: text})
 		}
 	}
 	return lines, nil
@@ -214,5 +230,13 @@ func atLine(line int, err error) error {
 	if err == nil {
 		return nil
 	}
-	return lineError{line, err}
+	return lineError{line: line, err: err}
+}
+
+// inForm puts the name of a form into an error, after the line if it starts with one.
+func inForm(name string, err error) error {
+	if located, ok := errors.AsType[lineError](err); ok && strings.HasPrefix(err.Error(), "line ") {
+		return atLine(located.line, fmt.Errorf("%s: %w", name, located.err))
+	}
+	return fmt.Errorf("%s: %w", name, err)
 }

@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
+	"iter"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -21,18 +21,21 @@ func looksLikeJSON(text string) bool { return jsonStart().MatchString(skipCommen
 func skipComments(text string) string {
 	for {
 		text = strings.TrimLeftFunc(text, func(r rune) bool { return r == ',' || isBlank(r) })
-		if !strings.HasPrefix(text, "#") && !strings.HasPrefix(text, "//") {
+		if !startsWithComment(text) {
 			return text
 		}
 		_, text, _ = strings.Cut(text, "\n")
 	}
 }
 
-// A value is a piece of JSON that knows where in the file it starts, so that
-// errors can name a line.
+func startsWithComment(text string) bool {
+	return strings.HasPrefix(text, "#") || strings.HasPrefix(text, "//")
+}
+
+// A value is a piece of valid JSON, with the line that it starts on.
 type value struct {
-	text   string
-	offset int
+	text string
+	line int
 }
 
 func (v value) present() bool  { return v.text != "" && v.text != "null" }
@@ -49,43 +52,57 @@ func (v value) str() string {
 	if !v.isString() {
 		return v.text
 	}
+	asWritten := v.text[1 : len(v.text)-1]
 	// Unmarshal would hide bytes of another code page behind U+FFFD.
+	if !strings.Contains(asWritten, `\`) || !utf8.ValidString(asWritten) {
+		return asWritten
+	}
 	var text string
-	if !strings.Contains(v.text, `\`) || !utf8.ValidString(v.text) || json.Unmarshal([]byte(v.text), &text) != nil {
-		return v.text[1 : len(v.text)-1]
+	if err := json.Unmarshal([]byte(v.text), &text); err != nil {
+		return asWritten
 	}
 	return text
 }
 
-// children splits valid JSON: an array into elements, an object into keys and
-// values in turn.
-func (v value) children() []value {
-	var children []value
-	depth, start := 0, 1
-	// One pair past the limit is enough for callers to refuse the file.
-	for i := 0; i < len(v.text) && len(children) < 2*(maxItems+1); i++ {
-		c := v.text[i]
-		if depth == 1 && strings.IndexByte(",:]}", c) >= 0 {
-			padded := strings.TrimLeft(v.text[start:i], jsonSpace)
-			if padded != "" {
-				children = append(children, value{strings.TrimRight(padded, jsonSpace), v.offset + i - len(padded)})
-			}
-			start = i + 1
+// children yields an array's elements, or an object's names and values in turn.
+func (v value) children(yield func(value) bool) {
+	if !v.isArray() && !v.isObject() {
+		return
+	}
+	line := v.line
+	rest := v.text[1:]
+	for {
+		next := strings.TrimLeft(rest, ",:"+jsonSpace)
+		if len(next) == 1 { // the closing bracket
+			return
 		}
-		switch c {
-		case '[', '{':
-			depth++
-		case ']', '}':
-			depth--
-		case '"':
-			for i++; v.text[i] != '"'; i++ {
-				if v.text[i] == '\\' {
-					i++
-				}
-			}
+		line += strings.Count(rest[:len(rest)-len(next)], "\n")
+		length, _ := valueLength(next)
+		child := value{text: next[:length], line: line}
+		if !yield(child) {
+			return
+		}
+		line += strings.Count(child.text, "\n")
+		rest = next[length:]
+	}
+}
+
+// members yields an object's names and values, or an array's indexes and elements.
+func (v value) members(yield func(string, value) bool) {
+	count := 0
+	name := ""
+	for child := range v.children {
+		count++
+		if v.isArray() {
+			name = strconv.Itoa(count - 1)
+		} else if count%2 == 1 {
+			name = child.str()
+			continue
+		}
+		if !yield(name, child) {
+			return
 		}
 	}
-	return children
 }
 
 const jsonSpace = " \t\n"
@@ -115,54 +132,71 @@ func (im *intake) fail(v value, err error) error {
 	if err == nil {
 		return nil
 	}
-	return atLine(im.lineAt(v.offset), err)
+	return atLine(v.line, err)
 }
+
+// maxFields is far more than any record has. Only a map of labels is larger.
+const maxFields = 10_000
 
 // object refuses a repeated name, where decoders would drop one of the values.
 func (im *intake) object(v value) (object, error) {
 	if !v.isObject() {
 		return nil, im.fail(v, errors.New("expected a JSON object"))
 	}
-	children := v.children()
-	if len(children) > 2*maxItems {
-		return nil, errTooMany
-	}
-	members := make(object, len(children)/2)
-	for i := 0; i < len(children); i += 2 {
-		name := children[i].str()
-		if earlier, repeated := members[name]; repeated && earlier.text != children[i+1].text {
-			return nil, im.fail(children[i], errors.New("a JSON object has the same name twice, with different values; remove one"))
+	members := object{}
+	for name, member := range v.members {
+		if earlier, repeated := members[name]; repeated && earlier.text != member.text {
+			return nil, im.fail(member, errors.New("a JSON object has the same name twice, with different values; remove one"))
 		}
-		members[name] = children[i+1]
+		if len(members) == maxFields {
+			if isElectrumLabels(document{value: v, record: members}) {
+				break // the form is plain from these, and its reader goes through the value itself
+			}
+			return nil, im.fail(v, errUnknownJSON)
+		}
+		members[name] = member
 	}
 	return members, nil
 }
 
 // list returns an array's elements. Absent is empty.
-func (im *intake) list(v value, name string) ([]value, error) {
-	if !v.present() {
-		return nil, nil
-	}
-	if !v.isArray() {
+func (im *intake) list(v value, name string) (iter.Seq[value], error) {
+	if v.present() && !v.isArray() {
 		return nil, im.fail(v, fmt.Errorf("%q must be a list", name))
 	}
-	elements := v.children()
-	if len(elements) > maxItems {
-		return nil, errTooMany
-	}
-	return elements, nil
+	return v.children, nil
 }
 
-// eachObject calls f with each element of an array of objects.
-func (im *intake) eachObject(v value, name string, f func(document) error) error {
+// eachString calls read with each element of an array of strings.
+func (im *intake) eachString(v value, name string, read func(string) error) error {
 	elements, err := im.list(v, name)
-	for i := 0; err == nil && i < len(elements); i++ {
-		element := document{value: elements[i]}
-		if element.record, err = im.object(element.value); err == nil {
-			err = f(element)
+	if err != nil {
+		return err
+	}
+	for element := range elements {
+		if err := read(element.str()); err != nil {
+			return im.failIn(element, name, err)
 		}
 	}
-	return err
+	return nil
+}
+
+// eachObject calls read with each element of an array of objects.
+func (im *intake) eachObject(v value, name string, read func(document) error) error {
+	elements, err := im.list(v, name)
+	if err != nil {
+		return err
+	}
+	for element := range elements {
+		record, err := im.object(element)
+		if err != nil {
+			return err
+		}
+		if err := read(document{value: element, record: record}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // number reads a whole number from 0 to limit, quoted or not. Absent is 0.
@@ -186,40 +220,4 @@ func (im *intake) boolean(v value, name string) (bool, error) {
 		return false, im.fail(v, fmt.Errorf("%q must be true or false", name))
 	}
 	return flag, nil
-}
-
-// valueAt returns the JSON value that starts at offset in the file.
-func (im *intake) valueAt(offset int) (value, error) {
-	rest := im.text[offset:]
-	var raw json.RawMessage
-	err := json.NewDecoder(strings.NewReader(rest)).Decode(&raw)
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		// In Shift JIS and its kin, half a character can look like a backslash.
-		if !utf8.ValidString(rest[:syntax.Offset]) {
-			err = errCodePage
-		}
-		return value{}, atLine(im.lineAt(offset+int(syntax.Offset)-1), fmt.Errorf("the JSON is malformed: %w", err))
-	}
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return value{}, atLine(im.lineAt(len(trim(im.text))), errors.New("the JSON is cut short; export the file again"))
-	}
-	v := value{rest[:len(raw)], offset}
-	return v, im.fail(v, err)
-}
-
-// topValues returns the file's top-level values. Line breaks separate them in
-// JSON Lines, and commas in Electrum's files.
-func (im *intake) topValues() ([]value, error) {
-	var values []value
-	for rest := skipComments(im.text); rest != ""; {
-		v, err := im.valueAt(len(im.text) - len(rest))
-		if err != nil {
-			return nil, err
-		}
-		if len(values) == maxItems {
-			return nil, errTooMany
-		}
-		values, rest = append(values, v), skipComments(rest[len(v.text):])
-	}
-	return values, nil
 }

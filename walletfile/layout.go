@@ -16,11 +16,14 @@ const maxTitleRows = 100
 
 var (
 	jsonMember = lazy.Regexp(`^\[?\s*\{\s*("|$)`)
-	itemHeader = lazy.Regexp(`(?i)^(?:(?:bitcoin|btc|wallet|receive|receiving|deposit|payment|change|output|public|watch)[ _-]?){0,2}` +
-		`(?:add?ress?(?:es|en?|s)?|addr|direcci[oó]n|endere[cç]o|indirizzo|адрес|地址|アドレス|descriptors?|desc|[xyz]pubs?|items?|uri)(?: ?\(.{0,12}\))?:?$`)
+	itemHeader = lazy.Regexp(`(?i)^(?:(?:bitcoin|btc|wallet|receive|receiving|deposit|payment|change|output|public|watch)` +
+		`[ _-]?){0,2}` +
+		`(?:add?ress?(?:es|en?|s)?|addr|direcci[oó]n|endere[cç]o|indirizzo|адрес|地址|アドレス|` +
+		`descriptors?|desc|[xyz]pubs?|items?|uri)(?: ?\(.{0,12}\))?:?$`)
 	// In order of preference.
 	labelHeaders = []lazy.Pattern{
-		lazy.Regexp(`(?i)^(?:(?:address|wallet)[ _-]?)?(?:labels?|bezeichnung|libellé|étiquette|etiqueta|etichetta|метка|标签|ラベル):?$`),
+		lazy.Regexp(`(?i)^(?:(?:address|wallet)[ _-]?)?` +
+			`(?:labels?|bezeichnung|libellé|étiquette|etiqueta|etichetta|метка|标签|ラベル):?$`),
 		lazy.Regexp(`(?i)^(?:name|nom|nombre|nome|description|beschreibung|memo|notes?|notiz|comments?|tag):?$`),
 	}
 )
@@ -55,7 +58,8 @@ func (im *intake) findLayout(columns string) (layout, error) {
 		if r.comment && !slices.ContainsFunc(headerCells(r), itemHeader().MatchString) {
 			continue
 		}
-		if above = append(above, r); len(above) > maxTitleRows {
+		above = append(above, r)
+		if len(above) > maxTitleRows {
 			break
 		}
 	}
@@ -99,7 +103,11 @@ func (im *intake) findHeader(above []row, first row, separator byte) (row, error
 	above = slices.DeleteFunc(above, func(r row) bool { return r.comment && separator == ' ' })
 	for _, r := range slices.Backward(above) {
 		cells := headerCells(r)
-		if slices.ContainsFunc(cells, itemHeader().MatchString) && (separator != ' ' || itemHeader().MatchString(r.cell(slices.IndexFunc(first.cells, resemblesItem)))) {
+		if !slices.ContainsFunc(cells, itemHeader().MatchString) {
+			continue
+		}
+		aboveItem := r.cell(slices.IndexFunc(first.cells, resemblesItem))
+		if separator != ' ' || itemHeader().MatchString(aboveItem) {
 			return row{line: r.line, cells: cells}, nil
 		}
 	}
@@ -142,7 +150,8 @@ func namedColumns(names string, header row) ([]int, error) {
 			column = n - 1
 		}
 		if column < 0 || trim(name) == "" {
-			return nil, advice.Add(errors.New("the file has no such column"), "give --column its header, or its number counting from 1")
+			return nil, advice.Add(errors.New("the file has no such column"),
+				"give --column its header, or its number counting from 1")
 		}
 		columns = append(columns, column)
 	}
@@ -193,11 +202,13 @@ func labelColumn(header []string, items []int) int {
 // findLabel takes the column that the header names or, without a header, the
 // only other column.
 func (l *layout) findLabel(first row) {
-	if l.label = labelColumn(l.header.cells, l.items); l.label >= 0 {
+	l.label = labelColumn(l.header.cells, l.items)
+	if l.label >= 0 {
 		l.lastLabel = l.label == len(l.header.cells)-1 && l.label > slices.Max(l.items)
 		return
 	}
-	if len(l.items) > 1 || len(l.header.cells) > 1 && itemHeader().MatchString(l.header.cell(l.items[0])) {
+	columnsHaveNames := len(l.header.cells) > 1 && itemHeader().MatchString(l.header.cell(l.items[0]))
+	if len(l.items) > 1 || columnsHaveNames {
 		return
 	}
 	var others []int
@@ -212,5 +223,6 @@ func (l *layout) findLabel(first row) {
 	case len(others) == 1:
 		l.label = others[0]
 	}
-	l.guessed, l.lastLabel = true, l.label > l.items[0]
+	l.guessed = true
+	l.lastLabel = l.label > l.items[0]
 }

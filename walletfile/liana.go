@@ -1,7 +1,6 @@
 package walletfile
 
 import (
-	"cmp"
 	"errors"
 	"time"
 )
@@ -15,14 +14,21 @@ func readLiana(im *intake, d document) error {
 			return im.fail(account.value, errors.New(`an account has no "descriptor"; export the wallet's descriptor instead`))
 		}
 		born, err := birthday(im, record["timestamp"])
-		receiving, receivingErr := im.number(record["receive_index"], "receive_index", maxIndexes)
-		change, changeErr := im.number(record["change_index"], "change_index", maxIndexes)
-		if err := cmp.Or(err, receivingErr, changeErr); err != nil {
+		if err != nil {
+			return err
+		}
+		receiving, err := im.number(record["receive_index"], "receive_index", maxIndexes)
+		if err != nil {
+			return err
+		}
+		change, err := im.number(record["change_index"], "change_index", maxIndexes)
+		if err != nil {
 			return err
 		}
 		if !born.IsZero() {
 			// Restoring a wallet in Liana without a rescan gives it a new date.
-			im.note("the backup dates the wallet " + born.Format(time.DateOnly) + "; if it was paid before then, give an earlier birthday")
+			im.note("the backup dates the wallet " + born.Format(time.DateOnly) +
+				"; if it was paid before then, give an earlier birthday")
 		}
 		entry := Entry{Item: record["descriptor"].str(), Time: born, Range: rangeAround(max(receiving, change))}
 		if err := im.addExport(entry); err != nil {

@@ -14,7 +14,8 @@ import (
 
 var (
 	// Commented out or not: the keys are cosigners' all the same.
-	setupField   = lazy.Regexp(`(?im)^[#\s"]*(?:policy\s*:\s*\d|format\s*:\s*p2(?:w?sh)|derivation\s*:\s*m/4[58]\D)`)
+	setupField = lazy.Regexp(`(?im)^[#\s"]*` +
+		`(?:policy\s*:\s*\d|format\s*:\s*p2(?:w?sh)|derivation\s*:\s*m/4[58]\D)`)
 	cosignerLine = lazy.Regexp(`(?m)^[\s"]*([0-9A-Fa-f]{8})\s*:\s*[xtYZUV]pub`)
 	policyValue  = lazy.Regexp(`^(\d\d?)\D+(\d\d?)$`)
 
@@ -29,11 +30,16 @@ func isMultisigSetup(d document) bool {
 	}
 	// Eight digits before one key may be a label, such as a date.
 	keys := cosignerLine().FindAllStringSubmatch(d.text, 2)
-	return len(keys) == 2 || len(keys) == 1 && strings.Trim(keys[0][1], "0123456789") != "" ||
-		setupField().MatchString(d.text) && !isDescriptorFile(d.text)
+	if len(keys) == 2 {
+		return true
+	}
+	if len(keys) == 1 && strings.Trim(keys[0][1], "0123456789") != "" {
+		return true
+	}
+	return setupField().MatchString(d.text) && !isDescriptorFile(d.text)
 }
 
-var descriptorLine = lazy.Regexp(`(?m)^[^#\n]*` + functionPattern + `[^\n]*pub`)
+var descriptorLine = lazy.Regexp(`(?m)^[^#\n]*` + functionPattern + `[^\n]*pub|^[^#\n]*\d-of-.pub`)
 
 func isDescriptorFile(text string) bool { return descriptorLine().MatchString(text) }
 
@@ -42,10 +48,13 @@ func isCosignerList(d document) bool {
 	if d.record != nil || !strings.Contains(d.text, "pub") {
 		return false
 	}
-	keys, called := 0, cosignerWord().MatchString(d.text)
+	keys := 0
+	called := cosignerWord().MatchString(d.text)
 	for text := range strings.Lines(d.text) {
 		if !anyExtendedKey().MatchString(text) {
-			called = called || multisigWords().MatchString(text) && !mayHideItem(text)
+			if multisigWords().MatchString(text) && !mayHideItem(text) {
+				called = true
+			}
 		} else if !isDescriptorFile(text) {
 			keys += len(untypedKey().FindAllString(text, 2))
 		}
@@ -80,16 +89,17 @@ func readMultisigSetup(im *intake, _ document) error {
 	}
 	if s.kind == "" {
 		if slices.ContainsFunc(s.keys, isForSegwit) {
-			return errors.New(`there is no "Format:" line, which means P2SH, but the keys are those of a segwit wallet; export the wallet's descriptor instead`)
+			return errors.New(`there is no "Format:" line, which means P2SH, but the keys are those of a segwit wallet; ` +
+				`export the wallet's descriptor instead`)
 		}
 		s.kind = descriptor.SH
 		im.note(`the file has no "Format:" line, which means a legacy (P2SH) wallet`)
 	}
 	item, err := s.descriptor()
-	if err == nil {
-		err = im.add(Entry{Item: item}, "")
+	if err != nil {
+		return atLine(s.policyLine, err)
 	}
-	return atLine(s.policyLine, err)
+	return atLine(s.policyLine, im.add(Entry{Item: item}, ""))
 }
 
 // isForSegwit goes by the prefix, or by BIP48's last step.
@@ -112,16 +122,19 @@ func (s *setup) readLine(l line) (err error) {
 	text, _, _ := strings.Cut(l.text, "#")
 	name, content, named := strings.Cut(strings.Trim(trim(text), `"`), ":")
 	if !named {
-		name, content = noMaster, name
+		content = name
+		name = noMaster
 	}
-	name, content = strings.ToLower(trim(name)), trim(content)
+	name = strings.ToLower(trim(name))
+	content = trim(content)
 	switch name {
 	case "name":
 	case "policy":
 		err = s.readPolicy(l.number, content)
 	case "format":
 		earlier := s.kind
-		if s.kind, err = multisigKind(content); err == nil && earlier != "" && earlier != s.kind {
+		s.kind, err = multisigKind(content)
+		if err == nil && earlier != "" && earlier != s.kind {
 			err = errSecondWallet
 		}
 	case "derivation":
@@ -132,6 +145,9 @@ func (s *setup) readLine(l line) (err error) {
 			err = errors.New("expected True or False")
 		}
 		s.keepsKeysInOrder = !sorted
+	case "blindingkey":
+		return errors.New(`"BlindingKey:" belongs to a wallet on Liquid, which spvnode does not follow; ` +
+			"if the same keys hold bitcoin too, remove that line")
 	case "seed":
 		return descriptor.ErrSecret
 	default:
@@ -161,9 +177,11 @@ func (s *setup) readPolicy(number int, text string) error {
 
 func (s *setup) readKey(fingerprint, xpub string) error {
 	if len(fingerprint) != len(noMaster) || !strings.Contains(xpub, "pub") {
-		return errors.New("expected Name, Policy, Format, Derivation or FINGERPRINT: XPUB; export the wallet again, or its descriptor")
+		return errors.New("expected Name, Policy, Format, Derivation or FINGERPRINT: XPUB; " +
+			"export the wallet again, or its descriptor")
 	}
 	key, err := newAccountKey(xpub, fingerprint, cmp.Or(s.nextPath, s.path), s.net)
-	s.keys, s.nextPath = append(s.keys, key), ""
+	s.keys = append(s.keys, key)
+	s.nextPath = ""
 	return err
 }

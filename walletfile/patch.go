@@ -12,22 +12,17 @@ import (
 // into, as most of a wallet file is history that is never read.
 type node struct {
 	value
-	members map[string]*node // an array's are named by index
+	parts map[string]*node // nil until split; an array's are named by index
 }
 
 func (n *node) split() map[string]*node {
-	if n.members == nil && (n.isObject() || n.isArray()) {
-		n.members = map[string]*node{}
-		children := n.children()
-		for i, child := range children {
-			if n.isArray() {
-				n.members[strconv.Itoa(i)] = &node{value: child}
-			} else if i%2 == 1 {
-				n.members[children[i-1].str()] = &node{value: child}
-			}
+	if n.parts == nil && (n.isObject() || n.isArray()) {
+		n.parts = map[string]*node{}
+		for name, member := range n.value.members {
+			n.parts[name] = &node{value: member}
 		}
 	}
-	return n.members
+	return n.parts
 }
 
 // get returns an empty node for a member that is absent.
@@ -38,7 +33,58 @@ func (n *node) get(name string) *node {
 	return &node{}
 }
 
-func (n *node) names() []string { return slices.Sorted(maps.Keys(n.split())) }
+// all yields the members by name. It does not split the node, which may have millions.
+func (n *node) all(yield func(string, value) bool) {
+	if n.parts == nil {
+		n.members(yield)
+		return
+	}
+	for _, name := range slices.Sorted(maps.Keys(n.parts)) {
+		if !yield(name, n.parts[name].value) {
+			return
+		}
+	}
+}
+
+// size counts the members.
+func (n *node) size() int {
+	count := 0
+	for range n.all {
+		count++
+	}
+	return count
+}
+
+// first returns the first element of an array.
+func (n *node) first() value {
+	for _, element := range n.all {
+		return element
+	}
+	return value{}
+}
+
+// patchedFields are those of a wallet that are read, beside its keystores.
+var patchedFields = []string{"wallet_type", "gap_limit", "gap_limit_for_change", "addresses", "labels", "frozen_coins"}
+
+var errUnfitPatch = errors.New("a change recorded after the wallet does not fit it; " +
+	"open and close the wallet in Electrum to merge them")
+
+// applyPatches applies all that follows the wallet in its file.
+func applyPatches(im *intake, file *node) error {
+	for {
+		more, err := im.nextTopValue()
+		if err != nil || !more {
+			return err
+		}
+		patch, err := im.takeValue()
+		if err != nil {
+			return err
+		}
+		if err := applyPatch(im, file, patch); err != nil {
+			return err
+		}
+	}
+}
 
 var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
 
@@ -50,26 +96,26 @@ func applyPatch(im *intake, file *node, v value) error {
 	if err != nil {
 		return err
 	}
-	unfit := errors.New("a change recorded after the wallet does not fit it; open and close the wallet in Electrum to merge them")
 	path := strings.Split(patch["path"].str(), "/")
 	if len(path) < 2 || len(path) > 32 || path[0] != "" {
-		return im.fail(v, unfit)
+		return im.fail(v, errUnfitPatch)
 	}
 	path = path[1:]
 	for i := range path {
 		path[i] = pointerEscapes.Replace(path[i])
 	}
-	if !keystoreName().MatchString(path[0]) && !slices.Contains([]string{"wallet_type", "gap_limit", "gap_limit_for_change", "addresses", "labels", "frozen_coins"}, path[0]) {
+	if !keystoreName().MatchString(path[0]) && !slices.Contains(patchedFields, path[0]) {
 		return nil
 	}
-	parent, name := file, path[len(path)-1]
+	name := path[len(path)-1]
+	parent := file
 	for _, step := range path[:len(path)-1] {
 		parent = parent.get(step)
 	}
 	members := parent.split()
 	switch op := patch["op"].str(); {
 	case members == nil:
-		return im.fail(v, unfit)
+		return im.fail(v, errUnfitPatch)
 	case op == "add" && parent.isArray():
 		members[strconv.Itoa(len(members))] = &node{value: patch["value"]}
 	case op == "add" || op == "replace":
@@ -77,7 +123,7 @@ func applyPatch(im *intake, file *node, v value) error {
 	case op == "remove" && !parent.isArray():
 		delete(members, name)
 	default:
-		return im.fail(v, unfit)
+		return im.fail(v, errUnfitPatch)
 	}
 	return nil
 }

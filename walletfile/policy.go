@@ -11,8 +11,10 @@ import (
 
 // BIP388 defines no file, so these are the names that its users give its two parts.
 var (
-	templateFields = []string{"descriptor_template", "description_template", "descriptorTemplate", "template", "policy", "descriptor"}
-	keyListFields  = []string{"keys_info", "keysInfo", "keys"}
+	templateFields = []string{
+		"descriptor_template", "description_template", "descriptorTemplate", "template", "policy", "descriptor",
+	}
+	keyListFields = []string{"keys_info", "keysInfo", "keys"}
 
 	templateLine = lazy.Regexp(`(?m)^[^#\n]*?\b(` + functionPattern + `[^\n]*@\d+[/,)][^\n"]*)`)
 	policyKey    = lazy.Regexp(`(?:@(\d+)["\s]*[:=]?["\s]*)?((?:\[[^\]\["]*\])?` + extendedKeyPattern + `[^\s",\]]*)`)
@@ -25,20 +27,23 @@ func isPolicyRecord(d document) bool {
 }
 
 func readPolicyRecord(im *intake, d document) error {
-	listed, err := im.list(d.record.first(keyListFields...), "keys_info")
+	var keys []string
+	err := im.eachString(d.record.first(keyListFields...), "keys_info", func(key string) error {
+		if len(keys) == maxFields {
+			return errors.New("there are too many keys")
+		}
+		keys = append(keys, key)
+		return nil
+	})
 	if err != nil {
 		return err
 	}
-	keys := make([]string, len(listed))
-	for i, key := range listed {
-		keys[i] = key.str()
-	}
 	template := d.record.first(templateFields...)
 	item, err := descriptor.FromPolicy(template.str(), keys, im.net)
-	if err == nil {
-		err = im.add(Entry{Item: item}, "")
+	if err != nil {
+		return im.fail(template, err)
 	}
-	return im.fail(template, err)
+	return im.fail(template, im.add(Entry{Item: item}, ""))
 }
 
 // readPolicyText reads a template on one line, and the keys in order on others.
@@ -52,10 +57,11 @@ func readPolicyText(im *intake, _ document) error {
 	var keys []string
 	for _, l := range lines {
 		if match := templateLine().FindStringSubmatch(l.text); match != nil {
-			templates = append(templates, line{l.number, match[1]})
+			templates = append(templates, line{number: l.number, text: match[1]})
 			continue
-		} else if text := anyFunction().FindString(l.text); text != "" {
-			spelled = append(spelled, line{l.number, text})
+		}
+		if text := anyFunction().FindString(l.text); text != "" {
+			spelled = append(spelled, line{number: l.number, text: text})
 			continue
 		}
 		for _, match := range policyKey().FindAllStringSubmatch(l.text, -1) {
@@ -76,11 +82,24 @@ func readPolicyText(im *intake, _ document) error {
 		return atLine(templates[0].number, err)
 	}
 	descriptors, err := im.addListed(item)
+	if err != nil {
+		return err
+	}
 	for _, l := range spelled {
-		others, _, parseErr := descriptor.Parse(l.text, im.net)
-		if err == nil && (parseErr != nil || !slices.ContainsFunc(descriptors, func(d *descriptor.Descriptor) bool { return d.String() == others[0].String() })) {
-			return atLine(l.number, errors.New("the descriptor is not the one that the template and keys give; export the wallet again"))
+		if !im.spellsOneOf(l.text, descriptors) {
+			return atLine(l.number,
+				errors.New("the descriptor is not the one that the template and keys give; export the wallet again"))
 		}
 	}
-	return err
+	return nil
+}
+
+func (im *intake) spellsOneOf(text string, descriptors []*descriptor.Descriptor) bool {
+	spelled, _, err := descriptor.Parse(text, im.net)
+	if err != nil {
+		return false
+	}
+	return slices.ContainsFunc(descriptors, func(d *descriptor.Descriptor) bool {
+		return d.String() == spelled[0].String()
+	})
 }

@@ -44,56 +44,82 @@ func detectSeparator(text string) byte {
 		text = skipComments(text)
 		text = text[:min(len(text), maxLineBytes)]
 	}
-	best, bestScore := separators[0], 0
+	best := separators[0]
+	bestScore := 0
 	for _, separator := range []byte(separators) {
-		score, seen := 0, 0
-		for r := range rows(text, separator) {
-			if r.hasItem() {
-				score += 2
-				if len(r.cells) > 1 && strings.IndexByte(doubtfulSplits, separator) < 0 {
-					score++
-				}
-			}
-			if !r.comment {
-				if seen++; seen == sampleRows {
-					break
-				}
-			}
-		}
-		if score > bestScore {
-			best, bestScore = separator, score
+		if score := separatorScore(text, separator); score > bestScore {
+			best = separator
+			bestScore = score
 		}
 	}
 	return best
 }
 
-// rows yields the rows that are not blank, up to the first with an error.
-// Unlike encoding/csv, it keeps an unquoted descriptor in one piece, commas and
-// all, and it takes a run of spaces as one separator.
+// separatorScore gives two points for each early row with a whole item, and one
+// more if a likely separator really splits that row.
+func separatorScore(text string, separator byte) int {
+	likely := strings.IndexByte(doubtfulSplits, separator) < 0
+	score := 0
+	seen := 0
+	for r := range rows(text, separator) {
+		if r.comment {
+			continue
+		}
+		if r.hasItem() {
+			score += 2
+			if likely && len(r.cells) > 1 {
+				score++
+			}
+		}
+		seen++
+		if seen == sampleRows {
+			break
+		}
+	}
+	return score
+}
+
+// rows yields the rows of a text that are not blank, up to the first with an error.
 func rows(text string, separator byte) iter.Seq[row] {
 	return func(yield func(row) bool) {
-		for line := 1; text != ""; {
-			first, rest, _ := strings.Cut(text, "\n")
-			if strings.Trim(first, ruleCharacters) == "" {
-				text, line = rest, line+1
+		s := source{text: text, line: 1, ended: true}
+		for s.text != "" {
+			r := s.takeRow(separator)
+			if r.isBlank() {
 				continue
 			}
-			r := row{line: line}
-			if strings.HasPrefix(trim(first), "#") {
-				// Alone, so that a quote in a comment cannot swallow lines.
-				r.cells, _, _ = splitRow(first, separator)
-				r.comment = !numberedRow(r.cells)
-			}
-			if !r.comment {
-				r.cells, rest, r.err = splitRow(text, separator)
-			}
-			line += strings.Count(text[:len(text)-len(rest)], "\n")
-			text = rest
-			if (len(r.cells) > 0 || r.err != nil) && !yield(r) || r.err != nil {
+			if !yield(r) || r.err != nil {
 				return
 			}
 		}
 	}
+}
+
+func (r row) isBlank() bool { return len(r.cells) == 0 && r.err == nil }
+
+// takeRow consumes one row. Unlike encoding/csv, it keeps an unquoted descriptor in
+// one piece, commas and all, and it takes a run of spaces as one separator.
+func (s *source) takeRow(separator byte) row {
+	r := row{line: s.line}
+	firstLine, rest, _ := strings.Cut(s.text, "\n")
+	if strings.Trim(firstLine, ruleCharacters) == "" {
+		s.consume(len(s.text) - len(rest))
+		return r
+	}
+	if strings.HasPrefix(trim(firstLine), "#") {
+		// Alone, so that a quote in a comment cannot swallow lines.
+		r.cells, _, _ = splitRow(firstLine, separator)
+		r.comment = !numberedRow(r.cells)
+	}
+	if !r.comment {
+		r.cells, rest, r.err = splitRow(s.text, separator)
+	}
+	length := len(s.text) - len(rest)
+	if r.err == nil && length > maxLineBytes {
+		r.err = errOpenQuote // nothing else makes a row longer than its line
+	}
+	s.consume(length)
+	return r
 }
 
 // numberedRow tells "#12,ADDRESS" from a comment.
@@ -136,10 +162,11 @@ func cutCell(text string, separator byte) (cell, rest string, err error) {
 		if next < 0 {
 			return "", "", errOpenQuote
 		}
-		if closing += 1 + next; !strings.HasPrefix(text[closing+1:], `"`) {
+		closing += 1 + next
+		if !strings.HasPrefix(text[closing+1:], `"`) {
 			break
 		}
-		closing++
+		closing++ // a doubled quote stands for itself
 	}
 	cell = text[1:closing]
 	end := closing + 1 + cellEnd(text[closing+1:], separator)
@@ -153,24 +180,41 @@ func cutCell(text string, separator byte) (cell, rest string, err error) {
 	}
 }
 
+// cellEnd returns the length of an unquoted cell.
 func cellEnd(text string, separator byte) int {
 	end := 0
 	for end < len(text) && text[end] != separator && text[end] != '\n' {
 		end++
 	}
-	if !strings.ContainsAny(text[:end], "(<") || !bracketedItem().MatchString(text[:end]) {
+	cell := text[:end]
+	if !strings.ContainsAny(cell, "(<") {
 		return end
 	}
+	if bracketedItem().MatchString(cell) {
+		outer, _ := endOutsideBrackets(text, separator)
+		return outer
+	}
+	// Split at its commas, a descriptor behind a name would leave its keys as items.
+	if innerFunction().MatchString(cell) {
+		if outer, balanced := endOutsideBrackets(text, separator); balanced || anyExtendedKey().MatchString(text[:outer]) {
+			return outer
+		}
+	}
+	return end
+}
+
+// endOutsideBrackets finds the first separator that no brackets enclose, or the line's end.
+func endOutsideBrackets(text string, separator byte) (end int, balanced bool) {
 	depth := 0
 	for i := range len(text) {
 		switch c := text[i]; {
 		case c == '\n', c == separator && depth <= 0:
-			return i
+			return i, depth <= 0
 		case c == '(', c == '<':
 			depth++
 		case c == ')', c == '>':
 			depth--
 		}
 	}
-	return len(text)
+	return len(text), depth <= 0
 }

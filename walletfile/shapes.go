@@ -14,18 +14,22 @@ import (
 const (
 	functionPattern    = `(?:sh|wsh|pk|pkh|wpkh|combo|multi|sortedmulti|tr|rawtr|addr|raw|sp)\(`
 	extendedKeyPattern = `[xyztuvYZUV]pub[0-9A-Za-z]{20,}`
+	schemePattern      = `(?:\d\d?-of-)?` + extendedKeyPattern + `(?:-[\w\[\]]*)+` // BTCPay's
 	shortestAddress    = 14
 	shortestSecret     = 47 // twelve words of three letters
 )
 
 var (
 	// itemShape matches a whole item, right or slightly mistyped.
-	itemShape = lazy.Regexp(`(?s)^(?:(?i:bc|tb|bcrt)1[0-9A-Za-z]{8,}|[123mn][0-9A-Za-z]{24,38}|(?i:bitcoin):[0-9A-Za-z/]*(?:\?\S*)?|` +
-		`(?:\[[^\]]*\])?` + extendedKeyPattern + `(?:/[0-9/<>;*h']+)?|` + functionPattern + `.*\)(?:\?[\w=&]*)?(?:#\w*)?)$`)
+	itemShape = lazy.Regexp(`(?s)^(?:(?i:bc|tb|bcrt)1[0-9A-Za-z]{8,}|[123mn][0-9A-Za-z]{24,38}|` +
+		`(?i:bitcoin):[0-9A-Za-z/]*(?:\?\S*)?|` + schemePattern + `|` +
+		`(?:\[[^\]]*\])?` + extendedKeyPattern + `(?:/[0-9/<>;*h']+)?|` +
+		functionPattern + `.*\)(?:\?[\w=&]*)?(?:#\w*)?)$`)
 	// itemTrace matches what is left of an item after worse damage.
 	itemTrace = lazy.Regexp(`(?i)\b(?:(?:bc|tb|bcrt)1[0-9a-z]|bitcoin:\S|` + functionPattern + `)`)
 
 	bracketedItem  = lazy.Regexp(`^(?:` + functionPattern + `|(?:\[[^\]\n]*\])?` + extendedKeyPattern + `/)`)
+	innerFunction  = lazy.Regexp(`\b` + functionPattern)
 	extendedKey    = lazy.Regexp(`^` + extendedKeyPattern + `$`)
 	anyExtendedKey = lazy.Regexp(extendedKeyPattern)
 	transactionID  = lazy.Regexp(`^[0-9A-Fa-f]{64}$`)
@@ -41,7 +45,10 @@ func mayHideItem(text string) bool {
 	for _, word := range words(text) {
 		mixed := word != strings.ToLower(word) && word != strings.ToUpper(word)
 		digits := strings.ContainsAny(word, "0123456789")
-		if len(word) >= shortestAddress && mixed && digits || len(word) >= 25 && (mixed || digits) {
+		if len(word) >= shortestAddress && mixed && digits {
+			return true
+		}
+		if len(word) >= 25 && (mixed || digits) {
 			return true
 		}
 	}
@@ -58,7 +65,7 @@ func words(text string) iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
 		start := 0
 		for i := 0; i <= len(text); i++ {
-			if i < len(text) && (text[i]|0x20-'a' < 26 || text[i]-'0' < 10) {
+			if i < len(text) && isLetterOrDigit(text[i]) {
 				continue
 			}
 			if i > start && !yield(start, text[start:i]) {
@@ -69,13 +76,18 @@ func words(text string) iter.Seq2[int, string] {
 	}
 }
 
+func isLetterOrDigit(c byte) bool {
+	return ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') || ('0' <= c && c <= '9')
+}
+
 // findPrivateKey returns the offset of a WIF or extended private key anywhere
 // in text, or -1. It goes by checksum, as parts of a file that are not kept
 // may hold any noise.
 func findPrivateKey(text string) int {
 	for offset, word := range words(text) {
 		wif := (len(word) == 51 || len(word) == 52) && strings.ContainsAny(word[:1], "59KLc")
-		if wif || len(word) == 111 && word[1:4] == "prv" {
+		extended := len(word) == 111 && word[1:4] == "prv"
+		if wif || extended {
 			if _, _, err := base58.CheckDecode(word); err == nil {
 				return offset
 			}

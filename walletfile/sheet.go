@@ -11,46 +11,43 @@ import (
 
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
 // A sheet reads the rows of a list or table. A list is a sheet of one column.
 type sheet struct {
 	*intake
 	layout
-	itemless int // rows without an item
+	itemless      int // rows without an item
+	firstItemless int // the line of the first
 }
 
+// totalWord starts the row of sums that people put under a sheet.
+var totalWord = lazy.Regexp(`(?i)^(?:(?:grand|sub)[ -]?)?` +
+	`(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt|gesamtsumme|итого|合计|合計)(?:$|[^\pL\d])`)
+
 func readSheet(im *intake, _ document) error {
-	if err := checkLineLengths(im); err != nil {
-		return err
+	for offset := 0; offset < len(im.text); {
+		line, _, _ := strings.Cut(im.text[offset:], "\n")
+		if err := im.checkLineLength(line); err != nil {
+			return atLine(im.lineAt(offset), err)
+		}
+		offset += len(line) + 1
 	}
-	l, err := im.findLayout(im.column)
-	if tooManyLines(im.text, l.header.line) {
+	l, err := im.findLayout(im.options.Column)
+	// Counting spares parsing millions of items only to refuse them.
+	if im.again != nil && countRows(im.again, im.options.Encoding, l.header.line) > maxItems {
 		return errTooMany
 	}
 	if err != nil {
 		return err
 	}
 	s := sheet{intake: im, layout: l}
-	firstItemless := 0
-	for r := range rows(im.text, l.separator) {
-		if r.comment {
-			if err := im.refuseSecret(strings.Join(r.cells, " ")); err != nil {
-				return atLine(r.line, err)
-			}
-		}
-		if r.comment || r.line <= l.header.line {
-			continue
-		}
-		if err := s.readRow(r); err != nil {
-			return atLine(r.line, err)
-		}
-		if s.itemless > 0 && firstItemless == 0 {
-			firstItemless = r.line
-		}
+	if err := s.readRows(); err != nil {
+		return err
 	}
 	if s.itemless > 0 {
-		im.note(fmt.Sprintf("rows with nothing in the item column: %d, the first on line %d", s.itemless, firstItemless))
+		im.note(fmt.Sprintf("rows with nothing in the item column: %d, the first on line %d", s.itemless, s.firstItemless))
 	}
 	if im.Form == formSheet && l.label < 0 {
 		im.note(`no labels were read; to keep a column as labels, head it "label"`)
@@ -58,44 +55,47 @@ func readSheet(im *intake, _ document) error {
 	return nil
 }
 
-// checkLineLengths leaves the wording to the item parser where it can, as the
-// cause may be nesting.
-func checkLineLengths(im *intake) error {
-	number := 0
-	for line := range strings.Lines(im.text) {
-		if number++; len(line) <= maxLineBytes {
-			continue
-		}
-		if bracketedItem().MatchString(line) {
-			if _, _, err := descriptor.Parse(line, im.net); err != nil {
-				return atLine(number, err)
-			}
-		}
-		return atLine(number, errors.New("the line is over the limit of 1 MiB; put one item on each line"))
+func (im *intake) checkLineLength(line string) error {
+	if len(line) < maxLineBytes {
+		return nil
 	}
-	return nil
+	if _, _, err := descriptor.Parse(line, im.net); errors.Is(err, descriptor.ErrTooDeep) {
+		return err
+	}
+	return errors.New("the line is over the limit of 1 MiB; put one item on each line")
 }
 
-// tooManyLines spares parsing millions of items only to refuse them.
-func tooManyLines(text string, headerLine int) bool {
-	number, count := 0, 0
-	for line := range strings.Lines(text) {
-		number++
-		if line = strings.TrimSpace(line); number > headerLine && line != "" && line[0] != '#' {
-			if count++; count > maxItems {
-				return true
-			}
+func (s *sheet) readRows() error {
+	for {
+		if err := s.refill(); err != nil {
+			return err
+		}
+		if s.text == "" {
+			return nil
+		}
+		line, _, _ := strings.Cut(s.text, "\n")
+		if err := s.checkLineLength(line); err != nil {
+			return atLine(s.line, err)
+		}
+		r := s.takeRow(s.separator)
+		if err := s.readRow(r); err != nil {
+			return atLine(r.line, err)
 		}
 	}
-	return false
 }
 
 func (s *sheet) readRow(r row) error {
-	if r.err != nil {
+	switch {
+	case r.comment:
+		return s.refuseSecret(strings.Join(r.cells, " "))
+	case r.isBlank() || r.line <= s.header.line:
+		return nil
+	case r.err != nil:
 		return r.err
-	}
-	if itemHeader().MatchString(r.cell(s.items[0])) && !r.hasItem() {
+	case itemHeader().MatchString(r.cell(s.items[0])) && !r.hasItem():
 		return nil // the header again, where two exports were joined
+	case s.isTotal(r):
+		return s.skipTotal(r)
 	}
 	if len(r.cells) > len(s.items) {
 		s.Form = formSheet
@@ -111,8 +111,24 @@ func (s *sheet) readRow(r row) error {
 	}
 	if !found {
 		s.itemless++
+		if s.itemless == 1 {
+			s.firstItemless = r.line
+		}
 	}
 	return s.checkOtherCells(r, found)
+}
+
+// isTotal reports whether a row sums up those above it, and can hide no item.
+func (s *sheet) isTotal(r row) bool {
+	return len(s.Entries) > 0 &&
+		slices.ContainsFunc(r.cells, totalWord().MatchString) &&
+		!slices.ContainsFunc(r.cells, resemblesItem) &&
+		!slices.ContainsFunc(r.cells, mayHideItem)
+}
+
+func (s *sheet) skipTotal(r row) error {
+	s.note("a row of totals was left out")
+	return s.refuseSecret(strings.Join(r.cells, " "))
 }
 
 func (s *sheet) readItem(item string, r row) error {
@@ -149,7 +165,8 @@ func (s *sheet) labelOf(r row) string {
 		return label
 	}
 	// Without a header, numbers are more likely amounts or indexes.
-	if !strings.ContainsFunc(label, unicode.IsLetter) && utf8.ValidString(label) || resemblesItem(label) {
+	isNumber := !strings.ContainsFunc(label, unicode.IsLetter) && utf8.ValidString(label)
+	if isNumber || resemblesItem(label) {
 		return ""
 	}
 	return strings.TrimPrefix(label, "# ")
@@ -167,21 +184,40 @@ func (s *sheet) checkOtherCells(r row, found bool) error {
 		if _, below, wraps := strings.Cut(cell, "\n"); wraps && s.holdsRow(below) {
 			return fmt.Errorf("an item on a later line is inside quotes: %w", errOpenQuote)
 		}
-		if s.chosen || found && column == s.label && !s.guessed {
+		isNamedLabel := found && column == s.label && !s.guessed
+		if s.chosen || isNamedLabel {
 			continue
 		}
-		chosen, other := s.items[0]+1, column+1
-		if s.isItem(cell) || resemblesItem(cell) && (!found || column == s.label || itemHeader().MatchString(s.header.cell(column))) {
-			if anyExtendedKey().MatchString(cell) && anyExtendedKey().MatchString(r.cell(s.items[0])) {
-				return fmt.Errorf("columns %d and %d both hold extended keys, as a multisig wallet's would; give each wallet's descriptor instead", chosen, other)
-			}
-			return advice.Add(fmt.Errorf("columns %d and %d both hold items", chosen, other), fmt.Sprintf("choose with --column %d, --column %d or --column %[1]d,%[2]d", chosen, other))
-		}
-		if !found && mayHideItem(cell) {
-			return advice.Add(fmt.Errorf("column %d is empty, and column %d may hold a misplaced item", chosen, other), fmt.Sprintf("move it, or pass --column %d to skip such rows", chosen))
+		if err := s.checkOtherCell(r, column, found); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (s *sheet) checkOtherCell(r row, column int, found bool) error {
+	cell := r.cells[column]
+	// Users count columns from 1.
+	chosen := s.items[0] + 1
+	other := column + 1
+	// Where an item may well be, one that is mistyped counts too.
+	if resemblesItem(cell) && (s.isItem(cell) || s.mayHoldItem(column, found)) {
+		if anyExtendedKey().MatchString(cell) && anyExtendedKey().MatchString(r.cell(s.items[0])) {
+			return fmt.Errorf("columns %d and %d both hold extended keys, as a multisig wallet's would; "+
+				"give each wallet's descriptor instead", chosen, other)
+		}
+		return advice.Add(fmt.Errorf("columns %d and %d both hold items", chosen, other),
+			fmt.Sprintf("choose with --column %d, --column %d or --column %[1]d,%[2]d", chosen, other))
+	}
+	if !found && mayHideItem(cell) {
+		return advice.Add(fmt.Errorf("column %d is empty, and column %d may hold a misplaced item", chosen, other),
+			fmt.Sprintf("move it, or pass --column %d to skip such rows", chosen))
+	}
+	return nil
+}
+
+func (s *sheet) mayHoldItem(column int, found bool) bool {
+	return !found || column == s.label || itemHeader().MatchString(s.header.cell(column))
 }
 
 // holdsRow reports whether the later lines of a cell read as rows with items,

@@ -12,16 +12,26 @@ func readSignerAccount(im *intake, d document) error {
 	if !d.record[name].present() {
 		name = "xpub"
 	}
-	v, path := d.record[name], d.record.first("AccountKeyPath", "path", "deriv", "derivation")
-	key, err := newAccountKey(v.str(), d.record.first("MasterFingerprint", "xfp", "fingerprint").str(), path.str(), im.net)
-	switch kind := cmp.Or(key.byPrefix, key.origin.Kind()); {
-	case err != nil:
-	case key.isCosigner():
-		err = errCosigner
-	case kind == "":
-		err = errors.New("neither its prefix nor its path tells what kind of wallet it is for; export the wallet's descriptor instead")
-	default:
-		err = im.addAccount(Entry{}, key, kind)
+	v := d.record[name]
+	path := d.record.first("AccountKeyPath", "path", "deriv", "derivation")
+	fingerprint := d.record.first("MasterFingerprint", "xfp", "fingerprint")
+	key, err := newAccountKey(v.str(), fingerprint.str(), path.str(), im.net)
+	if err != nil {
+		return im.failIn(v, name, err)
 	}
-	return im.failIn(v, name, err)
+	if key.isCosigner() {
+		return im.failIn(v, name, errCosigner)
+	}
+	kind := cmp.Or(key.byPrefix, key.origin.Kind())
+	if kind == "" {
+		return im.failIn(v, name, errors.New("neither its prefix nor its path tells what kind of wallet it is for; "+
+			"export the wallet's descriptor instead"))
+	}
+	return im.failIn(v, name, im.addAccount(Entry{}, key, kind))
+}
+
+// readPassport reads what Foundation's Passport exports for BTCPay Server.
+func readPassport(im *intake, d document) error {
+	v := d.record["Descriptor"]
+	return im.failIn(v, "Descriptor", im.addExport(Entry{Item: v.str()}))
 }

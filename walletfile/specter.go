@@ -1,11 +1,8 @@
 package walletfile
 
 import (
-	"cmp"
 	"errors"
-	"maps"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/spvnode/spvnode/internal/text/lazy"
@@ -20,53 +17,70 @@ func isSpecterDevice(d document) bool { return d.record["keys"].isArray() }
 // readSpecter reads Specter Desktop's export and its wallet file. Others, such
 // as Sparrow and Fully Noded, write the first too.
 func readSpecter(im *intake, d document) error {
-	var failure error
-	number := func(name string, limit int64) int64 {
-		n, err := im.number(d.record[name], name, limit)
-		failure = cmp.Or(failure, err)
-		return n
+	height, err := im.number(d.record["blockheight"], "blockheight", math.MaxInt32)
+	if err != nil {
+		return err
 	}
-	height := int32(number("blockheight", math.MaxInt32))
-	index := number("address_index", maxIndexes-1)
-	receiving := Entry{Height: height, Reserved: uint32(index), Range: max(rangeAround(index), uint32(number("keypool", maxIndexes)))}
-	change := Entry{Height: height, Change: true, Range: max(rangeAround(number("change_index", maxIndexes)), uint32(number("change_keypool", maxIndexes)))}
+	handedOut, receivingRange, err := specterRange(im, d.record, "address_index", "keypool")
+	if err != nil {
+		return err
+	}
+	_, changeRange, err := specterRange(im, d.record, "change_index", "change_keypool")
+	if err != nil {
+		return err
+	}
 	if !d.record["change_descriptor"].present() {
-		receiving.Range = max(receiving.Range, change.Range)
+		receivingRange = max(receivingRange, changeRange)
 	}
 	for _, name := range []string{"descriptor", "recv_descriptor", "change_descriptor"} {
-		if v := d.record[name]; v.present() && failure == nil {
-			entry := receiving
-			if name == "change_descriptor" {
-				entry = change
-			}
-			entry.Item = v.str()
-			failure = im.failIn(v, name, im.addExport(entry))
+		v := d.record[name]
+		if !v.present() {
+			continue
+		}
+		entry := Entry{Item: v.str(), Height: int32(height), Range: receivingRange, Reserved: handedOut}
+		if name == "change_descriptor" {
+			entry = Entry{Item: v.str(), Height: int32(height), Range: changeRange, Change: true}
+		}
+		if err := im.addExport(entry); err != nil {
+			return im.failIn(v, name, err)
 		}
 	}
-	if failure != nil {
-		return failure
+	if err := readSpecterLabels(im, d.record["labels"]); err != nil {
+		return err
 	}
-	return readSpecterLabels(im, d.record)
+	return im.eachString(d.record["frozen_utxo"], "frozen_utxo", im.freeze)
 }
 
-// readSpecterLabels reads a map from each label to its addresses, and the frozen coins.
-func readSpecterLabels(im *intake, record object) error {
-	var labels object
-	frozen, err := im.list(record["frozen_utxo"], "frozen_utxo")
-	if v := record["labels"]; err == nil && v.present() {
-		labels, err = im.object(v)
+// specterRange returns a branch's next index, and how many indexes to watch.
+func specterRange(im *intake, record object, indexField, poolField string) (next, count uint32, err error) {
+	index, err := im.number(record[indexField], indexField, maxIndexes-1)
+	if err != nil {
+		return 0, 0, err
 	}
-	for _, text := range slices.Sorted(maps.Keys(labels)) {
-		addresses, listErr := im.list(labels[text], "labels")
-		err = cmp.Or(err, listErr)
-		for i := 0; err == nil && text != "" && i < len(addresses); i++ {
-			err = im.failIn(addresses[i], "labels", im.addLabel(wallet.Label{Type: "addr", Ref: addresses[i].str(), Label: text}))
+	pool, err := im.number(record[poolField], poolField, maxIndexes)
+	if err != nil {
+		return 0, 0, err
+	}
+	return uint32(index), max(rangeAround(index), uint32(pool)), nil
+}
+
+// readSpecterLabels reads a map from each label to its addresses.
+func readSpecterLabels(im *intake, labels value) error {
+	if labels.present() && !labels.isObject() {
+		return im.fail(labels, errors.New("expected a JSON object"))
+	}
+	for text, addresses := range labels.members {
+		err := im.eachString(addresses, "labels", func(address string) error {
+			if text == "" {
+				return nil
+			}
+			return im.addLabel(wallet.Label{Type: "addr", Ref: address, Label: text})
+		})
+		if err != nil {
+			return err
 		}
 	}
-	for i := 0; err == nil && i < len(frozen); i++ {
-		err = im.failIn(frozen[i], "frozen_utxo", im.freeze(frozen[i].str()))
-	}
-	return err
+	return nil
 }
 
 var addWalletDescriptor = lazy.Regexp(`(?s)&\s*(` + functionPattern + `.*)`)

@@ -1,6 +1,7 @@
 package walletfile
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
 
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
@@ -26,13 +28,18 @@ const (
 
 var (
 	errTooLarge = errors.New("the file is over the limit of 256 MiB; split it")
-	errCodePage = advice.Add(errors.New("the text is not UTF-8, and the file does not say which code page it is in"), "name it, like --encoding windows-1252, or save the file as UTF-8")
+	errCodePage = advice.Add(errors.New("the text is not UTF-8, and the file does not say which code page it is in"),
+		"name it, like --encoding windows-1252, or save the file as UTF-8")
+	errHalfCharacter = errors.New("the file ends in the middle of a character; " +
+		"it was cut short or joined to one in another encoding")
 
 	// otherFiles tells files that are given by mistake from their first bytes.
 	otherFiles = []struct{ magic, description string }{
-		{"QklFM", "an encrypted Electrum wallet; give its master public key (Wallet > Information), or a watch-only copy without a password"},
+		{"QklFM", "an encrypted Electrum wallet; " +
+			"give its master public key (Wallet > Information), or a watch-only copy without a password"},
 		{"{'", "a wallet of Electrum 1, whose keys no descriptor can express; export its addresses and import those"},
-		{"BEB\x01", "an encrypted Liana descriptor; export the wallet, or copy its descriptor, from Liana's settings instead"},
+		{"BEB\x01", "an encrypted Liana descriptor; " +
+			"export the wallet, or copy its descriptor, from Liana's settings instead"},
 		{"SPRW1", sparrowAdvice},
 		{"U1BSVzE", sparrowAdvice},
 		{"H2encrypt", sparrowAdvice},
@@ -48,83 +55,96 @@ var (
 	}
 )
 
-// readText returns a file as text with \n line endings. Bytes of an unnamed
-// code page stay as they are: items are ASCII, so they matter only in labels.
-func readText(r io.Reader, encodingName string) (string, error) {
-	text, err := readLimited(r)
-	if err != nil {
-		return "", err
-	}
-	for _, other := range otherFiles {
-		if strings.HasPrefix(text, other.magic) {
-			return "", errors.New("the file is " + other.description)
-		}
-	}
-	if text, err = decode(text, encodingName); err != nil {
-		return "", err
-	}
-	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), "\x1a") // DOS's end of file
-	text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
-	if before, _, found := strings.Cut(text, "\x00"); found {
-		return "", atLine(1+strings.Count(before, "\n"), advice.Add(errors.New("the file is not text, or is damaged: it holds a zero byte"), "if it is UTF-16, pass --encoding utf-16le or utf-16be"))
-	}
-	return withoutFence(text), nil
-}
-
-func readLimited(r io.Reader) (string, error) {
-	var text strings.Builder
+// decodeFile returns a file's bytes as UTF-8. Those of an unnamed code page stay as
+// they are: items are ASCII, so they matter only in labels.
+func decodeFile(r io.Reader, encodingName string) (io.Reader, error) {
 	if file, ok := r.(fs.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			if info.Size() > maxFileBytes {
-				return "", errTooLarge
-			}
-			text.Grow(int(info.Size()))
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > maxFileBytes {
+			return nil, errTooLarge
 		}
 	}
-	if _, err := io.Copy(&text, io.LimitReader(r, maxFileBytes+1)); err != nil {
-		return "", fmt.Errorf("reading the file: %w", err)
+	const sampleBytes = 4096
+	counted := &countingReader{r: r, unit: 1}
+	buffered := bufio.NewReaderSize(counted, sampleBytes)
+	sample, err := buffered.Peek(sampleBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
 	}
-	if text.Len() > maxFileBytes {
-		return "", errTooLarge
+	start := string(sample)
+	for _, other := range otherFiles {
+		if strings.HasPrefix(start, other.magic) {
+			return nil, errors.New("the file is " + other.description)
+		}
 	}
-	return text.String(), nil
+	charset, unit, err := chooseEncoding(start, encodingName)
+	if err != nil {
+		return nil, err
+	}
+	if charset == nil {
+		return buffered, nil
+	}
+	counted.unit = unit
+	return transform.NewReader(buffered, charset.NewDecoder()), nil
 }
 
-// decode lets a byte-order mark overrule the name given.
-func decode(raw, name string) (string, error) {
-	named, err := encodingNamed(name)
-	if err != nil {
-		return "", err
+// A countingReader fails on a file that is too large, or that ends inside a character.
+// It goes on returning its first error, as a terminal does not repeat the end of input.
+type countingReader struct {
+	r     io.Reader
+	unit  int // the bytes of a code unit
+	count int
+	err   error
+}
+
+func (c *countingReader) Read(p []byte) (n int, err error) {
+	if c.err == nil {
+		n, c.err = c.r.Read(p)
+		c.count += n
 	}
-	var charset encoding.Encoding
-	unit := 2
 	switch {
-	case strings.HasPrefix(raw, byteOrderMark):
-		return raw, nil
-	case strings.HasPrefix(raw, "\xff\xfe\x00\x00"), strings.HasPrefix(raw, "\x00\x00\xfe\xff"):
-		charset, unit = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM), 4
-	case strings.HasPrefix(raw, "\xff\xfe"), strings.HasPrefix(raw, "\xfe\xff"):
-		charset = utf.UTF16(utf.LittleEndian, utf.ExpectBOM)
+	case c.count > maxFileBytes:
+		return 0, errTooLarge
+	case c.err == nil:
+		return n, nil
+	case !errors.Is(c.err, io.EOF):
+		return n, fmt.Errorf("reading the file: %w", c.err)
+	case c.count%c.unit != 0:
+		return n, errHalfCharacter
+	}
+	return n, io.EOF
+}
+
+// chooseEncoding returns the encoding of a file with this start, and the bytes of its
+// code unit. It is nil if the bytes are to stay as they are. A byte-order mark
+// overrules the name given.
+func chooseEncoding(start, name string) (charset encoding.Encoding, unit int, err error) {
+	named, err := encodingNamed(name)
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case strings.HasPrefix(start, byteOrderMark):
+		return nil, 1, nil
+	case strings.HasPrefix(start, "\xff\xfe\x00\x00"), strings.HasPrefix(start, "\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM), 4, nil
+	case strings.HasPrefix(start, "\xff\xfe"), strings.HasPrefix(start, "\xfe\xff"):
+		return utf.UTF16(utf.LittleEndian, utf.ExpectBOM), 2, nil
 	case named == utf.UTF8:
-		return raw, nil // its decoder would paper over wrong bytes
+		return nil, 1, nil // its decoder would paper over wrong bytes
 	case named != nil:
-		charset, unit = named, 1
-	default:
-		if charset = unmarkedUTF16(raw); charset == nil {
-			return raw, nil
-		}
+		return named, 1, nil
 	}
-	if len(raw)%unit != 0 {
-		return "", errors.New("the file ends in the middle of a character; it was cut short or joined to one in another encoding")
-	}
-	return charset.NewDecoder().String(raw)
+	return unmarkedUTF16(start), 2, nil
 }
 
 func encodingNamed(name string) (encoding.Encoding, error) {
 	if name == "" {
 		return nil, nil
 	}
-	spellings := []string{name, strings.NewReplacer("-", "", "_", "").Replace(name), "windows-" + strings.TrimPrefix(strings.ToLower(name), "cp")}
+	spellings := []string{
+		name,
+		strings.NewReplacer("-", "", "_", "").Replace(name),
+		"windows-" + strings.TrimPrefix(strings.ToLower(name), "cp"),
+	}
 	for _, spelling := range spellings {
 		if charset, err := htmlindex.Get(spelling); err == nil && charset != encoding.Replacement {
 			return charset, nil
@@ -133,13 +153,13 @@ func encodingNamed(name string) (encoding.Encoding, error) {
 			return charset, nil
 		}
 	}
-	return nil, advice.Add(errors.New("the encoding is no known character set"), "examples for --encoding are utf-8, utf-16le, windows-1252, windows-1251, macintosh, cp850, shift_jis and gbk")
+	return nil, advice.Add(errors.New("the encoding is no known character set"),
+		"examples for --encoding are utf-8, utf-16le, windows-1252, windows-1251, macintosh, cp850, shift_jis and gbk")
 }
 
 // unmarkedUTF16 knows UTF-16 by the zero half of each ASCII character.
-func unmarkedUTF16(raw string) encoding.Encoding {
-	sample := raw[:min(len(raw), 4096)]
-	var zeros [2]int
+func unmarkedUTF16(sample string) encoding.Encoding {
+	var zeros [2]int // at even and at odd offsets
 	for i := range len(sample) {
 		if sample[i] == 0 {
 			zeros[i%2]++
@@ -159,19 +179,5 @@ func unmarkedUTF16(raw string) encoding.Encoding {
 func trim(text string) string { return strings.TrimFunc(text, isBlank) }
 
 func isBlank(r rune) bool {
-	return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
-}
-
-// withoutFence empties the lines of a Markdown code fence around the whole text.
-func withoutFence(text string) string {
-	const fence = "```"
-	opening, _, _ := strings.Cut(text, "\n")
-	if !strings.HasPrefix(opening, fence) || len(opening) > len(fence+"plaintext") {
-		return text
-	}
-	return strings.TrimSuffix(strings.TrimRightFunc(text[len(opening):], isBlank), fence)
-}
-
-func (im *intake) lineAt(offset int) int {
-	return 1 + strings.Count(im.text[:min(offset, len(im.text))], "\n")
+	return unicode.IsSpace(r) || (r > unicode.MaxASCII && unicode.Is(unicode.Cf, r))
 }

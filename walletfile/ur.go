@@ -2,7 +2,6 @@ package walletfile
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -22,11 +21,24 @@ func readUR(im *intake, _ document) error {
 			return atLine(l.number, err)
 		}
 	}
-	err = decoder.Finish()
-	for i := 0; err == nil && i < len(decoder.Messages); i++ {
-		err = readURMessage(im, decoder.Messages[i])
+	if err := decoder.Finish(); err != nil {
+		return err
 	}
-	return err
+	for _, message := range decoder.Messages {
+		if err := readURMessage(im, message); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readInnerFile reads the file that a code holds. Each level halves the text, which
+// bounds the depth.
+func readInnerFile(im *intake, file []byte) error {
+	if err := im.load(bytes.NewReader(file), ""); err != nil {
+		return err
+	}
+	return im.read()
 }
 
 func readURMessage(im *intake, message ur.Message) error {
@@ -35,11 +47,7 @@ func readURMessage(im *intake, message ur.Message) error {
 	case err != nil:
 		return err
 	case w.File != nil:
-		// Each level halves the text, which bounds the depth.
-		if err = im.load(bytes.NewReader(w.File), ""); err == nil {
-			err = im.read()
-		}
-		if err != nil {
+		if err := readInnerFile(im, w.File); err != nil {
 			return fmt.Errorf("in the file that it holds: %w", err)
 		}
 	case len(w.Items) == 0 && w.Cosigners > 0:
@@ -51,10 +59,13 @@ func readURMessage(im *intake, message ur.Message) error {
 	}
 	for _, item := range w.Items {
 		if strings.Contains(item, "(") {
-			err = cmp.Or(err, im.addExport(Entry{Item: item}))
+			err = im.addExport(Entry{Item: item})
 		} else {
-			err = cmp.Or(err, im.add(Entry{Item: item}, ""))
+			err = im.add(Entry{Item: item}, "")
+		}
+		if err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

@@ -2,17 +2,19 @@
 // returns what a watch-only wallet must watch to show the same money.
 //
 // [Read] tells the form from the content. It knows lists and sheets of addresses,
-// keys and descriptors; the exports of Bitcoin Core, Caravan, Cobo, Coldcard,
-// Electrum, Keystone, Liana, Sparrow, Specter and Wasabi; BSMS records (BIP129);
-// wallet policies (BIP388); the text of UR codes; and labels (BIP329).
+// keys, descriptors and BTCPay's derivation schemes; the exports of Bitcoin Core,
+// Bitkey, Caravan, Cobo, Coldcard, Electrum, HWI, Keystone, Ledger Live, Liana,
+// Passport, Sparrow, Specter and Wasabi; BSMS records (BIP129); wallet policies
+// (BIP388); the text of UR codes; and labels (BIP329).
 //
 // It checks everything and returns all of it or an error, which names the form
 // and the line. A file that holds a private key or a seed is refused with
 // [wallet.ErrSecret], and no error quotes what could be one. So that no error
 // leads to watching the wrong wallet, the keys of one cosigner are refused too.
 //
-// A file may have 256 MiB and 5 million items. [ReadLabels] and [WriteLabels]
-// move labels alone.
+// A file may have 256 MiB and 5 million items. Lists, sheets, JSON arrays and JSON
+// Lines are checked as they are read; a JSON object is read whole first.
+// [ReadLabels] and [WriteLabels] move labels alone.
 package walletfile
 
 import (
@@ -73,6 +75,7 @@ func Read(r io.Reader, net *chaincfg.Params, opts Options) (File, error) {
 	if len(im.Entries) == 0 && !im.onlyLabels() {
 		return File{}, errNothing
 	}
+	im.putActiveFirst()
 	if err := completeBranches(im); err != nil {
 		return File{}, err
 	}

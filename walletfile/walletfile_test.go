@@ -83,6 +83,7 @@ var sampleForms = map[string]string{
 	"annotated.txt": formList, "core-command.txt": formCore, "specter-wallet.json": "Specter wallet",
 	"coldcard.json": "Coldcard generic JSON", "cobo.json": "Cobo or Keystone account", "wasabi.json": "Wasabi wallet",
 	"liana.json": "Liana backup", "output.ur": "UR code", "account.ur": "UR code",
+	"passport.json": "Passport wallet", "hwi.json": "HWI descriptors", "ledger-live.json": "Ledger Live account",
 }
 
 func TestEveryFormGivesOneWallet(t *testing.T) {
@@ -114,6 +115,8 @@ func TestSettingsInFiles(t *testing.T) {
 		"annotated.txt":          {{Height: 120, Gap: 30}, {Height: 120, Gap: 30}},
 		"specter-wallet.json":    {{Height: 120, Range: 81, Reserved: 60}, {Height: 120, Range: 30, Change: true}},
 		"liana.json":             {{Time: birthday, Range: 61}},
+		"hwi.json":               {{}, {Change: true}},
+		"ledger-live.json":       {{Range: 28, Reserved: 7}},
 		"wasabi.json":            {{Gap: 21, Range: 70}},
 	} {
 		entries := mustRead(t, sample(t, name)).Entries

@@ -34,8 +34,11 @@ var (
 // isWasabi matches Wasabi's own file, and the skeleton that signers write for
 // it. Cobo's has the same key, and always a path.
 func isWasabi(d document) bool {
-	own := d.record.first("BlockchainState", "HdPubKeys", "MinGapLimit", "EncryptedSecret", "TaprootExtPubKey").present()
-	return d.record.first("ExtPubKey", "TaprootExtPubKey").present() && (own || !d.record["AccountKeyPath"].present())
+	if !d.record.first("ExtPubKey", "TaprootExtPubKey").present() {
+		return false
+	}
+	ownField := d.record.first("BlockchainState", "HdPubKeys", "MinGapLimit", "EncryptedSecret", "TaprootExtPubKey")
+	return ownField.present() || !d.record["AccountKeyPath"].present()
 }
 
 func readWasabi(im *intake, d document) error {
@@ -57,13 +60,14 @@ func readWasabi(im *intake, d document) error {
 		}
 		path := cmp.Or(d.record[account.path].str(), impliedPath)
 		key, err := newAccountKey(xpub, wasabiFingerprint(im, d.record), path, im.net)
-		if err == nil && key.isCosigner() {
-			err = errCosigner
-		}
-		if err == nil {
-			err = im.add(Entry{Item: cmp.Or(key.byPrefix, account.kind).Wrap(key.String()), Gap: uint32(gap)}, "")
-		}
 		if err != nil {
+			return im.failIn(v, account.key, err)
+		}
+		if key.isCosigner() {
+			return im.failIn(v, account.key, errCosigner)
+		}
+		kind := cmp.Or(key.byPrefix, account.kind)
+		if err := im.add(Entry{Item: kind.Wrap(key.String()), Gap: uint32(gap)}, ""); err != nil {
 			return im.failIn(v, account.key, err)
 		}
 		if err := readWasabiAddresses(im, d.record["HdPubKeys"], strings.TrimPrefix(path, "m/")); err != nil {
@@ -78,12 +82,14 @@ func readWasabi(im *intake, d document) error {
 func wasabiFingerprint(im *intake, record object) string {
 	text := trim(record["MasterFingerprint"].str())
 	fingerprint, err := hex.DecodeString(text)
-	early := len(record) == 2 && strings.HasPrefix(record["ExtPubKey"].str(), "xpub") || record["ColdCardFirmwareVersion"].str() == "2.1.0"
+	namesNoVersion := len(record) == 2 && strings.HasPrefix(record["ExtPubKey"].str(), "xpub")
+	early := namesNoVersion || record["ColdCardFirmwareVersion"].str() == "2.1.0"
 	if err != nil || text == "" || !early {
 		return text
 	}
 	slices.Reverse(fingerprint)
-	im.note(fmt.Sprintf("early Coldcards wrote the fingerprint backwards in such a file, so it was read as %x; if the device shows another, export its descriptor instead", fingerprint))
+	im.note(fmt.Sprintf("early Coldcards wrote the fingerprint backwards in such a file, so it was read as %x; "+
+		"if the device shows another, export its descriptor instead", fingerprint))
 	return hex.EncodeToString(fingerprint)
 }
 
@@ -98,15 +104,19 @@ func wasabiKey(im *intake, record object, text string, purpose int) (xpub, path 
 		_, err = descriptor.PrefixKind(text, im.net)
 		return text, "", err
 	}
-	stated := strings.ToLower((&node{value: record["BlockchainState"]}).get("Network").str())
-	onMainnet, coin := im.net.HDPublicKeyID == chaincfg.MainNetParams.HDPublicKeyID, 0
+	state := node{value: record["BlockchainState"]}
+	stated := strings.ToLower(state.get("Network").str())
+	onMainnet := im.net.HDPublicKeyID == chaincfg.MainNetParams.HDPublicKeyID
+	coin := 0
 	switch {
 	case strings.HasPrefix(stated, "main"):
 	case onMainnet && stated != "":
-		return "", "", advice.Add(errors.New(`"Network" says that the wallet is not for mainnet`), "name its network with --network")
+		return "", "", advice.Add(errors.New(`"Network" says that the wallet is not for mainnet`),
+			"name its network with --network")
 	case !onMainnet:
 		if stated == "" && text[0] == 'x' {
-			im.note("Wasabi's file does not say which network it is for, and was read for " + im.net.Name + "; a mainnet wallet would seem empty there")
+			im.note("Wasabi's file does not say which network it is for, and was read for " + im.net.Name +
+				"; a mainnet wallet would seem empty there")
 		}
 		if key, err = key.CloneWithVersion(im.net.HDPublicKeyID[:]); err != nil {
 			return "", "", err
@@ -122,7 +132,8 @@ func wasabiKey(im *intake, record object, text string, purpose int) (xpub, path 
 // readWasabiAddresses widens the last entry's range to the keys that Wasabi has
 // listed for its account, and keeps their labels.
 func readWasabiAddresses(im *intake, listed value, accountPath string) error {
-	entry, branches := &im.Entries[len(im.Entries)-1], im.branches[len(im.branches)-2:]
+	entry := &im.Entries[len(im.Entries)-1]
+	branches := im.branches[len(im.branches)-2:] // receiving and change
 	return im.eachObject(listed, "HdPubKeys", func(key document) error {
 		match := wasabiKeyPath().FindStringSubmatch(key.record["FullKeyPath"].str())
 		if match == nil || match[1] != accountPath {
@@ -135,9 +146,10 @@ func readWasabiAddresses(im *intake, listed value, accountPath string) error {
 			return nil
 		}
 		scripts, err := branches[match[2][0]-'0'].Scripts(uint32(index))
-		if err == nil {
-			err = im.keepLabel(wallet.Label{Type: "addr", Ref: descriptor.Address(scripts[0], im.net), Label: text})
+		if err != nil {
+			return im.failIn(key.value, "HdPubKeys", err)
 		}
-		return im.failIn(key.value, "HdPubKeys", err)
+		label := wallet.Label{Type: "addr", Ref: descriptor.Address(scripts[0], im.net), Label: text}
+		return im.failIn(key.value, "HdPubKeys", im.keepLabel(label))
 	})
 }

@@ -22,23 +22,39 @@ func isWrapped(d document) bool {
 // them and as Coldcard lays them out, with comments between.
 func readWrapped(im *intake, _ document) error {
 	lines, err := im.lines()
-	for err == nil && len(lines) > 0 {
-		if lines[0].isComment() {
+	if err != nil {
+		return err
+	}
+	for len(lines) > 0 {
+		first := lines[0]
+		if first.isComment() {
 			lines = lines[1:]
 			continue
 		}
-		var item strings.Builder
-		start := lines[0].number
-		for depth := 0; len(lines) > 0 && (item.Len() == 0 || depth > 0 || endsChecksum(item.String(), lines[0].text)); lines = lines[1:] {
-			if l := lines[0]; depth <= 0 || !l.isComment() {
-				item.WriteString(l.text)
-				depth += openBrackets(l.text)
-			}
+		var item string
+		item, lines = joinDescriptor(lines)
+		if _, err := im.addListed(item); err != nil {
+			return atLine(first.number, err)
 		}
-		_, err = im.addListed(item.String())
-		err = atLine(start, err)
 	}
-	return err
+	return nil
+}
+
+// joinDescriptor joins lines until their brackets balance and the checksum is whole.
+func joinDescriptor(lines []line) (item string, rest []line) {
+	var text strings.Builder
+	depth := 0
+	for i, l := range lines {
+		if i > 0 && depth <= 0 && !endsChecksum(text.String(), l.text) {
+			return text.String(), lines[i:]
+		}
+		if depth > 0 && l.isComment() {
+			continue
+		}
+		text.WriteString(l.text)
+		depth += openBrackets(l.text)
+	}
+	return text.String(), nil
 }
 
 // endsChecksum reports whether next is a descriptor's checksum, or the rest of it.

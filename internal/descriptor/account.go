@@ -2,6 +2,7 @@ package descriptor
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -40,18 +41,23 @@ func (d *Descriptor) OtherBranch() (text string, change bool) {
 	if !d.ranged {
 		return "", false
 	}
-	var sides [2]bool // even and odd
-	usual, paired := false, true
+	var anyEven, anyOdd, anyUsual, anyMissing bool // of the steps before /*
 	body, _, _ := strings.Cut(d.text, "#")
 	body = branchStep().ReplaceAllStringFunc(body, func(ending string) string {
 		step, err := strconv.Atoi(strings.Trim(ending, "/*"))
-		sides[step%2], usual, paired = true, usual || step < 2, paired && err == nil
-		return fmt.Sprintf("/%d/*", step^1)
+		anyMissing = anyMissing || err != nil
+		anyUsual = anyUsual || step < 2
+		if step%2 == 0 {
+			anyEven = true
+			return fmt.Sprintf("/%d/*", step+1)
+		}
+		anyOdd = true
+		return fmt.Sprintf("/%d/*", step-1)
 	})
-	if !usual || !paired || sides[0] == sides[1] {
+	if !anyUsual || anyMissing || anyEven == anyOdd {
 		return "", false
 	}
-	return withChecksum(body), sides[0]
+	return withChecksum(body), anyEven
 }
 
 // SpendingPolicy returns a text that is equal for the branches of one account, and
@@ -69,15 +75,16 @@ func (d *Descriptor) AgainstOrigin() bool {
 	if d.root == nil {
 		return false
 	}
+	kind := d.root.kind()
 	f := d.root
-	switch kind := f.kind(); {
-	case kind == SHWPKH:
+	if kind == SHWPKH {
 		f = f.children[0]
-	case kind != PKH && kind != WPKH && kind != TR || len(f.children) > 0:
+	}
+	if !slices.Contains(SingleKeyKinds, kind) || len(f.children) > 0 {
 		return false
 	}
 	stated := f.keys[0].origin.Kind()
-	return stated != "" && stated != d.root.kind()
+	return stated != "" && stated != kind
 }
 
 var kindNames = map[Kind]string{

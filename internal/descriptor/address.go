@@ -117,9 +117,10 @@ func base58Script(text string, net *chaincfg.Params) []byte {
 
 // explainAddress says why text is not an address of net.
 func explainAddress(text string, net *chaincfg.Params) error {
-	if err := otherNetwork("the address "+text, net, func(other *chaincfg.Params) bool {
+	fits := func(other *chaincfg.Params) bool {
 		return segwitScript(text, other) != nil || base58Script(text, other) != nil
-	}); err != nil {
+	}
+	if err := otherNetwork("the address "+text, net, fits); err != nil {
 		return err
 	}
 	const mistyped = "is mistyped: its checksum or length is wrong; copy it again"
@@ -134,7 +135,8 @@ func explainAddress(text string, net *chaincfg.Params) error {
 	case silentPaymentShape().MatchString(text):
 		return errSilentPayments
 	case strings.HasPrefix(strings.ToLower(text), "ur:"):
-		return advice.Add(errors.New("a UR code is a wallet's export, and not one item"), "save it in a file for `spvnode watch import`")
+		return advice.Add(errors.New("a UR code is a wallet's export, and not one item"),
+			"save it in a file for `spvnode watch import`")
 	case hexKeyShape().MatchString(text):
 		return errors.New("a public key does not tell its script type; write wpkh(KEY), or combo(KEY) for the usual ones")
 	default:

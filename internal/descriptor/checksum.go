@@ -35,7 +35,9 @@ var (
 // alphabet are left for the parser to refuse.
 func descriptorChecksum(body string) (checksum [checksumLength]byte) {
 	step := func(state uint64, symbol byte) uint64 {
-		return state&(1<<35-1)<<5 ^ uint64(symbol) ^ checksumFeedback[state>>35&31]
+		top := (state >> 35) & 31
+		rest := state & (1<<35 - 1)
+		return (rest << 5) ^ uint64(symbol) ^ checksumFeedback[top]
 	}
 	state := uint64(1)
 	var groups, count byte
@@ -43,8 +45,11 @@ func descriptorChecksum(body string) (checksum [checksumLength]byte) {
 		symbol := descriptorSymbols[body[i]]
 		state = step(state, symbol&31)
 		groups = groups*3 + symbol>>5
-		if count++; count == 3 {
-			state, groups, count = step(state, groups), 0, 0
+		count++
+		if count == 3 {
+			state = step(state, groups)
+			groups = 0
+			count = 0
 		}
 	}
 	if count > 0 {

@@ -35,7 +35,8 @@ func (k *keyExpr) descend(index uint32) error {
 	mac.Write(binary.BigEndian.AppendUint32(compressPoint(&k.point), index))
 	sum := mac.Sum(nil)
 	child, err := tweakPoint(&k.point, sum[:32])
-	k.point, k.chainCode = child, sum[32:]
+	k.point = child
+	k.chainCode = sum[32:]
 	return err
 }
 

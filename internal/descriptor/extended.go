@@ -19,16 +19,16 @@ type keyVersion struct {
 }
 
 var keyVersions = map[uint32]keyVersion{
-	0x0488b21e: {true, ""},      // xpub
-	0x049d7cb2: {true, SHWPKH},  // ypub
-	0x04b24746: {true, WPKH},    // zpub
-	0x0295b43f: {true, SHWSH},   // Ypub
-	0x02aa7ed3: {true, WSH},     // Zpub
-	0x043587cf: {false, ""},     // tpub
-	0x044a5262: {false, SHWPKH}, // upub
-	0x045f1cf6: {false, WPKH},   // vpub
-	0x024289ef: {false, SHWSH},  // Upub
-	0x02575483: {false, WSH},    // Vpub
+	0x0488b21e: {mainnet: true},                // xpub
+	0x049d7cb2: {mainnet: true, kind: SHWPKH},  // ypub
+	0x04b24746: {mainnet: true, kind: WPKH},    // zpub
+	0x0295b43f: {mainnet: true, kind: SHWSH},   // Ypub
+	0x02aa7ed3: {mainnet: true, kind: WSH},     // Zpub
+	0x043587cf: {mainnet: false},               // tpub
+	0x044a5262: {mainnet: false, kind: SHWPKH}, // upub
+	0x045f1cf6: {mainnet: false, kind: WPKH},   // vpub
+	0x024289ef: {mainnet: false, kind: SHWSH},  // Upub
+	0x02575483: {mainnet: false, kind: WSH},    // Vpub
 }
 
 // The layout of a serialised extended key.
@@ -66,7 +66,8 @@ func looksExtended(text string) bool { return len(text) > 4 && text[1:4] == "pub
 // decodeExtendedKey returns the key's bytes, with the network's plain version.
 func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, error) {
 	if len(text) != extendedKeyChars {
-		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; copy it again", extendedKeyChars, len(text))
+		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; copy it again",
+			extendedKeyChars, len(text))
 	}
 	rest, first, err := base58.CheckDecode(text)
 	if err != nil || len(rest) != extendedKeyBytes-1 {
@@ -109,6 +110,9 @@ func parseAccountKey(text string, net *chaincfg.Params) (all []*Descriptor, note
 		return nil, "", err
 	}
 	kinds, note, err := accountKinds(key[:4], byPrefix, origin)
+	if err != nil {
+		return nil, "", err
+	}
 	if !hasPath {
 		text += bothBranches
 	}
@@ -119,28 +123,33 @@ func parseAccountKey(text string, net *chaincfg.Params) (all []*Descriptor, note
 		}
 		all = append(all, descriptors...)
 	}
-	return all, note, err
+	return all, note, nil
 }
 
 // accountKinds returns what to watch for a key, with the kind that its origin
 // states first.
 func accountKinds(prefix string, byPrefix Kind, origin *Origin) (kinds []Kind, note string, err error) {
-	const advice = "is one cosigner of a multisig wallet and does not tell its addresses; give the wallet's descriptor, like wsh(sortedmulti(2,...))"
-	switch byOrigin := origin.Kind(); {
+	const advice = "is one cosigner of a multisig wallet and does not tell its addresses; " +
+		"give the wallet's descriptor, like wsh(sortedmulti(2,...))"
+	byOrigin := origin.Kind()
+	switch {
 	case byPrefix == WSH || byPrefix == SHWSH:
 		return nil, "", fmt.Errorf("a %s key %s", prefix, advice)
 	case origin.Cosigner():
 		return nil, "", fmt.Errorf("a key whose origin starts with %dh %s", origin.purpose(), advice)
 	case byPrefix == "" && byOrigin == "":
-		return SingleKeyKinds, fmt.Sprintf("a bare %s does not tell its script type, so all four are watched: wpkh, tr, sh(wpkh) and pkh; give a descriptor to watch only one", prefix), nil
+		return SingleKeyKinds, fmt.Sprintf("a bare %s does not tell its script type, so all four are watched: "+
+			"wpkh, tr, sh(wpkh) and pkh; give a descriptor to watch only one", prefix), nil
 	case byPrefix == "":
 		others := slices.DeleteFunc(slices.Clone(SingleKeyKinds), func(k Kind) bool { return k == byOrigin })
 		return append([]Kind{byOrigin}, others...),
-			fmt.Sprintf("the key's origin says %s, so new addresses are of that type; the other three types are watched too, unless you give a descriptor", byOrigin), nil
+			fmt.Sprintf("the key's origin says %s, so new addresses are of that type; "+
+				"the other three types are watched too, unless you give a descriptor", byOrigin), nil
 	case byOrigin == "" || byOrigin == byPrefix:
 		return []Kind{byPrefix}, "", nil
 	default:
 		return []Kind{byOrigin, byPrefix},
-			fmt.Sprintf("the key's origin says %s and its prefix, %s, says %s: both are watched, and new addresses are %[1]s", byOrigin, prefix, byPrefix), nil
+			fmt.Sprintf("the key's origin says %s and its prefix, %s, says %s: "+
+				"both are watched, and new addresses are %[1]s", byOrigin, prefix, byPrefix), nil
 	}
 }

@@ -22,8 +22,8 @@ var (
 	errSilentPayments = errors.New("silent payments (sp) are not supported: finding them takes a private scan key")
 )
 
-// Parse reads an address, a bitcoin: URI, an extended public key or an
-// output descriptor. It returns one Descriptor for each branch and script
+// Parse reads an address, a bitcoin: URI, an extended public key, a derivation
+// scheme or an output descriptor. It returns one Descriptor for each branch and script
 // type; an address becomes addr(...). The note, if any, is for the user.
 //
 // Private keys and seed phrases yield [ErrSecret]. No error repeats text that
@@ -43,7 +43,9 @@ func Parse(text string, net *chaincfg.Params) (descriptors []*Descriptor, note s
 		descriptors, note, err = parseURI(text[len(uriScheme):], net)
 	case strings.Contains(text, "("):
 		descriptors, note, err = parseDescriptor(text, net)
-	case text[0] == '[' || looksExtended(text) && len(text) > maxBase58Address:
+	case IsScheme(text):
+		descriptors, note, err = parseScheme(withoutSpace(text), net)
+	case text[0] == '[' || (looksExtended(text) && len(text) > maxBase58Address):
 		descriptors, note, err = parseAccountKey(withoutSpace(text), net)
 	default:
 		var d *Descriptor
@@ -77,11 +79,13 @@ func parseURI(text string, net *chaincfg.Params) (descriptors []*Descriptor, not
 	if HoldsSecret(query) || HoldsSecret(unescaped) {
 		return nil, "", ErrSecret
 	}
-	targets, silent := []string{strings.TrimSuffix(path, "/")}, false
+	targets := []string{strings.TrimSuffix(path, "/")}
+	silent := false
 	// Split by hand, as url.ParseQuery drops a malformed pair.
 	for pair := range strings.SplitSeq(strings.ToLower(query), "&") {
 		name, value, _ := strings.Cut(pair, "=")
-		switch strings.TrimPrefix(strings.TrimPrefix(name, "amp;"), "req-") {
+		name = strings.TrimPrefix(name, "amp;") // left by HTML
+		switch strings.TrimPrefix(name, "req-") {
 		case net.Bech32HRPSegwit:
 			if unescaped, err := url.QueryUnescape(value); err == nil {
 				value = unescaped
@@ -92,7 +96,8 @@ func parseURI(text string, net *chaincfg.Params) (descriptors []*Descriptor, not
 		}
 	}
 	for _, target := range targets {
-		if target = strings.TrimFunc(target, isBlank); target == "" {
+		target = strings.TrimFunc(target, isBlank)
+		if target == "" {
 			continue
 		}
 		d, err := parseAddress(target, net)
@@ -116,7 +121,7 @@ func parseURI(text string, net *chaincfg.Params) (descriptors []*Descriptor, not
 
 // isBlank includes the invisible marks that come along with copied text.
 func isBlank(r rune) bool {
-	return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
+	return unicode.IsSpace(r) || (r > unicode.MaxASCII && unicode.Is(unicode.Cf, r))
 }
 
 func withoutSpace(text string) string {

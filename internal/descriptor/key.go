@@ -37,21 +37,26 @@ func (p *descriptorParser) addKey(f *fragment, text string, place placing) error
 	k := &keyExpr{xOnly: place == inTr}
 	f.keys = append(f.keys, k)
 
-	var err error
-	if k.origin, text, err = cutOrigin(text); k.origin != nil {
-		fmt.Fprintf(&p.canonical, "[%s]", k.origin)
-	}
-	if err == nil {
-		if looksExtended(text) {
-			err = p.extendedKey(k, text)
-		} else {
-			err = p.hexKey(k, text, place)
-		}
-	}
+	err := p.readKey(k, text, place)
 	if err != nil && p.keys > 1 {
 		return fmt.Errorf("key %d: %w", p.keys, err)
 	}
 	return err
+}
+
+func (p *descriptorParser) readKey(k *keyExpr, text string, place placing) error {
+	origin, text, err := cutOrigin(text)
+	if err != nil {
+		return err
+	}
+	if origin != nil {
+		k.origin = origin
+		fmt.Fprintf(&p.canonical, "[%s]", origin)
+	}
+	if looksExtended(text) {
+		return p.extendedKey(k, text)
+	}
+	return p.hexKey(k, text, place)
 }
 
 func (p *descriptorParser) hexKey(k *keyExpr, text string, place placing) error {
@@ -101,12 +106,14 @@ func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
 	if err := k.setPoint(raw[publicKeyStart:]); err != nil {
 		return err
 	}
-	k.written, k.chainCode = raw, raw[chainCodeStart:publicKeyStart]
+	k.written = raw
+	k.chainCode = raw[chainCodeStart:publicKeyStart]
 	p.canonical.WriteString(base58.CheckEncode(raw[1:], raw[0]))
 
 	steps := parts[1:]
 	p.pathlessKey = p.pathlessKey || len(steps) == 0
-	if k.ranged = strings.HasSuffix(text, "/*"); k.ranged {
+	k.ranged = strings.HasSuffix(text, "/*")
+	if k.ranged {
 		steps = steps[:len(steps)-1]
 	}
 	if strings.Count(text, "<") > 1 {
@@ -117,7 +124,8 @@ func (p *descriptorParser) extendedKey(k *keyExpr, text string) error {
 		if err != nil {
 			return err
 		}
-		if p.steps++; p.steps*max(p.paths, 1) > maxDerivationSteps {
+		p.steps++
+		if p.steps*max(p.paths, 1) > maxDerivationSteps {
 			return fmt.Errorf("the descriptor has over %d derivation steps", maxDerivationSteps)
 		}
 		if err := k.descend(index); err != nil {
@@ -171,7 +179,8 @@ func (p *descriptorParser) choose(step string) (uint32, error) {
 func parsePublicStep(step string) (uint32, error) {
 	index, hardened, err := parsePathStep(step)
 	if hardened {
-		return 0, errors.New("a hardened step cannot be derived from an extended public key; export the account's own xpub, which comes after the last hardened step")
+		return 0, errors.New("a hardened step cannot be derived from an extended public key; " +
+			"export the account's own xpub, which comes after the last hardened step")
 	}
 	return index, err
 }
@@ -181,7 +190,8 @@ var hardenedMarks = []string{"h", "'", "H", "’"}
 
 func parsePathStep(step string) (index uint32, hardened bool, err error) {
 	for _, mark := range hardenedMarks {
-		if step, hardened = strings.CutSuffix(step, mark); hardened {
+		step, hardened = strings.CutSuffix(step, mark)
+		if hardened {
 			break
 		}
 	}

@@ -106,27 +106,44 @@ type Account struct {
 func (d *Descriptor) Accounts() []Account {
 	var accounts []Account
 	for k := range d.root.allKeys {
-		if k.chainCode != nil && !slices.ContainsFunc(accounts, func(a Account) bool { return bytes.Equal(a.XPub, k.written) }) {
-			accounts = append(accounts, Account{bytes.Clone(k.written), int(k.written[depthAt]), k.writtenOrigin()})
+		listed := slices.ContainsFunc(accounts, func(a Account) bool { return bytes.Equal(a.XPub, k.written) })
+		if k.chainCode == nil || listed {
+			continue
 		}
+		accounts = append(accounts, Account{
+			XPub:   bytes.Clone(k.written),
+			Depth:  int(k.written[depthAt]),
+			Origin: k.writtenOrigin(),
+		})
 	}
 	return accounts
 }
 
 // allKeys yields the keys of f and of all below it, as written. f may be nil.
 func (f *fragment) allKeys(yield func(*keyExpr) bool) {
-	var walk func(*fragment) bool
-	walk = func(f *fragment) bool {
-		return !slices.ContainsFunc(f.keys, func(k *keyExpr) bool { return !yield(k) }) &&
-			!slices.ContainsFunc(f.children, func(child *fragment) bool { return !walk(child) })
-	}
 	if f != nil {
-		walk(f)
+		f.walkKeys(yield)
 	}
 }
 
+// walkKeys reports whether yield asked for more after the last key.
+func (f *fragment) walkKeys(yield func(*keyExpr) bool) bool {
+	for _, k := range f.keys {
+		if !yield(k) {
+			return false
+		}
+	}
+	for _, child := range f.children {
+		if !child.walkKeys(yield) {
+			return false
+		}
+	}
+	return true
+}
+
 func (k *keyExpr) writtenOrigin() Origin {
-	public, extended := k.written, k.chainCode != nil
+	extended := k.chainCode != nil
+	public := k.written
 	if extended {
 		public = public[publicKeyStart:]
 	}
@@ -136,8 +153,11 @@ func (k *keyExpr) writtenOrigin() Origin {
 		return Origin{Fingerprint: own, Known: master}
 	}
 	// Wallets that lack the origin write zeros, or the key's own fingerprint.
-	placeholder := k.origin.Fingerprint == [4]byte{} || !master && (k.origin.Fingerprint == own || extended && len(k.origin.Path) == 0)
-	return Origin{k.origin.Fingerprint, slices.Clone(k.origin.Path), !placeholder}
+	zeros := k.origin.Fingerprint == [4]byte{}
+	pathless := extended && len(k.origin.Path) == 0
+	claimsToBeMaster := k.origin.Fingerprint == own || pathless
+	placeholder := zeros || (claimsToBeMaster && !master)
+	return Origin{Fingerprint: k.origin.Fingerprint, Path: slices.Clone(k.origin.Path), Known: !placeholder}
 }
 
 func (k *keyExpr) expand(index uint32) (Key, error) {
@@ -147,5 +167,5 @@ func (k *keyExpr) expand(index uint32) (Key, error) {
 	if k.ranged {
 		origin.Path = append(origin.Path, index)
 	}
-	return Key{public, origin}, err
+	return Key{PubKey: public, Origin: origin}, err
 }

@@ -95,7 +95,10 @@ func (p *descriptorParser) accept(mark byte) bool {
 func (p *descriptorParser) fragment(place placing) (*fragment, error) {
 	start := p.rest
 	f := &fragment{name: p.word()}
-	if fragmentPlacings[f.name] == 0 && miniscript.Begins(f.name) && (place != atTop || p.next('(') && !strings.Contains(f.name, ":")) {
+	onlyMiniscript := fragmentPlacings[f.name] == 0 && miniscript.Begins(f.name)
+	// At the top, only a plain call is worth the message that miniscript cannot stand there.
+	isPlainCall := p.next('(') && !strings.Contains(f.name, ":")
+	if onlyMiniscript && (place != atTop || isPlainCall) {
 		return p.miniscript(start, f, place)
 	}
 	p.canonical.WriteString(f.name)
@@ -124,8 +127,9 @@ func (p *descriptorParser) miniscript(text string, f *fragment, place placing) (
 	if !ok {
 		return nil, errors.New("miniscript can stand only inside wsh() or tr()")
 	}
+	addKey := func(key string) error { return p.addKey(f, key, place) }
 	var err error
-	f.miniscript, p.rest, err = miniscript.Parse(text, context, &p.canonical, func(key string) error { return p.addKey(f, key, place) })
+	f.miniscript, p.rest, err = miniscript.Parse(text, context, &p.canonical, addKey)
 	if err != nil {
 		return nil, err
 	}
@@ -133,11 +137,15 @@ func (p *descriptorParser) miniscript(text string, f *fragment, place placing) (
 		return nil, err
 	}
 	keys, err := f.keysAt(0)
-	slices.SortFunc(keys, bytes.Compare)
-	if err == nil && len(slices.CompactFunc(keys, bytes.Equal)) < len(f.keys) {
-		err = errors.New("the miniscript uses a key twice, so a signature for one path could serve another")
+	if err != nil {
+		return nil, err
 	}
-	return f, err
+	slices.SortFunc(keys, bytes.Compare)
+	distinct := slices.CompactFunc(keys, bytes.Equal)
+	if len(distinct) < len(f.keys) {
+		return nil, errors.New("the miniscript uses a key twice, so a signature for one path could serve another")
+	}
+	return f, nil
 }
 
 func unsupportedFragment(name string) error {
@@ -168,8 +176,11 @@ func (p *descriptorParser) arguments(f *fragment, place placing) error {
 	case "rawtr":
 		return p.key(f, inTr)
 	case "tr":
-		if err = p.key(f, inTr); err != nil || !p.accept(',') {
+		if err := p.key(f, inTr); err != nil {
 			return err
+		}
+		if !p.accept(',') {
+			return nil
 		}
 		child, err = p.tree()
 	case "sh":

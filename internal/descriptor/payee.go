@@ -10,7 +10,8 @@ import (
 // Payee returns the script that an address or a bitcoin: URI pays. Like [Parse],
 // it never repeats text that could be a secret.
 func Payee(text string, net *chaincfg.Params) ([]byte, error) {
-	switch descriptors, _, err := Parse(text, net); {
+	descriptors, _, err := Parse(text, net)
+	switch {
 	case errors.Is(err, errUnrecognised):
 		return nil, errors.New("not an address or a bitcoin: URI")
 	case errors.Is(err, errSilentPayments):
@@ -19,11 +20,10 @@ func Payee(text string, net *chaincfg.Params) ([]byte, error) {
 		return nil, err
 	case !strings.HasPrefix(descriptors[0].String(), "addr("):
 		return nil, errors.New("a key or a descriptor cannot be paid: give an address")
-	default:
-		scripts, err := descriptors[0].Scripts(0)
-		if err != nil {
-			return nil, err
-		}
-		return scripts[0], nil
 	}
+	scripts, err := descriptors[0].Scripts(0)
+	if err != nil {
+		return nil, err
+	}
+	return scripts[0], nil
 }

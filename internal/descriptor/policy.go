@@ -76,11 +76,13 @@ func checkPlaceholders(expressions []string, keys int) error {
 		i, _ := strconv.Atoi(match[1]) // four digits at most
 		if i > len(branches) {
 			return fmt.Errorf("the wallet policy uses @%d before @%d", i, len(branches))
-		} else if i == len(branches) {
+		}
+		if i == len(branches) {
 			branches = append(branches, nil)
 		}
 		for _, branch := range match[2:] {
-			if branch = strings.TrimLeft(branch, "0"); slices.Contains(branches[i], branch) {
+			branch = strings.TrimLeft(branch, "0")
+			if slices.Contains(branches[i], branch) {
 				return fmt.Errorf("the wallet policy uses a branch of @%d twice", i)
 			}
 			branches[i] = append(branches[i], branch)
@@ -100,7 +102,8 @@ func checkPolicyKeys(written []string, net *chaincfg.Params) (keys []string, err
 		key = strings.TrimSuffix(withoutSpace(key), "/**")
 		match := keyInformation().FindStringSubmatch(key)
 		if match == nil || !looksExtended(match[1]) || len(key) > 1<<10 {
-			return nil, fmt.Errorf("key @%d of the wallet policy must be an extended public key, with its origin if known and no path after it", i)
+			return nil, fmt.Errorf("key @%d of the wallet policy must be an extended public key, "+
+				"with its origin if known and no path after it", i)
 		}
 		raw, _, err := decodeExtendedKey(match[1], net)
 		if err != nil {

@@ -28,7 +28,8 @@ func Unwrap(text string) (body string, a Annotations, err error) {
 	// Mail and paper wrap long descriptors, and no part of one holds a space.
 	body = withoutSpace(written)
 	if hasChecksum && !checksumMatches(body, withoutSpace(checksum)) && !checksumMatches(written, checksum) {
-		return "", a, errors.New("the descriptor's checksum does not match: it was mistyped or edited; copy it again from the wallet")
+		return "", a, errors.New("the descriptor's checksum does not match: " +
+			"it was mistyped or edited; copy it again from the wallet")
 	}
 	body, query, annotated := strings.Cut(body, "?")
 	if annotated {
@@ -104,7 +105,12 @@ func parseDescriptor(text string, net *chaincfg.Params) ([]*Descriptor, string, 
 		if p.rest != "" {
 			return nil, "", errors.New("text follows the descriptor's closing bracket; give one descriptor at a time")
 		}
-		d := &Descriptor{text: withChecksum(p.canonical.String()), root: root, ranged: p.rangedKeys > 0, change: p.isChange()}
+		d := &Descriptor{
+			text:   withChecksum(p.canonical.String()),
+			root:   root,
+			ranged: p.rangedKeys > 0,
+			change: p.isChange(),
+		}
 		if p.paths == 0 && p.changeKeys > 0 && !d.change { // as with /1/* beside /3/*
 			other, otherIsChange := d.OtherBranch()
 			d.change = other != "" && !otherIsChange
@@ -112,7 +118,8 @@ func parseDescriptor(text string, net *chaincfg.Params) ([]*Descriptor, string, 
 		descriptors = append(descriptors, d)
 		if path+1 >= p.paths {
 			if p.pathlessKey && p.rangedKeys == 0 {
-				return descriptors, "the extended key has no path, so it stands for one key only; write /<0;1>/* after it to watch the whole account", nil
+				return descriptors, "the extended key has no path, so it stands for one key only; " +
+					"write /<0;1>/* after it to watch the whole account", nil
 			}
 			return descriptors, "", nil
 		}
@@ -141,16 +148,21 @@ func parseRaw(digits string) ([]*Descriptor, string, error) {
 			}
 		}
 	}
-	return []*Descriptor{{text: withChecksum("raw(" + hex.EncodeToString(script) + ")"), script: string(script)}}, note, nil
+	d := &Descriptor{text: withChecksum("raw(" + hex.EncodeToString(script) + ")"), script: string(script)}
+	return []*Descriptor{d}, note, nil
 }
+
+// ErrTooDeep is the error for a descriptor with too many brackets inside each other.
+var ErrTooDeep = fmt.Errorf("the descriptor is nested too deeply: the nesting limit is %d", maxNesting)
 
 func checkNesting(body string) error {
 	depth := 0
 	for i := range len(body) {
 		switch body[i] {
 		case '(', '{':
-			if depth++; depth > maxNesting {
-				return fmt.Errorf("the descriptor is nested too deeply: the nesting limit is %d", maxNesting)
+			depth++
+			if depth > maxNesting {
+				return ErrTooDeep
 			}
 		case ')', '}':
 			depth--
