@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/miniscript"
 )
 
 // A Kind is the type of an output, named as descriptors name it.
@@ -40,6 +42,8 @@ type Condition struct {
 	Name      string // of the outermost fragment, such as "sortedmulti" or "or_d"
 	Threshold int    // signatures needed; 0 for miniscript
 	Keys      []Key  // in the script's order, so sorted for sortedmulti; for miniscript, as written
+
+	Miniscript *miniscript.Script // if that is the form
 }
 
 // An Expansion is one output of a descriptor, with all that a signer needs.
@@ -129,7 +133,9 @@ func (f *fragment) expand(index uint32) (script []byte, c Condition, err error) 
 	c = Condition{Form: SingleKey, Name: f.name, Threshold: 1, Keys: make([]Key, len(f.keys))}
 	switch {
 	case f.miniscript != nil:
-		c.Form, c.Threshold = Miniscript, 0
+		c.Form = Miniscript
+		c.Threshold = 0
+		c.Miniscript = f.miniscript
 	case f.threshold > 0:
 		c.Form, c.Threshold = Multisig, f.threshold
 	case f.name == "pkh" || f.name == "wpkh":

@@ -38,7 +38,12 @@ func worse(a, b cost) cost {
 	case !b.possible:
 		return a
 	default:
-		return cost{true, max(a.shrink, b.shrink), max(a.peak, b.peak), max(a.multisigKeys, b.multisigKeys)}
+		return cost{
+			possible:     true,
+			shrink:       max(a.shrink, b.shrink),
+			peak:         max(a.peak, b.peak),
+			multisigKeys: max(a.multisigKeys, b.multisigKeys),
+		}
 	}
 }
 
@@ -48,7 +53,9 @@ func (n *node) costs() (sat, dsat cost) {
 	copy(operands[:], n.subs)
 	x, y, z := operands[0], operands[1], operands[2]
 	both := func(c cost) (cost, cost) { return c, c }
-	switch k, keys := int(n.number), len(n.keys); n.name {
+	k := int(n.number)
+	keys := len(n.keys)
+	switch n.name {
 	case "0":
 		return never, push
 	case "1", "older", "after":
@@ -96,9 +103,12 @@ func (n *node) thresholdCosts(k int) (sat, dsat cost) {
 	add := nothing
 	for i, sub := range n.subs {
 		for count := min(k, i+1); count > 0; count-- {
-			satisfied[count] = worse(sequence(satisfied[count], sub.dsat, add), sequence(satisfied[count-1], sub.sat, add))
+			without := sequence(satisfied[count], sub.dsat, add)
+			with := sequence(satisfied[count-1], sub.sat, add)
+			satisfied[count] = worse(without, with)
 		}
-		satisfied[0], add = sequence(satisfied[0], sub.dsat, add), pop
+		satisfied[0] = sequence(satisfied[0], sub.dsat, add)
+		add = pop // each after the first is added to the sum
 	}
 	return sequence(satisfied[k], push, pop), sequence(satisfied[0], push, pop)
 }

@@ -54,7 +54,7 @@ type template struct {
 }
 
 type slot struct {
-	key    int // its place in the expression, which andor() does not keep
+	key    int // its position in the expression, which andor() does not keep
 	offset int
 	hashed bool
 }
@@ -127,10 +127,13 @@ func (t *template) opcode(op byte) {
 	}
 }
 
-func (t *template) push(data []byte) { t.code = append(append(t.code, byte(len(data))), data...) }
+func (t *template) push(data []byte) {
+	t.code = append(t.code, byte(len(data)))
+	t.code = append(t.code, data...)
+}
 
 func (t *template) slot(key, size int) {
-	t.slots = append(t.slots, slot{key, len(t.code) + 1, size == hash160Size})
+	t.slots = append(t.slots, slot{key: key, offset: len(t.code) + 1, hashed: size == hash160Size})
 	t.push(make([]byte, size))
 }
 

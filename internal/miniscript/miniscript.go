@@ -1,6 +1,5 @@
-// Package miniscript parses, type-checks and encodes miniscript (BIP379), which
-// is all that watching needs. It builds no witnesses, and knows keys only by
-// their place in the expression.
+// Package miniscript parses, type-checks and encodes miniscript (BIP379), and builds
+// witnesses from signatures. It knows keys only by their position in the expression.
 package miniscript
 
 import (
@@ -43,7 +42,7 @@ type node struct {
 	name   string // a wrapper's ends in a colon
 	number int64  // a threshold or a timelock
 	hash   []byte
-	keys   []int // their places in the expression
+	keys   []int // their positions in the expression
 	subs   []*node
 
 	typing

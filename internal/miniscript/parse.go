@@ -36,7 +36,9 @@ func Begins(word string) bool {
 // It appends the expression to canonical, with numbers and hashes in their
 // usual spelling. It calls key for each key in turn, which must check it and
 // append it. No error of its own quotes what could be a private key.
-func Parse(text string, context Context, canonical *strings.Builder, key func(string) error) (s *Script, rest string, err error) {
+func Parse(
+	text string, context Context, canonical *strings.Builder, key func(string) error,
+) (s *Script, rest string, err error) {
 	p := parser{rest: text, context: context, canonical: canonical, key: key}
 	root, err := p.expression(0)
 	if err != nil {
@@ -76,8 +78,10 @@ func (p *parser) until(marks string) string {
 	return word
 }
 
-func (p *parser) accept(mark string) (found bool) {
-	if p.rest, found = strings.CutPrefix(p.rest, mark); found {
+func (p *parser) accept(mark string) bool {
+	rest, found := strings.CutPrefix(p.rest, mark)
+	if found {
+		p.rest = rest
 		p.canonical.WriteString(mark)
 	}
 	return found
@@ -89,7 +93,8 @@ func (p *parser) expression(depth int) (*node, error) {
 	wrappers, name, wrapped := strings.Cut(word, ":")
 	switch {
 	case !wrapped:
-		wrappers, name = "", word
+		wrappers = ""
+		name = word
 	case wrappers == "" || strings.Trim(wrappers, "acdjlnstuv") != "":
 		return nil, errors.New("the miniscript wrappers before a colon are a, c, d, j, l, n, s, t, u and v")
 	}
@@ -114,7 +119,7 @@ func (p *parser) fragment(name string, depth int) (*node, error) {
 	case signature == "" || !p.accept("("):
 		return nil, errors.New("expected a miniscript fragment, such as pk(KEY), older(N) or and_v(X,Y)")
 	}
-	for i := 0; i < len(signature) || repeats && strings.HasPrefix(p.rest, ","); i++ {
+	for i := 0; i < len(signature) || (repeats && strings.HasPrefix(p.rest, ",")); i++ {
 		if i > 0 && !p.accept(",") {
 			return nil, fmt.Errorf("%s() has too few arguments", name)
 		}
@@ -159,16 +164,18 @@ func (p *parser) argument(n *node, kind byte, depth int) error {
 	if kind == 'H' {
 		size = 32
 	}
-	var err error
-	if n.hash, err = hex.DecodeString(p.until(",)")); err != nil || len(n.hash) != size {
+	hash, err := hex.DecodeString(p.until(",)"))
+	if err != nil || len(hash) != size {
 		return fmt.Errorf("%s() takes a hash of %d hex digits", n.name, 2*size)
 	}
+	n.hash = hash
 	p.canonical.WriteString(hex.EncodeToString(n.hash))
 	return nil
 }
 
 func (p *parser) checkThreshold(n *node) error {
-	switch count := len(n.keys) + len(n.subs); {
+	count := len(n.keys) + len(n.subs)
+	switch {
 	case n.name == "multi" && p.context == Tapscript:
 		return errors.New("multi() cannot stand inside tr(), which has multi_a()")
 	case n.name == "multi_a" && p.context == Segwit:
@@ -197,18 +204,18 @@ func (p *parser) build(n *node) (*node, error) {
 	case "pkh":
 		n = &node{name: "c:", subs: []*node{leaf("pk_h")}}
 	case "and_n":
-		n.name, n.subs = "andor", append(n.subs, leaf("0"))
+		n = &node{name: "andor", subs: []*node{n.subs[0], n.subs[1], leaf("0")}}
 	case "t:":
-		n.name, n.subs = "and_v", append(n.subs, leaf("1"))
+		n = &node{name: "and_v", subs: []*node{n.subs[0], leaf("1")}}
 	case "u:":
-		n.name, n.subs = "or_i", append(n.subs, leaf("0"))
+		n = &node{name: "or_i", subs: []*node{n.subs[0], leaf("0")}}
 	case "l:":
-		n.name, n.subs = "or_i", []*node{leaf("0"), n.subs[0]}
+		n = &node{name: "or_i", subs: []*node{leaf("0"), n.subs[0]}}
 	}
 	if err := n.checkArguments(); err != nil {
 		return nil, fmt.Errorf("the miniscript is ill-typed: %s %w", written, err)
 	}
-	n.typing = typing{n.correctness(p.context) | n.malleability(), n.timelocks()}
+	n.typing = typing{properties: n.correctness(p.context) | n.malleability(), lockUnits: n.unitsOfLocks()}
 	n.sat, n.dsat = n.costs()
 	return n, nil
 }

@@ -11,7 +11,7 @@ import (
 // typing is what BIP379's type system knows of an expression.
 type typing struct {
 	properties
-	locks
+	lockUnits
 }
 
 // properties is a set of BIP379's letters.
@@ -84,7 +84,8 @@ var requirements = map[string][]properties{
 }
 
 func (n *node) checkArguments() error {
-	wanted, branch := requirements[n.name], properties(0)
+	wanted := requirements[n.name]
+	var branch properties // the basic type of the first argument that may have any
 	for i, sub := range n.subs {
 		want := wanted[min(i, len(wanted)-1)]
 		if want == anyBranch {
@@ -197,7 +198,8 @@ func (n *node) malleability() properties {
 	case "1", "older", "after":
 		return sound | forced
 	case "andor":
-		return sound.when(x.has(expressive) && (x|y|z).has(signed)) | (z & signed).when(eitherSigned) | (z & (forced | expressive)).when(guarded)
+		return sound.when(x.has(expressive) && (x|y|z).has(signed)) |
+			(z & signed).when(eitherSigned) | (z & (forced | expressive)).when(guarded)
 	case "and_v":
 		return sound | (x|y)&signed | forced.when(guarded)
 	case "and_b":
@@ -210,10 +212,12 @@ func (n *node) malleability() properties {
 	case "or_d":
 		return sound.when(x.has(expressive) && eitherSigned) | x&y&signed | y&(forced|expressive)
 	case "or_i":
-		return sound.when(eitherSigned) | x&y&(signed|forced) | (x & expressive).when(y.has(forced)) | (y & expressive).when(x.has(forced))
+		return sound.when(eitherSigned) | x&y&(signed|forced) |
+			(x & expressive).when(y.has(forced)) | (y & expressive).when(x.has(forced))
 	case "thresh":
 		unsigned := int64(n.lacking(signed))
-		return sound.when(n.lacking(expressive) == 0 && unsigned <= n.number) | signed.when(unsigned < n.number) | expressive.when(unsigned == 0)
+		return sound.when(n.lacking(expressive) == 0 && unsigned <= n.number) |
+			signed.when(unsigned < n.number) | expressive.when(unsigned == 0)
 	case "a:", "s:", "n:":
 		return sound | x&(signed|forced|expressive)
 	case "c:":
@@ -229,8 +233,8 @@ func (n *node) malleability() properties {
 	}
 }
 
-// locks records an expression's timelocks, by unit.
-type locks struct {
+// lockUnits records an expression's timelocks, by unit.
+type lockUnits struct {
 	inBlocks, inSeconds lockKinds
 	mixesLocks          bool // some path needs one kind in both units
 }
@@ -242,35 +246,39 @@ const (
 	absolute
 )
 
-func (a locks) or(b locks) locks {
-	return locks{a.inBlocks | b.inBlocks, a.inSeconds | b.inSeconds, a.mixesLocks || b.mixesLocks}
+func (a lockUnits) or(b lockUnits) lockUnits {
+	return lockUnits{
+		inBlocks:   a.inBlocks | b.inBlocks,
+		inSeconds:  a.inSeconds | b.inSeconds,
+		mixesLocks: a.mixesLocks || b.mixesLocks,
+	}
 }
 
-func (a locks) and(b locks) locks {
+func (a lockUnits) and(b lockUnits) lockUnits {
 	both := a.or(b)
 	both.mixesLocks = both.mixesLocks || a.inBlocks&b.inSeconds != 0 || a.inSeconds&b.inBlocks != 0
 	return both
 }
 
-func (n *node) timelocks() (all locks) {
+func (n *node) unitsOfLocks() (all lockUnits) {
 	switch {
 	case n.name == "older" && n.number&wire.SequenceLockTimeIsSeconds != 0:
-		return locks{inSeconds: relative}
+		return lockUnits{inSeconds: relative}
 	case n.name == "older":
-		return locks{inBlocks: relative}
+		return lockUnits{inBlocks: relative}
 	case n.name == "after" && n.number >= txscript.LockTimeThreshold:
-		return locks{inSeconds: absolute}
+		return lockUnits{inSeconds: absolute}
 	case n.name == "after":
-		return locks{inBlocks: absolute}
+		return lockUnits{inBlocks: absolute}
 	case n.name == "andor":
-		return n.subs[0].and(n.subs[1].locks).or(n.subs[2].locks)
+		return n.subs[0].and(n.subs[1].lockUnits).or(n.subs[2].lockUnits)
 	}
-	join := locks.or
-	if n.name == "and_v" || n.name == "and_b" || n.name == "thresh" && n.number > 1 {
-		join = locks.and
+	join := lockUnits.or
+	if n.name == "and_v" || n.name == "and_b" || (n.name == "thresh" && n.number > 1) {
+		join = lockUnits.and
 	}
 	for _, sub := range n.subs {
-		all = join(all, sub.locks)
+		all = join(all, sub.lockUnits)
 	}
 	return all
 }
