@@ -12,8 +12,8 @@ import (
 	"github.com/fxamacker/cbor/v2"
 )
 
-// maxFragments is far more than a wallet needs, and bounds the time to solve.
-const maxFragments = 512
+// maxFragments is more than anyone would wait for, and bounds the time to solve.
+const maxFragments = 2048
 
 // A part is one frame of an animated code (BCR-2024-001). Those numbered up to
 // Count hold one fragment of the message, and later ones the XOR of several.
@@ -55,7 +55,7 @@ func (d *Decoder) addPart(kind string, encoded []byte) ([]byte, error) {
 		p.Length == 0 || uint64(p.Length) > uint64(p.Count)*uint64(len(p.Data)) {
 		return nil, errDamaged
 	}
-	id := fountainID{kind, p.Length, p.Checksum, int(p.Count), len(p.Data)}
+	id := fountainID{kind: kind, length: p.Length, checksum: p.Checksum, count: int(p.Count), size: len(p.Data)}
 	if d.fountains == nil {
 		d.fountains = map[fountainID]*fountain{}
 	}
@@ -70,7 +70,8 @@ func (d *Decoder) addPart(kind string, encoded []byte) ([]byte, error) {
 	for _, fragment := range fragmentsOf(p.Number, id.count, p.Checksum) {
 		r.fragments.SetBit(&r.fragments, fragment, 1)
 	}
-	if f.add(r); f.missing > 0 {
+	f.add(r)
+	if f.missing > 0 {
 		return nil, nil
 	}
 	message := f.solve()[:p.Length]
@@ -118,7 +119,8 @@ func fragmentsOf(number uint32, count int, checksum uint32) (chosen []int) {
 	}
 	for range degree(count, random) {
 		i := random.below(len(left))
-		chosen, left = append(chosen, left[i]), slices.Delete(left, i, i+1)
+		chosen = append(chosen, left[i])
+		left = slices.Delete(left, i, i+1)
 	}
 	return chosen
 }
@@ -130,9 +132,10 @@ func degree(n int, random *xoshiro) int {
 	for d := 1; d <= n; d++ {
 		total += 1 / float64(d)
 	}
-	share, alias := make([]float64, n), make([]int, n)
+	share := make([]float64, n)
+	alias := make([]int, n)
 	var under, over []int
-	file := func(i int) {
+	sortIn := func(i int) {
 		if share[i] < 1 {
 			under = append(under, i)
 		} else {
@@ -140,15 +143,18 @@ func degree(n int, random *xoshiro) int {
 		}
 	}
 	for i := n - 1; i >= 0; i-- {
-		share[i], alias[i] = 1/float64(i+1)*float64(n)/total, i
-		file(i)
+		share[i] = 1 / float64(i+1) * float64(n) / total
+		alias[i] = i
+		sortIn(i)
 	}
 	for len(under) > 0 && len(over) > 0 {
-		small, large := under[len(under)-1], over[len(over)-1]
-		under, over = under[:len(under)-1], over[:len(over)-1]
+		small := under[len(under)-1]
+		under = under[:len(under)-1]
+		large := over[len(over)-1]
+		over = over[:len(over)-1]
 		alias[small] = large
 		share[large] += share[small] - 1
-		file(large)
+		sortIn(large)
 	}
 	column := random.below(n)
 	if random.fraction() < share[column] {

@@ -44,7 +44,8 @@ func plainKey(data []byte) (string, error) {
 		Private bool   `cbor:"2,keyasint"`
 		Key     []byte `cbor:"3,keyasint"`
 	}
-	switch err := unmarshal(data, &key); {
+	err := unmarshal(data, &key)
+	switch {
 	case err != nil:
 		return "", err
 	case key.Private:
@@ -58,10 +59,11 @@ func plainKey(data []byte) (string, error) {
 
 func extendedKey(data []byte, master uint32) (string, error) {
 	var key hdKey
-	switch err := unmarshal(data, &key); {
+	err := unmarshal(data, &key)
+	switch {
 	case err != nil:
 		return "", err
-	case key.Master || key.Private || len(key.Key) > 0 && key.Key[0] == 0:
+	case key.Master || key.Private || (len(key.Key) > 0 && key.Key[0] == 0):
 		return "", descriptor.ErrSecret
 	case len(key.Key) != 33 || len(key.ChainCode) != 32:
 		return "", errMalformed
@@ -69,8 +71,11 @@ func extendedKey(data []byte, master uint32) (string, error) {
 		return "", errOtherCoin
 	}
 	before, err := pathText(key.Origin.Components)
-	after, afterErr := pathText(key.Children.Components)
-	if err := cmp.Or(err, afterErr); err != nil {
+	if err != nil {
+		return "", err
+	}
+	after, err := pathText(key.Children.Components)
+	if err != nil {
 		return "", err
 	}
 	fingerprint := cmp.Or(key.Origin.Fingerprint, master)
@@ -86,12 +91,12 @@ func extendedKey(data []byte, master uint32) (string, error) {
 }
 
 func (k *hdKey) serialise(path []uint32) string {
-	const testCoin = hdkeychain.HardenedKeyStart + 1
 	net := &chaincfg.MainNetParams
-	if k.Use != nil && (k.Use.Network != 0 || k.Use.Coin == 1) || k.Use == nil && len(path) > 1 && path[1] == testCoin {
+	if k.isForTests(path) {
 		net = &chaincfg.TestNet3Params
 	}
-	parent, child := k.Parent, uint32(0)
+	parent := k.Parent
+	var child uint32
 	if len(path) > 0 {
 		child = path[len(path)-1]
 	}
@@ -99,7 +104,17 @@ func (k *hdKey) serialise(path []uint32) string {
 		parent = cmp.Or(parent, k.Origin.Fingerprint)
 	}
 	depth := cmp.Or(k.Origin.Depth, uint8(len(path)))
-	return hdkeychain.NewExtendedKey(net.HDPublicKeyID[:], k.Key, k.ChainCode, binary.BigEndian.AppendUint32(nil, parent), depth, child, false).String()
+	parentBytes := binary.BigEndian.AppendUint32(nil, parent)
+	return hdkeychain.NewExtendedKey(net.HDPublicKeyID[:], k.Key, k.ChainCode, parentBytes, depth, child, false).String()
+}
+
+// isForTests goes by what the key says of its use, or else by its path's coin type.
+func (k *hdKey) isForTests(path []uint32) bool {
+	const testCoin = 1
+	if k.Use != nil {
+		return k.Use.Network != 0 || k.Use.Coin == testCoin
+	}
+	return len(path) > 1 && path[1] == hdkeychain.HardenedKeyStart+testCoin
 }
 
 // pathText reads components: each is an index or a range followed by whether it

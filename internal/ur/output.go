@@ -172,13 +172,13 @@ func textOutput(data []byte, master uint32) (string, error) {
 	}
 	length := len(body)
 	body = keyNumber().ReplaceAllStringFunc(body, func(placeholder string) string {
-		if i, numberErr := strconv.Atoi(placeholder[1:]); numberErr == nil && i < len(keys) {
-			if length += len(keys[i]); length <= maxText {
-				return keys[i]
-			}
+		i, numberErr := strconv.Atoi(placeholder[1:])
+		if numberErr != nil || i >= len(keys) || length+len(keys[i]) > maxText {
+			err = errMalformed
+			return ""
 		}
-		err = errMalformed
-		return ""
+		length += len(keys[i])
+		return keys[i]
 	})
 	return body, err
 }

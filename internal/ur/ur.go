@@ -1,5 +1,6 @@
-// Package ur decodes Uniform Resources (BCR-2020-005), the text in the QR codes
-// of air-gapped signers, and turns those that describe a wallet into descriptors.
+// Package ur reads and writes Uniform Resources (BCR-2020-005), the text in the QR
+// codes of air-gapped signers. They carry PSBTs, and wallets, which it turns into
+// descriptors.
 package ur
 
 import (
@@ -7,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 	"strings"
 	"sync"
 
@@ -27,7 +29,7 @@ type Decoder struct {
 }
 
 var (
-	shape        = lazy.Regexp(`^ur:([a-z0-9-]{1,40})/(\d+-\d+/)?([a-z]+)$`)
+	codePattern  = lazy.Regexp(`^ur:([a-z0-9-]{1,40})/(\d+-\d+/)?([a-z]+)$`)
 	firstVersion = lazy.Regexp(`^ur:bytes/(\d+of\d+/)?[0-9a-z/]*\d[0-9a-z/]*$`)
 
 	errDamaged = errors.New("the code is damaged or cut short; scan it again")
@@ -36,22 +38,25 @@ var (
 // Add takes the text of one QR code. Parts may come in any order, and again.
 func (d *Decoder) Add(text string) error {
 	text = strings.ToLower(text)
-	match := shape().FindStringSubmatch(text)
+	match := codePattern().FindStringSubmatch(text)
 	if match == nil && firstVersion().MatchString(text) {
 		return errors.New("the code is in the first version of UR, which is not supported; export a file instead")
-	} else if match == nil {
+	}
+	if match == nil {
 		return errDamaged
 	}
-	body, err := decodeBytewords(match[3])
+	kind, sequence, words := match[1], match[2], match[3]
+	body, err := decodeBytewords(words)
 	if err != nil {
 		return err
 	}
-	if match[2] != "" {
-		if body, err = d.addPart(match[1], body); body == nil {
+	if sequence != "" {
+		body, err = d.addPart(kind, body)
+		if err != nil || body == nil {
 			return err
 		}
 	}
-	d.Messages = append(d.Messages, Message{match[1], body})
+	d.Messages = append(d.Messages, Message{Type: kind, CBOR: body})
 	return nil
 }
 
@@ -85,6 +90,15 @@ var byteOf = sync.OnceValue(func() map[string]byte {
 	}
 	return values
 })
+
+// encodeBytewords spells data and its checksum.
+func encodeBytewords(data []byte) string {
+	var text strings.Builder
+	for _, value := range binary.BigEndian.AppendUint32(slices.Clip(data), crc32.ChecksumIEEE(data)) {
+		text.WriteString(bytewords[2*int(value):][:2])
+	}
+	return text.String()
+}
 
 func decodeBytewords(text string) ([]byte, error) {
 	var data []byte
