@@ -33,7 +33,8 @@ func parseAddress(text, defaultPort string) (address, error) {
 	text = strings.TrimSpace(text)
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
-		host, port = text, defaultPort
+		host = text
+		port = defaultPort
 		if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
 			host = host[1 : len(host)-1]
 		}
@@ -48,7 +49,7 @@ func parseAddress(text, defaultPort string) (address, error) {
 	if ip, err := netip.ParseAddr(host); err == nil {
 		return ipAddress(ip, uint16(number)), nil
 	}
-	a := address{strings.ToLower(host), uint16(number)}
+	a := address{host: strings.ToLower(host), port: uint16(number)}
 	if len(a.host) > 253 || !hostName().MatchString(a.host) || onlyNumbers().MatchString(a.host) {
 		return address{}, errors.New("the host is neither a name nor an IP address")
 	}
@@ -62,7 +63,7 @@ func parseAddress(text, defaultPort string) (address, error) {
 }
 
 func ipAddress(ip netip.Addr, port uint16) address {
-	return address{ip.Unmap().String(), port}
+	return address{host: ip.Unmap().String(), port: port}
 }
 
 // validOnion checks the length, version and checksum by spelling the key again.
@@ -74,15 +75,31 @@ func validOnion(host string) bool {
 	return wire.NetAddressV2FromBytes(time.Time{}, 0, raw[:wire.TorV3Size], 0).Addr.String() == host
 }
 
-func (a address) String() string { return net.JoinHostPort(a.host, strconv.Itoa(int(a.port))) }
+func (a address) String() string {
+	if a == seedEndpoint {
+		return a.host
+	}
+	return net.JoinHostPort(a.host, strconv.Itoa(int(a.port)))
+}
+
+// asEndpoint gives one spelling to addresses that are known to be one node's.
+func (a address) asEndpoint() address {
+	a.host = strings.TrimSuffix(a.host, ".")
+	if a.host == "::1" || a.host == "localhost" {
+		a.host = "127.0.0.1"
+	}
+	return a
+}
 
 // MarshalText and UnmarshalText give an address its form in the stored book.
 func (a address) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
 
-func (a *address) UnmarshalText(text []byte) (err error) {
-	if *a, err = parseAddress(string(text), ""); err != nil {
+func (a *address) UnmarshalText(text []byte) error {
+	parsed, err := parseAddress(string(text), "")
+	if err != nil {
 		return fmt.Errorf("address %q: %w", text, err)
 	}
+	*a = parsed
 	return nil
 }
 
@@ -124,7 +141,8 @@ func (a address) group() string {
 	case a.isOnion():
 		return "onion:" + a.host[:1]
 	case !isIP:
-		return address{serviceFilter().ReplaceAllString(a.host, ""), a.port}.String()
+		seedName := serviceFilter().ReplaceAllString(a.host, "")
+		return address{host: seedName, port: a.port}.String()
 	case a.isLocal():
 		return a.String()
 	}

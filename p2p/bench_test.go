@@ -16,6 +16,7 @@ import (
 // goroutine, for a Manager and for btcd's peer package. The sender only writes
 // prepared bytes.
 func BenchmarkReceive(b *testing.B) {
+	l := onLoopback(b)
 	header := regtest.GenesisBlock.Header
 	for _, load := range []struct {
 		name  string
@@ -27,13 +28,13 @@ func BenchmarkReceive(b *testing.B) {
 		{"blocks", &wire.MsgBlock{Header: header, Transactions: slices.Repeat([]*wire.MsgTx{witnessTx(72)}, 500)}, 1000},
 	} {
 		stream := bytes.Repeat(framed(load.msg), load.count)
-		addr := fakeNode(b, bloomNode, func(r *remote) {
+		addr := l.fakeNode(bloomNode, func(r *remote) {
 			for r.receive() != nil {
 				_, _ = r.Write(stream)
 			}
 		})
 		b.Run(load.name+"/manager", func(b *testing.B) {
-			c, p := connectTo(b, addr)
+			c, p := onLoopback(b).connectTo(addr)
 			b.SetBytes(int64(len(stream)))
 			for b.Loop() {
 				c.Send(p.ID, wire.NewMsgMemPool())

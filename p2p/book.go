@@ -1,7 +1,6 @@
 package p2p
 
 import (
-	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -15,18 +14,13 @@ const (
 	maxEntries = 4096
 	// maxPerSource keeps one seed or network group from filling the book.
 	maxPerSource = 256
-	maxDeadlines = 1024
-	forgetAfter  = 30 * 24 * time.Hour
+	// staleAfter is the age at which an address no longer counts as promising.
+	staleAfter  = 7 * 24 * time.Hour
+	forgetAfter = 30 * 24 * time.Hour
 	// hopeless is how many failures make an address free to replace.
 	hopeless = 3
 
-	firstRetry = 2 * time.Second
-	maxRetry   = 4 * time.Hour
-	// With no peer at all the fault is probably ours, and may end at any time.
-	maxRetryAlone = time.Minute
-
-	retryEncryptionAfter = 24 * time.Hour
-
+	// unsuitable is the rank of services that cover no wanted set.
 	unsuitable = math.MaxInt
 )
 
@@ -37,45 +31,63 @@ type entry struct {
 	Unsure   bool             `json:"unsure,omitzero"` // nobody has told us its services
 	Source   string           `json:"source,omitzero"` // who listed it; empty if only the user did
 	Seen     int64            `json:"seen"`            // when it was first listed, or last answered
-	Proven   bool             `json:"proven,omitzero"` // we have been connected
+	Proven   bool             `json:"proven,omitzero"` // we have been connected, and did not drop it
 	Failures int              `json:"failures,omitzero"`
 	Stalled  int64            `json:"stalled,omitzero"` // when BIP324 last timed out
 
-	group, banKey string
-	dialable      bool // by discovery, in this run
-	lastTry       time.Time
+	// These follow from Addr and Source.
+	key, group, banKey string
+	dialable           bool // by discovery, in this run
+
+	lastTry time.Time
 }
 
-// book holds addresses, pauses and bans. Apart from rank and reachable, which
-// only read settings, its methods are not safe for concurrent use.
+func (e *entry) age(now time.Time) time.Duration { return now.Sub(time.Unix(e.Seen, 0)) }
+
+func (e *entry) replaceable() bool { return !e.Proven || e.Failures >= hopeless }
+
+// book holds addresses, pauses and bans. It is not safe for concurrent use.
 type book struct {
-	net     wire.BitcoinNet
-	wanted  []wire.ServiceFlag
-	proxied bool
+	net       wire.BitcoinNet
+	proxied   bool
+	onionOnly bool
+	wanted    []wire.ServiceFlag
+	random    *rand.Rand
 
 	entries  map[address]*entry
 	bySource map[string]int
 	pauses   deadlines // by address; for this run only
 	bans     deadlines // by ban key
+
+	// unconfirmed counts the failed dials since we last heard from any peer.
+	// They count against their addresses only once we know that we were online.
+	unconfirmed map[*entry]int
 }
 
-func newBook(cfg *Config) *book {
+func newBook(cfg *Config, random *rand.Rand) *book {
 	return &book{
-		net: cfg.Net.Net, wanted: cfg.Services, proxied: cfg.Proxy != "",
-		entries: make(map[address]*entry), bySource: make(map[string]int),
-		pauses: make(deadlines), bans: make(deadlines),
+		net:         cfg.Net.Net,
+		proxied:     cfg.Proxy != "",
+		onionOnly:   cfg.OnionOnly,
+		wanted:      slices.Clone(cfg.Services),
+		random:      random,
+		entries:     make(map[address]*entry),
+		bySource:    make(map[string]int),
+		pauses:      make(deadlines),
+		bans:        make(deadlines),
+		unconfirmed: make(map[*entry]int),
 	}
 }
 
 // rank is the place of the best wanted set that services covers, or unsuitable.
 func (b *book) rank(services wire.ServiceFlag) int {
+	if len(b.wanted) == 0 {
+		return 0
+	}
 	for i, want := range b.wanted {
 		if services&want == want {
 			return i
 		}
-	}
-	if len(b.wanted) == 0 {
-		return 0
 	}
 	return unsuitable
 }
@@ -92,8 +104,10 @@ func (b *book) rankEntry(e *entry) int {
 func (b *book) reachable(addr address) bool {
 	ip, isIP := addr.ip()
 	switch {
-	case !isIP:
+	case addr.isOnion():
 		return b.proxied
+	case !isIP || b.onionOnly:
+		return false
 	case b.net == chaincfg.RegressionNetParams.Net:
 		return ip.IsLoopback()
 	}
@@ -102,18 +116,32 @@ func (b *book) reachable(addr address) bool {
 
 func (b *book) usable(e *entry) bool { return e.dialable && b.rankEntry(e) != unsuitable }
 
-func (b *book) countUsable() int {
+func (b *book) count(match func(*entry) bool) int {
 	n := 0
 	for _, e := range b.entries {
-		if b.usable(e) {
+		if b.usable(e) && match(e) {
 			n++
 		}
 	}
 	return n
 }
 
+func (b *book) hasUsable() bool { return b.count(func(*entry) bool { return true }) > 0 }
+
+// hasUntried reports whether some usable address has not failed yet.
+func (b *book) hasUntried() bool {
+	return b.count(func(e *entry) bool { return b.failures(e) == 0 }) > 0
+}
+
+// countPromising counts the usable addresses that are recent and have not failed.
+func (b *book) countPromising(now time.Time) int {
+	return b.count(func(e *entry) bool { return b.failures(e) == 0 && e.age(now) < staleAfter })
+}
+
 func (b *book) insert(e *entry) {
-	e.group, e.banKey = e.Addr.group(), e.Addr.banKey()
+	e.key = e.Addr.String()
+	e.group = e.Addr.group()
+	e.banKey = e.Addr.banKey()
 	e.dialable = e.Source != "" && b.reachable(e.Addr)
 	b.entries[e.Addr] = e
 	b.bySource[e.Source]++
@@ -121,43 +149,74 @@ func (b *book) insert(e *entry) {
 
 func (b *book) remove(e *entry) {
 	delete(b.entries, e.Addr)
-	if b.bySource[e.Source]--; b.bySource[e.Source] == 0 {
+	delete(b.unconfirmed, e)
+	b.bySource[e.Source]--
+	if b.bySource[e.Source] == 0 {
 		delete(b.bySource, e.Source)
+	}
+}
+
+func (b *book) forgetOld(now time.Time) {
+	for _, e := range b.entries {
+		if e.age(now) >= forgetAfter {
+			b.remove(e)
+		}
 	}
 }
 
 // add files the new and useful addresses that source listed, and counts them.
 // Hearsay never changes what the book already says of an address.
-func (b *book) add(source string, found []*entry, now time.Time) (added int) {
+func (b *book) add(source string, found []*entry, now time.Time) int {
 	if b.bySource[source]+len(found) > maxPerSource {
-		for _, e := range b.entries {
-			if e.Source == source && e.replaceable() && (e.Failures > 0 || !b.usable(e)) {
-				b.remove(e)
-			}
+		b.pruneSource(source, now)
+	}
+	// Nodes with filters are scarce, so they are kept even while other services
+	// are wanted, but only in the room that the wanted ones leave.
+	var wanted, spare []*entry
+	for _, e := range found {
+		switch {
+		case !b.reachable(e.Addr):
+		case b.rankEntry(e) != unsuitable:
+			wanted = append(wanted, e)
+		case e.Services&wire.SFNodeNetwork != 0 && e.Services&(wire.SFNodeBloom|wire.SFNodeCF) != 0:
+			spare = append(spare, e)
 		}
 	}
-	for _, e := range found {
-		if b.bySource[source] >= maxPerSource {
-			break
-		}
-		if !b.reachable(e.Addr) || b.rankEntry(e) == unsuitable {
-			continue
-		}
-		e.Source, e.Seen = source, now.Unix()
-		if old := b.entries[e.Addr]; old != nil {
-			if old.Source != "" {
-				continue
-			}
-			// A peer that the user once named turns out to be public.
-			b.remove(old)
-			old.Source, e = source, old
-		}
-		if b.makeRoom() {
-			b.insert(e)
+	added := 0
+	for _, e := range append(wanted, spare...) {
+		if b.bySource[source] < maxPerSource && b.addOne(source, e, now) {
 			added++
 		}
 	}
 	return added
+}
+
+// pruneSource makes room in a source's share.
+func (b *book) pruneSource(source string, now time.Time) {
+	for _, e := range b.entries {
+		promising := b.usable(e) && b.failures(e) == 0 && e.age(now) < staleAfter
+		if e.Source == source && e.replaceable() && !promising {
+			b.remove(e)
+		}
+	}
+}
+
+func (b *book) addOne(source string, e *entry, now time.Time) bool {
+	e.Seen = now.Unix()
+	if old := b.entries[e.Addr]; old != nil {
+		if old.Source != "" {
+			return false
+		}
+		// A peer that the user once named turns out to be public.
+		b.remove(old)
+		e = old
+	}
+	if !b.makeRoom() {
+		return false
+	}
+	e.Source = source
+	b.insert(e)
+	return true
 }
 
 // addFromSeed is add for a list that the seed has checked, which earns a
@@ -165,13 +224,12 @@ func (b *book) add(source string, found []*entry, now time.Time) (added int) {
 func (b *book) addFromSeed(source string, found []*entry, now time.Time) {
 	b.add(source, found, now)
 	for _, e := range found {
-		if old := b.entries[e.Addr]; old != nil && b.rankEntry(old) == unsuitable {
+		old := b.entries[e.Addr]
+		if old != nil && b.rankEntry(old) == unsuitable {
 			old.Unsure = true
 		}
 	}
 }
-
-func (e *entry) replaceable() bool { return !e.Proven || e.Failures >= hopeless }
 
 // makeRoom evicts the worst of a few entries if the book is full. It spares
 // peers that have served us, so hearsay cannot push them out.
@@ -179,109 +237,34 @@ func (b *book) makeRoom() bool {
 	if len(b.entries) < maxEntries {
 		return true
 	}
-	const sample = 16
+	const sampleSize = 16
 	var worst *entry
-	candidates := 0
+	sampled := 0
 	for _, e := range b.entries {
 		if !e.replaceable() {
 			continue
 		}
-		if worst == nil || e.Failures > worst.Failures || e.Failures == worst.Failures && e.Seen < worst.Seen {
+		if worst == nil || b.worse(e, worst) {
 			worst = e
 		}
-		if candidates++; candidates == sample {
+		sampled++
+		if sampled == sampleSize {
 			break
 		}
 	}
-	if worst != nil {
-		b.remove(worst)
+	if worst == nil {
+		return false
 	}
-	return worst != nil
+	b.remove(worst)
+	return true
 }
 
-// pick chooses an address to dial outside the busy groups, or nil. Half the
-// time it prefers proven peers. Every source has the same chance, however many
-// addresses it listed.
-func (b *book) pick(busy map[string]bool, bestServices, online bool, now time.Time) *entry {
-	retryLimit := maxRetryAlone
-	if online {
-		retryLimit = maxRetry
+func (b *book) worse(e, than *entry) bool {
+	if e.Failures != than.Failures {
+		return e.Failures > than.Failures
 	}
-	var ready []*entry
-	for _, e := range b.entries {
-		if b.usable(e) && !busy[e.group] && b.bans.left(e.banKey, now) <= 0 &&
-			now.Sub(e.lastTry) >= backoff(e.Failures, firstRetry, retryLimit) &&
-			b.pauses.left(e.Addr.String(), now) <= 0 {
-			ready = append(ready, e)
-		}
+	if b.usable(e) != b.usable(than) {
+		return b.usable(than)
 	}
-	if len(ready) == 0 {
-		return nil
-	}
-	if bestServices {
-		ready = lowest(ready, b.rankEntry)
-	}
-	preferProven := rand.IntN(2) == 0
-	ready = lowest(ready, func(e *entry) int {
-		if preferProven && !e.replaceable() {
-			return -1
-		}
-		return min(e.Failures, hopeless)
-	})
-	bySource := make(map[string][]*entry)
-	for _, e := range ready {
-		bySource[e.Source] = append(bySource[e.Source], e)
-	}
-	lists := slices.Collect(maps.Values(bySource))
-	list := lists[rand.IntN(len(lists))]
-	return list[rand.IntN(len(list))]
-}
-
-// lowest keeps the entries that share the lowest score.
-func lowest(entries []*entry, score func(*entry) int) []*entry {
-	best := math.MaxInt
-	for _, e := range entries {
-		best = min(best, score(e))
-	}
-	return slices.DeleteFunc(entries, func(e *entry) bool { return score(e) > best })
-}
-
-// learnServices records what a peer itself said that it offers.
-func (b *book) learnServices(addr address, services wire.ServiceFlag, named bool, now time.Time) {
-	if !named && addr.isName() {
-		return // a seed's name leads to another node next time
-	}
-	e := b.entries[addr]
-	if e == nil {
-		// A named peer is remembered only if that spares an attempt next time.
-		if !named || services&wire.SFNodeP2PV2 == 0 && !b.proxied || !b.makeRoom() {
-			return
-		}
-		e = &entry{Addr: addr}
-		b.insert(e)
-	}
-	e.Services, e.Unsure, e.Seen = services, false, now.Unix()
-}
-
-func (b *book) connected(addr address, now time.Time) {
-	if e := b.entries[addr]; e != nil {
-		e.Proven, e.Seen = !addr.isName(), now.Unix()
-		// A peer that keeps hanging up must still back off, but one that is
-		// back after a long outage deserves a fresh start.
-		e.Failures = min(e.Failures, hopeless-1)
-	}
-}
-
-// finished records the end of a dial or connection.
-func (b *book) finished(addr address, steady bool, now time.Time) {
-	e := b.entries[addr]
-	if e == nil {
-		return
-	}
-	e.lastTry = now
-	if steady {
-		e.Failures, e.Seen = 0, now.Unix()
-	} else {
-		e.Failures++
-	}
+	return e.Seen < than.Seen
 }

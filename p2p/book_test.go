@@ -11,13 +11,17 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // These tests use the book alone, which dials nothing.
 
 var epoch = time.Unix(1_800_000_000, 0)
 
-func mainnetBook() *book { return newBook(&Config{Net: &chaincfg.MainNetParams}) }
+func testBook(cfg *Config) *book { return newBook(cfg, hooks.Hooks{Seed: 1}.NewRand()) }
+
+func mainnetBook() *book { return testBook(&Config{Net: &chaincfg.MainNetParams}) }
 
 func listing(t testing.TB, hosts ...string) (found []*entry) {
 	for _, host := range hosts {
@@ -45,7 +49,7 @@ func TestAddressSpelling(t *testing.T) {
 func TestBookRefusesUnreachableAddresses(t *testing.T) {
 	local := listing(t, "127.0.0.1", "::1", "10.1.2.3", "192.168.0.1", "169.254.1.1", "100.64.0.1", "0.0.0.0", "224.0.0.1", "fe80::1", "fc00::1", exampleOnion)
 	require.Zero(t, mainnetBook().add("s", local, epoch))
-	require.Equal(t, 2, newBook(&Config{Net: regtest}).add("s", append(local, listing(t, "11.0.0.1")...), epoch))
+	require.Equal(t, 2, testBook(&Config{Net: regtest}).add("s", append(local, listing(t, "11.0.0.1")...), epoch))
 }
 
 func TestOnePeerPerGroup(t *testing.T) {
@@ -53,28 +57,30 @@ func TestOnePeerPerGroup(t *testing.T) {
 	require.Equal(t, 5, b.add("s", listing(t, "11.1.0.1", "11.1.200.1", "11.2.0.1", "2a01:1:1::1", "2a01:1:2::1"), epoch))
 	busy := make(map[string]bool)
 	for range 3 {
-		busy[b.pick(busy, true, true, epoch).group] = true
+		busy[b.pick(epoch, pickRules{busyGroups: busy}).group] = true
 	}
-	require.Nil(t, b.pick(busy, true, true, epoch))
+	require.Nil(t, b.pick(epoch, pickRules{busyGroups: busy}))
 }
 
 func TestBookBackOffAndBans(t *testing.T) {
-	b, addr := mainnetBook(), mustAddress(t, "11.1.0.1")
+	b := mainnetBook()
+	addr := mustAddress(t, "11.1.0.1")
 	b.add("s", listing(t, "11.1.0.1"), epoch)
 	for range 10 {
-		b.finished(addr, false, epoch)
+		b.dialFailed(addr, epoch)
 	}
-	require.Nil(t, b.pick(nil, true, true, epoch.Add(10*time.Minute)))
-	require.NotNil(t, b.pick(nil, true, false, epoch.Add(maxRetryAlone)))
-	require.NotNil(t, b.pick(nil, true, true, epoch.Add(20*time.Minute)))
+	require.Nil(t, b.pick(epoch.Add(10*time.Minute), pickRules{}))
+	require.NotNil(t, b.pick(epoch.Add(maxRetryAlone), pickRules{alone: true}))
+	require.NotNil(t, b.pick(epoch.Add(20*time.Minute), pickRules{}))
 
 	b.bans.extend(mustAddress(t, "11.1.0.1:9999").banKey(), epoch.Add(time.Hour))
-	require.Nil(t, b.pick(nil, true, true, epoch.Add(59*time.Minute)))
-	require.NotNil(t, b.pick(nil, true, true, epoch.Add(time.Hour)))
+	require.Nil(t, b.pick(epoch.Add(59*time.Minute), pickRules{}))
+	require.NotNil(t, b.pick(epoch.Add(time.Hour), pickRules{}))
 }
 
 func TestFloodCannotTakeOverTheBook(t *testing.T) {
-	b, proven := mainnetBook(), mustAddress(t, "12.0.0.1")
+	b := mainnetBook()
+	proven := mustAddress(t, "12.0.0.1")
 	b.add("honest", listing(t, "12.0.0.1"), epoch)
 	flood := func(source int) int {
 		var found []*entry
@@ -87,7 +93,7 @@ func TestFloodCannotTakeOverTheBook(t *testing.T) {
 	require.Zero(t, flood(0))
 	honestPicks := 0
 	for range 400 {
-		if b.pick(nil, true, true, epoch).Addr == proven {
+		if b.pick(epoch, pickRules{}).Addr == proven {
 			honestPicks++
 		}
 	}
@@ -112,10 +118,10 @@ func TestNamedPeerIsNotDiscoveredFromTheBook(t *testing.T) {
 	b := mainnetBook()
 	b.learnServices(mustAddress(t, "11.1.0.1"), bloomNode|wire.SFNodeP2PV2, true, epoch)
 	require.Len(t, b.entries, 1)
-	require.Nil(t, b.pick(nil, true, true, epoch))
+	require.Nil(t, b.pick(epoch, pickRules{}))
 }
 
-func sealBook(body string) []byte {
+func storedForm(body string) []byte {
 	return append(binary.BigEndian.AppendUint32([]byte{1}, crc32.ChecksumIEEE([]byte(body))), body...)
 }
 
@@ -123,10 +129,11 @@ const formatOne = `{"net":3652501241,"entries":[{"addr":"11.1.0.1:8333","service
 	`"proven":true,"failures":2,"stalled":1799999999}],"bans":{"11.9.9.9":1800003600}}`
 
 func TestStoredBook(t *testing.T) {
-	stored, b := sealBook(formatOne), mainnetBook()
+	stored := storedForm(formatOne)
+	b := mainnetBook()
 	require.NoError(t, b.load(stored, epoch))
 	require.Equal(t, stored, b.save(epoch))
-	require.Equal(t, 1, b.countUsable())
+	require.Equal(t, 1, b.count(func(*entry) bool { return true }))
 	require.NotContains(t, string(b.save(epoch.Add(2*time.Hour))), "11.9.9.9")
 
 	for i := 1; i < len(stored); i++ {
@@ -136,7 +143,7 @@ func TestStoredBook(t *testing.T) {
 		require.ErrorContains(t, mainnetBook().load(stored[:i], epoch), "damaged")
 	}
 	require.ErrorContains(t, mainnetBook().load([]byte{2}, epoch), "format 2")
-	require.ErrorContains(t, newBook(&Config{Net: regtest}).load(stored, epoch), "another network")
+	require.ErrorContains(t, testBook(&Config{Net: regtest}).load(stored, epoch), "another network")
 
 	stale := mainnetBook()
 	require.NoError(t, stale.load(stored, epoch.Add(forgetAfter)))
@@ -148,11 +155,11 @@ func FuzzStoredBook(f *testing.F) {
 	f.Add(`{"net":3652501241,"entries":[{},null,{"addr":"a.b:1","seen":1800000000,"failures":-5}]}`)
 	f.Fuzz(func(t *testing.T, body string) {
 		b := mainnetBook()
-		if b.load(sealBook(body), epoch) != nil {
+		if b.load(storedForm(body), epoch) != nil {
 			require.Empty(t, b.entries)
 			return
 		}
-		b.pick(nil, true, true, epoch)
+		b.pick(epoch, pickRules{})
 		again := mainnetBook()
 		require.NoError(t, again.load(b.save(epoch), epoch))
 		require.Len(t, again.entries, len(b.entries))
@@ -160,12 +167,13 @@ func FuzzStoredBook(f *testing.F) {
 }
 
 func TestSeedRefreshesItsShare(t *testing.T) {
-	b := newBook(&Config{Net: &chaincfg.MainNetParams, Services: []wire.ServiceFlag{bloomNode}})
+	b := testBook(&Config{Net: &chaincfg.MainNetParams, Services: []wire.ServiceFlag{bloomNode}})
 	for i := range maxPerSource {
 		b.addFromSeed("s", listing(t, fmt.Sprint("11.0.0.", i)), epoch)
 	}
-	dead, changed := mustAddress(t, "11.0.0.1"), mustAddress(t, "11.0.0.2")
-	b.finished(dead, false, epoch)
+	dead := mustAddress(t, "11.0.0.1")
+	changed := mustAddress(t, "11.0.0.2")
+	b.dialFailed(dead, epoch)
 	b.connected(changed, epoch)
 	b.learnServices(changed, compactNode, false, epoch)
 	require.False(t, b.usable(b.entries[changed]))
@@ -174,4 +182,28 @@ func TestSeedRefreshesItsShare(t *testing.T) {
 	require.NotContains(t, b.entries, dead)
 	require.Contains(t, b.entries, mustAddress(t, "12.0.0.1"))
 	require.True(t, b.usable(b.entries[changed]))
+}
+
+func TestFailuresCountOnlyOnceWeKnowThatWeWereOnline(t *testing.T) {
+	b := mainnetBook()
+	b.add("s", listing(t, "11.1.0.1"), epoch)
+	e := b.pick(epoch, pickRules{})
+	b.dialFailed(e.Addr, epoch)
+	b.confirmFailures()
+	for range 10 {
+		b.dialFailed(e.Addr, epoch)
+	}
+	require.Contains(t, string(b.save(epoch)), `"failures":1}`)
+	b.forgiveFailures()
+	b.confirmFailures()
+	require.Equal(t, 1, b.failures(e))
+}
+
+func TestScarceServicesAreKeptForLater(t *testing.T) {
+	b := testBook(&Config{Net: &chaincfg.MainNetParams, Services: []wire.ServiceFlag{compactNode}})
+	plain := &entry{Addr: mustAddress(t, "11.2.0.1"), Services: wire.SFNodeNetwork}
+	require.Equal(t, 1, b.add("s", append(listing(t, "11.1.0.1"), plain), epoch))
+	require.Nil(t, b.pick(epoch, pickRules{}))
+	b.wanted = []wire.ServiceFlag{bloomNode}
+	require.NotNil(t, b.pick(epoch, pickRules{}))
 }

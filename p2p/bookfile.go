@@ -41,7 +41,8 @@ func (b *book) save(now time.Time) []byte {
 		}
 	}
 	body, _ := json.Marshal(stored) // strings and numbers cannot fail
-	return append(binary.BigEndian.AppendUint32([]byte{bookVersion}, crc32.ChecksumIEEE(body)), body...)
+	header := binary.BigEndian.AppendUint32([]byte{bookVersion}, crc32.ChecksumIEEE(body))
+	return append(header, body...)
 }
 
 // load fills an empty book, and leaves it empty on an error.
@@ -62,7 +63,7 @@ func (b *book) load(data []byte, now time.Time) error {
 		return errors.New("it belongs to another network")
 	}
 	for _, e := range stored.Entries {
-		fresh := now.Sub(time.Unix(e.Seen, 0)) < forgetAfter
+		fresh := e.age(now) < forgetAfter
 		if fresh && e.Addr.port != 0 && b.entries[e.Addr] == nil && len(b.entries) < maxEntries {
 			b.insert(&e)
 		}

@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"fmt"
 	"net"
 	"sync/atomic"
 	"testing"
@@ -10,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
+	"github.com/spvnode/spvnode/internal/hooks"
 	"github.com/spvnode/spvnode/internal/testkit/nettest"
 	"github.com/spvnode/spvnode/testnet"
 )
@@ -57,7 +59,7 @@ func testBtcd(t *testing.T, encrypted bool) {
 
 	t.Run("blocks and byte counts", func(t *testing.T) {
 		relay := startRelay(t, node.Addr())
-		c, p := connectTo(t, relay.addr)
+		c, p := onLoopback(t).connectTo(relay.addr)
 		require.Equal(t, encrypted, p.Encrypted)
 		require.Equal(t, height, p.Height)
 		require.Contains(t, p.UserAgent, "btcd")
@@ -73,7 +75,7 @@ func testBtcd(t *testing.T, encrypted bool) {
 			require.Equal(t, framed(chain.Block(h)), framed(e.Msg))
 			size += int64(e.Size)
 		}
-		c.fence(p)
+		c.roundTrip(p)
 		c.Close()
 
 		traffic := c.Traffic()
@@ -95,13 +97,13 @@ func testBtcd(t *testing.T, encrypted bool) {
 
 		// The book spares the next run its look at the version message.
 		before := relay.opened.Load()
-		later := startClient(t, Config{Connect: []string{relay.addr}, Book: c.Book()})
+		later := onLoopback(t).start(Config{Connect: []string{relay.addr}, Book: c.Book()})
 		require.Equal(t, encrypted, later.expect(Connected).Peer.Encrypted)
 		require.Equal(t, before+1, relay.opened.Load())
 	})
 
 	t.Run("a witness arrives although we close at once", func(t *testing.T) {
-		c, p := connectTo(t, node.Addr())
+		c, p := onLoopback(t).connectTo(node.Addr())
 		spend := chain.Sweep(testnet.CoinOf(payment, 0))
 		c.Send(p.ID, spend)
 		c.Close()
@@ -109,23 +111,6 @@ func testBtcd(t *testing.T, encrypted bool) {
 			txs, err := node.Mempool(t.Context())
 			return err == nil && len(txs) == 1 && txs[0].WitnessHash() == spend.WitnessHash()
 		}, patience, 10*time.Millisecond)
-	})
-
-	t.Run("found by a seed", func(t *testing.T) {
-		dns := nettest.StartDNS(t, map[string][]string{"seed.test": loopbackRecord})
-		socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": node.Addr()}})
-		for _, proxy := range []string{"", socks.Addr} {
-			time.Sleep(500 * time.Millisecond) // btcd takes four BIP324 handshakes, then two a second
-			c := startClient(t, Config{
-				Seeds: []string{seedFor(t, "seed.test", node.Addr())}, DNS: dns.Addr, Proxy: proxy,
-				Services: []wire.ServiceFlag{bloomNode},
-			})
-			p := c.expect(Connected).Peer
-			require.Equal(t, encrypted, p.Encrypted)
-			c.fence(p)
-			c.Close()
-		}
-		require.NotEmpty(t, socks.Targets())
 	})
 
 	t.Run("wrong network", func(t *testing.T) {
@@ -136,14 +121,44 @@ func testBtcd(t *testing.T, encrypted bool) {
 	})
 }
 
-func TestPeerWithCoreManners(t *testing.T) {
+// Each case has a btcd of its own, since one takes only a few BIP324 handshakes
+// in quick succession.
+func TestBtcdIsFoundByASeed(t *testing.T) {
 	t.Parallel()
-	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
-	node, err := testnet.StartPeer(chain, testnet.PeerOptions{Core: true})
-	require.NoError(t, err)
-	defer node.Close()
-	c := startClient(t, Config{Seeds: []string{node.Addr()}, Services: []wire.ServiceFlag{compactNode}})
-	c.fence(c.expect(Connected).Peer)
-	require.Empty(t, node.Received().Breaches)
-	require.Equal(t, 1, node.Received().Messages["getaddr"])
+	for name, encrypted := range map[string]bool{"v1": false, "v2": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			node, err := testnet.StartBtcd(t.Context(), testnet.BtcdOptions{V2Transport: encrypted})
+			require.NoError(t, err)
+			defer node.Close()
+			dns := nettest.StartDNS(t, map[string][]string{"seed.test": {"127.0.0.1"}})
+			socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": node.Addr()}})
+			seed := fmt.Sprint("seed.test:", mustAddress(t, node.Addr()).port)
+			for _, proxy := range []string{"", socks.Addr} {
+				c := onLoopback(t).start(Config{
+					Seeds: []string{seed}, DNS: dns.Addr, Proxy: proxy, Services: []wire.ServiceFlag{bloomNode},
+				})
+				p := c.await(Connected).Peer
+				require.Equal(t, encrypted, p.Encrypted)
+				c.roundTrip(p)
+				c.Close()
+			}
+			require.Contains(t, dns.Queries(), "xd.seed.test")
+			require.Contains(t, socks.Targets(), "xd."+seed)
+		})
+	}
+}
+
+func TestPeerWithCoreManners(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		options := testnet.PeerOptions{Core: true}
+		hooks.Set(&options, hooks.Hooks{Network: l.network.NewHost()})
+		node, err := testnet.StartPeer(testnet.NewChain(testnet.ChainOptions{Seed: 1}), options)
+		require.NoError(t, err)
+		defer node.Close()
+		c := l.start(Config{Seeds: []string{node.Addr()}, Services: []wire.ServiceFlag{compactNode}})
+		c.roundTrip(c.expect(Connected).Peer)
+		require.Empty(t, node.Received().Breaches)
+		require.Equal(t, 1, node.Received().Messages["getaddr"])
+	})
 }

@@ -79,7 +79,8 @@ func indexCommands() (byName map[string]kind, byShortID [256]kind, limits [len(c
 		if c.shortID != 0 {
 			byShortID[c.shortID] = kind(i)
 		}
-		if limits[i] = c.limit; c.limit == 0 {
+		limits[i] = c.limit
+		if c.limit == 0 {
 			limits[i] = int(c.empty().MaxPayloadLength(protocolVersion))
 		}
 	}
@@ -91,7 +92,8 @@ func kindOf(padded []byte) kind { return kindByName[string(bytes.TrimRight(padde
 
 func (k kind) checkSize(size int64) error {
 	if size > int64(payloadLimit[k]) {
-		return fmt.Errorf("it sent an oversized message (%s, %d bytes; the limit is %d)", commands[k].name, size, payloadLimit[k])
+		return fmt.Errorf("it sent an oversized message (%s, %d bytes; the limit is %d)",
+			commands[k].name, size, payloadLimit[k])
 	}
 	return nil
 }
@@ -116,7 +118,8 @@ func (d *decoder) decode(k kind, payload []byte) (wire.Message, error) {
 	}
 	if c.fits != nil {
 		d.cursor = cursor{rest: payload}
-		if c.fits(&d.cursor); d.cursor.overrun {
+		c.fits(&d.cursor)
+		if d.cursor.overrun {
 			return nil, fmt.Errorf("it sent a malformed %s message: it counts more items than it can hold", c.name)
 		}
 	}

@@ -17,12 +17,16 @@ type Config struct {
 	Net *chaincfg.Params
 
 	// Connect names peers as HOST[:PORT]. If there are any, nothing else is
-	// contacted and gossip is ignored. Names of one ip:port count as one peer.
+	// contacted and gossip is ignored. Names of one endpoint count as one peer.
 	Connect []string
 
-	// Proxy is a SOCKS5 server, as [user:pass@]HOST:PORT, that carries every
-	// connection and resolves every name but its own.
+	// Proxy is a SOCKS5 server, as [user:pass@]HOST:PORT or unix:/PATH, that
+	// carries every connection and resolves every name but its own.
 	Proxy string
+
+	// OnionOnly allows no peer but onion services. It needs Proxy. DNS seeds list
+	// none, so discovery starts from Book or from onion addresses in Seeds.
+	OnionOnly bool
 
 	// Seeds replaces the network's DNS seeds. A seed written NAME:PORT lists
 	// nodes that listen on that port.
@@ -36,7 +40,8 @@ type Config struct {
 	// are delivered whatever they offer.
 	Services []wire.ServiceFlag
 
-	// Peers is how many discovered peers to keep; 4 if zero.
+	// Peers is how many discovered peers to keep; 4 if zero. [Manager.Want]
+	// changes it, and Services, later.
 	Peers int
 
 	// Book is an earlier result of Manager.Book. A damaged one is ignored.
@@ -70,6 +75,8 @@ func (c *Config) fillDefaults() error {
 		return errors.New("no network given: set Config.Net")
 	case c.Peers < 0 || c.Peers > maxPeers:
 		return fmt.Errorf("cannot keep %d peers: choose from 1 to %d", c.Peers, maxPeers)
+	case c.OnionOnly && c.Proxy == "":
+		return errors.New("onion peers need a proxy, such as Tor at 127.0.0.1:9050")
 	case len(c.UserAgent) > wire.MaxUserAgentLen:
 		return fmt.Errorf("the user agent has %d bytes: the limit is %d", len(c.UserAgent), wire.MaxUserAgentLen)
 	}
@@ -82,29 +89,37 @@ func (c *Config) fillDefaults() error {
 	return nil
 }
 
-// timing gathers the deadlines, so that tests can shorten them.
-type timing struct {
-	dial, handshake time.Duration
-	lookup          time.Duration // of one DNS name
-	tick            time.Duration // how often links are checked
-	pingAfter       time.Duration // silence that earns a ping
-	pongWait        time.Duration // further silence that ends the link
-	sleepGap        time.Duration // a tick this late means that the machine slept
+// timeouts are the limits that depend on whether there is a proxy.
+type timeouts struct {
+	namedDial      time.Duration
+	discoveredDial time.Duration // shorter, as most addresses are dead
+	handshake      time.Duration
+
+	// dialHold and handshakeHold are how long discovery waits for a socket to
+	// open, and then for its handshake, before it dials another address as well.
+	dialHold      time.Duration
+	handshakeHold time.Duration
+	parallelDials int
 }
 
-func defaultTiming(proxied bool) timing {
-	t := timing{
-		dial:      8 * time.Second,
-		handshake: 10 * time.Second,
-		lookup:    8 * time.Second,
-		tick:      2 * time.Second,
-		pingAfter: 90 * time.Second,
-		pongWait:  30 * time.Second,
-		sleepGap:  20 * time.Second,
+func timeoutsFor(cfg *Config) timeouts {
+	if cfg.Proxy != "" {
+		// Tor builds a circuit for each connection.
+		return timeouts{
+			namedDial:      30 * time.Second,
+			discoveredDial: 20 * time.Second,
+			handshake:      30 * time.Second,
+			dialHold:       3 * time.Second,
+			handshakeHold:  8 * time.Second,
+			parallelDials:  12,
+		}
 	}
-	if proxied {
-		// Tor builds a circuit first.
-		t.dial, t.handshake = 30*time.Second, 30*time.Second
+	return timeouts{
+		namedDial:      8 * time.Second,
+		discoveredDial: 3 * time.Second,
+		handshake:      10 * time.Second,
+		dialHold:       250 * time.Millisecond,
+		handshakeHold:  2 * time.Second,
+		parallelDials:  32,
 	}
-	return t
 }

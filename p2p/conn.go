@@ -28,15 +28,15 @@ var errClosing = errors.New("we are shutting down")
 // conn is one connection. Its reading side belongs to the goroutine that
 // dialled it; send and close are safe to call from anywhere.
 type conn struct {
+	route
 	manager   *Manager
-	addr      address
-	endpoint  address // what addr resolved to, as far as we can know
 	peer      *Peer
 	socket    *meteredConn
 	transport transport
 
 	closed context.Context // its cause says why
 	cancel context.CancelCauseFunc
+	ended  chan struct{} // closed after its last event; nil until it is registered
 
 	in         *bufio.Reader
 	decoder    decoder
@@ -47,18 +47,19 @@ type conn struct {
 
 	out outbox
 
+	askedForAddresses bool // guarded by manager.mu
+
 	pingNonce  uint64      // marks our keep-alive pings
 	heard      atomic.Bool // bytes arrived since the last check
 	delivering atomic.Bool // the consumer, not the peer, holds up reading
 	quiet      silence     // belongs to the keep-alive goroutine
 }
 
-func newConn(m *Manager, socket *meteredConn, addr address) *conn {
+func newConn(m *Manager, socket *meteredConn, r route, named bool) *conn {
 	c := &conn{
+		route:      r,
 		manager:    m,
-		addr:       addr,
-		endpoint:   addr,
-		peer:       &Peer{Addr: addr.String(), Named: !m.discovering()},
+		peer:       &Peer{Addr: r.addr.String(), Named: named},
 		socket:     socket,
 		gossipRate: rate.NewLimiter(gossipPerSecond, wire.MaxAddrPerMsg),
 		pingNonce:  rand.Uint64(),
@@ -167,7 +168,9 @@ func (c *conn) refill(p []byte) (int, error) {
 		c.partialAt = time.Now()
 	}
 	c.partial += n
-	c.heard.Store(true)
+	if n > 0 {
+		c.heard.Store(true)
+	}
 	return n, err
 }
 

@@ -16,7 +16,10 @@ type cursor struct {
 	overrun bool
 }
 
-func (c *cursor) fail() { c.rest, c.overrun = nil, true }
+func (c *cursor) fail() {
+	c.rest = nil
+	c.overrun = true
+}
 
 func (c *cursor) skip(n int) {
 	if n > len(c.rest) {
@@ -32,7 +35,8 @@ func (c *cursor) count(itemSize int) int {
 		c.fail()
 		return 0
 	}
-	n, width := uint64(c.rest[0]), 1
+	n := uint64(c.rest[0])
+	width := 1
 	if n >= 0xfd {
 		width += 2 << (n - 0xfd)
 		var number [8]byte

@@ -6,6 +6,8 @@ import (
 	"time"
 )
 
+const maxDeadlines = 1024
+
 // deadlines is a bounded set of keys that each expire.
 type deadlines map[string]time.Time
 
@@ -23,6 +25,8 @@ func (d deadlines) extend(key string, until time.Time) {
 		d[key] = until
 	}
 	if len(d) > maxDeadlines {
-		delete(d, slices.MinFunc(slices.Collect(maps.Keys(d)), func(x, y string) int { return d[x].Compare(d[y]) }))
+		keys := slices.Collect(maps.Keys(d))
+		first := slices.MinFunc(keys, func(x, y string) int { return d[x].Compare(d[y]) })
+		delete(d, first)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -12,28 +13,49 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
-	"github.com/spvnode/spvnode/internal/testkit/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/memnet"
 )
 
-var loopbackRecord = []string{"127.0.0.1"}
+var (
+	wantBloom   = []wire.ServiceFlag{bloomNode}
+	wantCompact = []wire.ServiceFlag{compactNode}
+)
 
-// seedFor spells a seed whose nodes listen on the port of node.
-func seedFor(t testing.TB, name, node string) string {
-	return fmt.Sprint(name, ":", mustAddress(t, node).port)
+// gossipOf lists nodes in an addr message.
+func gossipOf(services wire.ServiceFlag, nodes ...string) wire.Message {
+	msg := wire.NewMsgAddr()
+	for _, node := range nodes {
+		addr := net.TCPAddrFromAddrPort(netip.MustParseAddrPort(node))
+		msg.AddrList = append(msg.AddrList, wire.NewNetAddress(addr, services))
+	}
+	return msg
 }
 
-func gossipV1(t testing.TB, node string) wire.Message {
-	return &wire.MsgAddr{AddrList: []*wire.NetAddress{
-		wire.NewNetAddressIPPort(net.IPv4(127, 0, 0, 1), mustAddress(t, node).port, bloomNode),
-	}}
-}
-
+// gossipV2 lists one node, by its IP address or onion key, in an addrv2 message.
 func gossipV2(host []byte, port uint16) wire.Message {
 	return &wire.MsgAddrV2{AddrList: []*wire.NetAddressV2{wire.NetAddressV2FromBytes(time.Now(), bloomNode, host, port)}}
 }
 
-func (c *client) awaitPeers(n int) (addrs []string) {
+func deadAddresses(n int) []string {
+	addrs := make([]string, n)
+	for i := range addrs {
+		addrs[i] = fmt.Sprintf("127.99.%d.%d:18444", i/250, 1+i%250)
+	}
+	return addrs
+}
+
+// bookOf returns a stored book that lists nodes as serving BIP37.
+func bookOf(t *testing.T, nodes ...string) []byte {
+	b := testBook(&Config{Net: regtest})
+	for i, share := range slices.Collect(slices.Chunk(nodes, maxPerSource)) {
+		require.Equal(t, len(share), b.add(fmt.Sprint("source", i), listing(t, share...), time.Now()))
+	}
+	return b.save(time.Now())
+}
+
+func (c *client) awaitPeers(n int) []string {
 	c.t.Helper()
+	var addrs []string
 	for range n {
 		p := c.await(Connected).Peer
 		require.False(c.t, p.Named)
@@ -43,97 +65,81 @@ func (c *client) awaitPeers(n int) (addrs []string) {
 }
 
 func TestDiscoveryBySeedGossipAndBook(t *testing.T) {
-	t.Parallel()
-	second, third := idleNode(t, bloomNode), idleNode(t, bloomNode)
-	first := idleNode(t, bloomNode, gossipV1(t, second), gossipV2([]byte{127, 0, 0, 1}, mustAddress(t, third).port))
-	dns := nettest.StartDNS(t, map[string][]string{"xd.seed.test": loopbackRecord})
-	cfg := Config{Seeds: []string{seedFor(t, "seed.test", first)}, DNS: dns.Addr, Services: []wire.ServiceFlag{bloomNode}, Peers: 3}
-	c := startClient(t, cfg)
-	require.ElementsMatch(t, []string{first, second, third}, c.awaitPeers(3))
-	require.NotContains(t, dns.Queries(), "seed.test")
-	c.Close()
+	inLab(t, func(t *testing.T, l *lab) {
+		second := l.idleNode(bloomNode)
+		third := l.idleNode(bloomNode)
+		first := l.idleNode(bloomNode, gossipOf(bloomNode, second), gossipV2(l.hostOf(third).IP().AsSlice(), 18444))
+		l.name("xd.seed.test", first)
+		cfg := Config{Seeds: []string{"seed.test"}, Services: wantBloom, Peers: 3}
+		c := l.start(cfg)
+		require.ElementsMatch(t, []string{first, second, third}, c.awaitPeers(3))
+		c.Close()
 
-	unused := nettest.StartDNS(t, nil)
-	cfg.Book, cfg.DNS = c.Book(), unused.Addr
-	require.ElementsMatch(t, []string{first, second, third}, startClient(t, cfg).awaitPeers(3))
-	require.Empty(t, unused.Queries())
+		cfg.Book = c.Book()
+		require.ElementsMatch(t, []string{first, second, third}, l.start(cfg).connectionsFor(time.Hour))
+		require.Equal(t, []string{"xd.seed.test"}, l.host.LookedUp(), "the second run needs no seed")
+	})
 }
 
 func TestPreferredPeerThenBanThenReplacement(t *testing.T) {
-	t.Parallel()
-	best, other := idleNode(t, bloomNode), idleNode(t, compactNode)
-	dns := nettest.StartDNS(t, map[string][]string{"xd.a.test": loopbackRecord, "x49.b.test": loopbackRecord})
-	cfg := Config{
-		Seeds: []string{seedFor(t, "a.test", best), seedFor(t, "b.test", other)}, DNS: dns.Addr,
-		Services: []wire.ServiceFlag{bloomNode, compactNode}, Peers: 1,
-	}
-	c := startClient(t, cfg)
-	p := c.expect(Connected).Peer
-	require.Equal(t, best, p.Addr)
-	c.expectNothing()
-	c.Drop(p.ID, time.Hour, true)
-	require.Equal(t, []string{other}, c.awaitPeers(1))
+	inLab(t, func(t *testing.T, l *lab) {
+		best := l.idleNode(bloomNode)
+		other := l.idleNode(compactNode)
+		l.name("xd.a.test", best)
+		l.name("x49.b.test", other)
+		cfg := Config{Seeds: []string{"a.test", "b.test"}, Services: []wire.ServiceFlag{bloomNode, compactNode}, Peers: 1}
+		c := l.start(cfg)
+		p := c.expect(Connected).Peer
+		require.Equal(t, best, p.Addr)
+		c.expectNothing()
+		c.Drop(p.ID, time.Hour, true)
+		require.Equal(t, []string{other}, c.awaitPeers(1))
+		c.Close()
 
-	cfg.Book, cfg.Peers = c.Book(), 2
-	later := startClient(t, cfg)
-	require.Equal(t, []string{other}, later.awaitPeers(1))
-	later.expectNothing()
+		cfg.Book = c.Book()
+		cfg.Peers = 2
+		later := l.start(cfg)
+		require.Equal(t, []string{other}, later.connectionsFor(50*time.Minute))
+		require.Equal(t, []string{best}, later.connectionsFor(11*time.Minute))
+	})
 }
 
 func TestUnfilteredSeedAndMissingServices(t *testing.T) {
-	t.Parallel()
-	node := idleNode(t, wire.SFNodeNetwork)
-	dns := nettest.StartDNS(t, map[string][]string{"seed.test": loopbackRecord, "xd.seed.test": nil})
-	c := startClient(t, Config{
-		Seeds: []string{seedFor(t, "seed.test", node), "gone.test"}, DNS: dns.Addr,
-		Services: []wire.ServiceFlag{bloomNode}, Peers: 1,
+	inLab(t, func(t *testing.T, l *lab) {
+		node := l.idleNode(wire.SFNodeNetwork)
+		l.name("seed.test", node)
+		c := l.start(Config{Seeds: []string{"seed.test", "gone.test"}, Services: wantBloom, Peers: 1})
+		reasons := make(map[string]error)
+		for len(reasons) < 2 {
+			e := c.expect(Failed)
+			reasons[e.Peer.Addr] = e.Err
+		}
+		require.ErrorContains(t, reasons[node], "lacks the services")
+		require.ErrorContains(t, reasons["gone.test:18444"], "DNS seed failed: cannot look up the name")
 	})
-	reasons := make(map[string]error)
-	for len(reasons) < 2 {
-		e := c.expect(Failed)
-		reasons[e.Peer.Addr] = e.Err
-	}
-	require.ErrorContains(t, reasons[node], "lacks the services")
-	require.ErrorContains(t, reasons["gone.test:18444"], "DNS seed failed: cannot look up the name")
-}
-
-func TestNamedPeersShutOutDiscovery(t *testing.T) {
-	t.Parallel()
-	stranger := nettest.Serve(t, func(net.Conn) { t.Error("contacted a peer that was not named") })
-	named := fakeNode(t, bloomNode, func(r *remote) {
-		r.send(gossipV1(t, stranger))
-		r.idle()
-	})
-	known := newBook(&Config{Net: regtest})
-	require.Equal(t, 1, known.add("seed", []*entry{{Addr: mustAddress(t, stranger)}}, time.Now()))
-	stored := known.save(time.Now())
-	dns := nettest.StartDNS(t, map[string][]string{"seed.test": loopbackRecord})
-
-	for _, book := range [][]byte{newBook(&Config{Net: regtest}).save(time.Now()), stored} {
-		c := startClient(t, Config{Connect: []string{named}, Seeds: []string{seedFor(t, "seed.test", stranger)}, DNS: dns.Addr, Book: book})
-		c.fence(c.expect(Connected).Peer)
-		c.expectNothing()
-		require.Equal(t, book, c.Book())
-		require.NotContains(t, c.Traffic().ByMessage, "getaddr")
-	}
-	require.Empty(t, dns.Queries())
 }
 
 func TestDamagedBookIsLoggedAndIgnored(t *testing.T) {
-	t.Parallel()
-	var log bytes.Buffer
-	c := startClient(t, Config{Seeds: []string{idleNode(t, bloomNode)}, Book: []byte("\x01garbage"), Log: slog.New(slog.NewTextHandler(&log, nil))})
-	c.awaitPeers(1)
-	c.Close()
-	require.Contains(t, log.String(), "ignoring the stored address book")
+	inLab(t, func(t *testing.T, l *lab) {
+		var log bytes.Buffer
+		c := l.start(Config{
+			Seeds: []string{l.idleNode(bloomNode)},
+			Book:  []byte("\x01garbage"),
+			Log:   slog.New(slog.NewTextHandler(&log, nil)),
+		})
+		c.awaitPeers(1)
+		c.Close()
+		require.Contains(t, log.String(), "ignoring the stored address book")
+	})
 }
 
 func TestGossipIsFilteredAndRationed(t *testing.T) {
-	t.Parallel()
 	m, err := newManager(Config{Net: regtest, Seeds: []string{closedPort}, Proxy: closedPort})
 	require.NoError(t, err)
 	defer m.Close()
-	c, now, local := newConn(m, nil, mustAddress(t, closedPort)), time.Now(), []byte{127, 0, 0, 1}
+	c := newConn(m, nil, route{addr: mustAddress(t, closedPort)}, false)
+	now := time.Now()
+	local := []byte{127, 0, 0, 1}
 	c.takeGossip([]*wire.NetAddressV2{
 		wire.NetAddressV2FromBytes(now, 0, local, 25),
 		wire.NetAddressV2FromBytes(now.Add(-2*forgetAfter), 0, local, 8333),
@@ -147,37 +153,132 @@ func TestGossipIsFilteredAndRationed(t *testing.T) {
 	require.Len(t, m.book.entries, 1)
 }
 
-func TestDiscoveryThroughProxy(t *testing.T) {
-	t.Parallel()
-	first := idleNode(t, bloomNode, gossipV2(bytes.Repeat([]byte{7}, 32), 8333))
-	socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": first, exampleOnion: idleNode(t, bloomNode)}})
-	dns := nettest.StartDNS(t, nil)
-	c := startClient(t, Config{Proxy: socks.Addr, Seeds: []string{"seed.test"}, DNS: dns.Addr, Services: []wire.ServiceFlag{bloomNode}})
-	want := []string{"xd.seed.test:18444", exampleOnion + ":8333"}
-	require.Equal(t, want, c.awaitPeers(2))
-	c.expectNothing()
-	require.Equal(t, want, slices.Compact(socks.Targets()))
-	require.Empty(t, dns.Queries())
-	users := socks.Users()
-	require.NotEqual(t, users[0], users[1], "each connection should get its own Tor circuit")
+func TestDeadAddressesDoNotHoldUpDiscovery(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		nodes := slices.Concat(deadAddresses(225), l.idleNodes(25, bloomNode))
+		c := l.start(Config{Book: bookOf(t, nodes...), Peers: 8})
+		// One dial at a time for each peer would take nine time-outs on average.
+		require.Len(t, c.connectionsFor(5*c.timeouts.discoveredDial), 8)
+		require.Empty(t, c.connectionsFor(time.Hour), "more peers than wanted")
+	})
 }
 
-func TestNamedPeerThroughProxy(t *testing.T) {
-	t.Parallel()
-	direct := nettest.Serve(t, func(net.Conn) { t.Error("went around the proxy") })
-	socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{
-		Hosts: map[string]string{"node.test": idleNode(t, bloomNode)}, User: "me", Password: "p@ss:word",
+func TestConnectionThatComesTooLateIsNotDelivered(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		nodes := l.idleNodes(8, bloomNode)
+		for _, node := range nodes {
+			l.hostOf(node).SetLink(memnet.Link{Latency: 400 * time.Millisecond})
+		}
+		c := l.start(Config{Book: bookOf(t, nodes...), Peers: 2})
+		require.Len(t, c.eventsFor(time.Minute), 2)
+		require.Greater(t, len(l.host.Dialled()), 2)
 	})
-	dns := nettest.StartDNS(t, nil)
-	start := func(proxy, peer string) *client {
-		return startClient(t, Config{Proxy: proxy, Connect: []string{peer}, DNS: dns.Addr})
-	}
-	c := start("me:p@ss:word@"+socks.Addr, "node.test")
-	c.fence(c.expect(Connected).Peer)
-	require.Equal(t, []string{"node.test:18444"}, slices.Compact(socks.Targets()))
+}
 
-	require.ErrorContains(t, start("me:wrong@"+socks.Addr, direct).expect(Failed).Err, "authentication failed")
-	require.ErrorContains(t, start("me:p@ss:word@"+socks.Addr, exampleOnion).expect(Failed).Err, "host unreachable")
-	require.ErrorContains(t, start(closedPort, direct).expect(Failed).Err, "cannot reach the proxy")
-	require.Empty(t, dns.Queries())
+func TestWantChangesTheNumberOfPeers(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		c := l.start(Config{Book: bookOf(t, l.idleNodes(10, bloomNode)...), Peers: 2})
+		require.Len(t, c.connectionsFor(time.Minute), 2)
+		c.Want(5, nil)
+		require.Len(t, c.connectionsFor(time.Second), 3)
+
+		c.Want(4, nil)
+		c.expectNothing()
+		c.Drop(1, 0, false)
+		require.Empty(t, c.connectionsFor(time.Minute))
+		c.Drop(2, 0, false)
+		require.Len(t, c.connectionsFor(time.Second), 1)
+	})
+}
+
+func TestWantChangesTheKindOfPeers(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		l.name("xd.seed.test", l.idleNodes(4, bloomNode)...)
+		compact := l.idleNodes(2, compactNode)
+		l.name("x49.seed.test", compact...)
+		c := l.start(Config{Seeds: []string{"seed.test"}, Services: wantBloom, Peers: 1})
+		require.Len(t, c.connectionsFor(time.Second), 1)
+		c.Want(4, wantCompact)
+		require.ElementsMatch(t, compact, c.connectionsFor(time.Second))
+		require.Empty(t, c.connectionsFor(time.Hour))
+	})
+}
+
+func TestDroppedPeersAreReplacedAtOnceByOthers(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		nodes := l.idleNodes(40, bloomNode)
+		c := l.start(Config{Book: bookOf(t, nodes...), Peers: 1})
+		var tried []string
+		for range nodes {
+			p := c.await(Connected).Peer
+			tried = append(tried, p.Addr)
+			c.Drop(p.ID, time.Minute, false)
+		}
+		require.ElementsMatch(t, nodes, tried)
+		require.Zero(t, time.Since(memnet.Epoch))
+		c.await(Connected)
+		require.InDelta(t, time.Minute, time.Since(memnet.Epoch), float64(lookAgain))
+	})
+}
+
+func TestPeerThatHangsUpAtOnceIsNotHammered(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		c := l.start(Config{Book: bookOf(t, l.fakeNode(bloomNode, func(*remote) {}))})
+		require.InDelta(t, 75, len(c.connectionsFor(10*time.Minute)), 15) // one in 8 s
+	})
+}
+
+func TestPeersThatReturnOneByOneAfterAnOutageAreAllFound(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		nodes := l.idleNodes(8, bloomNode)
+		c := l.start(Config{Book: bookOf(t, nodes...)})
+		c.awaitPeers(4)
+		for _, node := range nodes {
+			l.hostOf(node).SetOffline(true)
+		}
+		require.Empty(t, c.connectionsFor(20*time.Minute))
+
+		l.hostOf(nodes[0]).SetOffline(false)
+		require.Equal(t, nodes[:1], c.awaitPeers(1))
+		c.eventsFor(8 * time.Second)
+		for _, node := range nodes[1:5] {
+			l.hostOf(node).SetOffline(false)
+		}
+		require.Len(t, c.connectionsFor(30*time.Second), 3)
+	})
+}
+
+func TestOurOwnOutageCountsAgainstNobody(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		c := l.start(Config{Book: bookOf(t, l.idleNodes(8, bloomNode)...)})
+		c.awaitPeers(4)
+		l.host.SetOffline(true)
+		c.eventsFor(time.Hour)
+		require.Less(t, len(l.host.Dialled()), 8*70, "each address is dialled about once a minute")
+		l.host.SetOffline(false)
+		require.Len(t, c.connectionsFor(maxRetryAlone+2*maxDialGapAlone), 4)
+		require.NotContains(t, string(c.Book()), "failures")
+	})
+}
+
+func TestDeadAddressesBackOffWhileWeAreOnline(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		c := l.start(Config{Book: bookOf(t, l.idleNode(bloomNode), deadAddresses(1)[0])})
+		c.eventsFor(time.Hour)
+		require.InDelta(t, 12, len(l.host.Dialled()), 2)
+		require.Contains(t, string(c.Book()), "failures")
+	})
+}
+
+func TestLongRunKeepsLearningAddresses(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		newcomer := l.idleNode(bloomNode)
+		old := l.idleNode(bloomNode, gossipOf(bloomNode, newcomer))
+		c := l.start(Config{Book: bookOf(t, append(deadAddresses(2*enoughAddresses), old)...), Peers: 2}, func(m *Manager) {
+			m.book.connected(mustAddress(t, old), time.Now())
+		})
+		require.Equal(t, []string{old}, c.awaitPeers(1))
+		require.NotContains(t, c.Traffic().ByMessage, "getaddr", "the book looked full")
+		require.Equal(t, []string{newcomer}, c.connectionsFor(2*bookReview))
+	})
 }

@@ -13,7 +13,7 @@ type PeerID uint64
 type Peer struct {
 	ID        PeerID
 	Addr      string // HOST:PORT, the same on every connection to this peer
-	Named     bool   // from Config.Connect
+	Named     bool   // from Config.Connect or Manager.Add
 	Encrypted bool   // BIP324
 	Services  wire.ServiceFlag
 	Height    int32         // the peer's own claim
@@ -23,6 +23,12 @@ type Peer struct {
 	// Relay is false for a peer that wants no transactions. Bitcoin Core with
 	// -blocksonly says so, and hangs up on whoever offers it one.
 	Relay bool
+
+	// Endpoint identifies the node however Addr spells it, also from one run to
+	// the next. It is the IP:PORT that Addr led to, or behind a proxy the name
+	// itself. Nodes that a proxy reached by a DNS seed's name are all "seed". No
+	// two open connections have the same one.
+	Endpoint string
 }
 
 // EventKind says what happened.

@@ -11,6 +11,9 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
+// retryEncryptionAfter is how long BIP324 is not tried where it timed out.
+const retryEncryptionAfter = 24 * time.Hour
+
 var errOffersEncryption = errors.New("the peer offers BIP324")
 
 // encryption is one connection attempt's attitude to BIP324.
@@ -22,28 +25,39 @@ const (
 	encrypted
 )
 
+// target is whom to connect to.
+type target struct {
+	addr  address
+	named bool
+	// opened is called for each socket before its handshake. An error ends the
+	// attempt.
+	opened func(*conn) error
+}
+
 // connect returns a connection that has finished its handshake, encrypted if
 // the peer can do that.
-func (m *Manager) connect(addr address) (*conn, error) {
+func (m *Manager) connect(ctx context.Context, to target) (*conn, error) {
 	m.mu.Lock()
-	first := m.book.firstAttempt(addr, time.Now())
+	first := m.book.firstAttempt(to.addr, time.Now())
 	m.mu.Unlock()
 	if first != encrypted {
-		if c, err := m.attempt(addr, first); !errors.Is(err, errOffersEncryption) {
+		c, err := m.attempt(ctx, to, first)
+		if !errors.Is(err, errOffersEncryption) {
 			return c, err
 		}
 	}
-	c, err := m.attempt(addr, encrypted)
+	c, err := m.attempt(ctx, to, encrypted)
 	if !errors.As(err, new(handshakeError)) {
 		return c, err
 	}
-	m.cfg.Log.Debug("BIP324 failed, trying without", "peer", addr, "err", err)
+	m.cfg.Log.Debug("BIP324 failed, trying without", "peer", to.addr, "err", err)
 	// A refusal is cheap to risk again (btcd refuses when it is busy); a
 	// timeout is not.
 	timedOut := errors.Is(err, errTimeout)
-	if c, err = m.attempt(addr, plain); err == nil && timedOut {
+	c, err = m.attempt(ctx, to, plain)
+	if err == nil && timedOut {
 		m.mu.Lock()
-		m.book.encryptionStalled(addr, time.Now())
+		m.book.encryptionStalled(to.addr, time.Now())
 		m.mu.Unlock()
 	}
 	return c, err
@@ -53,17 +67,17 @@ func (m *Manager) connect(addr address) (*conn, error) {
 // link, but through Tor it costs another circuit.
 func (b *book) firstAttempt(addr address, now time.Time) encryption {
 	e := b.entries[addr]
-	// A seed says nothing of BIP324, and its name leads to another node each time.
-	known := e != nil && !e.Unsure && (e.Source == "" || !addr.isName())
 	switch {
 	case e != nil && now.Sub(time.Unix(e.Stalled, 0)) < retryEncryptionAfter:
 		return plain
-	case known && e.Services&wire.SFNodeP2PV2 != 0:
+	case addr.isOnion() && (e == nil || e.Unsure):
+		return plain // Tor encrypts the whole way
+	case e == nil && b.proxied:
 		return encrypted
-	case addr.isOnion(): // Tor encrypts the whole way
+	case e != nil && (e.Unsure || e.Services&wire.SFNodeP2PV2 != 0):
+		return encrypted
+	case addr.isOnion():
 		return plain
-	case b.proxied && !known:
-		return encrypted
 	}
 	return plainOrLeave
 }
@@ -84,22 +98,28 @@ func (e handshakeError) Error() string {
 	case errors.Is(e.cause, errTimeout):
 		return "the handshake timed out: it is overloaded, on the wrong network or not a Bitcoin node"
 	case errors.Is(e.cause, errHungUp):
-		return "it closed the connection during the handshake: it is on the wrong network, is full, has banned us or is not a Bitcoin node"
+		return "it closed the connection during the handshake: " +
+			"it is on the wrong network, is full, has banned us or is not a Bitcoin node"
 	}
 	return e.cause.Error()
 }
 
 // attempt makes one connection.
-func (m *Manager) attempt(addr address, mode encryption) (*conn, error) {
-	ctx, cancel := context.WithTimeout(m.ctx, m.timing.dial)
-	socket, err := m.dialer.dial(ctx, addr)
+func (m *Manager) attempt(ctx context.Context, to target, mode encryption) (*conn, error) {
+	timeout := m.timeouts.discoveredDial
+	if to.named {
+		timeout = m.timeouts.namedDial
+	}
+	dialCtx, cancel := context.WithTimeout(ctx, timeout)
+	socket, endpoint, err := m.dialer.dial(dialCtx, to.addr)
 	cancel()
 	if err != nil {
 		return nil, err
 	}
-	defer context.AfterFunc(m.ctx, func() { socket.Close() })()
-	c := newConn(m, socket, addr)
-	if err = m.claimEndpoint(c); err == nil {
+	defer context.AfterFunc(ctx, func() { socket.Close() })()
+	c := newConn(m, socket, route{addr: to.addr, endpoint: endpoint}, to.named)
+	err = to.opened(c)
+	if err == nil {
 		err = c.handshake(mode)
 	}
 	if err != nil {
@@ -115,19 +135,20 @@ func (c *conn) handshake(mode encryption) error {
 		return handshakeError{explain(err)}
 	}
 	m := c.manager
-	m.mu.Lock()
-	m.book.learnServices(c.addr, theirs.Services, c.peer.Named, time.Now())
-	m.mu.Unlock()
-	switch {
-	case theirs.ProtocolVersion < int32(wire.BIP0037Version):
+	if !c.isSeed() { // a seed's name leads to another node next time
+		m.mu.Lock()
+		m.book.learnServices(c.addr, theirs.Services, c.peer.Named, time.Now())
+		m.mu.Unlock()
+	}
+	if theirs.ProtocolVersion < int32(wire.BIP0037Version) {
 		return fmt.Errorf("its protocol version %d is too old: %d is the least", theirs.ProtocolVersion, wire.BIP0037Version)
-	case !c.peer.Named && m.book.rank(theirs.Services) == unsuitable:
-		c.takeAddressesAndLeave(theirs)
-		return fmt.Errorf("it lacks the services that we need: it offers %v", theirs.Services)
-	case mode == plainOrLeave && theirs.Services&wire.SFNodeP2PV2 != 0:
+	}
+	if mode == plainOrLeave && theirs.Services&wire.SFNodeP2PV2 != 0 {
 		return errOffersEncryption
 	}
-	c.peer.Services, c.peer.Height, c.peer.UserAgent = theirs.Services, theirs.LastBlock, printable(theirs.UserAgent)
+	c.peer.Services = theirs.Services
+	c.peer.Height = theirs.LastBlock
+	c.peer.UserAgent = printable(theirs.UserAgent)
 	c.peer.Relay = !theirs.DisableRelayTx
 
 	if err := c.acknowledge(theirs); err != nil {
@@ -147,7 +168,7 @@ func (c *conn) acknowledge(theirs *wire.MsgVersion) error {
 
 func (c *conn) exchangeVersions(encrypt bool) (*wire.MsgVersion, error) {
 	m := c.manager
-	if err := c.socket.SetDeadline(time.Now().Add(m.timing.handshake)); err != nil {
+	if err := c.socket.SetDeadline(time.Now().Add(m.timeouts.handshake)); err != nil {
 		return nil, err
 	}
 	if encrypt {
@@ -155,7 +176,8 @@ func (c *conn) exchangeVersions(encrypt bool) (*wire.MsgVersion, error) {
 		if err != nil {
 			return nil, err
 		}
-		c.transport, c.peer.Encrypted = t, true
+		c.transport = t
+		c.peer.Encrypted = true
 	}
 	start := time.Now()
 	// Both addresses stay zero: they would only help to identify us.

@@ -12,21 +12,31 @@ import (
 // of which a first sync takes hundreds, several times faster than wire does.
 // For any other payload it returns nil, and wire decides.
 func decodeFullHeaders(payload []byte) *wire.MsgHeaders {
-	const count, countSize, itemSize = wire.MaxBlockHeadersPerMsg, 3, wire.MaxBlockHeaderPayload + 1
+	const (
+		count     = wire.MaxBlockHeadersPerMsg
+		countSize = 3
+		itemSize  = wire.MaxBlockHeaderPayload + 1
+	)
 	le := binary.LittleEndian
 	if len(payload) != countSize+count*itemSize || payload[0] != 0xfd || le.Uint16(payload[1:]) != count {
 		return nil
 	}
-	headers, msg := make([]wire.BlockHeader, count), &wire.MsgHeaders{Headers: make([]*wire.BlockHeader, count)}
+	headers := make([]wire.BlockHeader, count)
+	msg := &wire.MsgHeaders{Headers: make([]*wire.BlockHeader, count)}
 	for i := range headers {
 		item := (*[itemSize]byte)(payload[countSize+i*itemSize:])
 		if item[itemSize-1] != 0 { // its count of transactions
 			return nil
 		}
-		h := &headers[i]
-		h.Version, h.PrevBlock, h.MerkleRoot = int32(le.Uint32(item[:])), chainhash.Hash(item[4:]), chainhash.Hash(item[36:])
-		h.Timestamp, h.Bits, h.Nonce = time.Unix(int64(le.Uint32(item[68:])), 0), le.Uint32(item[72:]), le.Uint32(item[76:])
-		msg.Headers[i] = h
+		headers[i] = wire.BlockHeader{
+			Version:    int32(le.Uint32(item[:])),
+			PrevBlock:  chainhash.Hash(item[4:]),
+			MerkleRoot: chainhash.Hash(item[36:]),
+			Timestamp:  time.Unix(int64(le.Uint32(item[68:])), 0),
+			Bits:       le.Uint32(item[72:]),
+			Nonce:      le.Uint32(item[76:]),
+		}
+		msg.Headers[i] = &headers[i]
 	}
 	return msg
 }

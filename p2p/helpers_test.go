@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"io"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -15,6 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/spvnode/spvnode/internal/hooks"
+	"github.com/spvnode/spvnode/internal/testkit/memnet"
 	"github.com/spvnode/spvnode/internal/testkit/nettest"
 )
 
@@ -23,14 +26,60 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 var regtest = &chaincfg.RegressionNetParams
 
 const (
-	patience     = 30 * time.Second
-	bloomNode    = wire.SFNodeNetwork | wire.SFNodeWitness | wire.SFNodeBloom
-	compactNode  = wire.SFNodeNetwork | wire.SFNodeWitness | wire.SFNodeCF
-	closedPort   = "127.0.0.1:1"
-	exampleFence = 77
+	patience    = 5 * time.Minute // before a test gives up on an event
+	bloomNode   = wire.SFNodeNetwork | wire.SFNodeWitness | wire.SFNodeBloom
+	compactNode = wire.SFNodeNetwork | wire.SFNodeWitness | wire.SFNodeCF
+	closedPort  = "127.0.0.1:1"
+	examplePing = 77
 )
 
-var exampleOnion = wire.NetAddressV2FromBytes(time.Time{}, 0, bytes.Repeat([]byte{7}, 32), 0).Addr.String()
+var exampleOnion = wire.NetAddressV2FromBytes(time.Time{}, 0, exampleOnionKey, 0).Addr.String()
+
+// lab is where a test's nodes and clients run.
+type lab struct {
+	t       testing.TB
+	network *memnet.Network // nil for real sockets
+	host    *memnet.Host    // the clients' machine
+}
+
+// inLab runs a test in virtual time, over an in-memory network.
+func inLab(t *testing.T, test func(*testing.T, *lab)) {
+	t.Helper()
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
+		test(t, &lab{t: t, network: network, host: network.Host(netip.MustParseAddr("127.0.0.1"))})
+	})
+}
+
+// onLoopback is for tests with real programs or real sockets.
+func onLoopback(t testing.TB) *lab { return &lab{t: t} }
+
+// serve runs handle for each connection to a new host, and returns its address.
+func (l *lab) serve(handle func(net.Conn)) string {
+	if l.network == nil {
+		return nettest.Serve(l.t, handle)
+	}
+	listener, err := l.network.NewHost().Listen("tcp", ":"+regtest.DefaultPort)
+	require.NoError(l.t, err)
+	return nettest.ServeOn(l.t, listener, handle)
+}
+
+func (l *lab) hostOf(addr string) *memnet.Host {
+	return l.network.Host(netip.MustParseAddrPort(addr).Addr())
+}
+
+// name makes a DNS name lead to nodes.
+func (l *lab) name(name string, nodes ...string) {
+	var ips []netip.Addr
+	for _, node := range nodes {
+		ips = append(ips, netip.MustParseAddrPort(node).Addr())
+	}
+	l.network.SetName(name, ips...)
+}
+
+func (l *lab) proxy(cfg nettest.SOCKSConfig) *nettest.SOCKS {
+	cfg.Network = l.network.NewHost()
+	return nettest.StartSOCKS(l.t, cfg)
+}
 
 // client is a Manager whose events are taken one at a time.
 type client struct {
@@ -39,23 +88,26 @@ type client struct {
 	pending []Event
 }
 
-func startClient(t testing.TB, cfg Config, tweaks ...func(*Manager)) *client {
-	t.Helper()
+func (l *lab) start(cfg Config, tweaks ...func(*Manager)) *client {
+	l.t.Helper()
 	cfg.Net = regtest
+	if l.network != nil {
+		hooks.Set(&cfg, hooks.Hooks{Network: l.host, Seed: 1})
+	}
 	m, err := newManager(cfg)
-	require.NoError(t, err)
+	require.NoError(l.t, err)
 	for _, tweak := range tweaks {
 		tweak(m)
 	}
 	m.run()
-	t.Cleanup(m.Close)
-	return &client{Manager: m, t: t}
+	l.t.Cleanup(m.Close)
+	return &client{Manager: m, t: l.t}
 }
 
 // connectTo returns a client that is connected to addr.
-func connectTo(t testing.TB, addr string, tweaks ...func(*Manager)) (*client, *Peer) {
-	t.Helper()
-	c := startClient(t, Config{Connect: []string{addr}}, tweaks...)
+func (l *lab) connectTo(addr string, tweaks ...func(*Manager)) (*client, *Peer) {
+	l.t.Helper()
+	c := l.start(Config{Connect: []string{addr}}, tweaks...)
 	return c, c.expect(Connected).Peer
 }
 
@@ -93,14 +145,36 @@ func (c *client) await(kind EventKind) Event {
 	return Event{}
 }
 
+// eventsFor takes every event of the next stretch of virtual time.
+func (c *client) eventsFor(duration time.Duration) []Event {
+	events := c.pending
+	c.pending = nil
+	end := time.After(duration)
+	for {
+		select {
+		case more := <-c.Events():
+			events = append(events, more...)
+		case <-end:
+			return events
+		}
+	}
+}
+
+// connectionsFor returns the address of each peer that connects in that time.
+func (c *client) connectionsFor(duration time.Duration) []string {
+	var addrs []string
+	for _, e := range c.eventsFor(duration) {
+		if e.Kind == Connected {
+			addrs = append(addrs, e.Peer.Addr)
+		}
+	}
+	return addrs
+}
+
+// expectNothing lets a minute of virtual time pass.
 func (c *client) expectNothing() {
 	c.t.Helper()
-	require.Empty(c.t, c.pending)
-	select {
-	case events := <-c.Events():
-		c.t.Fatalf("unexpected %+v from %s", events[0], events[0].Peer.Addr)
-	case <-time.After(500 * time.Millisecond):
-	}
+	require.Empty(c.t, c.eventsFor(time.Minute))
 }
 
 // awaitMessage skips to the next message of type M.
@@ -113,11 +187,11 @@ func awaitMessage[M wire.Message](c *client) M {
 	}
 }
 
-// fence returns when the peer has dealt with all that was sent before.
-func (c *client) fence(p *Peer) {
+// roundTrip returns when the peer has dealt with all that was sent before.
+func (c *client) roundTrip(p *Peer) {
 	c.t.Helper()
-	c.Send(p.ID, wire.NewMsgPing(exampleFence))
-	require.EqualValues(c.t, exampleFence, awaitMessage[*wire.MsgPong](c).Nonce)
+	c.Send(p.ID, wire.NewMsgPing(examplePing))
+	require.EqualValues(c.t, examplePing, awaitMessage[*wire.MsgPong](c).Nonce)
 }
 
 // remote is the far end of a connection, scripted by a test.
@@ -141,10 +215,11 @@ func (r *remote) handshake(services wire.ServiceFlag) bool {
 		return false
 	}
 	r.Conn = rewound{r.Conn, io.MultiReader(bytes.NewReader(magic), r.Conn)}
-	var ok bool
-	if r.version, ok = r.receive().(*wire.MsgVersion); !ok {
+	version, ok := r.receive().(*wire.MsgVersion)
+	if !ok {
 		return false
 	}
+	r.version = version
 	r.send(&wire.MsgVersion{ProtocolVersion: 70016, Services: services, UserAgent: "/fake\x1b[2J/", LastBlock: 42})
 	_, _ = r.Write(rawFrame("wtxidrelay", nil))
 	r.send(wire.NewMsgSendAddrV2(), wire.NewMsgVerAck())
@@ -173,21 +248,30 @@ func (r *remote) idle(gossip ...wire.Message) {
 }
 
 // fakeNode runs script after each handshake.
-func fakeNode(t testing.TB, services wire.ServiceFlag, script func(*remote)) string {
-	return nettest.Serve(t, func(conn net.Conn) {
-		if r := (&remote{Conn: conn}); r.handshake(services) {
+func (l *lab) fakeNode(services wire.ServiceFlag, script func(*remote)) string {
+	return l.serve(func(conn net.Conn) {
+		r := &remote{Conn: conn}
+		if r.handshake(services) {
 			script(r)
 		}
 	})
 }
 
-func idleNode(t testing.TB, services wire.ServiceFlag, gossip ...wire.Message) string {
-	return fakeNode(t, services, func(r *remote) { r.idle(gossip...) })
+func (l *lab) idleNode(services wire.ServiceFlag, gossip ...wire.Message) string {
+	return l.fakeNode(services, func(r *remote) { r.idle(gossip...) })
+}
+
+func (l *lab) idleNodes(n int, services wire.ServiceFlag) []string {
+	nodes := make([]string, n)
+	for i := range nodes {
+		nodes[i] = l.idleNode(services)
+	}
+	return nodes
 }
 
 // deafNode reads nothing after the handshake.
-func deafNode(t testing.TB) string {
-	return fakeNode(t, bloomNode, func(*remote) { <-t.Context().Done() })
+func (l *lab) deafNode() string {
+	return l.fakeNode(bloomNode, func(*remote) { <-l.t.Context().Done() })
 }
 
 func framed(msgs ...wire.Message) []byte {

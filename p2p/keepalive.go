@@ -2,16 +2,21 @@ package p2p
 
 import (
 	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
+const (
+	linkCheck = 2 * time.Second  // how often links are checked
+	pingAfter = 90 * time.Second // silence that earns a ping
+	pongWait  = 30 * time.Second // further silence that ends the link
+	sleepGap  = 20 * time.Second // a check this late means that the machine slept
+)
+
 var errDeadLink = errors.New("timed out: it does not answer pings")
 
-// silence is how long a peer has sent nothing. It is counted in ticks, so time
+// silence is how long a peer has sent nothing. It is counted in checks, so time
 // for which our own process stood still is not held against the peer.
 type silence struct {
 	length time.Duration
@@ -20,7 +25,7 @@ type silence struct {
 
 // keepAlive watches all links until the Manager closes.
 func (m *Manager) keepAlive() {
-	ticker := time.NewTicker(m.timing.tick)
+	ticker := time.NewTicker(linkCheck)
 	defer ticker.Stop()
 	last := m.wallClock()
 	for {
@@ -31,39 +36,44 @@ func (m *Manager) keepAlive() {
 		}
 		// Timers stop while the machine sleeps, and the wall clock does not.
 		now := m.wallClock()
-		slept := now.Sub(last) > m.timing.sleepGap
+		slept := now.Sub(last) > sleepGap
 		last = now
 
-		m.mu.Lock()
-		conns := slices.Collect(maps.Values(m.conns))
-		m.mu.Unlock()
 		if slept {
 			m.cfg.Log.Info("the machine slept; checking connections")
-			m.woke.fire()
+			m.redial.fire()
 		}
-		for _, c := range conns {
-			c.checkLink(slept)
-		}
+		m.checkLinks(slept)
 	}
 }
 
-func (c *conn) checkLink(slept bool) {
-	t := &c.manager.timing
-	alive := c.heard.Swap(false) || c.delivering.Load()
+func (m *Manager) checkLinks(slept bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, c := range m.conns {
+		heard := c.heard.Swap(false)
+		if heard && !slept {
+			m.book.confirmFailures()
+		}
+		c.checkLink(heard || c.delivering.Load(), slept)
+	}
+}
+
+func (c *conn) checkLink(alive, slept bool) {
 	switch {
 	case slept:
 		// The link is probably dead: ask now, and wait half as long.
-		c.quiet = silence{length: t.pingAfter + t.pongWait/2}
+		c.quiet = silence{length: pingAfter + pongWait/2}
 	case alive:
 		c.quiet = silence{}
 	default:
-		c.quiet.length += t.tick
+		c.quiet.length += linkCheck
 	}
 	switch {
-	case c.quiet.length >= t.pingAfter && !c.quiet.pinged:
+	case c.quiet.length >= pingAfter && !c.quiet.pinged:
 		c.quiet.pinged = true
 		c.send(wire.NewMsgPing(c.pingNonce))
-	case c.quiet.length >= t.pingAfter+t.pongWait:
+	case c.quiet.length >= pingAfter+pongWait:
 		c.close(errDeadLink)
 	}
 }

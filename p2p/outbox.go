@@ -29,12 +29,12 @@ type outbox struct {
 	ready chan struct{} // signals that there is something to write
 
 	mu      sync.Mutex
-	next    *parcel // nil if nothing waits
-	writing int     // bytes of the write in progress
+	next    *writeBatch // nil if nothing waits
+	writing int         // bytes of the write in progress
 }
 
-// parcel is the content of one write.
-type parcel struct {
+// writeBatch is the content of one write.
+type writeBatch struct {
 	data            bytes.Buffer
 	messages, bytes [len(commands)]int
 }
@@ -58,7 +58,7 @@ func (c *conn) enqueue(msgs []wire.Message) error {
 		return err
 	}
 	if o.next == nil {
-		o.next = new(parcel)
+		o.next = new(writeBatch)
 	}
 	p := o.next
 	for _, msg := range msgs {
@@ -87,7 +87,8 @@ func (c *conn) flush() error {
 		o.mu.Unlock()
 		return nil
 	}
-	o.next, o.writing = nil, p.data.Len()
+	o.next = nil
+	o.writing = p.data.Len()
 	o.mu.Unlock()
 
 	_, err := c.socket.Write(p.data.Bytes())

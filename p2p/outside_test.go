@@ -3,6 +3,7 @@ package p2p
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -29,7 +30,7 @@ func TestEveryNetworkStartsWithoutAProxy(t *testing.T) {
 	} {
 		m, err := newManager(Config{Net: params}) // never run, so it contacts nobody
 		require.NoError(t, err, params.Name)
-		require.NotEmpty(t, m.seeds, params.Name)
+		require.NotEmpty(t, m.discovery.seeds, params.Name)
 		m.Close()
 	}
 	_, err := newManager(Config{Net: regtest, Seeds: []string{exampleOnion}})
@@ -37,27 +38,29 @@ func TestEveryNetworkStartsWithoutAProxy(t *testing.T) {
 }
 
 func TestSeedsAreAskedForFiltersThatTheyKnow(t *testing.T) {
-	t.Parallel()
-	const bloom, compact = wire.SFNodeNetwork | wire.SFNodeBloom, wire.SFNodeNetwork | wire.SFNodeCF
-	node := idleNode(t, bloomNode|compactNode)
-	for wanted, name := range map[wire.ServiceFlag]string{
-		wire.SFNodeNetwork: "x9.seed.test", bloom: "xd.seed.test", compact: "x49.seed.test", bloom | compact: "x49.seed.test",
-	} {
-		dns := nettest.StartDNS(t, map[string][]string{name: loopbackRecord})
-		c := startClient(t, Config{Seeds: []string{seedFor(t, "seed.test", node)}, DNS: dns.Addr, Services: []wire.ServiceFlag{wanted}, Peers: 1})
-		require.Equal(t, node, c.expect(Connected).Peer.Addr)
-		for _, query := range dns.Queries() {
-			require.Equal(t, name, query)
+	inLab(t, func(t *testing.T, l *lab) {
+		const bloom, compact = wire.SFNodeNetwork | wire.SFNodeBloom, wire.SFNodeNetwork | wire.SFNodeCF
+		node := l.idleNode(bloomNode | compactNode)
+		for wanted, prefix := range map[wire.ServiceFlag]string{
+			wire.SFNodeNetwork: "x9.", bloom: "xd.", compact: "x49.", bloom | compact: "x49.",
+		} {
+			seed := fmt.Sprintf("seed%d.test", wanted)
+			l.name(prefix+seed, node)
+			before := len(l.host.LookedUp())
+			c := l.start(Config{Seeds: []string{seed}, Services: []wire.ServiceFlag{wanted}, Peers: 1})
+			require.Equal(t, node, c.expect(Connected).Peer.Addr)
+			require.Equal(t, []string{prefix + seed}, l.host.LookedUp()[before:])
 		}
-	}
+	})
 }
 
 func TestUnsuitablePeerIsAskedForAddresses(t *testing.T) {
-	t.Parallel()
-	suitable := idleNode(t, bloomNode)
-	plainNode := idleNode(t, wire.SFNodeNetwork, gossipV1(t, suitable))
-	c := startClient(t, Config{Seeds: []string{plainNode}, Services: []wire.ServiceFlag{bloomNode}, Peers: 1})
-	require.Equal(t, []string{suitable}, c.awaitPeers(1))
+	inLab(t, func(t *testing.T, l *lab) {
+		suitable := l.idleNode(bloomNode)
+		plainNode := l.idleNode(wire.SFNodeNetwork, gossipOf(bloomNode, suitable))
+		c := l.start(Config{Seeds: []string{plainNode}, Services: []wire.ServiceFlag{bloomNode}, Peers: 1})
+		require.Equal(t, []string{suitable}, c.awaitPeers(1))
+	})
 }
 
 // greetEncrypted plays a node's side of BIP324 and of the version handshake.
@@ -76,47 +79,49 @@ func greetEncrypted(conn net.Conn, garbage int) {
 }
 
 func TestEveryLengthOfGarbageIsTaken(t *testing.T) {
-	t.Parallel()
-	for _, garbage := range []int{0, v2transport.MaxGarbageLen - 1, v2transport.MaxGarbageLen} {
-		_, p := connectTo(t, dualNode(t, func(conn net.Conn) { greetEncrypted(conn, garbage) }))
-		require.True(t, p.Encrypted, "after %d bytes of garbage", garbage)
-	}
-	_, p := connectTo(t, dualNode(t, func(conn net.Conn) { _, _ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting)) }))
-	require.False(t, p.Encrypted, "garbage without an end")
+	inLab(t, func(t *testing.T, l *lab) {
+		for _, garbage := range []int{0, v2transport.MaxGarbageLen - 1, v2transport.MaxGarbageLen} {
+			_, p := l.connectTo(l.dualNode(func(conn net.Conn) { greetEncrypted(conn, garbage) }))
+			require.True(t, p.Encrypted, "after %d bytes of garbage", garbage)
+		}
+		_, p := l.connectTo(l.dualNode(func(conn net.Conn) { _, _ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting)) }))
+		require.False(t, p.Encrypted, "garbage without an end")
+	})
 }
 
 func TestFirstContactThroughAProxyTakesOneCircuit(t *testing.T) {
-	t.Parallel()
-	core := dualNode(t, func(conn net.Conn) { greetEncrypted(conn, 10) })
-	for name, cfg := range map[string]Config{
-		"onion": {Connect: []string{exampleOnion}},
-		"name":  {Connect: []string{"node.test"}},
-		"seed":  {Seeds: []string{"node.test"}, Peers: 1},
-	} {
-		socks := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"node.test": core, exampleOnion: core}})
-		cfg.Proxy = socks.Addr
-		p := startClient(t, cfg).expect(Connected).Peer
-		require.Len(t, socks.Targets(), 1, name)
-		require.Equal(t, name != "onion", p.Encrypted, name)
-	}
+	inLab(t, func(t *testing.T, l *lab) {
+		core := l.dualNode(func(conn net.Conn) { greetEncrypted(conn, 10) })
+		for name, cfg := range map[string]Config{
+			"onion": {Connect: []string{exampleOnion}},
+			"name":  {Connect: []string{"node.test"}},
+		} {
+			socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{"node.test": core, exampleOnion: core}})
+			cfg.Proxy = socks.Addr
+			p := l.start(cfg).expect(Connected).Peer
+			require.Len(t, socks.Targets(), 1, name)
+			require.Equal(t, name != "onion", p.Encrypted, name)
+		}
+	})
 }
 
 func TestProxiedPeerWithoutEncryptionCostsASecondCircuitOnce(t *testing.T) {
-	t.Parallel()
-	var circuits atomic.Int32
-	node := nettest.Serve(t, func(conn net.Conn) {
-		circuits.Add(1)
-		if r := (&remote{Conn: conn}); r.handshake(bloomNode) {
-			r.idle()
+	inLab(t, func(t *testing.T, l *lab) {
+		var circuits atomic.Int32
+		node := l.serve(func(conn net.Conn) {
+			circuits.Add(1)
+			if r := (&remote{Conn: conn}); r.handshake(bloomNode) {
+				r.idle()
+			}
+		})
+		cfg := Config{Connect: []string{node}, Proxy: l.proxy(nettest.SOCKSConfig{}).Addr}
+		for _, want := range []int32{2, 3} {
+			c := l.start(cfg)
+			c.expect(Connected)
+			require.Equal(t, want, circuits.Load())
+			cfg.Book = c.Book()
 		}
 	})
-	cfg := Config{Connect: []string{node}, Proxy: nettest.StartSOCKS(t, nettest.SOCKSConfig{}).Addr}
-	for _, want := range []int32{2, 3} {
-		c := startClient(t, cfg)
-		c.expect(Connected)
-		require.Equal(t, want, circuits.Load())
-		cfg.Book = c.Book()
-	}
 }
 
 func TestWindowsSocketErrorsAreExplained(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/network"
+	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
 const (
@@ -19,134 +20,208 @@ const (
 	maxReseed   = 10 * time.Minute
 	// maxReseedAlone applies while we have no peer at all.
 	maxReseedAlone = time.Minute
+	lookupTimeout  = 8 * time.Second
 )
 
 // seed is a DNS name that lists nodes, or the address of one.
 type seed struct {
-	address
-	filters []wire.ServiceFlag // to ask it for, as x<service bits>.NAME
+	addr    address
+	listing network.Seed
 }
 
-func parseSeeds(cfg *Config) (seeds []seed, err error) {
-	listed := network.Seeds(cfg.Net)
+// seedList is one of the lists that a seed keeps.
+type seedList struct {
+	name     address
+	services wire.ServiceFlag // what its nodes offer at least
+}
+
+func parseSeeds(cfg *Config) ([]seed, error) {
+	listings := network.Seeds(cfg.Net)
 	if len(cfg.Seeds) > 0 {
-		listed = nil
+		listings = nil
 		for _, text := range cfg.Seeds {
-			listed = append(listed, network.Seed{Host: text, Filters: network.UsualFilters})
+			listings = append(listings, network.Seed{Host: text, Filters: network.UsualFilters})
 		}
 	}
-	for _, s := range listed {
-		addr, bad := parseReachable(s.Host, cfg)
+	var seeds []seed
+	var mistakes []error
+	for _, listing := range listings {
+		addr, err := parseReachable(listing.Host, cfg)
 		switch {
-		case bad == nil:
-			seeds = append(seeds, seed{addr, filtersFor(s, addr, cfg.Services)})
+		case err == nil:
+			seeds = append(seeds, seed{addr: addr, listing: listing})
 		case len(cfg.Seeds) > 0:
-			err = errors.Join(err, fmt.Errorf("bad DNS seed %q: %w", s.Host, bad))
+			mistakes = append(mistakes, fmt.Errorf("bad DNS seed %q: %w", listing.Host, err))
 		default: // not the user's mistake
-			cfg.Log.Debug("skipping a seed", "seed", s.Host, "err", bad)
+			cfg.Log.Debug("skipping a seed", "seed", listing.Host, "err", err)
 		}
 	}
-	return seeds, err
+	return seeds, errors.Join(mistakes...)
 }
 
-func filtersFor(s network.Seed, addr address, wanted []wire.ServiceFlag) (filters []wire.ServiceFlag) {
+// nowhereToStart is the error for discovery with no seed and an empty book.
+func nowhereToStart(cfg *Config) error {
+	if cfg.OnionOnly {
+		return advice.Add(errors.New("no onion peer is known yet, and DNS seeds list none"),
+			"give a node's onion address with --seed or --connect, or sync once through Tor without --onion-only")
+	}
+	return advice.Add(errors.New(cfg.Net.Name+" has no DNS seeds to find peers with"), "name a peer with --connect")
+}
+
+// filteredLists returns the seed's nearest list for each wanted set of services.
+func (s seed) filteredLists(wanted []wire.ServiceFlag) []seedList {
+	if !s.addr.isName() {
+		return nil
+	}
+	var lists []seedList
 	for _, services := range wanted {
-		if filter, ok := s.Filter(services); ok && addr.isName() && !slices.Contains(filters, filter) {
-			filters = append(filters, filter)
+		filter, ok := s.listing.Filter(services)
+		host := fmt.Sprintf("x%x.%s", uint64(filter), s.addr.host)
+		list := seedList{name: address{host: host, port: s.addr.port}, services: filter}
+		if ok && !slices.Contains(lists, list) {
+			lists = append(lists, list)
 		}
 	}
-	return filters
+	return lists
+}
+
+// requestSeeds starts a round of lookups. It is forgotten if none is due.
+func (d *discovery) requestSeeds() {
+	select {
+	case d.needSeeds <- struct{}{}:
+	default:
+	}
 }
 
 // serveSeedRequests asks the seeds when the book runs dry, ever more rarely.
-func (m *Manager) serveSeedRequests() {
-	for round := 1; ; round++ {
-		select {
-		case <-m.ctx.Done():
-			return
-		case <-m.needSeeds:
-		}
+func (d *discovery) serveSeedRequests() {
+	rounds := 0
+	for d.awaitSeedRequest() {
+		newNeeds := d.newNeeds.wait()
 		var lookups sync.WaitGroup
-		for _, s := range m.seeds {
-			lookups.Go(func() { m.askSeed(s) })
+		for _, s := range d.seeds {
+			lookups.Go(func() { d.askSeed(s) })
 		}
 		// Dialling waits for all seeds, or for lookAgain, so that the quickest
 		// seed does not choose all our peers.
 		lookups.Wait()
-		m.bookGrew.fire()
+		d.changed.fire()
 
-		for wait := backoff(round, firstReseed, maxReseed); wait > 0 && m.ctx.Err() == nil; wait -= maxReseedAlone {
-			if m.sleep(min(wait, maxReseedAlone), m.woke.wait()) {
-				round = 0
-				break
-			}
-			if m.alone() {
-				break
-			}
+		rounds++
+		if d.restAfterRound(backoff(rounds, firstReseed, maxReseed), newNeeds) {
+			rounds = 0
+			continue
+		}
+		// A request from before the rest is out of date. The dialler repeats it if need be.
+		select {
+		case <-d.needSeeds:
+			d.changed.fire()
+		default:
 		}
 	}
 }
 
-func (m *Manager) alone() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return len(m.conns) == 0
+// awaitSeedRequest returns false when the Manager closes.
+func (d *discovery) awaitSeedRequest() bool {
+	select {
+	case <-d.needSeeds:
+		return true
+	case <-d.m.ctx.Done():
+		return false
+	}
+}
+
+// restAfterRound waits for rest, or for less while we have no peer. It returns
+// true, early, when the seeds' last answers no longer apply.
+func (d *discovery) restAfterRound(rest time.Duration, newNeeds <-chan struct{}) bool {
+	redial := d.m.redial.wait()
+	for ; rest > 0; rest -= maxReseedAlone {
+		select {
+		case <-time.After(min(rest, maxReseedAlone)):
+		case <-redial:
+			return true
+		case <-newNeeds:
+			return true
+		case <-d.m.ctx.Done():
+			return false
+		}
+		d.m.mu.Lock()
+		alone := len(d.m.conns) == 0
+		d.m.mu.Unlock()
+		if alone {
+			break
+		}
+	}
+	return false
 }
 
 // askSeed files a seed's nodes for each wanted set of services. It takes the
 // unfiltered list if those give nothing.
-func (m *Manager) askSeed(s seed) {
-	found := 0
-	for _, filter := range s.filters {
-		name := address{fmt.Sprintf("x%x.%s", uint64(filter), s.host), s.port}
-		n, _ := m.fileSeedName(s, name, filter) // the bare name's failure is the one reported
-		found += n
-	}
-	// Behind a proxy we cannot tell yet whether the filtered names exist.
-	if found > 0 && !m.dialer.proxied() {
+func (d *discovery) askSeed(s seed) {
+	d.m.mu.Lock()
+	lists := s.filteredLists(d.m.book.wanted)
+	d.m.mu.Unlock()
+	unfiltered := seedList{name: s.addr}
+
+	if d.m.dialer.proxied() && s.addr.isName() {
+		d.visitSeed(s, append(lists, unfiltered))
 		return
 	}
-	if _, err := m.fileSeedName(s, s.address, 0); err != nil {
-		m.reportFailure(s.String(), fmt.Errorf("the DNS seed failed: %w", err))
+	found := false
+	for _, list := range lists {
+		if d.fileList(s, list) == nil {
+			found = true
+		}
+	}
+	if found {
+		return
+	}
+	if err := d.fileList(s, unfiltered); err != nil {
+		d.reportSeedFailure(s, err)
 	}
 }
 
-// fileSeedName puts the nodes behind name in the book, and counts them.
-func (m *Manager) fileSeedName(s seed, name address, services wire.ServiceFlag) (int, error) {
-	addrs, err := m.resolve(name)
+func (d *discovery) reportSeedFailure(s seed, err error) {
+	d.m.reportFailure(&Peer{Addr: s.addr.String()}, fmt.Errorf("the DNS seed failed: %w", err))
+}
+
+// fileList puts the nodes of one list in the book.
+func (d *discovery) fileList(s seed, list seedList) error {
+	addrs, err := d.resolve(list.name)
 	if err != nil {
-		return 0, err
+		return err
 	}
+	d.m.mu.Lock()
+	defer d.m.mu.Unlock()
+	book := d.m.book
 	// A list that promises less than we want may still have nodes that offer it.
-	unsure := services == 0 || m.book.rank(services) == unsuitable
+	unsure := list.services == 0 || book.rank(list.services) == unsuitable
+	// A seed does not say who offers BIP324. Most nodes do, so we try that first.
+	services := list.services | wire.SFNodeP2PV2
 	var found []*entry
 	for _, addr := range addrs {
-		if m.book.reachable(addr) {
+		if book.reachable(addr) {
 			found = append(found, &entry{Addr: addr, Services: services, Unsure: unsure})
 		}
 	}
 	if len(found) == 0 {
-		return 0, errors.New("it lists no address that we may dial")
+		return errors.New("it lists no address that we may dial")
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.book.addFromSeed(s.group(), found, time.Now())
-	return len(found), nil
+	book.addFromSeed(s.addr.group(), found, time.Now())
+	return nil
 }
 
-// resolve looks up a seed. Behind a proxy the name itself is the address: the
-// proxy connects it to one of the seed's nodes, which tells us of others.
-func (m *Manager) resolve(name address) ([]address, error) {
-	if m.dialer.proxied() || !name.isName() {
+func (d *discovery) resolve(name address) ([]address, error) {
+	if !name.isName() {
 		return []address{name}, nil
 	}
-	ctx, cancel := context.WithTimeout(m.ctx, m.timing.lookup)
+	ctx, cancel := context.WithTimeout(d.m.ctx, lookupTimeout)
 	defer cancel()
 	host := name.host
 	if strings.Contains(host, ".") && !strings.HasSuffix(host, ".") {
 		host += "." // keeps the system's search domains out of it
 	}
-	ips, err := m.dialer.network.LookupNetIP(ctx, "ip", host)
+	ips, err := d.m.dialer.network.LookupNetIP(ctx, "ip", host)
 	if err != nil {
 		return nil, explain(err)
 	}

@@ -24,19 +24,23 @@ type Count struct {
 
 // Traffic returns the counts so far. It still works after Close.
 func (m *Manager) Traffic() Traffic {
-	in, out := &m.meter.received, &m.meter.sent
+	in := &m.meter.received
+	out := &m.meter.sent
 	t := Traffic{ByMessage: make(map[string]Count)}
 	for k := range commands {
 		c := Count{
-			MessagesReceived: in.messages[k].Load(), Received: in.bytes[k].Load(),
-			MessagesSent: out.messages[k].Load(), Sent: out.bytes[k].Load(),
+			MessagesReceived: in.messages[k].Load(),
+			Received:         in.bytes[k].Load(),
+			MessagesSent:     out.messages[k].Load(),
+			Sent:             out.bytes[k].Load(),
 		}
 		if c != (Count{}) {
 			t.ByMessage[commands[k].name] = c
 		}
 	}
 	// Read last, so that the totals are never below the parts.
-	t.Received, t.Sent = in.total.Load(), out.total.Load()
+	t.Received = in.total.Load()
+	t.Sent = out.total.Load()
 	return t
 }
 

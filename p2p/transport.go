@@ -45,7 +45,8 @@ func (e magicError) Error() string {
 		return fmt.Sprintf("it is on the wrong network: %s, not %s", name, networkName(e.want))
 	}
 	// btcd takes another network's greeting for a BIP324 key, and answers with its own.
-	return "it is not a Bitcoin node, or is on the wrong network: check the network, and that the port is the peer-to-peer one"
+	return "it is not a Bitcoin node, or is on the wrong network: " +
+		"check the network, and that the port is the peer-to-peer one"
 }
 
 func networkName(magic wire.BitcoinNet) string {
@@ -69,10 +70,13 @@ func (t *plainTransport) read() (frame, error) {
 	if magic := wire.BitcoinNet(binary.LittleEndian.Uint32(header)); magic != t.net {
 		return frame{}, magicError{got: magic, want: t.net}
 	}
-	if header, err = t.take(wire.MessageHeaderSize); err != nil {
+	header, err = t.take(wire.MessageHeaderSize)
+	if err != nil {
 		return frame{}, err
 	}
-	k, length, checksum := kindOf(header[4:16]), binary.LittleEndian.Uint32(header[16:]), [4]byte(header[20:])
+	k := kindOf(header[4:16])
+	length := binary.LittleEndian.Uint32(header[16:])
+	checksum := [4]byte(header[20:])
 	if err := k.checkSize(int64(length)); err != nil {
 		return frame{}, err
 	}
@@ -81,11 +85,13 @@ func (t *plainTransport) read() (frame, error) {
 		_, err := t.in.Discard(int(length))
 		return f, err
 	}
-	if f.payload, err = t.take(int(length)); err != nil {
+	f.payload, err = t.take(int(length))
+	if err != nil {
 		return frame{}, err
 	}
 	sum := sha256.Sum256(f.payload)
-	if sum = sha256.Sum256(sum[:]); [4]byte(sum[:]) != checksum {
+	sum = sha256.Sum256(sum[:])
+	if [4]byte(sum[:]) != checksum {
 		return frame{}, fmt.Errorf("it sent a %s message with a wrong checksum", commands[k].name)
 	}
 	return f, nil
@@ -132,7 +138,8 @@ func (s *cipherStream) Read(p []byte) (int, error) {
 		return 0, fmt.Errorf("it sent an oversized packet (%d bytes)", len(p))
 	}
 	n, err := s.in.Read(p)
-	s.consumed, s.err = s.consumed+n, err
+	s.consumed += n
+	s.err = err
 	return n, err
 }
 
@@ -184,9 +191,11 @@ func (t *encryptedTransport) read() (frame, error) {
 	f := frame{size: t.stream.consumed}
 	switch {
 	case len(packet) > 0 && packet[0] != 0:
-		f.kind, f.payload = kindByShortID[packet[0]], packet[1:]
+		f.kind = kindByShortID[packet[0]]
+		f.payload = packet[1:]
 	case len(packet) > wire.CommandSize:
-		f.kind, f.payload = kindOf(packet[1:1+wire.CommandSize]), packet[1+wire.CommandSize:]
+		f.kind = kindOf(packet[1 : 1+wire.CommandSize])
+		f.payload = packet[1+wire.CommandSize:]
 	default:
 		return frame{}, errors.New("it sent a packet without a command")
 	}

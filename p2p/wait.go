@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"context"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -8,7 +9,9 @@ import (
 
 // backoff doubles first for each failure after the first, up to limit.
 func backoff(failures int, first, limit time.Duration) time.Duration {
-	return min(first<<min(max(failures-1, 0), 20), limit)
+	const maxDoublings = 20 // more could overflow
+	doublings := min(max(failures-1, 0), maxDoublings)
+	return min(first<<doublings, limit)
 }
 
 // jitter spreads out retries by up to a quarter of d.
@@ -39,13 +42,14 @@ func (s *signal) fire() {
 	}
 }
 
-// sleep waits for d, for early or for Close, and reports whether early ended it.
-func (m *Manager) sleep(d time.Duration, early <-chan struct{}) bool {
+// sleep waits for d, for early or for ctx to end, and reports whether early
+// ended it.
+func sleep(ctx context.Context, d time.Duration, early <-chan struct{}) bool {
 	select {
 	case <-early:
 		return true
 	case <-time.After(d):
-	case <-m.ctx.Done():
+	case <-ctx.Done():
 	}
 	return false
 }

@@ -2,6 +2,7 @@ package testnet
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -135,6 +136,14 @@ type link struct {
 func newLink(conn net.Conn, network wire.BitcoinNet) *link {
 	const buffer = 64 << 10
 	return &link{bufio.NewReaderSize(conn, buffer), bufio.NewWriterSize(conn, buffer), network}
+}
+
+// speaksV1 waits for the first bytes, and reports whether they name a command,
+// which a BIP324 key does not.
+func (l *link) speaksV1() bool {
+	const magicSize = 4
+	start, err := l.reader.Peek(magicSize + wire.CommandSize)
+	return err == nil && len(bytes.Trim(start[magicSize:], "abcdefghijklmnopqrstuvwxyz0123456789\x00")) == 0
 }
 
 // read returns the next message of a known type.

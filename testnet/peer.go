@@ -234,6 +234,9 @@ func closeWrite(conn net.Conn) {
 
 func (p *Peer) receive(ctx context.Context, l *link, inbox chan<- wire.Message) {
 	defer close(inbox)
+	if !l.speaksV1() {
+		return // as a node without BIP324 does, which tells the client to try again
+	}
 	for {
 		msg, err := l.read()
 		if malformed, ok := errors.AsType[*wire.MessageError](err); ok {

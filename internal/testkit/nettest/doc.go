@@ -15,13 +15,15 @@ import (
 )
 
 // lookup finds the entry for name or for its closest parent domain.
-func lookup[V any](table map[string]V, name string) (value V, ok bool) {
-	for more := true; more; _, name, more = strings.Cut(name, ".") {
-		if value, ok = table[name]; ok {
-			break
+func lookup[V any](table map[string]V, name string) (V, bool) {
+	for {
+		value, ok := table[name]
+		_, parent, hasParent := strings.Cut(name, ".")
+		if ok || !hasParent {
+			return value, ok
 		}
+		name = parent
 	}
-	return value, ok
 }
 
 // journal is a list that is safe for concurrent use.

@@ -16,6 +16,11 @@ func Serve(t testing.TB, handle func(net.Conn)) string {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return ServeOn(t, listener, handle)
+}
+
+// ServeOn is [Serve] for any listener, which it closes when the test ends.
+func ServeOn(t testing.TB, listener net.Listener, handle func(net.Conn)) string {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {

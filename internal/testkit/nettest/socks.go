@@ -2,12 +2,15 @@ package nettest
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"io"
 	"net"
 	"net/netip"
 	"strconv"
 	"testing"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // SOCKSConfig sets up a SOCKS proxy.
@@ -20,6 +23,12 @@ type SOCKSConfig struct {
 	// User and Password are required if User is set. Otherwise any credentials
 	// or none will do, as with Tor.
 	User, Password string
+
+	// Failure, unless it is zero, is the reply code for every request.
+	Failure byte
+
+	// Network replaces the machine's own, if it is set.
+	Network hooks.Network
 }
 
 // SOCKS is a SOCKS5 proxy (RFC 1928 and 1929) on loopback.
@@ -27,6 +36,8 @@ type SOCKS struct {
 	Addr string // HOST:PORT
 
 	cfg            SOCKSConfig
+	ctx            context.Context
+	dial           func(ctx context.Context, network, address string) (net.Conn, error)
 	targets, users journal
 }
 
@@ -52,8 +63,17 @@ const (
 // StartSOCKS starts a proxy.
 func StartSOCKS(t testing.TB, cfg SOCKSConfig) *SOCKS {
 	t.Helper()
-	s := &SOCKS{cfg: cfg}
-	s.Addr = Serve(t, s.serve)
+	s := &SOCKS{cfg: cfg, ctx: t.Context(), dial: new(net.Dialer).DialContext}
+	listen := net.Listen
+	if cfg.Network != nil {
+		listen = cfg.Network.Listen
+		s.dial = cfg.Network.DialContext
+	}
+	listener, err := listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Addr = ServeOn(t, listener, s.serve)
 	return s
 }
 
@@ -74,6 +94,10 @@ func (s *SOCKS) serve(conn net.Conn) {
 	}
 	target := net.JoinHostPort(host, strconv.Itoa(int(port)))
 	s.targets.add(target)
+	if s.cfg.Failure != 0 {
+		client.reply(s.cfg.Failure)
+		return
+	}
 	if mapped, ok := lookup(s.cfg.Hosts, host); ok {
 		target = mapped
 	}
@@ -81,7 +105,7 @@ func (s *SOCKS) serve(conn net.Conn) {
 		client.reply(replyUnreachable)
 		return
 	}
-	server, err := net.Dial("tcp", target)
+	server, err := s.dial(s.ctx, "tcp", target)
 	if err != nil {
 		client.reply(replyRefused)
 		return
@@ -94,7 +118,8 @@ func (s *SOCKS) logIn(client *socksClient) bool {
 	if client.read(1)[0] != socksVersion {
 		return false
 	}
-	switch methods := client.readCounted(); {
+	methods := client.readCounted()
+	switch {
 	case bytes.IndexByte(methods, methodPassword) >= 0:
 		client.write(socksVersion, methodPassword)
 	case bytes.IndexByte(methods, methodNone) >= 0 && s.cfg.User == "":
@@ -105,7 +130,8 @@ func (s *SOCKS) logIn(client *socksClient) bool {
 		return false
 	}
 	version := client.read(1)[0]
-	user, password := string(client.readCounted()), string(client.readCounted())
+	user := string(client.readCounted())
+	password := string(client.readCounted())
 	s.users.add(user)
 	if s.cfg.User != "" && (user != s.cfg.User || password != s.cfg.Password) {
 		client.write(version, 1)
