@@ -29,8 +29,16 @@ received over the mode's own. Ledgers that differ are an error.
 
    spvnode bandwidth --connect 127.0.0.1 --fp 0.001,0.00001 --svg bytes.svg`,
 		Flags: slices.Concat(flagsOf(connectSetting), []cli.Flag{
-			&cli.GenericFlag{Name: "mode", Usage: "the `MODES` to measure, with commas between them (default: full,compact,bloom)", Value: new(valueList)},
-			&cli.GenericFlag{Name: "fp", Usage: "bloom's false-positive `RATES`, with commas between them (default: 0.001,0.0001,0.00001)", Value: new(valueList)},
+			&cli.GenericFlag{
+				Name:  "mode",
+				Usage: "the `MODES` to measure, with commas between them (default: full,compact,bloom)",
+				Value: new(valueList),
+			},
+			&cli.GenericFlag{
+				Name:  "fp",
+				Usage: "bloom's false-positive `RATES`, with commas between them (default: 0.001,0.0001,0.00001)",
+				Value: new(valueList),
+			},
 			textFlag("svg", "also draw a chart into `FILE`"),
 		}, flagsOf(crossCheckSetting, timeoutSetting, proxySetting, dnsSetting)),
 		Action: action(compareBandwidth),
@@ -53,25 +61,30 @@ func listOf[T comparable](parse func(string) (T, error)) func(string) ([]T, erro
 	}
 }
 
-func (in *invocation) bandwidthPlan() (bandwidth.Plan, error) {
-	modes, err := flagValue(in, "mode", nil, listOf(parseMode))
-	rates, ratesErr := flagValue(in, "fp", []float64{0.001, 0.0001, 0.00001}, listOf(parseRate))
-	err = cmp.Or(err, ratesErr)
-	switch {
-	case err != nil:
-	case slices.Contains(modes, spvnode.Auto):
-		err = usagef("--mode: auto is one of the others: use full, compact or bloom")
-	case len(in.sync.Connect) == 0:
-		err = usagef("name the peer to measure against with --connect")
-	case in.IsSet("svg"):
-		// Checked now, so that a slip does not waste the measurement.
-		folder, statErr := os.Stat(filepath.Dir(in.String("svg")))
-		if statErr != nil || !folder.IsDir() || in.String("svg") == "" {
-			err = usagef("--svg: %q is not a file in a folder that exists", in.String("svg"))
+func (in *invocation) bandwidthPlan() (plan bandwidth.Plan, err error) {
+	plan.Options = in.sync
+	plan.Starting = func(name string) { in.console.notef("Measuring %s...", name) }
+	if plan.Modes, err = flagValue(in, "mode", nil, listOf(parseMode)); err != nil {
+		return plan, err
+	}
+	if plan.Rates, err = flagValue(in, "fp", []float64{0.001, 0.0001, 0.00001}, listOf(parseRate)); err != nil {
+		return plan, err
+	}
+	if slices.Contains(plan.Modes, spvnode.Auto) {
+		return plan, usagef("--mode: auto is one of the others: use full, compact or bloom")
+	}
+	if len(in.sync.Connect) == 0 {
+		return plan, usagef("name the peer to measure against with --connect")
+	}
+	// Checked now, so that a typo does not waste the measurement.
+	if in.IsSet("svg") {
+		path := in.String("svg")
+		folder, err := os.Stat(filepath.Dir(path))
+		if err != nil || !folder.IsDir() || path == "" {
+			return plan, usagef("--svg: %q is not a file in a folder that exists", path)
 		}
 	}
-	starting := func(name string) { in.console.notef("Measuring %s...", name) }
-	return bandwidth.Plan{Options: in.sync, Modes: modes, Rates: rates, Starting: starting}, err
+	return plan, nil
 }
 
 func compareBandwidth(in *invocation) error {
@@ -81,17 +94,22 @@ func compareBandwidth(in *invocation) error {
 	}
 	ctx, stop := untilInterrupted()
 	defer stop()
-	report, err := withBackend(in, func(b backend) (bandwidth.Report, error) { return bandwidth.Compare(ctx, b, plan) })
+	report, err := withBackend(in, func(b backend) (bandwidth.Report, error) {
+		return bandwidth.Compare(ctx, b, plan)
+	})
 	if err != nil && ctx.Err() != nil {
 		return errInterrupted
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	// The chart comes first, as printing into a closed pipe ends the process.
+	var chartErr error
 	if in.IsSet("svg") {
-		err = writeChart(in.String("svg"), report)
+		chartErr = writeChart(in.String("svg"), report)
 	}
-	return cmp.Or(report.Err(), show(in, report, func() { in.printBandwidth(report) }), err)
+	printErr := show(in, report, func() { in.printBandwidth(report) })
+	return cmp.Or(report.Err(), printErr, chartErr)
 }
 
 func writeChart(path string, report bandwidth.Report) error {
@@ -110,7 +128,9 @@ func (in *invocation) printBandwidth(report bandwidth.Report) {
 	for _, skip := range report.Skipped {
 		in.printf("Skipped %s: %s", skip.Mode, skip.Reason)
 	}
-	if first := report.Runs[0]; report.Agree && len(report.Runs) > 1 {
-		in.printf("All %d ledgers agree: %s and %s BTC.", len(report.Runs), units.Plural(first.Transactions, "transaction"), units.BTC(first.Confirmed))
+	if report.Agree && len(report.Runs) > 1 {
+		first := report.Runs[0]
+		in.printf("All %d ledgers agree: %s and %s BTC.",
+			len(report.Runs), units.Plural(first.Transactions, "transaction"), units.BTC(first.Confirmed))
 	}
 }

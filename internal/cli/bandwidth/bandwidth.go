@@ -87,7 +87,7 @@ func Compare(ctx context.Context, node Measurer, plan Plan) (Report, error) {
 		m, err := node.Measure(ctx, plan.options(run))
 		switch {
 		case errors.Is(err, spvnode.ErrUnserved):
-			report.Skipped = append(report.Skipped, Skip{run.Mode, err.Error()})
+			report.Skipped = append(report.Skipped, Skip{Mode: run.Mode, Reason: err.Error()})
 			continue
 		case err != nil:
 			return report, err
@@ -130,9 +130,14 @@ func (p Plan) options(run Run) spvnode.SyncOptions {
 }
 
 func (r *Run) record(m spvnode.Measurement, full *spvnode.Measurement) {
-	r.Traffic, r.Seconds = m.Traffic, m.Seconds
-	r.FalsePositives, r.FollowOns = m.Work.FalsePositives, m.Work.FollowOns
-	r.Height, r.Transactions, r.Confirmed, r.Ledger = m.Height, m.Transactions, m.Balance.Confirmed, m.Ledger
+	r.Traffic = m.Traffic
+	r.Seconds = m.Seconds
+	r.FalsePositives = m.Work.FalsePositives
+	r.FollowOns = m.Work.FollowOns
+	r.Height = m.Height
+	r.Transactions = m.Transactions
+	r.Confirmed = m.Balance.Confirmed
+	r.Ledger = m.Ledger
 	switch {
 	case r.Mode == spvnode.Compact:
 		r.Expected = new(m.FalseMatchChances)
@@ -152,5 +157,6 @@ func (r Report) Err() error {
 	case slices.ContainsFunc(r.Runs, func(run Run) bool { return run.Height != r.Runs[0].Height }):
 		return errors.New("the ledgers differ, and the chain grew between the syncs: measure again")
 	}
-	return errors.New("the ledgers differ, so a peer left transactions out: check it with `spvnode sync --audit`, or use another")
+	return errors.New("the ledgers differ, so a peer left transactions out: " +
+		"check it with `spvnode sync --audit`, or use another")
 }

@@ -14,7 +14,11 @@ import (
 func (r Report) Table() [][]string {
 	rows := [][]string{{"MODE", "RECEIVED", "SENT", "TIME", "FALSE POSITIVES", "EXPECTED", "FOLLOW-ONS", "SAVING", "TXS"}}
 	for _, run := range r.Runs {
-		seen, expected, followOns, saving := "-", "-", "-", "-"
+		const notMeasured = "-"
+		seen := notMeasured
+		expected := notMeasured
+		followOns := notMeasured
+		saving := notMeasured
 		if run.Mode != spvnode.Full {
 			seen = units.Count(run.FalsePositives)
 		}
@@ -38,14 +42,16 @@ func (r Report) Table() [][]string {
 // WriteSVG draws the bytes of each run.
 func (r Report) WriteSVG(w io.Writer) error {
 	bars := chart.Bars{
-		Title:  fmt.Sprintf("Bytes to find %s in a chain of %s", units.Plural(r.Runs[0].Transactions, "transaction"), units.Plural(r.Runs[0].Height, "block")),
+		Title: fmt.Sprintf("Bytes to find %s in a chain of %s",
+			units.Plural(r.Runs[0].Transactions, "transaction"), units.Plural(r.Runs[0].Height, "block")),
 		Axis:   "bytes at the socket (logarithmic)",
 		Series: []string{"received", "sent"},
 		Log:    true,
 		Format: func(bytes float64) string { return units.Bytes(int64(bytes)) },
 	}
 	for _, run := range r.Runs {
-		bars.Groups = append(bars.Groups, chart.Group{Label: run.Name(), Values: []float64{float64(run.BytesReceived), float64(run.BytesSent)}})
+		values := []float64{float64(run.BytesReceived), float64(run.BytesSent)}
+		bars.Groups = append(bars.Groups, chart.Group{Label: run.Name(), Values: values})
 	}
 	return bars.WriteSVG(w)
 }
