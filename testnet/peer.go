@@ -64,6 +64,7 @@ type Peer struct {
 	server  server
 
 	// Guarded by chain.mu.
+	tree        *simnet.Tree // the chain's, or a snapshot of it while the peer is stuck
 	config      simnet.Config
 	sessions    map[*simnet.Session]chan struct{}
 	connections int
@@ -84,6 +85,7 @@ type Received struct {
 func StartPeer(chain *Chain, options PeerOptions) (*Peer, error) {
 	p := &Peer{
 		chain:    chain,
+		tree:     chain.tree,
 		trickle:  cmp.Or(max(options.TrickleInterval, 0), defaultTrickle),
 		sessions: map[*simnet.Session]chan struct{}{},
 		config: simnet.Config{
@@ -132,6 +134,24 @@ func (p *Peer) SetFaults(faults Faults) {
 	}
 }
 
+// SetStuck makes the peer keep the blocks and mempool that it has now, whatever is
+// added to the chain, or lets it catch up again. A stuck peer still answers.
+func (p *Peer) SetStuck(stuck bool) {
+	p.chain.mu.Lock()
+	defer p.chain.mu.Unlock()
+	if isStuck := p.tree != p.chain.tree; stuck == isStuck {
+		return
+	}
+	p.tree = p.chain.tree
+	if stuck {
+		p.tree = p.chain.tree.Snapshot()
+	}
+	for session, changed := range p.sessions {
+		session.SetTree(p.tree)
+		wake(changed)
+	}
+}
+
 // Received returns what the peer has been sent so far.
 func (p *Peer) Received() Received {
 	p.chain.mu.Lock()
@@ -158,7 +178,7 @@ func (p *Peer) serve(ctx context.Context, conn net.Conn) {
 	defer p.chain.listen(changed)()
 	var session *simnet.Session
 	p.locked(func() {
-		session = simnet.NewSession(p.chain.tree, p.config)
+		session = simnet.NewSession(p.tree, p.config)
 		p.sessions[session] = changed
 		p.connections++
 	})

@@ -30,6 +30,7 @@ type Host struct {
 	// Guarded by network.mu.
 	link      Link
 	offline   bool
+	refusing  bool
 	uplink    direction
 	downlink  direction
 	lastPort  uint16
@@ -87,6 +88,14 @@ func (h *Host) SetOffline(offline bool) {
 		c.in.changed.Broadcast()
 		c.out.changed.Broadcast()
 	}
+}
+
+// SetRefusing makes the host refuse new connections as if nothing listened, or
+// take them again.
+func (h *Host) SetRefusing(refusing bool) {
+	h.network.mu.Lock()
+	defer h.network.mu.Unlock()
+	h.refusing = refusing
 }
 
 // Bytes returns how much the host has sent, and how much has been sent to it.
@@ -181,7 +190,7 @@ func (h *Host) connect(server *Host, port uint16) (*conn, error) {
 	h.network.mu.Lock()
 	defer h.network.mu.Unlock()
 	l := server.listeners[port]
-	if l == nil {
+	if l == nil || server.refusing {
 		return nil, syscall.ECONNREFUSED
 	}
 	ours, theirs := newConnPair(h, h.freePort(), server, port)
