@@ -7,59 +7,54 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 )
 
-func (c *client) broadcast(tx *wire.MsgTx) {
-	c.t.Helper()
-	var raw bytes.Buffer
-	check(c.t, tx.Serialize(&raw))
-	_, err := c.Broadcast(raw.Bytes())
-	check(c.t, err)
-}
-
-func (c *client) awaitTaken(tx *wire.MsgTx, by server) {
-	c.t.Helper()
-	eventually(c.t, "the peer to take the transaction", func() bool {
-		return slices.Contains(must(c.Delivery(tx.TxID())).Taken, by.Addr())
+func awaitTaken(node *world.Node, tx *wire.MsgTx, by world.Server) {
+	node.T.Helper()
+	world.Eventually(node.T, "the peer to take the transaction", func() bool {
+		return slices.Contains(world.Must(node.Delivery(tx.TxID())).Taken, by.Addr())
 	})
 }
 
 func TestBroadcastSpendIsMinedByBtcd(t *testing.T) {
 	t.Parallel()
 	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		c := newClient(t, mode)
+		w := world.Real()
+		node := w.NewNode(t, mode)
 		var wallets []*testnet.Wallet
 		var spends []*wire.MsgTx
 		for _, kind := range testnet.Kinds() {
-			w.wallet = w.NewWallet(kind)
-			wallets, spends = append(wallets, w.wallet), append(spends, w.spend(w.mined(w.pay(0)), 0))
-			c.watch(w.wallet.Descriptor())
+			w.Wallet = w.NewWallet(kind)
+			wallets = append(wallets, w.Wallet)
+			spends = append(spends, w.SpendHalf(w.Mined(w.Payment(0)), 0))
+			node.WatchItems(w.Wallet.Descriptor())
 		}
-		server := w.btcd(t)
-		c.run(server)
-		want := truthOf(w.Chain, wallets...)
-		c.expect(want)
+		server := w.Btcd(t)
+		node.Follow(server)
+		want := w.TruthOf(wallets...)
+		node.Expect(want)
 
 		for _, spend := range spends {
-			c.broadcast(spend)
+			node.MustBroadcast(spend)
 			want.Pending = append(want.Pending, testnet.Entry{TxID: spend.TxHash(), Net: -500_000})
 		}
-		if got, want := c.ledger("").unconfirmed, trueLedger(want, nil).unconfirmed; !slices.Equal(got, want) {
+		if got, want := node.Ledger("").Unconfirmed, world.TrueLedger(want).Unconfirmed; !slices.Equal(got, want) {
 			t.Errorf("they are not pending at once:\n got %q\nwant %q", got, want)
 		}
 		for _, spend := range spends {
-			c.awaitTaken(spend, server)
+			awaitTaken(node, spend, server)
 		}
-		if block := must(server.MineMempool(t.Context(), w.Chain)); len(block.Transactions) != 1+len(spends) {
+		if block := world.Must(server.MineMempool(t.Context(), w.Chain)); len(block.Transactions) != 1+len(spends) {
 			t.Fatalf("btcd mined %d transactions", len(block.Transactions))
 		}
-		c.expect(truthOf(w.Chain, wallets...))
-		if status := must(c.Delivery(spends[0].TxID())).Status; status != wallet.Confirmed {
+		node.Expect(w.TruthOf(wallets...))
+		if status := world.Must(node.Delivery(spends[0].TxID())).Status; status != wallet.Confirmed {
 			t.Errorf("the delivery says %s", status)
 		}
 	})
@@ -67,30 +62,29 @@ func TestBroadcastSpendIsMinedByBtcd(t *testing.T) {
 
 func TestBroadcastIsSentAgainAfterARestartWithItsWitness(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		spend := w.spend(w.mined(w.pay(0)), 0)
-		deaf := w.peer(t, testnet.PeerOptions{RejectTxs: true})
-		c := w.client(t, mode)
-		c.sync(deaf)
-		c.broadcast(spend) // with no peer
-		c.restart()
-		c.run(deaf)
-		eventually(t, "the refusal", func() bool { return len(must(c.Delivery(spend.TxID())).Rejected) > 0 })
-		if d := must(c.Delivery(spend.TxID())); len(d.Taken) > 0 || d.Status != wallet.Pending {
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
+		deaf := w.Peer(t, testnet.PeerOptions{RejectTxs: true})
+		node := w.WalletNode(t, mode)
+		node.SyncWith(deaf)
+		node.MustBroadcast(spend) // with no peer
+		node.Restart()
+		node.Follow(deaf)
+		world.Eventually(t, "the refusal", func() bool { return len(world.Must(node.Delivery(spend.TxID())).Rejected) > 0 })
+		if d := world.Must(node.Delivery(spend.TxID())); len(d.Taken) > 0 || d.Status != wallet.Dropped {
 			t.Errorf("after a refusal: %+v", d)
 		}
 
-		c.restart()
-		core := w.peer(t, testnet.PeerOptions{Core: true})
-		c.run(core)
-		c.awaitTaken(spend, core)
+		node.Restart()
+		core := w.Peer(t, testnet.PeerOptions{Core: true})
+		node.Follow(core)
+		awaitTaken(node, spend, core)
 		w.MineMempool()
-		c.expect(w.truth())
+		node.Expect(w.WalletTruth())
 
 		w.Reorg(1)
-		c.expect(w.truth())
-		c.awaitTaken(spend, core) // it is ours to send again once it is undone
+		node.Expect(w.WalletTruth())
+		awaitTaken(node, spend, core) // it is ours to send again once it is undone
 		for _, tx := range slices.Concat(deaf.Received().Txs, core.Received().Txs) {
 			if tx.WitnessHash() != spend.WitnessHash() {
 				t.Errorf("a peer got %s with another witness, or none", tx.TxID())
@@ -100,43 +94,42 @@ func TestBroadcastIsSentAgainAfterARestartWithItsWitness(t *testing.T) {
 }
 
 func TestTransactionHeldWithoutItsWitnessIsNeverSentOn(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	undone := w.mined(w.spend(w.mined(w.pay(0)), 0))
-	check(t, w.Broadcast(w.pay(1)))
-	c := w.client(t, spvnode.Bloom)
-	c.sync(w.honestPeer(t))
+	world.Run(t, func(t *testing.T, w *world.World) {
+		undone := w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))
+		require.NoError(t, w.Broadcast(w.Payment(1)))
+		node := w.WalletNode(t, spvnode.Bloom)
+		node.SyncWith(w.HonestPeer(t))
 
-	w.Reorg(1)
-	peer := w.honestPeer(t)
-	c.restart()
-	c.sync(peer)
-	c.expect(w.truth())
-	if got := peer.Received().Messages; got["inv"]+got["tx"] > 0 {
-		t.Errorf("the peer got %d inv and %d tx", got["inv"], got["tx"])
-	}
+		w.Reorg(1)
+		peer := w.HonestPeer(t)
+		node.Restart()
+		node.SyncWith(peer)
+		node.Expect(w.WalletTruth())
+		if got := peer.Received().Messages; got["inv"]+got["tx"] > 0 {
+			t.Errorf("the peer got %d inv and %d tx", got["inv"], got["tx"])
+		}
 
-	var stripped bytes.Buffer
-	check(t, undone.SerializeNoWitness(&stripped))
-	_, err := c.Broadcast(stripped.Bytes())
-	expectError(t, err, "witness")
+		var stripped bytes.Buffer
+		require.NoError(t, undone.SerializeNoWitness(&stripped))
+		_, err := node.Broadcast(stripped.Bytes())
+		expectError(t, err, "witness")
+	})
 }
 
 // Its inputs and outputs are strangers', so no watched script leads to its block.
 func TestBroadcastOfAStrangersTransactionEndsWhenItIsMined(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
 		tx := w.Pay(w.NewWallet(testnet.P2TR).Script(0, 0), 50_000)
-		peer := w.honestPeer(t)
-		c := w.client(t, mode)
-		c.run(peer)
-		c.expect(w.truth())
-		c.broadcast(tx)
-		c.awaitTaken(tx, peer)
+		peer := w.HonestPeer(t)
+		node := w.WalletNode(t, mode)
+		node.Follow(peer)
+		node.Expect(w.WalletTruth())
+		node.MustBroadcast(tx)
+		awaitTaken(node, tx, peer)
 		w.MineMempool()
-		c.expect(w.truth())
-		if status := must(c.Delivery(tx.TxID())).Status; status != wallet.Confirmed {
+		node.Expect(w.WalletTruth())
+		if status := world.Must(node.Delivery(tx.TxID())).Status; status != wallet.Confirmed {
 			t.Errorf("the delivery says %s", status)
 		}
 	})
@@ -144,15 +137,14 @@ func TestBroadcastOfAStrangersTransactionEndsWhenItIsMined(t *testing.T) {
 
 func TestOneSyncDeliversAStoredBroadcast(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		spend := w.spend(w.mined(w.pay(0)), 0)
-		peer := w.honestPeer(t)
-		c := w.client(t, mode)
-		c.sync(peer)
-		c.broadcast(spend)
-		c.restart()
-		c.sync(startProxy(t, peer, 200*time.Millisecond))
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
+		peer := w.HonestPeer(t)
+		node := w.WalletNode(t, mode)
+		node.SyncWith(peer)
+		node.MustBroadcast(spend)
+		node.Restart()
+		node.SyncWith(peer.Away(200 * time.Millisecond))
 		if got := peer.Received(); len(got.Txs) == 0 {
 			t.Errorf("the sync ended without serving it; the peer got %v", got.Messages)
 		}
@@ -161,22 +153,21 @@ func TestOneSyncDeliversAStoredBroadcast(t *testing.T) {
 
 func TestAbandonedBroadcastIsNotSentButCountsIfMined(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		spend := w.spend(w.mined(w.pay(0)), 0)
-		peer := w.honestPeer(t)
-		c := w.client(t, mode)
-		c.sync(peer)
-		c.broadcast(spend)
-		check(t, c.Abandon(spend.TxID()))
-		c.restart()
-		c.sync(peer)
-		c.expect(w.truth())
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
+		peer := w.HonestPeer(t)
+		node := w.WalletNode(t, mode)
+		node.SyncWith(peer)
+		node.MustBroadcast(spend)
+		require.NoError(t, node.Abandon(spend.TxID()))
+		node.Restart()
+		node.SyncWith(peer)
+		node.Expect(w.WalletTruth())
 		if n := peer.Received().Messages["inv"]; n > 0 {
 			t.Errorf("it was announced %d times", n)
 		}
-		w.mined(spend)
-		c.sync(peer)
-		c.expect(w.truth())
+		w.Mined(spend)
+		node.SyncWith(peer)
+		node.Expect(w.WalletTruth())
 	})
 }

@@ -4,26 +4,30 @@ import (
 	"math"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
 func TestBytesAgreeWithACountingProxyAndBloomSavesMost(t *testing.T) {
 	t.Parallel()
-	f := busy()
-	c := f.client(t, "")
+	w := busy()
+	node := w.WalletNode(t, "")
 	measured := make(map[spvnode.Mode]spvnode.Measurement)
-	for _, mode := range modes {
-		proxy := startProxy(t, f.server, 0)
-		c.options.Mode = mode
-		m, err := c.Measure(t.Context(), c.connecting([]server{proxy}))
-		check(t, err)
-		check(t, proxy.Close())
+	for _, mode := range world.Modes {
+		proxy := startProxy(t, w.server, 0)
+		node.Options.Mode = mode
+		m, err := node.Measure(t.Context(), node.OptionsFor(proxy))
+		require.NoError(t, err)
+		require.NoError(t, proxy.Close())
 		sent, received := proxy.Bytes()
 		t.Logf("%s: sent %d and received %d; the proxy counted %d and %d", mode, m.BytesSent, m.BytesReceived, sent, received)
 		if math.Abs(float64(m.BytesSent-sent)) > float64(sent)/100 || math.Abs(float64(m.BytesReceived-received)) > float64(received)/100 {
 			t.Errorf("%s: the counts differ by over 1%%", mode)
 		}
-		if measured[mode] = m; m.Balance.Confirmed != f.want.Balance || m.Transactions != len(f.want.History) ||
+		measured[mode] = m
+		if m.Balance.Confirmed != w.want.Balance || m.Transactions != len(w.want.History) ||
 			m.Ledger != measured[spvnode.Bloom].Ledger || len(m.Faults) > 0 {
 			t.Errorf("%s found %+v in %d transactions (%s), with faults %v", mode, m.Balance, m.Transactions, m.Ledger, m.Faults)
 		}
@@ -34,7 +38,7 @@ func TestBytesAgreeWithACountingProxyAndBloomSavesMost(t *testing.T) {
 	if want := sized(150.0, 350.0); saving < want {
 		t.Errorf("want at least %.0f times", want)
 	}
-	if history := must(c.History("")); len(history) > 0 {
+	if history := world.Must(node.History("")); len(history) > 0 {
 		t.Errorf("measuring left %d transactions in the node's own ledger", len(history))
 	}
 }

@@ -12,8 +12,10 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/btcutil/v2/bloom"
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -25,18 +27,23 @@ const (
 
 var realBlocks = sync.OnceValues(func() (*testnet.Chain, error) { return testnet.Mainnet(context.Background()) })
 
-// A realWorld is those blocks, served on loopback.
+// A realWorld serves those blocks.
 type realWorld struct {
-	world
-	server *testnet.Peer
+	*world.World
+	server *world.Peer
 }
 
-func newRealWorld(t *testing.T) realWorld {
+func newRealWorld(t *testing.T, w *world.World) realWorld {
+	t.Helper()
+	w = w.WithChain(mainnetChain(t), nil)
+	return realWorld{World: w, server: w.HonestPeer(t)}
+}
+
+func mainnetChain(t *testing.T) *testnet.Chain {
 	t.Helper()
 	chain, err := realBlocks()
-	check(t, err)
-	w := world{Chain: chain}
-	return realWorld{w, w.honestPeer(t)}
+	require.NoError(t, err)
+	return chain
 }
 
 // miner returns a request to watch the key that a block's coinbase pays, and the
@@ -46,27 +53,27 @@ func (w realWorld) miner(height int32, born spvnode.Birthday) (spvnode.WatchRequ
 	return spvnode.WatchRequest{Wallet: fmt.Sprint(height), Item: fmt.Sprintf("pk(%x)", script[1:len(script)-1]), Birthday: born}, w.Truth(script)
 }
 
-func (w realWorld) dateOf(height int32) spvnode.Birthday {
-	return spvnode.Birthday{Date: w.Block(height).Header.Timestamp.Add(-time.Second)}
+func dateOf(chain *testnet.Chain, height int32) spvnode.Birthday {
+	return spvnode.Birthday{Date: chain.Block(height).Header.Timestamp.Add(-time.Second)}
 }
 
-func clientOn(t *testing.T, network string, mode spvnode.Mode) *client {
+func nodeOn(t *testing.T, w *world.World, network string, mode spvnode.Mode) *world.Node {
 	t.Helper()
-	c := newClient(t, mode)
-	c.network = network
-	c.restart()
-	return c
+	node := w.NewNode(t, mode)
+	node.Config.Network = network
+	node.Restart()
+	return node
 }
 
 // youngClient has synced a wallet that was born after the checkpoint.
-func (w realWorld) youngClient(t *testing.T, mode spvnode.Mode, born spvnode.Birthday) *client {
+func (w realWorld) youngClient(t *testing.T, mode spvnode.Mode, born spvnode.Birthday) *world.Node {
 	t.Helper()
-	c := clientOn(t, "mainnet", mode)
+	node := nodeOn(t, w.World, "mainnet", mode)
 	request, truth := w.miner(14_100, born)
-	c.request(request)
-	expectHeaders(t, c.sync(w.server), w.height()-firstCheckpoint)
-	c.expectBelowMinimumWork(request.Wallet, truth)
-	return c
+	node.MustWatch(request)
+	expectHeaders(t, node.SyncWith(w.server), w.Height()-firstCheckpoint)
+	expectBelowMinimumWork(node, request.Wallet, truth)
+	return node
 }
 
 func expectHeaders(t *testing.T, result spvnode.SyncResult, count int32) {
@@ -78,94 +85,101 @@ func expectHeaders(t *testing.T, result spvnode.SyncResult, count int32) {
 }
 
 // expectBelowMinimumWork is expectWallet for a chain that cannot be the network's.
-func (c *client) expectBelowMinimumWork(name string, truth testnet.Truth) {
-	c.t.Helper()
-	want := trueLedger(truth, nil)
-	want.tip = fmt.Sprintf(tipLine, truth.Height, truth.Tip, truth.Height, false)
-	if c.stopRun != nil {
-		eventually(c.t, "the scan", func() bool { return c.ledger(name).diff(want) == "" })
+func expectBelowMinimumWork(node *world.Node, name string, truth testnet.Truth) {
+	node.T.Helper()
+	want := world.TrueLedger(truth)
+	want.Tip.Synced = false
+	if node.Running() {
+		world.Eventually(node.T, "the scan", func() bool { return node.Ledger(name).Diff(want) == "" })
 	}
-	if diff := c.ledger(name).diff(want); diff != "" || len(truth.History) == 0 {
-		c.t.Fatalf("%s: wrong ledger\n%s", c.options.Mode, diff)
+	if diff := node.Ledger(name).Diff(want); diff != "" || len(truth.History) == 0 {
+		node.T.Fatalf("%s: wrong ledger\n%s", node.Options.Mode, diff)
 	}
-	if !c.status().Stale || must(c.Balance(name)).Synced {
-		c.t.Error("a chain below the minimum work passes for the network's")
+	if !node.MustStatus().Stale || world.Must(node.Balance(name)).Synced {
+		node.T.Error("a chain below the minimum work passes for the network's")
 	}
 }
 
 func TestYoungWalletTakesNoHeadersBeforeItsCheckpoint(t *testing.T) {
 	t.Parallel()
-	w := newRealWorld(t)
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
+	world.RunInEachMode(t, func(t *testing.T, base *world.World, mode spvnode.Mode) {
+		w := newRealWorld(t, base)
 		w.youngClient(t, mode, spvnode.Birthday{Height: 14_000})
-		c := w.youngClient(t, mode, w.dateOf(14_000))
-		c.restart()
-		expectHeaders(t, c.sync(w.server), 0)
+		node := w.youngClient(t, mode, dateOf(w.Chain, 14_000))
+		node.Restart()
+		expectHeaders(t, node.SyncWith(w.server), 0)
 	})
 }
 
 func TestOlderHeadersAreFetchedForAnEarlierBirthday(t *testing.T) {
 	t.Parallel()
-	w := newRealWorld(t)
 	const old = firstCheckpoint - 20
 	young := spvnode.Birthday{Height: 14_000}
-	for name, born := range map[string]spvnode.Birthday{"height": {Height: old}, "date": w.dateOf(old)} {
-		parallel(t, "a watch by "+name, func(t *testing.T) {
-			c := w.youngClient(t, spvnode.Bloom, young)
-			c.run(w.server)
+	for name, born := range map[string]spvnode.Birthday{"height": {Height: old}, "date": dateOf(mainnetChain(t), old)} {
+		world.RunNamed(t, "a watch by "+name, func(t *testing.T, base *world.World) {
+			w := newRealWorld(t, base)
+			node := w.youngClient(t, spvnode.Bloom, young)
+			node.Follow(w.server)
 			request, truth := w.miner(old, born)
-			c.request(request)
-			c.expectBelowMinimumWork(request.Wallet, truth)
+			node.MustWatch(request)
+			expectBelowMinimumWork(node, request.Wallet, truth)
 		})
-		parallel(t, "a rescan by "+name, func(t *testing.T) {
-			c := clientOn(t, "mainnet", spvnode.Bloom)
+		world.RunNamed(t, "a rescan by "+name, func(t *testing.T, base *world.World) {
+			w := newRealWorld(t, base)
+			node := nodeOn(t, w.World, "mainnet", spvnode.Bloom)
 			request, truth := w.miner(old, young)
-			c.request(request)
-			c.sync(w.server)
-			check(t, c.Rescan(&born))
-			c.restart()
-			result := c.sync(w.server)
+			node.MustWatch(request)
+			node.SyncWith(w.server)
+			require.NoError(t, node.Rescan(&born))
+			node.Restart()
+			result := node.SyncWith(w.server)
 			expectHeaders(t, result, firstCheckpoint)
-			c.expectBelowMinimumWork(request.Wallet, truth)
-			if result.Work.MerkleBlocks > int64(w.height()-old)+200 {
+			expectBelowMinimumWork(node, request.Wallet, truth)
+			if result.Work.MerkleBlocks > int64(w.Height()-old)+200 {
 				t.Errorf("scanned %d blocks", result.Work.MerkleBlocks)
 			}
 		})
 	}
-	parallel(t, "nothing watched", func(t *testing.T) {
-		expectHeaders(t, clientOn(t, "mainnet", spvnode.Auto).sync(w.server), w.height())
+	world.RunNamed(t, "nothing watched", func(t *testing.T, base *world.World) {
+		w := newRealWorld(t, base)
+		expectHeaders(t, nodeOn(t, w.World, "mainnet", spvnode.Auto).SyncWith(w.server), w.Height())
 	})
 }
 
 func TestOlderHeadersAreFetchedForAnOldProof(t *testing.T) {
 	t.Parallel()
-	w := newRealWorld(t)
-	block := w.Block(170)
+	block := mainnetChain(t).Block(170)
 	filter := bloom.NewFilter(1, 0, 1e-9, wire.BloomUpdateNone)
 	filter.AddHash(new(block.Transactions[1].TxHash()))
 	msg, _ := bloom.NewMerkleBlock(btcutil.NewBlock(block), filter)
 	var proof bytes.Buffer
-	check(t, msg.BtcEncode(&proof, wire.ProtocolVersion, wire.BaseEncoding))
+	require.NoError(t, msg.BtcEncode(&proof, wire.ProtocolVersion, wire.BaseEncoding))
 
-	for name, prepare := range map[string]func(*client){
-		"just synced": func(*client) {},
-		"running":     func(c *client) { c.restart(); c.run(w.server) },
-		"by the next sync": func(c *client) {
-			c.restart()
-			_, err := c.VerifyProof(proof.Bytes())
-			if expectError(c.t, err, "older than the stored headers", "next sync"); !errors.Is(err, spvnode.ErrNotFound) {
-				c.t.Errorf("%v is not ErrNotFound", err)
+	for name, prepare := range map[string]func(*world.Node, world.Server){
+		"just synced": func(*world.Node, world.Server) {},
+		"running": func(node *world.Node, peer world.Server) {
+			node.Restart()
+			node.Follow(peer)
+		},
+		"by the next sync": func(node *world.Node, peer world.Server) {
+			node.Restart()
+			_, err := node.VerifyProof(proof.Bytes())
+			expectError(node.T, err, "older than the stored headers", "next sync")
+			if !errors.Is(err, spvnode.ErrNotFound) {
+				node.T.Errorf("%v is not ErrNotFound", err)
 			}
-			c.restart()
-			c.sync(w.server)
-			c.restart()
+			node.Restart()
+			node.SyncWith(peer)
+			node.Restart()
 		},
 	} {
-		parallel(t, name, func(t *testing.T) {
-			c := w.youngClient(t, spvnode.Bloom, spvnode.Birthday{Height: 14_000})
-			prepare(c)
-			proven, err := c.VerifyProof(proof.Bytes())
-			if check(t, err); proven.Height != 170 || proven.TxIDs[0] != block.Transactions[1].TxID() {
+		world.RunNamed(t, name, func(t *testing.T, base *world.World) {
+			w := newRealWorld(t, base)
+			node := w.youngClient(t, spvnode.Bloom, spvnode.Birthday{Height: 14_000})
+			prepare(node, w.server)
+			proven, err := node.VerifyProof(proof.Bytes())
+			require.NoError(t, err)
+			if proven.Height != 170 || proven.TxIDs[0] != block.Transactions[1].TxID() {
 				t.Errorf("proved %+v", proven)
 			}
 		})

@@ -3,7 +3,10 @@ package integration
 import (
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -27,7 +30,8 @@ func TestCoreInEachSetting(t *testing.T) {
 	skipWaits(t)
 	// unserved gives the modes that a setting rules out, with what the error must name.
 	type unserved map[spvnode.Mode]string
-	const bloomOn, compactOn = "-peerbloomfilters=1", "-peerblockfilters=1"
+	const bloomOn = "-peerbloomfilters=1"
+	const compactOn = "-peerblockfilters=1"
 	for name, setting := range map[string]struct {
 		options  testnet.BitcoindOptions
 		unserved unserved
@@ -42,50 +46,50 @@ func TestCoreInEachSetting(t *testing.T) {
 		"an upload target":   {options: bothFilters("-maxuploadtarget=50M"), unserved: unserved{spvnode.Bloom: "-maxuploadtarget"}},
 	} {
 		parallel(t, name, func(t *testing.T) {
-			w := newWorld()
+			w := world.Real()
 			w.MineBlocks(setting.unborn, 0)
-			watch := spvnode.WatchRequest{Item: w.wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.height()}}
-			w.mined(w.sweep(w.mined(w.spend(w.mined(w.pay(0)), 0))))
-			coin := w.mined(w.pay(1))
+			watch := spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.Height()}}
+			w.Mined(w.SpendAll(w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))))
+			coin := w.Mined(w.Payment(1))
 			w.MineBlocks(10, 2)
-			server := w.bitcoind(t, setting.options)
+			server := w.Bitcoind(t, setting.options)
 
-			var served fleet
+			var served world.Nodes
 			for _, mode := range []spvnode.Mode{spvnode.Auto, spvnode.Bloom, spvnode.Compact, spvnode.Full} {
-				c := newClient(t, mode)
-				c.request(watch)
+				node := w.NewNode(t, mode)
+				node.MustWatch(watch)
 				if setting.unserved[spvnode.Bloom] == "-maxuploadtarget" {
-					c.mayBlame(server) // it hangs up on a request for a merkle block
+					node.MayBlame(server) // it hangs up on a request for a merkle block
 				}
 				if hint, ruledOut := setting.unserved[mode]; !ruledOut {
-					served = append(served, c)
+					served = append(served, node)
 				} else {
-					_, err := c.trySync(server)
+					_, err := node.TrySync(server)
 					expectError(t, err, hint)
-					c.expectUnsynced()
+					node.ExpectUnsynced()
 				}
 			}
-			served.run(server)
-			served.expect(w.truth())
+			served.Follow(server)
+			served.Expect(w.WalletTruth())
 
-			w.mined(w.spend(coin, 1))
-			server.catchUp(t)
-			served.expect(w.truth())
+			w.Mined(w.SpendHalf(coin, 1))
+			server.CatchUp(t)
+			served.Expect(w.WalletTruth())
 			w.Reorg(2)
 			w.MineMempool()
-			server.catchUp(t)
-			served.expect(w.truth())
+			server.CatchUp(t)
+			served.Expect(w.WalletTruth())
 			if setting.mempool {
-				check(t, w.Broadcast(w.pay(2)))
-				server.catchUp(t)
-				served[0].expect(w.truth())
+				require.NoError(t, w.Broadcast(w.Payment(2)))
+				server.CatchUp(t)
+				served[0].Expect(w.WalletTruth())
 			}
-			for _, c := range served {
-				if peers := c.status().Peers; len(peers) != 1 || !peers[0].Encrypted {
-					t.Errorf("%s: the peers are %+v", c.options.Mode, peers)
+			for _, node := range served {
+				if peers := node.MustStatus().Peers; len(peers) != 1 || !peers[0].Encrypted {
+					t.Errorf("%s: the peers are %+v", node.Options.Mode, peers)
 				}
-				if evidence := c.evidence(server); evidence != "" {
-					t.Errorf("%s: Core did no wrong: %s", c.options.Mode, evidence)
+				if evidence := node.Evidence(server); evidence != "" {
+					t.Errorf("%s: Core did no wrong: %s", node.Options.Mode, evidence)
 				}
 			}
 		})
@@ -94,14 +98,14 @@ func TestCoreInEachSetting(t *testing.T) {
 
 func TestPrunedCoreIsNotAskedForWhatItWouldHangUpOn(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	w.mined(w.pay(0))
+	w := world.Real()
+	w.Mined(w.Payment(0))
 	w.MineBlocks(300, 0)
-	server := w.bitcoind(t, bothFilters("-prune=1", "-debug=net"))
-	for _, c := range newFleet(t, w.wallet.Address(0, 0)) {
-		_, err := c.trySync(server)
+	server := w.Bitcoind(t, bothFilters("-prune=1", "-debug=net"))
+	for _, node := range w.NewNodes(t, w.Wallet.Address(0, 0)) {
+		_, err := node.TrySync(server)
 		expectError(t, err, "pruned")
-		c.expectUnsynced()
+		node.ExpectUnsynced()
 	}
 	expectNoMention(t, server.Log(), "NODE_NETWORK_LIMITED threshold")
 }

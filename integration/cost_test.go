@@ -5,8 +5,10 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -18,54 +20,53 @@ func fetched(result spvnode.SyncResult) (merkle, filters, whole int64) {
 
 // Scenario 32.
 func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	w.mined(w.pay(0))
-	peer := w.honestPeer(t)
-	c := w.listClient(t, spvnode.Compact)
-	c.options.KeepFilters = -1
-	c.sync(peer)
-	expect := func(mode spvnode.Mode, blocks int64) {
-		t.Helper()
-		c.restart()
-		c.options.Mode = mode
-		if merkle, filters, whole := fetched(c.sync(peer)); merkle+filters+whole != blocks {
-			t.Errorf("%s: %d merkle blocks, %d filters and %d whole blocks for %d new blocks", mode, merkle, filters, whole, blocks)
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.Mined(w.Payment(0))
+		peer := w.HonestPeer(t)
+		node := w.AddressNode(t, spvnode.Compact)
+		node.Options.KeepFilters = -1
+		node.SyncWith(peer)
+		expect := func(mode spvnode.Mode, blocks int64) {
+			t.Helper()
+			node.Restart()
+			node.Options.Mode = mode
+			if merkle, filters, whole := fetched(node.SyncWith(peer)); merkle+filters+whole != blocks {
+				t.Errorf("%s: %d merkle blocks, %d filters and %d whole blocks for %d new blocks", mode, merkle, filters, whole, blocks)
+			}
+			node.Expect(w.WalletTruth())
 		}
-		c.expect(w.truth())
-	}
-	w.MineBlocks(3000, 0)
-	expect(spvnode.Bloom, 3000)
-	w.MineBlocks(1, 0)
-	expect(spvnode.Compact, 1)
-	w.Fork(1)
-	w.MineBlocks(2, 0)
-	expect(spvnode.Compact, 2)
-	expect(spvnode.Bloom, 0)
+		w.MineBlocks(3000, 0)
+		expect(spvnode.Bloom, 3000)
+		w.MineBlocks(1, 0)
+		expect(spvnode.Compact, 1)
+		w.Fork(1)
+		w.MineBlocks(2, 0)
+		expect(spvnode.Compact, 2)
+		expect(spvnode.Bloom, 0)
+	})
 }
 
 // Scenario 33.
 func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
 	t.Parallel()
-	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1, History: 1000})
-	w := world{chain, chain.NewWallet(testnet.P2WPKH)}
-	w.MineBlocks(800, 0)
-	w.mined(w.pay(0))
 	const dated = 700
-	date := w.Block(dated).Header.Timestamp.Add(time.Second)
 	for name, test := range map[string]struct{ height, from, to int32 }{
 		"the height is earlier": {400, 400, 400},
 		"the date is earlier":   {800_000, dated - 30, dated}, // a date allows for clocks that are two hours off
 	} {
-		parallel(t, name, func(t *testing.T) {
-			c := newClient(t, spvnode.Bloom)
+		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
+			w = w.NewChain(testnet.ChainOptions{Seed: 1, History: 1000})
+			w.MineBlocks(800, 0)
+			w.Mined(w.Payment(0))
+			date := w.Block(dated).Header.Timestamp.Add(time.Second)
+			node := w.NewNode(t, spvnode.Bloom)
 			for _, birthday := range []spvnode.Birthday{{Height: test.height}, {Date: date}} {
-				c.request(spvnode.WatchRequest{Item: w.wallet.Address(0, 0), Birthday: birthday})
+				node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, 0), Birthday: birthday})
 			}
-			c.restart()
-			merkle, _, _ := fetched(c.sync(w.honestPeer(t)))
-			c.expect(w.truth())
-			if from := c.status().ScanFrom; from < test.from || from > test.to || merkle != int64(w.height()-from+1) {
+			node.Restart()
+			merkle, _, _ := fetched(node.SyncWith(w.HonestPeer(t)))
+			node.Expect(w.WalletTruth())
+			if from := node.MustStatus().ScanFrom; from < test.from || from > test.to || merkle != int64(w.Height()-from+1) {
 				t.Errorf("scanned %d blocks from %d, want it to begin at %d to %d", merkle, from, test.from, test.to)
 			}
 		})
@@ -73,62 +74,62 @@ func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
 }
 
 func TestFirstWalletFollowsTheTipWhileASecondScans4000Blocks(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	second := w.NewWallet(testnet.P2TR)
-	w.mined(w.Pay(second.Script(0, 0), 70_000))
-	w.MineBlocks(4000, 0)
-	peer := w.faultyPeer(t, testnet.Faults{Trickle: 8 * time.Millisecond})
-	c := newClient(t, spvnode.Auto)
-	c.request(spvnode.WatchRequest{Item: w.wallet.Descriptor(), Wallet: "first", Birthday: spvnode.Birthday{Height: w.height() - 50}})
-	c.run(peer)
-	c.expect(w.truth())
+	world.Run(t, func(t *testing.T, w *world.World) {
+		second := w.NewWallet(testnet.P2TR)
+		w.Mined(w.Pay(second.Script(0, 0), 70_000))
+		w.MineBlocks(4000, 0)
+		peer := w.FaultyPeer(t, testnet.Faults{Trickle: 8 * time.Millisecond})
+		node := w.NewNode(t, spvnode.Auto)
+		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Wallet: "first", Birthday: spvnode.Birthday{Height: w.Height() - 50}})
+		node.Follow(peer)
+		node.Expect(w.WalletTruth())
 
-	c.request(spvnode.WatchRequest{Item: second.Descriptor(), Wallet: "second"})
-	eventually(t, "the second wallet's scan to be under way", func() bool { return must(c.Balance("second")).Confirmed > 0 })
-	start := time.Now()
-	w.mined(w.pay(0))
-	want := w.truth().Balance
-	eventually(t, "the payment", func() bool {
-		b := must(c.Balance("first"))
-		return b.Synced && b.Confirmed == want
+		node.MustWatch(spvnode.WatchRequest{Item: second.Descriptor(), Wallet: "second"})
+		world.Eventually(t, "the second wallet's scan to be under way", func() bool { return world.Must(node.Balance("second")).Confirmed > 0 })
+		start := time.Now()
+		w.Mined(w.Payment(0))
+		want := w.WalletTruth().Balance
+		world.Eventually(t, "the payment", func() bool {
+			b := world.Must(node.Balance("first"))
+			return b.Synced && b.Confirmed == want
+		})
+		require.Less(t, time.Since(start), 5*time.Second)
+		if b := world.Must(node.Balance("second")); b.Synced || b.Height > w.Height()/2 {
+			t.Errorf("it had to wait for the second wallet, which has come to %d", b.Height)
+		}
+		node.ExpectUnsynced()
 	})
-	t.Logf("the first wallet showed the payment, as synced, after %v", time.Since(start).Round(time.Millisecond))
-	if b := must(c.Balance("second")); b.Synced || b.Height > w.height()/2 {
-		t.Errorf("it had to wait for the second wallet, which has come to %d", b.Height)
-	}
-	c.expectUnsynced()
 }
 
 func TestRestoreOf5000UsedAddressesPassesOverTheChainAboutTwice(t *testing.T) {
-	t.Parallel()
-	if testing.Short() {
-		t.Skip("derives over 5,000 keys in each mode")
-	}
-	const blocks, busyBlocks, perBlock = 10_000, 1000, 5
-	w := newWorld()
-	// The last address to be derived is paid first: only a scan from the birthday finds this.
-	w.mined(w.pay(busyBlocks*perBlock - 1))
-	w.MineBlocks(blocks-busyBlocks-int(w.height()), 0)
-	for block := range uint32(busyBlocks) {
-		var outs []*wire.TxOut
-		for i := range uint32(perBlock) {
-			outs = append(outs, wire.NewTxOut(1000, w.wallet.Script(0, block*perBlock+i)))
+	world.Run(t, func(t *testing.T, w *world.World) {
+		if testing.Short() {
+			t.Skip("derives over 5,000 keys in each mode")
 		}
-		w.Mine(w.PayMany(outs...))
-	}
-	want := w.truth()
-	for mode, most := range map[spvnode.Mode]float64{spvnode.Bloom: 2.2, spvnode.Compact: 2.0} {
-		parallel(t, string(mode), func(t *testing.T) {
-			c := w.client(t, mode)
-			c.options.KeepFilters = -1
-			merkle, filters, whole := fetched(c.sync(w.honestPeer(t)))
-			c.expect(want)
+		const blocks = 10_000
+		const busyBlocks = 1000
+		const perBlock = 5
+		// The last address to be derived is paid first: only a scan from the birthday finds this.
+		w.Mined(w.Payment(busyBlocks*perBlock - 1))
+		w.MineBlocks(blocks-busyBlocks-int(w.Height()), 0)
+		for block := range uint32(busyBlocks) {
+			var outs []*wire.TxOut
+			for i := range uint32(perBlock) {
+				outs = append(outs, wire.NewTxOut(1000, w.Wallet.Script(0, block*perBlock+i)))
+			}
+			w.Mine(w.PayMany(outs...))
+		}
+		want := w.WalletTruth()
+		for mode, most := range map[spvnode.Mode]float64{spvnode.Bloom: 2.2, spvnode.Compact: 2.0} {
+			node := w.WalletNode(t, mode)
+			node.Options.KeepFilters = -1
+			merkle, filters, whole := fetched(node.SyncWith(w.HonestPeer(t)))
+			node.Expect(want)
 			passes := float64(merkle+filters) / blocks
-			t.Logf("%.2f merkle blocks or filters for each block, and %d whole blocks", passes, whole)
+			t.Logf("%s: %.2f merkle blocks or filters for each block, and %d whole blocks", mode, passes, whole)
 			if passes > most || whole > 2*(busyBlocks+100) {
 				t.Errorf("want at most %.1f, and each paying block at most twice", most)
 			}
-		})
-	}
+		}
+	})
 }

@@ -5,76 +5,83 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
 func TestEveryScriptTypeSweptInTheSameBlockTheNextAndThousandsLater(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
+	w := world.Real()
 	var wallets []*testnet.Wallet
 	var descriptors []string
 	var late []*wire.MsgTx
 	for _, kind := range testnet.Kinds() {
-		w.wallet = w.NewWallet(kind)
-		wallets, descriptors = append(wallets, w.wallet), append(descriptors, w.wallet.Descriptor())
-		atOnce, next, later, kept := w.pay(0), w.pay(1), w.pay(2), w.pay(3)
-		w.MineAmong(10, atOnce, w.sweep(atOnce), next, later, kept)
-		w.MineAmong(10, w.sweep(next), w.spend(kept, 0))
-		late = append(late, w.sweep(later))
+		w.Wallet = w.NewWallet(kind)
+		wallets = append(wallets, w.Wallet)
+		descriptors = append(descriptors, w.Wallet.Descriptor())
+		atOnce := w.Payment(0)
+		next := w.Payment(1)
+		later := w.Payment(2)
+		kept := w.Payment(3)
+		w.MineAmong(10, atOnce, w.SpendAll(atOnce), next, later, kept)
+		w.MineAmong(10, w.SpendAll(next), w.SpendHalf(kept, 0))
+		late = append(late, w.SpendAll(later))
 	}
 	w.MineBlocks(4200, 0) // more than a scan asks about at once
 	w.MineAmong(10, late...)
 
-	nodes := newFleet(t, descriptors...)
-	nodes.sync(w.btcd(t))
-	nodes.expect(truthOf(w.Chain, wallets...))
-	nodes.restart()
-	nodes.expect(truthOf(w.Chain, wallets...))
+	nodes := w.NewNodes(t, descriptors...)
+	nodes.SyncWith(w.Btcd(t))
+	nodes.Expect(w.TruthOf(wallets...))
+	nodes.Restart()
+	nodes.Expect(w.TruthOf(wallets...))
 }
 
 // Scenario 1.
 func TestSweepComesThroughAnotherPeerThanThePayment(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	a, b := w.honestPeer(t), w.btcd(t)
-	nodes := w.fleet(t)
-	nodes.run(a, b)
-	nodes.expect(w.truth())
+	world.Run(t, func(t *testing.T, w *world.World) {
+		a := w.HonestPeer(t)
+		b := w.HonestPeer(t)
+		nodes := w.WalletNodes(t)
+		nodes.Follow(a, b)
+		nodes.Expect(w.WalletTruth())
 
-	payment := w.mined(w.pay(0)) // b does not hear of it yet
-	nodes.expect(w.truth())
-	check(t, a.Close())
-	w.mined(w.sweep(payment))
-	b.catchUp(t)
-	nodes.expect(w.truth())
+		b.SetStuck(true)
+		payment := w.Mined(w.Payment(0))
+		nodes.Expect(w.WalletTruth())
+		require.NoError(t, a.Close())
+		w.Mined(w.SpendAll(payment))
+		b.SetStuck(false)
+		nodes.Expect(w.WalletTruth())
+	})
 }
 
 // Scenario 2.
 func TestPeerChangesBetweenSpendWithChangeAndSweep(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	spend := w.mined(w.spend(w.mined(w.pay(0)), 0))
-	nodes := w.fleet(t)
-	nodes.sync(w.honestPeer(t))
-	nodes.expect(w.truth())
+	world.Run(t, func(t *testing.T, w *world.World) {
+		spend := w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))
+		nodes := w.WalletNodes(t)
+		nodes.SyncWith(w.HonestPeer(t))
+		nodes.Expect(w.WalletTruth())
 
-	w.mined(w.sweep(spend))
-	nodes.sync(w.btcd(t))
-	nodes.expect(w.truth())
+		w.Mined(w.SpendAll(spend))
+		nodes.SyncWith(w.HonestPeer(t))
+		nodes.Expect(w.WalletTruth())
+	})
 }
 
 func TestLonePeerHangsUpAfterEachBlockOfFundSpendSweep(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		w.mined(w.sweep(w.mined(w.spend(w.mined(w.pay(0)), 0))))
-		c := newClient(t, mode)
-		c.request(spvnode.WatchRequest{Item: w.wallet.Descriptor(), Birthday: spvnode.Birthday{Height: testnet.BaseHeight + 1}})
-		peer := w.faultyPeer(t, testnet.Faults{Disconnect: true, After: 2})
-		c.sync(peer)
-		c.expect(w.truth())
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		w.Mined(w.SpendAll(w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))))
+		node := w.NewNode(t, mode)
+		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: testnet.BaseHeight + 1}})
+		peer := w.FaultyPeer(t, testnet.Faults{Disconnect: true, After: 2})
+		node.SyncWith(peer)
+		node.Expect(w.WalletTruth())
 		if n := peer.Received().Connections; n < 2 {
 			t.Errorf("%d connection served it all", n)
 		}
@@ -84,18 +91,19 @@ func TestLonePeerHangsUpAfterEachBlockOfFundSpendSweep(t *testing.T) {
 // Scenarios 3 and 5.
 func TestWornFilterIsReloadedBetweenFundingAndSweep(t *testing.T) {
 	t.Parallel()
-	const blocks, strangers = 120, 400
-	w := newWorld()
-	payment := w.mined(w.pay(0))
+	const blocks = 120
+	const strangers = 400
+	w := world.Real()
+	payment := w.Mined(w.Payment(0))
 	w.MineBlocks(blocks, strangers)
-	w.mined(w.sweep(payment))
-	server := w.btcdWith(t, testnet.BtcdOptions{NoCFilters: true})
-	full := w.client(t, spvnode.Full).sync(server)
+	w.Mined(w.SpendAll(payment))
+	server := w.BtcdWith(t, testnet.BtcdOptions{NoCFilters: true})
+	full := w.WalletNode(t, spvnode.Full).SyncWith(server)
 
-	c := newClient(t, spvnode.Bloom, w.addressList(150)...)
-	c.options.FalsePositiveRate = 0.01
-	result := c.sync(server)
-	c.expect(w.truth())
+	node := w.NewNode(t, spvnode.Bloom, w.Addresses(150)...)
+	node.Options.FalsePositiveRate = 0.01
+	result := node.SyncWith(server)
+	node.Expect(w.WalletTruth())
 	t.Logf("%+v in %d bytes; full mode took %d", result.Work, result.BytesReceived, full.BytesReceived)
 	if loads := result.Messages["filterload"].Sent; loads < 2 || loads > blocks/4 {
 		t.Errorf("%d filter loads for %d blocks", loads, blocks)
@@ -108,64 +116,64 @@ func TestWornFilterIsReloadedBetweenFundingAndSweep(t *testing.T) {
 // Scenario 4.
 func TestSegwitAndTaprootCoinsAreSweptWhileTheNodeIsOff(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	nodes := newFleet(t)
+	w := world.Real()
+	nodes := w.NewNodes(t)
 	var wallets []*testnet.Wallet
 	var payments []*wire.MsgTx
 	for _, kind := range []testnet.Kind{testnet.P2WPKH, testnet.P2WSHMultisig, testnet.P2TR} {
-		w.wallet = w.NewWallet(kind)
-		wallets, payments = append(wallets, w.wallet), append(payments, w.mined(w.pay(0)))
-		nodes.request(spvnode.WatchRequest{Item: w.wallet.Descriptor()})
+		w.Wallet = w.NewWallet(kind)
+		wallets = append(wallets, w.Wallet)
+		payments = append(payments, w.Mined(w.Payment(0)))
+		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor()})
 	}
-	server := w.btcd(t)
-	nodes.sync(server)
-	nodes.expect(truthOf(w.Chain, wallets...))
+	server := w.Btcd(t)
+	nodes.SyncWith(server)
+	nodes.Expect(w.TruthOf(wallets...))
 
 	for _, payment := range payments {
-		w.mined(w.sweep(payment))
+		w.Mined(w.SpendAll(payment))
 	}
-	server.catchUp(t)
-	nodes.restart()
-	nodes.sync(server)
-	nodes.expect(truthOf(w.Chain, wallets...))
+	server.CatchUp(t)
+	nodes.Restart()
+	nodes.SyncWith(server)
+	nodes.Expect(w.TruthOf(wallets...))
 }
 
 // Scenario 7.
 func TestMoreAddressesThanTheLookAheadArePaidInOneBlock(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
+	w := world.Real()
 	var txs []*wire.MsgTx
 	for index := 60 * 15; index >= 0; index -= 15 { // each is in reach only once the next is found
-		txs = append(txs, w.pay(uint32(index)))
+		txs = append(txs, w.Payment(uint32(index)))
 	}
-	w.MineAmong(20, append(txs, w.sweep(txs[0]))...)
-	nodes := w.fleet(t)
-	nodes.sync(w.btcd(t))
-	nodes.expect(w.truth())
+	w.MineAmong(20, append(txs, w.SpendAll(txs[0]))...)
+	nodes := w.WalletNodes(t)
+	nodes.SyncWith(w.Btcd(t))
+	nodes.Expect(w.WalletTruth())
 }
 
 // Scenario 8.
 func TestHighIndexIsPaidAndSweptBeforeItComesWithinTheGap(t *testing.T) {
 	t.Parallel()
 	for name, high := range map[string]uint32{"within the look-ahead": 30, "beyond the look-ahead": 410} {
-		parallel(t, name, func(t *testing.T) {
-			w := newWorld()
-			peer := w.honestPeer(t)
-			w.mined(w.sweep(w.mined(w.pay(high))))
-			nodes := w.fleet(t)
-			nodes.sync(peer)
-			nodes.expect(w.Truth())
+		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
+			peer := w.HonestPeer(t)
+			w.Mined(w.SpendAll(w.Mined(w.Payment(high))))
+			nodes := w.WalletNodes(t)
+			nodes.SyncWith(peer)
+			nodes.Expect(w.Truth())
 
 			for index := uint32(15); index < high; index += 20 {
-				w.mined(w.pay(index))
+				w.Mined(w.Payment(index))
 			}
-			nodes.restart()
-			nodes.sync(peer)
-			nodes.expect(w.truth())
+			nodes.Restart()
+			nodes.SyncWith(peer)
+			nodes.Expect(w.WalletTruth())
 
-			afresh := w.fleet(t)
-			afresh.sync(peer)
-			afresh.expect(w.truth())
+			afresh := w.WalletNodes(t)
+			afresh.SyncWith(peer)
+			afresh.Expect(w.WalletTruth())
 		})
 	}
 }
@@ -173,113 +181,116 @@ func TestHighIndexIsPaidAndSweptBeforeItComesWithinTheGap(t *testing.T) {
 // Scenario 9.
 func TestAddressIsAddedToARunningNodeAndPaidInTheNextBlock(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	server := w.btcd(t)
-	nodes := newFleet(t)
-	nodes.run(server)
-	nodes.expect(w.truth())
+	w := world.Real()
+	server := w.Btcd(t)
+	nodes := w.NewNodes(t)
+	nodes.Follow(server)
+	nodes.Expect(w.WalletTruth())
 	for index := range uint32(5) { // more often than btcd lets its mempool be asked for
-		nodes.request(spvnode.WatchRequest{Item: w.wallet.Address(0, index), Birthday: spvnode.Birthday{Height: w.height() + 1}})
-		w.mined(w.pay(index))
-		server.catchUp(t)
-		nodes.expect(w.truth())
+		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, index), Birthday: spvnode.Birthday{Height: w.Height() + 1}})
+		w.Mined(w.Payment(index))
+		server.CatchUp(t)
+		nodes.Expect(w.WalletTruth())
 	}
 }
 
 func TestDescriptorAddedAfterASyncIsScannedFromItsBirthday(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	second := world{w.Chain, w.NewWallet(testnet.P2TR)}
-	w.mined(second.sweep(w.mined(second.spend(w.mined(second.pay(0)), 0))))
-	w.mined(second.pay(1))
-	w.mined(w.pay(0))
-	server := w.btcd(t)
-	nodes := w.fleet(t)
-	nodes.sync(server)
-	nodes.expect(w.truth())
+	w := world.Real()
+	second := w.WithNewWallet(testnet.P2TR)
+	w.Mined(second.SpendAll(w.Mined(second.SpendHalf(w.Mined(second.Payment(0)), 0))))
+	w.Mined(second.Payment(1))
+	w.Mined(w.Payment(0))
+	server := w.Btcd(t)
+	nodes := w.WalletNodes(t)
+	nodes.SyncWith(server)
+	nodes.Expect(w.WalletTruth())
 
-	nodes.request(spvnode.WatchRequest{Item: second.wallet.Descriptor()})
-	nodes.restart()
-	for _, c := range nodes {
-		c.expectUnsynced()
+	nodes.MustWatch(spvnode.WatchRequest{Item: second.Wallet.Descriptor()})
+	nodes.Restart()
+	for _, node := range nodes {
+		node.ExpectUnsynced()
 	}
-	nodes.sync(server)
-	nodes.expect(truthOf(w.Chain, w.wallet, second.wallet))
+	nodes.SyncWith(server)
+	nodes.Expect(w.TruthOf(w.Wallet, second.Wallet))
 }
 
 // A pending payment's input is a stranger's coin, which btcd has no cause to add
 // to the filter. The rival that spends it pays us nothing.
 func TestFilteraddMakesBtcdMatch(t *testing.T) {
 	t.Parallel()
-	if onCore {
+	if world.OnCore {
 		t.Skip("counts filter loads, and asking Bitcoin Core for its mempool takes more")
 	}
-	w := newWorld()
-	server := w.btcd(t)
-	c := w.client(t, spvnode.Bloom)
-	c.run(server)
-	c.expect(w.truth())
+	w := world.Real()
+	server := w.Btcd(t)
+	node := w.WalletNode(t, spvnode.Bloom)
+	node.Follow(server)
+	node.Expect(w.WalletTruth())
 
-	payment := w.pay(0)
-	check(t, w.Broadcast(payment))
-	server.catchUp(t)
-	c.expect(w.truth())
-	w.mined(w.DoubleSpend(payment))
-	server.catchUp(t)
-	c.expect(w.truth(), payment)
-	if sent := c.status().Messages; sent["filterload"].Sent != 1 || sent["filteradd"].Sent == 0 {
+	payment := w.Payment(0)
+	require.NoError(t, w.Broadcast(payment))
+	server.CatchUp(t)
+	node.Expect(w.WalletTruth())
+	w.Mined(w.DoubleSpend(payment))
+	server.CatchUp(t)
+	node.Expect(w.WalletTruth(), payment)
+	if sent := node.MustStatus().Messages; sent["filterload"].Sent != 1 || sent["filteradd"].Sent == 0 {
 		t.Errorf("sent %d filterload and %d filteradd; want one load and the rest by filteradd", sent["filterload"].Sent, sent["filteradd"].Sent)
 	}
 }
 
 func TestScanSpreadOverSeveralPeersMissesNoSweep(t *testing.T) {
 	t.Parallel()
-	f := everyday()
 	for name, crossCheck := range map[string]int{"one answer each": 1, "default": 0, "three answers each": 3} {
-		parallel(t, name, func(t *testing.T) {
-			nodes := f.fleet(t)
-			for _, c := range nodes {
-				c.options.CrossCheck = crossCheck
+		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
+			w = w.Shaped(everyday)
+			nodes := w.WalletNodes(t)
+			for _, node := range nodes {
+				node.Options.CrossCheck = crossCheck
 			}
-			slow := f.peer(t, testnet.PeerOptions{MerkleBlockDelay: time.Millisecond})
-			nodes.sync(f.server, f.honestPeer(t), slow, startProxy(t, f.honestPeer(t), 20*time.Millisecond))
-			nodes.expect(f.want)
+			slow := w.Peer(t, testnet.PeerOptions{MerkleBlockDelay: time.Millisecond})
+			nodes.SyncWith(w.HonestPeer(t), w.HonestPeer(t), slow, w.HonestPeer(t).Away(20*time.Millisecond))
+			nodes.Expect(w.WalletTruth())
 		})
 	}
 }
 
 func TestScriptWithoutDataIsNeverMissedSilently(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	script := []byte{0x51} // OP_TRUE
-	w.mined(w.Pay(script, 50_000))
-	peer := w.honestPeer(t)
+	world.Run(t, func(t *testing.T, w *world.World) {
+		script := []byte{0x51} // OP_TRUE
+		w.Mined(w.Pay(script, 50_000))
+		peer := w.HonestPeer(t)
 
-	c := newClient(t, spvnode.Bloom, "raw(51)")
-	_, err := c.trySync(peer)
-	expectError(t, err, "BIP37", "--mode")
-	c.expectUnsynced()
+		node := w.NewNode(t, spvnode.Bloom, "raw(51)")
+		_, err := node.TrySync(peer)
+		expectError(t, err, "BIP37", "--mode")
+		node.ExpectUnsynced()
 
-	c.options.Mode = spvnode.Auto
-	c.sync(peer)
-	c.expect(w.Truth(script))
+		node.Options.Mode = spvnode.Auto
+		node.SyncWith(peer)
+		node.Expect(w.Truth(script))
+	})
 }
 
 func TestWatchesChangeAndTheLedgerIsReadDuringAScan(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		f := everyday()
-		unused := newWorld().NewWallet(testnet.P2TR).Descriptor()
-		c := newClient(t, mode, f.wallet.Address(0, 0), unused)
-		c.run(f.server, f.faultyPeer(t, testnet.Faults{Trickle: 500 * time.Microsecond}))
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		w = w.Shaped(everyday)
+		unused := w.NewWallet(testnet.P2TR).Descriptor()
+		node := w.NewNode(t, mode, w.Wallet.Address(0, 0), unused)
+		node.Follow(w.HonestPeer(t), w.FaultyPeer(t, testnet.Faults{Trickle: 5 * time.Millisecond}))
 		for i, change := range []func(){
-			func() { c.watch(f.wallet.Descriptor()) },
-			func() { must(c.Unwatch("", unused)) },
-			func() { check(t, c.Rescan(nil)) },
+			func() { node.WatchItems(w.Wallet.Descriptor()) },
+			func() { world.Must(node.Unwatch("", unused)) },
+			func() { require.NoError(t, node.Rescan(nil)) },
 		} {
-			eventually(t, "the scan to move", func() bool { c.readLedger(""); return c.status().Scanned > int32(200*(i+1)) })
+			world.Eventually(t, "the scan to move", func() bool {
+				node.Ledger("")
+				return node.MustStatus().Scanned > int32(200*(i+1))
+			})
 			change()
 		}
-		c.expect(f.want)
+		node.Expect(w.WalletTruth())
 	})
 }

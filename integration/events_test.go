@@ -7,28 +7,33 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
 // eventsAfter describes the events from after up to the latest, which it returns.
-func (c *client) eventsAfter(after uint64) (lines []string, last uint64) {
-	c.t.Helper()
-	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
+func eventsAfter(node *world.Node, after uint64) (lines []string, last uint64) {
+	node.T.Helper()
+	ctx, cancel := context.WithTimeout(node.T.Context(), world.Patience)
 	defer cancel()
-	last = c.status().LastEvent
+	last = node.MustStatus().LastEvent
 	if after == last {
 		return nil, last
 	}
-	for e, err := range c.Events(ctx, after) {
-		check(c.t, err)
-		if after++; e.ID != after {
-			c.t.Fatalf("event %d came in the place of %d", e.ID, after)
+	for e, err := range node.Events(ctx, after) {
+		require.NoError(node.T, err)
+		after++
+		if e.ID != after {
+			node.T.Fatalf("event %d came in the place of %d", e.ID, after)
 		}
 		line := fmt.Sprint(e.Type, " ", e.TxID)
 		if e.Height != nil {
 			line += fmt.Sprint("@", *e.Height)
 		}
-		if lines = append(lines, line); e.ID == last {
+		lines = append(lines, line)
+		if e.ID == last {
 			break
 		}
 	}
@@ -37,10 +42,10 @@ func (c *client) eventsAfter(after uint64) (lines []string, last uint64) {
 
 func TestEventsResumeAcrossRestarts(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	server := w.btcd(t)
-	c := w.client(t, spvnode.Auto)
-	payment := w.pay(0)
+	w := world.Real()
+	server := w.Btcd(t)
+	node := w.WalletNode(t, spvnode.Auto)
+	payment := w.Payment(0)
 	id := payment.TxID()
 	var cursor uint64
 	var all []string
@@ -49,27 +54,28 @@ func TestEventsResumeAcrossRestarts(t *testing.T) {
 		want   []string
 	}{
 		{func() {}, []string{"tip @110"}},
-		{func() { check(t, w.Broadcast(payment)) }, []string{"seen " + id}},
+		{func() { require.NoError(t, w.Broadcast(payment)) }, []string{"seen " + id}},
 		{func() { w.MineMempool() }, []string{"confirmed " + id + "@111", "tip @111"}},
 		{func() {}, nil},
 		{func() { w.Reorg(1) }, []string{"reorg @110", "seen " + id, "tip @112"}},
 		{func() { w.Mine(w.DoubleSpend(payment)) }, []string{"conflicted " + id, "tip @113"}},
-		{func() { check(t, c.Rescan(nil)) }, nil},
+		{func() { require.NoError(t, node.Rescan(nil)) }, nil},
 	} {
 		step.change()
-		server.catchUp(t)
-		c.sync(server)
-		c.restart()
+		server.CatchUp(t)
+		node.SyncWith(server)
+		node.Restart()
 		var got []string
-		if got, cursor = c.eventsAfter(cursor); !slices.Equal(got, step.want) {
+		got, cursor = eventsAfter(node, cursor)
+		if !slices.Equal(got, step.want) {
 			t.Errorf("got %q, want %q", got, step.want)
 		}
 		all = append(all, got...)
 	}
-	if again, _ := c.eventsAfter(0); !slices.Equal(again, all) {
+	if again, _ := eventsAfter(node, 0); !slices.Equal(again, all) {
 		t.Errorf("from the start they are %q, and were %q", again, all)
 	}
-	for _, err := range c.Events(t.Context(), cursor+5) {
+	for _, err := range node.Events(t.Context(), cursor+5) {
 		if !errors.Is(err, spvnode.ErrEventsLost) {
 			t.Errorf("resuming from the future gives %v", err)
 		}
@@ -79,25 +85,26 @@ func TestEventsResumeAcrossRestarts(t *testing.T) {
 
 func TestSubscriberFindsEachEventAlreadyInTheLedger(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		c := w.client(t, mode)
-		c.run(w.honestPeer(t))
-		ctx, cancel := context.WithTimeout(t.Context(), patience)
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		node := w.WalletNode(t, mode)
+		node.Follow(w.HonestPeer(t))
+		ctx, cancel := context.WithTimeout(t.Context(), world.Patience)
 		defer cancel()
-		payment, confirmed := w.mined(w.pay(0)), uint32(0)
-		for e, err := range c.Events(ctx, 0) {
-			check(t, err)
+		payment := w.Mined(w.Payment(0))
+		confirmed := uint32(0)
+		for e, err := range node.Events(ctx, 0) {
+			require.NoError(t, err)
 			if e.Type != spvnode.EventConfirmed {
 				continue
 			}
-			if _, err := c.Proof(e.TxID); err != nil || e.TxID != payment.TxID() || e.Net != payment.TxOut[0].Value {
+			if _, err := node.Proof(e.TxID); err != nil || e.TxID != payment.TxID() || e.Net != payment.TxOut[0].Value {
 				t.Fatalf("%+v for payment %s: %v", e, payment.TxID(), err)
 			}
-			if confirmed++; confirmed == 20 {
+			confirmed++
+			if confirmed == 20 {
 				return
 			}
-			payment = w.mined(w.pay(confirmed))
+			payment = w.Mined(w.Payment(confirmed))
 		}
 		t.Fatalf("the events ended after %d payments", confirmed)
 	})

@@ -17,6 +17,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 	"github.com/spvnode/spvnode/walletfile"
@@ -31,19 +32,19 @@ type vault struct {
 
 func newVault() *vault {
 	master := func(seed byte) *hdkeychain.ExtendedKey {
-		return must(hdkeychain.NewMaster(bytes.Repeat([]byte{seed}, 32), &chaincfg.RegressionNetParams))
+		return world.Must(hdkeychain.NewMaster(bytes.Repeat([]byte{seed}, 32), &chaincfg.RegressionNetParams))
 	}
 	return &vault{owner: master(1), heir: master(2)}
 }
 
 func (v *vault) descriptor() string {
-	return fmt.Sprintf("wsh(or_d(pk(%s/<0;1>/*),and_v(v:pkh(%s/<2;3>/*),older(2))))", must(v.owner.Neuter()), must(v.heir.Neuter()))
+	return fmt.Sprintf("wsh(or_d(pk(%s/<0;1>/*),and_v(v:pkh(%s/<2;3>/*),older(2))))", world.Must(v.owner.Neuter()), world.Must(v.heir.Neuter()))
 }
 
 func (v *vault) at(branch, index uint32) (owner, heir *btcec.PrivateKey, witnessScript []byte) {
-	owner = must(must(must(v.owner.Derive(branch)).Derive(index)).ECPrivKey())
-	heir = must(must(must(v.heir.Derive(branch + 2)).Derive(index)).ECPrivKey())
-	return owner, heir, must(txscript.NewScriptBuilder().
+	owner = world.Must(world.Must(world.Must(v.owner.Derive(branch)).Derive(index)).ECPrivKey())
+	heir = world.Must(world.Must(world.Must(v.heir.Derive(branch + 2)).Derive(index)).ECPrivKey())
+	return owner, heir, world.Must(txscript.NewScriptBuilder().
 		AddData(owner.PubKey().SerializeCompressed()).AddOps([]byte{txscript.OP_CHECKSIG, txscript.OP_IFDUP, txscript.OP_NOTIF, txscript.OP_DUP, txscript.OP_HASH160}).
 		AddData(address.Hash160(heir.PubKey().SerializeCompressed())).
 		AddOps([]byte{txscript.OP_EQUALVERIFY, txscript.OP_CHECKSIGVERIFY, txscript.OP_2, txscript.OP_CHECKSEQUENCEVERIFY, txscript.OP_ENDIF}).Script())
@@ -64,7 +65,7 @@ func (v *vault) spend(payment *wire.MsgTx, index uint32, byHeir bool, out *wire.
 	owner, heir, witnessScript := v.at(0, index)
 	sign := func(key *btcec.PrivateKey) []byte {
 		hashes := txscript.NewTxSigHashes(tx, txscript.NewCannedPrevOutputFetcher(coin.PkScript, coin.Value))
-		return must(txscript.RawTxInWitnessSignature(tx, hashes, 0, coin.Value, witnessScript, txscript.SigHashAll, key))
+		return world.Must(txscript.RawTxInWitnessSignature(tx, hashes, 0, coin.Value, witnessScript, txscript.SigHashAll, key))
 	}
 	tx.TxIn[0].Witness = wire.TxWitness{sign(owner), witnessScript}
 	if byHeir {
@@ -75,40 +76,40 @@ func (v *vault) spend(payment *wire.MsgTx, index uint32, byHeir bool, out *wire.
 
 func TestImportedWalletsSync(t *testing.T) {
 	t.Parallel()
-	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
-	w := world{chain, chain.NewWallet(testnet.P2WSHMultisig)}
-	w.mined(w.spend(w.mined(w.pay(0)), 0))
-	w.mined(w.pay(15))
+	w := world.Real().WithNewWallet(testnet.P2WSHMultisig)
+	w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))
+	w.Mined(w.Payment(15))
 	setup := "# Coldcard Multisig setup file\nName: Family\nPolicy: 2 of 3\nDerivation: m/48'/1'/0'/2'\nFormat: P2WSH\n\n"
-	for i, key := range regexp.MustCompile(`tpub\w+`).FindAllString(w.wallet.Descriptor(), -1) {
+	for i, key := range regexp.MustCompile(`tpub\w+`).FindAllString(w.Wallet.Descriptor(), -1) {
 		setup += fmt.Sprintf("%08X: %s\n", 0xC01DCA4D+i, key)
 	}
 
 	v := newVault()
-	first, later := w.mined(w.Pay(v.script(0, 0), 500_000)), w.mined(w.Pay(v.script(0, 19), 300_000))
-	w.mined(w.Pay(v.script(0, 30), 86_000))
-	w.mined(v.spend(first, 0, false, wire.NewTxOut(459_000, v.script(1, 0))))
-	w.mined(v.spend(later, 19, true, wire.NewTxOut(299_000, w.wallet.Script(0, 1))))
-	server := w.btcd(t)
+	first := w.Mined(w.Pay(v.script(0, 0), 500_000))
+	later := w.Mined(w.Pay(v.script(0, 19), 300_000))
+	w.Mined(w.Pay(v.script(0, 30), 86_000))
+	w.Mined(v.spend(first, 0, false, wire.NewTxOut(459_000, v.script(1, 0))))
+	w.Mined(v.spend(later, 19, true, wire.NewTxOut(299_000, w.Wallet.Script(0, 1))))
+	server := w.Btcd(t)
 
-	for _, c := range newFleet(t) {
+	for _, node := range w.NewNodes(t) {
 		for name, imported := range map[string]struct {
 			text  string
 			first []byte
-		}{"family": {setup, w.wallet.Script(0, 0)}, "vault": {v.descriptor(), v.script(0, 0)}} {
-			file := must(walletfile.Read(strings.NewReader(imported.text), chain.Params(), walletfile.Options{}))
-			if got, want := file.Accounts[0].FirstAddress, wallet.Address(imported.first, chain.Params()); got != want {
+		}{"family": {setup, w.Wallet.Script(0, 0)}, "vault": {v.descriptor(), v.script(0, 0)}} {
+			file := world.Must(walletfile.Read(strings.NewReader(imported.text), w.Params(), walletfile.Options{}))
+			if got, want := file.Accounts[0].FirstAddress, wallet.Address(imported.first, w.Params()); got != want {
 				t.Errorf("%s starts at %s, not %s", name, got, want)
 			}
 			for _, e := range file.Entries {
-				c.request(spvnode.WatchRequest{Wallet: name, Item: e.Item, Change: e.Change})
+				node.MustWatch(spvnode.WatchRequest{Wallet: name, Item: e.Item, Change: e.Change})
 			}
 		}
-		c.restart()
-		c.sync(server)
-		c.expectWallet("family", w.truth())
-		c.expectWallet("vault", w.Truth(v.scripts...))
-		if got := must(c.Balance("vault")).Confirmed; got != 459_000+86_000 {
+		node.Restart()
+		node.SyncWith(server)
+		node.ExpectWallet("family", w.WalletTruth())
+		node.ExpectWallet("vault", w.Truth(v.scripts...))
+		if got := world.Must(node.Balance("vault")).Confirmed; got != 459_000+86_000 {
 			t.Errorf("the vault holds %d sat", got)
 		}
 	}

@@ -1,80 +1,41 @@
 package integration
 
 import (
-	"encoding/json"
-	"fmt"
 	"testing"
 	"time"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
-// A form is a way to run a scenario: through the library beside a scripted
-// honest peer, or with the built program beside btcd.
-type form struct{ program bool }
-
-func inBothForms(t *testing.T, test func(*testing.T, form)) {
-	parallel(t, "library", func(t *testing.T) { test(t, form{}) })
-	parallel(t, "program", func(t *testing.T) { test(t, form{program: true}) })
-}
-
-func (f form) honest(t *testing.T, w world, options testnet.BtcdOptions) server {
+// fooled returns a node that a lone peer has kept a payment from.
+func fooled(t *testing.T, w *world.World) (*world.Node, *world.Peer) {
 	t.Helper()
-	if f.program {
-		return w.btcdWith(t, options)
-	}
-	return w.peer(t, testnet.PeerOptions{NoBloom: options.NoBloom, NoCFilters: options.NoCFilters})
-}
-
-// sync leaves the client open, so that its ledger can be read.
-func (f form) sync(c *client, servers ...server) error {
-	c.t.Helper()
-	if !f.program {
-		_, err := c.trySync(servers...)
-		return err
-	}
-	defer c.open()
-	p := c.syncProgram(servers...)
-	if err := p.Run(); err != nil {
-		return fmt.Errorf("%w: %s", err, &p.stderr)
-	}
-	var result spvnode.SyncResult
-	check(c.t, json.Unmarshal(p.stdout.Bytes(), &result))
-	c.faults = append(c.faults, result.Faults...)
-	return nil
-}
-
-// fooled returns a client that a lone peer has kept a payment from.
-func (f form) fooled(t *testing.T) (world, *client, *testnet.Peer) {
-	t.Helper()
-	w := newWorld()
-	w.mined(w.pay(0))
+	w.Mined(w.Payment(0))
 	w.MineBlocks(20, 1)
-	liar := w.bip37Liar(t, testnet.Faults{OmitAll: true})
-	c := w.client(t, spvnode.Auto)
-	c.mayBlame(liar)
-	check(t, f.sync(c, liar))
-	c.expectFooled(w.truth())
-	c.restart()
-	return w, c, liar
+	liar := w.BIP37Liar(t, testnet.Faults{OmitAll: true})
+	node := w.WalletNode(t, spvnode.Auto)
+	node.MayBlame(liar)
+	node.SyncWith(liar)
+	node.ExpectFooled(w.WalletTruth())
+	node.Restart()
+	return node, liar
 }
 
 // Scenario 23.
 func TestLiarCannotVetoTheCheckOfItsBlocks(t *testing.T) {
 	t.Parallel()
-	for name, obstruct := range map[string]func(*testnet.Peer){
-		"stalling": func(liar *testnet.Peer) { liar.SetFaults(testnet.Faults{Stall: true}) },
-		"gone":     func(liar *testnet.Peer) { _ = liar.Close() },
+	for name, obstruct := range map[string]func(*world.Peer){
+		"stalling": func(liar *world.Peer) { liar.SetFaults(testnet.Faults{Stall: true}) },
+		"gone":     func(liar *world.Peer) { _ = liar.Close() },
 	} {
-		parallel(t, name, func(t *testing.T) {
-			inBothForms(t, func(t *testing.T, f form) {
-				w, c, liar := f.fooled(t)
-				honest := f.honest(t, w, testnet.BtcdOptions{NoBloom: true})
-				obstruct(liar)
-				check(t, f.sync(c, liar, honest))
-				c.expect(w.truth())
-			})
+		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
+			node, liar := fooled(t, w)
+			honest := w.Peer(t, testnet.PeerOptions{NoBloom: true})
+			obstruct(liar)
+			node.SyncWith(liar, honest)
+			node.Expect(w.WalletTruth())
 		})
 	}
 }
@@ -87,35 +48,32 @@ func TestStricterSettingsReachBlocksAlreadyScanned(t *testing.T) {
 		"full":  {Mode: spvnode.Full},
 		"audit": {Mode: spvnode.Auto, Audit: true, CrossCheck: 1},
 	} {
-		parallel(t, name, func(t *testing.T) {
-			inBothForms(t, func(t *testing.T, f form) {
-				w, c, _ := f.fooled(t)
-				c.options = options
-				check(t, f.sync(c, f.honest(t, w, testnet.BtcdOptions{})))
-				c.expect(w.truth())
-			})
+		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
+			node, _ := fooled(t, w)
+			node.Options = options
+			node.SyncWith(w.HonestPeer(t))
+			node.Expect(w.WalletTruth())
 		})
 	}
 }
 
 // Scenario 25.
 func TestAskedCrossCheckFailsWhileOneOfTwoPeersIsDown(t *testing.T) {
-	t.Parallel()
-	inBothForms(t, func(t *testing.T, f form) {
-		w := newWorld()
-		w.mined(w.pay(0))
-		honest, down := f.honest(t, w, testnet.BtcdOptions{}), startGate(t, w.honestPeer(t))
-		down.shut.Store(true)
-		c := w.client(t, spvnode.Auto)
-		check(t, f.sync(c, honest))
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.Mined(w.Payment(0))
+		honest := w.HonestPeer(t)
+		down := w.HonestPeer(t)
+		down.SetDown(true)
+		node := w.WalletNode(t, spvnode.Auto)
+		node.SyncWith(honest)
 
-		c.options.CrossCheck, c.options.Timeout = 2, 8*time.Second
-		expectError(t, f.sync(c, honest, down), "--cross-check", down.Addr())
-		c.expectUnsynced()
-		down.shut.Store(false)
-		c.options.Timeout = 0
-		check(t, f.sync(c, honest, down))
-		c.expect(w.truth())
+		node.Options.CrossCheck = 2
+		_, err := node.TrySync(honest, down)
+		expectError(t, err, "--cross-check", down.Addr())
+		node.ExpectUnsynced()
+		down.SetDown(false)
+		node.SyncWith(honest, down)
+		node.Expect(w.WalletTruth())
 	})
 }
 
@@ -123,18 +81,15 @@ func TestAskedCrossCheckFailsWhileOneOfTwoPeersIsDown(t *testing.T) {
 func TestFastLiarBesideAnHonestPeerThatTakesAQuarterSecondABlock(t *testing.T) {
 	t.Parallel()
 	for _, mode := range []spvnode.Mode{spvnode.Auto, spvnode.Bloom} {
-		parallel(t, string(mode), func(t *testing.T) {
-			inBothForms(t, func(t *testing.T, f form) {
-				w := newWorld()
-				c := newClient(t, mode)
-				c.request(spvnode.WatchRequest{Item: w.wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.height() - 50}})
-				w.mined(w.pay(0))
-				liar := w.bip37Liar(t, testnet.Faults{OmitAll: true})
-				c.mayBlame(liar)
-				check(t, f.sync(c, liar, slowed(t, f.honest(t, w, testnet.BtcdOptions{}), 250*time.Millisecond)))
-				c.expect(w.truth())
-				expectMention(t, c.evidence(liar), "omitted")
-			})
+		world.RunNamed(t, string(mode), func(t *testing.T, w *world.World) {
+			node := w.NewNode(t, mode)
+			node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.Height() - 50}})
+			w.Mined(w.Payment(0))
+			liar := w.BIP37Liar(t, testnet.Faults{OmitAll: true})
+			node.MayBlame(liar)
+			node.SyncWith(liar, w.FaultyPeer(t, testnet.Faults{Trickle: 250 * time.Millisecond}))
+			node.Expect(w.WalletTruth())
+			expectMention(t, node.Evidence(liar), "omitted")
 		})
 	}
 }
@@ -144,24 +99,24 @@ func TestLatePrunedPeerExposesALieInTheNewestBlock(t *testing.T) {
 	t.Parallel()
 	const newest = testnet.BaseHeight + 401
 	for mode, lie := range lies(newest) {
-		parallel(t, string(mode), func(t *testing.T) {
-			w := newWorld()
+		world.RunNamed(t, string(mode), func(t *testing.T, w *world.World) {
 			w.MineBlocks(400, 0)
-			w.mined(w.pay(0))
-			liar, pruned := w.faultyPeer(t, lie), startGate(t, w.peer(t, testnet.PeerOptions{Core: true, Pruned: true}))
-			pruned.shut.Store(true)
-			c := w.listClient(t, mode)
-			c.mayBlame(liar)
-			c.run(liar, pruned)
-			c.awaitLoneScan(newest)
-			c.expectFooled(w.truth())
+			w.Mined(w.Payment(0))
+			liar := w.FaultyPeer(t, lie)
+			pruned := w.Peer(t, testnet.PeerOptions{Core: true, Pruned: true})
+			pruned.SetDown(true)
+			node := w.AddressNode(t, mode)
+			node.MayBlame(liar)
+			node.Follow(liar, pruned)
+			awaitLoneScan(node, newest)
+			node.ExpectFooled(w.WalletTruth())
 
-			pruned.shut.Store(false)
-			eventually(t, "the payment", func() bool { return must(c.Balance("")).Confirmed == w.truth().Balance })
-			c.awaitEvidence(liar)
-			c.stop()
-			c.sync(w.honestPeer(t)) // for the older blocks, which are left on nobody's word
-			c.expect(w.truth())
+			pruned.SetDown(false)
+			world.Eventually(t, "the payment", func() bool { return world.Must(node.Balance("")).Confirmed == w.WalletTruth().Balance })
+			awaitEvidence(node, liar)
+			node.Stop()
+			node.SyncWith(w.HonestPeer(t)) // for the older blocks, which are left on nobody's word
+			node.Expect(w.WalletTruth())
 		})
 	}
 }
@@ -169,17 +124,18 @@ func TestLatePrunedPeerExposesALieInTheNewestBlock(t *testing.T) {
 // Scenario 31.
 func TestPeerOneBlockBehindIsKept(t *testing.T) {
 	t.Parallel()
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		w := newWorld()
-		w.mined(w.pay(0))
-		behind, ahead := w.btcd(t), w.honestPeer(t)
-		w.mined(w.pay(1))
-		c := w.client(t, mode)
-		c.run(ahead, startProxy(t, behind, 300*time.Millisecond))
-		c.expect(w.truth())
-		w.mined(w.pay(2))
-		c.expect(w.truth())
-		if peers := c.status().Peers; len(peers) != 2 {
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		w.Mined(w.Payment(0))
+		behind := w.HonestPeer(t)
+		ahead := w.HonestPeer(t)
+		behind.SetStuck(true)
+		w.Mined(w.Payment(1))
+		node := w.WalletNode(t, mode)
+		node.Follow(ahead, behind.Away(300*time.Millisecond))
+		node.Expect(w.WalletTruth())
+		w.Mined(w.Payment(2))
+		node.Expect(w.WalletTruth())
+		if peers := node.MustStatus().Peers; len(peers) != 2 {
 			t.Errorf("the peers are %+v", peers)
 		}
 	})
@@ -187,13 +143,13 @@ func TestPeerOneBlockBehindIsKept(t *testing.T) {
 
 // Scenario 31.
 func TestLiarThatNeverServesItsDisputedFilterHoldsNothingUp(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	w.mined(w.pay(0))
-	liar := w.faultyPeer(t, testnet.Faults{FalseFilterAt: w.height(), Stall: true})
-	w.MineBlocks(5, 1)
-	c := w.listClient(t, spvnode.Compact)
-	c.mayBlame(liar)
-	c.sync(liar, startProxy(t, w.honestPeer(t), 200*time.Millisecond), startProxy(t, w.honestPeer(t), 200*time.Millisecond))
-	c.expect(w.truth())
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.Mined(w.Payment(0))
+		liar := w.FaultyPeer(t, testnet.Faults{FalseFilterAt: w.Height(), Stall: true})
+		w.MineBlocks(5, 1)
+		node := w.AddressNode(t, spvnode.Compact)
+		node.MayBlame(liar)
+		node.SyncWith(liar, w.HonestPeer(t).Away(200*time.Millisecond), w.HonestPeer(t).Away(200*time.Millisecond))
+		node.Expect(w.WalletTruth())
+	})
 }

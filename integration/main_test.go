@@ -1,9 +1,7 @@
 // Package integration tests the whole node, through its public API and as a
-// built program, against real btcd and scripted peers on loopback.
-//
-// Every ledger is compared in full with the truth of the chain that was served.
-// Every test also fails if an honest peer is blamed or dropped, if a scripted
-// peer notes a breach of manners, or if btcd bans the node.
+// built program. Tests against scripted peers run in virtual time. Those with a
+// real btcd or Bitcoin Core, or with the program, run on loopback and assert no
+// timing. Package world has the fixture, and says what every test checks.
 //
 // Set SPVNODE_LONG=1 to run the tests of size at their full size.
 package integration
@@ -20,9 +18,9 @@ import (
 	"go.uber.org/goleak"
 )
 
-// parallelTests is far above the number of processors, because many tests spend
-// their time waiting out one of the node's deadlines.
-const parallelTests = "24"
+// parallelTests is above the number of processors, because tests with real
+// programs spend much of their time waiting for them.
+const parallelTests = "8"
 
 var long = os.Getenv("SPVNODE_LONG") == "1"
 

@@ -6,29 +6,29 @@ import (
 	"testing"
 
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/testkit/headerpeer"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
-// The real blocks are served on loopback, like all others here.
 func TestKeyOfBlockNineOnBitcoinsFirstBlocks(t *testing.T) {
 	t.Parallel()
-	w := newRealWorld(t)
-	request, truth := w.miner(9, spvnode.Birthday{})
-	if len(truth.History) != 6 || truth.Balance != 18e8 {
-		t.Fatalf("the truth is %d sat in %d transactions", truth.Balance, len(truth.History))
-	}
-	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
-		c := clientOn(t, "mainnet", mode)
-		c.request(request)
-		if result := c.sync(w.server); !result.Stale || len(c.log.with("minimum chain work")) != 1 {
-			t.Errorf("stale is %t, with the warnings %q", result.Stale, c.log.with(""))
+	world.RunInEachMode(t, func(t *testing.T, base *world.World, mode spvnode.Mode) {
+		w := newRealWorld(t, base)
+		request, truth := w.miner(9, spvnode.Birthday{})
+		require.Len(t, truth.History, 6)
+		require.EqualValues(t, 18e8, truth.Balance)
+		node := nodeOn(t, w.World, "mainnet", mode)
+		node.MustWatch(request)
+		if result := node.SyncWith(w.server); !result.Stale || len(node.Warnings("minimum chain work")) != 1 {
+			t.Errorf("stale is %t, with the warnings %q", result.Stale, node.Warnings(""))
 		}
-		c.restart()
-		c.expectBelowMinimumWork("", truth)
-		c.expectProofs(w.Chain, truth)
-		expectMention(t, c.status().Problem, "minimum chain work")
+		node.Restart()
+		expectBelowMinimumWork(node, "", truth)
+		expectProofs(node, w.Chain, truth)
+		expectMention(t, node.MustStatus().Problem, "minimum chain work")
 	})
 }
 
@@ -45,27 +45,27 @@ func TestEachNetworkSyncsOnDefaultSettings(t *testing.T) {
 			"f575c83235984e7dc4afc1f30944c170462e84437ab6f2d52e16878a79e4678bd1914d5fae77031eccf40700",
 		"regtest": "",
 	} {
-		parallel(t, network, func(t *testing.T) {
-			params := must(spvnode.Config{Network: network}.Params())
+		world.RunNamed(t, network, func(t *testing.T, w *world.World) {
+			params := world.Must(spvnode.Config{Network: network}.Params())
 			var headers []*wire.BlockHeader
 			if first != "" {
 				headers = append(headers, new(wire.BlockHeader))
-				check(t, headers[0].Deserialize(hex.NewDecoder(strings.NewReader(first))))
+				require.NoError(t, headers[0].Deserialize(hex.NewDecoder(strings.NewReader(first))))
 			} else if network == "regtest" {
-				headers = append(headers, &newWorld().Block(1).Header)
+				headers = append(headers, &w.Block(1).Header)
 			}
-			peer, err := headerpeer.Start(params, headers)
-			check(t, err)
+			peer := headerpeer.StartOn(world.Must(w.Network.NewHost().Listen("tcp", ":0")), params, headers)
 			defer peer.Close()
 
-			c := clientOn(t, network, "")
-			c.request(spvnode.WatchRequest{Item: "raw(0014" + strings.Repeat("ab", 20) + ")", Birthday: spvnode.Birthday{Height: 2}})
-			result, public := c.sync(peer), network != "regtest"
-			if int(result.Height) != len(headers) || c.status().Synced == public || public && !result.Stale {
-				t.Errorf("synced to %+v, and says %+v", result, c.status())
+			node := nodeOn(t, w, network, "")
+			node.MustWatch(spvnode.WatchRequest{Item: "raw(0014" + strings.Repeat("ab", 20) + ")", Birthday: spvnode.Birthday{Height: 2}})
+			result := node.SyncWith(peer)
+			public := network != "regtest"
+			if int(result.Height) != len(headers) || node.MustStatus().Synced == public || public && !result.Stale {
+				t.Errorf("synced to %+v, and says %+v", result, node.MustStatus())
 			}
-			if warned := len(c.log.with("minimum chain work")) > 0; warned != public {
-				t.Errorf("warned %q", c.log.with(""))
+			if warned := len(node.Warnings("minimum chain work")) > 0; warned != public {
+				t.Errorf("warned %q", node.Warnings(""))
 			}
 		})
 	}

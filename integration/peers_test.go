@@ -7,15 +7,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/testkit/nettest"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
-// deadAddr returns a loopback address that hangs up on whoever connects.
-func deadAddr(t *testing.T) server {
+// hangsUp returns an address that hangs up on whoever connects.
+func hangsUp(t *testing.T, w *world.World) world.Server {
 	t.Helper()
-	return named(nettest.Serve(t, func(net.Conn) {}))
+	return world.At(nettest.ServeOn(t, world.Must(w.Network.NewHost().Listen("tcp", ":0")), func(net.Conn) {}))
 }
 
 func TestUselessLonePeerGetsAClearErrorAndNothingIsLost(t *testing.T) {
@@ -37,143 +40,143 @@ func TestUselessLonePeerGetsAClearErrorAndNothingIsLost(t *testing.T) {
 		{"Core still syncing", spvnode.Auto, testnet.PeerOptions{Core: true, Syncing: true}, []string{"syncing"}},
 		{"Core at its upload target", spvnode.Bloom, testnet.PeerOptions{Core: true, UploadTargetReached: true}, nil},
 	} {
-		parallel(t, test.name, func(t *testing.T) {
-			w := newWorld()
-			payment := w.mined(w.pay(0))
-			honest := w.honestPeer(t)
-			c := newClient(t, test.mode, w.wallet.Address(0, 0), w.wallet.Address(1, 0))
-			c.sync(honest)
-			before := c.ledger("")
+		world.RunNamed(t, test.name, func(t *testing.T, w *world.World) {
+			payment := w.Mined(w.Payment(0))
+			honest := w.HonestPeer(t)
+			node := w.NewNode(t, test.mode, w.Wallet.Address(0, 0), w.Wallet.Address(1, 0))
+			node.SyncWith(honest)
+			before := node.Ledger("")
 
-			w.mined(w.spend(payment, 0))
-			useless := w.peer(t, test.peer)
-			c.mayBlame(useless)
-			c.options.Timeout = 10 * time.Second
-			_, err := c.trySync(useless)
+			w.Mined(w.SpendHalf(payment, 0))
+			useless := w.Peer(t, test.peer)
+			node.MayBlame(useless)
+			_, err := node.TrySync(useless)
 			expectError(t, err, append(test.words, useless.Addr())...)
-			t.Log(err)
 			if n := useless.Received().Connections; n > 12 {
 				t.Errorf("connected %d times", n)
 			}
-			c.restart()
-			after := c.ledger("")
-			if after.tip = before.tip; after.diff(before) != "" {
-				t.Errorf("the failed sync changed the ledger:\n%s", after.diff(before))
-			}
-			c.options.Timeout = 0
-			c.sync(honest)
-			c.expect(w.truth())
+			node.Restart()
+			require.Empty(t, node.Ledger("").DiffMoney(before), "the failed sync changed the ledger")
+			node.SyncWith(honest)
+			node.Expect(w.WalletTruth())
 		})
 	}
 }
 
 func TestUnreachablePeer(t *testing.T) {
 	t.Parallel()
-	f := everyday()
-	parallel(t, "alone", func(t *testing.T) {
-		c, dead := f.listClient(t, spvnode.Auto), deadAddr(t)
-		c.sync(f.server)
-		c.options.Timeout = 2 * time.Second
-		_, err := c.trySync(dead)
+	world.RunNamed(t, "alone", func(t *testing.T, w *world.World) {
+		w = w.Shaped(everyday)
+		node := w.AddressNode(t, spvnode.Auto)
+		dead := hangsUp(t, w)
+		node.SyncWith(w.HonestPeer(t))
+		_, err := node.TrySync(dead)
 		expectError(t, err, dead.Addr())
-		c.restart()
-		c.expect(f.want)
+		node.Restart()
+		node.Expect(w.WalletTruth())
 	})
-	parallel(t, "beside btcd", func(t *testing.T) {
-		nodes := newFleet(t, f.addressList(0)...)
-		nodes.sync(deadAddr(t), f.server)
-		nodes.expect(f.want)
+	world.RunNamed(t, "beside an honest peer", func(t *testing.T, w *world.World) {
+		w = w.Shaped(everyday)
+		nodes := w.NewNodes(t, w.Addresses(0)...)
+		nodes.SyncWith(hangsUp(t, w), w.HonestPeer(t))
+		nodes.Expect(w.WalletTruth())
 	})
-	parallel(t, "when two answers are demanded", func(t *testing.T) {
-		c := f.listClient(t, spvnode.Auto)
-		c.options.CrossCheck, c.options.Timeout = 2, 10*time.Second
-		_, err := c.trySync(deadAddr(t), f.server)
+	world.RunNamed(t, "when two answers are demanded", func(t *testing.T, w *world.World) {
+		w = w.Shaped(everyday)
+		node := w.AddressNode(t, spvnode.Auto)
+		node.Options.CrossCheck = 2
+		_, err := node.TrySync(hangsUp(t, w), w.HonestPeer(t))
 		expectError(t, err, "--cross-check")
-		c.expectUnsynced()
+		node.ExpectUnsynced()
 	})
 }
 
 // Scenario 19.
 func TestOnlyPeerHasBIP37OffAndBloomWasAsked(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	peer := w.peer(t, testnet.PeerOptions{Core: true, NoBloom: true})
-	c := w.client(t, spvnode.Bloom)
-	c.run(peer)
-	eventually(t, "a warning", func() bool { return len(c.log.with("-peerbloomfilters=1")) > 0 })
-	for range 3 {
-		w.MineBlocks(1, 0)
-		time.Sleep(time.Second) // a reconnect loop would have shown by now
-	}
-	c.expectUnsynced()
-	if warnings, n := c.log.with(""), peer.Received().Connections; len(warnings) != 1 || n != 1 {
-		t.Errorf("connected %d times, and warned %q", n, warnings)
-	}
+	world.Run(t, func(t *testing.T, w *world.World) {
+		peer := w.Peer(t, testnet.PeerOptions{Core: true, NoBloom: true})
+		node := w.WalletNode(t, spvnode.Bloom)
+		node.Follow(peer)
+		world.Eventually(t, "a warning", func() bool { return len(node.Warnings("-peerbloomfilters=1")) > 0 })
+		for range 3 {
+			w.MineBlocks(1, 0)
+			time.Sleep(10 * time.Minute)
+		}
+		node.ExpectUnsynced()
+		if warnings, n := node.Warnings(""), peer.Received().Connections; len(warnings) != 1 || n != 1 {
+			t.Errorf("connected %d times, and warned %q", n, warnings)
+		}
+	})
 }
 
 func TestBtcdWithoutBIP37SyncsOnDefaults(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	w.mined(w.sweep(w.mined(w.spend(w.mined(w.pay(0)), 0))))
-	w.mined(w.pay(1))
-	server := w.btcdWith(t, testnet.BtcdOptions{NoBloom: true})
-	c := w.client(t, "")
-	if mode := c.sync(server).Mode; mode != spvnode.Compact {
+	w := world.Real()
+	w.Mined(w.SpendAll(w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))))
+	w.Mined(w.Payment(1))
+	server := w.BtcdWith(t, testnet.BtcdOptions{NoBloom: true})
+	node := w.WalletNode(t, "")
+	if mode := node.SyncWith(server).Mode; mode != spvnode.Compact {
 		t.Errorf("synced in %s mode", mode)
 	}
-	c.expect(w.truth())
+	node.Expect(w.WalletTruth())
+}
 
-	liar := w.bip37Liar(t, testnet.Faults{OmitSpends: true})
-	c = w.client(t, "")
-	c.mayBlame(liar)
-	c.sync(liar, server)
-	c.expect(w.truth())
-	expectMention(t, c.evidence(liar), "omitted")
+func TestPeerWithoutBIP37ExposesALiarWithoutCompactFilters(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.Mined(w.SpendAll(w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))))
+		liar := w.BIP37Liar(t, testnet.Faults{OmitSpends: true})
+		node := w.WalletNode(t, "")
+		node.MayBlame(liar)
+		node.SyncWith(liar, w.Peer(t, testnet.PeerOptions{NoBloom: true}))
+		node.Expect(w.WalletTruth())
+		expectMention(t, node.Evidence(liar), "omitted")
+	})
 }
 
 func TestBtcdWithNeitherFilterServiceGetsOneMessage(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	w.mined(w.pay(0))
-	server := w.btcdWith(t, testnet.BtcdOptions{NoBloom: true, NoCFilters: true})
-	c := w.client(t, "")
-	result, err := c.trySync(server)
+	w := world.Real()
+	w.Mined(w.Payment(0))
+	server := w.BtcdWith(t, testnet.BtcdOptions{NoBloom: true, NoCFilters: true})
+	node := w.WalletNode(t, "")
+	result, err := node.TrySync(server)
 	expectError(t, err, "--nopeerbloomfilters", "--nocfilters", "-peerbloomfilters=1", "-peerblockfilters=1", "-blockfilterindex=1")
 	if !errors.Is(err, spvnode.ErrUnserved) || strings.Count(err.Error(), server.Addr()) != 1 || result.Work.WholeBlocks > 0 {
 		t.Errorf("after %d whole blocks: %v", result.Work.WholeBlocks, err)
 	}
-	c.expectUnsynced()
+	node.ExpectUnsynced()
 
-	c.options.Mode = spvnode.Full
-	c.sync(server)
-	c.expect(w.truth())
+	node.Options.Mode = spvnode.Full
+	node.SyncWith(server)
+	node.Expect(w.WalletTruth())
 }
 
 func TestCoreManneredPeer(t *testing.T) {
 	t.Parallel()
-	f := everyday()
 	pruned := testnet.PeerOptions{Core: true, Pruned: true}
-	parallel(t, "alone", func(t *testing.T) {
-		nodes := f.fleet(t)
-		nodes.sync(f.peer(t, testnet.PeerOptions{Core: true}))
-		nodes.expect(f.want)
+	world.RunNamed(t, "alone", func(t *testing.T, w *world.World) {
+		w = w.Shaped(everyday)
+		nodes := w.WalletNodes(t)
+		nodes.SyncWith(w.Peer(t, testnet.PeerOptions{Core: true}))
+		nodes.Expect(w.WalletTruth())
 	})
-	parallel(t, "pruned, alone", func(t *testing.T) {
-		for _, c := range newFleet(t, f.addressList(0)...) {
-			_, err := c.trySync(f.peer(t, pruned))
+	world.RunNamed(t, "pruned, alone", func(t *testing.T, w *world.World) {
+		w = w.Shaped(everyday)
+		for _, node := range w.NewNodes(t, w.Addresses(0)...) {
+			_, err := node.TrySync(w.Peer(t, pruned))
 			expectError(t, err, "pruned")
-			c.expectUnsynced()
+			node.ExpectUnsynced()
 		}
 	})
-	parallel(t, "pruned, alone, for a young wallet", func(t *testing.T) {
-		w := newWorld()
+	world.RunNamed(t, "pruned, alone, for a young wallet", func(t *testing.T, w *world.World) {
 		w.MineBlocks(400, 0)
-		nodes := newFleet(t)
-		nodes.request(spvnode.WatchRequest{Item: w.wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.height()}})
-		w.mined(w.spend(w.mined(w.pay(0)), 0))
+		nodes := w.NewNodes(t)
+		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.Height()}})
+		w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))
 		w.MineBlocks(200, 0)
-		nodes.sync(w.peer(t, pruned))
-		nodes.expect(w.truth())
+		nodes.SyncWith(w.Peer(t, pruned))
+		nodes.Expect(w.WalletTruth())
 	})
 	for name, options := range map[string]testnet.PeerOptions{
 		"pruned":                pruned,
@@ -181,19 +184,20 @@ func TestCoreManneredPeer(t *testing.T) {
 		"at its upload target":  {Core: true, UploadTargetReached: true},
 		"with default settings": {Core: true, NoBloom: true, NoCFilters: true},
 	} {
-		parallel(t, name+", beside btcd", func(t *testing.T) {
-			core := f.peer(t, options)
-			nodes := newFleet(t, f.addressList(0)...)
-			for _, c := range nodes {
+		world.RunNamed(t, name+", beside an honest peer", func(t *testing.T, w *world.World) {
+			w = w.Shaped(everyday)
+			core := w.Peer(t, options)
+			nodes := w.NewNodes(t, w.Addresses(0)...)
+			for _, node := range nodes {
 				if options.Syncing || options.UploadTargetReached {
-					c.mayBlame(core)
+					node.MayBlame(core)
 				}
 			}
-			nodes.sync(core, f.server)
-			nodes.expect(f.want)
-			for _, c := range nodes {
-				if evidence := c.evidence(core); evidence != "" {
-					t.Errorf("%s: it may be dropped, but did no wrong: %s", c.options.Mode, evidence)
+			nodes.SyncWith(core, w.HonestPeer(t))
+			nodes.Expect(w.WalletTruth())
+			for _, node := range nodes {
+				if evidence := node.Evidence(core); evidence != "" {
+					t.Errorf("%s: it may be dropped, but did no wrong: %s", node.Options.Mode, evidence)
 				}
 			}
 		})
@@ -202,36 +206,36 @@ func TestCoreManneredPeer(t *testing.T) {
 
 func TestRunningNodeOutlivesItsPeersConnections(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	server := w.btcd(t)
+	w := world.Real()
+	server := w.Btcd(t)
 	link := startProxy(t, server, 0)
-	nodes := w.fleet(t)
-	nodes.run(link)
+	nodes := w.WalletNodes(t)
+	nodes.Follow(link)
 	for index := range uint32(3) {
-		payment := w.mined(w.pay(index))
-		server.catchUp(t)
-		nodes.expect(w.truth())
+		payment := w.Mined(w.Payment(index))
+		server.CatchUp(t)
+		nodes.Expect(w.WalletTruth())
 		link.Drop()
-		w.mined(w.sweep(payment))
-		server.catchUp(t)
+		w.Mined(w.SpendAll(payment))
+		server.CatchUp(t)
 	}
-	nodes.expect(w.truth())
-	check(t, link.Close())
-	for _, c := range nodes {
-		eventually(t, "a node without peers to stop claiming that it is synced", func() bool { return !c.status().Synced })
+	nodes.Expect(w.WalletTruth())
+	require.NoError(t, link.Close())
+	for _, node := range nodes {
+		world.Eventually(t, "a node without peers to stop claiming that it is synced", func() bool { return !node.MustStatus().Synced })
 	}
 }
 
 func TestEncryptedSyncWithBtcd(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	w.mined(w.spend(w.mined(w.pay(0)), 0))
-	nodes := w.fleet(t)
-	nodes.run(w.btcdWith(t, testnet.BtcdOptions{V2Transport: true}))
-	nodes.expect(w.truth())
-	for _, c := range nodes {
-		if peers := c.status().Peers; len(peers) != 1 || !peers[0].Encrypted {
-			t.Errorf("%s: peers are %+v", c.options.Mode, peers)
+	w := world.Real()
+	w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))
+	nodes := w.WalletNodes(t)
+	nodes.Follow(w.BtcdWith(t, testnet.BtcdOptions{V2Transport: true}))
+	nodes.Expect(w.WalletTruth())
+	for _, node := range nodes {
+		if peers := node.MustStatus().Peers; len(peers) != 1 || !peers[0].Encrypted {
+			t.Errorf("%s: peers are %+v", node.Options.Mode, peers)
 		}
 	}
 }

@@ -4,91 +4,92 @@ import (
 	"testing"
 
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
 // withEachRelay runs a test against btcd and against Core's manners. The test
 // calls publish after it changes the chain or its mempool.
-func withEachRelay(t *testing.T, test func(t *testing.T, w world, peer server, publish func())) {
+func withEachRelay(t *testing.T, test func(t *testing.T, w *world.World, peer world.Server, publish func())) {
 	parallel(t, "btcd", func(t *testing.T) {
-		w := newWorld()
-		server := w.btcd(t)
-		test(t, w, server, func() { server.catchUp(t) })
+		w := world.Real()
+		server := w.Btcd(t)
+		test(t, w, server, func() { server.CatchUp(t) })
 	})
-	parallel(t, "Core", func(t *testing.T) {
-		w := newWorld()
-		test(t, w, w.peer(t, testnet.PeerOptions{Core: true}), func() {})
+	world.RunNamed(t, "Core", func(t *testing.T, w *world.World) {
+		test(t, w, w.Peer(t, testnet.PeerOptions{Core: true}), func() {})
 	})
 }
 
 func TestChainOfPendingTransactions(t *testing.T) {
 	t.Parallel()
-	withEachRelay(t, func(t *testing.T, w world, peer server, publish func()) {
-		confirmed := w.mined(w.pay(0))
+	withEachRelay(t, func(t *testing.T, w *world.World, peer world.Server, publish func()) {
+		confirmed := w.Mined(w.Payment(0))
 		publish()
-		live := w.client(t, spvnode.Auto)
-		live.run(peer)
-		live.expect(w.truth())
+		live := w.WalletNode(t, spvnode.Auto)
+		live.Follow(peer)
+		live.Expect(w.WalletTruth())
 
-		payment := w.pay(1)
-		child := w.spend(payment, 0)
-		grandchild := w.spend(child, 1)
-		check(t, w.Broadcast(payment, child, grandchild, w.sweep(grandchild), w.sweep(confirmed)))
+		payment := w.Payment(1)
+		child := w.SpendHalf(payment, 0)
+		grandchild := w.SpendHalf(child, 1)
+		require.NoError(t, w.Broadcast(payment, child, grandchild, w.SpendAll(grandchild), w.SpendAll(confirmed)))
 		publish()
-		live.expect(w.truth())
+		live.Expect(w.WalletTruth())
 
-		late := w.client(t, spvnode.Auto) // takes them from the mempool
-		late.sync(peer)
-		late.expect(w.truth())
-		late.restart()
-		late.expect(w.truth())
-		if coins := must(late.UTXOs("")); len(coins) != 1 || coins[0].PendingSpend == "" {
+		late := w.WalletNode(t, spvnode.Auto) // takes them from the mempool
+		late.SyncWith(peer)
+		late.Expect(w.WalletTruth())
+		late.Restart()
+		late.Expect(w.WalletTruth())
+		if coins := world.Must(late.UTXOs("")); len(coins) != 1 || coins[0].PendingSpend == "" {
 			t.Errorf("want only the confirmed coin, under its pending spend; got %+v", coins)
 		}
 
 		w.Mine(payment, child)
 		publish()
-		live.expect(w.truth())
+		live.Expect(w.WalletTruth())
 		w.MineMempool()
 		publish()
-		live.expect(w.truth())
+		live.Expect(w.WalletTruth())
 	})
 }
 
 func TestPendingPaymentIsReplaced(t *testing.T) {
 	t.Parallel()
-	withEachRelay(t, func(t *testing.T, w world, peer server, publish func()) {
-		c := w.client(t, spvnode.Auto)
-		c.run(peer)
-		payment := w.pay(0)
-		child := w.spend(payment, 0)
-		check(t, w.Broadcast(payment, child))
+	withEachRelay(t, func(t *testing.T, w *world.World, peer world.Server, publish func()) {
+		node := w.WalletNode(t, spvnode.Auto)
+		node.Follow(peer)
+		payment := w.Payment(0)
+		child := w.SpendHalf(payment, 0)
+		require.NoError(t, w.Broadcast(payment, child))
 		publish()
-		c.expect(w.truth())
+		node.Expect(w.WalletTruth())
 
-		bumped := w.DoubleSpend(payment, wire.NewTxOut(900_000, w.wallet.Script(0, 0)))
-		check(t, w.Broadcast(bumped))
+		bumped := w.DoubleSpend(payment, wire.NewTxOut(900_000, w.Wallet.Script(0, 0)))
+		require.NoError(t, w.Broadcast(bumped))
 		publish()
-		c.expect(w.truth(), payment, child)
+		node.Expect(w.WalletTruth(), payment, child)
 
 		w.Mine(payment, child) // a miner may still take the original
 		publish()
-		c.expect(w.truth(), bumped)
+		node.Expect(w.WalletTruth(), bumped)
 	})
 }
 
 // withPending returns nodes of every mode that have seen the mempool, which
 // only bloom mode shows.
-func (w world) withPending(t *testing.T, peer server) fleet {
-	nodes := w.fleet(t)
-	for i, c := range nodes {
-		c.options.Mode = spvnode.Bloom
-		c.run(peer) // one sync in 150 ends before Bitcoin Core has answered
-		c.expect(w.truth())
-		c.stop()
-		c.options.Mode = modes[i]
+func nodesWithPending(t *testing.T, w *world.World, peer world.Server) world.Nodes {
+	nodes := w.WalletNodes(t)
+	for i, node := range nodes {
+		node.Options.Mode = spvnode.Bloom
+		node.Follow(peer) // one sync in 150 ends before Bitcoin Core has answered
+		node.Expect(w.WalletTruth())
+		node.Stop()
+		node.Options.Mode = world.Modes[i]
 	}
 	return nodes
 }
@@ -96,20 +97,22 @@ func (w world) withPending(t *testing.T, peer server) fleet {
 // Scenario 10.
 func TestTwoPendingSpendsLoseToOneMinedTransaction(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	a, b := w.mined(w.pay(0)), w.mined(w.pay(1))
-	first, second := w.spend(a, 0), w.sweep(b)
-	check(t, w.Broadcast(first, second))
-	server := w.btcd(t)
-	nodes := w.withPending(t, server)
-	nodes.run(server)
+	w := world.Real()
+	a := w.Mined(w.Payment(0))
+	b := w.Mined(w.Payment(1))
+	first := w.SpendHalf(a, 0)
+	second := w.SpendAll(b)
+	require.NoError(t, w.Broadcast(first, second))
+	server := w.Btcd(t)
+	nodes := nodesWithPending(t, w, server)
+	nodes.Follow(server)
 
-	w.mined(w.sweep(a, b))
-	server.catchUp(t)
-	nodes.expect(w.truth(), first, second)
-	for _, c := range nodes {
-		if coins := must(c.UTXOs("")); len(coins) > 0 {
-			t.Errorf("%s: coins are left: %+v", c.options.Mode, coins)
+	w.Mined(w.SpendAll(a, b))
+	server.CatchUp(t)
+	nodes.Expect(w.WalletTruth(), first, second)
+	for _, node := range nodes {
+		if coins := world.Must(node.UTXOs("")); len(coins) > 0 {
+			t.Errorf("%s: coins are left: %+v", node.Options.Mode, coins)
 		}
 	}
 }
@@ -117,65 +120,69 @@ func TestTwoPendingSpendsLoseToOneMinedTransaction(t *testing.T) {
 // Scenario 11.
 func TestPendingPaymentIsDoubleSpentBackToItsSender(t *testing.T) {
 	t.Parallel()
-	for name, step := range map[string]func(w world, rival *wire.MsgTx){
-		"in the next block":      func(w world, rival *wire.MsgTx) { w.mined(rival) },
-		"a hundred blocks later": func(w world, rival *wire.MsgTx) { w.MineBlocks(100, 0); w.mined(rival) },
-		"in a reorg":             func(w world, rival *wire.MsgTx) { w.Reorg(2, rival) },
+	for name, step := range map[string]func(w *world.World, rival *wire.MsgTx){
+		"in the next block": func(w *world.World, rival *wire.MsgTx) { w.Mined(rival) },
+		"a hundred blocks later": func(w *world.World, rival *wire.MsgTx) {
+			w.MineBlocks(100, 0)
+			w.Mined(rival)
+		},
+		"in a reorg": func(w *world.World, rival *wire.MsgTx) { w.Reorg(2, rival) },
 	} {
 		parallel(t, name, func(t *testing.T) {
-			w := newWorld()
+			w := world.Real()
 			w.MineBlocks(2, 1)
-			payment := w.pay(0)
-			check(t, w.Broadcast(payment))
-			server := w.btcd(t)
-			nodes := w.withPending(t, server)
+			payment := w.Payment(0)
+			require.NoError(t, w.Broadcast(payment))
+			server := w.Btcd(t)
+			nodes := nodesWithPending(t, w, server)
 
 			step(w, w.DoubleSpend(payment))
-			server.catchUp(t)
-			nodes.restart()
-			nodes.sync(server)
-			nodes.expect(w.truth(), payment)
+			server.CatchUp(t)
+			nodes.Restart()
+			nodes.SyncWith(server)
+			nodes.Expect(w.WalletTruth(), payment)
 		})
 	}
-	withEachRelay(t, func(t *testing.T, w world, peer server, publish func()) {
-		payment := w.pay(0)
-		check(t, w.Broadcast(payment))
+	withEachRelay(t, func(t *testing.T, w *world.World, peer world.Server, publish func()) {
+		payment := w.Payment(0)
+		require.NoError(t, w.Broadcast(payment))
 		publish()
-		live, off := w.client(t, spvnode.Auto), w.client(t, spvnode.Auto)
-		live.run(peer)
-		live.expect(w.truth())
-		off.sync(peer)
+		live := w.WalletNode(t, spvnode.Auto)
+		off := w.WalletNode(t, spvnode.Auto)
+		live.Follow(peer)
+		live.Expect(w.WalletTruth())
+		off.SyncWith(peer)
 
-		check(t, w.Broadcast(w.DoubleSpend(payment)))
+		require.NoError(t, w.Broadcast(w.DoubleSpend(payment)))
 		publish()
-		off.restart()
-		off.sync(peer)
-		off.expect(w.truth(), payment)
-		live.expect(w.truth(), payment)
+		off.Restart()
+		off.SyncWith(peer)
+		off.Expect(w.WalletTruth(), payment)
+		live.Expect(w.WalletTruth(), payment)
 	})
 }
 
 func TestConflictedPaymentIsMinedAfterAll(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	payment := w.pay(0)
-	check(t, w.Broadcast(payment))
-	peer := w.honestPeer(t)
-	nodes := w.withPending(t, peer)
-	nodes.run(peer)
-	w.mined(w.DoubleSpend(payment))
-	nodes.expect(w.truth(), payment)
-	w.Reorg(1, payment)
-	nodes.expect(w.truth())
+	world.Run(t, func(t *testing.T, w *world.World) {
+		payment := w.Payment(0)
+		require.NoError(t, w.Broadcast(payment))
+		peer := w.HonestPeer(t)
+		nodes := nodesWithPending(t, w, peer)
+		nodes.Follow(peer)
+		w.Mined(w.DoubleSpend(payment))
+		nodes.Expect(w.WalletTruth(), payment)
+		w.Reorg(1, payment)
+		nodes.Expect(w.WalletTruth())
+	})
 }
 
 func TestPendingPaymentToAWatchAddedWhileRunning(t *testing.T) {
 	t.Parallel()
-	w := newWorld()
-	check(t, w.Broadcast(w.pay(0)))
-	c := newClient(t, spvnode.Auto, w.NewWallet(testnet.P2TR).Descriptor())
-	c.run(w.btcd(t))
-	c.expect(w.Truth())
-	c.watch(w.wallet.Descriptor())
-	c.expect(w.truth())
+	w := world.Real()
+	require.NoError(t, w.Broadcast(w.Payment(0)))
+	node := w.NewNode(t, spvnode.Auto, w.NewWallet(testnet.P2TR).Descriptor())
+	node.Follow(w.Btcd(t))
+	node.Expect(w.Truth())
+	node.WatchItems(w.Wallet.Descriptor())
+	node.Expect(w.WalletTruth())
 }

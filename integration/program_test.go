@@ -13,6 +13,10 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
 var buildProgram = sync.OnceValues(func() (string, error) {
@@ -35,42 +39,43 @@ type process struct {
 }
 
 // program closes the client and prepares to run the program in its place.
-func (c *client) program(args ...string) *process {
-	c.t.Helper()
-	c.close()
+func program(node *world.Node, args ...string) *process {
+	node.T.Helper()
+	node.Shut()
 	binary, err := buildProgram()
-	check(c.t, err)
-	ctx, cancel := context.WithTimeout(c.t.Context(), sized(patience, 10*patience))
-	c.t.Cleanup(cancel)
-	p := &process{Cmd: exec.CommandContext(ctx, binary, slices.Concat([]string{"--network", "regtest", "--datadir", c.dir}, args)...)}
+	require.NoError(node.T, err)
+	ctx, cancel := context.WithTimeout(node.T.Context(), sized(world.Patience, 4*world.Patience))
+	node.T.Cleanup(cancel)
+	p := &process{Cmd: exec.CommandContext(ctx, binary, slices.Concat([]string{"--network", "regtest", "--datadir", node.Config.DataDir}, args)...)}
 	p.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SPVNODE_") })
-	p.Stdout, p.Stderr = &p.stdout, &p.stderr
+	p.Stdout = &p.stdout
+	p.Stderr = &p.stderr
 	return p
 }
 
-func (c *client) syncProgram(servers ...server) *process {
-	c.t.Helper()
-	args := []string{"sync", "--json", "--mode", string(c.options.Mode)}
-	if c.options.Audit {
+func syncProgram(node *world.Node, servers ...world.Server) *process {
+	node.T.Helper()
+	args := []string{"sync", "--json", "--mode", string(node.Options.Mode)}
+	if node.Options.Audit {
 		args = append(args, "--audit")
 	}
-	if n := c.options.CrossCheck; n > 0 {
+	if n := node.Options.CrossCheck; n > 0 {
 		args = append(args, "--cross-check", fmt.Sprint(n))
 	}
-	if d := c.options.Timeout; d > 0 {
+	if d := node.Options.Timeout; d > 0 {
 		args = append(args, "--timeout", d.String())
 	}
-	for _, addr := range addrs(servers) {
+	for _, addr := range world.Addrs(servers...) {
 		args = append(args, "--connect", addr)
 	}
-	return c.program(args...)
+	return program(node, args...)
 }
 
 // peakMemory runs the process to its end, and returns the most megabytes that it
 // had resident. The figure that wait gives would include this process's own.
 func (p *process) peakMemory(t *testing.T) (megabytes int) {
 	t.Helper()
-	check(t, p.Start())
+	require.NoError(t, p.Start())
 	ended := make(chan error, 1)
 	go func() { ended <- p.Wait() }()
 	for {

@@ -7,97 +7,98 @@ import (
 
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
 // awaitFetched waits until the node has asked peer for a pending transaction
 // that it offers, and has had the answer.
-func (c *client) awaitFetched(peer *testnet.Peer, tx *wire.MsgTx) {
-	c.t.Helper()
-	received := func() int64 { return c.status().Messages[wire.CmdTx].Received }
+func awaitFetched(node *world.Node, peer *world.Peer, tx *wire.MsgTx) {
+	node.T.Helper()
+	received := func() int64 { return node.MustStatus().Messages[wire.CmdTx].Received }
 	before := received()
 	peer.SetFaults(testnet.Faults{Invented: []*wire.MsgTx{tx}})
-	eventually(c.t, "the node to fetch "+tx.TxID(), func() bool { return received() > before })
+	world.Eventually(node.T, "the node to fetch "+tx.TxID(), func() bool { return received() > before })
 }
 
 // Scenario 28.
 func TestInventedRivalStopsNoBroadcast(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	spend := w.spend(w.mined(w.pay(0)), 0)
-	rival := wire.NewMsgTx(2)
-	rival.AddTxIn(wire.NewTxIn(&spend.TxIn[0].PreviousOutPoint, nil, nil))
-	rival.AddTxOut(wire.NewTxOut(1, []byte{txscript.OP_TRUE}))
-	liar := w.peer(t, testnet.PeerOptions{RejectTxs: true})
-	c := w.client(t, spvnode.Auto)
-	c.run(liar)
-	c.expect(w.truth())
-	c.broadcast(spend)
-	eventually(t, "the liar to fetch it", func() bool { return len(liar.Received().Txs) > 0 })
-	liar.SetFaults(testnet.Faults{Invented: []*wire.MsgTx{rival}})
-	eventually(t, "the rival", func() bool {
-		return slices.ContainsFunc(must(c.History("")), func(tx spvnode.Transaction) bool { return tx.TxID == rival.TxID() })
-	})
+	world.Run(t, func(t *testing.T, w *world.World) {
+		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
+		rival := wire.NewMsgTx(2)
+		rival.AddTxIn(wire.NewTxIn(&spend.TxIn[0].PreviousOutPoint, nil, nil))
+		rival.AddTxOut(wire.NewTxOut(1, []byte{txscript.OP_TRUE}))
+		liar := w.Peer(t, testnet.PeerOptions{RejectTxs: true})
+		node := w.WalletNode(t, spvnode.Auto)
+		node.Follow(liar)
+		node.Expect(w.WalletTruth())
+		node.MustBroadcast(spend)
+		world.Eventually(t, "the liar to fetch it", func() bool { return len(liar.Received().Txs) > 0 })
+		liar.SetFaults(testnet.Faults{Invented: []*wire.MsgTx{rival}})
+		world.Eventually(t, "the rival", func() bool {
+			return slices.ContainsFunc(world.Must(node.History("")), func(tx spvnode.Transaction) bool { return tx.TxID == rival.TxID() })
+		})
 
-	c.restart()
-	honest := w.btcd(t)
-	c.run(honest)
-	c.awaitTaken(spend, honest)
-	must(honest.MineMempool(t.Context(), w.Chain))
-	c.expect(w.truth(), rival)
+		node.Restart()
+		honest := w.HonestPeer(t)
+		node.Follow(honest)
+		awaitTaken(node, spend, honest)
+		w.MineMempool()
+		node.Expect(w.WalletTruth(), rival)
+	})
 }
 
 // Scenario 29. A rescan that began again with each payment would never get far.
 func TestRescanEndsThoughPaymentsKeepEnteringTheMempool(t *testing.T) {
-	t.Parallel()
-	const blocks = 1500
-	w := newWorld()
-	w.mined(w.pay(0))
-	w.MineBlocks(blocks, 0)
-	a, b := w.honestPeer(t), w.honestPeer(t)
-	c := w.listClient(t, spvnode.Bloom)
-	c.run(a, b)
-	c.expect(w.truth())
-	for _, peer := range []*testnet.Peer{a, b} {
-		peer.SetFaults(testnet.Faults{Trickle: 4 * time.Millisecond})
-	}
-	before := c.status().Work.MerkleBlocks
-	check(t, c.Rescan(nil))
-	var paid time.Time
-	eventually(t, "the rescan to end", func() bool {
-		if time.Since(paid) > 2*time.Second {
-			check(t, w.Broadcast(w.pay(0)))
-			paid = time.Now()
+	world.Run(t, func(t *testing.T, w *world.World) {
+		const blocks = 1500
+		w.Mined(w.Payment(0))
+		w.MineBlocks(blocks, 0)
+		a := w.HonestPeer(t)
+		b := w.HonestPeer(t)
+		node := w.AddressNode(t, spvnode.Bloom)
+		node.Follow(a, b)
+		node.Expect(w.WalletTruth())
+		for _, peer := range []*world.Peer{a, b} {
+			peer.SetFaults(testnet.Faults{Trickle: 4 * time.Millisecond})
 		}
-		return c.status().Synced
+		before := node.MustStatus().Work.MerkleBlocks
+		require.NoError(t, node.Rescan(nil))
+		var paid time.Time
+		world.Eventually(t, "the rescan to end", func() bool {
+			if time.Since(paid) > 2*time.Second {
+				require.NoError(t, w.Broadcast(w.Payment(0)))
+				paid = time.Now()
+			}
+			return node.MustStatus().Synced
+		})
+		node.Expect(w.WalletTruth())
+		if fetched := node.MustStatus().Work.MerkleBlocks - before; fetched < 2*blocks || fetched > 3*blocks {
+			t.Errorf("two peers sent %d merkle blocks for %d blocks", fetched, w.Height())
+		}
 	})
-	c.expect(w.truth())
-	if fetched := c.status().Work.MerkleBlocks - before; fetched < 2*blocks || fetched > 3*blocks {
-		t.Errorf("two peers sent %d merkle blocks for %d blocks", fetched, w.height())
-	}
 }
 
 // Scenario 30.
 func TestReplayFromBeforeTheBirthdayChangesNoConfirmedEntry(t *testing.T) {
-	t.Parallel()
-	w := newWorld()
-	old := w.mined(w.pay(0))
-	w.MineBlocks(8, 1)
-	c := newClient(t, spvnode.Auto)
-	c.request(spvnode.WatchRequest{Item: w.wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.height()}})
-	w.mined(w.spend(old, 0))
-	liar := w.honestPeer(t)
-	c.run(liar)
-	eventually(t, "the sync", func() bool { return c.status().Synced })
-	before := c.ledger("")
+	world.Run(t, func(t *testing.T, w *world.World) {
+		old := w.Mined(w.Payment(0))
+		w.MineBlocks(8, 1)
+		node := w.NewNode(t, spvnode.Auto)
+		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.Height()}})
+		w.Mined(w.SpendHalf(old, 0))
+		liar := w.HonestPeer(t)
+		node.Follow(liar)
+		world.Eventually(t, "the sync", func() bool { return node.MustStatus().Synced })
+		before := node.Ledger("")
 
-	c.awaitFetched(liar, old)
-	w.MineBlocks(1, 0) // comes after it on the connection
-	eventually(t, "the next block", func() bool { return c.status().Scanned == w.height() })
-	after := c.ledger("")
-	if after.tip = before.tip; after.diff(before) != "" || must(c.Balance("")).Confirmed != 500_000 {
-		t.Errorf("the ledger changed:\n%s", after.diff(before))
-	}
+		awaitFetched(node, liar, old)
+		w.MineBlocks(1, 0) // comes after it on the connection
+		world.Eventually(t, "the next block", func() bool { return node.MustStatus().Scanned == w.Height() })
+		require.Empty(t, node.Ledger("").DiffMoney(before), "the ledger changed")
+		require.EqualValues(t, 500_000, world.Must(node.Balance("")).Confirmed)
+	})
 }

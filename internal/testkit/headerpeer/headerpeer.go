@@ -30,8 +30,19 @@ func Start(params *chaincfg.Params, headers []*wire.BlockHeader) (*Peer, error) 
 	if err != nil {
 		return nil, err
 	}
+	return StartOn(listener, params, headers), nil
+}
+
+// StartOn is [Start] with any listener.
+func StartOn(listener net.Listener, params *chaincfg.Params, headers []*wire.BlockHeader) *Peer {
 	ctx, hangUp := context.WithCancel(context.Background())
-	p := &Peer{net: params.Net, headers: headers, heights: map[chainhash.Hash]int{*params.GenesisHash: 0}, listener: listener, hangUp: hangUp}
+	p := &Peer{
+		net:      params.Net,
+		headers:  headers,
+		heights:  map[chainhash.Hash]int{*params.GenesisHash: 0},
+		listener: listener,
+		hangUp:   hangUp,
+	}
 	for i, header := range headers {
 		p.heights[header.BlockHash()] = i + 1
 	}
@@ -48,7 +59,7 @@ func Start(params *chaincfg.Params, headers []*wire.BlockHeader) (*Peer, error) 
 			})
 		}
 	})
-	return p, nil
+	return p
 }
 
 // Addr returns the host and port that clients connect to.
