@@ -21,8 +21,9 @@ type settings struct {
 	http    string
 	notify  notifications
 
-	electrum    string
-	electrumTLS string
+	electrum       string
+	electrumTLS    string
+	electrumStrict bool
 }
 
 // A setting is one of them, under the same name in all three places.
@@ -105,6 +106,7 @@ func allSettings() []setting {
 		httpSetting,
 		electrumSetting,
 		electrumTLSSetting,
+		electrumStrictSetting,
 		webhookSetting,
 		webhookSecretSetting,
 		confirmationsSetting,

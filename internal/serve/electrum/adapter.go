@@ -2,12 +2,17 @@ package electrum
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
+	"github.com/btcsuite/btcd/blockchain"
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
@@ -46,6 +51,12 @@ func (n *engineNode) Read(f func(Snapshot)) error {
 	})
 }
 
+func (n *engineNode) Wait(ctx context.Context, done func(Snapshot) bool) error {
+	return n.engine.Wait(ctx, func(s *node.State) (bool, error) {
+		return done(stateSnapshot{state: s, scripts: n.index.scripts}), nil
+	})
+}
+
 func (n *engineNode) Changes() Changes {
 	// This may run again after a repair, which marks everything as changed. A failed
 	// node has no changes.
@@ -57,7 +68,72 @@ func (n *engineNode) Widen(script ScriptHash) error {
 	return n.engine.Update(func(s *node.State, _ *store.Batch) error { return n.index.widen(s.Ledger, script) })
 }
 
-func (n *engineNode) Broadcast(raw []byte) (txid string, err error) { return n.engine.Broadcast(raw) }
+func (n *engineNode) WidenUnscanned(ctx context.Context) error {
+	branches, err := node.Read(n.engine, func(s *node.State) (branches []int, _ error) {
+		for branch := range s.Ledger.Len() {
+			if worthWidening(s, branch) {
+				branches = append(branches, branch)
+			}
+		}
+		return branches, nil
+	})
+	if err != nil {
+		return err
+	}
+	// One at a time, so that the node is never locked for long.
+	for _, branch := range branches {
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		err := n.engine.Update(func(s *node.State, _ *store.Batch) error {
+			if branch >= s.Ledger.Len() || !worthWidening(s, branch) {
+				return nil // the watches changed meanwhile
+			}
+			return s.Ledger.DeriveAhead(ledger.Place{Branch: branch, Index: wideFrom})
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+const (
+	// wideBranch is how many scripts serve Specter's gap limit of 300, and Liana's of
+	// 200, with a few hundred to spare for addresses in use.
+	wideBranch = 600
+	// wideFrom is the index for which the ledger derives that many.
+	wideFrom = 140
+	// cheapRescan is how many blocks are scanned again without being asked to.
+	cheapRescan = 2016
+)
+
+func worthWidening(s *node.State, index int) bool {
+	if !s.Ledger.List().Ranged(index) {
+		return false
+	}
+	branch := s.Ledger.Branch(index)
+	if branch.Derived >= wideBranch {
+		return false
+	}
+	scannedBlocks := int64(s.Scanner.Scanned(branch.Wallet)) - int64(branch.Birthday)
+	return scannedBlocks < cheapRescan
+}
+
+func (n *engineNode) Broadcast(raw []byte) error {
+	_, err := n.engine.Broadcast(raw)
+	return err
+}
+
+func (n *engineNode) Withdraw(id chainhash.Hash) error {
+	return n.engine.Update(func(s *node.State, b *store.Batch) error {
+		if status := s.Ledger.Status(id); status == wallet.Dropped || status == wallet.Conflicted || status == wallet.Pending {
+			s.Scanner.Abandon(id)
+			b.Durable = true
+		}
+		return nil
+	})
+}
 
 func (n *engineNode) Fees() (Fees, error) {
 	return node.Read(n.engine, func(s *node.State) (Fees, error) {
@@ -100,7 +176,11 @@ func (s stateSnapshot) Script(hash ScriptHash) Script {
 	if script == nil {
 		return Script{Scanned: s.state.Synced("")}
 	}
-	return Script{Bytes: script, Scanned: s.state.Covers(script), NearEnd: len(placesNearEnd(s.state.Ledger, script)) > 0}
+	return Script{
+		Bytes:   script,
+		Scanned: s.state.Covers(script),
+		NearEnd: len(placesNearEnd(s.state.Ledger, script)) > 0,
+	}
 }
 
 func (s stateSnapshot) History(script []byte) (txs []Tx, coins []Coin) {
@@ -123,9 +203,48 @@ func (s stateSnapshot) History(script []byte) (txs []Tx, coins []Coin) {
 }
 
 func (s stateSnapshot) Tx(id chainhash.Hash) (Tx, bool) {
+	status := s.state.Ledger.Status(id)
+	if status != wallet.Confirmed && status != wallet.Pending {
+		return Tx{}, false
+	}
 	r := s.state.Ledger.Record(id)
-	if r == nil {
+	if r == nil { // damaged, and about to be repaired
 		return Tx{}, false
 	}
 	return Tx{ID: id, Msg: r.Tx, Block: r.Block}, true
+}
+
+func (s stateSnapshot) Outcome(id chainhash.Hash) ledger.Outcome {
+	outcome := s.state.Ledger.Outcome(id)
+	if rejected := s.state.Scanner.Delivery(id).Rejected; outcome.Reason == "" && len(rejected) > 0 {
+		outcome.Reason = rejected[0].Evidence
+	}
+	return outcome
+}
+
+func (s stateSnapshot) UnderpaysRivals(id chainhash.Hash) bool {
+	l := s.state.Ledger
+	fee, known := l.Fee(id)
+	r := l.Record(id)
+	if !known || r == nil {
+		return false
+	}
+	rivalFees := map[chainhash.Hash]int64{}
+	for _, in := range r.Tx.TxIn {
+		for _, rival := range l.Spenders(in.PreviousOutPoint) {
+			outcome := l.Outcome(rival)
+			if outcome.EverHeld && outcome.LostTo != nil && *outcome.LostTo == id {
+				rivalFees[rival], _ = l.Fee(rival) // zero if unknown
+			}
+		}
+	}
+	if len(rivalFees) == 0 {
+		return false
+	}
+	// Of rivals that replaced each other in turn, a mempool holds only one.
+	added := fee - slices.Max(slices.Collect(maps.Values(rivalFees)))
+	// Nodes ask 1 sat/vB more, or less if they relay for less.
+	rate := min(s.state.FeeEstimate().Floor.Float(), 1)
+	vsize := float64(blockchain.GetTransactionWeight(btcutil.NewTx(r.Tx))) / blockchain.WitnessScaleFactor
+	return float64(added) < rate*vsize
 }

@@ -2,20 +2,97 @@ package electrum
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"maps"
 	"sync"
+	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// How long a broadcast waits for peers to take or refuse the transaction. Electrum
+// gives up on an answer after 10 seconds, and Sparrow after 3.
+const (
+	verdictWait        = 8 * time.Second
+	sparrowVerdictWait = 2500 * time.Millisecond
 )
 
 func broadcast(s *session, params json.RawMessage) (any, error) {
 	var raw hexBytes
-	if err := bind(params, param{"raw_tx", "a signed transaction in hex", &raw, false}); err != nil {
+	if err := bind(params, param{name: "raw_tx", form: "a signed transaction in hex", into: &raw}); err != nil {
 		return nil, err
 	}
-	return s.server.outbox.send(raw)
+	var tx wire.MsgTx
+	if err := tx.Deserialize(bytes.NewReader(raw)); err != nil {
+		return nil, refusal(wordsUndecodable, "this is not a transaction, or not a whole one")
+	}
+	id := tx.TxHash()
+	var before ledger.Outcome
+	if err := s.server.node.Read(func(at Snapshot) { before = at.Outcome(id) }); err != nil {
+		return nil, err
+	}
+	if err := s.server.outbox.send(id, raw); err != nil {
+		return nil, err
+	}
+	refused, err := s.awaitVerdict(id)
+	if err != nil {
+		return nil, err
+	}
+	if refused == nil {
+		return id.String(), nil
+	}
+	// The user may now pay again with other coins, so this one must not be sent behind
+	// their back. One that a peer has held is beyond recall.
+	if !before.EverHeld {
+		if err := s.server.node.Withdraw(id); err != nil {
+			return nil, err
+		}
+	}
+	return nil, refused
+}
+
+// awaitVerdict returns the error for a transaction that peers will not take. Peers
+// need not say anything, so silence counts as success.
+func (s *session) awaitVerdict(id chainhash.Hash) (refused *rpcError, err error) {
+	ctx, cancel := context.WithTimeout(s.ctx, s.verdictWait)
+	defer cancel()
+	if err := s.out.flush(); err != nil {
+		return nil, err
+	}
+	var outcome ledger.Outcome
+	var underpays bool
+	err = s.server.node.Wait(ctx, func(at Snapshot) bool {
+		outcome = at.Outcome(id)
+		underpays = at.UnderpaysRivals(id)
+		return isVerdict(outcome)
+	})
+	if s.ctx.Err() != nil {
+		return nil, context.Cause(s.ctx)
+	}
+	if err != nil && ctx.Err() == nil {
+		return nil, err
+	}
+	// Bitcoin Core refuses such a replacement in silence.
+	if outcome.State == ledger.StateSending && underpays {
+		return refusal(wordsLowReplacement, "it adds too little to the fee of what it replaces, and no peer took it"), nil
+	}
+	return refusalOf(outcome), nil
+}
+
+// isVerdict reports whether waiting longer would tell no more.
+func isVerdict(outcome ledger.Outcome) bool {
+	switch outcome.State {
+	case ledger.StateSending, ledger.StateUnverified:
+		return false
+	case ledger.StateReplaced: // it is offered all the same, in case peers have lost its rival
+		return outcome.Reason != ""
+	}
+	return true
 }
 
 // An outbox bounds what clients have the node store. A transaction costs its
@@ -28,27 +105,21 @@ type outbox struct {
 	sizes map[chainhash.Hash]int
 }
 
-func (o *outbox) send(raw []byte) (txid string, err error) {
-	var tx wire.MsgTx
-	if tx.Deserialize(bytes.NewReader(raw)) != nil {
-		return "", failf(codeBadRequest, "the transaction was rejected: this is not a transaction, or not a whole one")
-	}
-	id := tx.TxHash()
-
+func (o *outbox) send(id chainhash.Hash, raw []byte) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if !o.fits(id, len(raw)) {
 		o.forgetSettled()
 	}
 	if !o.fits(id, len(raw)) {
-		return "", failf(codeBadRequest, "the transaction was rejected: spvnode holds at most %d unconfirmed transactions from Electrum clients, of %d bytes in all; `spvnode abandon` makes room",
-			o.limits.broadcasts, o.limits.broadcastBytes)
+		return refusal(wordsMempoolFull, "spvnode holds at most %d unconfirmed transactions from Electrum clients, "+
+			"of %d bytes in all; `spvnode abandon` makes room", o.limits.broadcasts, o.limits.broadcastBytes)
 	}
-	if txid, err = o.node.Broadcast(raw); err != nil {
-		return "", failf(codeBadRequest, "the transaction was rejected: %v", err)
+	if err := o.node.Broadcast(raw); err != nil {
+		return refusalFor(err.Error())
 	}
 	o.sizes[id] = len(raw)
-	return txid, nil
+	return nil
 }
 
 // fits leaves out an earlier copy, which the new one replaces in the store.
@@ -56,7 +127,8 @@ func (o *outbox) fits(id chainhash.Hash, size int) bool {
 	count := 1
 	for other, otherSize := range o.sizes {
 		if other != id {
-			count, size = count+1, size+otherSize
+			count++
+			size += otherSize
 		}
 	}
 	return count <= o.limits.broadcasts && size <= o.limits.broadcastBytes
@@ -66,8 +138,8 @@ func (o *outbox) fits(id chainhash.Hash, size int) bool {
 func (o *outbox) forgetSettled() {
 	_ = o.node.Read(func(at Snapshot) { // a failed node takes no broadcast
 		maps.DeleteFunc(o.sizes, func(id chainhash.Hash, _ int) bool {
-			tx, held := at.Tx(id)
-			return !held || tx.Block != nil
+			status := at.Outcome(id).State.Status()
+			return status == "" || status == wallet.Confirmed
 		})
 	})
 }

@@ -43,7 +43,8 @@ func keptCertificate(dir string) (certificate tls.Certificate, err error) {
 		certificate, err = tls.X509KeyPair(text, text)
 	}
 	if err != nil {
-		return certificate, fmt.Errorf("%s is not a certificate with its key (%w): restore it, or delete it and have each wallet forget the old certificate", path, err)
+		return certificate, fmt.Errorf("%s is not a certificate with its key (%w): "+
+			"restore it, or delete it and have each wallet forget the old certificate", path, err)
 	}
 	return certificate, nil
 }

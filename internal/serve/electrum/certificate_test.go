@@ -74,16 +74,19 @@ func TestDamagedCertificateIsNotReplaced(t *testing.T) {
 }
 
 func TestWrongPortIsExplained(t *testing.T) {
-	s := start(t, newFakeNode())
-	_, err := tls.Dial("tcp", s.Addr, &tls.Config{})
-	require.Error(t, err)
-	eventually(t, "a warning", func() bool { return s.log.count("TLS on the plain port") == 1 })
+	inLab(t, func(t lab) {
+		s := start(t, newFakeNode())
+		encrypted := tls.Client(t.dial(s.Addr), &tls.Config{ServerName: "localhost"})
+		defer encrypted.Close()
+		require.Error(t, encrypted.Handshake())
+		settle()
+		require.Equal(t, 1, s.log.count("TLS on the plain port"))
 
-	conn, err := net.Dial("tcp", s.TLSAddr)
-	require.NoError(t, err)
-	c := newTestClient(t, conn)
-	c.write(c.request("server.version"))
-	eventually(t, "a warning", func() bool { return s.log.count("does not use TLS") == 1 })
+		c := newTestClient(t, t.dial(s.TLSAddr))
+		c.write(c.request("server.version"))
+		settle()
+		require.Equal(t, 1, s.log.count("does not use TLS"))
+	})
 }
 
 func TestListeningBeyondLoopbackIsWarnedOf(t *testing.T) {

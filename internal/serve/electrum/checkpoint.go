@@ -28,22 +28,25 @@ type checkpointTree struct {
 
 	mu    sync.Mutex // taken with the node locked, never the other way round
 	roots []hash
-	ends  []hash // each segment's last block, which vouches for all before it
+	ends  []hash // each segment's last block, whose hash commits to all before it
 }
 
 // prepare hashes the segments below a checkpoint, locking the node for one at a time.
-func (t *checkpointTree) prepare(ctx context.Context, checkpoint int32) (err error) {
-	for more := checkpoint > 0; more && err == nil; {
-		err = t.node.Read(func(at Snapshot) {
+func (t *checkpointTree) prepare(ctx context.Context, checkpoint int32) error {
+	for more := checkpoint > 0; more; {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		err := t.node.Read(func(at Snapshot) {
 			t.mu.Lock()
 			defer t.mu.Unlock()
 			more = at.Following() && checkpoint <= at.Height() && t.grow(at, checkpoint)
 		})
-		if err == nil {
-			err = context.Cause(ctx)
+		if err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // grow drops the segments that a reorg undid, and adds the next one that lies
@@ -53,7 +56,8 @@ func (t *checkpointTree) grow(at Snapshot, checkpoint int32) bool {
 		if end := int32(n*segmentSize - 1); end <= at.Height() && blockHashes(at, end, end)[0] == t.ends[n-1] {
 			break
 		}
-		t.roots, t.ends = t.roots[:n-1], t.ends[:n-1]
+		t.roots = t.roots[:n-1]
+		t.ends = t.ends[:n-1]
 	}
 	first := int32(len(t.roots)) * segmentSize
 	if first+segmentSize > checkpoint {
@@ -61,7 +65,8 @@ func (t *checkpointTree) grow(at Snapshot, checkpoint int32) bool {
 	}
 	leaves := blockHashes(at, first, first+segmentSize-1)
 	_, root := climb(leaves, 0, segmentLevels)
-	t.roots, t.ends = append(t.roots, root), append(t.ends, leaves[segmentSize-1])
+	t.roots = append(t.roots, root)
+	t.ends = append(t.ends, leaves[segmentSize-1])
 	return true
 }
 
@@ -77,13 +82,13 @@ func (t *checkpointTree) prove(at Snapshot, height, checkpoint int32) *checkpoin
 	}
 	if checkpoint < segmentSize {
 		branch, root := inSegment(height, levelsAbove(int(checkpoint)+1))
-		return &checkpointProof{branch, root}
+		return &checkpointProof{Branch: branch, Root: root}
 	}
 	lower, _ := inSegment(height, segmentLevels)
 	_, lastRoot := inSegment(checkpoint, segmentLevels)
 	roots := append(slices.Clone(t.roots[:checkpoint/segmentSize]), lastRoot)
 	upper, root := climb(roots, int(height/segmentSize), levelsAbove(len(roots)))
-	return &checkpointProof{append(lower, upper...), root}
+	return &checkpointProof{Branch: append(lower, upper...), Root: root}
 }
 
 func blockHashes(at Snapshot, first, last int32) []hash {

@@ -16,4 +16,8 @@
 // A history is served only when it is scanned up to the tip. Until then the
 // request is held, which covers the moment after each new block. If that takes
 // too long the connection is closed, so that the wallet shows itself as offline.
+//
+// Only confirmed and pending transactions are served. A broadcast waits a few
+// seconds for peers' verdict, and a refusal is put in Bitcoin Core's words, which
+// are the only ones that clients understand.
 package electrum

@@ -3,7 +3,6 @@ package electrum
 import (
 	"bytes"
 	"context"
-	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -12,12 +11,14 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/wallet"
 )
 
 // A fakeNode is a node whose state a test sets by hand, inside change.
 type fakeNode struct {
-	mu sync.Mutex
+	mu      sync.Mutex
+	changed chan struct{} // closed by the next change; nil while nobody waits
 	fakeState
 }
 
@@ -50,22 +51,63 @@ func (n *fakeNode) change(f func(*fakeState)) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	f(&n.fakeState)
+	if n.changed != nil {
+		close(n.changed)
+		n.changed = nil
+	}
 }
 
+// look is change without waking anybody.
+func (n *fakeNode) look(f func(*fakeState)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	f(&n.fakeState)
+}
+
+func (n *fakeNode) Wait(ctx context.Context, done func(Snapshot) bool) error {
+	for {
+		var met bool
+		var changed chan struct{}
+		n.look(func(s *fakeState) {
+			if n.changed == nil {
+				n.changed = make(chan struct{})
+			}
+			changed = n.changed
+			met = done(s)
+		})
+		if met {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (n *fakeNode) WidenUnscanned(context.Context) error { return nil }
+func (n *fakeNode) Withdraw(chainhash.Hash) error        { return nil }
+
+func (s *fakeState) Outcome(chainhash.Hash) ledger.Outcome {
+	return ledger.Outcome{State: ledger.StateInMempool}
+}
+func (s *fakeState) UnderpaysRivals(chainhash.Hash) bool { return false }
+
 func (n *fakeNode) state() (s fakeState) {
-	n.change(func(now *fakeState) { s = *now })
+	n.look(func(now *fakeState) { s = *now })
 	return s
 }
 
 func (n *fakeNode) Params() *chaincfg.Params { return &chaincfg.RegressionNetParams }
 
 func (n *fakeNode) Read(f func(Snapshot)) error {
-	n.change(func(s *fakeState) { f(s) })
+	n.look(func(s *fakeState) { f(s) })
 	return nil
 }
 
 func (n *fakeNode) Changes() (changes Changes) {
-	n.change(func(s *fakeState) { changes, s.changes = s.changes, Changes{} })
+	n.look(func(s *fakeState) { changes, s.changes = s.changes, Changes{} })
 	return changes
 }
 
@@ -74,17 +116,13 @@ func (n *fakeNode) Widen(script ScriptHash) error {
 	return nil
 }
 
-func (n *fakeNode) Broadcast(raw []byte) (string, error) {
-	var tx wire.MsgTx
-	if tx.Deserialize(bytes.NewReader(raw)) != nil {
-		return "", errors.New("this is not a transaction")
-	}
+func (n *fakeNode) Broadcast(raw []byte) error {
 	n.change(func(s *fakeState) { s.broadcasts = append(s.broadcasts, raw) })
-	return tx.TxID(), nil
+	return nil
 }
 
 func (n *fakeNode) Fees() (Fees, error) { return n.state().fees, nil }
-func (n *fakeNode) Warn(text string)    { n.change(func(s *fakeState) { s.warning = text }) }
+func (n *fakeNode) Warn(text string)    { n.look(func(s *fakeState) { s.warning = text }) }
 
 func (n *fakeNode) SampleFees(context.Context) error {
 	n.change(func(s *fakeState) { s.samplings++ })

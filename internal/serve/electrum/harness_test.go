@@ -12,14 +12,49 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
+
+	"github.com/spvnode/spvnode/internal/hooks"
+	"github.com/spvnode/spvnode/internal/testkit/memnet"
 )
 
-// patience only ends a test that would otherwise hang.
-const patience = time.Minute
+// The tests run in virtual time, over a network in memory, and with the server's real
+// timeouts. patience is longer than any of those, and ends a test that would hang.
+const patience = 10 * time.Minute
+
+// A lab is a test with a network of its own.
+type lab struct {
+	*testing.T
+	network *memnet.Network
+}
+
+func inLab(t *testing.T, test func(t lab)) {
+	t.Helper()
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) { test(lab{T: t, network: network}) })
+}
+
+// hooks returns those of a new machine.
+func (t lab) hooks() hooks.Hooks { return hooks.Hooks{Network: t.network.NewHost(), Seed: 1} }
+
+func (t lab) dial(addr string) net.Conn {
+	t.Helper()
+	conn, err := t.network.NewHost().DialContext(t.Context(), "tcp", addr)
+	require.NoError(t, err)
+	return conn
+}
+
+// pass lets virtual time go by, and all that it sets off come to rest.
+func pass(d time.Duration) {
+	<-time.After(d)
+	synctest.Wait()
+}
+
+// settle gives the server and the node the moment that they need to pass on a change.
+func settle() { pass(time.Second) }
 
 func TestMain(m *testing.M) {
 	// goleveldb's goroutine outlives Close by a second.
@@ -28,7 +63,7 @@ func TestMain(m *testing.M) {
 
 type testServer struct {
 	*Server
-	t   *testing.T
+	t   lab
 	log logBuffer
 }
 
@@ -49,19 +84,32 @@ func (b *logBuffer) count(text string) int {
 	return strings.Count(b.text.String(), text)
 }
 
-func start(t *testing.T, node Node, adjust ...func(*limits)) *testServer {
+// A setup is what a test may change about its server.
+type setup struct {
+	limits
+	strict bool
+}
+
+func start(t lab, node Node, adjust ...func(*setup)) *testServer {
 	t.Helper()
-	limits := defaultLimits()
-	limits.poll = 2 * time.Millisecond
+	options := setup{limits: defaultLimits()}
 	for _, f := range adjust {
-		f(&limits)
+		f(&options)
 	}
-	node.Changes() // or the first poll would race with the test's own changes
 	s := &testServer{t: t}
-	log := slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	config := Config{
+		Addr:    "127.0.0.1:0",
+		TLSAddr: "127.0.0.1:0",
+		Dir:     t.TempDir(),
+		Version: "9.9",
+		Log:     slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelWarn})),
+		Strict:  options.strict,
+	}
+	hooks.Set(&config, t.hooks())
 	var err error
-	s.Server, err = serve(node, Config{Addr: "127.0.0.1:0", TLSAddr: "127.0.0.1:0", Dir: t.TempDir(), Version: "9.9", Log: log}, limits)
+	s.Server, err = serve(node, config, options.limits)
 	require.NoError(t, err)
+	settle()
 	t.Cleanup(s.Close)
 	return s
 }
@@ -70,11 +118,6 @@ func (s *testServer) clients() int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return len(s.sessions)
-}
-
-func eventually(t *testing.T, what string, ok func() bool) {
-	t.Helper()
-	require.Eventually(t, ok, patience, 2*time.Millisecond, what)
 }
 
 // A message is an answer or a notification.
@@ -87,7 +130,7 @@ type message struct {
 }
 
 type testClient struct {
-	t      *testing.T
+	t      testing.TB
 	conn   net.Conn
 	in     *bufio.Reader
 	lastID int
@@ -96,12 +139,10 @@ type testClient struct {
 
 func (s *testServer) dial() *testClient {
 	s.t.Helper()
-	conn, err := net.Dial("tcp", s.Addr)
-	require.NoError(s.t, err)
-	return newTestClient(s.t, conn)
+	return newTestClient(s.t, s.t.dial(s.Addr))
 }
 
-func newTestClient(t *testing.T, conn net.Conn) *testClient {
+func newTestClient(t testing.TB, conn net.Conn) *testClient {
 	t.Cleanup(func() { conn.Close() })
 	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
 	return &testClient{t: t, conn: conn, in: bufio.NewReader(conn)}
@@ -180,13 +221,11 @@ func (c *testClient) notification() (m message) {
 	return m
 }
 
-// expectSilence checks that the server sends nothing but pongs for some of its polls.
+// expectSilence checks that for ten seconds the server sends nothing, and still answers a ping.
 func (c *testClient) expectSilence() {
 	c.t.Helper()
-	for range 5 {
-		time.Sleep(4 * time.Millisecond)
-		c.call("server.ping")
-	}
+	pass(10 * time.Second)
+	c.call("server.ping")
 	require.Empty(c.t, c.heard)
 }
 
@@ -197,14 +236,14 @@ func (c *testClient) expectHangUp() {
 	require.Empty(c.t, string(rest))
 }
 
-func encode(t *testing.T, value any) string {
+func encode(t testing.TB, value any) string {
 	t.Helper()
 	text, err := json.Marshal(value)
 	require.NoError(t, err)
 	return string(text)
 }
 
-func decode[T any](t *testing.T, text []byte) (value T) {
+func decode[T any](t testing.TB, text []byte) (value T) {
 	t.Helper()
 	require.NoError(t, json.Unmarshal(text, &value), "%.200s", text)
 	return value

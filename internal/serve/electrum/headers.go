@@ -18,7 +18,7 @@ type header struct {
 }
 
 func tipOf(at Snapshot) header {
-	return header{at.Height(), hex.EncodeToString(rawHeaders(at, at.Height(), 1))}
+	return header{Height: at.Height(), Hex: hex.EncodeToString(rawHeaders(at, at.Height(), 1))}
 }
 
 func rawHeaders(at Snapshot, start, n int32) hexBytes {
@@ -59,12 +59,14 @@ func blockHeader(s *session, params json.RawMessage) (any, error) {
 	return struct {
 		Header hexBytes `json:"header"`
 		*checkpointProof
-	}{run.Hex, run.checkpointProof}, nil
+	}{Header: run.Hex, checkpointProof: run.checkpointProof}, nil
 }
 
 func blockHeaders(s *session, params json.RawMessage) (any, error) {
 	var start, n, checkpoint count
-	if err := bind(params, countParam("start_height", &start), countParam("count", &n), countParam("cp_height", &checkpoint).orDefault()); err != nil {
+	err := bind(params,
+		countParam("start_height", &start), countParam("count", &n), countParam("cp_height", &checkpoint).orDefault())
+	if err != nil {
 		return nil, err
 	}
 	return s.headerRun(int32(start), int32(n), int32(checkpoint))
@@ -90,7 +92,8 @@ func (s *session) headerRun(start, n, checkpoint int32) (headerRun, error) {
 		}
 		last := start + n - 1
 		if last > checkpoint || checkpoint > at.Height() {
-			return run, failf(codeBadRequest, "cp_height must lie between the header's height, %d, and the tip's, %d", last, at.Height())
+			return run, failf(codeBadRequest, "cp_height must lie between the header's height, %d, and the tip's, %d",
+				last, at.Height())
 		}
 		run.checkpointProof = s.server.checkpoints.prove(at, last, checkpoint)
 		return run, nil

@@ -33,7 +33,7 @@ type historyTx struct {
 // historyOf copies what it needs, so the rest can be done with the node unlocked.
 func historyOf(at Snapshot, script []byte) history {
 	txs, coins := at.History(script)
-	h := history{make([]historyTx, 0, len(txs)), coins}
+	h := history{txs: make([]historyTx, 0, len(txs)), coins: coins}
 	for _, tx := range txs {
 		if tx.Block != nil {
 			h.txs = append(h.txs, historyTx{Tx: tx, height: tx.Block.Height})
@@ -46,7 +46,8 @@ func historyOf(at Snapshot, script []byte) history {
 }
 
 func describePending(at Snapshot, tx Tx) historyTx {
-	described, allKnown := historyTx{Tx: tx, height: heightPending}, true
+	described := historyTx{Tx: tx, height: heightPending}
+	allKnown := true
 	for _, in := range tx.Msg.TxIn {
 		parent, ok := at.Tx(in.PreviousOutPoint.Hash)
 		if !ok || uint64(in.PreviousOutPoint.Index) >= uint64(len(parent.Msg.TxOut)) {
@@ -142,7 +143,8 @@ func (h history) unspent() []coin {
 	spent := make(map[wire.OutPoint]bool)
 	order := make(map[hash]int, len(h.txs))
 	for i, tx := range h.txs {
-		if order[hash(tx.ID)] = i; tx.Block == nil {
+		order[hash(tx.ID)] = i
+		if tx.Block == nil {
 			for _, in := range tx.Msg.TxIn {
 				spent[in.PreviousOutPoint] = true
 			}
@@ -151,7 +153,7 @@ func (h history) unspent() []coin {
 	coins := []coin{}
 	for _, c := range h.coins {
 		if !spent[c.OutPoint] {
-			coins = append(coins, coin{hash(c.Hash), c.Index, c.Height, c.Value})
+			coins = append(coins, coin{TxID: hash(c.Hash), Index: c.Index, Height: c.Height, Value: c.Value})
 		}
 	}
 	slices.SortFunc(coins, func(a, b coin) int {
@@ -175,5 +177,5 @@ func (h history) balance() balance {
 	for _, c := range h.unspent() {
 		eventual += c.Value
 	}
-	return balance{confirmed, eventual - confirmed}
+	return balance{Confirmed: confirmed, Unconfirmed: eventual - confirmed}
 }

@@ -46,7 +46,8 @@ func (x *scriptIndex) note(l *ledger.Ledger, c *ledger.Changes) {
 // hashScripts indexes the scripts derived since the last call, or all afresh.
 func (x *scriptIndex) hashScripts(l *ledger.Ledger, afresh bool) {
 	if afresh {
-		x.scripts, x.hashed = make(map[ScriptHash][]byte), nil
+		x.scripts = make(map[ScriptHash][]byte)
+		x.hashed = nil
 	}
 	x.hashed = append(x.hashed, make([]uint32, l.Len()-len(x.hashed))...)
 	for branch, from := range x.hashed {
@@ -58,8 +59,9 @@ func (x *scriptIndex) hashScripts(l *ledger.Ledger, afresh bool) {
 }
 
 // takeChanges returns what happened since the last call.
-func (x *scriptIndex) takeChanges() (changes Changes) {
-	changes, x.changes = x.changes, Changes{}
+func (x *scriptIndex) takeChanges() Changes {
+	changes := x.changes
+	x.changes = Changes{}
 	return changes
 }
 

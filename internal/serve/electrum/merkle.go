@@ -26,7 +26,8 @@ func climb(nodes []hash, index, levels int) (branch []hash, top hash) {
 		for i := range above {
 			above[i] = parentOf(nodes[2*i], nodes[min(2*i+1, last)])
 		}
-		nodes, index = above, index/2
+		nodes = above
+		index /= 2
 	}
 	return branch, nodes[index]
 }
@@ -42,26 +43,34 @@ func branchOf(tx Tx) ([]hash, error) {
 	if proof.BtcDecode(bytes.NewReader(tx.Block.Proof), wire.ProtocolVersion, wire.BaseEncoding) != nil {
 		return nil, errDamagedProof
 	}
-	index, last := tx.Block.Index, proof.Transactions-1
+	index := tx.Block.Index
+	last := proof.Transactions - 1
 	leafAt := bits.OnesCount32(index)
 	if index > last || leafAt >= len(proof.Hashes) {
 		return nil, errDamagedProof
 	}
-	left, right := proof.Hashes[:leafAt], proof.Hashes[leafAt+1:]
-	branch, node := []hash{}, hash(tx.ID)
-	for ; last > 0; index, last = index/2, last/2 {
-		sibling := node
+	left := proof.Hashes[:leafAt]
+	right := proof.Hashes[leafAt+1:]
+	branch := []hash{}
+	node := hash(tx.ID)
+	for last > 0 {
+		var sibling hash
 		switch {
 		case index%2 == 1:
-			sibling, left = hash(*left[len(left)-1]), left[:len(left)-1]
+			sibling = hash(*left[len(left)-1])
+			left = left[:len(left)-1]
 			node = parentOf(sibling, node)
 		case index < last && len(right) > 0:
-			sibling, right = hash(*right[0]), right[1:]
-			fallthrough
-		default:
+			sibling = hash(*right[0])
+			right = right[1:]
 			node = parentOf(node, sibling)
+		default: // the last of an odd number
+			sibling = node
+			node = parentOf(node, node)
 		}
 		branch = append(branch, sibling)
+		index /= 2
+		last /= 2
 	}
 	if node != hash(proof.Header.MerkleRoot) {
 		return nil, errDamagedProof

@@ -88,7 +88,8 @@ type versionRange struct{ lowest, highest protocolVersion }
 func (r *versionRange) UnmarshalJSON(text []byte) error {
 	var pair []protocolVersion
 	if json.Unmarshal(text, &pair) == nil && len(pair) == 2 {
-		r.lowest, r.highest = pair[0], pair[1]
+		r.lowest = pair[0]
+		r.highest = pair[1]
 		return nil
 	}
 	if text[0] != '"' {
@@ -101,24 +102,37 @@ func (r *versionRange) UnmarshalJSON(text []byte) error {
 
 func (r versionRange) holds(text string) bool {
 	var v protocolVersion
-	return v.UnmarshalText([]byte(text)) == nil && slices.Compare(r.lowest, v) <= 0 && slices.Compare(v, r.highest) <= 0
+	if err := v.UnmarshalText([]byte(text)); err != nil {
+		return false
+	}
+	return slices.Compare(r.lowest, v) <= 0 && slices.Compare(v, r.highest) <= 0
 }
 
 func negotiateVersion(s *session, params json.RawMessage) (any, error) {
-	wanted := versionRange{protocolVersion{1, 4}, protocolVersion{1, 4}}
+	wanted := versionRange{lowest: protocolVersion{1, 4}, highest: protocolVersion{1, 4}}
+	var clientName json.RawMessage // some clients send other things than text
 	err := bind(params,
-		param{"client_name", "text", new(json.RawMessage), true},
-		param{"protocol_version", `a version such as "1.4", or a list of the lowest and the highest`, &wanted, true})
+		param{name: "client_name", form: "text", into: &clientName, optional: true},
+		param{
+			name:     "protocol_version",
+			form:     `a version such as "1.4", or a list of the lowest and the highest`,
+			into:     &wanted,
+			optional: true,
+		})
 	if err != nil {
 		return nil, err
+	}
+	if strings.HasPrefix(string(clientName), `"Sparrow`) {
+		s.verdictWait = sparrowVerdictWait
 	}
 	for _, version := range slices.Backward(protocols) {
 		if wanted.holds(version) {
 			return []string{s.server.software, version}, nil
 		}
 	}
-	s.farewell = errVersion
-	return nil, failf(codeBadRequest, "unsupported protocol version: this server speaks %s to %s", protocols[0], protocols[len(protocols)-1])
+	s.endAfterAnswer = errVersion
+	return nil, failf(codeBadRequest, "unsupported protocol version: this server speaks %s to %s",
+		protocols[0], protocols[len(protocols)-1])
 }
 
 func features(s *session, _ json.RawMessage) (any, error) {
@@ -131,11 +145,19 @@ func features(s *session, _ json.RawMessage) (any, error) {
 		Software     string   `json:"server_version"`
 		HashFunction string   `json:"hash_function"`
 	}{
-		Genesis: hash(*s.server.node.Params().GenesisHash), Software: s.server.software,
-		ProtocolMin: protocols[0], ProtocolMax: protocols[len(protocols)-1], HashFunction: "sha256",
+		Genesis:      hash(*s.server.node.Params().GenesisHash),
+		ProtocolMin:  protocols[0],
+		ProtocolMax:  protocols[len(protocols)-1],
+		Software:     s.server.software,
+		HashFunction: "sha256",
 	}, nil
 }
 
 func banner(s *session, _ json.RawMessage) (any, error) {
-	return s.server.software + " knows only the wallets that were imported into it. Any other wallet looks empty.", nil
+	others := "Any other wallet looks empty."
+	if s.server.strict {
+		others = "Any other wallet is refused."
+	}
+	known := s.server.software + " knows only the wallets that were imported into it. "
+	return lightningWarning + "\n\n" + known + others, nil
 }

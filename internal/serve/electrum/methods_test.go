@@ -17,55 +17,63 @@ import (
 )
 
 func TestVersionNegotiation(t *testing.T) {
-	s := start(t, newFakeNode())
-	s.dial().expect(`["spvnode 9.9","1.4"]`, "server.version")
-	for _, offer := range []struct {
-		versions any
-		want     string
-	}{
-		{"1.4", "1.4"},
-		{"1.4.0", "1.4"},
-		{"1.4.1", "1.4.1"},
-		{[]string{"1.3", "1.4.2"}, "1.4.2"},
-		{[]string{"1.4", "1.6"}, "1.4.2"},
-		{[]string{"0.10", "1.4"}, "1.4"},
-		{[]string{"1.4", "1.10"}, "1.4.2"},
-	} {
-		s.dial().expect(`["spvnode 9.9","`+offer.want+`"]`, "server.version", "client", offer.versions)
-	}
-	for _, versions := range []any{"1.2", "1.6", []string{"1.4.3", "2.0"}, []string{"1.6", "1.4"}} {
-		c := s.dial()
-		c.expectError(codeBadRequest, "server.version", "client", versions)
-		c.expectHangUp()
-	}
+	inLab(t, func(t lab) {
+		s := start(t, newFakeNode())
+		s.dial().expect(`["spvnode 9.9","1.4"]`, "server.version")
+		for _, offer := range []struct {
+			versions any
+			want     string
+		}{
+			{"1.4", "1.4"},
+			{"1.4.0", "1.4"},
+			{"1.4.1", "1.4.1"},
+			{[]string{"1.3", "1.4.2"}, "1.4.2"},
+			{[]string{"1.4", "1.6"}, "1.4.2"},
+			{[]string{"0.10", "1.4"}, "1.4"},
+			{[]string{"1.4", "1.10"}, "1.4.2"},
+		} {
+			s.dial().expect(`["spvnode 9.9","`+offer.want+`"]`, "server.version", "client", offer.versions)
+		}
+		for _, versions := range []any{"1.2", "1.6", []string{"1.4.3", "2.0"}, []string{"1.6", "1.4"}} {
+			c := s.dial()
+			c.expectError(codeBadRequest, "server.version", "client", versions)
+			c.expectHangUp()
+		}
+	})
 }
 
 func TestServerMethods(t *testing.T) {
-	c := start(t, newFakeNode()).dial()
-	c.expect(`{"genesis_hash":"0f9188f13cb7b2c71f2a335e3a4fc328bf5beb436012afca590b1a11466e2206","hosts":{},
+	inLab(t, func(t lab) {
+		c := start(t, newFakeNode()).dial()
+		c.expect(`{"genesis_hash":"0f9188f13cb7b2c71f2a335e3a4fc328bf5beb436012afca590b1a11466e2206","hosts":{},
 		"protocol_min":"1.4","protocol_max":"1.4.2","pruning":null,"server_version":"spvnode 9.9","hash_function":"sha256"}`, "server.features")
-	c.expect(`""`, "server.donation_address")
-	require.Contains(t, string(c.call("server.banner")), "imported")
-	c.expectError(codeNotFound, "blockchain.transaction.id_from_pos", 1, 0)
-	c.expectError(codeNotFound, "blockchain.transaction.get", chainhash.Hash{}.String())
+		c.expect(`""`, "server.donation_address")
+		require.Contains(t, string(c.call("server.banner")), "imported")
+		require.Regexp(t, `^"Never use .* Lightning`, string(c.call("server.banner")))
+		c.expectError(codeNotFound, "blockchain.transaction.id_from_pos", 1, 0)
+		c.expectError(codeNotFound, "blockchain.transaction.get", chainhash.Hash{}.String())
+	})
 }
 
 func TestFees(t *testing.T) {
-	node := newFakeNode()
-	node.fees.Outdated = true
-	c := start(t, node).dial()
-	require.Zero(t, node.state().samplings, "blocks were fetched before any wallet came")
-	c.call(headersMethod)
-	eventually(t, "a sampling", func() bool { return node.state().samplings == 1 })
-	c.expect(`-1`, "blockchain.estimatefee", 2)
-	c.expect(`[]`, "mempool.get_fee_histogram")
-	require.Equal(t, "0.00001000", string(c.call("blockchain.relayfee")))
+	inLab(t, func(t lab) {
+		node := newFakeNode()
+		node.fees.Outdated = true
+		c := start(t, node).dial()
+		require.Zero(t, node.state().samplings, "blocks were fetched before any wallet came")
+		c.call(headersMethod)
+		settle()
+		require.Equal(t, 1, node.state().samplings)
+		c.expect(`-1`, "blockchain.estimatefee", 2)
+		c.expect(`[]`, "mempool.get_fee_histogram")
+		require.Equal(t, "0.00001000", string(c.call("blockchain.relayfee")))
 
-	node.change(func(s *fakeState) { s.fees = Fees{Fast: 20.5, Normal: 8, Slow: 1.25, Minimum: 1} })
-	for blocks, want := range map[int]string{1: "0.000205", 2: "0.000205", 5: "0.00008", 25: "0.0000125"} {
-		c.expect(want, "blockchain.estimatefee", blocks)
-	}
-	c.expect(`[[21,1000000]]`, "mempool.get_fee_histogram")
+		node.change(func(s *fakeState) { s.fees = Fees{Fast: 20.5, Normal: 8, Slow: 1.25, Minimum: 1} })
+		for blocks, want := range map[int]string{1: "0.000205", 2: "0.000205", 5: "0.00008", 25: "0.0000125"} {
+			c.expect(want, "blockchain.estimatefee", blocks)
+		}
+		c.expect(`[[21,1000000]]`, "mempool.get_fee_histogram")
+	})
 }
 
 // The example is that of the protocol's specification.
@@ -100,52 +108,56 @@ func TestPendingTransactionsSortAsDisplayed(t *testing.T) {
 }
 
 func TestScriptMethods(t *testing.T) {
-	node := newFakeNode()
-	script, scripthash := node.watched(1)
-	elsewhere, _ := testScript(2)
-	c := start(t, node).dial()
-	c.expect(`null`, scriptMethod, scripthash)
-	c.expect(`[]`, "blockchain.scripthash.get_history", scripthash)
-	c.expect(`[]`, "blockchain.scripthash.get_mempool", scripthash)
-	c.expect(`[]`, "blockchain.scripthash.listunspent", scripthash)
+	inLab(t, func(t lab) {
+		node := newFakeNode()
+		script, scripthash := node.watched(1)
+		elsewhere, _ := testScript(2)
+		c := start(t, node).dial()
+		c.expect(`null`, scriptMethod, scripthash)
+		c.expect(`[]`, "blockchain.scripthash.get_history", scripthash)
+		c.expect(`[]`, "blockchain.scripthash.get_mempool", scripthash)
+		c.expect(`[]`, "blockchain.scripthash.listunspent", scripthash)
 
-	kept, spent := pay(nil, script, 500), pay(nil, script, 9000)
-	spend := pay(spent, script, 8000)
-	child := pay(spend, script, 7900)
-	node.change(func(s *fakeState) { s.put(kept, 3); s.put(spent, 2); s.put(spend, 0); s.put(child, 0) })
-	pending := fmt.Sprintf(`{"tx_hash":%q,"height":0,"fee":1000},{"tx_hash":%q,"height":-1,"fee":100}`, spend.TxID(), child.TxID())
-	c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":2},{"tx_hash":%q,"height":3},%s]`, spent.TxID(), kept.TxID(), pending),
-		"blockchain.scripthash.get_history", scripthash)
-	c.expect("["+pending+"]", "blockchain.scripthash.get_mempool", scripthash)
-	c.expect(`{"confirmed":9500,"unconfirmed":-1100}`, "blockchain.scripthash.get_balance", scripthash)
-	c.expect(fmt.Sprintf(`[{"tx_hash":%q,"tx_pos":0,"height":3,"value":500},{"tx_hash":%q,"tx_pos":0,"height":0,"value":7900}]`, kept.TxID(), child.TxID()),
-		"blockchain.scripthash.listunspent", scripthash)
+		kept, spent := pay(nil, script, 500), pay(nil, script, 9000)
+		spend := pay(spent, script, 8000)
+		child := pay(spend, script, 7900)
+		node.change(func(s *fakeState) { s.put(kept, 3); s.put(spent, 2); s.put(spend, 0); s.put(child, 0) })
+		pending := fmt.Sprintf(`{"tx_hash":%q,"height":0,"fee":1000},{"tx_hash":%q,"height":-1,"fee":100}`, spend.TxID(), child.TxID())
+		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":2},{"tx_hash":%q,"height":3},%s]`, spent.TxID(), kept.TxID(), pending),
+			"blockchain.scripthash.get_history", scripthash)
+		c.expect("["+pending+"]", "blockchain.scripthash.get_mempool", scripthash)
+		c.expect(`{"confirmed":9500,"unconfirmed":-1100}`, "blockchain.scripthash.get_balance", scripthash)
+		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"tx_pos":0,"height":3,"value":500},{"tx_hash":%q,"tx_pos":0,"height":0,"value":7900}]`, kept.TxID(), child.TxID()),
+			"blockchain.scripthash.listunspent", scripthash)
 
-	for _, feeUnknown := range []*wire.MsgTx{pay(nil, script, 77), pay(kept, elsewhere, 501)} {
-		node.change(func(s *fakeState) { s.put(feeUnknown, 0) })
-		require.Contains(t, string(c.call("blockchain.scripthash.get_mempool", scripthash)),
-			fmt.Sprintf(`{"tx_hash":%q,"height":0,"fee":0}`, feeUnknown.TxID()))
-	}
-	c.expectError(codeBadRequest, "blockchain.transaction.get_merkle", spend.TxID(), 0)
+		for _, feeUnknown := range []*wire.MsgTx{pay(nil, script, 77), pay(kept, elsewhere, 501)} {
+			node.change(func(s *fakeState) { s.put(feeUnknown, 0) })
+			require.Contains(t, string(c.call("blockchain.scripthash.get_mempool", scripthash)),
+				fmt.Sprintf(`{"tx_hash":%q,"height":0,"fee":0}`, feeUnknown.TxID()))
+		}
+		c.expectError(codeBadRequest, "blockchain.transaction.get_merkle", spend.TxID(), 0)
+	})
 }
 
 func TestHeaders(t *testing.T) {
-	node := newFakeNode()
-	node.mine(2090, 0)
-	c := start(t, node).dial()
-	for _, ask := range []struct{ start, count, want int }{
-		{0, 2016, 2016}, {0, 5000, 2016}, {2016, 2016, 85}, {2100, 1, 1}, {2101, 5, 0}, {7, 0, 0}, {1<<31 - 1, 1<<31 - 1, 0},
-	} {
-		var want bytes.Buffer
-		for i := range ask.want {
-			require.NoError(t, node.headers[ask.start+i].Serialize(&want))
+	inLab(t, func(t lab) {
+		node := newFakeNode()
+		node.mine(2090, 0)
+		c := start(t, node).dial()
+		for _, ask := range []struct{ start, count, want int }{
+			{0, 2016, 2016}, {0, 5000, 2016}, {2016, 2016, 85}, {2100, 1, 1}, {2101, 5, 0}, {7, 0, 0}, {1<<31 - 1, 1<<31 - 1, 0},
+		} {
+			var want bytes.Buffer
+			for i := range ask.want {
+				require.NoError(t, node.headers[ask.start+i].Serialize(&want))
+			}
+			c.expect(fmt.Sprintf(`{"count":%d,"hex":"%x","max":2016}`, ask.want, want.Bytes()), "blockchain.block.headers", ask.start, ask.count)
 		}
-		c.expect(fmt.Sprintf(`{"count":%d,"hex":"%x","max":2016}`, ask.want, want.Bytes()), "blockchain.block.headers", ask.start, ask.count)
-	}
-	c.expect(fmt.Sprintf(`{"height":2100,"hex":%s}`, c.call("blockchain.block.header", 2100)), headersMethod)
-	c.expectError(codeBadRequest, "blockchain.block.header", 2101)
-	c.expectError(codeBadRequest, "blockchain.block.header", 6, 5)
-	c.expectError(codeBadRequest, "blockchain.block.header", 6, 2101)
+		c.expect(fmt.Sprintf(`{"height":2100,"hex":%s}`, c.call("blockchain.block.header", 2100)), headersMethod)
+		c.expectError(codeBadRequest, "blockchain.block.header", 2101)
+		c.expectError(codeBadRequest, "blockchain.block.header", 6, 5)
+		c.expectError(codeBadRequest, "blockchain.block.header", 6, 2101)
+	})
 }
 
 // rootFrom is what a client does with a branch.
@@ -173,28 +185,30 @@ func plainRoot(level []chainhash.Hash) chainhash.Hash {
 }
 
 func TestCheckpointProofs(t *testing.T) {
-	node := newFakeNode()
-	node.mine(3200, 0)
-	c := start(t, node).dial()
-	check := func() {
-		var hashes []chainhash.Hash
-		for _, h := range node.state().headers {
-			hashes = append(hashes, h.BlockHash())
-		}
-		for _, checkpoint := range []int{3100, 1, 8, 1023, 1024, 2047, 2048, 3072} {
-			want := plainRoot(hashes[:checkpoint+1])
-			for _, height := range []int{0, checkpoint / 2, checkpoint - 1, checkpoint} {
-				proof := decode[checkpointProof](t, c.call("blockchain.block.header", height, checkpoint))
-				require.Equal(t, hash(want), proof.Root, "%d under %d", height, checkpoint)
-				require.Equal(t, want, rootFrom(hashes[height], height, proof.Branch), "%d under %d", height, checkpoint)
-				first := max(height-3, 0)
-				require.Equal(t, proof, decode[checkpointProof](t, c.call("blockchain.block.headers", first, height-first+1, checkpoint)))
+	inLab(t, func(t lab) {
+		node := newFakeNode()
+		node.mine(3200, 0)
+		c := start(t, node).dial()
+		check := func() {
+			var hashes []chainhash.Hash
+			for _, h := range node.state().headers {
+				hashes = append(hashes, h.BlockHash())
+			}
+			for _, checkpoint := range []int{3100, 1, 8, 1023, 1024, 2047, 2048, 3072} {
+				want := plainRoot(hashes[:checkpoint+1])
+				for _, height := range []int{0, checkpoint / 2, checkpoint - 1, checkpoint} {
+					proof := decode[checkpointProof](t, c.call("blockchain.block.header", height, checkpoint))
+					require.Equal(t, hash(want), proof.Root, "%d under %d", height, checkpoint)
+					require.Equal(t, want, rootFrom(hashes[height], height, proof.Branch), "%d under %d", height, checkpoint)
+					first := max(height-3, 0)
+					require.Equal(t, proof, decode[checkpointProof](t, c.call("blockchain.block.headers", first, height-first+1, checkpoint)))
+				}
 			}
 		}
-	}
-	check()
-	node.change(func(s *fakeState) { s.headers = s.headers[:2000]; s.mine(1300, 1) })
-	check()
+		check()
+		node.change(func(s *fakeState) { s.headers = s.headers[:2000]; s.mine(1300, 1) })
+		check()
+	})
 }
 
 // The root is that of the protocol's specification.
@@ -205,8 +219,10 @@ func TestCheckpointProofOnMainnet(t *testing.T) {
 	for height := range node.headers {
 		node.headers[height] = chain.Block(int32(height)).Header
 	}
-	require.Contains(t, string(start(t, node).dial().call("blockchain.block.header", 5, 8)),
-		`"root":"e347b1c43fd9b5415bf0d92708db8284b78daf4d0e24f9c3405f45feb85e25db"`)
+	inLab(t, func(t lab) {
+		require.Contains(t, string(start(t, node).dial().call("blockchain.block.header", 5, 8)),
+			`"root":"e347b1c43fd9b5415bf0d92708db8284b78daf4d0e24f9c3405f45feb85e25db"`)
+	})
 }
 
 func TestBranchesFromStoredProofs(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -25,6 +26,10 @@ type Node interface {
 	// wait for anything. It fails once the node has failed or is closed.
 	Read(f func(Snapshot)) error
 
+	// Wait calls done as Read does, at once and whenever the node may have changed,
+	// until it returns true or ctx ends.
+	Wait(ctx context.Context, done func(Snapshot) bool) error
+
 	// Changes returns what happened since the last call.
 	Changes() Changes
 
@@ -32,8 +37,15 @@ type Node interface {
 	// It changes no balance.
 	Widen(ScriptHash) error
 
+	// WidenUnscanned derives as far as wallets with a large gap limit look, on each
+	// branch whose scan has hardly begun. One scan then serves them too.
+	WidenUnscanned(context.Context) error
+
 	// Broadcast stores a serialised transaction, to be announced until it is mined.
-	Broadcast(raw []byte) (txid string, err error)
+	Broadcast(raw []byte) error
+
+	// Withdraw stops announcing an unconfirmed transaction.
+	Withdraw(chainhash.Hash) error
 
 	// Fees returns what is known without asking any peer. SampleFees asks them.
 	Fees() (Fees, error)
@@ -61,8 +73,15 @@ type Snapshot interface {
 	// no disk, so the confirmed ones come without Msg and proof.
 	History(script []byte) ([]Tx, []Coin)
 
-	// Tx returns any transaction that the ledger holds.
+	// Tx returns a confirmed or pending transaction of the ledger.
 	Tx(id chainhash.Hash) (tx Tx, ok bool)
+
+	// Outcome returns what became of any transaction of the ledger.
+	Outcome(id chainhash.Hash) ledger.Outcome
+
+	// UnderpaysRivals reports whether a transaction replaces others that peers have
+	// held, and is known to add less to their fees than BIP125 asks.
+	UnderpaysRivals(id chainhash.Hash) bool
 }
 
 // Script is what a node knows about a script hash.

@@ -7,45 +7,50 @@ import (
 	"time"
 )
 
-// maxNews is how many changed scripts wait for a busy session. Beyond that it
-// looks at all of its own.
-const maxNews = 10_000
+// maxPendingScripts is how many changed scripts wait for a busy session. Beyond
+// that it looks at all of its own.
+const maxPendingScripts = 10_000
 
-// news is what happened since a session last looked. It is safe for concurrent use.
-type news struct {
+// pendingChanges is what happened since a session last looked. It is safe for
+// concurrent use.
+type pendingChanges struct {
 	posted chan struct{}
 
 	mu      sync.Mutex
 	changes Changes
 	tip     header
-	again   bool // the session wants to be woken even if nothing changes
+	waiting bool // the session waits for the scan, and is woken by anything that the node does
 }
 
-func (n *news) post(changes Changes, tip header) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.changes.All || changes.All || len(n.changes.Scripts)+len(changes.Scripts) > maxNews {
-		n.changes = Changes{All: true}
+func (p *pendingChanges) post(changes Changes, tip header) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.changes.All || changes.All || len(p.changes.Scripts)+len(changes.Scripts) > maxPendingScripts {
+		p.changes = Changes{All: true}
 	} else {
-		n.changes.Scripts = append(n.changes.Scripts, changes.Scripts...)
+		p.changes.Scripts = append(p.changes.Scripts, changes.Scripts...)
 	}
-	if n.again || n.changes.All || len(n.changes.Scripts) > 0 || tip != n.tip {
-		signal(n.posted)
+	if p.waiting || p.changes.All || len(p.changes.Scripts) > 0 || tip != p.tip {
+		signal(p.posted)
 	}
-	n.tip, n.again = tip, false
+	p.tip = tip
 }
 
-func (n *news) take() (changes Changes) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	changes, n.changes = n.changes, Changes{}
+// take returns the changes. The session then counts as waiting until it calls
+// caughtUp, so that it misses nothing that happens while it looks.
+func (p *pendingChanges) take() Changes {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	changes := p.changes
+	p.changes = Changes{}
+	p.waiting = true
 	return changes
 }
 
-func (n *news) remind() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.again = true
+func (p *pendingChanges) caughtUp() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.waiting = false
 }
 
 // subscriptions are what one client follows, and what it was last told.
@@ -65,7 +70,10 @@ type subscriptions struct {
 
 func newSubscriptions(server *Server) subscriptions {
 	return subscriptions{
-		server: server, scripts: make(map[hash]status), pending: make(map[hash]struct{}), due: make(map[hash]time.Time),
+		server:  server,
+		scripts: make(map[hash]status),
+		pending: make(map[hash]struct{}),
+		due:     make(map[hash]time.Time),
 	}
 }
 
@@ -85,14 +93,16 @@ func (s *subscriptions) add(script hash) error {
 	return nil
 }
 
-func (s *subscriptions) remove(script hash) (was bool) {
-	if _, was = s.scripts[script]; was {
-		s.server.subscriptions.Add(-1)
-		delete(s.scripts, script)
-		delete(s.pending, script)
-		delete(s.due, script)
+// remove reports whether the script was subscribed to.
+func (s *subscriptions) remove(script hash) bool {
+	if _, subscribed := s.scripts[script]; !subscribed {
+		return false
 	}
-	return was
+	s.server.subscriptions.Add(-1)
+	delete(s.scripts, script)
+	delete(s.pending, script)
+	delete(s.due, script)
+	return true
 }
 
 func (s *subscriptions) release() { s.server.subscriptions.Add(-int64(len(s.scripts))) }
@@ -100,7 +110,8 @@ func (s *subscriptions) release() { s.server.subscriptions.Add(-int64(len(s.scri
 // update records that the client is about to be told of a history.
 func (s *subscriptions) update(script hash, h history) (now status, changed bool) {
 	now = h.status()
-	changed, s.scripts[script] = now != s.scripts[script], now
+	changed = now != s.scripts[script]
+	s.scripts[script] = now
 	delete(s.due, script)
 	delete(s.pending, script)
 	if h.hasPending() {
@@ -130,17 +141,31 @@ func (s *subscriptions) markDue(changes Changes) {
 	}
 }
 
+// overdue returns a channel that fires when a script has been due for too long, or
+// nil if none is due.
+func (s *subscriptions) overdue() <-chan time.Time {
+	if len(s.due) == 0 {
+		return nil
+	}
+	oldest := slices.MinFunc(slices.Collect(maps.Values(s.due)), time.Time.Compare)
+	return time.After(holdTimeout - time.Since(oldest))
+}
+
 // notify tells the client what has changed. What is not scanned yet stays due.
 func (s *session) notify() error {
-	s.subscribed.markDue(s.news.take())
+	s.subscribed.markDue(s.pending.take())
 	var following bool
 	var tip header
-	if err := s.server.node.Read(func(at Snapshot) { following, tip = at.Following(), tipOf(at) }); err != nil {
+	err := s.server.node.Read(func(at Snapshot) {
+		following = at.Following()
+		tip = tipOf(at)
+	})
+	if err != nil {
 		return err
 	}
+	s.overdue = nil
 	if !following {
-		s.news.remind()
-		return nil
+		return nil // the server hangs up if this lasts
 	}
 	if told := s.subscribed.tip; told != nil && *told != tip {
 		*told = tip
@@ -153,30 +178,38 @@ func (s *session) notify() error {
 			return err
 		}
 	}
-	if len(s.subscribed.due) > 0 {
-		s.news.remind()
+	s.overdue = s.subscribed.overdue()
+	if s.overdue == nil {
+		s.pending.caughtUp()
 	}
 	return nil
 }
 
 func (s *session) notifyScript(of hash) error {
-	var script sighting
-	err := s.server.node.Read(func(at Snapshot) { script = sight(at, of) })
-	if err == nil && script.NearEnd { // it was subscribed to before it was derived
-		err = s.server.node.Widen(ScriptHash(of))
-	}
-	switch {
-	case err != nil:
+	var script scriptSnapshot
+	if err := s.server.node.Read(func(at Snapshot) { script = snapshotScript(at, of) }); err != nil {
 		return err
-	case script.Bytes == nil && s.subscribed.scripts[of] == status{}:
+	}
+	if script.NearEnd { // it was subscribed to before it was derived
+		if err := s.server.node.Widen(ScriptHash(of)); err != nil {
+			return err
+		}
+	}
+	watched := script.Bytes != nil
+	switch {
+	case !watched && s.server.strict:
+		return errNoLongerWatched // a notification cannot carry an error
+	case !watched && s.subscribed.scripts[of] == status{}:
 		// It stays empty whatever is being scanned. If it is derived, it is due again.
 		delete(s.subscribed.due, of)
 	case script.Scanned:
-		s.noteUnwatched(of, script.Script)
+		if !watched {
+			s.noteUnwatched(of)
+		}
 		if now, changed := s.subscribed.update(of, script.history); changed {
 			return s.out.notify(scriptMethod, of, now)
 		}
-	case time.Since(s.subscribed.due[of]) > s.server.limits.hold:
+	case time.Since(s.subscribed.due[of]) >= holdTimeout:
 		return errBehind
 	}
 	return nil

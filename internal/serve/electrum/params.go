@@ -12,16 +12,23 @@ import (
 
 // A param is a method's parameter, and where its value goes.
 type param struct {
-	name, form string
-	into       any
-	optional   bool
+	name     string
+	form     string // for the error, such as "64 hex digits"
+	into     any
+	optional bool
 }
 
-func hashParam(name string, into *hash) param { return param{name, "64 hex digits", into, false} }
-func countParam(name string, into *count) param {
-	return param{name, "a whole number from 0", into, false}
+func hashParam(name string, into *hash) param {
+	return param{name: name, form: "64 hex digits", into: into}
 }
-func flagParam(name string, into *flag) param { return param{name, "true or false", into, true} }
+
+func countParam(name string, into *count) param {
+	return param{name: name, form: "a whole number from 0", into: into}
+}
+
+func flagParam(name string, into *flag) param {
+	return param{name: name, form: "true or false", into: into, optional: true}
+}
 
 func (p param) orDefault() param {
 	p.optional = true
@@ -41,7 +48,8 @@ func bind(raw json.RawMessage, params ...param) error {
 		if i < len(byPosition) {
 			value = byPosition[i]
 		}
-		switch missing := value == nil || bytes.Equal(value, null); {
+		missing := value == nil || bytes.Equal(value, null)
+		switch {
 		case missing && p.optional:
 		case missing:
 			return failf(codeInvalidParams, "%s is missing", p.name)

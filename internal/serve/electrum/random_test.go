@@ -4,9 +4,9 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
@@ -31,7 +31,11 @@ func (f *follower) catchUp() {
 			text += fmt.Sprintf("%s:%d:", e.TxID, e.Height)
 			history[i].Height = max(e.Height, 0)
 		}
-		if params[1] == nil && text == "" || params[1] != nil && *params[1] == fmt.Sprintf("%x", sha256.Sum256([]byte(text))) {
+		var status *string
+		if text != "" {
+			status = new(fmt.Sprintf("%x", sha256.Sum256([]byte(text))))
+		}
+		if reflect.DeepEqual(status, params[1]) {
 			f.histories[*params[0]] = history
 		}
 	}
@@ -50,27 +54,25 @@ func TestNotifiedClientFollowsRandomChains(t *testing.T) {
 	const scripts = 3
 	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			w, random := newWorld(t), rand.New(rand.NewPCG(seed, 0))
-			w.chain.MineBlocks(2, 0)
-			w.run(spvnode.Bloom)
-			f := follower{w.dial(), make(map[string][]entry)}
-			for index := range uint32(scripts) {
-				f.call(scriptMethod, w.scripthash(0, index))
-			}
-			for step := range 25 {
-				did := w.takeRandomStep(random, w.wallet.Script(0, random.Uint32N(scripts)))
+			inLab(t, func(t lab) {
+				w, random := newWorld(t), rand.New(rand.NewPCG(seed, 0))
+				w.chain.MineBlocks(2, 0)
+				w.run(spvnode.Bloom)
+				f := follower{w.dial(), make(map[string][]entry)}
 				for index := range uint32(scripts) {
-					want := sorted(w.trueHistory(w.wallet.Script(0, index)))
-					for deadline := time.Now().Add(patience / 2); ; time.Sleep(2 * time.Millisecond) {
-						f.catchUp()
+					f.call(scriptMethod, w.scripthash(0, index))
+				}
+				for step := range 25 {
+					did := w.takeRandomStep(random, w.wallet.Script(0, random.Uint32N(scripts)))
+					settle()
+					f.catchUp()
+					for index := range uint32(scripts) {
+						want := sorted(w.trueHistory(w.wallet.Script(0, index)))
 						got := sorted(f.histories[w.scripthash(0, index)])
-						if got == want {
-							break
-						}
-						require.True(t, time.Now().Before(deadline), "step %d, %s: script %d has\n%s, not\n%s", step, did, index, got, want)
+						require.Equal(t, want, got, "step %d, %s: script %d", step, did, index)
 					}
 				}
-			}
+			})
 		})
 	}
 }

@@ -21,7 +21,7 @@ import (
 
 // usedWorld has a wallet with payments, a reused address, a spend with change
 // and a pending payment. It returns a coin that is unspent.
-func usedWorld(t *testing.T) (*world, testnet.Coin) {
+func usedWorld(t lab) (*world, testnet.Coin) {
 	w := newWorld(t)
 	spent, kept := w.pay(0), w.pay(17)
 	w.chain.MineAmong(6, spent, w.pay(3), w.pay(3))
@@ -31,10 +31,6 @@ func usedWorld(t *testing.T) (*world, testnet.Coin) {
 	pending := w.pay(31)
 	require.NoError(t, w.chain.Broadcast(pending))
 	w.run(spvnode.Bloom)
-	eventually(t, "the pending payment", func() bool {
-		balance, err := w.node.Balance("")
-		return err == nil && balance.Unconfirmed > 0
-	})
 	return w, testnet.CoinOf(kept, 0)
 }
 
@@ -67,120 +63,124 @@ func (w *world) trueHeights() map[string]int32 {
 	return heights
 }
 
-func parseTx(t *testing.T, result json.RawMessage) *wire.MsgTx {
+func parseTx(t testing.TB, result json.RawMessage) *wire.MsgTx {
 	var tx wire.MsgTx
 	require.NoError(t, tx.Deserialize(bytes.NewReader(decode[hexBytes](t, result))))
 	return &tx
 }
 
-func parseHeader(t *testing.T, result json.RawMessage) (h wire.BlockHeader) {
+func parseHeader(t testing.TB, result json.RawMessage) (h wire.BlockHeader) {
 	require.NoError(t, h.Deserialize(bytes.NewReader(decode[hexBytes](t, result))))
 	return h
 }
 
 // Sparrow sends one call at a time, padded with spaces, and subscribes to every script.
 func TestSparrowsCalls(t *testing.T) {
-	w, coin := usedWorld(t)
-	c := w.dial()
-	call := func(method string, params ...any) json.RawMessage {
-		t.Helper()
-		c.write(c.request(method, params...) + strings.Repeat(" ", 400))
-		m := c.answer()
-		require.Nil(t, m.Error, method)
-		return m.Result
-	}
-	require.JSONEq(t, `["spvnode 9.9","1.4.2"]`, string(call("server.version", "Sparrow", []string{"1.3", "1.4.2"})))
-	require.Contains(t, string(call("server.features")), w.chain.Params().GenesisHash.String())
-	_, height := w.chain.Tip()
-	require.Equal(t, height, decode[header](t, call(headersMethod)).Height)
-	decode[string](t, call("server.banner"))
-	for _, blocks := range []int{1, 2, 3, 4, 5, 10, 25, 50} {
-		require.NotZero(t, decode[float64](t, call("blockchain.estimatefee", blocks)))
-	}
-	require.NotNil(t, decode[[][2]float64](t, call("mempool.get_fee_histogram")))
-	require.Positive(t, decode[float64](t, call("blockchain.relayfee")))
-
-	heights := w.discover(func(scripthashes []string) (histories [][]entry) {
-		for _, scripthash := range scripthashes {
-			status := decode[*string](t, call(scriptMethod, scripthash))
-			if status == nil {
-				continue
-			}
-			history, text := decode[[]entry](t, call("blockchain.scripthash.get_history", scripthash)), ""
-			for _, e := range history {
-				text += fmt.Sprintf("%s:%d:", e.TxID, e.Height)
-			}
-			require.Equal(t, *status, fmt.Sprintf("%x", chainhash.HashB([]byte(text))))
-			histories = append(histories, history)
-		}
-		return histories
-	})
-	require.Equal(t, w.trueHeights(), heights)
-	for txid, height := range heights {
-		if height > 0 {
-			require.Equal(t, w.chain.Block(height).Header, parseHeader(t, call("blockchain.block.header", height)))
-		}
-		require.Equal(t, txid, parseTx(t, call("blockchain.transaction.get", txid)).TxID())
-	}
-
-	// After a broadcast it waits to see the transaction in a script's history.
-	spend, change := w.chain.Spend([]testnet.Coin{coin}, wire.NewTxOut(300_000, w.wallet.Script(1, 1))), w.scripthash(1, 1)
-	require.Equal(t, spend.TxID(), decode[string](t, call("blockchain.transaction.broadcast", serialize(spend))))
-	c.awaitStatus(change, statusOf(spend, 0))
-	fee := coin.Value - spend.TxOut[0].Value - spend.TxOut[1].Value
-	c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":0,"fee":%d}]`, spend.TxID(), fee), "blockchain.scripthash.get_history", change)
-	require.Equal(t, spend.WitnessHash(), parseTx(t, call("blockchain.transaction.get", spend.TxID())).WitnessHash())
-	eventually(t, "the peer to take it", func() bool { return len(w.chain.Mempool()) == 2 })
-	w.chain.MineMempool()
-	c.awaitStatus(change, statusOf(spend, int(height)+1))
-	require.Equal(t, `null`, string(call("server.ping")))
-	require.Equal(t, `true`, string(call("blockchain.scripthash.unsubscribe", change)))
-}
-
-// BDK polls. Its batches are many lines in one write, and older releases send no version.
-func TestBDKsCalls(t *testing.T) {
-	w, _ := usedWorld(t)
-	for _, sendsVersion := range []bool{true, false} {
+	inLab(t, func(t lab) {
+		w, coin := usedWorld(t)
 		c := w.dial()
-		if sendsVersion {
-			c.expect(`["spvnode 9.9","1.4.2"]`, "server.version", "", []string{"1.4", "1.6"})
+		call := func(method string, params ...any) json.RawMessage {
+			t.Helper()
+			c.write(c.request(method, params...) + strings.Repeat(" ", 400))
+			m := c.answer()
+			require.Nil(t, m.Error, method)
+			return m.Result
 		}
-		tip := decode[header](t, c.call(headersMethod)).Height
-		recent := decode[struct{ Hex hexBytes }](t, c.call("blockchain.block.headers", tip-7, 8)).Hex
-		require.Len(t, recent, 8*wire.MaxBlockHeaderPayload)
-		require.Equal(t, w.chain.Block(tip).BlockHash(), chainhash.DoubleHashH(recent[7*wire.MaxBlockHeaderPayload:]))
-		genesis := parseHeader(t, c.call("blockchain.block.header", 0))
-		require.Equal(t, *w.chain.Params().GenesisHash, genesis.BlockHash())
+		require.JSONEq(t, `["spvnode 9.9","1.4.2"]`, string(call("server.version", "Sparrow", []string{"1.3", "1.4.2"})))
+		require.Contains(t, string(call("server.features")), w.chain.Params().GenesisHash.String())
+		_, height := w.chain.Tip()
+		require.Equal(t, height, decode[header](t, call(headersMethod)).Height)
+		decode[string](t, call("server.banner"))
+		for _, blocks := range []int{1, 2, 3, 4, 5, 10, 25, 50} {
+			require.NotZero(t, decode[float64](t, call("blockchain.estimatefee", blocks)))
+		}
+		require.NotNil(t, decode[[][2]float64](t, call("mempool.get_fee_histogram")))
+		require.Positive(t, decode[float64](t, call("blockchain.relayfee")))
 
 		heights := w.discover(func(scripthashes []string) (histories [][]entry) {
-			var lines []string
 			for _, scripthash := range scripthashes {
-				lines = append(lines, c.request("blockchain.scripthash.get_history", scripthash))
-			}
-			c.write(lines...)
-			for range lines {
-				line := c.line()
-				require.NotContains(t, line, `"error"`)
-				history := decode[struct{ Result []entry }](t, []byte(line)).Result
-				require.NotNil(t, history)
+				status := decode[*string](t, call(scriptMethod, scripthash))
+				if status == nil {
+					continue
+				}
+				history, text := decode[[]entry](t, call("blockchain.scripthash.get_history", scripthash)), ""
+				for _, e := range history {
+					text += fmt.Sprintf("%s:%d:", e.TxID, e.Height)
+				}
+				require.Equal(t, *status, fmt.Sprintf("%x", chainhash.HashB([]byte(text))))
 				histories = append(histories, history)
 			}
 			return histories
 		})
 		require.Equal(t, w.trueHeights(), heights)
 		for txid, height := range heights {
-			tx := parseTx(t, c.call("blockchain.transaction.get", txid))
-			require.Equal(t, txid, tx.TxID())
-			if height <= 0 {
-				continue
+			if height > 0 {
+				require.Equal(t, w.chain.Block(height).Header, parseHeader(t, call("blockchain.block.header", height)))
 			}
-			proof := decode[struct {
-				Height int32 `json:"block_height"`
-				Pos    int
-				Merkle []hash
-			}](t, c.call("blockchain.transaction.get_merkle", txid, height))
-			require.Equal(t, height, proof.Height)
-			require.Equal(t, parseHeader(t, c.call("blockchain.block.header", height)).MerkleRoot, rootFrom(tx.TxHash(), proof.Pos, proof.Merkle))
+			require.Equal(t, txid, parseTx(t, call("blockchain.transaction.get", txid)).TxID())
 		}
-	}
+
+		// After a broadcast it waits to see the transaction in a script's history.
+		spend, change := w.chain.Spend([]testnet.Coin{coin}, wire.NewTxOut(300_000, w.wallet.Script(1, 1))), w.scripthash(1, 1)
+		require.Equal(t, spend.TxID(), decode[string](t, call("blockchain.transaction.broadcast", serialize(spend))))
+		c.awaitStatus(change, statusOf(spend, 0))
+		fee := coin.Value - spend.TxOut[0].Value - spend.TxOut[1].Value
+		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":0,"fee":%d}]`, spend.TxID(), fee), "blockchain.scripthash.get_history", change)
+		require.Equal(t, spend.WitnessHash(), parseTx(t, call("blockchain.transaction.get", spend.TxID())).WitnessHash())
+		require.Len(t, w.chain.Mempool(), 2)
+		w.chain.MineMempool()
+		c.awaitStatus(change, statusOf(spend, int(height)+1))
+		require.Equal(t, `null`, string(call("server.ping")))
+		require.Equal(t, `true`, string(call("blockchain.scripthash.unsubscribe", change)))
+	})
+}
+
+// BDK polls. Its batches are many lines in one write, and older releases send no version.
+func TestBDKsCalls(t *testing.T) {
+	inLab(t, func(t lab) {
+		w, _ := usedWorld(t)
+		for _, sendsVersion := range []bool{true, false} {
+			c := w.dial()
+			if sendsVersion {
+				c.expect(`["spvnode 9.9","1.4.2"]`, "server.version", "", []string{"1.4", "1.6"})
+			}
+			tip := decode[header](t, c.call(headersMethod)).Height
+			recent := decode[struct{ Hex hexBytes }](t, c.call("blockchain.block.headers", tip-7, 8)).Hex
+			require.Len(t, recent, 8*wire.MaxBlockHeaderPayload)
+			require.Equal(t, w.chain.Block(tip).BlockHash(), chainhash.DoubleHashH(recent[7*wire.MaxBlockHeaderPayload:]))
+			genesis := parseHeader(t, c.call("blockchain.block.header", 0))
+			require.Equal(t, *w.chain.Params().GenesisHash, genesis.BlockHash())
+
+			heights := w.discover(func(scripthashes []string) (histories [][]entry) {
+				var lines []string
+				for _, scripthash := range scripthashes {
+					lines = append(lines, c.request("blockchain.scripthash.get_history", scripthash))
+				}
+				c.write(lines...)
+				for range lines {
+					line := c.line()
+					require.NotContains(t, line, `"error"`)
+					history := decode[struct{ Result []entry }](t, []byte(line)).Result
+					require.NotNil(t, history)
+					histories = append(histories, history)
+				}
+				return histories
+			})
+			require.Equal(t, w.trueHeights(), heights)
+			for txid, height := range heights {
+				tx := parseTx(t, c.call("blockchain.transaction.get", txid))
+				require.Equal(t, txid, tx.TxID())
+				if height <= 0 {
+					continue
+				}
+				proof := decode[struct {
+					Height int32 `json:"block_height"`
+					Pos    int
+					Merkle []hash
+				}](t, c.call("blockchain.transaction.get_merkle", txid, height))
+				require.Equal(t, height, proof.Height)
+				require.Equal(t, parseHeader(t, c.call("blockchain.block.header", height)).MerkleRoot, rootFrom(tx.TxHash(), proof.Pos, proof.Merkle))
+			}
+		}
+	})
 }

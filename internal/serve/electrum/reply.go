@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 )
@@ -29,18 +30,22 @@ type rpcError struct {
 func (e *rpcError) Error() string { return e.Message }
 
 func failf(code int, format string, a ...any) *rpcError {
-	return &rpcError{code, fmt.Sprintf(format, a...)}
+	return &rpcError{Code: code, Message: fmt.Sprintf(format, a...)}
 }
 
 // appendReply encodes a result or a failure, never both: BDK rejects "error": null.
 func appendReply(to []byte, id json.RawMessage, result any, failure *rpcError) ([]byte, error) {
 	member := `,"result":`
 	if failure != nil {
-		member, result = `,"error":`, failure
+		member = `,"error":`
+		result = failure
 	}
 	encoded, err := json.Marshal(result)
-	to = append(append(to, `{"jsonrpc":"2.0","id":`...), id...)
-	return append(append(append(to, member...), encoded...), '}'), err
+	to = append(to, `{"jsonrpc":"2.0","id":`...)
+	to = append(to, id...)
+	to = append(to, member...)
+	to = append(to, encoded...)
+	return append(to, '}'), err
 }
 
 type notification struct {
@@ -57,16 +62,16 @@ type output struct {
 	buf *bufio.Writer
 }
 
-// A draft is a line that may be written in pieces, so that a client that does not
+// A partialLine is a line that may be written in pieces, so that a client that does not
 // read cannot make the server hold all of a long one. Call release when done.
-type draft struct {
+type partialLine struct {
 	out   *output
 	text  []byte // not yet sent
 	begun bool
 }
 
 // send passes the text on. From then on, other lines wait for this one.
-func (d *draft) send() error {
+func (d *partialLine) send() error {
 	if !d.begun {
 		d.out.turn.Lock()
 		d.begun = true
@@ -78,24 +83,24 @@ func (d *draft) send() error {
 	return err
 }
 
-func (d *draft) finish() error {
+func (d *partialLine) finish() error {
 	d.text = append(d.text, '\n')
 	return d.send()
 }
 
-func (d *draft) release() {
+func (d *partialLine) release() {
 	if d.begun {
 		d.out.turn.Unlock()
 	}
 }
 
-func newOutput(conn net.Conn, patience time.Duration) *output {
-	return &output{buf: bufio.NewWriterSize(impatientWriter{conn, patience}, 16<<10)}
+func newOutput(conn net.Conn) *output {
+	return &output{buf: bufio.NewWriterSize(deadlineWriter{conn: conn}, 16<<10)}
 }
 
 // line buffers text until the next flush.
 func (o *output) line(text []byte) error {
-	line := draft{out: o, text: text}
+	line := partialLine{out: o, text: text}
 	defer line.release()
 	return line.finish()
 }
@@ -106,35 +111,39 @@ func (o *output) flush() error {
 	return o.buf.Flush()
 }
 
-func (o *output) reply(id json.RawMessage, result any, failure *rpcError) error {
+// replyNow writes an answer, and flushes it.
+func (o *output) replyNow(id json.RawMessage, result any, failure *rpcError) error {
 	text, err := appendReply(nil, id, result, failure)
 	if err != nil {
 		return err
 	}
-	return o.line(text)
+	if err := o.line(text); err != nil {
+		return err
+	}
+	return o.flush()
 }
 
 func (o *output) notify(method string, params ...any) error {
-	text, err := json.Marshal(notification{"2.0", method, params})
+	text, err := json.Marshal(notification{Version: "2.0", Method: method, Params: params})
 	if err != nil {
 		return err
 	}
 	return o.line(text)
 }
 
-// An impatientWriter fails if the client stops reading, but not if it is only slow.
-type impatientWriter struct {
-	conn     net.Conn
-	patience time.Duration
-}
+// A deadlineWriter fails if the client stops reading, but not if it is only slow.
+type deadlineWriter struct{ conn net.Conn }
 
-func (w impatientWriter) Write(p []byte) (written int, err error) {
-	for written < len(p) && err == nil {
-		if err = w.conn.SetWriteDeadline(time.Now().Add(w.patience)); err == nil {
-			var n int
-			n, err = w.conn.Write(p[written:min(written+64<<10, len(p))])
-			written += n
+func (w deadlineWriter) Write(p []byte) (written int, err error) {
+	for piece := range slices.Chunk(p, 64<<10) {
+		if err := w.conn.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
+			return written, err
+		}
+		n, err := w.conn.Write(piece)
+		written += n
+		if err != nil {
+			return written, err
 		}
 	}
-	return written, err
+	return written, nil
 }

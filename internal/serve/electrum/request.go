@@ -111,7 +111,8 @@ func parseRequest(line []byte, maxCalls int) request {
 		req.calls = []call{unreadable(errParse)}
 	case len(elements) > maxCalls:
 		why := failf(codeInvalidRequest, "a batch may hold at most %d calls", maxCalls)
-		if req.batch = len(elements) <= refusedEach*maxCalls; req.batch {
+		req.batch = len(elements) <= refusedEach*maxCalls
+		if req.batch {
 			req.calls = refuseAll(elements, why)
 		} else {
 			req.calls = []call{unreadable(why)}
@@ -152,7 +153,8 @@ func unreadable(why *rpcError) call { return call{ID: null, refusal: why} }
 func parseCall(text []byte) call {
 	var c call
 	var syntax *json.SyntaxError
-	switch err := json.Unmarshal(text, &c); {
+	err := json.Unmarshal(text, &c)
+	switch {
 	case errors.As(err, &syntax):
 		return unreadable(errParse)
 	case c.ID != nil && bytes.ContainsAny(c.ID[:1], "[{tf"): // neither text, a number nor null

@@ -1,6 +1,9 @@
 package electrum
 
-import "encoding/json"
+import (
+	"encoding/json"
+	"errors"
+)
 
 // aboutScript makes a method of a question about one script's history.
 func aboutScript[T any](ask func(history) T) method {
@@ -24,6 +27,7 @@ func subscribeScript(s *session, params json.RawMessage) (any, error) {
 	}
 	h, err := s.history(script)
 	if err != nil {
+		s.subscribed.remove(script)
 		return nil, err
 	}
 	told, _ := s.subscribed.update(script, h)
@@ -41,40 +45,70 @@ func unsubscribeScript(s *session, params json.RawMessage) (any, error) {
 // history waits until the script's history is whole, and returns it. A branch is
 // widened before the wait, so that one scan serves both.
 func (s *session) history(of hash) (history, error) {
-	var seen sighting
-	for widened := false; !seen.Scanned; {
-		err := s.hold(func(at Snapshot) bool {
-			seen = sight(at, of)
-			return seen.Scanned || seen.NearEnd && !widened
-		})
-		if err == nil && seen.NearEnd && !widened {
-			widened, err = true, s.server.node.Widen(ScriptHash(of))
+	var script scriptSnapshot
+	err := s.hold(func(at Snapshot) bool {
+		script = snapshotScript(at, of)
+		return script.Scanned || script.NearEnd
+	})
+	if err != nil {
+		return history{}, err
+	}
+	if script.NearEnd {
+		if err := s.server.node.Widen(ScriptHash(of)); err != nil {
+			return history{}, err
 		}
+	}
+	if !script.Scanned {
+		err := s.hold(func(at Snapshot) bool {
+			script = snapshotScript(at, of)
+			return script.Scanned
+		})
 		if err != nil {
 			return history{}, err
 		}
 	}
-	s.noteUnwatched(of, seen.Script)
-	return seen.history, nil
+	if script.Bytes != nil {
+		return script.history, nil
+	}
+	s.noteUnwatched(of)
+	if s.server.strict {
+		return history{}, errNotWatched
+	}
+	return history{}, nil
 }
 
-// A sighting is a script in one snapshot, with its history if that is whole.
-type sighting struct {
+var (
+	errNotWatched = failf(codeBadRequest, "spvnode does not watch this address, and so cannot tell its history: %s",
+		importAdvice)
+	errNoLongerWatched = errors.New("an address that it follows is no longer watched")
+)
+
+// A scriptSnapshot is a script at one moment, with its history if that is whole.
+type scriptSnapshot struct {
 	Script
 	history history
 }
 
-func sight(at Snapshot, of hash) sighting {
-	seen := sighting{Script: at.Script(ScriptHash(of))}
-	if seen.Scanned = seen.Scanned && at.Following(); seen.Scanned && seen.Bytes != nil {
-		seen.history = historyOf(at, seen.Bytes)
+func snapshotScript(at Snapshot, of hash) scriptSnapshot {
+	script := scriptSnapshot{Script: at.Script(ScriptHash(of))}
+	script.Scanned = script.Scanned && at.Following()
+	if script.Scanned && script.Bytes != nil {
+		script.history = historyOf(at, script.Bytes)
 	}
-	return seen
+	return script
 }
 
-func (s *session) noteUnwatched(of hash, script Script) {
-	if script.Bytes == nil && s.server.unwatched.add(of) && !s.warned {
-		s.warned = true
-		s.server.log.Warn("an Electrum client asks about addresses that are not watched, and sees them as empty: "+importAdvice, "client", s.socket.RemoteAddr())
+// noteUnwatched warns in the status, and once for each session in the log.
+func (s *session) noteUnwatched(script hash) {
+	isNew := s.server.unwatched.add(script)
+	if !isNew || s.warned {
+		return
 	}
+	s.warned = true
+	effect := "sees them as empty"
+	if s.server.strict {
+		effect = "is refused"
+	}
+	s.server.log.Warn("an Electrum client asks about addresses that are not watched, and "+effect+": "+
+		importAdvice+". "+lightningWarning, "client", s.socket.RemoteAddr())
 }

@@ -15,6 +15,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"golang.org/x/time/rate"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // Config says where to serve. At least one address must be set.
@@ -25,6 +27,11 @@ type Config struct {
 	Dir     string // holds the certificate
 	Version string // the program's, as clients are told
 	Log     *slog.Logger
+
+	// Strict answers a script that is not watched with an error, and not as empty.
+	Strict bool
+
+	hooks.Slot
 }
 
 // Endpoints tell clients where a server is. What is not served is empty.
@@ -42,6 +49,7 @@ type Server struct {
 	software string
 	log      *slog.Logger
 	limits   limits
+	strict   bool
 
 	fees          feeSource
 	unwatched     unwatchedScripts
@@ -56,9 +64,10 @@ type Server struct {
 	stop  context.CancelFunc
 	tasks sync.WaitGroup
 
-	mu           sync.Mutex
-	sessions     map[*session]struct{}
-	lastFollowed time.Time // when the node was last seen following the chain
+	mu          sync.Mutex
+	sessions    map[*session]struct{}
+	following   bool      // the node followed the chain when it was last looked at
+	behindSince time.Time // when it stopped; zero if it never began
 }
 
 // Serve starts serving. Connections are closed at once until the node is synced.
@@ -66,7 +75,11 @@ func Serve(node Node, cfg Config) (*Server, error) { return serve(node, cfg, def
 
 func serve(node Node, cfg Config, limits limits) (*Server, error) {
 	s := &Server{
-		node: node, software: "spvnode " + cfg.Version, log: cfg.Log, limits: limits,
+		node:         node,
+		software:     "spvnode " + cfg.Version,
+		log:          cfg.Log,
+		limits:       limits,
+		strict:       cfg.Strict,
 		sessions:     make(map[*session]struct{}),
 		logNotSynced: rate.Sometimes{Interval: 10 * time.Minute},
 		logHangUp:    rate.Sometimes{First: 5, Interval: time.Minute},
@@ -76,10 +89,14 @@ func serve(node Node, cfg Config, limits limits) (*Server, error) {
 		s.log = slog.New(slog.DiscardHandler)
 	}
 	s.fees = feeSource{node: node, wanted: make(chan struct{}, 1)}
-	s.unwatched = unwatchedScripts{node: node, hashes: make(map[hash]struct{})}
+	s.unwatched = unwatchedScripts{node: node, strict: cfg.Strict, hashes: make(map[hash]struct{})}
 	s.checkpoints.node = node
 	s.outbox = outbox{node: node, limits: &s.limits, sizes: make(map[chainhash.Hash]int)}
 	s.ctx, s.stop = context.WithCancel(context.Background())
+	if err := node.WidenUnscanned(s.ctx); err != nil {
+		s.Close()
+		return nil, err
+	}
 	if err := s.listenAll(cfg); err != nil {
 		s.Close()
 		return nil, err
@@ -90,8 +107,9 @@ func serve(node Node, cfg Config, limits limits) (*Server, error) {
 }
 
 func (s *Server) listenAll(cfg Config) (err error) {
+	network := hooks.Of(&cfg).Network
 	if cfg.Addr != "" {
-		if s.Addr, err = s.listen(cfg.Addr, nil); err != nil {
+		if s.Addr, err = s.listen(network, cfg.Addr, nil); err != nil {
 			return err
 		}
 	}
@@ -103,12 +121,17 @@ func (s *Server) listenAll(cfg Config) (err error) {
 		return err
 	}
 	s.Fingerprint = fingerprint(certificate)
-	s.TLSAddr, err = s.listen(cfg.TLSAddr, &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12})
+	encryption := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	s.TLSAddr, err = s.listen(network, cfg.TLSAddr, encryption)
 	return err
 }
 
-func (s *Server) listen(addr string, encryption *tls.Config) (bound string, err error) {
-	listener, err := net.Listen("tcp", addr)
+func (s *Server) listen(network hooks.Network, addr string, encryption *tls.Config) (bound string, err error) {
+	listen := net.Listen
+	if network != nil {
+		listen = network.Listen
+	}
+	listener, err := listen("tcp", addr)
 	if err != nil {
 		return "", fmt.Errorf("cannot serve the Electrum protocol: %w", err)
 	}
@@ -128,7 +151,8 @@ func exposure(addr *net.TCPAddr, encrypted bool) string {
 	if addr.IP.IsLoopback() {
 		return ""
 	}
-	warning := "the Electrum server listens beyond this machine and has no password: whoever reaches it can test which addresses are watched, and send transactions through it"
+	warning := "the Electrum server listens beyond this machine and has no password: " +
+		"whoever reaches it can test which addresses are watched, and send transactions through it"
 	if !encrypted {
 		warning += "; its traffic is not encrypted either"
 	}
@@ -140,9 +164,10 @@ func (s *Server) accept(listener net.Listener, encryption *tls.Config) {
 		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
-		} else if err != nil { // such as having no file descriptor left
+		}
+		if err != nil { // such as having no file descriptor left
 			s.logFull.Do(func() { s.log.Warn("cannot accept an Electrum client", "err", err) })
-			_ = sleep(s.ctx, s.limits.poll) // if the server is closing, so is the listener
+			_ = sleep(s.ctx, time.Second) // if the server is closing, so is the listener
 			continue
 		}
 		session := s.admit(conn, encryption)
@@ -186,31 +211,69 @@ func (s *Server) available() bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if following {
-		s.lastFollowed = time.Now()
+	if s.following && !following {
+		s.behindSince = time.Now()
 	}
-	return following || time.Since(s.lastFollowed) < s.limits.hold
+	s.following = following
+	return following || time.Since(s.behindSince) < holdTimeout
 }
 
-// follow passes the node's changes on to the sessions. It polls, so that a
-// burst of changes costs one look and the node never waits for the server.
+// givingUp returns a channel that fires when the node has been behind for too long.
+// It is nil if the node follows the chain, or that moment has passed.
+func (s *Server) givingUp() <-chan time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	left := holdTimeout - time.Since(s.behindSince)
+	if s.following || left <= 0 {
+		return nil
+	}
+	return time.After(left)
+}
+
+// follow passes the node's changes on to the sessions, until the server is closed.
 func (s *Server) follow() {
-	for sleep(s.ctx, s.limits.poll) == nil {
-		available, changes := s.available(), s.node.Changes()
-		if changes.All {
-			s.unwatched.review()
+	changed := make(chan struct{}, 1)
+	// Under the node's lock there is only a signal, so the node never waits for the server.
+	s.tasks.Go(func() {
+		defer signal(changed) // if the node has failed, its clients must go
+		_ = s.node.Wait(s.ctx, func(Snapshot) bool {
+			signal(changed)
+			return false
+		})
+	})
+	var givingUp <-chan time.Time
+	for {
+		select {
+		case <-changed:
+		case <-givingUp:
+		case <-s.ctx.Done():
+			return
 		}
-		var tip header
-		_ = s.node.Read(func(at Snapshot) { tip = tipOf(at) }) // a failed node is not available
-		s.mu.Lock()
-		sessions := slices.Collect(maps.Keys(s.sessions))
-		s.mu.Unlock()
-		for _, session := range sessions {
-			if available {
-				session.news.post(changes, tip)
-			} else {
-				session.end(errBehind)
-			}
+		s.publish()
+		givingUp = s.givingUp()
+		if sleep(s.ctx, publishPause) != nil {
+			return
+		}
+	}
+}
+
+func (s *Server) publish() {
+	changes := s.node.Changes()
+	if changes.All {
+		_ = s.node.WidenUnscanned(s.ctx) // a failed node is not available
+		s.unwatched.review()
+	}
+	available := s.available()
+	var tip header
+	_ = s.node.Read(func(at Snapshot) { tip = tipOf(at) }) // as above
+	s.mu.Lock()
+	sessions := slices.Collect(maps.Keys(s.sessions))
+	s.mu.Unlock()
+	for _, session := range sessions {
+		if available {
+			session.pending.post(changes, tip)
+		} else {
+			session.end(errBehind)
 		}
 	}
 }

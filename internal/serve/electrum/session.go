@@ -32,24 +32,31 @@ type session struct {
 	queue       chan request
 	queuedBytes atomic.Int64
 	dequeued    chan struct{}
-	news        news
+	pending     pendingChanges
 
 	// The rest belongs to the goroutine that answers.
-	subscribed subscriptions
-	warned     bool  // of scripts that are not watched
-	farewell   error // why to hang up after the present answer
+	subscribed     subscriptions
+	overdue        <-chan time.Time // fires when a notification has waited too long for the scan
+	verdictWait    time.Duration
+	warned         bool  // of scripts that are not watched
+	endAfterAnswer error // why to hang up after the present answer
 }
 
 func newSession(server *Server, socket net.Conn, encryption *tls.Config) *session {
 	s := &session{
-		server: server, socket: socket, conn: socket,
-		queue: make(chan request, server.limits.queuedLines), dequeued: make(chan struct{}, 1),
-		news: news{posted: make(chan struct{}, 1)}, subscribed: newSubscriptions(server),
+		server:      server,
+		socket:      socket,
+		conn:        socket,
+		queue:       make(chan request, server.limits.queuedLines),
+		dequeued:    make(chan struct{}, 1),
+		pending:     pendingChanges{posted: make(chan struct{}, 1)},
+		subscribed:  newSubscriptions(server),
+		verdictWait: verdictWait,
 	}
 	if encryption != nil {
 		s.conn = tls.Server(socket, encryption)
 	}
-	s.out = newOutput(s.conn, server.limits.write)
+	s.out = newOutput(s.conn)
 	s.ctx, s.end = context.WithCancelCause(server.ctx)
 	return s
 }
@@ -62,7 +69,8 @@ func (s *session) run() {
 	reading.Go(func() {
 		defer close(s.queue)
 		// A client that has only stopped sending still gets its answers.
-		if readErr = s.readRequests(); !errors.Is(readErr, io.EOF) && !errors.Is(readErr, errLineTooLong) {
+		readErr = s.readRequests()
+		if !errors.Is(readErr, io.EOF) && !errors.Is(readErr, errLineTooLong) {
 			s.end(readErr)
 		}
 	})
@@ -81,12 +89,17 @@ func (s *session) run() {
 	s.logEnd(context.Cause(s.ctx))
 }
 
+// notableEnds are the reasons for hanging up that the user can do something about.
+var notableEnds = []error{
+	errBehind, errNotReading, errNotTLS, errNotJSONRPC, errLineTooLong, errVersion, errNoLongerWatched,
+}
+
 func (s *session) logEnd(cause error) {
 	log := s.server.log.With("client", s.socket.RemoteAddr())
 	if errors.As(cause, new(tls.RecordHeaderError)) {
 		cause = errNotTLS
 	}
-	for _, notable := range []error{errBehind, errNotReading, errNotTLS, errNotJSONRPC, errLineTooLong, errVersion} {
+	for _, notable := range notableEnds {
 		if errors.Is(cause, notable) {
 			s.server.logHangUp.Do(func() { log.Warn("hung up on an Electrum client: " + notable.Error()) })
 			return
@@ -99,33 +112,41 @@ func (s *session) logEnd(cause error) {
 // it and lose that message, so the rest of the line gets a moment to arrive.
 func (s *session) refuseLine() {
 	failure := failf(codeInvalidRequest, "a line may be at most %d bytes long", s.server.limits.lineBytes)
-	if s.out.reply(null, nil, failure) == nil && s.out.flush() == nil && s.conn.SetReadDeadline(time.Now().Add(time.Second/4)) == nil {
-		_, _ = io.Copy(io.Discard, s.conn)
+	if err := s.out.replyNow(null, nil, failure); err != nil {
+		return
 	}
+	if err := s.conn.SetReadDeadline(time.Now().Add(time.Second / 4)); err != nil {
+		return
+	}
+	_, _ = io.Copy(io.Discard, s.conn)
 }
 
 func (s *session) readRequests() error {
-	limits := &s.server.limits
-	requests := newRequestReader(s.conn, limits)
-	if err := s.conn.SetDeadline(time.Now().Add(limits.firstLine)); err != nil {
+	requests := newRequestReader(s.conn, &s.server.limits)
+	if err := s.conn.SetDeadline(time.Now().Add(firstLineTimeout)); err != nil {
 		return err
 	}
 	req, err := requests.next()
-	if err == nil {
-		err = s.conn.SetReadDeadline(time.Time{})
+	if err != nil {
+		return err
 	}
-	for err == nil {
-		if err = s.take(req); err == nil {
-			req, err = requests.next()
+	if err := s.conn.SetReadDeadline(time.Time{}); err != nil {
+		return err
+	}
+	for {
+		if err := s.take(req); err != nil {
+			return err
+		}
+		if req, err = requests.next(); err != nil {
+			return err
 		}
 	}
-	return err
 }
 
 // take queues a request, and waits while the queue is full. A ping skips it.
 func (s *session) take(req request) error {
 	if c := req.calls[0]; !req.batch && c.Method == "server.ping" && c.ID != nil {
-		return errors.Join(s.out.reply(c.ID, nil, nil), s.out.flush())
+		return s.out.replyNow(c.ID, nil, nil)
 	}
 	for s.queuedBytes.Load() > int64(s.server.limits.queuedBytes) {
 		select {
@@ -144,8 +165,9 @@ func (s *session) take(req request) error {
 }
 
 // answerRequests returns nil once the client has no more to ask.
-func (s *session) answerRequests() (err error) {
-	for err == nil {
+func (s *session) answerRequests() error {
+	for {
+		var err error
 		select {
 		case req, ok := <-s.queue:
 			if !ok {
@@ -154,26 +176,39 @@ func (s *session) answerRequests() (err error) {
 			s.queuedBytes.Add(-int64(req.size))
 			signal(s.dequeued)
 			err = s.answer(req)
-		case <-s.news.posted:
+		case <-s.pending.posted:
+			err = s.notify()
+		case <-s.overdue:
 			err = s.notify()
 		case <-s.ctx.Done():
 			return context.Cause(s.ctx)
 		}
-		if err == nil && (len(s.queue) == 0 || s.farewell != nil) {
-			err = errors.Join(s.out.flush(), s.farewell)
+		if err != nil {
+			return err
+		}
+		if s.endAfterAnswer != nil {
+			return errors.Join(s.out.flush(), s.endAfterAnswer)
+		}
+		// While more requests wait, their answers can share a write.
+		if len(s.queue) == 0 {
+			if err := s.out.flush(); err != nil {
+				return err
+			}
 		}
 	}
-	return err
 }
 
 func (s *session) answer(req request) (err error) {
-	line := draft{out: s.out}
+	line := partialLine{out: s.out}
 	defer line.release()
 	answered := false
 	for _, c := range req.calls {
 		var result any
 		if c.refusal == nil {
-			if result, err = s.call(c); err != nil && !errors.As(err, &c.refusal) {
+			result, err = s.call(c)
+			if refusal, ok := errors.AsType[*rpcError](err); ok {
+				c.refusal = refusal
+			} else if err != nil {
 				return err
 			}
 		}
@@ -206,24 +241,34 @@ func (s *session) answer(req request) (err error) {
 
 // hold calls try on snapshots of a node that follows the chain, until it succeeds.
 func (s *session) hold(try func(Snapshot) (done bool)) error {
-	limits := &s.server.limits
-	for start, done := time.Now(), false; ; {
-		if err := s.server.node.Read(func(at Snapshot) { done = at.Following() && try(at) }); err != nil || done {
-			return err
-		}
-		if time.Since(start) > limits.hold {
-			return errBehind
-		}
-		if err := errors.Join(s.out.flush(), sleep(s.ctx, limits.poll)); err != nil {
-			return err
-		}
+	done := false
+	condition := func(at Snapshot) bool {
+		done = at.Following() && try(at)
+		return done
 	}
+	if err := s.server.node.Read(func(at Snapshot) { condition(at) }); err != nil || done {
+		return err
+	}
+	if err := s.out.flush(); err != nil { // the earlier answers need not wait
+		return err
+	}
+	ctx, cancel := context.WithTimeoutCause(s.ctx, holdTimeout, errBehind)
+	defer cancel()
+	err := s.server.node.Wait(ctx, condition)
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
 }
 
 // read returns what f makes of a node that follows the chain.
 func read[T any](s *session, f func(Snapshot) (T, error)) (result T, err error) {
-	if ended := s.hold(func(at Snapshot) bool { result, err = f(at); return true }); ended != nil {
-		return result, ended
+	holdErr := s.hold(func(at Snapshot) bool {
+		result, err = f(at)
+		return true
+	})
+	if holdErr != nil {
+		return result, holdErr
 	}
 	return result, err
 }

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/spvnode/spvnode/internal/ledger"
 )
 
 // transaction returns one of the ledger's, with the height of the tip.
@@ -11,13 +13,21 @@ func (s *session) transaction(id hash) (tx Tx, tip int32, err error) {
 	tx, err = read(s, func(at Snapshot) (Tx, error) {
 		tx, ok := at.Tx(chainhash.Hash(id))
 		if !ok {
-			// Clients look for Bitcoin Core's words.
-			return tx, failf(codeNotFound, "No such mempool or blockchain transaction. spvnode has only those of the wallets that it watches.")
+			return tx, noSuchTransaction(at.Outcome(chainhash.Hash(id)).State)
 		}
 		tip = at.Height()
 		return tx, nil
 	})
 	return tx, tip, err
+}
+
+// noSuchTransaction starts with Bitcoin Core's words, which clients look for.
+func noSuchTransaction(state ledger.State) *rpcError {
+	const words = "No such mempool or blockchain transaction."
+	if state != "" {
+		return failf(codeNotFound, "%s It is %s.", words, state)
+	}
+	return failf(codeNotFound, "%s spvnode has only those of the wallets that it watches.", words)
 }
 
 func getTransaction(s *session, params json.RawMessage) (any, error) {
@@ -59,7 +69,7 @@ func getMerkle(s *session, params json.RawMessage) (any, error) {
 		Height int32  `json:"block_height"`
 		Index  uint32 `json:"pos"`
 		Branch []hash `json:"merkle"`
-	}{tx.Block.Height, tx.Block.Index, branch}, nil
+	}{Height: tx.Block.Height, Index: tx.Block.Index, Branch: branch}, nil
 }
 
 func idFromPosition(*session, json.RawMessage) (any, error) {

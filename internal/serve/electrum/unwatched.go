@@ -10,14 +10,18 @@ import (
 const (
 	importAdvice = "import the wallet with `spvnode watch import` or `spvnode watch add`"
 
+	lightningWarning = "Never use spvnode with a wallet that has Lightning channels or swaps: " +
+		"it cannot see a channel close, and the wallet can lose money."
+
 	// maxUnwatched bounds the memory that clients can take up with invented hashes.
 	maxUnwatched = 10_000
 )
 
-// unwatchedScripts are the script hashes that clients were told are empty only
-// because the node does not know them. While there are any, its status warns.
+// unwatchedScripts are the script hashes that clients asked about and the node does
+// not know. While there are any, its status warns.
 type unwatchedScripts struct {
-	node Node
+	node   Node
+	strict bool // they were refused, and not served as empty
 
 	mu     sync.Mutex
 	hashes map[hash]struct{}
@@ -31,7 +35,7 @@ func (u *unwatchedScripts) add(script hash) bool {
 		return false
 	}
 	u.hashes[script] = struct{}{}
-	u.forget(script) // it may have been imported, and the set reviewed, since it was looked up
+	u.forgetIfWatched(script) // it may have been imported, and the set reviewed, since it was looked up
 	u.warn()
 	return true
 }
@@ -41,15 +45,15 @@ func (u *unwatchedScripts) review() {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	for script := range u.hashes {
-		u.forget(script)
+		u.forgetIfWatched(script)
 	}
 	u.warn()
 }
 
-func (u *unwatchedScripts) forget(ifWatched hash) {
+func (u *unwatchedScripts) forgetIfWatched(script hash) {
 	_ = u.node.Read(func(at Snapshot) { // a failed node has no status to warn in
-		if at.Script(ScriptHash(ifWatched)).Bytes != nil {
-			delete(u.hashes, ifWatched)
+		if at.Script(ScriptHash(script)).Bytes != nil {
+			delete(u.hashes, script)
 		}
 	})
 }
@@ -65,5 +69,10 @@ func (u *unwatchedScripts) warn() {
 	case maxUnwatched:
 		amount = "at least " + amount
 	}
-	u.node.Warn(fmt.Sprintf("Electrum clients asked about %s not watched, so a wallet may show too little money: %s", amount, importAdvice))
+	effect := "a wallet may show too little money"
+	if u.strict {
+		effect = "they were refused"
+	}
+	u.node.Warn(fmt.Sprintf("Electrum clients asked about %s not watched, so %s: %s. %s",
+		amount, effect, importAdvice, lightningWarning))
 }

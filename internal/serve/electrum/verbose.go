@@ -69,20 +69,34 @@ func serialize(tx *wire.MsgTx) hexBytes {
 
 func describeTx(tx Tx, tip int32, net *chaincfg.Params) verboseTx {
 	msg := tx.Msg
-	v := verboseTx{TxID: hash(tx.ID), Hash: hash(msg.WitnessHash()), Version: uint32(msg.Version), LockTime: msg.LockTime, Hex: serialize(msg)}
-	v.Size, v.Weight = len(v.Hex), int(blockchain.GetTransactionWeight(btcutil.NewTx(msg)))
-	v.VSize = (v.Weight + blockchain.WitnessScaleFactor - 1) / blockchain.WitnessScaleFactor
-	v.Inputs, v.Outputs = make([]verboseInput, len(msg.TxIn)), make([]verboseOutput, len(msg.TxOut))
+	raw := serialize(msg)
+	weight := int(blockchain.GetTransactionWeight(btcutil.NewTx(msg)))
+	v := verboseTx{
+		TxID:     hash(tx.ID),
+		Hash:     hash(msg.WitnessHash()),
+		Version:  uint32(msg.Version),
+		Size:     len(raw),
+		VSize:    (weight + blockchain.WitnessScaleFactor - 1) / blockchain.WitnessScaleFactor,
+		Weight:   weight,
+		LockTime: msg.LockTime,
+		Inputs:   make([]verboseInput, len(msg.TxIn)),
+		Outputs:  make([]verboseOutput, len(msg.TxOut)),
+		Hex:      raw,
+	}
 	for i, in := range msg.TxIn {
 		v.Inputs[i] = describeInput(in, blockchain.IsCoinBaseTx(msg))
 	}
 	for i, out := range msg.TxOut {
 		script := describeScript(out.PkScript)
-		script.Type, script.Address = scriptType(out.PkScript), wallet.Address(out.PkScript, net)
-		v.Outputs[i] = verboseOutput{bitcoins(out.Value), i, script}
+		script.Type = scriptType(out.PkScript)
+		script.Address = wallet.Address(out.PkScript, net)
+		v.Outputs[i] = verboseOutput{Value: bitcoins(out.Value), Index: i, Script: script}
 	}
 	if b := tx.Block; b != nil {
-		v.Block, v.Confirmations, v.Time, v.BlockTime = hash(b.Hash), tip-b.Height+1, b.Time, b.Time
+		v.Block = hash(b.Hash)
+		v.Confirmations = tip - b.Height + 1
+		v.Time = b.Time
+		v.BlockTime = b.Time
 	}
 	return v
 }
@@ -95,7 +109,8 @@ func describeInput(in *wire.TxIn, coinbase bool) verboseInput {
 	if coinbase {
 		v.Coinbase = in.SignatureScript
 	} else {
-		v.TxID, v.Index = new(hash(in.PreviousOutPoint.Hash)), new(in.PreviousOutPoint.Index)
+		v.TxID = new(hash(in.PreviousOutPoint.Hash))
+		v.Index = new(in.PreviousOutPoint.Index)
 		v.Script = new(describeScript(in.SignatureScript))
 	}
 	return v
