@@ -34,7 +34,10 @@ var (
 )
 
 // A Store is an open folder. It is safe for concurrent use.
-type Store struct{ folder *store.Store }
+type Store struct {
+	folder   *store.Store
+	eventIDs store.EventIDs
+}
 
 // A Snapshot is all that a store holds besides headers, events and filters.
 type Snapshot struct {
@@ -50,8 +53,11 @@ type Snapshot struct {
 	// and sets Scanned to 0.
 	Notes map[string][]byte
 
+	// LastEvent is one below the next event's number. The numbers jump ahead after a
+	// restore, or a repair that may have lost the latest events.
 	LastEvent uint64
-	Repairs   []string // sentences for the user, if Open had to repair
+
+	Repairs []string // sentences for the user, if Open had to repair
 }
 
 // A Batch is a set of changes that are stored together or not at all. Removals
@@ -83,22 +89,43 @@ func Open(dir, network string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{folder}, nil
+	return &Store{folder: folder, eventIDs: folder.EventIDs()}, nil
 }
 
 // Load returns what is stored. The caller may keep and change it.
 func (s *Store) Load() (Snapshot, error) {
 	got, err := s.folder.Load()
-	return Snapshot{got.Height, got.Scanned, got.Watches, got.Records, got.Labels, got.Notes, got.LastEvent, got.Repairs}, err
+	if err != nil {
+		return Snapshot{}, err
+	}
+	return Snapshot{
+		Height:    got.Height,
+		Scanned:   got.Scanned,
+		Watches:   got.Watches,
+		Records:   got.Records,
+		Labels:    got.Labels,
+		Notes:     got.Notes,
+		LastEvent: s.eventIDs.ID(got.LastEvent+1) - 1,
+		Repairs:   got.Repairs,
+	}, nil
 }
 
 // Commit stores b, and keeps no reference to it. After one failure every later
 // Commit fails, since it would build on changes that were not stored.
 func (s *Store) Commit(b *Batch) error {
 	return s.folder.Commit(&store.Batch{
-		Height: b.Height, Scanned: b.Scanned, Pages: b.Pages,
-		Watches: b.Watches, Unwatched: b.Unwatched, Records: b.Records, Forgotten: b.Forgotten, Labels: b.Labels,
-		Notes: b.Notes, Events: b.Events, Filters: b.Filters, Durable: b.Durable,
+		Height:    b.Height,
+		Scanned:   b.Scanned,
+		Pages:     b.Pages,
+		Watches:   b.Watches,
+		Unwatched: b.Unwatched,
+		Records:   b.Records,
+		Forgotten: b.Forgotten,
+		Labels:    b.Labels,
+		Notes:     b.Notes,
+		Events:    b.Events,
+		Filters:   b.Filters,
+		Durable:   b.Durable,
 	})
 }
 
@@ -110,7 +137,18 @@ func (s *Store) HeaderPage(index int32) ([]byte, error) { return s.folder.Header
 // 100,000 are kept. With none to return, first is the next event's number.
 // Events does not wait for a Commit.
 func (s *Store) Events(after uint64, limit int) (first uint64, events [][]byte, err error) {
-	return s.folder.Events(after, limit)
+	number, _ := s.eventIDs.Number(after)
+	number, events, err = s.folder.Events(number, limit)
+	if err != nil {
+		return 0, nil, err
+	}
+	first = s.eventIDs.ID(number)
+	for i := range uint64(len(events)) {
+		if s.eventIDs.ID(number+i) != first+i {
+			return first, events[:i], nil
+		}
+	}
+	return first, events, nil
 }
 
 // Filter returns the compact filter last kept for height, or nil. It may be that

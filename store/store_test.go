@@ -2,6 +2,7 @@ package store_test
 
 import (
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -42,4 +43,26 @@ func TestReleasedFolderCanBeReadAndChanged(t *testing.T) {
 	require.EqualValues(t, 2, first)
 	require.Equal(t, [][]byte{{3}}, events)
 	require.Equal(t, []byte{4}, s.Filter(1))
+}
+
+func TestRestoredFolderGivesNoEventNumberAgain(t *testing.T) {
+	backup, err := os.ReadFile("testdata/format1/watches.backup")
+	require.NoError(t, err)
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "watches.backup"), backup, 0o600))
+	s, err := store.Open(dir, "regtest")
+	require.NoError(t, err)
+	defer s.Close()
+	got, err := s.Load()
+	require.NoError(t, err)
+	require.Len(t, got.Watches, 2)
+	require.Greater(t, got.LastEvent, uint64(1_000_000))
+
+	require.NoError(t, s.Commit(&store.Batch{Events: [][]byte{{1}, {2}}}))
+	for _, after := range []uint64{0, 1, got.LastEvent} {
+		first, events, err := s.Events(after, 10)
+		require.NoError(t, err)
+		require.Equal(t, got.LastEvent+1, first)
+		require.Len(t, events, 2)
+	}
 }

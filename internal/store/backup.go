@@ -1,122 +1,133 @@
 package store
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
-	"fmt"
-	"hash/crc32"
 	"io"
-	"os"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/syndtr/goleveldb/leveldb"
+
+	"github.com/spvnode/spvnode/wallet"
 )
 
-// The backup is the second copy of what the user gave: backupMagic, the head as
-// a field, each entry as two fields, and a CRC-32 of all that. Every format
-// keeps this frame, so that a newer backup is never mistaken for a damaged one.
-const backupMagic = "spvnode backup\n"
+// A Backup is the user data that was read from a file.
+type Backup struct {
+	Watches      []wallet.Watch // in the order first added
+	Labels       []wallet.Label // by type and reference
+	Transactions []*wallet.Record
+	Items        []Item // by collection and key
 
-var errBadBackup = fmt.Errorf("%w: the backup fails its checksum", ErrDamaged)
+	// Damaged counts the places in the file that could not be read. What was there is
+	// missing, or has the value that it had before.
+	Damaged int
 
-// renewBackup brings the backup up to date. Windows refuses to replace a file
-// that is being copied or scanned. The database has the change, so that is no
-// failure: it is tried again by a later commit, by Close and by the next Open.
-func (s *Store) renewBackup() error {
-	err := s.writeBackup(s.db, s.head)
-	_, renaming := errors.AsType[*os.LinkError](err)
-	if s.backupDue = renaming && isAmong(err, s.system.inUse); s.backupDue {
-		return nil
-	}
-	return err
+	head head
 }
 
-// retryBackup puts in place the backup that renewBackup had to leave beside it.
-func (s *Store) retryBackup() {
-	s.backupDue = s.replace(s.dir, s.path(backupFile+newSuffix), s.path(backupFile)) != nil
+// Backup returns the contents of a file that holds all user data. It holds up no
+// Commit while it reads.
+func (s *Store) Backup() ([]byte, error) {
+	snapshot, h, err := s.freeze()
+	if err != nil {
+		return nil, err
+	}
+	defer snapshot.Release()
+	s.closing.RLock()
+	defer s.closing.RUnlock()
+	if s.closed {
+		return nil, errClosed
+	}
+	var file bytes.Buffer
+	if _, err := writeBackup(&file, snapshot, &h); err != nil {
+		return nil, s.explain("reading", err)
+	}
+	return file.Bytes(), nil
 }
 
-// writeBackup replaces the backup with what db holds, which h must describe.
-func (s *Store) writeBackup(db *database, h head) error {
-	temporary := s.path(backupFile + newSuffix)
-	f, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
+// freeze returns the database as of the latest commit, and that commit's head.
+func (s *Store) freeze() (*leveldb.Snapshot, head, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil, head{}, errClosed
 	}
-	w := s.disk(f)
-	if err = copyUserEntries(w, db, h); err == nil {
-		err = w.Sync()
-	}
-	if err = errors.Join(err, w.Close()); err != nil {
-		return errors.Join(err, os.Remove(temporary))
-	}
-	return s.replace(s.dir, temporary, s.path(backupFile))
+	snapshot, err := s.db.GetSnapshot()
+	return snapshot, s.head, s.explain("reading", err)
 }
 
-func copyUserEntries(w io.Writer, db *database, h head) error {
-	sum := crc32.NewIEEE()
-	out := bufio.NewWriterSize(io.MultiWriter(w, sum), 64<<10)
-	_, _ = out.Write(appendField([]byte(backupMagic), h.encode())) // Flush reports failures
-
-	var copied digests
-	err := db.each(string(kindLabel), string(kindWatch+1), func(key, value []byte) error {
-		copied.add(string(key), value)
-		_, err := out.Write(appendField(appendField(out.AvailableBuffer(), key), value))
-		return err
-	})
-	if err := cmp.Or(err, out.Flush()); err != nil {
-		return err
+// ReadBackup reads what [Store.Backup] wrote, or the watches.backup file of any
+// version. It fails with [ErrNotBackup], [ErrWrongNetwork], [ErrNewerFormat] or an
+// error of r.
+func ReadBackup(r io.Reader, network string) (*Backup, error) {
+	contents, err := readBackupContents(r, network)
+	if err != nil {
+		return nil, err
 	}
-	if copied.user != h.user {
-		return fmt.Errorf("%w: the watches and labels do not match their digest", ErrDamaged)
+	b := &Backup{Damaged: contents.damaged, head: contents.head}
+	l := loader{head: &contents.head}
+	for _, key := range slices.Sorted(maps.Keys(contents.entries)) {
+		value := contents.entries[key]
+		delete(contents.entries, key) // so that a large backup is not in memory twice
+		if key[0] == kindUserItem {
+			name, itemKey, _ := strings.Cut(key[1:], "/")
+			b.Items = append(b.Items, Item{Collection: UserCollection(name), Key: itemKey, Value: value})
+		} else if err := l.add([]byte(key), value); err != nil {
+			return nil, errors.Join(ErrNotBackup, err)
+		}
 	}
-	_, err = w.Write(sum.Sum(nil))
-	return err
+	loaded := l.finish()
+	b.Watches = loaded.Watches
+	b.Labels = loaded.Labels
+	b.Transactions = loaded.Records
+	return b, nil
 }
 
-// readBackupHead checks the whole backup without holding it in memory.
-func (s *Store) readBackupHead() (head, error) {
-	f, err := os.Open(s.path(backupFile))
-	if err != nil {
-		return head{}, err
-	}
-	defer f.Close()
-	info, err := f.Stat()
-	if err != nil {
-		return head{}, err
-	}
-	sum := crc32.NewIEEE()
-	body := io.TeeReader(io.LimitReader(f, info.Size()-crc32.Size), sum)
-	start, err := io.ReadAll(io.LimitReader(body, 4096))
-	if err != nil {
-		return head{}, err
-	}
-	if _, err := io.Copy(io.Discard, body); err != nil {
-		return head{}, err
-	}
-	trailer, err := io.ReadAll(f)
-	if err != nil {
-		return head{}, err
-	}
-	rest, ok := bytes.CutPrefix(start, []byte(backupMagic))
-	if !ok || !bytes.Equal(trailer, sum.Sum(nil)) {
-		return head{}, errBadBackup
-	}
-	return decodeHead((&decoder{rest: rest}).field(), s.network)
+// Origin returns the [RestoreState] that restoring b leads to.
+func (b *Backup) Origin() RestoreState { return restoreStateOf(&b.head) }
+
+// SameStore reports whether one store made both backups.
+func (b *Backup) SameStore(other *Backup) bool {
+	return b.head.storeID != 0 && b.head.storeID == other.head.storeID
 }
 
-// decodeBackup returns the entries of a backup, its head among them.
-func decodeBackup(data []byte) (entries, error) {
-	end := len(data) - crc32.Size
-	if end < len(backupMagic) || crc32.ChecksumIEEE(data[:end]) != binary.BigEndian.Uint32(data[end:]) {
-		return nil, errBadBackup
+// Outlives reports whether this store made b, and has lost nothing since.
+func (s *Store) Outlives(b *Backup) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.head.outlives(&b.head)
+}
+
+func (h *head) outlives(backup *head) bool {
+	isLater := h.storeID == backup.storeID && h.generation > backup.generation
+	return isLater || h.sameGeneration(backup)
+}
+
+// A RestoreState says whether Open took the user data from a file that may be out
+// of date. Addresses may have been handed out since, which the store cannot allow
+// for by itself. The state lasts until [Batch.RestoreFinished].
+type RestoreState byte
+
+// The states of a restore.
+const (
+	NotRestored RestoreState = iota
+	Restored
+	RestoredFromOldFormat // which has no items
+)
+
+func restoreStateOf(backup *head) RestoreState {
+	if backup.version < 3 {
+		return RestoredFromOldFormat
 	}
-	d := decoder{rest: data[len(backupMagic):end]}
-	found := entries{headKey: d.field()}
-	for len(d.rest) > 0 {
-		key, value := d.string(), d.field()
-		d.require(key != "" && userKind(key[0]))
-		found[key] = value
-	}
-	return found, d.finish("the backup")
+	return cmp.Or(backup.restore, Restored)
+}
+
+// RestoreState returns whether a restore is still to be finished.
+func (s *Store) RestoreState() RestoreState {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.head.restore
 }

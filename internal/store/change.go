@@ -7,6 +7,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/syndtr/goleveldb/leveldb"
+
+	"github.com/spvnode/spvnode/wallet"
 )
 
 // A change turns a Batch into entries, and keeps the head in step with them.
@@ -20,8 +22,8 @@ type change struct {
 }
 
 func (c *change) get(key string) []byte {
-	value, ok := c.pending[key]
-	if !ok && c.err == nil {
+	value, isPending := c.pending[key]
+	if !isPending && c.err == nil {
 		value, c.err = c.db.get(key)
 	}
 	return value
@@ -40,54 +42,31 @@ func (c *change) set(key string, value []byte) {
 		c.head.add(key, value)
 	}
 	c.pending[key] = value
-	c.userChanged = c.userChanged || userKind(key[0])
+	if isUserKind(key[0]) {
+		c.userChanged = true
+	}
 }
 
 func (c *change) moveChain(b *Batch) {
+	oldCount := pageCount(c.head.height)
 	count := pageCount(b.Height)
 	for index, page := range b.Pages {
-		if index >= 0 && index < count {
-			if index >= pageCount(c.head.height) && c.head.height > 0 {
-				c.pending[numberedKey(kindPageSum, index)] = nil // a new page has no old sum to look up
-			}
-			c.pending[numberedKey(kindPage, index)] = page
-			c.set(numberedKey(kindPageSum, index), pageSum(page))
+		if index < 0 || index >= count {
+			continue
 		}
+		if oldCount > 0 && index >= oldCount {
+			c.pending[numberedKey(kindPageSum, index)] = nil // a new page has no old sum to look up
+		}
+		c.pending[numberedKey(kindPage, index)] = page
+		c.set(numberedKey(kindPageSum, index), pageSum(page))
 	}
-	for index := count; index < pageCount(c.head.height); index++ {
+	for index := count; index < oldCount; index++ {
 		c.pending[numberedKey(kindPage, index)] = nil
 		c.set(numberedKey(kindPageSum, index), nil)
 	}
-	c.head.base, c.head.height, c.head.scanned = b.base(&c.head), b.Height, b.Scanned
-}
-
-// editWatches writes straight to the LevelDB batch, in the order of the keys,
-// since there may be a million.
-func (c *change) editWatches(b *Batch) {
-	for _, w := range b.Unwatched {
-		c.set(identify(w.Wallet, w.Descriptor).key(kindWatch), nil)
-	}
-	type put struct {
-		id    identity
-		index int
-	}
-	puts, size := make([]put, len(b.Watches)), 0
-	for i, w := range b.Watches {
-		puts[i] = put{identify(w.Wallet, w.Descriptor), i}
-		size += len(w.Wallet) + len(w.Descriptor) + watchOverhead
-	}
-	slices.SortFunc(puts, func(a, b put) int { return cmp.Or(bytes.Compare(a.id[:], b.id[:]), a.index-b.index) })
-
-	c.batch = c.db.newBatch(size + c.pending.size() + headRoom)
-	base := c.head.lastWatch
-	for len(puts) > 0 {
-		// A watch given twice has the place of the first and the value of the last.
-		first, last := puts[0], puts[0]
-		for len(puts) > 0 && puts[0].id == first.id {
-			last, puts = puts[0], puts[1:]
-		}
-		c.putWatch(first.id.key(kindWatch), numberedWatch{b.Watches[last.index], base + uint64(first.index) + 1})
-	}
+	c.head.base = b.base(&c.head)
+	c.head.height = b.Height
+	c.head.scanned = b.Scanned
 }
 
 // Ample room in a LevelDB batch, which is slow to grow.
@@ -96,58 +75,132 @@ const (
 	headRoom      = 256
 )
 
+// A watchPut is one of a batch's watches.
+type watchPut struct {
+	names nameHash
+	index int // in the batch
+}
+
+// editWatches writes straight to the LevelDB batch, in the order of the keys,
+// since there may be a million.
+func (c *change) editWatches(b *Batch) {
+	for i := range b.Unwatched {
+		c.set(watchKey(&b.Unwatched[i]), nil)
+	}
+	puts := make([]watchPut, len(b.Watches))
+	size := c.pending.size() + headRoom
+	for i, w := range b.Watches {
+		puts[i] = watchPut{names: hashNames(w.Wallet, w.Descriptor), index: i}
+		size += len(w.Wallet) + len(w.Descriptor) + watchOverhead
+	}
+	slices.SortFunc(puts, func(a, b watchPut) int {
+		return cmp.Or(bytes.Compare(a.names[:], b.names[:]), a.index-b.index)
+	})
+
+	c.batch = c.db.newBatch(size)
+	firstNumber := c.head.lastWatch + 1
+	for len(puts) > 0 {
+		// A watch given twice has the place of the first and the value of the last.
+		first := puts[0]
+		count := 1
+		for count < len(puts) && puts[count].names == first.names {
+			count++
+		}
+		last := puts[count-1]
+		w := numberedWatch{Watch: b.Watches[last.index], number: firstNumber + uint64(first.index)}
+		c.putWatch(first.names.key(kindWatch), w)
+		puts = puts[count:]
+	}
+}
+
 // putWatch stores w, whose number counts only if it is new.
 func (c *change) putWatch(key string, w numberedWatch) {
-	if old := c.get(key); old == nil {
-		c.head.lastWatch, c.userChanged = max(c.head.lastWatch, w.number), true
+	old := c.get(key)
+	if old == nil {
+		c.head.lastWatch = max(c.head.lastWatch, w.number)
+		c.userChanged = true
 		delete(c.pending, key) // it may have just been removed
 	} else {
 		before, err := decodeWatch(old)
 		c.err = cmp.Or(c.err, err)
-		if w.number = before.number; w == before {
+		w.number = before.number
+		if w == before {
 			return
 		}
 		c.head.remove(key, old)
-		// Derived moves with every payment. The backup may lag in it, because
-		// a restore scans from the start and derives again.
-		before.Derived = w.Derived
-		c.userChanged = c.userChanged || w != before
+		if !w.sameUserData(before) {
+			c.userChanged = true
+		}
 	}
 	value := w.encode()
 	c.head.add(key, value)
 	c.batch.Put([]byte(key), value)
 }
 
-func (c *change) editLedger(b *Batch) {
+func (c *change) editRecords(b *Batch) {
 	for _, id := range b.Forgotten {
 		c.setRecord(id, "", nil)
 	}
 	for _, r := range b.Records {
 		c.setRecord(r.ID, recordKey(r), encodeRecord(r))
 	}
-	for _, l := range b.Labels {
-		var value []byte
-		if l.Label != "" || l.Spendable != nil {
-			value = encodeLabel(&l)
-		}
-		c.set(identify(l.Type, l.Ref).key(kindLabel), value)
-	}
-	for _, item := range b.Items {
-		c.set(item.databaseKey(), item.Value)
-	}
-	for name, note := range b.Notes {
-		c.set(namedKey(kindNote, []byte(name)), note)
-	}
 }
 
 // setRecord leaves value under key, and nothing under id's other possible key.
 func (c *change) setRecord(id chainhash.Hash, key string, value []byte) {
 	for _, kind := range [...]byte{kindRecord, kindLocal} {
-		if other := namedKey(kind, id[:]); other == key {
+		possible := transactionKey(kind, id)
+		if possible == key {
 			c.set(key, value)
 		} else {
-			c.set(other, nil)
+			c.set(possible, nil)
 		}
+	}
+}
+
+func (c *change) editLabels(labels []wallet.Label) {
+	for _, l := range labels {
+		var value []byte
+		if l.Label != "" || l.Spendable != nil {
+			value = encodeLabel(&l)
+		}
+		c.set(labelKey(&l), value)
+	}
+}
+
+func (c *change) editNotesAndItems(b *Batch) {
+	for name, note := range b.Notes {
+		c.set(noteKey(name), note)
+	}
+	for _, item := range b.Items {
+		c.set(item.databaseKey(), item.Value)
+	}
+}
+
+// emptyDerivedCollections also drops the derived items that this change would put.
+func (c *change) emptyDerivedCollections() {
+	c.pending.removeKinds(func(kind byte) bool { return kind == kindDerivedItem })
+	c.head.derivedItems = 0
+	err := each(c.db, kinds(kindDerivedItem, kindDerivedItem), func(key, _ []byte) error {
+		c.pending[string(key)] = nil
+		return nil
+	})
+	c.err = cmp.Or(c.err, err)
+}
+
+// noteRestore must come before the events of this change are appended.
+func (c *change) noteRestore(b *Batch) {
+	if b.RestoreFinished && c.head.restore != NotRestored {
+		c.head.restore = NotRestored
+		c.userChanged = true // the second copy has the state too
+	}
+	if b.EmptyDerived {
+		c.emptyDerivedCollections()
+	}
+	if b.Restored != nil && !c.head.outlives(&b.Restored.head) {
+		usedID := max(c.head.nextEventID(), b.Restored.head.nextEventID())
+		c.head.eventIDs = c.head.eventIDs.jumpAfter(0, usedID)
+		c.userChanged = true
 	}
 }
 

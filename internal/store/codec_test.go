@@ -1,8 +1,6 @@
 package store
 
 import (
-	"encoding/binary"
-	"hash/crc32"
 	"testing"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -17,13 +15,10 @@ import (
 func FuzzRecords(f *testing.F) {
 	n, _ := openNode(f, f.TempDir())
 	b := n.mine(0, 3)
-	b.Watches, b.Records = []wallet.Watch{watch(1)}, []*wallet.Record{local(1)}
 	n.commit(b)
-	backup := capture(f, n.dir)[backupFile]
-	f.Add(backup[:len(backup)-crc32.Size])
 	f.Add(b.Pages[0])
 	f.Add(n.head.encode())
-	f.Add((&numberedWatch{watch(1), 1}).encode())
+	f.Add((&numberedWatch{Watch: watch(1), number: 1}).encode())
 	f.Add(encodeLabel(&wallet.Label{Type: "tx", Ref: "r", Label: "l", Spendable: new(true)}))
 	f.Add(encodeRecord(local(1)))
 	f.Add(encodeRecord(n.confirm(pending(1), 2)))
@@ -40,12 +35,6 @@ func FuzzRecords(f *testing.F) {
 		}, func(h head) []byte { return h.encode() })
 		if hashes, err := chain.VerifyPage(data, chainhash.Hash{}); err == nil {
 			require.NotEmpty(t, hashes)
-		}
-		summed := binary.BigEndian.AppendUint32(data[:len(data):len(data)], crc32.ChecksumIEEE(data))
-		if found, err := decodeBackup(summed); err == nil {
-			for key := range found {
-				require.True(t, key == headKey || userKind(key[0]))
-			}
 		}
 	})
 }

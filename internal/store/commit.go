@@ -1,12 +1,11 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/syndtr/goleveldb/leveldb"
-	"github.com/syndtr/goleveldb/leveldb/opt"
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/wallet"
@@ -35,7 +34,14 @@ type Batch struct {
 	Events  [][]byte         // appended, numbered from LastEvent+1
 	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]
 
-	// Durable makes Commit wait for the disk. A change to what the user gave
+	// Restored is the backup that this batch takes user data from, if any. Unless the
+	// store [Store.Outlives] it, all events get new IDs: a client's saved ID may be the
+	// other store's.
+	Restored        *Backup
+	EmptyDerived    bool // removes the items of every [DerivedCollection], even this batch's
+	RestoreFinished bool // see [RestoreState]
+
+	// Durable makes Commit wait for the disk. A change to user data
 	// always does. Other commits survive the process but not a power cut.
 	Durable bool
 
@@ -69,7 +75,8 @@ func (s *Store) PutNote(name string, note []byte) error {
 func (s *Store) amend(b Batch) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	b.Height, b.Scanned = s.head.height, s.head.scanned
+	b.Height = s.head.height
+	b.Scanned = s.head.scanned
 	return s.commit(&b)
 }
 
@@ -80,10 +87,14 @@ func (s *Store) commit(b *Batch) error {
 	s.opened = nil
 	if err := b.check(&s.head); err != nil {
 		s.failed = fmt.Errorf("refusing a write to %s: %w", s.dir, err)
-	} else if s.failed = s.explain("writing to", s.write(b)); s.failed == nil {
-		s.filters.put(b.Filters)
+		return s.failed
 	}
-	return s.failed
+	if err := s.write(b); err != nil {
+		s.failed = s.explain("writing to", err)
+		return s.failed
+	}
+	s.filters.put(b.Filters)
+	return nil
 }
 
 func (b *Batch) base(old *head) int32 {
@@ -99,11 +110,13 @@ func (b *Batch) check(old *head) error {
 		return fmt.Errorf("scan position %d is not within height %d", b.Scanned, b.Height)
 	}
 	base := b.base(old)
-	if base < 0 || base > b.Height || base > old.base && old.height > 0 {
+	baseRose := old.height > 0 && base > old.base
+	if base < 0 || base > b.Height || baseRose {
 		return fmt.Errorf("headers from %d to %d cannot follow those from %d to %d", base, b.Height, old.base, old.height)
 	}
 	if b.Height > old.height {
-		for index := max(pageCount(old.height+1)-1, base/chain.PageSize); index < pageCount(b.Height); index++ {
+		firstChanged := max(pageCount(old.height+1)-1, base/chain.PageSize)
+		for index := firstChanged; index < pageCount(b.Height); index++ {
 			if len(b.Pages[index]) == 0 {
 				return fmt.Errorf("height %d needs header page %d", b.Height, index)
 			}
@@ -120,65 +133,38 @@ func (b *Batch) check(old *head) error {
 	return nil
 }
 
-// write stores b in the database and then, if need be, in the backup. A crash
-// between the two leaves the database whole, and Open renews the backup.
+// write stores b in the database and then, if need be, in the second copy. A kill
+// between the two leaves the database whole, and Open writes the copy again.
 func (s *Store) write(b *Batch) error {
 	c := change{db: s.db, head: s.head, pending: make(entries)}
 	c.moveChain(b)
-	c.editLedger(b)
+	c.editRecords(b)
+	c.editLabels(b.Labels)
+	c.editNotesAndItems(b)
+	c.noteRestore(b)
 	c.appendEvents(b.Events)
 	c.editWatches(b) // last, since it sizes the LevelDB batch
 	if c.err != nil {
 		return c.err
 	}
 	if b.summary != nil {
-		c.pending[summaryKey] = append(c.head.seal(b.summary), b.summary...)
+		c.pending[summaryKey] = append(c.head.summarySum(b.summary), b.summary...)
 	}
 	if c.userChanged {
-		c.head.generation++
+		c.head.advanceGeneration()
 	}
-	if len(c.pending)+c.batch.Len() == 0 && c.head == s.head && !b.Durable {
+	encodedHead := c.head.encode()
+	if len(c.pending)+c.batch.Len() == 0 && !b.Durable && bytes.Equal(encodedHead, s.head.encode()) {
 		return nil
 	}
-	c.pending[headKey] = c.head.encode()
+	c.pending[headKey] = encodedHead
 	if err := s.db.writeWith(c.batch, c.pending, b.Durable || c.userChanged); err != nil {
 		return err
 	}
 	s.head = c.head
 	s.lastEvent.Store(s.head.lastEvent)
-	if c.userChanged {
-		return s.renewBackup()
-	}
-	if s.backupDue {
-		s.retryBackup()
+	if c.userChanged || s.secondCopy.behind {
+		return s.updateSecondCopy(c.batch)
 	}
 	return nil
-}
-
-// write applies changes, in which nil deletes, as one LevelDB write.
-func (db *database) write(changes entries, sync bool) error {
-	return db.writeWith(db.newBatch(changes.size()), changes, sync)
-}
-
-// newBatch returns an empty batch, good until the next call. All but large ones
-// share their memory.
-func (db *database) newBatch(size int) *leveldb.Batch {
-	if size > opt.MiB {
-		return leveldb.MakeBatch(size)
-	}
-	db.spare.Reset()
-	return &db.spare
-}
-
-// writeWith is write for a batch that is already begun.
-func (db *database) writeWith(batch *leveldb.Batch, changes entries, sync bool) error {
-	for key, value := range changes {
-		if value == nil {
-			batch.Delete([]byte(key))
-		} else {
-			batch.Put([]byte(key), value)
-		}
-	}
-	db.written = true
-	return db.Write(batch, &opt.WriteOptions{Sync: sync})
 }

@@ -50,14 +50,16 @@ func newHistory(t *testing.T) *history {
 		b.Notes = map[string][]byte{"scan": {byte(step)}}
 		b.Events = [][]byte{{byte(step)}}
 		if step%4 == 0 && step < 20 {
-			b.Watches, b.Unwatched = []wallet.Watch{watch(step), watch(step + 1)}, []wallet.Watch{watch(step - 4)}
+			b.Watches = []wallet.Watch{watch(step), watch(step + 1)}
+			b.Unwatched = []wallet.Watch{watch(step - 4)}
 			b.Labels = []wallet.Label{{Type: "tx", Ref: fmt.Sprint(step), Label: "paid"}}
 			b.Records = append(b.Records, local(200+step))
 		}
 		n.commit(b)
 		hashes, err := n.allHashes()
 		require.NoError(t, err)
-		h.states, h.hashes = append(h.states, n.load()), append(h.hashes, hashes)
+		h.states = append(h.states, n.load())
+		h.hashes = append(h.hashes, hashes)
 	}
 	h.files = capture(t, n.dir)
 	return &h
@@ -88,14 +90,20 @@ func (h *history) survive(t *testing.T, files image) Snapshot {
 	}
 	_, _, eventsErr := n.Events(0, 100)
 	// Only compaction reads values that have since been replaced.
-	if err = errors.Join(err, eventsErr, n.explain("compacting", n.db.CompactRange(util.Range{}))); err != nil {
+	err = errors.Join(err, eventsErr, n.explain("compacting", n.db.CompactRange(util.Range{})))
+	if err != nil {
 		require.ErrorIs(t, err, ErrDamaged)
 		require.ErrorContains(t, err, "start again and it will be repaired")
-		_ = n.Close() // it may report the same damage
-		n, got = openNode(t, n.dir)
+		repaired, err := n.Reopen()
+		require.NoError(t, err)
+		n, got = attachNode(t, repaired)
 		hashes, err = n.allHashes()
 		require.NoError(t, err)
 		h.check(t, got, hashes)
+	}
+	// Only a journal's end can be lost without a trace.
+	if len(got.Repairs) > 0 && got.LastEvent < h.states[len(h.states)-1].LastEvent && files.hasJournalOf(h.files) {
+		require.Greater(t, n.head.nextEventID(), uint64(len(h.states)), "an event's ID is given out again")
 	}
 
 	// The repair is for good.
@@ -118,12 +126,14 @@ func (h *history) check(t *testing.T, got Snapshot, hashes []chainhash.Hash) {
 		require.LessOrEqual(t, r.Block.Height, got.Height)
 		require.Equal(t, hashes[r.Block.Height], r.Block.Hash)
 	}
-	wasTrue, wasExact := got.Scanned == 0, false
+	wasTrue := got.Scanned == 0
+	wasExact := false
 	for i, s := range h.states {
 		wasExact = wasExact || reflect.DeepEqual(s, got)
-		wasTrue = wasTrue || s.Scanned >= got.Scanned && h.hashes[i][got.Scanned] == hashes[got.Scanned] &&
-			reflect.DeepEqual(s.Watches, got.Watches) &&
+		sameChain := s.Scanned >= got.Scanned && h.hashes[i][got.Scanned] == hashes[got.Scanned]
+		sameLedger := reflect.DeepEqual(s.Watches, got.Watches) &&
 			reflect.DeepEqual(confirmedUpTo(s, got.Scanned), confirmedUpTo(got, got.Scanned))
+		wasTrue = wasTrue || (sameChain && sameLedger)
 	}
 	require.True(t, wasTrue, "scanned to %d with a wrong ledger", got.Scanned)
 	require.True(t, wasExact || len(got.Repairs) > 0, "a silent change")
@@ -131,10 +141,20 @@ func (h *history) check(t *testing.T, got Snapshot, hashes []chainhash.Hash) {
 
 func (files image) with(name string, data []byte) image {
 	files = maps.Clone(files)
-	if files[name] = data; data == nil {
+	files[name] = data
+	if data == nil {
 		delete(files, name)
 	}
 	return files
+}
+
+func (files image) hasJournalOf(other image) bool {
+	for name, data := range other {
+		if filepath.Ext(name) == ".log" && !bytes.Equal(files[name], data) {
+			return false
+		}
+	}
+	return true
 }
 
 func flipped(data []byte, offset int) []byte {
@@ -184,14 +204,14 @@ func TestLostManifestLosesNothing(t *testing.T) {
 
 func TestEitherCopyHealsTheOther(t *testing.T) {
 	h := newHistory(t)
-	got := h.survive(t, image{backupFile: h.files[backupFile]})
+	got := h.survive(t, image{secondCopyFile: h.files[secondCopyFile]})
 	require.Zero(t, got.Height)
-	require.Contains(t, got.Repairs, repairedWatches)
+	require.Contains(t, got.Repairs, reportRestored)
 
-	n, got := openNode(t, h.files.with(backupFile, nil).restore(t))
-	require.Equal(t, []string{repairedBackup}, got.Repairs)
+	n, got := openNode(t, h.files.with(secondCopyFile, nil).restore(t))
+	require.Equal(t, []string{reportSecondCopy}, got.Repairs)
 	require.Equal(t, got.Height, got.Scanned)
-	h.survive(t, image{backupFile: capture(t, n.dir)[backupFile]})
+	h.survive(t, image{secondCopyFile: capture(t, n.dir)[secondCopyFile]})
 }
 
 func TestCrashBetweenTheTwoCopies(t *testing.T) {
@@ -201,13 +221,14 @@ func TestCrashBetweenTheTwoCopies(t *testing.T) {
 	n.commit(b)
 	before := capture(t, n.dir)
 	n.commit(&Batch{Height: 50, Scanned: 10, Watches: []wallet.Watch{watch(2)}})
-	after, want := capture(t, n.dir), n.load()
+	after := capture(t, n.dir)
+	want := n.load()
 
-	n, got := openNode(t, after.with(backupFile, before[backupFile]).restore(t))
+	n, got := openNode(t, after.with(secondCopyFile, before[secondCopyFile]).restore(t))
 	require.Equal(t, want, got)
-	require.Equal(t, after[backupFile], capture(t, n.dir)[backupFile])
+	require.Equal(t, want.Watches, n.secondCopyNow().Watches)
 
-	_, got = openNode(t, before.with(backupFile, after[backupFile]).restore(t))
+	_, got = openNode(t, before.with(secondCopyFile, after[secondCopyFile]).restore(t))
 	require.Equal(t, want.Watches, got.Watches)
 	require.Equal(t, int32(50), got.Height)
 	require.Zero(t, got.Scanned)
@@ -216,20 +237,22 @@ func TestCrashBetweenTheTwoCopies(t *testing.T) {
 func TestInterruptedSwapIsFinished(t *testing.T) {
 	h := newHistory(t)
 	dir := h.files.restore(t)
-	require.NoError(t, os.Rename(filepath.Join(dir, databaseDir), filepath.Join(dir, databaseDir+newSuffix)))
+	require.NoError(t, os.Rename(filepath.Join(dir, databaseDir), filepath.Join(dir, newDatabaseDir)))
+	require.NoError(t, os.Mkdir(filepath.Join(dir, oldDatabaseDir), 0o700))
 	_, got := openNode(t, dir)
 	require.Equal(t, h.states[len(h.states)-1], got)
 }
 
 func TestBothCopiesLostIsRefused(t *testing.T) {
 	files := newHistory(t).files
-	files[backupFile] = flipped(files[backupFile], 100)
+	files[secondCopyFile] = make([]byte, 4096)
 	maps.DeleteFunc(files, func(name string, _ []byte) bool { return filepath.Ext(name) == ".ldb" })
 	dir := files.restore(t)
 	for range 2 {
 		_, err := Open(dir, network)
 		require.ErrorIs(t, err, ErrDamaged)
 		require.ErrorContains(t, err, "move the folder away")
+		require.ErrorContains(t, err, "handed out again")
 	}
 }
 
@@ -250,7 +273,7 @@ func TestDamagedPageCostsOnlyWhatIsAbove(t *testing.T) {
 	require.Equal(t, Snapshot{
 		Height: height, Scanned: height, Notes: b.Notes,
 		Records: []*wallet.Record{b.Records[0], local(3)},
-		Repairs: []string{fmt.Sprintf(repairedHeaders, height)},
+		Repairs: []string{fmt.Sprintf(reportHeaders, height)},
 	}, got)
 }
 
@@ -261,7 +284,7 @@ func TestSilentlyLostRecordForcesRescan(t *testing.T) {
 	n.commit(b)
 	require.NoError(t, n.db.write(entries{recordKey(b.Records[1]): nil}, false))
 	_, got := n.reopen()
-	require.Equal(t, Snapshot{Height: 10, Records: b.Records[:1], Notes: map[string][]byte{}, Repairs: []string{repairedLedger}}, got)
+	require.Equal(t, Snapshot{Height: 10, Records: b.Records[:1], Notes: map[string][]byte{}, Repairs: []string{reportLedger}}, got)
 }
 
 // A fillingFile is on a disk with room for so many more bytes.
@@ -293,8 +316,10 @@ func TestFullDisk(t *testing.T) {
 		room.Store(size)
 		for step := 0; err == nil; step++ {
 			b := n.mine(n.chain.Height(), 2)
-			b.Watches, b.Records = []wallet.Watch{watch(step)}, []*wallet.Record{n.confirm(pending(step), b.Height)}
-			if err = n.Commit(b); err == nil {
+			b.Watches = []wallet.Watch{watch(step)}
+			b.Records = []*wallet.Record{n.confirm(pending(step), b.Height)}
+			err = n.Commit(b)
+			if err == nil {
 				stored = n.load()
 			}
 		}

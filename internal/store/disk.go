@@ -6,107 +6,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"os"
-	"path/filepath"
 
-	"github.com/syndtr/goleveldb/leveldb"
-	"github.com/syndtr/goleveldb/leveldb/filter"
-	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/storage"
-	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
 // A disk wraps each file that is written. Tests use one that fills up.
 type disk func(storage.Writer) storage.Writer
 
 func realDisk(w storage.Writer) storage.Writer { return w }
-
-// A database is an open LevelDB with the folder under it.
-type database struct {
-	*leveldb.DB
-	path    string
-	files   guardedFiles
-	written bool
-	spare   leveldb.Batch
-}
-
-func openDatabase(path string, d disk, create bool) (*database, error) {
-	if err := os.MkdirAll(path, 0o700); err != nil {
-		return nil, err
-	}
-	files, err := storage.OpenFile(path, false)
-	if err != nil {
-		return nil, err
-	}
-	writeBuffer := 2 * opt.MiB // twice that costs a sync up to 6 MB of memory, and saves no time
-	if filepath.Base(path) == filtersDir {
-		writeBuffer = opt.MiB
-	}
-	guarded := guardedFiles{files, d, new(journals)}
-	db, err := leveldb.Open(guarded, &opt.Options{
-		ErrorIfMissing: !create,
-		// A journal may end in half a write after any crash, so it is read
-		// leniently. The digests tell if that lost more than its tail.
-		Strict:             opt.DefaultStrict | opt.StrictManifest,
-		Compression:        opt.NoCompression, // hashes do not compress
-		Filter:             filter.NewBloomFilter(10),
-		WriteBuffer:        writeBuffer,
-		BlockCacheCapacity: opt.MiB, // what is read is kept in memory anyway
-		// Writes mostly append, so merging tables early would only copy them.
-		CompactionL0Trigger: 8, WriteL0SlowdownTrigger: 16, WriteL0PauseTrigger: 24,
-		// Few enough for the lowest default limit on open files.
-		OpenFilesCacheCapacity: 64,
-		DisableSeeksCompaction: true,
-		NoWriteMerge:           true,
-		// A transaction that fails to begin keeps the write lock, and Close hangs.
-		DisableLargeBatchTransaction: true,
-	})
-	if err != nil {
-		return nil, errors.Join(err, guarded.Close())
-	}
-	return &database{DB: db, path: path, files: guarded}, nil
-}
-
-// get returns nil for a missing key, and never for one that is there.
-func (db *database) get(key string) ([]byte, error) {
-	value, err := db.Get([]byte(key), nil)
-	switch {
-	case errors.Is(err, leveldb.ErrNotFound):
-		return nil, nil
-	case err == nil && value == nil:
-		return []byte{}, nil
-	}
-	return value, err
-}
-
-// each calls visit with the entries from start up to limit, until it fails.
-// Their bytes are good only during the call.
-func (db *database) each(start, limit string, visit func(key, value []byte) error) error {
-	// A long pass would only empty the block cache.
-	it := db.NewIterator(&util.Range{Start: []byte(start), Limit: []byte(limit)}, &opt.ReadOptions{DontFillCache: true})
-	defer it.Release()
-	for it.Next() {
-		if err := visit(it.Key(), it.Value()); err != nil {
-			return err
-		}
-	}
-	return it.Error()
-}
-
-// finish closes the database, and leaves what was written durable and quick to
-// open. goleveldb has no safe call for emptying its journal, but opening does it.
-func (db *database) finish() error {
-	if err := db.close(); err != nil || !db.written {
-		return err
-	}
-	again, err := openDatabase(db.path, db.files.disk, false)
-	if err != nil {
-		return err
-	}
-	return again.close()
-}
-
-func (db *database) close() error { return errors.Join(db.Close(), db.files.Close()) }
 
 // guardedFiles keeps from goleveldb the damage that would crash it.
 type guardedFiles struct {
@@ -131,9 +38,10 @@ func (g guardedFiles) Create(fd storage.FileDesc) (storage.Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch w = g.disk(w); fd.Type {
+	w = g.disk(w)
+	switch fd.Type {
 	case storage.TypeTable:
-		w = bufferedFile{w, bufio.NewWriterSize(w, 256<<10)}
+		w = bufferedFile{file: w, Writer: bufio.NewWriterSize(w, 256<<10)}
 	case storage.TypeJournal:
 		w = g.journals.add(fd, w)
 	}
@@ -164,7 +72,8 @@ func (g guardedFiles) Open(fd storage.FileDesc) (storage.Reader, error) {
 	if err != nil || fd.Type != storage.TypeTable {
 		return r, err
 	}
-	if size, err := r.Seek(0, io.SeekEnd); err != nil || !soundFooter(r, size) {
+	size, err := r.Seek(0, io.SeekEnd)
+	if err != nil || !soundFooter(r, size) {
 		_ = r.Close() // it was only read
 		return nil, &storage.ErrCorrupted{Fd: fd, Err: errors.New("bad table footer")}
 	}

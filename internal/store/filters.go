@@ -23,7 +23,7 @@ func (s *Store) Filter(height int32) []byte {
 	c := &s.filters
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.open(false) {
+	if !c.open(mustExist) {
 		return nil
 	}
 	filter, err := c.db.get(numberedKey(kindFilter, height))
@@ -44,7 +44,14 @@ func (s *Store) KeepFilters(maxBytes int64) {
 	if c.closed {
 		return
 	}
-	if maxBytes <= 0 || c.open(false) && c.size > maxBytes && c.trim() != nil {
+	if maxBytes <= 0 {
+		c.discard()
+		return
+	}
+	if !c.open(mustExist) || c.size <= maxBytes {
+		return
+	}
+	if err := c.trim(); err != nil {
 		c.discard()
 	}
 }
@@ -63,21 +70,30 @@ type filterCache struct {
 }
 
 // open reports whether the cache can be used.
-func (c *filterCache) open(create bool) bool {
-	if c.db != nil || c.closed || !create && !exists(c.path) {
-		return c.db != nil
+func (c *filterCache) open(mode openMode) bool {
+	if c.db != nil {
+		return true
 	}
-	var size []byte
-	var err error
-	if c.db, err = openDatabase(c.path, c.disk, true); err == nil {
-		size, err = c.db.get(filterSizeKey)
+	if c.closed || (mode == mustExist && !exists(c.path)) {
+		return false
 	}
-	if err != nil {
+	if err := c.load(); err != nil {
 		c.discard()
 		return false
 	}
-	c.size = (&decoder{rest: size}).int64()
 	return true
+}
+
+func (c *filterCache) load() error {
+	var err error
+	c.db, err = openDatabase(c.path, c.disk, mayCreate)
+	if err != nil {
+		return err
+	}
+	size, err := c.db.get(filterSizeKey)
+	d := decoder{rest: size}
+	c.size = d.int64()
+	return err
 }
 
 func (c *filterCache) put(filters map[int32][]byte) {
@@ -91,7 +107,7 @@ func (c *filterCache) put(filters map[int32][]byte) {
 	}
 	// The second try is on an empty cache. If that fails, the disk is at fault.
 	for range 2 {
-		if c.open(true) && c.add(filters) == nil {
+		if c.open(mayCreate) && c.add(filters) == nil {
 			return
 		}
 		c.discard()
@@ -102,7 +118,8 @@ func (c *filterCache) put(filters map[int32][]byte) {
 func (c *filterCache) add(filters map[int32][]byte) error {
 	changes := make(entries, len(filters)+1)
 	for _, height := range slices.Sorted(maps.Keys(filters)) {
-		key, filter := numberedKey(kindFilter, height), filters[height]
+		key := numberedKey(kindFilter, height)
+		filter := filters[height]
 		old, err := c.db.get(key)
 		if err != nil {
 			return err
@@ -152,7 +169,8 @@ func (c *filterCache) discard() {
 	if c.db != nil {
 		_ = c.db.close()
 	}
-	c.db, c.size = nil, 0
+	c.db = nil
+	c.size = 0
 	_ = os.RemoveAll(c.path)
 }
 
@@ -162,5 +180,6 @@ func (c *filterCache) close() {
 	if c.db != nil {
 		_ = c.db.finish() // the next open copes with whatever this leaves
 	}
-	c.db, c.closed = nil, true
+	c.db = nil
+	c.closed = true
 }

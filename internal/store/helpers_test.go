@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"fmt"
 	"io/fs"
 	"os"
@@ -52,7 +53,7 @@ func attachNode(tb testing.TB, s *Store) (*node, Snapshot) {
 	require.NoError(tb, err)
 	c, err := chain.Open(params, s, snapshot.Height)
 	require.NoError(tb, err)
-	return &node{s, tb, c}, snapshot
+	return &node{Store: s, tb: tb, chain: c}, snapshot
 }
 
 func (n *node) reopen() (*node, Snapshot) {
@@ -67,8 +68,24 @@ func (n *node) load() Snapshot {
 	return snapshot
 }
 
+func readBackup(tb testing.TB, file []byte) *Backup {
+	tb.Helper()
+	backup, err := ReadBackup(bytes.NewReader(file), network)
+	require.NoError(tb, err)
+	return backup
+}
+
+func (n *node) readFile(name string) []byte {
+	data, err := os.ReadFile(n.path(name))
+	require.NoError(n.tb, err)
+	return data
+}
+
+func (n *node) secondCopyNow() *Backup { return readBackup(n.tb, n.readFile(secondCopyFile)) }
+
 func mineHeaders(parent wire.BlockHeader, count int, salt byte) (headers []*wire.BlockHeader) {
-	target, hash := blockchain.CompactToBig(parent.Bits), parent.BlockHash()
+	target := blockchain.CompactToBig(parent.Bits)
+	hash := parent.BlockHash()
 	for i := range count {
 		h := &wire.BlockHeader{
 			Version: 4, PrevBlock: hash, MerkleRoot: chainhash.HashH(append(hash[:], salt)),
@@ -110,7 +127,8 @@ func pending(i int) *wallet.Record {
 
 func local(i int) *wallet.Record {
 	r := pending(i)
-	r.Local, r.Tx.TxIn[0].Witness = true, wire.TxWitness{{1, 2}, {3}}
+	r.Local = true
+	r.Tx.TxIn[0].Witness = wire.TxWitness{{1, 2}, {3}}
 	return r
 }
 
@@ -144,5 +162,5 @@ func (files image) restore(tb testing.TB) string {
 }
 
 func open(dir string, d disk) (*Store, error) {
-	return (&Store{dir: dir, network: network, disk: d}).open()
+	return settings{dir: dir, network: network, disk: d, system: host()}.open()
 }

@@ -25,8 +25,8 @@ func UserCollection(name string) Collection {
 }
 
 // DerivedCollection names a collection that its owner can build again, such as an
-// index. It has no second copy. A repair or a restore empties every derived
-// collection, so keep an item in it that says that it has been built.
+// index. It has no second copy. A repair, or a restore that adds items, empties every
+// derived collection, so keep an item in it that says that it has been built.
 func DerivedCollection(name string) Collection {
 	return Collection{kind: kindDerivedItem, name: name}
 }

@@ -66,9 +66,44 @@ func TestOnlyUserItemsOutliveARepair(t *testing.T) {
 	require.NoError(t, n.Close())
 	files := capture(t, n.dir)
 
-	for _, damaged := range []image{files.with(repairFile, []byte{}), {backupFile: files[backupFile]}} {
+	for _, damaged := range []image{files.with(repairFile, []byte{}), {secondCopyFile: files[secondCopyFile]}} {
 		n, _ := openNode(t, damaged.restore(t))
 		require.Equal(t, []byte("order"), n.item(orders, "a"))
 		require.Nil(t, n.item(orderIndex, "a"))
 	}
+}
+
+func TestItemsAreCheckedOnlyAfterAKill(t *testing.T) {
+	n, _ := openNode(t, t.TempDir())
+	var b Batch
+	b.Put(orders, "a", []byte("order"))
+	n.commit(&b)
+	// This is what a hole in the journal does.
+	require.NoError(t, n.db.write(entries{b.Items[0].databaseKey(): nil}, false))
+	killed := capture(t, n.dir)
+	require.NoError(t, n.Close())
+
+	s, err := OpenLazily(killed.restore(t), network)
+	require.NoError(t, err)
+	repaired, got := attachNode(t, s)
+	require.Contains(t, got.Repairs, reportUserData)
+	require.Equal(t, []byte("order"), repaired.item(orders, "a"))
+
+	s, err = OpenLazily(n.dir, network)
+	require.NoError(t, err)
+	_, got = attachNode(t, s)
+	require.Empty(t, got.Repairs, "a start after a clean stop read the items")
+}
+
+func TestEmptyingDerivedCollectionsKeepsTheDigestRight(t *testing.T) {
+	n, _ := openNode(t, t.TempDir())
+	require.NoError(t, n.PutItems(Item{Collection: orderIndex, Key: "old", Value: []byte{1}}))
+	b := Batch{EmptyDerived: true}
+	b.Put(orderIndex, "new", nil)
+	b.Put(orders, "new", nil)
+	n.commit(&b)
+	n, got := n.reopen()
+	require.Empty(t, got.Repairs)
+	require.Empty(t, keysOf(t, n.Ascend(orderIndex, "")))
+	require.Equal(t, []string{"new"}, keysOf(t, n.Ascend(orders, "")))
 }

@@ -2,8 +2,8 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -12,90 +12,89 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// OpenLazily is [Open] for a caller that reads watches, transactions and derived
-// scripts through the methods in this file. [Store.Load] leaves them out, and
-// transactions are checked only when they are read.
-func OpenLazily(dir, network string) (*Store, error) {
-	return (&Store{dir: dir, network: network, disk: realDisk, lazy: true}).open()
-}
-
 // reading runs f on the open database, and has any damage that it finds repaired.
-func reading[T any](s *Store, f func() (T, error)) (result T, err error) {
+func (s *Store) reading(f func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return result, errClosed
+		return errClosed
 	}
-	result, err = f()
-	return result, s.explain("reading", err)
+	return s.explain("reading", f())
 }
 
-// Watches calls each with every watch, in no useful order, and a number that is
-// greater for one added later. It stops at each's first error, and returns it.
-func (s *Store) Watches(each func(order uint64, w wallet.Watch) error) error {
-	refusal, err := reading(s, func() (refusal, err error) {
-		err = s.db.each(string(kindWatch), string(kindWatch+1), func(_, value []byte) error {
+// Watches calls visit with every watch, in no useful order, and a number that is
+// greater for one added later. It stops at visit's first error, and returns it.
+func (s *Store) Watches(visit func(order uint64, w wallet.Watch) error) error {
+	var visitErr error // it is no damage to the store
+	err := s.reading(func() error {
+		return each(s.db, kinds(kindWatch, kindWatch), func(_, value []byte) error {
 			w, err := decodeWatch(value)
-			if err == nil && refusal == nil {
-				refusal = each(w.number, w.Watch)
+			if err == nil && visitErr == nil {
+				visitErr = visit(w.number, w.Watch)
 			}
 			return err
 		})
-		return refusal, err
 	})
-	if err != nil {
-		return err
-	}
-	return refusal
+	return cmp.Or(err, visitErr)
 }
 
-// Records calls each with every transaction, and fails unless they are exactly
+// Records calls visit with every transaction, and fails unless they are exactly
 // those that were committed.
-func (s *Store) Records(each func(*wallet.Record)) error {
-	_, err := reading(s, func() (found digests, err error) {
-		visit := func(key, value []byte) error {
-			found.add(string(key), value)
-			r, err := s.head.decodeRecord(value)
-			if err == nil {
-				each(r)
-			}
-			return err
-		}
-		for _, kind := range [...]rune{kindRecord, kindLocal} {
-			if err := s.db.each(string(kind), string(kind+1), visit); err != nil {
-				return found, err
+func (s *Store) Records(visit func(*wallet.Record)) error {
+	return s.reading(func() error {
+		var found digests
+		for _, kind := range [...]byte{kindRecord, kindLocal} {
+			err := each(s.db, kinds(kind, kind), func(key, value []byte) error {
+				found.add(string(key), value)
+				r, err := s.head.decodeRecord(value)
+				if err == nil {
+					visit(r)
+				}
+				return err
+			})
+			if err != nil {
+				return err
 			}
 		}
 		if found.records != s.head.records {
-			return found, errDigest
+			return errDigest
 		}
-		return found, nil
+		return nil
 	})
-	return err
 }
 
 // Record returns a transaction that was committed. If it is not there, that is damage.
 func (s *Store) Record(id chainhash.Hash) (*wallet.Record, error) {
-	return reading(s, func() (*wallet.Record, error) {
+	var r *wallet.Record
+	err := s.reading(func() error {
 		for _, kind := range [...]byte{kindRecord, kindLocal} {
-			if value, err := s.db.get(namedKey(kind, id[:])); err != nil {
-				return nil, err
-			} else if value != nil {
-				return decodeRecord(value)
+			value, err := s.db.get(transactionKey(kind, id))
+			if err != nil {
+				return err
+			}
+			if value != nil {
+				r, err = decodeRecord(value)
+				return err
 			}
 		}
-		return nil, fmt.Errorf("%w: transaction %s is missing", ErrDamaged, id)
+		return fmt.Errorf("%w: transaction %s is missing", ErrDamaged, id)
 	})
+	return r, err
 }
 
 // ScriptsNote names the note that holds a descriptor's derived scripts.
 func ScriptsNote(descriptor string) string {
-	return fmt.Sprintf("%s%x", scriptsKeys[1:], sha256.Sum256([]byte(descriptor)))
+	return fmt.Sprintf("%s%x", scriptsPrefix[1:], sha256.Sum256([]byte(descriptor)))
 }
 
 // Scripts returns a descriptor's [ScriptsNote], or nil.
 func (s *Store) Scripts(descriptor string) ([]byte, error) {
-	return reading(s, func() ([]byte, error) { return s.db.get(namedKey(kindNote, []byte(ScriptsNote(descriptor)))) })
+	var scripts []byte
+	err := s.reading(func() (err error) {
+		scripts, err = s.db.get(noteKey(ScriptsNote(descriptor)))
+		return err
+	})
+	return scripts, err
 }
 
 // PutSummary commits the caller's summary of the ledger.
@@ -104,19 +103,20 @@ func (s *Store) PutSummary(summary []byte) error { return s.amend(Batch{summary:
 // Summary returns the last one put, or nil if watches, labels or transactions
 // have changed since.
 func (s *Store) Summary() ([]byte, error) {
-	return reading(s, func() ([]byte, error) {
+	var summary []byte
+	err := s.reading(func() error {
 		value, err := s.db.get(summaryKey)
-		if len(value) < sealSize || !bytes.Equal(value[:sealSize], s.head.seal(value[sealSize:])) {
-			return nil, err
+		d := decoder{rest: value}
+		sum := d.take(8)
+		if !d.bad && bytes.Equal(sum, s.head.summarySum(d.rest)) {
+			summary = d.rest
 		}
-		return value[sealSize:], nil
+		return err
 	})
+	return summary, err
 }
 
-const sealSize = 8
-
-// seal ties a summary to its own bytes and to the state that it sums up.
-func (h *head) seal(summary []byte) []byte {
-	state := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, h.user), h.records)
-	return binary.BigEndian.AppendUint64(nil, xxh3.HashSeed(summary, xxh3.Hash(state)))
+// summarySum ties a summary to its own bytes and to the state that it sums up.
+func (h *head) summarySum(summary []byte) []byte {
+	return appendNumbers(nil, xxh3.HashSeed(summary, hashNumbers(h.user, h.records)))
 }

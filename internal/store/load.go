@@ -3,9 +3,10 @@ package store
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
+
+	"github.com/syndtr/goleveldb/leveldb/util"
 
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -13,7 +14,7 @@ import (
 // Lasting begins the names of the notes that are of use even when out of date.
 const Lasting = "lasting/"
 
-// A Snapshot is what a store holds besides headers, events and filters. See
+// A Snapshot is what a store holds besides headers, items, events and filters. See
 // [OpenLazily] for what may be left out.
 type Snapshot struct {
 	Base    int32 // the lowest height that has a header
@@ -44,7 +45,8 @@ func (s *Store) Load() (Snapshot, error) {
 	s.opened = nil
 	if snapshot == nil {
 		var err error
-		if snapshot, _, err = s.read(); err != nil {
+		snapshot, _, err = s.read()
+		if err != nil {
 			return Snapshot{}, s.explain("reading", err)
 		}
 	}
@@ -52,9 +54,7 @@ func (s *Store) Load() (Snapshot, error) {
 	return *snapshot, nil
 }
 
-var errDigest = fmt.Errorf("%w: the database does not match its digest", ErrDamaged)
-
-// read returns all but pages and events, if that is exactly what the head says,
+// read returns all but pages, items and events, if that is exactly what the head says,
 // and its digests. A lazy store keeps less, and passes over what it can.
 func (s *Store) read() (*Snapshot, digests, error) {
 	l := loader{head: &s.head, lazy: s.lazy, Snapshot: Snapshot{
@@ -64,20 +64,45 @@ func (s *Store) read() (*Snapshot, digests, error) {
 		Notes:     make(map[string][]byte),
 		LastEvent: s.head.lastEvent,
 	}}
-	spans := [][2]string{{string(kindPageSum), string(kindEvent)}}
-	if s.lazy && s.head.version == formatVersion {
-		spans = [][2]string{{string(kindPageSum), scriptsKeys}, {scriptsKeysEnd, string(kindRecord)}, {string(kindLabel), string(kindEvent)}}
-		l.found.records, l.found.scripts = s.head.records, s.head.scripts
+	ranges, unread, err := s.rangesToRead()
+	if err != nil {
+		return nil, digests{}, err
 	}
-	for _, span := range spans {
-		if err := s.db.each(span[0], span[1], l.add); err != nil {
-			return nil, l.found, err
+	l.found = unread
+	for _, keys := range ranges {
+		if err := each(s.db, keys, l.add); err != nil {
+			return nil, digests{}, err
 		}
 	}
 	if !s.head.describes(l.found) {
-		return nil, l.found, errDigest
+		return nil, digests{}, errDigest
 	}
 	return l.finish(), l.found, nil
+}
+
+// rangesToRead also returns the digests of what lies outside them.
+func (s *Store) rangesToRead() ([]keyRange, digests, error) {
+	if !s.lazy || s.head.version < formatVersion {
+		return []keyRange{kinds(kindPageSum, kindWatch)}, digests{}, nil
+	}
+	afterScripts := string(util.BytesPrefix([]byte(scriptsPrefix)).Limit)
+	ranges := []keyRange{
+		{start: string(kindPageSum), limit: scriptsPrefix},
+		{start: afterScripts, limit: string(kindNote + 1)},
+		kinds(kindLabel, kindLocal),
+		kinds(kindWatch, kindWatch),
+	}
+	unread := digests{records: s.head.records, scripts: s.head.scripts}
+
+	// Only a journal can lose an item without an error, and a clean close leaves none.
+	closedCleanly, err := s.db.wasClosedAt(&s.head)
+	if closedCleanly {
+		unread.userItems = s.head.userItems
+		unread.derivedItems = s.head.derivedItems
+	} else {
+		ranges = append(ranges, kinds(kindDerivedItem, kindDerivedItem), kinds(kindUserItem, kindUserItem))
+	}
+	return ranges, unread, err
 }
 
 // A loader gathers a Snapshot from entries in any order.
@@ -91,22 +116,27 @@ type loader struct {
 
 func (l *loader) add(key, value []byte) error {
 	l.found.add(string(key), value)
-	switch kind := key[0]; {
-	case kind == kindLabel:
+	switch key[0] {
+	case kindLabel:
 		label, err := decodeLabel(value)
 		l.Labels = append(l.Labels, label)
 		return err
-	case l.lazy && (kind != kindNote || bytes.HasPrefix(key, []byte(scriptsKeys))):
-	case kind == kindNote:
-		l.Notes[string(key[1:])] = append([]byte{}, value...)
-	case kind == kindRecord, kind == kindLocal:
-		r, err := l.head.decodeRecord(value)
-		l.Records = append(l.Records, r)
-		return err
-	case kind == kindWatch:
-		w, err := decodeWatch(value)
-		l.watches = append(l.watches, w)
-		return err
+	case kindNote:
+		if !l.lazy || !bytes.HasPrefix(key, []byte(scriptsPrefix)) {
+			l.Notes[string(key[1:])] = append([]byte{}, value...)
+		}
+	case kindRecord, kindLocal:
+		if !l.lazy {
+			r, err := l.head.decodeRecord(value)
+			l.Records = append(l.Records, r)
+			return err
+		}
+	case kindWatch:
+		if !l.lazy {
+			w, err := decodeWatch(value)
+			l.watches = append(l.watches, w)
+			return err
+		}
 	}
 	return nil
 }
@@ -127,6 +157,7 @@ func (l *loader) finish() *Snapshot {
 	return &snapshot
 }
 
+// position orders records as in the chain, with the unconfirmed last.
 func position(r *wallet.Record) uint64 {
 	if r.Block == nil {
 		return math.MaxUint64

@@ -11,95 +11,106 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/spvnode/spvnode/internal/atomicfile"
 	"github.com/spvnode/spvnode/internal/chain"
 )
 
 // What Snapshot.Repairs can say.
 const (
-	repairedBackup  = "The backup of the watches and labels was missing or damaged, and was written again from the database."
-	repairedWatches = "The database had lost watches or labels, which were restored from their backup."
-	repairedLedger  = "The database was damaged, so the blocks will be scanned again."
-	repairedHeaders = "The block headers above height %d were damaged, and will be downloaded again."
-	repairedEvents  = "%d past events were damaged, and are gone."
-	repairedBoth    = "The database and the backup of the watches were both damaged: check that the latest watches and labels are still there."
+	reportSecondCopy = "The backup of the watches and labels was missing or damaged, " +
+		"and was written again from the database."
+	reportOldFileKept = " The old file is kept as %s."
+	reportSetAside    = "The file watches.backup was not this store's own latest copy, so it was not used. " +
+		"It is kept as %s, and restoring that file adds what it holds."
+	reportUserData  = "The database had lost watches or labels, which were restored from their backup."
+	reportLeftovers = "The database held watches or labels that watches.backup does not. " +
+		"They are kept in %s, and restoring that file adds them again."
+	reportBothCopies = "The database and the backup of the watches were both damaged: " +
+		"check that the latest watches and labels are still there."
+	reportRestored      = "The watches and labels were restored from watches.backup. The next sync finds their history."
+	reportDamagedBackup = "Parts of watches.backup could not be read: check that all watches and labels are there."
+	reportLedger        = "The database was damaged, so the blocks will be scanned again."
+	reportHeaders       = "The block headers above height %d were damaged, and will be downloaded again."
+	reportEvents        = "%d past events were damaged, and are gone."
 )
 
+// A repair reduces the entries that were salvaged to a state that is true.
+type repair struct {
+	settings
+	head   head
+	found  entries
+	report []string
+
+	hasHead           bool   // head was among the entries
+	trusted           bool   // all but pages, events and derived items is as the head says
+	lostLatestCommits bool   // or may have
+	restored          bool   // the user data is from another store
+	usedEventID       uint64 // the highest that the second copy knows of
+}
+
 // rebuild replaces the database, if any, with one made of what is sound in it
-// and in the backup, whose head is nil if it is unusable.
-func (s *Store) rebuild(backup *head) (head, error) {
-	r := repair{head: head{version: formatVersion, network: s.network}, found: make(entries)}
-	if exists(s.path(databaseDir)) || exists(s.path(backupFile)) {
-		if err := s.gather(&r, backup); err != nil {
-			return head{}, err
+// and in the second copy.
+func (s *Store) rebuild() error {
+	r := repair{settings: s.settings, head: head{network: s.network}, found: make(entries)}
+	if exists(s.path(databaseDir)) || exists(s.path(secondCopyFile)) {
+		if err := r.salvageDatabase(); err != nil {
+			return err
 		}
-		maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return key[0] == kindDerivedItem })
+		if err := r.chooseUserData(&s.secondCopy); err != nil {
+			return err
+		}
 		r.keepEvents()
 		r.keepRecords(r.keepPages())
+		r.found.removeKinds(func(kind byte) bool { return kind == kindDerivedItem || kind == kindClosed })
 	}
+	r.head.version = formatVersion
 	r.head.digests = r.found.digests()
+	if r.head.storeID == 0 {
+		r.head.storeID = newStoreID()
+	}
 	r.found[headKey] = r.head.encode()
-	if err := s.install(r.found, r.head); err != nil {
-		return head{}, errors.Join(err, os.RemoveAll(s.path(databaseDir+newSuffix)))
-	}
-	s.repairs = r.report
-	return r.head, nil
-}
-
-// A repair whittles salvaged entries down to a state that is true.
-type repair struct {
-	head    head
-	found   entries
-	trusted bool // all but pages and events is as the head says
-	report  []string
-}
-
-// gather salvages the database and settles what the user gave.
-func (s *Store) gather(r *repair, backup *head) (err error) {
-	if r.found, err = salvage(s.path(databaseDir)); err != nil {
+	if err := s.install(r.found, &r.head); err != nil {
 		return err
 	}
-	stored, err := decodeHead(r.found[headKey], s.network)
-	if err != nil && !isDamage(err) {
-		return err
-	}
-	hasHead, sums := err == nil, r.found.digests()
-	if hasHead {
-		r.head, r.head.version = stored, formatVersion
-	}
-	switch {
-	case hasHead && sums.user == stored.user && (backup == nil || backup.generation <= stored.generation):
-		r.trusted = stored.describes(sums)
-		if backup == nil {
-			r.report = append(r.report, repairedBoth)
-		}
-		return nil
-	case backup != nil:
-		return s.restore(r, backup)
-	}
-	return fmt.Errorf("%w: neither the database nor %s holds a whole list of what is watched; "+
-		"put back a copy of that file, or move the folder away and add the watches again", ErrDamaged, backupFile)
-}
-
-// restore takes what the user gave from the backup.
-func (s *Store) restore(r *repair, backup *head) error {
-	data, err := os.ReadFile(s.path(backupFile))
-	if err != nil {
-		return err
-	}
-	given, err := decodeBackup(data)
-	if err != nil {
-		return err
-	}
-	maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return userKind(key[0]) })
-	maps.Copy(r.found, given)
-	r.head.generation = max(r.head.generation, backup.generation)
-	r.head.lastWatch = max(r.head.lastWatch, backup.lastWatch)
-	r.head.lastEvent = max(r.head.lastEvent, backup.lastEvent)
-	r.report = append(r.report, repairedWatches)
+	s.repairs = append(s.repairs, r.report...)
 	return nil
 }
 
-// keepEvents makes sure that no number in use is given out again.
+func (r *repair) salvageDatabase() error {
+	var err error
+	r.found, err = salvage(r.path(databaseDir))
+	if err != nil {
+		return err
+	}
+	stored, err := decodeHead(r.found[headKey], r.network)
+	if err != nil {
+		return unlessDamage(err)
+	}
+	r.head = stored
+	r.hasHead = true
+	r.lostLatestCommits = !r.isLatestHead(r.found[headKey])
+	return nil
+}
+
+// isLatestHead reports whether LevelDB, which knows what files there should be, agrees
+// with the head that was salvaged.
+func (r *repair) isLatestHead(salvaged []byte) bool {
+	db, err := openDatabase(r.path(databaseDir), r.disk, readOnly)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = db.close() }() // it was only read
+	latest, err := db.get(headKey)
+	return err == nil && bytes.Equal(latest, salvaged)
+}
+
+func (r *repair) trustIfAsDescribed() {
+	sums := r.found.digests()
+	sums.derivedItems = r.head.derivedItems // they are dropped anyway
+	r.trusted = r.head.describes(sums)
+}
+
+// keepEvents makes sure that no ID in use is given out again.
 func (r *repair) keepEvents() {
 	var numbers []uint64
 	for key := range r.found {
@@ -117,49 +128,67 @@ func (r *repair) keepEvents() {
 		}
 	}
 	if missing > 0 {
-		r.report = append(r.report, fmt.Sprintf(repairedEvents, missing))
+		r.report = append(r.report, fmt.Sprintf(reportEvents, missing))
+	}
+
+	usedID := max(r.usedEventID, r.head.nextEventID())
+	if r.restored {
+		r.head.eventIDs = r.head.eventIDs.jumpAfter(0, usedID)
+	} else if r.lostLatestCommits {
+		r.head.eventIDs = r.head.eventIDs.jumpAfter(r.head.lastEvent, usedID)
 	}
 }
 
 // keepPages keeps the pages that link up from the base, and returns their hashes
 // by height, with zeros below it.
-func (r *repair) keepPages() (hashes []chainhash.Hash) {
-	kept := make(entries)
+func (r *repair) keepPages() []chainhash.Hash {
+	kept, hashes := r.linkedPages()
+	r.found.removeKinds(func(kind byte) bool { return kind == kindPage || kind == kindPageSum })
+	maps.Copy(r.found, kept)
+	if len(kept) == 0 {
+		hashes = nil
+		r.head.base = 0
+	}
+	height := int32(max(len(hashes)-1, 0))
+	if height < r.head.height {
+		r.report = append(r.report, fmt.Sprintf(reportHeaders, height))
+	} else if r.trusted {
+		height = r.head.height
+	}
+	r.head.height = height
+	return hashes[:min(len(hashes), int(height)+1)]
+}
+
+func (r *repair) linkedPages() (pages entries, hashes []chainhash.Hash) {
+	pages = make(entries)
 	var parent chainhash.Hash
 	first := r.head.base / chain.PageSize
-	if page := r.found[numberedKey(kindPage, first)]; r.head.base > 0 {
-		copy(parent[:], page)
+	if r.head.base > 0 {
+		copy(parent[:], r.found[numberedKey(kindPage, first)])
 		hashes = make([]chainhash.Hash, r.head.base)
 	}
 	for index := first; index == first || len(hashes) == int(index)*chain.PageSize; index++ {
-		key, sumKey := numberedKey(kindPage, index), numberedKey(kindPageSum, index)
+		key := numberedKey(kindPage, index)
+		sumKey := numberedKey(kindPageSum, index)
 		page := r.found[key]
 		more, err := chain.VerifyPage(page, parent)
+		if err != nil {
+			break
+		}
 		// A page from before a reorg may link too, but is not what was scanned.
-		if err != nil || r.trusted && !bytes.Equal(r.found[sumKey], pageSum(page)) {
+		if r.trusted && !bytes.Equal(r.found[sumKey], pageSum(page)) {
 			break
 		}
 		// Under an old head, the first page may have since grown below the base.
 		if len(hashes)+len(more) > int(index+1)*chain.PageSize {
 			break
 		}
-		kept[key], kept[sumKey] = page, pageSum(page)
-		hashes, parent = append(hashes, more...), more[len(more)-1]
+		pages[key] = page
+		pages[sumKey] = pageSum(page)
+		hashes = append(hashes, more...)
+		parent = more[len(more)-1]
 	}
-	maps.DeleteFunc(r.found, func(key string, _ []byte) bool { return key[0] == kindPage || key[0] == kindPageSum })
-	maps.Copy(r.found, kept)
-
-	if len(kept) == 0 {
-		hashes, r.head.base = nil, 0
-	}
-	height := int32(max(len(hashes)-1, 0))
-	if height < r.head.height {
-		r.report = append(r.report, fmt.Sprintf(repairedHeaders, height))
-	} else if r.trusted {
-		height = r.head.height
-	}
-	r.head.height = height
-	return hashes[:min(len(hashes), int(height)+1)]
+	return pages, hashes
 }
 
 // keepRecords drops the records that the chain does not bear out, and lowers
@@ -175,72 +204,85 @@ func (r *repair) keepRecords(hashes []chainhash.Hash) {
 		case err != nil:
 			r.trusted = false
 			delete(r.found, key)
-		case r.found[namedKey(kindLocal, record.ID[:])] != nil:
-			delete(r.found, key) // the backup knows better
+		case r.found[transactionKey(kindLocal, record.ID)] != nil:
+			delete(r.found, key) // the second copy knows better
 		case record.Block == nil:
 			unconfirmed = append(unconfirmed, key)
 		case int(record.Block.Height) >= len(hashes) || hashes[record.Block.Height] != record.Block.Hash:
 			r.trusted = r.trusted && record.Block.Height > r.head.height
 			delete(r.found, key)
-			if record.Block = nil; record.Local {
+			if record.Local {
+				record.Block = nil
 				r.found[recordKey(record)] = encodeRecord(record)
 			}
 		}
 	}
 	r.head.scanned = min(r.head.scanned, r.head.height)
-	if r.trusted {
-		return
+	if !r.trusted {
+		r.forgetScan(unconfirmed)
 	}
-	// Nothing shows whether these are current, and notes may claim a scan.
+}
+
+// forgetScan drops the notes, which may claim a scan, and the records under the
+// unconfirmed keys, since nothing shows whether those are current.
+func (r *repair) forgetScan(unconfirmed []string) {
 	for _, key := range unconfirmed {
 		delete(r.found, key)
 	}
 	maps.DeleteFunc(r.found, func(key string, _ []byte) bool {
-		return key[0] == kindNote && !strings.HasPrefix(key[1:], Lasting)
+		return key[0] == kindNote && !strings.HasPrefix(key, noteKey(Lasting))
 	})
 	r.head.scanned = 0
-	r.report = append(r.report, repairedLedger)
+	if r.hasHead && !r.restored {
+		r.report = append(r.report, reportLedger)
+	}
 }
 
-// install writes a new database beside the old one and swaps them. The backup
-// is renewed first, so that a crash at any point leaves a sound copy.
-func (s *Store) install(contents entries, h head) error {
-	current, fresh, old := s.path(databaseDir), s.path(databaseDir+newSuffix), s.path(databaseDir+oldSuffix)
-	if err := errors.Join(os.RemoveAll(fresh), os.RemoveAll(old)); err != nil {
+// install writes a new database beside the old one and swaps them. The second copy
+// is written first, so that a kill at any point leaves one that is sound.
+func (s *Store) install(contents entries, h *head) error {
+	current := s.path(databaseDir)
+	fresh := s.path(newDatabaseDir)
+	if err := os.RemoveAll(fresh); err != nil {
 		return err
 	}
-	db, err := openDatabase(fresh, s.disk, true)
-	if err != nil {
-		return err
-	}
-	if err = db.fill(contents); err == nil {
-		err = s.writeBackup(db, h)
-	}
-	if err = errors.Join(err, db.close()); err != nil {
-		return err
+	if err := s.writeDatabase(fresh, contents, h); err != nil {
+		return errors.Join(err, os.RemoveAll(fresh))
 	}
 	if exists(current) {
-		if err := os.Rename(current, old); err != nil {
+		if err := os.Rename(current, s.path(oldDatabaseDir)); err != nil {
 			return err
 		}
 	}
-	if err := rename(s.dir, fresh, current); err != nil {
+	if err := atomicfile.Rename(fresh, current); err != nil {
 		return err
 	}
-	return errors.Join(os.RemoveAll(s.path(repairFile)), os.RemoveAll(old))
+	return errors.Join(os.RemoveAll(s.path(repairFile)), os.RemoveAll(s.path(oldDatabaseDir)))
+}
+
+func (s *Store) writeDatabase(path string, contents entries, h *head) error {
+	db, err := openDatabase(path, s.disk, mayCreate)
+	if err != nil {
+		return err
+	}
+	err = db.fill(contents)
+	if err == nil {
+		err = s.secondCopy.rewrite(db, h)
+	}
+	return errors.Join(err, db.close())
 }
 
 // fill writes contents straight into the synced tables of a new database.
 func (db *database) fill(contents entries) error {
-	tr, err := db.OpenTransaction()
+	transaction, err := db.OpenTransaction()
 	if err != nil {
 		return err
 	}
-	defer tr.Discard()
+	defer transaction.Discard()
 	for _, key := range slices.Sorted(maps.Keys(contents)) {
-		if err := tr.Put([]byte(key), contents[key], nil); err != nil {
+		if err := transaction.Put([]byte(key), contents[key], nil); err != nil {
 			return err
 		}
 	}
-	return tr.Commit()
+	return transaction.Commit()
 }

@@ -19,19 +19,22 @@ import (
 // interrupted loses nothing more. It needs no manifest.
 func salvage(dir string) (entries, error) {
 	files, err := os.ReadDir(dir)
-	if err != nil && !isDamage(err) {
+	if unlessDamage(err) != nil {
 		return nil, err
 	}
 	s := salvager{found: make(entries), sequences: make(map[string]uint64)}
 	for _, file := range files {
-		read := s.readTable
-		if ext := filepath.Ext(file.Name()); ext == ".log" {
+		var read func(data []byte)
+		switch filepath.Ext(file.Name()) {
+		case ".ldb":
+			read = s.readTable
+		case ".log":
 			read = s.readJournal
-		} else if ext != ".ldb" {
+		default:
 			continue
 		}
 		data, err := os.ReadFile(filepath.Join(dir, file.Name()))
-		if err != nil && !isDamage(err) {
+		if unlessDamage(err) != nil {
 			return nil, err
 		}
 		read(data)
@@ -74,7 +77,8 @@ func (s *salvager) readTable(data []byte) {
 	if !soundFooter(file, file.Size()) {
 		return
 	}
-	r, err := table.NewReader(file, file.Size(), storage.FileDesc{}, nil, nil, &opt.Options{Strict: opt.StrictBlockChecksum})
+	options := &opt.Options{Strict: opt.StrictBlockChecksum}
+	r, err := table.NewReader(file, file.Size(), storage.FileDesc{}, nil, nil, options)
 	if err != nil {
 		return
 	}
@@ -87,8 +91,10 @@ func (s *salvager) readTable(data []byte) {
 		if end < 0 {
 			continue
 		}
-		key, tag := it.Key()[:end], binary.LittleEndian.Uint64(it.Key()[end:])
-		if s.next = tag >> 8; byte(tag) == 0 {
+		key := it.Key()[:end]
+		tag := binary.LittleEndian.Uint64(it.Key()[end:])
+		s.next = tag >> 8
+		if byte(tag) == 0 {
 			s.Delete(key)
 		} else {
 			s.Put(key, it.Value())

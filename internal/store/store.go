@@ -6,12 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
-
-	"github.com/syndtr/goleveldb/leveldb/storage"
 
 	"github.com/spvnode/spvnode/internal/chain"
 )
@@ -26,26 +22,20 @@ var (
 	ErrDamaged      = chain.ErrDamaged
 )
 
-// What a store's folder holds.
-const (
-	databaseDir = "ledger"
-	filtersDir  = "filters"
-	lockDir     = "lock"
-	backupFile  = "watches.backup"
-	repairFile  = "needs-repair" // left when damage shows after Open
+var errClosed = errors.New("the store is closed")
 
-	newSuffix = ".new" // being written, to replace its namesake
-	oldSuffix = ".old" // being replaced
-)
-
-// A Store is an open folder.
-type Store struct {
+// settings say which folder a store is, and how it is opened.
+type settings struct {
 	dir     string
 	network string
 	lazy    bool
 	disk    disk
 	system  *system
-	replace func(dir, from, to string) error // puts the backup in place
+}
+
+// A Store is an open folder.
+type Store struct {
+	settings
 	lock    io.Closer
 	db      *database
 	repairs []string
@@ -53,189 +43,62 @@ type Store struct {
 
 	lastEvent atomic.Uint64 // head.lastEvent, for readers that must not wait
 
-	mu        sync.Mutex // guards the fields below, and orders commits
-	head      head
-	opened    *Snapshot // what Open read, until Load takes it or it goes stale
-	backupDue bool      // another program kept the backup from being replaced
-	failed    error     // why no more can be committed
+	mu         sync.Mutex // guards the fields below, and orders commits
+	head       head
+	secondCopy secondCopy
+	opened     *Snapshot // what Open read, until Load takes it or it goes stale
+	failed     error     // why no more can be committed
+	warn       func(string)
 
 	// Close holds both mu and closing, so either one guards closed.
 	closing sync.RWMutex
 	closed  bool
 }
 
-var errClosed = errors.New("the store is closed")
-
 // Open opens the store in dir, or creates it, for the owner's eyes only. It
 // repairs what damage it can; see [Snapshot.Repairs].
 func Open(dir, network string) (*Store, error) {
-	return (&Store{dir: dir, network: network, disk: realDisk}).open()
+	return settings{dir: dir, network: network, disk: realDisk, system: host()}.open()
 }
 
-func (s *Store) open() (*Store, error) {
-	s.filters.path, s.filters.disk = s.path(filtersDir), s.disk
-	s.system, s.replace = host(), rename
-	err := s.claim()
-	if err == nil {
-		if err = s.start(); err != nil {
-			err = errors.Join(err, s.lock.Close())
-		}
-	}
+// OpenLazily is [Open] for a caller that reads watches, transactions and derived
+// scripts through [Store.Watches], [Store.Records] and [Store.Scripts]. [Store.Load]
+// leaves them out, and transactions are checked only when they are read.
+func OpenLazily(dir, network string) (*Store, error) {
+	return settings{dir: dir, network: network, disk: realDisk, system: host(), lazy: true}.open()
+}
+
+func (c settings) open() (*Store, error) {
+	lock, err := c.lockFolder()
 	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", s.dir, s.system.withAdvice(err))
+		return nil, c.openingError(err)
+	}
+	return c.openLocked(lock)
+}
+
+// openLocked releases lock if it fails.
+func (c settings) openLocked(lock io.Closer) (*Store, error) {
+	s := &Store{settings: c, lock: lock, warn: func(string) {}}
+	s.filters.path = c.path(filtersDir)
+	s.filters.disk = c.disk
+	s.secondCopy = secondCopy{settings: c}
+	if err := s.start(); err != nil {
+		return nil, c.openingError(errors.Join(err, lock.Close()))
 	}
 	s.lastEvent.Store(s.head.lastEvent)
 	return s, nil
 }
 
-func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
-
-// claim makes sure that the folder is ours, and locks it.
-func (s *Store) claim() error {
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		return err
-	}
-	if err := s.refuseForeignFolder(); err != nil {
-		return err
-	}
-	if err := os.MkdirAll(s.path(lockDir), 0o700); err != nil {
-		return err
-	}
-	// An empty LevelDB folder is a portable lock, and one that stays held
-	// while a repair replaces the database.
-	lock, err := storage.OpenFile(s.path(lockDir), false)
-	if isAmong(err, s.system.lockHeld) {
-		return fmt.Errorf("%w: stop that one, or use another folder", ErrLocked)
-	}
-	s.lock = lock
-	return err
+func (c settings) openingError(err error) error {
+	return fmt.Errorf("opening %s: %w", c.dir, c.system.withAdvice(err))
 }
 
-// refuseForeignFolder passes a folder that is a store, or that holds only what
-// may be put there ahead of one: hidden files, settings and logs.
-func (s *Store) refuseForeignFolder() error {
-	files, err := os.ReadDir(s.dir)
-	if err != nil {
-		return err
-	}
-	foreign := ""
-	for _, file := range files {
-		switch name, ext := file.Name(), filepath.Ext(file.Name()); {
-		case name == backupFile, file.IsDir() && (name == lockDir || name == databaseDir && s.holdsLevelDB()):
-			return nil
-		case strings.HasPrefix(name, "."), name == "lost+found", ext == ".toml", ext == ".log":
-		default:
-			foreign = name
-		}
-	}
-	if foreign != "" {
-		return fmt.Errorf("%w (%q): choose an empty or new folder", ErrNotStore, foreign)
-	}
-	return nil
-}
-
-func (s *Store) holdsLevelDB() bool { return exists(filepath.Join(s.path(databaseDir), "CURRENT")) }
-
-// start opens the database, after rebuilding it if it is new or damaged.
-func (s *Store) start() error {
-	var backup *head
-	if h, err := s.readBackupHead(); err == nil {
-		backup = &h
-	} else if !isDamage(err) {
-		return err
-	}
-	current, fresh := s.path(databaseDir), s.path(databaseDir+newSuffix)
-	if backup != nil && !exists(current) && exists(fresh) {
-		// A rebuild was interrupted at its last step.
-		if err := rename(s.dir, fresh, current); err != nil {
-			return err
-		}
-	}
-	if exists(current) && !exists(s.path(repairFile)) {
-		if err := s.attach(backup); !isDamage(err) {
-			return err
-		}
-	}
-	rebuilt, err := s.rebuild(backup)
-	if err != nil {
-		return err
-	}
-	return s.attach(&rebuilt)
-}
-
-// attach opens the database if it is sound, and brings the backup up to date.
-func (s *Store) attach(backup *head) (err error) {
-	if s.db, err = openDatabase(s.path(databaseDir), s.disk, false); err != nil {
-		return err
-	}
-	defer func() {
-		if err != nil {
-			_ = s.db.close() // it would only repeat err
-		}
-	}()
-	value, err := s.db.get(headKey)
-	if err != nil {
-		return err
-	}
-	if s.head, err = decodeHead(value, s.network); err != nil {
-		return err
-	}
-	if backup != nil && backup.generation > s.head.generation {
-		return fmt.Errorf("%w: the database is out of date", ErrDamaged)
-	}
-	var found digests
-	if s.opened, found, err = s.read(); err != nil {
-		return err
-	}
-	if s.head.height > 0 {
-		if _, err := s.readPage(pageCount(s.head.height) - 1); err != nil {
-			return err
-		}
-	}
-	if s.head.version < formatVersion {
-		// Only the head changes, so one write is the whole upgrade.
-		s.head.version, s.head.digests = formatVersion, found
-		if err := s.db.write(entries{headKey: s.head.encode()}, true); err != nil {
-			return err
-		}
-	}
-	if backup != nil && backup.generation == s.head.generation && backup.version == formatVersion {
-		return nil
-	}
-	// A backup that is merely behind is what a crash in mid-commit leaves.
-	if backup == nil {
-		s.repairs = append(s.repairs, repairedBackup)
-	}
-	return s.renewBackup()
-}
-
-// HeaderPage returns a page of headers as it was committed.
-func (s *Store) HeaderPage(index int32) ([]byte, error) {
+// OnWarning has warn called, during a commit, with anything that the user should
+// know and that is no failure.
+func (s *Store) OnWarning(warn func(string)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed {
-		return nil, errClosed
-	}
-	if index < 0 || index >= pageCount(s.head.height) {
-		return nil, fmt.Errorf("there is no header page %d at height %d", index, s.head.height)
-	}
-	page, err := s.readPage(index)
-	return page, s.explain("reading", err)
-}
-
-func (s *Store) readPage(index int32) ([]byte, error) {
-	page, err := s.db.get(numberedKey(kindPage, index))
-	if err != nil {
-		return nil, err
-	}
-	sum, err := s.db.get(numberedKey(kindPageSum, index))
-	if err != nil {
-		return nil, err
-	}
-	if page == nil || !bytes.Equal(sum, pageSum(page)) {
-		return nil, fmt.Errorf("%w: header page %d fails its checksum", ErrDamaged, index)
-	}
-	return page, nil
+	s.warn = warn
 }
 
 // explain words a failure of the open database. If that is damage, it also
@@ -259,22 +122,60 @@ func (s *Store) explain(doing string, err error) error {
 // Close makes every commit durable and releases the folder. Closing again does
 // nothing.
 func (s *Store) Close() error {
+	wasOpen, err := s.closeFiles()
+	if !wasOpen {
+		return nil
+	}
+	return errors.Join(err, s.lock.Close())
+}
+
+// Reopen closes s and opens its folder again, which repairs any damage that s has
+// met. No other process can take the folder in between.
+func (s *Store) Reopen() (*Store, error) {
+	wasOpen, _ := s.closeFiles() // it may report that damage, and opening meets any other trouble
+	if !wasOpen {
+		return nil, errClosed
+	}
+	return s.openLocked(s.lock)
+}
+
+// closeFiles closes all but the lock.
+func (s *Store) closeFiles() (wasOpen bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closing.Lock()
 	defer s.closing.Unlock()
 	if s.closed {
-		return nil
+		return false, nil
 	}
-	closeDB := s.db.close
-	var backupErr error
-	if s.failed == nil {
-		if closeDB = s.db.finish; s.backupDue {
-			backupErr = s.renewBackup()
-		}
-		s.failed = errClosed
-	}
-	s.closed, s.opened = true, nil
+	s.closed = true
+	s.opened = nil
 	s.filters.close()
-	return errors.Join(s.explain("closing", errors.Join(backupErr, closeDB())), s.lock.Close())
+	if s.failed != nil {
+		return true, s.explain("closing", s.db.close())
+	}
+	s.failed = errClosed
+	markErr := s.markClosed()
+	return true, s.explain("closing", errors.Join(markErr, s.db.finish()))
+}
+
+// markClosed stores the head's closedMark, if the second copy is up to date.
+func (s *Store) markClosed() error {
+	if s.secondCopy.behind {
+		if err := s.updateSecondCopy(nil); err != nil || s.secondCopy.behind {
+			return err
+		}
+	}
+	marked, err := s.db.wasClosedAt(&s.head)
+	if err != nil || marked {
+		return err
+	}
+	return s.db.write(entries{closedKey: s.head.closedMark()}, false)
+}
+
+// wasClosedAt reports whether the store was closed cleanly since the last change to
+// the user data and items that h describes.
+func (db *database) wasClosedAt(h *head) (bool, error) {
+	mark, err := db.get(closedKey)
+	return bytes.Equal(mark, h.closedMark()), err
 }

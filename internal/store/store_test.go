@@ -60,26 +60,20 @@ func fillSample(n *node) {
 	b.Watches = []wallet.Watch{watch(2), watch(1)}
 	b.Records = []*wallet.Record{n.confirm(pending(1), 100), pending(2), local(3)}
 	b.Labels = []wallet.Label{{Type: "tx", Ref: "r", Label: "rent", Spendable: new(true)}}
-	b.Notes, b.Events = map[string][]byte{"note": {1}}, [][]byte{[]byte("event")}
+	b.Notes = map[string][]byte{"note": {1}}
+	b.Events = [][]byte{[]byte("event")}
 	n.commit(b)
 }
 
-func TestEveryFormatStillOpens(t *testing.T) {
+func TestFirstFormatStillOpens(t *testing.T) {
 	fresh, _ := openNode(t, t.TempDir())
 	fillSample(fresh)
-	want := fresh.load()
-	for version := 1; version <= 1; version++ {
-		files := capture(t, fmt.Sprint("../../store/testdata/format", version))
-		n, got := openNode(t, files.restore(t))
-		require.Equal(t, want, got)
-		require.Equal(t, fresh.chain.Hash(100), n.chain.Hash(100))
-		_, events, err := n.Events(0, 10)
-		require.NoError(t, err)
-		require.Equal(t, [][]byte{[]byte("event")}, events)
-
-		_, got = openNode(t, image{backupFile: files[backupFile]}.restore(t))
-		require.Equal(t, want.Watches, got.Watches)
-	}
+	n, got := openNode(t, capture(t, "../../store/testdata/format1").restore(t))
+	require.Equal(t, fresh.load(), got)
+	require.Equal(t, fresh.chain.Hash(100), n.chain.Hash(100))
+	_, events, err := n.Events(0, 10)
+	require.NoError(t, err)
+	require.Equal(t, [][]byte{[]byte("event")}, events)
 }
 
 func TestPagesAboveHeightAreDropped(t *testing.T) {
@@ -116,19 +110,24 @@ func TestIncoherentBatchIsRefused(t *testing.T) {
 func TestRefusedFolders(t *testing.T) {
 	refused := func(dir, network string, want error) {
 		t.Helper()
-		before := capture(t, dir)[backupFile]
+		before := capture(t, dir)[secondCopyFile]
 		_, err := Open(dir, network)
 		require.ErrorIs(t, err, want)
-		require.Equal(t, before, capture(t, dir)[backupFile])
+		require.Equal(t, before, capture(t, dir)[secondCopyFile])
 	}
 	n, _ := openNode(t, t.TempDir())
 	refused(n.dir, network, ErrLocked)
+	reopened, err := n.Reopen()
+	require.NoError(t, err)
+	require.NoError(t, n.Close())
+	refused(n.dir, network, ErrLocked)
+	n.Store = reopened
 	require.NoError(t, n.Close())
 	require.ErrorIs(t, n.Commit(&Batch{}), errClosed)
-	_, _, err := n.Events(0, 1)
+	_, _, err = n.Events(0, 1)
 	require.ErrorIs(t, err, errClosed)
 	refused(n.dir, "mainnet", ErrWrongNetwork)
-	require.NoError(t, os.Remove(n.path(backupFile)))
+	require.NoError(t, os.Remove(n.path(secondCopyFile)))
 	refused(n.dir, "mainnet", ErrWrongNetwork)
 
 	n, _ = openNode(t, n.dir)
@@ -136,7 +135,7 @@ func TestRefusedFolders(t *testing.T) {
 	n.commit(&Batch{Watches: []wallet.Watch{watch(1)}})
 	require.NoError(t, n.Close())
 	refused(n.dir, network, ErrNewerFormat)
-	require.NoError(t, os.Remove(n.path(backupFile)))
+	require.NoError(t, os.Remove(n.path(secondCopyFile)))
 	refused(n.dir, network, ErrNewerFormat)
 
 	photos := image{"holiday.jpg": {1}}.restore(t)
@@ -150,7 +149,7 @@ func TestOwnerOnly(t *testing.T) {
 		t.Skip("Windows has no permission bits")
 	}
 	n, _ := openNode(t, filepath.Join(t.TempDir(), "new"))
-	for _, name := range []string{".", databaseDir, backupFile} {
+	for _, name := range []string{".", databaseDir, secondCopyFile} {
 		info, err := os.Stat(n.path(name))
 		require.NoError(t, err)
 		require.Zero(t, info.Mode().Perm()&0o077, name)
@@ -172,12 +171,13 @@ func TestScanningLeavesBackupAlone(t *testing.T) {
 	n, _ := openNode(t, t.TempDir())
 	w := watch(1)
 	n.commit(&Batch{Watches: []wallet.Watch{w}})
-	before := capture(t, n.dir)[backupFile]
+	before := capture(t, n.dir)[secondCopyFile]
 	w.Derived++
 	b := n.mine(0, 5)
-	b.Watches, b.Records = []wallet.Watch{w}, []*wallet.Record{pending(1)}
+	b.Watches = []wallet.Watch{w}
+	b.Records = []*wallet.Record{pending(1)}
 	n.commit(b)
-	require.Equal(t, before, capture(t, n.dir)[backupFile])
+	require.Equal(t, before, capture(t, n.dir)[secondCopyFile])
 	_, snapshot := n.reopen()
 	require.Equal(t, b.Watches, snapshot.Watches)
 	require.Empty(t, snapshot.Repairs)
@@ -211,7 +211,8 @@ func TestEvents(t *testing.T) {
 	})
 	var b Batch
 	for i := 1; i <= total; i++ {
-		if b.Events = append(b.Events, []byte(strconv.Itoa(i))); i%1000 == 0 {
+		b.Events = append(b.Events, []byte(strconv.Itoa(i)))
+		if i%1000 == 0 {
 			n.commit(&b)
 			b.Events = nil
 		}

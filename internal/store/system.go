@@ -13,22 +13,30 @@ import (
 // A system names the error numbers that mean something to the store. Those of
 // Windows are its own, and Go maps few of them to the names of Unix.
 type system struct {
-	full, readOnly, unreadable []syscall.Errno
-	lockHeld                   []syscall.Errno
-	inUse                      []syscall.Errno // another program has the file open
+	full          []syscall.Errno
+	readOnly      []syscall.Errno
+	unreadable    []syscall.Errno
+	lockHeld      []syscall.Errno // another program keeps the file from being opened
+	renameBlocked []syscall.Errno // or from being replaced
+
+	openFile func(name string, flag int, mode fs.FileMode) (*os.File, error)
 }
 
 var (
 	unix = system{
-		full: []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT}, readOnly: []syscall.Errno{syscall.EROFS},
-		unreadable: []syscall.Errno{syscall.EIO}, lockHeld: []syscall.Errno{syscall.EWOULDBLOCK},
+		full:       []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT},
+		readOnly:   []syscall.Errno{syscall.EROFS},
+		unreadable: []syscall.Errno{syscall.EIO},
+		lockHeld:   []syscall.Errno{syscall.EWOULDBLOCK},
+		openFile:   os.OpenFile,
 	}
 	windows = system{
-		full:       []syscall.Errno{39, 112, 1295}, // HANDLE_DISK_FULL, DISK_FULL, DISK_QUOTA_EXCEEDED
-		readOnly:   []syscall.Errno{19},            // WRITE_PROTECT
-		unreadable: []syscall.Errno{23, 1392},      // CRC, FILE_CORRUPT
-		lockHeld:   []syscall.Errno{32},            // SHARING_VIOLATION
-		inUse:      []syscall.Errno{5, 32},         // ACCESS_DENIED too, from a rename
+		full:          []syscall.Errno{39, 112, 1295}, // HANDLE_DISK_FULL, DISK_FULL, DISK_QUOTA_EXCEEDED
+		readOnly:      []syscall.Errno{19},            // WRITE_PROTECT
+		unreadable:    []syscall.Errno{23, 1392},      // CRC, FILE_CORRUPT
+		lockHeld:      []syscall.Errno{32},            // SHARING_VIOLATION
+		renameBlocked: []syscall.Errno{5, 32},         // ACCESS_DENIED too
+		openFile:      os.OpenFile,
 	}
 )
 
@@ -49,7 +57,8 @@ func (sys *system) withAdvice(err error) error {
 	case isAmong(err, sys.full):
 		return fmt.Errorf("%w; free some disk space and start again", err)
 	case errors.Is(err, os.ErrPermission), isAmong(err, sys.readOnly):
-		return fmt.Errorf("%w; the folder must be writable, even to read from it: run as its owner, or use another folder", err)
+		return fmt.Errorf("%w; the folder must be writable, even to read from it: "+
+			"run as its owner, or use another folder", err)
 	}
 	return err
 }
@@ -64,23 +73,10 @@ func isDamage(err error) bool {
 	return err != nil && !errors.Is(err, ErrNewerFormat) && !errors.Is(err, ErrWrongNetwork)
 }
 
-// rename replaces to with from, both in dir, durably.
-func rename(dir, from, to string) error {
-	if err := os.Rename(from, to); err != nil || runtime.GOOS == "windows" {
-		return err // Windows cannot sync a folder
+// unlessDamage returns err if a rebuild would not cure it, and else nil.
+func unlessDamage(err error) error {
+	if isDamage(err) {
+		return nil
 	}
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	if err := f.Sync(); !errors.Is(err, syscall.EINVAL) { // nor can some file systems
-		return err
-	}
-	return nil
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return !errors.Is(err, fs.ErrNotExist)
+	return err
 }

@@ -1,10 +1,11 @@
 package store
 
 import (
+	"bytes"
+	"maps"
 	"os"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -39,35 +40,65 @@ func spiedDisk(spy func(string, storage.Writer)) disk {
 	return func(w storage.Writer) storage.Writer { return spiedFile{w, spy} }
 }
 
-func TestKillDuringTheUpgradeLosesNothing(t *testing.T) {
-	released := capture(t, "../../testdata/v0.1.0/regtest/store")
-	dir := released.restore(t)
+// killsDuring returns the folder as a kill at each write of run would leave it.
+func killsDuring(t *testing.T, dir string, run func(disk)) []image {
+	var mu sync.Mutex
 	var moments []image
-	s, err := open(dir, spiedDisk(func(string, storage.Writer) { moments = append(moments, capture(t, dir)) }))
-	require.NoError(t, err)
-	n, want := attachNode(t, s)
-	require.EqualValues(t, formatVersion, n.head.version)
-	require.Empty(t, want.Repairs)
-	require.NotEmpty(t, want.Records)
-	require.NotEmpty(t, want.Notes["scan"])
-	require.Equal(t, want.Height, want.Scanned)
-	backup, err := n.readBackupHead()
-	require.NoError(t, err)
-	require.Equal(t, n.head, backup)
-
+	run(spiedDisk(func(string, storage.Writer) {
+		mu.Lock()
+		defer mu.Unlock()
+		files := capture(t, dir)
+		if len(moments) == 0 || !maps.EqualFunc(files, moments[len(moments)-1], bytes.Equal) {
+			moments = append(moments, files)
+		}
+	}))
+	mu.Lock()
+	defer mu.Unlock()
 	require.Greater(t, len(moments), 5)
-	for _, files := range append(moments, released.with(repairFile, []byte{})) {
-		n, got := openNode(t, files.restore(t))
-		require.Equal(t, want, got)
-		require.EqualValues(t, formatVersion, n.head.version)
-		require.NoError(t, n.Close())
+	return moments
+}
+
+var releases = []string{"v0.1.0", "v0.2.0"}
+
+func releasedFolder(t *testing.T, release string) image {
+	return capture(t, filepath.Join("../../testdata", release, "regtest/store"))
+}
+
+func TestKillDuringTheUpgradeLosesNothing(t *testing.T) {
+	for _, release := range releases {
+		released := releasedFolder(t, release)
+		for _, before := range []image{released, released.with(repairFile, []byte{})} {
+			dir := before.restore(t)
+			var want Snapshot
+			moments := killsDuring(t, dir, func(d disk) {
+				s, err := open(dir, d)
+				require.NoError(t, err)
+				_, want = attachNode(t, s)
+				require.NoError(t, s.Close())
+			})
+			require.Empty(t, want.Repairs)
+			require.NotEmpty(t, want.Records)
+			require.NotEmpty(t, want.Notes["scan"])
+			require.Equal(t, want.Height, want.Scanned)
+
+			for _, files := range moments {
+				n, got := openNode(t, files.restore(t))
+				require.Equal(t, want, got)
+				require.EqualValues(t, formatVersion, n.head.version)
+				require.Equal(t, NotRestored, n.RestoreState())
+				require.Empty(t, n.EventIDs())
+				require.Equal(t, want.Labels, n.secondCopyNow().Labels)
+				require.NoError(t, n.Close())
+			}
+		}
 	}
 }
 
 func TestLazyStoreChecksTransactionsWhenTheyAreRead(t *testing.T) {
 	n, _ := openNode(t, t.TempDir())
 	b := n.mine(0, 10)
-	b.Watches, b.Records = []wallet.Watch{watch(1)}, []*wallet.Record{n.confirm(pending(1), 5), n.confirm(pending(2), 6)}
+	b.Watches = []wallet.Watch{watch(1)}
+	b.Records = []*wallet.Record{n.confirm(pending(1), 5), n.confirm(pending(2), 6)}
 	b.Notes = map[string][]byte{"scan": {1}, Lasting + "x": {2}, ScriptsNote("d"): {3}}
 	n.commit(b)
 	require.NoError(t, n.PutSummary([]byte("sums")))
@@ -88,7 +119,7 @@ func TestLazyStoreChecksTransactionsWhenTheyAreRead(t *testing.T) {
 	require.ErrorIs(t, err, ErrDamaged)
 
 	n, got = n.reopen()
-	require.Equal(t, []string{repairedLedger}, got.Repairs)
+	require.Equal(t, []string{reportLedger}, got.Repairs)
 	require.Equal(t, map[string][]byte{Lasting + "x": {2}}, got.Notes)
 	summary, err := n.Summary()
 	require.NoError(t, err)
@@ -121,7 +152,7 @@ func TestSyncedWriteSyncsTheJournalBeforeIt(t *testing.T) {
 		mu.Lock()
 		defer mu.Unlock()
 		unsynced[file] = step == "write"
-	}), true)
+	}), mayCreate)
 	require.NoError(t, err)
 	defer func() { require.NoError(t, db.close()) }()
 
@@ -141,29 +172,26 @@ func TestSyncedWriteSyncsTheJournalBeforeIt(t *testing.T) {
 	require.False(t, unsynced[journals[0].(*journalFile).file.(spiedFile).Writer])
 }
 
-func TestBackupThatWindowsHoldsOpenIsReplacedLater(t *testing.T) {
-	n, _ := openNode(t, t.TempDir())
-	var held atomic.Bool
-	n.system = &windows
-	n.replace = func(dir, from, to string) error {
-		if held.Load() {
-			return &os.LinkError{Op: "rename", Old: from, New: to, Err: syscall.Errno(5)}
+func TestSecondCopyThatWindowsHoldsOpenIsWrittenLater(t *testing.T) {
+	held := false
+	system := windows
+	system.openFile = func(name string, flag int, mode os.FileMode) (*os.File, error) {
+		if held {
+			return nil, &os.PathError{Op: "open", Path: name, Err: syscall.Errno(32)}
 		}
-		return rename(dir, from, to)
+		return os.OpenFile(name, flag, mode)
 	}
-	backedUp := func() int {
-		_, got := openNode(t, image{backupFile: capture(t, n.dir)[backupFile]}.restore(t))
-		return len(got.Watches)
-	}
+	s, err := settings{dir: t.TempDir(), network: network, disk: realDisk, system: &system}.open()
+	require.NoError(t, err)
+	n, _ := attachNode(t, s)
 	for i, retry := range []func() error{func() error { return n.PutNote("scan", []byte{1}) }, n.Close} {
-		held.Store(true)
+		held = true
 		n.commit(&Batch{Watches: []wallet.Watch{watch(i)}})
-		require.Equal(t, i, backedUp())
-		held.Store(false)
+		require.Len(t, n.secondCopyNow().Watches, i)
+		held = false
 		require.NoError(t, retry())
-		require.Equal(t, i+1, backedUp())
+		require.Len(t, n.secondCopyNow().Watches, i+1)
 	}
-	require.NoFileExists(t, filepath.Join(n.dir, backupFile+newSuffix))
 }
 
 func TestFullDiskOnWindowsGetsAdvice(t *testing.T) {

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/atomicfile"
 )
 
 func TestErrorsLeaveFilesAlone(t *testing.T) {
@@ -65,7 +67,7 @@ func TestErrorsLeaveFilesAlone(t *testing.T) {
 	} {
 		fail(t, "a\t1\na\t2\n", line, 1, message)
 	}
-	require.Error(t, replaceFile("f", func(io.Writer) error { return io.ErrShortWrite }))
+	require.Error(t, atomicfile.WriteOutput("f", 0o666, func(io.Writer) error { return io.ErrShortWrite }))
 	require.Equal(t, before, get(t, "f")+get(t, "keys"))
 	left, err := filepath.Glob("*")
 	require.NoError(t, err)

@@ -1,8 +1,6 @@
 package filtercmd
 
 import (
-	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -11,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode/bloom"
+	"github.com/spvnode/spvnode/internal/atomicfile"
 )
 
 // checkOutput finds what is wrong with --out before any long work is done.
@@ -68,47 +67,8 @@ func saveAs(c *cli.Context, f bloom.Filter, compress bool) error {
 	if path == stream {
 		return write(c.App.Writer)
 	}
-	if err := replaceFile(path, write); err != nil {
+	if err := atomicfile.WriteOutput(path, 0o666, write); err != nil {
 		return fmt.Errorf("writing %s: %w", path, err)
 	}
 	return printResult(c, describe(f))
-}
-
-// replaceFile leaves path as it was unless all of the new file is on disk.
-func replaceFile(path string, write func(io.Writer) error) error {
-	existing, statErr := os.Stat(path)
-	if statErr == nil && !existing.Mode().IsRegular() {
-		device, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return err
-		}
-		return errors.Join(write(device), device.Close())
-	}
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	mode := os.FileMode(0o666)
-	if statErr == nil {
-		mode = existing.Mode().Perm()
-	}
-	temporary, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".filter-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temporary.Name())
-	if statErr == nil {
-		_ = temporary.Chmod(mode) // undo the umask, on a file system that has modes
-	}
-	if err := errors.Join(write(temporary), temporary.Sync(), temporary.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temporary.Name(), path); err != nil {
-		return err
-	}
-	// Until its folder is on disk, a power cut would bring the old file back.
-	if folder, err := os.Open(filepath.Dir(path)); err == nil {
-		_ = folder.Sync() // not every system can
-		folder.Close()
-	}
-	return nil
 }
