@@ -1,13 +1,15 @@
 package spvnode
 
 import (
+	"context"
 	"errors"
 	"net/url"
 	"strings"
-	"unicode/utf8"
+	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/units"
@@ -18,6 +20,11 @@ type AddressRequest struct {
 	Wallet string `json:"wallet,omitempty"`     // as for [Node.NextAddress]
 	Label  string `json:"label,omitempty"`      // stored for the address, and put in the URI
 	Amount int64  `json:"amount_sat,omitempty"` // put in the URI
+
+	// RequireScan asks for an address that is known never to have been paid. If the
+	// wallet is not scanned yet, a running node waits up to ten seconds for that, and
+	// the call then fails with [ErrNotScanned].
+	RequireScan bool `json:"require_scan,omitempty"`
 }
 
 // A Reservation is an address that has been handed out.
@@ -44,8 +51,8 @@ type Address struct {
 	BeyondGap bool `json:"beyond_gap"`
 }
 
-// maxLabel is the length at which BIP329 lets other wallets cut a label.
-const maxLabel = 255
+// scanPatience is how long [Node.NewAddress] waits for a scan.
+const scanPatience = 10 * time.Second
 
 // NextAddress returns the named wallet's next unused receiving address. It stays
 // the same until it is paid or reserved. An empty name means the only wallet there
@@ -61,29 +68,40 @@ func (n *Node) NextAddress(name string) (string, error) {
 // on the disk before it is returned, and never given again. A payment to it
 // counts however many addresses before it go unpaid.
 //
-// Sync the wallet first. Until its past is scanned the address may be one that was
-// paid before, and [Node.Wait] would count that payment.
+// Until the wallet's past is scanned, the address may be one that was paid before, and
+// [Node.Wait] would count that payment. So sync first, set RequireScan, or use
+// [Node.NewOrder]. An address that has another label is passed over.
 func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
-	switch {
-	case request.Amount < 0 || request.Amount > btcutil.MaxSatoshi:
+	if request.Amount < 0 || request.Amount > btcutil.MaxSatoshi {
 		return Reservation{}, invalid(errors.New("an amount lies between 0 and 21,000,000 BTC"))
-	case !utf8.ValidString(request.Label) || utf8.RuneCountInString(request.Label) > maxLabel:
-		return Reservation{}, invalid(errors.New("an address's label is UTF-8 text of at most 255 characters"))
 	}
-	return node.UpdateLazily(n.engine, func(s *node.State, b *store.Batch) (Reservation, error) {
-		reserved, err := s.Reserve(b, request.Wallet, request.Label)
-		uri := paymentURI(reserved.Text, request)
-		return Reservation{Address: reserved.Text, Index: reserved.Place.Index, URI: uri}, err
-	})
+	if err := label.CheckShortText(request.Label); err != nil {
+		return Reservation{}, invalid(err)
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), scanPatience)
+	defer cancel()
+	reserve := func(s *node.State, b *store.Batch) (node.Reserved, error) {
+		return s.Reserve(b, node.Reservation{Wallet: request.Wallet, Label: request.Label, RequireScan: request.RequireScan})
+	}
+	reserved, err := node.UpdateOnceScanned(ctx, n.engine, request.Wallet, reserve)
+	if err != nil {
+		return Reservation{}, err
+	}
+	return Reservation{
+		Address: reserved.Text,
+		Index:   reserved.Place.Index,
+		URI:     paymentURI(reserved.Text, request.Amount, request.Label),
+	}, nil
 }
 
-func paymentURI(address string, request AddressRequest) string {
+// paymentURI leaves out an amount of zero and an empty label.
+func paymentURI(address string, amount int64, text string) string {
 	query := make(url.Values)
-	if request.Amount > 0 {
-		query.Set("amount", strings.TrimSuffix(strings.TrimRight(units.BTC(request.Amount), "0"), "."))
+	if amount > 0 {
+		query.Set("amount", strings.TrimSuffix(strings.TrimRight(units.BTC(amount), "0"), "."))
 	}
-	if request.Label != "" {
-		query.Set("label", request.Label)
+	if text != "" {
+		query.Set("label", text)
 	}
 	// In BIP21 a plus sign is not a space.
 	uri := url.URL{Scheme: "bitcoin", Opaque: address, RawQuery: strings.ReplaceAll(query.Encode(), "+", "%20")}

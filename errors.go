@@ -16,11 +16,15 @@ var (
 	// ErrInvalid means that the caller's input was refused and nothing changed.
 	ErrInvalid = node.ErrInvalid
 
-	// ErrNotFound means that no such wallet, watch or transaction is known.
+	// ErrNotFound means that no such wallet, watch, order or transaction is known.
 	ErrNotFound = node.ErrNotFound
 
 	// ErrUnserved means that no peer offers what the mode needs.
 	ErrUnserved = node.ErrUnserved
+
+	// ErrNotScanned means that the wallet's next address may have been paid before, as
+	// its past is not searched yet. Try again once the wallet has synced.
+	ErrNotScanned = node.ErrNotScanned
 
 	// ErrEventsLost means that [Node.Events] cannot resume from where it was asked to.
 	ErrEventsLost = events.ErrLost

@@ -21,6 +21,7 @@ const (
 	EventDropped    EventType = "dropped"    // peers no longer hold a pending transaction
 	EventRemoved    EventType = "removed"    // a transaction left the history
 	EventSettled    EventType = "settled"    // a transaction is as deep as [Node.SetConfirmations] asks
+	EventOrder      EventType = "order"      // an order was made, or its state changed
 )
 
 // An Event is a change to the ledger of all wallets. It is stored in the same
@@ -38,6 +39,8 @@ type Event struct {
 	Confirmations int32         `json:"confirmations,omitempty"` // when the event was made
 	Wallets       List[string]  `json:"wallets,omitzero"`        // that the transaction pays or spends
 	Addresses     List[Receipt] `json:"addresses,omitzero"`      // its outputs to them
+
+	Order *Order `json:"order,omitempty"` // as it then stood, in an [EventOrder]
 }
 
 // A Receipt is an output to a watched address.
@@ -54,7 +57,7 @@ func publicEvent(e events.Event) Event {
 	for i, output := range e.Outputs {
 		receipts[i] = Receipt(output)
 	}
-	return Event{
+	event := Event{
 		ID:            e.ID,
 		Type:          EventType(e.Type),
 		Time:          e.Time,
@@ -66,10 +69,15 @@ func publicEvent(e events.Event) Event {
 		Wallets:       listOf(e.Wallets),
 		Addresses:     listOf(receipts),
 	}
+	if e.Order != nil {
+		event.Order = new(publicOrder(*e.Order))
+	}
+	return event
 }
 
 // SetConfirmations has an [EventSettled] follow when a transaction is count blocks
 // deep, and again if it is confirmed anew after a reorg or with another amount.
+// It waits until the node follows the network's tip, as [Node.Wait] does.
 // Those that are so deep already get none. The setting is stored, and 0 ends it.
 func (n *Node) SetConfirmations(count int32) error {
 	if count < 0 {

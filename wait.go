@@ -1,19 +1,18 @@
 package spvnode
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
-	"github.com/btcsuite/btcd/chainhash/v2"
 
-	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
+	"github.com/spvnode/spvnode/internal/orders"
+	"github.com/spvnode/spvnode/internal/paid"
 	"github.com/spvnode/spvnode/internal/spend"
-	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -23,13 +22,18 @@ type WaitRequest struct {
 	Target string `json:"target"`
 
 	// Amount is the least that the address must have received in all, or that the
-	// transaction must pay to watched addresses. Zero means the URI's amount, and
-	// without one accepts any payment.
+	// transaction must pay to watched addresses. Zero means the price of the address's
+	// order, or else the URI's amount, and without either accepts any payment.
 	Amount int64 `json:"amount_sat,omitempty"`
 
-	// Confirmations is how deep the payments must be. Zero accepts pending ones,
-	// which rest on a peer's word and may never be mined.
-	Confirmations int32 `json:"confirmations"`
+	// Confirmations is how deep the payments must be. Zero means the depth of the
+	// address's order, or else DefaultConfirmations. A depth of zero accepts pending
+	// payments, which rest on a peer's word and may never be mined.
+	Confirmations        int32 `json:"confirmations"`
+	DefaultConfirmations int32 `json:"default_confirmations,omitempty"`
+
+	// AcceptPending sets the depth to zero, even for an order.
+	AcceptPending bool `json:"accept_pending,omitempty"`
 }
 
 // A WaitResult says how far a payment has come.
@@ -44,85 +48,108 @@ type WaitResult struct {
 
 	// Arriving is what is pending or in a block, but not yet deep enough.
 	Arriving int64 `json:"arriving_sat"`
+
+	// Order is the address's, if it has one.
+	Order *Order `json:"order,omitempty"`
 }
 
 // Wait returns once the request is met. If ctx ends first, it returns how things
 // stand with the context's error. It contacts nobody, so call [Node.Run] meanwhile.
 //
-// A stored payment may have been undone since, so a running node first hears from
-// its peers. One that is not running answers as of its last sync.
-func (n *Node) Wait(ctx context.Context, request WaitRequest) (result WaitResult, err error) {
-	receipts, err := parseTarget(request.Target, n.engine.Params)
-	switch {
-	case err != nil:
-		return result, err
-	case request.Confirmations < 0:
-		return result, errNegativeDepth
-	case request.Amount < 0:
-		return result, invalid(errors.New("an amount cannot be negative"))
-	case request.Amount == 0:
-		if request.Amount, err = spend.AmountOf(request.Target); err != nil {
-			return result, invalid(err)
+// A stored payment may have been undone since. So the node must be following the
+// network's tip, with every block searched for the address, and a pending payment counts
+// only once a peer has shown it in this run. Without a run, that is as of the last sync.
+// A node that has just been opened first allows a second for Run to begin.
+func (n *Node) Wait(ctx context.Context, request WaitRequest) (WaitResult, error) {
+	target, err := parseTarget(request.Target, n.engine.Params)
+	if err != nil {
+		return WaitResult{}, invalid(err)
+	}
+	order, err := n.orderOf(target.Script)
+	if err != nil {
+		return WaitResult{}, err
+	}
+	terms, err := request.terms(order)
+	if err != nil {
+		return WaitResult{}, invalid(err)
+	}
+
+	verdict, err := n.engine.AwaitPayment(ctx, target, terms)
+	result := WaitResult{
+		Done:          verdict.Paid,
+		Received:      verdict.Deep.Amount,
+		TxIDs:         []string{},
+		Confirmations: verdict.Confirmations,
+		Arriving:      verdict.Received.Amount - verdict.Deep.Amount,
+		Order:         order,
+	}
+	for _, id := range verdict.Deep.TxIDs {
+		result.TxIDs = append(result.TxIDs, id.String())
+	}
+	if order != nil {
+		if latest, err := n.orderOf(target.Script); err == nil { // the node may have been closed
+			result.Order = latest
 		}
 	}
-	err = n.engine.Wait(ctx, func(s *node.State) (bool, error) {
-		found, err := receipts(s.View(""))
-		result = request.judge(found)
-		if result.Done && s.Running() {
-			result.Done = request.judge(slices.DeleteFunc(found, s.Unverified)).Done
-		}
-		return result.Done, err
-	})
 	return result, err
 }
 
-func (request WaitRequest) judge(receipts []ledger.Receipt) WaitResult {
-	result := WaitResult{TxIDs: []string{}}
-	for _, r := range receipts {
-		if r.Confirmations < request.Confirmations {
-			result.Arriving += r.Value
-			continue
+// orderOf returns the order that has the script, or nil.
+func (n *Node) orderOf(script []byte) (*Order, error) {
+	return node.ReadOrders(n.engine, func(_ *node.State, book *orders.Book) (*Order, error) {
+		order, found := book.Get(book.IDOf(script))
+		if !found {
+			return nil, nil
 		}
-		result.Received, result.Confirmations = result.Received+r.Value, r.Confirmations
-		result.TxIDs = append(result.TxIDs, r.ID.String())
-	}
-	result.TxIDs = slices.Compact(result.TxIDs)
-	result.Done = len(result.TxIDs) > 0 && result.Received >= request.Amount
-	return result
+		return new(publicOrder(order)), nil
+	})
 }
 
-// parseTarget returns the function that finds a target's payments, oldest first.
-func parseTarget(target string, net *chaincfg.Params) (func(ledger.View) ([]ledger.Receipt, error), error) {
+// terms fills in what the request leaves open. order may be nil.
+func (r WaitRequest) terms(order *Order) (paid.Terms, error) {
+	switch {
+	case r.Confirmations < 0 || r.DefaultConfirmations < 0:
+		return paid.Terms{}, errNegativeDepth
+	case r.AcceptPending && r.Confirmations > 0:
+		return paid.Terms{}, errors.New("a wait for confirmations cannot accept a pending payment")
+	case r.Amount < 0:
+		return paid.Terms{}, errors.New("an amount cannot be negative")
+	}
+	defaults := paid.Terms{Confirmations: r.DefaultConfirmations}
+	if order != nil {
+		defaults = paid.Terms{Amount: order.Amount, Confirmations: order.Confirmations}
+	} else if r.Amount == 0 {
+		asked, err := spend.AmountOf(r.Target)
+		if err != nil {
+			return paid.Terms{}, err
+		}
+		defaults.Amount = asked
+	}
+	if r.AcceptPending {
+		defaults.Confirmations = 0
+	}
+	return paid.Terms{
+		Amount:        cmp.Or(r.Amount, defaults.Amount),
+		Confirmations: cmp.Or(r.Confirmations, defaults.Confirmations),
+	}, nil
+}
+
+func parseTarget(target string, net *chaincfg.Params) (node.Target, error) {
 	if id, err := parseTxID(strings.TrimSpace(target)); err == nil {
-		return func(v ledger.View) ([]ledger.Receipt, error) { return receiptOf(v, id), nil }, nil
+		return node.Target{TxID: id}, nil
 	}
 	descriptors, _, err := wallet.ParseItem(target, net)
 	if err != nil {
-		return nil, invalid(fmt.Errorf("give an address or a transaction id: %w", err))
+		return node.Target{}, fmt.Errorf("give an address or a transaction id: %w", err)
 	}
 	if !strings.HasPrefix(descriptors[0].String(), "addr(") {
-		return nil, invalid(errors.New("give one address or a transaction id, not a key or a descriptor"))
+		return node.Target{}, errors.New("give one address or a transaction id, not a key or a descriptor")
 	}
 	scripts, err := descriptors[0].Scripts(0)
-	return func(v ledger.View) ([]ledger.Receipt, error) {
-		if _, watched := v.Place(scripts[0]); !watched {
-			err := fmt.Errorf("%s is not watched, so no payment to it would be seen", wallet.Address(scripts[0], net))
-			return nil, notFound(advice.Add(err, "add it with `spvnode watch add`"))
-		}
-		return v.Receipts(scripts[0]), nil
-	}, err
-}
-
-func receiptOf(v ledger.View, id chainhash.Hash) []ledger.Receipt {
-	e, _ := v.Entry(id)
-	if e.Status != wallet.Confirmed && e.Status != wallet.Pending {
-		return nil
+	if err != nil {
+		return node.Target{}, err
 	}
-	r := ledger.Receipt{ID: id, Confirmations: v.Confirmations(e.Block), Seen: e.Seen}
-	for _, p := range e.Paid {
-		r.Value += p.Value
-	}
-	return []ledger.Receipt{r}
+	return node.Target{Script: scripts[0]}, nil
 }
 
 // WaitSynced returns once a running node has synced the named wallet, or all if

@@ -15,15 +15,17 @@ import (
 )
 
 func addressCommand() *cli.Command {
+	wallet := walletSetting.described("that of the wallet with this `NAME` (default: the only one, else \"default\")")
 	return &cli.Command{
 		Name:  "address",
-		Usage: "show the next unused receiving address, or reserve one for an order",
+		Usage: "show the next unused receiving address, or reserve it",
 		Description: `It stays the same until it is paid, or reserved with --new. A reserved address is never
-given again, and a payment to it counts however many before it go unpaid.
+given again, and a payment to it counts however many before it go unpaid. To have its
+price remembered too, use "spvnode order new".
 
 Sync first, or it may have been used already. Check it on the device that holds the
 keys before you take a large payment.`,
-		Flags: append(flagsOf(walletSetting.described("that of the wallet with this `NAME` (default: the only one, else \"default\")")),
+		Flags: append(flagsOf(wallet),
 			boolFlag("new", "reserve it for good, so that the next call gives another"),
 			textFlag("label", "with --new: label it with `TEXT`, which is also in the payer's URI"),
 			textFlag("amount", "with --new: ask for `AMOUNT` in the URI, such as 100000sat or 0.001btc"),
@@ -45,14 +47,11 @@ func nextAddress(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	code, err := in.drawIfAsked("bitcoin:" + address)
-	if err != nil {
-		return err
-	}
+	code := in.drawIfAsked("bitcoin:" + address)
 	result := struct {
 		Address string `json:"address"`
 		QR      string `json:"qr,omitempty"`
-	}{address, code}
+	}{Address: address, QR: code}
 	return show(in, result, func() {
 		in.printCode(code)
 		in.printf("%s", address)
@@ -74,14 +73,11 @@ func newAddress(in *invocation) error {
 	if err != nil {
 		return optionError(err)
 	}
-	code, err := in.drawIfAsked(reserved.URI)
-	if err != nil {
-		in.console.warnf("the URI is too long for a QR code") // the address is reserved, so it must be shown
-	}
+	code := in.drawIfAsked(reserved.URI)
 	result := struct {
 		spvnode.Reservation
 		QR string `json:"qr,omitempty"`
-	}{reserved, code}
+	}{Reservation: reserved, QR: code}
 	return show(in, result, func() {
 		in.printCode(code)
 		in.printf("%s", reserved.Address)
@@ -91,15 +87,18 @@ func newAddress(in *invocation) error {
 	})
 }
 
-func (in *invocation) drawIfAsked(uri string) (string, error) {
+// drawIfAsked returns the QR code that --qr asks for. Having none is only a warning,
+// since an address that is reserved must be shown.
+func (in *invocation) drawIfAsked(uri string) string {
 	if !in.Bool("qr") {
-		return "", nil
+		return ""
 	}
 	code, err := qrcode.New(uri, qrcode.Medium)
 	if err != nil {
-		return "", err
+		in.console.warnf("the URI is too long for a QR code")
+		return ""
 	}
-	return code.ToSmallString(false), nil
+	return code.ToSmallString(false)
 }
 
 func (in *invocation) printCode(code string) {
@@ -134,21 +133,31 @@ addresses that were paid. What an address received stays so after it is spent.`,
 func (in *invocation) printAddresses(addresses []spvnode.Address) {
 	rows := [][]string{{"WALLET", "INDEX", "ADDRESS", amountCell("RECEIVED"), amountCell("UNCONFIRMED"), "STATE", "LABEL"}}
 	for _, a := range addresses {
-		state := "unused"
-		switch {
-		case a.BeyondGap:
-			state = "paid beyond the usual gap"
-		case a.Change:
-			state = "change"
-		case a.Received+a.Unconfirmed > 0:
-			state = "paid"
-		case a.Reserved:
-			state = "reserved"
-		}
 		rows = append(rows, []string{
-			a.Wallet, strconv.FormatUint(uint64(a.Index), 10), a.Address,
-			amountCell(units.BTC(a.Received)), amountCell(units.BTC(a.Unconfirmed)), state, a.Label,
+			a.Wallet,
+			strconv.FormatUint(uint64(a.Index), 10),
+			a.Address,
+			amountCell(units.BTC(a.Received)),
+			amountCell(units.BTC(a.Unconfirmed)),
+			describeAddressState(a),
+			a.Label,
 		})
 	}
 	in.printList(rows, "No addresses.")
+}
+
+func describeAddressState(a spvnode.Address) string {
+	switch {
+	case a.Received == 0 && a.Unconfirmed > 0 && !a.Change:
+		return "pending"
+	case a.BeyondGap:
+		return "paid beyond the usual gap"
+	case a.Change:
+		return "change"
+	case a.Received > 0:
+		return "paid"
+	case a.Reserved:
+		return "reserved"
+	}
+	return "unused"
 }

@@ -7,6 +7,8 @@ import (
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/orders"
+	"github.com/spvnode/spvnode/internal/paid"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -31,19 +33,25 @@ type Sources struct {
 type Builder struct {
 	Sources
 	log     *Log
-	settled settledMark
+	settler *settler
 }
 
 // NewBuilder returns the builder of a log whose store held these notes.
 func NewBuilder(sources Sources, log *Log, notes map[string][]byte) *Builder {
-	return &Builder{Sources: sources, log: log, settled: loadSettledMark(notes)}
+	return &Builder{Sources: sources, log: log, settler: loadSettler(notes)}
 }
 
 // A Change is what one step of the scan did.
 type Change struct {
 	Fork    *int32 // the last block that a reorg kept
 	Updates []ledger.Update
-	NewTip  *int32 // that the scan has reached
+	Orders  []orders.Summary // whose new states are to be told
+	NewTip  *int32           // that the scan has reached
+
+	// Scan says what is verified. Recheck is set if that may now include transactions
+	// whose [Settled] event is held back.
+	Scan    paid.Scan
+	Recheck bool
 }
 
 // Build returns the events that tell of a change. They must be stored in one write
@@ -56,12 +64,11 @@ func (b *Builder) Build(change Change, notes map[string][]byte) []Event {
 	for _, u := range change.Updates {
 		events = append(events, b.txEvent(typeOfStatus[u.Status], u))
 	}
-	before := b.settled
-	for _, u := range b.settled.advance(b.Ledger, change.Updates, b.Chain.Height()) {
+	for _, u := range b.settler.advance(b.Ledger, b.Chain.Height(), change, notes) {
 		events = append(events, b.txEvent(Settled, u))
 	}
-	if b.settled != before {
-		b.settled.save(notes)
+	for _, order := range change.Orders {
+		events = append(events, Event{Type: OrderChanged, Wallets: []string{order.Wallet}, Order: &order})
 	}
 	if change.NewTip != nil {
 		events = append(events, b.blockEvent(Tip, *change.NewTip))
@@ -73,13 +80,15 @@ func (b *Builder) Build(change Change, notes map[string][]byte) []Event {
 }
 
 // SettledDepth returns how many confirmations bring a [Settled] event, or 0 if none do.
-func (b *Builder) SettledDepth() int32 { return b.settled.depth }
+func (b *Builder) SettledDepth() int32 { return b.settler.depth }
 
 // SetSettledDepth changes that number, and puts in notes what must be stored.
 func (b *Builder) SetSettledDepth(confirmations int32, notes map[string][]byte) {
-	b.settled.setDepth(confirmations, b.Chain.Height())
-	b.settled.save(notes)
+	b.settler.setDepth(confirmations, b.Chain.Height(), notes)
 }
+
+// HoldsBack reports whether a [Settled] event waits for the scan to be current.
+func (b *Builder) HoldsBack() bool { return len(b.settler.heldBack) > 0 }
 
 func (b *Builder) blockEvent(t Type, height int32) Event {
 	return Event{Type: t, Height: &height, Hash: b.Chain.Hash(height).String()}

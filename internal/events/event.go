@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"time"
+
+	"github.com/spvnode/spvnode/internal/orders"
 )
 
 // A Type says what happened.
@@ -19,6 +21,8 @@ const (
 	Dropped    Type = "dropped"
 	Removed    Type = "removed"
 	Settled    Type = "settled"
+
+	OrderChanged Type = "order"
 )
 
 // An Event is the stored form of an event. Released data directories hold this
@@ -35,6 +39,8 @@ type Event struct {
 	Confirmations int32    `json:"confirmations,omitempty"`
 	Wallets       []string `json:"wallets,omitempty"`
 	Outputs       []Output `json:"addresses,omitempty"`
+
+	Order *orders.Summary `json:"order,omitempty"`
 }
 
 // An Output is a transaction's payment to a watched script.

@@ -4,9 +4,10 @@ import "errors"
 
 // The kinds of error that the root package documents.
 var (
-	ErrInvalid  = errors.New("invalid input")
-	ErrNotFound = errors.New("not found")
-	ErrUnserved = errors.New("no peer offers this mode")
+	ErrInvalid    = errors.New("invalid input")
+	ErrNotFound   = errors.New("not found")
+	ErrUnserved   = errors.New("no peer offers this mode")
+	ErrNotScanned = errors.New("the wallet is not scanned yet")
 )
 
 var (

@@ -45,6 +45,9 @@ type shared struct {
 	run         *run         // nil unless Sync or Run is under way
 	lastOptions *SyncOptions // of the latest run; nil before the first
 
+	runExpected  bool // see [Node.ExpectRun]
+	runGraceOver bool // see [Node.awaitStartingRun]
+
 	observers []func(*ledger.Ledger, *ledger.Changes)
 	warnings  map[string]string // by source
 

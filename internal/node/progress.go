@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
@@ -67,15 +66,4 @@ func (s *State) whyStuck() string {
 		return advice.Text(s.Scanner.Obstacle())
 	}
 	return ""
-}
-
-// Unverified reports whether peers may yet show that a payment was undone.
-func (s *State) Unverified(r ledger.Receipt) bool {
-	switch {
-	case !s.Following():
-		return true
-	case r.Confirmations > 0 || r.Seen >= s.run.started.UnixNano():
-		return false
-	}
-	return !s.Scanner.Done() && s.stall() == nil
 }

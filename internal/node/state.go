@@ -15,6 +15,7 @@ import (
 	"github.com/spvnode/spvnode/internal/events"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/orders"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/spend"
@@ -45,6 +46,8 @@ type State struct {
 	*shared
 	builder     *events.Builder
 	writer      *writer
+	orders      *orders.Book
+	trust       tipTrust
 	feeSamples  fee.Samples
 	drafts      spend.Drafts
 	addressBook []byte // of peers
@@ -90,13 +93,17 @@ func (s *State) load() error {
 	if err != nil {
 		return err
 	}
+	s.orders, err = orders.Open(orderStorage{store: s.Store}, s.Chain.Height())
+	if err != nil {
+		return err
+	}
 	s.Labels = label.NewSet(snapshot.Labels)
 	s.feeSamples = fee.DecodeSamples(snapshot.Notes[feesNote])
 	s.drafts = spend.DecodeDrafts(snapshot.Notes[draftsNote])
 	s.addressBook = snapshot.Notes[peersNote]
 	sources := events.Sources{Params: s.Params, Chain: s.Chain, Ledger: s.Ledger, Labels: s.Labels}
 	s.builder = events.NewBuilder(sources, s.Events, snapshot.Notes)
-	s.writer = newWriter(s.Store, &snapshot, s.Events, s.addEvents)
+	s.writer = newWriter(s.Store, &snapshot, s.Events)
 
 	if err := s.restartScanner(scan.Config{}); err != nil {
 		return err
@@ -104,12 +111,27 @@ func (s *State) load() error {
 	if len(snapshot.Repairs) > 0 {
 		s.Scanner.Behind()
 	}
-	if !events.NeedReconciling(&snapshot) {
+	s.trust.everFollowed = s.Following()
+	return s.rederive(&snapshot)
+}
+
+// rederive brings the events and the orders back in line with the ledger, where an
+// upgrade, a repair or a restore calls for that.
+func (s *State) rederive(snapshot *store.Snapshot) error {
+	reconcile := events.NeedReconciling(snapshot)
+	if !reconcile && s.orders.Built() {
 		return nil
 	}
 	b := newBatch()
-	if err := s.builder.Reconcile(b.Notes); err != nil {
-		return err
+	if reconcile {
+		if err := s.builder.Reconcile(b.Notes); err != nil {
+			return err
+		}
+	}
+	if !s.orders.Built() {
+		if err := s.rebuildOrders(); err != nil {
+			return err
+		}
 	}
 	return s.step(b)
 }
@@ -145,6 +167,11 @@ func (s *State) storeSummary() error {
 
 // restartScanner starts a scanner from what is stored.
 func (s *State) restartScanner(cfg scan.Config) error {
+	if hasPeers := cfg.Mode != ""; hasPeers {
+		// These peers have yet to show the tip, and every pending transaction.
+		s.trust.observe(false)
+		s.Ledger.ForgetHolders()
+	}
 	stored := s.writer.stored
 	scanner, err := scan.New(cfg, s.Chain, s.Ledger, stored.scanned, stored.state, time.Now())
 	if err != nil {
@@ -155,7 +182,7 @@ func (s *State) restartScanner(cfg scan.Config) error {
 }
 
 // failure returns why no answer from this state can be trusted, or nil.
-func (s *State) failure() error { return cmp.Or(s.err, s.Chain.Err(), s.Ledger.Err()) }
+func (s *State) failure() error { return cmp.Or(s.err, s.Chain.Err(), s.Ledger.Err(), s.orders.Err()) }
 
 // fail gives the state up, unless err is nil. It returns err.
 func (s *State) fail(err error) error {

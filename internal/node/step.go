@@ -19,6 +19,9 @@ func (s *State) step(b *store.Batch) error {
 	if err != nil {
 		return s.fail(err)
 	}
+	if s.Running() {
+		s.trust.observe(s.Following())
+	}
 	if err := s.commit(&out, b, now); err != nil {
 		return s.fail(err)
 	}
@@ -32,26 +35,42 @@ func (s *State) step(b *store.Batch) error {
 }
 
 // commit stores out, after all else that follows the scan has added its part to b.
+// commit stores out, after all else that follows the scan has added its part to b.
 func (s *State) commit(out *scan.Output, b *store.Batch, now time.Time) error {
-	shown := disclosureOf(out)
-	if b == nil && (!shown.empty() || len(out.Sampled) > 0) {
+	urgent := b != nil
+	if b == nil {
 		b = newBatch()
 	}
-	if err := s.addDisclosure(b, shown); err != nil {
+	if err := s.addDisclosure(b, disclosureOf(out)); err != nil {
 		return err
 	}
 	if err := s.addFeeSamples(b, out.Sampled); err != nil {
 		return err
 	}
+	if err := s.addEvents(b, out, now); err != nil {
+		return err
+	}
 	for _, observe := range s.observers {
 		observe(s.Ledger, &out.Wallet)
+	}
+	if err := s.failure(); err != nil {
+		return err // nothing that was read from a damaged store may be written
+	}
+	if !urgent && len(b.Notes)+len(b.Items)+len(b.Events) == 0 {
+		b = nil
 	}
 	return s.writer.write(s.Scanner, s.Chain.Base(), out, b, now)
 }
 
-// addEvents puts in b, which is about to be stored, the events that tell of out.
+// addEvents has the orders follow out, and puts in b the events that tell of both.
 func (s *State) addEvents(b *store.Batch, out *scan.Output, now time.Time) error {
-	change := events.Change{Updates: out.Wallet.Updates}
+	recheck := s.shouldRecheck(now)
+	change := events.Change{
+		Updates: out.Wallet.Updates,
+		Orders:  s.updateOrders(b, &out.Wallet, recheck, now),
+		Scan:    trustedScan{s},
+		Recheck: recheck,
+	}
 	if out.Reorg != nil {
 		change.Fork = &out.Reorg.Fork
 	}
@@ -59,9 +78,6 @@ func (s *State) addEvents(b *store.Batch, out *scan.Output, now time.Time) error
 		change.NewTip = &out.Scanned
 	}
 	encoded, err := events.Encode(s.builder.Build(change, b.Notes), now)
-	if err != nil {
-		return err
-	}
 	b.Events = append(b.Events, encoded...)
-	return s.failure() // nothing that was read from a damaged store may be written
+	return err
 }

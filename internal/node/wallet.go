@@ -6,7 +6,6 @@ import (
 	"iter"
 
 	"github.com/spvnode/spvnode/internal/ledger"
-	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -57,22 +56,5 @@ func (s *State) NextAddress(name string) (ledger.Address, error) {
 	if err != nil {
 		return ledger.Address{}, NotFound(err)
 	}
-	return next, nil
-}
-
-// Reserve hands out the named wallet's next address for good, with a label unless that
-// is empty, and adds to b what must be stored.
-func (s *State) Reserve(b *store.Batch, name, label string) (ledger.Address, error) {
-	next, err := s.NextAddress(name)
-	if err != nil {
-		return ledger.Address{}, err
-	}
-	if err := s.Ledger.Reserve(next.Place); err != nil {
-		return ledger.Address{}, err
-	}
-	if label != "" {
-		b.Labels = append(b.Labels, s.Labels.Put(wallet.Label{Type: "addr", Ref: next.Text, Label: label})...)
-	}
-	b.Durable = true
 	return next, nil
 }

@@ -27,15 +27,11 @@ type storableScan interface {
 	Synced(wallet string) bool
 }
 
-// An eventMaker adds to b the events that tell of out.
-type eventMaker func(b *store.Batch, out *scan.Output, now time.Time) error
-
 // A writer decides when a scan's output is stored, and stores it: headers, ledger,
 // coverage and events in one write. It must not be used after an error.
 type writer struct {
-	store     *store.Store
-	log       *events.Log
-	addEvents eventMaker
+	store *store.Store
+	log   *events.Log
 
 	stored      scanPosition
 	filters     map[int32][]byte // not yet stored
@@ -51,13 +47,12 @@ type scanPosition struct {
 }
 
 // newWriter returns a writer to a store that held snapshot.
-func newWriter(s *store.Store, snapshot *store.Snapshot, log *events.Log, addEvents eventMaker) *writer {
+func newWriter(s *store.Store, snapshot *store.Snapshot, log *events.Log) *writer {
 	return &writer{
-		store:     s,
-		log:       log,
-		addEvents: addEvents,
-		stored:    scanPosition{scanned: snapshot.Scanned, state: snapshot.Notes[scanNote]},
-		filters:   make(map[int32][]byte),
+		store:   s,
+		log:     log,
+		stored:  scanPosition{scanned: snapshot.Scanned, state: snapshot.Notes[scanNote]},
+		filters: make(map[int32][]byte),
 	}
 }
 
@@ -85,7 +80,7 @@ func (w *writer) write(scanner storableScan, base int32, out *scan.Output, b *st
 		}
 		b.Base = &base
 		b.Notes[scanNote] = state
-		if err := w.commit(b, out, now); err != nil {
+		if err := w.commit(b, out); err != nil {
 			return err
 		}
 	}
@@ -105,7 +100,7 @@ func (w *writer) maxDelay(scanner storableScan, out *scan.Output) time.Duration 
 	return 0
 }
 
-func (w *writer) commit(b *store.Batch, out *scan.Output, now time.Time) error {
+func (w *writer) commit(b *store.Batch, out *scan.Output) error {
 	b.Height = out.Height
 	b.Scanned = out.Scanned
 	b.Pages = out.Pages
@@ -116,9 +111,6 @@ func (w *writer) commit(b *store.Batch, out *scan.Output, now time.Time) error {
 	b.Forgotten = out.Wallet.Forgotten
 	for descriptor, scripts := range out.Wallet.Scripts {
 		b.Notes[store.ScriptsNote(descriptor)] = scripts
-	}
-	if err := w.addEvents(b, out, now); err != nil {
-		return err
 	}
 	if err := w.store.Commit(b); err != nil {
 		return fmt.Errorf("storing failed, so the wallet is not synced: %w", err)

@@ -36,17 +36,11 @@ func newWriterFixture(t *testing.T) *writerFixture {
 	s, err := store.OpenLazily(t.TempDir(), "regtest")
 	require.NoError(t, err)
 	t.Cleanup(func() { s.Close() })
-	announce := func(b *store.Batch, out *scan.Output, _ time.Time) error {
-		if out.NewTip {
-			b.Events = append(b.Events, []byte("tip"))
-		}
-		return nil
-	}
 	var empty store.Snapshot
 	log, err := events.Open(s, &empty)
 	require.NoError(t, err)
 	b := &writerFixture{
-		writer:  newWriter(s, &empty, log, announce),
+		writer:  newWriter(s, &empty, log),
 		t:       t,
 		scanner: fakeScanner{state: "old", synced: true},
 		now:     time.Now(),
@@ -86,12 +80,17 @@ func TestChangeOfSyncedIsStoredAtOnce(t *testing.T) {
 	}
 }
 
-func TestOnlyStoredEventsAreAnnounced(t *testing.T) {
+func TestOnlyStoredEventsAreCounted(t *testing.T) {
 	b := newWriterFixture(t)
-	require.NoError(t, b.stepAfter(0, scan.Output{NewTip: true}))
+	writeEvent := func() error {
+		batch := newBatch()
+		batch.Events = [][]byte{[]byte("tip")}
+		return b.write(&b.scanner, 0, &scan.Output{}, batch, b.now)
+	}
+	require.NoError(t, writeEvent())
 	require.EqualValues(t, 1, b.log.Last())
 
 	require.NoError(t, b.store.Close())
-	require.ErrorContains(t, b.stepAfter(0, scan.Output{NewTip: true}), "storing failed")
+	require.ErrorContains(t, writeEvent(), "storing failed")
 	require.EqualValues(t, 1, b.log.Last())
 }

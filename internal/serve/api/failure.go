@@ -26,6 +26,7 @@ const (
 	kindFailed       kind = "failed"
 	kindUnserved     kind = "unserved"
 	kindUnavailable  kind = "unavailable"
+	kindNotScanned   kind = "not_scanned"
 )
 
 // A meaning is a kind's HTTP status, and the Go error that stands for it, if any.
@@ -50,6 +51,7 @@ var meanings = []meaning{
 	{kind: kindFailed, status: http.StatusInternalServerError},
 	{kind: kindUnserved, status: http.StatusBadGateway, sentinel: spvnode.ErrUnserved},
 	{kind: kindUnavailable, status: http.StatusServiceUnavailable, sentinel: ErrGone},
+	{kind: kindNotScanned, status: http.StatusServiceUnavailable, sentinel: spvnode.ErrNotScanned},
 }
 
 func (k kind) meaning() meaning {

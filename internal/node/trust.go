@@ -1,0 +1,90 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// recheckInterval is how often payments that are deep enough, but not yet known to
+// stand, are judged again while part of the scan is unfinished.
+const recheckInterval = time.Second
+
+// runGrace is how long a new node waits for a Run that may be starting in another
+// goroutine, before it answers from the last sync.
+const runGrace = time.Second
+
+// tipTrust records what the steps so far have shown of the tip.
+type tipTrust struct {
+	// doubted is set from the start of a run until it follows the tip, and whenever it
+	// ceases to. It outlasts the run, so that stopping never makes anything paid.
+	doubted bool
+
+	// everFollowed is set once the tip has been the network's, in this process or at
+	// the last sync before it.
+	everFollowed bool
+
+	recheckedAt     time.Time
+	recheckedSynced bool
+}
+
+// observe takes in a step of a run.
+func (t *tipTrust) observe(following bool) {
+	t.doubted = !following
+	t.everFollowed = t.everFollowed || following
+}
+
+// trustedScan is the scan as the rule for "paid" may rely on it.
+type trustedScan struct{ *State }
+
+func (s trustedScan) Following() bool {
+	if !s.Running() && (s.trust.doubted || s.awaitsFirstRun()) {
+		return false
+	}
+	return s.State.Following()
+}
+
+// awaitsFirstRun reports whether a run is expected, and has not begun.
+func (s *State) awaitsFirstRun() bool { return s.runExpected && s.lastOptions == nil }
+
+// shouldRecheck reports whether what is held back for want of a current scan should be
+// judged again: at once when the scan catches up, and else every so often.
+func (s *State) shouldRecheck(now time.Time) bool {
+	t := &s.trust
+	holdsBack := s.builder.HoldsBack() || s.orders.Waiting()
+	if !holdsBack || !(trustedScan{s}).Following() {
+		t.recheckedAt = time.Time{}
+		return false
+	}
+	synced := s.Synced("")
+	if synced == t.recheckedSynced && now.Sub(t.recheckedAt).Abs() < recheckInterval {
+		return false
+	}
+	t.recheckedAt = now
+	t.recheckedSynced = synced
+	return true
+}
+
+// ExpectRun says that this process is about to call Sync or Run. Until it does, nothing
+// is said to be paid on the word of the last sync.
+func (n *Node) ExpectRun() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.shared.runExpected = true
+}
+
+// awaitStartingRun lets a program call `go node.Run(...)` and go straight on, without
+// being answered as if it would never run. It returns once a run has begun, or ctx has
+// ended, or runGrace has passed. After that has passed once, it returns at once.
+func (n *Node) awaitStartingRun(ctx context.Context) {
+	grace, cancel := context.WithTimeout(ctx, runGrace)
+	defer cancel()
+	err := n.Wait(grace, func(s *State) (bool, error) {
+		return s.lastOptions != nil || s.runExpected || s.runGraceOver, nil
+	})
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.shared.runGraceOver = true
+	}
+}

@@ -1,0 +1,170 @@
+package orders
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/paid"
+)
+
+// A Ledger is what a book asks of the ledger and the scan.
+type Ledger interface {
+	paid.Scan
+	Watches(script []byte) bool
+	Receipts(script []byte) []ledger.Receipt
+}
+
+// A Change is what happened since the last [Book.Update].
+type Change struct {
+	Now       time.Time
+	Tip       int32
+	Touched   [][]byte // scripts whose payments may have changed
+	Unwatched []string // wallets that have lost a watch
+
+	// Recheck is set if the scan may have become current for orders that wait for it.
+	Recheck bool
+}
+
+// Waiting reports whether an order waits for the scan to be current.
+func (b *Book) Waiting() bool { return len(b.waiting) > 0 }
+
+// ExpiryDue reports whether an update at that time may expire an order.
+func (b *Book) ExpiryDue(now time.Time) bool {
+	return !b.nextExpiry.IsZero() && !now.Before(b.nextExpiry)
+}
+
+// Update derives again the state of each order that the change may affect.
+func (b *Book) Update(l Ledger, change Change) {
+	var affected []entry
+	if !b.empty {
+		ids := b.affectedBy(l, change)
+		slices.Sort(ids)
+		for _, id := range slices.Compact(ids) {
+			if e, found := b.read(id); found {
+				affected = append(affected, e)
+			}
+		}
+	}
+	slices.SortFunc(affected, func(a, b entry) int { return cmp.Compare(a.status.Position, b.status.Position) })
+	for _, e := range affected {
+		b.judge(e, l, change.Now)
+	}
+	b.tip = change.Tip
+}
+
+// affectedBy returns IDs, some perhaps twice.
+func (b *Book) affectedBy(l Ledger, change Change) []string {
+	ids := b.takeExpiring(change.Now)
+	for _, script := range change.Touched {
+		if id := b.IDOf(script); id != "" {
+			ids = append(ids, id)
+		}
+	}
+	switch {
+	case change.Tip > b.tip:
+		ids = append(ids, b.tables.ids(Filter{State: Confirming})...)
+	case change.Tip < b.tip: // a shorter chain with more work leaves payments less deep
+		ids = append(ids, b.tables.ids(Filter{State: Paid})...)
+	}
+	for _, name := range change.Unwatched {
+		ids = append(ids, b.tables.ids(Filter{Wallet: name})...)
+	}
+	if change.Recheck {
+		for id, script := range b.waiting {
+			if l.Covers(script) {
+				ids = append(ids, id)
+			}
+		}
+	}
+	return ids
+}
+
+// takeExpiring returns the orders whose time is up, and moves nextExpiry past them.
+func (b *Book) takeExpiring(now time.Time) []string {
+	if !b.ExpiryDue(now) {
+		return nil
+	}
+	// The walk begins past the keys that were deleted, which a database steps over
+	// one by one. It cannot see those that are not stored yet.
+	from := expiryKey(Order{Expires: b.nextExpiry})
+	b.nextExpiry = time.Time{}
+	var ids []string
+	visit := func(key string, id []byte) (due bool) {
+		expires := expiryOf(key)
+		if !now.Before(expires) {
+			ids = append(ids, string(id))
+			return true
+		}
+		if b.nextExpiry.IsZero() || expires.Before(b.nextExpiry) {
+			b.nextExpiry = expires
+		}
+		return false
+	}
+	for item := range b.tables.within(expiryPrefix, b.tables.storage.Ascend(Index, from)) {
+		if !visit(item.Key, item.Value) {
+			break
+		}
+	}
+	for at, id := range b.tables.unstored {
+		if at.table == Index && id != nil && strings.HasPrefix(at.key, expiryPrefix) {
+			visit(at.key, id)
+		}
+	}
+	return ids
+}
+
+// judge derives an order's state, and records and announces what changed.
+func (b *Book) judge(old entry, l Ledger, now time.Time) {
+	script := old.order.Script
+	terms := old.order.Terms()
+	facts := paid.Facts{Receipts: l.Receipts(script), Current: paid.IsCurrent(l, script)}
+	verdict := paid.Judge(terms, facts)
+
+	e := old
+	e.status.Progress = Progress{
+		State:    nextState(old.order, old.status.State, verdict, now),
+		Received: verdict.Received.Amount,
+	}
+	for _, id := range verdict.Received.TxIDs {
+		e.status.TxIDs = append(e.status.TxIDs, id.String())
+	}
+	e.status.Provisional = !facts.Current && (old.status.Provisional || !l.Watches(script))
+	if e.order.FullAt.IsZero() && verdict.Received.Meets(terms) {
+		e.order.FullAt = now.UTC().Truncate(time.Millisecond)
+		putJSON(&b.tables, Records, e.order.ID, e.order)
+	}
+	if e.status.shouldAnnounce(facts.Current) {
+		e.status.Announced = e.status.State
+		b.announcements = append(b.announcements, e.summary())
+	}
+
+	if e.status.State != old.status.State {
+		b.leaveState(old)
+		b.enterState(e)
+	}
+	if !reflect.DeepEqual(e.status, old.status) {
+		putJSON(&b.tables, Index, statusPrefix+e.order.ID, e.status)
+	}
+	deepButUnverified := e.status.State == Confirming && verdict.Deep.Meets(terms)
+	unannounced := e.status.Announced != e.status.State
+	b.setWaiting(e.order, !facts.Current && (deepButUnverified || unannounced || e.status.Provisional))
+}
+
+// shouldAnnounce reports whether the state is news that may be told now. A shop acts
+// on the lack of a payment too, so a state that rests on one waits for a current scan.
+// That a paid order is no longer paid never waits.
+func (st status) shouldAnnounce(scanIsCurrent bool) bool {
+	switch {
+	case st.State == st.Announced:
+		return false
+	case scanIsCurrent:
+		return true
+	case st.Provisional:
+		return false
+	}
+	return st.State != Expired || st.Announced == Paid
+}
