@@ -30,7 +30,8 @@ func PlanBIP37(n int, p float64) (bytes, hashes int, err error) {
 	}
 	size, hashes := bip37Size(n, p)
 	if size > bip37MaxBytes {
-		return 0, 0, fmt.Errorf("%w: BIP37's 36,000 bytes hold %d keys at rate %v, not %d; raise the rate or split the keys",
+		return 0, 0, fmt.Errorf("%w: BIP37's 36,000 bytes hold %d keys at rate %v, not %d; "+
+			"raise the rate or split the keys",
 			ErrFull, BIP37Capacity(p), p, n)
 	}
 	return int(size), hashes, nil
@@ -62,7 +63,8 @@ func BIP37Capacity(p float64) int {
 // NewBIP37 returns an empty filter of 1 to 36,000 bytes and 1 to 50 hashes.
 func NewBIP37(bytes, hashes int, tweak uint32) (*BIP37, error) {
 	if bytes < 1 || bytes > bip37MaxBytes || hashes < 1 || hashes > bip37MaxHashes {
-		return nil, fmt.Errorf("%w: BIP37 takes 1 to 36,000 bytes and 1 to 50 hashes, not %d and %d", ErrSize, bytes, hashes)
+		return nil, fmt.Errorf("%w: BIP37 takes 1 to 36,000 bytes and 1 to 50 hashes, not %d and %d",
+			ErrSize, bytes, hashes)
 	}
 	return bip37Of(bitset.New(uint64(bytes)*8), hashes, tweak), nil
 }
@@ -79,7 +81,7 @@ func LoadBIP37(data []byte, hashes int, tweak uint32) (*BIP37, error) {
 }
 
 func bip37Of(bits bitset.Array, hashes int, tweak uint32) *BIP37 {
-	return &BIP37{murmur.New(bits, hashes, tweak)}
+	return &BIP37{table: murmur.New(bits, hashes, tweak)}
 }
 
 // Add inserts key.
@@ -132,7 +134,8 @@ func (f *BIP37) Stats() Stats {
 
 func (f *BIP37) fold() error {
 	if f.table.Bits.Size%16 != 0 {
-		return fmt.Errorf("%w: a BIP37 filter folds only from an even number of bytes, and this has %d", ErrSize, f.table.Bits.Size/8)
+		return fmt.Errorf("%w: a BIP37 filter folds only from an even number of bytes, and this has %d",
+			ErrSize, f.table.Bits.Size/8)
 	}
 	half := f.table.Bits.Size / 2
 	*f = *bip37Of(f.table.Bits.Remap(half, func(i uint64) uint64 { return i % half }), f.table.Hashes, f.table.Tweak)
@@ -147,8 +150,11 @@ func restoreBIP37(p parts) (Filter, bool) {
 	if !p.isOneArray(2) {
 		return nil, false
 	}
-	bits, hashes, tweak := p.arrays[0], p.params[0], p.params[1]
-	if bits.Size%8 != 0 || !within(bits.Size/8, 1, bip37MaxBytes) || !within(hashes, 1, bip37MaxHashes) || tweak > math.MaxUint32 {
+	bits := p.arrays[0]
+	hashes := p.params[0]
+	tweak := p.params[1]
+	sizeFits := bits.Size%8 == 0 && within(bits.Size/8, 1, bip37MaxBytes)
+	if !sizeFits || !within(hashes, 1, bip37MaxHashes) || tweak > math.MaxUint32 {
 		return nil, false
 	}
 	return bip37Of(bits, int(hashes), uint32(tweak)), true

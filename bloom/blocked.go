@@ -33,7 +33,7 @@ func NewBlocked(n int, p float64) (*Blocked, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Blocked{lines.New(bitset.New(count*lines.Bits), hashing.Scale{Span: count}, perKey)}, nil
+	return &Blocked{table: lines.New(bitset.New(count*lines.Bits), hashing.Scale{Span: count}, perKey)}, nil
 }
 
 // blockedSize returns the lines in the filter, and those of each key.
@@ -46,12 +46,14 @@ func blockedSize(n int, p float64) (count uint64, perKey int, err error) {
 	}
 	// Eight bits a line are too many, not too few, for the higher rates.
 	crowding := lines.Bits / (blockedExcess * LowerBound(p) / math.Ln2)
-	for perKey = 1; perKey < maxKeyLines && float64(perKey*lines.Words) < LowerBound(p) && rate(crowding) > p; {
+	perKey = 1
+	for perKey < maxKeyLines && float64(perKey*lines.Words) < LowerBound(p) && rate(crowding) > p {
 		perKey++
 	}
 	fewest := 1 + sort.Search(maxLines, func(i int) bool { return rate(float64(n)/float64(i+1)) <= p })
 	if fewest > maxLines {
-		return 0, 0, fmt.Errorf("%w: a blocked filter for %d keys at rate %v would pass the limit of %d MiB; raise the rate or choose a classic one",
+		return 0, 0, fmt.Errorf("%w: a blocked filter for %d keys at rate %v would pass the limit of %d MiB; "+
+			"raise the rate or choose a classic one",
 			ErrSize, n, p, bitset.MaxBits/(8<<20))
 	}
 	return uint64(fewest), perKey, nil
@@ -64,7 +66,8 @@ func blockedRate(load float64) float64 {
 		return 1 // and exp(-load) is about to underflow
 	}
 	rate := load / (1 << 32) // keys that share the 32 bits that pick the probes
-	chance, unset := math.Exp(-load), 1.0
+	chance := math.Exp(-load)
+	unset := 1.0
 	for j := 1.0; j < 2*load+40; j++ {
 		chance *= load / j
 		unset *= 63.0 / 64
@@ -117,14 +120,17 @@ func (f *Blocked) Stats() Stats {
 func (f *Blocked) Reset() { clear(f.table.Bits.Words) }
 
 // Clone returns an independent copy.
-func (f *Blocked) Clone() *Blocked { return &Blocked{f.table.Clone()} }
+func (f *Blocked) Clone() *Blocked { return &Blocked{table: f.table.Clone()} }
 
 func (f *Blocked) fold() error {
 	half, err := f.table.Halved()
 	if err != nil {
 		return err
 	}
-	f.table.Bits = f.table.Bits.Remap(half.Cells()*lines.Bits, func(i uint64) uint64 { return i/lines.Bits/2*lines.Bits + i%lines.Bits })
+	f.table.Bits = f.table.Bits.Remap(half.Cells()*lines.Bits, func(i uint64) uint64 {
+		line := i / lines.Bits
+		return line/2*lines.Bits + i%lines.Bits
+	})
 	f.table.Scale = half
 	return nil
 }
@@ -149,6 +155,6 @@ func restoreBlocked(p parts) (Filter, bool) {
 
 // blockedOf checks the parts of a filter, and puts them together.
 func blockedOf(array bitset.Array, scale hashing.Scale, perKey uint64) (*Blocked, bool) {
-	return &Blocked{lines.New(array, scale, int(perKey))},
-		scale.Valid() && array.Size == scale.Cells()*lines.Bits && within(perKey, 1, maxKeyLines)
+	valid := scale.Valid() && array.Size == scale.Cells()*lines.Bits && within(perKey, 1, maxKeyLines)
+	return &Blocked{table: lines.New(array, scale, int(perKey))}, valid
 }

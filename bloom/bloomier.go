@@ -42,24 +42,29 @@ func NewBloomier(entries map[string]uint64, p float64) (*Bloomier, error) {
 		f.valueBits = max(f.valueBits, uint64(bits.Len64(value)))
 	}
 	if f.width() > 64 {
-		return nil, fmt.Errorf("%w: values of %d bits and the %d bits that rate %v needs exceed 64; use smaller values or raise the rate",
+		return nil, fmt.Errorf("%w: values of %d bits and the %d bits that rate %v needs exceed 64; "+
+			"use smaller values or raise the rate",
 			ErrSize, f.valueBits, f.checkBits, p)
 	}
 	if err := checkBits(float64(fuse.CellsFor(len(entries))) * float64(f.width())); err != nil {
 		return nil, err
 	}
-	hashes, values := make([]uint64, 0, len(entries)), make([]uint64, 0, len(entries))
+	hashes := make([]uint64, 0, len(entries))
+	values := make([]uint64, 0, len(entries))
 	for ; f.seed < bloomierTries; f.seed++ {
-		hashes, values = hashes[:0], values[:0]
+		hashes = hashes[:0]
+		values = values[:0]
 		for key, value := range entries {
-			hashes, values = append(hashes, xxh3.HashStringSeed(key, f.seed)), append(values, value)
+			hashes = append(hashes, xxh3.HashStringSeed(key, f.seed))
+			values = append(values, value)
 		}
 		solution, err := fuse.Solve(hashes)
 		if err != nil {
 			return nil, err
 		}
 		if solution.Keys() == len(entries) {
-			f.layout, f.cells = solution.Layout, solution.Fill(f.checkBits, f.valueBits, hashes, values)
+			f.layout = solution.Layout
+			f.cells = solution.Fill(f.checkBits, f.valueBits, hashes, values)
 			return f, nil
 		}
 	}
@@ -79,11 +84,14 @@ func (f *Bloomier) residue(hash uint64) uint64 {
 		fingerprint >>= 64 - f.checkBits
 	} else {
 		second := hashing.Remix(hash)
-		a, b, c = hashing.Reduce(hash, f.third), f.third+hashing.Reduce(second, f.third), 2*f.third+hashing.Reduce(hashing.Remix(second), f.third)
+		a = hashing.Reduce(hash, f.third)
+		b = f.third + hashing.Reduce(second, f.third)
+		c = 2*f.third + hashing.Reduce(hashing.Remix(second), f.third)
 		fingerprint = hash & (1<<f.checkBits - 1)
 	}
 	width := f.width()
-	return fingerprint<<f.valueBits ^ f.cells.Field(a*width, width) ^ f.cells.Field(b*width, width) ^ f.cells.Field(c*width, width)
+	stored := f.cells.Field(a*width, width) ^ f.cells.Field(b*width, width) ^ f.cells.Field(c*width, width)
+	return (fingerprint << f.valueBits) ^ stored
 }
 
 // Get returns key's value, or false if key is absent. A key that was never
@@ -107,8 +115,12 @@ func (f *Bloomier) Contains(key []byte) bool {
 // Stats describes the filter.
 func (f *Bloomier) Stats() Stats {
 	return Stats{
-		Kind: kindBloomier.String(), Bits: f.cells.Size, Hashes: 3, Density: float64(f.keys) / float64(f.cellCount()),
-		Keys: float64(f.keys), Rate: math.Exp2(-float64(f.checkBits)),
+		Kind:    kindBloomier.String(),
+		Bits:    f.cells.Size,
+		Hashes:  3,
+		Density: float64(f.keys) / float64(f.cellCount()),
+		Keys:    float64(f.keys),
+		Rate:    math.Exp2(-float64(f.checkBits)),
 	}
 }
 
@@ -123,21 +135,29 @@ func (f *Bloomier) parts() parts {
 	if f.third == 0 {
 		params = f.layout.Params()
 	}
-	return oneArray(kindBloomier, f.cells, append(params, f.valueBits, f.checkBits, f.seed, f.keys)...).inVersion2(f.third == 0)
+	params = append(params, f.valueBits, f.checkBits, f.seed, f.keys)
+	return oneArray(kindBloomier, f.cells, params...).inVersion2(f.third == 0)
 }
 
 func restoreBloomier(p parts) (Filter, bool) {
 	const ownParams = 4
-	f, ok := &Bloomier{}, false
+	f := &Bloomier{}
+	ok := false
 	if p.isOneArray(fuse.LayoutParams + ownParams) {
 		f.layout, ok = fuse.RestoreLayout(p.params)
 	} else if p.isOneArray(1 + ownParams) {
-		f.third, ok = p.params[0], within(p.params[0], 1, bitset.MaxBits)
+		f.third = p.params[0]
+		ok = within(p.params[0], 1, bitset.MaxBits)
 	}
 	if !ok {
 		return nil, false
 	}
 	own := p.params[len(p.params)-ownParams:]
-	f.cells, f.valueBits, f.checkBits, f.seed, f.keys = p.arrays[0], own[0], own[1], own[2], own[3]
-	return f, within(f.checkBits, 1, 64) && f.valueBits <= 64-f.checkBits && f.keys <= f.cellCount() && f.cells.Size == f.cellCount()*f.width()
+	f.cells = p.arrays[0]
+	f.valueBits = own[0]
+	f.checkBits = own[1]
+	f.seed = own[2]
+	f.keys = own[3]
+	widthFits := within(f.checkBits, 1, 64) && f.valueBits <= 64-f.checkBits
+	return f, widthFits && f.keys <= f.cellCount() && f.cells.Size == f.cellCount()*f.width()
 }

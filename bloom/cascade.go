@@ -21,7 +21,9 @@ type Cascade struct{ levels chain }
 // keys at rate p or a little less. A key in both lists is an error.
 func NewCascade(members, exceptions [][]byte, p float64) (*Cascade, error) {
 	f := &Cascade{}
-	held, rest, rate := members, exceptions, p
+	held := members
+	rest := exceptions
+	rate := p
 	for depth := range uint64(maxLayers) {
 		level, err := NewClassic(max(len(held), leastLevelKeys), rate)
 		if err != nil {
@@ -45,7 +47,8 @@ func NewCascade(members, exceptions [][]byte, p float64) (*Cascade, error) {
 				return nil, err
 			}
 		}
-		held, rest = wrong, held
+		rest = held
+		held = wrong
 		// This rate weighs the level's own size against that of the next.
 		rate = min(0.5, float64(len(held))/float64(len(rest))/math.Sqrt2)
 	}
@@ -78,7 +81,8 @@ func (f *Cascade) Contains(key []byte) bool {
 func (f *Cascade) Stats() Stats {
 	stats := f.levels.stats(kindCascade)
 	// A stranger matches if it passes an odd number of levels.
-	passed, sign := stats.Rate, -1.0
+	passed := stats.Rate
+	sign := -1.0
 	for _, level := range f.levels.later() {
 		passed *= level.Stats().Rate
 		stats.Rate += sign * passed
@@ -88,11 +92,11 @@ func (f *Cascade) Stats() Stats {
 }
 
 // Clone returns an independent copy.
-func (f *Cascade) Clone() *Cascade { return &Cascade{f.levels.clone()} }
+func (f *Cascade) Clone() *Cascade { return &Cascade{levels: f.levels.clone()} }
 
 func (f *Cascade) parts() parts { return f.levels.parts(kindCascade) }
 
 func restoreCascade(p parts) (Filter, bool) {
 	levels, ok := restoreChain(p.params, p.arrays)
-	return &Cascade{levels}, ok
+	return &Cascade{levels: levels}, ok
 }

@@ -22,7 +22,9 @@ func (c chain) stats(k kind) Stats {
 		size += layer.bits.Size
 		ones += layer.bits.Ones()
 	}
-	stats.Kind, stats.Bits, stats.Density = k.String(), size, float64(ones)/float64(size)
+	stats.Kind = k.String()
+	stats.Bits = size
+	stats.Density = float64(ones) / float64(size)
 	return stats
 }
 
@@ -58,7 +60,7 @@ func restoreChain(params []uint64, arrays []bitset.Array) (chain, bool) {
 		if !ok || array.Size != l.Cells() {
 			return nil, false
 		}
-		c[i] = &Classic{array, l}
+		c[i] = &Classic{bits: array, layout: l}
 	}
 	return c, true
 }

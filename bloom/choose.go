@@ -69,18 +69,19 @@ func Choose(n int, p float64, needs Needs) ([]Choice, error) {
 		classic = func(n int, p float64) (Choice, error) { return sparseChoice(n, p, needs) }
 	}
 	var choices []Choice
-	refusal := fmt.Errorf("%w: no kind that grows can also delete or merge; plan for the most keys that there can be", errors.ErrUnsupported)
+	refusal := fmt.Errorf("%w: no kind that grows can also delete or merge; plan for the most keys that there can be",
+		errors.ErrUnsupported)
 	for _, candidate := range []struct {
 		suits bool
 		size  func(n int, p float64) (Choice, error)
 	}{
-		{!needs.Delete && !needs.Grow, classic},
-		{!needs.Delete && !needs.Grow, blockedChoice},
-		{!needs.Grow && !needs.Merge, cuckooChoice},
-		{needs.Delete && !needs.Grow, countingChoice},
-		{needs.Grow && !needs.Delete && !needs.Merge, scalableChoice},
-		{needs.Fixed, fuseChoice},
-		{needs.Fixed, golombChoice},
+		{suits: !needs.Delete && !needs.Grow, size: classic},
+		{suits: !needs.Delete && !needs.Grow, size: blockedChoice},
+		{suits: !needs.Grow && !needs.Merge, size: cuckooChoice},
+		{suits: needs.Delete && !needs.Grow, size: countingChoice},
+		{suits: needs.Grow && !needs.Delete && !needs.Merge, size: scalableChoice},
+		{suits: needs.Fixed, size: fuseChoice},
+		{suits: needs.Fixed, size: golombChoice},
 	} {
 		if !candidate.suits {
 			continue
@@ -93,7 +94,8 @@ func Choose(n int, p float64, needs Needs) ([]Choice, error) {
 			refusal = err
 			continue
 		}
-		choice.n, choice.p = n, p
+		choice.n = n
+		choice.p = p
 		choices = append(choices, choice)
 	}
 	if len(choices) == 0 {
@@ -156,17 +158,30 @@ func built[F Filter](f F, err error) (Filter, error) {
 // cuckooOf adds each key once, since repeats would use up the room.
 func cuckooOf(n int, p float64, keys [][]byte) (*Cuckoo, error) {
 	f, err := NewCuckoo(n, p)
+	if err != nil {
+		return nil, err
+	}
 	seen := make(map[string]bool, len(keys))
 	for _, key := range keys {
-		if err == nil && !seen[string(key)] {
-			seen[string(key)], err = true, f.Add(key)
+		if seen[string(key)] {
+			continue
+		}
+		seen[string(key)] = true
+		if err := f.Add(key); err != nil {
+			return nil, err
 		}
 	}
-	return f, err
+	return f, nil
 }
 
 func newChoice(k kind, params int, bits uint64, hashes int, rate float64) Choice {
-	return Choice{Kind: k.String(), Bits: bits, FileBytes: file.ExpectedBytes(params, bits, 1), Hashes: hashes, Rate: rate}
+	return Choice{
+		Kind:      k.String(),
+		Bits:      bits,
+		FileBytes: file.ExpectedBytes(params, bits, 1),
+		Hashes:    hashes,
+		Rate:      rate,
+	}
 }
 
 func classicChoice(n int, p float64) (Choice, error) {
@@ -190,7 +205,14 @@ func sparseChoice(n int, p float64, needs Needs) (Choice, error) {
 		}
 		ones, _ := setBits(plan.Bits, hashes, n)
 		if bytes := file.ExpectedBytes(layoutParams, plan.Bits, ones/size); bytes < best.FileBytes {
-			best = Choice{Kind: best.Kind, Bits: plan.Bits, FileBytes: bytes, Compress: true, Hashes: hashes, Rate: plan.Rate}
+			best = Choice{
+				Kind:      best.Kind,
+				Bits:      plan.Bits,
+				FileBytes: bytes,
+				Compress:  true,
+				Hashes:    hashes,
+				Rate:      plan.Rate,
+			}
 		}
 	}
 	return best, err

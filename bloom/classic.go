@@ -28,7 +28,8 @@ func NewClassic(n int, p float64) (*Classic, error) {
 // hashes, such as another planner's. With one hash it is a hashed bit array.
 func NewClassicSized(bits uint64, hashes int) (*Classic, error) {
 	if bits < 1 || hashes < 1 || hashes > maxHashes {
-		return nil, fmt.Errorf("%w: a filter takes at least 1 bit and 1 to %d hashes, not %d and %d", ErrSize, maxHashes, bits, hashes)
+		return nil, fmt.Errorf("%w: a filter takes at least 1 bit and 1 to %d hashes, not %d and %d",
+			ErrSize, maxHashes, bits, hashes)
 	}
 	if err := checkBits(float64(bits)); err != nil {
 		return nil, err
@@ -37,7 +38,7 @@ func NewClassicSized(bits uint64, hashes int) (*Classic, error) {
 }
 
 func newClassic(bits uint64, hashes int) *Classic {
-	return &Classic{bitset.New(bits), newLayout(bits, hashes)}
+	return &Classic{bits: bitset.New(bits), layout: newLayout(bits, hashes)}
 }
 
 // Add inserts key.
@@ -53,7 +54,9 @@ func (f *Classic) testAndAdd(hash uint64) bool { return f.addCounted(hash) == 0 
 
 func (f *Classic) add(hash uint64) {
 	mustHaveRoom(f.bits)
-	bits, scale, p := f.bits, f.layout.Scale, f.layout.probes.First(hash)
+	bits := f.bits
+	scale := f.layout.Scale
+	p := f.layout.probes.First(hash)
 	for range f.layout.probes.Count {
 		hash, p = p.Next()
 		bits.Set(scale.Index(hash))
@@ -63,7 +66,9 @@ func (f *Classic) add(hash uint64) {
 // addCounted is add that also returns how many bits were not set before.
 func (f *Classic) addCounted(hash uint64) (fresh uint64) {
 	mustHaveRoom(f.bits)
-	bits, scale, p := f.bits, f.layout.Scale, f.layout.probes.First(hash)
+	bits := f.bits
+	scale := f.layout.Scale
+	p := f.layout.probes.First(hash)
 	for range f.layout.probes.Count {
 		hash, p = p.Next()
 		i := scale.Index(hash)
@@ -74,7 +79,9 @@ func (f *Classic) addCounted(hash uint64) (fresh uint64) {
 }
 
 func (f *Classic) contains(hash uint64) bool {
-	bits, scale, p := f.bits, f.layout.Scale, f.layout.probes.First(hash)
+	bits := f.bits
+	scale := f.layout.Scale
+	p := f.layout.probes.First(hash)
 	all := min(bits.Size, 1)
 	for i := range f.layout.probes.Count {
 		hash, p = p.Next()
@@ -95,14 +102,15 @@ func (f *Classic) Stats() Stats {
 func (f *Classic) Reset() { clear(f.bits.Words) }
 
 // Clone returns an independent copy.
-func (f *Classic) Clone() *Classic { return &Classic{f.bits.Clone(), f.layout} }
+func (f *Classic) Clone() *Classic { return &Classic{bits: f.bits.Clone(), layout: f.layout} }
 
 func (f *Classic) fold() error {
 	half, err := f.layout.Halved()
 	if err != nil {
 		return err
 	}
-	f.bits, f.layout.Scale = f.bits.Remap(half.Cells(), func(i uint64) uint64 { return i / 2 }), half
+	f.bits = f.bits.Remap(half.Cells(), func(i uint64) uint64 { return i / 2 })
+	f.layout.Scale = half
 	return nil
 }
 

@@ -25,7 +25,8 @@ func combine(dst, src Filter, ofBits, ofCounters func(a, b uint64) uint64) error
 	if _, ok := dst.(*ConcurrentBlocked); ok {
 		return fmt.Errorf("%w: merge into a snapshot of a concurrent filter, not the filter", errors.ErrUnsupported)
 	}
-	to, from := dst.parts(), src.parts()
+	to := dst.parts()
+	from := src.parts()
 	if to.kind != from.kind {
 		return fmt.Errorf("%w: one is %v and the other %v", ErrUnlike, to.kind, from.kind)
 	}
@@ -35,7 +36,8 @@ func combine(dst, src Filter, ofBits, ofCounters func(a, b uint64) uint64) error
 	} else if !to.kind.plain() {
 		return fmt.Errorf("%w: %v filters cannot be merged; build one from all the keys", errors.ErrUnsupported, to.kind)
 	}
-	a, b := to.arrays[0], from.arrays[0]
+	a := to.arrays[0]
+	b := from.arrays[0]
 	if a.Size != b.Size {
 		return fmt.Errorf("%w: one has %d bits and the other %d", ErrUnlike, a.Size, b.Size)
 	}

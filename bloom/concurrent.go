@@ -20,11 +20,11 @@ func NewConcurrentBlocked(n int, p float64) (*ConcurrentBlocked, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &ConcurrentBlocked{f}, nil
+	return &ConcurrentBlocked{shared: f}, nil
 }
 
 // Concurrent returns a copy of f that is safe for concurrent adds.
-func (f *Blocked) Concurrent() *ConcurrentBlocked { return &ConcurrentBlocked{f.Clone()} }
+func (f *Blocked) Concurrent() *ConcurrentBlocked { return &ConcurrentBlocked{shared: f.Clone()} }
 
 // table returns an empty one for the zero value.
 func (f *ConcurrentBlocked) table() *lines.Table {
@@ -95,11 +95,13 @@ func (f *ConcurrentBlocked) Snapshot() *Blocked {
 	for i := range bits.Words {
 		bits.Words[i] = atomic.LoadUint64(&t.Bits.Words[i])
 	}
-	return &Blocked{lines.New(bits, t.Scale, t.PerKey)}
+	return &Blocked{table: lines.New(bits, t.Scale, t.PerKey)}
 }
 
 // Clone returns a snapshot that is itself safe for concurrent adds.
-func (f *ConcurrentBlocked) Clone() *ConcurrentBlocked { return &ConcurrentBlocked{f.Snapshot()} }
+func (f *ConcurrentBlocked) Clone() *ConcurrentBlocked {
+	return &ConcurrentBlocked{shared: f.Snapshot()}
+}
 
 // Stats describes a snapshot of the filter.
 func (f *ConcurrentBlocked) Stats() Stats { return f.Snapshot().Stats() }

@@ -30,7 +30,7 @@ func NewCounting(n int, p float64) (*Counting, error) {
 	if err := checkBits(float64(plan.Bits) * counterBits); err != nil {
 		return nil, err
 	}
-	return &Counting{bitset.New(plan.Bits * counterBits), newLayout(plan.Bits, plan.Hashes)}, nil
+	return &Counting{counters: bitset.New(plan.Bits * counterBits), layout: newLayout(plan.Bits, plan.Hashes)}, nil
 }
 
 func (f *Counting) counter(i uint64) uint64 { return f.counters.From(i*counterBits) & counterMax }
@@ -94,7 +94,8 @@ func (f *Counting) contains(hash uint64) bool { return f.count(hash) > 0 }
 func (f *Counting) Count(key []byte) int { return f.count(hashing.Key(key)) }
 
 func (f *Counting) count(hash uint64) int {
-	least, p := counterMax*min(f.counters.Size, 1), f.layout.probes.First(hash)
+	least := counterMax * min(f.counters.Size, 1)
+	p := f.layout.probes.First(hash)
 	for i := range f.layout.probes.Count {
 		hash, p = p.Next()
 		least = min(least, f.counter(f.layout.Index(hash)))
@@ -107,7 +108,8 @@ func (f *Counting) count(hash uint64) int {
 
 // Project returns the classic filter of the present keys, a quarter the size.
 func (f *Counting) Project() *Classic {
-	return &Classic{f.counters.Remap(f.layout.Cells(), func(i uint64) uint64 { return i / counterBits }), f.layout}
+	used := f.counters.Remap(f.layout.Cells(), func(i uint64) uint64 { return i / counterBits })
+	return &Classic{bits: used, layout: f.layout}
 }
 
 // Stats describes the filter.
@@ -125,14 +127,19 @@ func (f *Counting) Stats() Stats {
 func (f *Counting) Reset() { clear(f.counters.Words) }
 
 // Clone returns an independent copy.
-func (f *Counting) Clone() *Counting { return &Counting{f.counters.Clone(), f.layout} }
+func (f *Counting) Clone() *Counting {
+	return &Counting{counters: f.counters.Clone(), layout: f.layout}
+}
 
 func (f *Counting) fold() error {
 	half, err := f.layout.Halved()
 	if err != nil {
 		return err
 	}
-	folded := Counting{bitset.New(half.Cells() * counterBits), layout{half, f.layout.probes}}
+	folded := Counting{
+		counters: bitset.New(half.Cells() * counterBits),
+		layout:   layout{Scale: half, probes: f.layout.probes},
+	}
 	for i := range f.layout.Cells() {
 		folded.counters.SetField(i/2*counterBits, counterBits, min(folded.counter(i/2)+f.counter(i), counterMax))
 	}
@@ -161,5 +168,5 @@ func restoreCounting(p parts) (Filter, bool) {
 		return nil, false
 	}
 	l, ok := restoreLayout(p.params)
-	return &Counting{p.arrays[0], l}, ok && p.arrays[0].Size == l.Cells()*counterBits
+	return &Counting{counters: p.arrays[0], layout: l}, ok && p.arrays[0].Size == l.Cells()*counterBits
 }

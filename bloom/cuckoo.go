@@ -24,7 +24,7 @@ func NewCuckoo(n int, p float64) (*Cuckoo, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cuckoo{cuckoo.New(bitset.NewPadded(buckets*cuckoo.Slots*width), buckets, width)}, nil
+	return &Cuckoo{table: cuckoo.New(bitset.NewPadded(buckets*cuckoo.Slots*width), buckets, width)}, nil
 }
 
 func cuckooSize(n int, p float64) (buckets, width uint64, err error) {
@@ -85,7 +85,8 @@ func addToCuckoo[K []byte | string | uint64](f *Cuckoo, keys []K, hash func(K) u
 			hashes[i] = hash(key)
 		}
 		n := f.table.AddBatch(hashes[:len(batch)])
-		if added += n; n < len(batch) {
+		added += n
+		if n < len(batch) {
 			return added, ErrFull
 		}
 	}
@@ -119,10 +120,15 @@ func (f *Cuckoo) contains(hash uint64) bool { return f.table.Has(hash) }
 
 // Stats describes the filter.
 func (f *Cuckoo) Stats() Stats {
-	t, keys := &f.table, float64(f.table.Used())
+	t := &f.table
+	keys := float64(f.table.Used())
 	return Stats{
-		Kind: kindCuckoo.String(), Bits: t.Bits.Size, Hashes: 2, Density: keys / float64(t.Buckets*cuckoo.Slots), Keys: keys,
-		Rate: cuckooRate(keys, t.Buckets, t.Width),
+		Kind:    kindCuckoo.String(),
+		Bits:    t.Bits.Size,
+		Hashes:  2,
+		Density: keys / float64(t.Buckets*cuckoo.Slots),
+		Keys:    keys,
+		Rate:    cuckooRate(keys, t.Buckets, t.Width),
 	}
 }
 
@@ -144,9 +150,12 @@ func restoreCuckoo(p parts) (Filter, bool) {
 	if !p.isOneArray(2) {
 		return nil, false
 	}
-	slots, buckets, width := p.arrays[0], p.params[0], p.params[1]
-	if !within(buckets, 1, bitset.MaxBits) || !within(width, cuckoo.MinWidth, cuckoo.MaxWidth) || slots.Size != buckets*cuckoo.Slots*width {
+	slots := p.arrays[0]
+	buckets := p.params[0]
+	width := p.params[1]
+	shapeFits := within(buckets, 1, bitset.MaxBits) && within(width, cuckoo.MinWidth, cuckoo.MaxWidth)
+	if !shapeFits || slots.Size != buckets*cuckoo.Slots*width {
 		return nil, false
 	}
-	return &Cuckoo{cuckoo.New(slots.Padded(), buckets, width)}, true
+	return &Cuckoo{table: cuckoo.New(slots.Padded(), buckets, width)}, true
 }

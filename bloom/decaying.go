@@ -54,9 +54,12 @@ func NewDecaying(n int, p, miss float64) (*Decaying, error) {
 		}
 		// The share of a sweep after which the share miss of keys is lost.
 		const steps = 1 << 30
-		life := float64(sort.Search(steps, func(i int) bool { return missRate(hashes, threshold, float64(i+1)/steps) > miss })) / steps
+		lost := sort.Search(steps, func(i int) bool { return missRate(hashes, threshold, float64(i+1)/steps) > miss })
+		life := float64(lost) / steps
 		if need := float64(max(n, 1)) * float64(hashes) / sweepProbes / life; need < size {
-			size, best.hashes, best.threshold = need, hashes, threshold
+			size = need
+			best.hashes = hashes
+			best.threshold = threshold
 		}
 	}
 	if err := checkBits(size); err != nil {
@@ -68,7 +71,8 @@ func NewDecaying(n int, p, miss float64) (*Decaying, error) {
 
 // atLeast returns the chance of t or more successes in k tries of chance q each.
 func atLeast(t, k int, q float64) float64 {
-	sum, ways := 0.0, 1.0
+	sum := 0.0
+	ways := 1.0
 	for j := k; j >= t; j-- {
 		sum += ways * math.Pow(q, float64(j)) * math.Pow(1-q, float64(k-j))
 		ways *= float64(j) / float64(k-j+1)
@@ -96,11 +100,14 @@ func (f *Decaying) Add(key []byte) { f.add(hashing.Key(key)) }
 func (f *Decaying) add(hash uint64) {
 	// Clear first, so that a key cannot be lost to its own Add.
 	mustHaveRoom(f.bits)
-	for words := f.bits.Words; f.ones > f.mostOnes(); {
+	words := f.bits.Words
+	for f.ones > f.mostOnes() {
 		f.ones -= uint64(bits.OnesCount64(words[f.cursor]))
 		words[f.cursor] = 0
-		if f.cursor++; f.cursor == uint64(len(words)) {
-			f.cursor, f.first = 0, false
+		f.cursor++
+		if f.cursor == uint64(len(words)) {
+			f.cursor = 0
+			f.first = false
 		}
 	}
 	p := hashing.NewProbe(hash)
@@ -175,7 +182,9 @@ func (f *Decaying) Stats() Stats {
 // Reset empties the filter.
 func (f *Decaying) Reset() {
 	clear(f.bits.Words)
-	f.cursor, f.ones, f.first = 0, 0, true
+	f.cursor = 0
+	f.ones = 0
+	f.first = true
 }
 
 // Clone returns an independent copy.
@@ -198,7 +207,17 @@ func restoreDecaying(p parts) (Filter, bool) {
 	if !first && !p.isOneArray(3) {
 		return nil, false
 	}
-	array, hashes, threshold, cursor := p.arrays[0], p.params[0], p.params[1], p.params[2]
-	f := &Decaying{array, int(hashes), int(threshold), cursor, array.Ones(), first}
+	array := p.arrays[0]
+	hashes := p.params[0]
+	threshold := p.params[1]
+	cursor := p.params[2]
+	f := &Decaying{
+		bits:      array,
+		hashes:    int(hashes),
+		threshold: int(threshold),
+		cursor:    cursor,
+		ones:      array.Ones(),
+		first:     first,
+	}
 	return f, within(hashes, 1, maxHashes) && within(threshold, 1, hashes) && cursor < uint64(len(array.Words))
 }

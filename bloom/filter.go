@@ -84,8 +84,11 @@ type Stats struct {
 func bitStats(k kind, cells, used uint64, hashes int) Stats {
 	density := float64(used) / float64(cells)
 	return Stats{
-		Kind: k.String(), Bits: cells, Hashes: hashes, Density: density,
-		Keys: float64(cells) / float64(hashes) * -math.Log1p(-density),
-		Rate: math.Pow(density, float64(hashes)),
+		Kind:    k.String(),
+		Bits:    cells,
+		Hashes:  hashes,
+		Density: density,
+		Keys:    float64(cells) / float64(hashes) * -math.Log1p(-density),
+		Rate:    math.Pow(density, float64(hashes)),
 	}
 }

@@ -58,7 +58,13 @@ func newFuse(keys []uint64, p float64, integers bool) (*Fuse, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Fuse{solution.Layout, solution.Fill(width, 0, nil, nil), width, uint64(solution.Keys()), integers}, nil
+	return &Fuse{
+		layout:   solution.Layout,
+		cells:    solution.Fill(width, 0, nil, nil),
+		width:    width,
+		keys:     uint64(solution.Keys()),
+		integers: integers,
+	}, nil
 }
 
 func fuseWidth(n int, p float64) (uint64, error) {
@@ -66,7 +72,8 @@ func fuseWidth(n int, p float64) (uint64, error) {
 		return 0, err
 	}
 	if least := float64(max(n, 4)) / (1 << 56); p < least || n > fuse.MaxKeys {
-		return 0, fmt.Errorf("%w: a fuse filter takes up to %d keys, and for %d a rate above %.2g", ErrSize, fuse.MaxKeys, n, least)
+		return 0, fmt.Errorf("%w: a fuse filter takes up to %d keys, and for %d a rate above %.2g",
+			ErrSize, fuse.MaxKeys, n, least)
 	}
 	width := math.Ceil(LowerBound(p))
 	return uint64(width), checkBits(width * float64(fuse.CellsFor(n)))
@@ -96,7 +103,8 @@ func (f *Fuse) find(key uint64, integer bool) bool {
 		}
 	}
 	a, b, c, fingerprint := f.layout.Locate(f.layout.Spread(key))
-	cells, width := &f.cells, f.width
+	cells := &f.cells
+	width := f.width
 	switch {
 	case f.keys == 0:
 		return false
@@ -118,18 +126,22 @@ func (f *Fuse) findAll(keys []uint64, integer bool, found []bool) {
 		return
 	}
 	var located [fuseBatch]struct{ a, b, c, fingerprint uint64 }
-	layout, cells, width := f.layout, f.cells, f.width
+	layout := f.layout
+	cells := f.cells
+	width := f.width
 	for ; len(keys) > 0; found = found[min(fuseBatch, len(found)):] {
 		batch := located[:min(fuseBatch, len(keys))]
 		for i := range batch {
-			key, at := keys[i], &batch[i]
+			key := keys[i]
+			at := &batch[i]
 			if integer != f.integers {
 				key = otherForm(key, integer)
 			}
 			at.a, at.b, at.c, at.fingerprint = layout.Locate(layout.Spread(key))
 		}
 		answers := found[:len(batch)]
-		if keys = keys[len(batch):]; width == 8 {
+		keys = keys[len(batch):]
+		if width == 8 {
 			for i := range batch {
 				at := &batch[i]
 				answers[i] = *cells.Byte(at.a)^*cells.Byte(at.b)^*cells.Byte(at.c) == byte(at.fingerprint>>56)
@@ -138,7 +150,8 @@ func (f *Fuse) findAll(keys []uint64, integer bool, found []bool) {
 		}
 		for i := range batch {
 			at := &batch[i]
-			answers[i] = matches(cells.Window(at.a*width)^cells.Window(at.b*width)^cells.Window(at.c*width), at.fingerprint, width)
+			stored := cells.Window(at.a*width) ^ cells.Window(at.b*width) ^ cells.Window(at.c*width)
+			answers[i] = matches(stored, at.fingerprint, width)
 		}
 	}
 }
@@ -170,8 +183,12 @@ func matches(stored, fingerprint, width uint64) bool {
 // Stats describes the filter.
 func (f *Fuse) Stats() Stats {
 	return Stats{
-		Kind: kindFuse.String(), Bits: f.cells.Size, Hashes: 3, Density: float64(f.keys) / float64(f.layout.Cells()),
-		Keys: float64(f.keys), Rate: math.Ldexp(float64(min(f.keys, 1)), -int(f.width)),
+		Kind:    kindFuse.String(),
+		Bits:    f.cells.Size,
+		Hashes:  3,
+		Density: float64(f.keys) / float64(f.layout.Cells()),
+		Keys:    float64(f.keys),
+		Rate:    math.Ldexp(float64(min(f.keys, 1)), -int(f.width)),
 	}
 }
 
@@ -196,9 +213,14 @@ func restoreFuse(p parts) (Filter, bool) {
 		return nil, false
 	}
 	l, ok := fuse.RestoreLayout(p.params)
-	width, keys, integers := p.params[3], p.params[4], p.params[5]
-	if !ok || !within(width, 1, bitset.WindowBits) || keys > l.Cells() || integers > 1 || p.arrays[0].Size != l.Cells()*width {
+	width := p.params[3]
+	keys := p.params[4]
+	integers := p.params[5]
+	if !ok || !within(width, 1, bitset.WindowBits) || integers > 1 {
 		return nil, false
 	}
-	return &Fuse{l, p.arrays[0].Padded(), width, keys, integers == 1}, true
+	if keys > l.Cells() || p.arrays[0].Size != l.Cells()*width {
+		return nil, false
+	}
+	return &Fuse{layout: l, cells: p.arrays[0].Padded(), width: width, keys: keys, integers: integers == 1}, true
 }

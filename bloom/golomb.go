@@ -87,7 +87,7 @@ func buildGolomb(key siphash.Key, keys [][]byte, modulus, shift uint64) (*Golomb
 	}
 	entries := make([]entry, len(keys))
 	for i, k := range keys {
-		entries[i] = entry{siphash.Sum(key, k), i}
+		entries[i] = entry{hash: siphash.Sum(key, k), at: i}
 	}
 	compare := func(a, b entry) int {
 		if a.hash != b.hash {
@@ -122,7 +122,7 @@ func (f *Golomb) index() error {
 	f.marks = make([]golombMark, bitset.CeilDiv(f.n, golombRun))
 	var values [golombRun]uint64
 	for i := range f.marks {
-		f.marks[i] = golombMark{codes.Value, codes.Pos}
+		f.marks[i] = golombMark{before: codes.Value, pos: codes.Pos}
 		if err := codes.Fill(values[:f.runLength(i)], f.n*f.modulus); err != nil {
 			return err
 		}
@@ -181,6 +181,12 @@ func restoreGolomb(p parts) (Filter, bool) {
 	if !p.isOneArray(5) {
 		return nil, false
 	}
-	f := &Golomb{key: siphash.Key(p.params), n: p.params[2], modulus: p.params[3], shift: p.params[4], codes: p.arrays[0].AppendBytes(nil)}
+	f := &Golomb{
+		key:     siphash.Key(p.params),
+		n:       p.params[2],
+		modulus: p.params[3],
+		shift:   p.params[4],
+		codes:   p.arrays[0].AppendBytes(nil),
+	}
 	return f, f.modulus >= 1 && f.shift <= rice.MaxShift && f.index() == nil
 }

@@ -73,7 +73,7 @@ func (p parts) isOneArray(params int) bool { return len(p.arrays) == 1 && len(p.
 // checkMade refuses the parts of a zero value. Of the filters that a constructor
 // makes, only a Golomb can have no bits, and it still has its modulus.
 func (p parts) checkMade() error {
-	if len(p.arrays) > 0 && (p.arrays[0].Size > 0 || p.kind == kindGolomb && slices.Max(p.params) > 0) {
+	if len(p.arrays) > 0 && (p.arrays[0].Size > 0 || (p.kind == kindGolomb && slices.Max(p.params) > 0)) {
 		return nil
 	}
 	return fmt.Errorf("%w: this %v filter is a zero value; make it with its constructor", ErrSize, p.kind)
@@ -83,8 +83,9 @@ func (p parts) checkMade() error {
 // anything. It reports false unless every method of the result is safe to call.
 func (p parts) restore() (Filter, bool) {
 	return [...]func(parts) (Filter, bool){
-		restoreBIP37, restoreClassic, restorePartitioned, restoreBlocked, restoreCounting, restoreScalable, restoreCuckoo,
-		restoreLayered, restoreMultiSet, restoreDecaying, restoreCascade, restoreBloomier, restoreGolomb, restoreFuse, restoreRolling,
+		restoreBIP37, restoreClassic, restorePartitioned, restoreBlocked, restoreCounting,
+		restoreScalable, restoreCuckoo, restoreLayered, restoreMultiSet, restoreDecaying,
+		restoreCascade, restoreBloomier, restoreGolomb, restoreFuse, restoreRolling,
 	}[p.kind-1](p)
 }
 

@@ -24,7 +24,7 @@ func NewLayered(n int, p float64, depth int) (*Layered, error) {
 	if err := checkBits(float64(plan.Bits) * float64(depth)); err != nil {
 		return nil, err
 	}
-	f := &Layered{make(chain, depth)}
+	f := &Layered{layers: make(chain, depth)}
 	for i := range f.layers {
 		f.layers[i] = newClassic(plan.Bits, plan.Hashes)
 	}
@@ -91,11 +91,11 @@ func (f *Layered) Reset() {
 }
 
 // Clone returns an independent copy.
-func (f *Layered) Clone() *Layered { return &Layered{f.layers.clone()} }
+func (f *Layered) Clone() *Layered { return &Layered{layers: f.layers.clone()} }
 
 func (f *Layered) parts() parts { return f.layers.parts(kindLayered) }
 
 func restoreLayered(p parts) (Filter, bool) {
 	layers, ok := restoreChain(p.params, p.arrays)
-	return &Layered{layers}, ok
+	return &Layered{layers: layers}, ok
 }

@@ -14,7 +14,7 @@ type layout struct {
 }
 
 func newLayout(cells uint64, hashes int) layout {
-	return layout{hashing.Scale{Span: cells}, hashing.NewProbes(hashes, cells)}
+	return layout{Scale: hashing.Scale{Span: cells}, probes: hashing.NewProbes(hashes, cells)}
 }
 
 const layoutParams = 3
@@ -27,7 +27,7 @@ func (l layout) partsOf(k kind, array bitset.Array) parts {
 
 func restoreLayout(params []uint64) (layout, bool) {
 	probes, ok := hashing.RestoreProbes(params[2])
-	l := layout{hashing.Scale{Span: params[0], Folds: params[1]}, probes}
+	l := layout{Scale: hashing.Scale{Span: params[0], Folds: params[1]}, probes: probes}
 	return l, ok && l.Valid()
 }
 

@@ -41,12 +41,13 @@ func unmarshalBinary[F any, P interface {
 	}
 	if blocked, ok := stored.(*Blocked); ok {
 		if _, wanted := Filter(f).(*ConcurrentBlocked); wanted {
-			stored = &ConcurrentBlocked{blocked}
+			stored = &ConcurrentBlocked{shared: blocked}
 		}
 	}
 	like, ok := stored.(P)
 	if !ok {
-		return fmt.Errorf("%w: the data holds a %v filter, not a %v one", ErrUnlike, stored.parts().kind, P(new(F)).parts().kind)
+		return fmt.Errorf("%w: the data holds a %v filter, not a %v one",
+			ErrUnlike, stored.parts().kind, P(new(F)).parts().kind)
 	}
 	*f = *like
 	return nil
@@ -64,6 +65,7 @@ func equal(f, other Filter) bool {
 	if other == nil {
 		return false
 	}
-	a, b := f.parts(), other.parts()
+	a := f.parts()
+	b := other.parts()
 	return a.kind == b.kind && slices.Equal(a.params, b.params) && slices.EqualFunc(a.arrays, b.arrays, bitset.Array.Equal)
 }

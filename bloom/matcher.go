@@ -37,7 +37,7 @@ func NewMatcher(keys [][]byte) *Matcher {
 	rowsOf := map[int][]siphash.Row{}
 	for width, count := range counts {
 		rowsOf[width] = make([]siphash.Row, (count+siphash.Lanes-1)/siphash.Lanes*width)
-		m.batches = append(m.batches, sipBatch{width, rowsOf[width]})
+		m.batches = append(m.batches, sipBatch{width: width, rows: rowsOf[width]})
 	}
 	clear(counts)
 	for _, key := range keys {
@@ -102,7 +102,8 @@ func (m *Matcher) decode(filter []byte) error {
 
 // find reports whether there is a key whose presence in the filter equals want.
 func (m *Matcher) find(key siphash.Key, want bool) bool {
-	limit, seen := uint64(len(m.values))*bip158Modulus, m.seen
+	limit := uint64(len(m.values)) * bip158Modulus
+	seen := m.seen
 	for _, batch := range m.batches {
 		for rows := batch.rows; len(rows) > 0; {
 			hashes := m.hashes[:min(len(m.hashes), len(rows)/batch.width)]

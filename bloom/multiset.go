@@ -37,7 +37,7 @@ func NewMultiSet(n int, p float64, sets int) (*MultiSet, error) {
 	if err := checkBits(float64(size)); err != nil {
 		return nil, err
 	}
-	return &MultiSet{bitset.New(size), hashing.NewProbes(plan.Hashes, plan.Bits), uint64(sets)}, nil
+	return &MultiSet{bits: bitset.New(size), probes: hashing.NewProbes(plan.Hashes, plan.Bits), width: uint64(sets)}, nil
 }
 
 // windows returns the number of places at which a window can start.
@@ -73,7 +73,8 @@ func (f *MultiSet) testAndAdd(hash uint64, set int) (bool, error) {
 func (f *MultiSet) Sets(key []byte) uint64 { return f.sets(hashing.Key(key)) }
 
 func (f *MultiSet) sets(hash uint64) uint64 {
-	all, p := uint64(1)<<f.width-1, f.probes.First(hash)
+	all := uint64(1)<<f.width - 1
+	p := f.probes.First(hash)
 	for i := range f.probes.Count {
 		hash, p = p.Next()
 		all &= f.bits.Field(hashing.Reduce(hash, f.windows()), f.width)
@@ -100,7 +101,9 @@ func (f *MultiSet) Stats() Stats {
 func (f *MultiSet) Reset() { clear(f.bits.Words) }
 
 // Clone returns an independent copy.
-func (f *MultiSet) Clone() *MultiSet { return &MultiSet{f.bits.Clone(), f.probes, f.width} }
+func (f *MultiSet) Clone() *MultiSet {
+	return &MultiSet{bits: f.bits.Clone(), probes: f.probes, width: f.width}
+}
 
 func (f *MultiSet) parts() parts {
 	return oneArray(kindMultiSet, f.bits, f.probes.Param(), f.width).inVersion2(f.probes.Mixed())
@@ -111,6 +114,6 @@ func restoreMultiSet(p parts) (Filter, bool) {
 		return nil, false
 	}
 	probes, ok := hashing.RestoreProbes(p.params[0])
-	f := &MultiSet{p.arrays[0], probes, p.params[1]}
+	f := &MultiSet{bits: p.arrays[0], probes: probes, width: p.params[1]}
 	return f, ok && within(f.width, 1, maxSets) && f.bits.Size >= f.width
 }

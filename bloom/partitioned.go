@@ -28,7 +28,8 @@ func NewPartitioned(n int, p float64) (*Partitioned, error) {
 		return nil, err
 	}
 	size := uint64(slice * k)
-	return &Partitioned{bitset.New(size), layout{hashing.Scale{Span: uint64(slice)}, hashing.NewProbes(plan.Hashes, size)}}, nil
+	ofSlice := layout{Scale: hashing.Scale{Span: uint64(slice)}, probes: hashing.NewProbes(plan.Hashes, size)}
+	return &Partitioned{bits: bitset.New(size), layout: ofSlice}, nil
 }
 
 // Add inserts key.
@@ -48,7 +49,10 @@ func (f *Partitioned) testAndAdd(hash uint64) bool {
 
 func (f *Partitioned) add(hash uint64) {
 	mustHaveRoom(f.bits)
-	bits, scale, slice, p := f.bits, f.layout.Scale, f.layout.Cells(), f.layout.probes.First(hash)
+	bits := f.bits
+	scale := f.layout.Scale
+	slice := f.layout.Cells()
+	p := f.layout.probes.First(hash)
 	for start := uint64(0); start < bits.Size; start += slice {
 		hash, p = p.Next()
 		bits.Set(start + scale.Index(hash))
@@ -56,7 +60,10 @@ func (f *Partitioned) add(hash uint64) {
 }
 
 func (f *Partitioned) contains(hash uint64) bool {
-	bits, scale, slice, p := f.bits, f.layout.Scale, f.layout.Cells(), f.layout.probes.First(hash)
+	bits := f.bits
+	scale := f.layout.Scale
+	slice := f.layout.Cells()
+	p := f.layout.probes.First(hash)
 	all := min(bits.Size, 1)
 	for i := range f.layout.probes.Count {
 		hash, p = p.Next()
@@ -77,14 +84,17 @@ func (f *Partitioned) Stats() Stats {
 func (f *Partitioned) Reset() { clear(f.bits.Words) }
 
 // Clone returns an independent copy.
-func (f *Partitioned) Clone() *Partitioned { return &Partitioned{f.bits.Clone(), f.layout} }
+func (f *Partitioned) Clone() *Partitioned {
+	return &Partitioned{bits: f.bits.Clone(), layout: f.layout}
+}
 
 func (f *Partitioned) fold() error {
 	half, err := f.layout.Halved()
 	if err != nil {
 		return err
 	}
-	from, to := f.layout.Cells(), half.Cells()
+	from := f.layout.Cells()
+	to := half.Cells()
 	f.bits = f.bits.Remap(to*uint64(f.layout.probes.Count), func(i uint64) uint64 { return i/from*to + i%from/2 })
 	f.layout.Scale = half
 	return nil
@@ -97,5 +107,5 @@ func restorePartitioned(p parts) (Filter, bool) {
 		return nil, false
 	}
 	l, ok := restoreLayout(p.params)
-	return &Partitioned{p.arrays[0], l}, ok && p.arrays[0].Size == l.Cells()*uint64(l.probes.Count)
+	return &Partitioned{bits: p.arrays[0], layout: l}, ok && p.arrays[0].Size == l.Cells()*uint64(l.probes.Count)
 }

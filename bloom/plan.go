@@ -33,7 +33,8 @@ func PlanClassic(n int, p float64) (Plan, error) {
 	if size > 1<<61 {
 		return Plan{}, fmt.Errorf("%w: %d keys at rate %v need %.3g bits", ErrSize, n, p, size)
 	}
-	cells, hashes := uint64(size), int(math.Ceil(LowerBound(p)))
+	cells := uint64(size)
+	hashes := int(math.Ceil(LowerBound(p)))
 	for !reliable(cells, hashes, n, p) {
 		cells++
 	}
@@ -100,15 +101,17 @@ func newPlan(size uint64, hashes, n int) Plan {
 	rate := ExpectedRate(size, hashes, n)
 	// The fuller filters of a kind raise its mean rate more than the others lower it.
 	mean, deviation := setBits(size, hashes, n)
-	if excess := float64(hashes*(hashes-1)) / 2 * deviation * deviation / (mean * mean); n > 0 && excess > 0.01 {
+	excess := float64(hashes*(hashes-1)) / 2 * deviation * deviation / (mean * mean)
+	if n > 0 && excess > 0.01 {
 		rate = min(rate*math.Exp(excess), 1)
 	}
-	return Plan{size, hashes, rate}
+	return Plan{Bits: size, Hashes: hashes, Rate: rate}
 }
 
 // setBits returns how many bits n keys set: the mean and the standard deviation.
 func setBits(size uint64, hashes, n int) (mean, deviation float64) {
-	m, probes := float64(size), float64(hashes)*float64(max(n, 1))
+	m := float64(size)
+	probes := float64(hashes) * float64(max(n, 1))
 	load := probes / m
 	variance := m * math.Exp(-load) * (-math.Expm1(-load) - load*math.Exp(-load))
 	return -m * math.Expm1(probes*math.Log1p(-1/m)), math.Sqrt(max(variance, 0))
@@ -154,7 +157,8 @@ func checkHashedGoal(n int, p float64) error {
 		return err
 	}
 	if least := float64(max(n, 1)) / (1 << 60); p < least {
-		return fmt.Errorf("%w: a 64-bit hash cannot keep %d keys apart at rate %v; ask for more than %.2g", ErrSize, n, p, least)
+		return fmt.Errorf("%w: a 64-bit hash cannot keep %d keys apart at rate %v; ask for more than %.2g",
+			ErrSize, n, p, least)
 	}
 	return nil
 }

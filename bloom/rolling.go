@@ -45,7 +45,8 @@ func (f *Rolling) add(hash uint64) {
 		oldest := f.filters[generations-1]
 		oldest.Reset()
 		copy(f.filters[1:], f.filters[:])
-		f.filters[0], f.used = oldest, 0
+		f.filters[0] = oldest
+		f.used = 0
 	}
 	f.filters[0].add(hash)
 	f.used++

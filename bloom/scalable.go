@@ -110,7 +110,9 @@ func (f *Scalable) Reset() {
 }
 
 // Clone returns an independent copy.
-func (f *Scalable) Clone() *Scalable { return &Scalable{f.stages.clone(), f.rate, f.room} }
+func (f *Scalable) Clone() *Scalable {
+	return &Scalable{stages: f.stages.clone(), rate: f.rate, room: f.room}
+}
 
 func (f *Scalable) parts() parts { return f.stages.parts(kindScalable, math.Float64bits(f.rate)) }
 

@@ -146,7 +146,8 @@ func (im *intake) object(v value) (object, error) {
 	members := object{}
 	for name, member := range v.members {
 		if earlier, repeated := members[name]; repeated && earlier.text != member.text {
-			return nil, im.fail(member, errors.New("a JSON object has the same name twice, with different values; remove one"))
+			return nil, im.fail(member, errors.New("a JSON object has the same name twice, with different values; "+
+				"remove one"))
 		}
 		if len(members) == maxFields {
 			if isElectrumLabels(document{value: v, record: members}) {

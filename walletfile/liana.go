@@ -11,7 +11,8 @@ func readLiana(im *intake, d document) error {
 	return im.eachObject(d.record["accounts"], "accounts", func(account document) error {
 		record := account.record
 		if !record["descriptor"].present() {
-			return im.fail(account.value, errors.New(`an account has no "descriptor"; export the wallet's descriptor instead`))
+			return im.fail(account.value,
+				errors.New(`an account has no "descriptor"; export the wallet's descriptor instead`))
 		}
 		born, err := birthday(im, record["timestamp"])
 		if err != nil {

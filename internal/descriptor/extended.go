@@ -66,12 +66,14 @@ func looksExtended(text string) bool { return len(text) > 4 && text[1:4] == "pub
 // decodeExtendedKey returns the key's bytes, with the network's plain version.
 func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, error) {
 	if len(text) != extendedKeyChars {
-		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; copy it again",
+		return nil, keyVersion{}, fmt.Errorf("an extended public key has %d characters, and this one has %d; "+
+			"copy it again",
 			extendedKeyChars, len(text))
 	}
 	rest, first, err := base58.CheckDecode(text)
 	if err != nil || len(rest) != extendedKeyBytes-1 {
-		return nil, keyVersion{}, errors.New("the extended public key is mistyped: its checksum does not match; copy it again")
+		return nil, keyVersion{}, errors.New("the extended public key is mistyped: its checksum does not match; " +
+			"copy it again")
 	}
 	raw := append([]byte{first}, rest...)
 	if raw[publicKeyStart] == 0 {
@@ -80,7 +82,8 @@ func decodeExtendedKey(text string, net *chaincfg.Params) ([]byte, keyVersion, e
 	version, known := keyVersions[binary.BigEndian.Uint32(raw)]
 	switch {
 	case !known:
-		return nil, version, errors.New("the extended key is not one of Bitcoin's: expected xpub, ypub, zpub, tpub, upub or vpub")
+		return nil, version, errors.New("the extended key is not one of Bitcoin's: " +
+			"expected xpub, ypub, zpub, tpub, upub or vpub")
 	case version.mainnet == (net.HDPublicKeyID == chaincfg.MainNetParams.HDPublicKeyID):
 		copy(raw[:versionEnd], net.HDPublicKeyID[:])
 		return raw, version, nil

@@ -54,7 +54,8 @@ func parseAnnotations(query string) (a Annotations, err error) {
 	for pair := range strings.SplitSeq(query, "&") {
 		match := annotation().FindStringSubmatch(pair)
 		if match == nil || seen[match[1]] {
-			return Annotations{}, errors.New("a descriptor's annotations are distinct names with whole numbers, like ?bh=800000&gl=30")
+			return Annotations{}, errors.New("a descriptor's annotations are distinct names with whole numbers, " +
+				"like ?bh=800000&gl=30")
 		}
 		seen[match[1]] = true
 		n, err := strconv.ParseInt(match[2], 10, 32)

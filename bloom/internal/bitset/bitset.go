@@ -54,7 +54,7 @@ func (a Array) SetField(i, width, value uint64) {
 }
 
 // Clone returns an independent copy.
-func (a Array) Clone() Array { return Array{slices.Clone(a.Words), a.Size} }
+func (a Array) Clone() Array { return Array{Words: slices.Clone(a.Words), Size: a.Size} }
 
 // Equal reports whether a and b have the same size and bits.
 func (a Array) Equal(b Array) bool { return a.Size == b.Size && slices.Equal(a.Words, b.Words) }

@@ -16,7 +16,7 @@ const WindowBits = 57
 // NewPadded is [New] with a spare word past the end, for windows to overhang.
 func NewPadded(size uint64) Array {
 	words := CeilDiv(size, 64)
-	return Array{make([]uint64, words, words+1), size}
+	return Array{Words: make([]uint64, words, words+1), Size: size}
 }
 
 // Padded returns a padded copy. That of an empty array has no word to write to.

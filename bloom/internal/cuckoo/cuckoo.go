@@ -77,7 +77,8 @@ func (t *Table) Has(hash uint64) bool { return has(t, hash) }
 
 func hasGo(t *Table, hash uint64) bool {
 	bucket, fingerprint := t.locate(hash)
-	first, second := t.start(bucket), t.start(t.other(bucket, fingerprint))
+	first := t.start(bucket)
+	second := t.start(t.other(bucket, fingerprint))
 	if t.lows != 0 {
 		each := fingerprint * t.lows
 		return t.zeros(t.Bits.Window(first)^each)|t.zeros(t.Bits.Window(second)^each) != 0
@@ -99,14 +100,17 @@ func addGo(t *Table, hash uint64) bool {
 		return t.replace(bucket, 0, fingerprint) || t.replace(other, 0, fingerprint) || t.evict(hash, bucket, fingerprint)
 	}
 	// Take the emptier bucket, which puts off the first evictions for longest.
-	first, second := t.start(bucket), t.start(other)
-	a, b := t.firstFree(first), t.firstFree(second)
+	first := t.start(bucket)
+	second := t.start(other)
+	a := t.firstFree(first)
+	b := t.firstFree(second)
 	if a&b&64 != 0 {
 		return t.evict(hash, bucket, fingerprint)
 	}
 	// Write to both. Were the place of a store to depend on what was read, later
 	// adds could not start their reads until these had arrived.
-	change, useSecond := fingerprint<<((min(a, b)+1-t.Width)%64), uint64(int64(b-a)>>63)
+	change := fingerprint << ((min(a, b) + 1 - t.Width) % 64)
+	useSecond := uint64(int64(b-a) >> 63)
 	t.Bits.Flip(first, change&^useSecond)
 	t.Bits.Flip(second, change&useSecond)
 	return true
@@ -122,7 +126,8 @@ func (t *Table) AddBatch(hashes []uint64) int {
 		var starts [2 * Batch]uint64
 		for i, hash := range hashes {
 			bucket, fingerprint := t.locate(hash)
-			starts[2*i], starts[2*i+1] = t.start(bucket), t.start(t.other(bucket, fingerprint))
+			starts[2*i] = t.start(bucket)
+			starts[2*i+1] = t.start(t.other(bucket, fingerprint))
 		}
 		t.touch(starts[:2*len(hashes)])
 	}

@@ -60,14 +60,14 @@ const (
 	checksumBytes = 4
 )
 
-// sealer computes the checksums of a file's frames, in order: CRC-32C that
+// checksummer computes the checksums of a file's frames, in order: CRC-32C that
 // starts from 0 for the header, and for the i-th frame after it from the
 // header's checksum plus i, so that frames cannot change places.
-type sealer struct {
+type checksummer struct {
 	base, frames uint32
 }
 
-func (s *sealer) checksum(frame []byte) uint32 {
+func (s *checksummer) checksum(frame []byte) uint32 {
 	sum := crc32.Update(s.base+s.frames, crc32.MakeTable(crc32.Castagnoli), frame)
 	if s.frames == 0 {
 		s.base = sum
@@ -91,7 +91,8 @@ const sparseHeaderBytes = 3
 
 // appendCompressed appends block in the shorter of its two forms.
 func appendCompressed(data []byte, block bitset.Array) []byte {
-	start, ones := len(data), block.Ones()
+	start := len(data)
+	ones := block.Ones()
 	// At half density no coding can win.
 	if 2*ones < block.Size {
 		codes := rice.Writer{Shift: rice.BestShift(float64(block.Size) / float64(ones+1))}
@@ -133,7 +134,8 @@ func decodeBlock(block bitset.Array, data []byte) error {
 // ExpectedBytes returns the size of a file with one array, of so many bits. A
 // density below 1 is for a compressed file, in which that share is set at random.
 func ExpectedBytes(params int, bits uint64, density float64) uint64 {
-	blocks, data := bitset.CeilDiv(bits, blockBits), bitset.CeilDiv(bits, 8)
+	blocks := bitset.CeilDiv(bits, blockBits)
+	data := bitset.CeilDiv(bits, 8)
 	frames := uint64(headerBytes+8*(params+1)) + checksumBytes*(2+blocks)
 	if density >= 1 {
 		return frames + data

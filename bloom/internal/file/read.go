@@ -28,15 +28,15 @@ type Reader struct {
 	Salvage bool
 	Damaged int
 
-	kind    Kind
-	header  header
-	seals   sealer
-	buffer  []byte
-	lengths []byte // of the blocks yet to come, in a compressed file
-	blocks  int    // read so far
+	kind      Kind
+	header    header
+	checksums checksummer
+	buffer    []byte
+	lengths   []byte // of the blocks yet to come, in a compressed file
+	blocks    int    // read so far
 	// The file starts at start in In, and passed of its bytes have been read.
 	start, passed int64
-	adrift        bool // a read failed and In cannot seek, so its place is unknown
+	lostPlace     bool // a read failed and In cannot seek, so its place is unknown
 }
 
 // Read reads the file, and nothing past its end.
@@ -63,7 +63,8 @@ func (r *Reader) Read() (Contents, error) {
 // checksum holds. With an error it returns what it got.
 func (r *Reader) frame(n int) (frame []byte, sound bool, err error) {
 	// Grow by what has arrived, so that a false n costs nothing.
-	for r.buffer = r.buffer[:0]; len(r.buffer) < n+checksumBytes; {
+	r.buffer = r.buffer[:0]
+	for len(r.buffer) < n+checksumBytes {
 		have := len(r.buffer)
 		r.buffer = append(r.buffer, make([]byte, min(n+checksumBytes-have, have+2*blockBytes))...)
 		got, err := io.ReadFull(r.In, r.buffer[have:])
@@ -79,7 +80,7 @@ func (r *Reader) frame(n int) (frame []byte, sound bool, err error) {
 		}
 	}
 	frame = r.buffer[:n]
-	return frame, r.seals.checksum(frame) == binary.LittleEndian.Uint32(r.buffer[n:]), nil
+	return frame, r.checksums.checksum(frame) == binary.LittleEndian.Uint32(r.buffer[n:]), nil
 }
 
 var (
@@ -115,7 +116,8 @@ func (r *Reader) readHeader() error {
 		return fmt.Errorf("%w: the file has format version %d and this program reads versions 1 to %d; upgrade it",
 			fault.ErrFormat, h.Version, newestVersion)
 	case !known || h.Flags&^flagCompressed != 0:
-		return fmt.Errorf("%w: this program does not know kind %d with flags %#x; upgrade it", fault.ErrFormat, h.Kind, h.Flags)
+		return fmt.Errorf("%w: this program does not know kind %d with flags %#x; upgrade it",
+			fault.ErrFormat, h.Kind, h.Flags)
 	case h.Params > maxParams || h.Arrays > MaxArrays:
 		return fmt.Errorf("%w: no filter has %d parameters and %d arrays", fault.ErrFormat, h.Params, h.Arrays)
 	}
@@ -134,11 +136,13 @@ func (r *Reader) readTable() (Contents, error) {
 	var size, blocks uint64
 	for _, bits := range numbers[r.header.Params:] {
 		if bits > bitset.MaxBits {
-			return Contents{}, fmt.Errorf("%w: the file claims an array of %d bits, more than a filter can have", fault.ErrFormat, bits)
+			return Contents{}, fmt.Errorf("%w: the file claims an array of %d bits, more than a filter can have",
+				fault.ErrFormat, bits)
 		}
 		array := bitset.Array{Size: bits}
 		p.Arrays = append(p.Arrays, array)
-		size, blocks = size+bitset.CeilDiv(bits, 8), blocks+blocksOf(array)
+		size = size + bitset.CeilDiv(bits, 8)
+		blocks = blocks + blocksOf(array)
 	}
 	if int64(size) > r.MaxBytes {
 		return Contents{}, fmt.Errorf("%w: the filter takes %d bytes and the limit is %d", fault.ErrSize, size, r.MaxBytes)
@@ -173,7 +177,8 @@ func (r *Reader) readBlock(block bitset.Array) error {
 		if stored > length {
 			return fmt.Errorf("%w: block %d claims %d bytes and can have %d", fault.ErrFormat, r.blocks, stored, length)
 		}
-		length, r.lengths = stored, r.lengths[2:]
+		length = stored
+		r.lengths = r.lengths[2:]
 	}
 	frame, sound, err := r.frame(length)
 	if err != nil && r.Salvage && r.kind.Salvageable {
@@ -188,7 +193,8 @@ func (r *Reader) readBlock(block bitset.Array) error {
 		return fmt.Errorf("%w: block %d fails its checksum, and a %v filter cannot be salvaged; copy or build it again",
 			fault.ErrDamaged, r.blocks, r.kind.Name)
 	case !r.Salvage:
-		return fmt.Errorf("%w: block %d fails its checksum; copy or build it again, or read it with the salvage option", fault.ErrDamaged, r.blocks)
+		return fmt.Errorf("%w: block %d fails its checksum; copy or build it again, or read it with the salvage option",
+			fault.ErrDamaged, r.blocks)
 	}
 	r.Damaged++
 	for i := range block.Words {

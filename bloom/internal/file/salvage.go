@@ -16,7 +16,10 @@ func isBadSpot(err error) bool {
 	endings := []error{
 		errTruncated, context.Canceled, context.DeadlineExceeded, os.ErrDeadlineExceeded, os.ErrClosed, io.ErrClosedPipe,
 	}
-	return err != nil && !isEnd(err) && !slices.ContainsFunc(endings, func(ending error) bool { return errors.Is(err, ending) })
+	if err == nil || isEnd(err) {
+		return false
+	}
+	return !slices.ContainsFunc(endings, func(ending error) bool { return errors.Is(err, ending) })
 }
 
 // retry tries once more to fill a buffer that got so many bytes, since a fault
@@ -33,16 +36,16 @@ func (r *Reader) retry(buffer []byte, got int, cause error) (int, error) {
 // cause. It returns cause if that is no reason to go on with the next.
 func (r *Reader) skipFrame(unread int, cause error) error {
 	// Once bytes have been lost, an early end is to be expected.
-	if !isBadSpot(cause) && (!r.adrift || !errors.Is(cause, errTruncated)) {
+	if !isBadSpot(cause) && (!r.lostPlace || !errors.Is(cause, errTruncated)) {
 		return cause
 	}
-	r.seals.frames++
-	if seeker, ok := r.In.(io.Seeker); ok && !r.adrift {
+	r.checksums.frames++
+	if seeker, ok := r.In.(io.Seeker); ok && !r.lostPlace {
 		if _, err := seeker.Seek(r.start+r.passed+int64(unread), io.SeekStart); err == nil {
 			r.passed += int64(unread)
 			return nil
 		}
 	}
-	r.adrift = true // reading on does no harm: the checksums tell what is sound
+	r.lostPlace = true // reading on does no harm: the checksums tell what is sound
 	return nil
 }

@@ -16,15 +16,21 @@ func Write(w io.Writer, p Contents, compress bool) error {
 		flags = flagCompressed
 	}
 	out := bufio.NewWriterSize(w, 16*blockBytes)
-	var seals sealer
+	var checksums checksummer
 	// out keeps its first error for Flush.
 	put := func(frame []byte) {
 		_, _ = out.Write(frame)
-		_, _ = out.Write(binary.LittleEndian.AppendUint32(out.AvailableBuffer(), seals.checksum(frame)))
+		_, _ = out.Write(binary.LittleEndian.AppendUint32(out.AvailableBuffer(), checksums.checksum(frame)))
 	}
 
 	frame, err := binary.Append(nil, binary.LittleEndian, header{
-		[len(magic)]byte([]byte(magic)), p.Version, p.Kind, flags, uint16(len(p.Params)), uint16(len(p.Arrays)), p.stamp(),
+		Magic:   [len(magic)]byte([]byte(magic)),
+		Version: p.Version,
+		Kind:    p.Kind,
+		Flags:   flags,
+		Params:  uint16(len(p.Params)),
+		Arrays:  uint16(len(p.Arrays)),
+		Stamp:   p.stamp(),
 	})
 	if err != nil {
 		return err

@@ -32,9 +32,10 @@ func layoutFor(n int, attempt uint64) Layout {
 	segments := max(bitset.CeilDiv(uint64(cells), segment), 3) + attempt/8
 	// For some n the segments are too few, and halving them helps.
 	if attempt%2 == 1 {
-		segment, segments = segment/2, segments*2
+		segment /= 2
+		segments *= 2
 	}
-	return Layout{hashing.Remix(attempt), segment, (segments - 2) * segment}
+	return Layout{seed: hashing.Remix(attempt), segment: segment, starts: (segments - 2) * segment}
 }
 
 // CellsFor returns how many cells n keys nearly always take.
@@ -48,9 +49,10 @@ func (l Layout) Params() []uint64 { return []uint64{l.seed, l.segment, l.Cells()
 
 // RestoreLayout undoes [Layout.Params], and reports whether params are valid.
 func RestoreLayout(params []uint64) (Layout, bool) {
-	segment, segments := params[1], params[2]
-	return Layout{params[0], segment, (segments - 2) * segment},
-		bits.OnesCount64(segment) == 1 && segment <= 1<<maxSegmentBits && segments >= 3 && segments <= 1<<32/segment
+	segment := params[1]
+	segments := params[2]
+	valid := bits.OnesCount64(segment) == 1 && segment <= 1<<maxSegmentBits && segments >= 3 && segments <= 1<<32/segment
+	return Layout{seed: params[0], segment: segment, starts: (segments - 2) * segment}, valid
 }
 
 // Cells returns the length of the array.
@@ -74,5 +76,7 @@ func (l *Layout) Spread(key uint64) uint64 {
 func (l *Layout) Locate(spread uint64) (a, b, c, fingerprint uint64) {
 	a, fingerprint = bits.Mul64(spread, l.starts)
 	mask := l.segment - 1
-	return a, (a + l.segment) ^ spread>>countBits&mask, (a + 2*l.segment) ^ spread>>(countBits+maxSegmentBits)&mask, fingerprint
+	b = (a + l.segment) ^ (spread >> countBits & mask)
+	c = (a + 2*l.segment) ^ (spread >> (countBits + maxSegmentBits) & mask)
+	return a, b, c, fingerprint
 }

@@ -33,7 +33,7 @@ func Solve(keys []uint64) (Solution, error) {
 	}
 	steps := make([]uint64, len(keys)+1)
 	for attempt := range uint64(maxAttempts) {
-		s := Solution{layoutFor(len(keys), attempt), steps[:len(keys)]}
+		s := Solution{Layout: layoutFor(len(keys), attempt), steps: steps[:len(keys)]}
 		if s.peel(s.sum(keys)) {
 			return s, nil
 		}
@@ -54,7 +54,8 @@ func (s *Solution) Keys() int { return len(s.steps) }
 // sum returns the sum of the spread keys in each cell. Where one is alone, the
 // sum is that key.
 func (s *Solution) sum(keys []uint64) []uint64 {
-	l, spread := s.Layout, s.steps
+	l := s.Layout
+	spread := s.steps
 	if len(keys) <= cachedKeys {
 		for i, key := range keys {
 			spread[i] = l.Spread(key)
@@ -82,7 +83,8 @@ func (l Layout) spreadInOrder(spread, keys []uint64) {
 	}
 	at := 0
 	for i, count := range next {
-		next[i], at = at, at+count
+		next[i] = at
+		at += count
 	}
 	for _, key := range keys {
 		key = l.Spread(key)
@@ -98,17 +100,22 @@ func alone(sum uint64) uint64 { return (sum&countMask + 1) >> countBits }
 // through the array a stretch at a time, to stay within the caches.
 func (s *Solution) peel(sums []uint64) bool {
 	const stretch = 1 << 13
-	steps, done := s.steps[:len(s.steps)+1], 0
-	wave, next := make([]uint32, min(stretch, len(sums))), []uint32(nil)
+	steps := s.steps[:len(s.steps)+1]
+	done := 0
+	wave := make([]uint32, min(stretch, len(sums)))
+	var next []uint32
 	for start := 0; start < len(sums); start += stretch {
-		part, found := sums[start:min(start+stretch, len(sums))], uint64(0)
+		part := sums[start:min(start+stretch, len(sums))]
+		found := uint64(0)
 		wave = slices.Grow(wave[:0], len(part))[:len(part)]
 		for i, sum := range part {
 			wave[found] = uint32(start + i)
 			found += alone(sum)
 		}
-		for wave = wave[:found]; len(wave) > 0; wave, next = next, wave {
+		wave = wave[:found]
+		for len(wave) > 0 {
 			next, done = s.peelWave(sums, wave, next, steps, done)
+			wave, next = next, wave
 		}
 	}
 	// The count in a sum wraps at 32 keys, which only repeats bring together.
@@ -133,17 +140,22 @@ func (l Layout) peelWave(sums []uint64, wave, next []uint32, steps []uint64, don
 		key &= -present
 		a, b, c, _ := l.Locate(key)
 		// Since a < b < c, these pick the two that are not the key's own.
-		notA, isC := (a-own)>>63, (b-own)>>63
-		first, second := b^(a^b)&-notA, c^(b^c)&-isC
+		notA := (a - own) >> 63
+		isC := (b - own) >> 63
+		first := b ^ (a^b)&-notA
+		second := c ^ (b^c)&-isC
 		sums[own] -= key
 		sum := sums[first] - key
-		sums[first], next[found] = sum, uint32(first)
+		sums[first] = sum
+		next[found] = uint32(first)
 		found += alone(sum) & present
 		sum = sums[second] - key
-		sums[second], next[found] = sum, uint32(second)
+		sums[second] = sum
+		next[found] = uint32(second)
 		found += alone(sum) & present
 		steps[done] = key - notA - isC
-		if done += int(present); done == len(steps) {
+		done += int(present)
+		if done == len(steps) {
 			return next[:0], done - 1
 		}
 	}
@@ -153,7 +165,8 @@ func (l Layout) peelWave(sums []uint64, wave, next []uint32, steps []uint64, don
 // step returns step i's own cell, its other two, and its fingerprint.
 func (s *Solution) step(i int) (own, first, second, fingerprint uint64) {
 	a, b, c, fingerprint := s.Locate(s.steps[i] | countMask)
-	cells, which := [...]uint64{a, b, c, a, b, c}, ^s.steps[i]&3
+	cells := [...]uint64{a, b, c, a, b, c}
+	which := ^s.steps[i] & 3
 	return cells[which], cells[which+1], cells[which+2], fingerprint
 }
 
@@ -207,11 +220,13 @@ func distinct(keys []uint64) []uint64 {
 	kept := make([]uint64, 0, len(keys))
 	// An open table of places in kept, from 1. The salt keeps chosen keys from
 	// crowding one part of it, and changes nothing in the result.
-	places, salt := make([]uint32, 2*len(keys)), rand.Uint64()
+	places := make([]uint32, 2*len(keys))
+	salt := rand.Uint64()
 	for _, key := range keys {
 		at := hashing.Reduce(hashing.Uint64(key^salt), uint64(len(places)))
 		for places[at] != 0 && kept[places[at]-1] != key {
-			if at++; at == uint64(len(places)) {
+			at++
+			if at == uint64(len(places)) {
 				at = 0
 			}
 		}

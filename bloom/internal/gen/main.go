@@ -124,7 +124,7 @@ func readKinds(folder string) ([]kind, error) {
 	}
 	var kinds []kind
 	for _, name := range slices.Sorted(maps.Keys(methods)) {
-		if k := (kind{name, methods[name]}); token.IsExported(name) && k.Has("parts") {
+		if k := (kind{Name: name, methods: methods[name]}); token.IsExported(name) && k.Has("parts") {
 			kinds = append(kinds, k)
 		}
 	}
@@ -147,7 +147,8 @@ func (k kind) Keyed() (all []keyed) {
 			continue
 		}
 		m := keyed{Name: name}
-		if namesake := strings.ToLower(name[:1]) + name[1:]; k.Has(namesake) && firstParam(k.methods[namesake]) == "hash uint64" {
+		namesake := strings.ToLower(name[:1]) + name[1:]
+		if k.Has(namesake) && firstParam(k.methods[namesake]) == "hash uint64" {
 			m.ByHash = namesake
 		}
 		for _, param := range method.Params.List[1:] {
@@ -155,7 +156,8 @@ func (k kind) Keyed() (all []keyed) {
 			m.Args += ", " + param.Names[0].Name
 		}
 		if method.Results != nil {
-			m.Results = strings.TrimPrefix(types.ExprString(&ast.FuncType{Params: &ast.FieldList{}, Results: method.Results}), "func()")
+			withoutParams := &ast.FuncType{Params: &ast.FieldList{}, Results: method.Results}
+			m.Results = strings.TrimPrefix(types.ExprString(withoutParams), "func()")
 			m.Return = "return"
 		}
 		all = append(all, m)

@@ -83,8 +83,8 @@ func (s Scale) Halved() (Scale, error) {
 		return s, fmt.Errorf("%w: the filter is too small to fold again", fault.ErrSize)
 	case s.Span%2 == 0:
 		// This keeps the result like a filter that was built at half the size.
-		return Scale{s.Span / 2, s.Folds}, nil
+		return Scale{Span: s.Span / 2, Folds: s.Folds}, nil
 	default:
-		return Scale{s.Span, s.Folds + 1}, nil
+		return Scale{Span: s.Span, Folds: s.Folds + 1}, nil
 	}
 }

@@ -10,13 +10,13 @@ const MaxProbes = 64
 type Probe struct{ at, step, mix uint64 }
 
 // NewProbe returns the first probe of a key's hash.
-func NewProbe(hash uint64) Probe { return Probe{hash, Remix(hash), 1} }
+func NewProbe(hash uint64) Probe { return Probe{at: hash, step: Remix(hash), mix: 1} }
 
 // Next also returns the probe after it; by value, so it stays in registers.
 func (p Probe) Next() (uint64, Probe) {
 	// Reduce reads the top bits. Left alone they would form an arithmetic
 	// series, whose repeats spoil low rates in small filters.
-	return (p.at ^ p.at<<32) * p.mix, Probe{p.at + p.step, p.step, p.mix}
+	return (p.at ^ p.at<<32) * p.mix, Probe{at: p.at + p.step, step: p.step, mix: p.mix}
 }
 
 // Probes says how many probes a key has, and whether they are mixed.
@@ -35,18 +35,19 @@ const mixedFlag = 1 << 8
 // NewProbes returns count probes that suit an array of so many cells.
 func NewProbes(count int, cells uint64) Probes {
 	if m := float64(cells); m*m < math.Ldexp(32, count) {
-		return Probes{count, Golden}
+		return Probes{Count: count, mix: Golden}
 	}
-	return Probes{count, 1}
+	return Probes{Count: count, mix: 1}
 }
 
 // RestoreProbes undoes [Probes.Param], and reports whether param is valid.
 func RestoreProbes(param uint64) (Probes, bool) {
-	count, mix := param&^mixedFlag, uint64(1)
+	count := param &^ mixedFlag
+	mix := uint64(1)
 	if param&mixedFlag != 0 {
 		mix = Golden
 	}
-	return Probes{int(count), mix}, count >= 1 && count <= MaxProbes
+	return Probes{Count: int(count), mix: mix}, count >= 1 && count <= MaxProbes
 }
 
 // Param returns the number that stands for p in a file.
@@ -61,4 +62,4 @@ func (p Probes) Param() uint64 {
 func (p Probes) Mixed() bool { return p.mix == Golden }
 
 // First returns the first probe of a key's hash.
-func (p Probes) First(hash uint64) Probe { return Probe{hash, Remix(hash), p.mix} }
+func (p Probes) First(hash uint64) Probe { return Probe{at: hash, step: Remix(hash), mix: p.mix} }

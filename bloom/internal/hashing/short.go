@@ -20,14 +20,16 @@ func IsShort(key []byte) bool { return len(key) >= LeastShort && len(key) <= Mos
 
 // Head folds a short key's first 16 bytes.
 func Head(key []byte) uint64 {
-	hi, lo := bits.Mul64(binary.LittleEndian.Uint64(key)^0xbe4ba423396cfeb8, binary.LittleEndian.Uint64(key[8:])^0x1cad21f72c81017c)
+	hi, lo := bits.Mul64(binary.LittleEndian.Uint64(key)^0xbe4ba423396cfeb8,
+		binary.LittleEndian.Uint64(key[8:])^0x1cad21f72c81017c)
 	return hi ^ lo
 }
 
 // Tail folds a short key's last 16 bytes, and adds its length.
 func Tail(key []byte) uint64 {
 	end := (*[16]byte)(key[len(key)-16:])
-	hi, lo := bits.Mul64(binary.LittleEndian.Uint64(end[:])^0xdb979083e96dd4de, binary.LittleEndian.Uint64(end[8:])^0x1f67b3b7a4a44072)
+	hi, lo := bits.Mul64(binary.LittleEndian.Uint64(end[:])^0xdb979083e96dd4de,
+		binary.LittleEndian.Uint64(end[8:])^0x1f67b3b7a4a44072)
 	return hi ^ lo + uint64(len(key))*0x9e3779b185ebca87
 }
 

@@ -38,7 +38,8 @@ func (t *Table) AddHashes(hashes []uint64) {
 
 // HasHashes stores HasHash of each hash in found.
 func (t *Table) HasHashes(hashes []uint64, found []bool) {
-	if found = found[:len(hashes)]; t.level == simd.Go || len(hashes) == 0 {
+	found = found[:len(hashes)]
+	if t.level == simd.Go || len(hashes) == 0 {
 		for i, hash := range hashes {
 			found[i] = hasAnyHash(t, hash)
 		}

@@ -33,7 +33,14 @@ func New(bits bitset.Array, hashes int, tweak uint32) Table {
 	for i := range lanes * len(seeds) {
 		seeds[i/lanes][i%lanes] = tweak + uint32(min(i, hashes-1))*seedStep
 	}
-	return Table{bits, hashes, tweak, newDivisor(uint32(bits.Size)), seeds, simd.Best}
+	return Table{
+		Bits:   bits,
+		Hashes: hashes,
+		Tweak:  tweak,
+		size:   newDivisor(uint32(bits.Size)),
+		seeds:  seeds,
+		level:  simd.Best,
+	}
 }
 
 func (t *Table) addGo(key []byte) {
@@ -109,7 +116,7 @@ type divisor struct {
 }
 
 func newDivisor(value uint32) divisor {
-	return divisor{value, uint32(1 << 32 / uint64(value)), math.MaxUint64/uint64(value) + 1}
+	return divisor{value: value, inverse32: uint32(1 << 32 / uint64(value)), inverse64: math.MaxUint64/uint64(value) + 1}
 }
 
 // remainder scales the fractional part of n/value back up, which is exact.

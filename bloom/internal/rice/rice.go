@@ -55,10 +55,12 @@ func (w *Writer) Write(value uint64) {
 func (w *Writer) put(code, width uint64) {
 	for width > 0 {
 		if w.free == 0 {
-			w.Data, w.free = append(w.Data, 0), 8
+			w.Data = append(w.Data, 0)
+			w.free = 8
 		}
 		n := min(width, w.free)
-		width, w.free = width-n, w.free-n
+		width -= n
+		w.free -= n
 		w.Data[len(w.Data)-1] |= byte(code >> width & (1<<n - 1) << w.free)
 	}
 }
@@ -85,7 +87,8 @@ func (r *Reader) Fill(values []uint64, limit uint64) error {
 		values = values[r.fillShort(values, limit):]
 		if len(values) > 0 && r.Value < limit {
 			r.Value += r.longGap()
-			values[0], values = r.Value, values[1:]
+			values[0] = r.Value
+			values = values[1:]
 		}
 		if r.Value >= limit {
 			return fmt.Errorf("%w: a coded value is out of range", fault.ErrFormat)
@@ -97,7 +100,10 @@ func (r *Reader) Fill(values []uint64, limit uint64) error {
 // fillShortGo is Fill's fast path. It reads codes that lie within one window and
 // away from the end, and returns how many.
 func (r *Reader) fillShortGo(values []uint64, limit uint64) int {
-	data, shift, pos, value := r.Data, r.Shift%64, r.Pos, r.Value
+	data := r.Data
+	shift := r.Shift % 64
+	pos := r.Pos
+	value := r.Value
 	n := 0
 	// Each window yields the codes that fit; one that yields none ends the loop.
 	for start := ^pos; pos != start && pos/8+8 <= uint64(len(data)); {
@@ -116,7 +122,8 @@ func (r *Reader) fillShortGo(values []uint64, limit uint64) int {
 			n++
 		}
 	}
-	r.Pos, r.Value = pos, value
+	r.Pos = pos
+	r.Value = value
 	return n
 }
 

@@ -14,7 +14,8 @@ func sumRows(key Key, rows []Row, width int, out []Row) {
 	if simd.Best == simd.AVX512 {
 		paired := len(out) &^ 1
 		sumPairsAVX512(&state, rows, width, out[:paired])
-		rows, out = rows[paired*width:], out[paired:]
+		rows = rows[paired*width:]
+		out = out[paired:]
 	}
 	sumRowsAVX2(&state, rows, width, out)
 }

@@ -90,21 +90,23 @@ func build(c *cli.Context) error {
 		return err
 	}
 	defer keys.finish(c)
-	keys.valued, keys.distinct = k.valued, k.distinct
+	keys.valued = k.valued
+	keys.distinct = k.distinct
 
-	j := job{c, keys, c.Int("items"), c.Float64("fp")}
-	if j.n == 0 {
-		if j.n, err = itemsFor(k.sizing, keys); err != nil {
+	j := job{Context: c, keys: keys, items: c.Int("items"), rate: c.Float64("fp")}
+	if j.items == 0 {
+		if j.items, err = itemsFor(k.sizing, keys); err != nil {
 			return err
 		}
 	}
 	compress := c.Bool("compress")
 	if c.IsSet("need") {
-		choices, err := bloom.Choose(j.n, j.p, needs)
+		choices, err := bloom.Choose(j.items, j.rate, needs)
 		if err != nil {
 			return err
 		}
-		k, compress = kindOfChoice(choices[0]), compress || choices[0].Compress
+		k = kindOfChoice(choices[0])
+		compress = compress || choices[0].Compress
 		keys.distinct = k.distinct
 	}
 	f, count, err := k.build(j)
@@ -112,14 +114,17 @@ func build(c *cli.Context) error {
 		return err
 	}
 	// Lines beyond --items do no harm while they are repeats.
-	switch rate := f.Stats().Rate; {
-	case k.sizing == fixed && c.IsSet("items") && count > j.n && rate > rateSlack*j.p:
-		return fmt.Errorf("%s has %d keys, which in a filter sized for %d give the rate %.3g; raise --items or leave it out",
-			keys.name, count, j.n, rate)
+	rate := f.Stats().Rate
+	switch {
+	case k.sizing == fixed && c.IsSet("items") && count > j.items && rate > rateSlack*j.rate:
+		return fmt.Errorf("%s has %d keys, which in a filter sized for %d give the rate %.3g; "+
+			"raise --items or leave it out",
+			keys.name, count, j.items, rate)
 	case count == 0:
 		warn(c, "%s has no keys", keys.name)
-	case rate > 2*j.p:
-		warn(c, "the rate is %.3g, not %v, because so small a filter fills unevenly; a larger --items lowers it", rate, j.p)
+	case rate > 2*j.rate:
+		warn(c, "the rate is %.3g, not %v, because so small a filter fills unevenly; a larger --items lowers it",
+			rate, j.rate)
 	}
 	return saveAs(c, f, compress)
 }

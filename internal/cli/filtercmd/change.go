@@ -16,7 +16,8 @@ const mostRisk = 0.1
 
 func changeFlags(own cli.Flag) []cli.Flag {
 	return readFlags(own, hexFlag(),
-		&cli.StringFlag{Name: "out", Usage: "write to `FILTER`, or to standard output with -, and leave the first as it is"},
+		&cli.StringFlag{Name: "out", Usage: "write to `FILTER`, or to standard output with -, " +
+			"and leave the first as it is"},
 		compressFlag(), jsonFlag())
 }
 
@@ -48,7 +49,8 @@ func change(c *cli.Context, apply func(*cli.Context, loaded, *keyFile) error) er
 	if err := cmp.Or(checkArgs(c, 2, 2), checkWantedRate(c)); err != nil {
 		return err
 	}
-	path, inPlace := c.Args().First(), !c.IsSet("out")
+	path := c.Args().First()
+	inPlace := !c.IsSet("out")
 	if inPlace {
 		unlock, err := lockFilter(c.Context, path)
 		if err != nil {
@@ -81,22 +83,31 @@ func change(c *cli.Context, apply func(*cli.Context, loaded, *keyFile) error) er
 	}
 	defer keys.finish(c)
 	k, _ := kindNamed(f.Stats().Kind)
-	keys.valued, keys.distinct = k.valued, k.distinct
+	keys.valued = k.valued
+	keys.distinct = k.distinct
 	if err := apply(c, f, keys); err != nil {
 		return err
 	}
-	return saveAs(c, f.Filter, c.Bool("compress") || f.compressed && !c.IsSet("compress"))
+	compress := f.compressed
+	if c.IsSet("compress") {
+		compress = c.Bool("compress")
+	}
+	return saveAs(c, f.Filter, compress)
 }
 
 func addKeys(c *cli.Context, f loaded, keys *keyFile) error {
-	before, add := f.Stats(), adderOf(f.Filter)
+	before := f.Stats()
+	add := adderOf(f.Filter)
 	if add == nil {
-		return fmt.Errorf("%s is a %s filter, which holds a fixed set; build it again from all the keys", f.name, before.Kind)
+		return fmt.Errorf("%s is a %s filter, which holds a fixed set; build it again from all the keys",
+			f.name, before.Kind)
 	}
 	count, err := keys.each("adding", add)
 	if errors.Is(err, bloom.ErrFull) {
-		return fmt.Errorf("%w: %s is full, or has this key 8 times, and is unchanged; build it again with more --items", err, f.name)
-	} else if err != nil {
+		return fmt.Errorf("%w: %s is full, or has this key 8 times, and is unchanged; build it again with more --items",
+			err, f.name)
+	}
+	if err != nil {
 		return err
 	}
 	warnIfEmpty(c, keys, count)
@@ -136,7 +147,8 @@ func removeKeys(c *cli.Context, f loaded, keys *keyFile) error {
 	before := f.Stats()
 	remover, ok := f.Filter.(interface{ Remove(key []byte) bool })
 	if !ok {
-		return fmt.Errorf("%s is a %s filter, which cannot remove keys; build it with --kind cuckoo or counting", f.name, before.Kind)
+		return fmt.Errorf("%s is a %s filter, which cannot remove keys; build it with --kind cuckoo or counting",
+			f.name, before.Kind)
 	}
 	missing := 0
 	count, err := keys.each("removing", func(e entry) error {
@@ -154,7 +166,8 @@ func removeKeys(c *cli.Context, f loaded, keys *keyFile) error {
 	}
 	// For each stranger that was turned away, some passed for members.
 	if missing < count && float64(missing)*before.Rate > mostRisk && !c.Bool("force") {
-		return fmt.Errorf("%d of the %d keys are not in %s, so others may be false positives, whose removal loses members; "+
+		return fmt.Errorf("%d of the %d keys are not in %s, so others may be false positives, "+
+			"whose removal loses members; "+
 			"the filter is unchanged: list only keys that were added, or give --force", missing, count, f.name)
 	}
 	warn(c, "%s: keys that were not in the filter: %d of %d", keys.name, missing, count)

@@ -21,7 +21,8 @@ func memoryFlag() cli.Flag {
 }
 
 func needsOf(c *cli.Context) (bloom.Needs, error) {
-	needs, add := bloom.Needs{MaxBytes: c.Int64("max-size")}, false
+	needs := bloom.Needs{MaxBytes: c.Int64("max-size")}
+	add := false
 	if !c.IsSet("need") {
 		if c.IsSet("max-size") {
 			return needs, usage("--max-size is only for --need")
@@ -29,7 +30,12 @@ func needsOf(c *cli.Context) (bloom.Needs, error) {
 		return needs, nil
 	}
 	named := map[string]*bool{
-		"add": &add, "delete": &needs.Delete, "grow": &needs.Grow, "merge": &needs.Merge, "fixed": &needs.Fixed, "send": &needs.Send,
+		"add":    &add,
+		"delete": &needs.Delete,
+		"grow":   &needs.Grow,
+		"merge":  &needs.Merge,
+		"fixed":  &needs.Fixed,
+		"send":   &needs.Send,
 	}
 	list := strings.Join(c.StringSlice("need"), ",")
 	for name := range strings.SplitSeq(list, ",") {
@@ -59,8 +65,10 @@ func choose(c *cli.Context, items int, needs bloom.Needs) error {
 	var all []choiceResult
 	for _, choice := range choices {
 		all = append(all, choiceResult{
-			Kind: choice.Kind, planResult: newPlanResult(c, choice.Bits, choice.Hashes, choice.Rate),
-			FileBytes: choice.FileBytes, Compress: choice.Compress,
+			Kind:       choice.Kind,
+			planResult: newPlanResult(c, choice.Bits, choice.Hashes, choice.Rate),
+			FileBytes:  choice.FileBytes,
+			Compress:   choice.Compress,
 		})
 	}
 	all[0].Others = all[1:]
@@ -86,7 +94,8 @@ func (r choiceResult) file() string {
 func (r choiceResult) String() string {
 	text := fmt.Sprintf("kind        %s\n%vfile        %s\n", r.Kind, r.planResult, r.file())
 	for _, other := range r.Others {
-		text += fmt.Sprintf("or          %s: %.2f bits a key, rate %.4g, file %s\n", other.Kind, other.BitsPerKey, other.Rate, other.file())
+		text += fmt.Sprintf("or          %s: %.2f bits a key, rate %.4g, file %s\n",
+			other.Kind, other.BitsPerKey, other.Rate, other.file())
 	}
 	return text
 }

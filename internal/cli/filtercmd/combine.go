@@ -26,7 +26,8 @@ func merge(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	before, combine := merged.Stats().Rate, bloom.Union
+	before := merged.Stats().Rate
+	combine := bloom.Union
 	if c.Bool("intersect") {
 		combine = bloom.Intersect
 	}
@@ -36,7 +37,8 @@ func merge(c *cli.Context) error {
 			return err
 		}
 		if err := combine(merged.Filter, next.Filter); errors.Is(err, bloom.ErrUnlike) {
-			return fmt.Errorf("%s and %s are %w; build them with the same --kind, --items and --fp", merged.name, next.name, err)
+			return fmt.Errorf("%s and %s are %w; build them with the same --kind, --items and --fp",
+				merged.name, next.name, err)
 		} else if err != nil {
 			return err
 		}

@@ -30,7 +30,8 @@ func Command() *cli.Command {
 		Name:  "filter",
 		Usage: "choose, build, change, query and combine Bloom filters and their relatives",
 		Subcommands: []*cli.Command{
-			planCommand(), buildCommand(), addCommand(), removeCommand(), queryCommand(), inspectCommand(), mergeCommand(), foldCommand(),
+			planCommand(), buildCommand(), addCommand(), removeCommand(),
+			queryCommand(), inspectCommand(), mergeCommand(), foldCommand(),
 		},
 	}
 }
@@ -81,7 +82,7 @@ func (c *count) Set(text string) (err error) {
 
 // countFlag makes a flag for [cli.Context.Int] to read. A fallback of 0 is none.
 func countFlag(name, usage string, fallback, most int64) cli.Flag {
-	return &cli.GenericFlag{Name: name, Usage: usage, Value: &count{fallback, most}}
+	return &cli.GenericFlag{Name: name, Usage: usage, Value: &count{n: fallback, most: most}}
 }
 
 func jsonFlag() cli.Flag { return boolFlag("json", "print the result as one JSON value") }

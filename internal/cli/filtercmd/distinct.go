@@ -27,7 +27,8 @@ func (d *distinctCounter) add(hash uint64) {
 	if !d.keeps(hash) {
 		return
 	}
-	for d.sample[hash] = struct{}{}; len(d.sample) > d.room; {
+	d.sample[hash] = struct{}{}
+	for len(d.sample) > d.room {
 		d.halvings++
 		maps.DeleteFunc(d.sample, func(hash uint64, _ struct{}) bool { return !d.keeps(hash) })
 	}

@@ -40,11 +40,15 @@ func openInput(c *cli.Context, path string) (*input, error) {
 		return nil, err
 	}
 	if info.Mode().IsRegular() {
-		return &input{c.Context, path, file, file, info.Size(), func() { file.Close() }}, nil
+		closeFile := func() { file.Close() }
+		return &input{ctx: c.Context, name: path, reader: file, file: file, size: info.Size(), close: closeFile}, nil
 	}
 	in := pipeInput(c.Context, path, file)
 	closePipe := in.close
-	in.close = func() { closePipe(); file.Close() }
+	in.close = func() {
+		closePipe()
+		file.Close()
+	}
 	return in, nil
 }
 
@@ -57,7 +61,11 @@ func pipeInput(ctx context.Context, name string, source io.Reader) *input {
 		_, err := io.Copy(writer, source)
 		writer.CloseWithError(err)
 	}()
-	return &input{ctx, name, reader, nil, -1, func() { stop(); reader.Close() }}
+	closePipe := func() {
+		stop()
+		reader.Close()
+	}
+	return &input{ctx: ctx, name: name, reader: reader, size: -1, close: closePipe}
 }
 
 func (in *input) Read(p []byte) (int, error) {
@@ -80,19 +88,24 @@ func (in *input) Seek(offset int64, whence int) (int64, error) {
 // twice however long they are.
 func (in *input) spool(terminal io.Writer) error {
 	file, err := os.CreateTemp("", "spvnode-keys-")
-	if err == nil {
-		// Where an open file can be removed, not even a kill leaves it behind.
-		os.Remove(file.Name())
-		closePipe := in.close
-		in.close = func() { closePipe(); file.Close(); os.Remove(file.Name()) }
-		meter := &progress{terminal: terminal, label: "reading", size: -1}
-		defer meter.finish()
-		in.size, err = io.Copy(file, io.TeeReader(in, meter))
-	}
 	if err != nil {
 		return err
 	}
-	in.reader, in.file = file, file
+	// Where an open file can be removed, not even a kill leaves it behind.
+	os.Remove(file.Name())
+	closePipe := in.close
+	in.close = func() {
+		closePipe()
+		file.Close()
+		os.Remove(file.Name())
+	}
+	meter := &progress{terminal: terminal, label: "reading", size: -1}
+	defer meter.finish()
+	if in.size, err = io.Copy(file, io.TeeReader(in, meter)); err != nil {
+		return err
+	}
+	in.reader = file
+	in.file = file
 	return nil
 }
 

@@ -46,7 +46,14 @@ type description struct {
 
 func describe(f bloom.Filter) description {
 	stats := f.Stats()
-	d := description{Kind: stats.Kind, Bits: stats.Bits, Bytes: (stats.Bits + 7) / 8, Hashes: stats.Hashes, Density: stats.Density, Rate: stats.Rate}
+	d := description{
+		Kind:    stats.Kind,
+		Bits:    stats.Bits,
+		Bytes:   (stats.Bits + 7) / 8,
+		Hashes:  stats.Hashes,
+		Density: stats.Density,
+		Rate:    stats.Rate,
+	}
 	if !math.IsInf(stats.Keys, 0) {
 		d.Keys = new(uint64(math.Round(stats.Keys)))
 	}

@@ -111,15 +111,18 @@ func (f *keyFile) each(label string, visit func(entry) error) (count int, err er
 
 func (f *keyFile) parse(line []byte, number int) (e entry, err error) {
 	if bytes.IndexByte(line, 0) >= 0 {
-		return e, errors.New("a zero byte, as in a binary file or UTF-16 without a byte-order mark; save the file as UTF-8, or give binary keys with --hex")
+		return e, errors.New("a zero byte, as in a binary file or UTF-16 without a byte-order mark; " +
+			"save the file as UTF-8, or give binary keys with --hex")
 	}
 	if f.notUTF8 == 0 && !utf8.Valid(line) {
 		f.notUTF8 = number
 	}
-	e.line, e.key = line, line
+	e.line = line
+	e.key = line
 	if f.valued {
 		tab := bytes.LastIndexByte(line, '\t')
-		if e.value, err = strconv.ParseUint(string(bytes.TrimSpace(line[tab+1:])), 10, 64); tab < 0 || err != nil {
+		e.value, err = strconv.ParseUint(string(bytes.TrimSpace(line[tab+1:])), 10, 64)
+		if tab < 0 || err != nil {
 			return e, fmt.Errorf("%.80q is not a key, a tab and a whole number", line)
 		}
 		e.key = line[:tab]
@@ -149,7 +152,8 @@ func (f *keyFile) all() (keys [][]byte, err error) {
 func (f *keyFile) finish(c *cli.Context) {
 	f.close()
 	if f.notUTF8 > 0 && !f.hex {
-		warn(c, "%s, line %d: not UTF-8; its bytes are the key, and will not match the same text in another encoding", f.name, f.notUTF8)
+		warn(c, "%s, line %d: not UTF-8; its bytes are the key, and will not match the same text in another encoding",
+			f.name, f.notUTF8)
 	}
 	if f.padded > 0 && !f.hex {
 		warn(c, "%s, line %d: the key starts or ends with white space, which counts as part of it", f.name, f.padded)

@@ -32,9 +32,9 @@ type kind struct {
 // job is what a kind builds from. A build returns the filter and the keys read.
 type job struct {
 	*cli.Context
-	keys *keyFile
-	n    int
-	p    float64
+	keys  *keyFile
+	items int
+	rate  float64
 }
 
 func kinds() []kind {
@@ -73,37 +73,37 @@ func (j job) addAll(f bloom.Filter, err error) (bloom.Filter, int, error) {
 	}
 	count, err := j.keys.each("adding", adderOf(f))
 	if errors.Is(err, bloom.ErrFull) {
-		err = fmt.Errorf("%w for a cuckoo filter sized for %d; raise --items", err, j.n)
+		err = fmt.Errorf("%w for a cuckoo filter sized for %d; raise --items", err, j.items)
 	}
 	return f, count, err
 }
 
 func adding[F bloom.Filter](create func(int, float64) (F, error)) func(job) (bloom.Filter, int, error) {
-	return func(j job) (bloom.Filter, int, error) { return j.addAll(create(j.n, j.p)) }
+	return func(j job) (bloom.Filter, int, error) { return j.addAll(create(j.items, j.rate)) }
 }
 
 func buildLayered(j job) (bloom.Filter, int, error) {
-	return j.addAll(bloom.NewLayered(j.n, j.p, j.Int("depth")))
+	return j.addAll(bloom.NewLayered(j.items, j.rate, j.Int("depth")))
 }
 
 func buildDecaying(j job) (bloom.Filter, int, error) {
-	return j.addAll(bloom.NewDecaying(j.n, j.p, j.Float64("miss")))
+	return j.addAll(bloom.NewDecaying(j.items, j.rate, j.Float64("miss")))
 }
 
 func buildBIP37(j job) (bloom.Filter, int, error) {
-	size, hashes, err := bloom.PlanBIP37(j.n, j.p)
+	size, hashes, err := bloom.PlanBIP37(j.items, j.rate)
 	if err != nil {
 		return nil, 0, err
 	}
 	f, count, err := j.addAll(bloom.NewBIP37(size, hashes, uint32(j.Uint64("tweak"))))
 	if err == nil {
-		_, _, err = bloom.PlanBIP37(count, j.p) // --items may have been too low
+		_, _, err = bloom.PlanBIP37(count, j.rate) // --items may have been too low
 	}
 	return f, count, err
 }
 
 func buildMultiSet(j job) (bloom.Filter, int, error) {
-	return j.addAll(bloom.NewMultiSet(j.n, j.p, j.Int("sets")))
+	return j.addAll(bloom.NewMultiSet(j.items, j.rate, j.Int("sets")))
 }
 
 func buildFuse(j job) (bloom.Filter, int, error) {
@@ -115,7 +115,7 @@ func buildFuse(j job) (bloom.Filter, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	f, err := bloom.NewFuseHash(hashes, j.p)
+	f, err := bloom.NewFuseHash(hashes, j.rate)
 	return f, count, err
 }
 
@@ -124,7 +124,7 @@ func buildGolomb(j job) (bloom.Filter, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	f, err := bloom.NewGolomb(keys, j.p)
+	f, err := bloom.NewGolomb(keys, j.rate)
 	return f, len(keys), err
 }
 
@@ -142,7 +142,7 @@ func buildCascade(j job) (bloom.Filter, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	f, err := bloom.NewCascade(members, exceptions, j.p)
+	f, err := bloom.NewCascade(members, exceptions, j.rate)
 	return f, len(members), err
 }
 
@@ -158,6 +158,6 @@ func buildBloomier(j job) (bloom.Filter, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	f, err := bloom.NewBloomier(entries, j.p)
+	f, err := bloom.NewBloomier(entries, j.rate)
 	return f, count, err
 }

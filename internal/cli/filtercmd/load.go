@@ -67,7 +67,8 @@ func load(c *cli.Context, argument string) (loaded, error) {
 	if err != nil {
 		return loaded{}, fmt.Errorf("%s: %w", in.name, err)
 	}
-	return loaded{Filter: f, name: in.name, compressed: in.size >= 0 && uint64(in.size) < f.Stats().Bits/8}, nil
+	compressed := in.size >= 0 && uint64(in.size) < f.Stats().Bits/8
+	return loaded{Filter: f, name: in.name, compressed: compressed}, nil
 }
 
 // readFilter reads the filter at the start of in, which is read through buffer.
@@ -127,7 +128,9 @@ func readHexDigits(r io.Reader) (string, error) {
 }
 
 func hexDigits(text string) string {
-	return strings.TrimPrefix(strings.Join(strings.Fields(strings.TrimPrefix(text, byteOrderMark)), ""), "0x")
+	text = strings.TrimPrefix(text, byteOrderMark)
+	text = strings.Join(strings.Fields(text), "")
+	return strings.TrimPrefix(text, "0x")
 }
 
 func isPayload(argument string) bool {
@@ -147,9 +150,11 @@ func parsePayload(name, digits string) (loaded, error) {
 	}
 	var message wire.MsgFilterLoad
 	rest := bytes.NewReader(data)
-	if err := message.BtcDecode(rest, wire.ProtocolVersion, wire.BaseEncoding); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	err = message.BtcDecode(rest, wire.ProtocolVersion, wire.BaseEncoding)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fail(errors.New("it is truncated"))
-	} else if err != nil {
+	}
+	if err != nil {
 		return fail(err)
 	}
 	if rest.Len() > 0 {

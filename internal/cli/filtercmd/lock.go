@@ -20,7 +20,8 @@ func lockOutput(c *cli.Context, filters ...string) (unlock func(), err error) {
 		return func() {}, nil
 	}
 	// A read-only file cannot be locked, but --out may replace it.
-	if unlock, err = lockFilter(c.Context, path); errors.Is(err, os.ErrPermission) {
+	unlock, err = lockFilter(c.Context, path)
+	if errors.Is(err, os.ErrPermission) {
 		return func() {}, nil
 	}
 	return unlock, err
@@ -31,8 +32,10 @@ func lockOutput(c *cli.Context, filters ...string) (unlock func(), err error) {
 func lockFilter(ctx context.Context, path string) (unlock func(), err error) {
 	for {
 		info, err := os.Stat(path)
+		isSpecialFile := err == nil && !info.Mode().IsRegular()
+		isHexArgument := err != nil && isPayload(path)
 		switch {
-		case path == stream || err == nil && !info.Mode().IsRegular() || err != nil && isPayload(path):
+		case path == stream || isSpecialFile || isHexArgument:
 			return nil, usage("only a filter in a file can be changed in place; give --out FILTER")
 		case err != nil:
 			return nil, err
@@ -65,7 +68,7 @@ func openLocked(ctx context.Context, path string) (*lockedfile.File, error) {
 	go func() {
 		file, err := lockedfile.OpenFile(path, os.O_RDWR, 0)
 		select {
-		case opened <- result{file, err}:
+		case opened <- result{file: file, err: err}:
 		case <-ctx.Done():
 			if err == nil {
 				file.Close()

@@ -15,7 +15,11 @@ func planCommand() *cli.Command {
 		Flags: []cli.Flag{
 			countFlag("items", "size it for `N` keys (required)", 0, maxItems),
 			rateFlag(), needFlag(), memoryFlag(),
-			&cli.StringFlag{Name: "size", Value: "least", Usage: "the `RULE` for the bits: least, power-of-two or whole-bits (a key)"},
+			&cli.StringFlag{
+				Name:  "size",
+				Value: "least",
+				Usage: "the `RULE` for the bits: least, power-of-two or whole-bits (a key)",
+			},
 			jsonFlag(),
 		},
 		Action: plan,
@@ -40,9 +44,10 @@ func plan(c *cli.Context) error {
 	if c.IsSet("need") {
 		return choose(c, items, needs)
 	}
-	planner, ok := map[string]func(int, float64) (bloom.Plan, error){
+	planners := map[string]func(int, float64) (bloom.Plan, error){
 		"least": bloom.PlanClassic, "power-of-two": bloom.PlanPowerOfTwo, "whole-bits": bloom.PlanWholeBits,
-	}[c.String("size")]
+	}
+	planner, ok := planners[c.String("size")]
 	if !ok {
 		return usage("--size %q is unknown; choose least, power-of-two or whole-bits", c.String("size"))
 	}
@@ -55,8 +60,12 @@ func plan(c *cli.Context) error {
 
 func newPlanResult(c *cli.Context, bits uint64, hashes int, rate float64) planResult {
 	return planResult{
-		Bits: bits, Bytes: (bits + 7) / 8, Hashes: hashes, Rate: rate,
-		BitsPerKey: float64(bits) / float64(c.Int("items")), LowerBound: bloom.LowerBound(c.Float64("fp")),
+		Bits:       bits,
+		Bytes:      (bits + 7) / 8,
+		Hashes:     hashes,
+		Rate:       rate,
+		BitsPerKey: float64(bits) / float64(c.Int("items")),
+		LowerBound: bloom.LowerBound(c.Float64("fp")),
 	}
 }
 
@@ -70,6 +79,7 @@ type planResult struct {
 }
 
 func (r planResult) String() string {
-	return fmt.Sprintf("size        %d bits (%d bytes)\nhashes      %d\nbits a key  %.2f (lower bound %.2f)\nrate        %.4g\n",
+	return fmt.Sprintf("size        %d bits (%d bytes)\nhashes      %d\nbits a key  %.2f (lower bound %.2f)\nrate     "+
+		"   %.4g\n",
 		r.Bits, r.Bytes, r.Hashes, r.BitsPerKey, r.LowerBound, r.Rate)
 }

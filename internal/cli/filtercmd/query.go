@@ -43,10 +43,16 @@ func query(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	out := &matchPrinter{out: bufio.NewWriterSize(c.App.Writer, 64<<10), json: c.Bool("json"), terminal: isTerminal(c.App.Writer)}
+	out := &matchPrinter{
+		out:      bufio.NewWriterSize(c.App.Writer, 64<<10),
+		json:     c.Bool("json"),
+		terminal: isTerminal(c.App.Writer),
+	}
 	if c.Bool("values") {
-		if out.values = valuesOf(f.Filter); out.values == nil {
-			return fmt.Errorf("a %s filter holds no values; --values is for counting, layered, multiset and bloomier", f.Stats().Kind)
+		out.values = valuesOf(f.Filter)
+		if out.values == nil {
+			return fmt.Errorf("a %s filter holds no values; --values is for counting, layered, multiset and bloomier",
+				f.Stats().Kind)
 		}
 	}
 	keys, err := openKeys(c, c.Args().Get(1))
@@ -58,12 +64,13 @@ func query(c *cli.Context) error {
 	if out.terminal {
 		keys.terminal = nil // a bar would mix with the results
 	}
-	if _, err := keys.each("querying", func(e entry) error {
+	_, err = keys.each("querying", func(e entry) error {
 		if f.Contains(e.key) == invert {
 			return nil
 		}
 		return out.print(e)
-	}); err != nil {
+	})
+	if err != nil {
 		_ = out.out.Flush() // the matches so far still hold; err says more
 		return err
 	}
@@ -110,7 +117,9 @@ func (p *matchPrinter) print(e entry) error {
 	if p.values != nil {
 		separator := byte('\t')
 		for _, value := range p.values(e.key) {
-			text, separator = strconv.AppendUint(append(text, separator), value, 10), ','
+			text = append(text, separator)
+			text = strconv.AppendUint(text, value, 10)
+			separator = ','
 		}
 	}
 	_, err := p.out.Write(append(text, '\n'))
@@ -130,7 +139,7 @@ func (p *matchPrinter) printJSON(e entry) (err error) {
 		item, err = json.Marshal(struct {
 			Key    string   `json:"key"`
 			Values []uint64 `json:"values"`
-		}{string(e.line), p.values(e.key)})
+		}{Key: string(e.line), Values: p.values(e.key)})
 	}
 	if err != nil {
 		return err

@@ -13,7 +13,11 @@ import (
 const rateSlack = 1.15
 
 func wantedRateFlag() cli.Flag {
-	return &cli.Float64Flag{Name: "fp", Usage: "warn if the false-positive rate passes `RATE`", DefaultText: "judged from the filter"}
+	return &cli.Float64Flag{
+		Name:        "fp",
+		Usage:       "warn if the false-positive rate passes `RATE`",
+		DefaultText: "judged from the filter",
+	}
 }
 
 func checkWantedRate(c *cli.Context) error {
@@ -25,12 +29,15 @@ func checkWantedRate(c *cli.Context) error {
 
 // warnOfRate warns if a change has raised a filter's rate too far.
 func warnOfRate(c *cli.Context, before float64, after bloom.Stats, remedy string) {
-	spoilt, limit := overfull(after), "the filter was sized for"
+	spoilt := overfull(after)
+	limit := "the filter was sized for"
 	if c.IsSet("fp") {
-		spoilt, limit = after.Rate > rateSlack*c.Float64("fp"), fmt.Sprint("--fp ", c.Float64("fp"))
+		spoilt = after.Rate > rateSlack*c.Float64("fp")
+		limit = fmt.Sprint("--fp ", c.Float64("fp"))
 	}
 	if spoilt && after.Rate > before {
-		warn(c, "the false-positive rate rose from %.3g to %.3g, which is more than %s; %s", before, after.Rate, limit, remedy)
+		warn(c, "the false-positive rate rose from %.3g to %.3g, which is more than %s; %s",
+			before, after.Rate, limit, remedy)
 	}
 }
 

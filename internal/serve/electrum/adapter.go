@@ -127,7 +127,7 @@ func (n *engineNode) Broadcast(raw []byte) error {
 
 func (n *engineNode) Withdraw(id chainhash.Hash) error {
 	return n.engine.Update(func(s *node.State, b *store.Batch) error {
-		if status := s.Ledger.Status(id); status == wallet.Dropped || status == wallet.Conflicted || status == wallet.Pending {
+		if status := s.Ledger.Status(id); status != "" && status != wallet.Confirmed {
 			s.Scanner.Abandon(id)
 			b.Durable = true
 		}

@@ -87,7 +87,8 @@ func (s *subscriptions) add(script hash) error {
 	}
 	if s.server.subscriptions.Add(1) > int64(limits.allSubscriptions) {
 		s.server.subscriptions.Add(-1)
-		return failf(codeBadRequest, "all connections together may subscribe to at most %d scripts", limits.allSubscriptions)
+		return failf(codeBadRequest, "all connections together may subscribe to at most %d scripts",
+			limits.allSubscriptions)
 	}
 	s.scripts[script] = status{}
 	return nil

@@ -12,7 +12,7 @@ type advised struct {
 func (a advised) Unwrap() error { return a.error }
 
 // Add returns err with advice that only [Text] shows.
-func Add(err error, advice string) error { return advised{err, advice} }
+func Add(err error, advice string) error { return advised{error: err, advice: advice} }
 
 // Text returns err's text followed by its advice, if it has any.
 func Text(err error) string {

@@ -10,21 +10,24 @@ type axis struct {
 
 // newAxis returns an axis with round ticks that covers every value.
 func newAxis(groups []Group, log bool) axis {
-	least, most := math.Inf(1), 0.0
+	least := math.Inf(1)
+	most := 0.0
 	for _, group := range groups {
 		for _, value := range group.Values {
 			if value > 0 {
-				least, most = min(least, value), max(most, value)
+				least = min(least, value)
+				most = max(most, value)
 			}
 		}
 	}
 	if most == 0 {
-		least, most = 1, 1
+		least = 1
+		most = 1
 	}
 	if log {
-		return axis{logTicks(least, most), true}
+		return axis{ticks: logTicks(least, most), log: true}
 	}
-	return axis{linearTicks(most), false}
+	return axis{ticks: linearTicks(most), log: false}
 }
 
 func linearTicks(most float64) []float64 {
@@ -56,7 +59,8 @@ func logTicks(least, most float64) []float64 {
 
 // share returns how far along the axis value lies, from 0 to 1.
 func (a axis) share(value float64) float64 {
-	first, last := a.ticks[0], a.ticks[len(a.ticks)-1]
+	first := a.ticks[0]
+	last := a.ticks[len(a.ticks)-1]
 	if a.log {
 		return max(0, (math.Log(value)-math.Log(first))/(math.Log(last)-math.Log(first)))
 	}

@@ -79,7 +79,8 @@ func (c Bars) WriteSVG(w io.Writer) error {
 	body.reach(left + textWidth(caption))
 	c.drawGroups(&body, axis, left, top)
 
-	_, err := fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0[1]f" height="%.0[2]f" viewBox="0 0 %.0[1]f %.0[2]f"`+
+	_, err := fmt.Fprintf(w, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0[1]f" height="%.0[2]f"`+
+		` viewBox="0 0 %.0[1]f %.0[2]f"`+
 		` role="img" font-family="sans-serif" font-size="12" fill="#222222">
 <title>%[3]s</title>
 <rect width="100%%" height="100%%" fill="#ffffff"/>
@@ -130,7 +131,8 @@ func (c Bars) drawGroups(body *canvas, axis axis, left, top float64) {
 			if math.IsNaN(value) {
 				continue
 			}
-			barTop, length := y+groupGap/2+float64(i)*barPitch+1, axis.share(value)*plotWidth
+			barTop := y + groupGap/2 + float64(i)*barPitch + 1
+			length := axis.share(value) * plotWidth
 			body.rect(left, barTop, length, barHeight, palette[i%len(palette)])
 			body.text(left+length+5, barTop+11, "", c.Format(value))
 			body.reach(left + length + 5 + textWidth(c.Format(value)))

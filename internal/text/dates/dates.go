@@ -22,8 +22,9 @@ const (
 )
 
 var (
-	number     = lazy.Regexp(`^(\d+|\d{1,3}(,\d{3})+|\d{1,3}(\.\d{3})+|\d{1,3}([ _']\d{3})+)$`)
-	timeOfDay  = lazy.Regexp(`(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt)?(?:([+-]\d\d):?([0-5]\d)?(?: utc)?)?$`)
+	number    = lazy.Regexp(`^(\d+|\d{1,3}(,\d{3})+|\d{1,3}(\.\d{3})+|\d{1,3}([ _']\d{3})+)$`)
+	timeOfDay = lazy.Regexp(`(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?` +
+		`(?:z|utc|gmt)?(?:([+-]\d\d):?([0-5]\d)?(?: utc)?)?$`)
 	dateField  = lazy.Regexp(`\d+|[a-z]+`)
 	dateFiller = lazy.Regexp(`\b(?:of|the|(?:mon|tues?|wed|wednes|thu|thurs?|fri|sat|satur|sun)(?:day)?)\b|[-/.,年月日]`)
 	ordinal    = lazy.Regexp(`(\d)(?:st|nd|rd|th)\b`)
@@ -45,7 +46,8 @@ func ParseBirthday(text string) (height int32, date time.Time, err error) {
 		return 0, time.Time{}, err
 	}
 	if time.Until(date) > futureSlack {
-		return 0, time.Time{}, fmt.Errorf("the birthday %s is in the future; give a day before the wallet's first payment", date.Format(time.DateOnly))
+		return 0, time.Time{}, fmt.Errorf("the birthday %s is in the future; "+
+			"give a day before the wallet's first payment", date.Format(time.DateOnly))
 	}
 	return 0, date, nil
 }
@@ -60,11 +62,14 @@ func parseHeight(digits string) (int32, error) {
 		return int32(n), nil
 	}
 	if date, err := time.Parse("20060102", digits); err == nil && date.Year() >= 1970 {
-		return 0, fmt.Errorf("%s is too high for a block height; if it is a date, write %s", digits, date.Format(time.DateOnly))
+		return 0, fmt.Errorf("%s is too high for a block height; if it is a date, write %s",
+			digits, date.Format(time.DateOnly))
 	}
 	for _, date := range []time.Time{time.Unix(n, 0), time.UnixMilli(n)} {
-		if date = date.UTC(); date.Year() >= 2001 && date.Year() < 2200 {
-			return 0, fmt.Errorf("%s is too high for a block height; if it is a Unix time, write %s", digits, date.Format(time.RFC3339))
+		date = date.UTC()
+		if date.Year() >= 2001 && date.Year() < 2200 {
+			return 0, fmt.Errorf("%s is too high for a block height; if it is a Unix time, write %s",
+				digits, date.Format(time.RFC3339))
 		}
 	}
 	return 0, fmt.Errorf("%s is not a likely block height; write a date like 2024-01-03", digits)
@@ -85,7 +90,10 @@ func parseMoment(text string) (time.Time, error) {
 
 // parseClock returns the time from midnight UTC, given timeOfDay's groups.
 func parseClock(groups []string) (time.Duration, error) {
-	hour, minute, second, half := groups[0], groups[1], cmp.Or(groups[2], "00"), groups[3]
+	hour := groups[0]
+	minute := groups[1]
+	second := cmp.Or(groups[2], "00")
+	half := groups[3]
 	zone := cmp.Or(groups[4], "+00") + cmp.Or(groups[5], "00")
 	layout := "15:04:05 -0700"
 	if half != "" {
@@ -124,8 +132,10 @@ func parseDay(text string) (time.Time, error) {
 		return time.Time{}, errUnreadable
 	case year == 0:
 		return time.Time{}, errors.New("the birthday needs a year of four digits, like 2024-01-03")
+	case month != 0 && len(small) == 0:
+		return calendarDay(year, month, 1)
 	case month != 0:
-		return calendarDay(year, month, append(small, 1)[0])
+		return calendarDay(year, month, small[0])
 	case len(small) == 1:
 		return calendarDay(year, small[0], 1)
 	case len(fields[0]) == 4:
@@ -139,8 +149,10 @@ func parseDay(text string) (time.Time, error) {
 	case monthFirst.IsZero() || dayFirst.Equal(monthFirst):
 		return dayFirst, nil
 	}
-	return time.Time{}, fmt.Errorf("the birthday is ambiguous, as day and month could be swapped; write %s for %s, or %s for %s",
-		dayFirst.Format(time.DateOnly), dayFirst.Format("2 January"), monthFirst.Format(time.DateOnly), monthFirst.Format("2 January"))
+	return time.Time{}, fmt.Errorf("the birthday is ambiguous, as day and month could be swapped; "+
+		"write %s for %s, or %s for %s",
+		dayFirst.Format(time.DateOnly), dayFirst.Format("2 January"),
+		monthFirst.Format(time.DateOnly), monthFirst.Format("2 January"))
 }
 
 // monthNamed returns the month whose English name starts with name, or 0.

@@ -32,7 +32,7 @@ func Cell(text string) string {
 		if i := strings.IndexAny(text[start:], ";\t\n"); i >= 0 {
 			end = start + i + 1
 		}
-		if startsFormula(text[start:end]) || start == 0 && text[0] == '\t' {
+		if startsFormula(text[start:end]) || (start == 0 && text[0] == '\t') {
 			out.WriteByte('\'')
 		}
 		out.WriteString(text[start:end])
@@ -58,7 +58,8 @@ func escape(text string, hazard func(rune) bool) string {
 	out.Grow(len(text))
 	for text != "" {
 		r, size := utf8.DecodeRuneInString(text)
-		if r == utf8.RuneError && size == 1 || hazard(r) {
+		invalid := r == utf8.RuneError && size == 1
+		if invalid || hazard(r) {
 			out.WriteString(strings.Trim(strconv.QuoteToASCII(text[:size]), `"`))
 		} else {
 			out.WriteString(text[:size])

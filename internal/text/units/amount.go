@@ -31,7 +31,9 @@ func ParseAmount(text string) (int64, error) {
 	if parts == nil || parts[1]+parts[2] == "" {
 		return 0, fmt.Errorf("%.40q is not an amount, such as 100000sat or 0.0005btc", text)
 	}
-	whole, fraction, unit := parts[1], parts[2], parts[3]
+	whole := parts[1]
+	fraction := parts[2]
+	unit := parts[3]
 
 	var digits string // the amount in satoshis
 	var err error

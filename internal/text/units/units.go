@@ -11,9 +11,11 @@ import (
 
 // BTC writes satoshis as bitcoins with all eight decimals, exactly.
 func BTC(sat int64) string {
-	sign, magnitude := "", uint64(sat)
+	sign := ""
+	magnitude := uint64(sat)
 	if sat < 0 {
-		sign, magnitude = "-", -magnitude
+		sign = "-"
+		magnitude = -magnitude
 	}
 	return fmt.Sprintf("%s%d.%08d", sign, magnitude/1e8, magnitude%1e8)
 }
@@ -49,12 +51,14 @@ func Plural[T int | int32 | int64](n T, noun string) string {
 
 // Bytes writes a size to three digits, in powers of 1,000.
 func Bytes(n int64) string {
-	size, unit := float64(n), "B"
+	size := float64(n)
+	unit := "B"
 	for _, next := range []string{"kB", "MB", "GB", "TB"} {
 		if size < 999.5 {
 			break
 		}
-		size, unit = size/1000, next
+		size = size / 1000
+		unit = next
 	}
 	return Approx(size) + " " + unit
 }
@@ -78,8 +82,9 @@ func ParseCount(text string, least, most int64) (int64, error) {
 	x, err := strconv.ParseFloat(digits, 64)
 	inRange := err == nil && x == math.Trunc(x) && x >= float64(least) && x <= float64(most)
 	// "1.000" is a thousand to some, and "1,5" is no whole number.
-	ambiguous := strings.Contains(text, ".") && !strings.ContainsAny(text, "eE") || digits != text && Count(int64(x)) != text
-	if !inRange || ambiguous {
+	hasPoint := strings.Contains(text, ".") && !strings.ContainsAny(text, "eE")
+	hasOddCommas := digits != text && Count(int64(x)) != text
+	if !inRange || hasPoint || hasOddCommas {
 		return 0, fmt.Errorf("%.40q is not a whole number from %s to %s", text, Count(least), Count(most))
 	}
 	return int64(x), nil
