@@ -17,6 +17,7 @@ type Cursor struct {
 	Problem string // why the next event was not taken
 
 	taken   uint64
+	moves   int
 	claimed bool
 }
 
@@ -58,6 +59,10 @@ func (l *Log) AdoptCursors(old *Log) error {
 // Taken returns the number of the last event taken. A repair may lower it.
 func (c *Cursor) Taken() uint64 { return c.taken }
 
+// Moves counts the calls of [Log.Move], so that a reader can tell that what it has
+// read ahead no longer follows the cursor.
+func (c *Cursor) Moves() int { return c.moves }
+
 // Claim keeps the cursor for one reader until [Cursor.Release].
 func (c *Cursor) Claim() error {
 	if c.claimed {
@@ -85,6 +90,32 @@ func (l *Log) Advance(c *Cursor, taken uint64) error {
 	c.taken = taken
 	c.Problem = ""
 	return l.store.PutNote(cursorNotes+c.Name, binary.BigEndian.AppendUint64(nil, taken))
+}
+
+// FindCursor returns the cursor of that name, or nil.
+func (l *Log) FindCursor(name string) *Cursor { return l.cursors[name] }
+
+// Move is [Log.Advance] for someone other than the cursor's reader.
+func (l *Log) Move(c *Cursor, taken uint64) error {
+	c.moves++
+	return l.Advance(c, taken)
+}
+
+// CopyCursor puts the cursor of that name, which may be new, in the place of another.
+func (l *Log) CopyCursor(original *Cursor, name string) error {
+	if l.cursors[name] == nil {
+		l.cursors[name] = &Cursor{Name: name}
+	}
+	return l.Move(l.cursors[name], original.taken)
+}
+
+// Claimed reports whether the cursor has a reader.
+func (c *Cursor) Claimed() bool { return c.claimed }
+
+// Forget removes a cursor that has no reader.
+func (l *Log) Forget(c *Cursor) error {
+	delete(l.cursors, c.Name)
+	return l.store.PutNote(cursorNotes+c.Name, nil)
 }
 
 // Backlogs yields each cursor with the number of events that it has still to take.

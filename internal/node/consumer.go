@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/events"
@@ -20,6 +21,20 @@ type Consumer struct {
 	node   *Node
 	cursor *events.Cursor // guarded by the node's lock
 }
+
+// A RetryError is a failure of a [TakeFunc] that says when to try again.
+type RetryError struct {
+	Err error
+
+	// Delay is given the usual pause, and returns the one to make, or [UntilMoved].
+	Delay func(usual time.Duration) time.Duration
+}
+
+func (e RetryError) Error() string { return e.Err.Error() }
+func (e RetryError) Unwrap() error { return e.Err }
+
+// UntilMoved is a pause that only [Node.MoveConsumer] ends.
+const UntilMoved time.Duration = math.MaxInt64
 
 // A TakeFunc handles one event. If it fails, it is given the event again.
 type TakeFunc func(context.Context, events.Event) error
@@ -56,60 +71,98 @@ func (c *Consumer) Run(ctx context.Context, take TakeFunc) error {
 		if ctx.Err() != nil || c.node.isClosing() {
 			return nil
 		}
-		if err != nil && !errors.Is(err, errRepaired) {
+		if err != nil && !errors.Is(err, errRepaired) && !errors.Is(err, errMoved) {
 			c.noteProblem(err)
 			return err
 		}
 	}
 }
 
+// errMoved means that the consumer's place was changed while it was taking events.
+var errMoved = errors.New("the consumer was moved")
+
 // takeSome waits for events after the cursor and gives them to take, or passes over
 // those that are lost.
 func (c *Consumer) takeSome(ctx context.Context, take TakeFunc) error {
-	page, log, err := c.node.nextEvents(ctx, c.cursor.Taken)
+	var moves int
+	page, log, err := c.node.nextEvents(ctx, func() uint64 {
+		moves = c.cursor.Moves()
+		return c.cursor.Taken()
+	})
 	if lost, ok := errors.AsType[events.LostError](err); ok && lost.Next > lost.After+1 {
 		c.node.Log.Warn(fmt.Sprintf("events %d to %d are no longer stored, so %s misses them: read the history afresh",
 			lost.After+1, lost.Next-1, c.cursor.Name))
-		return c.advance(log, lost.Next-1)
+		return c.advance(log, moves, lost.Next-1)
 	}
 	if err != nil {
 		return err
 	}
 	for _, event := range page {
-		if !c.deliver(ctx, event, take) {
-			return nil
+		if err := c.deliver(ctx, moves, event, take); err != nil {
+			return err
 		}
-		if err := c.advance(log, event.ID); err != nil {
+		if err := c.advance(log, moves, event.ID); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// deliver gives take an event until it succeeds, and reports whether it did.
-func (c *Consumer) deliver(ctx context.Context, event events.Event, take TakeFunc) bool {
-	for pause := firstRetry; ctx.Err() == nil && !c.node.isClosing(); pause = min(2*pause, longestRetry) {
-		err := take(ctx, event)
-		if err == nil {
-			return true
+// deliver gives take an event until it succeeds, or the cursor is moved.
+func (c *Consumer) deliver(ctx context.Context, moves int, event events.Event, take TakeFunc) error {
+	for usual := firstRetry; ; usual = min(2*usual, longestRetry) {
+		if ctx.Err() != nil || c.node.isClosing() {
+			return ErrClosed
 		}
-		if ctx.Err() != nil {
-			return false
+		failure := take(ctx, event)
+		if failure == nil || ctx.Err() != nil {
+			return failure
 		}
-		c.noteProblem(err)
-		c.node.Log.Warn(fmt.Sprintf("%s did not take event %d, which is tried again in %v: %v",
-			c.cursor.Name, event.ID, pause, err))
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-		case <-c.node.closing:
+		c.noteProblem(failure)
+		delay := usual
+		if retry, ok := errors.AsType[RetryError](failure); ok {
+			delay = retry.Delay(usual)
+		}
+		outlook := "is tried again in " + delay.Round(time.Second/10).String()
+		if delay == UntilMoved {
+			outlook = "waits"
+		}
+		c.node.Log.Warn(fmt.Sprintf("%s did not take event %d, which %s: %v", c.cursor.Name, event.ID, outlook, failure))
+		if err := c.pause(ctx, moves, delay); err != nil {
+			return err
 		}
 	}
-	return false
 }
 
-func (c *Consumer) advance(log *events.Log, taken uint64) error {
-	return c.node.useLog(log, func(s *State) error { return s.fail(log.Advance(c.cursor, taken)) })
+// pause returns nil once the delay has passed, and errMoved if the cursor is moved first.
+func (c *Consumer) pause(ctx context.Context, moves int, delay time.Duration) error {
+	if delay != UntilMoved {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, delay)
+		defer cancel()
+	}
+	err := c.node.Wait(ctx, func(*State) (bool, error) { return false, c.checkUnmoved(moves) })
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil
+	}
+	return err
+}
+
+// checkUnmoved is called under the lock.
+func (c *Consumer) checkUnmoved(moves int) error {
+	if c.cursor.Moves() != moves {
+		return errMoved
+	}
+	return nil
+}
+
+func (c *Consumer) advance(log *events.Log, moves int, taken uint64) error {
+	return c.node.useLog(log, func(s *State) error {
+		if err := c.checkUnmoved(moves); err != nil {
+			return err
+		}
+		return s.fail(log.Advance(c.cursor, taken))
+	})
 }
 
 func (c *Consumer) noteProblem(err error) {
