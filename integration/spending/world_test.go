@@ -108,9 +108,7 @@ func (w *world) daemon() {
 	config := spvnode.Config{Network: "regtest", DataDir: w.dir}
 	node, err := spvnode.Open(config)
 	require.NoError(w.t, err)
-	dir, err := config.Dir()
-	require.NoError(w.t, err)
-	server, err := api.Serve(node, dir, "127.0.0.1:0", nil)
+	server, err := api.Start(node, api.Config{Addr: api.AnyPort})
 	require.NoError(w.t, err)
 	ended := make(chan error, 1)
 	go func() {

@@ -119,6 +119,8 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 			addressesCommand(),
 			waitCommand(),
 			eventsCommand(),
+			webhookCommand(),
+			tokenCommand(),
 
 			feesCommand(),
 			spendCommand(),

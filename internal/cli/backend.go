@@ -7,19 +7,17 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/serve/api"
-	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 const (
-	// lockPatience outlasts another command that only reads, and a daemon's start.
-	// It begins anew whenever the store changes hands, up to longestQueue.
-	lockPatience = 12 * time.Second
-	longestQueue = 2 * time.Minute
+	// lockTimeout outlasts another command that only reads, and a daemon's start.
+	// It begins anew whenever the store changes hands, up to queueTimeout.
+	lockTimeout  = 12 * time.Second
+	queueTimeout = 2 * time.Minute
 
 	// shareAfter is how long a command that talks to peers keeps the node to itself.
 	shareAfter = 200 * time.Millisecond
@@ -29,7 +27,24 @@ const (
 type backend struct {
 	api.Backend
 	local     *spvnode.Node // nil if the node is another process's
-	transient bool          // and that is no daemon, but a command that will end
+	remote    *api.Client   // nil if it is this one's
+	transient bool          // the other process is no daemon, but a command that will end
+}
+
+func localBackend(node *spvnode.Node) backend { return backend{Backend: node, local: node} }
+
+func remoteBackend(client *api.Client) backend {
+	return backend{Backend: client, remote: client, transient: client.Transient()}
+}
+
+func (b backend) isDaemon() bool { return b.remote != nil && !b.transient }
+
+// close releases the store, or the connections to its holder.
+func (b backend) close() error {
+	if b.local != nil {
+		return b.local.Close()
+	}
+	return b.remote.Close()
 }
 
 // withBackend calls f with the node, and releases the store before it returns.
@@ -38,31 +53,36 @@ type backend struct {
 // f is called again.
 func withBackend[T any](in *invocation, f func(backend) (T, error)) (result T, err error) {
 	for {
-		b, err := in.openBackend()
+		b, err := in.openBackend(context.Background())
 		if err != nil {
 			return result, err
 		}
-		if b.local != nil {
-			unshare := in.share(b.local)
-			result, err = f(b)
-			unshare()
-			return result, cmp.Or(err, b.local.Close())
-		}
-		if result, err = f(b); !b.transient || !errors.Is(err, api.ErrGone) {
+		stopSharing := in.share(b, nil)
+		result, err = f(b)
+		stopSharing()
+		err = cmp.Or(err, b.close())
+		if !b.transient || !errors.Is(err, api.ErrGone) {
 			return result, err
 		}
 	}
 }
 
-// share lets other commands use the node while this one talks to peers.
-func (in *invocation) share(node *spvnode.Node) (stop func()) {
-	if findFlag(in.Command, connectSetting.name) == nil || findFlag(in.Command, httpSetting.name) != nil {
+// useBackend is withBackend where there is no result.
+func useBackend(in *invocation, f func(backend) error) error {
+	_, err := withBackend(in, func(b backend) (struct{}, error) { return struct{}{}, f(b) })
+	return err
+}
+
+// share lets other commands use a local node while this one talks to peers. If release
+// is not nil, a daemon that wants the store has it called.
+func (in *invocation) share(b backend, release func()) (stop func()) {
+	talksToPeers := findFlag(in.Command, connectSetting.name) != nil
+	if b.local == nil || !talksToPeers {
 		return func() {}
 	}
 	started := make(chan *api.Server, 1)
 	timer := time.AfterFunc(shareAfter, func() {
-		dir, _ := in.node.Dir() // it was opened
-		server, err := api.Share(node, dir, in.node.Log)
+		server, err := api.Start(b.local, api.Config{Addr: api.AnyPort, Log: in.node.Log, Transient: true, Release: release})
 		if err != nil {
 			in.node.Log.Info("other commands must wait for this one", "err", err)
 		}
@@ -78,91 +98,70 @@ func (in *invocation) share(node *spvnode.Node) (stop func()) {
 	}
 }
 
-// useBackend is withBackend where there is no result.
-func useBackend(in *invocation, f func(backend) error) error {
-	_, err := withBackend(in, func(b backend) (struct{}, error) { return struct{}{}, f(b) })
-	return err
-}
-
-func (in *invocation) openBackend() (backend, error) {
+// openBackend takes the store, or reaches the process that has it. If that one
+// cannot be reached, it waits for its turn.
+func (in *invocation) openBackend(ctx context.Context) (backend, error) {
 	dir, err := in.node.Dir()
 	if err != nil {
 		return backend{}, err
 	}
-	var holder time.Time // the network's folder is touched by each process that gets the store
-	start := time.Now()
-	for since := start; ; time.Sleep(5*time.Millisecond + rand.N(20*time.Millisecond+min(time.Since(start)/10, 300*time.Millisecond))) {
+	queue := newStoreQueue(dir)
+	for {
 		node, err := spvnode.Open(in.node)
 		if !errors.Is(err, spvnode.ErrLocked) {
-			_ = os.Chtimes(dir, time.Time{}, time.Now()) // at worst, those who wait give up sooner
-			return backend{Backend: node, local: node}, err
+			queue.announceTurn()
+			return localBackend(node), err
 		}
-		switch daemon, err := api.Dial(dir); {
-		case err == nil:
-			return backend{Backend: daemon, transient: daemon.Transient()}, nil
-		case errors.Is(err, context.DeadlineExceeded):
-			return backend{}, fmt.Errorf("the daemon on %s does not answer: if `spvnode run` is suspended, resume it, and else restart it", dir)
+		client, err := api.Dial(dir)
+		if err == nil {
+			return remoteBackend(client), nil
 		}
-		if info, err := os.Stat(dir); err == nil && !info.ModTime().Equal(holder) {
-			holder, since = info.ModTime(), time.Now()
+		if errors.Is(err, context.DeadlineExceeded) {
+			return backend{}, fmt.Errorf("the daemon on %s does not answer: "+
+				"if `spvnode run` is suspended, resume it, and else restart it", dir)
 		}
-		if time.Since(since) > lockPatience || time.Since(start) > longestQueue {
-			return backend{}, fmt.Errorf("%s is in use by another process: wait for it or stop it. `spvnode run` syncs and lets other commands work meanwhile", dir)
-		}
-	}
-}
-
-// readLedger is withBackend with a warning if the answer may be incomplete.
-func readLedger[T any](in *invocation, read func(b api.Backend, wallet string) (T, error)) (T, error) {
-	return withBackend(in, func(b backend) (result T, err error) {
-		status, err := in.walletStatus(b)
-		if err != nil {
-			return result, err
-		}
-		if result, err = read(b, in.wallet); err == nil {
-			in.warnIfBehind(status)
-			for _, text := range describeGaps(status.Gaps) {
-				in.console.warnf("%s", text)
-			}
-			if status.Synced && status.ScanFrom >= status.Height {
-				in.warnOfLateBirthday(b, status.Height)
-			}
-		}
-		return result, err
-	})
-}
-
-func (in *invocation) warnIfBehind(st spvnode.Status) {
-	switch {
-	case st.Watches == 0:
-		dir, _ := in.node.Dir() // it was opened
-		in.console.warnf("nothing is watched on %s in %s: use `spvnode watch add`, or another --network or --datadir", st.Network, filepath.Dir(dir))
-	case !st.Synced && (st.Running || st.Problem != ""):
-		in.console.warnf("not synced, so this may be incomplete: %s", cmp.Or(st.Problem,
-			fmt.Sprintf("scanned to block %s of %s so far", units.Count(st.Scanned), units.Count(st.Target))))
-	case !st.Synced:
-		in.console.warnf("not synced, so this may be incomplete: run `spvnode sync`")
-	case st.Stale && st.Running:
-		in.console.warnf("%s", staleWarning)
-	case st.Stale:
-		in.console.warnf("the last block synced is from %s, so this may be out of date: run `spvnode sync`", formatTime(st.Time))
-	}
-}
-
-// warnOfLateBirthday catches a mistyped height, which would pass for an empty wallet.
-func (in *invocation) warnOfLateBirthday(b backend, tip int32) {
-	// Listing a million watches would take more memory than their sync.
-	if st, err := b.Status(); err != nil || st.LatestBirthday <= tip+1 {
-		return
-	}
-	watches, _ := b.Watches(in.wallet) // a warning is not worth a failure
-	for _, w := range watches {
-		if w.Birthday.Date.IsZero() && w.Birthday.Height > tip+1 {
-			in.console.warnf("wallet %q has a birthday of %s, past the best block (%s), so payments until then are not counted: if that is a mistake, `watch add` it again with an earlier --birthday",
-				w.Wallet, units.Count(w.Birthday.Height), units.Count(tip))
-			return
+		if err := queue.wait(ctx); err != nil {
+			return backend{}, err
 		}
 	}
 }
 
-func formatTime(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
+// A storeQueue is one process's wait for the store. Each process that gets the store
+// touches the network's folder, so those who wait can tell a queue that moves from
+// a holder that is stuck.
+type storeQueue struct {
+	dir      string
+	joined   time.Time
+	movedAt  time.Time
+	lastTurn time.Time // the folder's time when it was last looked at
+}
+
+func newStoreQueue(dir string) *storeQueue {
+	now := time.Now()
+	return &storeQueue{dir: dir, joined: now, movedAt: now}
+}
+
+func (q *storeQueue) announceTurn() {
+	_ = os.Chtimes(q.dir, time.Time{}, time.Now()) // at worst, those who wait give up sooner
+}
+
+// wait returns when it is time to try again, or with an error when it is time to give up.
+func (q *storeQueue) wait(ctx context.Context) error {
+	if info, err := os.Stat(q.dir); err == nil && !info.ModTime().Equal(q.lastTurn) {
+		q.lastTurn = info.ModTime()
+		q.movedAt = time.Now()
+	}
+	waited := time.Since(q.joined)
+	if time.Since(q.movedAt) > lockTimeout || waited > queueTimeout {
+		return fmt.Errorf("%s is in use by another process: wait for it or stop it. "+
+			"`spvnode run` syncs and lets other commands work meanwhile", q.dir)
+	}
+	// Random, and longer as the wait goes on, so that a crowd does not try all at once.
+	spread := 20*time.Millisecond + min(waited/10, 300*time.Millisecond)
+	select {
+	case <-time.After(5*time.Millisecond + rand.N(spread)):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -105,6 +105,8 @@ func flagChoices(name string) []string {
 		return []string{"auto", "bloom", "compact", "full"}
 	case "mempool":
 		return []string{"auto", "all", "off"}
+	case "scope":
+		return []string{"metrics", "read", "orders", "all"}
 	case "type":
 		return label.Types
 	case "kind":

@@ -164,7 +164,7 @@ func (f configFile) add(network, key string, value any) error {
 		return errors.New("network belongs at the top, before the first table")
 	}
 	values, isList := value.([]any)
-	if isList && setting.kind != manyValues {
+	if isList && setting.kind != manyValues && setting.kind != wholeValues {
 		return fmt.Errorf("%s takes one value, not a list", key)
 	}
 	if !isList {

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/term"
 
@@ -23,9 +25,22 @@ type console struct {
 	mu  sync.Mutex
 	w   io.Writer
 	bar string
+
+	dated atomic.Bool
 }
 
+// dateLines makes the console a log, in which each line begins with the time.
+func (c *console) dateLines() { c.dated.Store(true) }
+
 func (c *console) line(text string) {
+	if c.dated.Load() {
+		text = time.Now().UTC().Format(time.RFC3339) + " " + text
+	}
+	c.datedLine(text)
+}
+
+// datedLine is line for text that begins with a time of its own.
+func (c *console) datedLine(text string) {
 	text = safetext.Terminal(strings.ReplaceAll(text, "\n", "; ")) + "\n"
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -86,9 +101,12 @@ func (h logHandler) Handle(_ context.Context, r slog.Record) error {
 	}
 	// A peer's line feed must not pass for the end of a line.
 	text = safetext.Terminal(text)
-	if r.Level >= slog.LevelWarn {
+	switch {
+	case r.Level >= slog.LevelWarn:
 		h.console.warnf("%s", text)
-	} else {
+	case h.console.dated.Load():
+		h.console.line(text)
+	default:
 		h.console.notef("%s %s", r.Time.Format("15:04:05.000"), text)
 	}
 	return nil

@@ -73,12 +73,20 @@ func (in *invocation) countFlag(name string, fallback, least, most int64) (int64
 
 var errInterrupted = errors.New("interrupted")
 
-// untilInterrupted returns a context that Ctrl-C and SIGTERM end. A second
-// signal kills the process.
+// untilInterrupted returns a context that Ctrl-C, SIGTERM and SIGHUP end. A second
+// Ctrl-C or SIGTERM kills the process.
 func untilInterrupted() (context.Context, context.CancelFunc) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	return ctx, stop
+	if signal.Ignored(syscall.SIGHUP) { // as under nohup
+		return ctx, stop
+	}
+	// A terminal that closes may send SIGHUP twice, so that is caught to the end.
+	ctx, stopCatchingHangups := signal.NotifyContext(ctx, syscall.SIGHUP)
+	return ctx, func() {
+		stop()
+		stopCatchingHangups()
+	}
 }
 
 // printf writes one line of the result.

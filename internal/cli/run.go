@@ -5,27 +5,39 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os/signal"
 	"sync"
+	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/serve/api"
 	"github.com/spvnode/spvnode/internal/serve/electrum"
+	"github.com/spvnode/spvnode/internal/serve/webhook"
 )
 
+// stopTimeout is how long a daemon that was told to stop waits for work under way.
+const stopTimeout = 8 * time.Second
+
 func runCommand() *cli.Command {
+	flags := flagsOf(httpSetting, electrumSetting, electrumTLSSetting)
+	flags = append(flags, flagsOf(webhookSetting, webhookSecretSetting, webhookEventsSetting, confirmationsSetting)...)
+	flags = append(flags, connectionFlags("warn after this `TIME` without progress, and go on trying "+
+		"(default: 30s with --connect, else 2m)")...)
 	return &cli.Command{
 		Name:  "run",
 		Usage: "keep following the chain, with an HTTP API and a status page",
 		Description: `Prints the link to the status page, and logs each change to the ledger. Meanwhile the
 other commands work through it, with no extra flag. It outlasts peers coming and
-going, and stops on Ctrl-C or SIGTERM.
+going, and stops on Ctrl-C, SIGTERM or SIGHUP.
 
-The link holds the API's token: whoever has it and can reach the address sees the wallet.`,
-		Flags: append(flagsOf(httpSetting, electrumSetting, electrumTLSSetting, webhookSetting, webhookSecretSetting, confirmationsSetting),
-			connectionFlags("warn after this `TIME` without progress, and go on trying (default: 30s with --connect, else 2m)")...),
-		Action: action((*invocation).serveInTurn),
+The link holds a token that grants everything until the daemon stops. For tokens that
+last, see "spvnode token"; for looking after webhooks, "spvnode webhook".`,
+		Flags:  flags,
+		Action: action(run),
 	}
 }
 
@@ -40,6 +52,61 @@ func connectionFlags(timeoutUsage string) []cli.Flag {
 	return flagsOf(settings...)
 }
 
+func run(in *invocation) error {
+	in.console.dateLines()
+	signal.Ignore(syscall.SIGPIPE) // a log reader that has gone is no reason to die
+	ctx, stop := untilInterrupted()
+	defer stop()
+
+	ended := make(chan error, 1)
+	go func() { ended <- in.openAndServe(ctx) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+	}
+	in.tellSystemd(systemdStopping)
+	select {
+	case err := <-ended:
+		return err
+	case <-time.After(stopTimeout):
+		// Each write is whole or absent, so ending the process loses nothing that was stored.
+		return fmt.Errorf("work was still under way %v after the signal to stop, and was given up", stopTimeout)
+	}
+}
+
+func (in *invocation) openAndServe(ctx context.Context) error {
+	dir, err := in.node.Dir()
+	if err != nil {
+		return err
+	}
+	webhooks, err := in.webhookConfigs()
+	if err != nil {
+		return err
+	}
+	b, err := in.takeStore(ctx, func() { in.tellSystemd(systemdStillStarting) })
+	if errors.Is(err, context.Canceled) {
+		return nil // a signal is how a daemon is meant to end
+	}
+	if err != nil {
+		return err
+	}
+	if b.local == nil {
+		b.remote.Close()
+		return fmt.Errorf("a daemon is already running on %s: `spvnode status` describes it", dir)
+	}
+	d := daemon{invocation: in, backend: b, dir: dir, webhookConfigs: webhooks}
+	return cmp.Or(d.serve(ctx), b.close())
+}
+
+// A daemon is `spvnode run` once it has the store.
+type daemon struct {
+	*invocation
+	backend        backend
+	dir            string
+	webhookConfigs []webhook.Config
+}
+
 // served is where a daemon listens.
 type served struct {
 	URL     string `json:"url"`
@@ -47,118 +114,111 @@ type served struct {
 	electrum.Endpoints
 }
 
-var errHeldByCommand = errors.New("another command, such as `spvnode sync`, has the store")
-
-// serveInTurn waits for a command that has the store to end. A script that starts
-// the daemon in the background cannot tell which of the two gets it first.
-func (in *invocation) serveInTurn() error {
-	ctx, stop := untilInterrupted()
-	defer stop()
-	for first := true; ; first = false {
-		err := useBackend(in, func(b backend) error { return in.serve(ctx, b) })
-		if !errors.Is(err, errHeldByCommand) {
-			return err
-		}
-		if first {
-			in.console.notef("Waiting to start: %v.", err)
-		}
-		if pause(ctx) != nil {
-			return nil // Ctrl-C is how a daemon is meant to end
-		}
-	}
-}
-
-func (in *invocation) serve(ctx context.Context, b backend) (err error) {
-	dir, err := in.node.Dir()
+// serve returns when ctx ends, or when the node or a webhook cannot go on.
+func (d daemon) serve(ctx context.Context) (err error) {
+	local := d.backend.local
+	before, err := local.Status()
 	if err != nil {
 		return err
 	}
-	if b.transient {
-		return errHeldByCommand
-	}
-	if b.local == nil {
-		return fmt.Errorf("a daemon is already running on %s: `spvnode status` describes it", dir)
-	}
-	before, err := b.Status()
+	webhooks, err := webhook.Open(local, d.webhookConfigs)
 	if err != nil {
 		return err
 	}
-	server, err := api.Serve(b.local, dir, in.http, in.node.Log)
+	server, err := api.Start(local, api.Config{Addr: d.http, Log: d.node.Log, Webhooks: webhooks})
 	if err != nil {
 		return err
 	}
 	defer func() { err = cmp.Or(err, server.Close()) }()
-	endpoints, stopElectrum, err := in.serveElectrum(b.local, dir)
+	endpoints, stopElectrum, err := d.serveElectrum(local, d.dir)
 	if err != nil {
 		return err
 	}
 	defer stopElectrum()
-	stopNotifying, err := in.startNotifying(b.local)
-	if err != nil {
+	if err := d.notify.setDepth(local); err != nil {
 		return err
 	}
-	defer stopNotifying()
-	running, finish := in.follow(ctx, b.local)
+
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	running, finish := d.follow(ctx, local)
 	if running.Err() != nil {
 		return optionError(finish())
 	}
-
-	err = show(in, served{server.URL(), server.PageURL(), endpoints}, func() {
-		in.printf("Status page: %s", server.PageURL())
-		in.printElectrum(endpoints)
-	})
-	if err = cmp.Or(err, in.out.Flush()); err != nil {
+	if err := d.announce(served{URL: server.URL(), PageURL: server.PageURL(), Endpoints: endpoints}, before); err != nil {
 		return cmp.Or(finish(), err)
 	}
-	in.console.notef("Following %s, with the API at %s. Ctrl-C stops.", in.node.Network, server.URL())
-	if before.Watches == 0 {
-		in.console.notef("Nothing is watched yet: `spvnode watch add` works while this runs.")
-	}
-	hideBar := in.showProgress(b)
-	in.logEvents(running, b, before.LastEvent)
+
+	var webhookErr error
+	var posting sync.WaitGroup
+	posting.Go(func() {
+		webhookErr = webhooks.Run(running)
+		if webhookErr != nil {
+			stop() // a shop that hears nothing is worse off than one whose daemon is restarted
+		}
+	})
+	hideBar := d.showProgress(d.backend)
+	d.logEvents(running, before.LastEvent)
 	<-running.Done()
 	hideBar()
-	return finish()
+	posting.Wait()
+	return cmp.Or(finish(), webhookErr)
+}
+
+// announce tells the user and systemd that the daemon is up.
+func (d daemon) announce(at served, status spvnode.Status) error {
+	err := show(d.invocation, at, func() {
+		d.printf("Status page: %s", at.PageURL)
+		d.printElectrum(at.Endpoints)
+	})
+	if err := cmp.Or(err, d.out.Flush()); err != nil {
+		return err
+	}
+	d.console.notef("Following %s, with the API at %s. Ctrl-C stops.", d.node.Network, at.URL)
+	if status.Watches == 0 {
+		d.console.notef("Nothing is watched yet: `spvnode watch add` works while this runs.")
+	}
+	d.tellSystemd(systemdReady)
+	return nil
+}
+
+// logEvents tells of each change to the ledger until ctx ends.
+func (d daemon) logEvents(ctx context.Context, after uint64) {
+	wasStale := false
+	for event, err := range d.backend.Events(ctx, after) {
+		if err != nil {
+			d.console.warnf("no longer logging events: %v", err)
+			return
+		}
+		d.console.datedLine(describeEvent(event))
+		if event.Type != spvnode.EventTip {
+			continue
+		}
+		status, err := d.backend.Status()
+		if err == nil && status.Stale && !wasStale {
+			d.console.warnf("%s", staleWarning)
+		}
+		wasStale = status.Stale
+	}
 }
 
 // follow runs the node in the background, and returns once it has started or
 // failed to. The context ends when the node stops; finish stops it, and returns its error.
-func (in *invocation) follow(ctx context.Context, node *spvnode.Node) (running context.Context, finish func() error) {
-	var err error
+func (in *invocation) follow(ctx context.Context, local *spvnode.Node) (running context.Context, finish func() error) {
+	var runErr error
 	var ended sync.WaitGroup
 	running, stop := context.WithCancel(ctx)
 	ended.Go(func() {
 		defer stop()
-		err = node.Run(running, in.sync)
+		runErr = local.Run(running, in.sync)
 	})
-	for st, _ := node.Status(); !st.Running && pause(running) == nil; {
-		st, _ = node.Status() // a node that cannot tell cannot run either
+	err := node.Of(local).Wait(running, func(s *node.State) (bool, error) { return s.Running(), nil })
+	if err != nil {
+		<-running.Done() // Run meets the same failure
 	}
 	return running, func() error {
 		stop()
 		ended.Wait()
-		return err
-	}
-}
-
-// logEvents tells of each change to the ledger until ctx ends.
-func (in *invocation) logEvents(ctx context.Context, b backend, after uint64) {
-	stale := false
-	for event, err := range b.Events(ctx, after) {
-		if err != nil {
-			if ctx.Err() == nil {
-				in.console.warnf("no longer logging events: %v", err)
-			}
-			return
-		}
-		in.console.line(describeEvent(event))
-		if event.Type != spvnode.EventTip {
-			continue
-		}
-		st, err := b.Status()
-		if err == nil && st.Stale && !stale {
-			in.console.warnf("%s", staleWarning)
-		}
-		stale = st.Stale
+		return runErr
 	}
 }

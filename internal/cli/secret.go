@@ -21,18 +21,21 @@ func isSecret(text string) bool {
 
 // spellsSeed reports whether arguments in a row are the words of a seed phrase.
 func spellsSeed(args []string) bool {
-	start := 0
-	for i := 0; i <= len(args); i++ {
-		if i < len(args) && isPlainWords(args[i]) {
+	var words []string
+	for _, arg := range args {
+		if isPlainWords(arg) {
+			words = append(words, arg)
 			continue
 		}
-		if i-start > 1 && isSecret(strings.Join(args[start:i], " ")) {
+		if isPhrase(words) {
 			return true
 		}
-		start = i + 1
+		words = nil
 	}
-	return false
+	return isPhrase(words)
 }
+
+func isPhrase(words []string) bool { return len(words) > 1 && isSecret(strings.Join(words, " ")) }
 
 // isPlainWords allows for the numbers and commas of a written-down phrase.
 func isPlainWords(arg string) bool {
@@ -49,7 +52,8 @@ func withoutSecrets(message string, args []string, command *cli.Command) string 
 	}
 	hexKey := regexp.MustCompile(`^(?:0x)?([0-9A-Fa-f]{64})$`)
 	for _, arg := range args {
-		if _, value, isPair := strings.Cut(arg, "="); isPair && strings.HasPrefix(arg, "-") {
+		_, value, isPair := strings.Cut(arg, "=")
+		if isPair && strings.HasPrefix(arg, "-") {
 			arg = value
 		}
 		if _, err := os.Lstat(arg); err == nil {
@@ -61,7 +65,8 @@ func withoutSecrets(message string, args []string, command *cli.Command) string 
 		// A key in hex cannot be told from a transaction id, so it is hidden
 		// only where none was asked for, and the message is kept if it can be.
 		if key := hexKey.FindStringSubmatch(strings.TrimLeft(arg, "-")); key != nil {
-			if command.ArgsUsage == "TXID" || !strings.Contains(strings.ToLower(message), strings.ToLower(key[1][:16])) {
+			quoted := strings.Contains(strings.ToLower(message), strings.ToLower(key[1][:16]))
+			if command.ArgsUsage == "TXID" || !quoted {
 				continue
 			}
 			return wallet.ErrSecret.Error()

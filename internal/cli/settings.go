@@ -39,7 +39,8 @@ type settingKind int
 const (
 	oneValue settingKind = iota
 	onOrOff
-	manyValues
+	manyValues  // repeated, or with commas between them
+	wholeValues // repeated, and may hold commas
 )
 
 var networkSetting = setting{
@@ -109,6 +110,7 @@ func allSettings() []setting {
 		electrumStrictSetting,
 		webhookSetting,
 		webhookSecretSetting,
+		webhookEventsSetting,
 		confirmationsSetting,
 	)
 }
@@ -161,7 +163,7 @@ func flagsOf(settings ...setting) (flags []cli.Flag) {
 		switch s.kind {
 		case onOrOff:
 			flag = &cli.BoolFlag{Name: s.name, Usage: usage, DisableDefaultText: true}
-		case manyValues:
+		case manyValues, wholeValues:
 			flag = &cli.GenericFlag{Name: s.name, Usage: usage, Value: new(valueList)}
 		default:
 			flag = &cli.StringFlag{Name: s.name, Usage: usage}
@@ -213,15 +215,18 @@ func loadSettings(c *cli.Context) (s settings, err error) {
 // applyGiven applies the setting's flag or else its variable, if there is one.
 func (s setting) applyGiven(c *cli.Context, to *settings) (given bool, err error) {
 	source := "--" + s.name
-	text := c.String(s.name)
+	texts := []string{c.String(s.name)}
+	if values, repeatable := c.Generic(s.name).(*valueList); repeatable {
+		texts = *values
+	}
 	if !c.IsSet(s.name) {
 		source = s.variable()
-		text = os.Getenv(source)
-		if text == "" {
+		texts = []string{os.Getenv(source)}
+		if texts[0] == "" {
 			return false, nil
 		}
 	}
-	if err := s.applyAll(to, []string{text}); err != nil {
+	if err := s.applyAll(to, texts); err != nil {
 		return true, usagef("%s: %w", source, err)
 	}
 	return true, nil

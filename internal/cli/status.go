@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/serve/api"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -16,8 +17,11 @@ func statusCommand() *cli.Command {
 		Name:        "status",
 		Usage:       "show how far the node is synced, and a daemon's peers",
 		Description: "Reads the store and contacts no peer. All wallets share one chain and one scan.",
-		Flags:       flagsOf(walletSetting.described("show how far the wallet with this `NAME` is synced, and what it watches")),
-		Action:      action(status),
+		Flags: append(
+			flagsOf(walletSetting.described("show how far the wallet with this `NAME` is synced, and what it watches")),
+			boolFlag("check", "exit with 1 unless the node is running, is synced and has a peer, as GET /healthz tells"),
+		),
+		Action: action(status),
 	}
 }
 
@@ -30,7 +34,16 @@ func status(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, st, func() { in.printTable(statusRows(st, dir)) })
+	if err := show(in, st, func() { in.printTable(statusRows(st, dir)) }); err != nil {
+		return err
+	}
+	if in.Bool("check") {
+		return api.CheckHealth(st)
+	}
+	if st.Running && len(st.Peers) == 0 {
+		in.console.warnf("the node has no peer, so it hears of no payment")
+	}
+	return nil
 }
 
 // walletStatus is the node's status, narrowed to the wallet of --wallet.
@@ -40,15 +53,19 @@ func (in *invocation) walletStatus(b backend) (spvnode.Status, error) {
 		return st, err
 	}
 	wallets, err := b.Wallets()
+	if err != nil {
+		return st, err
+	}
 	i := slices.IndexFunc(wallets, func(w spvnode.Wallet) bool { return w.Name == in.wallet })
-	if err == nil && i < 0 {
-		_, err = b.Balance(in.wallet) // for the node's own words
+	if i < 0 {
+		_, err := b.Balance(in.wallet) // for the node's own words
+		return st, err
 	}
-	if i >= 0 {
-		st.Watches, st.Synced, st.Scanned = wallets[i].Watches, wallets[i].Synced, wallets[i].Height
-		st.Gaps = slices.DeleteFunc(st.Gaps, func(g spvnode.Gap) bool { return g.Wallet != in.wallet })
-	}
-	return st, err
+	st.Watches = wallets[i].Watches
+	st.Synced = wallets[i].Synced
+	st.Scanned = wallets[i].Height
+	st.Gaps = slices.DeleteFunc(st.Gaps, func(g spvnode.Gap) bool { return g.Wallet != in.wallet })
+	return st, nil
 }
 
 func statusRows(st spvnode.Status, dir string) (rows [][]string) {

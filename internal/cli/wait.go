@@ -21,15 +21,18 @@ func waitCommand() *cli.Command {
 	// Here --timeout bounds the whole wait, so the setting for syncs does not apply.
 	connection := slices.DeleteFunc(syncSettings(), func(s setting) bool { return s.name == timeoutSetting.name })
 	return &cli.Command{
-		Name: "wait", ArgsUsage: "ADDRESS|TXID",
-		Usage: "wait until an address is paid, or a transaction is confirmed",
+		Name:      "wait",
+		ArgsUsage: "ADDRESS|TXID",
+		Usage:     "wait until an address is paid, or a transaction is confirmed",
 		Description: `Exits with 0 once that is so, and with 1 if the time runs out. Payments to an address add
 up towards --amount. With --confirmations 0 a pending payment is enough, though it
 rests on a peer's word and may never be mined.
 
-It works through a running daemon. Without one, it follows the chain itself meanwhile.`,
+It works through a running daemon, and if that stops, waits for it to start again. Without
+one, it follows the chain itself, and makes way for a daemon that starts meanwhile.`,
 		Flags: append([]cli.Flag{
-			textFlag("amount", "wait for at least `AMOUNT`, such as 100000sat or 0.001btc (default: that of a bitcoin: URI, else any)"),
+			textFlag("amount", "wait for at least `AMOUNT`, such as 100000sat or 0.001btc "+
+				"(default: that of a bitcoin: URI, else any)"),
 			textFlag("confirmations", "wait until it is `N` blocks deep (default: 1)"),
 			textFlag("timeout", "give up after this `TIME`, such as 90 or 2h (default: never)"),
 		}, flagsOf(connection...)...),
@@ -52,8 +55,16 @@ func wait(in *invocation) error {
 		defer cancel()
 	}
 	request := spvnode.WaitRequest{Target: in.Args().First(), Amount: amount, Confirmations: int32(confirmations)}
-	result, err := withBackend(in, func(b backend) (spvnode.WaitResult, error) { return in.awaitPayment(ctx, b, request) })
+	result, err := withLastingBackend(ctx, in, func(ctx context.Context, b backend) (spvnode.WaitResult, error) {
+		return in.awaitPayment(ctx, b, request)
+	})
+	if result.TxIDs == nil {
+		result.TxIDs = []string{}
+	}
 	switch {
+	case errors.Is(err, context.DeadlineExceeded) && errors.Is(err, errNoDaemon):
+		unknown := fmt.Errorf("timed out after %v, not knowing whether it was paid: %w", timeout, errNoDaemon)
+		return cmp.Or(show(in, result, func() {}), unknown)
 	case errors.Is(err, context.DeadlineExceeded):
 		return cmp.Or(show(in, result, func() {}), timedOut(timeout, request, result))
 	case errors.Is(err, context.Canceled):
@@ -77,7 +88,9 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 	// A first look refuses a bad request, and is all there is where no peer can be found.
 	ended, cancel := context.WithCancel(ctx)
 	cancel()
-	if result, err := b.Wait(ended, request); err == nil && !in.canFindPeers() || err != nil && !errors.Is(err, ended.Err()) {
+	result, err := b.Wait(ended, request)
+	refused := err != nil && !errors.Is(err, ended.Err())
+	if refused || (err == nil && !in.canFindPeers()) {
 		return result, err
 	}
 	running, finish := in.follow(ctx, b.local)
@@ -85,7 +98,7 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 	// What the store holds may since have been undone.
 	behind := b.local.WaitSynced(running, "")
 	hideBar()
-	result, err := b.Wait(running, request)
+	result, err = b.Wait(running, request)
 	result.Done = result.Done && behind == nil
 	return result, cmp.Or(finish(), behind, err)
 }
@@ -102,8 +115,9 @@ func timedOut(after time.Duration, request spvnode.WaitRequest, result spvnode.W
 	if request.Amount > 0 {
 		text += " of " + units.BTC(request.Amount)
 	}
-	if text += " was received"; request.Confirmations > 0 {
-		text += " with " + units.Plural(request.Confirmations, "confirmation")
+	text += " was received"
+	if request.Confirmations > 0 {
+		text += " with " + units.Plural(max(request.Confirmations, result.Confirmations), "confirmation")
 	}
 	if result.Arriving > 0 {
 		text += fmt.Sprintf(", and %s BTC has fewer", units.BTC(result.Arriving))

@@ -41,7 +41,9 @@ func allOperations() []anyOperation {
 		proofOperations,
 		spendOperations,
 		statusOperations,
+		tokenOperations,
 		waitOperations,
 		watchOperations,
+		webhookOperations,
 	)
 }

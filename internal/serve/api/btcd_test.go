@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"iter"
 	"testing"
-	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/btcutil/v2/bloom"
@@ -39,7 +38,8 @@ func TestLifeOfAPayment(t *testing.T) {
 // the event stream, and whatever else shown waits for.
 func followPayment(d *daemon, shown func(status wallet.Status, confirmed, unconfirmed string)) {
 	const zero, paid = "0.00000000", "0.00050000"
-	t, btcd := d.t, d.startBtcd()
+	t := d.t
+	btcd := d.startBtcd()
 	d.run(btcd.Addr())
 	next, stop := iter.Pull2(d.client.Events(waiting(t), d.status().LastEvent))
 	defer stop()
@@ -55,7 +55,8 @@ func followPayment(d *daemon, shown func(status wallet.Status, confirmed, unconf
 			require.True(t, ok, "no %s event came", want[0])
 			if event.Type != spvnode.EventTip {
 				require.Equal(t, want[0], event.Type)
-				last, want = event, want[1:]
+				last = event
+				want = want[1:]
 			}
 		}
 		assert.Equal(t, payment.TxID(), last.TxID)
@@ -66,10 +67,9 @@ func followPayment(d *daemon, shown func(status wallet.Status, confirmed, unconf
 	assert.EqualValues(t, 50_000, publish(spvnode.EventSeen).Net)
 	shown(wallet.Pending, zero, paid)
 
-	block, start := d.chain.Mine(payment), time.Now()
+	block := d.chain.Mine(payment)
 	assert.Equal(t, block.BlockHash().String(), publish(spvnode.EventConfirmed).Hash)
 	shown(wallet.Confirmed, paid, zero)
-	t.Logf("confirmed %v after btcd was given the block", time.Since(start).Round(time.Millisecond))
 
 	d.chain.Reorg(1)
 	publish(spvnode.EventReorg, spvnode.EventSeen)
@@ -93,7 +93,8 @@ func TestBroadcastIsMinedAndProven(t *testing.T) {
 	btcd := d.startBtcd()
 	d.run(btcd.Addr())
 
-	filter, id := bloom.NewFilter(10, 0, 1e-9, wire.BloomUpdateNone), payment.TxHash()
+	filter := bloom.NewFilter(10, 0, 1e-9, wire.BloomUpdateNone)
+	id := payment.TxHash()
 	filter.AddHash(&id)
 	reference, matched := bloom.NewMerkleBlock(btcutil.NewBlock(block), filter)
 	require.Len(t, matched, 1)

@@ -35,6 +35,13 @@ type Client struct {
 // prove that it knows the token before it is sent anything: whoever took a dead
 // one's port could otherwise hand out receiving addresses of their own.
 func Dial(dir string) (*Client, error) {
+	dialer := net.Dialer{Timeout: dialTimeout}
+	return dialWith(dialer.DialContext, dir)
+}
+
+type dialFunc func(ctx context.Context, network, address string) (net.Conn, error)
+
+func dialWith(dial dialFunc, dir string) (*Client, error) {
 	address, err := readAdvertised(dir, urlFile)
 	if err != nil {
 		return nil, err
@@ -43,20 +50,22 @@ func Dial(dir string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{url: address, token: token, http: newHTTPClient()}
-	if err := c.handshake(); err != nil {
+	c := &Client{url: address, token: token, http: newHTTPClient(dial)}
+	greeting, err := c.handshake(context.Background())
+	if err != nil {
 		c.Close()
 		return nil, fmt.Errorf("%w for %s: one left the address %q, but %w; start it again with `spvnode run`",
 			ErrNoDaemon, dir, address, err)
 	}
+	c.transient = greeting.Transient
 	return c, nil
 }
 
-func newHTTPClient() *http.Client {
+func newHTTPClient(dial dialFunc) *http.Client {
 	return &http.Client{
 		// No Proxy, unlike the default transport: the token must not leave the machine.
 		Transport: &http.Transport{
-			DialContext:     (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			DialContext:     dial,
 			IdleConnTimeout: 30 * time.Second, // before the server would close it
 		},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
@@ -64,35 +73,43 @@ func newHTTPClient() *http.Client {
 }
 
 // handshake sends no token, and reads only a little of the answer.
-func (c *Client) handshake() error {
-	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
+func (c *Client) handshake(ctx context.Context) (hello, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	query := helloQuery{Challenge: rand.Text()}
 	request, err := http.NewRequestWithContext(ctx, getHello.method, c.url+getHello.path+encodeQuery(query), nil)
 	if err != nil {
-		return errors.New("that is not an address")
+		return hello{}, errors.New("that is not an address")
 	}
 	answer, err := c.http.Do(request)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("it gave no answer in %v: %w", dialTimeout, context.DeadlineExceeded)
+		return hello{}, fmt.Errorf("it gave no answer in %v: %w", dialTimeout, context.DeadlineExceeded)
 	}
 	if err != nil {
-		return errors.New("nothing answers there")
+		return hello{}, errors.New("nothing answers there")
 	}
 	defer answer.Body.Close()
 	var greeting hello
 	err = json.NewDecoder(io.LimitReader(answer.Body, 4<<10)).Decode(&greeting)
-	if err != nil || !hmac.Equal([]byte(greeting.Proof), []byte(proveToken(c.token, query.Challenge))) {
-		return errors.New("another program answers there")
+	if err != nil || !hmac.Equal([]byte(greeting.Proof), []byte(prove([]byte(c.token), query.Challenge))) {
+		return hello{}, errors.New("another program answers there")
 	}
-	c.transient = greeting.Transient
+	return greeting, nil
+}
+
+// checkSameDaemon comes before a long call asks again: the daemon may have died
+// meanwhile, and left its port to a successor or to another program.
+func (c *Client) checkSameDaemon(ctx context.Context) error {
+	if _, err := c.handshake(ctx); err != nil {
+		return c.explainLoss(ctx, err)
+	}
 	return nil
 }
 
 // URL returns the daemon's address.
 func (c *Client) URL() string { return c.url }
 
-// Transient reports whether the daemon is another command that will soon end; see [Share].
+// Transient reports whether the daemon is another command that will soon end; see [Config].
 func (c *Client) Transient() bool { return c.transient }
 
 // Close drops the client's idle connections. The daemon runs on.
@@ -125,6 +142,9 @@ func (c *Client) send(ctx context.Context, method, path string, body []byte) (*r
 		return &response{header: answer.Header, body: answer.Body}, nil
 	}
 	defer answer.Body.Close()
+	if answer.StatusCode == http.StatusUnauthorized {
+		return nil, c.explainLoss(ctx, errors.New("it was started again, with a new cookie"))
+	}
 	var refusal failure
 	if err := json.NewDecoder(answer.Body).Decode(&refusal); err != nil || refusal.Text == "" {
 		return nil, fmt.Errorf("the daemon at %s answered with status %d", c.url, answer.StatusCode)

@@ -86,7 +86,8 @@ func TestClientIsLikeTheNode(t *testing.T) {
 	same(d, nil, func(b Backend) (spvnode.Proven, error) { return b.VerifyProof(proof) })
 	same(d, nil, func(b Backend) (spvnode.Privacy, error) { return b.Privacy(1e9) })
 
-	invalid, notFound := spvnode.ErrInvalid, spvnode.ErrNotFound
+	invalid := spvnode.ErrInvalid
+	notFound := spvnode.ErrNotFound
 	for _, bad := range []spvnode.WatchRequest{{Item: "nonsense"}, {Item: request.Item, Wallet: "\xff"}} {
 		same(d, invalid, func(b Backend) (spvnode.WatchResult, error) { return b.Watch(request, bad) })
 	}
@@ -122,9 +123,9 @@ func TestAbandon(t *testing.T) {
 	require.NoError(t, d.chain.Pay(d.wallet.Script(0, 0), 5_000).Serialize(&raw))
 	txid, err := d.client.Broadcast(raw.Bytes())
 	require.NoError(t, err)
-	assert.Contains(t, d.send("GET /v1/balance", "").text(t), `"unconfirmed_sat":5000`)
+	assert.Contains(t, d.send("GET /v1/history", "").text(t), txid)
 	require.NoError(t, d.client.Abandon(txid))
-	assert.Contains(t, d.send("GET /v1/balance", "").text(t), `"unconfirmed_sat":0`)
+	assert.NotContains(t, d.send("GET /v1/history", "").text(t), txid)
 }
 
 func TestMeasureDialsOnlyNamedPeers(t *testing.T) {
@@ -156,10 +157,8 @@ func TestHugeImportPassesThrough(t *testing.T) {
 		require.NoError(t, err)
 		requests[i] = spvnode.WatchRequest{Item: a.String(), Wallet: "customers", Birthday: spvnode.Birthday{Height: 100}}
 	}
-	start := time.Now()
 	result, err := d.client.Watch(requests...)
 	require.NoError(t, err)
-	t.Logf("%d items took %v", items, time.Since(start))
 	assert.Equal(t, items, len(result.Added))
 	assert.Contains(t, d.send("GET /v1/wallets", "").text(t), fmt.Sprintf(`[{"name":"customers","watches":%d,`, items))
 }

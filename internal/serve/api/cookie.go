@@ -42,13 +42,14 @@ func writePrivate(dir, name, text string) error {
 	return os.Rename(f.Name(), filepath.Join(dir, name))
 }
 
-func withdraw(dir string) (err error) {
+func withdraw(dir string) error {
+	var failures []error
 	for _, name := range []string{urlFile, cookieFile} {
-		if e := os.Remove(filepath.Join(dir, name)); !errors.Is(e, fs.ErrNotExist) {
-			err = errors.Join(err, e)
+		if err := os.Remove(filepath.Join(dir, name)); !errors.Is(err, fs.ErrNotExist) {
+			failures = append(failures, err)
 		}
 	}
-	return err
+	return errors.Join(failures...)
 }
 
 func readAdvertised(dir, name string) (string, error) {
@@ -62,9 +63,9 @@ func readAdvertised(dir, name string) (string, error) {
 	return strings.TrimSpace(string(text)), nil
 }
 
-// proveToken answers a challenge in a way that only the token's holder can.
-func proveToken(token, challenge string) string {
-	mac := hmac.New(sha256.New, []byte(token))
+// prove answers a challenge in a way that only the key's holder can.
+func prove(key []byte, challenge string) string {
+	mac := hmac.New(sha256.New, key)
 	mac.Write([]byte("spvnode hello " + challenge))
 	return hex.EncodeToString(mac.Sum(nil))
 }

@@ -4,8 +4,8 @@ import (
 	"bufio"
 	"context"
 	"fmt"
-	"io"
 	"iter"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
@@ -19,7 +19,6 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/store"
-	"github.com/spvnode/spvnode/testnet"
 )
 
 // frames returns a function that reads a stream's next message.
@@ -37,52 +36,56 @@ func frames(t *testing.T, a answer) func() string {
 }
 
 func TestStreamStartsWhereItIsAsked(t *testing.T) {
-	d := newDaemon(t, func(l *limits) { l.heartbeat = 10 * time.Millisecond })
-	d.pay(4)
-	d.sync()
+	inVirtualTime(t, func(t *testing.T, d *daemon) {
+		d.pay(4)
+		d.sync()
 
-	next := frames(t, d.send("GET /v1/events", ""))
-	assert.Equal(t, fmt.Sprintf("id: %d\n\n", d.status().LastEvent), next())
-	assert.Equal(t, ": heartbeat\n\n", next())
+		next := frames(t, d.send("GET /v1/events", ""))
+		assert.Equal(t, fmt.Sprintf("id: %d\n\n", d.status().LastEvent), next())
+		start := time.Now()
+		assert.Equal(t, ": heartbeat\n\n", next())
+		assert.Equal(t, heartbeatInterval, time.Since(start))
 
-	for after, a := range map[int]answer{
-		0: d.send("GET /v1/events?after=0", ""),
-		2: d.send("GET /v1/events?after=0", "", "Last-Event-ID", "2"),
-	} {
-		next := frames(t, a)
-		assert.Equal(t, fmt.Sprintf("id: %d\n\n", after), next())
-		frame := next()
-		for frame == ": heartbeat\n\n" {
-			frame = next()
+		for after, a := range map[int]answer{
+			0: d.send("GET /v1/events?after=0", ""),
+			2: d.send("GET /v1/events?after=0", "", "Last-Event-ID", "2"),
+		} {
+			next := frames(t, a)
+			assert.Equal(t, fmt.Sprintf("id: %d\n\n", after), next())
+			assert.Regexp(t, fmt.Sprintf(`^id: %d\nevent: confirmed\ndata: \{"id":%[1]d,.*\}\n\n$`, after+1), next())
 		}
-		assert.Regexp(t, fmt.Sprintf(`^id: %d\nevent: confirmed\ndata: \{"id":%[1]d,.*\}\n\n$`, after+1), frame)
-	}
+	})
 }
 
 func TestClientLosesNothingWhenItsStreamIsCut(t *testing.T) {
-	d := newDaemon(t, func(l *limits) { l.heartbeat = time.Millisecond })
-	d.run(d.startPeer(testnet.PeerOptions{}).Addr())
-	proxy, err := testnet.StartProxy(d.addr(), 0)
-	require.NoError(t, err)
-	defer proxy.Close()
-	d.client.url = "http://" + proxy.Addr()
+	inVirtualTime(t, func(t *testing.T, d *daemon) {
+		d.run(d.world.HonestPeer(t).Addr())
+		connections := make(chan net.Conn, 100)
+		client, err := dialWith(func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := d.dial(ctx, network, address)
+			connections <- conn
+			return conn, err
+		}, d.dir)
+		require.NoError(t, err)
+		defer client.Close()
 
-	next, stop := iter.Pull2(d.client.Events(waiting(t), 0))
-	defer stop()
-	for want, err := range d.node.Events(waiting(t), 0) {
-		require.NoError(t, err)
-		got, err, _ := next()
-		require.NoError(t, err)
-		require.Equal(t, want, got)
-		if want.ID == 12 {
-			return
+		next, stop := iter.Pull2(client.Events(waiting(t), 0))
+		defer stop()
+		for want, err := range d.node.Events(waiting(t), 0) {
+			require.NoError(t, err)
+			got, err, _ := next()
+			require.NoError(t, err)
+			require.Equal(t, want, got)
+			if want.ID == 12 {
+				return
+			}
+			for want.ID%3 == 0 && len(connections) > 0 {
+				(<-connections).Close()
+			}
+			d.pay(1)
 		}
-		if want.ID%3 == 0 {
-			proxy.Drop()
-		}
-		d.pay(1)
-	}
-	t.Fatal("the events ran out")
+		t.Fatal("the events ran out")
+	})
 }
 
 func TestStreamEndsWithItsContextOrTheDaemon(t *testing.T) {
@@ -98,7 +101,8 @@ func TestStreamEndsWithItsContextOrTheDaemon(t *testing.T) {
 		for _, last = range d.client.Events(ctx, 0) {
 			end(d, cancel)
 		}
-		if cancel(); name == "" {
+		cancel()
+		if name == "" {
 			assert.NoError(t, last)
 		} else {
 			assert.ErrorContains(t, last, name)
@@ -107,8 +111,9 @@ func TestStreamEndsWithItsContextOrTheDaemon(t *testing.T) {
 }
 
 func TestTrimmedEventsAreReported(t *testing.T) {
-	dataDir := t.TempDir()
-	db, err := store.Open(filepath.Join(dataDir, "regtest", "store"), "regtest")
+	d := newDaemon(t)
+	d.stop()
+	db, err := store.Open(filepath.Join(d.dir, "store"), "regtest")
 	require.NoError(t, err)
 	_, err = db.Load()
 	require.NoError(t, err)
@@ -116,9 +121,7 @@ func TestTrimmedEventsAreReported(t *testing.T) {
 		require.NoError(t, db.Commit(&store.Batch{Events: slices.Repeat([][]byte{[]byte(`{"type":"tip"}`)}, n)}))
 	}
 	require.NoError(t, db.Close())
-	d := &daemon{t: t}
-	d.node, d.dir = openNode(t, dataDir)
-	d.serve("127.0.0.1:0")
+	d.start(AnyPort)
 
 	a := d.send("GET /v1/events?after=5", "")
 	assert.Equal(t, http.StatusGone, a.status)
@@ -127,6 +130,6 @@ func TestTrimmedEventsAreReported(t *testing.T) {
 
 	// A stream that was open, and has fallen that far behind.
 	sent := httptest.NewRecorder()
-	assert.False(t, (&eventStream{w: sent, node: d.node, heartbeat: time.Minute, last: 5}).relay(t.Context()))
-	assert.ErrorIs(t, readEvents(io.NopCloser(sent.Body), nil), spvnode.ErrEventsLost)
+	assert.False(t, (&eventStream{w: sent, node: d.node, last: 5}).relay(t.Context()))
+	assert.ErrorIs(t, readEvents(sent.Body, nil), spvnode.ErrEventsLost)
 }

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"crypto/subtle"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -50,15 +49,4 @@ func (s *Server) isOwnHost(hostport string) bool {
 func isSameOrigin(r *http.Request) bool {
 	origin := r.Header.Get("Origin")
 	return origin == "" || strings.EqualFold(origin, "http://"+r.Host)
-}
-
-func (s *Server) hasToken(r *http.Request) bool {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(token), []byte(s.token)) == 1
-}
-
-func errUnauthorized(w http.ResponseWriter) error {
-	w.Header().Set("WWW-Authenticate", `Bearer realm="spvnode"`)
-	return failf(kindUnauthorized, "the token is missing or wrong: send `Authorization: Bearer TOKEN` "+
-		"with the contents of %s in the network's folder, which change at each start", cookieFile)
 }

@@ -10,7 +10,7 @@ import (
 
 func TestEveryRouteNeedsTheToken(t *testing.T) {
 	d := newDaemon(t)
-	token := d.server.token
+	token := d.server.cookie
 	for _, rt := range d.server.routes {
 		if rt.scope == scopePublic {
 			continue
@@ -35,7 +35,7 @@ func TestPublicFilesHoldNoSecretAndLoadNothingFromOutside(t *testing.T) {
 		assert.Equal(t, http.StatusOK, a.status, path)
 		assert.NotEmpty(t, a.header.Get("Content-Type"), path)
 		assert.Contains(t, a.header.Get("Content-Security-Policy"), "default-src 'none'")
-		assert.NotContains(t, text, d.server.token)
+		assert.NotContains(t, text, d.server.cookie)
 		assert.NotContains(t, text, "://", path)
 	}
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"io"
+	"net"
 	"net/http"
 	"runtime"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 )
 
@@ -23,52 +25,66 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/syndtr/goleveldb/leveldb.(*DB).mpoolDrain"))
 }
 
-// longWait is only ever used up by a failing test.
-const longWait = time.Minute
-
 // A daemon is a node with its API, and a chain with a wallet for it to follow.
 type daemon struct {
-	t      *testing.T
-	dir    string
-	node   *spvnode.Node
-	server *Server
-	client *Client
-	chain  *testnet.Chain
-	wallet *testnet.Wallet
+	t       *testing.T
+	world   *world.World
+	fixture *world.Node
+	dir     string
+	node    *spvnode.Node
+	server  *Server
+	client  *Client
+	chain   *testnet.Chain
+	wallet  *testnet.Wallet
 }
 
-func openNode(t *testing.T, dataDir string) (node *spvnode.Node, dir string) {
-	cfg := spvnode.Config{Network: "regtest", DataDir: dataDir}
-	node, err := spvnode.Open(cfg)
-	require.NoError(t, err)
-	t.Cleanup(func() { node.Close() })
-	dir, err = cfg.Dir()
-	require.NoError(t, err)
-	return node, dir
+// newDaemon returns one on real sockets, for tests with real programs.
+func newDaemon(t *testing.T) *daemon { return newDaemonIn(t, world.Real()) }
+
+// inVirtualTime runs a test with a daemon on an in-memory network, where the server's
+// own time limits pass at once.
+func inVirtualTime(t *testing.T, test func(*testing.T, *daemon)) {
+	world.Run(t, func(t *testing.T, w *world.World) { test(t, newDaemonIn(t, w)) })
 }
 
-func newDaemon(t *testing.T, tweaks ...func(*limits)) *daemon {
-	d := &daemon{t: t, chain: testnet.NewChain(testnet.ChainOptions{Seed: 1})}
-	d.wallet = d.chain.NewWallet(testnet.P2WPKH)
-	d.node, d.dir = openNode(t, t.TempDir())
-	d.serve("127.0.0.1:0", tweaks...)
-	_, err := d.client.Watch(spvnode.WatchRequest{Item: d.wallet.Descriptor()})
-	require.NoError(t, err)
+func newDaemonIn(t *testing.T, w *world.World) *daemon {
+	d := &daemon{t: t, world: w, fixture: w.WalletNode(t, spvnode.Auto), chain: w.Chain, wallet: w.Wallet}
+	d.node = d.fixture.Node
+	d.dir = world.Must(d.fixture.Config.Dir())
+	d.serve(Config{Addr: AnyPort})
 	return d
 }
 
-func (d *daemon) serve(addr string, tweaks ...func(*limits)) {
-	limits := defaultLimits()
-	for _, tweak := range tweaks {
-		tweak(&limits)
+func (d *daemon) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if host := d.fixture.Host; host != nil {
+		return host.DialContext(ctx, network, address)
 	}
-	server, err := serve(d.node, d.dir, addr, nil, limits, false)
+	return new(net.Dialer).DialContext(ctx, network, address)
+}
+
+func (d *daemon) serve(cfg Config) {
+	server, err := Start(d.node, cfg)
 	require.NoError(d.t, err)
 	d.t.Cleanup(func() { assert.NoError(d.t, server.Close()) })
-	client, err := Dial(d.dir)
+	client, err := dialWith(d.dial, d.dir)
 	require.NoError(d.t, err)
 	d.t.Cleanup(func() { client.Close() })
-	d.server, d.client = server, client
+	d.server = server
+	d.client = client
+}
+
+// stop ends the daemon as a signal would, and returns where it listened.
+func (d *daemon) stop() (addr string) {
+	require.NoError(d.t, d.server.Close())
+	d.fixture.Shut()
+	return d.addr()
+}
+
+// start opens and serves a stopped daemon's folder again.
+func (d *daemon) start(addr string) {
+	d.fixture.Open()
+	d.node = d.fixture.Node
+	d.serve(Config{Addr: addr})
 }
 
 func (d *daemon) addr() string { return strings.TrimPrefix(d.server.URL(), "http://") }
@@ -81,26 +97,22 @@ func (d *daemon) startBtcd() *testnet.Btcd {
 	return btcd
 }
 
-func (d *daemon) startPeer(options testnet.PeerOptions) *testnet.Peer {
-	peer, err := testnet.StartPeer(d.chain, options)
-	require.NoError(d.t, err)
-	d.t.Cleanup(func() { peer.Close() })
-	return peer
+func (d *daemon) startPeer(options testnet.PeerOptions) *world.Peer {
+	return d.world.Peer(d.t, options)
 }
 
 // run follows the peers until the test ends, and returns once it has caught up.
 func (d *daemon) run(peers ...string) {
-	ended := make(chan error)
-	go func() { ended <- d.node.Run(d.t.Context(), spvnode.SyncOptions{Connect: peers}) }()
-	d.t.Cleanup(func() { assert.NoError(d.t, <-ended) })
+	var servers []world.Server
+	for _, addr := range peers {
+		servers = append(servers, world.At(addr))
+	}
+	d.fixture.Follow(servers...)
 	d.awaitTip()
 }
 
 // sync leaves the node at the chain's tip, and still.
-func (d *daemon) sync() {
-	_, err := d.node.Sync(d.t.Context(), spvnode.SyncOptions{Connect: []string{d.startPeer(testnet.PeerOptions{}).Addr()}})
-	require.NoError(d.t, err)
-}
+func (d *daemon) sync() { d.fixture.SyncWith(d.world.HonestPeer(d.t)) }
 
 func (d *daemon) status() spvnode.Status {
 	d.t.Helper()
@@ -127,9 +139,9 @@ func (d *daemon) pay(n int) {
 	}
 }
 
-// becomes is testify's Eventually on the test's own goroutine.
+// becomes reports whether a condition comes to hold. Only a failing test waits long.
 func becomes(condition func() bool) bool {
-	for deadline := time.Now().Add(longWait); !condition(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(world.Patience); !condition(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			return false
 		}
@@ -138,7 +150,7 @@ func becomes(condition func() bool) bool {
 }
 
 func waiting(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), longWait)
+	ctx, cancel := context.WithTimeout(t.Context(), world.Patience)
 	t.Cleanup(cancel)
 	return ctx
 }
@@ -163,9 +175,10 @@ func (d *daemon) send(pattern, body string, headers ...string) answer {
 	method, path, _ := strings.Cut(pattern, " ")
 	request, err := http.NewRequestWithContext(waiting(d.t), method, d.server.URL()+path, strings.NewReader(body))
 	require.NoError(d.t, err)
-	request.Header.Set("Authorization", "Bearer "+d.server.token)
+	request.Header.Set("Authorization", "Bearer "+d.server.cookie)
 	for i := 0; i < len(headers); i += 2 {
-		if request.Header.Del(headers[i]); headers[i+1] != "" {
+		request.Header.Del(headers[i])
+		if headers[i+1] != "" {
 			request.Header.Set(headers[i], headers[i+1])
 		}
 	}
@@ -173,5 +186,5 @@ func (d *daemon) send(pattern, body string, headers ...string) answer {
 	response, err := d.client.http.Do(request)
 	require.NoError(d.t, err)
 	d.t.Cleanup(func() { response.Body.Close() })
-	return answer{response.StatusCode, response.Header, response.Body}
+	return answer{status: response.StatusCode, header: response.Header, body: response.Body}
 }

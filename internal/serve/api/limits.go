@@ -4,49 +4,47 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 )
 
-// limits bound what clients can make the server hold, and for how long.
-type limits struct {
-	connections int
-	streams     int
-	headerBytes int
+// What clients can make the server hold. The sizes of bodies are in body.go.
+const (
+	maxConnections = 512
+	maxStreams     = 128
+	maxWaits       = maxConnections / 2
+	maxHeaderBytes = 16 << 10
+)
 
-	// A request or an answer has patience, and a further second for each minRate
-	// bytes of it that have moved.
-	patience time.Duration
-	minRate  int64
+const (
+	// A request or an answer has stallTimeout, and a further second for each
+	// minBytesPerSecond of it that have moved.
+	stallTimeout      = 20 * time.Second
+	minBytesPerSecond = 64 << 10
 
-	idle      time.Duration
-	heartbeat time.Duration
-}
+	idleTimeout       = 2 * time.Minute
+	heartbeatInterval = 15 * time.Second
 
-func defaultLimits() limits {
-	return limits{
-		connections: 512, streams: 128, headerBytes: 16 << 10,
-		patience: 20 * time.Second, minRate: 64 << 10,
-		idle: 2 * time.Minute, heartbeat: 15 * time.Second,
-	}
-}
+	// closeTimeout is how long answers under way have to finish when the server closes.
+	closeTimeout = 2 * time.Second
+)
 
 // A pace gives the deadlines of one transfer, counted from its first byte.
 type pace struct {
-	limits *limits
-	start  time.Time
-	moved  int64
+	start time.Time
+	moved int64
 }
 
 func (p *pace) deadline() time.Time {
 	if p.start.IsZero() {
 		p.start = time.Now()
 	}
-	earned := time.Duration(float64(p.moved) / float64(p.limits.minRate) * float64(time.Second))
+	earned := time.Duration(float64(p.moved) / minBytesPerSecond * float64(time.Second))
 	if time.Since(p.start) > earned {
-		return p.start.Add(earned + p.limits.patience)
+		return p.start.Add(earned + stallTimeout)
 	}
 	// A fast start buys no right to stall.
-	return time.Now().Add(p.limits.patience)
+	return time.Now().Add(stallTimeout)
 }
 
 // A pacedBody fails if the client sends it too slowly.
@@ -78,20 +76,25 @@ type pacedWriter struct {
 func (w *pacedWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func (w *pacedWriter) Write(p []byte) (written int, err error) {
+	const chunkSize = 32 << 10
 	control := http.NewResponseController(w.ResponseWriter)
-	for written < len(p) && err == nil {
-		if err = control.SetWriteDeadline(w.deadline()); err == nil {
-			var n int
-			n, err = w.ResponseWriter.Write(p[written:min(written+32<<10, len(p))])
-			written, w.moved = written+n, w.moved+int64(n)
+	for chunk := range slices.Chunk(p, chunkSize) {
+		if err := control.SetWriteDeadline(w.deadline()); err != nil {
+			return written, err
+		}
+		n, err := w.ResponseWriter.Write(chunk)
+		written += n
+		w.moved += int64(n)
+		if err != nil {
+			return written, err
 		}
 	}
-	return written, err
+	return written, nil
 }
 
 // FlushError ends a transfer: the silence between two events is not the client's doing.
 func (w *pacedWriter) FlushError() error {
-	w.pace = pace{limits: w.limits}
+	w.pace = pace{}
 	return http.NewResponseController(w.ResponseWriter).Flush()
 }
 

@@ -80,7 +80,7 @@ func TestPageShowsTheWallets(t *testing.T) {
 	b.await("#link", "The daemon is not answering")
 	assert.Equal(t, "Offline", b.text("#state"))
 	b.checkLayout("offline")
-	d.serve(addr)
+	d.serve(Config{Addr: addr})
 	b.await("#link", "This page needs its link")
 	evaluate[string](b, "location.href = '"+d.server.PageURL()+"'")
 	b.await("#state", "Synced")
@@ -139,6 +139,7 @@ func TestPageKeepsHostileTextAsTextAndWarns(t *testing.T) {
 	assert.Equal(t, "TypeError", evaluate[string](b, `try { document.createElement("p").innerHTML = "<b>" } catch (e) { e.name }`),
 		"the policy must forbid making markup of strings")
 
+	d.fixture.MayBlame(peer)
 	peer.SetFaults(testnet.Faults{ForgeProofs: true})
 	d.pay(1)
 	b.await("#notices", "Peer "+peer.Addr()+" misbehaved")
@@ -163,7 +164,8 @@ func TestPageOfAStaleEmptyNode(t *testing.T) {
 	b.await("#notices", "Nothing is watched yet")
 	assert.Equal(t, "Not syncing", b.text("#state"))
 
-	d.chain = testnet.NewChain(testnet.ChainOptions{Seed: 1, Now: time.Now().AddDate(0, 0, -3)})
+	d.world = d.world.NewChain(testnet.ChainOptions{Seed: 1, Now: time.Now().AddDate(0, 0, -3)})
+	d.chain = d.world.Chain
 	d.run(d.startPeer(testnet.PeerOptions{}).Addr())
 	b.await("#state", "Out of date")
 	b.await("#notices", "3 days ago")

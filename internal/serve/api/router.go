@@ -24,12 +24,12 @@ func (r *request) pacedBody() io.Reader {
 	if r.ContentLength == 0 {
 		return http.NoBody
 	}
-	return &pacedBody{pace: pace{limits: &r.server.limits}, body: r.Body, control: http.NewResponseController(r.w)}
+	return &pacedBody{body: r.Body, control: http.NewResponseController(r.w)}
 }
 
 // serveHTTP does without http.ServeMux, whose refusals are not JSON.
 func (s *Server) serveHTTP(unpaced http.ResponseWriter, r *http.Request) {
-	w := &pacedWriter{ResponseWriter: unpaced, pace: pace{limits: &s.limits}}
+	w := &pacedWriter{ResponseWriter: unpaced}
 	setSecurityHeaders(w.Header())
 	if err := s.dispatch(w, r); err != nil {
 		writeError(w, err)
@@ -37,8 +37,12 @@ func (s *Server) serveHTTP(unpaced http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) dispatch(w http.ResponseWriter, r *http.Request) error {
-	authorized := s.hasToken(r)
-	if !authorized {
+	// Added before its token is checked, so that no revocation can fall between the two.
+	secret := bearerOf(r)
+	ctx, done := s.requests.add(r.Context(), secret)
+	defer done()
+	granted, tokenErr := s.scopeOf(secret)
+	if granted == scopePublic {
 		w.Header().Set("Connection", "close") // strangers keep no connection idle
 	}
 	if err := s.checkSite(r); err != nil {
@@ -49,13 +53,18 @@ func (s *Server) dispatch(w http.ResponseWriter, r *http.Request) error {
 		return nil
 	}
 	rt, found := s.findRoute(r.Method, r.URL.Path)
-	if rt.scope != scopePublic && !authorized {
+	switch {
+	case rt.scope == scopePublic:
+	case tokenErr != nil:
+		return failf(kindFailed, "the node has failed, so it cannot check the token: see its log")
+	case granted == scopePublic:
 		return errUnauthorized(w)
-	}
-	if !found {
+	case !found:
 		return s.errNoRoute(w, r.URL.Path)
+	case !granted.Includes(rt.scope):
+		return errOutOfScope(w, rt, granted)
 	}
-	return s.serveRoute(rt, w, r)
+	return s.serveRoute(rt, w, r.WithContext(ctx))
 }
 
 func (s *Server) findRoute(method, path string) (route, bool) {

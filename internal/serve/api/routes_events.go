@@ -45,11 +45,11 @@ var streamEvents = operation[eventsQuery, none, raw]{
 		}
 		if !r.server.streams.tryTake() {
 			r.w.Header().Set("Retry-After", "5")
-			return nil, failf(kindUnavailable, "%d event streams are open, which is the limit: close one", cap(r.server.streams))
+			return nil, failf(kindUnavailable, "%d event streams are open, which is the limit: close one", maxStreams)
 		}
 		return func(w http.ResponseWriter) {
 			defer r.server.streams.release()
-			stream := eventStream{w: w, node: r.node, heartbeat: r.server.limits.heartbeat, last: after}
+			stream := eventStream{w: w, node: r.node, last: after}
 			stream.run(r.Context())
 		}, nil
 	},
@@ -76,10 +76,9 @@ func resumePoint(r *request, asked string) (uint64, error) {
 // An eventStream keeps no queue: the node reads events from its store as fast as
 // the client takes them.
 type eventStream struct {
-	w         http.ResponseWriter
-	node      *spvnode.Node
-	heartbeat time.Duration
-	last      uint64 // the last event sent
+	w    http.ResponseWriter
+	node *spvnode.Node
+	last uint64 // the last event sent
 }
 
 func (s *eventStream) run(ctx context.Context) {
@@ -93,7 +92,7 @@ func (s *eventStream) run(ctx context.Context) {
 
 // relay sends events until a heartbeat is due, and reports whether to go on.
 func (s *eventStream) relay(ctx context.Context) bool {
-	untilHeartbeat, cancel := context.WithTimeout(ctx, s.heartbeat)
+	untilHeartbeat, cancel := context.WithTimeout(ctx, heartbeatInterval)
 	defer cancel()
 	for event, err := range s.node.Events(untilHeartbeat, s.last) {
 		if err != nil {
@@ -143,7 +142,10 @@ func (c *Client) Events(ctx context.Context, after uint64) iter.Seq2[spvnode.Eve
 		}
 		err := c.followStream(ctx, last, take)
 		for errors.Is(err, errStreamCut) && sleep(ctx, reconnectPause) {
-			err = c.followStream(ctx, last, take)
+			err = c.checkSameDaemon(ctx)
+			if err == nil {
+				err = c.followStream(ctx, last, take)
+			}
 		}
 		if err != nil && ctx.Err() == nil {
 			yield(spvnode.Event{}, err)

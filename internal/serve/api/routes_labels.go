@@ -1,8 +1,6 @@
 package api
 
 import (
-	"errors"
-
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -29,11 +27,12 @@ func (c *Client) Labels() ([]wallet.Label, error) { return listLabels.get(c, non
 
 type labelRequest wallet.Label
 
-func (l labelRequest) check(*request) error {
-	if l.Type == "" || l.Ref == "" {
-		return errors.New("a label needs a type and a reference")
+func (l labelRequest) check(r *request) error {
+	if l.Label == "" && l.Type != "" && l.Ref != "" {
+		return nil // it may remove one that an earlier release stored unchecked
 	}
-	return label.CheckText(l.Label) // the node checks the rest
+	_, err := label.Check(wallet.Label(l), r.server.params)
+	return err
 }
 
 var setLabels = operation[none, list[labelRequest], none]{

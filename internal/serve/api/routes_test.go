@@ -18,6 +18,7 @@ import (
 
 func TestBadRequestsNameTheirCause(t *testing.T) {
 	d := newDaemon(t)
+	before := d.status().Watches
 	for _, c := range []struct {
 		pattern, body string
 		status        int
@@ -42,6 +43,9 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		{"POST /v1/watches/remove?wallet=default", "null", 400, "must be a list"},
 		{"POST /v1/watches/remove?wallet=default", "[] []", 400, "more after"},
 		{"POST /v1/broadcast", `{"hex":"xyz"}`, 400, "hex digits"},
+		{"POST /v1/tokens", `{"name":"shop","scope":"root"}`, 400, "not a scope"},
+		{"POST /v1/tokens/revoke", `{"name":"shop"}`, 404, "no token"},
+		{"POST /v1/webhooks/skip", `{"event":1}`, 404, "no webhook"},
 		{"POST /v1/rescan", strings.Repeat(" ", 70_000), 413, "65536 bytes"},
 	} {
 		a := d.send(c.pattern, c.body)
@@ -50,7 +54,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		assert.Equal(t, c.status, a.status, c.pattern)
 		assert.Contains(t, f.Text, c.cause, c.pattern)
 	}
-	assert.Equal(t, 2, d.status().Watches)
+	assert.Equal(t, before, d.status().Watches)
 }
 
 func TestListsArePagedFromTheirEnd(t *testing.T) {

@@ -75,6 +75,9 @@ func (c *Client) Wait(ctx context.Context, request spvnode.WaitRequest) (spvnode
 			return result, err
 		}
 		sleep(ctx, pause)
+		if err := c.checkSameDaemon(ctx); errors.Is(err, ErrGone) {
+			return result, err
+		}
 	}
 
 	// The caller is owed how things stand.

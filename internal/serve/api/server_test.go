@@ -16,13 +16,20 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/hooks"
+	"github.com/spvnode/spvnode/internal/testkit/memnet"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
 func TestCookieLivesAsLongAsTheServer(t *testing.T) {
-	node, dir := openNode(t, t.TempDir())
+	fixture := world.Real().NewNode(t, spvnode.Auto)
+	node := fixture.Node
+	dir := world.Must(fixture.Config.Dir())
 	cookie := filepath.Join(dir, cookieFile)
 	require.NoError(t, os.WriteFile(cookie, []byte("left by a crash"), 0o644))
-	server, err := Serve(node, dir, "127.0.0.1:0", nil)
+	server, err := Start(node, Config{Addr: AnyPort})
 	require.NoError(t, err)
 
 	token, err := os.ReadFile(cookie)
@@ -39,10 +46,10 @@ func TestCookieLivesAsLongAsTheServer(t *testing.T) {
 	_, err = Dial(dir)
 	assert.ErrorIs(t, err, ErrNoDaemon)
 
-	next, err := Serve(node, dir, "127.0.0.1:0", nil)
+	next, err := Start(node, Config{Addr: AnyPort})
 	require.NoError(t, err)
 	defer next.Close()
-	assert.NotEqual(t, server.token, next.token)
+	assert.NotEqual(t, server.cookie, next.cookie)
 	require.NoError(t, server.Close())
 	assert.FileExists(t, cookie, "closing again must not remove a successor's token")
 }
@@ -51,7 +58,7 @@ func TestDialTellsNothingToWhoeverTookADeadDaemonsPort(t *testing.T) {
 	dir := t.TempDir()
 	successor := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		assert.NotContains(t, fmt.Sprint(r.URL, r.Header), "SECRET")
-		assert.NoError(t, writeJSON(w, http.StatusOK, hello{Proof: proveToken("OTHER", r.URL.Query().Get("challenge"))}))
+		assert.NoError(t, writeJSON(w, http.StatusOK, hello{Proof: prove([]byte("OTHER"), r.URL.Query().Get("challenge"))}))
 	}))
 	defer successor.Close()
 	require.NoError(t, advertise(dir, "SECRET", successor.URL))
@@ -67,14 +74,35 @@ func TestDialTellsNothingToWhoeverTookADeadDaemonsPort(t *testing.T) {
 }
 
 func TestDialTellsASuspendedDaemonFromADeadOne(t *testing.T) {
-	t.Parallel()
-	dir := t.TempDir()
-	silent, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	defer silent.Close()
-	require.NoError(t, advertise(dir, "SECRET", "http://"+silent.Addr().String()))
-	_, err = Dial(dir)
-	assert.ErrorIs(t, err, context.DeadlineExceeded)
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
+		dir := t.TempDir()
+		host := network.NewHost()
+		silent, err := host.Listen("tcp", AnyPort)
+		require.NoError(t, err)
+		defer silent.Close()
+		require.NoError(t, advertise(dir, "SECRET", "http://"+silent.Addr().String()))
+		_, err = dialWith(host.DialContext, dir)
+		assert.ErrorIs(t, err, context.DeadlineExceeded)
+	})
+}
+
+func TestClientOfADaemonThatWasRestartedKnowsItIsGone(t *testing.T) {
+	inVirtualTime(t, func(t *testing.T, d *daemon) {
+		old := d.client
+		d.start(d.stop())
+		_, err := old.Status()
+		assert.ErrorIs(t, err, ErrGone)
+	})
+}
+
+func TestOnlyAHolderThatCanMakeWayReleasesTheStore(t *testing.T) {
+	inVirtualTime(t, func(t *testing.T, d *daemon) {
+		assert.ErrorIs(t, d.client.RequestStore(), spvnode.ErrLocked)
+		released := make(chan struct{})
+		d.serve(Config{Addr: AnyPort, Transient: true, Release: func() { close(released) }})
+		require.NoError(t, d.client.RequestStore())
+		<-released
+	})
 }
 
 // Go never proxies loopback, so only the transport can show this.
@@ -86,13 +114,14 @@ func TestOnlyTheDefaultPortFallsBack(t *testing.T) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	defer taken.Close()
-	usual, log := taken.Addr().String(), slog.New(slog.DiscardHandler)
+	usual := taken.Addr().String()
+	log := slog.New(slog.DiscardHandler)
 
-	other, err := listen("", usual, log)
+	other, err := listen(net.Listen, "", usual, log)
 	require.NoError(t, err)
 	defer other.Close()
 	assert.True(t, other.Addr().(*net.TCPAddr).IP.IsLoopback())
-	_, err = listen(usual, usual, log)
+	_, err = listen(net.Listen, usual, usual, log)
 	assert.ErrorContains(t, err, "--http")
 }
 
@@ -107,13 +136,17 @@ func TestAddresses(t *testing.T) {
 }
 
 func TestListeningBeyondLoopbackWarns(t *testing.T) {
-	node, dir := openNode(t, t.TempDir())
-	for addr, warns := range map[string]bool{"127.0.0.1:0": false, ":0": true} {
-		var log strings.Builder
-		server, err := Serve(node, dir, addr, slog.New(slog.NewTextHandler(&log, nil)))
-		require.NoError(t, err)
-		require.NoError(t, server.Close())
-		assert.Equal(t, warns, strings.Contains(log.String(), "WARN"), addr)
-		assert.NotContains(t, log.String(), server.token)
-	}
+	world.Run(t, func(t *testing.T, w *world.World) {
+		node := w.NewNode(t, spvnode.Auto)
+		for ip, warns := range map[string]bool{"127.0.0.1": false, "192.0.2.1": true} {
+			hooks.Set(&node.Config, hooks.Hooks{Network: w.Network.Host(netip.MustParseAddr(ip))})
+			node.Restart()
+			var log strings.Builder
+			server, err := Start(node.Node, Config{Addr: ip + ":0", Log: slog.New(slog.NewTextHandler(&log, nil))})
+			require.NoError(t, err)
+			require.NoError(t, server.Close())
+			assert.Equal(t, warns, strings.Contains(log.String(), "WARN"), ip)
+			assert.NotContains(t, log.String(), server.cookie)
+		}
+	})
 }

@@ -65,7 +65,8 @@ func (c *crowd) visit(ctx context.Context, t *testing.T, client *Client, i int) 
 		}
 		c.requests.Add(1)
 		assert.NoError(t, err)
-		if c.heard[i].Store(event.ID); turn%200 == 0 {
+		c.heard[i].Store(event.ID)
+		if turn%200 == 0 {
 			return
 		}
 	}
@@ -104,7 +105,8 @@ func liveHeap() (own, buffers float64) {
 }
 
 func (d *daemon) checkLedger() {
-	t, truth := d.t, d.chain.Truth(d.wallet.Scripts()...)
+	t := d.t
+	truth := d.world.WalletTruth()
 	balance, err := d.client.Balance("")
 	require.NoError(t, err)
 	require.Equal(t, truth.Balance, balance.Confirmed)
