@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,22 +17,48 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
-// patience is how long `eventually` waits, on a loaded machine.
-const patience = time.Minute
+// binDir holds the built command while the tests run.
+var binDir string
+
+func TestMain(m *testing.M) {
+	var err error
+	binDir, err = os.MkdirTemp("", "spvnode-bin-")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(binDir)
+	m.Run()
+}
+
+var buildOnce = sync.OnceValues(func() ([]byte, error) {
+	return exec.Command("go", "build", "-o", binDir, ".").CombinedOutput()
+})
+
+// build returns the folder that holds the command.
+func build(t *testing.T) string {
+	t.Helper()
+	out, err := buildOnce()
+	require.NoError(t, err, "go build: %s", out)
+	return binDir
+}
 
 // TestScripts runs testdata/*.txtar against the built command. Each script has a
-// data directory and a regtest chain of its own; see world for the chain's commands.
+// data directory and a regtest chain of its own; see scene for the chain's commands.
 func TestScripts(t *testing.T) {
-	bin := t.TempDir()
-	if out, err := exec.Command("go", "build", "-o", bin, ".").CombinedOutput(); err != nil {
-		t.Fatalf("go build: %v\n%s", err, out)
-	}
-	commands := worldCommands()
-	commands["exits"], commands["eventually"], commands["json"] = exits, eventually, checkJSON
-	commands["retries"] = retries
-	commands["keep"], commands["signal"], commands["together"] = keep, signalLast, together
+	t.Parallel()
+	bin := build(t)
+	commands := sceneCommands()
+	commands["exits"] = exits
+	commands["eventually"] = eventually
+	commands["json"] = checkJSON
+	commands["keep"] = keep
+	commands["signal"] = signalLast
+	commands["together"] = together
 	testscript.Run(t, testscript.Params{
 		Dir:  "testdata",
 		Cmds: commands,
@@ -45,7 +72,7 @@ func TestScripts(t *testing.T) {
 			for _, name := range []string{"HOME", "GOPATH", "GOCACHE", "GOMODCACHE", "GOFLAGS"} {
 				env.Setenv(name, os.Getenv(name))
 			}
-			newWorld(env)
+			newScene(env)
 			return nil
 		},
 	})
@@ -71,23 +98,10 @@ func checkCode(ts *testscript.TestScript, code int, want string) {
 	}
 }
 
-// retries CODE PATTERN ARG... is exits for a command with a short --timeout, which a
-// loaded machine may use up too early. It repeats it until standard error matches.
-func retries(ts *testscript.TestScript, _ bool, args []string) {
-	pattern := regexp.MustCompile(args[1])
-	for start := time.Now(); time.Since(start) < patience; {
-		if code := exitCode(ts, args[2:]); pattern.MatchString(ts.ReadFile("stderr")) {
-			checkCode(ts, code, args[0])
-			return
-		}
-	}
-	ts.Fatalf("standard error never matched %s", args[1])
-}
-
 // eventually PATTERN COMMAND ARG... repeats a command until its output matches.
 func eventually(ts *testscript.TestScript, _ bool, args []string) {
 	pattern := regexp.MustCompile(args[0])
-	for start := time.Now(); time.Since(start) < patience; time.Sleep(50 * time.Millisecond) {
+	for start := time.Now(); time.Since(start) < world.Patience; time.Sleep(50 * time.Millisecond) {
 		if ts.Exec(args[1], args[2:]...) == nil && pattern.MatchString(ts.ReadFile("stdout")) {
 			return
 		}
@@ -139,7 +153,8 @@ func lookUp(ts *testscript.TestScript, path string) string {
 	value := decode[json.RawMessage](ts, ts.ReadFile("stdout"))
 	for step := range strings.SplitSeq(path, ".") {
 		if value[0] != '[' {
-			if value = decode[map[string]json.RawMessage](ts, string(value))[step]; value == nil {
+			value = decode[map[string]json.RawMessage](ts, string(value))[step]
+			if value == nil {
 				ts.Fatalf("%s: there is no field %s", path, step)
 			}
 			continue

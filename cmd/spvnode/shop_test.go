@@ -22,6 +22,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
 // awaitDaemon takes the place of a reader's pause. A payment that a command sees
@@ -30,6 +31,7 @@ const awaitDaemon = `until spvnode status --json | grep -q '"running": true'; do
 
 // TestShopPage runs the commands of docs/shop.md as they stand, but for the webhook's port.
 func TestShopPage(t *testing.T) {
+	t.Parallel()
 	page, err := os.ReadFile("../../docs/shop.md")
 	require.NoError(t, err)
 	var blocks []string
@@ -37,11 +39,10 @@ func TestShopPage(t *testing.T) {
 		blocks = append(blocks, match[1])
 	}
 	dir := t.TempDir()
-	out, err := exec.Command("go", "build", "-o", dir, ".").CombinedOutput()
-	require.NoError(t, err, "%s", out)
+	bin := build(t)
 	shell := func(script string) *exec.Cmd {
 		cmd := exec.Command("sh", "-ec", script)
-		cmd.Env = append(os.Environ(), "PATH="+dir+string(os.PathListSeparator)+os.Getenv("PATH"), "SPVNODE_NETWORK=regtest")
+		cmd.Env = append(os.Environ(), "PATH="+bin+string(os.PathListSeparator)+os.Getenv("PATH"), "SPVNODE_NETWORK=regtest")
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 		t.Cleanup(func() {
 			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGTERM) // with the daemon that it started
@@ -75,9 +76,10 @@ func TestShopPage(t *testing.T) {
 	script := strings.ReplaceAll(strings.Join(blocks[1:], ""), "http://127.0.0.1:8080", server.URL)
 	script = strings.ReplaceAll(script, " &\n", " &\n"+awaitDaemon)
 	reader := shell(export + "\n" + script + `echo "secret $SPVNODE_WEBHOOK_SECRET"`)
-	reader.Stdout, reader.Stderr = log, log
+	reader.Stdout = log
+	reader.Stderr = log
 	failure := reader.Run()
-	out, err = os.ReadFile(log.Name())
+	out, err := os.ReadFile(log.Name())
 	require.NoError(t, err)
 	require.NoError(t, failure, "%s", out)
 	assert.Regexp(t, `shop +0 +bcrt1\w+ +0.00100000 +0.00000000 +paid +Order 42`, string(out))
@@ -91,7 +93,7 @@ func TestShopPage(t *testing.T) {
 			require.NoError(t, verifier.Verify(p.body, p.header))
 			event = spvnode.Event{}
 			require.NoError(t, json.Unmarshal(p.body, &event))
-		case <-time.After(patience):
+		case <-time.After(world.Patience):
 			t.Fatalf("the order never settled, after %v:\n%s", types, out)
 		}
 		if paid := event.Addresses.Items(); len(paid) == 1 && paid[0].Label == "Order 42" && paid[0].Amount == 100_000 {

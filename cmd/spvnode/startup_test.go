@@ -14,19 +14,18 @@ import (
 // Every command pays for what any package does before main.
 func TestPackagesDoLittleAtStartUp(t *testing.T) {
 	const mostBytes = 48 << 10 // of all the project's packages together
-	binary := filepath.Join(t.TempDir(), "spvnode.exe")
-	out, err := exec.Command("go", "build", "-o", binary, ".").CombinedOutput()
-	require.NoError(t, err, "%s", out)
-	cmd := exec.Command(binary, "--network", "regtest", "--help")
+	cmd := exec.Command(filepath.Join(build(t), "spvnode"), "--network", "regtest", "--help")
 	cmd.Env = append(os.Environ(), "GODEBUG=inittrace=1")
-	out, err = cmd.CombinedOutput()
+	out, err := cmd.CombinedOutput()
 	require.NoError(t, err, "%s", out)
 
-	total, trace := 0, ""
+	total := 0
+	trace := ""
 	for _, line := range regexp.MustCompile(`(?m)^init \S+/spvnode\b.* (\d+) bytes.*\n`).FindAllStringSubmatch(string(out), -1) {
 		allocated, err := strconv.Atoi(line[1])
 		require.NoError(t, err)
-		total, trace = total+allocated, trace+line[0]
+		total = total + allocated
+		trace = trace + line[0]
 	}
 	require.Positive(t, total, "%s", out)
 	require.Less(t, total, mostBytes, trace)

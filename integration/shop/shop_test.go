@@ -3,107 +3,65 @@ package shop_test
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/testnet"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// patience is for a whole test, and is only ever used up by a failing one.
-const patience = 5 * time.Minute
-
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
-// A shop is a node that watches one wallet of a chain.
+// A shop is a node that watches the wallet of a world, with its peers.
 type shop struct {
-	*spvnode.Node
-	t       *testing.T
-	ctx     context.Context
-	dir     string
-	chain   *testnet.Chain
-	wallet  *testnet.Wallet
-	options spvnode.SyncOptions
-	btcd    *testnet.Btcd // if that is its peer
+	*world.Node
+	world *world.World
+	peers []world.Server
+	btcd  *world.FullNode // if that is its peer
 }
 
-var testsBegan = time.Now()
-
-// newChain begins with the same blocks at every call.
-func newChain() *testnet.Chain {
-	return testnet.NewChain(testnet.ChainOptions{Seed: 1, Now: testsBegan})
+// inShop runs a test in virtual time, for a shop with one scripted peer.
+func inShop(t *testing.T, test func(*testing.T, *shop)) {
+	t.Helper()
+	world.Run(t, func(t *testing.T, w *world.World) {
+		test(t, &shop{Node: w.WalletNode(t, spvnode.Auto), world: w, peers: []world.Server{w.HonestPeer(t)}})
+	})
 }
 
-func newShop(t *testing.T, peers int) *shop {
+// newShopBesideBtcd returns a shop whose peer is a real btcd.
+func newShopBesideBtcd(t *testing.T) *shop {
 	t.Parallel()
-	s := &shop{t: t, dir: t.TempDir(), chain: newChain()}
-	s.wallet = s.chain.NewWallet(testnet.P2WPKH)
-	for range peers {
-		peer := must(testnet.StartPeer(s.chain, testnet.PeerOptions{}))
-		t.Cleanup(func() { peer.Close() })
-		s.options.Connect = append(s.options.Connect, peer.Addr())
-	}
-	if peers == 0 {
-		s.btcd = must(testnet.StartBtcd(t.Context(), testnet.BtcdOptions{}))
-		t.Cleanup(func() { s.btcd.Close() })
-		s.options.Connect = []string{s.btcd.Addr()}
-	}
-	ctx, cancel := context.WithTimeout(t.Context(), patience) // from here, as btcd may have had to be compiled
-	t.Cleanup(cancel)
-	s.ctx = ctx
-	s.open()
-	t.Cleanup(func() { assert.NoError(t, s.Close()) })
-	must(s.Watch(spvnode.WatchRequest{Item: s.wallet.Descriptor()}))
-	return s
-}
-
-func (s *shop) open() {
-	s.Node = must(spvnode.Open(spvnode.Config{Network: "regtest", DataDir: s.dir}))
-}
-
-func (s *shop) restart() {
-	require.NoError(s.t, s.Close())
-	s.open()
+	w := world.Real()
+	btcd := w.Btcd(t)
+	return &shop{Node: w.WalletNode(t, spvnode.Auto), world: w, peers: []world.Server{btcd}, btcd: btcd}
 }
 
 func (s *shop) sync() {
+	s.T.Helper()
 	if s.btcd != nil {
-		require.NoError(s.t, s.btcd.Sync(s.ctx, s.chain))
+		s.btcd.CatchUp(s.T)
 	}
-	must(s.Sync(s.ctx, s.options))
+	s.SyncWith(s.peers...)
 }
 
 func (s *shop) run() {
-	go func(node *spvnode.Node) { assert.NoError(s.t, node.Run(s.ctx, s.options)) }(s.Node)
-	require.NoError(s.t, s.WaitSynced(s.ctx, ""))
+	s.T.Helper()
+	s.Follow(s.peers...)
+	require.NoError(s.T, s.WaitSynced(s.T.Context(), ""))
 }
 
-func (s *shop) broadcast(tx *wire.MsgTx) {
-	var raw bytes.Buffer
-	require.NoError(s.t, tx.Serialize(&raw))
-	must(s.Broadcast(raw.Bytes()))
-}
-
-func (s *shop) events() (events []spvnode.Event) {
-	last := must(s.Status()).LastEvent
+// events returns all that are stored.
+func (s *shop) events() []spvnode.Event {
+	var events []spvnode.Event
+	last := s.MustStatus().LastEvent
 	for after := uint64(0); after < last; after++ {
-		for event, err := range s.Events(s.ctx, after) {
+		for event, err := range s.Events(s.T.Context(), after) {
 			if !errors.Is(err, spvnode.ErrEventsLost) { // to damage
-				events = append(events, must(event, err))
+				events = append(events, world.Must(event, err))
 			}
 			break
 		}
@@ -112,7 +70,8 @@ func (s *shop) events() (events []spvnode.Event) {
 }
 
 // typesOf returns the types of a transaction's events, with the reorgs among them.
-func (s *shop) typesOf(tx *wire.MsgTx) (types []spvnode.EventType) {
+func (s *shop) typesOf(tx *wire.MsgTx) []spvnode.EventType {
+	var types []spvnode.EventType
 	for _, e := range s.events() {
 		if e.TxID == tx.TxID() || e.Type == spvnode.EventReorg {
 			types = append(types, e.Type)
@@ -123,32 +82,37 @@ func (s *shop) typesOf(tx *wire.MsgTx) (types []spvnode.EventType) {
 
 // want checks the balance, and that the last event of each transaction gives the history.
 func (s *shop) want(confirmed, unconfirmed int64) {
-	s.t.Helper()
-	b := must(s.Balance(""))
-	require.Equal(s.t, [2]int64{confirmed, unconfirmed}, [2]int64{b.Confirmed, b.Unconfirmed})
+	s.T.Helper()
+	balance := world.Must(s.Balance(""))
+	require.Equal(s.T, confirmed, balance.Confirmed, "confirmed")
+	require.Equal(s.T, unconfirmed, balance.Unconfirmed, "unconfirmed")
+
 	type line struct {
-		status string
+		status wallet.Status
 		net    int64
 	}
-	told, history := make(map[string]line), make(map[string]line)
+	told := make(map[string]line)
 	for _, e := range s.events() {
-		switch told[e.TxID] = (line{string(e.Type), e.Net}); e.Type {
+		switch e.Type {
 		case spvnode.EventSeen:
-			told[e.TxID] = line{string(wallet.Pending), e.Net}
+			told[e.TxID] = line{status: wallet.Pending, net: e.Net}
 		case spvnode.EventSettled:
-			told[e.TxID] = line{string(wallet.Confirmed), e.Net}
+			told[e.TxID] = line{status: wallet.Confirmed, net: e.Net}
 		case spvnode.EventRemoved, spvnode.EventTip, spvnode.EventReorg:
 			delete(told, e.TxID)
+		default:
+			told[e.TxID] = line{status: wallet.Status(e.Type), net: e.Net}
 		}
 	}
-	for _, tx := range must(s.History("")) {
-		history[tx.TxID] = line{string(tx.Status), tx.Net}
+	history := make(map[string]line)
+	for _, tx := range world.Must(s.History("")) {
+		history[tx.TxID] = line{status: tx.Status, net: tx.Net}
 	}
-	require.Equal(s.t, history, told)
+	require.Equal(s.T, history, told)
 }
 
 func (s *shop) status(tx *wire.MsgTx) wallet.Status {
-	for _, entry := range must(s.History("")) {
+	for _, entry := range world.Must(s.History("")) {
 		if entry.TxID == tx.TxID() {
 			return entry.Status
 		}
@@ -159,14 +123,14 @@ func (s *shop) status(tx *wire.MsgTx) wallet.Status {
 // damageLedger changes a byte of a stored transaction, if the node is closed.
 func (s *shop) damageLedger(tx *wire.MsgTx) {
 	var raw bytes.Buffer
-	require.NoError(s.t, tx.SerializeNoWitness(&raw))
-	for _, path := range must(filepath.Glob(filepath.Join(s.dir, "regtest/store/ledger/*.ldb"))) {
-		data := must(os.ReadFile(path))
+	require.NoError(s.T, tx.SerializeNoWitness(&raw))
+	for _, path := range world.Must(filepath.Glob(filepath.Join(s.Config.DataDir, "regtest/store/ledger/*.ldb"))) {
+		data := world.Must(os.ReadFile(path))
 		if at := bytes.Index(data, raw.Bytes()); at >= 0 {
 			data[at] ^= 1
-			require.NoError(s.t, os.WriteFile(path, data, 0o600))
+			require.NoError(s.T, os.WriteFile(path, data, 0o600))
 			return
 		}
 	}
-	s.t.Fatal("the transaction is in no table")
+	s.T.Fatal("the transaction is in no table")
 }
