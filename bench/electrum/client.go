@@ -42,7 +42,8 @@ func exchange(conn *bufio.ReadWriter, scripts []script) error {
 		if conn.Reader.Buffered() == 0 {
 			for ; sent < min(total, answered+inFlight); sent++ {
 				method, scripthash, _ := describe(sent)
-				fmt.Fprintf(conn, `{"jsonrpc":"2.0","id":%d,"method":"blockchain.scripthash.%s","params":["%s"]}`+"\n", sent, method, scripthash)
+				fmt.Fprintf(conn, `{"jsonrpc":"2.0","id":%d,"method":"blockchain.scripthash.%s","params":["%s"]}`+"\n",
+					sent, method, scripthash)
 			}
 			if err := conn.Flush(); err != nil {
 				return err
@@ -56,7 +57,8 @@ func exchange(conn *bufio.ReadWriter, scripts []script) error {
 			ID     int
 			Result json.RawMessage
 		}
-		if _, _, want := describe(answered); json.Unmarshal(line, &answer) != nil || answer.ID != answered || string(answer.Result) != want {
+		_, _, want := describe(answered)
+		if json.Unmarshal(line, &answer) != nil || answer.ID != answered || string(answer.Result) != want {
 			return fmt.Errorf("request %d got %s, not %s", answered, line, want)
 		}
 	}

@@ -88,7 +88,8 @@ func compareSizes(daemons [2]*daemon, pairs int, out io.Writer) error {
 	for pair := range pairs + 1 {
 		var took [2]time.Duration
 		for turn := range daemons {
-			side, began := (pair+turn)%2, time.Now()
+			side := (pair + turn) % 2
+			began := time.Now()
 			conn, err := syncWallet(daemons[side].addr, daemons[side].scripts)
 			if err != nil {
 				return err
@@ -97,28 +98,34 @@ func compareSizes(daemons [2]*daemon, pairs int, out io.Writer) error {
 			conn.Close()
 		}
 		if pair > 0 {
-			times[0], times[1] = append(times[0], took[0]), append(times[1], took[1])
+			times[0] = append(times[0], took[0])
+			times[1] = append(times[1], took[1])
 			ratios = append(ratios, float64(took[1])/float64(took[0]))
 		}
 	}
 	for side, d := range daemons {
-		fmt.Fprintf(out, "| Subscribe to %s scripts and fetch their histories | %v |\n", units.Count(len(d.scripts)), median(times[side]).Round(100*time.Microsecond))
+		fmt.Fprintf(out, "| Subscribe to %s scripts and fetch their histories | %v |\n",
+			units.Count(len(d.scripts)), median(times[side]).Round(100*time.Microsecond))
 	}
-	fmt.Fprintf(out, "| The second against the first | %.1fx (%.1fx to %.1fx) |\n", median(ratios), slices.Min(ratios), slices.Max(ratios))
+	fmt.Fprintf(out, "| The second against the first | %.1fx (%.1fx to %.1fx) |\n",
+		median(ratios), slices.Min(ratios), slices.Max(ratios))
 	return nil
 }
 
 // crowd keeps every client connected and subscribed until memory has been read.
 func crowd(d *daemon, clients, scripts int, out io.Writer) error {
-	before, began := d.residentMemory(), time.Now()
-	conns, errs := make([]io.Closer, clients), make([]error, clients)
+	before := d.residentMemory()
+	began := time.Now()
+	conns := make([]io.Closer, clients)
+	errs := make([]error, clients)
 	var running sync.WaitGroup
 	for i := range clients {
 		first := i * scripts % len(d.scripts)
 		running.Go(func() { conns[i], errs[i] = syncWallet(d.addr, d.scripts[first:first+scripts]) })
 	}
 	running.Wait()
-	took, after := time.Since(began), d.residentMemory()
+	took := time.Since(began)
+	after := d.residentMemory()
 	for i, conn := range conns {
 		if errs[i] == nil {
 			conn.Close()

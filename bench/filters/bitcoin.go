@@ -13,19 +13,22 @@ import (
 )
 
 func bitcoinContests() []contest {
-	bip37, bip158 := []work{{"add", 6}, {"hit", 4}, {"miss", 2.5}}, 10.0
+	bip37 := []work{{"add", 6}, {"hit", 4}, {"miss", 2.5}}
+	bip158 := 10.0
 	if pureGo() {
-		bip37, bip158 = []work{{"add", 2.5}, {"hit", 2.5}, {"miss", 2.5}}, 0
+		bip37 = []work{{"add", 2.5}, {"hit", 2.5}, {"miss", 2.5}}
+		bip158 = 0
 	}
 	return []contest{
-		{"BIP37", "btcutil", bip37, 10_000, bip37s},
+		{name: "BIP37", rival: "btcutil", works: bip37, fixedKeys: 10_000, prepare: bip37s},
 		bip158Contest(2000, 8192, bip158), bip158Contest(400, 3, 0), bip158Contest(100_000, 5000, 0),
 	}
 }
 
 func bip37s(n int) (rival, ours entrant) {
 	const p = 0.00001
-	keys, theirs := newKeySet(randomKeys, n), btcbloom.NewFilter(uint32(n), 0, p, wire.BloomUpdateNone)
+	keys := newKeySet(randomKeys, n)
+	theirs := btcbloom.NewFilter(uint32(n), 0, p, wire.BloomUpdateNone)
 	size, hashes, err := bloom.PlanBIP37(n, p)
 	check(err)
 	f := must(bloom.NewBIP37(size, hashes, 0))
@@ -41,8 +44,9 @@ func bip37s(n int) (rival, ours entrant) {
 // bip158Contest times a match that finds nothing, so neither side stops early.
 func bip158Contest(scripts, elements int, target float64) contest {
 	name := units.Plural(scripts, "script")
-	return contest{"BIP158", "btcutil", []work{{name, target}}, elements, func(n int) (rival, ours entrant) {
-		wallet, block := randomKeys(1, scripts), randomKeys(2, n)
+	prepare := func(n int) (rival, ours entrant) {
+		wallet := randomKeys(1, scripts)
+		block := randomKeys(2, n)
 		matcher := bloom.NewMatcher(wallet)
 		var key [16]byte
 		var filter []byte
@@ -51,15 +55,20 @@ func bip158Contest(scripts, elements int, target float64) contest {
 			filter = must(bloom.NewBIP158(key, block)).Bytes()
 		}
 		enter := func(match func() (bool, error)) entrant {
-			return entrant{8 * float64(len(filter)) / float64(n), math.NaN(), map[string]run{name: {1, func() {
-				if must(match()) {
-					panic("a script matched")
-				}
-			}}}}
+			return entrant{
+				bitsPerKey: 8 * float64(len(filter)) / float64(n),
+				rate:       math.NaN(),
+				runs: map[string]run{name: {1, func() {
+					if must(match()) {
+						panic("a script matched")
+					}
+				}}},
+			}
 		}
 		// The rival's parsing is left out of its time.
 		theirs := must(gcs.FromNBytes(builder.DefaultP, builder.DefaultM, filter))
 		return enter(func() (bool, error) { return theirs.MatchAny(key, wallet) }),
 			enter(func() (bool, error) { return matcher.MatchAny(key, filter) })
-	}}
+	}
+	return contest{name: "BIP158", rival: "btcutil", works: []work{{name, target}}, fixedKeys: elements, prepare: prepare}
 }

@@ -54,9 +54,13 @@ func kinds() []kind {
 		{"Blocked", kindKeys, filled(bloom.NewBlocked)},
 		{"ConcurrentBlocked", kindKeys, filled(bloom.NewConcurrentBlocked)},
 		{"Counting", kindKeys, filled(bloom.NewCounting)},
-		{"Scalable, from 1,000 keys", kindKeys, filled(func(_ int, p float64) (*bloom.Scalable, error) { return bloom.NewScalable(1000, p) })},
+		{"Scalable, from 1,000 keys", kindKeys, filled(func(_ int, p float64) (*bloom.Scalable, error) {
+			return bloom.NewScalable(1000, p)
+		})},
 		{"Cuckoo", kindKeys, func(keys [][]byte) bloom.Filter { return buildCuckoo(keys, kindRate) }},
-		{"Layered, depth 2", kindKeys, filled(func(n int, p float64) (*bloom.Layered, error) { return bloom.NewLayered(n, p, 2) })},
+		{"Layered, depth 2", kindKeys, filled(func(n int, p float64) (*bloom.Layered, error) {
+			return bloom.NewLayered(n, p, 2)
+		})},
 		{"MultiSet, 8 sets", kindKeys, func(keys [][]byte) bloom.Filter {
 			f := must(bloom.NewMultiSet(len(keys), kindRate, 8))
 			for i, key := range keys {
@@ -65,10 +69,16 @@ func kinds() []kind {
 			return f
 		}},
 		{"Rolling", kindKeys, filled(bloom.NewRolling)},
-		{"Decaying", kindKeys, filled(func(n int, p float64) (*bloom.Decaying, error) { return bloom.NewDecaying(n, p, kindRate) })},
-		{"Cascade, as many exceptions", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewCascade(keys, exceptions, kindRate)) }},
+		{"Decaying", kindKeys, filled(func(n int, p float64) (*bloom.Decaying, error) {
+			return bloom.NewDecaying(n, p, kindRate)
+		})},
+		{"Cascade, as many exceptions", kindKeys, func(keys [][]byte) bloom.Filter {
+			return must(bloom.NewCascade(keys, exceptions, kindRate))
+		}},
 		{"Fuse", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewFuse(keys, kindRate)) }},
-		{"Bloomier, 4-bit values", kindKeys, func([][]byte) bloom.Filter { return must(bloom.NewBloomier(entries, kindRate)) }},
+		{"Bloomier, 4-bit values", kindKeys, func([][]byte) bloom.Filter {
+			return must(bloom.NewBloomier(entries, kindRate))
+		}},
 		{"Golomb", kindKeys, func(keys [][]byte) bloom.Filter { return must(bloom.NewGolomb(keys, kindRate)) }},
 	}
 }
@@ -85,10 +95,25 @@ func checkNear(what string, measured, predicted float64) error {
 }
 
 func reportKinds(turns int, rows *regexp.Regexp, chartFolder string) error {
-	rates := chart.Bars{Title: "False positives at a target of 1%", Axis: "percent", Series: []string{"predicted", "measured"}}
-	sizes := chart.Bars{Title: "Size at a target of 1%", Axis: "bits a key", Series: []string{"used", "lower bound"}, Log: true}
-	speeds := chart.Bars{Title: "Time for each key", Axis: "nanoseconds", Series: []string{"build", "hit", "miss"}, Log: true}
-	fmt.Println("\n| Kind | Predicted | Measured | Bits a key | Lower bound | Build, ns | Hit, ns | Miss, ns |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+	rates := chart.Bars{
+		Title:  "False positives at a target of 1%",
+		Axis:   "percent",
+		Series: []string{"predicted", "measured"},
+	}
+	sizes := chart.Bars{
+		Title:  "Size at a target of 1%",
+		Axis:   "bits a key",
+		Series: []string{"used", "lower bound"},
+		Log:    true,
+	}
+	speeds := chart.Bars{
+		Title:  "Time for each key",
+		Axis:   "nanoseconds",
+		Series: []string{"build", "hit", "miss"},
+		Log:    true,
+	}
+	fmt.Println("\n| Kind | Predicted | Measured | Bits a key | Lower bound | Build, ns | Hit, ns | Miss, ns |")
+	fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|")
 	strangers := randomKeys(2, 1_000_000)
 	var failed error
 	var forgetting string
@@ -96,7 +121,8 @@ func reportKinds(turns int, rows *regexp.Regexp, chartFolder string) error {
 		if !rows.MatchString(k.name) {
 			continue
 		}
-		members, n := randomKeys(1, k.keys), float64(k.keys)
+		members := randomKeys(1, k.keys)
+		n := float64(k.keys)
 		f := k.build(members)
 		if rolling, ok := f.(*bloom.Rolling); ok {
 			// Its rate is highest just before it forgets.
@@ -109,7 +135,8 @@ func reportKinds(turns int, rows *regexp.Regexp, chartFolder string) error {
 		} else if share(f, members) != 1 {
 			failed = errors.Join(failed, fmt.Errorf("%s has false negatives", k.name))
 		}
-		stats, measured := f.Stats(), share(f, strangers)
+		stats := f.Stats()
+		measured := share(f, strangers)
 		failed = errors.Join(failed, checkNear(k.name, measured, stats.Rate))
 		if measured > (1+tolerance)*kindRate {
 			failed = errors.Join(failed, fmt.Errorf("%s: measured %.5f is over the target", k.name, measured))
@@ -118,8 +145,10 @@ func reportKinds(turns int, rows *regexp.Regexp, chartFolder string) error {
 		build := fastest(turns, 1, func() { k.build(members) })[0] / n
 		// Decaying has lost a few of its members.
 		times := fastest(turns, runsInTurn, query.over(members, 0.98).do, query.over(strangers, 0).do)
-		hit, miss := times[0]/runKeys, times[1]/runKeys
-		size, bound := float64(stats.Bits)/n, bloom.LowerBound(stats.Rate)
+		hit := times[0] / runKeys
+		miss := times[1] / runKeys
+		size := float64(stats.Bits) / n
+		bound := bloom.LowerBound(stats.Rate)
 		fmt.Printf("| %s | %.3f%% | %.3f%% | %.1f | %.1f | %.0f | %.0f | %.0f |\n",
 			k.name, 100*stats.Rate, 100*measured, size, bound, build, hit, miss)
 		rates.Groups = append(rates.Groups, chart.Group{Label: k.name, Values: []float64{100 * stats.Rate, 100 * measured}})
@@ -146,11 +175,13 @@ func measureForgetting(f *bloom.Decaying) (table string, recent [][]byte, err er
 	f.Reset()
 	var worst, lostInStretch float64
 	for at, key := range stream[:settled] {
-		if f.Add(key); at >= kindKeys && !f.Contains(stream[at-kindKeys]) {
+		f.Add(key)
+		if at >= kindKeys && !f.Contains(stream[at-kindKeys]) {
 			lostInStretch++
 		}
 		if (at+1)%stretch == 0 {
-			worst, lostInStretch = max(worst, lostInStretch/stretch), 0
+			worst = max(worst, lostInStretch/stretch)
+			lostInStretch = 0
 		}
 	}
 	ages := []int{kindKeys * 3 / 4, kindKeys, 2 * kindKeys, 3 * kindKeys}
@@ -171,6 +202,7 @@ func measureForgetting(f *bloom.Decaying) (table string, recent [][]byte, err er
 	for i, age := range ages {
 		row(units.Count(age), age, lost[i]/float64(len(stream)-settled))
 	}
-	row(fmt.Sprintf("%s, in the worst %s adds from empty on", units.Count(kindKeys), units.Count(stretch)), kindKeys, worst)
+	row(fmt.Sprintf("%s, in the worst %s adds from empty on",
+		units.Count(kindKeys), units.Count(stretch)), kindKeys, worst)
 	return table, stream[len(stream)-kindKeys:], err
 }

@@ -29,22 +29,25 @@ func main() {
 	turns := flag.Int("turns", 20, "turns that each piece of work gets; its fastest run counts")
 	only := flag.String("only", "", "print just one table: rivals or kinds")
 	charts := flag.String("charts", "", "folder to write the kinds' SVG charts to")
-	rows, sizes := regexp.MustCompile(""), []int{10_000}
-	flag.Func("rows", "measure only the rows whose name matches this regular `expression`, in any case", func(text string) (err error) {
-		rows, err = regexp.Compile("(?i)" + text)
-		return err
-	})
-	flag.Func("keys", "the `numbers` of keys against the rivals, with commas between (default 10000)", func(text string) error {
-		sizes = nil
-		for number := range strings.SplitSeq(text, ",") {
-			n, err := units.ParseCount(number, runKeys, 1_000_000_000)
-			if err != nil {
-				return err
+	rows := regexp.MustCompile("")
+	sizes := []int{10_000}
+	flag.Func("rows", "measure only the rows whose name matches this regular `expression`, in any case",
+		func(text string) (err error) {
+			rows, err = regexp.Compile("(?i)" + text)
+			return err
+		})
+	flag.Func("keys", "the `numbers` of keys against the rivals, with commas between (default 10000)",
+		func(text string) error {
+			sizes = nil
+			for number := range strings.SplitSeq(text, ",") {
+				n, err := units.ParseCount(number, runKeys, 1_000_000_000)
+				if err != nil {
+					return err
+				}
+				sizes = append(sizes, int(n))
 			}
-			sizes = append(sizes, int(n))
-		}
-		return nil
-	})
+			return nil
+		})
 	flag.Parse()
 	if flag.NArg() > 0 || *turns < 1 || (*only != "" && *only != "rivals" && *only != "kinds") {
 		flag.Usage()
@@ -74,7 +77,8 @@ func pureGo() bool {
 
 // randomKeys returns n 20-byte keys, the same on every run.
 func randomKeys(seed byte, n int) [][]byte {
-	keys, data := make([][]byte, n), make([]byte, 20*n)
+	keys := make([][]byte, n)
+	data := make([]byte, 20*n)
 	must(rand.NewChaCha8([32]byte{seed}).Read(data))
 	for i := range keys {
 		keys[i] = data[20*i:][:20]
@@ -83,7 +87,8 @@ func randomKeys(seed byte, n int) [][]byte {
 }
 
 func randomIntegers(seed byte, n int) []uint64 {
-	keys, source := make([]uint64, n), rand.NewChaCha8([32]byte{seed})
+	keys := make([]uint64, n)
+	source := rand.NewChaCha8([32]byte{seed})
 	for i := range keys {
 		keys[i] = source.Uint64()
 	}

@@ -71,17 +71,22 @@ func (c contest) report(turns, n int) (missed error) {
 		rates = "the same filter"
 	}
 	for _, w := range c.works {
-		theirs, mine := rival.runs[w.name], ours.runs[w.name]
-		turns, runs := turns, runsInTurn
+		theirs := rival.runs[w.name]
+		mine := ours.runs[w.name]
+		turns := turns
+		runs := runsInTurn
 		if mine.operations > leastStrangers { // a run takes a good part of a second
-			turns, runs = (turns+4)/5, 1
+			turns = (turns + 4) / 5
+			runs = 1
 		}
 		times := fastest(turns, runs, theirs.do, mine.do)
-		theirTime, myTime := times[0]/float64(theirs.operations), times[1]/float64(mine.operations)
+		theirTime := times[0] / float64(theirs.operations)
+		myTime := times[1] / float64(mine.operations)
 		fmt.Printf("| %s, %s | %s | %s | %s | %s | %.2f | %.2f / %.2f | %s |\n", c.name, w.name, units.Count(n), c.rival,
 			units.Approx(theirTime), units.Approx(myTime), theirTime/myTime, rival.bitsPerKey, ours.bitsPerKey, rates)
 		if theirTime/myTime < w.target {
-			missed = errors.Join(missed, fmt.Errorf("%s, %s, %d keys: %.2f is under the target of %v", c.name, w.name, n, theirTime/myTime, w.target))
+			missed = errors.Join(missed, fmt.Errorf("%s, %s, %d keys: %.2f is under the target of %v",
+				c.name, w.name, n, theirTime/myTime, w.target))
 		}
 	}
 	return missed
@@ -97,7 +102,7 @@ type loop[K any] func(keys []K) int
 func (l loop[K]) over(keys []K, share float64) run {
 	runs := len(keys) / runKeys
 	next := rand.IntN(runs)
-	return run{runKeys, func() {
+	return run{operations: runKeys, do: func() {
 		next = (next + 1) % runs
 		if found := l(keys[next*runKeys:][:runKeys]); found < int(share*runKeys) || found > int((share+0.04)*runKeys) {
 			panic(fmt.Sprintf("found %d of %d keys", found, runKeys))
@@ -130,8 +135,9 @@ func (s keySet[K]) enter(bits uint64, query loop[K]) entrant {
 		panic("a member was lost")
 	}
 	return entrant{
-		float64(bits) / float64(len(s.members)), float64(query(s.strangers)) / float64(len(s.strangers)),
-		map[string]run{"hit": query.over(s.members, 1), "miss": query.over(s.strangers, 0)},
+		bitsPerKey: float64(bits) / float64(len(s.members)),
+		rate:       float64(query(s.strangers)) / float64(len(s.strangers)),
+		runs:       map[string]run{"hit": query.over(s.members, 1), "miss": query.over(s.strangers, 0)},
 	}
 }
 
@@ -146,12 +152,13 @@ func (s keySet[K]) enterAdding(bits uint64, add, query loop[K]) entrant {
 // building returns a run that builds a whole filter. Where there are enough
 // strangers it takes other keys each time, so that their branches are not learnt.
 func (s keySet[K]) building(build func(keys []K)) run {
-	n, next := len(s.members), 0
+	n := len(s.members)
+	next := 0
 	sets := [][]K{s.members}
 	for rest := s.strangers; len(rest) >= n; rest = rest[n:] {
 		sets = append(sets, rest[:n])
 	}
-	return run{n, func() {
+	return run{operations: n, do: func() {
 		next = (next + 1) % len(sets)
 		build(sets[next])
 	}}

@@ -15,9 +15,12 @@ func contests() []contest {
 	return append([]contest{
 		{name: "Fuse, integers", rival: "xorfilter", works: fuse, prepare: fuseOfIntegers},
 		{name: "Fuse, bytes", rival: "xorfilter", works: []work{{"build", 0}, {"miss", 0}}, prepare: fuseOfBytes},
-		{name: "Blocked, integers", rival: "parquet-go", works: []work{{"add", 0}, {"miss", 1}, {"batch add", 1}}, prepare: blockedOfIntegers},
-		{name: "Blocked, hashes", rival: "parquet-go", works: []work{{"miss", 0}, {"batch add", 0}}, prepare: blockedOfHashes},
-		{name: "Cuckoo", rival: "cuckoofilter", works: []work{{"build", 1.2}, {"batch build", 0}, {"hit", 0}, {"miss", 1.2}}, prepare: cuckoos},
+		{name: "Blocked, integers", rival: "parquet-go", prepare: blockedOfIntegers,
+			works: []work{{"add", 0}, {"miss", 1}, {"batch add", 1}}},
+		{name: "Blocked, hashes", rival: "parquet-go", prepare: blockedOfHashes,
+			works: []work{{"miss", 0}, {"batch add", 0}}},
+		{name: "Cuckoo", rival: "cuckoofilter", prepare: cuckoos,
+			works: []work{{"build", 1.2}, {"batch build", 0}, {"hit", 0}, {"miss", 1.2}}},
 		{name: "Blocked, bytes", rival: "bits-and-blooms", prepare: blockedOfBytes,
 			works: []work{{"add", 5}, {"hit", 0}, {"miss", 0}, {"batch add", 8}, {"batch miss", 8}}},
 		{name: "Classic", rival: "bits-and-blooms", works: []work{{"add", 2}, {"hit", 2}, {"miss", 2}}, prepare: classics},
@@ -29,14 +32,21 @@ const fuseRate = 0.004
 
 func fuseOfIntegers(n int) (rival, ours entrant) {
 	keys := newKeySet(randomIntegers, n)
-	theirs, f := must(xorfilter.PopulateBinaryFuse8(keys.members)), must(bloom.NewFuseUint64(keys.members, fuseRate))
-	rival = keys.enter(8*uint64(len(theirs.Fingerprints)), func(keys []uint64) int { return count(keys, func(key uint64) bool { return theirs.Contains(key) }) })
-	ours = keys.enter(f.Stats().Bits, func(keys []uint64) int { return count(keys, func(key uint64) bool { return f.ContainsUint64(key) }) })
+	theirs := must(xorfilter.PopulateBinaryFuse8(keys.members))
+	f := must(bloom.NewFuseUint64(keys.members, fuseRate))
+	rival = keys.enter(8*uint64(len(theirs.Fingerprints)), func(keys []uint64) int {
+		return count(keys, func(key uint64) bool { return theirs.Contains(key) })
+	})
+	ours = keys.enter(f.Stats().Bits, func(keys []uint64) int {
+		return count(keys, func(key uint64) bool { return f.ContainsUint64(key) })
+	})
 	rival.runs["build"] = keys.building(func(keys []uint64) { must(xorfilter.PopulateBinaryFuse8(keys)) })
 	ours.runs["build"] = keys.building(func(keys []uint64) { must(bloom.NewFuseUint64(keys, fuseRate)) })
 	answers := make([]bool, 0, runKeys)
 	rival.runs["batch miss"] = rival.runs["miss"] // it has no batch calls
-	ours.runs["batch miss"] = loop[uint64](func(keys []uint64) int { return countTrue(bloom.ContainsUint64Batch(answers, f, keys)) }).over(keys.strangers, 0)
+	ours.runs["batch miss"] = loop[uint64](func(keys []uint64) int {
+		return countTrue(bloom.ContainsUint64Batch(answers, f, keys))
+	}).over(keys.strangers, 0)
 	return rival, ours
 }
 
@@ -50,11 +60,14 @@ func fuseOfBytes(n int) (rival, ours entrant) {
 		return must(xorfilter.PopulateBinaryFuse8(hashes))
 	}
 	keys := newKeySet(randomKeys, n)
-	theirs, f := populate(keys.members), must(bloom.NewFuse(keys.members, fuseRate))
+	theirs := populate(keys.members)
+	f := must(bloom.NewFuse(keys.members, fuseRate))
 	rival = keys.enter(8*uint64(len(theirs.Fingerprints)), func(keys [][]byte) int {
 		return count(keys, func(key []byte) bool { return theirs.Contains(xxh3.Hash(key)) })
 	})
-	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
+	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int {
+		return count(keys, func(key []byte) bool { return f.Contains(key) })
+	})
 	rival.runs["build"] = keys.building(func(keys [][]byte) { populate(keys) })
 	ours.runs["build"] = keys.building(func(keys [][]byte) { must(bloom.NewFuse(keys, fuseRate)) })
 	return rival, ours
@@ -90,7 +103,10 @@ func blockedOfIntegers(n int) (rival, ours entrant) {
 		}
 		return len(keys)
 	}).over(keys.members, 1)
-	ours.runs["batch add"] = loop[uint64](func(keys []uint64) int { bloom.AddUint64Batch(f, keys); return len(keys) }).over(keys.members, 1)
+	ours.runs["batch add"] = loop[uint64](func(keys []uint64) int {
+		bloom.AddUint64Batch(f, keys)
+		return len(keys)
+	}).over(keys.members, 1)
 	return rival, ours
 }
 
@@ -101,7 +117,8 @@ func blockedOfHashes(n int) (rival, ours entrant) {
 		func(keys []uint64) int { return count(keys, func(key uint64) bool { return theirs.Check(key) }) })
 	ours = keys.enterAdding(bits, func(keys []uint64) int { bloom.AddHashBatch(f, keys); return len(keys) },
 		func(keys []uint64) int { return count(keys, func(key uint64) bool { return f.ContainsHash(key) }) })
-	rival.runs["batch add"], ours.runs["batch add"] = rival.runs["add"], ours.runs["add"]
+	rival.runs["batch add"] = rival.runs["add"]
+	ours.runs["batch add"] = ours.runs["add"]
 	return rival, ours
 }
 
@@ -119,13 +136,20 @@ func cuckoos(n int) (rival, ours entrant) {
 		return f
 	}
 	keys := newKeySet(randomKeys, n)
-	theirs, f := buildTheirs(keys.members), buildCuckoo(keys.members, cuckooRate)
-	rival = keys.enter(8*uint64(len(theirs.Encode())), func(keys [][]byte) int { return count(keys, func(key []byte) bool { return theirs.Lookup(key) }) })
-	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
+	theirs := buildTheirs(keys.members)
+	f := buildCuckoo(keys.members, cuckooRate)
+	rival = keys.enter(8*uint64(len(theirs.Encode())), func(keys [][]byte) int {
+		return count(keys, func(key []byte) bool { return theirs.Lookup(key) })
+	})
+	ours = keys.enter(f.Stats().Bits, func(keys [][]byte) int {
+		return count(keys, func(key []byte) bool { return f.Contains(key) })
+	})
 	rival.runs["build"] = keys.building(func(keys [][]byte) { buildTheirs(keys) })
 	ours.runs["build"] = keys.building(func(keys [][]byte) { buildCuckoo(keys, cuckooRate) })
 	rival.runs["batch build"] = rival.runs["build"] // it has no batch calls
-	ours.runs["batch build"] = keys.building(func(keys [][]byte) { must(must(bloom.NewCuckoo(len(keys), cuckooRate)).AddBatch(keys)) })
+	ours.runs["batch build"] = keys.building(func(keys [][]byte) {
+		must(must(bloom.NewCuckoo(len(keys), cuckooRate)).AddBatch(keys))
+	})
 	return rival, ours
 }
 
@@ -143,22 +167,31 @@ func bitsAndBlooms(keys keySet[[]byte]) entrant {
 	e := keys.enterAdding(uint64(theirs.Cap()),
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { theirs.Add(key); return true }) },
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return theirs.Test(key) }) })
-	e.runs["batch add"], e.runs["batch miss"] = e.runs["add"], e.runs["miss"]
+	e.runs["batch add"] = e.runs["add"]
+	e.runs["batch miss"] = e.runs["miss"]
 	return e
 }
 
 func blockedOfBytes(n int) (rival, ours entrant) {
-	keys, f, answers := newKeySet(randomKeys, n), must(bloom.NewBlocked(n, 0.01)), make([]bool, 0, runKeys)
+	keys := newKeySet(randomKeys, n)
+	f := must(bloom.NewBlocked(n, 0.01))
+	answers := make([]bool, 0, runKeys)
 	ours = keys.enterAdding(f.Stats().Bits,
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { f.Add(key); return true }) },
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })
-	ours.runs["batch add"] = loop[[]byte](func(keys [][]byte) int { bloom.AddBatch(f, keys); return len(keys) }).over(keys.members, 1)
-	ours.runs["batch miss"] = loop[[]byte](func(keys [][]byte) int { return countTrue(bloom.ContainsBatch(answers, f, keys)) }).over(keys.strangers, 0)
+	ours.runs["batch add"] = loop[[]byte](func(keys [][]byte) int {
+		bloom.AddBatch(f, keys)
+		return len(keys)
+	}).over(keys.members, 1)
+	ours.runs["batch miss"] = loop[[]byte](func(keys [][]byte) int {
+		return countTrue(bloom.ContainsBatch(answers, f, keys))
+	}).over(keys.strangers, 0)
 	return bitsAndBlooms(keys), ours
 }
 
 func classics(n int) (rival, ours entrant) {
-	keys, f := newKeySet(randomKeys, n), must(bloom.NewClassic(n, 0.01))
+	keys := newKeySet(randomKeys, n)
+	f := must(bloom.NewClassic(n, 0.01))
 	return bitsAndBlooms(keys), keys.enterAdding(f.Stats().Bits,
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { f.Add(key); return true }) },
 		func(keys [][]byte) int { return count(keys, func(key []byte) bool { return f.Contains(key) }) })

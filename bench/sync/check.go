@@ -50,7 +50,7 @@ func (b balance) check(truth testnet.Truth) error {
 func checkHistory(got []entry, truth testnet.Truth) error {
 	var want []entry
 	for _, e := range truth.History {
-		want = append(want, entry{e.TxID.String(), e.Height, e.Net})
+		want = append(want, entry{TxID: e.TxID.String(), Height: e.Height, Net: e.Net})
 	}
 	return errors.Join(noneLeft("missing from the history", want, got), noneLeft("wrongly in the history", got, want))
 }
@@ -58,7 +58,12 @@ func checkHistory(got []entry, truth testnet.Truth) error {
 func checkCoins(got []coin, truth testnet.Truth) error {
 	var want []coin
 	for _, c := range truth.Coins {
-		want = append(want, coin{c.OutPoint.Hash.String(), c.OutPoint.Index, c.Value, c.Height})
+		want = append(want, coin{
+			TxID:   c.OutPoint.Hash.String(),
+			Vout:   c.OutPoint.Index,
+			Value:  c.Value,
+			Height: c.Height,
+		})
 	}
 	return errors.Join(noneLeft("missing from the coins", want, got), noneLeft("wrongly among the coins", got, want))
 }
@@ -80,7 +85,8 @@ func noneLeft[T comparable](problem string, items, others []T) error {
 	}
 	var left []T
 	for _, item := range items {
-		if counts[item]--; counts[item] < 0 {
+		counts[item]--
+		if counts[item] < 0 {
 			left = append(left, item)
 		}
 	}

@@ -27,7 +27,8 @@ func programIn(ctx context.Context) program {
 
 // againstRival turns a row into its first side, run by this spvnode and by the rival.
 func (l *lab) againstRival(r row) row {
-	prepare, measured := r.prepare, r.targets
+	prepare := r.prepare
+	measured := r.targets
 	r.targets = []target{{metric: elapsed, bound: atMost, limit: allowedLoss}}
 	for _, t := range measured {
 		if t.metric != elapsed && t.metric != roundTrips {
@@ -56,7 +57,8 @@ func (l *lab) againstRival(r row) row {
 
 // checkOut writes a commit's files to a new folder, and leaves the checkout alone.
 func (l *lab) checkOut(ctx context.Context, root, commit string) (string, error) {
-	archive, err := output(exec.CommandContext(ctx, "git", "-C", root, "archive", "--format=zip", "--end-of-options", commit))
+	git := exec.CommandContext(ctx, "git", "-C", root, "archive", "--format=zip", "--end-of-options", commit)
+	archive, err := output(git)
 	if err != nil {
 		return "", fmt.Errorf("-rival %s is neither a file nor a commit: %w", commit, err)
 	}

@@ -31,19 +31,21 @@ func followTheTip(ctx context.Context, l *lab) (contest, error) {
 	if err != nil {
 		return contest{}, err
 	}
-	c := contest{work: fmt.Sprintf("A daemon with %s addresses follows %d new blocks of %d from btcd: default settings against full mode",
+	c := contest{work: fmt.Sprintf("A daemon with %s addresses follows %d new blocks of %d from btcd: "+
+		"default settings against full mode",
 		units.Count(l.largeWalletSize()), followedBlocks, w.Txs)}
 	watch := []string{"watch", "import", file}
 	for i, mode := range []string{"auto", "full"} {
 		command := []string{"run", "--connect", proxy.Addr(), "--mode", mode, "--http", "127.0.0.1:0"}
-		c.sides[i] = side{name: mode + " mode", byHand: byHand(watch, command), run: func(ctx context.Context) (sample, error) {
+		run := func(ctx context.Context) (sample, error) {
 			n, err := l.newNode(ctx, w, watch)
 			defer os.RemoveAll(n.dir)
 			if err != nil {
 				return sample{}, err
 			}
 			return n.follow(ctx, proxy, command)
-		}}
+		}
+		c.sides[i] = side{name: mode + " mode", byHand: byHand(watch, command), run: run}
 	}
 	return c, nil
 }
@@ -88,7 +90,8 @@ func (n node) startDaemon(ctx context.Context, command []string) (stop func() er
 	}
 	var stderr bytes.Buffer
 	daemon := exec.CommandContext(ctx, path, slices.Concat(n.flags(), command)...)
-	daemon.Env, daemon.Stderr = defaultEnvironment(), &stderr
+	daemon.Env = defaultEnvironment()
+	daemon.Stderr = &stderr
 	stdout, err := daemon.StdoutPipe()
 	if err == nil {
 		err = daemon.Start()
@@ -114,8 +117,11 @@ func (n node) awaitTip(ctx context.Context) error {
 			Scanned int32 `json:"scanned"`
 			Synced  bool  `json:"synced"`
 		}](ctx, n, "status")
-		if err != nil || status.Synced && status.Scanned == n.world.truth.Height {
+		if err != nil {
 			return err
+		}
+		if status.Synced && status.Scanned == n.world.truth.Height {
+			return nil
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
@@ -126,7 +132,8 @@ func settled(proxy *testnet.Proxy) (sent, received int64) {
 	for {
 		sentBefore, receivedBefore := proxy.Bytes()
 		time.Sleep(300 * time.Millisecond)
-		if sent, received = proxy.Bytes(); sent == sentBefore && received == receivedBefore {
+		sent, received = proxy.Bytes()
+		if sent == sentBefore && received == receivedBefore {
 			return sent, received
 		}
 	}

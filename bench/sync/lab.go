@@ -21,11 +21,11 @@ import (
 type program struct{ name, module, pkg string }
 
 var (
-	spvnodeProgram   = program{"spvnode", ".", "./cmd/spvnode"}
-	bareProgram      = program{"bare", "bench", "./sync/bare"}
-	headersProgram   = program{"headers", "bench", "./sync/headers"}
-	stopwatchProgram = program{"stopwatch", "bench", "./sync/stopwatch"}
-	neutrinoProgram  = program{"neutrino", "bench/sync/neutrino", "."}
+	spvnodeProgram   = program{name: "spvnode", module: ".", pkg: "./cmd/spvnode"}
+	bareProgram      = program{name: "bare", module: "bench", pkg: "./sync/bare"}
+	headersProgram   = program{name: "headers", module: "bench", pkg: "./sync/headers"}
+	stopwatchProgram = program{name: "stopwatch", module: "bench", pkg: "./sync/stopwatch"}
+	neutrinoProgram  = program{name: "neutrino", module: "bench/sync/neutrino", pkg: "."}
 )
 
 // runLimit ends a client that hangs. No sound run comes near it.

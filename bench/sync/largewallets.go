@@ -16,7 +16,8 @@ func largeWallet(ctx context.Context, l *lab) (contest, error) {
 	if err != nil {
 		return contest{}, err
 	}
-	c := contest{work: fmt.Sprintf("%s addresses over %s from btcd: bloom mode against full", units.Count(l.largeWalletSize()), w.size())}
+	c := contest{work: fmt.Sprintf("%s addresses over %s from btcd: bloom mode against full",
+		units.Count(l.largeWalletSize()), w.size())}
 	for i, mode := range []string{"bloom", "full"} {
 		if c.sides[i], _, err = l.listSync(mode+" mode", w, l.largeWalletSize(), mode); err != nil {
 			break
@@ -57,24 +58,29 @@ func autoAgainstTheBest(ctx context.Context, l *lab) (contest, error) {
 		}
 	}
 	return contest{
-		fmt.Sprintf("%s addresses over %s from btcd: auto mode against the quicker of compact and full", units.Count(size), w.size()),
-		[2]side{sides[0], quicker("the quicker mode", sides[1], sides[2])},
+		work: fmt.Sprintf("%s addresses over %s from btcd: auto mode against the quicker of compact and full",
+			units.Count(size), w.size()),
+		sides: [2]side{sides[0], quicker("the quicker mode", sides[1], sides[2])},
 	}, nil
 }
 
 // quicker runs two sides, and counts the one that took less time.
 func quicker(name string, a, b side) side {
-	return side{name: name, byHand: a.byHand + "\n" + b.byHand, run: func(ctx context.Context) (sample, error) {
-		first, err := a.run(ctx)
-		if err != nil {
-			return first, err
-		}
-		second, err := b.run(ctx)
-		if first[elapsed] < second[elapsed] {
-			return first, err
-		}
-		return second, err
-	}}
+	return side{
+		name:   name,
+		byHand: a.byHand + "\n" + b.byHand,
+		run: func(ctx context.Context) (sample, error) {
+			first, err := a.run(ctx)
+			if err != nil {
+				return first, err
+			}
+			second, err := b.run(ctx)
+			if first[elapsed] < second[elapsed] {
+				return first, err
+			}
+			return second, err
+		},
+	}
 }
 
 func hugeWalletOnDefaults(ctx context.Context, l *lab) (contest, error) {
@@ -95,7 +101,8 @@ func reusedAddress(ctx context.Context, l *lab) (contest, error) {
 	c := contest{work: fmt.Sprintf("%s to one address, and nothing else, in %s from btcd: bloom mode against full",
 		units.Plural(len(w.truth.History), "payment"), units.Plural(blocks, "block"))}
 	for i, mode := range []string{"bloom", "full"} {
-		c.sides[i] = l.firstSync(mode+" mode", w, []string{"watch", "add", w.wallet.Address(0, 0)}, syncCommand(w.peers, "--mode", mode))
+		watch := []string{"watch", "add", w.wallet.Address(0, 0)}
+		c.sides[i] = l.firstSync(mode+" mode", w, watch, syncCommand(w.peers, "--mode", mode))
 	}
 	return c, nil
 }

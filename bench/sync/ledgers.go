@@ -36,16 +36,22 @@ func ledgerRows() []row {
 		payments int
 		targets  []target
 	}{
-		{"ledger", 50_000, []target{{metric: elapsed, bound: atMost, limit: 3}}},
-		{"ledger500k", 500_000, nil},
+		{name: "ledger", payments: 50_000, targets: []target{{metric: elapsed, bound: atMost, limit: 3}}},
+		{name: "ledger500k", payments: 500_000},
 	} {
 		add := func(rows *[]row, name, work string, targets []target, run func(context.Context, node) (sample, error)) {
-			*rows = append(*rows, row{size.name + "-" + name, onShops(work, size.payments, run), targets, size.targets == nil})
+			*rows = append(*rows, row{
+				name:    size.name + "-" + name,
+				prepare: onShops(work, size.payments, run),
+				targets: targets,
+				slow:    size.targets == nil,
+			})
 		}
 		add(&reading, "balance", "`balance`", size.targets, askBalance)
 		add(&reading, "history", "`history --limit 20`", size.targets, latestHistory)
 		add(&reading, "load", "`balance --min-conf 1000000`, which reads every transaction", nil, loadLedger)
-		add(&mining, "block", "From mining a payment to a daemon's event, the median of 21 blocks", size.targets, followBlocks)
+		add(&mining, "block", "From mining a payment to a daemon's event, the median of 21 blocks",
+			size.targets, followBlocks)
 	}
 	return append(reading, mining...)
 }
@@ -57,7 +63,10 @@ func onShops(work string, payments int, run func(context.Context, node) (sample,
 			if err != nil {
 				return c, err
 			}
-			c.sides[i] = side{name: units.Plural(len(n.world.truth.History), "transaction"), run: func(ctx context.Context) (sample, error) { return run(ctx, n) }}
+			c.sides[i] = side{
+				name: units.Plural(len(n.world.truth.History), "transaction"),
+				run:  func(ctx context.Context) (sample, error) { return run(ctx, n) },
+			}
 		}
 		c.work = fmt.Sprintf("%s: %s against %s", work, c.sides[0].name, c.sides[1].name)
 		return c, nil
@@ -67,7 +76,12 @@ func onShops(work string, payments int, run func(context.Context, node) (sample,
 // shop returns a node that has synced so many payments from a scripted peer.
 func (l *lab) shop(ctx context.Context, payments int) (node, error) {
 	p := plan{Shape: testnet.Shape{Blocks: payments / shopBlock, Txs: shopBlock, Payments: payments}, scripted: 1}
-	n := node{l, spvnodeProgram, l.worlds[p], filepath.Join(l.dir, fmt.Sprint("shop-", payments))}
+	n := node{
+		lab:     l,
+		program: spvnodeProgram,
+		world:   l.worlds[p],
+		dir:     filepath.Join(l.dir, fmt.Sprint("shop-", payments)),
+	}
 	if w := n.world; w != nil {
 		w.truth = w.chain.Truth(w.wallet.Scripts()...) // an earlier row may have mined
 		return n, nil
@@ -82,7 +96,8 @@ func (l *lab) shop(ctx context.Context, payments int) (node, error) {
 		}
 		w.chain.Mine(txs...)
 	}
-	w.truth, n.world = w.chain.Truth(w.wallet.Scripts()...), w
+	w.truth = w.chain.Truth(w.wallet.Scripts()...)
+	n.world = w
 	if err := l.startPeers(ctx, w); err != nil {
 		return n, err
 	}
@@ -124,13 +139,17 @@ func followBlocks(ctx context.Context, n node) (s sample, err error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, runLimit)
 	daemon := exec.CommandContext(ctx, path, append(n.flags(), "run", "--http", "0", "--connect", n.world.peers[0])...)
-	daemon.Env, daemon.Cancel = defaultEnvironment(), func() error { return daemon.Process.Signal(os.Interrupt) }
+	daemon.Env = defaultEnvironment()
+	daemon.Cancel = func() error { return daemon.Process.Signal(os.Interrupt) }
 	daemon.WaitDelay = time.Minute
 	if err := daemon.Start(); err != nil {
 		cancel()
 		return s, err
 	}
-	defer func() { cancel(); _ = daemon.Wait() }() // it reports the cancelling
+	defer func() {
+		cancel()
+		_ = daemon.Wait() // it reports the cancelling
+	}()
 	client, status, err := syncedDaemon(ctx, filepath.Join(n.dir, "regtest"))
 	if err != nil {
 		return s, err
@@ -142,7 +161,8 @@ func followBlocks(ctx context.Context, n node) (s sample, err error) {
 	var mined time.Time
 	mine := func() {
 		tx := n.world.chain.Pay(n.world.wallet.Script(0, 0), shopPayment)
-		txid, mined = tx.TxID(), time.Now()
+		txid = tx.TxID()
+		mined = time.Now()
 		n.world.chain.Mine(tx)
 	}
 	mine()
@@ -155,9 +175,11 @@ func followBlocks(ctx context.Context, n node) (s sample, err error) {
 		case event.Net != shopPayment:
 			return s, fmt.Errorf("the event says %d sat, not %d", event.Net, shopPayment)
 		}
-		if delays = append(delays, time.Since(mined)); len(delays) == blocks {
+		delays = append(delays, time.Since(mined))
+		if len(delays) == blocks {
 			slices.Sort(delays)
-			s[elapsed], s[memory] = float64(delays[blocks/2]), peakOf(daemon.Process.Pid)
+			s[elapsed] = float64(delays[blocks/2])
+			s[memory] = peakOf(daemon.Process.Pid)
 			return s, nil
 		}
 		time.Sleep(20 * time.Millisecond) // for what the last block set going

@@ -69,11 +69,16 @@ func parseFlags(args []string, stderr io.Writer) (o options, err error) {
 	flags.IntVar(&o.pairs, "pairs", 5, "pairs of runs for each row")
 	flags.Float64Var(&o.scale, "scale", 1, "multiplies the size of chains and large wallets; the targets are for 1")
 	flags.BoolVar(&o.warmUp, "warm-up", true, "begin each row with a pair that is checked but not counted")
-	flags.StringVar(&o.headersPeer, "headers-peer", scriptedPeer, "who serves the million headers: "+scriptedPeer+", or "+realPeer+", which takes some five minutes to load them")
+	flags.StringVar(&o.headersPeer, "headers-peer", scriptedPeer,
+		"who serves the million headers: "+scriptedPeer+", or "+realPeer+
+			", which takes some five minutes to load them")
 	flags.StringVar(&o.spvnode, "spvnode", "", "measure this binary (default: build cmd/spvnode)")
-	flags.StringVar(&o.rival, "rival", "", "measure each row's first side against the same by this commit of spvnode, or this binary")
-	flags.StringVar(&o.chart, "chart", filepath.Join(os.TempDir(), "spvnode-sync.svg"), "where to write the chart; nowhere if empty")
-	flags.BoolVar(&o.serve, "serve", false, "start the rows' peers, print their addresses and wait; a line of rows (and flags) on standard input rebuilds spvnode and measures them")
+	flags.StringVar(&o.rival, "rival", "", "measure each row's first side against the same by this commit of spvnode, "+
+		"or this binary")
+	flags.StringVar(&o.chart, "chart", filepath.Join(os.TempDir(), "spvnode-sync.svg"),
+		"where to write the chart; nowhere if empty")
+	flags.BoolVar(&o.serve, "serve", false, "start the rows' peers, print their addresses and wait; "+
+		"a line of rows (and flags) on standard input rebuilds spvnode and measures them")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
@@ -129,7 +134,8 @@ func (l *lab) measureRows(ctx context.Context, names string, stdout io.Writer) e
 			failures = append(failures, errors.New("interrupted"))
 			break
 		}
-		if results = append(results, r); r.err != nil {
+		results = append(results, r)
+		if r.err != nil {
 			l.logf("%s failed: %v", row.name, r.err)
 			failures = append(failures, fmt.Errorf("%s: %w", row.name, r.err))
 		}
@@ -156,7 +162,8 @@ func (l *lab) serve(ctx context.Context, stdin io.Reader, stdout io.Writer) erro
 			}
 		}
 	}
-	fmt.Fprintln(stdout, "Serving. Add --network regtest (mainnet for the real rows) and a --datadir to each command. Enter rows to measure them; Ctrl-C stops.")
+	fmt.Fprintln(stdout, "Serving. Add --network regtest (mainnet for the real rows) and a --datadir to each command. "+
+		"Enter rows to measure them; Ctrl-C stops.")
 
 	requests := make(chan string)
 	go func() {

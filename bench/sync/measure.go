@@ -64,7 +64,8 @@ func (l *lab) measure(ctx context.Context, row row) result {
 		}
 		step := "warm-up"
 		if number > 0 {
-			step, r.pairs = fmt.Sprintf("pair %d of %d", number, l.pairs), append(r.pairs, pair)
+			step = fmt.Sprintf("pair %d of %d", number, l.pairs)
+			r.pairs = append(r.pairs, pair)
 		}
 		l.logf("%s, %s: %s %s, %s %s", row.name, step,
 			r.sides[0].name, elapsed.format(pair[0][elapsed]), r.sides[1].name, elapsed.format(pair[1][elapsed]))
@@ -82,7 +83,7 @@ func (r result) spreadOf(figure func(pair [2]sample) float64) spread {
 	}
 	slices.Sort(values)
 	last := len(values) - 1
-	return spread{(values[last/2] + values[(last+1)/2]) / 2, values[0], values[last]}
+	return spread{median: (values[last/2] + values[(last+1)/2]) / 2, low: values[0], high: values[last]}
 }
 
 // A bound says how a figure must compare with its limit.

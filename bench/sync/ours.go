@@ -25,7 +25,7 @@ func (l *lab) newNode(ctx context.Context, w *world, watch []string) (node, erro
 	if err != nil {
 		return node{}, err
 	}
-	n := node{l, programIn(ctx), w, dir}
+	n := node{lab: l, program: programIn(ctx), world: w, dir: dir}
 	if watch != nil {
 		_, _, err = ask[struct{}](ctx, n, watch...)
 	}
@@ -68,7 +68,8 @@ func (n node) sync(ctx context.Context, command []string) (sample, error) {
 	if synced.Mode != wantMode && wantMode != "auto" && !n.world.mainnet {
 		return s, fmt.Errorf("synced in %s mode, not %s", synced.Mode, wantMode)
 	}
-	s[received], s[exchanged] = float64(synced.Received), float64(synced.Received+synced.Sent)
+	s[received] = float64(synced.Received)
+	s[exchanged] = float64(synced.Received + synced.Sent)
 	if s[disk], err = sizeOf(n.dir); err != nil {
 		return s, err
 	}
@@ -96,33 +97,42 @@ func (n node) checkLedger(ctx context.Context) error {
 
 // firstSync is spvnode's side of most rows: a sync into a new data directory.
 func (l *lab) firstSync(name string, w *world, watch, command []string) side {
-	return side{name: name, byHand: byHand(watch, command), run: func(ctx context.Context) (sample, error) {
-		n, err := l.newNode(ctx, w, watch)
-		defer os.RemoveAll(n.dir)
-		if err != nil {
-			return sample{}, err
-		}
-		return n.sync(ctx, command)
-	}}
+	return side{
+		name:   name,
+		byHand: byHand(watch, command),
+		run: func(ctx context.Context) (sample, error) {
+			n, err := l.newNode(ctx, w, watch)
+			defer os.RemoveAll(n.dir)
+			if err != nil {
+				return sample{}, err
+			}
+			return n.sync(ctx, command)
+		},
+	}
 }
 
 // onOldStore is a side that works on one data directory, synced beforehand.
 func (l *lab) onOldStore(w *world, work func(context.Context, node) (sample, error)) side {
 	var synced *node
-	watch, command := w.watchDescriptor(), syncCommand(w.peers)
-	return side{name: w.size(), byHand: byHand(watch, command), run: func(ctx context.Context) (sample, error) {
-		if synced == nil {
-			n, err := l.newNode(ctx, w, watch)
-			if err == nil {
-				_, err = n.sync(ctx, command)
+	watch := w.watchDescriptor()
+	command := syncCommand(w.peers)
+	return side{
+		name:   w.size(),
+		byHand: byHand(watch, command),
+		run: func(ctx context.Context) (sample, error) {
+			if synced == nil {
+				n, err := l.newNode(ctx, w, watch)
+				if err == nil {
+					_, err = n.sync(ctx, command)
+				}
+				if err != nil {
+					return sample{}, err
+				}
+				synced = &n
 			}
-			if err != nil {
-				return sample{}, err
-			}
-			synced = &n
-		}
-		return work(ctx, *synced)
-	}}
+			return work(ctx, *synced)
+		},
+	}
 }
 
 // byHand writes spvnode commands for a shell.

@@ -91,8 +91,12 @@ func bornAtTheTip(ctx context.Context, l *lab) (contest, error) {
 	}
 	watch := []string{"watch", "add", "--birthday", fmt.Sprint(w.truth.Height + 1), unpaidAddress}
 	return contest{
-		fmt.Sprintf("A wallet born at the tip of Bitcoin's first %s headers, against taking them all", units.Count(w.truth.Height+1)),
-		[2]side{l.firstSync("new wallet", w, watch, syncCommand(w.peers)), l.allHeaders("all headers", w, w.peers[0])},
+		work: fmt.Sprintf("A wallet born at the tip of Bitcoin's first %s headers, against taking them all",
+			units.Count(w.truth.Height+1)),
+		sides: [2]side{
+			l.firstSync("new wallet", w, watch, syncCommand(w.peers)),
+			l.allHeaders("all headers", w, w.peers[0]),
+		},
 	}, nil
 }
 
@@ -114,7 +118,8 @@ func headersFromAfar(ctx context.Context, l *lab) (contest, error) {
 		return s, err
 	}
 	return contest{
-		fmt.Sprintf("Bitcoin's first %s headers from one peer: the whole run's time over the round trip's", units.Count(w.truth.Height+1)),
-		[2]side{far, l.allHeaders("on loopback", w, w.peers[0])},
+		work: fmt.Sprintf("Bitcoin's first %s headers from one peer: the whole run's time over the round trip's",
+			units.Count(w.truth.Height+1)),
+		sides: [2]side{far, l.allHeaders("on loopback", w, w.peers[0])},
 	}, nil
 }

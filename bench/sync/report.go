@@ -12,7 +12,9 @@ import (
 )
 
 func (m metric) String() string {
-	return [metrics]string{"time", "processor time", "bytes received", "bytes both ways", "peak memory", "disk", "round trips"}[m]
+	return [metrics]string{
+		"time", "processor time", "bytes received", "bytes both ways", "peak memory", "disk", "round trips",
+	}[m]
 }
 
 func (m metric) format(value float64) string {
@@ -63,16 +65,19 @@ func markdown(o options, results []result) string {
 		b.WriteString(strings.Repeat("|---", len(cells)) + "|\n")
 	}
 	fmt.Fprintf(&b, "Medians of %s of runs on %s/%s with %s, %s.\n",
-		units.Plural(o.pairs, "pair"), runtime.GOOS, runtime.GOARCH, units.Plural(runtime.NumCPU(), "core"), runtime.Version())
+		units.Plural(o.pairs, "pair"), runtime.GOOS, runtime.GOARCH,
+		units.Plural(runtime.NumCPU(), "core"), runtime.Version())
 	if o.scale != 1 {
 		fmt.Fprintf(&b, "This run is at scale %g; the targets are set for scale 1.\n", o.scale)
 	}
 
 	head("Row", "Work", "Target", "Measured", "Range", "Verdict")
 	for _, r := range results {
-		name, work := r.name, r.work
+		name := r.name
+		work := r.work
 		for _, t := range r.targets {
-			switch s, measured := r.judge(t); {
+			s, measured := r.judge(t)
+			switch {
 			case r.err != nil:
 				line(name, work, t.String(), "-", "-", "**failed**")
 			case !measured:
@@ -84,7 +89,8 @@ func markdown(o options, results []result) string {
 				}
 				line(name, work, t.String(), t.format(s.median), t.format(s.low)+" to "+t.format(s.high), verdict)
 			}
-			name, work = "", ""
+			name = ""
+			work = ""
 		}
 	}
 
@@ -116,7 +122,8 @@ func (l *lab) saveChart(results []result) error {
 	for _, r := range results {
 		for _, t := range r.targets {
 			if s, measured := r.judge(target{metric: t.metric}); measured && !t.absolute {
-				bars.Groups = append(bars.Groups, chart.Group{Label: fmt.Sprintf("%s: %v", r.name, t.metric), Values: []float64{s.median}})
+				label := fmt.Sprintf("%s: %v", r.name, t.metric)
+				bars.Groups = append(bars.Groups, chart.Group{Label: label, Values: []float64{s.median}})
 			}
 		}
 	}

@@ -57,7 +57,8 @@ func writeFinalFilter(path string, w *world) error {
 			coins = append(coins, wire.OutPoint{Hash: e.TxID}) // a payment is output 0
 		}
 	}
-	set, err := filterload.NewSet(filterload.Plan{Tweak: rand.Uint32()}, falsePositiveRate, slices.Values(scripts), slices.Values(coins))
+	filterPlan := filterload.Plan{Tweak: rand.Uint32()}
+	set, err := filterload.NewSet(filterPlan, falsePositiveRate, slices.Values(scripts), slices.Values(coins))
 	if err != nil {
 		return err
 	}
@@ -115,6 +116,7 @@ func (l *lab) neutrino(w *world, addressFile string) side {
 		}
 		s[received] = float64(found.Received)
 		s[disk], err = sizeOf(dir)
-		return s, errors.Join(err, found.tip.check(w.truth), found.balance.check(w.truth), checkHistory(found.History, w.truth))
+		return s, errors.Join(err, found.tip.check(w.truth), found.balance.check(w.truth),
+			checkHistory(found.History, w.truth))
 	}}
 }

@@ -40,7 +40,8 @@ func table() []row {
 		return target{metric: m, bound: atMost, limit: size, absolute: true}
 	}
 	lessMemory := target{metric: memory, bound: under, limit: 1}
-	busy, long := testnet.Busy(), testnet.Long()
+	busy := testnet.Busy()
+	long := testnet.Long()
 	return append([]row{
 		{name: "bloom-busy", prepare: bloomSync(busy), targets: []target{within(elapsed, 1.15), within(received, 1.06)}},
 		{name: "bloom-long", prepare: bloomSync(long), targets: []target{within(elapsed, 1.25), within(received, 1.05)}},
@@ -51,7 +52,8 @@ func table() []row {
 		{name: "peers", prepare: fourPeers, targets: []target{better(elapsed, 2.5)}},
 		{name: "tenfold-blocks", prepare: tenfoldBlocks, targets: []target{within(elapsed, 11)}},
 		{name: "tenfold-txs", prepare: tenfoldTransactions, targets: []target{within(elapsed, 11)}},
-		{name: "wallet-100k", prepare: largeWallet, targets: []target{better(received, 5), below(memory, 300*megabyte)}, slow: true},
+		{name: "wallet-100k", prepare: largeWallet, slow: true,
+			targets: []target{better(received, 5), below(memory, 300*megabyte)}},
 		{name: "wallet-1m", prepare: hugeWallet, targets: []target{within(elapsed, 10), within(memory, 10)}, slow: true},
 		{name: "large-auto", prepare: autoAgainstTheBest, targets: []target{within(elapsed, 1.5)}},
 		{name: "large-tip", prepare: followTheTip, targets: []target{within(exchanged, 1.2)}},
@@ -59,18 +61,21 @@ func table() []row {
 		{name: "large-memory", prepare: hugeWalletOnDefaults, targets: []target{capped(memory, 300*megabyte)}},
 		{name: "real-birthday", prepare: bornAtTheTip, targets: []target{within(received, 0.3)}},
 		{name: "real-far", prepare: headersFromAfar, targets: []target{capped(roundTrips, 30)}},
-		{name: "headers", prepare: millionHeaders, targets: []target{within(elapsed, 2), below(memory, 150*megabyte), below(disk, 100*megabyte)}},
+		{name: "headers", prepare: millionHeaders,
+			targets: []target{within(elapsed, 2), below(memory, 150*megabyte), below(disk, 100*megabyte)}},
 		{name: "store-balance", prepare: largeStore("`balance`", askBalance), targets: []target{within(elapsed, 3)}},
-		{name: "store-sync", prepare: largeStore("`sync` with nothing new", syncAgain), targets: []target{within(elapsed, 3)}},
+		{name: "store-sync", prepare: largeStore("`sync` with nothing new", syncAgain),
+			targets: []target{within(elapsed, 3)}},
 	}, ledgerRows()...)
 }
 
 func (r row) answersTo(name string) bool {
-	return name == allRows || name == usualRows && !r.slow || name == r.name || strings.HasPrefix(r.name, name+"-")
+	return name == allRows || (name == usualRows && !r.slow) || name == r.name || strings.HasPrefix(r.name, name+"-")
 }
 
 func pickRows(list string) ([]row, error) {
-	names, rows := strings.Split(list, ","), table()
+	names := strings.Split(list, ",")
+	rows := table()
 	for _, name := range names {
 		if !slices.ContainsFunc(rows, func(r row) bool { return r.answersTo(name) }) {
 			return nil, fmt.Errorf("no row is named %q: choose from %s", name, rowNames())
@@ -105,8 +110,8 @@ func bloomSync(shape testnet.Shape) preparer {
 			return contest{}, err
 		}
 		return contest{
-			fmt.Sprintf("Bloom sync of %s from btcd, against the bare client", w.size()),
-			[2]side{l.descriptorSync("spvnode", w, w.peers), l.bareClient(w, w.peers[0])},
+			work:  fmt.Sprintf("Bloom sync of %s from btcd, against the bare client", w.size()),
+			sides: [2]side{l.descriptorSync("spvnode", w, w.peers), l.bareClient(w, w.peers[0])},
 		}, nil
 	}
 }
@@ -125,8 +130,8 @@ func compactSync(shape testnet.Shape) preparer {
 		}
 		ours, file, err := l.listSync("spvnode", w, lookAhead, "compact")
 		return contest{
-			fmt.Sprintf("Compact sync of %d addresses over %s from btcd, against neutrino", lookAhead, w.size()),
-			[2]side{ours, l.neutrino(w, file)},
+			work:  fmt.Sprintf("Compact sync of %d addresses over %s from btcd, against neutrino", lookAhead, w.size()),
+			sides: [2]side{ours, l.neutrino(w, file)},
 		}, err
 	}
 }
@@ -143,8 +148,8 @@ func slowLink(shape testnet.Shape) preparer {
 			return contest{}, err
 		}
 		return contest{
-			fmt.Sprintf("Bloom sync of %s from btcd over 100 ms round trips, against the bare client", w.size()),
-			[2]side{
+			work: fmt.Sprintf("Bloom sync of %s from btcd over 100 ms round trips, against the bare client", w.size()),
+			sides: [2]side{
 				confirmBytes(proxy, l.descriptorSync("spvnode", w, []string{proxy.Addr()})),
 				confirmBytes(proxy, l.bareClient(w, proxy.Addr())),
 			},
@@ -172,14 +177,16 @@ func fourPeers(ctx context.Context, l *lab) (contest, error) {
 	shape := testnet.Long()
 	shape.Blocks = 10_000
 	p := l.scaledPlan(shape)
-	p.scripted, p.merkleBlockDelay = 4, 2*time.Millisecond
+	p.scripted = 4
+	p.merkleBlockDelay = 2 * time.Millisecond
 	w, err := l.world(ctx, p)
 	if err != nil {
 		return contest{}, err
 	}
 	return contest{
-		fmt.Sprintf("Four scripted peers that take 2 ms a merkle block, `--cross-check 1`, %s, against one", w.size()),
-		[2]side{
+		work: fmt.Sprintf("Four scripted peers that take 2 ms a merkle block, `--cross-check 1`, %s, against one",
+			w.size()),
+		sides: [2]side{
 			l.descriptorSync("four peers", w, w.peers, "--cross-check", "1"),
 			l.descriptorSync("one peer", w, w.peers[:1], "--cross-check", "1"),
 		},
@@ -216,7 +223,8 @@ func tenfoldTransactions(ctx context.Context, l *lab) (contest, error) {
 	small.Sweeps = min(l.scaled(200, 2), 200) // the chain's fund could not pay for many more
 	small.Payments = 3 * small.Sweeps
 	large := small
-	large.Payments, large.Sweeps = 10*small.Payments, 10*small.Sweeps
+	large.Payments = 10 * small.Payments
+	large.Sweeps = 10 * small.Sweeps
 	return l.betweenWorlds(ctx, "Bloom sync of "+small.size()+" from btcd", [2]plan{large, small}, func(w *world) side {
 		return l.descriptorSync(units.Plural(len(w.truth.History), "wallet transaction"), w, w.peers)
 	})
@@ -239,8 +247,8 @@ func millionHeaders(ctx context.Context, l *lab) (contest, error) {
 		return contest{}, err
 	}
 	return contest{
-		fmt.Sprintf("%s from %s for a new wallet, against a client that only hashes them", w.size(), w.server()),
-		[2]side{l.descriptorSync("spvnode", w, w.peers), l.headerClient(w)},
+		work:  fmt.Sprintf("%s from %s for a new wallet, against a client that only hashes them", w.size(), w.server()),
+		sides: [2]side{l.descriptorSync("spvnode", w, w.peers), l.headerClient(w)},
 	}, nil
 }
 

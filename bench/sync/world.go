@@ -91,7 +91,8 @@ func (l *lab) startPeers(ctx context.Context, w *world) error {
 		if err != nil {
 			return err
 		}
-		l.closers, w.peers = append(l.closers, peer), append(w.peers, peer.Addr())
+		l.closers = append(l.closers, peer)
+		w.peers = append(w.peers, peer.Addr())
 	}
 	if w.scripted > 0 {
 		return nil
@@ -101,7 +102,9 @@ func (l *lab) startPeers(ctx context.Context, w *world) error {
 	if err != nil {
 		return err
 	}
-	l.closers, w.peers, w.btcd = append(l.closers, btcd), []string{btcd.Addr()}, btcd
+	l.closers = append(l.closers, btcd)
+	w.peers = []string{btcd.Addr()}
+	w.btcd = btcd
 	return btcd.Sync(ctx, w.chain)
 }
 
@@ -143,7 +146,8 @@ func (l *lab) addressFile(w *world, count int) (string, error) {
 	for index := range uint32(lookAhead) {
 		list.WriteString(w.wallet.Address(0, index) + "\n")
 	}
-	random, keyHash := rand.NewChaCha8([32]byte{'u', 'n', 'p', 'a', 'i', 'd'}), make([]byte, 20)
+	random := rand.NewChaCha8([32]byte{'u', 'n', 'p', 'a', 'i', 'd'})
+	keyHash := make([]byte, 20)
 	for range count - lookAhead {
 		_, _ = random.Read(keyHash) // never fails
 		unpaid, err := address.NewAddressWitnessPubKeyHash(keyHash, w.chain.Params())

@@ -62,7 +62,8 @@ func run(args []string) error {
 			hashes, more := peer.TakeHeaders(payload)
 			for batch := range slices.Chunk(hashes, maxGetData) {
 				peer.Send("getdata", askMerkleBlocks(batch))
-				found.Height, found.Hash = found.Height+len(batch), batch[len(batch)-1].String()
+				found.Height = found.Height + len(batch)
+				found.Hash = batch[len(batch)-1].String()
 			}
 			if !more {
 				peer.Send("ping", make([]byte, 8)) // answered after all the blocks

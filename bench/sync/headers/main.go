@@ -28,7 +28,8 @@ func run(args []string) error {
 	if err != nil {
 		return err
 	}
-	tip, height := rawpeer.Genesis(), 0
+	tip := rawpeer.Genesis()
+	height := 0
 	peer.AskHeaders(tip)
 	var digest rawpeer.Hash
 	for more := true; more; {
@@ -43,6 +44,7 @@ func run(args []string) error {
 		}
 		height += len(hashes)
 	}
-	_, err = fmt.Printf(`{"height":%d,"hash":"%v","bytes_received":%d,"digest":"%v"}`+"\n", height, tip, peer.Received(), digest)
+	_, err = fmt.Printf(`{"height":%d,"hash":"%v","bytes_received":%d,"digest":"%v"}`+"\n",
+		height, tip, peer.Received(), digest)
 	return err
 }

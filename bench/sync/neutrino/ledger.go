@@ -42,7 +42,8 @@ func readLedger(path string) (*ledger, error) {
 		if err != nil {
 			return nil, err
 		}
-		l.scripts, l.watched[string(script)] = append(l.scripts, script), true
+		l.scripts = append(l.scripts, script)
+		l.watched[string(script)] = true
 	}
 	return l, nil
 }
@@ -53,17 +54,19 @@ func (l *ledger) apply(tx *btcutil.Tx, height int32) {
 	for _, in := range tx.MsgTx().TxIn {
 		if value, found := l.unspent[in.PreviousOutPoint]; found {
 			delete(l.unspent, in.PreviousOutPoint)
-			net, ours = net-value, true
+			net -= value
+			ours = true
 		}
 	}
 	for i, out := range tx.MsgTx().TxOut {
 		if l.watched[string(out.PkScript)] {
 			l.unspent[wire.OutPoint{Hash: *tx.Hash(), Index: uint32(i)}] = out.Value
-			net, ours = net+out.Value, true
+			net += out.Value
+			ours = true
 		}
 	}
 	if ours {
 		l.balance += net
-		l.history = append(l.history, entry{tx.Hash().String(), height, net})
+		l.history = append(l.history, entry{TxID: tx.Hash().String(), Height: height, Net: net})
 	}
 }

@@ -92,7 +92,13 @@ func syncAddresses(dir, peer, addressFile string) error {
 			return fmt.Errorf("block %d: %w", height, err)
 		}
 	}
-	return json.NewEncoder(os.Stdout).Encode(report{tip.Height, tip.Hash.String(), received.Load(), books.balance, books.history})
+	return json.NewEncoder(os.Stdout).Encode(report{
+		Height:   tip.Height,
+		Hash:     tip.Hash.String(),
+		Received: received.Load(),
+		Balance:  books.balance,
+		History:  books.history,
+	})
 }
 
 func open(dir string, peers []string, received *atomic.Int64) (*neutrino.ChainService, error) {
@@ -111,7 +117,7 @@ func open(dir string, peers []string, received *atomic.Int64) (*neutrino.ChainSe
 			if err != nil {
 				return nil, err
 			}
-			return countedConn{conn, received}, nil
+			return countedConn{Conn: conn, received: received}, nil
 		},
 	})
 }

@@ -29,7 +29,8 @@ func run(args []string) error {
 		return errors.New("usage: stopwatch FILE COMMAND [ARGUMENT...]")
 	}
 	cmd := exec.Command(args[1], args[2:]...)
-	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stderr
 	began := time.Now()
 	if err := cmd.Start(); err != nil {
 		return err
@@ -41,6 +42,8 @@ func run(args []string) error {
 	if err := cmd.Wait(); err != nil {
 		return err
 	}
-	elapsed, state := time.Since(began), cmd.ProcessState
-	return os.WriteFile(args[0], fmt.Appendf(nil, "%d %d %d\n", elapsed, state.UserTime()+state.SystemTime(), peakMemory(state)), 0o600)
+	elapsed := time.Since(began)
+	state := cmd.ProcessState
+	reading := fmt.Appendf(nil, "%d %d %d\n", elapsed, state.UserTime()+state.SystemTime(), peakMemory(state))
+	return os.WriteFile(args[0], reading, 0o600)
 }

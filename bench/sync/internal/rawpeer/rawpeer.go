@@ -140,7 +140,8 @@ func (p *Peer) Await(command string) ([]byte, error) {
 // AskHeaders requests the headers that follow a block.
 func (p *Peer) AskHeaders(after Hash) {
 	var noStop Hash
-	p.Send("getheaders", slices.Concat(binary.LittleEndian.AppendUint32(nil, protocolVersion), []byte{1}, after[:], noStop[:]))
+	version := binary.LittleEndian.AppendUint32(nil, protocolVersion)
+	p.Send("getheaders", slices.Concat(version, []byte{1}, after[:], noStop[:]))
 }
 
 // TakeHeaders returns the hashes of the headers in a message, and whether more
