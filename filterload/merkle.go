@@ -38,7 +38,7 @@ type Match struct {
 type position struct{ level, index uint32 }
 
 func (p position) children() (left, right position) {
-	return position{p.level - 1, 2 * p.index}, position{p.level - 1, 2*p.index + 1}
+	return position{level: p.level - 1, index: 2 * p.index}, position{level: p.level - 1, index: 2*p.index + 1}
 }
 
 func (t *Tree) root() position { return position{level: uint32(bits.Len32(t.count - 1))} }
@@ -62,7 +62,8 @@ func Verify(msg *wire.MsgMerkleBlock) (*Tree, error) {
 	w := walk{Tree: &Tree{header: msg.Header, count: msg.Transactions}, msg: msg}
 	if len(msg.Flags) > 0 && msg.Flags[0]&1 != 0 { // most blocks match nothing, and need no map
 		nodes := make(map[position]chainhash.Hash)
-		w.nodes, w.node = nodes, func(at position) chainhash.Hash { return nodes[at] }
+		w.nodes = nodes
+		w.node = func(at position) chainhash.Hash { return nodes[at] }
 	}
 	root, err := w.visit(w.root())
 	switch {
@@ -100,7 +101,7 @@ func (w *walk) visit(at position) (hash chainhash.Hash, err error) {
 		hash = *w.msg.Hashes[w.hashesUsed]
 		w.hashesUsed++
 		if flagged {
-			w.Matches = append(w.Matches, Match{hash, at.index})
+			w.Matches = append(w.Matches, Match{ID: hash, Index: at.index})
 		}
 	}
 	if w.nodes != nil {
@@ -166,20 +167,22 @@ func FromBlock(block *wire.MsgBlock) (*Tree, error) {
 			return nil, err
 		}
 		level[i] = chainhash.DoubleHashH(buf.Bytes())
-		t.Matches[i] = Match{level[i], uint32(i)}
+		t.Matches[i] = Match{ID: level[i], Index: uint32(i)}
 	}
 	levels := [][]chainhash.Hash{level}
 	for len(level) > 1 {
 		above := make([]chainhash.Hash, (len(level)+1)/2)
 		for i := range above {
-			left, right := 2*i, min(2*i+1, len(level)-1)
+			left := 2 * i
+			right := min(2*i+1, len(level)-1)
 			if left != right && level[left] == level[right] {
 				return nil, errEqualSiblings
 			}
 			pair := concat(level[left], level[right])
 			above[i] = chainhash.DoubleHashH(pair[:])
 		}
-		level, levels = above, append(levels, above)
+		level = above
+		levels = append(levels, above)
 	}
 	if level[0] != block.Header.MerkleRoot {
 		return nil, errWrongRoot

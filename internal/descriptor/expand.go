@@ -137,7 +137,8 @@ func (f *fragment) expand(index uint32) (script []byte, c Condition, err error) 
 		c.Threshold = 0
 		c.Miniscript = f.miniscript
 	case f.threshold > 0:
-		c.Form, c.Threshold = Multisig, f.threshold
+		c.Form = Multisig
+		c.Threshold = f.threshold
 	case f.name == "pkh" || f.name == "wpkh":
 		c.Form = KeyHash
 	}

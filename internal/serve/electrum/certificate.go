@@ -20,6 +20,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/spvnode/spvnode/internal/atomicfile"
 )
 
 // certificateFile holds the certificate and its key, so that both are written in one step.
@@ -32,7 +34,7 @@ func keptCertificate(dir string) (certificate tls.Certificate, err error) {
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if text, err = newCertificate(); err == nil {
-			err = writeDurably(path, text)
+			err = atomicfile.WritePrivate(path, text)
 		}
 	}
 	if err != nil {
@@ -77,20 +79,6 @@ func newCertificate() ([]byte, error) {
 	}
 	text := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})
 	return append(text, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), nil
-}
-
-// writeDurably makes a file that only its owner can read, whole or not at all.
-func writeDurably(path string, data []byte) error {
-	f, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = f.Write(data)
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
 }
 
 func fingerprint(certificate tls.Certificate) string {
