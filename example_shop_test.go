@@ -33,13 +33,12 @@ func Example_shop() {
 	_, err = node.Watch(spvnode.WatchRequest{Item: descriptor})
 	check(err)
 	check(node.SetConfirmations(2))
-	orders, err := node.Consumer("orders")
+	shipping, err := node.Consumer("shipping")
 	check(err)
 	go func() { check(node.Run(ctx, spvnode.SyncOptions{Connect: []string{peer.Addr()}})) }()
-	check(node.WaitSynced(ctx, ""))
 
-	// Give an order its address.
-	order, err := node.NewAddress(spvnode.AddressRequest{Label: "Order 42", Amount: 50_000})
+	// Take an order.
+	order, err := node.NewOrder(ctx, spvnode.OrderRequest{ID: "42", Amount: 50_000, ExpiresInSeconds: 3600})
 	check(err)
 
 	// The customer pays.
@@ -49,23 +48,21 @@ func Example_shop() {
 	chain.Mine()
 
 	// Wait for this one order.
-	paid, err := node.Wait(ctx, spvnode.WaitRequest{Target: order.Address, Amount: 50_000, Confirmations: 2})
+	paid, err := node.Wait(ctx, spvnode.WaitRequest{Target: order.Address})
 	check(err)
 	fmt.Println("received:", paid.Received)
 
 	// Or hear of every order, also of those paid while the program was down.
-	check(orders.Run(ctx, func(_ context.Context, event spvnode.Event) error {
-		if event.Type == spvnode.EventSettled {
-			for _, receipt := range event.Addresses.Items() {
-				fmt.Println("ship:", receipt.Label, receipt.Amount)
-			}
+	check(shipping.Run(ctx, func(_ context.Context, event spvnode.Event) error {
+		if event.Type == spvnode.EventOrder && event.Order.State == spvnode.OrderPaid {
+			fmt.Println("ship:", event.Order.ID)
 			stop() // a shop would go on
 		}
 		return nil
 	}))
 	// Output:
 	// received: 50000
-	// ship: Order 42 50000
+	// ship: 42
 }
 
 // TestEmbeddingPageQuotesTheExample keeps the page's code that of a test.

@@ -117,6 +117,7 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 
 			addressCommand(),
 			addressesCommand(),
+			orderCommand(),
 			waitCommand(),
 			eventsCommand(),
 			webhookCommand(),

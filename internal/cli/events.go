@@ -21,7 +21,7 @@ const storedEventsPerRead = 20_000
 func eventsCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "events",
-		Usage: "follow new tips, reorgs and transactions as they happen",
+		Usage: "follow new tips, reorgs, transactions and orders as they happen",
 		Description: `Follows the running daemon until Ctrl-C, also across its restart, and exits with 1 if it
 stays away for 30 seconds. Each event has an ID: to miss nothing, give the last one that
 you handled to --after. Without a daemon, --after prints the stored events and exits.
@@ -163,6 +163,9 @@ func describeEvent(e spvnode.Event) string {
 		detail += " with " + units.Plural(e.Confirmations, "confirmation")
 	case spvnode.EventRemoved:
 		detail = e.TxID
+	case spvnode.EventOrder:
+		detail = fmt.Sprintf("%s is %s, with %s of %s BTC",
+			e.Order.ID, describeOrderState(*e.Order), units.BTC(e.Order.Received), units.BTC(e.Order.Amount))
 	}
 	for _, p := range e.Addresses.Items() {
 		if p.Label != "" {

@@ -16,19 +16,23 @@ func privacyCommand() *cli.Command {
 		Usage: "show what the bloom filters given to peers reveal",
 		Description: `A peer can test every address on the chain against a filter. Yours all match, and so do
 a few strangers' by chance: these decoys are all that hides the wallet.`,
-		Flags: []cli.Flag{textFlag("addresses", "assume `N` addresses on the chain (default: "+units.Count(assumedAddresses)+")")},
-		Action: action(func(in *invocation) error {
-			addresses, err := in.countFlag("addresses", assumedAddresses, 1, 1e15)
-			if err != nil {
-				return err
-			}
-			p, err := withBackend(in, func(b backend) (spvnode.Privacy, error) { return b.Privacy(addresses) })
-			if err != nil {
-				return err
-			}
-			return show(in, p, func() { in.printPrivacy(p) })
-		}),
+		Flags: []cli.Flag{
+			textFlag("addresses", "assume `N` addresses on the chain (default: "+units.Count(assumedAddresses)+")"),
+		},
+		Action: action(showPrivacy),
 	}
+}
+
+func showPrivacy(in *invocation) error {
+	addresses, err := in.countFlag("addresses", assumedAddresses, 1, 1e15)
+	if err != nil {
+		return err
+	}
+	p, err := withBackend(in, func(b backend) (spvnode.Privacy, error) { return b.Privacy(addresses) })
+	if err != nil {
+		return err
+	}
+	return show(in, p, func() { in.printPrivacy(p) })
 }
 
 func (in *invocation) printPrivacy(p spvnode.Privacy) {
@@ -37,8 +41,10 @@ func (in *invocation) printPrivacy(p spvnode.Privacy) {
 		in.printf("Peers do see your IP address unless you use --proxy, which blocks you fetch, and what you broadcast.")
 		return
 	}
-	in.printf("Peers have been given %s, in %s (size and tweak).", units.Plural(p.Filters, "different filter"), units.Plural(p.Shapes, "shape"))
-	in.printf("Every watched address matches them. The figures assume %s on the chain (--addresses).", units.Plural(p.Addresses, "address"))
+	in.printf("Peers have been given %s, in %s (size and tweak).",
+		units.Plural(p.Filters, "different filter"), units.Plural(p.Shapes, "shape"))
+	in.printf("Every watched address matches them. The figures assume %s on the chain (--addresses).",
+		units.Plural(p.Addresses, "address"))
 	in.printf("")
 	in.printTable([][]string{
 		{"TO SOMEONE WHO HAS", "FALSE-POSITIVE RATE", "EXPECTED DECOYS"},

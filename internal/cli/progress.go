@@ -26,24 +26,26 @@ func (in *invocation) showProgress(b backend) (hide func()) {
 		return func() {}
 	}
 	var drawing sync.WaitGroup
-	done := make(chan struct{})
-	drawing.Go(func() {
-		defer in.console.setBar("")
-		var p progress
-		for {
-			select {
-			case <-done:
-				return
-			case now := <-time.After(redrawInterval):
-				if st, err := b.Status(); err == nil {
-					in.console.setBar(p.render(st, now, in.console.width()))
-				}
+	hidden := make(chan struct{})
+	drawing.Go(func() { in.drawProgress(b, hidden) })
+	return func() {
+		close(hidden)
+		drawing.Wait()
+	}
+}
+
+func (in *invocation) drawProgress(b backend, hidden <-chan struct{}) {
+	defer in.console.setBar("")
+	var p progress
+	for {
+		select {
+		case <-hidden:
+			return
+		case now := <-time.After(redrawInterval):
+			if status, err := b.Status(); err == nil {
+				in.console.setBar(p.render(status, now, in.console.width()))
 			}
 		}
-	})
-	return func() {
-		close(done)
-		drawing.Wait()
 	}
 }
 
@@ -58,51 +60,81 @@ type sample struct {
 	position int32
 }
 
-// render returns a line that is narrower than width, so that it never wraps.
-func (p *progress) render(st spvnode.Status, now time.Time, width int) string {
-	phase, from, position := "Scanning", max(st.ScanFrom-1, 0), st.Scanned
-	if st.Height < st.Target && (st.Watches == 0 || st.Scanned <= from) {
-		phase, from, position = "Headers", 0, st.Height
-	}
-	switch {
-	case st.Synced:
-		*p = progress{}
-		return ""
-	case len(st.Peers) == 0:
-		return clip("Looking for peers...", width-1)
-	case position >= st.Target:
-		return clip("Waiting for peers to answer...", width-1)
-	}
-	position = max(position, from)
-	share := float64(position-from) / float64(max(st.Target-from, 1))
-	head := fmt.Sprintf("%s %3d%%", phase, int(100*share))
-	figures := []string{units.Count(position) + "/" + units.Count(st.Target)}
-	if rate := p.rate(phase, sample{now, position}); rate > 0 {
-		left := time.Duration(float64(st.Target-position) / rate * float64(time.Second))
-		figures = append(figures, units.Approx(rate)+"/s", formatLeft(left)+" left")
-	}
-	tail := strings.Join(append(figures, units.Bytes(st.BytesReceived)), "  ")
-
-	const figuresWidth, narrowestBar, widestBar = 50, 5, 40
-	cells := min(width-len(head)-max(len(tail), figuresWidth)-len(" []  "), widestBar)
-	if cells < narrowestBar {
-		return clip(head+"  "+tail, width-1)
-	}
-	filled := int(share * float64(cells))
-	return head + " [" + strings.Repeat("=", filled) + strings.Repeat(" ", cells-filled) + "] " + tail
+// A phase is a stretch of heights that the bar shows from 0 to 100%.
+type phase struct {
+	name               string
+	from, position, to int32
 }
 
-// rate adds a sample and returns the recent blocks a second, or 0 if unknown.
-func (p *progress) rate(phase string, s sample) float64 {
-	if n := len(p.samples); phase != p.phase || n > 0 && s.position < p.samples[n-1].position {
+func phaseOf(status spvnode.Status) phase {
+	scanStart := max(status.ScanFrom-1, 0)
+	scanBegun := status.Watches > 0 && status.Scanned > scanStart
+	if status.Height < status.Target && !scanBegun {
+		return phase{name: "Headers", position: status.Height, to: status.Target}
+	}
+	return phase{name: "Scanning", from: scanStart, position: max(status.Scanned, scanStart), to: status.Target}
+}
+
+// render returns a line that is narrower than width, so that it never wraps.
+func (p *progress) render(status spvnode.Status, now time.Time, width int) string {
+	current := phaseOf(status)
+	switch {
+	case status.Synced:
+		*p = progress{}
+		return ""
+	case len(status.Peers) == 0:
+		return clip("Looking for peers...", width-1)
+	case current.position >= current.to:
+		return clip("Waiting for peers to answer...", width-1)
+	}
+
+	figures := []string{units.Count(current.position) + "/" + units.Count(current.to)}
+	p.addSample(current.name, sample{at: now, position: current.position})
+	if rate := p.rate(); rate > 0 {
+		secondsLeft := float64(current.to-current.position) / rate
+		left := time.Duration(secondsLeft * float64(time.Second))
+		figures = append(figures, units.Approx(rate)+"/s", formatLeft(left)+" left")
+	}
+	figures = append(figures, units.Bytes(status.BytesReceived))
+	share := float64(current.position-current.from) / float64(current.to-current.from)
+	return layOutBar(current.name, share, strings.Join(figures, "  "), width)
+}
+
+// layOutBar leaves the bar itself out if there is no room for it.
+func layOutBar(name string, share float64, figures string, width int) string {
+	const (
+		figuresWidth = 50 // at least, so that the bar keeps its length as they change
+		narrowestBar = 5
+		widestBar    = 40
+	)
+	head := fmt.Sprintf("%s %3d%%", name, int(100*share))
+	room := width - len(head) - max(len(figures), figuresWidth) - len(" []  ")
+	if room < narrowestBar {
+		return clip(head+"  "+figures, width-1)
+	}
+	cells := min(room, widestBar)
+	filled := int(share * float64(cells))
+	return head + " [" + strings.Repeat("=", filled) + strings.Repeat(" ", cells-filled) + "] " + figures
+}
+
+// addSample starts afresh in a new phase, or when the position goes back.
+func (p *progress) addSample(phase string, latest sample) {
+	wentBack := len(p.samples) > 0 && latest.position < p.samples[len(p.samples)-1].position
+	if phase != p.phase || wentBack {
 		*p = progress{phase: phase}
 	}
-	p.samples = slices.DeleteFunc(append(p.samples, s), func(old sample) bool { return s.at.Sub(old.at) > rateWindow })
+	p.samples = slices.DeleteFunc(p.samples, func(old sample) bool { return latest.at.Sub(old.at) > rateWindow })
+	p.samples = append(p.samples, latest)
+}
+
+// rate returns the recent blocks a second, or 0 if unknown.
+func (p *progress) rate() float64 {
 	first := p.samples[0]
-	if s.position == first.position {
+	last := p.samples[len(p.samples)-1]
+	if last.position == first.position {
 		return 0
 	}
-	return float64(s.position-first.position) / s.at.Sub(first.at).Seconds()
+	return float64(last.position-first.position) / last.at.Sub(first.at).Seconds()
 }
 
 func formatLeft(d time.Duration) string {

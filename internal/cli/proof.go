@@ -17,13 +17,15 @@ func proofCommand() *cli.Command {
 		Name:  "proof",
 		Usage: "get or verify a proof that a transaction is in a block",
 		Subcommands: []*cli.Command{{
-			Name: "get", ArgsUsage: "TXID",
+			Name:        "get",
+			ArgsUsage:   "TXID",
 			Usage:       "print the proof of one of the wallet's confirmed transactions",
 			Description: "The hex is in the form of Bitcoin Core's gettxoutproof, and names that transaction alone.",
 			Action:      action(proofGet),
 		}, {
-			Name: "verify", ArgsUsage: "HEX|FILE|-",
-			Usage: "check a proof against the best chain, and print the txids that it proves",
+			Name:      "verify",
+			ArgsUsage: "HEX|FILE|-",
+			Usage:     "check a proof against the best chain, and print the txids that it proves",
 			Description: `The node must be synced up to the proof's block. Nothing needs to be watched. The headers
 for a block from before the birthdays are fetched by a running daemon, from the peers
 named with --connect, or else by the next sync.`,
@@ -43,7 +45,11 @@ func proofGet(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, map[string]string{"txid": txid, "proof": hex.EncodeToString(proof)}, func() { in.printf("%x", proof) })
+	result := struct {
+		TxID  string `json:"txid"`
+		Proof string `json:"proof"`
+	}{TxID: txid, Proof: hex.EncodeToString(proof)}
+	return show(in, result, func() { in.printf("%s", result.Proof) })
 }
 
 func proofVerify(in *invocation) error {
@@ -54,7 +60,8 @@ func proofVerify(in *invocation) error {
 	proven, err := withBackend(in, func(b backend) (spvnode.Proven, error) {
 		proven, err := b.VerifyProof(proof)
 		// Nobody expects this command to go looking for peers, so only named ones are used.
-		if !errors.Is(err, chain.ErrBeforeBase) || b.local == nil || len(in.sync.Connect) == 0 {
+		canFetch := b.local != nil && len(in.sync.Connect) > 0
+		if !errors.Is(err, chain.ErrBeforeBase) || !canFetch {
 			return proven, err
 		}
 		if _, err := in.catchUp(b); err != nil {
@@ -66,7 +73,8 @@ func proofVerify(in *invocation) error {
 		return err
 	}
 	return show(in, proven, func() {
-		in.console.notef("Proven to be in block %s, with %s:", units.Count(proven.Height), units.Plural(proven.Confirmations, "confirmation"))
+		in.console.notef("Proven to be in block %s, with %s:",
+			units.Count(proven.Height), units.Plural(proven.Confirmations, "confirmation"))
 		for _, txid := range proven.TxIDs {
 			in.printf("%s", txid)
 		}

@@ -125,6 +125,10 @@ func (d daemon) serve(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	// Orders take their default depth from this, so it comes before the API.
+	if err := d.notify.setDepth(local); err != nil {
+		return err
+	}
 	server, err := api.Start(local, api.Config{Addr: d.http, Log: d.node.Log, Webhooks: webhooks})
 	if err != nil {
 		return err
@@ -135,9 +139,6 @@ func (d daemon) serve(ctx context.Context) (err error) {
 		return err
 	}
 	defer stopElectrum()
-	if err := d.notify.setDepth(local); err != nil {
-		return err
-	}
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()

@@ -68,47 +68,53 @@ func (in *invocation) walletStatus(b backend) (spvnode.Status, error) {
 	return st, nil
 }
 
-func statusRows(st spvnode.Status, dir string) (rows [][]string) {
-	add := func(name, format string, a ...any) { rows = append(rows, []string{name, fmt.Sprintf(format, a...)}) }
-	add("Network", "%s", st.Network)
-	add("Folder", "%s", dir)
-	add("State", "%s", describeState(st))
-	add("Best block", "%s of %s", units.Count(st.Height), formatTime(st.Time))
-	add("", "%s", st.Hash)
-	add("Watching", "%s", units.Plural(st.Watches, "descriptor"))
+// namedRows are a table of names and values.
+type namedRows [][]string
+
+func (rows *namedRows) add(name, value string) { *rows = append(*rows, []string{name, value}) }
+
+func (rows *namedRows) addEach(name string, values []string) {
+	for _, value := range values {
+		rows.add(name, value)
+	}
+}
+
+func statusRows(st spvnode.Status, dir string) [][]string {
+	var rows namedRows
+	rows.add("Network", st.Network)
+	rows.add("Folder", dir)
+	rows.add("State", describeState(st))
+	rows.add("Best block", units.Count(st.Height)+" of "+formatTime(st.Time))
+	rows.add("", st.Hash)
+	rows.add("Watching", units.Plural(st.Watches, "descriptor"))
 	if st.Watches > 0 && st.Scanned >= max(st.ScanFrom, 1) {
-		add("Scanned", "blocks %s to %s", units.Count(st.ScanFrom), units.Count(st.Scanned))
+		rows.add("Scanned", "blocks "+units.Count(st.ScanFrom)+" to "+units.Count(st.Scanned))
 	}
 	if st.SingleSourceFrom != nil {
-		add("", "some on one peer's word alone, from block %s", units.Count(*st.SingleSourceFrom))
+		rows.add("", "some on one peer's word alone, from block "+units.Count(*st.SingleSourceFrom))
 	}
 	if st.Mode != "" {
-		add("Mode", "%s", st.Mode)
+		rows.add("Mode", string(st.Mode))
 	}
 	if f := st.Filter; f != nil {
-		add("Bloom filter", "%d of %s with %d hashes, for a rate of %s", f.Count, units.Bytes(int64(f.Bytes)), f.Hashes, units.Approx(f.TargetRate))
+		rows.add("Bloom filter", fmt.Sprintf("%d of %s with %d hashes, for a rate of %s",
+			f.Count, units.Bytes(int64(f.Bytes)), f.Hashes, units.Approx(f.TargetRate)))
 		if f.Fill > 0 {
-			add("", "%.1f%% full at a peer, with a rate of %s", 100*f.Fill, units.Approx(f.Rate))
+			rows.add("", fmt.Sprintf("%.1f%% full at a peer, with a rate of %s", 100*f.Fill, units.Approx(f.Rate)))
 		}
 	}
 	if st.Running {
-		add("Traffic", "%s received, %s sent", units.Bytes(st.BytesReceived), units.Bytes(st.BytesSent))
+		rows.add("Traffic", units.Bytes(st.BytesReceived)+" received, "+units.Bytes(st.BytesSent)+" sent")
 	}
 	for _, p := range st.Peers {
-		add("Peer", "%s (%s) %s", p.Addr, describePeer(p), p.UserAgent)
+		rows.add("Peer", fmt.Sprintf("%s (%s) %s", p.Addr, describePeer(p), p.UserAgent))
 	}
 	for _, f := range st.Faults {
-		add("Faulty peer", "%s: %s", f.Peer, f.Evidence)
+		rows.add("Faulty peer", f.Peer+": "+f.Evidence)
 	}
-	for _, warning := range st.Warnings {
-		add("Warning", "%s", warning)
-	}
-	for _, text := range describeBacklogs(st.Backlogs) {
-		add("Backlog", "%s", text)
-	}
-	for _, text := range describeGaps(st.Gaps) {
-		add("Warning", "%s", text)
-	}
+	rows.addEach("Warning", st.Warnings)
+	rows.addEach("Backlog", describeBacklogs(st.Backlogs))
+	rows.addEach("Warning", describeGaps(st.Gaps))
 	return rows
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
@@ -26,14 +27,15 @@ func waitCommand() *cli.Command {
 		Usage:     "wait until an address is paid, or a transaction is confirmed",
 		Description: `Exits with 0 once that is so, and with 1 if the time runs out. Payments to an address add
 up towards --amount. With --confirmations 0 a pending payment is enough, though it
-rests on a peer's word and may never be mined.
+rests on a peer's word and may never be mined. For an order's address, the amount and
+the depth are the order's unless you give them.
 
 It works through a running daemon, and if that stops, waits for it to start again. Without
 one, it follows the chain itself, and makes way for a daemon that starts meanwhile.`,
 		Flags: append([]cli.Flag{
 			textFlag("amount", "wait for at least `AMOUNT`, such as 100000sat or 0.001btc "+
-				"(default: that of a bitcoin: URI, else any)"),
-			textFlag("confirmations", "wait until it is `N` blocks deep (default: 1)"),
+				"(default: the order's price, or that of a bitcoin: URI, else any)"),
+			textFlag("confirmations", "wait until it is `N` blocks deep (default: the order's depth, else 1)"),
 			textFlag("timeout", "give up after this `TIME`, such as 90 or 2h (default: never)"),
 		}, flagsOf(connection...)...),
 		Action: action(wait),
@@ -42,7 +44,7 @@ one, it follows the chain itself, and makes way for a daemon that starts meanwhi
 
 func wait(in *invocation) error {
 	amount, amountErr := flagValue(in, "amount", 0, units.ParseAmount)
-	confirmations, depthErr := in.countFlag("confirmations", 1, 0, maxConfirmations)
+	confirmations, depthErr := in.countFlag("confirmations", 0, 0, maxConfirmations)
 	timeout, timeErr := flagValue(in, "timeout", 0, parseTimeout)
 	if err := cmp.Or(amountErr, depthErr, timeErr); err != nil {
 		return err
@@ -54,7 +56,13 @@ func wait(in *invocation) error {
 		ctx, cancel = context.WithTimeout(ctx, timeout)
 		defer cancel()
 	}
-	request := spvnode.WaitRequest{Target: in.Args().First(), Amount: amount, Confirmations: int32(confirmations)}
+	request := spvnode.WaitRequest{
+		Target:               in.Args().First(),
+		Amount:               amount,
+		Confirmations:        int32(confirmations),
+		DefaultConfirmations: 1,
+		AcceptPending:        in.IsSet("confirmations") && confirmations == 0,
+	}
 	result, err := withLastingBackend(ctx, in, func(ctx context.Context, b backend) (spvnode.WaitResult, error) {
 		return in.awaitPayment(ctx, b, request)
 	})
@@ -93,14 +101,12 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 	if refused || (err == nil && !in.canFindPeers()) {
 		return result, err
 	}
+	node.Of(b.local).ExpectRun() // what the store holds may since have been undone
 	running, finish := in.follow(ctx, b.local)
 	hideBar := in.showProgress(b)
-	// What the store holds may since have been undone.
-	behind := b.local.WaitSynced(running, "")
-	hideBar()
 	result, err = b.Wait(running, request)
-	result.Done = result.Done && behind == nil
-	return result, cmp.Or(finish(), behind, err)
+	hideBar()
+	return result, cmp.Or(finish(), err)
 }
 
 func (in *invocation) canFindPeers() bool {
@@ -109,20 +115,33 @@ func (in *invocation) canFindPeers() bool {
 }
 
 func timedOut(after time.Duration, request spvnode.WaitRequest, result spvnode.WaitResult) error {
-	asked, _ := spend.AmountOf(request.Target) // the node has accepted it
-	request.Amount = cmp.Or(request.Amount, asked)
+	amount, depth := termsOf(request, result.Order)
 	text := fmt.Sprintf("timed out after %v: %s BTC", after, units.BTC(result.Received))
-	if request.Amount > 0 {
-		text += " of " + units.BTC(request.Amount)
+	if amount > 0 {
+		text += " of " + units.BTC(amount)
 	}
 	text += " was received"
-	if request.Confirmations > 0 {
-		text += " with " + units.Plural(max(request.Confirmations, result.Confirmations), "confirmation")
+	if depth > 0 {
+		text += " with " + units.Plural(max(depth, result.Confirmations), "confirmation")
 	}
 	if result.Arriving > 0 {
 		text += fmt.Sprintf(", and %s BTC has fewer", units.BTC(result.Arriving))
-	} else if len(result.TxIDs) > 0 && result.Received >= request.Amount {
+	} else if len(result.TxIDs) > 0 && result.Received >= amount {
 		text += ", but no peer has shown that this still holds"
 	}
 	return errors.New(text)
+}
+
+// termsOf returns what the node has waited for. order may be nil.
+func termsOf(request spvnode.WaitRequest, order *spvnode.Order) (amount int64, depth int32) {
+	amount, _ = spend.AmountOf(request.Target) // the node has accepted it
+	depth = request.DefaultConfirmations
+	if order != nil {
+		amount = order.Amount
+		depth = order.Confirmations
+	}
+	if request.AcceptPending {
+		depth = 0
+	}
+	return cmp.Or(request.Amount, amount), cmp.Or(request.Confirmations, depth)
 }

@@ -15,6 +15,7 @@ type Backend interface {
 	eventBackend
 	labelBackend
 	ledgerBackend
+	orderBackend
 	privacyBackend
 	proofBackend
 	spendBackend
@@ -37,10 +38,12 @@ func allOperations() []anyOperation {
 		eventOperations,
 		labelOperations,
 		ledgerOperations,
+		orderOperations,
 		privacyOperations,
 		proofOperations,
 		spendOperations,
 		statusOperations,
+		syncOperations,
 		tokenOperations,
 		waitOperations,
 		watchOperations,

@@ -17,10 +17,39 @@ var waitOperations = []anyOperation{waitForPayment}
 const longestWait = time.Hour
 
 type waitQuery struct {
-	Target        string `query:"target,required" doc:"a watched address, its bitcoin: URI, or a transaction's id"`
-	Amount        int64  `query:"amount_sat" doc:"the least that must be paid; without it, the URI's amount or else any"`
-	Confirmations int32  `query:"confirmations" default:"1" doc:"how deep the payment must be"`
-	Timeout       int    `query:"timeout" default:"30" doc:"the most seconds to wait, up to 3600"`
+	Target string `query:"target,required" doc:"a watched address, its bitcoin: URI, or a transaction's id"`
+	Amount int64  `query:"amount_sat" doc:"the least that must be paid; without it, the order's price, the URI's amount or else any"`
+
+	Confirmations *int32 `query:"confirmations" doc:"how deep the payment must be; without it, as the address's order asks"`
+	Default       *int32 `query:"default_confirmations" doc:"the depth if neither that nor an order gives one; 1 without it"`
+
+	Timeout int `query:"timeout" default:"30" doc:"the most seconds to wait, up to 3600"`
+}
+
+// usualDepth is the default of default_confirmations.
+const usualDepth = 1
+
+func waitQueryOf(request spvnode.WaitRequest) waitQuery {
+	q := waitQuery{Target: request.Target, Amount: request.Amount}
+	if request.Confirmations != 0 || request.AcceptPending {
+		q.Confirmations = &request.Confirmations
+	}
+	if request.DefaultConfirmations != usualDepth {
+		q.Default = &request.DefaultConfirmations
+	}
+	return q
+}
+
+func (q waitQuery) request() spvnode.WaitRequest {
+	request := spvnode.WaitRequest{Target: q.Target, Amount: q.Amount, DefaultConfirmations: usualDepth}
+	if q.Confirmations != nil {
+		request.Confirmations = *q.Confirmations
+		request.AcceptPending = *q.Confirmations == 0
+	}
+	if q.Default != nil {
+		request.DefaultConfirmations = *q.Default
+	}
+	return request
 }
 
 var waitForPayment = operation[waitQuery, none, spvnode.WaitResult]{
@@ -41,33 +70,19 @@ func serveWait(r *request, q waitQuery, _ none) (spvnode.WaitResult, error) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), timeout)
 	defer cancel()
-	running := awaitRunning(ctx, r.node)
-	result, err := r.node.Wait(ctx, spvnode.WaitRequest{Target: q.Target, Amount: q.Amount, Confirmations: q.Confirmations})
-	result.Done = result.Done && running
+	result, err := r.node.Wait(ctx, q.request())
 	if errors.Is(err, context.DeadlineExceeded) {
 		return result, nil
 	}
 	return result, err
 }
 
-// awaitRunning reports whether the node began to run in time. The API is up a
-// moment earlier, when the node would still answer from the last sync.
-func awaitRunning(ctx context.Context, node *spvnode.Node) bool {
-	for {
-		if status, err := node.Status(); status.Running || err != nil {
-			return status.Running
-		}
-		if !sleep(ctx, 20*time.Millisecond) {
-			return false
-		}
-	}
-}
-
 // Wait is [spvnode.Node.Wait].
 func (c *Client) Wait(ctx context.Context, request spvnode.WaitRequest) (spvnode.WaitResult, error) {
 	// A daemon with too many waiting answers at once.
 	const pause = 200 * time.Millisecond
-	query := waitQuery{Target: request.Target, Amount: request.Amount, Confirmations: request.Confirmations, Timeout: 30}
+	query := waitQueryOf(request)
+	query.Timeout = 30
 	for ctx.Err() == nil {
 		result, err := waitForPayment.call(ctx, c, query, none{})
 		failed := err != nil && ctx.Err() == nil

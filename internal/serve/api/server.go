@@ -69,6 +69,7 @@ type Server struct {
 func Start(served *spvnode.Node, cfg Config) (*Server, error) {
 	s := newServer(served, cfg)
 	engine := node.Of(served)
+	engine.ExpectRun() // the API is up a moment before the node runs
 	listenOn := net.Listen
 	if network := engine.Hooks.Network; network != nil {
 		listenOn = network.Listen
