@@ -49,9 +49,13 @@ type SyncOptions struct {
 	// Connect names peers as HOST[:PORT]. If there are any, nothing else is contacted.
 	Connect []string `json:"connect,omitempty"`
 
-	// Proxy is a SOCKS5 server such as Tor, as [user:pass@]HOST:PORT. It carries
-	// every connection and resolves every name.
+	// Proxy is a SOCKS5 server such as Tor, as [user:pass@]HOST:PORT or unix:/PATH.
+	// It carries every connection and resolves every name.
 	Proxy string `json:"proxy,omitempty"`
+
+	// OnionOnly allows no peer but onion services, and needs Proxy. DNS seeds list
+	// none, so a first sync needs an onion address in Connect or Seeds.
+	OnionOnly bool `json:"onion_only,omitempty"`
 
 	// Seeds replaces the network's DNS seeds, and DNS (HOST:PORT) the system's resolver.
 	Seeds []string `json:"seeds,omitempty"`
@@ -122,6 +126,7 @@ func (o SyncOptions) peersConfig() p2p.Config {
 	return p2p.Config{
 		Connect:   o.Connect,
 		Proxy:     o.Proxy,
+		OnionOnly: o.OnionOnly,
 		Seeds:     o.Seeds,
 		DNS:       o.DNS,
 		Peers:     max(discoveredPeers, o.CrossCheck),

@@ -13,6 +13,7 @@ func syncSettings() []setting {
 		auditSetting,
 		timeoutSetting,
 		proxySetting,
+		onionOnlySetting,
 		seedSetting,
 		dnsSetting,
 		keepFiltersSetting,
@@ -94,12 +95,24 @@ var timeoutSetting = setting{
 }
 
 var proxySetting = setting{
-	name:  "proxy",
-	usage: "reach peers and names only through the SOCKS5 server (Tor) at `[USER:PASS@]HOST:PORT`",
-	kind:  oneValue,
+	name: "proxy",
+	usage: "reach peers and names only through the SOCKS5 server (Tor) at `[USER:PASS@]HOST:PORT`, " +
+		"or at a Unix socket written unix:/PATH",
+	kind: oneValue,
 	apply: func(s *settings, text string) error {
 		s.sync.Proxy = text
 		return nil
+	},
+}
+
+var onionOnlySetting = setting{
+	name: "onion-only",
+	usage: "use no peer but onion services; needs --proxy, and at first an onion address in " +
+		"--seed or --connect",
+	kind: onOrOff,
+	apply: func(s *settings, text string) (err error) {
+		s.sync.OnionOnly, err = parseSwitch(text)
+		return err
 	},
 }
 
