@@ -31,10 +31,11 @@ type Node struct {
 	Options spvnode.SyncOptions // for the next sync; Connect is filled in
 	Host    *memnet.Host        // its machine; nil in a world on real sockets
 
-	log     warnings
-	faulty  []string        // the peers that it may blame or drop
-	faults  []spvnode.Fault // of its finished syncs
-	stopRun func()          // nil unless it is running
+	log        warnings
+	faulty     []string // the peers that it may blame or drop
+	mayDropAny bool
+	faults     []spvnode.Fault // of its finished syncs
+	stopRun    func()          // nil unless it is running
 }
 
 // NewNode opens a new regtest data directory that watches items.
@@ -207,6 +208,10 @@ func (n *Node) Stop() {
 // MayBlame names the peers that the test made faulty.
 func (n *Node) MayBlame(servers ...Server) { n.faulty = append(n.faulty, Addrs(servers...)...) }
 
+// MayDropAny lets the node drop peers that it may not blame, as it will among
+// strangers that are slow or behind.
+func (n *Node) MayDropAny() { n.mayDropAny = true }
+
 // NoteFaults adds the faults that a program found on the node's data directory.
 func (n *Node) NoteFaults(faults []spvnode.Fault) { n.faults = append(n.faults, faults...) }
 
@@ -226,6 +231,9 @@ func (n *Node) expectNoUnfairBlame() {
 		if !slices.Contains(n.faulty, fault.Peer) {
 			n.T.Errorf("%s: honest peer %s was blamed: %s", n.Options.Mode, fault.Peer, fault.Evidence)
 		}
+	}
+	if n.mayDropAny {
+		return
 	}
 	for _, line := range n.Warnings("dropped peer ") {
 		if !slices.ContainsFunc(n.faulty, func(addr string) bool { return strings.Contains(line, addr+":") }) {

@@ -41,11 +41,18 @@ type Peer struct {
 // Peer starts a scripted peer, and fails the test if a node offends it.
 func (w *World) Peer(t testing.TB, options testnet.PeerOptions) *Peer {
 	t.Helper()
-	peer := new(Peer)
-	if w.Network != nil {
-		peer.Host = w.Network.NewHost()
-		peer.Away(2 * time.Millisecond)
-		hooks.Set(&options, hooks.Hooks{Network: peer.Host})
+	if w.Network == nil {
+		return w.PeerOn(t, nil, options)
+	}
+	return w.PeerOn(t, w.Network.NewHost(), options).Away(2 * time.Millisecond)
+}
+
+// PeerOn is [World.Peer] on a given host, or on loopback if that is nil.
+func (w *World) PeerOn(t testing.TB, host *memnet.Host, options testnet.PeerOptions) *Peer {
+	t.Helper()
+	peer := &Peer{Host: host}
+	if host != nil {
+		hooks.Set(&options, hooks.Hooks{Network: host})
 	}
 	var err error
 	peer.Peer, err = testnet.StartPeer(w.Chain, options)
