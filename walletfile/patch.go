@@ -18,7 +18,7 @@ type node struct {
 func (n *node) split() map[string]*node {
 	if n.parts == nil && (n.isObject() || n.isArray()) {
 		n.parts = map[string]*node{}
-		for name, member := range n.value.members {
+		for name, member := range n.members {
 			n.parts[name] = &node{value: member}
 		}
 	}
