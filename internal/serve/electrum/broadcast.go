@@ -18,7 +18,7 @@ import (
 // How long a broadcast waits for peers to take or refuse the transaction. Electrum
 // gives up on an answer after 10 seconds, and Sparrow after 3.
 const (
-	verdictWait        = 8 * time.Second
+	verdictWait        = 7 * time.Second
 	sparrowVerdictWait = 2500 * time.Millisecond
 )
 
