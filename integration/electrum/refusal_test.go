@@ -3,6 +3,7 @@ package electrum
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -57,6 +58,7 @@ func tryRefusals(t *testing.T, startPeer func(*testnet.Chain) fullNode) {
 	funded := trueLedger(chain.Truth(a.scripts[0]...))
 	await(t, "the restored wallet", funded, w.ledger)
 
+	w.call(new(bool), "setconfig", map[string]any{"key": "coin_chooser_output_rounding", "value": "false"})
 	payee := chain.NewWallet(testnet.P2WPKH).Address(0, 0)
 	sign := func(fee string) (signed string) {
 		w.call(&signed, "payto", map[string]any{"destination": payee, "amount": "0.005", "fee": fee})
@@ -84,4 +86,25 @@ func tryRefusals(t *testing.T, startPeer func(*testnet.Chain) fullNode) {
 	await(t, "the block", height, func() int32 { return w.ledger().Height })
 	require.ErrorContains(t, broadcast(payment), "already in block chain")
 	require.ErrorContains(t, broadcast(cheaperRival), "bad-txns-inputs-missingorspent")
+}
+
+// Without the setting, Electrum would show a wallet that was never imported as empty and synced.
+func TestStrictServerKeepsAnUnwatchedWalletOffline(t *testing.T) {
+	clients.Electrum(t)
+	if testing.Short() {
+		t.Skip("runs Electrum")
+	}
+	t.Parallel()
+	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
+	peer, err := testnet.StartPeer(chain, testnet.PeerOptions{})
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, peer.Close()) })
+	d := startDaemon(t, peer.Addr(), chain.NewWallet(testnet.P2WPKH).Descriptor(), "--electrum-strict")
+	w := startElectrum(t, newAccount(t).vprv, d.Addr+":t")
+
+	await(t, "Electrum to be refused", true, func() bool { return strings.Contains(w.log(), "does not watch") })
+	var synced bool
+	w.call(&synced, "is_synchronized", nil)
+	require.False(t, synced)
+	require.Contains(t, d.log(), "Lightning")
 }
