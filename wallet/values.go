@@ -29,6 +29,10 @@ type Watch struct {
 	// Unplaced is set while Birthday is a height that the user gave, and
 	// BirthTime may yet prove to be earlier.
 	Unplaced bool
+
+	// Exclusive is set if only this node gives out the addresses. Those that it
+	// derives later then have no past to search.
+	Exclusive bool
 }
 
 // Unresolved is the Birthday of a [Watch] whose date has no height yet.

@@ -26,18 +26,18 @@ func (b *Builder) Reconcile(notes map[string][]byte) error {
 	for status, t := range typeOfStatus {
 		statusOfType[t] = status
 	}
-	lastReported := make(map[chainhash.Hash]ledger.Told)
+	lastReported := make(map[chainhash.Hash]ledger.Reported)
 	err := b.log.Replay(func(event Event) {
 		status, ofTransaction := statusOfType[event.Type]
 		if ofTransaction {
-			lastReported[hashOf(event.TxID)] = ledger.Told{Status: status, Block: hashOf(event.Hash), Net: event.Net}
+			lastReported[hashOf(event.TxID)] = ledger.Reported{Status: status, Block: hashOf(event.Hash), Net: event.Net}
 		}
 	})
 	if err != nil {
 		return err
 	}
 	nonePruned := b.log.Last() <= store.KeptEvents
-	b.Ledger.Retell(lastReported, nonePruned)
+	b.Ledger.Reconcile(lastReported, nonePruned)
 	notes[reconciledNote] = []byte{1}
 	return nil
 }

@@ -2,8 +2,7 @@ package ledger
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -42,109 +41,46 @@ func (c *Changes) Empty() bool {
 	return len(c.Watches)+len(c.Unwatched)+len(c.Records)+len(c.Forgotten)+len(c.Scripts)+len(c.Updates) == 0
 }
 
-// An Update is an entry of the history of all wallets, with each wallet's part and
-// no fee.
-type Update struct {
-	Entry
-	Shares []Share
-}
-
-// A Share is a transaction's effect on one wallet.
-type Share struct {
-	Wallet string
-	Net    int64
-}
-
-var errNotStored = errors.New("it is not stored")
-
-// bodies reads records from the storage, and holds those that are on their way there.
-type bodies struct {
-	storage  Storage
-	unstored []*tx // changed since the last Changes
-	storing  []*tx // were in the last Changes
-	err      error // the first failure
-}
-
-// read returns t's record, or nil after a failure.
-func (b *bodies) read(t *tx) *wallet.Record {
-	if t.record != nil || b.err != nil {
-		return t.record
-	}
-	r, err := b.storage.Record(t.id)
-	if err != nil {
-		b.err = fmt.Errorf("reading transaction %s: %w", t.id, err)
-	}
-	return r
-}
-
-// edit has t's record stored again, and reports whether it is at hand.
-func (b *bodies) edit(t *tx) bool {
-	if t.record = b.read(t); t.record != nil {
-		b.mark(t)
-	}
-	return t.record != nil
-}
-
-func (b *bodies) mark(t *tx) {
-	if !t.unstored {
-		t.unstored, b.unstored = true, append(b.unstored, t)
-	}
-}
-
-// flush returns what to store, and lets go of the records that are stored by now.
-func (b *bodies) flush() (records []*wallet.Record, forgotten []chainhash.Hash) {
-	for _, t := range b.storing {
-		if t.block != nil && !t.unstored {
-			t.record = nil
-		}
-	}
-	for _, t := range b.unstored {
-		if t.unstored = false; t.forgotten() {
-			forgotten = append(forgotten, t.id)
-		} else {
-			t.record.Memo = t.memo()
-			records = append(records, t.record)
-		}
-	}
-	b.storing, b.unstored = b.unstored, nil
-	return records, forgotten
-}
+// An Update is an entry of the history of all wallets, without its recipients and fee.
+type Update struct{ Entry }
 
 // Changes returns what changed since the last call.
 func (l *Ledger) Changes() Changes {
 	list := l.list.Changes()
 	c := Changes{Watches: list.Watches, Unwatched: list.Unwatched, Scripts: list.Scripts}
-	x := l.loaded
-	if x == nil {
+	if l.loaded == nil {
 		return c
 	}
-	c.Updates = x.report()
-	c.Records, c.Forgotten = l.bodies.flush()
-	for _, p := range x.coins.touched {
-		p.touched, c.Touched = false, append(c.Touched, p.script)
-	}
-	x.coins.touched = nil
+	c.Updates = l.loaded.report()
+	c.Records, c.Forgotten = l.records.flush()
+	c.Touched = l.loaded.coins.takeTouched()
 	return c
 }
 
 // report describes the transactions whose entry is not the one last reported.
-func (x *index) report() (updates []Update) {
+func (x *index) report() []Update {
+	var updates []Update
 	for _, id := range x.vanished {
-		updates = append(updates, Update{Entry: Entry{Entry: wallet.Entry{ID: id, Status: Gone}}})
+		updates = append(updates, goneUpdate(id))
 	}
 	x.vanished = nil
 	var changed []*tx
 	for _, t := range x.unreported {
 		t.unreported = false
-		switch now := x.fingerprint(t); {
-		case now == t.reported:
-		case now == 0:
-			updates = append(updates, Update{Entry: Entry{Entry: wallet.Entry{ID: t.id, Status: Gone}}})
-			if t.reported = 0; !t.forgotten() && x.bodies.edit(t) {
-				t.record.Reported = ""
-			}
-		case x.bodies.edit(t):
-			t.reported, t.record.Reported, changed = now, t.status(), append(changed, t)
+		fingerprint := x.fingerprint(t)
+		if fingerprint == t.reported {
+			continue
+		}
+		t.reported = fingerprint
+		var status wallet.Status
+		if fingerprint == 0 {
+			updates = append(updates, goneUpdate(t.id))
+		} else {
+			status = t.status()
+			changed = append(changed, t)
+		}
+		if !t.forgotten() && x.records.edit(t) {
+			t.record.Reported = status
 		}
 	}
 	x.unreported = reuse(x.unreported)
@@ -155,30 +91,79 @@ func (x *index) report() (updates []Update) {
 	return updates
 }
 
-func (x *index) update(t *tx) Update {
-	u := Update{Entry: x.entryWithoutFee(t, x.books.of(""))}
-	for _, b := range t.books[1:] {
-		u.Shares = append(u.Shares, Share{b.name, x.graph.net(t, b)})
-	}
-	return u
+func goneUpdate(id chainhash.Hash) Update {
+	return Update{Entry: Entry{Entry: wallet.Entry{ID: id, Status: Gone}}}
 }
 
-// fingerprint stands for all that an update says of t, and is 0 if t is in no history.
+func (x *index) update(t *tx) Update { return Update{Entry: x.entryFromMemory(t, x.wallets.of(""))} }
+
+// misreported is the fingerprint of no entry, as theirs are odd.
+const misreported = 2
+
+// fingerprint stands for t's status, block and amounts, and is 0 if t is in no
+// history. It is stored, so its input must not change between versions. A change
+// of [State] within one status is not reported.
 func (x *index) fingerprint(t *tx) uint64 {
-	if len(t.books) == 0 {
+	if len(t.wallets) == 0 {
 		return 0
 	}
 	data := append(make([]byte, 0, 256), t.status()...)
 	if t.block != nil {
 		data = append(data, t.block.hash[:]...)
 	}
-	for _, b := range t.books {
-		data = binary.AppendVarint(append(append(data, b.name...), 0), x.graph.net(t, b))
+	for _, w := range t.wallets {
+		data = append(data, w.name...)
+		data = append(data, 0)
+		data = binary.AppendVarint(data, x.graph.net(t, w))
 	}
 	for _, c := range t.coins {
 		if len(c.owners) > 0 {
-			data = append(append(binary.AppendUvarint(data, uint64(c.vout)), c.owners[1].name...), 0)
+			data = binary.AppendUvarint(data, uint64(c.vout))
+			data = append(data, c.owners[1].name...)
+			data = append(data, 0)
 		}
 	}
 	return xxh3.Hash(data) | 1
+}
+
+// Reported is what the last [Update] of a transaction said.
+type Reported struct {
+	Status wallet.Status
+	Block  chainhash.Hash // zero unless confirmed
+	Net    int64
+}
+
+// Reconcile has the next [Ledger.Changes] correct whatever was reported otherwise
+// than the history now has it. If reported is complete, what it lacks is reported too.
+func (l *Ledger) Reconcile(reported map[chainhash.Hash]Reported, complete bool) {
+	x := l.index()
+	for _, t := range x.graph.all {
+		last, known := reported[t.id]
+		if !known && !complete {
+			continue
+		}
+		if !known {
+			last = Reported{Status: Gone}
+		}
+		if last != x.toReport(t) {
+			t.reported = misreported
+			x.markUnreported(t)
+		}
+	}
+	for _, id := range slices.SortedFunc(maps.Keys(reported), compareIDs) {
+		if x.graph.byID[id] == nil && reported[id].Status != Gone {
+			x.vanished = append(x.vanished, id)
+		}
+	}
+}
+
+func (x *index) toReport(t *tx) Reported {
+	if len(t.wallets) == 0 {
+		return Reported{Status: Gone}
+	}
+	r := Reported{Status: t.status(), Net: x.graph.net(t, x.wallets.of(""))}
+	if t.block != nil {
+		r.Block = t.block.hash
+	}
+	return r
 }

@@ -46,5 +46,5 @@ func (l *Ledger) correctFutureStamps(now time.Time) {
 		l.factsChanged(t)
 	}
 	l.lastStamp += int64(len(future))
-	l.settleOrFail()
+	l.settle()
 }

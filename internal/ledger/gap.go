@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"iter"
-	"maps"
 	"slices"
 
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
@@ -19,26 +18,30 @@ type Gap struct {
 
 // Gaps returns the branches that were paid beyond their gap limit, and those
 // whose reserved addresses were paid beyond the usual one.
-func (l *Ledger) Gaps() (gaps []Gap) {
+func (l *Ledger) Gaps() []Gap {
 	if l.summary != nil {
-		return l.summary.Gaps
+		return slices.Clone(l.summary.Gaps)
 	}
-	x, found := l.index(), make(map[int]Gap)
+	x := l.index()
+	uncounted := make(map[int]Gap)
 	for c, branch := range x.uncounted() {
-		g := found[branch]
-		if g.Payments++; c.inUnspent > 0 {
+		g := uncounted[branch]
+		g.Payments++
+		if c.isUnspent() {
 			g.Unspent += c.value
 		}
-		found[branch] = g
+		uncounted[branch] = g
 	}
+	var gaps []Gap
 	for _, branch := range l.list.RangedBranches() {
-		if _, known := found[branch]; !known && l.list.Terms(branch).Reserved > watchlist.DefaultGap {
-			found[branch] = Gap{}
+		g := uncounted[branch]
+		if g.Payments == 0 && l.list.Terms(branch).Reserved <= watchlist.DefaultGap {
+			continue
 		}
-	}
-	for _, branch := range slices.Sorted(maps.Keys(found)) {
-		g, u := found[branch], x.usages[branch]
-		if g.Branch, g.Needed = branch, u.widestStep(usedInBlock); g.Payments > 0 {
+		u := x.usages[branch]
+		g.Branch = branch
+		g.Needed = u.widestStep(usedInBlock)
+		if g.Payments > 0 {
 			g.Needed = max(g.Needed, u.widestStep(usedByStranger))
 		}
 		if g.Payments > 0 || g.Needed > watchlist.DefaultGap {
@@ -50,15 +53,17 @@ func (l *Ledger) Gaps() (gaps []Gap) {
 
 // BeyondGap returns the unspent coins that the wallet's gap limit leaves out of
 // its balance, in satoshis.
-func (v View) BeyondGap() (sum int64) {
-	if w, ok := v.summarised(); ok {
-		return w.BeyondGap
+func (v View) BeyondGap() int64 {
+	if s := v.summarised(); s != nil {
+		return s.BeyondGap
 	}
-	x, b := v.book()
-	var last *coin
+	x, w := v.indexes()
+	var sum int64
+	var added *coin // a coin's branches come in a row
 	for c, branch := range x.uncounted() {
-		if c != last && c.inUnspent > 0 && !c.ownedBy(b) && v.includes(branch) {
-			sum, last = sum+c.value, c
+		if c != added && c.isUnspent() && !c.ownedBy(w) && v.includes(branch) {
+			sum += c.value
+			added = c
 		}
 	}
 	return sum
@@ -68,27 +73,17 @@ func (v View) BeyondGap() (sum int64) {
 // its gap limit, with every branch of such a wallet that derives it.
 func (x *index) uncounted() iter.Seq2[*coin, int] {
 	return func(yield func(*coin, int) bool) {
-		for c := range x.coins.beyond {
+		for c := range x.coins.beyondGap {
 			if !c.tx.isLive() {
 				continue
 			}
-			for p := range x.list.Places(c.purse.script) {
-				b := x.books.of(x.list.Terms(p.Branch).Wallet)
-				if x.list.BornBy(p.Branch, c.height) && !c.ownedBy(b) && !yield(c, p.Branch) {
+			for p := range x.list.Places(c.script()) {
+				w := x.wallets.of(x.list.WalletOf(p.Branch))
+				missed := x.list.BornBy(p.Branch, c.height) && !c.ownedBy(w)
+				if missed && !yield(c, p.Branch) {
 					return
 				}
 			}
 		}
 	}
-}
-
-// widestStep returns the least gap limit that leads from the start to every used index.
-func (u *usage) widestStep(how use) (widest uint32) {
-	next := uint32(0)
-	for index := range uint32(len(u.counts)) {
-		if u.used(index, how) {
-			widest, next = max(widest, index+1-next), index+1
-		}
-	}
-	return widest
 }

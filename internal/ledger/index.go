@@ -3,6 +3,7 @@ package ledger
 import (
 	"slices"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -10,26 +11,33 @@ import (
 )
 
 // An index is all that follows from the watches and the transactions. Change its
-// graph or its list, and then settle it.
+// graph and then settle it, or change its list and then recount it.
 type index struct {
-	list   *watchlist.List
-	bodies *bodies
-	graph  graph
-	coins  coinIndex
-	books  books
+	net     *chaincfg.Params
+	list    *watchlist.List
+	records *recordCache
+	graph   graph
+	coins   coinIndex
+	wallets walletIndexes
 
 	usages      map[int]*usage // by branch
 	staleUsages []*usage
+	payableFrom int32 // the [Shift.PayableFrom] of any growth just now
 
+	loading    bool // what is added was stored before, so it is no news
 	awaits     awaitLog
 	unreported []*tx            // their entries may have changed
-	vanished   []chainhash.Hash // were told of, and lost in a repair
+	vanished   []chainhash.Hash // were reported, and lost in a repair
 }
 
-func newIndex(list *watchlist.List, b *bodies) *index {
+func newIndex(net *chaincfg.Params, list *watchlist.List, records *recordCache) *index {
 	return &index{
-		list: list, bodies: b, graph: newGraph(), books: make(books),
-		coins: coinIndex{purses: make(map[string]*purse), beyond: make(map[*coin]struct{})},
+		net:     net,
+		list:    list,
+		records: records,
+		graph:   newGraph(),
+		coins:   coinIndex{byScript: make(map[string]*scriptCoins), beyondGap: make(map[*coin]struct{})},
+		wallets: make(walletIndexes),
 	}
 }
 
@@ -41,95 +49,112 @@ func (x *index) add(t *tx) {
 
 // remove takes a transaction out.
 func (x *index) remove(t *tx) {
-	x.touch(t)
-	x.unlist(t)
+	x.touchScripts(t)
+	x.setWallets(t, nil)
 	x.graph.remove(t)
 	for _, c := range t.coins {
 		x.dropCoin(c)
 	}
-	t.coins, t.books = nil, nil
+	t.coins = nil
 	x.markUnreported(t)
 }
 
 // relink is [graph.relink] for a change that may move t into or out of a block.
 func (x *index) relink(t *tx, edit func()) {
-	x.unlist(t)
+	x.setWallets(t, nil) // until it is reviewed
 	x.graph.relink(t, edit)
 }
 
-// unlist takes t out of every history, until it is next reviewed.
-func (x *index) unlist(t *tx) {
-	for _, b := range t.books {
-		b.stale = b.stale || t.block != nil
+// setWallets puts t in the history of these wallets, and of no others.
+func (x *index) setWallets(t *tx, wallets []*walletIndex) {
+	if t.block != nil {
+		for _, w := range t.wallets {
+			if !slices.Contains(wallets, w) {
+				w.historyStale = true
+			}
+		}
+		for _, w := range wallets {
+			if !t.isIn(w) {
+				w.appendHistory(t)
+			}
+		}
 	}
-	t.books = nil
+	t.wallets = wallets
 }
 
-// findCoins makes coins of t's outputs to watched scripts.
+// findCoins makes coins of t's outputs to watched scripts. It reads t's record only
+// if a tag suggests that there is a new one.
 func (x *index) findCoins(t *tx) {
 	var outputs []*wire.TxOut
 	for vout, tag := range t.tags {
-		if _, known := t.findCoin(uint32(vout)); known || !x.list.MayHold(tag) {
+		if t.coinAt(uint32(vout)) != nil || !x.list.MayHold(tag) {
 			continue
 		}
 		if outputs == nil {
-			r := x.bodies.read(t)
+			r := x.records.read(t)
 			if r == nil {
 				return
 			}
 			outputs = r.Tx.TxOut
 		}
-		if x.watches(outputs[vout].PkScript) {
+		if x.list.Holds(outputs[vout].PkScript) {
 			x.coins.add(t, uint32(vout), outputs[vout])
 		}
 	}
 }
 
-func (x *index) watches(script []byte) bool {
-	for range x.list.Places(script) {
-		return true
-	}
-	return false
-}
-
 func (x *index) dropCoin(c *coin) {
 	x.setUse(c, unused, c.height)
-	x.setOwners(c, false, nil, false)
-	delete(x.coins.beyond, c)
+	x.setOwners(c, false, nil)
+	x.setReceived(c, false)
 	x.coins.remove(c)
+	if len(c.paidTo.coins) == 0 { // its address may be given out after all
+		for _, w := range x.wallets {
+			w.lists.takenBranches = 0
+		}
+	}
 }
 
 // recount starts again from the list, after a change to its scripts or birthdays.
 func (x *index) recount() error {
-	for grew := true; grew; {
-		x.usages, x.staleUsages = make(map[int]*usage), nil
-		for _, i := range x.list.RangedBranches() {
-			x.usages[i] = &usage{branch: i}
+	for _, w := range x.wallets {
+		w.lists = walletLists{}
+	}
+	for {
+		x.usages = make(map[int]*usage)
+		x.staleUsages = nil
+		for _, branch := range x.list.RangedBranches() {
+			x.usages[branch] = &usage{branch: branch}
 		}
 		for _, t := range x.graph.all {
 			x.recountCoins(t)
 		}
-		grew = false
-		for _, i := range x.list.RangedBranches() {
-			more, err := x.measure(x.usages[i])
+		anyGrew := false
+		for _, branch := range x.list.RangedBranches() {
+			grew, err := x.measure(x.usages[branch])
 			if err != nil {
 				return err
 			}
-			grew = grew || more
+			anyGrew = anyGrew || grew
+		}
+		if !anyGrew {
+			return x.settle()
 		}
 	}
-	return x.settle()
 }
 
+// recountCoins finds t's coins anew, and counts them in the new usages.
 func (x *index) recountCoins(t *tx) {
-	t.coins = slices.DeleteFunc(t.coins, func(c *coin) bool {
+	kept := t.coins[:0]
+	for _, c := range t.coins {
 		c.use = unused
-		gone := !x.watches(c.purse.script)
-		if gone {
+		if x.list.Holds(c.script()) {
+			kept = append(kept, c)
+		} else {
 			x.dropCoin(c)
 		}
-		return gone
-	})
+	}
+	t.coins = kept
 	x.findCoins(t)
 	for _, c := range t.coins {
 		x.setUse(c, useOf(t), t.height())
@@ -142,38 +167,39 @@ func (x *index) measure(u *usage) (grew bool, err error) {
 	w := x.list.Terms(u.branch)
 	u.measure(w)
 	wanted := u.wanted(w)
-	return wanted > w.Derived, x.list.Grow(u.branch, wanted)
+	return wanted > w.Derived, x.list.Grow(u.branch, wanted, x.payableFrom)
 }
 
 // settle reviews what is queued, and what that affects, until nothing is left.
 func (x *index) settle() error {
 	g := &x.graph
 	for len(g.queue)+len(g.moved)+len(x.staleUsages) > 0 {
+		// Both lists grow while they are worked through.
 		for i := 0; i < len(g.queue); i++ {
-			t := g.queue[i]
-			if t.queued = false; !t.forgotten() {
-				x.review(t)
-			}
+			x.review(g.queue[i])
 		}
 		g.queue = reuse(g.queue)
 		for i := 0; i < len(g.moved); i++ {
 			x.reviewOutpoint(g.moved[i])
 		}
 		g.moved = reuse(g.moved)
+
 		stale := x.staleUsages
 		x.staleUsages = nil
 		for _, u := range stale {
 			before := *u
-			if grew, err := x.measure(u); err != nil {
+			grew, err := x.measure(u)
+			if err != nil {
 				return err
-			} else if grew {
+			}
+			if grew {
 				return x.recount()
 			}
-			x.reviewBetween(u, before.reach, u.reach)
-			x.reviewBetween(u, before.unconfirmedReach, u.unconfirmedReach)
+			x.reviewBetween(u, before.confirmedEnd, u.confirmedEnd)
+			x.reviewBetween(u, before.unconfirmedEnd, u.unconfirmedEnd)
 		}
 	}
-	return x.bodies.err
+	return x.records.err
 }
 
 // reuse empties a work list, and lets go of it if it has grown large.
@@ -184,83 +210,84 @@ func reuse[T any](list []T) []T {
 	return list[:0]
 }
 
+// review works out a queued transaction's coins, status and wallets.
 func (x *index) review(t *tx) {
+	t.queued = false
+	if t.forgotten() {
+		return
+	}
 	for _, c := range t.coins {
 		x.reviewCoin(c)
 	}
 	if t.unmined != nil {
-		buried := t.unmined.impliedConfirmed
-		if x.graph.derive(t); t.unmined.impliedConfirmed != buried {
-			x.graph.enqueue(t) // its coins depend on that
+		wasImplied := t.isImpliedConfirmed()
+		x.graph.derive(t)
+		if t.isImpliedConfirmed() != wasImplied {
+			x.graph.enqueue(t) // the owners of its coins depend on that
 		}
 	}
-	var in []*book
+	for _, c := range t.coins {
+		x.setReceived(c, c.scanned && t.isLive())
+	}
+	var wallets []*walletIndex
 	if !t.isImpliedConfirmed() {
 		for c := range x.graph.coinsOf(t) {
-			in = union(in, c.owners)
+			wallets = union(wallets, c.owners)
 		}
 	}
-	if t.block != nil {
-		for _, b := range t.books {
-			b.stale = b.stale || !slices.Contains(in, b)
-		}
-		for _, b := range in {
-			if !slices.Contains(t.books, b) {
-				b.enter(t)
-			}
-		}
-	}
-	t.books = in
-	x.touch(t)
+	x.setWallets(t, wallets)
+	x.touchScripts(t)
 	x.markUnreported(t)
 }
 
-// touch notes that the histories of t's scripts may have changed.
-func (x *index) touch(t *tx) {
-	if !x.awaits.muted {
-		for c := range x.graph.coinsOf(t) {
-			x.coins.touch(c.purse)
-		}
+// touchScripts notes that the histories of t's scripts may have changed.
+func (x *index) touchScripts(t *tx) {
+	if x.loading {
+		return
+	}
+	for c := range x.graph.coinsOf(t) {
+		x.coins.touch(c.paidTo)
 	}
 }
 
 func (x *index) markUnreported(t *tx) {
 	if !t.unreported {
-		t.unreported, x.unreported = true, append(x.unreported, t)
+		t.unreported = true
+		x.unreported = append(x.unreported, t)
 	}
 }
 
 // reviewOutpoint follows a change in who spends op.
 func (x *index) reviewOutpoint(op wire.OutPoint) {
-	coin := x.graph.coin(op)
-	if coin != nil {
-		x.reviewCoin(coin)
+	c := x.graph.coin(op)
+	if c != nil {
+		x.reviewCoin(c)
 	}
-	c := x.graph.conflicts[op]
-	if c == nil {
+	set := x.graph.conflicts[op]
+	if set == nil {
 		return
 	}
-	if awaited := c.ours > 0 && x.graph.spent[op] == nil; awaited != c.awaited {
-		if c.awaited = awaited; coin == nil || coin.inUnspent == 0 {
-			x.awaits.note(op, awaited)
-		}
+	awaited := set.ours > 0 && x.graph.spent[op] == nil
+	awaitedAsCoin := c != nil && c.isUnspent()
+	if awaited != set.awaited && !awaitedAsCoin {
+		x.logAwaited(op, awaited)
 	}
-	if len(c.spenders) == 0 {
+	set.awaited = awaited
+	if len(set.spenders) == 0 {
 		delete(x.graph.conflicts, op)
 	}
 }
 
-// reviewBetween reviews the coins that a reach passed on its way from a to b.
+// reviewBetween reviews the coins that the end of a gap passed on its way from a to b.
 func (x *index) reviewBetween(u *usage, a, b uint32) {
-	for index := min(a, b); index < min(max(a, b), uint32(len(u.counts))); index++ {
+	end := min(max(a, b), uint32(len(u.counts)))
+	for index := min(a, b); index < end; index++ {
 		if !u.used(index, usedByStranger) {
 			continue
 		}
-		for script := range x.list.Scripts(u.branch, index, index+1) {
-			if p := x.coins.purses[string(script)]; p != nil {
-				for _, c := range p.coins {
-					x.reviewCoin(c)
-				}
+		for s := range x.coinsAt(u.branch, index) {
+			for _, c := range s.coins {
+				x.reviewCoin(c)
 			}
 		}
 	}

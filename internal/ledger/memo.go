@@ -20,6 +20,7 @@ const (
 
 	flagHeldInRun = 1 << 0
 	flagExpired   = 1 << 1
+	flagWithdrawn = 1 << 2
 )
 
 func (t *tx) memo() string {
@@ -34,6 +35,9 @@ func (t *tx) memo() string {
 	}
 	if facts.expired {
 		flags |= flagExpired
+	}
+	if facts.withdrawn {
+		flags |= flagWithdrawn
 	}
 	memo = binary.BigEndian.AppendUint64(memo, uint64(facts.promotedAt))
 	memo = append(memo, byte(facts.verdict))
@@ -60,6 +64,7 @@ func (t *tx) readMemo() {
 		facts.heldAt = int64(binary.BigEndian.Uint64(memo[memoHeldAt:]))
 		facts.heldInRun = memo[memoFlags]&flagHeldInRun != 0
 		facts.expired = memo[memoFlags]&flagExpired != 0
+		facts.withdrawn = memo[memoFlags]&flagWithdrawn != 0
 		facts.refusal = string(memo[memoRefusal:])
 		return
 	}

@@ -1,10 +1,7 @@
 package ledger_test
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/binary"
-	"math"
 	"slices"
 	"sync"
 
@@ -19,45 +16,62 @@ import (
 // An oracle works the ledger out from what is stored, in the plainest way.
 type oracle struct {
 	watches []wallet.Watch
+	ends    []gapEnds        // of each watch
 	records []*wallet.Record // oldest first
 	byID    map[chainhash.Hash]*wallet.Record
-	reaches [][2]uint32 // of each watch, for confirmed and for unconfirmed payments
 }
+
+// gapEnds are the indexes below which payments count.
+type gapEnds struct{ confirmed, unconfirmed uint32 }
 
 func newOracle(m *ledger.Memory) *oracle {
 	o := &oracle{byID: make(map[chainhash.Hash]*wallet.Record)}
-	_ = m.Watches(func(_ uint64, w wallet.Watch) error { o.watches = append(o.watches, w); return nil })
+	_ = m.Watches(func(_ uint64, w wallet.Watch) error {
+		o.watches = append(o.watches, w)
+		return nil
+	})
 	slices.Reverse(o.watches)
-	_ = m.Records(func(r *wallet.Record) { o.records, o.byID[r.ID] = append(o.records, r), r })
-	age := func(r *wallet.Record) int64 {
-		if r.Block == nil {
-			return r.Seen
-		}
-		return int64(r.Block.Height)<<32 | int64(r.Block.Index)
-	}
+	_ = m.Records(func(r *wallet.Record) {
+		o.records = append(o.records, r)
+		o.byID[r.ID] = r
+	})
 	slices.SortFunc(o.records, func(a, b *wallet.Record) int { return cmp.Compare(age(a), age(b)) })
 	for _, w := range o.watches {
-		confirmed := o.reach(w, max(w.Range, w.Reserved+w.Gap), func(r *wallet.Record) bool { return r.Block != nil })
-		o.reaches = append(o.reaches, [2]uint32{confirmed, o.reach(w, confirmed, func(*wallet.Record) bool { return true })})
+		confirmed := o.gapEnd(w, max(w.Range, w.Reserved+w.Gap), mined)
+		unconfirmed := o.gapEnd(w, confirmed, func(*wallet.Record) bool { return true })
+		o.ends = append(o.ends, gapEnds{confirmed: confirmed, unconfirmed: unconfirmed})
 	}
 	return o
 }
 
+func mined(r *wallet.Record) bool { return r.Block != nil }
+
+func age(r *wallet.Record) int64 {
+	if !mined(r) {
+		return r.Seen
+	}
+	return int64(r.Block.Height)<<32 | int64(r.Block.Index)
+}
+
 func heightOf(r *wallet.Record) int32 {
-	if r.Block == nil {
+	if !mined(r) {
 		return r.SeenHeight + 1
 	}
 	return r.Block.Height
 }
 
-// indexes maps a descriptor and a script to its index, for all that the tests watch.
-var indexes = sync.OnceValue(func() map[[2]string]uint32 {
-	m := make(map[[2]string]uint32)
+type watchedScript struct{ descriptor, script string }
+
+// indexes has the index of every script that the tests watch.
+var indexes = sync.OnceValue(func() map[watchedScript]uint32 {
+	m := make(map[watchedScript]uint32)
 	for number, scripts := range precomputed().scripts {
 		descriptor := account(number)
 		for index, script := range scripts {
-			if m[[2]string{descriptor, string(script)}] = uint32(index); index < usedIndexes {
-				m[[2]string{parse(wallet.Address(script, params)).String(), string(script)}] = 0
+			m[watchedScript{descriptor: descriptor, script: string(script)}] = uint32(index)
+			if index < usedIndexes {
+				single := parse(wallet.Address(script, params)).String()
+				m[watchedScript{descriptor: single, script: string(script)}] = 0
 			}
 		}
 	}
@@ -66,22 +80,23 @@ var indexes = sync.OnceValue(func() map[[2]string]uint32 {
 
 // scans returns the index at which w scans for an output of r.
 func scans(w wallet.Watch, r *wallet.Record, out *wire.TxOut) (uint32, bool) {
-	index, ok := indexes()[[2]string{w.Descriptor, string(out.PkScript)}]
-	return index, ok && index < w.Derived && w.Birthday != wallet.Unresolved && w.Birthday <= heightOf(r)
+	index, watched := indexes()[watchedScript{descriptor: w.Descriptor, script: string(out.PkScript)}]
+	born := w.Birthday != wallet.Unresolved && w.Birthday <= heightOf(r)
+	return index, watched && born && index < w.Derived
 }
 
-func (o *oracle) reach(w wallet.Watch, reach uint32, counts func(*wallet.Record) bool) uint32 {
-	for before := uint32(0); reach != before; {
-		before = reach
+func (o *oracle) gapEnd(w wallet.Watch, end uint32, counts func(*wallet.Record) bool) uint32 {
+	for before := uint32(0); end != before; {
+		before = end
 		for _, r := range o.records {
 			for _, out := range r.Tx.TxOut {
-				if index, ok := scans(w, r, out); ok && counts(r) && index < reach {
-					reach = max(reach, index+1+w.Gap)
+				if index, ok := scans(w, r, out); ok && counts(r) && index < end {
+					end = max(end, index+1+w.Gap)
 				}
 			}
 		}
 	}
-	return reach
+	return end
 }
 
 func (o *oracle) output(op wire.OutPoint) (*wallet.Record, *wire.TxOut) {
@@ -93,38 +108,50 @@ func (o *oracle) output(op wire.OutPoint) (*wallet.Record, *wire.TxOut) {
 
 func (o *oracle) scanned(op wire.OutPoint) bool {
 	r, out := o.output(op)
-	return r != nil && slices.ContainsFunc(o.watches, func(w wallet.Watch) bool { _, ok := scans(w, r, out); return ok })
+	return r != nil && slices.ContainsFunc(o.watches, func(w wallet.Watch) bool {
+		_, ok := scans(w, r, out)
+		return ok
+	})
 }
 
 func (o *oracle) owns(name string, op wire.OutPoint) bool {
 	r, out := o.output(op)
-	for i := 0; r != nil && i < len(o.watches); i++ {
-		w, reach := o.watches[i], o.reaches[i]
+	if r == nil {
+		return false
+	}
+	for i, w := range o.watches {
+		end := o.ends[i].unconfirmed
+		if mined(r) {
+			end = o.ends[i].confirmed
+		}
 		index, ok := scans(w, r, out)
-		if ok && (name == "" || name == w.Wallet) && (index < reach[0] || r.Block == nil && index < reach[1]) {
-			return !o.buried(r)
+		if ok && index < end && (name == "" || name == w.Wallet) {
+			return !o.impliedConfirmed(r)
 		}
 	}
 	return false
 }
 
-func inputs(r *wallet.Record) (ops []wire.OutPoint) {
+func inputs(r *wallet.Record) []wire.OutPoint {
+	if blockchain.IsCoinBaseTx(r.Tx) {
+		return nil
+	}
+	var ops []wire.OutPoint
 	for _, in := range r.Tx.TxIn {
-		if !blockchain.IsCoinBaseTx(r.Tx) {
-			ops = append(ops, in.PreviousOutPoint)
-		}
+		ops = append(ops, in.PreviousOutPoint)
 	}
 	return ops
 }
 
-func outputs(r *wallet.Record) (ops []wire.OutPoint) {
+func outputs(r *wallet.Record) []wire.OutPoint {
+	var ops []wire.OutPoint
 	for i := range r.Tx.TxOut {
 		ops = append(ops, wire.OutPoint{Hash: r.ID, Index: uint32(i)})
 	}
 	return ops
 }
 
-// spender returns a transaction that spends one of ops and passes the test.
+// spender returns a transaction that spends one of ops and passes the test, or nil.
 func (o *oracle) spender(ops []wire.OutPoint, test func(*wallet.Record) bool) *wallet.Record {
 	for _, r := range o.records {
 		for _, in := range r.Tx.TxIn {
@@ -136,54 +163,6 @@ func (o *oracle) spender(ops []wire.OutPoint, test func(*wallet.Record) bool) *w
 	return nil
 }
 
-func mined(r *wallet.Record) bool { return r.Block != nil }
-
-func (o *oracle) buried(r *wallet.Record) bool {
-	return !mined(r) && o.spender(outputs(r), func(child *wallet.Record) bool { return mined(child) || o.buried(child) }) != nil
-}
-
-// inLine reports whether r or an ancestor passes the test, as far up as they are in doubt.
-func (o *oracle) inLine(r *wallet.Record, test func(*wallet.Record) bool) bool {
-	return r != nil && !mined(r) && !o.buried(r) &&
-		(test(r) || slices.ContainsFunc(inputs(r), func(op wire.OutPoint) bool { return o.inLine(o.byID[op.Hash], test) }))
-}
-
-func (o *oracle) doomed(r *wallet.Record) bool {
-	return o.inLine(r, func(r *wallet.Record) bool { return inputs(r) == nil || o.spender(inputs(r), mined) != nil })
-}
-
-func (o *oracle) absent(r *wallet.Record) bool {
-	return o.inLine(r, func(r *wallet.Record) bool { return r.Memo[16] == 1 || r.Memo[16] == 3 || r.Memo[25]&2 != 0 })
-}
-
-func (o *oracle) stronger(a, b *wallet.Record) bool {
-	rank := func(r *wallet.Record) int64 {
-		const underbid = 2
-		switch {
-		case o.buried(r):
-			return math.MaxInt64
-		case r.Memo[16] == underbid || r.Memo[16] == 3:
-			return -r.Seen
-		}
-		return max(r.Seen, int64(binary.BigEndian.Uint64([]byte(r.Memo[8:]))))
-	}
-	return !o.doomed(a) && !o.absent(a) && (o.absent(b) || cmp.Or(cmp.Compare(rank(a), rank(b)), bytes.Compare(a.ID[:], b.ID[:])) > 0)
-}
-
-func (o *oracle) status(r *wallet.Record) wallet.Status {
-	switch {
-	case mined(r):
-		return wallet.Confirmed
-	case o.doomed(r), o.inLine(r, func(r *wallet.Record) bool {
-		return o.spender(inputs(r), func(rival *wallet.Record) bool { return rival != r && o.stronger(rival, r) }) != nil
-	}):
-		return wallet.Conflicted
-	case o.absent(r), o.buried(r):
-		return wallet.Dropped
-	}
-	return wallet.Pending
-}
-
 func (o *oracle) awaits(op wire.OutPoint) bool {
 	ours := func(r *wallet.Record) bool {
 		return !mined(r) && (r.Local || slices.ContainsFunc(append(inputs(r), outputs(r)...), o.scanned))
@@ -192,18 +171,21 @@ func (o *oracle) awaits(op wire.OutPoint) bool {
 	return (o.scanned(op) || o.spender(ops, ours) != nil) && o.spender(ops, mined) == nil
 }
 
-func (o *oracle) counts(name string, r *wallet.Record) bool {
-	return o.status(r) == wallet.Pending && !o.inLine(r, func(r *wallet.Record) bool {
-		var net int64
-		for _, op := range append(inputs(r), outputs(r)...) {
-			if _, out := o.output(op); o.owns(name, op) && op.Hash == r.ID {
-				net += out.Value
-			} else if o.owns(name, op) {
-				net -= out.Value
-			}
+// effect returns what r adds to a wallet, and whether it is in its history.
+func (o *oracle) effect(name string, r *wallet.Record) (net int64, touches bool) {
+	for _, op := range append(inputs(r), outputs(r)...) {
+		if !o.owns(name, op) || o.impliedConfirmed(r) {
+			continue
 		}
-		return net > 0 && r.Memo[16] != 4
-	})
+		touches = true
+		_, out := o.output(op)
+		if op.Hash == r.ID {
+			net += out.Value
+		} else {
+			net -= out.Value
+		}
+	}
+	return net, touches
 }
 
 // A statement is all that a wallet shows.
@@ -220,29 +202,32 @@ type coinLine struct {
 }
 
 type historyLine struct {
-	ID     chainhash.Hash
-	Status wallet.Status
-	Net    int64
+	ID         chainhash.Hash
+	Status     wallet.Status
+	State      ledger.State
+	Net        int64
+	Recipients []uint32
 }
 
-func (o *oracle) statement(name string, tip, minConf int32) (s statement) {
+func (o *oracle) statement(name string, tip, minConf int32) statement {
+	var s statement
+	owned := func(op wire.OutPoint) bool { return o.owns(name, op) }
 	for _, r := range o.records {
-		line, touches := historyLine{ID: r.ID, Status: o.status(r)}, false
-		for _, op := range append(inputs(r), outputs(r)...) {
-			if _, out := o.output(op); o.owns(name, op) && !o.buried(r) {
-				if touches = true; op.Hash == r.ID {
-					line.Net += out.Value
-					o.addCoin(&s, name, op, tip, minConf)
-				} else {
-					line.Net -= out.Value
-				}
+		net, touches := o.effect(name, r)
+		if !touches {
+			continue
+		}
+		line := historyLine{ID: r.ID, Status: o.status(r), State: o.state(r), Net: net}
+		for _, op := range outputs(r) {
+			if owned(op) {
+				o.addCoin(&s, name, op, tip, minConf)
+			} else if slices.ContainsFunc(inputs(r), owned) {
+				line.Recipients = append(line.Recipients, op.Index)
 			}
 		}
-		if touches {
-			s.History = append(s.History, line)
-		}
-		if !mined(r) && o.counts(name, r) && minConf == 0 {
-			s.Pending += line.Net
+		s.History = append(s.History, line)
+		if minConf == 0 && o.countsAsPending(name, r) {
+			s.Pending += net
 		}
 	}
 	return s
@@ -250,32 +235,46 @@ func (o *oracle) statement(name string, tip, minConf int32) (s statement) {
 
 func (o *oracle) addCoin(s *statement, name string, op wire.OutPoint, tip, minConf int32) {
 	r, out := o.output(op)
-	ops, c := []wire.OutPoint{op}, coinLine{OutPoint: op, Value: out.Value}
+	ops := []wire.OutPoint{op}
 	if o.spender(ops, mined) != nil {
 		return
 	}
-	if spender := o.spender(ops, func(r *wallet.Record) bool { return o.status(r) == wallet.Pending }); spender != nil {
-		c.SpentBy = &spender.ID
+	line := coinLine{OutPoint: op, Value: out.Value}
+	isPending := func(r *wallet.Record) bool { return o.status(r) == wallet.Pending }
+	if spender := o.spender(ops, isPending); spender != nil {
+		line.SpentBy = &spender.ID
 	}
-	if mined(r) || o.counts(name, r) && c.SpentBy == nil {
-		s.Coins = append(s.Coins, c)
+	if !mined(r) {
+		if minConf == 0 && line.SpentBy == nil && o.countsAsPending(name, r) {
+			s.Coins = append(s.Coins, line)
+		}
+		return
 	}
-	switch depth := tip - heightOf(r) + 1; {
-	case !mined(r) || depth < minConf:
-	case inputs(r) == nil && depth < int32(params.CoinbaseMaturity):
+	depth := tip - heightOf(r) + 1
+	if depth < minConf {
+		return
+	}
+	s.Coins = append(s.Coins, line)
+	if inputs(r) == nil && depth < int32(params.CoinbaseMaturity) {
 		s.Immature += out.Value
-	default:
+	} else {
 		s.Confirmed += out.Value
 	}
 }
 
-func statementOf(v ledger.View, minConf int32) (s statement) {
+func statementOf(v ledger.View, minConf int32) statement {
+	var s statement
 	s.Confirmed, s.Pending, s.Immature = v.BalanceAt(minConf)
 	for _, e := range v.History() {
-		s.History = append(s.History, historyLine{e.ID, e.Status, e.Net})
+		line := historyLine{ID: e.ID, Status: e.Status, State: e.Outcome.State, Net: e.Net}
+		for _, p := range e.Recipients {
+			line.Recipients = append(line.Recipients, p.Vout)
+		}
+		s.History = append(s.History, line)
 	}
-	for _, c := range v.Coins() {
-		s.Coins = append(s.Coins, coinLine{c.OutPoint, c.Value, c.SpentBy})
+	coins, _ := v.CoinPage(minConf, 0, -1)
+	for _, c := range coins {
+		s.Coins = append(s.Coins, coinLine{OutPoint: c.OutPoint, Value: c.Value, SpentBy: c.SpentBy})
 	}
 	return s
 }

@@ -10,11 +10,14 @@ import (
 )
 
 // Outgoing returns our broadcasts that are to be announced, parents first. Only a
-// block, another broadcast of ours or expiry stops one, since a peer can invent
-// the rest.
+// block, another broadcast of ours, expiry or [Ledger.Withdraw] stops one, since a
+// peer can invent the rest.
 func (l *Ledger) Outgoing() []*wallet.Record {
+	if l.summary != nil && l.summary.Outgoing == 0 {
+		return nil
+	}
 	var local []*tx
-	for _, t := range l.waiting() {
+	for _, t := range l.index().graph.unconfirmed {
 		if t.local && t.mayBeMined() {
 			local = append(local, t)
 		}
@@ -47,9 +50,9 @@ func (l *Ledger) Outgoing() []*wallet.Record {
 	return records
 }
 
-// withdrawnBroadcasts returns those of our broadcasts that have expired or give way
-// to another of them. The latest wins, unless it is in doubt. One that underbids is
-// still tried, until peers refuse it.
+// withdrawnBroadcasts returns those of our broadcasts that are withdrawn, have
+// expired, or give way to another of them. The latest wins, unless it is in doubt.
+// One that underbids is still tried, until peers refuse it.
 func withdrawnBroadcasts(local []*tx) map[*tx]bool {
 	preference := func(t *tx) int64 {
 		if t.unmined.relay.inDoubt() {
@@ -63,9 +66,13 @@ func withdrawnBroadcasts(local []*tx) map[*tx]bool {
 	withdrawn := make(map[*tx]bool)
 	claimed := make(map[wire.OutPoint]bool)
 	for _, t := range preferredFirst {
-		hasRival := slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool { return claimed[op] })
 		facts := &t.unmined.relay
-		withdrawn[t] = facts.expired || (hasRival && facts.verdict != underbid)
+		if facts.expired || facts.withdrawn {
+			withdrawn[t] = true
+			continue
+		}
+		hasRival := slices.ContainsFunc(t.inputs, func(op wire.OutPoint) bool { return claimed[op] })
+		withdrawn[t] = hasRival && facts.verdict != underbid
 		for _, op := range t.inputs {
 			claimed[op] = true
 		}

@@ -21,57 +21,69 @@ func (g *graph) coinsOf(t *tx) iter.Seq[*coin] {
 	}
 }
 
-// net returns what t adds to a book.
-func (g *graph) net(t *tx, b *book) (net int64) {
-	for c := range g.coinsOf(t) {
-		if !c.ownedBy(b) {
-			continue
+// coinsAt yields the coins of each of a branch's scripts at index that has any.
+func (x *index) coinsAt(branch int, index uint32) iter.Seq[*scriptCoins] {
+	return func(yield func(*scriptCoins) bool) {
+		for script := range x.list.Scripts(branch, index, index+1) {
+			if s := x.coins.byScript[string(script)]; s != nil && !yield(s) {
+				return
+			}
 		}
-		if c.tx == t {
+	}
+}
+
+// net returns what t adds to a wallet.
+func (g *graph) net(t *tx, w *walletIndex) int64 {
+	var net int64
+	for c := range g.coinsOf(t) {
+		switch {
+		case !c.ownedBy(w):
+		case c.tx == t:
 			net += c.value
-		} else {
+		default:
 			net -= c.value
 		}
 	}
 	return net
 }
 
-func useOf(t *tx) use {
-	switch {
-	case t.block != nil:
-		return usedInBlock
-	case t.local:
-		return usedByUs
+// spendsFrom reports whether t spends a coin of a wallet.
+func (g *graph) spendsFrom(t *tx, w *walletIndex) bool {
+	for c := range g.coinsOf(t) {
+		if c.tx != t && c.ownedBy(w) {
+			return true
+		}
 	}
-	return usedByStranger
+	return false
 }
 
 // reviewCoin works out whose a coin is, and brings all that counts it up to date.
 func (x *index) reviewCoin(c *coin) {
 	t := c.tx
 	x.setUse(c, useOf(t), t.height())
-	var owners, outOfReach []*book
-	for p := range x.list.Places(c.purse.script) {
+	var owners, ownersButForGap []*walletIndex
+	for p := range x.list.Places(c.script()) {
 		if !x.list.BornBy(p.Branch, c.height) {
 			continue
 		}
-		b := x.books.of(x.list.Terms(p.Branch).Wallet)
-		if u := x.usages[p.Branch]; u == nil || u.reaches(p.Index, t) {
-			owners = union(owners, b.alone)
+		w := x.wallets.of(x.list.WalletOf(p.Branch))
+		u := x.usages[p.Branch]
+		if u == nil || u.withinGap(p.Index, t) {
+			owners = union(owners, w.alone)
 		} else {
-			outOfReach = union(outOfReach, b.alone)
+			ownersButForGap = union(ownersButForGap, w.alone)
 		}
 	}
-	scanned := len(owners)+len(outOfReach) > 0
-	if len(union(owners, outOfReach)) > len(owners) {
-		x.coins.beyond[c] = struct{}{}
+	scanning := union(owners, ownersButForGap)
+	if len(scanning) > len(owners) {
+		x.coins.beyondGap[c] = struct{}{}
 	} else {
-		delete(x.coins.beyond, c)
+		delete(x.coins.beyondGap, c)
 	}
 	if t.isImpliedConfirmed() {
 		owners = nil
 	}
-	x.setOwners(c, scanned, owners, t.block != nil)
+	x.setOwners(c, len(scanning) > 0, owners)
 }
 
 // setUse counts c towards the gap limit of each branch that scans for it.
@@ -79,61 +91,74 @@ func (x *index) setUse(c *coin, how use, height int32) {
 	if how == c.use && height == c.height {
 		return
 	}
-	x.post(c, false)
-	for p := range x.list.Places(c.purse.script) {
+	c.setInTotals(false)
+	for p := range x.list.Places(c.script()) {
 		u := x.usages[p.Branch]
 		if u == nil {
 			continue
 		}
-		if c.use != unused && x.list.BornBy(p.Branch, c.height) {
-			u.tally(p.Index, c.use, -1)
-		}
+		// In this order an index that stays in use is not unused in between.
 		if how != unused && x.list.BornBy(p.Branch, height) {
-			u.tally(p.Index, how, +1)
+			u.addPayment(p.Index, how)
+		}
+		if c.use != unused && x.list.BornBy(p.Branch, c.height) {
+			u.removePayment(p.Index, c.use)
 		}
 		x.markStale(u)
 	}
-	c.use, c.height = how, height
+	c.use = how
+	c.height = height
 }
 
 func (x *index) markStale(u *usage) {
 	if !u.stale {
-		u.stale, x.staleUsages = true, append(x.staleUsages, u)
+		u.stale = true
+		x.staleUsages = append(x.staleUsages, u)
 	}
 }
 
-// setOwners moves c between books, and queues the transactions that this affects.
-func (x *index) setOwners(c *coin, scanned bool, owners []*book, confirmed bool) {
-	op, g := c.outpoint(), &x.graph
-	spender := g.spent[op]
+// setOwners moves c between wallets, and queues the transactions that this affects.
+func (x *index) setOwners(c *coin, scanned bool, owners []*walletIndex) {
+	op := c.outpoint()
 	if scanned != c.scanned || !slices.Equal(owners, c.owners) {
-		x.post(c, false)
+		c.setInTotals(false)
 		if scanned && !c.scanned {
-			x.awaits.note(op, true)
+			x.logAwaited(op, true)
 		}
-		c.scanned, c.owners = scanned, owners
-		g.enqueue(c.tx)
-		g.enqueue(spender)
-		for _, rival := range g.rivals(op) {
-			g.enqueue(rival)
+		c.scanned = scanned
+		c.owners = owners
+		x.graph.enqueue(c.tx)
+		for spender := range x.graph.spenders(op) {
+			x.graph.enqueue(spender)
 		}
 	}
-	x.post(c, confirmed && spender == nil)
-	if unspent := scanned && spender == nil; x.coins.setUnspent(c, unspent) {
-		x.awaits.note(op, unspent)
-	}
-}
-
-// post puts c in the totals of its owners, or takes it out.
-func (x *index) post(c *coin, posted bool) {
-	if posted == c.posted {
+	unspent := scanned && x.graph.spent[op] == nil
+	c.setInTotals(unspent && c.tx.block != nil)
+	if unspent == c.isUnspent() {
 		return
 	}
-	sign := int64(-1)
-	if c.posted = posted; posted {
-		sign = +1
+	if unspent {
+		x.coins.addUnspent(c)
+	} else {
+		x.coins.removeUnspent(c)
 	}
-	for _, b := range c.owners {
-		b.post(c, c.height, sign)
+	x.logAwaited(op, unspent)
+}
+
+// setInTotals puts c in the totals of its owners, or takes it out.
+func (c *coin) setInTotals(in bool) {
+	if in == c.inTotals {
+		return
+	}
+	c.inTotals = in
+	if in {
+		c.position = c.tx.position
+	}
+	for _, w := range c.owners {
+		if in {
+			w.addCoin(c)
+		} else {
+			w.removeCoin(c)
+		}
 	}
 }

@@ -34,7 +34,7 @@ func (l *Ledger) Offer(msg *wire.MsgTx, height int32, now time.Time) *wallet.Rec
 	t := l.insert(&wallet.Record{ID: id, Tx: wallet.WithoutWitness(msg), Seen: l.stamp(now), SeenHeight: height})
 	l.forgetHoldersOfRivals(t)
 	l.recordHeldWithAncestors(t, now)
-	l.settleOrFail()
+	l.settleUse(height + 1)
 	l.evict()
 	if l.Err() != nil || t.forgotten() {
 		return nil
@@ -59,7 +59,7 @@ func (l *Ledger) evict() {
 	for g.fromPeers.exceedsCaps() {
 		l.forgetWithDescendants(g.nextToEvict())
 	}
-	l.settleOrFail()
+	l.settle()
 }
 
 // nextToEvict picks the oldest transaction from a peer. Those that count go late,
@@ -106,7 +106,7 @@ func (l *Ledger) Submit(msg *wire.MsgTx, height int32, now time.Time) *wallet.Re
 	if t == nil {
 		t = l.insert(&wallet.Record{ID: id, Tx: msg, SeenHeight: height})
 	}
-	if !l.bodies.edit(t) || t.block != nil {
+	if !l.records.edit(t) || t.block != nil {
 		return t.record
 	}
 	facts := &t.unmined.relay
@@ -117,13 +117,14 @@ func (l *Ledger) Submit(msg *wire.MsgTx, height int32, now time.Time) *wallet.Re
 		facts.setVerdict(noVerdict)
 	}
 	facts.expired = false
+	facts.withdrawn = false
 	x.relink(t, func() {
 		t.record.Tx = msg
 		t.record.Local = true
 		t.record.Seen = l.stamp(now)
 		t.record.SeenHeight = height
 	})
-	l.settleOrFail()
+	l.settleUse(height + 1)
 	return t.record
 }
 
@@ -182,14 +183,14 @@ func (l *Ledger) Expire(now time.Time) {
 			l.factsChanged(t)
 		}
 	}
-	l.settleOrFail()
+	l.settle()
 }
 
 // Forget removes an unconfirmed transaction and all that descends from it.
 func (l *Ledger) Forget(id chainhash.Hash) {
 	if t := l.unconfirmed(id); t != nil {
 		l.forgetWithDescendants(t)
-		l.settleOrFail()
+		l.settle()
 	}
 }
 
@@ -230,7 +231,7 @@ func (l *Ledger) forgetWithDescendants(t *tx) {
 
 func (l *Ledger) forget(t *tx) {
 	l.loaded.remove(t)
-	l.bodies.mark(t)
+	l.records.mark(t)
 }
 
 // Pending returns the unconfirmed transactions that may yet be mined, oldest

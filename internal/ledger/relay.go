@@ -26,6 +26,7 @@ type relayFacts struct {
 	heldInRun  bool  // a peer held it since the latest run began, and nothing since says otherwise
 	promotedAt int64 // when a peer last held it though it did not lead
 	expired    bool  // as of the last call of Expire
+	withdrawn  bool  // we stopped announcing it while no peer held it
 }
 
 // A verdict is the latest evidence on whether mempools have a transaction. The
@@ -47,7 +48,7 @@ func (f *relayFacts) setVerdict(v verdict) {
 }
 
 func (f *relayFacts) notInMempools() bool {
-	return f.expired || f.verdict == dropped || f.verdict == refused
+	return f.expired || f.withdrawn || f.verdict == dropped || f.verdict == refused
 }
 
 // inDoubt reports whether it is a broadcast of ours that peers may not take.
@@ -80,7 +81,7 @@ func (l *Ledger) ForgetHolders() {
 	for _, t := range unconfirmed {
 		l.forgetHolder(t)
 	}
-	l.settleOrFail()
+	l.settle()
 }
 
 func (l *Ledger) forgetHolder(t *tx) {
@@ -100,7 +101,7 @@ func (l *Ledger) MarkHeld(id chainhash.Hash, now time.Time) {
 	}
 	l.correctFutureStamps(now)
 	l.hold(t, now, make(map[*tx]bool))
-	l.settleOrFail()
+	l.settle()
 }
 
 func (l *Ledger) hold(t *tx, now time.Time, visited map[*tx]bool) {
@@ -132,6 +133,7 @@ func (l *Ledger) recordHeld(t *tx, now time.Time) {
 	facts.setVerdict(held)
 	facts.heldAt = now.UnixNano()
 	facts.expired = false
+	facts.withdrawn = false
 	l.factsChanged(t)
 }
 
@@ -171,7 +173,7 @@ func (l *Ledger) MarkDropped(id chainhash.Hash) {
 		return
 	}
 	l.factsChanged(t)
-	l.settleOrFail()
+	l.settle()
 }
 
 // MarkRefused records that peers rejected our broadcast and that none holds it. It
@@ -190,11 +192,24 @@ func (l *Ledger) MarkRefused(id chainhash.Hash, reason string) {
 	facts.setVerdict(refused)
 	facts.refusal = reason
 	l.factsChanged(t)
-	l.settleOrFail()
+	l.settle()
+}
+
+// Withdraw stops announcing a broadcast of ours that no peer holds, and all that
+// builds on it. It stays in the history, and does not count. [Ledger.Submit], or a
+// peer that holds it after all, undoes that.
+func (l *Ledger) Withdraw(id chainhash.Hash) {
+	t := l.unconfirmed(id)
+	if t == nil || !t.local || t.unmined.relay.verdict == held {
+		return
+	}
+	t.unmined.relay.withdrawn = true
+	l.factsChanged(t)
+	l.settle()
 }
 
 // factsChanged has t stored again and its status worked out anew.
 func (l *Ledger) factsChanged(t *tx) {
-	l.bodies.mark(t)
+	l.records.mark(t)
 	l.loaded.graph.enqueue(t)
 }

@@ -14,3 +14,11 @@ func (l *Ledger) Dropped(id chainhash.Hash) { l.MarkDropped(id) }
 
 // Refused is [Ledger.MarkRefused] without a reason.
 func (l *Ledger) Refused(id chainhash.Hash) { l.MarkRefused(id, "") }
+
+// Unplace is [Ledger.ResolveAgain].
+func (l *Ledger) Unplace() { l.ResolveAgain() }
+
+// Widen is [Ledger.MergeBirthday].
+func (l *Ledger) Widen(birthday int32, birthTime int64, heightAt func(time.Time) int32) error {
+	return l.MergeBirthday(birthday, birthTime, heightAt)
+}

@@ -1,7 +1,6 @@
 package ledger_test
 
 import (
-	"slices"
 	"testing"
 	"time"
 
@@ -41,7 +40,8 @@ func TestSpendFoundBeforeItsCoinIsToldAgain(t *testing.T) {
 
 func TestInventedRivalDoesNotStopOurBroadcast(t *testing.T) {
 	f, coin := funded(t, 1000)
-	ours, invented := spending(wire.NewTxOut(900, script(1)), coin), spending(wire.NewTxOut(1, foreign), coin)
+	ours := spending(wire.NewTxOut(900, script(1)), coin)
+	invented := spending(wire.NewTxOut(1, foreign), coin)
 	child := spending(wire.NewTxOut(800, script(2)), firstCoin(ours))
 	f.broadcast(child, ours)
 	f.relay(invented)
@@ -60,7 +60,8 @@ func TestReplayedOldTransactionChangesNoConfirmedEntry(t *testing.T) {
 		f := newFixture(t, wallet.Watch{Birthday: 5})
 		older := f.pay(19, 5000)
 		old := spending(wire.NewTxOut(1000, script(0)), firstCoin(older))
-		spend, beyond := spending(wire.NewTxOut(600, script(1)), firstCoin(old)), f.pay(30, 7)
+		spend := spending(wire.NewTxOut(600, script(1)), firstCoin(old))
+		beyond := f.pay(30, 7)
 		if replayFirst {
 			f.relay(old, older)
 		}
@@ -100,7 +101,8 @@ func TestHeightAndDateGiveTheEarlier(t *testing.T) {
 
 func TestRefusedRivalLeavesTheFirstSpendPending(t *testing.T) {
 	f, coin := funded(t, 1000)
-	first, cheaper := spending(wire.NewTxOut(900, script(1)), coin), spending(wire.NewTxOut(950, script(1)), coin)
+	first := spending(wire.NewTxOut(900, script(1)), coin)
+	cheaper := spending(wire.NewTxOut(950, script(1)), coin)
 	f.broadcast(first, cheaper)
 	f.wantBalance(1000, -100)
 	f.wantOutgoing(first, cheaper) // the first may have been evicted
@@ -146,7 +148,8 @@ func TestPendingPaymentsWidenTheRange(t *testing.T) {
 
 func TestDroppedPaymentStopsCountingUntilItReturns(t *testing.T) {
 	f := newFixture(t, wallet.Watch{})
-	payment, again := f.pay(0, 70_000), f.pay(0, 70_000)
+	payment := f.pay(0, 70_000)
+	again := f.pay(0, 70_000)
 	child := spending(wire.NewTxOut(60_000, script(1)), firstCoin(payment))
 	f.relay(payment, child, again)
 	f.MarkDropped(payment.TxHash())
@@ -209,9 +212,9 @@ func TestReservedAddressesWidenTheScan(t *testing.T) {
 	f.mine(1, f.pay(299, 7))
 	f.wantBalance(7, 0)
 	require.Equal(t, []ledger.Gap{{Branch: 0, Needed: 300}, {Branch: 1, Needed: 300}}, f.Gaps())
-	listed := slices.Collect(f.View("a", 1).Addresses())
+	listed, _ := f.View("a", 1).Addresses(0, -1)
 	require.Len(t, listed, 301)
-	require.True(t, listed[299].Remote)
+	require.True(t, listed[299].BeyondUsualGap)
 }
 
 func TestPaymentBeyondTheGapIsShownAndCanBeCounted(t *testing.T) {
@@ -229,11 +232,11 @@ func TestPaymentBeyondTheGapIsShownAndCanBeCounted(t *testing.T) {
 func TestWideRangeIsLookAheadEnough(t *testing.T) {
 	f := newFixture(t, wallet.Watch{Range: 1000}, wallet.Watch{Descriptor: account(1), Gap: 1})
 	require.Equal(t, []uint32{1000, 181}, []uint32{f.Branch(0).Derived, f.Branch(1).Derived})
-	require.EqualValues(t, 180, f.Headroom())
+	f.wantLookAhead(180)
 	f.Shifts()
 	f.mine(1, f.pay(979, 1))
 	require.Empty(t, f.Shifts())
-	require.Zero(t, f.Headroom())
+	f.wantLookAhead(0)
 	f.mine(1, f.pay(980, 1))
 	require.Equal(t, []ledger.Shift{{Kind: ledger.Grown, Count: 1, From: 1000}}, f.Shifts())
 }
@@ -248,7 +251,8 @@ func TestSummaryAndStrangersCostNoReads(t *testing.T) {
 	f.restart()
 	require.False(t, f.UseSummary([]byte(`{"Version":0}`)))
 	require.True(t, f.UseSummary(summary))
-	f.disk.passes, f.disk.reads = 0, 0
+	f.disk.passes = 0
+	f.disk.reads = 0
 
 	v := f.View("a", 300)
 	confirmed, _, _ := v.BalanceAt(6)

@@ -21,8 +21,8 @@ const (
 	StateUnverified State = "unverified" // a reorg undid it or an ancestor, and no peer has shown it since
 
 	// These are dropped. The transaction is still valid, so it may yet be mined.
-	StateRefused State = "refused" // peers rejected our broadcast, which we go on announcing
-	StateDropped State = "dropped" // peers were asked, and lack it
+	StateRefused State = "refused" // peers rejected our broadcast, which we go on announcing unless it is withdrawn
+	StateDropped State = "dropped" // peers were asked and lack it, or we withdrew it
 	StateExpired State = "expired" // no peer has held it for two weeks, and it is no longer announced
 
 	// These are conflicted.
@@ -75,7 +75,7 @@ type derived struct {
 
 	conflictsWithBlock bool // a block spends an input, or it is an undone coinbase
 	lost               bool // it conflicts with a block, or with a rival that leads
-	notInMempools      bool // it is dropped, refused or expired
+	notInMempools      bool // it is dropped, refused, withdrawn or expired
 	notHeld            bool // the latest verdict is not that a peer holds it
 	notHeldInRun       bool // no peer has held it in the latest run
 
@@ -262,7 +262,7 @@ func (l *Ledger) Outcome(id chainhash.Hash) Outcome {
 // only while a peer holds it. A tally is good until the ledger changes.
 type pendingTally struct {
 	graph   *graph
-	book    *book
+	wallet  *walletIndex
 	decided map[*tx]bool // of the transactions that no peer holds
 }
 
@@ -276,7 +276,7 @@ func (p *pendingTally) counts(t *tx) bool {
 	if counts, ok := p.decided[t]; ok {
 		return counts
 	}
-	counts := t.unmined.relay.verdict == held || p.graph.net(t, p.book) <= 0
+	counts := t.unmined.relay.verdict == held || p.graph.net(t, p.wallet) <= 0
 	for parent := range p.graph.parents(t) {
 		if !parent.isImpliedConfirmed() && !p.counts(parent) {
 			counts = false

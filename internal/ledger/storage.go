@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"cmp"
+	"errors"
 	"maps"
 	"slices"
 
@@ -37,6 +39,8 @@ type Memory struct {
 
 type watchKey struct{ wallet, descriptor string }
 
+func keyOf(w wallet.Watch) watchKey { return watchKey{wallet: w.Wallet, descriptor: w.Descriptor} }
+
 type orderedWatch struct {
 	wallet.Watch
 	order uint64
@@ -45,19 +49,21 @@ type orderedWatch struct {
 // Apply stores changes.
 func (m *Memory) Apply(c Changes) {
 	if m.watches == nil {
-		m.watches, m.records, m.scripts = make(map[watchKey]orderedWatch), make(map[chainhash.Hash]wallet.Record), make(map[string][]byte)
+		m.watches = make(map[watchKey]orderedWatch)
+		m.records = make(map[chainhash.Hash]wallet.Record)
+		m.scripts = make(map[string][]byte)
 	}
 	for _, w := range c.Unwatched {
-		delete(m.watches, watchKey{w.Wallet, w.Descriptor})
+		delete(m.watches, keyOf(w))
 	}
 	for _, w := range c.Watches {
-		key := watchKey{w.Wallet, w.Descriptor}
+		key := keyOf(w)
 		old, known := m.watches[key]
 		if !known {
 			m.added++
 			old.order = m.added
 		}
-		m.watches[key] = orderedWatch{w, old.order}
+		m.watches[key] = orderedWatch{Watch: w, order: old.order}
 	}
 	for _, id := range c.Forgotten {
 		delete(m.records, id)
@@ -70,12 +76,18 @@ func (m *Memory) Apply(c Changes) {
 
 // Clone returns a copy that later changes to m leave alone.
 func (m *Memory) Clone() *Memory {
-	return &Memory{maps.Clone(m.watches), maps.Clone(m.records), maps.Clone(m.scripts), m.added}
+	return &Memory{
+		watches: maps.Clone(m.watches),
+		records: maps.Clone(m.records),
+		scripts: maps.Clone(m.scripts),
+		added:   m.added,
+	}
 }
 
 // Watches implements [Storage].
 func (m *Memory) Watches(each func(uint64, wallet.Watch) error) error {
-	for _, w := range slices.SortedFunc(maps.Values(m.watches), func(a, b orderedWatch) int { return int(b.order) - int(a.order) }) {
+	newestFirst := func(a, b orderedWatch) int { return cmp.Compare(b.order, a.order) }
+	for _, w := range slices.SortedFunc(maps.Values(m.watches), newestFirst) {
 		if err := each(w.order, w.Watch); err != nil {
 			return err
 		}
@@ -95,7 +107,7 @@ func (m *Memory) Records(each func(*wallet.Record)) error {
 func (m *Memory) Record(id chainhash.Hash) (*wallet.Record, error) {
 	r, ok := m.records[id]
 	if !ok {
-		return nil, errNotStored
+		return nil, errors.New("it is not stored")
 	}
 	return &r, nil
 }

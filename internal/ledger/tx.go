@@ -19,11 +19,11 @@ type tx struct {
 	unmined *unmined       // nil once confirmed
 	record  *wallet.Record // nil once it is confirmed and stored
 
-	inputs []wire.OutPoint // none for a coinbase
-	tags   []watchlist.Tag // of each output's script
-	coins  []*coin         // the outputs to watched scripts, in order
-	books  []*book         // the wallets whose history it is in
-	paid   int64           // to all outputs
+	inputs  []wire.OutPoint // none for a coinbase
+	tags    []watchlist.Tag // of each output's script
+	coins   []*coin         // the outputs to watched scripts, in order
+	wallets []*walletIndex  // the wallets whose history it is in
+	paid    int64           // to all outputs
 
 	reported uint64 // the fingerprint of its last update; 0 if it is in no history
 	position uint32 // in its block
@@ -35,7 +35,7 @@ type tx struct {
 	// Which work lists it is in, so that it is in each at most once.
 	queued     bool // graph.queue
 	unreported bool // index.unreported
-	unstored   bool // bodies.unstored
+	unstored   bool // recordCache.unstored
 }
 
 // A block is shared by the transactions in it.
@@ -133,3 +133,11 @@ func compareAge(a, b *tx) int {
 }
 
 func compareIDs(a, b chainhash.Hash) int { return bytes.Compare(a[:], b[:]) }
+
+// coinAt returns an output if it pays a watched script, and else nil.
+func (t *tx) coinAt(vout uint32) *coin {
+	if i, found := t.findCoin(vout); found {
+		return t.coins[i]
+	}
+	return nil
+}

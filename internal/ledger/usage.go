@@ -3,6 +3,7 @@ package ledger
 import (
 	"github.com/btcsuite/btcd/btcutil/v2/hdkeychain"
 
+	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -19,53 +20,81 @@ const (
 	maxIndexes = hdkeychain.HardenedKeyStart
 )
 
-// A use is how firmly a payment shows that an address is in use.
+// A use is how firmly a payment shows that an address is in use, firmest first.
 type use uint8
 
 const (
 	unused use = iota
 	usedInBlock
-	usedByUs // in an unconfirmed transaction that we broadcast
-	usedByStranger
+	usedByUs       // in an unconfirmed transaction that we broadcast
+	usedByStranger // in any other
 )
+
+func useOf(t *tx) use {
+	switch {
+	case t.block != nil:
+		return usedInBlock
+	case t.local:
+		return usedByUs
+	}
+	return usedByStranger
+}
+
+// useCounts is the payments to one index, by use, counting from usedInBlock.
+type useCounts [usedByStranger]uint32
 
 // A usage applies the gap limit to a ranged branch.
 type usage struct {
 	branch   int
-	counts   [][usedByStranger]uint32 // payments by index and use, up to the highest ever paid
+	counts   []useCounts // by index, up to the highest ever paid
 	payments int
 
-	reach            uint32 // confirmed payments below this index count
-	unconfirmedReach uint32 // unconfirmed ones below this one do
-	front            uint32 // where the gap after the last address in use ends
+	confirmedEnd   uint32 // confirmed payments below this index count
+	unconfirmedEnd uint32 // unconfirmed ones below this one do
+	needed         uint32 // where the gap after the last address in use ends; a range may go further
 
-	stale  bool // counts changed since the reaches were worked out
+	stale  bool // counts changed since the ends were worked out
 	shrunk bool // and a confirmed payment went
+
+	// These are made when the addresses are first listed.
+	usualEnd uint32        // a lower bound on where a wallet with the usual gap limit stops
+	paid     []paidAddress // in order
 }
 
-func (u *usage) tally(index uint32, how use, sign int) {
+func (u *usage) addPayment(index uint32, how use) {
 	if missing := int(index) + 1 - len(u.counts); missing > 0 {
-		u.counts = append(u.counts, make([][usedByStranger]uint32, missing)...)
+		u.counts = append(u.counts, make([]useCounts, missing)...)
 	}
-	u.counts[index][how-1] += uint32(sign)
-	u.payments += sign
-	u.shrunk = u.shrunk || sign < 0 && how == usedInBlock
+	u.counts[index][how-usedInBlock]++
+	u.payments++
+}
+
+func (u *usage) removePayment(index uint32, how use) {
+	u.counts[index][how-usedInBlock]--
+	u.payments--
+	if how == usedInBlock {
+		u.shrunk = true
+	}
+	if !u.used(index, usedByStranger) {
+		u.usualEnd = 0
+	}
 }
 
 // used reports whether index has a payment at least as firm as how.
 func (u *usage) used(index uint32, how use) bool {
-	if int(index) < len(u.counts) {
-		for _, count := range u.counts[index][:how] {
-			if count > 0 {
-				return true
-			}
+	if int(index) >= len(u.counts) {
+		return false
+	}
+	for _, count := range u.counts[index][:how] {
+		if count > 0 {
+			return true
 		}
 	}
 	return false
 }
 
-// after returns the index after the last used one within [from, to), or from.
-func (u *usage) after(from, to uint32, how use) uint32 {
+// afterLastUsed returns the index after the last used one within [from, to), or from.
+func (u *usage) afterLastUsed(from, to uint32, how use) uint32 {
 	for index := min(to, uint32(len(u.counts))); index > from; index-- {
 		if u.used(index-1, how) {
 			return index
@@ -74,44 +103,72 @@ func (u *usage) after(from, to uint32, how use) uint32 {
 	return from
 }
 
-// extend carries reach on from payment to payment until gap indexes in a row
-// are unused, or up to limit.
-func (u *usage) extend(reach, gap uint32, how use, limit uint32) uint32 {
-	for reach < limit {
-		next := min(u.after(reach-min(gap, reach), reach, how)+gap, limit)
-		if next <= reach {
+// extend carries end on from payment to payment until gap indexes in a row are
+// unused, or up to limit.
+func (u *usage) extend(end, gap uint32, how use, limit uint32) uint32 {
+	for end < limit {
+		gapStart := u.afterLastUsed(end-min(gap, end), end, how)
+		next := min(gapStart+gap, limit)
+		if next <= end {
 			break
 		}
-		reach = next
+		end = next
 	}
-	return reach
+	return end
 }
 
-// measure works out the reaches under the terms of w.
+// measure works out the ends under the terms of w.
 func (u *usage) measure(w wallet.Watch) {
 	start := min(max(w.Range, w.Reserved+w.Gap), maxIndexes)
 	if !u.shrunk {
-		start = max(start, u.reach)
+		start = max(start, u.confirmedEnd)
 	}
-	u.reach = u.extend(start, w.Gap, usedInBlock, maxIndexes)
-	own := u.extend(u.reach, w.Gap, usedByUs, maxIndexes)
-	u.unconfirmedReach = u.extend(own, w.Gap, usedByStranger, min(own+maxStrangerReach, maxIndexes))
-	u.front = min(u.after(w.Reserved, u.unconfirmedReach, usedByStranger)+w.Gap, u.unconfirmedReach)
-	u.stale, u.shrunk = false, false
+	u.confirmedEnd = u.extend(start, w.Gap, usedInBlock, maxIndexes)
+	ownEnd := u.ownEnd(w.Gap)
+	u.unconfirmedEnd = u.extend(ownEnd, w.Gap, usedByStranger, min(ownEnd+maxStrangerReach, maxIndexes))
+	u.needed = min(u.afterLastUsed(w.Reserved, u.unconfirmedEnd, usedByStranger)+w.Gap, u.unconfirmedEnd)
+	u.stale = false
+	u.shrunk = false
+}
+
+// ownEnd returns where the gap will end once our own broadcasts are mined.
+func (u *usage) ownEnd(gap uint32) uint32 { return u.extend(u.confirmedEnd, gap, usedByUs, maxIndexes) }
+
+// endOfUsualGap returns where a wallet with the usual gap limit stops looking.
+func (u *usage) endOfUsualGap() uint32 {
+	const gap = watchlist.DefaultGap
+	u.usualEnd = u.extend(max(u.usualEnd, gap), gap, usedByStranger, maxIndexes)
+	return u.usualEnd
 }
 
 // wanted returns how many indexes to have derived. A range that lies far beyond
 // the addresses in use is look-ahead enough.
 func (u *usage) wanted(w wallet.Watch) uint32 {
-	if u.unconfirmedReach <= w.Derived {
+	if u.unconfirmedEnd <= w.Derived {
 		return w.Derived
 	}
-	beyondStart := uint64(u.unconfirmedReach - min(max(w.Gap, w.Range), u.unconfirmedReach))
-	ahead := uint64(u.front) + lookAhead + (growthFactor-1)*beyondStart
-	return uint32(min(max(ahead, uint64(u.unconfirmedReach)), maxIndexes))
+	atStart := max(w.Gap, w.Range)
+	grownBy := uint64(u.unconfirmedEnd - min(atStart, u.unconfirmedEnd))
+	ahead := uint64(u.needed) + lookAhead + (growthFactor-1)*grownBy
+	return uint32(min(max(ahead, uint64(u.unconfirmedEnd)), maxIndexes))
 }
 
-// reaches reports whether a payment of t to index is within the gap limit.
-func (u *usage) reaches(index uint32, t *tx) bool {
-	return index < u.reach || t.block == nil && index < u.unconfirmedReach
+// withinGap reports whether a payment of t to index is within the gap limit.
+func (u *usage) withinGap(index uint32, t *tx) bool {
+	if t.block != nil {
+		return index < u.confirmedEnd
+	}
+	return index < u.unconfirmedEnd
+}
+
+// widestStep returns the least gap limit that leads from the start to every used index.
+func (u *usage) widestStep(how use) uint32 {
+	var widest, gapStart uint32
+	for index := range uint32(len(u.counts)) {
+		if u.used(index, how) {
+			widest = max(widest, index+1-gapStart)
+			gapStart = index + 1
+		}
+	}
+	return widest
 }

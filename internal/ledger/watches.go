@@ -1,11 +1,8 @@
 package ledger
 
 import (
-	"cmp"
 	"iter"
-	"math"
 	"slices"
-	"time"
 
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/wallet"
@@ -42,7 +39,7 @@ func (l *Ledger) Len() int { return l.list.Len() }
 // Branch returns what the scan needs of a branch.
 func (l *Ledger) Branch(i int) Branch {
 	w := l.list.Terms(i)
-	return Branch{w.Wallet, w.Birthday, w.Derived}
+	return Branch{Wallet: w.Wallet, Birthday: w.Birthday, Derived: w.Derived}
 }
 
 // List returns the watch list, for reading what does not depend on scripts.
@@ -67,29 +64,32 @@ func (l *Ledger) Places(script []byte) iter.Seq[Place] {
 // Shifts returns what happened to the watch list since the last call, in order.
 func (l *Ledger) Shifts() []Shift { return l.list.Shifts() }
 
-// Headroom returns the fewest indexes that any ranged branch can still use before
-// it derives more, or MaxUint32 if none is ranged.
-func (l *Ledger) Headroom() uint32 {
-	fewest := uint32(math.MaxUint32)
-	for i, u := range l.index().usages {
-		derived := l.list.Terms(i).Derived
-		fewest = min(fewest, derived-min(u.front, derived))
+// Add checks watches, and then is [Ledger.AddBatch]. If one is wrong, none is added.
+func (l *Ledger) Add(watches []wallet.Watch, heightAt watchlist.HeightFunc) (branches []int, err error) {
+	batch, err := watchlist.NewBatch(watches, l.net)
+	if err != nil {
+		return nil, err
 	}
-	return fewest
+	return l.AddBatch(batch, heightAt)
 }
 
-// Add is [watchlist.List.Add].
-func (l *Ledger) Add(watches []wallet.Watch, heightAt func(time.Time) int32) (branches []int, err error) {
+// AddBatch is [watchlist.List.Add]. It derives the scripts that were not supplied;
+// see [Ledger.DerivationsToAdd].
+func (l *Ledger) AddBatch(batch *watchlist.Batch, heightAt watchlist.HeightFunc) (branches []int, err error) {
 	if err := l.Load(); err != nil {
 		return nil, err
 	}
-	before := l.Len()
-	if branches, err = l.list.Add(watches, heightAt); err != nil && l.Len() > before {
-		return nil, l.fail(err) // the list is past mending
-	} else if err != nil {
-		return nil, err
+	branches, err = l.list.Add(batch, heightAt)
+	l.fail(err)
+	return branches, l.recountIf(err == nil)
+}
+
+// recountIf follows a change to the list, if there was one.
+func (l *Ledger) recountIf(changed bool) error {
+	if changed {
+		l.fail(l.loaded.recount())
 	}
-	return branches, l.fail(l.loaded.recount())
+	return l.Err()
 }
 
 // Remove stops the watches that match, and forgets the transactions that only
@@ -98,15 +98,12 @@ func (l *Ledger) Remove(match func(wallet.Watch) bool) error {
 	if err := l.Load(); err != nil {
 		return err
 	}
-	x := l.loaded
 	l.list.Remove(match)
-	if err := l.fail(x.recount()); err != nil {
+	if err := l.recountIf(true); err != nil {
 		return err
 	}
-	g := &x.graph
-	for _, t := range slices.DeleteFunc(slices.Clone(g.all), func(t *tx) bool {
-		return t.local || len(t.coins) > 0 || g.concerns(t) || slices.ContainsFunc(t.inputs, g.contested)
-	}) {
+	g := &l.loaded.graph
+	for _, t := range slices.DeleteFunc(slices.Clone(g.all), g.needs) {
 		switch {
 		case t.forgotten():
 		case t.isLive() || t.isImpliedConfirmed():
@@ -115,45 +112,34 @@ func (l *Ledger) Remove(match func(wallet.Watch) bool) error {
 			l.forgetWithDescendants(t)
 		}
 	}
-	return l.settle()
-}
-
-// Resolve gives birthdays that are dates their heights. No block mined after a
-// time may lie below heightAt of it. A date for which heightAt answers
-// [wallet.Unresolved] goes on waiting.
-func (l *Ledger) Resolve(heightAt func(time.Time) int32) error {
-	if _, resolved := l.Birthday(); !resolved && l.index().list.Resolve(heightAt) {
-		return l.fail(l.loaded.recount())
-	}
+	l.settle()
 	return l.Err()
 }
+
+// needs reports whether there is still a reason to keep t.
+func (g *graph) needs(t *tx) bool {
+	return t.local || len(t.coins) > 0 || g.concerns(t) || slices.ContainsFunc(t.inputs, g.spentByOurs)
+}
+
+// Resolve gives birthdays that are dates their heights. A date that heightAt cannot
+// resolve goes on waiting.
+func (l *Ledger) Resolve(heightAt watchlist.HeightFunc) error {
+	if _, resolved := l.Birthday(); resolved {
+		return l.Err()
+	}
+	return l.recountIf(l.index().list.Resolve(heightAt))
+}
+
+// ResolveAgain has [Ledger.Resolve] look up every date again, and keep the lower height.
+func (l *Ledger) ResolveAgain() { l.index().list.ResolveAgain(0) }
 
 // Backdate makes payments count from height on, where birthdays are later.
 // Call [Ledger.Resolve] first: it passes over dates that have no height.
-func (l *Ledger) Backdate(height int32) error {
-	if l.index().list.Backdate(height) {
-		return l.fail(l.loaded.recount())
-	}
-	return l.Err()
-}
+func (l *Ledger) Backdate(height int32) error { return l.recountIf(l.index().list.Backdate(height)) }
 
-// Reserve hands out a branch's addresses up to and including that at p, for good.
-// The gap limit then counts from there.
-func (l *Ledger) Reserve(p Place) error {
-	l.index().list.Reserve(p.Branch, p.Index+1)
-	if u := l.loaded.usages[p.Branch]; u != nil {
-		l.loaded.markStale(u)
-	}
-	return l.settle()
-}
-
-// DeriveAhead has a ranged branch scanned for well past p, and leaves alone which
-// payments count.
-func (l *Ledger) DeriveAhead(p Place) error {
-	x := l.index()
-	wanted := min(growthFactor*uint64(p.Index)+lookAhead, watchlist.MaxGap)
-	if !l.list.Ranged(p.Branch) || wanted <= uint64(l.list.Terms(p.Branch).Derived) {
-		return l.Err()
-	}
-	return l.fail(cmp.Or(l.list.Grow(p.Branch, uint32(wanted)), x.recount()))
+// MergeBirthday is [Ledger.Backdate] where a date, given here or watched, cannot be
+// resolved yet: the earlier of the two birthdays counts once it can. The birthday
+// given here is a date if birthTime is set, else a height.
+func (l *Ledger) MergeBirthday(birthday int32, birthTime int64, heightAt watchlist.HeightFunc) error {
+	return l.recountIf(l.index().list.MergeBirthday(birthday, birthTime, heightAt))
 }

@@ -2,6 +2,7 @@ package ledger_test
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -34,23 +35,28 @@ func parse(text string) *wallet.Descriptor {
 }
 
 // account returns one of the test key's ranged descriptors.
-func account(number int) string { return parse(fmt.Sprintf("wpkh(%s/%d/*)", testKey, number)).String() }
+func account(number int) string {
+	return parse(fmt.Sprintf("wpkh(%s/%d/*)", testKey, number)).String()
+}
 
-// precomputed holds the first scripts of accounts 0 and 1, so that no test derives them again.
-var precomputed = sync.OnceValue(func() (d struct {
+type accountScripts struct {
 	scripts [2][][]byte
 	packed  map[string][]byte
-},
-) {
+}
+
+// precomputed holds the first scripts of accounts 0 and 1, so that no test derives them again.
+var precomputed = sync.OnceValue(func() accountScripts {
 	l := must(ledger.Open(params, new(ledger.Memory)))
-	must(l.Add([]wallet.Watch{{Wallet: "a", Descriptor: account(0), Range: 4000}, {Wallet: "a", Descriptor: account(1), Range: 1000}}, nil))
-	for i := range d.scripts {
-		for script := range l.ScriptsOf(i, 0, 4000) {
-			d.scripts[i] = append(d.scripts[i], script)
-		}
+	watches := []wallet.Watch{
+		{Wallet: "a", Descriptor: account(0), Range: 4000},
+		{Wallet: "a", Descriptor: account(1), Range: 1000},
 	}
-	d.packed = l.Changes().Scripts
-	return d
+	must(l.Add(watches, nil))
+	result := accountScripts{packed: l.Changes().Scripts}
+	for i := range result.scripts {
+		result.scripts[i] = slices.Collect(l.ScriptsOf(i, 0, 4000))
+	}
+	return result
 })
 
 func script(index int) []byte { return precomputed().scripts[0][index] }
@@ -148,7 +154,8 @@ func firstCoin(tx *wire.MsgTx) wire.OutPoint { return wire.OutPoint{Hash: tx.TxH
 
 func (f *fixture) mine(height int32, txs ...*wire.MsgTx) {
 	for _, tx := range txs {
-		if f.serial++; f.Needs(tx, height) {
+		f.serial++
+		if f.Needs(tx, height) {
 			must(f.Confirm(tx, wallet.Placement{Height: height, Index: f.serial}))
 		}
 	}
@@ -183,4 +190,18 @@ func (f *fixture) wantOutgoing(txs ...*wire.MsgTx) {
 		got = append(got, r.Tx)
 	}
 	require.Equal(f.t, txs, got)
+}
+
+func (f *fixture) wantState(want ledger.State, txs ...*wire.MsgTx) {
+	f.t.Helper()
+	for i, tx := range txs {
+		require.Equal(f.t, want, f.Outcome(tx.TxHash()).State, "transaction %d", i)
+	}
+}
+
+func (f *fixture) wantLookAhead(want uint32) {
+	f.t.Helper()
+	left, limited := f.View("a", 0).LookAheadLeft()
+	require.True(f.t, limited)
+	require.Equal(f.t, want, left)
 }

@@ -31,9 +31,12 @@ func (w *numberedWatch) encode() []byte {
 	b = binary.BigEndian.AppendUint32(b, w.Gap)
 	b = binary.BigEndian.AppendUint32(b, w.Range)
 	b = binary.BigEndian.AppendUint32(b, w.Derived)
-	if w.Reserved > 0 || w.Unplaced {
+	if w.Reserved > 0 || w.Unplaced || w.Exclusive {
 		b = binary.BigEndian.AppendUint32(b, w.Reserved)
 		b = appendFlag(b, w.Unplaced)
+	}
+	if w.Exclusive {
+		b = appendFlag(b, true)
 	}
 	return b
 }
@@ -53,6 +56,9 @@ func decodeWatch(value []byte) (numberedWatch, error) {
 	if len(d.rest) > 0 {
 		w.Reserved = d.uint32()
 		w.Unplaced = d.flag()
+	}
+	if len(d.rest) > 0 {
+		w.Exclusive = d.flag()
 	}
 	return w, d.finish("a watch")
 }

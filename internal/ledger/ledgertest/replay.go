@@ -46,7 +46,8 @@ func (r *Replay) Check(l *ledger.Ledger) error {
 	history := l.View("", 0).History()
 	for _, e := range history {
 		if u, known := r.known[e.ID]; !known || !same(u.Entry, e) {
-			return fmt.Errorf("transaction %s is %s with %d sat, and its last event says %q with %d", e.ID, e.Status, e.Net, u.Status, u.Net)
+			return fmt.Errorf("transaction %s is %s with %d sat, and its last event says %q with %d",
+				e.ID, e.Status, e.Net, u.Status, u.Net)
 		}
 	}
 	if len(history) != len(r.known) {
@@ -59,12 +60,12 @@ func (r *Replay) Check(l *ledger.Ledger) error {
 	told := make(map[part]bool)
 	for id, u := range r.known {
 		for _, share := range u.Shares {
-			told[part{id, share}] = true
+			told[part{id: id, Share: share}] = true
 		}
 	}
 	for _, name := range l.List().Wallets() {
 		for _, e := range l.View(name, 0).History() {
-			p := part{e.ID, ledger.Share{Wallet: name, Net: e.Net}}
+			p := part{id: e.ID, Share: ledger.Share{Wallet: name, Net: e.Net}}
 			if !told[p] {
 				return fmt.Errorf("no event gives wallet %q its %d sat of transaction %s", name, e.Net, e.ID)
 			}
@@ -72,11 +73,13 @@ func (r *Replay) Check(l *ledger.Ledger) error {
 		}
 	}
 	for p := range told {
-		return fmt.Errorf("an event gives wallet %q %d sat of transaction %s, and its history does not", p.Wallet, p.Net, p.id)
+		return fmt.Errorf("an event gives wallet %q %d sat of transaction %s, and its history does not",
+			p.Wallet, p.Net, p.id)
 	}
 	return nil
 }
 
 func same(a, b ledger.Entry) bool {
-	return a.Status == b.Status && a.Net == b.Net && reflect.DeepEqual(a.Block, b.Block) && reflect.DeepEqual(a.Paid, b.Paid)
+	return a.Status == b.Status && a.Net == b.Net &&
+		reflect.DeepEqual(a.Block, b.Block) && reflect.DeepEqual(a.Paid, b.Paid)
 }

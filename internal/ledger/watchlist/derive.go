@@ -3,7 +3,7 @@ package watchlist
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
+	"context"
 	"fmt"
 	"runtime"
 	"slices"
@@ -12,8 +12,11 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// An account is a branch whose scripts are made from keys.
-type account struct {
+// keysPerRound is about how many keys are derived between two looks at the context.
+const keysPerRound = 1024
+
+// A keyedBranch is a branch whose scripts are made from keys.
+type keyedBranch struct {
 	descriptor *wallet.Descriptor
 	derived    uint32
 	reserved   uint32
@@ -22,15 +25,16 @@ type account struct {
 	unstored   bool     // it has scripts that were not in a [Changes] yet
 }
 
-// held returns how many indexes are in the table.
-func (a *account) held() uint32 { return uint32(len(a.entries) / max(a.width, 1)) }
+// inTable returns how many indexes are in the table.
+func (k *keyedBranch) inTable() uint32 { return uint32(len(k.entries) / max(k.width, 1)) }
 
 // wanted returns how many should be. A branch is found by its first script.
-func (a *account) wanted() uint32 { return max(a.derived, 1) }
+func (k *keyedBranch) wanted() uint32 { return max(k.derived, 1) }
 
-func (a *account) within(from, to uint32) []uint32 {
-	to = min(to, a.held())
-	return a.entries[int(min(from, to))*a.width : int(to)*a.width]
+func (k *keyedBranch) entriesWithin(from, to uint32) []uint32 {
+	to = min(to, k.inTable())
+	from = min(from, to)
+	return k.entries[int(from)*k.width : int(to)*k.width]
 }
 
 // LoadScripts completes [Open]. From now on, before any script is derived, stored
@@ -38,149 +42,184 @@ func (a *account) within(from, to uint32) []uint32 {
 func (l *List) LoadScripts(stored func(descriptor string) []byte) error {
 	l.stored = stored
 	for i := range l.branches {
-		if l.Keyed(i) {
-			if err := l.derive(i); err != nil {
-				return err
-			}
+		if !l.Keyed(i) {
+			continue
+		}
+		if err := l.fillTable(i); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// Grow derives a ranged branch's scripts below index to.
-func (l *List) Grow(i int, to uint32) error {
-	a := l.accounts[l.branches[i].ref]
-	if to <= a.derived {
+// Grow derives a ranged branch's scripts below index to. payableFrom is for
+// [Shift.PayableFrom], and counts only if the watch is exclusive.
+func (l *List) Grow(i int, to uint32, payableFrom int32) error {
+	k := l.keyedAt(i)
+	from := k.derived
+	if to <= from {
 		return nil
 	}
-	l.journal.grown(i, a.derived)
-	a.derived = to
+	k.derived = to
 	l.markChanged(i)
-	return l.derive(i)
+	if err := l.fillTable(i); err != nil {
+		return err
+	}
+	// Another wallet with the same scripts may have given them out already.
+	if !l.Terms(i).Exclusive || l.Shared(i, from) {
+		payableFrom = 0
+	}
+	l.log.grown(i, from, payableFrom)
+	return nil
 }
 
-// derive puts in the table what it lacks of a keyed branch.
-func (l *List) derive(i int) error {
-	const batch = 4096
-	a := l.accounts[l.branches[i].ref]
-	if a.descriptor.Ranged() {
-		if err := l.unpack(i, a, l.stored(a.descriptor.String())); err != nil {
+// Shared reports whether another branch derives a script that branch i has at index.
+func (l *List) Shared(i int, index uint32) bool {
+	for script := range l.Scripts(i, index, index+1) {
+		for p := range l.Places(script) {
+			if p.Branch != i {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// fillTable puts in the table what it lacks of a keyed branch: from the storage if
+// they are there, else from [List.Supply], and else by deriving them.
+func (l *List) fillTable(i int) error {
+	k := l.keyedAt(i)
+	text := k.descriptor.String()
+	if k.descriptor.Ranged() {
+		if err := l.take(i, checkedScripts(k.descriptor, l.stored(text))); err != nil {
 			return err
 		}
 	}
-	for a.held() < a.wanted() {
-		scripts, err := deriveRange(a.descriptor, a.held(), min(batch, a.wanted()-a.held()))
-		if err != nil {
-			return fmt.Errorf("deriving from %s: %w", a.descriptor, err)
+	if k.inTable() == k.wanted() {
+		return nil
+	}
+	if k.descriptor.Ranged() && !k.unstored {
+		k.unstored = true
+		l.log.derived = append(l.log.derived, k)
+	}
+	if err := l.take(i, l.supplied[text]); err != nil {
+		return err
+	}
+	rest, err := Derive(context.Background(), Derivation{Descriptor: k.descriptor, From: k.inTable(), To: k.wanted()})
+	if err != nil {
+		return err
+	}
+	return l.take(i, rest)
+}
+
+// take puts in the table those of the scripts that a branch needs next.
+func (l *List) take(i int, scripts Derived) error {
+	k := l.keyedAt(i)
+	if scripts.from > k.inTable() || scripts.to <= k.inTable() {
+		return nil
+	}
+	index := scripts.from
+	for atIndex := range unpack(scripts.packed) {
+		if index >= k.wanted() {
+			break
 		}
-		for _, atIndex := range scripts {
-			if err := l.hold(i, a, atIndex); err != nil {
+		if index == k.inTable() {
+			if err := l.appendScripts(i, atIndex); err != nil {
 				return err
 			}
 		}
-		if a.descriptor.Ranged() && !a.unstored {
-			a.unstored, l.journal.derived = true, append(l.journal.derived, a)
-		}
+		index++
 	}
 	return nil
 }
 
-// hold adds the scripts of a's next index.
-func (l *List) hold(i int, a *account, scripts [][]byte) error {
-	index := a.held()
-	a.width = len(scripts)
+// appendScripts adds the scripts of a keyed branch's next index.
+func (l *List) appendScripts(i int, scripts [][]byte) error {
+	k := l.keyedAt(i)
+	index := k.inTable()
+	k.width = len(scripts)
 	for _, script := range scripts {
-		number, err := l.table.add(script, i, index)
+		entry, err := l.table.add(script, i, index)
 		if err != nil {
 			return err
 		}
-		a.entries = append(a.entries, number)
+		k.entries = append(k.entries, entry)
 	}
 	return nil
 }
 
-// deriveRange shares the curve arithmetic out among the processors.
-func deriveRange(d *wallet.Descriptor, from, count uint32) ([][][]byte, error) {
+// A Derivation asks for a descriptor's scripts at the indexes within [From, To).
+type Derivation struct {
+	Descriptor *wallet.Descriptor
+	From, To   uint32
+}
+
+// Derived is the result of a [Derivation].
+type Derived struct {
+	descriptor string
+	from, to   uint32
+	packed     []byte
+}
+
+// Derive carries out a derivation. It needs no list, and stops soon after ctx ends.
+func Derive(ctx context.Context, job Derivation) (Derived, error) {
+	result := Derived{descriptor: job.Descriptor.String(), from: job.From, to: job.To, packed: []byte{packVersion}}
+	perRound := max(keysPerRound/max(RangedKeys(job.Descriptor), 1), runtime.GOMAXPROCS(0))
+	for from := job.From; from < job.To; from += uint32(perRound) {
+		if err := ctx.Err(); err != nil {
+			return Derived{}, err
+		}
+		scripts, err := deriveInParallel(job.Descriptor, from, min(uint32(perRound), job.To-from))
+		if err != nil {
+			return Derived{}, fmt.Errorf("deriving from %s: %w", job.Descriptor, err)
+		}
+		for _, atIndex := range scripts {
+			result.packed = appendPacked(result.packed, atIndex)
+		}
+	}
+	return result, nil
+}
+
+// deriveInParallel shares the curve arithmetic out among the processors.
+func deriveInParallel(d *wallet.Descriptor, from, count uint32) ([][][]byte, error) {
 	scripts := make([][][]byte, count)
 	workers := min(uint32(runtime.GOMAXPROCS(0)), count)
 	errs := make([]error, workers)
-	share := func(worker uint32) {
+	work := func(worker uint32) {
 		for i := worker; i < count && errs[worker] == nil; i += workers {
 			scripts[i], errs[worker] = d.Scripts(from + i)
+			runtime.Gosched() // a long derivation must not delay the answers to requests
 		}
 	}
 	var others sync.WaitGroup
 	for worker := uint32(1); worker < workers; worker++ {
-		others.Go(func() { share(worker) })
+		others.Go(func() { work(worker) })
 	}
-	share(0)
+	work(0)
 	others.Wait()
 	return scripts, cmp.Or(errs...)
 }
 
-// Deriving a script takes tens of microseconds, so those of ranged descriptors
-// are stored, packed: a version byte and then, for each index, a count of
-// scripts and each script after its length.
-const packVersion = 1
-
-func (l *List) pack(a *account) []byte {
-	packed := []byte{packVersion}
-	for i, number := range a.entries {
-		if i%a.width == 0 {
-			packed = binary.AppendUvarint(packed, uint64(a.width))
-		}
-		script := l.table.script(number)
-		packed = append(binary.AppendUvarint(packed, uint64(len(script))), script...)
+// Supply keeps derived scripts until a branch grows into them.
+func (l *List) Supply(scripts Derived) {
+	if l.supplied == nil {
+		l.supplied = make(map[string]Derived)
 	}
-	return packed
+	l.supplied[scripts.descriptor] = scripts
 }
 
-// unpack takes the packed scripts if they are whole and end as the descriptor does.
-func (l *List) unpack(i int, a *account, packed []byte) (err error) {
-	var last [][]byte
-	count := uint32(0)
-	if !eachPacked(packed, func(scripts [][]byte) { last, count = scripts, count+1 }) || count <= a.held() {
-		return nil
-	}
-	if want, _ := a.descriptor.Scripts(count - 1); !slices.EqualFunc(last, want, bytes.Equal) {
-		return nil
-	}
-	index := uint32(0)
-	eachPacked(packed, func(scripts [][]byte) {
-		if err == nil && index == a.held() && index < a.wanted() {
-			err = l.hold(i, a, scripts)
-		}
-		index++
-	})
-	return err
-}
+// Supplied reports whether the result of a derivation is being kept.
+func (l *List) Supplied(job Derivation) bool { return l.supplied[job.Descriptor.String()].to >= job.To }
 
-// eachPacked calls each with the scripts of one index after another, in a slice
-// that it reuses, and reports whether packed is well formed.
-func eachPacked(packed []byte, each func(scripts [][]byte)) bool {
-	rest, ok := bytes.CutPrefix(packed, []byte{packVersion})
-	number := func() int {
-		n, size := binary.Uvarint(rest)
-		if ok = ok && size > 0 && n > 0 && n <= uint64(len(rest)-size); !ok {
-			return 0
-		}
-		rest = rest[size:]
-		return int(n)
+// checkedScripts takes stored scripts if they are whole and end as the descriptor does.
+func checkedScripts(d *wallet.Descriptor, packed []byte) Derived {
+	count, last := countPacked(packed)
+	if count == 0 {
+		return Derived{}
 	}
-	var scripts [][]byte
-	for ok && len(rest) > 0 {
-		if width := number(); scripts == nil {
-			scripts = make([][]byte, width)
-		} else if width != len(scripts) {
-			return false
-		}
-		for i := range scripts {
-			size := number()
-			scripts[i], rest = rest[:size], rest[size:]
-		}
-		if ok {
-			each(scripts)
-		}
+	want, err := d.Scripts(count - 1)
+	if err != nil || !slices.EqualFunc(last, want, bytes.Equal) {
+		return Derived{}
 	}
-	return ok
+	return Derived{descriptor: d.String(), to: count, packed: packed}
 }

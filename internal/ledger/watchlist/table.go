@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/zeebo/xxh3"
 )
@@ -26,10 +27,14 @@ func TagOf(script []byte) Tag { return Tag(xxh3.Hash(script)) }
 type table struct {
 	scripts []byte // end to end, and only ever appended to
 	entries []entry
-	slots   []slot // open addressing, at most two thirds full
+	slots   []slot // open addressing: a power of two long, and at most two thirds full
 }
 
-type entry struct{ end, branch, index uint32 }
+type entry struct {
+	end    uint32 // of its script in table.scripts
+	branch uint32
+	index  uint32
+}
 
 type slot struct {
 	tag   Tag
@@ -44,18 +49,34 @@ func (t *table) add(script []byte, branch int, index uint32) (uint32, error) {
 		return 0, errTooManyScripts
 	}
 	t.scripts = append(t.scripts, script...)
-	t.entries = append(t.entries, entry{uint32(len(t.scripts)), uint32(branch), index})
-	if 3*len(t.entries) > 2*len(t.slots) {
-		old := t.slots
-		t.slots = make([]slot, max(2*len(old), 64))
-		for _, s := range old {
-			if s.entry != 0 {
-				t.insert(s)
-			}
+	t.entries = append(t.entries, entry{end: uint32(len(t.scripts)), branch: uint32(branch), index: index})
+	t.growSlots(len(t.entries))
+	t.insert(slot{tag: TagOf(script), entry: uint32(len(t.entries))})
+	return uint32(len(t.entries) - 1), nil
+}
+
+// reserve makes room at once for so many more scripts, of that size in all.
+func (t *table) reserve(count, size int) {
+	t.scripts = slices.Grow(t.scripts, size)
+	t.entries = slices.Grow(t.entries, count)
+	t.growSlots(len(t.entries) + count)
+}
+
+func (t *table) growSlots(entries int) {
+	size := max(len(t.slots), 64)
+	for 3*entries > 2*size {
+		size *= 2
+	}
+	if size == len(t.slots) {
+		return
+	}
+	old := t.slots
+	t.slots = make([]slot, size)
+	for _, s := range old {
+		if s.entry != 0 {
+			t.insert(s)
 		}
 	}
-	t.insert(slot{TagOf(script), uint32(len(t.entries))})
-	return uint32(len(t.entries) - 1), nil
 }
 
 func (t *table) insert(s slot) {
@@ -68,7 +89,8 @@ func (t *table) insert(s slot) {
 }
 
 func (t *table) script(number uint32) []byte {
-	start, end := uint32(0), t.entries[number].end
+	start := uint32(0)
+	end := t.entries[number].end
 	if number > 0 {
 		start = t.entries[number-1].end
 	}
@@ -90,7 +112,10 @@ func (t *table) tagged(tag Tag, yield func(number uint32) bool) {
 
 func (t *table) places(script []byte, yield func(Place) bool) {
 	t.tagged(TagOf(script), func(number uint32) bool {
+		if !bytes.Equal(t.script(number), script) {
+			return true
+		}
 		e := t.entries[number]
-		return !bytes.Equal(t.script(number), script) || yield(Place{int(e.branch), e.index})
+		return yield(Place{Branch: int(e.branch), Index: e.index})
 	})
 }
