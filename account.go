@@ -1,14 +1,10 @@
 package spvnode
 
 import (
-	"encoding/hex"
-	"slices"
-	"time"
+	"errors"
 
-	"github.com/spvnode/spvnode/internal/events"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 // An account converts the named wallet, or all of them if name is empty, to the
@@ -17,6 +13,8 @@ type account struct {
 	*node.State
 	name string
 }
+
+func (a account) view() ledger.View { return a.View(a.name) }
 
 // readAccount is [node.Read] for the named wallet, if there is one.
 func readAccount[T any](n *Node, name string, f func(account) (T, error)) (T, error) {
@@ -29,84 +27,29 @@ func readAccount[T any](n *Node, name string, f func(account) (T, error)) (T, er
 	})
 }
 
-func (a account) view() ledger.View { return a.View(a.name) }
+var errNegativeSkip = invalid(errors.New("the number of entries to skip cannot be negative"))
 
-func (a account) balance(minConf int32) Balance {
-	v := a.view()
-	b := Balance{Height: a.Scanner.Scanned(a.name), Synced: a.Synced(a.name), BeyondGap: v.BeyondGap()}
-	b.Confirmed, b.Unconfirmed, b.Immature = v.BalanceAt(minConf)
-	return b
+// readPage is [readAccount] for a page of a list, and the list's length.
+func readPage[T any](n *Node, name string, skip int, f func(account) ([]T, int)) (page []T, total int, err error) {
+	if skip < 0 {
+		return nil, 0, errNegativeSkip
+	}
+	page, err = readAccount(n, name, func(a account) ([]T, error) {
+		var entries []T
+		entries, total = f(a)
+		return entries, nil
+	})
+	if err != nil {
+		return nil, 0, err
+	}
+	return page, total, nil
 }
 
-func (a account) utxos(minConf int32) []UTXO {
-	v, utxos := a.view(), []UTXO{}
-	for _, c := range v.Coins() {
-		u := UTXO{
-			TxID: c.Hash.String(), Vout: c.Index, Value: c.Value, Immature: c.Immature,
-			Address: wallet.Address(c.Script, a.Params), Script: hex.EncodeToString(c.Script),
-			Confirmations: v.Confirmations(c.Block),
-		}
-		if u.Label = a.Labels.OfCoin(c.OutPoint, u.Address); c.Block != nil {
-			u.Height = new(c.Block.Height)
-		}
-		if c.SpentBy != nil {
-			u.PendingSpend = c.SpentBy.String()
-		}
-		if u.Confirmations >= minConf {
-			utxos = append(utxos, u)
-		}
+// convertAll returns an empty slice rather than nil, so that its JSON is an array.
+func convertAll[From, To any](items []From, convert func(From) To) []To {
+	converted := make([]To, len(items))
+	for i, item := range items {
+		converted[i] = convert(item)
 	}
-	return utxos
-}
-
-func (a account) history(skip, limit int) (page []Transaction, total int) {
-	entries, total := a.view().Page(skip, limit)
-	page = make([]Transaction, len(entries))
-	for i, e := range entries {
-		page[i] = a.transaction(e)
-	}
-	return page, total
-}
-
-func (a account) transaction(e ledger.Entry) Transaction {
-	t := Transaction{TxID: e.ID.String(), Net: e.Net, Status: e.Status, Confirmations: a.view().Confirmations(e.Block), Fee: e.Fee}
-	if t.Time = time.Unix(0, e.Seen).UTC().Truncate(time.Second); e.Block != nil {
-		t.Height, t.Block, t.Time = new(e.Block.Height), e.Block.Hash.String(), time.Unix(e.Block.Time, 0).UTC()
-	}
-	payments := events.OutputsOf(e, a.Labels, a.Params)
-	addresses, listed := make([]string, 0, len(payments)), map[string]bool{"": true}
-	for _, p := range payments {
-		if !listed[p.Address] {
-			listed[p.Address], addresses = true, append(addresses, p.Address)
-		}
-	}
-	t.Addresses, t.Label = listOf(addresses), a.Labels.OfTx(t.TxID)
-	if i := slices.IndexFunc(payments, func(p events.Output) bool { return p.Label != "" }); i >= 0 && t.Label == "" {
-		t.Label = payments[i].Label
-	}
-	return t
-}
-
-func (a account) addresses() []Address {
-	addresses := []Address{}
-	for listed := range a.view().Addresses() {
-		text := wallet.Address(listed.Script, a.Params)
-		if text == "" {
-			continue
-		}
-		w, index := a.Ledger.List().Terms(listed.Place.Branch), listed.Place.Index
-		address := Address{
-			Address: text, Index: index, Wallet: w.Wallet, Label: a.Labels.OfAddress(text),
-			Change: w.Change, Reserved: index < w.Reserved, BeyondGap: listed.Remote,
-		}
-		for _, r := range listed.Receipts {
-			if r.Confirmations > 0 {
-				address.Received += r.Value
-			} else {
-				address.Unconfirmed += r.Value
-			}
-		}
-		addresses = append(addresses, address)
-	}
-	return addresses
+	return converted
 }

@@ -111,5 +111,6 @@ func paymentURI(address string, amount int64, text string) string {
 // Addresses lists those of the named wallet, or of all: single addresses, receiving
 // addresses up to the next unused one, and change addresses that were paid.
 func (n *Node) Addresses(name string) ([]Address, error) {
-	return readAccount(n, name, func(a account) ([]Address, error) { return a.addresses(), nil })
+	addresses, _, err := n.AddressPage(name, 0, -1)
+	return addresses, err
 }

@@ -51,6 +51,21 @@ func (old *contents) complete(c contents) {
 }
 
 // ok passes on a result that must have come without an error.
+// completeHistory fills in what the history did not have up to 0.2.0.
+func (old *contents) completeHistory(c contents) {
+	for i := range min(len(old.History), len(c.History)) {
+		tx := &old.History[i]
+		now := c.History[i]
+		if tx.State == "" {
+			tx.State = now.State
+			tx.LostTo = now.LostTo
+			tx.Payments = now.Payments
+			tx.Recipients = now.Recipients
+			tx.Wallets = now.Wallets
+		}
+	}
+}
+
 func ok[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
@@ -99,6 +114,7 @@ func TestSampleDataDirectoriesOpenWhole(t *testing.T) {
 		if filepath.Base(filepath.Dir(path)) == "v0.1.0" {
 			want.complete(got)
 		}
+		want.completeHistory(got)
 		require.JSONEq(t, string(ok(json.Marshal(want))), string(ok(json.Marshal(got))), path)
 	}
 }

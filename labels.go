@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
@@ -24,4 +25,12 @@ func (n *Node) SetLabels(labels ...wallet.Label) error {
 // Labels returns all labels, by type and reference.
 func (n *Node) Labels() ([]wallet.Label, error) {
 	return node.Read(n.engine, func(s *node.State) ([]wallet.Label, error) { return s.Labels.Sorted(), nil })
+}
+
+// LabelPage returns a part of [Node.Labels], as [Node.HistoryPage] does of the history.
+func (n *Node) LabelPage(skip, limit int) (page []wallet.Label, total int, err error) {
+	return readPage(n, "", skip, func(a account) ([]wallet.Label, int) {
+		total := a.Labels.Len()
+		return a.Labels.Slice(ledger.PageBounds(total, skip, limit)), total
+	})
 }

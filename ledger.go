@@ -1,9 +1,9 @@
 package spvnode
 
 import (
-	"errors"
-	"time"
+	"encoding/hex"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -12,6 +12,7 @@ type Balance struct {
 	Height int32 `json:"height"` // up to which blocks are scanned for this wallet
 	Synced bool  `json:"synced"` // as in Status, for this wallet; if not, the amounts may be incomplete
 
+	// A pending transaction adds to Unconfirmed only while a peer holds it.
 	Confirmed   int64 `json:"confirmed_sat"`   // mature coins unspent on the chain
 	Unconfirmed int64 `json:"unconfirmed_sat"` // the signed net effect of pending transactions
 	Immature    int64 `json:"immature_sat"`    // coinbases with under 100 confirmations
@@ -38,21 +39,6 @@ type UTXO struct {
 	Confirmations int32 `json:"confirmations"`
 }
 
-// A Transaction is an entry of a wallet's history.
-type Transaction struct {
-	TxID   string        `json:"txid"`
-	Height *int32        `json:"height"` // nil unless confirmed
-	Net    int64         `json:"net_sat"`
-	Status wallet.Status `json:"status"`
-	Block  string        `json:"block,omitempty"`
-	Time   time.Time     `json:"time"` // the block's, or when it was seen
-	Label  string        `json:"label,omitempty"`
-
-	Confirmations int32        `json:"confirmations"`
-	Addresses     List[string] `json:"addresses"`         // of the wallet, that it pays
-	Fee           *int64       `json:"fee_sat,omitempty"` // nil unless every input's value is known
-}
-
 // Balance returns that of the named wallet, or of all if name is empty. A coin
 // that several wallets watch counts once.
 func (n *Node) Balance(name string) (Balance, error) { return n.BalanceAt(name, 0) }
@@ -66,32 +52,79 @@ func (n *Node) BalanceAt(name string, minConf int32) (Balance, error) {
 	return readAccount(n, name, func(a account) (Balance, error) { return a.balance(minConf), nil })
 }
 
+func (a account) balance(minConf int32) Balance {
+	v := a.view()
+	b := Balance{Height: a.Scanner.Scanned(a.name), Synced: a.Synced(a.name), BeyondGap: v.BeyondGap()}
+	b.Confirmed, b.Unconfirmed, b.Immature = v.BalanceAt(minConf)
+	return b
+}
+
 // UTXOs returns the coins of the named wallet, or of all, oldest first.
 func (n *Node) UTXOs(name string) ([]UTXO, error) { return n.UTXOsAt(name, 0) }
 
 // UTXOsAt is [Node.UTXOs] for the coins with at least minConf confirmations.
 func (n *Node) UTXOsAt(name string, minConf int32) ([]UTXO, error) {
+	utxos, _, err := n.UTXOPage(name, minConf, 0, -1)
+	return utxos, err
+}
+
+// UTXOPage returns a part of [Node.UTXOsAt], as [Node.HistoryPage] does of the history.
+func (n *Node) UTXOPage(name string, minConf int32, skip, limit int) (page []UTXO, total int, err error) {
 	if minConf < 0 {
-		return nil, errNegativeDepth
+		return nil, 0, errNegativeDepth
 	}
-	return readAccount(n, name, func(a account) ([]UTXO, error) { return a.utxos(minConf), nil })
-}
-
-// History returns the transactions of the named wallet, or of all, oldest first.
-func (n *Node) History(name string) ([]Transaction, error) {
-	history, _, err := n.HistoryPage(name, 0, -1)
-	return history, err
-}
-
-// HistoryPage returns the last limit entries of [Node.History] that come before
-// its last skip, and how many entries it has. A negative limit is no limit.
-func (n *Node) HistoryPage(name string, skip, limit int) (page []Transaction, total int, err error) {
-	if skip < 0 {
-		return nil, 0, invalid(errors.New("the number of entries to skip cannot be negative"))
-	}
-	page, err = readAccount(n, name, func(a account) ([]Transaction, error) {
-		page, total = a.history(skip, limit)
-		return page, nil
+	return readPage(n, name, skip, func(a account) ([]UTXO, int) {
+		coins, total := a.view().CoinPage(minConf, skip, limit)
+		return convertAll(coins, a.utxo), total
 	})
-	return page, total, err
+}
+
+func (a account) utxo(c ledger.Coin) UTXO {
+	address := wallet.Address(c.Script, a.Params)
+	u := UTXO{
+		TxID:          c.Hash.String(),
+		Vout:          c.Index,
+		Value:         c.Value,
+		Address:       address,
+		Script:        hex.EncodeToString(c.Script),
+		Immature:      c.Immature,
+		Label:         a.Labels.OfCoin(c.OutPoint, address),
+		PendingSpend:  txidOrEmpty(c.SpentBy),
+		Confirmations: a.view().Confirmations(c.Block),
+	}
+	if c.Block != nil {
+		u.Height = new(c.Block.Height)
+	}
+	return u
+}
+
+// AddressPage returns a part of [Node.Addresses], as [Node.HistoryPage] does of the history.
+func (n *Node) AddressPage(name string, skip, limit int) (page []Address, total int, err error) {
+	return readPage(n, name, skip, func(a account) ([]Address, int) {
+		listed, total := a.view().Addresses(skip, limit)
+		return convertAll(listed, a.address), total
+	})
+}
+
+func (a account) address(listed ledger.Listed) Address {
+	text := wallet.Address(listed.Script, a.Params)
+	w := a.Ledger.List().Terms(listed.Place.Branch)
+	address := Address{
+		Address:   text,
+		Index:     listed.Place.Index,
+		Wallet:    w.Wallet,
+		Label:     a.Labels.OfAddress(text),
+		Change:    w.Change,
+		Reserved:  listed.Place.Index < w.Reserved,
+		BeyondGap: listed.BeyondUsualGap,
+	}
+	for _, r := range listed.Receipts {
+		switch {
+		case r.Confirmations > 0:
+			address.Received += r.Value
+		case r.InMempool:
+			address.Unconfirmed += r.Value
+		}
+	}
+	return address
 }

@@ -2,6 +2,7 @@ package spvnode
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
@@ -37,7 +39,8 @@ type WatchRequest struct {
 	Birthday Birthday `json:"birthday,omitzero"`
 
 	// Gap is how many unused addresses in a row end discovery; 20 if zero. The
-	// first Range addresses count whatever the gap.
+	// first Range addresses count whatever the gap. Neither, times the number of
+	// ranged keys in the descriptor, may exceed 5,000,000.
 	Gap   uint32 `json:"gap,omitempty"`
 	Range uint32 `json:"range,omitempty"`
 
@@ -47,6 +50,11 @@ type WatchRequest struct {
 	// Reserved is how many of its first addresses were handed out elsewhere. They
 	// are treated as those of [Node.NewAddress] are.
 	Reserved uint32 `json:"reserved,omitempty"`
+
+	// Exclusive declares that only this node gives out the item's addresses, and has
+	// ever done so beyond Reserved. Once the first scan has ended, addresses that it
+	// derives are then not looked for in earlier blocks, which a pruned peer lacks.
+	Exclusive bool `json:"exclusive,omitempty"`
 }
 
 // A Watch is one descriptor being watched.
@@ -58,6 +66,7 @@ type Watch struct {
 	Range      uint32   `json:"range,omitempty"`
 	Change     bool     `json:"change"`
 	Reserved   uint32   `json:"reserved,omitempty"` // how many addresses are
+	Exclusive  bool     `json:"exclusive,omitempty"`
 }
 
 // WatchResult says what came of [Node.Watch].
@@ -67,65 +76,98 @@ type WatchResult struct {
 	Notes []string `json:"notes"` // for the user
 }
 
+const (
+	maxWalletName = 64  // characters
+	maxWatchNotes = 100 // in a WatchResult
+)
+
 // Watch adds all of the requests, or on an error none. It needs no peer: the
 // blocks since their birthdays are scanned at once if the node is running, and
 // else by the next sync. Private keys are refused.
 func (n *Node) Watch(requests ...WatchRequest) (WatchResult, error) {
-	result := WatchResult{Added: []Watch{}, Known: []Watch{}, Notes: []string{}}
-	var watches []wallet.Watch
+	return n.WatchContext(context.Background(), requests...)
+}
+
+// WatchContext is [Node.Watch], and adds nothing if ctx ends first. Deriving the
+// addresses of a wide range takes long, and the node goes on answering meanwhile.
+func (n *Node) WatchContext(ctx context.Context, requests ...WatchRequest) (WatchResult, error) {
+	nothing := WatchResult{Added: []Watch{}, Known: []Watch{}, Notes: []string{}}
+	notes := []string{}
+	batch := new(watchlist.Batch)
 	for i, request := range requests {
-		parsed, note, err := request.parse(n.engine.Params)
+		if err := ctx.Err(); err != nil {
+			return nothing, err
+		}
+		note, err := request.addTo(batch, n.engine.Params)
 		if err != nil && len(requests) > 1 {
 			err = fmt.Errorf("item %d: %w", i+1, err)
 		}
 		if err != nil {
-			return result, invalid(err)
+			return nothing, invalid(err)
 		}
-		if note != "" && len(result.Notes) < 100 && !slices.Contains(result.Notes, note) {
-			result.Notes = append(result.Notes, note)
+		if note != "" && len(notes) < maxWatchNotes && !slices.Contains(notes, note) {
+			notes = append(notes, note)
 		}
-		watches = append(watches, parsed...)
 	}
-	return node.Update(n.engine, func(s *node.State, b *store.Batch) (WatchResult, error) {
-		next := s.Ledger.Len()
-		branches, err := s.Ledger.Add(watches, s.Scanner.PlaceDate)
-		if err != nil {
-			return result, invalid(err)
-		}
-		for _, i := range branches {
-			if w := s.Ledger.List().Watch(i); i == next {
-				next++
-				result.Added = append(result.Added, publicWatch(w))
-			} else {
-				result.Known = append(result.Known, publicWatch(w))
-			}
-		}
-		b.Durable = true
-		return result, nil
-	})
+	result, err := node.AddWatches(ctx, n.engine, batch, describeAdded)
+	if err != nil {
+		return nothing, err
+	}
+	result.Notes = notes
+	return result, nil
 }
 
-func (r WatchRequest) parse(net *chaincfg.Params) (watches []wallet.Watch, note string, err error) {
-	name := cmp.Or(r.Wallet, DefaultWallet)
-	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > 64 || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return nil, "", errors.New("a wallet's name has at most 64 characters, all printable")
+// describeAdded takes a watch that was asked for twice as known the second time.
+func describeAdded(list *watchlist.List, branches []int, firstNew int) WatchResult {
+	result := WatchResult{Added: make([]Watch, 0, list.Len()-firstNew), Known: []Watch{}}
+	for _, branch := range branches {
+		w := publicWatch(list.Watch(branch))
+		if branch == firstNew+len(result.Added) {
+			result.Added = append(result.Added, w)
+		} else {
+			result.Known = append(result.Known, w)
+		}
 	}
-	annotated := descriptor.AnnotationsOf(r.Item)
-	if r.Birthday == (Birthday{}) {
-		r.Birthday.Height = annotated.Height
+	return result
+}
+
+// addTo puts the request's descriptors in a batch, and returns any note for the user.
+func (r WatchRequest) addTo(batch *watchlist.Batch, net *chaincfg.Params) (note string, err error) {
+	name := cmp.Or(r.Wallet, DefaultWallet)
+	if !isWalletName(name) {
+		return "", fmt.Errorf("a wallet's name has at most %d characters, all printable", maxWalletName)
 	}
 	descriptors, note, err := wallet.ParseItem(r.Item, net)
-	for _, d := range descriptors {
-		w := wallet.Watch{
-			Wallet: name, Descriptor: d.String(), Change: r.Change || d.Change(),
-			Birthday: r.Birthday.Height, Gap: cmp.Or(r.Gap, annotated.Gap), Range: r.Range, Reserved: r.Reserved,
-		}
-		if date := r.Birthday.Date; !date.IsZero() {
-			w.Birthday, w.BirthTime = 0, max(date.Unix(), 0)
-		}
-		watches = append(watches, w)
+	if err != nil {
+		return "", err
 	}
-	return watches, note, err
+	annotated := descriptor.AnnotationsOf(r.Item)
+	w := wallet.Watch{
+		Wallet:    name,
+		Gap:       cmp.Or(r.Gap, annotated.Gap),
+		Range:     r.Range,
+		Reserved:  r.Reserved,
+		Exclusive: r.Exclusive,
+	}
+	if r.Birthday.Date.IsZero() {
+		w.Birthday = cmp.Or(r.Birthday.Height, annotated.Height)
+	} else {
+		w.BirthTime = max(r.Birthday.Date.Unix(), 0)
+	}
+	for _, d := range descriptors {
+		w.Change = r.Change || d.Change()
+		if err := batch.Add(w, d); err != nil {
+			return "", err
+		}
+	}
+	return note, nil
+}
+
+func isWalletName(name string) bool {
+	unprintable := func(r rune) bool { return !unicode.IsPrint(r) }
+	return utf8.ValidString(name) &&
+		utf8.RuneCountInString(name) <= maxWalletName &&
+		!strings.ContainsFunc(name, unprintable)
 }
 
 func publicWatch(w wallet.Watch) Watch {
@@ -133,17 +175,29 @@ func publicWatch(w wallet.Watch) Watch {
 	if w.BirthTime != 0 {
 		birthday.Date = time.Unix(w.BirthTime, 0).UTC()
 	}
-	return Watch{w.Wallet, w.Descriptor, birthday, w.Gap, w.Range, w.Change, w.Reserved}
+	return Watch{
+		Wallet:     w.Wallet,
+		Descriptor: w.Descriptor,
+		Birthday:   birthday,
+		Gap:        w.Gap,
+		Range:      w.Range,
+		Change:     w.Change,
+		Reserved:   w.Reserved,
+		Exclusive:  w.Exclusive,
+	}
 }
 
 // Watches lists what the named wallet watches, or all do if name is empty.
 func (n *Node) Watches(name string) ([]Watch, error) {
-	return node.Read(n.engine, func(s *node.State) ([]Watch, error) {
-		watches := []Watch{}
-		for w := range s.Watches(name) {
-			watches = append(watches, publicWatch(w))
-		}
-		return watches, s.CheckWallet(name)
+	watches, _, err := n.WatchPage(name, 0, -1)
+	return watches, err
+}
+
+// WatchPage returns a part of [Node.Watches], as [Node.HistoryPage] does of the history.
+func (n *Node) WatchPage(name string, skip, limit int) (page []Watch, total int, err error) {
+	return readPage(n, name, skip, func(a account) ([]Watch, int) {
+		watches, total := a.view().Watches(skip, limit)
+		return convertAll(watches, publicWatch), total
 	})
 }
 
@@ -182,7 +236,8 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 			}
 		}
 		if i := slices.Index(found, false); i >= 0 {
-			return nil, notFound(advice.Add(fmt.Errorf("%s is not watched", items[i]), "`spvnode watch list` shows what is"))
+			err := fmt.Errorf("%s is not watched", items[i])
+			return nil, notFound(advice.Add(err, "`spvnode watch list` shows what is"))
 		}
 		if err := s.Ledger.Remove(matches); err != nil {
 			return nil, err

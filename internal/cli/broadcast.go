@@ -166,21 +166,3 @@ func (in *invocation) judge(r broadcastReport) error {
 	}
 	return nil
 }
-
-func abandonCommand() *cli.Command {
-	return &cli.Command{
-		Name: "abandon", ArgsUsage: "TXID",
-		Usage: "forget an unconfirmed transaction, and stop sending it",
-		Description: `For one that peers reject. This recalls nothing: if a peer has the transaction, it may
-still be mined, and then it comes back into the ledger.`,
-		Action: action(func(in *invocation) error {
-			txid := in.txid()
-			if err := useBackend(in, func(b backend) error { return b.Abandon(txid) }); err != nil {
-				return err
-			}
-			return show(in, map[string]string{"abandoned": txid}, func() {
-				in.printf("Abandoned %s. If a peer has it, it may still be mined.", txid)
-			})
-		}),
-	}
-}

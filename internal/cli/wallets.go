@@ -14,9 +14,13 @@ import (
 
 func walletsCommand() *cli.Command {
 	return &cli.Command{
-		Name: "wallets", Usage: "list the wallets, with their balance and progress", Description: readsOffline,
+		Name:        "wallets",
+		Usage:       "list the wallets, with their balance and progress",
+		Description: readsOffline,
 		Action: action(func(in *invocation) error {
-			wallets, err := readLedger(in, func(b api.Backend, _ string) ([]spvnode.Wallet, error) { return b.Wallets() })
+			wallets, err := readLedger(in, func(b api.Backend, _ string) ([]spvnode.Wallet, error) {
+				return b.Wallets()
+			})
 			if err != nil {
 				return err
 			}
@@ -26,34 +30,45 @@ func walletsCommand() *cli.Command {
 }
 
 func (in *invocation) printWallets(wallets []spvnode.Wallet) {
-	rows := [][]string{{"WALLET", amountCell("CONFIRMED"), amountCell("UNCONFIRMED"), amountCell("IMMATURE"), "WATCHES", "STATE"}}
+	rows := [][]string{{
+		"WALLET", amountCell("CONFIRMED"), amountCell("UNCONFIRMED"), amountCell("IMMATURE"), "WATCHES", "STATE",
+	}}
 	for _, w := range wallets {
 		state := "not synced, scanned to block "
 		if w.Synced {
 			state = "synced to block "
 		}
 		rows = append(rows, []string{
-			w.Name, amountCell(units.BTC(w.Confirmed)), amountCell(units.SignedBTC(w.Unconfirmed)), amountCell(units.BTC(w.Immature)),
-			units.Count(w.Watches), state + units.Count(w.Height),
+			w.Name,
+			amountCell(units.BTC(w.Confirmed)),
+			amountCell(units.SignedBTC(w.Unconfirmed)),
+			amountCell(units.BTC(w.Immature)),
+			units.Count(w.Watches),
+			state + units.Count(w.Height),
 		})
 	}
 	in.printList(rows, "No wallets.")
 }
 
 // describeGaps says what gaps hide, and what to do.
-func describeGaps(gaps []spvnode.Gap) (texts []string) {
+func describeGaps(gaps []spvnode.Gap) []string {
+	var texts []string
 	for _, g := range gaps {
-		switch {
-		case g.Uncounted > 0:
-			// Without the birthday, watching it again would scan from the first block.
-			texts = append(texts, fmt.Sprintf("wallet %q has %s past its gap limit of %d, with %s BTC unspent that is not in the balance: to count it, run `spvnode watch add --wallet %s --gap %d --birthday %d %s`",
-				g.Wallet, units.Plural(g.Uncounted, "payment"), g.Gap, units.BTC(g.Unspent), shellWord(g.Wallet), g.Needed, g.Birthday.Height, shellWord(g.Descriptor)))
-		default:
-			texts = append(texts, fmt.Sprintf("wallet %q was paid beyond the usual gap of 20 unused addresses. That counts here, but to see and spend it, the wallet with the keys needs a gap limit of at least %d",
-				g.Wallet, g.Needed))
-		}
+		texts = append(texts, describeGap(g))
 	}
 	return texts
+}
+
+func describeGap(g spvnode.Gap) string {
+	if g.Uncounted == 0 {
+		return fmt.Sprintf("wallet %q was paid beyond the usual gap of 20 unused addresses. That counts here, "+
+			"but to see and spend it, the wallet with the keys needs a gap limit of at least %d", g.Wallet, g.Needed)
+	}
+	// Without the birthday, watching it again would scan from the first block.
+	remedy := fmt.Sprintf("spvnode watch add --wallet %s --gap %d --birthday %d %s",
+		shellWord(g.Wallet), g.Needed, g.Birthday.Height, shellWord(g.Descriptor))
+	return fmt.Sprintf("wallet %q has %s past its gap limit of %d, with %s BTC unspent that is not in the balance: "+
+		"to count it, run `%s`", g.Wallet, units.Plural(g.Uncounted, "payment"), g.Gap, units.BTC(g.Unspent), remedy)
 }
 
 var plainWord = lazy.Regexp(`^[\w./:@+-]+$`)

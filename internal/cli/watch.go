@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"slices"
 	"strconv"
 	"time"
 
@@ -11,57 +10,92 @@ import (
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
-const (
-	maxGap  = 5_000_000
-	slowGap = 50_000 // takes seconds to derive
-
-	// mostListed is how many descriptors a report of a change spells out.
-	mostListed = 10
-)
+// mostListed is how many descriptors a report of a change spells out.
+const mostListed = 10
 
 func watchCommand() *cli.Command {
-	addFlags := func(more ...cli.Flag) []cli.Flag {
-		return slices.Concat(flagsOf(walletSetting.described("add to the wallet with this `NAME` (default: \"default\")")), []cli.Flag{
-			textFlag("birthday", "scan from this `HEIGHT|DATE`; earlier payments are not found (default: the first block)"),
-			textFlag("gap", "stop looking after `N` unused addresses in a row (default: 20)"),
-		}, more)
-	}
 	return &cli.Command{
-		Name:  "watch",
-		Usage: "add, import, list or remove what is watched",
-		Subcommands: []*cli.Command{{
-			Name: "add", ArgsUsage: "ITEM...",
-			Usage: "watch addresses, extended public keys or descriptors",
-			Description: `Needs no peer: the next sync scans back as far as it must. Put quotes round a
+		Name:        "watch",
+		Usage:       "add, import, list or remove what is watched",
+		Subcommands: []*cli.Command{watchAddCommand(), watchImportCommand(), watchListCommand(), watchRemoveCommand()},
+	}
+}
+
+func watchFlags() []cli.Flag {
+	return append(flagsOf(walletSetting.described("add to the wallet with this `NAME` (default: \"default\")")),
+		textFlag("birthday", "scan from this `HEIGHT|DATE`, or from today; earlier payments are not found "+
+			"(default: the first block)"),
+		textFlag("gap", "stop looking after `N` unused addresses in a row (default: 20)"),
+		textFlag("range", "watch the first `N` addresses whatever the gap"),
+		boolFlag("exclusive", "declare that only this spvnode gives out the addresses, "+
+			"so that new ones are not looked for in old blocks"),
+	)
+}
+
+func watchAddCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "add",
+		ArgsUsage: "ITEM...",
+		Usage:     "watch addresses, extended public keys or descriptors",
+		Description: `Needs no peer: the next sync scans back as far as it must. Put quotes round a
 descriptor or a bitcoin: URI. A wallet policy's keys follow its template.
 Private keys and seed phrases are refused.
 
    spvnode watch add --birthday 2024-01-03 zpub...
    spvnode watch add --wallet vault 'wsh(sortedmulti(2,xpub.../<0;1>/*,xpub.../<0;1>/*))'
-   spvnode watch add 'wsh(or_d(pk(@0/**),and_v(v:pkh(@1/**),older(52596))))' xpub... xpub...`,
-			Flags: addFlags(), Action: action(watchAdd),
-		}, {
-			Name: "import", ArgsUsage: "FILE|-",
-			Usage: "watch all that a file holds",
-			Description: `Reads a list, a CSV or TSV sheet, or what a wallet exports, with its labels: Bitcoin
-Core, BlueWallet, Caravan, Cobo, Coldcard, Electrum, Keystone, Liana, Sparrow, Specter,
-Wasabi, BSMS, wallet policies and UR codes. It prints the first receiving address:
-compare that with your wallet's. If anything in the file is wrong, nothing is added.
---birthday and --gap replace the file's own.
+   spvnode watch add 'wsh(or_d(pk(@0/**),and_v(v:pkh(@1/**),older(52596))))' xpub... xpub...
+
+When a wallet has used up the addresses that were derived in advance, more are derived,
+and the blocks since its birthday are searched for them. A pruned node no longer has
+those blocks. Beside one, give a new shop's wallet --exclusive, or a --range that lasts:
+
+   spvnode watch add --wallet shop --birthday today --exclusive zpub...
+
+The gap or range, times the number of keys in the descriptor, is at most 5,000,000.
+Adding an item again keeps the earlier birthday, the wider gap and range, and --exclusive.`,
+		Flags:  watchFlags(),
+		Action: action(watchAdd),
+	}
+}
+
+func watchImportCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "import",
+		ArgsUsage: "FILE|-",
+		Usage:     "watch all that a file holds",
+		Description: `Reads a list, a CSV or TSV sheet, or what a wallet exports, with its labels: Bitcoin
+Core, Bitkey, BlueWallet, BTCPay Server, Caravan, Cobo, Coldcard, Electrum, HWI, Keystone,
+Ledger Live, Liana, Passport, Sparrow, Specter, Wasabi, BSMS, wallet policies and UR codes.
+It prints the first receiving address: compare that with your wallet's. If anything in the
+file is wrong, nothing is added. --birthday, --gap and --range replace the file's own.
 
    spvnode watch import --wallet vault coldcard-export.txt
    bitcoin-cli listdescriptors | spvnode watch import -`,
-			Flags:  addFlags(encodingFlag(), textFlag("column", "read a sheet's items from the column with this `NAME|NUMBER` (default: detected)")),
-			Action: action(watchImport),
-		}, {
-			Name: "list", Usage: "list what is watched",
-			Flags: flagsOf(walletSetting), Action: action(watchList),
-		}, {
-			Name: "remove", ArgsUsage: "[ITEM...]",
-			Usage:       "stop watching items, or a whole wallet",
-			Description: "Their history is forgotten. With --wallet and no items, that whole wallet is removed.",
-			Flags:       flagsOf(walletSetting), Action: action(watchRemove),
-		}},
+		Flags: append(watchFlags(),
+			encodingFlag(),
+			textFlag("column", "read a sheet's items from the column with this `NAME|NUMBER` (default: detected)"),
+		),
+		Action: action(watchImport),
+	}
+}
+
+func watchListCommand() *cli.Command {
+	return &cli.Command{
+		Name:   "list",
+		Usage:  "list what is watched",
+		Flags:  flagsOf(walletSetting),
+		Action: action(watchList),
+	}
+}
+
+func watchRemoveCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "remove",
+		ArgsUsage:   "[ITEM...]",
+		Usage:       "stop watching items, or a whole wallet",
+		Description: "Their history is forgotten. With --wallet and no items, that whole wallet is removed.",
+		Flags:       flagsOf(walletSetting),
+		Action:      action(watchRemove),
 	}
 }
 
@@ -96,17 +130,29 @@ func watchList(in *invocation) error {
 	return show(in, watches, func() {
 		rows := [][]string{{"WALLET", "BIRTHDAY", "GAP", "USE", "DESCRIPTOR"}}
 		for _, w := range watches {
-			birthday, use := strconv.Itoa(int(w.Birthday.Height)), "receive"
-			if !w.Birthday.Date.IsZero() {
-				birthday = w.Birthday.Date.Format(time.DateOnly)
-			}
-			if w.Change {
-				use = "change"
-			}
-			rows = append(rows, []string{w.Wallet, birthday, strconv.Itoa(int(w.Gap)), use, w.Descriptor})
+			gap := strconv.Itoa(int(w.Gap))
+			rows = append(rows, []string{w.Wallet, birthdayCell(w.Birthday), gap, useCell(w), w.Descriptor})
 		}
 		in.printList(rows, "Nothing is watched on "+in.node.Network+": use `spvnode watch add`.")
 	})
+}
+
+func birthdayCell(b spvnode.Birthday) string {
+	if b.Date.IsZero() {
+		return strconv.Itoa(int(b.Height))
+	}
+	return b.Date.Format(time.DateOnly)
+}
+
+func useCell(w spvnode.Watch) string {
+	use := "receive"
+	if w.Change {
+		use = "change"
+	}
+	if w.Exclusive {
+		use += ", exclusive"
+	}
+	return use
 }
 
 // printList writes a table under its header, or says that it has no rows.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -11,16 +12,34 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
 	"github.com/spvnode/spvnode/walletfile"
 )
 
+const (
+	// slowRange is a gap or range that takes seconds to derive.
+	slowRange = 50_000
+
+	// importGCPercent replaces Go's 100 during an import. Most of what a large file
+	// takes is needed until the end, and memory would peak at twice that.
+	importGCPercent = 25
+)
+
 // watchTemplate returns a request with what the flags say.
 func (in *invocation) watchTemplate() (spvnode.WatchRequest, error) {
-	birthday, err := flagValue(in, "birthday", spvnode.Birthday{}, parseBirthday)
-	gap, gapErr := in.countFlag("gap", 0, 1, maxGap)
-	return spvnode.WatchRequest{Wallet: in.wallet, Birthday: birthday, Gap: uint32(gap)}, cmp.Or(err, gapErr)
+	birthday, birthdayErr := flagValue(in, "birthday", spvnode.Birthday{}, parseBirthday)
+	gap, gapErr := in.countFlag("gap", 0, 1, watchlist.MaxGap)
+	width, rangeErr := in.countFlag("range", 0, 0, watchlist.MaxGap)
+	request := spvnode.WatchRequest{
+		Wallet:    in.wallet,
+		Birthday:  birthday,
+		Gap:       uint32(gap),
+		Range:     uint32(width),
+		Exclusive: in.Bool("exclusive"),
+	}
+	return request, cmp.Or(birthdayErr, gapErr, rangeErr)
 }
 
 func watchAdd(in *invocation) error {
@@ -68,19 +87,26 @@ func watchImport(in *invocation) error {
 	if err != nil {
 		return err
 	}
+	usualGCPercent := debug.SetGCPercent(importGCPercent)
+	defer debug.SetGCPercent(usualGCPercent)
 	file, err := in.importFile(walletfile.Read)
 	if err != nil {
 		return err
 	}
 	requests := make([]spvnode.WatchRequest, len(file.Entries))
 	for i, e := range file.Entries {
-		requests[i] = template
-		r := &requests[i]
-		r.Item, r.Gap, r.Range, r.Reserved, r.Change = e.Item, cmp.Or(r.Gap, e.Gap), e.Range, e.Reserved, e.Change
+		r := template
+		r.Item = e.Item
+		r.Gap = cmp.Or(r.Gap, e.Gap)
+		r.Range = cmp.Or(r.Range, e.Range)
+		r.Reserved = e.Reserved
+		r.Change = e.Change
 		if !in.IsSet("birthday") {
 			r.Birthday = spvnode.Birthday{Height: e.Height, Date: e.Time}
 		}
+		requests[i] = r
 	}
+	file.Entries = nil // there may be millions
 	return in.watch(requests, file)
 }
 
@@ -112,65 +138,108 @@ type watchReport struct {
 	Labels   int                  `json:"labels"`
 }
 
+// A watchOutcome is what came of adding watches.
+type watchOutcome struct {
+	spvnode.WatchResult
+	before   []spvnode.Watch // the wallet's earlier watches, if a note may depend on them
+	byDaemon bool
+}
+
 // watch adds the requests, with the labels of the file that they came from, if any.
 func (in *invocation) watch(requests []spvnode.WatchRequest, file walletfile.File) error {
-	next := "Run `spvnode sync` to scan the chain."
-	if slices.ContainsFunc(requests, func(r spvnode.WatchRequest) bool { return max(r.Gap, r.Range) >= slowGap }) {
-		in.console.notef("Deriving so many addresses takes a while...")
-	}
 	params, err := in.node.Params()
 	if err != nil {
 		return err
 	}
-	var before []spvnode.Watch
-	result, err := withBackend(in, func(b backend) (spvnode.WatchResult, error) {
-		if b.local == nil {
-			next = "The daemon is scanning the chain."
-		}
-		result := spvnode.WatchResult{Added: []spvnode.Watch{}, Known: []spvnode.Watch{}, Notes: []string{}}
-		if len(requests) > 0 {
-			var err error
-			if before, err = watchedBefore(b, requests, file.Form != ""); err != nil {
-				return result, err
-			}
-			if result, err = b.Watch(requests...); err != nil {
-				return result, err
-			}
-		}
-		return result, mergeLabels(b, file.Labels)
+	if slices.ContainsFunc(requests, func(r spvnode.WatchRequest) bool { return max(r.Gap, r.Range) >= slowRange }) {
+		in.console.notef("Deriving so many addresses takes a while...")
+	}
+	isImport := file.Form != ""
+	itemCount := len(requests)
+	var typed []spvnode.WatchRequest
+	if !isImport {
+		typed = requests
+	}
+	outcome, err := withBackend(in, func(b backend) (watchOutcome, error) {
+		handedOver := requests
+		requests = nil // the node can free them once it has parsed them
+		return addWatches(b, handedOver, file)
 	})
 	if err != nil {
 		return err
 	}
-	notes := slices.Concat(file.Notes, joinedNotes(before, result))
-	if file.Form == "" {
-		notes = halfAccountNotes(requests, slices.Concat(before, result.Added), params)
+
+	notes := slices.Concat(file.Notes, joinedNotes(outcome.before, outcome.WatchResult))
+	if !isImport {
+		notes = halfAccountNotes(typed, slices.Concat(outcome.before, outcome.Added), params)
 	}
-	for _, note := range notes {
-		if !slices.Contains(result.Notes, note) {
-			result.Notes = append(result.Notes, note)
+	for _, note := range append(notes, in.flagNotes(outcome.WatchResult)...) {
+		if !slices.Contains(outcome.Notes, note) {
+			outcome.Notes = append(outcome.Notes, note)
 		}
 	}
+	in.printNotes(outcome.Notes)
+	report := watchReport{
+		WatchResult: outcome.WatchResult,
+		Form:        file.Form,
+		Accounts:    file.Accounts,
+		Labels:      len(file.Labels),
+	}
+	return show(in, report, func() { in.printWatchReport(report, itemCount, outcome.byDaemon) })
+}
+
+func addWatches(b backend, requests []spvnode.WatchRequest, file walletfile.File) (watchOutcome, error) {
+	outcome := watchOutcome{
+		WatchResult: spvnode.WatchResult{Added: []spvnode.Watch{}, Known: []spvnode.Watch{}, Notes: []string{}},
+		byDaemon:    b.local == nil,
+	}
+	if len(requests) > 0 {
+		var err error
+		if outcome.before, err = watchedBefore(b, requests, file.Form != ""); err != nil {
+			return outcome, err
+		}
+		if outcome.WatchResult, err = b.Watch(requests...); err != nil {
+			return outcome, err
+		}
+	}
+	return outcome, mergeLabels(b, file.Labels)
+}
+
+// mayHaveWidened reports whether the flags may have changed what was watched already.
+func (in *invocation) mayHaveWidened(result spvnode.WatchResult) bool {
+	return len(result.Known) > 0 && slices.ContainsFunc([]string{"birthday", "gap", "range"}, in.IsSet)
+}
+
+// flagNotes says what came of the flags, or of their absence.
+func (in *invocation) flagNotes(result spvnode.WatchResult) []string {
+	var notes []string
 	fromGenesis := func(w spvnode.Watch) bool { return w.Birthday.Height == 0 && w.Birthday.Date.IsZero() }
 	if in.node.Network != "regtest" && !in.IsSet("birthday") && slices.ContainsFunc(result.Added, fromGenesis) {
-		result.Notes = append(result.Notes, "with no birthday the whole chain is scanned, which is slow: to spare that, `watch remove` it and add it with --birthday")
+		notes = append(notes, "with no birthday the whole chain is scanned, which is slow: "+
+			"to spare that, `watch remove` it and add it with --birthday")
 	}
-	mayWiden := len(result.Known) > 0 && (in.IsSet("birthday") || in.IsSet("gap"))
-	if mayWiden {
-		result.Notes = append(result.Notes, "what was watched already keeps the earlier birthday and the wider gap of the two: see `spvnode watch list`")
+	if in.mayHaveWidened(result) {
+		notes = append(notes, "what was watched already keeps the earlier birthday and the wider gap of the two: "+
+			"see `spvnode watch list`")
 	}
-	in.printNotes(result.Notes)
-	return show(in, watchReport{result, file.Form, file.Accounts, len(file.Labels)}, func() {
-		if file.Form != "" {
-			in.printf("Read %s and %s (%s).", units.Plural(len(requests), "item"), units.Plural(len(file.Labels), "label"), file.Form)
-		}
-		in.printChange("Added", result.Added)
-		in.printChange("Already watching", result.Known)
-		in.printAccounts(file.Accounts)
-		if len(result.Added) > 0 || mayWiden {
-			in.printf("%s", next)
-		}
-	})
+	return notes
+}
+
+func (in *invocation) printWatchReport(report watchReport, itemCount int, byDaemon bool) {
+	if report.Form != "" {
+		items := units.Plural(itemCount, "item")
+		in.printf("Read %s and %s (%s).", items, units.Plural(report.Labels, "label"), report.Form)
+	}
+	in.printChange("Added", report.Added)
+	in.printChange("Already watching", report.Known)
+	in.printAccounts(report.Accounts)
+	switch {
+	case len(report.Added) == 0 && !in.mayHaveWidened(report.WatchResult):
+	case byDaemon:
+		in.printf("The daemon is scanning the chain.")
+	default:
+		in.printf("Run `spvnode sync` to scan the chain.")
+	}
 }
 
 func (in *invocation) printAccounts(accounts []walletfile.Account) {

@@ -31,25 +31,36 @@ func hasOnePath(r spvnode.WatchRequest) bool {
 }
 
 // halfAccountNotes warns of each branch that is watched without its other one.
-func halfAccountNotes(requests []spvnode.WatchRequest, watches []spvnode.Watch, net *chaincfg.Params) (notes []string) {
+func halfAccountNotes(requests []spvnode.WatchRequest, watches []spvnode.Watch, net *chaincfg.Params) []string {
+	var notes []string
 	for _, r := range requests {
 		if !hasOnePath(r) {
 			continue
 		}
 		descriptors, _, _ := descriptor.Parse(r.Item, net) // the node took it
 		for _, d := range descriptors {
-			switch other, isChange := d.OtherBranch(); {
-			case d.ImpliedAccount() != "":
-				notes = append(notes, "/* straight after an account's key is watched as typed, but most wallets, Nunchuk among them, use /0/* and /1/*: for those, write /<0;1>/*")
-			case other == "" || slices.ContainsFunc(watches, func(w spvnode.Watch) bool { return w.Descriptor == other }):
-			case isChange:
-				notes = append(notes, "only the receiving branch, /0/*, is watched, so the balance will lack the change on /1/*: add that too, or write /<0;1>/* for both")
-			default:
-				notes = append(notes, "only the change branch, /1/*, is watched, so the balance will lack the payments to /0/*: add that too, or write /<0;1>/* for both")
+			if note := halfAccountNote(d, watches); note != "" {
+				notes = append(notes, note)
 			}
 		}
 	}
 	return notes
+}
+
+func halfAccountNote(d *descriptor.Descriptor, watches []spvnode.Watch) string {
+	if d.ImpliedAccount() != "" {
+		return "/* straight after an account's key is watched as typed, but most wallets, Nunchuk among them, " +
+			"use /0/* and /1/*: for those, write /<0;1>/*"
+	}
+	other, otherIsChange := d.OtherBranch()
+	if other == "" || slices.ContainsFunc(watches, func(w spvnode.Watch) bool { return w.Descriptor == other }) {
+		return ""
+	}
+	const remedy = "add that too, or write /<0;1>/* for both"
+	if otherIsChange {
+		return "only the receiving branch, /0/*, is watched, so the balance will lack the change on /1/*: " + remedy
+	}
+	return "only the change branch, /1/*, is watched, so the balance will lack the payments to /0/*: " + remedy
 }
 
 var (
@@ -87,5 +98,7 @@ func joinedNotes(before []spvnode.Watch, result spvnode.WatchResult) []string {
 	if strings.HasPrefix(before[i].Descriptor, "addr(") {
 		other = "other addresses"
 	}
-	return []string{fmt.Sprintf("the wallet %q already holds %s, and this import joins it with one balance for both; to keep them apart, `watch remove` what was added and import it with --wallet NAME", before[i].Wallet, other)}
+	note := fmt.Sprintf("the wallet %q already holds %s, and this import joins it with one balance for both; "+
+		"to keep them apart, `watch remove` what was added and import it with --wallet NAME", before[i].Wallet, other)
+	return []string{note}
 }

@@ -37,6 +37,9 @@ type Set struct {
 	// capitalised finds, by their usual key, the labels that 0.2.0 and earlier
 	// stored with a reference in capitals.
 	capitalised map[key][]key
+
+	// sorted has the keys of labels in order. It is nil until it is first needed.
+	sorted []key
 }
 
 // NewSet returns the set of the stored labels.
@@ -76,6 +79,10 @@ func (s *Set) Has(l wallet.Label) bool {
 // Put sets labels in order, and returns what must be stored. One with only
 // Spendable keeps its text, and one with neither is removed.
 func (s *Set) Put(labels ...wallet.Label) []wallet.Label {
+	const worthSortingAgain = 100 // rather than inserting each
+	if len(labels) > worthSortingAgain {
+		s.sorted = nil
+	}
 	changes := make(map[key]wallet.Label, len(labels))
 	for _, l := range labels {
 		if l.Label == "" && l.Spendable != nil {
@@ -83,19 +90,37 @@ func (s *Set) Put(labels ...wallet.Label) []wallet.Label {
 		}
 		k := keyOf(l)
 		for _, old := range s.capitalised[k] {
-			delete(s.labels, old)
+			s.remove(old)
 			changes[old] = wallet.Label{Type: old.labelType, Ref: old.ref}
 		}
 		delete(s.capitalised, k)
 
 		changes[k] = l
 		if IsRemoval(l) {
-			delete(s.labels, k)
+			s.remove(k)
 		} else {
-			s.labels[k] = l
+			s.set(k, l)
 		}
 	}
 	return slices.Collect(maps.Values(changes))
+}
+
+func (s *Set) set(k key, l wallet.Label) {
+	s.labels[k] = l
+	if i, found := slices.BinarySearchFunc(s.sorted, k, compareKeys); !found && s.sorted != nil {
+		s.sorted = slices.Insert(s.sorted, i, k)
+	}
+}
+
+func (s *Set) remove(k key) {
+	delete(s.labels, k)
+	if i, found := slices.BinarySearchFunc(s.sorted, k, compareKeys); found {
+		s.sorted = slices.Delete(s.sorted, i, i+1)
+	}
+}
+
+func compareKeys(a, b key) int {
+	return cmp.Or(cmp.Compare(a.labelType, b.labelType), cmp.Compare(a.ref, b.ref))
 }
 
 // SetSpendable sets or, with nil, clears a label's Spendable and keeps its text.
@@ -109,12 +134,21 @@ func (s *Set) SetSpendable(labelType, ref string, spendable *bool) []wallet.Labe
 // All yields the labels in any order.
 func (s *Set) All() iter.Seq[wallet.Label] { return maps.Values(s.labels) }
 
+// Len returns the number of labels.
+func (s *Set) Len() int { return len(s.labels) }
+
 // Sorted returns the labels by type and reference.
-func (s *Set) Sorted() []wallet.Label {
-	labels := slices.AppendSeq([]wallet.Label{}, s.All())
-	slices.SortFunc(labels, func(a, b wallet.Label) int {
-		return cmp.Or(cmp.Compare(a.Type, b.Type), cmp.Compare(a.Ref, b.Ref))
-	})
+func (s *Set) Sorted() []wallet.Label { return s.Slice(0, s.Len()) }
+
+// Slice returns the positions [from, to) of [Set.Sorted].
+func (s *Set) Slice(from, to int) []wallet.Label {
+	if s.sorted == nil {
+		s.sorted = slices.SortedFunc(maps.Keys(s.labels), compareKeys)
+	}
+	labels := make([]wallet.Label, 0, to-from)
+	for _, k := range s.sorted[from:to] {
+		labels = append(labels, s.labels[k])
+	}
 	return labels
 }
 

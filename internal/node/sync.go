@@ -39,6 +39,8 @@ func (n *Node) Sync(ctx context.Context, options SyncOptions) (*Outcome, error) 
 
 // Run follows the chain until ctx ends or the node is closed, and then returns nil.
 func (n *Node) Run(ctx context.Context, options SyncOptions) error {
+	stopDeriving := n.startDeriving(ctx)
+	defer stopDeriving()
 	warned := false
 	_, err := n.runUntil(ctx, options, func(s *State) (bool, error) {
 		reason := s.whyStuck()

@@ -77,6 +77,10 @@ func TestClientIsLikeTheNode(t *testing.T) {
 		same(d, want, func(b Backend) ([]spvnode.Transaction, error) { return b.History(name) })
 		same(d, want, func(b Backend) ([]spvnode.Watch, error) { return b.Watches(name) })
 		same(d, want, func(b Backend) (string, error) { return b.NextAddress(name) })
+		same(d, want, func(b Backend) (spvnode.TxDetail, error) { return b.Tx(name, payment.TxID()) })
+		same(d, want, func(b Backend) ([]spvnode.ExportRow, error) {
+			return b.Export(t.Context(), spvnode.ExportRequest{Wallet: name, Since: time.Unix(1e9, 0)})
+		})
 	}
 	same(d, nil, Backend.Status)
 	same(d, nil, Backend.Labels)

@@ -181,7 +181,6 @@ type walletPageQuery struct {
 	pageQuery
 }
 
-// wholeList asks for all of one of a wallet's lists.
-func wholeList(wallet string) walletPageQuery {
-	return walletPageQuery{walletQuery: walletQuery{Wallet: wallet}}
+func walletPageQueryOf(wallet string, skip, limit int) walletPageQuery {
+	return walletPageQuery{walletQuery: walletQuery{Wallet: wallet}, pageQuery: pageQueryOf(skip, limit)}
 }

@@ -17,14 +17,9 @@ type page[Entry any] struct {
 	total   int
 }
 
-// pageOf cuts a page from a whole list.
-func pageOf[Entry any](all []Entry, query pageQuery) page[Entry] {
-	end := max(len(all)-query.Skip, 0)
-	start := 0
-	if query.Limit != nil {
-		start = max(end-*query.Limit, 0)
-	}
-	return page[Entry]{entries: all[start:end], total: len(all)}
+// pageFrom takes the results of one of the node's methods for a page.
+func pageFrom[Entry any](entries []Entry, total int, err error) (page[Entry], error) {
+	return page[Entry]{entries: entries, total: total}, err
 }
 
 func (p page[Entry]) write(w http.ResponseWriter) error {

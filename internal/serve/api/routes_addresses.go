@@ -13,6 +13,7 @@ type addressBackend interface {
 	NextAddress(name string) (string, error)
 	NewAddress(request spvnode.AddressRequest) (spvnode.Reservation, error)
 	Addresses(name string) ([]spvnode.Address, error)
+	AddressPage(name string, skip, limit int) (page []spvnode.Address, total int, err error)
 }
 
 var addressOperations = []anyOperation{getNextAddress, getAddressQR, reserveAddress, listAddresses}
@@ -111,13 +112,18 @@ var listAddresses = operation[walletPageQuery, none, page[spvnode.Address]]{
 	scope:   scopeRead,
 	queue:   queueLists,
 	serve: func(r *request, q walletPageQuery, _ none) (page[spvnode.Address], error) {
-		addresses, err := r.node.Addresses(q.Wallet)
-		return pageOf(addresses, q.pageQuery), err
+		return pageFrom(r.node.AddressPage(q.Wallet, q.Skip, q.limit()))
 	},
 }
 
 // Addresses is [spvnode.Node.Addresses].
 func (c *Client) Addresses(name string) ([]spvnode.Address, error) {
-	addresses, err := listAddresses.get(c, wholeList(name))
-	return addresses.entries, err
+	addresses, _, err := c.AddressPage(name, 0, -1)
+	return addresses, err
+}
+
+// AddressPage is [spvnode.Node.AddressPage].
+func (c *Client) AddressPage(name string, skip, limit int) (page []spvnode.Address, total int, err error) {
+	addresses, err := listAddresses.get(c, walletPageQueryOf(name, skip, limit))
+	return addresses.entries, addresses.total, err
 }

@@ -7,23 +7,35 @@ import (
 
 type labelBackend interface {
 	Labels() ([]wallet.Label, error)
+	LabelPage(skip, limit int) (page []wallet.Label, total int, err error)
 	SetLabels(labels ...wallet.Label) error
 }
 
 var labelOperations = []anyOperation{listLabels, setLabels}
 
-var listLabels = operation[none, none, []wallet.Label]{
+var listLabels = operation[pageQuery, none, page[wallet.Label]]{
 	name:    "listLabels",
 	method:  get,
 	path:    "/v1/labels",
-	summary: "List all labels, as in BIP329",
+	summary: "List labels, as in BIP329",
 	scope:   scopeRead,
 	queue:   queueLists,
-	serve:   func(r *request, _, _ none) ([]wallet.Label, error) { return r.node.Labels() },
+	serve: func(r *request, q pageQuery, _ none) (page[wallet.Label], error) {
+		return pageFrom(r.node.LabelPage(q.Skip, q.limit()))
+	},
 }
 
 // Labels is [spvnode.Node.Labels].
-func (c *Client) Labels() ([]wallet.Label, error) { return listLabels.get(c, none{}) }
+func (c *Client) Labels() ([]wallet.Label, error) {
+	labels, _, err := c.LabelPage(0, -1)
+	return labels, err
+}
+
+// LabelPage is [spvnode.Node.LabelPage].
+func (c *Client) LabelPage(skip, limit int) (page []wallet.Label, total int, err error) {
+	labels, err := listLabels.get(c, pageQueryOf(skip, limit))
+	return labels.entries, labels.total, err
+}
 
 type labelRequest wallet.Label
 

@@ -1,6 +1,10 @@
 package api
 
-import "github.com/spvnode/spvnode"
+import (
+	"context"
+
+	"github.com/spvnode/spvnode"
+)
 
 type ledgerBackend interface {
 	Wallets() ([]spvnode.Wallet, error)
@@ -8,11 +12,15 @@ type ledgerBackend interface {
 	BalanceAt(name string, minConf int32) (spvnode.Balance, error)
 	UTXOs(name string) ([]spvnode.UTXO, error)
 	UTXOsAt(name string, minConf int32) ([]spvnode.UTXO, error)
+	UTXOPage(name string, minConf int32, skip, limit int) (page []spvnode.UTXO, total int, err error)
 	History(name string) ([]spvnode.Transaction, error)
 	HistoryPage(name string, skip, limit int) (page []spvnode.Transaction, total int, err error)
+	SearchHistory(ctx context.Context, name, text string, skip, limit int) ([]spvnode.Transaction, int, error)
+	Tx(name, txid string) (spvnode.TxDetail, error)
+	Export(ctx context.Context, request spvnode.ExportRequest) ([]spvnode.ExportRow, error)
 }
 
-var ledgerOperations = []anyOperation{listWallets, getBalance, listUTXOs, listHistory}
+var ledgerOperations = []anyOperation{listWallets, getBalance, listUTXOs, listHistory, getTx, export, exportCSV}
 
 var listWallets = operation[none, none, []spvnode.Wallet]{
 	name:    "listWallets",
@@ -67,8 +75,7 @@ var listUTXOs = operation[coinPageQuery, none, page[spvnode.UTXO]]{
 	scope:   scopeRead,
 	queue:   queueLists,
 	serve: func(r *request, q coinPageQuery, _ none) (page[spvnode.UTXO], error) {
-		coins, err := r.node.UTXOsAt(q.Wallet, q.MinConf)
-		return pageOf(coins, q.pageQuery), err
+		return pageFrom(r.node.UTXOPage(q.Wallet, q.MinConf, q.Skip, q.limit()))
 	},
 }
 
@@ -77,32 +84,69 @@ func (c *Client) UTXOs(name string) ([]spvnode.UTXO, error) { return c.UTXOsAt(n
 
 // UTXOsAt is [spvnode.Node.UTXOsAt].
 func (c *Client) UTXOsAt(name string, minConf int32) ([]spvnode.UTXO, error) {
-	coins, err := listUTXOs.get(c, coinPageQuery{coinQuery: coinQueryOf(name, minConf)})
-	return coins.entries, err
+	coins, _, err := c.UTXOPage(name, minConf, 0, -1)
+	return coins, err
 }
 
-var listHistory = operation[walletPageQuery, none, page[spvnode.Transaction]]{
+// UTXOPage is [spvnode.Node.UTXOPage].
+func (c *Client) UTXOPage(name string, minConf int32, skip, limit int) (page []spvnode.UTXO, total int, err error) {
+	query := coinPageQuery{coinQuery: coinQueryOf(name, minConf), pageQuery: pageQueryOf(skip, limit)}
+	coins, err := listUTXOs.get(c, query)
+	return coins.entries, coins.total, err
+}
+
+type historyQuery struct {
+	walletPageQuery
+	Search string `query:"search" doc:"list only those with this in their id, an address or a label, or of this amount"`
+}
+
+var listHistory = operation[historyQuery, none, page[spvnode.Transaction]]{
 	name:    "listHistory",
 	method:  get,
 	path:    "/v1/history",
 	summary: "List transactions, oldest first",
 	scope:   scopeRead,
 	queue:   queueLists,
-	serve: func(r *request, q walletPageQuery, _ none) (page[spvnode.Transaction], error) {
-		transactions, total, err := r.node.HistoryPage(q.Wallet, q.Skip, q.limit())
-		return page[spvnode.Transaction]{entries: transactions, total: total}, err
+	serve: func(r *request, q historyQuery, _ none) (page[spvnode.Transaction], error) {
+		return pageFrom(r.node.SearchHistory(r.Context(), q.Wallet, q.Search, q.Skip, q.limit()))
 	},
 }
 
 // History is [spvnode.Node.History].
 func (c *Client) History(name string) ([]spvnode.Transaction, error) {
-	history, err := listHistory.get(c, wholeList(name))
-	return history.entries, err
+	history, _, err := c.HistoryPage(name, 0, -1)
+	return history, err
 }
 
 // HistoryPage is [spvnode.Node.HistoryPage].
 func (c *Client) HistoryPage(name string, skip, limit int) (page []spvnode.Transaction, total int, err error) {
-	query := walletPageQuery{walletQuery: walletQuery{Wallet: name}, pageQuery: pageQueryOf(skip, limit)}
-	history, err := listHistory.get(c, query)
+	return c.SearchHistory(context.Background(), name, "", skip, limit)
+}
+
+// SearchHistory is [spvnode.Node.SearchHistory].
+func (c *Client) SearchHistory(ctx context.Context, name, text string, skip, limit int) (
+	page []spvnode.Transaction, total int, err error,
+) {
+	query := historyQuery{walletPageQuery: walletPageQueryOf(name, skip, limit), Search: text}
+	history, err := listHistory.call(ctx, c, query, none{})
 	return history.entries, history.total, err
+}
+
+type txQuery struct {
+	walletQuery
+	txidQuery
+}
+
+var getTx = operation[txQuery, none, spvnode.TxDetail]{
+	name:    "getTx",
+	method:  get,
+	path:    "/v1/tx",
+	summary: "Get a transaction in full, and what became of it",
+	scope:   scopeRead,
+	serve:   func(r *request, q txQuery, _ none) (spvnode.TxDetail, error) { return r.node.Tx(q.Wallet, q.TxID) },
+}
+
+// Tx is [spvnode.Node.Tx].
+func (c *Client) Tx(name, txid string) (spvnode.TxDetail, error) {
+	return getTx.get(c, txQuery{walletQuery: walletQuery{Wallet: name}, txidQuery: txidQuery{TxID: txid}})
 }

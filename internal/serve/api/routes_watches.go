@@ -10,7 +10,9 @@ import (
 
 type watchBackend interface {
 	Watch(requests ...spvnode.WatchRequest) (spvnode.WatchResult, error)
+	WatchContext(ctx context.Context, requests ...spvnode.WatchRequest) (spvnode.WatchResult, error)
 	Watches(name string) ([]spvnode.Watch, error)
+	WatchPage(name string, skip, limit int) (page []spvnode.Watch, total int, err error)
 	Unwatch(name string, items ...string) ([]spvnode.Watch, error)
 }
 
@@ -24,15 +26,20 @@ var listWatches = operation[walletPageQuery, none, page[spvnode.Watch]]{
 	scope:   scopeRead,
 	queue:   queueLists,
 	serve: func(r *request, q walletPageQuery, _ none) (page[spvnode.Watch], error) {
-		watches, err := r.node.Watches(q.Wallet)
-		return pageOf(watches, q.pageQuery), err
+		return pageFrom(r.node.WatchPage(q.Wallet, q.Skip, q.limit()))
 	},
 }
 
 // Watches is [spvnode.Node.Watches].
 func (c *Client) Watches(name string) ([]spvnode.Watch, error) {
-	watches, err := listWatches.get(c, wholeList(name))
-	return watches.entries, err
+	watches, _, err := c.WatchPage(name, 0, -1)
+	return watches, err
+}
+
+// WatchPage is [spvnode.Node.WatchPage].
+func (c *Client) WatchPage(name string, skip, limit int) (page []spvnode.Watch, total int, err error) {
+	watches, err := listWatches.get(c, walletPageQueryOf(name, skip, limit))
+	return watches.entries, watches.total, err
 }
 
 type watchRequest spvnode.WatchRequest
@@ -57,18 +64,23 @@ var addWatches = operation[none, list[watchRequest], spvnode.WatchResult]{
 	queue:   queueBulk,
 	serve: func(r *request, _ none, body list[watchRequest]) (spvnode.WatchResult, error) {
 		requests := mapItems(body, func(w watchRequest) spvnode.WatchRequest { return spvnode.WatchRequest(w) })
-		return r.node.Watch(requests...)
+		return r.node.WatchContext(r.Context(), requests...)
 	},
 }
 
 // Watch is [spvnode.Node.Watch].
 func (c *Client) Watch(requests ...spvnode.WatchRequest) (spvnode.WatchResult, error) {
+	return c.WatchContext(context.Background(), requests...)
+}
+
+// WatchContext is [spvnode.Node.WatchContext].
+func (c *Client) WatchContext(ctx context.Context, requests ...spvnode.WatchRequest) (spvnode.WatchResult, error) {
 	body := mapItems(requests, func(w spvnode.WatchRequest) watchRequest {
 		// JSON would mend broken UTF-8 into a name that the node accepts. Keep it refused.
 		w.Wallet = strings.ToValidUTF8(w.Wallet, "\x00")
 		return watchRequest(w)
 	})
-	return addWatches.post(c, body)
+	return addWatches.call(ctx, c, none{}, body)
 }
 
 var removeWatches = operation[walletQuery, list[watchItem], []spvnode.Watch]{

@@ -35,9 +35,13 @@ var (
 
 // ParseBirthday returns either a height and the zero time, or 0 and a time in
 // UTC. A date without a time is its first second, a month its first day, and a
-// time without a zone is UTC. Dates in the future are refused.
+// time without a zone is UTC. "today" is understood, and dates in the future are
+// refused.
 func ParseBirthday(text string) (height int32, date time.Time, err error) {
 	text = strings.Join(strings.Fields(strings.ToLower(text)), " ")
+	if text == "today" {
+		return 0, startOfToday(time.Now()), nil
+	}
 	if number().MatchString(text) {
 		height, err = parseHeight(strings.Join(dateField().FindAllString(text, -1), ""))
 		return height, time.Time{}, err
@@ -50,6 +54,17 @@ func ParseBirthday(text string) (height int32, date time.Time, err error) {
 			"give a day before the wallet's first payment", date.Format(time.DateOnly))
 	}
 	return 0, date, nil
+}
+
+// startOfToday takes the earlier of the local day's start and UTC's, as a birthday
+// that is too late hides money.
+func startOfToday(now time.Time) time.Time {
+	local := time.Date(now.Year(), now.Month(), now.Day(), 0, 0, 0, 0, now.Location()).UTC()
+	utc := now.UTC().Truncate(24 * time.Hour)
+	if local.Before(utc) {
+		return local
+	}
+	return utc
 }
 
 func parseHeight(digits string) (int32, error) {
