@@ -31,7 +31,7 @@ func (l *lab) againstRival(r row) row {
 	measured := r.targets
 	r.targets = []target{{metric: elapsed, bound: atMost, limit: allowedLoss}}
 	for _, t := range measured {
-		if t.metric != elapsed && t.metric != roundTrips {
+		if t.metric != elapsed && t.metric != roundTrips && t.metric != filtersPerBlock {
 			r.targets = append(r.targets, target{metric: t.metric, bound: atMost, limit: allowedLoss})
 		}
 	}

@@ -18,6 +18,7 @@ const (
 	memory
 	disk
 	roundTrips
+	filtersPerBlock
 	metrics
 )
 
@@ -103,6 +104,16 @@ type target struct {
 	limit  float64
 	// absolute limits the first side's own figure instead.
 	absolute bool
+	// everyRun puts the limit on the highest figure, and not on the median.
+	everyRun bool
+}
+
+// judged returns the one of a spread's figures that the limit applies to.
+func (t target) judged(s spread) float64 {
+	if t.everyRun {
+		return s.high
+	}
+	return s.median
 }
 
 func (t target) figure(pair [2]sample) float64 {

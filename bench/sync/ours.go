@@ -59,8 +59,9 @@ func (n node) sync(ctx context.Context, command []string) (sample, error) {
 	}
 	synced, s, err := ask[struct {
 		tip
-		Mode string `json:"mode"`
-		Sent int64  `json:"bytes_sent"`
+		Mode     string                              `json:"mode"`
+		Sent     int64                               `json:"bytes_sent"`
+		Messages map[string]struct{ Received int64 } `json:"messages"`
 	}](ctx, n, command...)
 	if err != nil {
 		return s, err
@@ -69,6 +70,7 @@ func (n node) sync(ctx context.Context, command []string) (sample, error) {
 		return s, fmt.Errorf("synced in %s mode, not %s", synced.Mode, wantMode)
 	}
 	s[received] = float64(synced.Received)
+	s[filtersPerBlock] = float64(synced.Messages["cfilter"].Received) / float64(n.world.truth.Height)
 	s[exchanged] = float64(synced.Received + synced.Sent)
 	if s[disk], err = sizeOf(n.dir); err != nil {
 		return s, err

@@ -14,6 +14,7 @@ import (
 func (m metric) String() string {
 	return [metrics]string{
 		"time", "processor time", "bytes received", "bytes both ways", "peak memory", "disk", "round trips",
+		"filters a block",
 	}[m]
 }
 
@@ -23,6 +24,8 @@ func (m metric) format(value float64) string {
 		return "-"
 	case m == roundTrips:
 		return units.Approx(value)
+	case m == filtersPerBlock:
+		return fmt.Sprintf("%.2f", value)
 	case m != elapsed && m != processor:
 		return units.Bytes(int64(value))
 	case value < 1e9:
@@ -42,6 +45,8 @@ func (t target) String() string {
 	switch {
 	case t.absolute:
 		return fmt.Sprintf("%v %s %s", t.metric, t.bound, t.metric.format(t.limit))
+	case t.everyRun:
+		return fmt.Sprintf("%v %s %gx in every run", t.metric, t.bound, t.limit)
 	case t.bound == atLeast:
 		return fmt.Sprintf("%v %s %gx less", t.metric, t.bound, t.limit)
 	}
@@ -84,10 +89,10 @@ func markdown(o options, results []result) string {
 				line(name, work, t.String(), "-", "-", "not measured")
 			default:
 				verdict := "**missed**"
-				if t.metBy(s.median) {
+				if t.metBy(t.judged(s)) {
 					verdict = "met"
 				}
-				line(name, work, t.String(), t.format(s.median), t.format(s.low)+" to "+t.format(s.high), verdict)
+				line(name, work, t.String(), t.format(t.judged(s)), t.format(s.low)+" to "+t.format(s.high), verdict)
 			}
 			name = ""
 			work = ""
@@ -121,7 +126,7 @@ func (l *lab) saveChart(results []result) error {
 	}
 	for _, r := range results {
 		for _, t := range r.targets {
-			if s, measured := r.judge(target{metric: t.metric}); measured && !t.absolute {
+			if s, measured := r.judge(target{metric: t.metric}); measured && !t.absolute && !t.everyRun {
 				label := fmt.Sprintf("%s: %v", r.name, t.metric)
 				bars.Groups = append(bars.Groups, chart.Group{Label: label, Values: []float64{s.median}})
 			}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -96,7 +97,7 @@ func (l *lab) headerClient(w *world) side {
 	}}
 }
 
-func (l *lab) neutrino(w *world, addressFile string) side {
+func (l *lab) neutrino(w *world, addressFile string, peers []string) side {
 	return side{name: "neutrino", run: func(ctx context.Context) (sample, error) {
 		dir, err := os.MkdirTemp(l.dir, "neutrino-")
 		if err != nil {
@@ -110,7 +111,7 @@ func (l *lab) neutrino(w *world, addressFile string) side {
 			tip
 			balance
 			History []entry `json:"history"`
-		}](ctx, l, neutrinoProgram, dir, w.peers[0], addressFile)
+		}](ctx, l, neutrinoProgram, dir, strings.Join(peers, ","), addressFile)
 		if err != nil {
 			return s, err
 		}

@@ -66,7 +66,7 @@ func table() []row {
 		{name: "store-balance", prepare: largeStore("`balance`", askBalance), targets: []target{within(elapsed, 3)}},
 		{name: "store-sync", prepare: largeStore("`sync` with nothing new", syncAgain),
 			targets: []target{within(elapsed, 3)}},
-	}, ledgerRows()...)
+	}, append(crowdRows(), ledgerRows()...)...)
 }
 
 func (r row) answersTo(name string) bool {
@@ -89,7 +89,7 @@ func rowNames() string {
 	for _, r := range table() {
 		names = append(names, r.name)
 	}
-	return fmt.Sprintf("%s, %s or %s (all but the wallet rows)", strings.Join(names, ", "), allRows, usualRows)
+	return fmt.Sprintf("%s, %s or %s (all but the slowest)", strings.Join(names, ", "), allRows, usualRows)
 }
 
 // scaledPlan scales the number of blocks and leaves the wallet as it is.
@@ -131,7 +131,7 @@ func compactSync(shape testnet.Shape) preparer {
 		ours, file, err := l.listSync("spvnode", w, lookAhead, "compact")
 		return contest{
 			work:  fmt.Sprintf("Compact sync of %d addresses over %s from btcd, against neutrino", lookAhead, w.size()),
-			sides: [2]side{ours, l.neutrino(w, file)},
+			sides: [2]side{ours, l.neutrino(w, file, w.peers)},
 		}, err
 	}
 }

@@ -101,7 +101,7 @@ func TestWrongFindingsFailEverySide(t *testing.T) {
 		want []string
 	}{
 		{l.descriptorSync("spvnode", w, w.peers), []string{"wrong tip", "wrong balance", "1 missing from the history", "1 missing from the coins"}},
-		{l.neutrino(w, addresses), []string{"wrong tip", "wrong balance", "1 missing from the history"}},
+		{l.neutrino(w, addresses, w.peers), []string{"wrong tip", "wrong balance", "1 missing from the history"}},
 		{l.bareClient(w, w.peers[0]), []string{"wrong tip", "1 missing from the matches"}},
 		{headerClient, []string{"wrong tip"}},
 	} {
@@ -131,6 +131,7 @@ func TestPairsAlternateAndGiveTheMedianRatio(t *testing.T) {
 		targets: []target{
 			{metric: elapsed, bound: atMost, limit: 2},
 			{metric: elapsed, bound: under, limit: 2},
+			{metric: elapsed, bound: atMost, limit: 2, everyRun: true},
 			{metric: elapsed, bound: atLeast, limit: 1},
 			{metric: memory, bound: under, limit: megabyte, absolute: true},
 		},
@@ -142,6 +143,7 @@ func TestPairsAlternateAndGiveTheMedianRatio(t *testing.T) {
 	report := markdown(l.options, []result{r, failed})
 	for _, want := range []string{
 		"time at most 2x | 2.000x | 0.500x to 3.000x | met", // the ratio of the medians is 0.8
+		"time at most 2x in every run | 3.000x | 0.500x to 3.000x | **missed**",
 		"time under 2x | 2.000x | 0.500x to 3.000x | **missed**",
 		"time at least 1x less | 0.500x | 0.333x to 2.000x | **missed**",
 		"- | - | not measured",
@@ -193,7 +195,7 @@ func TestServeMeasuresOnRequest(t *testing.T) {
 }
 
 func TestFlags(t *testing.T) {
-	for list, want := range map[string]int{allRows: 28, usualRows: 22, "bloom": 2, "bloom,bloom-long,peers": 3} {
+	for list, want := range map[string]int{allRows: 33, usualRows: 26, "bloom": 2, "bloom,bloom-long,peers": 3} {
 		if rows, err := pickRows(list); err != nil || len(rows) != want {
 			t.Errorf("%s picks %d rows, want %d: %v", list, len(rows), want, err)
 		}

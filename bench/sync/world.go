@@ -12,6 +12,7 @@ import (
 	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/testkit/crowd"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/testnet"
 )
@@ -37,6 +38,8 @@ type plan struct {
 	// scripted is how many scripted peers serve the chain; if none, one btcd does.
 	scripted         int
 	merkleBlockDelay time.Duration
+	// crowd gives the scripted peers the paces of package crowd.
+	crowd bool
 }
 
 // A world is a chain being served, with its wallet and that wallet's truth.
@@ -86,8 +89,12 @@ func (p plan) build() (*testnet.Chain, *testnet.Wallet) {
 }
 
 func (l *lab) startPeers(ctx context.Context, w *world) error {
-	for range w.scripted {
-		peer, err := testnet.StartPeer(w.chain, testnet.PeerOptions{MerkleBlockDelay: w.merkleBlockDelay})
+	for i := range w.scripted {
+		options := testnet.PeerOptions{MerkleBlockDelay: w.merkleBlockDelay}
+		if w.crowd {
+			options = crowd.Peer(i)
+		}
+		peer, err := testnet.StartPeer(w.chain, options)
 		if err != nil {
 			return err
 		}

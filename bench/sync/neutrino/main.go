@@ -3,7 +3,7 @@
 // with the dependencies that it was released with.
 //
 //	neutrino DATADIR
-//	neutrino DATADIR HOST:PORT ADDRESS-FILE
+//	neutrino DATADIR HOST:PORT[,...] ADDRESS-FILE
 //
 // The first form only creates the database, with its 65,536 buckets, so that
 // this can stay outside the timing as the creation of spvnode's store does.
@@ -24,6 +24,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -62,16 +63,16 @@ func run(args []string) error {
 	case 3:
 		return syncAddresses(args[0], args[1], args[2])
 	}
-	return errors.New("usage: neutrino DATADIR [HOST:PORT ADDRESS-FILE]")
+	return errors.New("usage: neutrino DATADIR [HOST:PORT[,...] ADDRESS-FILE]")
 }
 
-func syncAddresses(dir, peer, addressFile string) error {
+func syncAddresses(dir, peers, addressFile string) error {
 	books, err := readLedger(addressFile)
 	if err != nil {
 		return err
 	}
 	var received atomic.Int64
-	service, err := open(dir, []string{peer}, &received)
+	service, err := open(dir, strings.Split(peers, ","), &received)
 	if err != nil {
 		return err
 	}
