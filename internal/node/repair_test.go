@@ -1,0 +1,96 @@
+package node_test
+
+import (
+	"bytes"
+	"context"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
+)
+
+// restartWithDamage flips a bit of text in the node's table files. Opening reads neither
+// events nor old headers, so it does not notice damage to those.
+func restartWithDamage(t *testing.T, n *world.Node, text []byte) {
+	t.Helper()
+	n.Restart() // which moves the latest writes into a table
+	n.Shut()
+	damaged := false
+	for _, path := range world.Must(filepath.Glob(filepath.Join(world.Must(n.Config.Dir()), "store", "ledger", "*.ldb"))) {
+		table := world.Must(os.ReadFile(path))
+		if at := bytes.Index(table, text); at >= 0 {
+			table[at] ^= 1
+			require.NoError(t, os.WriteFile(path, table, 0o600))
+			damaged = true
+		}
+	}
+	require.True(t, damaged, "no table holds it")
+	n.Open()
+	require.Empty(t, n.Warnings("damaged"))
+}
+
+
+func TestDamagedEventIsRepairedUnderARunAndAConsumer(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		peer := w.HonestPeer(t)
+		n := w.WalletNode(t, spvnode.Bloom)
+		world.Must(n.Consumer("webhook"))
+		var payments []*wire.MsgTx
+		for range 200 {
+			payments = append(payments, w.Pay(w.Wallet.Script(0, 0), 1000))
+		}
+		w.Mine(payments...)
+		n.SyncWith(peer)
+		restartWithDamage(t, n, []byte(`"txid":"`+payments[100].TxID()))
+		n.Follow(peer)
+
+		untold := make(map[string]bool)
+		for _, tx := range payments {
+			untold[tx.TxID()] = true
+		}
+		later := w.Payment(1)
+		ctx, stop := context.WithTimeout(t.Context(), time.Hour)
+		defer stop()
+		require.NoError(t, world.Must(n.Consumer("webhook")).Run(ctx, func(_ context.Context, event spvnode.Event) error {
+			wasUntold := untold[event.TxID]
+			delete(untold, event.TxID)
+			if wasUntold && len(untold) == 0 {
+				w.Mine(later)
+			}
+			if event.TxID == later.TxID() {
+				stop()
+			}
+			return nil
+		}))
+		assert.Empty(t, untold)
+		assert.ErrorIs(t, ctx.Err(), context.Canceled, "the run did not go on")
+		assert.NotEmpty(t, n.Warnings("damaged"))
+		n.Expect(w.WalletTruth())
+	})
+}
+
+func TestDamagedHeadersAreFetchedAgainUnderARun(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.MineBlocks(2000, 0)
+		payment := w.Mined(w.Payment(0))
+		neighbour := w.Mine().Header.MerkleRoot
+		w.MineBlocks(2500, 0)
+		peer := w.HonestPeer(t)
+		n := w.WalletNode(t, spvnode.Bloom)
+		n.SyncWith(peer)
+		proof := world.Must(n.Proof(payment.TxID()))
+		restartWithDamage(t, n, neighbour[:])
+		n.Follow(peer)
+		require.NoError(t, n.WaitSynced(t.Context(), ""))
+		assert.NotEmpty(t, n.Warnings("damaged"))
+		n.Expect(w.WalletTruth())
+		assert.Equal(t, []string{payment.TxID()}, world.Must(n.VerifyProof(proof)).TxIDs)
+	})
+}
