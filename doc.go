@@ -4,7 +4,7 @@
 // [Open] a data directory, [Node.Watch] addresses, extended public keys or
 // descriptors, and [Node.Sync] once or [Node.Run] for good. The ledger is read
 // with [Node.Balance], [Node.UTXOs] and [Node.History], and followed with
-// [Node.Events], with or without peers. A shop gives each order a [Node.NewAddress],
+// [Node.Events], with or without peers. A shop makes a [Node.NewOrder] for each sale,
 // and hears of its payment from [Node.Wait] or a [Consumer].
 //
 // Transactions are found with BIP37 Bloom filters, BIP157 compact filters or

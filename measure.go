@@ -92,15 +92,20 @@ func requestsFor(watches []Watch) []WatchRequest {
 	return requests
 }
 
-func (m *Measurement) summarise(scratch *Node, stats scan.Stats) (err error) {
+func (m *Measurement) summarise(scratch *Node, stats scan.Stats) error {
 	m.FalseMatchChances = stats.Exposure
 	if stats.Transactions > 0 {
 		m.TrialsPerTx = float64(stats.Trials) / float64(stats.Transactions)
 	}
-	if m.Balance, err = scratch.Balance(""); err != nil {
+	balance, err := scratch.Balance("")
+	if err != nil {
 		return err
 	}
+	m.Balance = balance
 	history, err := scratch.History("")
+	if err != nil {
+		return err
+	}
 	digest := sha256.New()
 	for _, t := range history {
 		if t.Status == wallet.Confirmed {
@@ -109,5 +114,5 @@ func (m *Measurement) summarise(scratch *Node, stats scan.Stats) (err error) {
 		}
 	}
 	m.Ledger = hex.EncodeToString(digest.Sum(nil)[:8])
-	return err
+	return nil
 }

@@ -118,7 +118,7 @@ func (o SyncOptions) forEngine() (node.SyncOptions, error) {
 		Scan:        scanConfig,
 		Peers:       o.peersConfig(),
 		KeepFilters: max(cmp.Or(o.KeepFilters, defaultKeepFilters), 0),
-		Timeout:     o.timeout(),
+		Timeout:     cmp.Or(o.Timeout, node.DefaultTimeout(len(o.Connect) > 0, o.Proxy != "")),
 	}, nil
 }
 
@@ -132,14 +132,4 @@ func (o SyncOptions) peersConfig() p2p.Config {
 		Peers:     max(discoveredPeers, o.CrossCheck),
 		UserAgent: "/spvnode:" + Version + "/",
 	}
-}
-
-func (o SyncOptions) timeout() time.Duration {
-	if o.Proxy != "" {
-		return cmp.Or(o.Timeout, 3*time.Minute)
-	}
-	if len(o.Connect) > 0 {
-		return cmp.Or(o.Timeout, 30*time.Second)
-	}
-	return cmp.Or(o.Timeout, 2*time.Minute)
 }

@@ -7,9 +7,7 @@ import (
 	"fmt"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/node"
 )
 
@@ -37,14 +35,14 @@ func (n *Node) Proof(txid string) ([]byte, error) {
 		return nil, err
 	}
 	return node.Read(n.engine, func(s *node.State) ([]byte, error) {
-		switch r := s.Ledger.Record(id); {
-		case r == nil:
+		record := s.Ledger.Record(id)
+		if record == nil {
 			return nil, notFound(fmt.Errorf("transaction %s is not in the ledger: watch one of its addresses and sync", id))
-		case r.Block == nil:
-			return nil, notFound(fmt.Errorf("transaction %s is not confirmed, so it has no proof", id))
-		default:
-			return bytes.Clone(r.Block.Proof), nil
 		}
+		if record.Block == nil {
+			return nil, notFound(fmt.Errorf("transaction %s is not confirmed, so it has no proof", id))
+		}
+		return bytes.Clone(record.Block.Proof), nil
 	})
 }
 
@@ -53,39 +51,17 @@ func (n *Node) Proof(txid string) ([]byte, error) {
 // peers, or else from those of its last Sync or Run since [Open]. With neither it
 // fails with [ErrNotFound], and the next sync fetches them.
 func (n *Node) VerifyProof(proof []byte) (Proven, error) {
-	var msg wire.MsgMerkleBlock
-	r := bytes.NewReader(proof)
-	if err := msg.BtcDecode(r, wire.ProtocolVersion, wire.BaseEncoding); err != nil || r.Len() > 0 {
-		return Proven{}, invalid(errors.New("this is not a proof, or not a whole one: give what `proof get` or gettxoutproof prints"))
-	}
-	tree, err := filterload.Verify(&msg)
+	parsed, err := node.ParseProof(proof)
 	if err != nil {
-		return Proven{}, invalid(fmt.Errorf("the proof is invalid: %w", err))
+		return Proven{}, invalid(err)
 	}
-	if len(tree.Matches) == 0 {
-		return Proven{}, invalid(errors.New("the proof names no transaction"))
-	}
-	hash := msg.Header.BlockHash()
-	verify := func(s *node.State) (Proven, error) {
-		tip := s.Chain.Height()
-		height, ok := s.Chain.Find(hash, tip+1)
-		if !ok {
-			return Proven{}, notFound(fmt.Errorf("the proof's block %s is not on the best chain, which is synced to height %d", hash, tip))
-		}
-		proven := Proven{Block: hash.String(), Height: height, Confirmations: tip - height + 1}
-		for _, m := range tree.Matches {
-			if r := s.Ledger.Record(m.ID); tree.Doubtful && (r == nil || r.Block == nil || r.Block.Hash != hash) {
-				return Proven{}, invalid(errors.New("the proof passes through a node that may be a 64-byte transaction (BIP53): only the whole block can settle it"))
-			}
-			proven.TxIDs = append(proven.TxIDs, m.ID.String())
-		}
-		return proven, nil
-	}
-	if proven, err := node.Read(n.engine, verify); !errors.Is(err, ErrNotFound) {
-		return proven, err
-	}
-	if err := n.engine.FetchHeadersSince(context.Background(), msg.Header.Timestamp); err != nil {
+	height, tip, err := n.engine.LocateProof(context.Background(), parsed)
+	if err != nil {
 		return Proven{}, err
 	}
-	return node.Read(n.engine, verify)
+	proven := Proven{Block: parsed.Header.BlockHash().String(), Height: height, Confirmations: tip - height + 1}
+	for _, id := range parsed.TxIDs {
+		proven.TxIDs = append(proven.TxIDs, id.String())
+	}
+	return proven, nil
 }

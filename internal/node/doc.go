@@ -13,4 +13,6 @@
 //
 // Data goes one way: from peers to the scanner (run.go), into one store batch
 // (step.go), and only then to peers and to those who wait.
+//
+// What may be called paid is decided by package paid, on the facts in trust.go.
 package node

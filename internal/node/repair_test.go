@@ -36,7 +36,6 @@ func restartWithDamage(t *testing.T, n *world.Node, text []byte) {
 	require.Empty(t, n.Warnings("damaged"))
 }
 
-
 func TestDamagedEventIsRepairedUnderARunAndAConsumer(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		peer := w.HonestPeer(t)
