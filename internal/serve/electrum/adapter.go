@@ -64,62 +64,6 @@ func (n *engineNode) Changes() Changes {
 	return changes
 }
 
-func (n *engineNode) Widen(script ScriptHash) error {
-	return n.engine.Update(func(s *node.State, _ *store.Batch) error { return n.index.widen(s.Ledger, script) })
-}
-
-func (n *engineNode) WidenUnscanned(ctx context.Context) error {
-	branches, err := node.Read(n.engine, func(s *node.State) (branches []int, _ error) {
-		for branch := range s.Ledger.Len() {
-			if worthWidening(s, branch) {
-				branches = append(branches, branch)
-			}
-		}
-		return branches, nil
-	})
-	if err != nil {
-		return err
-	}
-	// One at a time, so that the node is never locked for long.
-	for _, branch := range branches {
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		err := n.engine.Update(func(s *node.State, _ *store.Batch) error {
-			if branch >= s.Ledger.Len() || !worthWidening(s, branch) {
-				return nil // the watches changed meanwhile
-			}
-			return s.Ledger.DeriveAhead(ledger.Place{Branch: branch, Index: wideFrom})
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-const (
-	// wideBranch is how many scripts serve Specter's gap limit of 300, and Liana's of
-	// 200, with a few hundred to spare for addresses in use.
-	wideBranch = 600
-	// wideFrom is the index for which the ledger derives that many.
-	wideFrom = 140
-	// cheapRescan is how many blocks are scanned again without being asked to.
-	cheapRescan = 2016
-)
-
-func worthWidening(s *node.State, index int) bool {
-	if !s.Ledger.List().Ranged(index) {
-		return false
-	}
-	branch := s.Ledger.Branch(index)
-	if branch.Derived >= wideBranch {
-		return false
-	}
-	scannedBlocks := int64(s.Scanner.Scanned(branch.Wallet)) - int64(branch.Birthday)
-	return scannedBlocks < cheapRescan
-}
-
 func (n *engineNode) Broadcast(raw []byte) error {
 	_, err := n.engine.Broadcast(raw)
 	return err
@@ -127,10 +71,8 @@ func (n *engineNode) Broadcast(raw []byte) error {
 
 func (n *engineNode) Withdraw(id chainhash.Hash) error {
 	return n.engine.Update(func(s *node.State, b *store.Batch) error {
-		if status := s.Ledger.Status(id); status != "" && status != wallet.Confirmed {
-			s.Scanner.Abandon(id)
-			b.Durable = true
-		}
+		s.Ledger.Withdraw(id)
+		b.Durable = true
 		return nil
 	})
 }

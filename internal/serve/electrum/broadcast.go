@@ -32,10 +32,6 @@ func broadcast(s *session, params json.RawMessage) (any, error) {
 		return nil, refusal(wordsUndecodable, "this is not a transaction, or not a whole one")
 	}
 	id := tx.TxHash()
-	var before ledger.Outcome
-	if err := s.server.node.Read(func(at Snapshot) { before = at.Outcome(id) }); err != nil {
-		return nil, err
-	}
 	if err := s.server.outbox.send(id, raw); err != nil {
 		return nil, err
 	}
@@ -47,11 +43,9 @@ func broadcast(s *session, params json.RawMessage) (any, error) {
 		return id.String(), nil
 	}
 	// The user may now pay again with other coins, so this one must not be sent behind
-	// their back. One that a peer has held is beyond recall.
-	if !before.EverHeld {
-		if err := s.server.node.Withdraw(id); err != nil {
-			return nil, err
-		}
+	// their back.
+	if err := s.server.node.Withdraw(id); err != nil {
+		return nil, err
 	}
 	return nil, refused
 }

@@ -115,6 +115,10 @@ func TestBroadcastThatPeersRefuse(t *testing.T) {
 				c.expect(`{"confirmed":1000000,"unconfirmed":0}`, "blockchain.scripthash.get_balance", w.scripthash(0, 0))
 				require.Contains(t, string(c.call("blockchain.scripthash.listunspent", w.scripthash(0, 0))), coin.OutPoint.Hash.String())
 
+				delivery, err := w.node.Delivery(tx.TxID())
+				require.NoError(t, err)
+				require.False(t, delivery.Sending)
+				require.NotEmpty(t, delivery.Rejected)
 				announced := w.peer.Received().Messages[wire.CmdInv]
 				w.chain.Mine()
 				pass(time.Minute)

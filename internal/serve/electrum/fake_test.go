@@ -111,7 +111,7 @@ func (n *fakeNode) Changes() (changes Changes) {
 	return changes
 }
 
-func (n *fakeNode) Widen(script ScriptHash) error {
+func (n *fakeNode) Widen(_ context.Context, script ScriptHash) error {
 	n.change(func(s *fakeState) { s.widened = append(s.widened, script) })
 	return nil
 }

@@ -2,13 +2,8 @@ package electrum
 
 import "github.com/spvnode/spvnode/internal/ledger"
 
-const (
-	// A client that asks about a script this near a branch's end widens the branch.
-	branchMargin = 50
-
-	// maxTouched bounds the changed scripts that wait for the server to take them.
-	maxTouched = 100_000
-)
+// maxTouched bounds the changed scripts that wait for the server to take them.
+const maxTouched = 100_000
 
 // A scriptIndex holds the watched scripts by hash, and which of them have changed.
 // The node's lock guards it.
@@ -63,24 +58,4 @@ func (x *scriptIndex) takeChanges() Changes {
 	changes := x.changes
 	x.changes = Changes{}
 	return changes
-}
-
-// widen derives more of each branch whose end the script is near.
-func (x *scriptIndex) widen(l *ledger.Ledger, script ScriptHash) error {
-	for _, p := range placesNearEnd(l, x.scripts[script]) {
-		if err := l.DeriveAhead(p); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// placesNearEnd returns where a script is among the last of a branch that can grow.
-func placesNearEnd(l *ledger.Ledger, script []byte) (near []ledger.Place) {
-	for p := range l.Places(script) {
-		if p.Index+branchMargin >= l.Branch(p.Branch).Derived && l.MayDeriveAhead(p) {
-			near = append(near, p)
-		}
-	}
-	return near
 }

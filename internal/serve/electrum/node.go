@@ -35,7 +35,7 @@ type Node interface {
 
 	// Widen derives and scans more of each branch whose end the script is near.
 	// It changes no balance.
-	Widen(ScriptHash) error
+	Widen(context.Context, ScriptHash) error
 
 	// WidenUnscanned derives as far as wallets with a large gap limit look, on each
 	// branch whose scan has hardly begun. One scan then serves them too.
@@ -44,7 +44,8 @@ type Node interface {
 	// Broadcast stores a serialised transaction, to be announced until it is mined.
 	Broadcast(raw []byte) error
 
-	// Withdraw stops announcing an unconfirmed transaction.
+	// Withdraw stops announcing a broadcast that no peer holds. It stays in the
+	// node's own history.
 	Withdraw(chainhash.Hash) error
 
 	// Fees returns what is known without asking any peer. SampleFees asks them.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
@@ -195,6 +196,28 @@ func TestWalletWithALargeGapNeedsNoSecondScan(t *testing.T) {
 		settle()
 		require.Equal(t, requests, w.peer.Received().Messages[wire.CmdGetData])
 		require.Empty(t, w.status().Warnings)
+	})
+}
+
+func TestScannedWalletIsNotScannedAgainUnasked(t *testing.T) {
+	inLab(t, func(t lab) {
+		w := newWorld(t)
+		w.run(spvnode.Bloom)
+		w.Close()
+		scanned := w.chain.NewWallet(testnet.P2WPKH)
+		_, err := w.node.Watch(spvnode.WatchRequest{Item: scanned.Descriptor(), Wallet: "scanned"})
+		require.NoError(t, err)
+		w.chain.MineBlocks(cheapRescan, 0)
+		pass(10 * time.Second)
+		require.True(t, w.status().Synced)
+
+		inside, err := Open(w.node)
+		require.NoError(t, err)
+		start(t, inside)
+		require.NoError(t, inside.Read(func(at Snapshot) {
+			assert.NotNil(t, at.Script(HashOf(scanned.Script(0, 199))).Bytes)
+			assert.Nil(t, at.Script(HashOf(scanned.Script(0, 200))).Bytes)
+		}))
 	})
 }
 

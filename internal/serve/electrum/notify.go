@@ -192,7 +192,7 @@ func (s *session) notifyScript(of hash) error {
 		return err
 	}
 	if script.NearEnd { // it was subscribed to before it was derived
-		if err := s.server.node.Widen(ScriptHash(of)); err != nil {
+		if err := s.server.node.Widen(s.ctx, ScriptHash(of)); err != nil {
 			return err
 		}
 	}

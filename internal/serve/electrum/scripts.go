@@ -54,7 +54,7 @@ func (s *session) history(of hash) (history, error) {
 		return history{}, err
 	}
 	if script.NearEnd {
-		if err := s.server.node.Widen(ScriptHash(of)); err != nil {
+		if err := s.server.node.Widen(s.ctx, ScriptHash(of)); err != nil {
 			return history{}, err
 		}
 	}
