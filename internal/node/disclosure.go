@@ -12,12 +12,12 @@ const outpointSize = chainhash.HashSize + 4
 
 // A disclosure is what a step is about to show peers of the wallet.
 type disclosure struct {
-	filters   []scan.Given
+	filters   []scan.SentFilter
 	outpoints int
 }
 
 func disclosureOf(out *scan.Output) disclosure {
-	d := disclosure{filters: out.Given}
+	d := disclosure{filters: out.SentFilters}
 	for _, send := range out.Sends {
 		for _, msg := range send.Msgs {
 			if add, ok := msg.(*wire.MsgFilterAdd); ok && len(add.Data) == outpointSize {
@@ -38,8 +38,8 @@ func (s *State) addDisclosure(b *store.Batch, d disclosure) error {
 	if s.discloseTo != nil {
 		return s.discloseTo(d)
 	}
-	for _, given := range d.filters {
-		s.Privacy.Gave(given.Filter, given.Of, given.Load)
+	for _, sent := range d.filters {
+		s.Privacy.Gave(sent.Part, sent.Parts, sent.Load)
 	}
 	for range d.outpoints {
 		s.Privacy.GaveOutpoint()

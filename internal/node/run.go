@@ -104,6 +104,7 @@ func peerInfo(p *p2p.Peer) scan.PeerInfo {
 	return scan.PeerInfo{
 		ID:        scan.PeerID(p.ID),
 		Addr:      p.Addr,
+		Identity:  p.Endpoint,
 		Named:     p.Named,
 		Encrypted: p.Encrypted,
 		Relay:     p.Relay,
@@ -119,6 +120,7 @@ func (r *run) send(out *scan.Output) {
 	if !r.connected {
 		return
 	}
+	r.peers.Want(out.Strangers.Count, out.Strangers.Services) // before a drop makes room
 	for _, drop := range out.Drops {
 		r.peers.Drop(p2p.PeerID(drop.Peer), drop.Pause, drop.Ban)
 		if drop.Ban {

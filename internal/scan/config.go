@@ -1,7 +1,9 @@
 package scan
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -21,6 +23,19 @@ const (
 	Full    Mode = "full"
 )
 
+var methodsByMode = map[Mode]coverage.Method{
+	Auto:    coverage.Merkle | coverage.Filter,
+	Bloom:   coverage.Merkle,
+	Compact: coverage.Filter,
+	Full:    coverage.Whole,
+}
+
+var modeByMethod = map[coverage.Method]Mode{
+	coverage.Merkle: Bloom,
+	coverage.Filter: Compact,
+	coverage.Whole:  Full,
+}
+
 // A Mempool is a way of hearing of unconfirmed transactions.
 type Mempool string
 
@@ -33,7 +48,7 @@ const (
 )
 
 // Config is how to scan. With the zero value there will be no peers, and the
-// scanner judges by the policy that it last stored.
+// scanner answers as of the last run that had some.
 type Config struct {
 	Mode    Mode
 	Mempool Mempool
@@ -49,6 +64,9 @@ type Config struct {
 	// Named lists the peers that the user named; none means they are discovered.
 	Named []string
 
+	// MaxPeers is the most strangers to use at once. Zero means [plan.DefaultMaxPeers].
+	MaxPeers int
+
 	// Proxied makes deadlines long enough for Tor.
 	Proxied bool
 
@@ -60,43 +78,76 @@ type Config struct {
 	KeptFilter func(height int32) []byte
 }
 
+func (c *Config) online() bool { return c.Mode != "" }
+
 // Check reports what is wrong with the settings that a user chooses.
-func (c Config) Check() error {
+func (c *Config) Check() error {
+	validRate := c.Rate > 0 && c.Rate < 1 // false for NaN
+	checksPeers := c.Mode != Full
 	switch {
-	case c.Mode != Auto && c.Mode != Bloom && c.Mode != Compact && c.Mode != Full:
+	case methodsByMode[c.Mode] == 0:
 		return fmt.Errorf("unknown mode %q: use auto, bloom, compact or full", c.Mode)
-	case c.Mempool != "" && c.Mempool != AutoMempool && c.Mempool != AllMempool && c.Mempool != NoMempool:
+	case !slices.Contains([]Mempool{"", AutoMempool, AllMempool, NoMempool}, c.Mempool):
 		return fmt.Errorf("unknown mempool setting %q: use auto, all or off", c.Mempool)
-	case !(c.Rate > 0 && c.Rate < 1):
+	case !validRate:
 		return fmt.Errorf("a false-positive rate of %v is not between 0 and 1", c.Rate)
 	case c.CrossCheck < 0:
 		return fmt.Errorf("cannot cross-check with %d peers", c.CrossCheck)
+	case c.MaxPeers < 0:
+		return fmt.Errorf("cannot use %d peers", c.MaxPeers)
 	case c.Audit && (c.Mode == Compact || c.Mode == Full):
 		return fmt.Errorf("an audit checks bloom results, and %s mode has none", c.Mode)
-	case c.Mode != Full && len(c.Named) > 0 && c.CrossCheck > len(c.Named):
-		return advice.Add(fmt.Errorf("a cross-check by %d peers needs that many, but only %d are named", c.CrossCheck, len(c.Named)), "add peers with --connect or lower --cross-check")
+	case checksPeers && len(c.Named) > 0 && c.CrossCheck > len(c.Named):
+		err := fmt.Errorf("a cross-check by %d peers needs that many, but only %d are named", c.CrossCheck, len(c.Named))
+		return advice.Add(err, "add peers with --connect or lower --cross-check")
+	case len(c.Named) == 0 && c.MaxPeers > 0 && c.CrossCheck > c.MaxPeers:
+		err := fmt.Errorf("a cross-check by %d peers needs that many, but at most %d may be used", c.CrossCheck, c.MaxPeers)
+		return advice.Add(err, "raise --peers or lower --cross-check")
 	}
 	return nil
 }
 
-// Services lists the sets of service bits that make a peer useful, best first.
-func (c Config) Services() []wire.ServiceFlag {
-	const bloom, compact = wire.SFNodeNetwork | wire.SFNodeBloom, wire.SFNodeNetwork | wire.SFNodeCF
+func (c *Config) settings() plan.Settings {
+	return plan.Settings{
+		Methods:    methodsByMode[c.Mode],
+		CrossCheck: c.CrossCheck,
+		Audit:      c.Audit,
+		MaxPeers:   cmp.Or(c.MaxPeers, plan.DefaultMaxPeers),
+		Private:    c.Mode == Auto && c.Mempool == AllMempool,
+	}
+}
+
+// Strangers says which peers discovery should keep.
+type Strangers struct {
+	Count int
+
+	// Services lists the sets of service bits that make a peer useful, best first.
+	Services []wire.ServiceFlag
+}
+
+// Strangers returns what to look for at the start. [Output.Strangers] revises it.
+func (c *Config) Strangers() Strangers {
+	settings := c.settings()
+	return Strangers{Count: settings.UsualPeers(), Services: c.services(false)}
+}
+
+// services puts peers with compact filters first if those are the cheaper way.
+func (c *Config) services(preferCompact bool) []wire.ServiceFlag {
+	const (
+		bloom   = wire.SFNodeNetwork | wire.SFNodeBloom
+		compact = wire.SFNodeNetwork | wire.SFNodeCF
+	)
 	switch {
 	case c.Mode == Full:
 		return []wire.ServiceFlag{wire.SFNodeNetwork}
 	case c.Mode == Compact:
 		return []wire.ServiceFlag{compact}
-	case c.Audit:
+	case c.Audit, c.settings().Private: // only a peer that offers BIP37 lists its mempool
 		return []wire.ServiceFlag{bloom | compact, compact}
 	case c.Mode == Bloom:
 		return []wire.ServiceFlag{bloom}
+	case preferCompact:
+		return []wire.ServiceFlag{compact, bloom}
 	}
 	return []wire.ServiceFlag{bloom, compact}
-}
-
-// settings translates the mode into the methods that it allows.
-func (c Config) settings() plan.Settings {
-	methods := map[Mode]coverage.Method{Auto: coverage.Merkle | coverage.Filter, Bloom: coverage.Merkle, Compact: coverage.Filter, Full: coverage.Whole}
-	return plan.Settings{Methods: methods[c.Mode], CrossCheck: c.CrossCheck, Audit: c.Audit, Private: c.Mode == Auto && c.Mempool == AllMempool}
 }

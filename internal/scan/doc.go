@@ -2,18 +2,21 @@
 // goroutines: the caller reports what happened, with the time, and then calls
 // [Scanner.Step] for what to store, send and announce.
 //
-// The scanner only joins its parts, which are the packages below this one:
+// The scan records facts, and derives each answer from them in one place:
 //
-//   - roster knows the peers, and headers downloads the chain from them.
-//   - cohort groups the watched scripts, and coverage records what was searched
-//     for each group, how, and on whose word.
-//   - plan compares that with what the settings and the peers ask for, and gives
-//     what is missing to a source: bip37, compact or full.
-//   - The clerk, in this package, enters what sources find in the ledger and in
-//     the coverage. seals hears later peers on what was searched by compact filters.
-//   - pending deals with unconfirmed transactions.
+//   - What is left to search? Package groups divides the watched scripts, and package
+//     coverage records what was searched for each group, how and by which peers.
+//     coverage.Missing compares that with what the settings ask for.
+//   - What do we ask, and of whom? plan.Next decides from a snapshot. The dispatcher
+//     (dispatch.go) takes that snapshot, and hands each assignment to a source: bip37,
+//     bip157 or blocks. The applier (results.go) enters what they find.
+//   - Is a peer any good? peers.Peer.State.
+//   - Are we synced, and if not, why? [Scanner.SyncStatus], from the coverage and from what
+//     package headers knows of the peers' tips.
+//   - Is a sync over? [Scanner.Outcome].
 //
-// There is no scan position. Progress and "synced" are worked out from the
-// coverage, and whatever calls for another search (a reorg, a new coin, a peer
-// caught lying, a rescan) just removes some of it.
+// Package mempool deals with unconfirmed transactions.
+//
+// There is no scan position. Whatever calls for another search (a reorg, a new coin, a
+// peer caught lying, a rescan) just removes some coverage.
 package scan

@@ -22,12 +22,10 @@ type SampledBlock struct {
 
 // A sampler fetches blocks that are wanted for their own sake.
 type sampler struct {
-	blocks *blocks.Fetcher
-	wanted []int32
-	got    []SampledBlock
+	fetcher *blocks.Fetcher
+	wanted  []int32
+	fetched []SampledBlock
 }
-
-func newSampler(env source.Env) *sampler { return &sampler{blocks: blocks.New(env, true)} }
 
 func (s *sampler) want(heights []int32, tip int32) {
 	for _, height := range heights {
@@ -37,32 +35,41 @@ func (s *sampler) want(heights []int32, tip int32) {
 	}
 }
 
-func (s *sampler) offer(f source.Finding, tip int32) {
-	if f.Block != nil && f.Height > tip-freeSamples {
-		s.keep(f.Height, f.Block)
+// offer takes a block that the scan has fetched with its witnesses.
+func (s *sampler) offer(result *source.Result, tip int32) {
+	if result.Block != nil && result.Height > tip-freeSamples {
+		s.keep(result.Height, result.Block)
 	}
 }
 
 // keep passes over a block that came without the witnesses that it commits to.
 func (s *sampler) keep(height int32, block *wire.MsgBlock) {
 	coinbase := block.Transactions[0]
-	if _, committed := blockchain.ExtractWitnessCommitment(btcutil.NewTx(coinbase)); !committed || coinbase.HasWitness() {
-		s.got = append(s.got, SampledBlock{height, block})
+	_, committed := blockchain.ExtractWitnessCommitment(btcutil.NewTx(coinbase))
+	if !committed || coinbase.HasWitness() {
+		s.fetched = append(s.fetched, SampledBlock{Height: height, Block: block})
 	}
 }
 
 func (s *sampler) request() {
 	s.wanted = slices.DeleteFunc(s.wanted, func(height int32) bool {
-		block := s.blocks.Take(height)
+		block := s.fetcher.Take(height)
 		if block != nil {
 			s.keep(height, block.MsgBlock)
 		}
 		return block != nil
 	})
-	s.blocks.Request()
+	s.fetcher.Request()
+}
+
+func (s *sampler) take() []SampledBlock {
+	fetched := s.fetched
+	s.fetched = nil
+	return fetched
 }
 
 func (s *sampler) reset() {
-	s.wanted, s.got = nil, nil
-	s.blocks.Reset()
+	s.wanted = nil
+	s.fetched = nil
+	s.fetcher.Reset()
 }

@@ -1,307 +1,163 @@
 package scan
 
 import (
-	"slices"
+	"maps"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
-	"github.com/spvnode/spvnode/internal/scan/pending"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/groups"
+	"github.com/spvnode/spvnode/internal/scan/headers"
+	"github.com/spvnode/spvnode/internal/scan/mempool"
+	"github.com/spvnode/spvnode/internal/scan/peers"
+	"github.com/spvnode/spvnode/internal/scan/source"
+	"github.com/spvnode/spvnode/internal/scan/source/bip157"
+	"github.com/spvnode/spvnode/internal/scan/source/bip37"
+	"github.com/spvnode/spvnode/internal/scan/source/blocks"
 )
 
-// These come from the parts.
+// These come from the packages below.
 type (
 	// A PeerID names one connection.
-	PeerID = roster.ID
+	PeerID = peers.ID
 	// PeerInfo is what the handshake told of a peer.
-	PeerInfo = roster.Info
+	PeerInfo = peers.Info
 	// A Fault is a peer's proven misconduct.
-	Fault = roster.Fault
+	Fault = peers.Fault
 	// Delivery is what peers were seen to do with a transaction of ours.
-	Delivery = pending.Delivery
+	Delivery = mempool.Delivery
+	// A SentFilter is a BIP37 filter of the wallet on its way to a peer.
+	SentFilter = bip37.SentFilter
+	// Stats counts the work done since the scanner started.
+	Stats = source.Stats
 )
 
 // A Scanner keeps a ledger in step with the best chain of its peers. It is not
 // safe for concurrent use.
+//
+// This file has what the user can ask of it, inputs.go what peers tell it, and step.go
+// what it does about both.
 type Scanner struct {
-	Report // how the scan stands
+	cfg    Config
+	chain  *chain.Chain
+	ledger *ledger.Ledger
+	stored storedState
+	policy coverage.Policy // as of the last step
+	stats  Stats
 
-	reorg      *Reorg
-	drops      []Drop
-	expiredAt  time.Time
-	wasCovered bool             // after the last step
-	waiting    []chainhash.Hash // see isNewBlock
-	answers    int64            // about blocks, as of the last step
+	peers      *peers.Set
+	headers    *headers.Download
+	groups     *groups.Set
+	dates      dates
+	dispatcher *dispatcher
+	applier    *applier
+	samples    *sampler
+	mempool    *mempool.Listener
+	broadcasts *mempool.Broadcaster
+	progress   progress
+	strangers  strangerManager
+
+	warnedOfSlowScan bool
+
+	next      Output    // what has gathered for the end of the step
+	expiredAt time.Time // when old pending transactions were last given up
 }
 
 // New resumes from a stored [Scanner.State], which is nil at first. scanned is
 // needed only to read the state of release 0.1.0. The caller may go on reading the
 // chain and the ledger, and change what is watched: the next step follows.
-func New(cfg Config, c *chain.Chain, l *ledger.Ledger, scanned int32, stored []byte, now time.Time) (*Scanner, error) {
-	st, err := decodeState(stored, scanned, l)
+func New(cfg Config, c *chain.Chain, l *ledger.Ledger, scanned int32, state []byte, now time.Time) (*Scanner, error) {
+	stored, err := decodeState(state, scanned, l)
 	if err != nil {
 		return nil, err
 	}
-	s := &Scanner{Report: Report{parts: assemble(cfg, c, l, st, now), progressAt: now}}
-	s.cohorts.Clear(coverage.Above(c.Height())) // a repair may have lost headers
-	s.planner.Withheld = func(p *roster.Peer, method coverage.Method) bool {
-		return s.seals.Owes(p) || method == coverage.Merkle && s.takesMempool() && s.mempool.Claims(p, s.situation())
-	}
-	s.policy = st.Policy
+	s := &Scanner{cfg: cfg, chain: c, ledger: l, stored: stored, policy: stored.Policy}
+	s.stats.BlockSize = source.Average(stored.BlockSize)
+	s.progress.restart(now)
+
+	settings := cfg.settings()
+	s.peers = peers.NewSet(c, peers.Config{
+		Named:      cfg.Named,
+		Discover:   len(cfg.Named) == 0,
+		Proxied:    cfg.Proxied,
+		Identities: maps.Clone(stored.Identities),
+	}, now)
+	s.headers = headers.New(c, s.peers, settings.Want())
+	s.groups = groups.NewSet(l, stored.Groups)
+	s.groups.Clear(coverage.Above(c.Height())) // a repair may have lost headers
+	s.dates = dates{chain: c, ledger: l, peers: s.peers}
+
+	view := &ledgerView{Ledger: l}
+	env := source.Env{Chain: c, Ledger: view, Peers: s.peers, Policy: &s.policy, Stats: &s.stats}
+	s.dispatcher = s.newDispatcher(env)
+	s.applier = &applier{env: env, ledger: view, chain: c, groups: s.groups, dispatcher: s.dispatcher, followedTip: c.Height()}
+	s.samples = &sampler{fetcher: blocks.NewFetcher(env, true)}
+	s.mempool = mempool.NewListener(l, c, s.peers, s.dispatcher.merkle.Relay(), cfg.Mempool == AllMempool)
+	s.broadcasts = mempool.NewBroadcaster(l, c, s.peers)
+	s.strangers.wanted = cfg.Strangers()
 	return s, nil
 }
 
-// Clock reports the time. After a jump, no tip counts until a peer confirms it.
-func (s *Scanner) Clock(now time.Time) {
-	if jump := s.peers.SetClock(now); jump > 0 {
-		s.progressAt = now
-		s.headers.Lapse(jump)
+func (s *Scanner) newDispatcher(env source.Env) *dispatcher {
+	shape := filterload.Plan{Tweak: s.cfg.Tweak}
+	if s.stored.Plan != nil {
+		shape = *s.stored.Plan
 	}
+	d := &dispatcher{
+		env:         env,
+		chain:       s.chain,
+		tips:        s.headers.Tips,
+		groups:      s.groups,
+		dates:       &s.dates,
+		merkle:      bip37.New(env, shape, s.cfg.Rate, s.knownTx),
+		filterCache: &bip157.Cache{Stored: s.cfg.KeptFilter, Highest: s.stored.KeptTo},
+		headerCheck: bip157.NewHeaderCheck(env),
+		whole:       blocks.NewSource(env, s.cfg.Mode == Full),
+	}
+	d.compact = bip157.New(env, d.filterCache, d.headerCheck)
+	d.snapshot.Settings = s.cfg.settings()
+	d.snapshot.Costs.Capacity = bip37.CapacityAt(s.cfg.Rate)
+	return d
 }
 
-// Connected reports a finished handshake.
-func (s *Scanner) Connected(now time.Time, info PeerInfo) {
-	s.Clock(now)
-	p := s.peers.Connect(info)
-	s.headers.Connect(p)
-	s.mempool.Connect(p)
+// knownTx returns a transaction that we hold, or nil.
+func (s *Scanner) knownTx(id chainhash.Hash) *wire.MsgTx {
+	if r := s.ledger.Record(id); r != nil {
+		return r.Tx
+	}
+	return s.mempool.Recent(id)
 }
 
-// Named replaces [Config.Named], once two names prove to be one peer.
-func (s *Scanner) Named(addrs []string) { s.peers.Named = addrs }
+func (s *Scanner) watching() bool { return s.ledger.Len() > 0 }
 
-// Failed reports an attempt to reach a peer that came to nothing.
-func (s *Scanner) Failed(now time.Time, addr string, cause error) {
-	s.Clock(now)
-	s.peers.Failed(addr, cause)
-}
+func (s *Scanner) takesMempool() bool { return s.watching() && s.cfg.Mempool != NoMempool }
 
-// Disconnected reports the end of a connection.
-func (s *Scanner) Disconnected(now time.Time, id PeerID, cause error) {
-	s.Clock(now)
-	s.collect() // what it has answered in full still counts
-	if p := s.peers.Peer(id); p != nil {
-		s.peers.Disconnect(p, cause, s.merkle.Owes(p) || s.mempool.Awaits(p))
-		s.lose(p)
-	}
-}
-
-// lose takes back the work of a peer that has gone. The time that it wasted does
-// not count against others that can do that work.
-func (s *Scanner) lose(p *roster.Peer) {
-	s.release(p)
-	if p.LetDown() && s.peers.Any(func(other *roster.Peer) bool { return other.IsReady() && !other.Overdue() && s.diagnose().suits(other) }) {
-		s.progressAt = s.peers.Now()
-	}
-}
-
-// HangUp reports that every connection has been closed for good. What was missing
-// while the peers were there stays missing.
-func (s *Scanner) HangUp() {
-	s.collect()
-	s.review()
-	for _, p := range s.peers.Peers() {
-		s.peers.Disconnect(p, nil, false)
-		s.release(p)
-	}
-	s.cfg = Config{}
-}
-
-// Arriving reports that size more bytes of a long message have come from a peer.
-func (s *Scanner) Arriving(now time.Time, id PeerID, size int) {
-	s.Clock(now)
-	if p := s.peers.Peer(id); p != nil && p.Arriving(size) {
-		s.progressAt = now
-	}
-}
-
-// AskAhead may be given a message just before [Scanner.Received]. For full batches
-// of headers it returns the request for the next, to send at once.
-func (s *Scanner) AskAhead(id PeerID, msg wire.Message) (request []wire.Message) {
-	if batch, ok := msg.(*wire.MsgHeaders); ok {
-		if p := s.peers.Peer(id); p != nil && s.headers.AskAhead(p, batch) {
-			return p.TakeOutbox()
-		}
-	}
-	return nil
-}
-
-// Received takes a message of size bytes from a peer.
-func (s *Scanner) Received(now time.Time, id PeerID, msg wire.Message, size int) {
-	s.Clock(now)
-	p := s.peers.Peer(id)
-	if p == nil {
-		return
-	}
-	if filter, ok := msg.(*wire.MsgFeeFilter); ok {
-		p.FeeFilter = filter.MinFee
-	}
-	effect := s.headers.Receive(p, msg)
-	if effect.Reorg {
-		s.reorganise(effect.Fork)
-	}
-	relayed, progress := s.mempool.Receive(p, msg)
-	// A transaction can be an answer to several at once.
-	ours, answer := s.broadcasts.Receive(p, msg), s.answer(p, msg, size)
-	if !effect.Used && !relayed && !ours && !answer {
-		p.Junk(size)
-	}
-	if effect.Progress || progress || answer && s.isNewBlock(msg) {
-		s.progressAt = now
-	}
-}
-
-// isNewBlock reports whether msg is a block that has not come since anything was
-// last searched. Such a one is progress, though it may have long to wait for its
-// turn. One that comes again is not: a peer can have work begun anew without end.
-func (s *Scanner) isNewBlock(msg wire.Message) bool {
-	block, ok := msg.(*wire.MsgBlock)
-	if !ok || slices.Contains(s.waiting, block.Header.MerkleRoot) {
-		return false
-	}
-	s.waiting = append(s.waiting, block.Header.MerkleRoot)
-	return true
-}
-
-func (s *Scanner) reorganise(fork int32) {
-	s.clerk.rewind(fork)
-	if s.chain.BelowCheckpoint(fork) { // the first headers after a base may have borne any date
-		s.ledger.Unplace()
-	}
-	s.samples.reset()
-	s.mempool.Reopen()
-	s.state.Confirmed = min(s.state.Confirmed, fork)
-	if s.state.Announced > fork {
-		s.reorg, s.state.Announced = &Reorg{fork}, fork
-	}
-}
-
-// Step acts on what was reported since the last step, and on the time. Call it
-// after each batch of reports and at least once a second. An error is final.
-func (s *Scanner) Step(now time.Time) (Output, error) {
-	s.Clock(now)
-	s.peers.CheckDeadlines()
-	s.makeRoom()
-	for again := true; again && s.clerk.err == nil; again = s.peers.Any((*roster.Peer).Leaving) {
-		s.placeDates()
-		s.collect()
-		for p, drop := s.peers.TakeLeaving(); p != nil; p, drop = s.peers.TakeLeaving() {
-			s.lose(p)
-			s.drops = append(s.drops, drop)
-		}
-		s.review()
-		s.cohorts.Merge(s.policy, s.chain.Height(), s.planner.InUse)
-		if len(s.peers.Peers()) > 0 {
-			s.request()
-		}
-	}
-	covered := s.covered(s.cohorts.All())
-	// A late peer gets the whole timeout, but not one that keeps coming and going.
-	if s.wasCovered && !covered && s.peers.Any((*roster.Peer).Reliable) {
-		s.progressAt = now
-	}
-	s.wasCovered = covered
-	return s.output()
-}
-
-// collect enters all that sources have found, and what follows from it.
-func (s *Scanner) collect() {
-	s.clerk.follow()
-	for f := range s.findings {
-		if s.clerk.enter(f, s.policy); f.Searched.Len() > 0 {
-			s.progressAt, s.waiting = s.peers.Now(), s.waiting[:0]
-		}
-		if s.cfg.Mode == Full {
-			s.samples.offer(f, s.chain.Height())
-		}
-	}
-	s.clerk.strike()
-	if s.clerk.takeShifted() {
-		s.mempool.Reopen()
-	}
-	if answers := s.stats.MerkleBlocks + s.stats.CompactFilters + s.stats.WholeBlocks; answers > s.answers {
-		// A peer that keeps failing can give the same answers without end.
-		if s.answers = answers; s.peers.Any((*roster.Peer).Reliable) {
-			s.progressAt = s.peers.Now()
-		}
-	}
-}
-
-func (s *Scanner) request() {
-	s.headers.Request(s.need())
-	for _, p := range s.peers.Peers() {
-		if p.IsReady() && s.planner.MethodsOf(p).Has(coverage.Filter) && s.seals.Hear(p, s.policy) {
-			s.progressAt = s.peers.Now()
-		}
-	}
-	if s.watching() {
-		s.planner.Assign(s.policy, s.chain.Base(), s.chain.Height())
-	}
-	for _, src := range s.sources {
-		src.Request()
-	}
-	s.samples.request()
-	situation := s.situation()
-	if situation.AllSynced && s.peers.Now().Sub(s.expiredAt) > time.Hour {
-		s.expiredAt = s.peers.Now()
-		s.ledger.Expire(s.expiredAt)
-	}
-	if s.takesMempool() {
-		s.mempool.Request(situation)
-	}
-	s.broadcasts.Request(situation.AllSynced)
-}
-
-// placeDates gives birthdays their heights. A peer that is far behind would put a
-// date much too low.
-func (s *Scanner) placeDates() {
-	if _, resolved := s.ledger.Birthday(); !resolved && (s.heard || s.peers.Any((*roster.Peer).IsReady) && !s.chain.Stale(s.peers.Now())) {
-		s.clerk.fail(s.ledger.Resolve(s.HeightAt))
-	}
-}
-
-// makeRoom drops the discovered peers that cannot help a scan that is stuck.
-func (s *Scanner) makeRoom() {
-	if len(s.peers.Named) > 0 || s.Idle() < 3*s.peers.Patience() {
-		return
-	}
-	for _, p := range s.peers.Peers() {
-		switch {
-		case !p.IsReady() || p.Missing():
-		case s.Shortfall() != "" && s.Idle() > 10*s.peers.Patience(): // a sync has ended by then
-			p.Dismiss("its chain is below the minimum chain work")
-		case s.Scanned("") < s.chain.Height():
-			if reason := s.diagnose().lack(p).text; reason != "" {
-				p.Dismiss("it " + reason)
-			}
-		}
-	}
-}
-
-// Refresh has the peers asked for their tips and mempools again, so that
-// [Report.Done] is true only once they have answered.
+// Refresh has the peers asked for their tips and mempools again, so that the
+// [Outcome] is [Finished] only once they have answered.
 func (s *Scanner) Refresh() {
-	s.heard, s.progressAt = false, s.peers.Now()
-	s.headers.Refresh()
+	s.progress.restart(s.peers.Now())
+	s.headers.Tips.Refresh()
 	s.mempool.Refresh()
 }
 
-// Behind reports that stored headers may have been lost.
-func (s *Scanner) Behind() { s.state.Confirmed = unconfirmed }
+// NoteHeadersLost reports that stored headers may have been lost, so that the stored tip
+// is not the one that peers confirmed.
+func (s *Scanner) NoteHeadersLost() { s.stored.ConfirmedTip = unconfirmed }
 
 // Broadcast enters a signed transaction in the ledger as pending. It is stored
 // by the next step, and announced until it is mined or ruled out.
 func (s *Scanner) Broadcast(now time.Time, tx *wire.MsgTx) error {
 	s.Clock(now)
-	if err := pending.Check(s.clerk, tx); err != nil {
+	if err := mempool.Check(s.applier.ledger, tx); err != nil {
 		return err
 	}
-	s.broadcasts.Restart(s.ledger.Submit(tx, s.chain.Height(), now).ID)
+	record := s.ledger.Submit(tx, s.chain.Height(), now)
+	s.broadcasts.Restart(record.ID)
 	return nil
 }
 
@@ -311,5 +167,50 @@ func (s *Scanner) Abandon(id chainhash.Hash) {
 	s.broadcasts.Restart(id)
 }
 
+// Delivery reports on a transaction that is being broadcast. The result is good
+// until the scanner is next called.
+func (s *Scanner) Delivery(id chainhash.Hash) Delivery { return s.broadcasts.Delivery(id) }
+
 // Sample has blocks fetched with their witnesses, for [Output.Sampled].
 func (s *Scanner) Sample(heights ...int32) { s.samples.want(heights, s.chain.Height()) }
+
+// WantHeaders has the headers since t fetched, now or by a later scanner, whatever
+// is watched. It reports whether that is news, which the next step stores.
+func (s *Scanner) WantHeaders(t time.Time) bool {
+	since := max(t.Unix(), 1)
+	if s.stored.HeadersSince != 0 && s.stored.HeadersSince <= since {
+		return false
+	}
+	s.stored.HeadersSince = since
+	s.progress.restart(s.peers.Now())
+	return true
+}
+
+// headersNeeded says how far back the headers must go.
+func (s *Scanner) headersNeeded() chain.Need { return s.dates.headersNeeded(s.stored.HeadersSince) }
+
+// PlaceDate returns the first block to scan for a wallet born at t, or
+// wallet.Unresolved if older or newer headers are needed to tell.
+func (s *Scanner) PlaceDate(t time.Time) int32 { return s.dates.place(t) }
+
+// Rescan searches the blocks from height on again, moving later birthdays back to
+// it. A negative height means from the birthdays as they are.
+func (s *Scanner) Rescan(height int32) error {
+	s.applier.searchAgainAbove(max(height, 0) - 1)
+	if height < 0 {
+		return nil
+	}
+	return s.dates.backdateTo(height)
+}
+
+// RescanSince is [Scanner.Rescan] from a date, which may lie before the headers.
+// The watches keep a date that cannot be placed yet, or that a false chain may
+// have misplaced.
+func (s *Scanner) RescanSince(date time.Time) error {
+	height, known := s.dates.heightAt(date)
+	if known && !s.chain.BelowMinimumWork() {
+		return s.Rescan(height)
+	}
+	s.applier.searchAgainAbove(max(height-1, 0))
+	return s.ledger.Widen(0, max(date.Unix(), 1), s.dates.place)
+}

@@ -1,71 +1,127 @@
 package scan
 
 import (
+	"bytes"
+	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
+	"sync"
 
 	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/ledger"
-	"github.com/spvnode/spvnode/internal/scan/cohort"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/groups"
 )
 
 const (
-	stateVersion = 2
+	// stateVersion 3 is version 2 with a few more fields, and may be compressed.
+	stateVersion = 3
+
+	// A state is stored with every block. Above this size it is compressed, since most of
+	// it is then the same coverage over again for each wallet.
+	compressAbove = 4 << 10
+	maxStateSize  = 1 << 30
 
 	// unconfirmed is the confirmed tip when there is none.
 	unconfirmed = -1
 )
 
-// state is what a scanner stores besides headers and ledger.
-type state struct {
-	Version int              `json:"version"`
-	Cohorts []*cohort.Cohort `json:"cohorts,omitempty"`
+// storedState is what a scanner stores besides headers and ledger.
+type storedState struct {
+	Version int             `json:"version"`
+	Groups  []*groups.Group `json:"cohorts,omitempty"`
 
-	// Policy and Confirmed are as they were when peers last confirmed the tip, so
-	// that the answer to "synced" stays the same once they have gone.
-	Policy    coverage.Policy `json:"policy"`
-	Confirmed int32           `json:"confirmed"`
+	// Policy and ConfirmedTip are as they were when peers last confirmed the tip.
+	Policy       coverage.Policy `json:"policy"`
+	ConfirmedTip int32           `json:"confirmed"`
 
-	// Inherited is set from an upgrade until the first policy is known.
+	// Identities has what each named peer's address last led to.
+	Identities map[string]string `json:"identities,omitempty"`
+
+	// Inherited is set from an upgrade of release 0.1.0 until the first policy is known.
 	Inherited bool `json:"inherited,omitempty"`
 
-	// HeadersSince is a Unix time from which headers are wanted; see WantHeaders.
+	// HeadersSince is a Unix time from which headers are wanted; see [Scanner.WantHeaders].
 	HeadersSince int64 `json:"headers_since,omitempty"`
 
-	Announced int32 `json:"announced"` // the last tip that an Output announced
-	Mode      Mode  `json:"mode,omitempty"`
+	AnnouncedTip int32 `json:"announced"` // the last one that an Output announced
+	Mode         Mode  `json:"mode,omitempty"`
 
 	Plan      *filterload.Plan `json:"plan,omitempty"`
-	Warned    bool             `json:"warned,omitempty"`     // of what BIP37 shows a discovered peer
+	Warned    bool             `json:"warned,omitempty"`     // of what BIP37 shows a stranger
 	KeptTo    int32            `json:"kept_to,omitempty"`    // no compact filter above it has been kept
 	BlockSize int              `json:"block_size,omitempty"` // of recent blocks
 }
 
-func decodeState(data []byte, scanned int32, l *ledger.Ledger) (state, error) {
-	st := state{Version: stateVersion, Confirmed: unconfirmed}
-	if data == nil {
-		return st, nil
-	}
-	err := json.Unmarshal(data, &st)
-	switch {
-	case err == nil && st.Version == 1:
-		err = st.upgrade(data, scanned, l)
-	case err == nil && st.Version != stateVersion:
-		return st, fmt.Errorf("the stored scan state has format %d, and this spvnode reads %d: upgrade it", st.Version, stateVersion)
-	case err == nil && slices.ContainsFunc(st.Cohorts, func(c *cohort.Cohort) bool { return c == nil || !c.Sound() }):
-		err = errors.New("its coverage is out of order")
-	}
-	if err != nil {
-		return st, fmt.Errorf("the stored scan state is unreadable: %w", err)
-	}
-	return st, nil
-}
-
 // State returns what must be stored with an [Output] and given to [New] later.
 func (s *Scanner) State() ([]byte, error) {
-	s.state.Cohorts, s.state.KeptTo, s.state.BlockSize = s.cohorts.All(), s.filters.Highest, int(s.stats.BlockSize)
-	return json.Marshal(&s.state)
+	s.stored.Groups = s.groups.All()
+	s.stored.Identities = s.peers.Identities
+	s.stored.KeptTo = s.dispatcher.filterCache.Highest
+	s.stored.BlockSize = int(s.stats.BlockSize)
+	data, err := json.Marshal(&s.stored)
+	if err != nil || len(data) <= compressAbove {
+		return data, err
+	}
+	return compress(data)
+}
+
+func decodeState(data []byte, scanned int32, l *ledger.Ledger) (storedState, error) {
+	state := storedState{Version: stateVersion, ConfirmedTip: unconfirmed}
+	if data == nil {
+		return state, nil
+	}
+	if err := state.decode(data, scanned, l); err != nil {
+		return state, fmt.Errorf("the stored scan state is unreadable: %w", err)
+	}
+	return state, nil
+}
+
+func (s *storedState) decode(data []byte, scanned int32, l *ledger.Ledger) error {
+	data, err := decompress(data)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(data, s); err != nil {
+		return err
+	}
+	version := s.Version
+	s.Version = stateVersion
+	switch {
+	case version == 1:
+		return s.upgradeFromVersion1(data, scanned, l)
+	case version < 1 || version > stateVersion:
+		return fmt.Errorf("it has format %d, and this spvnode reads up to %d: upgrade it", version, stateVersion)
+	case slices.ContainsFunc(s.Groups, func(g *groups.Group) bool { return g == nil || !g.Valid() }):
+		return errors.New("its coverage is out of order")
+	}
+	return nil
+}
+
+// compressors are kept, since each takes about a megabyte.
+var compressors = sync.Pool{New: func() any { return gzip.NewWriter(nil) }}
+
+func compress(data []byte) ([]byte, error) {
+	w := compressors.Get().(*gzip.Writer)
+	defer compressors.Put(w)
+	var compressed bytes.Buffer
+	w.Reset(&compressed)
+	_, err := w.Write(data)
+	err = errors.Join(err, w.Close())
+	return compressed.Bytes(), err
+}
+
+// decompress returns plain JSON as it is.
+func decompress(data []byte) ([]byte, error) {
+	if bytes.HasPrefix(data, []byte("{")) {
+		return data, nil
+	}
+	r, err := gzip.NewReader(bytes.NewReader(data))
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(r, maxStateSize))
 }

@@ -2,45 +2,63 @@ package coverage
 
 import "slices"
 
-// Coverage is what has been searched for one cohort.
+// Coverage is what has been searched for one group of scripts.
 type Coverage struct {
-	Runs  Runs   `json:"runs,omitempty"`
-	Seals []Seal `json:"seals,omitempty"`
+	Runs         Runs          `json:"runs,omitempty"`
+	FilterChains []FilterChain `json:"seals,omitempty"`
 }
 
-// Add records words about the blocks of r.
-func (c *Coverage) Add(r Range, words []Word, policy Policy) {
-	for _, w := range words {
-		c.Runs = c.Runs.With(policy.Want, Claim{r, w})
+// Add records answers about the blocks of r.
+func (c *Coverage) Add(r Range, answers []Answer, policy Policy) {
+	ranges := make([]AnsweredRange, len(answers))
+	for i, a := range answers {
+		ranges[i] = AnsweredRange{Range: r, Answer: a}
 	}
-	c.Runs = c.Runs.coarsened(policy)
+	c.Runs = c.Runs.With(policy.Want, ranges...).compacted(policy)
 }
 
-// Seal records by which compact filters blocks were searched.
-func (c *Coverage) Seal(s Seal) { c.Seals = withSeal(c.Seals, s) }
+// AddFilterChain records by which compact filters blocks were searched.
+func (c *Coverage) AddFilterChain(chain FilterChain) {
+	c.FilterChains = withChain(c.FilterChains, chain)
+}
 
 // Clear forgets that the blocks of r were searched.
 func (c *Coverage) Clear(r Range) {
-	if last := len(c.Runs) - 1; last >= 0 && c.Runs[last].To >= r.From {
+	if len(c.Runs) > 0 && c.Runs[len(c.Runs)-1].To >= r.From {
 		c.Runs = c.Runs.change(r, func(Evidence) Evidence { return Evidence{} })
 	}
-	c.Seals = sealsOutside(c.Seals, r)
+	c.FilterChains = chainsOutside(c.FilterChains, r)
 }
 
-// Strike takes back what a peer said by methods.
-func (c *Coverage) Strike(peer string, methods Method) {
-	c.Runs = c.Runs.change(Above(-1), func(e Evidence) Evidence { return e.without(peer, methods) })
-}
-
-// Unpool clears the run that holds height.
-func (c *Coverage) Unpool(height int32) {
-	if i := slices.IndexFunc(c.Runs, func(run Run) bool { return run.Holds(height) }); i >= 0 {
+// ClearRunAt clears the whole run that contains height.
+func (c *Coverage) ClearRunAt(height int32) {
+	i := slices.IndexFunc(c.Runs, func(run Run) bool { return run.Contains(height) })
+	if i >= 0 {
 		c.Clear(c.Runs[i].Range)
 	}
 }
 
-// Sound reports whether stored coverage is in order.
-func (c *Coverage) Sound() bool {
+// RemovePeer takes back what a peer answered by methods.
+func (c *Coverage) RemovePeer(peer string, methods Method) {
+	c.Runs = c.Runs.change(Above(-1), func(e Evidence) Evidence { return e.without(peer, methods) })
+}
+
+// RenamePeer records that two identities are one node, which now goes by the second.
+func (c *Coverage) RenamePeer(from, to string) {
+	c.Runs = c.Runs.change(Above(-1), func(e Evidence) Evidence { return e.renamed(from, to) })
+	c.FilterChains = slices.Clone(c.FilterChains)
+	for i := range c.FilterChains {
+		c.FilterChains[i].Differing = replacing(c.FilterChains[i].Differing, from, to)
+	}
+}
+
+// Names reports whether peer has answered for any block by one of methods.
+func (c *Coverage) Names(peer string, methods Method) bool {
+	return slices.ContainsFunc(c.Runs, func(run Run) bool { return run.Names(peer, methods) })
+}
+
+// Valid reports whether stored coverage is in order.
+func (c *Coverage) Valid() bool {
 	below := int32(-1)
 	for _, run := range c.Runs {
 		if run.From <= below || run.To < run.From || run.To > Never {
@@ -48,10 +66,11 @@ func (c *Coverage) Sound() bool {
 		}
 		below = run.To
 	}
-	return !slices.ContainsFunc(c.Seals, func(s Seal) bool { return len(s.Marks) == 0 })
+	return !slices.ContainsFunc(c.FilterChains, func(chain FilterChain) bool { return len(chain.Headers) == 0 })
 }
 
-// Raise makes pooled evidence meet the policy.
+// Raise makes merged evidence of two or more peers meet the policy. It is for
+// release 0.1.0, which did not store the settings that a scan had met.
 func (c *Coverage) Raise(policy Policy) {
 	c.Runs = c.Runs.change(Above(-1), func(e Evidence) Evidence {
 		switch {
@@ -60,7 +79,7 @@ func (c *Coverage) Raise(policy Policy) {
 		case policy.Whole:
 			return Evidence{Whole: true}
 		case policy.Audit:
-			e.Merkle = union(e.Merkle, e.Filter)
+			e.Merkle = e.Peers()
 			e.Filter = e.Merkle
 		}
 		e.AtLeast = max(e.AtLeast, policy.Want)
@@ -68,10 +87,11 @@ func (c *Coverage) Raise(policy Policy) {
 	})
 }
 
-// Join returns the coverage of two cohorts taken as one. The second matters from
+// Join returns the coverage of two groups taken as one. The second matters from
 // the given height on, and the first from no later.
-func Join(first, second Coverage, from int32, want int) (joined Coverage) {
-	for part, e := range first.Runs.Over(Range{0, from - 1}) {
+func Join(first, second Coverage, from int32, want int) Coverage {
+	var joined Coverage
+	for part, e := range first.Runs.Over(Below(from)) {
 		joined.Runs = joined.Runs.followedBy(part, e)
 	}
 	for outer, a := range first.Runs.Over(Above(from - 1)) {
@@ -79,13 +99,15 @@ func Join(first, second Coverage, from int32, want int) (joined Coverage) {
 			joined.Runs = joined.Runs.followedBy(part, common(a, b, want))
 		}
 	}
-	for _, s := range first.Seals {
-		ok := slices.ContainsFunc(second.Seals, func(other Seal) bool { return other.last() == s.last() && other.From <= max(from, s.From) })
-		if !ok {
-			s, ok = s.below(from)
-		}
-		if ok {
-			joined.Seals = append(joined.Seals, s)
+	for _, chain := range first.FilterChains {
+		same := slices.IndexFunc(second.FilterChains, func(other FilterChain) bool {
+			return other.Last() == chain.Last() && other.From <= max(from, chain.From)
+		})
+		if same >= 0 {
+			chain.Differing = union(chain.Differing, second.FilterChains[same].Differing)
+			joined.FilterChains = append(joined.FilterChains, chain)
+		} else if lower, ok := chain.below(from); ok {
+			joined.FilterChains = append(joined.FilterChains, lower)
 		}
 	}
 	return joined

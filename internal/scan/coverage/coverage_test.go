@@ -12,42 +12,44 @@ import (
 
 var everywhere = Above(0)
 
-func offer(peer string, methods Method, heights Range) Offer { return Offer{peer, methods, heights} }
+func offer(peer string, methods Method, heights Range) Available {
+	return Available{peer, methods, heights}
+}
 
 func TestMissing(t *testing.T) {
 	var c Coverage
 	two := Policy{Want: 2}
-	c.Add(Range{1, 10}, []Word{{"a", Merkle}, {"b", Merkle}}, two)
-	c.Add(Range{11, 20}, []Word{{"a", Merkle}}, two)
-	c.Add(Range{21, 30}, []Word{{"a", Filter}}, two)
-	c.Add(Range{31, 40}, []Word{{Method: Whole}}, two)
+	c.Add(Range{1, 10}, []Answer{{"a", Merkle}, {"b", Merkle}}, two)
+	c.Add(Range{11, 20}, []Answer{{"a", Merkle}}, two)
+	c.Add(Range{21, 30}, []Answer{{"a", Filter}}, two)
+	c.Add(Range{31, 40}, []Answer{{Method: Whole}}, two)
 	for name, test := range map[string]struct {
 		policy Policy
 		want   []Range
 	}{
 		"nobody on offer":       {two, []Range{{41, 50}}},
-		"an old witness":        {Policy{Want: 2, Offers: []Offer{offer("a", Merkle|Filter, everywhere)}}, []Range{{41, 50}}},
-		"a second peer at last": {Policy{Want: 2, Offers: []Offer{offer("c", Filter, everywhere)}}, []Range{{11, 30}, {41, 50}}},
-		"a pruned second peer":  {Policy{Want: 2, Offers: []Offer{offer("c", Merkle, Above(25))}}, []Range{{26, 30}, {41, 50}}},
-		"a peer with no method": {Policy{Want: 2, Offers: []Offer{offer("c", 0, everywhere)}}, []Range{{41, 50}}},
-		"one witness wanted":    {Policy{Want: 1, Least: 1, Offers: []Offer{offer("c", Merkle, everywhere)}}, []Range{{41, 50}}},
+		"an old witness":        {Policy{Want: 2, Available: []Available{offer("a", Merkle|Filter, everywhere)}}, []Range{{41, 50}}},
+		"a second peer at last": {Policy{Want: 2, Available: []Available{offer("c", Filter, everywhere)}}, []Range{{11, 30}, {41, 50}}},
+		"a pruned second peer":  {Policy{Want: 2, Available: []Available{offer("c", Merkle, Above(25))}}, []Range{{26, 30}, {41, 50}}},
+		"a peer with no method": {Policy{Want: 2, Available: []Available{offer("c", 0, everywhere)}}, []Range{{41, 50}}},
+		"one witness wanted":    {Policy{Want: 1, Least: 1, Available: []Available{offer("c", Merkle, everywhere)}}, []Range{{41, 50}}},
 		"two demanded":          {Policy{Want: 2, Least: 2}, []Range{{11, 30}, {41, 50}}},
 		"three demanded":        {Policy{Want: 3, Least: 3}, []Range{{1, 30}, {41, 50}}},
 		"whole blocks demanded": {Policy{Want: 2, Whole: true}, []Range{{1, 30}, {41, 50}}},
 		"an audit":              {Policy{Want: 2, Audit: true}, []Range{{1, 20}, {41, 50}}},
-		"two ways if alone":     {Policy{Want: 2, TwoWays: true, Offers: []Offer{offer("a", Filter, everywhere)}}, []Range{{11, 20}, {41, 50}}},
+		"two ways if alone":     {Policy{Want: 2, BothMethods: true, Available: []Available{offer("a", Filter, everywhere)}}, []Range{{11, 20}, {41, 50}}},
 	} {
 		require.Equal(t, test.want, Missing(c.Runs, test.policy, Range{1, 50}), name)
 	}
 }
 
 // A model keeps every word for every block.
-type model [200]map[Word]bool
+type model [200]map[Answer]bool
 
-func (m *model) each(r Range, f func(words map[Word]bool)) {
+func (m *model) each(r Range, f func(words map[Answer]bool)) {
 	for h := max(r.From, 0); h <= r.To && int(h) < len(m); h++ {
 		if m[h] == nil {
-			m[h] = make(map[Word]bool)
+			m[h] = make(map[Answer]bool)
 		}
 		f(m[h])
 	}
@@ -63,7 +65,7 @@ func (m *model) requireBorneOut(t *testing.T, runs Runs, from int32, story strin
 				peers[w.Peer] = true
 			}
 		}
-		if !methods.Has(Whole) && (e.Whole || e.Witnesses() > len(peers) || len(e.Filter) > 0 && !methods.Has(Filter)) {
+		if !methods.Has(Whole) && (e.Whole || e.PeerCount() > len(peers) || len(e.Filter) > 0 && !methods.Has(Filter)) {
 			t.Fatalf("%s: block %d has %+v, but was given %v", story, h, e, m[h])
 		}
 	}
@@ -76,20 +78,20 @@ func randomLife(random *rand.Rand, policy Policy, after func(Coverage, *model)) 
 		r, peer := Range{from, min(from+random.Int32N(4), int32(len(m)-1))}, fmt.Sprint("peer", random.IntN(5))
 		switch n := random.IntN(200); {
 		case n == 0:
-			c.Strike(peer, AnyMethod)
-			m.each(Above(-1), func(words map[Word]bool) { delete(words, Word{peer, Merkle}); delete(words, Word{peer, Filter}) })
+			c.RemovePeer(peer, AnyMethod)
+			m.each(Above(-1), func(words map[Answer]bool) { delete(words, Answer{peer, Merkle}); delete(words, Answer{peer, Filter}) })
 		case n < 4:
 			c.Clear(r)
-			m.each(r, func(words map[Word]bool) { clear(words) })
+			m.each(r, func(words map[Answer]bool) { clear(words) })
 		default:
-			w := Word{peer, Merkle}
+			w := Answer{peer, Merkle}
 			if n < 20 {
 				w.Method = Filter
 			} else if n < 28 {
-				w = Word{Method: Whole}
+				w = Answer{Method: Whole}
 			}
-			c.Add(r, []Word{w}, policy)
-			m.each(r, func(words map[Word]bool) { words[w] = true })
+			c.Add(r, []Answer{w}, policy)
+			m.each(r, func(words map[Answer]bool) { words[w] = true })
 		}
 		after(c, m)
 	}
@@ -103,15 +105,15 @@ func TestCoverageNeverClaimsMoreThanWasSaid(t *testing.T) {
 		policy := Policy{Want: 1 + random.IntN(3)}
 		story := fmt.Sprint("seed ", seed)
 		first, firstModel := randomLife(random, policy, func(c Coverage, m *model) {
-			require.True(t, c.Sound(), story)
+			require.True(t, c.Valid(), story)
 			m.requireBorneOut(t, c.Runs, 0, story)
 		})
-		if slices.ContainsFunc(first.Runs, func(r Run) bool { return r.Pooled() }) {
+		if slices.ContainsFunc(first.Runs, func(r Run) bool { return r.Merged() }) {
 			pooled++
 		}
 		second, secondModel := randomLife(random, policy, func(Coverage, *model) {})
 		joined := Join(first, second, 50, policy.Want)
-		require.True(t, joined.Sound(), story)
+		require.True(t, joined.Valid(), story)
 		firstModel.requireBorneOut(t, joined.Runs, 0, story+", joined")
 		secondModel.requireBorneOut(t, joined.Runs, 50, story+", joined")
 	}
@@ -121,13 +123,13 @@ func TestCoverageNeverClaimsMoreThanWasSaid(t *testing.T) {
 func TestSharedOutScanStaysSmallAndComplete(t *testing.T) {
 	policy := Policy{Want: 2, Least: 2}
 	for _, peer := range []string{"a", "b", "c", "d"} {
-		policy.Offers = append(policy.Offers, offer(peer, Merkle, everywhere))
+		policy.Available = append(policy.Available, offer(peer, Merkle, everywhere))
 	}
 	var c Coverage
 	random := rand.New(rand.NewPCG(1, 0))
 	for from := int32(1); from < 100_000; from += 10 {
 		for _, i := range random.Perm(4)[:2] {
-			c.Add(Range{from, from + 9}, []Word{{policy.Offers[i].Peer, Merkle}}, policy)
+			c.Add(Range{from, from + 9}, []Answer{{policy.Available[i].Peer, Merkle}}, policy)
 		}
 		require.LessOrEqual(t, len(c.Runs), maxRuns+1)
 	}
@@ -137,22 +139,22 @@ func TestSharedOutScanStaysSmallAndComplete(t *testing.T) {
 	policy.Want, policy.Least = 3, 3
 	for _, peer := range []string{"a", "b", "c"} {
 		require.Equal(t, []Range{{1, 1000}}, Missing(c.Runs, policy, Range{1, 1000}))
-		c.Add(Range{1, 1000}, []Word{{peer, Merkle}}, policy)
+		c.Add(Range{1, 1000}, []Answer{{peer, Merkle}}, policy)
 	}
 	require.Empty(t, Missing(c.Runs, policy, Range{1, 1000}))
 }
 
-func sealOf(r Range, branch string) Seal {
+func sealOf(r Range, branch string) FilterChain {
 	header := func(h int32) chainhash.Hash { return chainhash.HashH(fmt.Append(nil, branch, h)) }
 	var headers []chainhash.Hash
 	for h := r.From; h <= r.To; h++ {
 		headers = append(headers, header(h))
 	}
-	return NewSeal(r.From, header(r.From-1), headers)
+	return NewFilterChain(r.From, header(r.From-1), headers)
 }
 
 func sealed(c Coverage) (ranges []Range) {
-	for _, s := range c.Seals {
+	for _, s := range c.FilterChains {
 		ranges = append(ranges, s.Range())
 	}
 	return ranges
@@ -160,24 +162,24 @@ func sealed(c Coverage) (ranges []Range) {
 
 func TestSealsJoinOnlyWhereTheirHeadersLink(t *testing.T) {
 	var c Coverage
-	c.Seal(sealOf(Range{5001, 9000}, "true"))
+	c.AddFilterChain(sealOf(Range{5001, 9000}, "true"))
 	for from := int32(1); from < 5000; from += 1000 {
-		c.Seal(sealOf(Range{from, from + 999}, "true"))
+		c.AddFilterChain(sealOf(Range{from, from + 999}, "true"))
 	}
 	require.Equal(t, []Range{{1, 9000}}, sealed(c))
-	require.Less(t, len(c.Seals[0].Marks), 30)
+	require.Less(t, len(c.FilterChains[0].Headers), 30)
 
-	c.Seal(sealOf(Range{9001, 9010}, "false"))
+	c.AddFilterChain(sealOf(Range{9001, 9010}, "false"))
 	require.Equal(t, []Range{{1, 9000}, {9001, 9010}}, sealed(c))
 	c.Clear(Above(8999))
 	require.Equal(t, []Range{{1, 8999}}, sealed(c))
 	c.Clear(Range{100, 200})
-	require.Empty(t, c.Seals, "the marks above a gap vouch for it")
+	require.Empty(t, c.FilterChains, "the marks above a gap vouch for it")
 }
 
 func TestJoinKeepsASealOnlyAsFarAsItHoldsForBoth(t *testing.T) {
-	old := Coverage{Seals: []Seal{sealOf(Range{1, 1030}, "true")}}
-	require.Equal(t, []Range{{1, 1030}}, sealed(Join(old, Coverage{Seals: []Seal{sealOf(Range{1025, 1030}, "true")}}, 1025, 2)))
-	require.Equal(t, []Range{{1, 1024}}, sealed(Join(old, Coverage{Seals: []Seal{sealOf(Range{1025, 1030}, "false")}}, 1025, 2)))
-	require.Equal(t, []Range{{1, 1024}}, sealed(Join(old, Coverage{Seals: []Seal{sealOf(Range{1027, 1030}, "true")}}, 1025, 2)))
+	old := Coverage{FilterChains: []FilterChain{sealOf(Range{1, 1030}, "true")}}
+	require.Equal(t, []Range{{1, 1030}}, sealed(Join(old, Coverage{FilterChains: []FilterChain{sealOf(Range{1025, 1030}, "true")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1024}}, sealed(Join(old, Coverage{FilterChains: []FilterChain{sealOf(Range{1025, 1030}, "false")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1024}}, sealed(Join(old, Coverage{FilterChains: []FilterChain{sealOf(Range{1027, 1030}, "true")}}, 1025, 2)))
 }

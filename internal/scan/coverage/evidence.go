@@ -9,7 +9,7 @@ type Method uint8
 const (
 	Merkle Method = 1 << iota // a peer's merkle block (BIP37)
 	Filter                    // a compact filter (BIP157)
-	Whole                     // the block itself, which needs nobody's word
+	Whole                     // the block itself, from which no peer can leave anything out
 
 	AnyMethod = Merkle | Filter | Whole
 )
@@ -17,9 +17,9 @@ const (
 // Has reports whether the set holds any of methods.
 func (m Method) Has(methods Method) bool { return m&methods != 0 }
 
-// A Word is a peer's answer about a block. Peers go by address: one that
-// reconnects is no second opinion.
-type Word struct {
+// An Answer says who answered about a block, and how. Peer is the node's identity
+// and not its connection, since a node that reconnects is no second opinion.
+type Answer struct {
 	Peer   string
 	Method Method
 }
@@ -32,86 +32,107 @@ type Evidence struct {
 	Filter []string `json:"filter,omitempty"`
 
 	// AtLeast is 0 if every listed peer answered. Otherwise the evidence is
-	// pooled from several runs: for each block at least this many of the peers
+	// merged from several runs: for each block at least this many of the peers
 	// answered, and one of them by each method that has a list.
 	AtLeast int `json:"at_least,omitempty"`
 }
 
 // Searched reports whether there is any evidence.
-func (e Evidence) Searched() bool { return e.Whole || e.Witnesses() > 0 }
-
-// Pooled reports whether the evidence no longer tells who answered for which block.
-func (e Evidence) Pooled() bool { return e.AtLeast > 0 }
-
-// Witnesses returns how many different peers answered for each block.
-func (e Evidence) Witnesses() int {
-	if e.Pooled() {
-		return e.AtLeast
-	}
-	n := len(e.Merkle)
-	for _, peer := range e.Filter {
-		if !slices.Contains(e.Merkle, peer) {
-			n++
-		}
-	}
-	return n
+func (e Evidence) Searched() bool {
+	return e.Whole || e.Merged() || len(e.Merkle) > 0 || len(e.Filter) > 0
 }
 
-// Words lists the peers with their methods.
-func (e Evidence) Words() (words []Word) {
+// Merged reports whether the evidence no longer tells who answered for which block.
+func (e Evidence) Merged() bool { return e.AtLeast > 0 }
+
+// PeerCount returns how many different peers answered for each block.
+func (e Evidence) PeerCount() int {
+	if e.Merged() {
+		return e.AtLeast
+	}
+	count := len(e.Merkle)
+	for _, peer := range e.Filter {
+		if !slices.Contains(e.Merkle, peer) {
+			count++
+		}
+	}
+	return count
+}
+
+// Peers lists the peers that answered by any method, sorted.
+func (e Evidence) Peers() []string { return union(e.Merkle, e.Filter) }
+
+// Answers lists the peers with their methods.
+func (e Evidence) Answers() []Answer {
+	var answers []Answer
 	for _, peer := range e.Merkle {
-		words = append(words, Word{peer, Merkle})
+		answers = append(answers, Answer{Peer: peer, Method: Merkle})
 	}
 	for _, peer := range e.Filter {
-		words = append(words, Word{peer, Filter})
+		answers = append(answers, Answer{Peer: peer, Method: Filter})
 	}
-	return words
+	return answers
 }
 
 // Names reports whether peer is listed under one of methods.
 func (e Evidence) Names(peer string, methods Method) bool {
-	return methods.Has(Merkle) && slices.Contains(e.Merkle, peer) || methods.Has(Filter) && slices.Contains(e.Filter, peer)
+	if methods.Has(Merkle) && slices.Contains(e.Merkle, peer) {
+		return true
+	}
+	return methods.Has(Filter) && slices.Contains(e.Filter, peer)
 }
 
 func (e Evidence) equal(other Evidence) bool {
-	return e.Whole == other.Whole && e.AtLeast == other.AtLeast && slices.Equal(e.Merkle, other.Merkle) && slices.Equal(e.Filter, other.Filter)
+	return e.Whole == other.Whole && e.AtLeast == other.AtLeast &&
+		slices.Equal(e.Merkle, other.Merkle) && slices.Equal(e.Filter, other.Filter)
 }
 
-// with adds a word. A member of a pool may have been counted already, so a pool
-// that falls short of want gives way to that one sure word.
-func (e Evidence) with(w Word, want int) Evidence {
-	switch {
-	case e.Whole || w.Method == Whole:
+// with adds an answer. want is [Policy.Want].
+func (e Evidence) with(a Answer, want int) Evidence {
+	if e.Whole || a.Method == Whole {
 		return Evidence{Whole: true}
-	case !e.Pooled():
-	case !e.Names(w.Peer, AnyMethod):
+	}
+	if e.Merged() && !e.Names(a.Peer, AnyMethod) {
 		e.AtLeast++
-	case e.AtLeast < want:
+	} else if e.Merged() && e.AtLeast < want {
+		// The peer may have been counted already. Its one sure answer can be built on.
 		e = Evidence{}
 	}
-	if w.Method == Merkle {
-		e.Merkle = including(e.Merkle, w.Peer)
+	if a.Method == Merkle {
+		e.Merkle = including(e.Merkle, a.Peer)
 	} else {
-		e.Filter = including(e.Filter, w.Peer)
+		e.Filter = including(e.Filter, a.Peer)
 	}
 	return e
 }
 
-// without takes back a peer's words. A pool cannot tell what is left.
+// without takes back a peer's answers. Merged evidence cannot tell what is left.
 func (e Evidence) without(peer string, methods Method) Evidence {
 	if !e.Names(peer, methods) {
 		return e
 	}
-	if e.Pooled() {
+	if e.Merged() {
 		return Evidence{}
 	}
-	is := func(other string) bool { return other == peer }
 	if methods.Has(Merkle) {
-		e.Merkle = slices.DeleteFunc(slices.Clone(e.Merkle), is)
+		e.Merkle = excluding(e.Merkle, peer)
 	}
 	if methods.Has(Filter) {
-		e.Filter = slices.DeleteFunc(slices.Clone(e.Filter), is)
+		e.Filter = excluding(e.Filter, peer)
 	}
+	return e
+}
+
+// renamed gives a peer's answers to another identity, which may be listed too.
+func (e Evidence) renamed(from, to string) Evidence {
+	if !e.Names(from, AnyMethod) {
+		return e
+	}
+	if e.AtLeast > 1 && e.Names(to, AnyMethod) {
+		e.AtLeast-- // they may have been counted as two
+	}
+	e.Merkle = replacing(e.Merkle, from, to)
+	e.Filter = replacing(e.Filter, from, to)
 	return e
 }
 
@@ -123,42 +144,36 @@ func common(a, b Evidence, want int) Evidence {
 	case b.Whole:
 		return a
 	}
-	if pooled, ok := pool(a, b, want); ok {
-		return pooled
+	if merged, ok := merge(a, b, want); ok {
+		return merged
 	}
-	if a.Pooled() || b.Pooled() {
+	if a.Merged() || b.Merged() {
 		return Evidence{}
 	}
 	return Evidence{Merkle: intersection(a.Merkle, b.Merkle), Filter: intersection(a.Filter, b.Filter)}
 }
 
-// maxPool bounds what one peer's conviction can void.
-const maxPool = 16
+// maxMergedPeers bounds how much must be searched again when one peer is banned.
+const maxMergedPeers = 16
 
-// pool joins evidence that has enough witnesses and the same methods.
-func pool(a, b Evidence, want int) (Evidence, bool) {
-	pooled := Evidence{Merkle: union(a.Merkle, b.Merkle), Filter: union(a.Filter, b.Filter), AtLeast: min(a.Witnesses(), b.Witnesses())}
-	alike := (len(a.Merkle) > 0) == (len(b.Merkle) > 0) && (len(a.Filter) > 0) == (len(b.Filter) > 0)
-	return pooled, alike && pooled.AtLeast >= max(want, 1) && max(len(pooled.Merkle), len(pooled.Filter)) <= maxPool
-}
-
-func including(peers []string, peer string) []string {
-	at, found := slices.BinarySearch(peers, peer)
-	if found {
-		return peers
+// merge joins evidence that has enough peers and the same methods.
+func merge(a, b Evidence, want int) (Evidence, bool) {
+	atLeast := min(a.PeerCount(), b.PeerCount())
+	if atLeast < max(want, 1) || a.methods() != b.methods() {
+		return Evidence{}, false
 	}
-	return slices.Insert(slices.Clip(peers), at, peer)
+	merged := Evidence{Merkle: union(a.Merkle, b.Merkle), Filter: union(a.Filter, b.Filter), AtLeast: atLeast}
+	return merged, max(len(merged.Merkle), len(merged.Filter)) <= maxMergedPeers
 }
 
-func union(a, b []string) []string {
-	if !slices.ContainsFunc(b, func(s string) bool { return !slices.Contains(a, s) }) {
-		return a
+// methods returns those that have a list of peers.
+func (e Evidence) methods() Method {
+	var methods Method
+	if len(e.Merkle) > 0 {
+		methods |= Merkle
 	}
-	all := slices.Concat(a, b)
-	slices.Sort(all)
-	return slices.Compact(all)
-}
-
-func intersection(a, b []string) []string {
-	return slices.DeleteFunc(slices.Clone(a), func(s string) bool { return !slices.Contains(b, s) })
+	if len(e.Filter) > 0 {
+		methods |= Filter
+	}
+	return methods
 }

@@ -8,110 +8,124 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 )
 
-// maxStretches is how many are fetched side by side. Their messages, 1.3 MB in
-// all, are the most that a new block can be kept waiting behind.
-const maxStretches = 8
+// maxParallel is how many ranges between checkpoints are fetched side by side. Their
+// messages, 1.3 MB in all, are the most that a new block can be kept waiting behind.
+const maxParallel = 8
 
 // A backfill fetches the headers below the chain's base.
 type backfill struct {
 	chain *chain.Chain
-	peers *roster.Roster
+	peers *peers.Set
 
-	requests []request
-	feeder   map[*chain.Stretch]*roster.Peer // whose headers each unfinished one last took
+	requests   []*olderRequest
+	lastSender map[*chain.Stretch]*peers.Peer // of each unfinished range
 }
 
-// A request is a getheaders for a stretch that awaits its reply.
-type request struct {
-	peer    *roster.Peer
-	stretch *chain.Stretch
-	after   chainhash.Hash // where the stretch stood
+// An olderRequest is a getheaders for a range that awaits its reply.
+type olderRequest struct {
+	peers.Request
+	peer  *peers.Peer
+	gap   *chain.Stretch
+	after chainhash.Hash // the last header that the range had
 }
 
-func (b *backfill) release(p *roster.Peer) {
-	b.requests = slices.DeleteFunc(b.requests, func(r request) bool { return r.peer == p })
+func (b *backfill) release(p *peers.Peer) {
+	b.requests = slices.DeleteFunc(b.requests, func(r *olderRequest) bool { return r.peer == p })
 }
 
-// request asks for the next headers of each stretch that nobody is working on.
+// request asks for the next headers of each range that nobody is working on.
 func (b *backfill) request(need chain.Need) {
 	gaps := b.chain.Gaps(need)
-	for _, s := range gaps[:min(len(gaps), maxStretches)] {
-		if slices.ContainsFunc(b.requests, func(r request) bool { return r.stretch == s && b.able(r.peer) }) {
+	for _, gap := range gaps[:min(len(gaps), maxParallel)] {
+		underWay := func(r *olderRequest) bool { return r.gap == gap && b.canServe(r.peer) }
+		if slices.ContainsFunc(b.requests, underWay) {
 			continue
 		}
-		if p := b.choose(s); p != nil {
-			locator := s.Locator()
-			p.Inquire(1)
-			p.Send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: locator, HashStop: s.End()})
-			b.requests = append(b.requests, request{p, s, *locator[0]})
+		p := b.choosePeer(gap)
+		if p == nil {
+			continue
 		}
+		locator := gap.Locator()
+		b.requests = append(b.requests, &olderRequest{Request: p.Track(peers.ForHeaders), peer: p, gap: gap, after: *locator[0]})
+		p.Send(&wire.MsgGetHeaders{ProtocolVersion: wire.ProtocolVersion, BlockLocatorHashes: locator, HashStop: gap.End()})
 	}
 }
 
-// able reports whether p has shown a header above the base, and so has all below.
-func (b *backfill) able(p *roster.Peer) bool {
-	return !p.Leaving() && !p.Overdue() && p.Shared() >= b.chain.Base()
+// canServe reports whether p has shown a header above the base, and so has all below.
+func (b *backfill) canServe(p *peers.Peer) bool {
+	return p.State().Answering() && p.CommonHeight() >= b.chain.Base()
 }
 
-// choose leaves a stretch with its peer, so that a liar cannot keep starting an
+// choosePeer leaves a range with its peer, so that a liar cannot keep starting an
 // honest peer's work again. A new one goes to the least busy, and among equals to
 // the longest connected.
-func (b *backfill) choose(s *chain.Stretch) (best *roster.Peer) {
-	if p := b.feeder[s]; p != nil && b.able(p) {
+func (b *backfill) choosePeer(gap *chain.Stretch) *peers.Peer {
+	if p := b.lastSender[gap]; p != nil && b.canServe(p) {
 		return p
 	}
-	for _, p := range b.peers.Peers() {
-		if b.able(p) && (best == nil || b.load(p) < b.load(best)) {
+	var best *peers.Peer
+	for _, p := range b.peers.All() {
+		if b.canServe(p) && (best == nil || b.load(p) < b.load(best)) {
 			best = p
 		}
 	}
 	return best
 }
 
-func (b *backfill) load(p *roster.Peer) (requests int) {
+// load counts p's requests. An unreliable peer counts as fully loaded.
+func (b *backfill) load(p *peers.Peer) int {
+	load := 0
 	for _, r := range b.requests {
 		if r.peer == p {
-			requests++
+			load++
 		}
 	}
-	if !p.Reliable() {
-		requests += maxStretches
+	if p.State() == peers.Unreliable {
+		load += maxParallel
 	}
-	return requests
+	return load
 }
 
 // receive takes headers if they answer a request.
-func (b *backfill) receive(p *roster.Peer, headers []*wire.BlockHeader) (e Effect) {
-	i := slices.IndexFunc(b.requests, func(r request) bool {
-		return r.peer == p && len(headers) > 0 && (headers[0].PrevBlock == r.after || r.stretch.Begins(headers[0]))
+func (b *backfill) receive(p *peers.Peer, headers []*wire.BlockHeader) Effect {
+	if len(headers) == 0 {
+		return Effect{}
+	}
+	first := headers[0]
+	i := slices.IndexFunc(b.requests, func(r *olderRequest) bool {
+		return r.peer == p && (first.PrevBlock == r.after || r.gap.Begins(first))
 	})
 	if i < 0 {
-		return e
+		return Effect{}
 	}
-	s, resumed := b.requests[i].stretch, headers[0].PrevBlock == b.requests[i].after
-	b.requests, e.Used = slices.Delete(b.requests, i, i+1), true
-	p.Inquire(-1)
-	p.Progress()
-	switch {
-	case s.Complete(), resumed && !s.Continues(headers[0]): // another peer was quicker
-		return e
-	case !resumed && b.feeder[s] == p:
-		p.Stalled("it disowns the headers that it has just sent")
-		return e
+	r := b.requests[i]
+	b.requests = slices.Delete(b.requests, i, i+1)
+	r.Complete()
+	return Effect{Used: true, Progress: b.fill(r, headers)}
+}
+
+// fill reports whether the range got further than it had ever been.
+func (b *backfill) fill(r *olderRequest, headers []*wire.BlockHeader) bool {
+	resumes := headers[0].PrevBlock == r.after
+	if r.gap.Complete() || (resumes && !r.gap.Continues(headers[0])) {
+		return false // another peer was quicker
 	}
-	switch err := b.chain.Fill(s, headers); {
-	case errors.Is(err, chain.ErrInvalid):
-		p.Convict("it sent an " + err.Error())
-	case err != nil:
-		p.Stalled(err.Error())
-	default:
-		e.Progress = resumed
+	if !resumes && b.lastSender[r.gap] == r.peer {
+		r.peer.DropStalled("it disowns the headers that it has just sent")
+		return false
 	}
-	if b.feeder[s] = p; s.Complete() {
-		delete(b.feeder, s)
+	err := b.chain.Fill(r.gap, headers)
+	if errors.Is(err, chain.ErrInvalid) {
+		r.peer.Ban("it sent an " + err.Error())
+	} else if err != nil {
+		r.peer.DropStalled(err.Error())
 	}
-	return e
+	b.lastSender[r.gap] = r.peer
+	if r.gap.Complete() {
+		delete(b.lastSender, r.gap)
+	}
+	return err == nil && resumes
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode/internal/chain"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 )
 
 const roundTrip = 300 * time.Millisecond
@@ -81,7 +81,7 @@ func forge(request *wire.MsgGetHeaders) *wire.MsgHeaders {
 type rig struct {
 	*Download
 	pages    map[int32][]byte
-	tactics  map[*roster.Peer]tactic
+	tactics  map[*peers.Peer]tactic
 	received int // headers
 }
 
@@ -92,15 +92,15 @@ func newRig(t *testing.T) *rig {
 	for _, height := range checkpoints {
 		params.Checkpoints = append(params.Checkpoints, chaincfg.Checkpoint{Height: height, Hash: new(truth().headers[height].BlockHash())})
 	}
-	r := &rig{pages: make(map[int32][]byte), tactics: make(map[*roster.Peer]tactic)}
+	r := &rig{pages: make(map[int32][]byte), tactics: make(map[*peers.Peer]tactic)}
 	c, err := chain.Open(&params, r, 0)
 	require.NoError(t, err)
-	r.Download = New(c, roster.New(c, nil, false, time.Unix(1_900_000_000, 0)))
+	r.Download = New(c, peers.NewSet(c, peers.Config{Discover: true}, time.Unix(1_900_000_000, 0)), 2)
 	return r
 }
 
 func (r *rig) join(addr string, answer tactic) {
-	p := r.peers.Connect(roster.Info{ID: roster.ID(len(r.tactics) + 1), Addr: addr, Named: true, Height: 20_300})
+	p := r.peers.Connect(peers.Info{ID: peers.ID(len(r.tactics) + 1), Addr: addr, Named: true, Height: 20_300})
 	r.tactics[p] = answer
 	r.Connect(p)
 }
@@ -108,22 +108,24 @@ func (r *rig) join(addr string, answer tactic) {
 func (r *rig) trip() {
 	r.Request(chain.Need{})
 	r.peers.SetClock(r.peers.Now().Add(roundTrip))
-	for _, p := range r.peers.Peers() {
+	for _, p := range r.peers.All() {
 		for _, msg := range p.TakeOutbox() {
 			r.reply(p, msg)
 		}
 	}
 	r.peers.CheckDeadlines()
-	for p, _ := r.peers.TakeLeaving(); p != nil; p, _ = r.peers.TakeLeaving() {
-		r.Release(p)
+	for r.peers.HasDepartures() {
+		departure, _ := r.peers.NextDeparture()
+		r.Release(departure.Peer)
 	}
 	maps.Copy(r.pages, r.chain.Flush())
 }
 
-func (r *rig) reply(p *roster.Peer, msg wire.Message) {
+func (r *rig) reply(p *peers.Peer, msg wire.Message) {
 	if ping, ok := msg.(*wire.MsgPing); ok {
-		r.Receive(p, wire.NewMsgPong(ping.Nonce))
-	} else if request, ok := msg.(*wire.MsgGetHeaders); ok && !p.Leaving() {
+		p.Pong(ping.Nonce)
+		r.HandlePong(p)
+	} else if request, ok := msg.(*wire.MsgGetHeaders); ok && !p.Gone() {
 		answer := r.tactics[p]
 		if request.HashStop == (chainhash.Hash{}) {
 			answer = truth().answer
@@ -178,10 +180,10 @@ func TestOneHonestPeerCompletesTheOlderHeaders(t *testing.T) {
 				trips, honestAt := 0, random.IntN(4)
 				r.finish(t, func() {
 					// The liar keeps coming back, under a new address.
-					if !r.peers.Any(func(p *roster.Peer) bool { return p.Addr != "honest" }) {
+					if !r.peers.Any(func(p *peers.Peer) bool { return p.Addr != "honest" }) {
 						r.join(fmt.Sprint("liar ", trips), lie)
 					}
-					if trips++; trips > honestAt && r.peers.Peer(honestID(r)) == nil {
+					if trips++; trips > honestAt && r.peers.Lookup(honestID(r)) == nil {
 						require.Zero(t, honestID(r), "the honest peer was dropped")
 						r.join("honest", truth().answer)
 					}
@@ -194,7 +196,7 @@ func TestOneHonestPeerCompletesTheOlderHeaders(t *testing.T) {
 	}
 }
 
-func honestID(r *rig) roster.ID {
+func honestID(r *rig) peers.ID {
 	for p := range r.tactics {
 		if p.Addr == "honest" {
 			return p.ID

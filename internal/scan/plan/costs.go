@@ -5,9 +5,8 @@ import (
 
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/scan/source"
+	"github.com/spvnode/spvnode/internal/scan/source/bip157"
 	"github.com/spvnode/spvnode/internal/scan/source/bip37"
-	"github.com/spvnode/spvnode/internal/scan/source/compact"
 )
 
 const (
@@ -25,68 +24,82 @@ const (
 
 	// fewBlocks are too few to make up for uploading several filters.
 	fewBlocks = 200
+
+	// blocksPerPart is how many blocks are matched under one of several filters before
+	// the next is loaded.
+	blocksPerPart = 4000
 )
 
-// Costs weighs the methods against each other, by what the scan has seen lately.
+// Costs is what the scan has seen lately, by which methods are weighed against each other.
 type Costs struct {
-	Capacity bip37.Capacity
-	Stats    *source.Stats
+	Capacity  bip37.Capacity
+	BlockSize float64 // in bytes; 0 if none has been seen
 
-	ownBytes float64 // of the wallet's transactions in a block
+	ownBytes float64 // of the wallet's transactions in a block, as a moving average
 	lastCoin int32   // the last block that brought a coin
-	coinGap  float64 // a moving average of the distance between such blocks
+	coinGap  float64 // between such blocks, as a moving average
 }
 
-// Searched notes blocks that were searched, and the wallet's transactions in them.
-func (c *Costs) Searched(blocks int, own []*wire.MsgTx) {
-	c.ownBytes *= math.Pow(15.0/16, float64(blocks))
+// NoteSearched notes blocks that were searched, and the wallet's transactions in them.
+func (c *Costs) NoteSearched(blocks int, own []*wire.MsgTx) {
+	const weight = 1.0 / 16 // of the latest block
+	if c.ownBytes > 0 {
+		c.ownBytes *= math.Pow(1-weight, float64(blocks))
+	}
 	for _, tx := range own {
-		c.ownBytes += float64(tx.SerializeSizeStripped()+matchOverhead) / 16
+		c.ownBytes += weight * float64(tx.SerializeSizeStripped()+matchOverhead)
 	}
 }
 
-// Coin notes a block that brought a coin.
-func (c *Costs) Coin(height int32) {
+// NoteCoin notes a block that brought a coin.
+func (c *Costs) NoteCoin(height int32) {
 	const farApart = 4000
 	if height > c.lastCoin {
-		c.coinGap += (float64(min(height-c.lastCoin, farApart)) - c.coinGap) / 2
+		gap := float64(min(height-c.lastCoin, farApart))
+		c.coinGap = (c.coinGap + gap) / 2
 	}
 	c.lastCoin = height
 }
 
-// quiet returns how many blocks around height are likely to pass without a coin.
-func (c *Costs) quiet(height int32) int32 {
+// blocksPerCoin guesses how many blocks around height pass between coins.
+func (c *Costs) blocksPerCoin(height int32) float64 {
 	if c.lastCoin == 0 {
-		return math.MaxInt32
+		return math.Inf(1)
 	}
-	return max(int32(c.coinGap), height-c.lastCoin)
+	return max(c.coinGap, float64(height-c.lastCoin), 1)
 }
 
-// byFilter reports whether compact filters beat BIP37 for so many elements and blocks.
-func (c *Costs) byFilter(elements, blocks int) bool {
+// filtersBeatMerkle reports whether compact filters beat BIP37 for so many elements and blocks.
+func (c *Costs) filtersBeatMerkle(elements, blocks int) bool {
 	parts := c.Capacity.Parts(elements)
-	return parts >= manyParts || parts > 1 && blocks < fewBlocks
+	return parts >= manyParts || (parts > 1 && blocks < fewBlocks)
 }
 
-// wholeOverFilters reports whether nearly every compact filter would match.
-func wholeOverFilters(elements int) bool { return elements > compact.Odds }
+// wholeBeatsFilters reports whether nearly every compact filter would match.
+func wholeBeatsFilters(elements int) bool { return elements > bip157.Odds }
 
-// wholeOverMerkle reports whether whole blocks take fewer bytes than the merkle
-// blocks of so many witnesses. Unless the method is free to choose, only what the
-// wallet's own transactions take counts.
-func (c *Costs) wholeOverMerkle(elements, blocks, witnesses int, free bool) bool {
-	each := c.ownBytes
-	if parts := c.Capacity.Parts(elements); free && parts > 1 {
-		if c.Stats.BlockSize == 0 {
+// wholeBeatsMerkle reports whether whole blocks take fewer bytes than the merkle blocks
+// of so many peers. Unless the mode is auto, only what the wallet's own transactions take
+// counts.
+func (c *Costs) wholeBeatsMerkle(elements, blocks, peers int, auto bool) bool {
+	perBlock := c.ownBytes
+	if parts := c.Capacity.Parts(elements); auto && parts > 1 {
+		if c.BlockSize == 0 {
 			return blocks < fewBlocks
 		}
-		each += float64(parts) * (merkleBlockSize + wire.MaxFilterLoadFilterSize/float64(min(blocks, bip37.Stretch)))
+		upload := wire.MaxFilterLoadFilterSize / float64(min(blocks, blocksPerPart))
+		perBlock += float64(parts) * (merkleBlockSize + upload)
 	}
-	return each*float64(witnesses) > float64(c.Stats.BlockSize)+leastSaving
+	return perBlock*float64(peers) > c.BlockSize+leastSaving
 }
 
 // wholeDepth returns how many whole blocks to take before weighing them again.
 func (c *Costs) wholeDepth() int {
-	const bytes, least, most = 32 << 20, 16, 2000
-	return int(min(max(bytes/max(float64(c.Stats.BlockSize), 1), least), most))
+	const (
+		bytes = 32 << 20
+		least = 16
+		most  = 2000
+	)
+	blocks := bytes / max(c.BlockSize, 1)
+	return int(min(max(blocks, least), most))
 }

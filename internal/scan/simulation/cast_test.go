@@ -237,7 +237,7 @@ func (s *story) newRun() (r run) {
 func (r *run) canEnd() bool {
 	serving := 0
 	for _, p := range r.peers {
-		if p.suffices(&r.cfg) && (len(r.cfg.Named) > 0 || slices.ContainsFunc(r.cfg.Services(), p.offers)) {
+		if p.suffices(&r.cfg) && (len(r.cfg.Named) > 0 || slices.ContainsFunc(r.cfg.Strangers().Services, p.offers)) {
 			serving++
 		}
 	}

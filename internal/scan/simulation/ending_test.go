@@ -45,7 +45,7 @@ func (s *story) conclude() {
 
 // syncIsOver reports whether a sync would have returned by now, with or without an error.
 func (s *story) syncIsOver() bool {
-	return s.judge.ended || s.node.hopeless() || s.node.idle() > timeout(&s.node.cfg)
+	return s.judge.ended || s.node.outcome() != scan.Working
 }
 
 // patience is far more than the slowest peer needs to serve the chain many times

@@ -65,7 +65,7 @@ func (h *harness) dial(p *peer) {
 		h.trace(p, "refuses the connection")
 		h.node.refused(h.now, p.addr)
 		h.judge.stale = true
-	case len(cfg.Named) == 0 && !slices.ContainsFunc(cfg.Services(), p.offers):
+	case len(cfg.Named) == 0 && !slices.ContainsFunc(cfg.Strangers().Services, p.offers):
 		p.listed = false // discovery passes over it
 	default:
 		h.connect(p)

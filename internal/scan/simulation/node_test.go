@@ -34,6 +34,9 @@ func (n *node) load() {
 
 func (n *node) start(cfg scan.Config, now time.Time) {
 	n.cfg = cfg
+	if n.online() {
+		n.ledger.ForgetHolders()
+	}
 	n.scanner = must(scan.New(cfg, n.chain, n.ledger, n.disk.scanned, n.disk.state, now))
 }
 
@@ -43,7 +46,7 @@ func (n *node) online() bool { return n.cfg.Mode != "" }
 // stay in memory, so a kill loses some.
 func (n *node) step(now time.Time, durable bool) scan.Output {
 	out := must(n.scanner.Step(now))
-	if durable || out.Pressing() || out.Scanned < n.disk.scanned || len(out.Filters)+len(out.Given) > 0 {
+	if durable || out.MustStore() || out.Scanned < n.disk.scanned || len(out.Filters)+len(out.SentFilters) > 0 {
 		n.disk.base = n.chain.Base()
 		n.disk.write(&out, must(n.scanner.State()))
 	}
@@ -85,15 +88,14 @@ func (n *node) broadcast(now time.Time, tx *wire.MsgTx) error { return n.scanner
 func (n *node) abandon(id chainhash.Hash)                     { n.scanner.Abandon(id) }
 
 // synced speaks of the named wallet, or of all if name is empty.
-func (n *node) synced(name string) bool { return n.scanner.Synced(name) }
+func (n *node) synced(name string) bool { return n.scanner.SyncStatus(name).Synced() }
 
-func (n *node) scanned(name string) int32 { return n.scanner.Scanned(name) }
-func (n *node) done() bool                { return n.scanner.Done() }
-func (n *node) chainDone() bool           { return n.scanner.ChainDone() }
-func (n *node) hopeless() bool            { return n.scanner.Hopeless() }
+func (n *node) scanned(name string) int32 { return n.scanner.SyncStatus(name).Scanned }
+func (n *node) outcome() scan.Outcome     { return n.scanner.Outcome(timeout(&n.cfg)) }
+func (n *node) done() bool                { return n.outcome() == scan.Finished }
 func (n *node) idle() time.Duration       { return n.scanner.Idle() }
-func (n *node) obstacle() string          { return advice.Text(n.scanner.Obstacle()) }
-func (n *node) status() scan.Status       { return n.scanner.Status() }
+func (n *node) obstacle() string          { return advice.Text(n.scanner.Explain()) }
+func (n *node) status() scan.Report       { return n.scanner.Report() }
 
 func (n *node) view(name string) ledger.View { return n.ledger.View(name, n.chain.Height()) }
 func (n *node) pending() []*wallet.Record    { return n.ledger.Pending() }

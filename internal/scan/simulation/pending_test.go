@@ -11,15 +11,15 @@ import (
 )
 
 func TestPendingPaymentExpiresAfterTwoWeeks(t *testing.T) {
-	s := newScript(t, bloom, honest, compactOnly)
+	s := newScript(t, bloom, honest, simnet.Config{NoBloom: true, BlocksOnly: true})
 	s.begin(bloom, s.peers[0])
 	s.block()
 	s.relay(s.payment())
-	// The two weeks count from when a peer last held the payment.
+	// The second peer cannot be asked, so nothing shows whether the payment is still held.
 	for _, day := range []struct {
 		passed time.Duration
 		want   int64
-	}{{0, 1000}, {13, 1000}, {2, 1000}, {15, 0}} {
+	}{{0, 1000}, {13, 1000}, {2, 0}} {
 		if day.passed > 0 {
 			s.stop()
 			s.now = s.now.Add(day.passed * 24 * time.Hour)

@@ -147,7 +147,7 @@ func (h *harness) checkBirthday(w *watch) {
 	for b := h.judge.audit.tip; b.Height > 0 && !b.Msg.Header.Timestamp.Before(w.date); b = b.Parent {
 		latest = min(latest, b.Height)
 	}
-	if w.birthday > latest {
+	if w.birthday > latest && latest < never-1 { // a date after the tip may wait for its height
 		h.fail("a birthday is too late", "%s of %q is born at %d, not by %d", w.name, w.wallet, w.birthday, latest)
 	}
 }
@@ -175,19 +175,19 @@ func (h *harness) checkEnding(synced bool) {
 			serving++
 		}
 	}
-	idle := h.node.idle() > timeout(cfg)
-	j.ended = j.ended || idle && (synced || h.node.chainDone())
+	outcome := h.node.outcome()
+	j.ended = j.ended || outcome == scan.FinishedLate
 	switch {
 	case serving < max(cfg.CrossCheck, 1):
 		j.servedSince = time.Time{}
 	case j.servedSince.IsZero():
 		j.servedSince = h.now
-	case h.node.hopeless():
+	case outcome == scan.Unserved || outcome == scan.Impossible:
 		h.fail("a sync gives up beside an honest peer", "as hopeless: %s", h.node.obstacle())
-	case !j.ended && idle && h.now.Sub(j.servedSince) > timeout(cfg):
+	case !j.ended && outcome == scan.TimedOut && h.now.Sub(j.servedSince) > timeout(cfg):
 		h.fail("a sync gives up beside an honest peer", "no progress for %v: %s", timeout(cfg), h.node.obstacle())
 	}
-	if !h.node.done() {
+	if outcome != scan.Finished {
 		return
 	}
 	// Below the last checkpoint a sync ends with a warning.

@@ -16,11 +16,11 @@ import (
 	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
+	"github.com/spvnode/spvnode/internal/scan/source/bip157"
 	"github.com/spvnode/spvnode/internal/scan/source/bip37"
-	"github.com/spvnode/spvnode/internal/scan/source/compact"
-	"github.com/spvnode/spvnode/internal/scan/source/full"
+	"github.com/spvnode/spvnode/internal/scan/source/blocks"
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -35,8 +35,10 @@ var (
 		"bip37": func(env source.Env) source.Source {
 			return bip37.New(env, filterload.Plan{}, 0.00001, func(chainhash.Hash) *wire.MsgTx { return nil })
 		},
-		"compact": func(env source.Env) source.Source { return compact.New(env, new(compact.Filters)) },
-		"full":    func(env source.Env) source.Source { return full.New(env, false) },
+		"compact": func(env source.Env) source.Source {
+			return bip157.New(env, new(bip157.Cache), bip157.NewHeaderCheck(env))
+		},
+		"full": func(env source.Env) source.Source { return blocks.NewSource(env, false) },
 	}
 )
 
@@ -48,8 +50,8 @@ type bench struct {
 	t        *testing.T
 	tree     *simnet.Tree
 	chain    *chain.Chain
-	peers    *roster.Roster
-	sessions map[*roster.Peer]*simnet.Session
+	peers    *peers.Set
+	sessions map[*peers.Peer]*simnet.Session
 
 	records  map[chainhash.Hash]*wallet.Record
 	coins    map[wire.OutPoint]bool // unspent or not
@@ -58,7 +60,7 @@ type bench struct {
 
 func newBench(t *testing.T, build func(source.Env) source.Source) *bench {
 	b := &bench{
-		t: t, tree: simnet.NewTree(&chaincfg.RegressionNetParams), sessions: make(map[*roster.Peer]*simnet.Session),
+		t: t, tree: simnet.NewTree(&chaincfg.RegressionNetParams), sessions: make(map[*peers.Peer]*simnet.Session),
 		records: make(map[chainhash.Hash]*wallet.Record), coins: make(map[wire.OutPoint]bool),
 	}
 	payment := simnet.Payment(chainhash.Hash{1}, ours, 1000)
@@ -69,15 +71,15 @@ func newBench(t *testing.T, build func(source.Env) source.Source) *bench {
 	var err error
 	b.chain, err = chain.Open(b.tree.Params(), nil, 0)
 	require.NoError(t, err)
-	b.peers = roster.New(b.chain, nil, false, start)
-	b.Source = build(source.Env{Chain: b.chain, Ledger: b, Peers: b.peers, Stats: new(source.Stats)})
+	b.peers = peers.NewSet(b.chain, peers.Config{Discover: true}, start)
+	b.Source = build(source.Env{Chain: b.chain, Ledger: b, Peers: b.peers, Policy: &coverage.Policy{Want: 2}, Stats: new(source.Stats)})
 	return b
 }
 
 func (b *bench) Record(id chainhash.Hash) *wallet.Record { return b.records[id] }
 func (b *bench) Awaits(op wire.OutPoint) bool            { return b.coins[op] }
-func (b *bench) Found(int32) []*wallet.Record            { return nil }
-func (b *bench) Contested() []int32                      { return nil }
+func (b *bench) FoundAt(int32) []*wallet.Record          { return nil }
+func (b *bench) PendingSince() []int32                   { return nil }
 
 func (b *bench) MinedAt(id chainhash.Hash) (int32, bool) {
 	if r := b.records[id]; r != nil && r.Block != nil {
@@ -108,22 +110,22 @@ func (target) Scripts() iter.Seq[[]byte]            { return slices.Values([][]b
 func (t target) Outpoints() iter.Seq[wire.OutPoint] { return maps.Keys(t.b.coins) }
 func (target) Pays(script []byte, _ int32) bool     { return bytes.Equal(script, ours) }
 func (target) Awaits(source.Awaited) bool           { return true }
-func (target) Has(*coverage.Coverage) bool          { return true }
+func (target) GroupIDs() []int                      { return []int{1} }
 
-func (b *bench) connect(addr string, config simnet.Config) *roster.Peer {
+func (b *bench) connect(addr string, config simnet.Config) *peers.Peer {
 	config.SkipHandshake = true
-	p := b.peers.Connect(roster.Info{Addr: addr, Named: true, Services: config.Offered()})
+	p := b.peers.Connect(peers.Info{Addr: addr, Named: true, Services: config.Offered()})
 	var headers []*wire.BlockHeader
 	for _, block := range b.tree.Best()[1:] {
 		headers = append(headers, &block.Msg.Header)
 	}
 	_, err := b.chain.Connect(&p.Branch, headers, start)
 	require.NoError(b.t, err)
-	p.Stage, b.sessions[p] = roster.Ready, simnet.NewSession(b.tree, config)
+	p.Stage, b.sessions[p] = peers.TipShown, simnet.NewSession(b.tree, config)
 	return p
 }
 
-func (b *bench) assign(p *roster.Peer, from, to int32) {
+func (b *bench) assign(p *peers.Peer, from, to int32) {
 	b.Assign(source.Assignment{Peer: p, Range: coverage.Range{From: from, To: to}, Target: target{b}, Depth: 100})
 }
 
@@ -131,11 +133,15 @@ func (b *bench) assign(p *roster.Peer, from, to int32) {
 func (b *bench) run() {
 	for range 20 {
 		b.peers.SetClock(b.peers.Now().Add(time.Second / 2))
+		b.peers.CheckDeadlines()
 		b.Request()
-		for _, p := range b.peers.Peers() {
+		for _, p := range b.peers.All() {
 			for _, request := range p.TakeOutbox() {
+				if b.sessions[p] == nil {
+					break
+				}
 				for _, reply := range b.sessions[p].Handle(request).Messages {
-					b.Receive(p, reply.Msg, 100)
+					b.deliver(p, reply.Msg)
 				}
 			}
 			for f, ok := b.Next(); ok; f, ok = b.Next() {
@@ -145,23 +151,31 @@ func (b *bench) run() {
 	}
 }
 
-func (b *bench) enter(f source.Finding) {
+func (b *bench) deliver(p *peers.Peer, msg wire.Message) {
+	if pong, ok := msg.(*wire.MsgPong); ok && p.Pong(pong.Nonce) {
+		b.HandlePong(p)
+	} else {
+		b.Receive(p, msg, 100)
+	}
+}
+
+func (b *bench) enter(f source.Result) {
 	for _, tx := range f.Txs {
 		id, spent, pays := tx.TxHash(), tx.TxIn[0].PreviousOutPoint, bytes.Equal(tx.TxOut[0].PkScript, ours)
 		if b.records[id] != nil || !pays && !b.coins[spent] {
 			continue
 		}
 		b.records[id] = &wallet.Record{ID: id, Tx: tx, Block: &wallet.Placement{Height: f.Height}}
-		news := source.News{Confirmed: b.records[id]}
+		news := source.LedgerChange{Confirmed: b.records[id]}
 		if coin := (wire.OutPoint{Hash: id}); pays {
 			b.coins[coin], news.Awaited = true, []source.Awaited{{OutPoint: coin, Height: f.Height + 1, Script: ours}}
 		} else {
 			b.coins[spent], news.Released = false, []wire.OutPoint{spent}
 		}
-		b.Learn(news)
+		b.Follow(news)
 	}
-	for _, w := range f.Words {
-		b.searched = b.searched.With(2, coverage.Claim{Range: f.Searched, Word: w})
+	for _, w := range f.Answers {
+		b.searched = b.searched.With(2, coverage.AnsweredRange{Range: f.Searched, Answer: w})
 	}
 }
 
@@ -208,7 +222,7 @@ func TestAnswersAfterAResetCountForNothing(t *testing.T) {
 			b.Reset()
 			b.run()
 			require.Empty(t, b.searched)
-			require.Zero(t, p.Owed())
+			require.Zero(t, p.InFlight())
 			b.assign(p, 1, tip)
 			b.run()
 			b.requireAllFound()
@@ -229,22 +243,19 @@ func TestForgeryConvictsItsPeer(t *testing.T) {
 	}
 }
 
-func TestTricklingFiltersAreLeftForAPeerThatComesLater(t *testing.T) {
+func TestFiltersOfASilentPeerAreTakenOverByOneThatComesLater(t *testing.T) {
 	b := newBench(t, sources["compact"])
-	slow := b.connect("slow", simnet.Config{})
-	b.assign(slow, 1, tip)
-	b.Receive(slow, b.sessions[slow].Handle(slow.TakeOutbox()[0]).Messages[0].Msg, 100) // its hashes
-	wait := func() {
-		for range 3 {
-			b.Request()
-			b.peers.SetClock(b.peers.Now().Add(1500 * time.Millisecond))
-		}
-	}
-	wait()
-	require.NotEmpty(t, slices.Collect(b.Outstanding()), "the only peer is waited for")
+	silent := b.connect("silent", simnet.Config{})
+	b.assign(silent, 1, tip)
+	b.deliver(silent, b.sessions[silent].Handle(silent.TakeOutbox()[0]).Messages[0].Msg) // its hashes
+	b.Request()
+	require.Equal(t, tip, silent.InFlight())
+	silent.TakeOutbox()
+	delete(b.sessions, silent)
+
 	b.connect("quick", simnet.Config{})
-	wait()
-	require.Empty(t, slices.Collect(b.Outstanding()))
+	b.run()
+	b.requireAllFound()
 }
 
 func TestFalseFilterIsSettledByItsBlock(t *testing.T) {
@@ -266,7 +277,7 @@ func TestBlockThatIsWantedAgainIsAskedForOnce(t *testing.T) {
 		b.assign(p, 1, tip)
 		b.Request()
 	}
-	require.LessOrEqual(t, p.Owed(), tip)
+	require.LessOrEqual(t, p.InFlight(), tip)
 	b.run()
 	b.requireAllFound()
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/spvnode/spvnode/bloom"
 	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/scan/source"
+	"github.com/spvnode/spvnode/wallet"
 )
 
 // A Capacity is how many elements the largest filter holds at some rate.
@@ -18,12 +19,11 @@ func CapacityAt(rate float64) Capacity { return Capacity(max(bloom.BIP37Capacity
 
 // Parts returns over how many filters so many elements are split.
 func (c Capacity) Parts(elements int) int {
-	most := int(c)
-	if elements <= most*19/20 {
+	if elements <= int(c)*19/20 {
 		return 1
 	}
-	usual := most * 4 / 5 // new coins can all fall to one of them
-	return (elements + usual - 1) / usual
+	perPart := int(c) * 4 / 5 // new coins can all fall to one of them
+	return (elements + perPart - 1) / perPart
 }
 
 // filters are a target's elements, split over one or more parts.
@@ -35,25 +35,44 @@ type filters struct {
 
 func (f *filters) parts() int { return f.set.Plan().Filters }
 
-// A lack is an outpoint that a part was loaded without.
-type lack struct {
+// A newOutpoint has joined a part since that was last loaded.
+type newOutpoint struct {
 	source.Awaited
 	part int
 }
 
-// await adds the outpoints that belong to the target.
-func (f *filters) await(awaited []source.Awaited) (lacks []lack) {
-	for _, a := range awaited {
-		if f.target.Awaits(a) {
-			part, _ := f.set.Add(a.OutPoint, a.Script)
-			lacks, f.outgrown = append(lacks, lack{a, part}), f.outgrown || f.set.Outgrown(part)
+// addOutpoints adds those that belong to the target.
+func (f *filters) addOutpoints(awaited []source.Awaited) []newOutpoint {
+	var added []newOutpoint
+	for _, op := range awaited {
+		if !f.target.Awaits(op) {
+			continue
+		}
+		part, _ := f.set.Add(op.OutPoint, op.Script)
+		added = append(added, newOutpoint{Awaited: op, part: part})
+		if f.set.Outgrown(part) {
+			f.outgrown = true
 		}
 	}
-	return lacks
+	return added
 }
 
-// partHolding returns the part that has op, if one does.
-func (f *filters) partHolding(op wire.OutPoint) (part int, ok bool) {
+// partsMatching returns the parts that match a confirmed transaction.
+func (f *filters) partsMatching(r *wallet.Record, ledger source.Ledger) []int {
+	var parts []int
+	for _, op := range source.Paid(f.target.Pays, r) {
+		parts = append(parts, f.partWithScript(r.Tx.TxOut[op.Index].PkScript))
+	}
+	for _, op := range source.Spent(f.target.Pays, ledger, r) {
+		if part, ok := f.partWithOutpoint(op); ok {
+			parts = append(parts, part)
+		}
+	}
+	return parts
+}
+
+// partWithOutpoint returns the part that has op, if one does.
+func (f *filters) partWithOutpoint(op wire.OutPoint) (part int, ok bool) {
 	part, added := f.set.Add(op, nil)
 	if added {
 		f.set.Remove(op)
@@ -61,71 +80,85 @@ func (f *filters) partHolding(op wire.OutPoint) (part int, ok bool) {
 	return part, !added
 }
 
-// partPaying returns the part that has script. A coin that was known when the
-// filters were built, as a pending one may be, can lie in another.
-func (f *filters) partPaying(script []byte) int {
-	nobodys := wire.OutPoint{Index: wire.MaxPrevOutIndex}
-	part, _ := f.set.Add(nobodys, script)
-	f.set.Remove(nobodys)
+// partWithScript returns the part that has script, which is where a new coin of that
+// script would go. One that was known when the filters were built can lie in another.
+func (f *filters) partWithScript(script []byte) int {
+	imaginary := wire.OutPoint{Index: wire.MaxPrevOutIndex}
+	part, _ := f.set.Add(imaginary, script)
+	f.set.Remove(imaginary)
 	return part
 }
 
-// A shelf keeps the filters of the targets in use. All have one tweak and, while
+// A filterCache keeps the filters of the targets in use. All have one tweak and, while
 // they fit, one size: different filters of one wallet can be intersected.
-type shelf struct {
-	plan    filterload.Plan
-	rate    float64
-	most    Capacity
-	filters []*filters // the last used last
-	err     error
+type filterCache struct {
+	plan     filterload.Plan
+	rate     float64
+	capacity Capacity
+	entries  []*filters // the last used last
+	err      error
 }
 
 // get returns the filters for a target, or nil after an error.
-func (s *shelf) get(t source.Target, inUse func(*filters) bool) *filters {
-	if i := slices.IndexFunc(s.filters, func(f *filters) bool { return f.target == t && !f.outgrown }); i >= 0 {
-		f := s.filters[i]
-		s.filters = append(slices.Delete(s.filters, i, i+1), f)
+func (c *filterCache) get(t source.Target, inUse func(*filters) bool) *filters {
+	i := slices.IndexFunc(c.entries, func(f *filters) bool { return f.target == t && !f.outgrown })
+	if i >= 0 {
+		f := c.entries[i]
+		c.entries = append(slices.Delete(c.entries, i, i+1), f)
 		return f
 	}
-	if s.err != nil {
+	if c.err != nil {
 		return nil
 	}
-	const spare = 2
-	older := max(len(s.filters)-spare, 0)
-	s.filters = slices.DeleteFunc(slices.Clone(s.filters), func(f *filters) bool {
-		older--
-		return (older >= 0 || f.outgrown) && !inUse(f)
-	})
-	set, err := s.build(t)
-	if s.err = err; err != nil {
+	c.evict(inUse)
+	set, err := c.build(t)
+	if err != nil {
+		c.err = err
 		return nil
 	}
 	f := &filters{target: t, set: set}
-	s.filters = append(s.filters, f)
+	c.entries = append(c.entries, f)
 	return f
 }
 
-func (s *shelf) build(t source.Target) (*filterload.Set, error) {
+// evict keeps the filters that are in use, and the latest few.
+func (c *filterCache) evict(inUse func(*filters) bool) {
+	const latest = 2
+	var kept []*filters
+	for i, f := range c.entries {
+		recent := i >= len(c.entries)-latest
+		if inUse(f) || (recent && !f.outgrown) {
+			kept = append(kept, f)
+		}
+	}
+	c.entries = kept
+}
+
+func (c *filterCache) build(t source.Target) (*filterload.Set, error) {
 	outpoints := slices.Collect(t.Outpoints())
 	elements := len(outpoints)
 	for range t.Scripts() {
 		elements++
 	}
-	plan := s.plan
-	if plan.Rate != s.rate || plan.Capacity < elements {
+	plan := c.plan
+	if plan.Rate != c.rate || plan.Capacity < elements {
+		plan.Rate = c.rate
 		// Half as much room again, so that the size seldom changes.
-		plan.Rate, plan.Capacity = s.rate, min(elements*3/2+32, int(s.most))
+		plan.Capacity = min(elements*3/2+32, int(c.capacity))
 	}
-	if needed := s.most.Parts(elements); needed == 1 || plan.Filters < needed || !t.Everything() {
+	needed := c.capacity.Parts(elements)
+	keepsParts := t.Everything() && needed > 1 && plan.Filters >= needed
+	if !keepsParts {
 		plan.Filters = needed
 	}
-	set, err := filterload.NewSet(plan, s.rate, t.Scripts(), slices.Values(outpoints))
+	set, err := filterload.NewSet(plan, c.rate, t.Scripts(), slices.Values(outpoints))
 	if err != nil {
 		return nil, err
 	}
-	before := s.plan.Filters
-	if s.plan = set.Plan(); !t.Everything() {
-		s.plan.Filters = max(s.plan.Filters, before)
+	partsBefore := c.plan.Filters
+	c.plan = set.Plan()
+	if !t.Everything() {
+		c.plan.Filters = max(c.plan.Filters, partsBefore)
 	}
 	return set, nil
 }

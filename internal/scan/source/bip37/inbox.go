@@ -10,256 +10,310 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/filterload"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
-	"github.com/spvnode/spvnode/internal/scan/source/blocks"
 	"github.com/spvnode/spvnode/wallet"
 )
 
 const (
-	// maxHeld caps the transactions that wait behind a missing one, or for a whole block.
-	maxHeld = 32 << 20
+	// maxHeldBytes caps the answers that wait behind a missing transaction, or for a
+	// whole block.
+	maxHeldBytes = 32 << 20
 
 	// A peer that has moved on without sending a matched transaction gets this
 	// long to make up for it.
-	bodyPatience = 4 * time.Second
+	txTimeout = 4 * time.Second
 
 	// innerNodeSize is the size at which a transaction could be two hashes.
 	innerNodeSize = 2 * chainhash.HashSize
 
-	// maxBodies bounds what is remembered of the transactions that a peer sends.
-	maxBodies = 50_000
+	// maxRememberedTxs bounds what is remembered of the transactions that a peer sends.
+	maxRememberedTxs = 50_000
 )
 
-// An ask is a request for one block under one session, or else a fence.
-type ask struct {
-	job     *job
-	session *session
-	order   uint64 // among the session's asks, from 1
-	height  int32
-	hash    chainhash.Hash
-	fence   uint64
-	answer  *answer
+// A request is for one merkle block. Under a blank filter it has no job and no loaded filter.
+type request struct {
+	peers.Request
+	job    *job
+	loaded *loadedFilter
+	number uint64 // among the requests under that filter
+	height int32
+	hash   chainhash.Hash
+
+	// after is behind the requests under earlier filters. Until it is passed, no
+	// message can answer this one.
+	after peers.Barrier
+
+	answer *answer // nil until its merkle block has come
 }
 
 // An answer is a verified merkle block and the transactions that follow it.
 type answer struct {
 	tree    *filterload.Tree
-	txCount uint32
-	bodies  []*wire.MsgTx
-	missing map[txID]int // the places of the bodies that have yet to come
+	txCount uint32        // in the whole block
+	txs     []*wire.MsgTx // one for each match; nil until it has come
+	missing map[txID]int  // the indexes of those that have not
 	size    int
-	at      time.Time
+	lastAt  time.Time // when the latest part of it came
+	movedOn bool      // the peer has answered something that was sent later
+}
 
-	nonce     uint64 // of a ping sent to see whether the peer has moved on
-	overtaken bool   // it has
+func (a *answer) names(id txID) bool {
+	return slices.ContainsFunc(a.tree.Matches, func(m filterload.Match) bool { return m.ID == id })
 }
 
 // inDoubt reports whether only the whole block can tell what the answer means.
-func (an *answer) inDoubt() bool {
-	return an.tree.Doubtful || len(an.missing) > 0 ||
-		slices.ContainsFunc(an.bodies, func(tx *wire.MsgTx) bool { return tx.SerializeSizeStripped() == innerNodeSize })
+func (a *answer) inDoubt() bool {
+	if a.tree.Doubtful || len(a.missing) > 0 {
+		return true
+	}
+	return slices.ContainsFunc(a.txs, func(tx *wire.MsgTx) bool { return tx.SerializeSizeStripped() == innerNodeSize })
 }
 
 // An inbox pairs one peer's messages with what it was asked.
 type inbox struct {
-	asks    []*ask // in the order that the peer will answer
-	settled []*ask // answered in full, and yet to be reported
-	held    int    // bytes of the answers in both
+	peer  *peers.Peer
+	set   *peers.Set
+	known func(txID) *wire.MsgTx
 
-	bodiesDue int                 // transactions that may follow its merkle blocks
-	sent      map[uint32]struct{} // the shortID of each transaction that it has sent
+	open      []*request // in the order that the peer will answer
+	answered  []*request // in full, and yet to be reported
+	heldBytes int        // of the answers in both
+	barrier   peers.Barrier
+
+	txsDue  int                 // how many may follow its merkle blocks
+	sentTxs map[uint32]struct{} // the shortID of each transaction that it has sent
 }
 
 // shortID is enough of a txid to clear a peer of withholding it.
 func shortID(id txID) uint32 { return binary.LittleEndian.Uint32(id[:]) }
 
-// fence keeps an answer to what was asked so far from passing for one to a later ask.
-func (in *inbox) fence(p *roster.Peer) {
-	if n := len(in.asks); n > 0 && in.asks[n-1].fence == 0 {
-		in.asks = append(in.asks, &ask{fence: p.Fence()})
+func (in *inbox) add(r *request) {
+	r.Request = in.peer.Track(peers.ForBlock)
+	r.after = in.barrier
+	in.open = append(in.open, r)
+}
+
+// separateLaterRequests keeps an answer to what was asked so far from passing for one
+// to a later request.
+func (in *inbox) separateLaterRequests() {
+	if len(in.open) > 0 && in.open[len(in.open)-1].after == in.barrier {
+		in.barrier = in.peer.Ping()
 	}
 }
 
-func (in *inbox) receive(p *roster.Peer, msg wire.Message, size int, now time.Time, known func(txID) *wire.MsgTx) (used bool) {
+func (in *inbox) hasRequestsUnder(loaded *loadedFilter) bool {
+	under := func(r *request) bool { return r.loaded == loaded }
+	return slices.ContainsFunc(in.open, under) || slices.ContainsFunc(in.answered, under)
+}
+
+func (in *inbox) dropFirstAnswered() {
+	in.heldBytes -= in.answered[0].answer.size
+	in.answered[0] = nil
+	in.answered = in.answered[1:]
+}
+
+func (in *inbox) receive(msg wire.Message, size int) (used bool) {
 	switch msg := msg.(type) {
 	case *wire.MsgMerkleBlock:
-		used = in.onMerkleBlock(p, msg, size, now, known)
+		used = in.onMerkleBlock(msg, size)
 	case *wire.MsgTx:
-		used = in.onBody(p, msg, size, now)
-	case *wire.MsgPong:
-		used = in.onPong(p, msg.Nonce)
+		used = in.onTx(msg, size)
 	case *wire.MsgNotFound:
-		for _, item := range msg.InvList {
-			if i := in.find(item.Hash); i >= 0 && item.Type == wire.InvTypeFilteredBlock {
-				in.skip(p, i, i+1)
-				used = true
-			}
-		}
+		used = in.onNotFound(msg)
 	}
-	for len(in.asks) > 0 && in.asks[0].answer != nil && in.isSettled(in.asks[0].answer) {
-		in.settled = append(in.settled, in.asks[0])
-		in.asks[0], in.asks = nil, in.asks[1:]
-		p.Answered()
-	}
+	in.completeAnswers()
 	return used
 }
 
-// isSettled reports whether no more bodies are to be waited for. A peer may pass
-// over those that it has sent before, and the whole block then has to stand in.
-func (in *inbox) isSettled(an *answer) bool {
-	_, withheld := in.withheld(an)
-	return len(an.missing) == 0 || an.tree.Doubtful || an.overtaken && !withheld
+// completeAnswers ends the requests for which no more transactions are awaited. A peer
+// may leave out those that it has sent before, and the whole block then has to stand in.
+func (in *inbox) completeAnswers() {
+	for len(in.open) > 0 && in.open[0].answer != nil {
+		r := in.open[0]
+		if len(r.answer.missing) > 0 && !r.answer.tree.Doubtful {
+			_, withheld := in.withheld(r.answer)
+			if withheld || !r.answer.movedOn {
+				return
+			}
+		}
+		r.Complete()
+		in.answered = append(in.answered, r)
+		in.open[0] = nil
+		in.open = in.open[1:]
+	}
 }
 
-func (in *inbox) withheld(an *answer) (txID, bool) {
-	if len(an.missing) == 0 {
-		return txID{}, false
-	}
-	for i, m := range an.tree.Matches {
-		if _, sent := in.sent[shortID(m.ID)]; an.bodies[i] == nil && !sent {
-			return m.ID, true
+// withheld returns a match whose transaction the peer has never sent, if there is one.
+func (in *inbox) withheld(a *answer) (txID, bool) {
+	for i, match := range a.tree.Matches {
+		if _, sent := in.sentTxs[shortID(match.ID)]; a.txs[i] == nil && !sent {
+			return match.ID, true
 		}
 	}
 	return txID{}, false
 }
 
-// unanswered returns the index of the first ask without a merkle block.
-func (in *inbox) unanswered() int {
+// firstUnanswered returns the index of the first open request without a merkle block.
+func (in *inbox) firstUnanswered() int {
 	i := 0
-	for i < len(in.asks) && in.asks[i].answer != nil {
+	for i < len(in.open) && in.open[i].answer != nil {
 		i++
 	}
 	return i
 }
 
-// find returns the index of the ask that a message about a block answers, or -1.
+// find returns the index of the open request that a message about a block answers, or -1.
 func (in *inbox) find(hash chainhash.Hash) int {
-	for i := in.unanswered(); i < len(in.asks) && in.asks[i].fence == 0; i++ {
-		if in.asks[i].hash == hash {
+	for i := in.firstUnanswered(); i < len(in.open) && !in.open[i].after.Pending(); i++ {
+		if in.open[i].hash == hash {
 			return i
 		}
 	}
 	return -1
 }
 
-// skip takes back the asks from i up to j, which the peer passed over.
-func (in *inbox) skip(p *roster.Peer, i, j int) {
-	for _, a := range in.asks[i:j] {
-		if a.fence != 0 {
+// cancelSkipped ends the open requests from index from and below to.
+func (in *inbox) cancelSkipped(from, to int) {
+	if from == to {
+		return
+	}
+	for _, r := range in.open[from:to] {
+		r.Cancel()
+		if r.job != nil && !r.job.Contains(r.height) {
+			continue // it was no longer wanted
+		}
+		if r.job != nil {
+			r.job.To = r.height - 1
+		}
+		in.peer.NoteSkipped(r.height, source.SkippedBlock(r.height))
+	}
+	in.open = slices.Delete(in.open, from, to)
+}
+
+func (in *inbox) onNotFound(msg *wire.MsgNotFound) (used bool) {
+	for _, item := range msg.InvList {
+		if item.Type != wire.InvTypeFilteredBlock {
 			continue
 		}
-		if p.Excuse(1); a.job.Holds(a.height) {
-			a.job.To = a.height - 1
-			p.Missed(a.height, source.Unserved(a.height))
+		if i := in.find(item.Hash); i >= 0 {
+			in.cancelSkipped(i, i+1)
+			used = true
 		}
 	}
-	in.asks = slices.Delete(in.asks, i, j)
+	return used
 }
 
-func (in *inbox) onPong(p *roster.Peer, nonce uint64) bool {
-	if len(in.asks) == 0 || nonce == 0 {
-		return false
+func (in *inbox) handlePong() {
+	first := in.firstUnanswered()
+	for _, r := range in.open[:first] {
+		if r.Passed() {
+			r.answer.movedOn = true
+		}
 	}
-	if an := in.asks[0].answer; an != nil && an.nonce == nonce {
-		an.overtaken = true
-		return true
+	end := first
+	for end < len(in.open) && in.open[end].Passed() {
+		end++
 	}
-	i := slices.IndexFunc(in.asks, func(a *ask) bool { return a.fence == nonce })
-	if i >= 0 {
-		in.skip(p, in.unanswered(), i+1)
-	}
-	return i >= 0
+	in.cancelSkipped(first, end)
+	in.completeAnswers()
 }
 
-func (in *inbox) onMerkleBlock(p *roster.Peer, msg *wire.MsgMerkleBlock, size int, now time.Time, known func(txID) *wire.MsgTx) bool {
-	if len(in.asks) == 0 {
+func (in *inbox) onMerkleBlock(msg *wire.MsgMerkleBlock, size int) (used bool) {
+	if len(in.open) == 0 {
 		return false
 	}
 	i := in.find(msg.Header.BlockHash())
 	if i < 0 {
 		return false
 	}
-	a := in.asks[i]
+	r := in.open[i]
 	tree, err := filterload.Verify(msg)
 	if err != nil {
-		p.Convict(fmt.Sprintf("it sent an invalid merkle proof for block %d (%s): %v", a.height, a.hash, err))
+		in.peer.Ban(fmt.Sprintf("it sent an invalid merkle proof for block %d (%s): %v", r.height, r.hash, err))
 		return true
 	}
-	first := in.unanswered()
-	if in.skip(p, first, i); first > 0 {
-		in.asks[first-1].answer.overtaken = true
+	first := in.firstUnanswered()
+	in.cancelSkipped(first, i)
+	if first > 0 {
+		in.open[first-1].answer.movedOn = true
 	}
-	an := &answer{tree: tree, txCount: msg.Transactions, at: now}
-	if a.answer = an; len(tree.Matches) > 0 {
-		in.bodiesDue = min(in.bodiesDue+len(tree.Matches), maxBodies)
-		an.bodies, an.missing = make([]*wire.MsgTx, len(tree.Matches)), make(map[txID]int)
-	}
-	for j, m := range tree.Matches {
-		if an.bodies[j] = known(m.ID); an.bodies[j] == nil {
-			an.missing[m.ID] = j
-		}
-	}
-	in.hold(p, an, size)
+	r.answer = in.newAnswer(tree, msg.Transactions)
+	in.hold(r.answer, size)
 	return true
 }
 
-func (in *inbox) onBody(p *roster.Peer, tx *wire.MsgTx, size int, now time.Time) (used bool) {
-	id := tx.TxHash()
-	if in.sent == nil || len(in.sent) >= maxBodies {
-		in.sent = make(map[uint32]struct{})
+func (in *inbox) newAnswer(tree *filterload.Tree, txCount uint32) *answer {
+	a := &answer{tree: tree, txCount: txCount, lastAt: in.set.Now()}
+	if len(tree.Matches) == 0 {
+		return a
 	}
-	in.sent[shortID(id)] = struct{}{}
-	for _, a := range in.asks[:in.unanswered()] {
-		if j, ok := a.answer.missing[id]; ok {
-			if tx.HasWitness() { // we ask for none, and one can be stuffed to fill our memory
-				tx = wallet.WithoutWitness(tx)
-			}
-			delete(a.answer.missing, id)
-			a.answer.bodies[j], a.answer.at, used = tx, now, true
-			in.hold(p, a.answer, size)
+	in.txsDue = min(in.txsDue+len(tree.Matches), maxRememberedTxs)
+	a.txs = make([]*wire.MsgTx, len(tree.Matches))
+	a.missing = make(map[txID]int)
+	for i, match := range tree.Matches {
+		a.txs[i] = in.known(match.ID)
+		if a.txs[i] == nil {
+			a.missing[match.ID] = i
 		}
 	}
-	used, in.bodiesDue = used || in.bodiesDue > 0, max(in.bodiesDue-1, 0)
+	return a
+}
+
+func (in *inbox) onTx(tx *wire.MsgTx, size int) (used bool) {
+	id := tx.TxHash()
+	if in.sentTxs == nil || len(in.sentTxs) >= maxRememberedTxs {
+		in.sentTxs = make(map[uint32]struct{})
+	}
+	in.sentTxs[shortID(id)] = struct{}{}
+	if in.txsDue > 0 {
+		in.txsDue--
+		used = true
+	}
+	for _, r := range in.open[:in.firstUnanswered()] {
+		i, awaited := r.answer.missing[id]
+		if !awaited {
+			continue
+		}
+		if tx.HasWitness() { // we ask for none, and one can be stuffed to fill our memory
+			tx = wallet.WithoutWitness(tx)
+		}
+		delete(r.answer.missing, id)
+		r.answer.txs[i] = tx
+		r.answer.lastAt = in.set.Now()
+		in.hold(r.answer, size)
+		used = true
+	}
 	return used
 }
 
-func (in *inbox) hold(p *roster.Peer, an *answer, size int) {
-	an.size += size
-	if in.held += size; in.held > maxHeld {
-		in.blameWithholding(p)
-		p.Stalled("it sends more than we can hold")
+func (in *inbox) hold(a *answer, size int) {
+	a.size += size
+	in.heldBytes += size
+	if in.heldBytes > maxHeldBytes {
+		in.banIfWithholding()
+		in.peer.DropStalled("it sends more than we can hold")
 	}
 }
 
-// checkDeadlines looks for a matched transaction that the peer keeps from us, and
-// for blocks that it has passed over.
-func (in *inbox) checkDeadlines(p *roster.Peer, now time.Time) {
-	if len(in.asks) == 0 || p.Silence() <= roster.SilenceFence {
+// checkWithholding looks for a matched transaction that the peer keeps from us.
+func (in *inbox) checkWithholding() {
+	if len(in.open) == 0 || in.open[0].answer == nil {
 		return
 	}
-	an := in.asks[0].answer
-	switch {
-	case an == nil:
-		in.fence(p)
-	case an.nonce == 0:
-		an.nonce = p.Fence()
-	case min(now.Sub(an.at), p.Silence()) > bodyPatience:
-		in.blameWithholding(p)
+	waited := in.set.Now().Sub(in.open[0].answer.lastAt)
+	if waited > txTimeout && in.peer.Silence() > txTimeout {
+		in.banIfWithholding()
 	}
 }
 
-func (in *inbox) blameWithholding(p *roster.Peer) {
-	if a := in.asks[0]; a.answer != nil && a.answer.overtaken {
-		if id, ok := in.withheld(a.answer); ok {
-			p.Convict(fmt.Sprintf("it withheld transaction %s, which its own merkle block names as a match in block %d (%s)", id, a.height, a.hash))
-		}
+func (in *inbox) banIfWithholding() {
+	r := in.open[0]
+	if r.answer == nil || !r.answer.movedOn {
+		return
 	}
-}
-
-// abandon stops fetching the block that the first settled answer waits for.
-func (in *inbox) abandon(fetcher *blocks.Fetcher) {
-	if len(in.settled) > 0 {
-		fetcher.Forget(in.settled[0].height)
+	if id, ok := in.withheld(r.answer); ok {
+		in.peer.Ban(fmt.Sprintf("it withheld transaction %s, which its own merkle block names as a match in block %d (%s)",
+			id, r.height, r.hash))
 	}
 }

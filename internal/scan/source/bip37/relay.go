@@ -6,64 +6,81 @@ import (
 
 	"github.com/spvnode/spvnode/filterload"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
 )
 
-// A peer applies the loaded filter to unconfirmed transactions too. This file
-// lets the mempool use a connection's filter between scans.
+// Relay lends each connection's filter to the mempool between scans, since a peer
+// applies the loaded filter to unconfirmed transactions too.
+type Relay struct{ source *Source }
+
+// Relay returns the mempool's way to the filters.
+func (s *Source) Relay() Relay { return Relay{source: s} }
+
+// A FilterVersion counts what has happened to a peer's filter.
+type FilterVersion struct {
+	Changes int
+	Gaps    int // the changes after which it held only part of the wallet
+}
+
+// Version describes p's filter.
+func (r Relay) Version(p *peers.Peer) FilterVersion { return r.source.connTo(p).version }
 
 // Fits reports whether one filter holds t.
-func (s *Source) Fits(t source.Target) bool {
-	if s.shelf.most.Parts(t.Size()) > 1 {
+func (r Relay) Fits(t source.Target) bool {
+	if r.source.cache.capacity.Parts(t.Size()) > 1 {
 		return false
 	}
-	f := s.filtersFor(t)
+	f := r.source.filtersFor(t)
 	return f != nil && f.parts() == 1
 }
 
 // Scanning reports whether p's filter is needed for blocks.
-func (s *Source) Scanning(p *roster.Peer) bool {
-	return s.links[p] != nil && len(s.links[p].jobs) > 0
-}
+func (r Relay) Scanning(p *peers.Peer) bool { return len(r.source.connTo(p).jobs) > 0 }
 
-// Listen has p relay what matches t, which must fit one filter, and reports
-// whether it will. With nil it has p relay everything.
-func (s *Source) Listen(p *roster.Peer, t source.Target) bool {
-	l := s.link(p)
-	if t == nil {
-		if l.loaded != nil {
-			l.unload()
-			p.Send(wire.NewMsgFilterClear())
-		}
-		return true
+// Listen has p relay what matches t, which must fit one filter, and reports whether it will.
+func (r Relay) Listen(p *peers.Peer, t source.Target) bool {
+	f := r.source.filtersFor(t)
+	if f == nil {
+		return false
 	}
-	f := s.filtersFor(t)
-	return f != nil && l.update(f, 0, coverage.Range{From: coverage.Never, To: coverage.Never}) != nil
-}
-
-// Changes counts the changes to p's filter, and among them the gaps: those after
-// which it held only part of the wallet.
-func (s *Source) Changes(p *roster.Peer) (all, gaps int) {
-	l := s.link(p)
-	return l.loads, l.gaps
+	aboveEveryBlock := coverage.Between(coverage.Never, coverage.Never)
+	return r.source.connTo(p).updateFilter(f, 0, aboveEveryBlock) != nil
 }
 
 // anchorProgram is what every pay-to-anchor output pushes. A live network's
 // mempool mostly has some, and the element tells nothing about the wallet.
 var anchorProgram = filterload.Element(txscript.PayToAnchorScript)
 
-// Decoy makes p's filter match strangers' transactions until it is next used.
-func (s *Source) Decoy(p *roster.Peer) {
-	if se := s.link(p).loaded; se != nil {
-		se.decoyed = true
-		p.Send(wire.NewMsgFilterAdd(anchorProgram))
+// ListenWithDecoy is [Relay.Listen] with a filter that also matches some strangers'
+// transactions, until it is next used. The peer is told not to add to this filter, or
+// each of those matches would bring more, until it matched the whole mempool.
+func (r Relay) ListenWithDecoy(p *peers.Peer, t source.Target) bool {
+	f := r.source.filtersFor(t)
+	if f == nil {
+		return false
+	}
+	loaded := r.source.connTo(p).load(f, 0, wire.BloomUpdateNone)
+	if loaded == nil {
+		return false
+	}
+	loaded.decoy = true
+	p.Send(wire.NewMsgFilterAdd(anchorProgram))
+	return true
+}
+
+// ListenToAll has p relay every transaction.
+func (r Relay) ListenToAll(p *peers.Peer) {
+	c := r.source.connTo(p)
+	if c.loaded != nil || c.blank {
+		c.unload()
+		p.Send(wire.NewMsgFilterClear())
 	}
 }
 
-// Relayed notes that p has matched an unconfirmed transaction against its filter.
-func (s *Source) Relayed(p *roster.Peer, tx *wire.MsgTx, id txID) {
-	if se := s.link(p).loaded; se != nil {
-		se.mirror.Match(tx, id)
+// NoteRelayed notes that p has matched an unconfirmed transaction against its filter.
+func (r Relay) NoteRelayed(p *peers.Peer, tx *wire.MsgTx, id txID) {
+	if loaded := r.source.connTo(p).loaded; loaded != nil {
+		loaded.mirror.Match(tx, id)
 	}
 }

@@ -6,131 +6,128 @@
 // shows a coin adds it to its own copy, and its later answers stand. Any other
 // answer above the coin is asked for again.
 //
-// A target that does not fit one filter is split over several, and a block is
-// searched once the peer has answered under each.
+// A target that does not fit one filter is split over several, its parts, and a
+// block is searched once the peer has answered under each.
 package bip37
 
 import (
 	"iter"
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/filterload"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
 	"github.com/spvnode/spvnode/internal/scan/source/blocks"
 )
 
-const (
-	// maxInFlight is how many merkle blocks one peer may owe.
-	maxInFlight = 6 * roster.MaxGetData
+type txID = chainhash.Hash
 
-	// Stretch is how many blocks are matched under one of several filters before
-	// the next is loaded.
-	Stretch = 4000
-)
-
-// A Source is our BIP37 conversations with all peers.
+// A Source is our BIP37 exchanges with all peers.
 type Source struct {
-	*shared
-	links map[*roster.Peer]*link
+	env     source.Env
+	cache   filterCache
+	fetcher *blocks.Fetcher // for blocks that a merkle block leaves in doubt
+	known   func(id txID) *wire.MsgTx
+	conns   map[*peers.Peer]*conn
+	sent    []SentFilter
 }
 
-// shared is what the links have in common.
-type shared struct {
-	source.Env
-	shelf  shelf
-	blocks *blocks.Fetcher // those that a merkle block leaves in doubt
-	known  func(id txID) *wire.MsgTx
-	given  []Given
-}
-
-// Given is a filter on its way to a peer: one of several, or the only one.
-type Given struct {
-	Filter, Of int
-	Load       *wire.MsgFilterLoad
-	Named      bool // by the user
+// A SentFilter is a filter of the wallet on its way to a peer.
+type SentFilter struct {
+	Part, Parts int
+	Load        *wire.MsgFilterLoad
+	To          peers.Info
 }
 
 // New returns a source whose filters keep the shape of plan while they fit it.
 // known returns a transaction that we hold, or nil: a peer need not send it again.
 func New(env source.Env, plan filterload.Plan, rate float64, known func(txID) *wire.MsgTx) *Source {
 	return &Source{
-		shared: &shared{Env: env, shelf: shelf{plan: plan, rate: rate, most: CapacityAt(rate)}, blocks: blocks.New(env, false), known: known},
-		links:  make(map[*roster.Peer]*link),
+		env:     env,
+		cache:   filterCache{plan: plan, rate: rate, capacity: CapacityAt(rate)},
+		fetcher: blocks.NewFetcher(env, false),
+		known:   known,
+		conns:   make(map[*peers.Peer]*conn),
 	}
 }
 
-func (s *Source) link(p *roster.Peer) *link {
-	if s.links[p] == nil {
-		s.links[p] = &link{shared: s.shared, peer: p}
+func (s *Source) connTo(p *peers.Peer) *conn {
+	c := s.conns[p]
+	if c == nil {
+		c = &conn{source: s, peer: p, inbox: inbox{peer: p, set: s.env.Peers, known: s.known}}
+		s.conns[p] = c
 	}
-	return s.links[p]
+	return c
 }
 
-// each yields the links in the order of their peers, so that runs can be repeated.
-func (s *Source) each(yield func(*link) bool) {
-	for _, p := range s.Peers.Peers() {
-		if l := s.links[p]; l != nil && !yield(l) {
+// eachConn yields them in the order of their peers, so that runs can be repeated.
+func (s *Source) eachConn(yield func(*conn) bool) {
+	for _, p := range s.env.Peers.All() {
+		if c := s.conns[p]; c != nil && !yield(c) {
 			return
 		}
 	}
 }
 
-func (s *Source) filtersFor(t source.Target) *filters {
-	return s.shelf.get(t, func(f *filters) bool {
-		for l := range s.each {
-			if slices.ContainsFunc(l.jobs, func(j *job) bool { return j.filters == f }) {
-				return true
-			}
+// filtersFor returns nil if they cannot be built. [Source.Plan] then has the error.
+func (s *Source) filtersFor(t source.Target) *filters { return s.cache.get(t, s.inUse) }
+
+func (s *Source) inUse(f *filters) bool {
+	for c := range s.eachConn {
+		if slices.ContainsFunc(c.jobs, func(j *job) bool { return j.filters == f }) {
+			return true
 		}
-		return false
-	})
+	}
+	return false
 }
 
-// Room implements [source.Source].
-func (s *Source) Room(a source.Assignment) int {
-	var f *filters
-	l, backlog := s.link(a.Peer), 0
-	for _, j := range l.jobs {
-		f, backlog = j.filters, backlog+j.Len()
+// Load is how busy a peer is with merkle blocks.
+type Load struct {
+	Backlog  int // blocks assigned and not yet reported
+	MaxDepth int // more in flight could fill its filter with false matches unseen
+	Parts    int // over how many filters its last assignment was split
+}
+
+// LoadOf describes the work that p has.
+func (s *Source) LoadOf(p *peers.Peer) Load {
+	c := s.connTo(p)
+	load := Load{MaxDepth: maxInFlight, Parts: 1}
+	if c.lastPlan.Capacity > 0 {
+		load.MaxDepth = c.maxDepth(c.lastPlan)
+		load.Parts = c.lastPlan.Filters
 	}
-	if a.Target != nil {
-		f = s.filtersFor(a.Target)
+	for _, j := range c.jobs {
+		load.Backlog += j.Len()
 	}
-	if f == nil || f.parts() > 1 {
-		if backlog > 0 {
-			return 0
-		}
-		if f == nil {
-			return Stretch
-		}
-		// What a job has under only some of its filters is lost with the connection.
-		return min(max(a.Peer.Endurance()/(2*f.parts()), 1), Stretch)
-	}
-	// Waiting for a good share of room makes for few messages.
-	if depth := min(a.Depth, l.wearDepth(f)); depth-backlog >= max(depth/4, 1) {
-		return depth - backlog
-	}
-	return 0
+	return load
 }
 
 // Assign implements [source.Source].
 func (s *Source) Assign(a source.Assignment) bool {
 	f := s.filtersFor(a.Target)
-	if f != nil {
-		l := s.link(a.Peer)
-		l.jobs = source.Enqueue(l.jobs, newJob(a, f), func(j *job) bool { return j.Urgent })
+	if f == nil {
+		return false
 	}
-	return f != nil
+	c := s.connTo(a.Peer)
+	c.jobs = source.Enqueue(c.jobs, newJob(a, f), func(j *job) bool { return j.Urgent })
+	c.lastPlan = f.set.Plan()
+	a.Peer.NoteSawFilter()
+	return true
 }
+
+// MeasureSpeed asks p about blocks under a filter that matches nothing, and so tells
+// nothing about the wallet. The answers only show how fast p is.
+func (s *Source) MeasureSpeed(p *peers.Peer, heights coverage.Range) { s.connTo(p).askBlank(heights) }
 
 // Outstanding implements [source.Source].
 func (s *Source) Outstanding() iter.Seq[source.Assignment] {
 	return func(yield func(source.Assignment) bool) {
-		for l := range s.each {
-			for _, j := range l.jobs {
+		for c := range s.eachConn {
+			for _, j := range c.jobs {
 				if j.Len() > 0 && !yield(j.Assignment) {
 					return
 				}
@@ -141,85 +138,101 @@ func (s *Source) Outstanding() iter.Seq[source.Assignment] {
 
 // Request implements [source.Source].
 func (s *Source) Request() {
-	for l := range s.each {
-		l.request()
-		l.inbox.checkDeadlines(l.peer, s.Peers.Now())
+	for c := range s.eachConn {
+		c.request()
+		c.inbox.checkWithholding()
 	}
-	s.blocks.Request()
+	s.fetcher.Request()
 }
 
 // Receive implements [source.Source].
-func (s *Source) Receive(p *roster.Peer, msg wire.Message, size int) bool {
-	// It may pass over a transaction that it sent before its first merkle block.
-	return p.Offers(wire.SFNodeBloom) && s.link(p).inbox.receive(p, msg, size, s.Peers.Now(), s.known) || s.blocks.Receive(p, msg, size)
+func (s *Source) Receive(p *peers.Peer, msg wire.Message, size int) bool {
+	// Its transactions are noted from the start: it need not send one twice.
+	if p.Offers(wire.SFNodeBloom) && s.connTo(p).inbox.receive(msg, size) {
+		return true
+	}
+	return s.fetcher.Receive(p, msg, size)
+}
+
+// HandlePong implements [source.Source].
+func (s *Source) HandlePong(p *peers.Peer) {
+	if c := s.conns[p]; c != nil {
+		c.inbox.handlePong()
+	}
+	s.fetcher.HandlePong(p)
 }
 
 // Next implements [source.Source].
-func (s *Source) Next() (source.Finding, bool) {
-	for l := range s.each {
-		if f, ok := l.next(); ok {
-			return f, true
+func (s *Source) Next() (source.Result, bool) {
+	for c := range s.eachConn {
+		if result, ok := c.nextResult(); ok {
+			return result, true
 		}
 	}
-	return source.Finding{}, false
+	return source.Result{}, false
 }
 
-// Learn implements [source.Source].
-func (s *Source) Learn(news source.News) {
-	for _, f := range s.shelf.filters {
-		lacks := f.await(news.Awaited)
-		for l := range s.each {
-			if news.Confirmed != nil {
-				l.checkParts(f, news.Confirmed)
+// Follow implements [source.Source].
+func (s *Source) Follow(change source.LedgerChange) {
+	for _, f := range s.cache.entries {
+		added := f.addOutpoints(change.Awaited)
+		for c := range s.eachConn {
+			if change.Confirmed != nil {
+				c.checkFinishedParts(f, change.Confirmed)
 			}
-			l.lack(f, lacks)
+			for _, op := range added {
+				c.noteNewOutpoint(f, op)
+			}
 		}
-		for _, op := range news.Released {
+		for _, op := range change.Released {
 			f.set.Remove(op)
 		}
 	}
 }
 
 // Release implements [source.Source].
-func (s *Source) Release(p *roster.Peer) {
-	if l := s.links[p]; l != nil {
-		l.inbox.abandon(s.blocks)
+func (s *Source) Release(p *peers.Peer) {
+	if c := s.conns[p]; c != nil && len(c.inbox.answered) > 0 {
+		s.fetcher.Forget(c.inbox.answered[0].height) // it may be waiting for its whole block
 	}
-	delete(s.links, p)
-	s.blocks.Release(p)
+	delete(s.conns, p)
+	s.fetcher.Release(p)
 }
 
 // Reset implements [source.Source].
 func (s *Source) Reset() {
-	s.shelf.filters = nil
-	s.blocks.Reset()
-	for l := range s.each {
-		for _, j := range l.jobs {
-			j.end()
+	s.cache.entries = nil
+	s.fetcher.Reset()
+	for c := range s.eachConn {
+		for _, j := range c.jobs {
+			j.giveUp()
 		}
-		l.jobs = nil
+		c.jobs = nil
 	}
 }
 
-// Owes reports whether p has merkle blocks to send.
-func (s *Source) Owes(p *roster.Peer) bool {
-	return s.links[p] != nil && len(s.links[p].inbox.asks) > 0
+// HasRequests reports whether p has merkle blocks to send.
+func (s *Source) HasRequests(p *peers.Peer) bool {
+	c := s.conns[p]
+	return c != nil && len(c.inbox.open) > 0
 }
 
-// TakeGiven returns the filters sent since the last call.
-func (s *Source) TakeGiven() (given []Given) {
-	given, s.given = s.given, nil
-	return given
+// TakeSent returns the filters sent since the last call.
+func (s *Source) TakeSent() []SentFilter {
+	sent := s.sent
+	s.sent = nil
+	return sent
 }
 
 // Plan returns the shape of the filters, and the error if none can be built.
-func (s *Source) Plan() (filterload.Plan, error) { return s.shelf.plan, s.shelf.err }
+func (s *Source) Plan() (filterload.Plan, error) { return s.cache.plan, s.cache.err }
 
 // Fullest returns the density and rate of the fullest copy that a peer holds.
 func (s *Source) Fullest() (density, rate float64) {
-	for l := range s.each {
-		if l.loaded != nil {
-			density, rate = max(density, l.loaded.mirror.Density()), max(rate, l.loaded.mirror.Rate())
+	for c := range s.eachConn {
+		if c.loaded != nil {
+			density = max(density, c.loaded.mirror.Density())
+			rate = max(rate, c.loaded.mirror.Rate())
 		}
 	}
 	return density, rate

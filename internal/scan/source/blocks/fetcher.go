@@ -1,11 +1,13 @@
-// Package blocks fetches whole blocks from whichever peers are quickest, checks
-// them against their headers, and holds a bounded number until they are wanted.
+// Package blocks deals with whole blocks. A [Fetcher] gets them from whichever peers
+// are quickest, checks them against their headers, and holds a bounded number until
+// they are taken. A [Source] searches the chain that way.
 package blocks
 
 import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil/v2"
@@ -13,13 +15,18 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/filterload"
-	"github.com/spvnode/spvnode/internal/scan/roster"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
 )
 
-// Blocks asked for or waiting their turn should take about budget on the wire,
-// and never more than twice that.
-const budget = 8 << 20
+const (
+	// Blocks that are asked for or wait their turn should take about budget bytes on
+	// the wire, and never more than twice that.
+	budget = 8 << 20
+
+	// askAgainAfter is how long a block stays with a peer that has proved slow.
+	askAgainAfter = 2 * time.Second
+)
 
 // A Block has been checked against its header.
 type Block struct {
@@ -27,9 +34,9 @@ type Block struct {
 	Tree *filterload.Tree
 }
 
-// Finding returns the block's transactions as proven.
-func (b *Block) Finding(height int32) source.Finding {
-	return source.Finding{Height: height, Tree: b.Tree, Txs: b.Transactions, Block: b.MsgBlock}
+// Result returns the block's transactions as proven.
+func (b *Block) Result(height int32) source.Result {
+	return source.Result{Height: height, Tree: b.Tree, Txs: b.Transactions, Block: b.MsgBlock}
 }
 
 // A Fetcher serves one user, who takes blocks in about the order of wanting them.
@@ -37,132 +44,191 @@ type Fetcher struct {
 	env       source.Env
 	witnesses bool
 
-	wanted   map[int32]*want
-	order    []*want // the next to be taken first
-	owed     source.Debts[place]
-	buffered int
-	size     source.Average // on the wire
+	byHeight map[int32]*wanted
+	queue    []*wanted // the next to be taken first
+	requests peers.Pending[blockID]
+	buffered int            // bytes of the blocks that have come
+	size     source.Average // of a block on the wire
 }
 
-type place struct {
+type blockID struct {
 	height int32
 	hash   chainhash.Hash
 }
 
-type want struct {
-	source.Request
-	place
-	urgent bool
-	block  *Block
-	size   int
+// wanted is a block that has yet to be taken.
+type wanted struct {
+	blockID
+	download source.Download
+	urgent   bool
+	block    *Block // nil until it has come
+	size     int
 }
 
-// New returns a fetcher. The ledger has no use for witnesses, so they are fetched
-// only if asked for.
-func New(env source.Env, witnesses bool) *Fetcher {
-	return &Fetcher{env: env, witnesses: witnesses, wanted: make(map[int32]*want)}
+// NewFetcher returns a fetcher. The ledger has no use for witnesses, so they are
+// fetched only if asked for.
+func NewFetcher(env source.Env, witnesses bool) *Fetcher {
+	return &Fetcher{env: env, witnesses: witnesses, byHeight: make(map[int32]*wanted)}
 }
 
 // Want has the block at height fetched, an urgent one before the others.
 func (f *Fetcher) Want(height int32, urgent bool) {
-	if f.wanted[height] != nil {
+	if f.byHeight[height] != nil {
 		return
 	}
-	w := &want{place: place{height, f.env.Chain.Hash(height)}, urgent: urgent}
-	i, _ := slices.BinarySearchFunc(f.order, w, func(a, b *want) int {
-		switch {
-		case a.urgent == b.urgent:
-			return cmp.Compare(a.height, b.height)
-		case a.urgent:
-			return -1
-		}
-		return 1
-	})
-	f.wanted[height], f.order = w, slices.Insert(f.order, i, w)
+	w := &wanted{blockID: blockID{height: height, hash: f.env.Chain.Hash(height)}, urgent: urgent}
+	at, _ := slices.BinarySearchFunc(f.queue, w, compareTurns)
+	f.queue = slices.Insert(f.queue, at, w)
+	f.byHeight[height] = w
+}
+
+func compareTurns(a, b *wanted) int {
+	switch {
+	case a.urgent == b.urgent:
+		return cmp.Compare(a.height, b.height)
+	case a.urgent:
+		return -1
+	}
+	return 1
 }
 
 // Take returns the block at height if it has come, and then forgets it. Until
 // then the block is fetched before all others, whatever the budget.
 func (f *Fetcher) Take(height int32) *Block {
 	f.Want(height, true)
-	w := f.wanted[height]
+	w := f.byHeight[height]
 	if w.block == nil {
-		if !w.urgent {
-			i := slices.Index(f.order, w)
-			copy(f.order[1:i+1], f.order[:i])
-			f.order[0], w.urgent = w, true
-		}
+		f.moveToFront(w)
 		return nil
 	}
 	f.Forget(height)
-	stats, txs := f.env.Stats, w.block.Transactions
+	f.count(w)
+	return w.block
+}
+
+func (f *Fetcher) moveToFront(w *wanted) {
+	if w.urgent {
+		return
+	}
+	i := slices.Index(f.queue, w)
+	copy(f.queue[1:i+1], f.queue[:i])
+	f.queue[0] = w
+	w.urgent = true
+}
+
+func (f *Fetcher) count(w *wanted) {
+	stats := f.env.Stats
+	txs := w.block.Transactions
+	sample := txs[int(w.height)%len(txs)]
 	stats.WholeBlocks++
 	stats.Transactions += int64(len(txs))
-	stats.Trials += int64(len(txs) * filterload.Trials(txs[int(height)%len(txs)]))
+	stats.Trials += int64(len(txs) * filterload.Trials(sample))
 	if !f.witnesses {
 		stats.BlockSize.Add(float64(w.size))
 	}
-	return w.block
 }
 
 // Forget stops fetching or holding the block at height.
 func (f *Fetcher) Forget(height int32) {
-	w := f.wanted[height]
+	w := f.byHeight[height]
 	if w == nil {
 		return
 	}
-	delete(f.wanted, height)
-	if f.buffered -= w.size; f.order[0] == w {
-		f.order[0], f.order = nil, f.order[1:]
-	} else {
-		f.order = slices.DeleteFunc(f.order, func(other *want) bool { return other == w })
+	delete(f.byHeight, height)
+	f.buffered -= w.size
+	if f.queue[0] == w { // the usual case, which needs no shifting
+		f.queue[0] = nil
+		f.queue = f.queue[1:]
+		return
 	}
+	f.queue = slices.DeleteFunc(f.queue, func(other *wanted) bool { return other == w })
 }
 
-// Reset forgets all blocks. Those on their way are still owed.
+// Reset forgets all blocks. Requests in flight keep their deadlines.
 func (f *Fetcher) Reset() {
-	clear(f.wanted)
-	f.order, f.buffered = nil, 0
+	clear(f.byHeight)
+	f.queue = nil
+	f.buffered = 0
 }
 
-// Release takes back what a peer that has gone was asked for.
-func (f *Fetcher) Release(p *roster.Peer) { f.owed.Release(p) }
+// Release forgets the requests of a peer that has gone.
+func (f *Fetcher) Release(p *peers.Peer) { f.requests.Release(p) }
 
 // Request asks for the blocks whose turn is near.
 func (f *Fetcher) Request() {
-	f.owed.FenceSilence(f.env.Peers)
-	if len(f.order) == 0 {
+	if len(f.queue) == 0 {
 		return
 	}
-	depth := min(max(budget/int(cmp.Or(f.size, 1<<19)), 8), 2*roster.MaxGetData)
-	most := func(p *roster.Peer) int { return min(p.DepthFor(source.WorkAhead, 64), depth) }
-	// Waiting for a good share of room makes for few messages.
-	hungry := slices.DeleteFunc(slices.Clone(f.env.Peers.Peers()), func(p *roster.Peer) bool { return f.owed.Len(p) > most(p)*3/4 })
-	requests := make(map[*roster.Peer][]*wire.InvVect)
-	for _, w := range f.order[:min(depth, len(f.order))] {
-		if !w.urgent && (len(hungry) == 0 || f.buffered > budget) {
+	window := f.window()
+	room := f.roomByPeer(window)
+	items := make(map[*peers.Peer][]*wire.InvVect)
+	for _, w := range f.queue[:min(window, len(f.queue))] {
+		if !w.urgent && (len(room) == 0 || f.buffered > budget) {
 			break
 		}
-		if w.block != nil || !w.Due(f.env.Peers) {
+		p := f.peerToAsk(w)
+		if p == nil || (!w.urgent && room[p] <= 0) {
 			continue
 		}
-		p := f.env.Peers.Soonest(1, func(p *roster.Peer) bool { return p.Span().Holds(w.height) })
-		if p == nil || !w.Better(p) || !w.urgent && (!slices.Contains(hungry, p) || f.owed.Len(p) >= most(p)) {
-			continue
-		}
+		w.download = source.Download{From: p, AskedAt: f.env.Peers.Now()}
 		// Another peer can have a block asked for again and again, by taking it on
 		// and hanging up. That must not fill this one's queue.
-		if w.Ask(p, f.env.Peers.Now()); !f.owed.Has(p, w.hash) {
-			f.owed.Add(p, w.hash, w.place)
-			requests[p] = append(requests[p], wire.NewInvVect(f.invType(p), &w.hash))
+		if f.requests.Has(p, w.hash) {
+			continue
+		}
+		f.requests.Add(p, w.hash, w.blockID)
+		items[p] = append(items[p], wire.NewInvVect(f.invType(p), &w.hash))
+		if room[p] > 0 {
+			room[p]--
 		}
 	}
-	for p, items := range requests {
-		p.GetData(items...)
+	for p, list := range items {
+		p.GetData(list...)
 	}
 }
 
-func (f *Fetcher) invType(p *roster.Peer) wire.InvType {
+// window returns how many blocks fit the budget.
+func (f *Fetcher) window() int {
+	const (
+		sizeIfUnknown = 512 << 10
+		least         = 8
+		most          = 2 * peers.MaxGetData
+	)
+	size := int(cmp.Or(f.size, sizeIfUnknown))
+	return min(max(budget/size, least), most)
+}
+
+// roomByPeer leaves out peers with little room, which makes for few messages.
+func (f *Fetcher) roomByPeer(window int) map[*peers.Peer]int {
+	const depthIfUnmeasured = 64
+	room := make(map[*peers.Peer]int)
+	for _, p := range f.env.Peers.All() {
+		depth := min(p.Speed().Depth(peers.WorkAhead, depthIfUnmeasured), window)
+		if inFlight := f.requests.Len(p); inFlight <= depth*3/4 {
+			room[p] = depth - inFlight
+		}
+	}
+	return room
+}
+
+// peerToAsk returns nil if the block needs no request now. One that is with a slow
+// peer is asked of a much quicker one as well.
+func (f *Fetcher) peerToAsk(w *wanted) *peers.Peer {
+	d := &w.download
+	if w.block != nil || (d.InFlight() && f.env.Peers.Now().Sub(d.AskedAt) <= askAgainAfter) {
+		return nil
+	}
+	p := f.env.Peers.Soonest(func(p *peers.Peer) bool { return p.Serves().Contains(w.height) })
+	if p == nil || !d.InFlight() {
+		return p
+	}
+	if muchQuicker := p != d.From && 4*p.Backlog(1) < d.From.Backlog(0); !muchQuicker {
+		return nil
+	}
+	return p
+}
+
+func (f *Fetcher) invType(p *peers.Peer) wire.InvType {
 	if f.witnesses && p.Offers(wire.SFNodeWitness) {
 		return wire.InvTypeWitnessBlock
 	}
@@ -170,66 +236,85 @@ func (f *Fetcher) invType(p *roster.Peer) wire.InvType {
 }
 
 // Receive reports whether a message answered a request.
-func (f *Fetcher) Receive(p *roster.Peer, msg wire.Message, size int) (used bool) {
+func (f *Fetcher) Receive(p *peers.Peer, msg wire.Message, size int) bool {
 	switch msg := msg.(type) {
 	case *wire.MsgBlock:
-		if f.owed.Len(p) == 0 {
-			return false
-		}
-		at, ok := f.owed.Pay(p, msg.BlockHash())
-		if ok {
-			f.onBlock(p, at, msg, size)
-		}
-		return ok
+		return f.requests.Len(p) > 0 && f.onBlock(p, msg, size)
 	case *wire.MsgNotFound:
-		for _, item := range msg.InvList {
-			if item.Type == f.invType(p) {
-				if at, ok := f.owed.Excuse(p, item.Hash); ok {
-					f.passedOver(p, at)
-					used = true
-				}
-			}
+		return f.onNotFound(p, msg)
+	}
+	return false
+}
+
+func (f *Fetcher) onNotFound(p *peers.Peer, msg *wire.MsgNotFound) (used bool) {
+	for _, item := range msg.InvList {
+		if item.Type != f.invType(p) {
+			continue
 		}
-	case *wire.MsgPong:
-		var skipped []place
-		skipped, used = f.owed.Pong(p, msg.Nonce)
-		for _, at := range skipped {
-			f.passedOver(p, at)
+		if id, ok := f.requests.Cancel(p, item.Hash); ok {
+			f.onSkipped(p, id)
+			used = true
 		}
 	}
 	return used
 }
 
-// settle notes that p has replied about a block, and returns its want if it is
-// still lacking.
-func (f *Fetcher) settle(p *roster.Peer, at place) *want {
-	w := f.wanted[at.height]
-	if w == nil || w.place != at || w.block != nil {
+// HandlePong gives up the requests that p has skipped.
+func (f *Fetcher) HandlePong(p *peers.Peer) {
+	for _, id := range f.requests.CancelSkipped(p) {
+		f.onSkipped(p, id)
+	}
+}
+
+func (f *Fetcher) onSkipped(p *peers.Peer, id blockID) {
+	if w := f.stillLacking(id); w != nil {
+		w.download.NoteWithdrawn(p)
+		p.NoteSkipped(w.height, source.SkippedBlock(w.height))
+	}
+}
+
+// stillLacking returns nil if the block has come, or is no longer wanted.
+func (f *Fetcher) stillLacking(id blockID) *wanted {
+	w := f.byHeight[id.height]
+	if w == nil || w.blockID != id || w.block != nil {
 		return nil
 	}
-	w.Withdraw(p)
 	return w
 }
 
-func (f *Fetcher) passedOver(p *roster.Peer, at place) {
-	if w := f.settle(p, at); w != nil {
-		p.Missed(w.height, source.Unserved(w.height))
+func (f *Fetcher) onBlock(p *peers.Peer, block *wire.MsgBlock, size int) (used bool) {
+	id, ok := f.requests.Complete(p, block.BlockHash(), nil)
+	if !ok {
+		return false
 	}
+	f.size.Add(float64(size))
+	w := f.stillLacking(id)
+	if w == nil {
+		return true
+	}
+	w.download.NoteWithdrawn(p)
+	if !w.urgent && f.buffered+size > 2*budget {
+		return true // it is asked for again when its turn is near
+	}
+	tree, err := verify(block)
+	if err != nil {
+		p.Ban(fmt.Sprintf("it sent an invalid block at height %d (%s): %v", w.height, w.hash, err))
+		return true
+	}
+	w.block = &Block{MsgBlock: block, Tree: tree}
+	w.size = size
+	f.buffered += size
+	return true
 }
 
-func (f *Fetcher) onBlock(p *roster.Peer, at place, block *wire.MsgBlock, size int) {
-	w := f.settle(p, at)
-	f.size.Add(float64(size))
-	if w == nil || f.buffered+size > 2*budget && !w.urgent {
-		return // if there is no room, it is asked for again when its turn is near
-	}
+// verify checks a block's transactions, and any witnesses, against its header.
+func verify(block *wire.MsgBlock) (*filterload.Tree, error) {
 	tree, err := filterload.FromBlock(block)
-	if err == nil && slices.ContainsFunc(block.Transactions, (*wire.MsgTx).HasWitness) {
-		err = blockchain.ValidateWitnessCommitment(btcutil.NewBlock(block))
-	}
 	if err != nil {
-		p.Convict(fmt.Sprintf("it sent an invalid block at height %d (%s): %v", w.height, w.hash, err))
-		return
+		return nil, err
 	}
-	w.block, w.size, f.buffered = &Block{block, tree}, size, f.buffered+size
+	if slices.ContainsFunc(block.Transactions, (*wire.MsgTx).HasWitness) {
+		return tree, blockchain.ValidateWitnessCommitment(btcutil.NewBlock(block))
+	}
+	return tree, nil
 }

@@ -1,0 +1,72 @@
+package peers
+
+// A State says how much use a peer is now.
+type State int
+
+// The states. A peer is in the first one that fits it.
+const (
+	// Leaving has gone or is about to be dropped.
+	Leaving State = iota
+
+	// Unresponsive is both Overdue and Unreliable. Nothing is expected of it.
+	Unresponsive
+
+	// Overdue has been silent past the timeout. Others take over its work, but a
+	// block that needs its answer waits until it is dropped.
+	Overdue
+
+	// Unreliable has had several connections in a row end badly. It gets work, but
+	// nothing waits for it until it has served well for a while.
+	Unreliable
+
+	// Connecting has yet to show its tip.
+	Connecting
+
+	// Behind lacks our tip. It serves the blocks that it has.
+	Behind
+
+	// Ready has our tip and answers.
+	Ready
+)
+
+var stateNames = [...]string{
+	Leaving:      "leaving",
+	Unresponsive: "unresponsive",
+	Overdue:      "overdue",
+	Unreliable:   "unreliable",
+	Connecting:   "connecting",
+	Behind:       "behind",
+	Ready:        "ready",
+}
+
+func (s State) String() string { return stateNames[s] }
+
+// Dependable reports whether work can be left to a peer in this state.
+func (s State) Dependable() bool { return s == Connecting || s == Behind || s == Ready }
+
+// Answering reports whether a peer in this state is given work.
+func (s State) Answering() bool { return s.Dependable() || s == Unreliable }
+
+// Awaited reports whether the answers of a peer in this state are waited for.
+func (s State) Awaited() bool { return s.Dependable() || s == Overdue }
+
+// State derives the peer's state from what is known of it.
+func (p *Peer) State() State {
+	overdue := p.Silence() > p.set.timeout
+	unreliable := p.record.failures >= maxFailures && !p.hasServedWell()
+	switch {
+	case p.drop != nil:
+		return Leaving
+	case overdue && unreliable:
+		return Unresponsive
+	case overdue:
+		return Overdue
+	case unreliable:
+		return Unreliable
+	case p.Stage != TipShown:
+		return Connecting
+	case !p.HasTip():
+		return Behind
+	}
+	return Ready
+}

@@ -1,0 +1,199 @@
+package scan
+
+import (
+	"slices"
+	"time"
+
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/groups"
+	"github.com/spvnode/spvnode/internal/scan/headers"
+	"github.com/spvnode/spvnode/internal/scan/mempool"
+	"github.com/spvnode/spvnode/internal/scan/peers"
+)
+
+// expiryInterval is how often pending transactions are checked for their age.
+const expiryInterval = time.Hour
+
+// Step acts on what was reported since the last step, and on the time. Call it
+// after each batch of reports and at least once a second. An error is final.
+func (s *Scanner) Step(now time.Time) (Output, error) {
+	s.Clock(now)
+	s.peers.CheckDeadlines()
+	s.manageStrangers()
+	s.advance()
+	for s.peers.HasDepartures() && s.applier.err == nil { // their work goes to others at once
+		s.advance()
+	}
+	s.applier.followLedger()
+
+	work := s.workLeft(s.groups.All())
+	finished := work.none() && s.tipStatus() == headers.Confirmed
+	s.progress.noteWorkLeft(now, work.blocks, finished, s.peers.AnyAwaited())
+	if s.cfg.online() {
+		s.warn(finished)
+	}
+	return s.takeOutput(work)
+}
+
+// advance enters what has come, and asks for what is missing.
+func (s *Scanner) advance() {
+	s.placeDates()
+	s.applyResults()
+	s.dropPeers()
+	s.breakTie()
+	s.updatePolicy()
+	s.groups.Merge(s.policy, s.chain.Height(), s.dispatcher.hasWorkFor)
+	if len(s.peers.All()) > 0 {
+		s.request()
+	}
+}
+
+// placeDates gives birthdays their heights, once peers have shown where the chain ends.
+func (s *Scanner) placeDates() {
+	if _, placed := s.ledger.Birthday(); placed || !s.peers.Any((*peers.Peer).ShowedTip) {
+		return
+	}
+	if s.headers.Tips.AllHeard() || !s.chain.Stale(s.peers.Now()) {
+		s.applier.fail(s.ledger.Resolve(s.dates.place))
+	}
+}
+
+// applyResults enters all that sources have found, and what follows from it.
+func (s *Scanner) applyResults() {
+	now := s.peers.Now()
+	s.applier.followLedger()
+	for s.applier.err == nil {
+		result, ok := s.dispatcher.nextResult()
+		if !ok {
+			break
+		}
+		s.applier.apply(&result)
+		if result.Searched.Len() > 0 {
+			s.progress.noteSearched(now)
+		}
+		if s.cfg.Mode == Full {
+			s.samples.offer(&result, s.chain.Height())
+		}
+	}
+	s.applier.removeBannedPeers()
+	if s.applier.takeWatchesChanged() {
+		s.mempool.Restart()
+	}
+	s.progress.noteAnswers(now, s.stats.Answers(), s.peers.AnyAwaited())
+}
+
+func (s *Scanner) dropPeers() {
+	for {
+		departure, ok := s.peers.NextDeparture()
+		if !ok {
+			return
+		}
+		s.handleDeparture(departure)
+		s.next.Drops = append(s.next.Drops, Drop{Peer: departure.Peer.ID, Pause: departure.Pause, Ban: departure.Ban})
+	}
+}
+
+// breakTie follows a peer's branch of equal work if no peer can serve our tip. A tip that
+// is already searched stays, as the one that was seen first, until a block decides.
+func (s *Scanner) breakTie() {
+	if len(s.peers.All()) == 0 || s.peers.Any((*peers.Peer).HasTip) {
+		return
+	}
+	tip := s.chain.Height()
+	lacksTip := func(g *groups.Group) bool { return g.Heights(tip).Contains(tip) && !g.Runs.At(tip).Searched() }
+	if s.watching() && !slices.ContainsFunc(s.groups.All(), lacksTip) {
+		return
+	}
+	for _, p := range s.peers.All() {
+		if fork, ok := s.chain.AdoptEqual(&p.Branch); ok {
+			s.undoAbove(fork)
+			return
+		}
+	}
+}
+
+// updatePolicy works out what today's peers are asked for. Whenever they confirm the tip
+// that is stored, so that the status stays the same once they have gone.
+func (s *Scanner) updatePolicy() {
+	if !s.cfg.online() {
+		s.policy = s.stored.Policy
+		return
+	}
+	s.headers.Tips.Update()
+	s.policy = s.dispatcher.currentPolicy()
+	if s.stored.Inherited && s.peers.Any(func(p *peers.Peer) bool { return p.Stage != peers.TipUnknown }) {
+		s.stored.Inherited = false
+		for _, g := range s.groups.All() {
+			g.Raise(s.policy)
+		}
+	}
+	switch s.headers.Tips.Status() {
+	case headers.Confirmed:
+		s.stored.Policy = s.policy
+		s.stored.ConfirmedTip = s.chain.Height()
+	case headers.Downloading, headers.FutureBlocks, headers.NotHeld:
+		s.stored.ConfirmedTip = unconfirmed
+	case headers.NoPeer, headers.AwaitingPeers: // nobody has contradicted the last confirmation
+	}
+}
+
+func (s *Scanner) request() {
+	now := s.peers.Now()
+	s.headers.Request(s.headersNeeded())
+	if s.dispatcher.checkFilterHeaders() {
+		s.progress.restart(now)
+	}
+	scan := s.mempoolScan()
+	s.dispatcher.assign(func(p *peers.Peer) bool { return s.takesMempool() && s.mempool.NeedsFilter(p, scan) })
+	s.dispatcher.request()
+	s.samples.request()
+	if s.takesMempool() {
+		s.mempool.Request(scan)
+	}
+	s.broadcasts.Request(scan.Finished)
+
+	// A transaction's age counts from when a peer last held it, so peers are asked first.
+	if now.Sub(s.expiredAt) > expiryInterval && scan.Finished && s.mempoolDone(scan) {
+		s.expiredAt = now
+		s.ledger.Expire(now)
+	}
+}
+
+// mempoolScan tells the mempool how the search of blocks stands.
+func (s *Scanner) mempoolScan() mempool.Scan {
+	scan := mempool.Scan{Want: s.policy.Want}
+	if s.tipStatus() == headers.Confirmed {
+		scan.Finished = s.workLeft(s.groups.All()).none()
+		scan.SomeSearched = scan.Finished || slices.ContainsFunc(s.groups.All(), s.walletIsSearched)
+	}
+	if s.watching() && s.dispatcher.mayUseBIP37() {
+		scan.Watched = s.groups.Everything()
+	}
+	return scan
+}
+
+// walletIsSearched reports whether some peer has answered for every block of g's wallet.
+func (s *Scanner) walletIsSearched(g *groups.Group) bool {
+	return !slices.ContainsFunc(s.groups.Of(g.Wallet), s.hasUnsearchedBlocks)
+}
+
+func (s *Scanner) mempoolDone(scan mempool.Scan) bool {
+	return !s.takesMempool() || s.mempool.Done(scan)
+}
+
+// singleSource returns the lowest block that only one peer has answered for, or 0, and
+// the evidence for the highest.
+func (s *Scanner) singleSource() (lowest int32, highest coverage.Evidence) {
+	for _, g := range s.groups.All() {
+		for part, e := range g.Runs.Over(g.Heights(s.chain.Height())) {
+			if e.PeerCount() != 1 {
+				continue
+			}
+			highest = e
+			if lowest == 0 || part.From < lowest {
+				lowest = part.From
+			}
+		}
+	}
+	return lowest, highest
+}
