@@ -28,10 +28,10 @@ func (r *rules) checkpointAbove(height int32) (chaincfg.Checkpoint, bool) {
 	return chaincfg.Checkpoint{}, false
 }
 
-// standing returns the height of the last checkpoint on the best chain, or 0, and
-// the checkpoints above it. The tip's height does not tell: a chain that was
+// checkpointStatus returns the height of the last checkpoint on the best chain, or 0,
+// and the checkpoints above it. The tip's height does not tell: a chain that was
 // stored before a checkpoint was added may miss it.
-func (c *Chain) standing() (passed int32, ahead []chaincfg.Checkpoint) {
+func (c *Chain) checkpointStatus() (passed int32, ahead []chaincfg.Checkpoint) {
 	for i, point := range slices.Backward(c.checkpoints) {
 		if c.Hash(point.Height) == *point.Hash {
 			return point.Height, c.checkpoints[i+1:]
@@ -73,23 +73,34 @@ func (c *Chain) Shortcut(b *Branch) []*chainhash.Hash {
 		return locator
 	}
 	for _, point := range c.anchors() {
-		b.asked = slices.Insert(b.asked, 0, mark{*point.Hash, point.Height, onAnchor})
+		anchor := locatorHash{hash: *point.Hash, height: point.Height, source: onAnchor}
+		b.asked = slices.Insert(b.asked, 0, anchor)
 	}
 	return b.locator()
 }
 
-// begin is connect for an empty chain, which the headers may move to an anchor.
-func (c *Chain) begin(b *Branch, headers []*wire.BlockHeader, now time.Time) (Result, error) {
-	i := slices.IndexFunc(b.asked, func(m mark) bool { return m.kind == onAnchor && m.hash == headers[0].PrevBlock })
+// connectFirst is connect for an empty chain, which the headers may move to an anchor.
+func (c *Chain) connectFirst(b *Branch, headers []*wire.BlockHeader, now time.Time) (Result, error) {
+	i := slices.IndexFunc(b.asked, func(asked locatorHash) bool {
+		return asked.source == onAnchor && asked.hash == headers[0].PrevBlock
+	})
 	if i < 0 {
 		return c.connect(b, headers, now)
 	}
-	empty := c.cache
-	c.base, c.height, c.anchor.hash = b.asked[i].height+1, b.asked[i].height, b.asked[i].hash
-	c.cache, c.recent = make(map[int32]*page), nil
+	anchor := b.asked[i]
+	genesisOnly := c.cache
+	c.base = anchor.height + 1
+	c.height = anchor.height
+	c.anchor.hash = anchor.hash
+	c.cache = make(map[int32]*page)
+	c.recent = nil
+
 	result, err := c.connect(b, headers, now)
 	if result.Added == 0 {
-		c.base, c.height, c.anchor, c.cache = 0, 0, entry{}, empty
+		c.base = 0
+		c.height = 0
+		c.anchor = entry{}
+		c.cache = genesisOnly
 	}
 	result.Fork = 0
 	return result, err

@@ -22,7 +22,7 @@ func (p path) upTo(height int32) path {
 	if height <= p.fork {
 		return path{fork: height}
 	}
-	return path{p.fork, slices.Clip(p.rival[:height-p.fork])}
+	return path{fork: p.fork, rival: slices.Clip(p.rival[:height-p.fork])}
 }
 
 func (c *Chain) entryOn(p path, height int32) *entry {
@@ -33,6 +33,11 @@ func (c *Chain) entryOn(p path, height int32) *entry {
 }
 
 func (c *Chain) tipOf(p path) chainhash.Hash { return c.entryOn(p, p.height()).hash }
+
+// leadsThrough reports whether p holds all the headers of start.
+func (c *Chain) leadsThrough(p, start path) bool {
+	return start.height() <= p.height() && c.entryOn(p, start.height()).hash == c.tipOf(start)
+}
 
 // A reorg records the headers that left the best chain, so that peers still on
 // them keep their place. Reorgs link forwards only: one is garbage as soon as
@@ -52,13 +57,14 @@ type Branch struct {
 	sending  bool     // the last message was full, so more should follow
 
 	// The last locator: the two paths that it sampled, and the samples.
-	askedRival, askedBest path
-	asked                 []mark
-	shift                 int32 // 0 or 1; see Locator
+	askedRival path
+	askedBest  path
+	asked      []locatorHash
+	shift      int32 // 0 or 1; see Locator
 
-	mostWork   *big.Int // of any header shown
-	detourWork *big.Int // of any rival header shown since mostWork rose
-	next       *reorg   // the first that the paths do not reflect
+	mostWork      *big.Int // of any header shown
+	mostRivalWork *big.Int // of any rival header shown since mostWork rose
+	next          *reorg   // the first that the paths do not reflect
 }
 
 // Shared returns the highest height of the best chain that the peer has shown
@@ -84,18 +90,20 @@ func (c *Chain) settle(b *Branch) {
 	b.next = c.next
 }
 
+// rebase returns p as it is after the reorgs from first on.
 func (c *Chain) rebase(p path, first *reorg) path {
 	for r := first; r.next != nil; r = r.next {
-		switch depth := int(p.fork - r.fork); {
+		depth := int(p.fork - r.fork) // how many of p's headers left the best chain
+		switch {
 		case depth <= 0:
 		case depth > len(r.undone) || depth+len(p.rival) > maxRival:
 			p = path{fork: r.fork}
 		default:
-			p = path{r.fork, append(slices.Clip(r.undone[:p.fork-r.fork]), p.rival...)}
+			p = path{fork: r.fork, rival: slices.Concat(r.undone[:depth], p.rival)}
 		}
 	}
 	for len(p.rival) > 0 && p.rival[0].hash == c.Hash(p.fork+1) {
-		p = path{p.fork + 1, p.rival[1:]}
+		p = path{fork: p.fork + 1, rival: p.rival[1:]}
 	}
 	if len(p.rival) == 0 {
 		p.rival = nil
@@ -108,20 +116,22 @@ func (c *Chain) rebase(p path, first *reorg) path {
 func (c *Chain) moveTo(b *Branch, p path, work *big.Int) (advanced bool) {
 	shared := c.Shared(b)
 	// A full message of old headers may be on its way to a deep fork.
-	if !b.sending && p.height() <= b.last.height() && c.entryOn(b.last, p.height()).hash == c.tipOf(p) {
+	if !b.sending && c.leadsThrough(b.last, p) {
 		return false
 	}
 	if b.last.fork > b.shared.fork {
 		b.shared = path{fork: b.last.fork}
 	}
-	b.last, b.lastWork = p, work
+	b.last = p
+	b.lastWork = work
 	switch {
 	case b.mostWork == nil || work.Cmp(b.mostWork) > 0:
-		b.mostWork, b.detourWork = work, nil
+		b.mostWork = work
+		b.mostRivalWork = nil
 		return true
-	case len(p.rival) > 0 && (b.detourWork == nil || work.Cmp(b.detourWork) > 0):
+	case len(p.rival) > 0 && (b.mostRivalWork == nil || work.Cmp(b.mostRivalWork) > 0):
 		// After a deep reorg, a peer needs several messages to pass its old tip.
-		b.detourWork = work
+		b.mostRivalWork = work
 		return true
 	default:
 		return p.fork > shared

@@ -15,7 +15,8 @@ var errUnlinked = fmt.Errorf("%w: a page does not link to its neighbour", ErrDam
 // there are none. The caller stores them, with [Chain.Base] and [Chain.Height],
 // before it calls into the chain again. Some may lie below the base.
 func (c *Chain) Flush() map[int32][]byte {
-	if c.firstDirty == noPage && len(c.unflushed) == 0 || c.err != nil {
+	unchanged := c.firstDirty == noPage && len(c.unflushed) == 0
+	if unchanged || c.err != nil {
 		return nil
 	}
 	pages := c.unflushed
@@ -43,24 +44,31 @@ func (c *Chain) page(index int32) *page {
 	p := c.cache[index]
 	if p == nil {
 		var err error
-		if p, err = c.read(index); err != nil {
+		p, err = c.read(index)
+		if err != nil {
 			c.err = fmt.Errorf("reading the headers from height %d: %w", c.startOf(index), err)
 			return nil
 		}
 		c.evict()
 		c.cache[index] = p
 	}
-	c.clock++
-	p.used = c.clock
-	c.recent, c.recentIndex = p, index
+	c.markUsed(p)
+	c.recent = p
+	c.recentIndex = index
 	return p
+}
+
+func (c *Chain) markUsed(p *page) {
+	c.uses++
+	p.used = c.uses
 }
 
 func (c *Chain) read(index int32) (*page, error) {
 	data, ok := c.unflushed[index]
 	if !ok {
 		var err error
-		if data, err = c.pages.HeaderPage(index); err != nil {
+		data, err = c.pages.HeaderPage(index)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -73,14 +81,27 @@ func (c *Chain) read(index int32) (*page, error) {
 		return nil, fmt.Errorf("%w: a page has %d of its %d headers", ErrDamaged, len(p.entries), want)
 	}
 	p.entries = p.entries[:want]
-	before, after := c.cache[index-1], c.cache[index+1]
-	if before != nil && before.lastHash() != p.parent ||
-		after != nil && after.parent != p.lastHash() ||
-		index == c.base/PageSize && p.parent != c.anchor.hash ||
-		index == 0 && c.base == 0 && p.entries[0].hash != c.genesis.hash {
+	if !c.linksUp(index, p) {
 		return nil, errUnlinked
 	}
 	return p, nil
+}
+
+// linksUp reports whether a page that was read agrees with what is known around it.
+func (c *Chain) linksUp(index int32, p *page) bool {
+	below := c.cache[index-1]
+	above := c.cache[index+1]
+	switch {
+	case below != nil && below.lastHash() != p.parent:
+		return false
+	case above != nil && above.parent != p.lastHash():
+		return false
+	case index == c.base/PageSize && p.parent != c.anchor.hash:
+		return false
+	case index == 0 && c.base == 0:
+		return p.entries[0].hash == c.genesis.hash
+	}
+	return true
 }
 
 // evict drops the least recently used pages beyond the cache's size. The tip's
@@ -89,10 +110,12 @@ func (c *Chain) evict() (evicted []*page) {
 	tip := c.height / PageSize
 	pinned := min(c.firstDirty, tip)
 	for len(c.cache)-int(tip-pinned) > cachedPages {
-		victim, oldest := int32(0), uint64(math.MaxUint64)
+		var victim int32
+		oldest := uint64(math.MaxUint64)
 		for index, p := range c.cache {
 			if index < pinned && p.used < oldest {
-				victim, oldest = index, p.used
+				victim = index
+				oldest = p.used
 			}
 		}
 		evicted = append(evicted, c.cache[victim])

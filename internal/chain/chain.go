@@ -37,11 +37,11 @@ type Chain struct {
 
 	pages       Pages
 	cache       map[int32]*page
-	retired     []*page // by the last Flush
+	retired     []*page // evicted by the last Flush, so that new pages can reuse their memory
 	firstDirty  int32   // this page and all above it await Flush
 	recent      *page   // the last page served, to spare a map lookup
 	recentIndex int32
-	clock       uint64
+	uses        uint64 // counts the pages served, to find the least recently used
 }
 
 // Open is [OpenFrom] for a chain that begins at the genesis block.
@@ -69,7 +69,8 @@ func OpenFrom(params *chaincfg.Params, pages Pages, base, height int32) (*Chain,
 	if base > 0 {
 		point, ok := c.checkpointAt(base - 1)
 		if !ok {
-			return nil, fmt.Errorf("the stored headers begin after height %d, where this version has no checkpoint: upgrade spvnode", base-1)
+			return nil, fmt.Errorf("the stored headers begin after height %d, "+
+				"where this version has no checkpoint: upgrade spvnode", base-1)
 		}
 		c.anchor.hash = *point.Hash
 	}
@@ -114,14 +115,15 @@ func (c *Chain) Header(height int32) wire.BlockHeader {
 	if p == nil {
 		return wire.BlockHeader{}
 	}
-	e, parent := &p.entries[i], p.parent
+	e := &p.entries[i]
+	parent := p.parent
 	if i > 0 {
 		parent = p.entries[i-1].hash
 	}
 	return wire.BlockHeader{
 		Version:    e.version(),
 		PrevBlock:  parent,
-		MerkleRoot: chainhash.Hash(e.packed[4:]),
+		MerkleRoot: e.merkleRoot(),
 		Timestamp:  time.Unix(e.time(), 0),
 		Bits:       e.bits(),
 		Nonce:      e.nonce(),
@@ -142,7 +144,7 @@ func (c *Chain) Find(hash chainhash.Hash, within int32) (height int32, ok bool) 
 // allows for timestamps two hours off and out of order, and is near the tip if
 // t is later than the tip. It is 0 if t may lie before [Chain.Base].
 func (c *Chain) HeightAt(t time.Time) int32 {
-	if c.base > 0 && !c.opening().before(t) {
+	if c.base > 0 && !c.firstTimes().before(t) {
 		return 0
 	}
 	// Timestamps may go backwards, but their median never does.
@@ -164,7 +166,7 @@ func (c *Chain) HeightAt(t time.Time) int32 {
 // real chain is known to have: its work, and the checkpoint at which that was
 // measured. Anyone could have mined such a chain.
 func (c *Chain) BelowMinimumWork() bool {
-	_, ahead := c.standing()
+	_, ahead := c.checkpointStatus()
 	return len(ahead) > 0 || c.workAt(c.height).Cmp(c.minimumWork) < 0
 }
 
@@ -177,7 +179,8 @@ func (c *Chain) BelowCheckpoint(height int32) bool {
 // Stale reports whether the tip cannot be the network's: it is over a day old,
 // or below the minimum work.
 func (c *Chain) Stale(now time.Time) bool {
-	return c.BelowMinimumWork() || now.Sub(time.Unix(c.entry(c.height).time(), 0)) > 24*time.Hour
+	tipTime := time.Unix(c.entry(c.height).time(), 0)
+	return c.BelowMinimumWork() || now.Sub(tipTime) > 24*time.Hour
 }
 
 // locate returns the page that holds height, or nil, and the place in it.
@@ -196,7 +199,8 @@ func (c *Chain) startOf(index int32) int32 { return max(index*PageSize, c.base) 
 var noEntry entry
 
 func (c *Chain) entry(height int32) *entry {
-	switch p, i := c.locate(height); {
+	p, i := c.locate(height)
+	switch {
 	case p != nil:
 		return &p.entries[i]
 	case c.err != nil:
@@ -208,10 +212,10 @@ func (c *Chain) entry(height int32) *entry {
 	return &noEntry
 }
 
-// after returns the page in which the chain goes on from height, or ends, and how
-// many of its headers lie up to height. Work is counted in that page, since a
+// nextPage returns the page in which the chain goes on from height, or ends, and
+// how many of its headers lie up to height. Work is counted in that page, since a
 // page that ends at a checkpoint may count from another start than the next.
-func (c *Chain) after(height int32) (*page, int32) {
+func (c *Chain) nextPage(height int32) (*page, int32) {
 	if c.height < c.base { // the chain is about to begin
 		return c.firstPage(c.base, c.anchor.hash), 0
 	}
@@ -224,7 +228,7 @@ func (c *Chain) after(height int32) (*page, int32) {
 
 // workAt returns the work of the best chain up to and including height.
 func (c *Chain) workAt(height int32) *big.Int {
-	p, count := c.after(height)
+	p, count := c.nextPage(height)
 	if p == nil {
 		return new(big.Int)
 	}
@@ -234,37 +238,47 @@ func (c *Chain) workAt(height int32) *big.Int {
 // adopt makes p the best chain, or changes nothing if a page cannot be read.
 func (c *Chain) adopt(p path) {
 	var undone []entry
-	for h := p.fork + 1; h <= c.height && c.height-p.fork <= maxRival; h++ {
-		undone = append(undone, *c.entry(h))
+	if c.height-p.fork <= maxRival {
+		for h := p.fork + 1; h <= c.height; h++ {
+			undone = append(undone, *c.entry(h))
+		}
 	}
-	tip, kept := c.after(p.fork)
+	tip, kept := c.nextPage(p.fork)
 	if tip == nil {
 		return
 	}
-	first := max(min(p.fork+1, c.height), c.base) / PageSize
+	tipIndex := max(min(p.fork+1, c.height), c.base) / PageSize
 	if p.fork < c.height {
 		*c.next = reorg{fork: p.fork, undone: undone, next: new(reorg)}
 		c.next = c.next.next
-		for index := first + 1; index <= c.height/PageSize; index++ {
+		for index := tipIndex + 1; index <= c.height/PageSize; index++ {
 			delete(c.cache, index)
 		}
 	}
 	tip.entries = tip.entries[:kept]
-	c.cache[first], c.firstDirty = tip, min(c.firstDirty, first)
+	c.cache[tipIndex] = tip
+	c.firstDirty = min(c.firstDirty, tipIndex)
 	c.height = p.fork
-	for rest := p.rival; len(rest) > 0; {
-		if (c.height+1)%PageSize == 0 && len(tip.entries) > 0 {
-			c.clock++
+	c.appendEntries(tip, p.rival)
+}
+
+// appendEntries extends the best chain, whose last page is tip.
+func (c *Chain) appendEntries(tip *page, entries []entry) {
+	for len(entries) > 0 {
+		offset := (c.height + 1) % PageSize
+		if offset == 0 && len(tip.entries) > 0 {
 			tip = c.pageAfter(tip)
-			if tip.used = c.clock; len(c.retired) > 0 {
-				tip.entries, c.retired = c.retired[0].entries[:0], c.retired[1:]
+			c.markUsed(tip)
+			if len(c.retired) > 0 {
+				tip.entries = c.retired[0].entries[:0]
+				c.retired = c.retired[1:]
 			}
 			c.cache[(c.height+1)/PageSize] = tip
 		}
-		n := min(len(rest), int(PageSize-(c.height+1)%PageSize))
-		tip.entries = append(tip.entries, rest[:n]...)
-		rest = rest[n:]
-		c.height += int32(n)
+		count := min(len(entries), int(PageSize-offset))
+		tip.entries = append(tip.entries, entries[:count]...)
+		entries = entries[count:]
+		c.height += int32(count)
 	}
 }
 

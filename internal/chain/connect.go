@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
@@ -48,7 +47,7 @@ func (c *Chain) Connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	unchanged := Result{Fork: c.height}
 	connect := c.connect
 	if c.height == 0 && len(headers) > 0 {
-		connect = c.begin
+		connect = c.connectFirst
 	}
 	result, err := connect(b, headers, now)
 	if c.err != nil {
@@ -64,7 +63,7 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	if len(headers) == 0 {
 		b.sending = false
 		if c.Shared(b) == 0 {
-			b.shift ^= 1
+			b.shift = 1 - b.shift
 		}
 		return result, nil
 	}
@@ -79,21 +78,21 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	if p.height() == start.height() {
 		return result, err
 	}
-	b.sending, b.shift = len(headers) >= wire.MaxBlockHeadersPerMsg, 0
+	b.sending = len(headers) >= wire.MaxBlockHeadersPerMsg
+	b.shift = 0
 
 	work := c.workOf(b, start, p)
 	depth := int(c.height - p.fork)
-	// On a test network anyone can outwork the real chain, but not forge a checkpoint.
-	_, ahead := c.standing()
-	if len(p.rival) > 0 && (work.Cmp(c.workAt(c.height)) > 0 || len(ahead) > 0 && p.height() >= ahead[0].Height) {
-		result.Fork, result.Added = p.fork, len(p.rival)
+	if c.isBetter(p, work) {
+		result.Fork = p.fork
+		result.Added = len(p.rival)
 		c.adopt(p)
 		if len(start.rival) == 0 { // no Branch refers to these entries
 			c.spare = p.rival[:0]
 		}
 		p = path{fork: c.height}
 	} else if len(p.rival) > min(2*depth+rivalAllowance, maxRival) {
-		*b = Branch{shared: path{fork: c.Shared(b)}, mostWork: b.mostWork, detourWork: work, next: c.next}
+		*b = Branch{shared: path{fork: c.Shared(b)}, mostWork: b.mostWork, mostRivalWork: work, next: c.next}
 		return result, fmt.Errorf("%w: %d headers after height %d have no more work than our %d",
 			ErrBranchTooLong, len(p.rival), p.fork, depth)
 	}
@@ -101,20 +100,34 @@ func (c *Chain) connect(b *Branch, headers []*wire.BlockHeader, now time.Time) (
 	return result, err
 }
 
+// isBetter reports whether p, whose work is given, is to replace the best chain.
+func (c *Chain) isBetter(p path, work *big.Int) bool {
+	if len(p.rival) == 0 {
+		return false
+	}
+	// On a test network anyone can outwork the real chain, but not forge a checkpoint.
+	_, ahead := c.checkpointStatus()
+	reachesNextCheckpoint := len(ahead) > 0 && p.height() >= ahead[0].Height
+	return reachesNextCheckpoint || work.Cmp(c.workAt(c.height)) > 0
+}
+
 // follow extends p by headers, up to the first that cannot be accepted.
 func (c *Chain) follow(p path, headers []*wire.BlockHeader, now time.Time) (path, error) {
 	// Headers of the best chain were checked when they joined it.
 	for len(p.rival) == 0 && len(headers) > 0 && p.fork < c.height && c.holds(p.fork+1, headers[0]) {
-		p.fork, headers = p.fork+1, headers[1:]
+		p.fork++
+		headers = headers[1:]
 	}
 	if len(headers) == 0 {
 		return p, nil
 	}
 	if len(p.rival) == 0 {
-		p.rival, c.spare = c.spare, nil
+		p.rival = c.spare
+		c.spare = nil
 	}
 	p.rival = slices.Grow(p.rival, len(headers))
-	v, parent := c.newValidator(p, now), c.tipOf(p)
+	v := c.newValidator(p, now)
+	parent := c.tipOf(p)
 	for _, header := range headers {
 		if header.PrevBlock != parent {
 			return v.path, fmt.Errorf("%w at height %d: it does not follow the header before it",
@@ -132,7 +145,7 @@ func (c *Chain) follow(p path, headers []*wire.BlockHeader, now time.Time) (path
 // holds reports whether header is the best chain's at height, without hashing.
 func (c *Chain) holds(height int32, header *wire.BlockHeader) bool {
 	e := c.entry(height)
-	return e.nonce() == header.Nonce && chainhash.Hash(e.packed[4:]) == header.MerkleRoot &&
+	return e.nonce() == header.Nonce && e.merkleRoot() == header.MerkleRoot &&
 		e.version() == header.Version && e.time() == header.Timestamp.Unix() && e.bits() == header.Bits &&
 		c.Hash(height-1) == header.PrevBlock
 }

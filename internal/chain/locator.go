@@ -9,19 +9,19 @@ import (
 // recentBlocks is how far below a tip the parent of an unasked header is sought.
 const recentBlocks = 2048
 
-// A mark is one hash of a locator.
-type mark struct {
+// A locatorHash is one hash of a locator.
+type locatorHash struct {
 	hash   chainhash.Hash
 	height int32
-	kind   markKind
+	source hashSource
 }
 
-type markKind uint8
+type hashSource uint8
 
 const (
-	onBest   markKind = iota
-	onRival           // sampled from the peer's rival headers
-	onAnchor          // a checkpoint at which an empty chain offers to begin
+	onBest   hashSource = iota
+	onRival             // sampled from the peer's rival headers
+	onAnchor            // a checkpoint at which an empty chain offers to begin
 )
 
 // Locator returns the hashes, at most 101, for a getheaders message to b's
@@ -34,7 +34,8 @@ const (
 // asking once more finds how far a lagging peer has come.
 func (c *Chain) Locator(b *Branch) []*chainhash.Hash {
 	c.settle(b)
-	b.askedRival, b.askedBest = b.last, path{fork: c.height}
+	b.askedRival = b.last
+	b.askedBest = path{fork: c.height}
 
 	floor := max(c.base-1, 0)
 	best := sampleHeights(c.height-1-b.shift, floor)
@@ -47,10 +48,10 @@ func (c *Chain) Locator(b *Branch) []*chainhash.Hash {
 
 	b.asked = b.asked[:0]
 	for _, h := range sampleHeights(b.last.height(), b.last.fork) {
-		b.asked = append(b.asked, mark{c.entryOn(b.last, h).hash, h, onRival})
+		b.asked = append(b.asked, locatorHash{hash: c.entryOn(b.last, h).hash, height: h, source: onRival})
 	}
 	for _, h := range slices.Backward(best) {
-		b.asked = append(b.asked, mark{c.Hash(h), h, onBest})
+		b.asked = append(b.asked, locatorHash{hash: c.Hash(h), height: h, source: onBest})
 	}
 	return b.locator()
 }
@@ -68,12 +69,18 @@ func (b *Branch) locator() []*chainhash.Hash {
 // sampleHeights returns at most 36 heights from top down to, but excluding,
 // floor, ever further apart and all odd or all even. The deep ones are rounded,
 // so that one locator after another reads the same few pages.
-func sampleHeights(top, floor int32) (heights []int32) {
+func sampleHeights(top, floor int32) []int32 {
+	const evenlySpaced = 5 // steps before they begin to double
+	var heights []int32
 	parity := int64(top & 1)
-	for h, step := int64(top), int64(2); h > int64(floor); h = (h-step)&^(step-1) | parity {
-		if heights = append(heights, int32(h)); len(heights) > 5 {
+	step := int64(2)
+	for height := int64(top); height > int64(floor); {
+		heights = append(heights, int32(height))
+		if len(heights) > evenlySpaced {
 			step *= 2
 		}
+		roundedDown := (height - step) &^ (step - 1)
+		height = roundedDown | parity
 	}
 	return heights
 }
@@ -83,15 +90,15 @@ func (c *Chain) pathTo(b *Branch, hash chainhash.Hash) (path, bool) {
 	if hash == c.tipOf(b.last) {
 		return b.last, true
 	}
-	for _, m := range b.asked {
+	for _, asked := range b.asked {
 		switch {
-		case m.hash != hash:
-		case m.kind == onRival && m.height <= b.askedRival.height():
-			return b.askedRival.upTo(m.height), true
-		case m.kind == onAnchor && m.height <= c.height:
-			return path{fork: m.height}, true
-		case m.kind == onBest && m.height <= b.askedBest.height():
-			return b.askedBest.upTo(m.height), true
+		case asked.hash != hash:
+		case asked.source == onRival && asked.height <= b.askedRival.height():
+			return b.askedRival.upTo(asked.height), true
+		case asked.source == onAnchor && asked.height <= c.height:
+			return path{fork: asked.height}, true
+		case asked.source == onBest && asked.height <= b.askedBest.height():
+			return b.askedBest.upTo(asked.height), true
 		}
 	}
 	for _, p := range []path{b.last, b.shared} {

@@ -33,6 +33,8 @@ func (e *entry) time() int64    { return int64(binary.LittleEndian.Uint32(e.pack
 func (e *entry) bits() uint32   { return binary.LittleEndian.Uint32(e.packed[40:]) }
 func (e *entry) nonce() uint32  { return binary.LittleEndian.Uint32(e.packed[44:]) }
 
+func (e *entry) merkleRoot() chainhash.Hash { return chainhash.Hash(e.packed[4:]) }
+
 // link sets e's hash from that of its parent.
 func (e *entry) link(parent *chainhash.Hash) {
 	var raw [packedSize + chainhash.HashSize]byte

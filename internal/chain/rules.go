@@ -58,7 +58,8 @@ func (r *rules) difficulty(bits uint32) *difficulty {
 	if d.work == nil || d.bits != bits {
 		target := blockchain.CompactToBig(bits)
 		*d = difficulty{bits: bits, work: blockchain.CalcWork(bits)}
-		if d.valid = target.Sign() > 0 && target.Cmp(r.params.PowLimit) <= 0; d.valid {
+		d.valid = target.Sign() > 0 && target.Cmp(r.params.PowLimit) <= 0
+		if d.valid {
 			target.FillBytes(d.target[:])
 		}
 	}
@@ -79,11 +80,14 @@ func (r *rules) addWork(base *big.Int, entries []entry) *big.Int {
 	sum := new(big.Int).Set(base)
 	var count, product big.Int
 	for len(entries) > 0 {
-		bits, run := entries[0].bits(), 1
+		bits := entries[0].bits()
+		run := 1
 		for run < len(entries) && entries[run].bits() == bits {
 			run++
 		}
-		sum.Add(sum, product.Mul(count.SetInt64(int64(run)), r.difficulty(bits).work))
+		count.SetInt64(int64(run))
+		product.Mul(&count, r.difficulty(bits).work)
+		sum.Add(sum, &product)
 		entries = entries[run:]
 	}
 	return sum
@@ -91,14 +95,16 @@ func (r *rules) addWork(base *big.Int, entries []entry) *big.Int {
 
 // retarget returns the bits that follow the period from first to last.
 func (r *rules) retarget(first, last *entry) uint32 {
-	span, factor := int64(r.params.TargetTimespan/time.Second), r.params.RetargetAdjustmentFactor
+	span := int64(r.params.TargetTimespan / time.Second)
+	factor := r.params.RetargetAdjustmentFactor
 	took := min(max(last.time()-first.time(), span/factor), span*factor)
 	bits := last.bits()
 	if r.params.EnforceBIP94 {
 		bits = first.bits()
 	}
 	target := blockchain.CompactToBig(bits)
-	target.Mul(target, big.NewInt(took)).Div(target, big.NewInt(span))
+	target.Mul(target, big.NewInt(took))
+	target.Div(target, big.NewInt(span))
 	if target.Cmp(r.params.PowLimit) > 0 {
 		target = r.params.PowLimit
 	}
@@ -118,7 +124,8 @@ func (w *timeWindow) add(t int64) {
 
 // medianBefore reports whether the median is before t, without sorting.
 func (w *timeWindow) medianBefore(t int64) bool {
-	size, earlier := min(w.added, medianSpan), 0
+	size := min(w.added, medianSpan)
+	earlier := 0
 	for _, other := range w.times[:size] {
 		if other < t {
 			earlier++
@@ -153,7 +160,7 @@ func (c *Chain) newValidator(p path, now time.Time) validator {
 		latest: now.Unix() + maxFutureSeconds,
 		recent: c.recentTimes(p),
 	}
-	v.passed, v.ahead = c.standing()
+	v.passed, v.ahead = c.checkpointStatus()
 	return v
 }
 
@@ -177,18 +184,23 @@ func (v *validator) extend(e *entry) error {
 
 // check returns the rule that e breaks, if any.
 func (v *validator) check(e *entry, height int32) error {
-	params, parent := v.params, v.entryOn(v.path, height-1)
+	params := v.params
+	parent := v.entryOn(v.path, height-1)
 	// Right after a base, the rules lack the headers that they need. The next
 	// checkpoint then settles what they cannot; see anchors.
-	if want := v.requiredBits(e, parent, height); e.bits() != want && want != unknownBits {
+	want := v.requiredBits(e, parent, height)
+	if e.bits() != want && want != unknownBits {
 		return fmt.Errorf("its difficulty bits are %08x, not the required %08x", e.bits(), want)
 	}
-	switch d, version := v.difficulty(e.bits()), e.version(); {
+	d := v.difficulty(e.bits())
+	version := e.version()
+	medianIsKnown := v.base == 0 || v.recent.added >= medianSpan
+	switch {
 	case !d.valid:
 		return errors.New("its difficulty is outside the network's range")
 	case !d.metBy(&e.hash):
 		return errors.New("its proof of work does not meet its target")
-	case !v.recent.medianBefore(e.time()) && (v.base == 0 || v.recent.added >= medianSpan):
+	case medianIsKnown && !v.recent.medianBefore(e.time()):
 		return errors.New("its time is not after the median of the blocks before it")
 	case params.EnforceBIP94 && height%v.interval == 0 && e.time() < parent.time()-maxWarpSeconds:
 		return errors.New("it starts a difficulty period over ten minutes before its parent (time warp)")
@@ -199,13 +211,20 @@ func (v *validator) check(e *entry, height int32) error {
 	case v.path.fork < v.passed:
 		return fmt.Errorf("it forks below the checkpoint at height %d", v.passed)
 	}
-	for ; len(v.ahead) > 0 && v.ahead[0].Height <= height; v.ahead = v.ahead[1:] {
-		switch point := v.ahead[0]; {
+	return v.passCheckpoints(e, height)
+}
+
+// passCheckpoints checks the path, with e at its end, against those that it has reached.
+func (v *validator) passCheckpoints(e *entry, height int32) error {
+	for len(v.ahead) > 0 && v.ahead[0].Height <= height {
+		point := v.ahead[0]
+		switch {
 		case point.Height == height && e.hash != *point.Hash:
 			return fmt.Errorf("it is not the checkpoint %s", point.Hash)
 		case point.Height < height && v.entryOn(v.path, point.Height).hash != *point.Hash:
 			return fmt.Errorf("its chain misses the checkpoint at height %d", point.Height)
 		}
+		v.ahead = v.ahead[1:]
 	}
 	return nil
 }
@@ -214,7 +233,8 @@ func (v *validator) check(e *entry, height int32) error {
 const unknownBits = 0
 
 func (v *validator) requiredBits(e, parent *entry, height int32) uint32 {
-	switch params := v.params; {
+	params := v.params
+	switch {
 	case params.PoWNoRetargeting:
 		return params.PowLimitBits
 	case height == v.base, height%v.interval == 0 && height-v.interval < v.base:

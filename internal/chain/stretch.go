@@ -3,6 +3,7 @@ package chain
 import (
 	"errors"
 	"fmt"
+	"math/big"
 	"slices"
 	"time"
 
@@ -22,17 +23,21 @@ type Need struct {
 
 // And returns the need that meets both.
 func (n Need) And(other Need) Need {
-	if n.Time.IsZero() || !other.Time.IsZero() && other.Time.Before(n.Time) {
+	otherIsEarlier := !other.Time.IsZero() && other.Time.Before(n.Time)
+	if n.Time.IsZero() || otherIsEarlier {
 		n.Time = other.Time
 	}
 	n.Height = min(n.Height, other.Height)
 	return n
 }
 
-// metFrom reports whether headers from height on, which open with the given
+// metFrom reports whether headers from height on, which begin with the given
 // times, go back far enough.
-func (n Need) metFrom(height int32, opening timeWindow) bool {
-	return height == 0 || height <= n.Height && (n.Time.IsZero() || opening.before(n.Time))
+func (n Need) metFrom(height int32, firstTimes timeWindow) bool {
+	if height == 0 {
+		return true
+	}
+	return height <= n.Height && (n.Time.IsZero() || firstTimes.before(n.Time))
 }
 
 // before reports whether the blocks in a full window were surely mined before t.
@@ -40,25 +45,27 @@ func (w timeWindow) before(t time.Time) bool {
 	return w.added >= medianSpan && w.medianBefore(t.Unix()-maxFutureSeconds)
 }
 
-// opening returns the times of the chain's first headers.
-func (c *Chain) opening() timeWindow {
+// firstTimes returns the times of the chain's first headers.
+func (c *Chain) firstTimes() timeWindow {
 	return c.recentTimes(path{fork: min(c.base+medianSpan-1, c.height)})
 }
 
 // Reaches reports whether the chain goes back far enough for need.
-func (c *Chain) Reaches(need Need) bool { return c.base == 0 || need.metFrom(c.base, c.opening()) }
+func (c *Chain) Reaches(need Need) bool { return c.base == 0 || need.metFrom(c.base, c.firstTimes()) }
 
-// A Stretch is the headers after one checkpoint, or from the genesis block, up to
-// the next checkpoint, on their way in. Its pages are stored as they fill, but
+// A Stretch is a range of older headers: those after one checkpoint, or from the
+// genesis block, up to the next checkpoint. Its pages are stored as they fill, but
 // are no part of the chain until it is complete and meets the base.
 type Stretch struct {
-	first, last int32
-	parent, end chainhash.Hash // of the blocks first-1 (or the genesis block) and last
+	first  int32
+	last   int32
+	parent chainhash.Hash // of the block before first, or of the genesis block
+	end    chainhash.Hash // of the last block
 
-	height  int32          // of the last header taken
-	hash    chainhash.Hash // of the same
-	open    *page          // holds the headers that fill no page yet
-	opening timeWindow
+	height     int32          // of the last header taken
+	hash       chainhash.Hash // of the same
+	open       *page          // holds the headers that fill no page yet
+	firstTimes timeWindow
 }
 
 // Locator returns the hashes for a getheaders message that stops at [Stretch.End].
@@ -89,8 +96,9 @@ func (c *Chain) Gaps(need Need) (gaps []*Stretch) {
 	if c.base == 0 {
 		return nil
 	}
-	above, opening := c.base, c.opening()
-	for i := 0; !need.metFrom(above, opening); i++ {
+	above := c.base
+	firstTimes := c.firstTimes()
+	for i := 0; !need.metFrom(above, firstTimes); i++ {
 		if i == len(c.stretches) {
 			c.stretches = append(c.stretches, c.stretchBelow(above))
 		}
@@ -98,10 +106,11 @@ func (c *Chain) Gaps(need Need) (gaps []*Stretch) {
 		if !s.Complete() {
 			gaps = append(gaps, s)
 		}
-		if s.first <= need.Height && !s.Complete() && s.opening.added < medianSpan {
+		if s.first <= need.Height && !s.Complete() && s.firstTimes.added < medianSpan {
 			break
 		}
-		above, opening = s.first, s.opening
+		above = s.first
+		firstTimes = s.firstTimes
 	}
 	return gaps
 }
@@ -111,7 +120,8 @@ func (c *Chain) stretchBelow(height int32) *Stretch {
 	s := &Stretch{last: height - 1, parent: c.genesis.hash}
 	for _, point := range c.checkpoints {
 		if point.Height < s.last {
-			s.first, s.parent = point.Height+1, *point.Hash
+			s.first = point.Height + 1
+			s.parent = *point.Hash
 		} else if point.Height == s.last {
 			s.end = *point.Hash
 		}
@@ -121,8 +131,10 @@ func (c *Chain) stretchBelow(height int32) *Stretch {
 }
 
 func (c *Chain) restart(s *Stretch) {
-	s.height, s.hash = max(s.first-1, 0), s.parent
-	s.open, s.opening = c.firstPage(s.first, s.parent), timeWindow{}
+	s.height = max(s.first-1, 0)
+	s.hash = s.parent
+	s.open = c.firstPage(s.first, s.parent)
+	s.firstTimes = timeWindow{}
 }
 
 // Fill takes a message whose first header continues or begins s, and ignores what
@@ -154,8 +166,10 @@ func (c *Chain) Fill(s *Stretch, headers []*wire.BlockHeader) error {
 
 // take checks only what makes false headers costly. The checkpoint proves the rest.
 func (c *Chain) take(s *Stretch, header *wire.BlockHeader) error {
-	e, height := pack(header), s.height+1
-	switch d := c.difficulty(e.bits()); {
+	e := pack(header)
+	height := s.height + 1
+	d := c.difficulty(e.bits())
+	switch {
 	case header.PrevBlock != s.hash:
 		return fmt.Errorf("%w at height %d: it does not follow the header before it", ErrInvalid, height)
 	case !d.valid || !d.metBy(&e.hash):
@@ -163,35 +177,40 @@ func (c *Chain) take(s *Stretch, header *wire.BlockHeader) error {
 	case height == s.last && e.hash != s.end:
 		return fmt.Errorf("%w at height %d (%s): it is not the checkpoint %s", ErrInvalid, height, e.hash, s.end)
 	}
-	s.height, s.hash = height, e.hash
+	s.height = height
+	s.hash = e.hash
 	s.open.entries = append(s.open.entries, e)
-	if s.opening.added < medianSpan {
-		s.opening.add(e.time())
+	if s.firstTimes.added < medianSpan {
+		s.firstTimes.add(e.time())
 	}
 	if (height+1)%PageSize == 0 {
 		c.unflushed[height/PageSize] = s.open.encode()
 		next := c.pageAfter(s.open)
-		next.entries, s.open = s.open.entries[:0], next
+		next.entries = s.open.entries[:0]
+		s.open = next
 	}
 	return nil
 }
 
 // join lowers the base to the start of s, which ends just below it.
 func (c *Chain) join(s *Stretch) {
-	if lower := s.open; len(lower.entries) > 0 {
+	lower := s.open
+	if len(lower.entries) > 0 {
 		index := c.base / PageSize
 		shared := c.page(index)
 		if shared == nil {
 			return
 		}
 		// The work at each of the page's present headers must stay as it is.
-		extra := c.addWork(shared.work, lower.entries)
-		extra.Sub(extra, shared.work)
-		shared.parent, shared.work = lower.parent, extra.Sub(shared.work, extra)
+		lowerWork := c.addWork(new(big.Int), lower.entries)
+		shared.work = new(big.Int).Sub(shared.work, lowerWork)
+		shared.parent = lower.parent
 		shared.entries = slices.Concat(lower.entries, shared.entries)
 		c.unflushed[index] = shared.encode()
 	}
-	if c.base, c.anchor.hash = s.first, s.parent; s.first == 0 {
+	c.base = s.first
+	c.anchor.hash = s.parent
+	if s.first == 0 {
 		c.anchor = entry{}
 	}
 }

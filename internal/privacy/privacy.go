@@ -1,9 +1,12 @@
-// Package privacy keeps account of the BIP37 filters that peers were given, and
+// Package privacy keeps a record of the BIP37 filters that peers were given, and
 // works out what they reveal.
 //
 // Someone holding a filter can test every address on the chain against it. Those
 // that match by chance are the wallet's only cover, and a second filter of the
 // same wallet removes each one that does not match both.
+//
+// A filter's shape is its tweak, size and number of hash functions, and the number of
+// parts into which the wallet was split. Filters of different shapes match independently.
 package privacy
 
 import (
@@ -28,7 +31,7 @@ const (
 	remembered = 64
 )
 
-// A Log is the account. It lives in a store's notes, and is not safe for
+// A Log is that record. It lives in a store's notes, and is not safe for
 // concurrent use.
 type Log struct {
 	summary summary
@@ -77,7 +80,8 @@ func Load(notes map[string][]byte) (*Log, error) {
 func (l *Log) Gave(part, parts int, msg *wire.MsgFilterLoad) {
 	shape := fmt.Sprintf("%08x-%d-%d-%d", msg.Tweak, len(msg.Filter), msg.HashFuncs, parts)
 	if l.summary.Latest != shape {
-		l.summary.Latest, l.changed[summaryNote] = shape, true
+		l.summary.Latest = shape
+		l.changed[summaryNote] = true
 	}
 	name := fmt.Sprintf("%s%s/%d", notePrefix, shape, part)
 	s := l.series[name]
@@ -92,8 +96,13 @@ func (l *Log) Gave(part, parts int, msg *wire.MsgFilterLoad) {
 	for i, b := range msg.Filter {
 		s.Common[i] &= b
 	}
-	s.Count, s.Rate, l.changed[name] = s.Count+1, rate(msg.Filter, s.Hashes), true
-	s.Digests = append(s.Digests[max(0, len(s.Digests)+1-remembered):], digest)
+	s.Count++
+	s.Rate = rate(msg.Filter, s.Hashes)
+	s.Digests = append(s.Digests, digest)
+	if len(s.Digests) > remembered {
+		s.Digests = s.Digests[1:]
+	}
+	l.changed[name] = true
 }
 
 // GaveOutpoint records a filteradd, which shows its outpoint in clear.
@@ -151,7 +160,8 @@ func (l *Log) Exposure() Exposure {
 			e.Rate = either(e.Rate, s.Rate)
 		}
 	}
-	if e.Shapes = len(common); e.Shapes > 0 {
+	e.Shapes = len(common)
+	if e.Shapes > 0 {
 		e.CommonRate = 1
 	}
 	for _, shape := range slices.Sorted(maps.Keys(common)) {
