@@ -171,7 +171,7 @@ func publicStatus(s *node.State) Status {
 		Mode:           Mode(scanner.Mode),
 		Watches:        s.Ledger.Len(),
 		Filter:         publicFilter(scanner),
-		LastEvent:      s.Events.Last(),
+		LastEvent:      s.Events.ID(s.Events.Last()),
 		Peers:          publicPeers(scanner.Peers),
 		Faults:         faults(scanner.Faults),
 		Traffic:        traffic(s.Traffic()),

@@ -137,8 +137,7 @@ func (s *Store) HeaderPage(index int32) ([]byte, error) { return s.folder.Header
 // 100,000 are kept. With none to return, first is the next event's number.
 // Events does not wait for a Commit.
 func (s *Store) Events(after uint64, limit int) (first uint64, events [][]byte, err error) {
-	number, _ := s.eventIDs.Number(after)
-	number, events, err = s.folder.Events(number, limit)
+	number, events, err := s.folder.Events(s.eventIDs.Number(after), limit)
 	if err != nil {
 		return 0, nil, err
 	}

@@ -104,6 +104,8 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 			demoCommand(),
 			watchCommand(),
 			labelsCommand(),
+			backupCommand(),
+			restoreCommand(),
 
 			syncCommand(),
 			runCommand(),

@@ -22,7 +22,7 @@ type Cursor struct {
 }
 
 // loadCursors moves back those that are past the latest event. The numbers of lost
-// events are given out again, and the new ones must not count as taken.
+// events are used again, and the new ones must not count as taken.
 func (l *Log) loadCursors(notes map[string][]byte) error {
 	for key, value := range notes {
 		name, ok := strings.CutPrefix(key, cursorNotes)
@@ -37,7 +37,7 @@ func (l *Log) loadCursors(notes map[string][]byte) error {
 			}
 		}
 	}
-	return nil
+	return l.matchNamesAndCursors()
 }
 
 // AdoptCursors takes over the cursors of the log that was open before a repair,
@@ -45,9 +45,6 @@ func (l *Log) loadCursors(notes map[string][]byte) error {
 func (l *Log) AdoptCursors(old *Log) error {
 	for name, c := range old.cursors {
 		taken := min(c.taken, l.lastAtOpen)
-		if stored := l.cursors[name]; stored != nil {
-			taken = stored.taken
-		}
 		l.cursors[name] = c
 		if err := l.Advance(c, taken); err != nil {
 			return err
@@ -80,9 +77,10 @@ func (l *Log) Cursor(name string) (*Cursor, error) {
 	if c := l.cursors[name]; c != nil {
 		return c, nil
 	}
-	c := &Cursor{Name: name}
-	l.cursors[name] = c
-	return c, l.Advance(c, l.last)
+	if l.expectsAny {
+		return l.addCursor(name, 0)
+	}
+	return l.addCursor(name, l.last)
 }
 
 // Advance stores that c has taken the events up to the one numbered taken.
@@ -104,7 +102,8 @@ func (l *Log) Move(c *Cursor, taken uint64) error {
 // CopyCursor puts the cursor of that name, which may be new, in the place of another.
 func (l *Log) CopyCursor(original *Cursor, name string) error {
 	if l.cursors[name] == nil {
-		l.cursors[name] = &Cursor{Name: name}
+		_, err := l.addCursor(name, original.taken)
+		return err
 	}
 	return l.Move(l.cursors[name], original.taken)
 }
@@ -115,6 +114,9 @@ func (c *Cursor) Claimed() bool { return c.claimed }
 // Forget removes a cursor that has no reader.
 func (l *Log) Forget(c *Cursor) error {
 	delete(l.cursors, c.Name)
+	if err := l.store.PutItems(store.Item{Collection: consumerNames, Key: c.Name}); err != nil {
+		return err
+	}
 	return l.store.PutNote(cursorNotes+c.Name, nil)
 }
 

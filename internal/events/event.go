@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode/internal/orders"
+	"github.com/spvnode/spvnode/internal/store"
 )
 
 // A Type says what happened.
@@ -28,7 +29,8 @@ const (
 // An Event is the stored form of an event. Released data directories hold this
 // JSON, so a field may be added but never renamed.
 type Event struct {
-	ID     uint64    `json:"-"` // the store's number for it
+	ID     uint64    `json:"-"` // as clients see it; see [store.EventIDs]
+	Number uint64    `json:"-"` // its place in the log
 	Type   Type      `json:"type"`
 	Time   time.Time `json:"time"`
 	Height *int32    `json:"height,omitempty"`
@@ -66,10 +68,10 @@ func Encode(events []Event, now time.Time) ([][]byte, error) {
 	return encoded, nil
 }
 
-func decode(id uint64, data []byte) (Event, error) {
-	event := Event{ID: id}
+func decode(ids store.EventIDs, number uint64, data []byte) (Event, error) {
+	event := Event{ID: ids.ID(number), Number: number}
 	if err := json.Unmarshal(data, &event); err != nil {
-		return Event{}, fmt.Errorf("stored event %d is unreadable: %w", id, err)
+		return Event{}, fmt.Errorf("stored event %d is unreadable: %w", event.ID, err)
 	}
 	return event, nil
 }

@@ -10,6 +10,7 @@ import (
 	"context"
 	cryptorand "crypto/rand"
 	"encoding/binary"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -29,6 +30,14 @@ type Hooks struct {
 	Network Network
 	// Seed makes random choices repeat from run to run, unless it is zero.
 	Seed uint64
+	// Disk wraps each file that the store writes, unless it is nil.
+	Disk func(File) File
+}
+
+// A File is one that is being written.
+type File = interface {
+	io.WriteCloser
+	Sync() error
 }
 
 // NewRand returns a generator that follows from the seed, or an unpredictable

@@ -70,10 +70,11 @@ func (s *Set) Get(labelType, ref string) wallet.Label {
 	return l
 }
 
-// Has reports whether a label is stored under exactly l's type and reference.
-func (s *Set) Has(l wallet.Label) bool {
-	_, found := s.labels[keyOf(l)]
-	return found
+// Find returns the label that has l's type and reference, in any case.
+func (s *Set) Find(l wallet.Label) (wallet.Label, bool) {
+	usual := keyOf(l).usual()
+	found := s.Get(usual.labelType, usual.ref)
+	return found, !IsRemoval(found)
 }
 
 // Put sets labels in order, and returns what must be stored. One with only

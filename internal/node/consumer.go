@@ -85,14 +85,16 @@ var errMoved = errors.New("the consumer was moved")
 // those that are lost.
 func (c *Consumer) takeSome(ctx context.Context, take TakeFunc) error {
 	var moves int
-	page, log, err := c.node.nextEvents(ctx, func() uint64 {
+	var taken uint64
+	page, log, err := c.node.nextEvents(ctx, func(*events.Log) (uint64, error) {
 		moves = c.cursor.Moves()
-		return c.cursor.Taken()
+		taken = c.cursor.Taken()
+		return taken, nil
 	})
-	if lost, ok := errors.AsType[events.LostError](err); ok && lost.Next > lost.After+1 {
+	if lost, ok := errors.AsType[events.LostError](err); ok && lost.Missing > 0 {
 		c.node.Log.Warn(fmt.Sprintf("events %d to %d are no longer stored, so %s misses them: read the history afresh",
-			lost.After+1, lost.Next-1, c.cursor.Name))
-		return c.advance(log, moves, lost.Next-1)
+			log.ID(taken+1), log.ID(taken+lost.Missing), c.cursor.Name))
+		return c.advance(log, moves, taken+lost.Missing)
 	}
 	if err != nil {
 		return err
@@ -101,7 +103,7 @@ func (c *Consumer) takeSome(ctx context.Context, take TakeFunc) error {
 		if err := c.deliver(ctx, moves, event, take); err != nil {
 			return err
 		}
-		if err := c.advance(log, moves, event.ID); err != nil {
+		if err := c.advance(log, moves, event.Number); err != nil {
 			return err
 		}
 	}

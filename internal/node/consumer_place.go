@@ -22,7 +22,7 @@ func (n *Node) ConsumerPlaces() ([]ConsumerPlace, error) {
 		for cursor, waiting := range s.Events.Backlogs {
 			places = append(places, ConsumerPlace{
 				Name:    cursor.Name,
-				Next:    cursor.Taken() + 1,
+				Next:    s.Events.ID(cursor.Taken() + 1),
 				Waiting: waiting,
 				Problem: cursor.Problem,
 			})
@@ -31,44 +31,46 @@ func (n *Node) ConsumerPlaces() ([]ConsumerPlace, error) {
 	})
 }
 
-// A Move gives the last event that a consumer is to have taken, from the last that it
-// has taken and the latest that there is.
-type Move func(taken, latest uint64) (uint64, error)
+// A Move gives the number of the last event that a consumer is to have taken, from that
+// of the last that it has taken.
+type Move func(log *events.Log, taken uint64) (uint64, error)
 
 // SkipThrough passes over the waiting events up to the one with the given ID.
 func SkipThrough(id uint64) Move {
-	return func(taken, latest uint64) (uint64, error) {
-		if id > latest {
-			return 0, errNoEvent(id, latest)
+	return func(log *events.Log, taken uint64) (uint64, error) {
+		number, err := log.Number(id)
+		if err != nil {
+			return 0, errNoEvent(log, id)
 		}
-		if id <= taken {
+		if number <= taken {
 			return 0, Invalid(fmt.Errorf("event %d is not waiting: it was delivered or skipped already", id))
 		}
-		return id, nil
+		return number, nil
 	}
 }
 
 // ReplayFrom goes back to the event with the given ID, to take it and all later ones.
 func ReplayFrom(id uint64) Move {
-	return func(taken, latest uint64) (uint64, error) {
-		if id == 0 || id > latest {
-			return 0, errNoEvent(id, latest)
+	return func(log *events.Log, taken uint64) (uint64, error) {
+		number, err := log.Number(id)
+		if err != nil || number == 0 {
+			return 0, errNoEvent(log, id)
 		}
-		return min(id-1, taken), nil // going forward would lose events
+		return min(number-1, taken), nil // going forward would lose events
 	}
 }
 
 // Stay keeps a consumer's place, and only ends its pause after a failure.
-func Stay(taken, _ uint64) (uint64, error) { return taken, nil }
+func Stay(_ *events.Log, taken uint64) (uint64, error) { return taken, nil }
 
-func errNoEvent(id, latest uint64) error {
-	return NotFound(fmt.Errorf("there is no event %d: the latest is %d", id, latest))
+func errNoEvent(log *events.Log, id uint64) error {
+	return NotFound(fmt.Errorf("there is no event %d: the latest is %d", id, log.ID(log.Last())))
 }
 
 // MoveConsumer changes a consumer's place. If it is running, it goes on from there at once.
 func (n *Node) MoveConsumer(name string, move Move) error {
 	return n.useCursor(name, func(s *State, cursor *events.Cursor) error {
-		taken, err := move(cursor.Taken(), s.Events.Last())
+		taken, err := move(s.Events, cursor.Taken())
 		if err != nil {
 			return err
 		}

@@ -17,6 +17,7 @@ func (n *Node) SetSettledDepth(confirmations int32) error {
 	}
 	return n.Update(func(s *State, b *store.Batch) error {
 		s.builder.SetSettledDepth(confirmations, b.Notes)
+		putSettledDepth(b, confirmations)
 		return nil
 	})
 }
@@ -25,9 +26,20 @@ func (n *Node) SetSettledDepth(confirmations int32) error {
 // they happen, until ctx ends or the node is closed.
 func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[events.Event, error] {
 	return func(yield func(events.Event, error) bool) {
-		last := after
+		last := events.Event{ID: after}
+		repairs := -1 // of the node, when last.Number was found
+		position := func(log *events.Log) (uint64, error) {
+			// A restore may change an event's ID, and a repair may give its number to another.
+			if repairs == n.repairs {
+				return last.Number, nil
+			}
+			var err error
+			last.Number, err = log.Number(last.ID)
+			repairs = n.repairs
+			return last.Number, err
+		}
 		for {
-			page, _, err := n.nextEvents(ctx, func() uint64 { return last })
+			page, _, err := n.nextEvents(ctx, position)
 			if ctx.Err() != nil || n.isClosing() {
 				return
 			}
@@ -39,16 +51,18 @@ func (n *Node) Events(ctx context.Context, after uint64) iter.Seq2[events.Event,
 				if !yield(event, nil) {
 					return
 				}
-				last = event.ID
+				last = event
 			}
 		}
 	}
 }
 
-// nextEvents waits for events after the one that position names, and returns some,
+// nextEvents waits for events after the one whose number position gives, and returns some,
 // with the log that they are from. position is called under the lock, and the events
 // are read without it.
-func (n *Node) nextEvents(ctx context.Context, position func() uint64) ([]events.Event, *events.Log, error) {
+func (n *Node) nextEvents(
+	ctx context.Context, position func(*events.Log) (uint64, error),
+) ([]events.Event, *events.Log, error) {
 	for {
 		var log *events.Log
 		var reader events.Reader
@@ -56,8 +70,9 @@ func (n *Node) nextEvents(ctx context.Context, position func() uint64) ([]events
 		err := n.Wait(ctx, func(s *State) (bool, error) {
 			log = s.Events
 			reader = log.Reader()
-			after = position()
-			return after != log.Last(), nil
+			var err error
+			after, err = position(log)
+			return after != log.Last(), err
 		})
 		if err != nil {
 			return nil, nil, err

@@ -20,14 +20,18 @@ func (n *Node) repair(damage error) error {
 	return nil
 }
 
+// reopen replaces the state with one read from the store.
 func (n *Node) reopen() error {
 	damaged := n.state
 	run := n.shared.run
 	if run != nil {
 		run.disconnect()
 	}
-	_ = damaged.Store.Close() // it may report the same damage
-	repaired, err := openState(n.Config, n.shared)
+	reopened, err := damaged.Store.Reopen()
+	if err != nil {
+		return err
+	}
+	repaired, err := loadState(n.Config, n.shared, reopened)
 	if err != nil {
 		return err
 	}

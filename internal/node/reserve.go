@@ -38,6 +38,13 @@ func (s *State) Reserve(b *store.Batch, request Reservation) (Reserved, error) {
 				return Reserved{}, err
 			}
 		}
+		skipped, err := s.makePendingSkip(b, next.Place)
+		if err != nil {
+			return Reserved{}, err
+		}
+		if skipped {
+			continue
+		}
 		if err := s.Ledger.Reserve(next.Place); err != nil {
 			return Reserved{}, err
 		}

@@ -57,10 +57,16 @@ type State struct {
 }
 
 func openState(cfg Config, shared *shared) (*State, error) {
-	opened, err := store.OpenLazily(filepath.Join(cfg.Dir, "store"), cfg.Params.Name)
+	opened, err := store.OpenLazilyOn(cfg.Hooks.Disk, filepath.Join(cfg.Dir, "store"), cfg.Params.Name)
 	if err != nil {
 		return nil, err
 	}
+	return loadState(cfg, shared, opened)
+}
+
+// loadState closes the store if it fails.
+func loadState(cfg Config, shared *shared, opened *store.Store) (*State, error) {
+	opened.OnWarning(func(warning string) { shared.log.Warn(warning) })
 	s := &State{Params: cfg.Params, Store: opened, shared: shared}
 	if err := s.load(); err != nil {
 		return nil, errors.Join(err, opened.Close())
@@ -112,7 +118,13 @@ func (s *State) load() error {
 		s.Scanner.Behind()
 	}
 	s.trust.everFollowed = s.Following()
-	return s.rederive(&snapshot)
+	if err := s.rederive(&snapshot); err != nil {
+		return err
+	}
+	if err := s.finishRestore(); err != nil {
+		return err
+	}
+	return s.backUpSettledDepth()
 }
 
 // rederive brings the events and the orders back in line with the ledger, where an

@@ -107,7 +107,7 @@ func (w *writer) commit(b *store.Batch, out *scan.Output) error {
 	b.Filters = w.filters
 	b.Watches = out.Wallet.Watches
 	b.Unwatched = out.Wallet.Unwatched
-	b.Records = out.Wallet.Records
+	b.Records = append(b.Records, out.Wallet.Records...)
 	b.Forgotten = out.Wallet.Forgotten
 	for descriptor, scripts := range out.Wallet.Scripts {
 		b.Notes[store.ScriptsNote(descriptor)] = scripts

@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"maps"
@@ -64,6 +63,9 @@ func (s *Store) freeze() (*leveldb.Snapshot, head, error) {
 // error of r.
 func ReadBackup(r io.Reader, network string) (*Backup, error) {
 	contents, err := readBackupContents(r, network)
+	if refusal, ok := errors.AsType[headRefusal](err); ok {
+		return nil, backupRefusal(refusal)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -89,9 +91,39 @@ func ReadBackup(r io.Reader, network string) (*Backup, error) {
 // Origin returns the [RestoreState] that restoring b leads to.
 func (b *Backup) Origin() RestoreState { return restoreStateOf(&b.head) }
 
-// SameStore reports whether one store made both backups.
-func (b *Backup) SameStore(other *Backup) bool {
-	return b.head.storeID != 0 && b.head.storeID == other.head.storeID
+// CountItems returns how many items of the named collection b holds.
+func (b *Backup) CountItems(collection string) int {
+	count := 0
+	for _, item := range b.Items {
+		if item.Collection.name == collection {
+			count++
+		}
+	}
+	return count
+}
+
+// Supersedes reports whether b may replace old: it is a later backup of the same store,
+// or has every watch and label that old has, and as many reservations.
+func (b *Backup) Supersedes(old *Backup) bool {
+	if b.head.outlives(&old.head) {
+		return true
+	}
+	reserved := make(map[string]uint32) // by key; 0 for a label
+	for i := range b.Watches {
+		reserved[watchKey(&b.Watches[i])] = b.Watches[i].Reserved
+	}
+	for i := range b.Labels {
+		reserved[labelKey(&b.Labels[i])] = 0
+	}
+	lacksWatch := slices.ContainsFunc(old.Watches, func(w wallet.Watch) bool {
+		count, found := reserved[watchKey(&w)]
+		return !found || count < w.Reserved
+	})
+	lacksLabel := slices.ContainsFunc(old.Labels, func(l wallet.Label) bool {
+		_, found := reserved[labelKey(&l)]
+		return !found
+	})
+	return !lacksWatch && !lacksLabel
 }
 
 // Outlives reports whether this store made b, and has lost nothing since.
@@ -106,23 +138,30 @@ func (h *head) outlives(backup *head) bool {
 	return isLater || h.sameGeneration(backup)
 }
 
-// A RestoreState says whether Open took the user data from a file that may be out
-// of date. Addresses may have been handed out since, which the store cannot allow
-// for by itself. The state lasts until [Batch.RestoreFinished].
+// A RestoreState says what restore the store's user has still to finish. It lasts
+// until [Batch.RestoreFinished].
 type RestoreState byte
 
-// The states of a restore.
+// The states of a restore, each with more left to do than the one before.
 const (
 	NotRestored RestoreState = iota
+
+	// Merged follows a batch with [Batch.Restored].
+	Merged
+
+	// Restored means that Open took the user data from a file that may be out of date.
+	// Addresses may have been handed out since, which the store cannot allow for.
 	Restored
-	RestoredFromOldFormat // which has no items
+
+	// RestoredFromOldFormat is the same for a file from before there were items.
+	RestoredFromOldFormat
 )
 
 func restoreStateOf(backup *head) RestoreState {
 	if backup.version < 3 {
 		return RestoredFromOldFormat
 	}
-	return cmp.Or(backup.restore, Restored)
+	return max(backup.restore, Restored)
 }
 
 // RestoreState returns whether a restore is still to be finished.

@@ -197,10 +197,14 @@ func (c *change) noteRestore(b *Batch) {
 	if b.EmptyDerived {
 		c.emptyDerivedCollections()
 	}
-	if b.Restored != nil && !c.head.outlives(&b.Restored.head) {
+	if b.Restored == nil {
+		return
+	}
+	c.head.restore = max(c.head.restore, Merged)
+	c.userChanged = true
+	if c.head.mayShareEventIDs(&b.Restored.head) {
 		usedID := max(c.head.nextEventID(), b.Restored.head.nextEventID())
 		c.head.eventIDs = c.head.eventIDs.jumpAfter(0, usedID)
-		c.userChanged = true
 	}
 }
 

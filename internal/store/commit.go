@@ -34,9 +34,8 @@ type Batch struct {
 	Events  [][]byte         // appended, numbered from LastEvent+1
 	Filters map[int32][]byte // compact filters by height; see [Store.KeepFilters]
 
-	// Restored is the backup that this batch takes user data from, if any. Unless the
-	// store [Store.Outlives] it, all events get new IDs: a client's saved ID may be the
-	// other store's.
+	// Restored is the backup that this batch takes user data from, if any. If a client's
+	// saved event ID could be from the store that made it, all events get new IDs.
 	Restored        *Backup
 	EmptyDerived    bool // removes the items of every [DerivedCollection], even this batch's
 	RestoreFinished bool // see [RestoreState]

@@ -20,6 +20,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/util"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/hooks"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -303,7 +304,7 @@ func (f fillingFile) Write(data []byte) (int, error) {
 }
 
 func fillingDisk(room *atomic.Int64) disk {
-	return func(w storage.Writer) storage.Writer { return fillingFile{w, room} }
+	return func(w hooks.File) hooks.File { return fillingFile{w, room} }
 }
 
 func TestFullDisk(t *testing.T) {

@@ -8,12 +8,14 @@ import (
 	"io"
 
 	"github.com/syndtr/goleveldb/leveldb/storage"
+
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // A disk wraps each file that is written. Tests use one that fills up.
-type disk func(storage.Writer) storage.Writer
+type disk = func(hooks.File) hooks.File
 
-func realDisk(w storage.Writer) storage.Writer { return w }
+func realDisk(file hooks.File) hooks.File { return file }
 
 // guardedFiles keeps from goleveldb the damage that would crash it.
 type guardedFiles struct {

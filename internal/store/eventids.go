@@ -27,17 +27,15 @@ func (ids EventIDs) ID(number uint64) uint64 {
 }
 
 // Number returns the number of the last event, past or future, whose ID is at most id.
-// It also reports whether a client that has had id misses nothing by going on from there.
-func (ids EventIDs) Number(id uint64) (number uint64, continues bool) {
-	number = id
+func (ids EventIDs) Number(id uint64) uint64 {
+	number := id
 	for _, jump := range ids {
 		if id < jump.nextID {
-			number = min(number, jump.after)
-			break
+			return min(number, jump.after)
 		}
 		number = jump.after + 1 + (id - jump.nextID)
 	}
-	return number, ids.ID(number) == id || ids.ID(number+1) == id+1
+	return number
 }
 
 // jumpAfter returns ids with new IDs for the events numbered above after. usedID is
@@ -55,6 +53,15 @@ func (ids EventIDs) jumpAfter(after, usedID uint64) EventIDs {
 
 // nextEventID returns the ID that the next event will have.
 func (h *head) nextEventID() uint64 { return h.eventIDs.ID(h.lastEvent + 1) }
+
+// mayShareEventIDs reports whether the store that made a backup may have given one of
+// this store's IDs to another event.
+func (h *head) mayShareEventIDs(backup *head) bool {
+	if h.storeID == backup.storeID {
+		return !h.outlives(backup)
+	}
+	return h.eventIDs.ID(1) == 1 // every store begins so
+}
 
 // EventIDs returns the IDs of the events. Only [Batch.Restored] changes them.
 func (s *Store) EventIDs() EventIDs {

@@ -13,14 +13,10 @@ func TestEventIDs(t *testing.T) {
 	ids := EventIDs{{after: 0, nextID: 100}, {after: 3, nextID: 500}}
 	for number, id := range []uint64{0, 100, 101, 102, 500, 501} {
 		require.Equal(t, id, ids.ID(uint64(number)))
-		back, continues := ids.Number(id)
-		require.EqualValues(t, number, back)
-		require.True(t, continues)
+		require.EqualValues(t, number, ids.Number(id))
 	}
 	for id, before := range map[uint64]uint64{1: 0, 98: 0, 103: 3, 498: 3} {
-		number, continues := ids.Number(id)
-		require.Equal(t, before, number)
-		require.False(t, continues, id)
+		require.Equal(t, before, ids.Number(id))
 	}
 	jumped := ids.jumpAfter(3, 1<<60)
 	require.EqualValues(t, 102, jumped.ID(3))

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 )
 
 // formatVersion covers the keys, their values, header pages and the second copy.
@@ -72,13 +73,36 @@ func (h *head) encode() []byte {
 	return b
 }
 
+// A headRefusal is the error for a sound head that this store cannot use.
+type headRefusal struct {
+	reason error
+	detail string
+	remedy string
+}
+
+func (r headRefusal) Unwrap() error { return r.reason }
+
+func (r headRefusal) Error() string {
+	return fmt.Sprintf("%v (%s): %s, or use another folder", r.reason, r.detail, r.remedy)
+}
+
+// A backupRefusal is a headRefusal that speaks of a file.
+type backupRefusal headRefusal
+
+func (r backupRefusal) Unwrap() error { return r.reason }
+
+func (r backupRefusal) Error() string {
+	reason := strings.Replace(r.reason.Error(), "folder", "backup", 1)
+	return fmt.Sprintf("%s (%s): %s", reason, r.detail, r.remedy)
+}
+
 // decodeHead reads the head of a folder that must belong to network.
 func decodeHead(value []byte, network string) (head, error) {
 	d := decoder{rest: value}
 	h := head{version: d.uint32()}
 	if h.version > formatVersion {
-		return head{}, fmt.Errorf("%w (format %d, and this version reads up to %d): upgrade spvnode, or use another folder",
-			ErrNewerFormat, h.version, formatVersion)
+		detail := fmt.Sprintf("format %d, and this version reads up to %d", h.version, formatVersion)
+		return head{}, headRefusal{reason: ErrNewerFormat, detail: detail, remedy: "upgrade spvnode"}
 	}
 	h.network = d.string()
 	h.height = d.int32()
@@ -110,8 +134,8 @@ func decodeHead(value []byte, network string) (head, error) {
 		return head{}, err
 	}
 	if h.network != network {
-		return head{}, fmt.Errorf("%w (%q, not %q): choose that network, or use another folder",
-			ErrWrongNetwork, h.network, network)
+		detail := fmt.Sprintf("%q, not %q", h.network, network)
+		return head{}, headRefusal{reason: ErrWrongNetwork, detail: detail, remedy: "choose that network"}
 	}
 	return h, nil
 }

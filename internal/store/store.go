@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/spvnode/spvnode/internal/chain"
+	"github.com/spvnode/spvnode/internal/hooks"
 )
 
 // The reasons for which a folder cannot be used. The errors that wrap them say
@@ -65,7 +66,15 @@ func Open(dir, network string) (*Store, error) {
 // scripts through [Store.Watches], [Store.Records] and [Store.Scripts]. [Store.Load]
 // leaves them out, and transactions are checked only when they are read.
 func OpenLazily(dir, network string) (*Store, error) {
-	return settings{dir: dir, network: network, disk: realDisk, system: host(), lazy: true}.open()
+	return OpenLazilyOn(nil, dir, network)
+}
+
+// OpenLazilyOn is [OpenLazily] for a test that watches the writes, unless wrap is nil.
+func OpenLazilyOn(wrap func(hooks.File) hooks.File, dir, network string) (*Store, error) {
+	if wrap == nil {
+		wrap = realDisk
+	}
+	return settings{dir: dir, network: network, disk: wrap, system: host(), lazy: true}.open()
 }
 
 func (c settings) open() (*Store, error) {

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/syndtr/goleveldb/leveldb/storage"
 
+	"github.com/spvnode/spvnode/internal/hooks"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -37,7 +38,7 @@ func (f spiedFile) Sync() error {
 }
 
 func spiedDisk(spy func(string, storage.Writer)) disk {
-	return func(w storage.Writer) storage.Writer { return spiedFile{w, spy} }
+	return func(w hooks.File) hooks.File { return spiedFile{w, spy} }
 }
 
 // killsDuring returns the folder as a kill at each write of run would leave it.

@@ -11,6 +11,7 @@ import (
 // beside its operations and its [Client] methods.
 type Backend interface {
 	addressBackend
+	backupBackend
 	broadcastBackend
 	eventBackend
 	labelBackend
@@ -33,6 +34,7 @@ var (
 func allOperations() []anyOperation {
 	return slices.Concat(
 		addressOperations,
+		backupOperations,
 		broadcastOperations,
 		daemonOperations,
 		eventOperations,

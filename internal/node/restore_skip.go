@@ -1,0 +1,121 @@
+package node
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/watchlist"
+	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// Addresses that were reserved after a backup was made are unknown to it, and must
+// not be handed out again. So a restore passes over some.
+//
+// A watch with reservations gets more of them at once. One without any may belong to a
+// wallet that gives up after 20 unused addresses, so its next address stays where it
+// is: payments to the passed addresses count, and the skip waits for its first
+// reservation.
+
+// DefaultSkip is how many addresses a restore passes over.
+const DefaultSkip = 1000
+
+// pendingSkips has, for each restored watch that has made no reservation since, how many
+// addresses the restore was to pass over.
+var pendingSkips = store.UserCollection("pending-skips")
+
+func pendingSkipKey(w wallet.Watch) string { return w.Wallet + "\x00" + w.Descriptor }
+
+// An addressSkip is restored watches, as they are to be added to the ledger.
+type addressSkip struct {
+	watches     []wallet.Watch
+	wallets     []string // that have passed over addresses
+	unskippable []string // wallets that hand out single addresses
+}
+
+// skipAddresses also puts in b what the next reservations must know.
+func skipAddresses(b *store.Batch, restored []wallet.Watch, count uint32) addressSkip {
+	count = min(count, watchlist.MaxGap)
+	var skip addressSkip
+	for _, w := range restored {
+		isRanged := strings.Contains(w.Descriptor, "*")
+		switch {
+		case count == 0 || w.Change:
+		case !isRanged && w.Reserved > 0:
+			skip.unskippable = appendOnce(skip.unskippable, w.Wallet)
+		case isRanged:
+			b.Put(pendingSkips, pendingSkipKey(w), binary.BigEndian.AppendUint32(nil, count))
+			if w.Reserved == 0 {
+				w.Range = max(w.Range, count)
+			} else {
+				w.Reserved = min(w.Reserved+count, watchlist.MaxGap)
+				skip.wallets = appendOnce(skip.wallets, w.Wallet)
+			}
+		}
+		skip.add(w)
+	}
+	return skip
+}
+
+// add keeps both birthdays of a watch that has a date and a height. The ledger takes
+// only one at a time, and a rescan may have moved the height below the date.
+func (skip *addressSkip) add(w wallet.Watch) {
+	skip.watches = append(skip.watches, w)
+	if w.BirthTime != 0 && w.Birthday != wallet.Unresolved {
+		w.BirthTime = 0
+		skip.watches = append(skip.watches, w)
+	}
+}
+
+func (skip *addressSkip) notes() []string {
+	var notes []string
+	for _, name := range skip.unskippable {
+		notes = append(notes, fmt.Sprintf("wallet %q hands out a list of single addresses, of which none can be "+
+			"skipped: any that it reserved after the backup, and that are unpaid, will be handed out again", name))
+	}
+	return notes
+}
+
+func appendOnce(names []string, name string) []string {
+	if slices.Contains(names, name) {
+		return names
+	}
+	return append(names, name)
+}
+
+// skipAddressesOfAll is for user data that the store took from a file by itself.
+func (s *State) skipAddressesOfAll(b *store.Batch) {
+	skip := skipAddresses(b, slices.Collect(s.Watches("")), DefaultSkip)
+	if _, err := s.Ledger.Add(skip.watches, s.Scanner.PlaceDate); err != nil {
+		s.log.Warn(fmt.Sprintf("addresses that were reserved after the backup may be handed out again: %v", err))
+		return
+	}
+	for _, name := range skip.wallets {
+		s.log.Warn(fmt.Sprintf("wallet %q has skipped %d addresses, in case some were reserved after the backup",
+			name, DefaultSkip))
+	}
+	for _, note := range skip.notes() {
+		s.log.Warn(note)
+	}
+}
+
+// makePendingSkip passes over addresses from next on, if a restore left that to the
+// first reservation. It also does so if payments have reached past the addresses that the
+// restore skipped, since more were then handed out than it allowed for.
+func (s *State) makePendingSkip(b *store.Batch, next ledger.Place) (skipped bool, err error) {
+	w := s.Ledger.List().Watch(next.Branch)
+	pending, err := s.Store.Get(pendingSkips, pendingSkipKey(w))
+	if err != nil || len(pending) != 4 {
+		return false, s.fail(err)
+	}
+	b.Delete(pendingSkips, pendingSkipKey(w))
+	if w.Reserved > 0 && next.Index <= w.Reserved {
+		return false, nil
+	}
+	count := binary.BigEndian.Uint32(pending)
+	lastSkipped := ledger.Place{Branch: next.Branch, Index: next.Index + count - 1}
+	return true, s.Ledger.Reserve(lastSkipped)
+}
