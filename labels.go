@@ -1,23 +1,35 @@
 package spvnode
 
 import (
-	"errors"
-	"slices"
+	"fmt"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// SetLabels stores BIP329 labels, replacing those of the same type and
+// SetLabels stores BIP329 labels, all or none, replacing those of the same type and
 // reference. One with only Spendable keeps its text, and one with neither is removed.
+//
+// It refuses a type or a reference that BIP329 does not allow, text over 64 KiB, and
+// text that holds a private key or a seed phrase. References are stored in their usual
+// spelling, such as a transaction ID in lower case.
 func (n *Node) SetLabels(labels ...wallet.Label) error {
-	if slices.ContainsFunc(labels, func(l wallet.Label) bool { return l.Type == "" || l.Ref == "" }) {
-		return invalid(errors.New("a label needs a type and a reference"))
+	checked := make([]wallet.Label, len(labels))
+	for i, l := range labels {
+		var err error
+		checked[i], err = label.CheckChange(l, n.engine.Params)
+		if err != nil && len(labels) > 1 {
+			err = fmt.Errorf("label %d: %w", i+1, err)
+		}
+		if err != nil {
+			return invalid(err)
+		}
 	}
 	return n.engine.UpdateLazily(func(s *node.State, b *store.Batch) error {
-		b.Labels = s.Labels.Put(labels...)
+		b.Labels = s.Labels.Put(checked...)
 		return nil
 	})
 }

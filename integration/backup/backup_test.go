@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -15,7 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/hooks"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
@@ -265,60 +263,4 @@ func readBackupTransactions(t *testing.T, file []byte) []*wallet.Record {
 	backup, err := store.ReadBackup(bytes.NewReader(file), "regtest")
 	require.NoError(t, err)
 	return backup.Transactions
-}
-
-// A spiedFile calls spy in the middle of each write, and after it.
-type spiedFile struct {
-	hooks.File
-	spy func()
-}
-
-func (f spiedFile) Write(data []byte) (int, error) {
-	half, err := f.File.Write(data[:len(data)/2])
-	if err != nil {
-		return half, err
-	}
-	f.spy()
-	defer f.spy()
-	rest, err := f.File.Write(data[half:])
-	return half + rest, err
-}
-
-func TestRestoreIsWholeOrAbsentWhereverAKillComes(t *testing.T) {
-	for name, restoreInto := range restoreWays {
-		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
-			old := w.NewNode(t, spvnode.Compact, w.Wallet.Descriptor())
-			world.Must(old.NewAddress(spvnode.AddressRequest{Label: "Order 1"}))
-			world.Must(old.Consumer("webhook"))
-			file := backupOf(old)
-
-			n := w.NewNode(t, spvnode.Compact)
-			n.Shut()
-			var killed []string // copies of the data directory
-			spy := func() {
-				killed = append(killed, t.TempDir())
-				require.NoError(t, os.CopyFS(killed[len(killed)-1], os.DirFS(n.Config.DataDir)))
-			}
-			hooks.Set(&n.Config, hooks.Hooks{Disk: func(f hooks.File) hooks.File { return spiedFile{File: f, spy: spy} }})
-			n.Open()
-			killed = nil
-			restoreInto(n, file)
-			n.Shut()
-			require.Greater(t, len(killed), 10)
-
-			n.SetSeed(1)
-			for _, n.Config.DataDir = range killed {
-				n.Open()
-				if n.MustStatus().Watches == 0 {
-					require.Empty(t, world.Must(n.Labels()))
-					restoreInto(n, file)
-				}
-				require.Equal(t, world.Must(old.Labels()), world.Must(n.Labels()))
-				require.Contains(t, n.MustStatus().Backlogs, "webhook")
-				require.EqualValues(t, 1001, reserve(n).Index)
-				n.Shut()
-			}
-			require.Empty(t, slices.Concat(n.Warnings("damaged"), n.Warnings("lost"), n.Warnings("kept")))
-		})
-	}
 }

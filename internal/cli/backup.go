@@ -15,6 +15,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/atomicfile"
+	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/units"
@@ -171,7 +172,7 @@ func (in *invocation) checkReplaceable(path string, made *store.Backup) error {
 }
 
 func restore(in *invocation) error {
-	skip, err := in.countFlag("skip", node.DefaultSkip, 0, maxGap)
+	skip, err := in.countFlag("skip", node.DefaultSkip, 0, watchlist.MaxGap)
 	if err != nil {
 		return err
 	}

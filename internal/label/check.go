@@ -77,6 +77,16 @@ func Check(l wallet.Label, net *chaincfg.Params) (wallet.Label, error) {
 	return l, nil
 }
 
+// CheckChange is [Check], but passes any removal, which stores nothing. Version 0.2.0
+// and earlier stored labels unchecked, and those must be removable.
+func CheckChange(l wallet.Label, net *chaincfg.Params) (wallet.Label, error) {
+	checked, err := Check(l, net)
+	if err != nil && IsRemoval(l) && l.Type != "" && l.Ref != "" {
+		return l, nil
+	}
+	return checked, err
+}
+
 // CheckText is [Check] for the text alone, where the reference is the node's own.
 func CheckText(text string) error {
 	switch {

@@ -2,12 +2,14 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 
+	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
@@ -66,64 +68,102 @@ type Restored struct {
 // it has. Where addresses may have been reserved since the backup, it passes over skip
 // more of them.
 func (n *Node) Restore(ctx context.Context, backup *store.Backup, skip uint32) (Restored, error) {
-	if err := n.Read(func(s *State) error { return s.Ledger.Load() }); err != nil {
-		return Restored{}, err
+	ctx, cancel := n.untilClosed(ctx)
+	defer cancel()
+	for range maxAttempts {
+		m := &merge{backup: backup, batch: newBatch()}
+		if err := m.prepare(ctx, n, skip); err != nil {
+			return Restored{}, cmp.Or(context.Cause(ctx), err)
+		}
+		if err := n.commitMerge(m); !errors.Is(err, ErrOutdated) {
+			return resultOrError(m.result, err)
+		}
 	}
-	if err := ctx.Err(); err != nil {
-		return Restored{}, err
-	}
+	return Restored{}, ErrOutdated
+}
+
+func (n *Node) commitMerge(m *merge) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	var restored Restored
-	err := n.use(func(s *State) (err error) {
-		m := merge{State: s, backup: backup, batch: newBatch()}
-		restored, err = m.run(skip)
+	if err := n.use(m.commit); err != nil {
 		return err
-	})
-	if err != nil {
-		return Restored{}, err
 	}
 	// Transactions, items and the IDs of events have changed under the parts that hold them.
 	if err := n.reopen(); err != nil {
 		n.fail(fmt.Errorf("the backup was restored, but the store could not be read again: start again: %w", err))
-		return Restored{}, n.err
+		return n.err
 	}
 	n.waiters.wake()
-	return restored, nil
+	return nil
 }
 
 // A merge adds a backup to a state.
 type merge struct {
-	*State
 	backup *store.Backup
 	batch  *store.Batch
 	result Restored
+
+	chosen  []wallet.Watch   // of the backup's
+	watches *watchlist.Batch // those, with addresses skipped
+	scripts []watchlist.Derived
 }
 
-func (m *merge) run(skip uint32) (Restored, error) {
-	if err := m.addItems(); err != nil {
-		return Restored{}, m.fail(err)
+// prepare does the slow work, without the lock.
+func (m *merge) prepare(ctx context.Context, n *Node, count uint32) error {
+	var err error
+	m.chosen, err = Read(n, m.chooseWatches)
+	if err != nil {
+		return err
 	}
-	if err := m.addWatches(skip); err != nil {
-		return Restored{}, err
+	skip := skipAddresses(m.batch, m.chosen, count)
+	m.result.Skipped = skip.wallets
+	m.result.Notes = skip.notes()
+	m.watches, err = watchlist.NewBatch(skip.watches, n.Params)
+	if err != nil {
+		return Invalid(err)
 	}
-	m.addLabels()
-	m.addTransactions()
+	jobs, err := Read(n, func(s *State) ([]watchlist.Derivation, error) { return s.Ledger.DerivationsToAdd(m.watches), nil })
+	if err != nil {
+		return err
+	}
+	m.scripts, err = deriveAll(ctx, jobs)
+	return cmp.Or(ctx.Err(), err)
+}
+
+func (m *merge) commit(s *State) error {
+	chosen, err := m.chooseWatches(s)
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(chosen, m.chosen) {
+		return ErrOutdated
+	}
+	if err := m.addItems(s); err != nil {
+		return s.fail(err)
+	}
+	before := s.Ledger.Len()
+	s.Ledger.Supply(m.scripts...)
+	if _, err := s.Ledger.AddBatch(m.watches, s.Scanner.PlaceDate); err != nil {
+		return err
+	}
+	m.result.Watches = s.Ledger.Len() - before
+	m.addLabels(s)
+	m.addTransactions(s)
 	if m.backup.Origin() == store.RestoredFromOldFormat {
-		m.Events.ExpectUnknownConsumers(m.batch)
+		s.Events.ExpectUnknownConsumers(m.batch)
 	}
 	m.batch.Restored = m.backup
-	return m.result, m.step(m.batch)
+	return s.step(m.batch)
 }
 
-func (m *merge) addItems() error {
+func (m *merge) addItems(s *State) error {
 	m.result.Items = make(map[string]int)
 	for _, item := range m.backup.Items {
-		current, err := m.Store.Get(item.Collection, item.Key)
+		current, err := s.Store.Get(item.Collection, item.Key)
 		switch {
 		case err != nil:
 			return err
-		case item.Collection == pendingSkips: // addWatches decides on these anew
+		case item.Collection == pendingSkips: // skipAddresses decides on these anew
 		case current == nil:
 			m.batch.Items = append(m.batch.Items, item)
 			m.batch.EmptyDerived = true
@@ -135,33 +175,16 @@ func (m *merge) addItems() error {
 	return nil
 }
 
-// addWatches changes nothing if it fails.
-func (m *merge) addWatches(skip uint32) error {
-	outOfDate, err := m.watchesToAdd()
-	if err != nil {
-		return err
-	}
-	skipping := skipAddresses(m.batch, outOfDate, skip)
-	before := m.Ledger.Len()
-	if _, err := m.Ledger.Add(skipping.watches, m.Scanner.PlaceDate); err != nil {
-		return Invalid(err)
-	}
-	m.result.Watches = m.Ledger.Len() - before
-	m.result.Skipped = skipping.wallets
-	m.result.Notes = skipping.notes()
-	return nil
-}
-
 type watchName struct{ wallet, descriptor string }
 
-// watchesToAdd returns the backup's watches, but for those of which this store
+// chooseWatches returns the backup's watches, but for those of which this store
 // knows every reservation.
-func (m *merge) watchesToAdd() ([]wallet.Watch, error) {
+func (m *merge) chooseWatches(s *State) ([]wallet.Watch, error) {
 	reservedHere := make(map[watchName]uint32)
-	for w := range m.Watches("") {
+	for w := range s.Watches("") {
 		reservedHere[watchName{wallet: w.Wallet, descriptor: w.Descriptor}] = w.Reserved
 	}
-	isOwn := m.Store.Outlives(m.backup)
+	isOwn := s.Store.Outlives(m.backup)
 	sameWallet := make(map[string]bool)
 	var watches []wallet.Watch
 	for _, w := range m.backup.Watches {
@@ -175,7 +198,7 @@ func (m *merge) watchesToAdd() ([]wallet.Watch, error) {
 	}
 	// Mixed into another wallet of its name, a watch could take that one's payments.
 	clash := slices.IndexFunc(watches, func(w wallet.Watch) bool {
-		return !sameWallet[w.Wallet] && m.Ledger.List().Count(w.Wallet) > 0
+		return !sameWallet[w.Wallet] && s.Ledger.List().Count(w.Wallet) > 0
 	})
 	if clash >= 0 {
 		err := fmt.Errorf("nothing was restored, as the backup's wallet %q is not the wallet of that name here",
@@ -186,17 +209,17 @@ func (m *merge) watchesToAdd() ([]wallet.Watch, error) {
 }
 
 // addLabels takes them as they were stored, even those that an older version did not check.
-func (m *merge) addLabels() {
+func (m *merge) addLabels(s *State) {
 	var missing []wallet.Label
 	for _, l := range m.backup.Labels {
-		current, found := m.Labels.Find(l)
+		current, found := s.Labels.Find(l)
 		if !found {
 			missing = append(missing, l)
 		} else if current.Label != l.Label || isFrozen(current) != isFrozen(l) {
 			m.result.Kept++
 		}
 	}
-	m.batch.Labels = m.Labels.Put(missing...)
+	m.batch.Labels = s.Labels.Put(missing...)
 	m.result.Labels = len(missing)
 }
 
@@ -204,12 +227,12 @@ func isFrozen(l wallet.Label) bool { return l.Spendable != nil && !*l.Spendable 
 
 // addTransactions stores them as they were. Broadcasting them anew would revive those
 // that were refused or have expired.
-func (m *merge) addTransactions() {
-	if m.Store.Outlives(m.backup) && m.result.Watches == 0 {
+func (m *merge) addTransactions(s *State) {
+	if s.Store.Outlives(m.backup) && m.result.Watches == 0 {
 		return // any that this store no longer has were given up on purpose
 	}
 	for _, r := range m.backup.Transactions {
-		if m.Ledger.Record(r.ID) == nil {
+		if s.Ledger.Record(r.ID) == nil {
 			m.batch.Records = append(m.batch.Records, r)
 		}
 	}

@@ -29,6 +29,8 @@ var pendingSkips = store.UserCollection("pending-skips")
 
 func pendingSkipKey(w wallet.Watch) string { return w.Wallet + "\x00" + w.Descriptor }
 
+func isRanged(w wallet.Watch) bool { return strings.Contains(w.Descriptor, "/*") }
+
 // An addressSkip is restored watches, as they are to be added to the ledger.
 type addressSkip struct {
 	watches     []wallet.Watch
@@ -41,12 +43,11 @@ func skipAddresses(b *store.Batch, restored []wallet.Watch, count uint32) addres
 	count = min(count, watchlist.MaxGap)
 	var skip addressSkip
 	for _, w := range restored {
-		isRanged := strings.Contains(w.Descriptor, "*")
 		switch {
 		case count == 0 || w.Change:
-		case !isRanged && w.Reserved > 0:
+		case !isRanged(w) && w.Reserved > 0:
 			skip.unskippable = appendOnce(skip.unskippable, w.Wallet)
-		case isRanged:
+		case isRanged(w):
 			b.Put(pendingSkips, pendingSkipKey(w), binary.BigEndian.AppendUint32(nil, count))
 			if w.Reserved == 0 {
 				w.Range = max(w.Range, count)
@@ -88,7 +89,13 @@ func appendOnce(names []string, name string) []string {
 
 // skipAddressesOfAll is for user data that the store took from a file by itself.
 func (s *State) skipAddressesOfAll(b *store.Batch) {
-	skip := skipAddresses(b, slices.Collect(s.Watches("")), DefaultSkip)
+	var affected []wallet.Watch
+	for w := range s.Watches("") {
+		if isRanged(w) || w.Reserved > 0 {
+			affected = append(affected, w)
+		}
+	}
+	skip := skipAddresses(b, affected, DefaultSkip)
 	if _, err := s.Ledger.Add(skip.watches, s.Scanner.PlaceDate); err != nil {
 		s.log.Warn(fmt.Sprintf("addresses that were reserved after the backup may be handed out again: %v", err))
 		return
@@ -115,7 +122,8 @@ func (s *State) makePendingSkip(b *store.Batch, next ledger.Place) (skipped bool
 	if w.Reserved > 0 && next.Index <= w.Reserved {
 		return false, nil
 	}
-	count := binary.BigEndian.Uint32(pending)
-	lastSkipped := ledger.Place{Branch: next.Branch, Index: next.Index + count - 1}
-	return true, s.Ledger.Reserve(lastSkipped)
+	// Unlike a reservation, this has the past of any new scripts searched.
+	w.Reserved = next.Index + binary.BigEndian.Uint32(pending)
+	_, err = s.Ledger.Add([]wallet.Watch{w}, s.Scanner.PlaceDate)
+	return true, err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/serve/webhook"
 )
 
@@ -43,6 +44,12 @@ func (c nodeCollector) collect(m samples) error {
 	if err != nil {
 		return err
 	}
+	// An event's ID is no count, as it jumps after a restore.
+	events, err := node.Read(node.Of(c.server.node), func(s *node.State) (uint64, error) { return s.Events.Last(), nil })
+	if err != nil {
+		return err
+	}
+	m.add("events_total", "Events ever stored.", float64(events))
 	m.addLabelled("info", "Always 1.", 1, prometheus.Labels{
 		"version": spvnode.Version,
 		"network": status.Network,
@@ -77,7 +84,6 @@ func (m samples) addChain(status spvnode.Status) {
 
 func (m samples) addWallets(status spvnode.Status, balance spvnode.Balance) {
 	m.add("watches", "Descriptors watched.", float64(status.Watches))
-	m.add("events_total", "Events ever stored.", float64(status.LastEvent))
 	m.addEach("balance_satoshis", "Balance of all wallets.", "state", map[string]int64{
 		"confirmed":   balance.Confirmed,
 		"unconfirmed": balance.Unconfirmed,

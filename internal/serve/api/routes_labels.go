@@ -40,10 +40,7 @@ func (c *Client) LabelPage(skip, limit int) (page []wallet.Label, total int, err
 type labelRequest wallet.Label
 
 func (l labelRequest) check(r *request) error {
-	if l.Label == "" && l.Type != "" && l.Ref != "" {
-		return nil // it may remove one that an earlier release stored unchecked
-	}
-	_, err := label.Check(wallet.Label(l), r.server.params)
+	_, err := label.CheckChange(wallet.Label(l), r.server.params)
 	return err
 }
 
