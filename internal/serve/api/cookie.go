@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/atomicfile"
 )
 
 // The files through which clients find a daemon. Each holds one value and no more,
@@ -21,25 +23,10 @@ const (
 
 // advertise writes the address last, so whoever finds it finds the token too.
 func advertise(dir, token, url string) error {
-	if err := writePrivate(dir, cookieFile, token); err != nil {
+	if err := atomicfile.WritePrivate(filepath.Join(dir, cookieFile), []byte(token)); err != nil {
 		return err
 	}
-	return writePrivate(dir, urlFile, url)
-}
-
-// writePrivate replaces the file: one left behind must not lend its permissions
-// to a new token, nor, as a link, send it elsewhere.
-func writePrivate(dir, name, text string) error {
-	f, err := os.CreateTemp(dir, name+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = f.WriteString(text)
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), filepath.Join(dir, name))
+	return atomicfile.WritePrivate(filepath.Join(dir, urlFile), []byte(url))
 }
 
 func withdraw(dir string) error {
