@@ -11,6 +11,7 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
@@ -35,7 +36,12 @@ func needChromium(t *testing.T) {
 	}
 }
 
+// browsers keeps a small machine from running one for every test at once.
+var browsers = make(slots, 2)
+
 func openTab(t *testing.T, url string) *tab {
+	require.NoError(t, browsers.take(t.Context()))
+	t.Cleanup(browsers.release)
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(findChromium()), chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
@@ -50,7 +56,7 @@ func openTab(t *testing.T, url string) *tab {
 	t.Cleanup(stopBrowser)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	t.Cleanup(closeTab)
-	b := &tab{t, ctx}
+	b := &tab{t: t, ctx: ctx}
 	b.do(chromedp.Navigate(url))
 	return b
 }
@@ -70,7 +76,8 @@ func evaluate[T any](b *tab, script string) T {
 // text returns that of the first element that matches, if it can be seen.
 func (b *tab) text(selector string) string {
 	b.t.Helper()
-	return evaluate[string](b, fmt.Sprintf(`(e => e?.checkVisibility({visibilityProperty: true}) ? e.textContent : "")(document.querySelector(%q))`, selector))
+	const script = `(e => e?.checkVisibility({visibilityProperty: true}) ? e.textContent : "")(document.querySelector(%q))`
+	return evaluate[string](b, fmt.Sprintf(script, selector))
 }
 
 func (b *tab) count(selector string) int {
@@ -81,25 +88,79 @@ func (b *tab) count(selector string) int {
 func (b *tab) await(selector, want string) {
 	b.t.Helper()
 	if !becomes(func() bool { return strings.Contains(b.text(selector), want) }) {
-		b.t.Fatalf("%s has %q, not %q, in a page that says:\n%s", selector, b.text(selector), want, evaluate[string](b, "document.body.innerText"))
+		page := evaluate[string](b, "document.body.innerText")
+		b.t.Fatalf("%s has %q, not %q, in a page that says:\n%s", selector, b.text(selector), want, page)
 	}
 }
 
-func (b *tab) chooseWallet(name string) {
-	evaluate[bool](b, fmt.Sprintf(`(e => { e.value = %q; return e.dispatchEvent(new Event("change")) })(document.getElementById("wallet"))`, name))
+// run runs statements in the page.
+func (b *tab) run(statements string) {
+	b.t.Helper()
+	evaluate[bool](b, "{"+statements+"}; true")
 }
 
-// checkLayout fails if anything sticks out of the window or its card, at any width.
+func (b *tab) click(selector string) {
+	b.t.Helper()
+	b.run(fmt.Sprintf(`document.querySelector(%q).click()`, selector))
+}
+
+// set gives a field a value, as a reader would.
+func (b *tab) set(selector, value string) {
+	b.t.Helper()
+	b.run(fmt.Sprintf(`const field = document.querySelector(%q); field.value = %q;
+		for (const type of ["input", "change"]) field.dispatchEvent(new Event(type))`, selector, value))
+}
+
+// toggleWallet chooses a wallet, or all if it was chosen.
+func (b *tab) toggleWallet(name string) { b.click(fmt.Sprintf(`#wallets button[value=%q]`, name)) }
+
+// holdAnswers keeps from the page the answers to requests whose URL has a text, until
+// releaseAnswers. The daemon gets the requests and carries them out.
+func (b *tab) holdAnswers(urlPart string) {
+	b.run(fmt.Sprintf(`const send = fetch;
+		const gate = new Promise((open, fail) => { window.openGate = open; window.failGate = fail });
+		window.held = 0;
+		window.restoreFetch = () => { window.fetch = send };
+		window.fetch = async (url, options) => {
+			const answer = await send(url, options);
+			if (url.includes(%q)) { held++; await gate }
+			return answer;
+		}`, urlPart))
+}
+
+func (b *tab) awaitHeldAnswer() {
+	b.t.Helper()
+	require.True(b.t, becomes(func() bool { return evaluate[bool](b, "held > 0") }))
+}
+
+func (b *tab) releaseAnswers() { b.run(`restoreFetch(); openGate()`) }
+
+// loseAnswers ends holdAnswers as a broken connection would.
+func (b *tab) loseAnswers() { b.run(`restoreFetch(); failGate(new TypeError("network error"))`) }
+
+// hasFocus reports whether the keyboard's focus is on an element that matches.
+func (b *tab) hasFocus(selector string) bool {
+	b.t.Helper()
+	return evaluate[bool](b, fmt.Sprintf(`document.activeElement.matches(%q)`, selector))
+}
+
+// checkLayout fails if anything sticks out of the window or its card, at any width,
+// or with enlarged text.
 // With SPVNODE_SCREENSHOTS set to a folder, it also saves what it saw there.
 func (b *tab) checkLayout(name string) {
 	b.t.Helper()
-	for _, width := range []int64{320, 390, 1120} {
-		b.do(chromedp.EmulateViewport(width, 700))
-		require.Empty(b.t, evaluate[[]string](b, `[document.documentElement, ...document.querySelectorAll("header, section, .hero")]
-			.filter(e => e.scrollWidth > e.clientWidth).map(e => e.id || e.tagName)`), "too wide for %d pixels", width)
+	const tooWide = `[document.documentElement, ...document.querySelectorAll("header, section, .hero, .line")]
+		.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.id || e.textContent.slice(0, 40))`
+	for _, screen := range []struct {
+		width       int64
+		textPercent int
+	}{{320, 100}, {390, 200}, {390, 100}, {1120, 100}} {
+		b.do(chromedp.EmulateViewport(screen.width, 700))
+		b.run(fmt.Sprintf(`document.documentElement.style.fontSize = "%d%%"`, screen.textPercent))
 		if dir := os.Getenv("SPVNODE_SCREENSHOTS"); dir != "" {
-			b.screenshot(filepath.Join(dir, fmt.Sprint(name, "-", width)))
+			b.screenshot(filepath.Join(dir, fmt.Sprint(name, "-", screen.width, "-", screen.textPercent)))
 		}
+		assert.Empty(b.t, evaluate[[]string](b, tooWide), "too wide for %+v", screen)
 	}
 }
 

@@ -28,7 +28,11 @@ func TestLifeOfAPayment(t *testing.T) {
 		followPayment(d, func(status wallet.Status, confirmed, unconfirmed string) {
 			b.await("#history [data-status="+string(status)+"]", "+0.00050000")
 			b.await("#confirmed", confirmed)
-			b.await("#unconfirmed", unconfirmed)
+			if status == wallet.Pending {
+				b.await("[data-key=unconfirmed]", unconfirmed)
+			} else {
+				assert.Empty(t, b.text("[data-key=unconfirmed]"))
+			}
 			assert.Equal(t, 1, b.count("#history li"))
 		})
 	})

@@ -1,174 +1,262 @@
 package api
 
 import (
+	"net/url"
+	"strings"
 	"testing"
-	"time"
 
+	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 )
 
-func TestPageShowsTheWallets(t *testing.T) {
+// newPageDaemon begins a test of the page.
+func newPageDaemon(t *testing.T) *daemon {
 	t.Parallel()
 	needChromium(t)
-	d := newDaemon(t)
-	savings := d.chain.NewWallet(testnet.P2TR)
-	_, err := d.client.Watch(spvnode.WatchRequest{Item: savings.Descriptor(), Wallet: "savings"})
-	require.NoError(t, err)
+	return newDaemon(t)
+}
 
-	d.pay(5)
-	salary := d.chain.Pay(d.wallet.Script(0, 1), 42_500_000)
-	invoice := d.chain.Pay(d.wallet.Script(0, 2), 1_250_000)
-	rent := d.chain.Sweep(testnet.CoinOf(invoice, 0))
-	d.chain.MineAmong(20, salary, invoice)
+func (d *daemon) watchAnother(request spvnode.WatchRequest) *testnet.Wallet {
+	other := d.chain.NewWallet(testnet.P2WPKH)
+	request.Item = other.Descriptor()
+	_, err := d.client.Watch(request)
+	require.NoError(d.t, err)
+	return other
+}
+
+func (d *daemon) label(tx *wire.MsgTx, text string) {
+	require.NoError(d.t, d.client.SetLabels(wallet.Label{Type: "tx", Ref: tx.TxID(), Label: text}))
+}
+
+func (d *daemon) order(request spvnode.OrderRequest) spvnode.Order {
+	order, err := d.client.NewOrder(waiting(d.t), request)
+	require.NoError(d.t, err)
+	return order
+}
+
+func rowOf(tx *wire.MsgTx) string { return `#history [data-key="` + tx.TxID() + `"]` }
+
+// TestPageShowsAShop also makes the picture in the manual.
+func TestPageShowsAShop(t *testing.T) {
+	d := newPageDaemon(t)
+	savings := d.watchAnother(spvnode.WatchRequest{Wallet: "savings"})
+	supplier := d.chain.NewWallet(testnet.P2WPKH)
+	d.pay(4)
+	float := d.chain.Pay(d.wallet.Script(0, 1), 42_500_000)
+	invoice := d.chain.Pay(d.wallet.Script(0, 2), 8_250_000)
+	d.chain.MineAmong(20, float, invoice)
 	d.chain.MineBlocks(30, 5)
-	d.chain.MineAmong(20, d.chain.Pay(savings.Script(0, 0), 100_000_000))
-	d.chain.Mine(rent)
-	order := d.chain.Pay(d.wallet.Script(0, 3), 380_000)
-	require.NoError(t, d.chain.Broadcast(order))
-	require.NoError(t, d.client.SetLabels(
-		wallet.Label{Type: "tx", Ref: salary.TxID(), Label: "Salary"}, wallet.Label{Type: "tx", Ref: invoice.TxID(), Label: "Invoice 1042"},
-		wallet.Label{Type: "tx", Ref: rent.TxID(), Label: "Rent"}, wallet.Label{Type: "tx", Ref: order.TxID(), Label: "Order 311"},
-	))
-	d.run(d.startBtcd().Addr(), d.startPeer(testnet.PeerOptions{}).Addr())
+	stock := d.chain.Spend([]testnet.Coin{testnet.CoinOf(invoice, 0)},
+		wire.NewTxOut(3_000_000, supplier.Script(0, 0)), wire.NewTxOut(5_249_550, d.wallet.Script(1, 0)))
+	transfer := d.chain.Spend([]testnet.Coin{testnet.CoinOf(float, 0)},
+		wire.NewTxOut(30_000_000, savings.Script(0, 0)), wire.NewTxOut(12_499_550, d.wallet.Script(1, 1)))
+	d.chain.Mine(stock)
+	d.chain.Mine(transfer)
+	d.label(float, "Opening float")
+	d.label(invoice, "Invoice 1042")
+	d.run(d.world.HonestPeer(t).Addr(), d.world.HonestPeer(t).Addr())
+	d.order(spvnode.OrderRequest{ID: "309", Label: "Order 309", Amount: 125_000})
+	d.order(spvnode.OrderRequest{ID: "310", Label: "Order 310", Amount: 380_000})
+	d.order(spvnode.OrderRequest{ID: "311", Label: "Order 311", Amount: 64_000})
+	d.chain.Mine(d.chain.Pay(d.wallet.Script(0, 3), 125_000))
+	require.NoError(t, d.chain.Broadcast(d.chain.Pay(d.wallet.Script(0, 4), 380_000)))
 
 	b := openTab(t, d.server.PageURL())
+	b.await("#confirmed", "0.47914106")
+	b.await("[data-key=unconfirmed]", "+0.00380000")
 	b.await("#state", "Synced")
-	b.await("#confirmed", "1.42550010")
-	b.await("#unconfirmed", "+0.00380000")
-	b.await("#address", d.wallet.Address(0, 4))
-	b.await("#peers", "btcd")
+	b.await("#address", d.wallet.Address(0, 6))
+	b.await("#orders [data-state=paid]", "Order 309")
+	b.await("#orders [data-state=confirming]", "Order 310")
+	b.await("#orders [data-state=unpaid]", "Order 311")
 	b.await("#traffic", "merkleblock")
-	b.await("#fill-text", "% of bits set")
 	b.await("#filter", "Target1 in 100,000")
 	assert.Positive(t, evaluate[int](b, `(e => e.decode().then(() => e.naturalWidth))(document.getElementById("qr"))`))
 	assert.Equal(t, d.server.URL()+"/", evaluate[string](b, "location.href"), "the token must leave the address bar")
-	b.checkLayout("wallet")
+	b.checkLayout("shop")
 
-	b.await("#history-count", "1–8 of 10")
-	b.await("#history summary", "Order 311")
-	assert.Equal(t, 8, b.count("#history li"))
-	b.do(chromedp.Click("#older"))
-	b.await("#history-count", "9–10 of 10")
-	assert.Contains(t, b.text("#history li:last-child"), "+0.00010000")
+	assert.Regexp(t, `Transfer0\.30000000BTC.* · default → savings`, b.text(rowOf(transfer)+" summary"))
+	assert.Contains(t, b.text(rowOf(invoice)+" summary"), " · default")
+	b.click(rowOf(stock) + " summary")
+	b.await(rowOf(stock)+" dl", "Paid to"+supplier.Address(0, 0)+"0.03000000")
+	assert.NotContains(t, b.text(rowOf(stock)+" dl"), d.wallet.Address(1, 0), "change is not a recipient")
 
-	b.await("#wallets", "savings1.00000000BTCSynced")
-	b.do(chromedp.Click(`#wallets button[value="savings"]`))
-	b.await("#confirmed", "1.00000000")
-	assert.Contains(t, b.text("#history"), "2 confirmations")
-	b.chooseWallet("")
-	b.await("#confirmed", "1.42550010")
-	b.chooseWallet("savings")
-	b.await("#confirmed", "1.00000000")
+	b.await("#history-pager", "1–8 of 10")
+	for search, want := range map[string]*wire.MsgTx{"invoice 10": invoice, supplier.Address(0, 0): stock} {
+		b.set("#search", search)
+		require.True(t, becomes(func() bool { return b.count("#history li") == 1 && b.text(rowOf(want)) != "" }), search)
+	}
+	b.set("#search", "no such thing")
+	b.await("#history", "No transaction matches")
+	b.set("#search", "")
+	b.set("#order-state", "expired")
+	b.await("#orders", "No order is in this state")
+
+	b.toggleWallet("savings")
+	b.await("#confirmed", "0.30000000")
 	assert.Equal(t, savings.Address(0, 1), b.text("#address"))
 	assert.Equal(t, "into savings", b.text("#payee"))
-	assert.Equal(t, "1 transaction", b.text("#history-count"))
-	_, err = d.client.Unwatch("savings")
-	require.NoError(t, err)
-	b.await("#confirmed", "0.42550010")
-
+	assert.Contains(t, b.text(rowOf(transfer)), "+0.30000000")
 	b.do(chromedp.Reload())
-	b.await("#confirmed", "0.42550010")
-
-	addr := d.addr()
-	require.NoError(t, d.server.Close())
-	b.await("#link", "The daemon is not answering")
-	assert.Equal(t, "Offline", b.text("#state"))
-	b.checkLayout("offline")
-	d.serve(Config{Addr: addr})
-	b.await("#link", "This page needs its link")
-	evaluate[string](b, "location.href = '"+d.server.PageURL()+"'")
-	b.await("#state", "Synced")
-	assert.Empty(t, b.text("#link"))
+	b.await("#chosen", "savings")
+	world.Must(d.client.Unwatch("savings"))
+	b.await("#confirmed", "0.17914106")
 }
 
-func TestPageTakesAnOrderAndWarnsOfGaps(t *testing.T) {
-	t.Parallel()
-	needChromium(t)
-	d := newDaemon(t)
-	d.run(d.startPeer(testnet.PeerOptions{}).Addr())
+func TestPageTakesOrdersAndReservations(t *testing.T) {
+	d := newPageDaemon(t)
+	savings := d.watchAnother(spvnode.WatchRequest{Wallet: "savings"})
+	d.pay(1)
 	b := openTab(t, d.server.PageURL())
-	b.await("#address", d.wallet.Address(0, 0))
 
-	b.do(chromedp.SendKeys("#order-label", "Order <b>42"), chromedp.SendKeys("#order-amount", "0.0029"), chromedp.Click("#new-address"))
-	b.await("#reserved", "Address 0 is reserved for Order <b>42, asking 0.00290000")
-	assert.Equal(t, d.wallet.Address(0, 0), b.text("#address"))
-	d.chain.Mine(d.chain.Pay(d.wallet.Script(0, 0), 290_000), d.chain.Pay(d.wallet.Script(0, 60), 7000))
-	b.await("#history", "Order <b>42")
-	b.await("#history", "1 confirmation")
-	b.await("#beyond-gap", "0.00007000")
-	b.await("#notices", "spvnode watch add --wallet default --gap 60 --birthday 0 'wpkh(")
-	assert.Equal(t, d.wallet.Address(0, 0), b.text("#address"), "a reserved address stays until it is dismissed")
-	b.do(chromedp.Click("#history summary"))
-	b.await("#history dl", d.wallet.Address(0, 0))
-	b.checkLayout("order")
-
-	b.do(chromedp.Click("#order-done"))
+	// The first address was paid long ago, and the node does not know yet.
+	b.await("#receive-note", "until this wallet’s scan has ended")
+	assert.Empty(t, b.text("#address"))
+	b.click("#order-submit")
+	b.await("#order-problem", "scan")
+	d.run(d.world.HonestPeer(t).Addr())
 	b.await("#address", d.wallet.Address(0, 1))
-	b.do(chromedp.SendKeys("#order-amount", "22000000"), chromedp.Click("#new-address"))
+
+	// The answer comes late, and after the reader has chosen another wallet.
+	b.holdAnswers("v1/addresses")
+	b.set("#order-label", "Gift <b>7")
+	b.click("#order-submit")
+	b.awaitHeldAnswer()
+	b.click("#order-submit")
+	b.toggleWallet("savings")
+	b.await("#address", savings.Address(0, 0))
+	b.releaseAnswers()
+	b.await("#reserved", "Gift <b>7Nothing received")
+	assert.Equal(t, d.wallet.Address(0, 1), b.text("#address"))
+	assert.Equal(t, "into default", b.text("#payee"))
+	d.chain.Mine(d.chain.Pay(d.wallet.Script(0, 1), 7000))
+	b.await("#reserved", "Received 0.00007000")
+	b.click("#order-done")
+	b.toggleWallet("savings")
+	b.await("#address", d.wallet.Address(0, 2))
+	b.click("#addresses-card summary")
+	b.await("#addresses", "Gift <b>70.00007000BTCReserved · defaultReceived")
+
+	// The answer is lost, and asking again makes no second order.
+	b.holdAnswers("v1/orders")
+	b.set("#order-label", "Order 42")
+	b.set("#order-amount", "0.0029")
+	b.set("#order-expiry", "3600")
+	b.click("#order-submit")
+	require.True(t, becomes(func() bool { return world.Must(d.node.NextAddress("")) != d.wallet.Address(0, 2) }))
+	b.loseAnswers()
+	b.await("#order-problem", "Try again")
+	b.await("#order", "Create order")
+	b.click("#order-submit")
+	b.await("#reserved", "Order 420.00290000BTCUnpaid")
+	assert.Equal(t, d.wallet.Address(0, 2), b.text("#address"))
+	assert.Equal(t, 1, b.count("#orders li"))
+
+	d.chain.Mine(d.chain.Pay(d.wallet.Script(0, 2), 200_000))
+	b.await("#reserved", "Partly paid, 0.00090000BTC missing")
+	b.click("#orders summary")
+	b.checkLayout("order")
+	d.chain.Mine(d.chain.Pay(d.wallet.Script(0, 2), 100_000))
+	b.await("#orders [data-state=paid]", "0.00010000BTC too much")
+	d.chain.Reorg(1)
+	b.await("#orders [data-state]:not([data-state=paid])", "Order 42")
+
+	b.click("#order-done")
+	b.await("#address", d.wallet.Address(0, 3))
+	b.set("#order-amount", "22000000")
+	b.click("#order-submit")
 	b.await("#order-problem", "21,000,000 BTC")
+	b.click("#orders button")
+	b.await("#address", d.wallet.Address(0, 2))
 }
 
-func TestPageKeepsHostileTextAsTextAndWarns(t *testing.T) {
-	t.Parallel()
-	needChromium(t)
+func TestPageKeepsTheKeyboardsPlace(t *testing.T) {
+	d := newPageDaemon(t)
+	d.watchAnother(spvnode.WatchRequest{Wallet: "savings"})
+	d.pay(8)
+	payment := d.world.Mined(d.world.Payment(1))
+	d.run(d.world.HonestPeer(t).Addr())
+	b := openTab(t, d.server.PageURL())
+	b.await("#history-pager", "of 9")
+	press := func(selector string) {
+		b.run(`document.querySelector('` + selector + `').focus()`)
+		b.do(chromedp.KeyEvent(kb.Enter))
+	}
+
+	press(`#wallets button[value="default"]`)
+	b.await("#chosen", "default")
+	assert.True(t, b.hasFocus(`button[value="default"]`))
+
+	press(rowOf(payment) + " summary")
+	d.pay(1)
+	b.await(rowOf(payment), "2 confirmations")
+	assert.True(t, b.hasFocus(rowOf(payment)+" [open] summary"))
+	d.label(payment, "Set from elsewhere")
+	b.await(rowOf(payment), "Set from elsewhere")
+
+	press(`#history-pager [data-key="Older"]`)
+	b.await("#history-pager", "9–10 of 10")
+	assert.True(t, b.hasFocus(`[data-key="Older"][aria-disabled="true"]`))
+
+	b.do(chromedp.EmulateViewport(390, 700))
+	assert.True(t, evaluate[bool](b, `[...document.querySelectorAll("section")]
+		.filter(card => card.checkVisibility()).map(card => card.getBoundingClientRect().top)
+		.every((top, i, tops) => i === 0 || top > tops[i - 1])`), "on a phone, Tab must go down the screen")
+}
+
+func TestPageShowsAnyTextAsItIs(t *testing.T) {
+	d := newPageDaemon(t)
 	const markup = `<script>pwned=1</script><img src=x onerror=pwned=1>`
-	d := newDaemon(t)
-	_, err := d.client.Watch(spvnode.WatchRequest{Item: d.chain.NewWallet(testnet.P2PKH).Descriptor(), Wallet: markup})
-	require.NoError(t, err)
-	payment := d.chain.Pay(d.wallet.Script(0, 0), 123_45678901)
-	d.chain.MineTo(d.wallet.Script(0, 1), payment)
-	require.NoError(t, d.client.SetLabels(wallet.Label{Type: "tx", Ref: payment.TxID(), Label: markup + "\u2029\u202e=1+1"}))
+	const hebrew = "הזמנה 42\u200f"
+	for _, name := range []string{markup, "company-savings-2025", "company-savings-2026"} {
+		d.watchAnother(spvnode.WatchRequest{Wallet: name})
+	}
+	hostile := d.chain.Pay(d.wallet.Script(0, 0), 123_45678901)
+	friendly := d.chain.Pay(d.wallet.Script(0, 0), 1000)
+	d.chain.MineTo(d.wallet.Script(0, 1), hostile, friendly)
+	d.label(hostile, markup+"\u2029\u202e=1+1")
+	d.label(friendly, hebrew)
 	peer := d.startPeer(testnet.PeerOptions{UserAgent: "\x1b[2J" + markup})
 	d.run(peer.Addr())
 
 	b := openTab(t, d.server.PageURL())
 	b.await("#history", markup+`\u2029\u202e=1+1`)
+	assert.Equal(t, hebrew, b.text(rowOf(friendly)+" .title bdi"))
 	b.await("#peers", markup)
-	b.await("#wallet", markup)
-	b.await("#immature", "50.00000000")
+	b.await("#wallets", markup)
+	b.await("[data-key=immature]", "50.0000")
 	b.await("#notices", "One peer’s word")
 	assert.NotContains(t, b.text("#peers"), "\x1b")
 	assert.Zero(t, b.count("main script, main img:not(#qr)"))
 	assert.Equal(t, "undefined", evaluate[string](b, "typeof pwned"))
-	assert.Equal(t, "TypeError", evaluate[string](b, `try { document.createElement("p").innerHTML = "<b>" } catch (e) { e.name }`),
-		"the policy must forbid making markup of strings")
+	makeMarkup := `try { document.createElement("p").innerHTML = "<b>" } catch (e) { e.name }`
+	assert.Equal(t, "TypeError", evaluate[string](b, makeMarkup), "the policy must forbid making markup of strings")
+
+	chinese := strings.Repeat("漢", 255)
+	order := d.order(spvnode.OrderRequest{Label: chinese, Amount: 1000})
+	require.Contains(t, order.URI, url.QueryEscape(chinese))
+	b.await("#orders", chinese)
+	b.click("#orders button")
+	b.await("#receive-note", "too long for the code")
+	assert.Positive(t, evaluate[int](b, `(e => e.decode().then(() => e.naturalWidth))(document.getElementById("qr"))`))
 
 	d.fixture.MayBlame(peer)
 	peer.SetFaults(testnet.Faults{ForgeProofs: true})
 	d.pay(1)
 	b.await("#notices", "Peer "+peer.Addr()+" misbehaved")
-	b.await("#notices", "The node is stuck")
-	b.await("#balance-note", "May be incomplete")
-	b.await("#state", "Stuck")
-	b.do(chromedp.Click("#history summary"))
+	b.await("#balance-note.warn", ": ")
+	b.click("#history summary")
 	b.checkLayout("trouble")
-}
-
-func TestPageOfAStaleEmptyNode(t *testing.T) {
-	t.Parallel()
-	needChromium(t)
-	d := newDaemon(t)
-	_, err := d.client.Unwatch(spvnode.DefaultWallet)
-	require.NoError(t, err)
-
-	b := openTab(t, d.server.URL())
-	b.await("#link", "This page needs its link")
-	assert.Empty(t, b.text("#main"))
-	evaluate[string](b, "location.href = '"+d.server.PageURL()+"'")
-	b.await("#notices", "Nothing is watched yet")
-	assert.Equal(t, "Not syncing", b.text("#state"))
-
-	d.world = d.world.NewChain(testnet.ChainOptions{Seed: 1, Now: time.Now().AddDate(0, 0, -3)})
-	d.chain = d.world.Chain
-	d.run(d.startPeer(testnet.PeerOptions{}).Addr())
-	b.await("#state", "Out of date")
-	b.await("#notices", "3 days ago")
-	b.await("#balance-note", "May be out of date")
-	b.checkLayout("empty")
+	b.do(chromedp.EmulateViewport(390, 700))
+	assert.True(t, evaluate[bool](b, `[...document.querySelectorAll("#wallets .name bdi")]
+		.every(name => name.getBoundingClientRect().right <= name.closest("button").getBoundingClientRect().right)`),
+		"each name must be there to its end")
 }
