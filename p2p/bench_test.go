@@ -57,7 +57,8 @@ func BenchmarkReceive(b *testing.B) {
 }
 
 func dialWithBtcdPeer(b *testing.B, addr, command string) (*peer.Peer, <-chan wire.Message) {
-	received, ready := make(chan wire.Message, 1024), make(chan struct{})
+	received := make(chan wire.Message, 1024)
+	ready := make(chan struct{})
 	p, err := peer.NewOutboundPeer(&peer.Config{
 		ChainParams: regtest, DisableStallHandler: true,
 		Listeners: peer.MessageListeners{

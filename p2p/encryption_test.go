@@ -65,14 +65,16 @@ func TestOddEncryptedPackets(t *testing.T) {
 			_, _ = wire.WriteV2MessageN(&out, msg, protocolVersion, wire.WitnessEncoding)
 			return out.Bytes()
 		}
-		const pingID, unassignedID = 18, 200
+		const pingID = 18
+		const unassignedID = 200
 		for want, bad := range map[string][]byte{
 			"without a command":       {0, 'a'},
 			"oversized message (ping": append([]byte{pingID}, make([]byte, 9)...),
 			"oversized packet":        make([]byte, maxPayload+100),
 		} {
 			c, p := l.connectTo(l.dualNode(func(conn net.Conn) {
-				cipher, magic := v2transport.NewPeer(), v2transport.BitcoinNet(regtest.Net)
+				cipher := v2transport.NewPeer()
+				magic := v2transport.BitcoinNet(regtest.Net)
 				cipher.UseReadWriter(conn)
 				if errors.Join(cipher.RespondV2Handshake(10, magic), cipher.CompleteHandshake(false, []int{5}, magic)) != nil {
 					return

@@ -141,7 +141,8 @@ func (c *conn) handshake(mode encryption) error {
 		m.mu.Unlock()
 	}
 	if theirs.ProtocolVersion < int32(wire.BIP0037Version) {
-		return fmt.Errorf("its protocol version %d is too old: %d is the least", theirs.ProtocolVersion, wire.BIP0037Version)
+		return fmt.Errorf("its protocol version %d is too old: %d is the least",
+			theirs.ProtocolVersion, wire.BIP0037Version)
 	}
 	if mode == plainOrLeave && theirs.Services&wire.SFNodeP2PV2 != 0 {
 		return errOffersEncryption

@@ -10,7 +10,8 @@ import (
 )
 
 func TestFullHeadersDecodeAsWireDecodesThem(t *testing.T) {
-	rng, payload := rand.NewChaCha8([32]byte{}), []byte{0xfd, 0xd0, 0x07}
+	rng := rand.NewChaCha8([32]byte{})
+	payload := []byte{0xfd, 0xd0, 0x07}
 	for range wire.MaxBlockHeadersPerMsg {
 		item := make([]byte, wire.MaxBlockHeaderPayload+1)
 		_, _ = rng.Read(item[:wire.MaxBlockHeaderPayload])

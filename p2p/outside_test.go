@@ -39,7 +39,8 @@ func TestEveryNetworkStartsWithoutAProxy(t *testing.T) {
 
 func TestSeedsAreAskedForFiltersThatTheyKnow(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
-		const bloom, compact = wire.SFNodeNetwork | wire.SFNodeBloom, wire.SFNodeNetwork | wire.SFNodeCF
+		const bloom = wire.SFNodeNetwork | wire.SFNodeBloom
+		const compact = wire.SFNodeNetwork | wire.SFNodeCF
 		node := l.idleNode(bloomNode | compactNode)
 		for wanted, prefix := range map[wire.ServiceFlag]string{
 			wire.SFNodeNetwork: "x9.", bloom: "xd.", compact: "x49.", bloom | compact: "x49.",
@@ -65,7 +66,8 @@ func TestUnsuitablePeerIsAskedForAddresses(t *testing.T) {
 
 // greetEncrypted plays a node's side of BIP324 and of the version handshake.
 func greetEncrypted(conn net.Conn, garbage int) {
-	cipher, magic := v2transport.NewPeer(), v2transport.BitcoinNet(regtest.Net)
+	cipher := v2transport.NewPeer()
+	magic := v2transport.BitcoinNet(regtest.Net)
 	cipher.UseReadWriter(conn)
 	if errors.Join(cipher.RespondV2Handshake(garbage, magic), cipher.CompleteHandshake(false, nil, magic)) != nil {
 		return

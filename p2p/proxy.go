@@ -150,7 +150,7 @@ var socksFailures = []socksFailure{
 	{prefix: "unknown error unknown code: 241", ordinary: "the onion service has published an invalid descriptor"},
 	{prefix: "unknown error unknown code: 242", ordinary: "the onion service does not answer: it may have just stopped"},
 	{prefix: "unknown error unknown code: 243", ordinary: "the onion service answered, but did not meet us: try again"},
-	{prefix: "unknown error unknown code: 244", ordinary: "the onion service wants a client key, and Tor has none for it"},
+	{prefix: "unknown error unknown code: 244", ordinary: "the onion service wants a client key that Tor lacks"},
 	{prefix: "unknown error unknown code: 245", ordinary: "the onion service does not accept Tor's client key for it"},
 	{prefix: "unknown error unknown code: 246", ordinary: "Tor finds the onion address invalid"},
 	{prefix: "unknown error unknown code: 247", ordinary: "the onion service did not answer in time"},

@@ -47,7 +47,8 @@ func StartBitcoind(ctx context.Context, options BitcoindOptions) (*Bitcoind, err
 		if err := b.prepare("bitcoind"); err != nil {
 			return nil, err
 		}
-		if err = b.start(binary, options); err == nil {
+		err = b.start(binary, options)
+		if err == nil {
 			err = b.awaitLog(ctx, func(log string) bool { return strings.Contains(log, "Done loading") })
 		}
 		if err == nil {
@@ -65,7 +66,8 @@ func (b *Bitcoind) start(binary string, options BitcoindOptions) error {
 	if err != nil {
 		return err
 	}
-	b.addr, b.rpcAddr = addrs[0], addrs[1]
+	b.addr = addrs[0]
+	b.rpcAddr = addrs[1]
 	// In a file, the password stays out of the process list.
 	config := "rpcuser=" + rpcUser + "\nrpcpassword=" + b.password + "\n"
 	if err := os.WriteFile(filepath.Join(b.dir, "bitcoin.conf"), []byte(config), 0o600); err != nil {
@@ -114,20 +116,32 @@ func (b *Bitcoind) Sync(ctx context.Context, chain *Chain) error {
 // awaitIndexes waits for the compact filters, which Core makes in the background.
 func (b *Bitcoind) awaitIndexes(ctx context.Context) error {
 	_, height, err := b.Tip(ctx)
-	for behind := true; behind && err == nil; {
-		var indexes map[string]struct {
-			Synced bool
-			Height int32 `json:"best_block_height"`
+	if err != nil {
+		return err
+	}
+	for {
+		indexed, err := b.indexedTo(ctx, height)
+		if indexed || err != nil {
+			return err
 		}
-		behind, err = false, b.Call(ctx, &indexes, "getindexinfo")
-		for _, index := range indexes {
-			behind = behind || !index.Synced || index.Height != height
-		}
-		if behind {
-			time.Sleep(10 * time.Millisecond)
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+func (b *Bitcoind) indexedTo(ctx context.Context, height int32) (bool, error) {
+	var indexes map[string]struct {
+		Synced bool
+		Height int32 `json:"best_block_height"`
+	}
+	if err := b.Call(ctx, &indexes, "getindexinfo"); err != nil {
+		return false, err
+	}
+	for _, index := range indexes {
+		if !index.Synced || index.Height != height {
+			return false, nil
 		}
 	}
-	return err
+	return true, nil
 }
 
 // MineMempool mines the node's mempool into a block of the chain, and gives the

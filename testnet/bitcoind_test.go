@@ -22,7 +22,8 @@ func TestBitcoindFollowsAChain(t *testing.T) {
 
 	chain := NewChain(ChainOptions{Seed: 1})
 	wallet := chain.NewWallet(P2WPKH)
-	undone, pending := chain.Pay(wallet.Script(0, 0), 50_000), chain.Pay(wallet.Script(0, 1), 60_000)
+	undone := chain.Pay(wallet.Script(0, 0), 50_000)
+	pending := chain.Pay(wallet.Script(0, 1), 60_000)
 	chain.MineAmong(5, undone)
 	require.NoError(t, node.Sync(ctx, chain))
 	chain.Reorg(1)
@@ -73,10 +74,13 @@ func TestScriptedPeerAnswersAsCoreDoes(t *testing.T) {
 	peer := startPeer(t, chain, PeerOptions{Core: true})
 
 	tip, height := chain.Tip()
-	genesis, unknown, none := chain.Params().GenesisHash, chainhash.Hash{1}, chainhash.Hash{}
+	genesis := chain.Params().GenesisHash
+	unknown := chainhash.Hash{1}
+	none := chainhash.Hash{}
 	recent := blockHashes(chain, height-15, height)
 	const regular = wire.GCSFilterRegular
-	theirs, ours := dial(t, node.Addr(), wire.TestNet), dial(t, peer.Addr(), wire.TestNet)
+	theirs := dial(t, node.Addr(), wire.TestNet)
+	ours := dial(t, peer.Addr(), wire.TestNet)
 	theirs.exchange() // past the greetings
 	ours.exchange()
 	for _, step := range []struct {

@@ -47,7 +47,8 @@ func StartBtcd(ctx context.Context, options BtcdOptions) (*Btcd, error) {
 	if err := b.prepare("btcd"); err != nil {
 		return nil, err
 	}
-	if err = b.start(binary, options); err == nil {
+	err = b.start(binary, options)
+	if err == nil {
 		err = b.awaitListeners(ctx)
 	}
 	if err != nil {
@@ -69,12 +70,14 @@ func (b *Btcd) start(binary string, options BtcdOptions) error {
 		"--listen=" + anyLoopbackPort, "--rpclisten=" + anyLoopbackPort, "--rpcmaxclients=1000",
 		"--trickleinterval=" + cmp.Or(options.TrickleInterval, defaultTrickle).String(),
 	}
-	for flag, on := range map[string]bool{
-		"--nopeerbloomfilters": options.NoBloom, "--nocfilters": options.NoCFilters, "--v2transport": options.V2Transport,
-	} {
-		if on {
-			args = append(args, flag)
-		}
+	if options.NoBloom {
+		args = append(args, "--nopeerbloomfilters")
+	}
+	if options.NoCFilters {
+		args = append(args, "--nocfilters")
+	}
+	if options.V2Transport {
+		args = append(args, "--v2transport")
 	}
 	cmd := exec.Command(binary, append(args, options.Args...)...)
 	// Unless GOGC is set, btcd collects garbage ten times as often as Go would.
@@ -92,9 +95,11 @@ var (
 // awaitListeners reads from the log which ports btcd was given.
 func (b *Btcd) awaitListeners(ctx context.Context) error {
 	return b.awaitLog(ctx, func(log string) bool {
-		peers, rpc := listensForPeers().FindStringSubmatch(log), listensForRPC().FindStringSubmatch(log)
+		peers := listensForPeers().FindStringSubmatch(log)
+		rpc := listensForRPC().FindStringSubmatch(log)
 		if peers != nil && rpc != nil {
-			b.addr, b.rpcAddr = peers[1], rpc[1]
+			b.addr = peers[1]
+			b.rpcAddr = rpc[1]
 		}
 		return b.addr != ""
 	})

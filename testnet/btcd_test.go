@@ -62,7 +62,8 @@ func txids(txs []*wire.MsgTx) (ids []string) {
 
 func TestBtcdAcceptsEveryKindOfSpend(t *testing.T) {
 	t.Parallel()
-	chain, node := NewChain(ChainOptions{}), startBtcd(t, BtcdOptions{})
+	chain := NewChain(ChainOptions{})
+	node := startBtcd(t, BtcdOptions{})
 	for _, kind := range Kinds() {
 		w := chain.NewWallet(kind)
 		payment := chain.PayMany(wire.NewTxOut(3e8, w.Script(0, 0)), wire.NewTxOut(1e6, w.Script(0, 1)))
@@ -87,10 +88,13 @@ func TestBtcdAcceptsEveryKindOfSpend(t *testing.T) {
 func TestTwoBtcdsFollowADeepReorg(t *testing.T) {
 	t.Parallel()
 	chain := NewChain(ChainOptions{Seed: 2})
-	early, late := startBtcd(t, BtcdOptions{}), startBtcd(t, BtcdOptions{NoCFilters: true})
+	early := startBtcd(t, BtcdOptions{})
+	late := startBtcd(t, BtcdOptions{NoCFilters: true})
 	w := chain.NewWallet(P2TR)
 	chain.MineBlocks(2, 600) // more than there are lanes
-	kept, undone, lost := chain.Pay(w.Script(0, 0), 1e5), chain.Pay(w.Script(0, 1), 2e5), chain.Pay(w.Script(0, 2), 4e5)
+	kept := chain.Pay(w.Script(0, 0), 1e5)
+	undone := chain.Pay(w.Script(0, 1), 2e5)
+	lost := chain.Pay(w.Script(0, 2), 4e5)
 	reward := chain.MineTo(w.Script(0, 3), kept, undone, lost).Transactions[0]
 	chain.MineBlocks(99, 1)
 	chain.Mine(chain.Sweep(CoinOf(reward, 0)))
@@ -116,7 +120,8 @@ func TestTwoBtcdsFollowADeepReorg(t *testing.T) {
 func TestSyncReportsWhatBtcdRefuses(t *testing.T) {
 	t.Parallel()
 	for name, before := range map[string]int{"streamed": 2 * fewBlocks, "submitted": 0} {
-		chain, node := NewChain(ChainOptions{}), startBtcd(t, BtcdOptions{})
+		chain := NewChain(ChainOptions{})
+		node := startBtcd(t, BtcdOptions{})
 		w := chain.NewWallet(P2WPKH)
 		payment := chain.Pay(w.Script(0, 0), 1e5)
 		chain.Mine(payment)
@@ -183,7 +188,8 @@ func TestFindingBtcdOutsideTheModule(t *testing.T) {
 		t.Skip("sets the cache folder as on Linux")
 	}
 	require.Empty(t, btcdFromModule(t.Context(), t.TempDir()))
-	bin, cache := t.TempDir(), t.TempDir()
+	bin := t.TempDir()
+	cache := t.TempDir()
 	t.Setenv("PATH", bin)
 	t.Setenv("XDG_CACHE_HOME", cache)
 	_, err := btcdOutsideModule(t.Context())
@@ -216,7 +222,8 @@ func dial(t testing.TB, addr string, network wire.BitcoinNet) *client {
 	require.NoError(t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
 	c := &client{link: newLink(conn, network), t: t}
 	version := wire.NewMsgVersion(&wire.NetAddress{}, &wire.NetAddress{}, 1, 0)
-	version.DisableRelayTx, version.Services = true, wire.SFNodeWitness
+	version.DisableRelayTx = true
+	version.Services = wire.SFNodeWitness
 	require.NoError(t, c.send(version))
 	c.version = c.next().(*wire.MsgVersion)
 	require.NoError(t, c.await(wire.CmdVerAck, refused))

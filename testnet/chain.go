@@ -77,7 +77,8 @@ func NewChain(options ChainOptions) *Chain {
 	if c.now.IsZero() {
 		c.now = time.Now()
 	}
-	c.rand, c.head = rand.New(c.source), c.tree.Tip()
+	c.rand = rand.New(c.source)
+	c.head = c.tree.Tip()
 	c.fundFaucet()
 	c.fundTraffic()
 	for c.head.Height < BaseHeight {
@@ -165,7 +166,8 @@ func (c *Chain) MineAmong(strangers int, txs ...*wire.MsgTx) *wire.MsgBlock {
 	all := make([]*wire.MsgTx, 0, strangers+len(txs))
 	for left := cap(all); left > 0; left-- {
 		if len(txs) > 0 && c.rand.IntN(left) < len(txs) {
-			all, txs = append(all, txs[0]), txs[1:]
+			all = append(all, txs[0])
+			txs = txs[1:]
 		} else {
 			all = append(all, c.strangersTx())
 		}

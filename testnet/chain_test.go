@@ -77,7 +77,8 @@ func TestFaucetOutlastsItsFirstCoinsAndAReorg(t *testing.T) {
 
 func TestShape(t *testing.T) {
 	shape := Busy()
-	shape.Blocks, shape.Txs = 120, 50
+	shape.Blocks = 120
+	shape.Txs = 50
 	chain, w := shape.Build()
 	truth := chain.Truth(w.Scripts()...)
 	require.EqualValues(t, BaseHeight+120, truth.Height)
@@ -86,7 +87,8 @@ func TestShape(t *testing.T) {
 	require.Len(t, truth.Coins, 40)
 	require.WithinDuration(t, time.Now(), chain.Block(truth.Height).Header.Timestamp, time.Hour)
 
-	bytes, scripts := 0, map[string]bool{}
+	bytes := 0
+	scripts := map[string]bool{}
 	for height := int32(BaseHeight + 1); height <= truth.Height; height++ {
 		txs := chain.Block(height).Transactions[1:]
 		require.Len(t, txs, 50)

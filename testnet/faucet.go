@@ -24,7 +24,8 @@ type faucet struct {
 }
 
 func (c *Chain) fundFaucet() {
-	c.faucet.keys, c.faucet.used = map[string]openKey{}, map[wire.OutPoint]bool{}
+	c.faucet.keys = map[string]openKey{}
+	c.faucet.used = map[wire.OutPoint]bool{}
 	for range faucetBlocks {
 		for _, coin := range c.mineOpenCoins(faucetCoinsPerBlock) {
 			script := c.faucet.adopt(coin.key)
@@ -43,7 +44,8 @@ func (f *faucet) adopt(key openKey) (script []byte) {
 func (f *faucet) take(outs []*wire.TxOut) (coins []Coin) {
 	for totalIn(coins) < totalOut(outs)+fee(len(coins), len(outs)+1)+dust {
 		if len(coins) == len(f.coins) {
-			panic(fmt.Sprintf("testnet: the faucet has only %d sat in confirmed coins: pay less, or mine earlier payments first", totalIn(coins)))
+			panic(fmt.Sprintf("testnet: the faucet has only %d sat in confirmed coins: "+
+				"pay less, or mine earlier payments first", totalIn(coins)))
 		}
 		coins = f.coins[: len(coins)+1 : len(coins)+1]
 	}

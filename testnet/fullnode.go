@@ -32,18 +32,23 @@ type fullNode struct {
 }
 
 func (n *fullNode) prepare(name string) (err error) {
-	if n.dir, err = os.MkdirTemp("", "spvnode-"+name+"-"); err != nil {
+	n.dir, err = os.MkdirTemp("", "spvnode-"+name+"-")
+	if err != nil {
 		return fmt.Errorf("start %s: %w", name, err)
 	}
-	n.name, n.password = name, rand.Text()
+	n.name = name
+	n.password = rand.Text()
 	n.rpc.Transport = &http.Transport{DisableKeepAlives: true}
-	n.exited, n.log.grew = make(chan struct{}), make(chan struct{}, 1)
-	n.fed, n.sent = map[*Chain]int{}, map[chainhash.Hash]bool{}
+	n.exited = make(chan struct{})
+	n.log.grew = make(chan struct{}, 1)
+	n.fed = map[*Chain]int{}
+	n.sent = map[chainhash.Hash]bool{}
 	return nil
 }
 
 func (n *fullNode) launch(cmd *exec.Cmd) error {
-	cmd.Stdout, cmd.Stderr = &n.log, &n.log
+	cmd.Stdout = &n.log
+	cmd.Stderr = &n.log
 	dieWithParent(cmd)
 	started := make(chan error)
 	go func() {

@@ -29,9 +29,15 @@ func Mainnet(ctx context.Context) (*Chain, error) {
 	tree := simnet.NewTree(params)
 	// Each block follows the network's magic and its length; zeros pad the file.
 	const prefix = 8
-	for file := bytes.NewBuffer(data); file.Len() > prefix && binary.LittleEndian.Uint32(file.Next(prefix)) == uint32(params.Net); {
+	file := bytes.NewBuffer(data)
+	for file.Len() > prefix {
+		magic := wire.BitcoinNet(binary.LittleEndian.Uint32(file.Next(prefix)))
+		if magic != params.Net {
+			break
+		}
 		block := &wire.MsgBlock{}
-		if err = block.Deserialize(file); err == nil {
+		err := block.Deserialize(file)
+		if err == nil {
 			_, err = tree.Add(block)
 		}
 		if err != nil {

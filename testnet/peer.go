@@ -2,11 +2,8 @@ package testnet
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"maps"
-	"net"
 	"slices"
 	"time"
 
@@ -157,7 +154,13 @@ func (p *Peer) Received() Received {
 	p.chain.mu.Lock()
 	defer p.chain.mu.Unlock()
 	r := p.config.Record
-	return Received{p.connections, maps.Clone(r.Messages), slices.Clone(r.Filters), slices.Clone(r.Txs), slices.Clone(r.Breaches)}
+	return Received{
+		Connections: p.connections,
+		Messages:    maps.Clone(r.Messages),
+		Filters:     slices.Clone(r.Filters),
+		Txs:         slices.Clone(r.Txs),
+		Breaches:    slices.Clone(r.Breaches),
+	}
 }
 
 // locked runs f while neither the chain nor any session can change.
@@ -165,137 +168,4 @@ func (p *Peer) locked(f func()) {
 	p.chain.mu.Lock()
 	defer p.chain.mu.Unlock()
 	f()
-}
-
-func (p *Peer) serve(ctx context.Context, conn net.Conn) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	l := newLink(conn, p.chain.params.Net)
-	inbox := make(chan wire.Message)
-	p.server.running.Go(func() { p.receive(ctx, l, inbox) })
-
-	changed := make(chan struct{}, 1)
-	defer p.chain.listen(changed)()
-	var session *simnet.Session
-	p.locked(func() {
-		session = simnet.NewSession(p.tree, p.config)
-		p.sessions[session] = changed
-		p.connections++
-	})
-	defer p.locked(func() { delete(p.sessions, session) })
-
-	ticker := time.NewTicker(p.trickle)
-	defer ticker.Stop()
-	out, lastTick := pacer{link: l}, time.Now()
-	flooding := make(chan struct{}, 1)
-	for {
-		var next func() simnet.Reply
-		select {
-		case msg, open := <-inbox:
-			if !open {
-				return
-			}
-			next = func() simnet.Reply {
-				wake(changed) // the handshake may have held back an announcement
-				return session.Handle(msg)
-			}
-		case <-changed:
-			next = session.AnnounceBlocks
-		case now := <-ticker.C:
-			next = func() simnet.Reply {
-				session.Elapse(now.Sub(lastTick))
-				if lastTick = now; p.config.Faults.Floods() {
-					wake(flooding)
-				}
-				return session.AnnounceTxs()
-			}
-		case <-flooding:
-			next = func() simnet.Reply {
-				burst := session.Flood()
-				if len(burst.Messages) > 0 {
-					wake(flooding)
-				}
-				return burst
-			}
-		case <-ctx.Done():
-			return
-		}
-		var reply simnet.Reply
-		p.locked(func() { reply = next() })
-		if err := out.write(ctx, reply.Messages); err != nil {
-			return
-		}
-		if reply.Disconnect {
-			hangUp(ctx, conn, inbox)
-			return
-		}
-	}
-}
-
-// hangUp ends a connection so that all that was sent arrives: closing with
-// input unread would reset it.
-func hangUp(ctx context.Context, conn net.Conn, inbox <-chan wire.Message) {
-	closeWrite(conn)
-	_ = conn.SetReadDeadline(time.Now().Add(time.Second))
-	for open := true; open; {
-		select {
-		case _, open = <-inbox:
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func closeWrite(conn net.Conn) {
-	if halves, ok := conn.(interface{ CloseWrite() error }); ok {
-		_ = halves.CloseWrite() // fails only if the connection is already gone
-	}
-}
-
-func (p *Peer) receive(ctx context.Context, l *link, inbox chan<- wire.Message) {
-	defer close(inbox)
-	if !l.speaksV1() {
-		return // as a node without BIP324 does, which tells the client to try again
-	}
-	for {
-		msg, err := l.read()
-		if malformed, ok := errors.AsType[*wire.MessageError](err); ok {
-			p.locked(func() {
-				p.config.Record.Breaches = append(p.config.Record.Breaches, "a malformed message: "+malformed.Description)
-			})
-		}
-		if err != nil {
-			return
-		}
-		select {
-		case inbox <- msg:
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-// pacer writes messages with their delays. Timers fire late, so it takes what
-// one pause overran off the next.
-type pacer struct {
-	link    *link
-	overrun time.Duration
-}
-
-func (p *pacer) write(ctx context.Context, messages []simnet.Outgoing) error {
-	for _, message := range messages {
-		if message.Delay > 0 {
-			began, pause := time.Now(), message.Delay-p.overrun
-			if err := errors.Join(p.link.writer.Flush(), sleep(ctx, pause)); err != nil {
-				return err
-			}
-			// A client that stopped reading must not earn a long run without pauses.
-			const maxOverrun = 100 * time.Millisecond
-			p.overrun = min(time.Since(began)-pause, maxOverrun)
-		}
-		if err := p.link.queue(message.Msg); err != nil {
-			return err
-		}
-	}
-	return p.link.writer.Flush()
 }

@@ -81,14 +81,18 @@ func TestScriptedPeerAnswersAsBtcdDoes(t *testing.T) {
 	pending := chain.Pay(scripts[2], 1e5)
 	require.NoError(t, chain.Broadcast(pending, chain.Sweep(CoinOf(pending, 0)), chain.Pay(scripts[0], 1e5)))
 
-	node, peer := startBtcd(t, BtcdOptions{TrickleInterval: time.Hour}), startPeer(t, chain, PeerOptions{})
+	node := startBtcd(t, BtcdOptions{TrickleInterval: time.Hour})
+	peer := startPeer(t, chain, PeerOptions{})
 	require.NoError(t, node.Sync(t.Context(), chain))
-	theirs, ours := dial(t, node.Addr(), wire.TestNet), dial(t, peer.Addr(), wire.TestNet)
+	theirs := dial(t, node.Addr(), wire.TestNet)
+	ours := dial(t, peer.Addr(), wire.TestNet)
 	require.Equal(t, theirs.version.LastBlock, ours.version.LastBlock)
 	require.Equal(t, theirs.version.Services, ours.version.Services)
 
 	tip, height := chain.Tip()
-	genesis, unknown, none := chain.Params().GenesisHash, chainhash.Hash{1}, chainhash.Hash{}
+	genesis := chain.Params().GenesisHash
+	unknown := chainhash.Hash{1}
+	none := chainhash.Hash{}
 	recent := blockHashes(chain, height-15, height)
 	const regular = wire.GCSFilterRegular
 	for _, step := range []struct {
@@ -274,4 +278,24 @@ func BenchmarkMillionHeaders(b *testing.B) {
 		require.Equal(b, chain.Block(count).BlockHash(), last)
 	}
 	b.ReportMetric(building.Seconds(), "s-to-build")
+}
+
+func TestStuckPeerKeepsItsTipAndThenCatchesUp(t *testing.T) {
+	t.Parallel()
+	chain := NewChain(ChainOptions{})
+	peer := startPeer(t, chain, PeerOptions{})
+	peer.SetStuck(true)
+	block := chain.Mine()
+
+	c := dial(t, peer.Addr(), wire.TestNet)
+	request := &wire.MsgGetHeaders{BlockLocatorHashes: []*chainhash.Hash{&block.Header.PrevBlock}}
+	require.NoError(t, c.send(request))
+	reply, err := c.read()
+	require.NoError(t, err)
+	require.Empty(t, reply.(*wire.MsgHeaders).Headers)
+
+	peer.SetStuck(false)
+	reply, err = c.read()
+	require.NoError(t, err)
+	require.Equal(t, block.BlockHash(), reply.(*wire.MsgInv).InvList[0].Hash)
 }

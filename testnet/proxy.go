@@ -72,7 +72,7 @@ func (p *Proxy) relay(ctx context.Context, to, from net.Conn, count *atomic.Int6
 		buffer := make([]byte, 32<<10)
 		for {
 			n, err := from.Read(buffer)
-			inFlight <- chunk{slices.Clone(buffer[:n]), time.Now().Add(p.oneWay)}
+			inFlight <- chunk{data: slices.Clone(buffer[:n]), due: time.Now().Add(p.oneWay)}
 			if err != nil {
 				return
 			}
@@ -80,7 +80,8 @@ func (p *Proxy) relay(ctx context.Context, to, from net.Conn, count *atomic.Int6
 	}()
 	for c := range inFlight {
 		// Counted first, so that whoever has the bytes finds them counted.
-		size, written := len(c.data), 0
+		size := len(c.data)
+		written := 0
 		err := sleep(ctx, time.Until(c.due))
 		if err == nil {
 			count.Add(int64(size))

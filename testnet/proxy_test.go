@@ -64,11 +64,13 @@ func TestProxyDropsConnectionsWithDataInFlight(t *testing.T) {
 	defer conn.Close()
 	must(conn.Write([]byte("x")))
 	require.Eventually(t, func() bool {
-		proxy.Drop() // again, in case the connection had not been accepted yet
-		_ = conn.SetReadDeadline(time.Now().Add(10 * time.Millisecond))
-		_, err := conn.Read(make([]byte, 1))
-		return !errors.Is(err, os.ErrDeadlineExceeded)
-	}, time.Minute, time.Millisecond)
+		proxy.server.mu.Lock()
+		defer proxy.server.mu.Unlock()
+		return len(proxy.server.open) > 0
+	}, time.Minute, time.Millisecond, "the proxy did not accept the connection")
+	proxy.Drop()
+	_, err := conn.Read(make([]byte, 1))
+	require.Error(t, err)
 }
 
 func BenchmarkProxy(b *testing.B) {

@@ -34,7 +34,7 @@ type (
 )
 
 func newRequest(method string, params ...any) rpcRequest {
-	return rpcRequest{"1.0", 1, method, append([]any{}, params...)}
+	return rpcRequest{Version: "1.0", ID: 1, Method: method, Params: append([]any{}, params...)}
 }
 
 func call[Result any](ctx context.Context, n *fullNode, method string, params ...any) (Result, error) {
@@ -49,7 +49,9 @@ func call[Result any](ctx context.Context, n *fullNode, method string, params ..
 }
 
 // post sends one request, or a list of them.
-func post[Reply any, Request rpcRequest | []rpcRequest](ctx context.Context, n *fullNode, request Request) (reply Reply, err error) {
+func post[Reply any, Request rpcRequest | []rpcRequest](
+	ctx context.Context, n *fullNode, request Request,
+) (reply Reply, err error) {
 	body, err := json.Marshal(request)
 	if err != nil {
 		return reply, err
@@ -105,7 +107,8 @@ func (n *fullNode) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
 			return nil, fmt.Errorf("%s's transaction %s: %w", n.name, id, err)
 		}
 		if !isStrangersTx(tx) {
-			txs, waiting[tx.TxHash()] = append(txs, tx), tx
+			txs = append(txs, tx)
+			waiting[tx.TxHash()] = tx
 		}
 	}
 	var place func(chainhash.Hash)
@@ -124,7 +127,9 @@ func (n *fullNode) Mempool(ctx context.Context) ([]*wire.MsgTx, error) {
 	return ordered, nil
 }
 
-func (n *fullNode) mineMempool(ctx context.Context, chain *Chain, sync func(context.Context, *Chain) error) (*wire.MsgBlock, error) {
+func (n *fullNode) mineMempool(
+	ctx context.Context, chain *Chain, sync func(context.Context, *Chain) error,
+) (*wire.MsgBlock, error) {
 	if err := sync(ctx, chain); err != nil {
 		return nil, err
 	}
@@ -132,5 +137,6 @@ func (n *fullNode) mineMempool(ctx context.Context, chain *Chain, sync func(cont
 	if err != nil {
 		return nil, err
 	}
-	return chain.Mine(txs...), sync(ctx, chain)
+	block := chain.Mine(txs...)
+	return block, sync(ctx, chain)
 }

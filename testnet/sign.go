@@ -44,8 +44,10 @@ func newOwner(kind Kind, keys []*btcec.PrivateKey) *owner {
 }
 
 func (o *owner) sign(tx *wire.MsgTx, input int, value int64, hashes *txscript.TxSigHashes) {
-	const all, compressed = txscript.SigHashAll, true
-	in, key := tx.TxIn[input], o.keys[0]
+	const all = txscript.SigHashAll
+	const compressed = true
+	in := tx.TxIn[input]
+	key := o.keys[0]
 	switch o.kind {
 	case P2PKH:
 		in.SignatureScript = must(txscript.SignatureScript(tx, input, o.script, all, key, compressed))
@@ -57,10 +59,12 @@ func (o *owner) sign(tx *wire.MsgTx, input int, value int64, hashes *txscript.Tx
 	case P2WSHMultisig:
 		in.Witness = wire.TxWitness{nil} // OP_CHECKMULTISIG pops one item too many
 		for _, key := range o.keys[:2] {
-			in.Witness = append(in.Witness, must(txscript.RawTxInWitnessSignature(tx, hashes, input, value, o.inner, all, key)))
+			signature := must(txscript.RawTxInWitnessSignature(tx, hashes, input, value, o.inner, all, key))
+			in.Witness = append(in.Witness, signature)
 		}
 		in.Witness = append(in.Witness, o.inner)
 	case P2TR:
-		in.Witness = must(txscript.TaprootWitnessSignature(tx, hashes, input, value, o.script, txscript.SigHashDefault, key))
+		const hashType = txscript.SigHashDefault
+		in.Witness = must(txscript.TaprootWitnessSignature(tx, hashes, input, value, o.script, hashType, key))
 	}
 }

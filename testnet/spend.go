@@ -85,7 +85,8 @@ func totalOut(outs []*wire.TxOut) (sum int64) {
 func (c *Chain) build(coins []Coin, outs []*wire.TxOut, restTo []byte, fee int64) *wire.MsgTx {
 	rest := totalIn(coins) - totalOut(outs) - fee
 	if rest < 0 {
-		panic(fmt.Sprintf("testnet: coins of %d sat cannot pay %d sat and a fee of %d", totalIn(coins), totalOut(outs), fee))
+		panic(fmt.Sprintf("testnet: coins of %d sat cannot pay %d sat and a fee of %d",
+			totalIn(coins), totalOut(outs), fee))
 	}
 	tx := &wire.MsgTx{Version: 2, TxOut: append(slices.Clip(outs), wire.NewTxOut(rest, restTo))}
 	spent := txscript.NewMultiPrevOutFetcher(nil)

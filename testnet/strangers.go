@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// lanes is how many strangers' coins are ready to spend at any time.
-	lanes = 500
+	// readyCoins is how many strangers' coins are ready to spend at any time.
+	readyCoins = 500
 	// strangersSequence tells strangers' transactions from all others.
 	strangersSequence = wire.MaxTxInSequenceNum - 7
 	strangersFee      = 200
@@ -77,7 +77,8 @@ func (c *Chain) strangersScript() []byte {
 
 // mineOpenCoins mines a block whose coinbase is split into count open coins.
 func (c *Chain) mineOpenCoins(count int) []openCoin {
-	coins, rewards := make([]openCoin, count), make([]*wire.TxOut, count)
+	coins := make([]openCoin, count)
+	rewards := make([]*wire.TxOut, count)
 	value := c.tree.Subsidy(c.head.Height+1) / int64(count)
 	for i := range coins {
 		coins[i] = openCoin{value: value, key: c.newOpenKey()}
@@ -97,33 +98,32 @@ type openCoin struct {
 }
 
 // traffic is the strangers' money on the branch being mined. Each of their
-// transactions spends the oldest coin and adds its change, so the last `lanes`
+// transactions spends the oldest coin and adds its change, so the last readyCoins
 // coins are the unspent ones and a fork only has to cut the list.
 type traffic struct {
 	coins   []openCoin
 	lengths []int // of coins, after the block at each height from 1
 }
 
-func (c *Chain) fundTraffic() { c.traffic.coins = c.mineOpenCoins(lanes) }
+func (c *Chain) fundTraffic() { c.traffic.coins = c.mineOpenCoins(readyCoins) }
 
 func (t *traffic) endBlock() { t.lengths = append(t.lengths, len(t.coins)) }
 
 func (t *traffic) rewind(height int32) {
-	t.coins, t.lengths = t.coins[:t.lengths[height-1]], t.lengths[:height]
+	t.coins = t.coins[:t.lengths[height-1]]
+	t.lengths = t.lengths[:height]
 }
 
 func (c *Chain) strangersTx() *wire.MsgTx {
-	coin := c.traffic.coins[len(c.traffic.coins)-lanes]
+	coin := c.traffic.coins[len(c.traffic.coins)-readyCoins]
 	paid := dust + c.rand.Int64N(dust)
 	change := openCoin{value: coin.value - paid - strangersFee, key: c.newOpenKey()}
 	if change.value < dust {
 		panic("testnet: the strangers have spent all their money: use under four million transactions")
 	}
-	tx := &wire.MsgTx{
-		Version: 2,
-		TxIn:    []*wire.TxIn{{PreviousOutPoint: coin.outPoint, Witness: coin.key.witness(), Sequence: strangersSequence}},
-		TxOut:   []*wire.TxOut{{Value: paid, PkScript: c.strangersScript()}, {Value: change.value, PkScript: change.key.script()}},
-	}
+	tx := &wire.MsgTx{Version: 2}
+	tx.TxIn = []*wire.TxIn{{PreviousOutPoint: coin.outPoint, Witness: coin.key.witness(), Sequence: strangersSequence}}
+	tx.TxOut = []*wire.TxOut{wire.NewTxOut(paid, c.strangersScript()), wire.NewTxOut(change.value, change.key.script())}
 	change.outPoint = wire.OutPoint{Hash: tx.TxHash(), Index: 1}
 	c.traffic.coins = append(c.traffic.coins, change)
 	return tx

@@ -36,20 +36,20 @@ type Entry struct {
 func (c *Chain) Truth(scripts ...[]byte) Truth {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	books := ledger{watched: map[string]bool{}, unspent: map[wire.OutPoint]int64{}}
+	tally := ledger{watched: map[string]bool{}, unspent: map[wire.OutPoint]int64{}}
 	for _, script := range scripts {
-		books.watched[string(script)] = true
+		tally.watched[string(script)] = true
 	}
 	truth := Truth{Tip: c.tree.Tip().Hash, Height: c.tree.Tip().Height}
 	for _, b := range c.tree.Best()[1:] { // the genesis coinbase cannot be spent
 		for i, tx := range b.Msg.Transactions {
-			if net, ours := books.apply(tx, b.Height, i == 0); ours {
-				truth.History = append(truth.History, Entry{tx.TxHash(), net, b.Height, b.Hash})
+			if net, ours := tally.apply(tx, b.Height, i == 0); ours {
+				truth.History = append(truth.History, Entry{TxID: tx.TxHash(), Net: net, Height: b.Height, Block: b.Hash})
 			}
 		}
 	}
-	truth.Coins = slices.DeleteFunc(slices.Clone(books.received), func(coin Coin) bool {
-		_, unspent := books.unspent[coin.OutPoint]
+	truth.Coins = slices.DeleteFunc(slices.Clone(tally.received), func(coin Coin) bool {
+		_, unspent := tally.unspent[coin.OutPoint]
 		return !unspent
 	})
 	for _, coin := range truth.Coins {
@@ -60,7 +60,7 @@ func (c *Chain) Truth(scripts ...[]byte) Truth {
 		}
 	}
 	for _, tx := range c.tree.Mempool() {
-		if net, ours := books.apply(tx, 0, false); ours {
+		if net, ours := tally.apply(tx, 0, false); ours {
 			truth.Pending = append(truth.Pending, Entry{TxID: tx.TxHash(), Net: net})
 		}
 	}
@@ -77,7 +77,8 @@ func (l *ledger) apply(tx *wire.MsgTx, height int32, coinbase bool) (net int64, 
 	for _, in := range tx.TxIn {
 		if value, found := l.unspent[in.PreviousOutPoint]; found {
 			delete(l.unspent, in.PreviousOutPoint)
-			net, ours = net-value, true
+			net -= value
+			ours = true
 		}
 	}
 	var txid chainhash.Hash
@@ -88,9 +89,17 @@ func (l *ledger) apply(tx *wire.MsgTx, height int32, coinbase bool) (net int64, 
 		if txid == (chainhash.Hash{}) {
 			txid = tx.TxHash()
 		}
-		coin := Coin{wire.OutPoint{Hash: txid, Index: uint32(i)}, out.Value, out.PkScript, height, coinbase}
-		l.received, l.unspent[coin.OutPoint] = append(l.received, coin), coin.Value
-		net, ours = net+out.Value, true
+		coin := Coin{
+			OutPoint: wire.OutPoint{Hash: txid, Index: uint32(i)},
+			Value:    out.Value,
+			Script:   out.PkScript,
+			Height:   height,
+			Coinbase: coinbase,
+		}
+		l.received = append(l.received, coin)
+		l.unspent[coin.OutPoint] = coin.Value
+		net += out.Value
+		ours = true
 	}
 	return net, ours
 }

@@ -27,11 +27,11 @@ var kinds = [...]struct {
 	name, descriptor string
 	keys             int
 }{
-	P2PKH:         {"P2PKH", "pkh(%s)", 1},
-	P2SHP2WPKH:    {"P2SH-P2WPKH", "sh(wpkh(%s))", 1},
-	P2WPKH:        {"P2WPKH", "wpkh(%s)", 1},
-	P2WSHMultisig: {"P2WSH-multisig", "wsh(sortedmulti(2,%s))", 3},
-	P2TR:          {"P2TR", "tr(%s)", 1},
+	P2PKH:         {name: "P2PKH", descriptor: "pkh(%s)", keys: 1},
+	P2SHP2WPKH:    {name: "P2SH-P2WPKH", descriptor: "sh(wpkh(%s))", keys: 1},
+	P2WPKH:        {name: "P2WPKH", descriptor: "wpkh(%s)", keys: 1},
+	P2WSHMultisig: {name: "P2WSH-multisig", descriptor: "wsh(sortedmulti(2,%s))", keys: 3},
+	P2TR:          {name: "P2TR", descriptor: "tr(%s)", keys: 1},
 }
 
 // Kinds returns every kind of wallet.
@@ -119,7 +119,8 @@ func (w *Wallet) Script(branch, index uint32) []byte {
 		keys = append(keys, must(must(parent.Derive(index)).ECPrivKey()))
 	}
 	o := newOwner(w.kind, keys)
-	w.byPath[path], w.byScript[string(o.script)] = o, o
+	w.byPath[path] = o
+	w.byScript[string(o.script)] = o
 	w.scripts = append(w.scripts, o.script)
 	return o.script
 }

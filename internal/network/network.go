@@ -38,13 +38,13 @@ var public = map[wire.BitcoinNet]facts{
 		},
 		minimumWork: "01128750f82f4c366153a3a030",
 		seeds: []Seed{
-			{"dnsseed.bluematt.me", segwitOnly},
-			{"seed.bitcoin.jonasschnelli.ch", noCompactFilters},
-			{"seed.btc.petertodd.net", noCompactFilters},
-			{"seed.bitcoin.sprovoost.nl", UsualFilters},
-			{"dnsseed.emzy.de", UsualFilters},
-			{"seed.bitcoin.wiz.biz", UsualFilters},
-			{"seed.mainnet.achownodes.xyz", UsualFilters},
+			{Host: "dnsseed.bluematt.me", Filters: segwitOnly},
+			{Host: "seed.bitcoin.jonasschnelli.ch", Filters: noCompactFilters},
+			{Host: "seed.btc.petertodd.net", Filters: noCompactFilters},
+			{Host: "seed.bitcoin.sprovoost.nl", Filters: UsualFilters},
+			{Host: "dnsseed.emzy.de", Filters: UsualFilters},
+			{Host: "seed.bitcoin.wiz.biz", Filters: UsualFilters},
+			{Host: "seed.mainnet.achownodes.xyz", Filters: UsualFilters},
 		},
 	},
 	chaincfg.TestNet3Params.Net: {
@@ -56,11 +56,11 @@ var public = map[wire.BitcoinNet]facts{
 		},
 		minimumWork: "17dde1c649f3708d14b6",
 		seeds: []Seed{
-			{"testnet-seed.bitcoin.jonasschnelli.ch", UsualFilters},
-			{"seed.tbtc.petertodd.net", UsualFilters},
-			{"seed.testnet.bitcoin.sprovoost.nl", UsualFilters},
-			{"testnet-seed.bluematt.me", segwitOnly},
-			{"seed.testnet.achownodes.xyz", UsualFilters},
+			{Host: "testnet-seed.bitcoin.jonasschnelli.ch", Filters: UsualFilters},
+			{Host: "seed.tbtc.petertodd.net", Filters: UsualFilters},
+			{Host: "seed.testnet.bitcoin.sprovoost.nl", Filters: UsualFilters},
+			{Host: "testnet-seed.bluematt.me", Filters: segwitOnly},
+			{Host: "seed.testnet.achownodes.xyz", Filters: UsualFilters},
 		},
 	},
 	chaincfg.TestNet4Params.Net: {
@@ -72,8 +72,8 @@ var public = map[wire.BitcoinNet]facts{
 		},
 		minimumWork: "09a0fe15d0177d086304",
 		seeds: []Seed{
-			{"seed.testnet4.bitcoin.sprovoost.nl", UsualFilters},
-			{"seed.testnet4.wiz.biz", UsualFilters},
+			{Host: "seed.testnet4.bitcoin.sprovoost.nl", Filters: UsualFilters},
+			{Host: "seed.testnet4.wiz.biz", Filters: UsualFilters},
 		},
 	},
 	chaincfg.SigNetParams.Net: {
@@ -85,8 +85,8 @@ var public = map[wire.BitcoinNet]facts{
 		},
 		minimumWork: "0b463ea0a4b8",
 		seeds: []Seed{
-			{"seed.signet.bitcoin.sprovoost.nl", UsualFilters},
-			{"seed.signet.achownodes.xyz", UsualFilters},
+			{Host: "seed.signet.bitcoin.sprovoost.nl", Filters: UsualFilters},
+			{Host: "seed.signet.achownodes.xyz", Filters: UsualFilters},
 		},
 	},
 }

@@ -42,7 +42,9 @@ func TestSeedsThatCoreDroppedAreNotAsked(t *testing.T) {
 }
 
 func TestSeedIsAskedOnlyWhatItAnswers(t *testing.T) {
-	const blocks, bloom, compact = wire.SFNodeNetwork, wire.SFNodeBloom, wire.SFNodeCF
+	const blocks = wire.SFNodeNetwork
+	const bloom = wire.SFNodeBloom
+	const compact = wire.SFNodeCF
 	for _, c := range []struct {
 		filters      []wire.ServiceFlag
 		wanted, want wire.ServiceFlag

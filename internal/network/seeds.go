@@ -34,7 +34,8 @@ func Seeds(params *chaincfg.Params) []Seed {
 	}
 	seeds := make([]Seed, len(params.DNSSeeds))
 	for i, s := range params.DNSSeeds {
-		if seeds[i].Host = s.Host; s.HasFiltering {
+		seeds[i].Host = s.Host
+		if s.HasFiltering {
 			seeds[i].Filters = UsualFilters
 		}
 	}

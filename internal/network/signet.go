@@ -19,8 +19,8 @@ const maxChallenge = 120
 func CustomSignet(challenge string) (*chaincfg.Params, error) {
 	script, err := hex.DecodeString(challenge)
 	if err != nil || len(script) == 0 || len(script) > maxChallenge {
-		return nil, fmt.Errorf("a private signet is named %sCHALLENGE, with a challenge script of 1 to %d bytes in hexadecimal",
-			CustomSignetPrefix, maxChallenge)
+		return nil, fmt.Errorf("a private signet is named %sCHALLENGE, "+
+			"with a challenge script of 1 to %d bytes in hexadecimal", CustomSignetPrefix, maxChallenge)
 	}
 	params := chaincfg.CustomSignetParams(script, nil)
 	if params.Net == chaincfg.SigNetParams.Net {

@@ -74,14 +74,16 @@ func (p *Peer) Close() error {
 }
 
 func (p *Peer) serve(conn net.Conn) {
-	in, out := bufio.NewReader(conn), bufio.NewWriter(conn)
+	in := bufio.NewReader(conn)
+	out := bufio.NewWriter(conn)
 	for out.Flush() == nil {
 		_, msg, _, err := wire.ReadMessageWithEncodingN(in, wire.ProtocolVersion, p.net, wire.WitnessEncoding)
 		if err != nil && !errors.Is(err, wire.ErrUnknownMessage) {
 			return
 		}
 		for _, reply := range p.answer(msg) {
-			_, _ = wire.WriteMessageWithEncodingN(out, reply, wire.ProtocolVersion, p.net, wire.WitnessEncoding) // Flush tells
+			// Flush reports a failure.
+			_, _ = wire.WriteMessageWithEncodingN(out, reply, wire.ProtocolVersion, p.net, wire.WitnessEncoding)
 		}
 	}
 }
@@ -89,10 +91,14 @@ func (p *Peer) serve(conn net.Conn) {
 func (p *Peer) answer(msg wire.Message) []wire.Message {
 	switch msg := msg.(type) {
 	case *wire.MsgVersion:
-		return []wire.Message{&wire.MsgVersion{
-			ProtocolVersion: int32(wire.ProtocolVersion), UserAgent: "/btcwire:0.5.0/headerpeer/", LastBlock: int32(len(p.headers)),
-			Services: wire.SFNodeNetwork | wire.SFNodeWitness | wire.SFNodeBloom, DisableRelayTx: true,
-		}, wire.NewMsgVerAck()}
+		version := &wire.MsgVersion{
+			ProtocolVersion: int32(wire.ProtocolVersion),
+			UserAgent:       "/btcwire:0.5.0/headerpeer/",
+			LastBlock:       int32(len(p.headers)),
+			Services:        wire.SFNodeNetwork | wire.SFNodeWitness | wire.SFNodeBloom,
+			DisableRelayTx:  true,
+		}
+		return []wire.Message{version, wire.NewMsgVerAck()}
 	case *wire.MsgPing:
 		return []wire.Message{wire.NewMsgPong(msg.Nonce)}
 	case *wire.MsgGetHeaders:

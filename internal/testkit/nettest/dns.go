@@ -83,7 +83,8 @@ func (s *DNS) answer(packet []byte) ([]byte, error) {
 		reply.RCode = dnsmessage.RCodeNameError
 	}
 	for _, ip := range ips {
-		record := dnsmessage.Resource{Header: dnsmessage.ResourceHeader{Name: question.Name, Class: question.Class, TTL: 60}}
+		var record dnsmessage.Resource
+		record.Header = dnsmessage.ResourceHeader{Name: question.Name, Class: question.Class, TTL: 60}
 		switch {
 		case ip.Is4() && question.Type == dnsmessage.TypeA:
 			record.Body = &dnsmessage.AResource{A: ip.As4()}

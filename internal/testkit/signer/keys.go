@@ -70,7 +70,8 @@ func New(t testing.TB, kind Kind, seed int) *Wallet {
 		master, err := hdkeychain.NewMaster(entropy[:], &chaincfg.RegressionNetParams)
 		require.NoError(t, err)
 		const h = hdkeychain.HardenedKeyStart
-		w.masters[i], w.account[i] = master, w.derive(master, []uint32{48 + h, 1 + h, 7 + h})
+		w.masters[i] = master
+		w.account[i] = w.derive(master, []uint32{48 + h, 1 + h, 7 + h})
 	}
 	return w
 }
@@ -110,7 +111,8 @@ func (w *Wallet) spell(branch string, private int) string {
 		if i != private {
 			key = w.public(key)
 		}
-		text = strings.ReplaceAll(text, fmt.Sprint("@", i), fmt.Sprintf("[%s%s]%s/%s/*", w.Fingerprint(i), accountPath, key, branch))
+		expression := fmt.Sprintf("[%s%s]%s/%s/*", w.Fingerprint(i), accountPath, key, branch)
+		text = strings.ReplaceAll(text, fmt.Sprint("@", i), expression)
 	}
 	return text
 }

@@ -36,7 +36,8 @@ func (w *Wallet) ElectrumWallet(cosigner int) []byte {
 		return key.String()
 	}
 	keystore := func(i int) string {
-		versions, private := electrumVersions[w.Kind], "null"
+		versions := electrumVersions[w.Kind]
+		private := "null"
 		if i == cosigner {
 			private = fmt.Sprintf("%q", spell(w.account[i], versions[0]))
 		}
@@ -47,15 +48,18 @@ func (w *Wallet) ElectrumWallet(cosigner int) []byte {
 	if len(w.Kind.Quorum()) == 1 {
 		return fmt.Appendf(nil, head+`"wallet_type": "standard", "keystore": %s}`, keystore(0))
 	}
-	return fmt.Appendf(nil, head+`"wallet_type": "2of3", "x1/": %s, "x2/": %s, "x3/": %s}`, keystore(cosigner), keystore((cosigner+1)%3), keystore((cosigner+2)%3))
+	return fmt.Appendf(nil, head+`"wallet_type": "2of3", "x1/": %s, "x2/": %s, "x3/": %s}`,
+		keystore(cosigner), keystore((cosigner+1)%3), keystore((cosigner+2)%3))
 }
 
 // Electrum has an offline Electrum sign, or skips the test.
 func (w *Wallet) Electrum(file []byte, cosigner int) string {
-	program, dir := clients.Electrum(w.t), w.t.TempDir()
+	program := clients.Electrum(w.t)
+	dir := w.t.TempDir()
 	wallet := filepath.Join(dir, "wallet")
 	require.NoError(w.t, os.WriteFile(wallet, w.ElectrumWallet(cosigner), 0o600))
-	return w.run(exec.CommandContext(w.t.Context(), program, "--regtest", "--offline", "--dir", dir, "--wallet", wallet, "signtransaction", "-"), file)
+	args := []string{"--regtest", "--offline", "--dir", dir, "--wallet", wallet, "signtransaction", "-"}
+	return w.run(exec.CommandContext(w.t.Context(), program, args...), file)
 }
 
 //go:embed sign.js
@@ -70,7 +74,8 @@ func (w *Wallet) BitcoinJS(file []byte, cosigner int) string {
 
 func (w *Wallet) run(cmd *exec.Cmd, file []byte) string {
 	var stderr bytes.Buffer
-	cmd.Stdin, cmd.Stderr = strings.NewReader(base64.StdEncoding.EncodeToString(file)), &stderr
+	cmd.Stdin = strings.NewReader(base64.StdEncoding.EncodeToString(file))
+	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	require.NoError(w.t, err, "%s%s", out, &stderr)
 	return string(out)

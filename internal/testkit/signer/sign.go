@@ -30,7 +30,8 @@ func (w *Wallet) Sign(file []byte, cosigner int) []byte {
 	return w.Edit(file, func(p *psbt.Packet) {
 		spent := txscript.NewMultiPrevOutFetcher(nil)
 		for i, in := range p.Inputs {
-			op, out := p.UnsignedTx.TxIn[i].PreviousOutPoint, in.WitnessUtxo
+			op := p.UnsignedTx.TxIn[i].PreviousOutPoint
+			out := in.WitnessUtxo
 			if out == nil {
 				out = in.NonWitnessUtxo.TxOut[op.Index]
 			}
@@ -38,7 +39,15 @@ func (w *Wallet) Sign(file []byte, cosigner int) []byte {
 		}
 		hashes := txscript.NewTxSigHashes(p.UnsignedTx, spent)
 		for i := range p.Inputs {
-			in := input{w, cosigner, &p.Inputs[i], p.UnsignedTx, i, spent.FetchPrevOutput(p.UnsignedTx.TxIn[i].PreviousOutPoint), hashes}
+			in := input{
+				Wallet:   w,
+				cosigner: cosigner,
+				PInput:   &p.Inputs[i],
+				tx:       p.UnsignedTx,
+				index:    i,
+				spent:    spent.FetchPrevOutput(p.UnsignedTx.TxIn[i].PreviousOutPoint),
+				hashes:   hashes,
+			}
 			in.signECDSA()
 			in.signTaproot()
 		}
@@ -74,7 +83,8 @@ func (in input) key(fingerprint uint32, path []uint32) *btcec.PrivateKey {
 }
 
 func (in input) signECDSA() {
-	script, hashType := in.spent.PkScript, max(in.SighashType, txscript.SigHashAll)
+	script := in.spent.PkScript
+	hashType := max(in.SighashType, txscript.SigHashAll)
 	if in.WitnessScript != nil {
 		script = in.WitnessScript
 	} else if in.RedeemScript != nil {
@@ -89,7 +99,8 @@ func (in input) signECDSA() {
 		s := &psbt.PartialSig{PubKey: d.PubKey}
 		var err error
 		if in.WitnessUtxo != nil {
-			s.Signature, err = txscript.RawTxInWitnessSignature(in.tx, in.hashes, in.index, in.spent.Value, script, hashType, key)
+			s.Signature, err = txscript.RawTxInWitnessSignature(in.tx, in.hashes, in.index,
+				in.spent.Value, script, hashType, key)
 		} else {
 			s.Signature, err = txscript.RawTxInSignature(in.tx, in.index, script, hashType, key)
 		}
@@ -107,7 +118,8 @@ func (in input) signTaproot() {
 		require.Equal(in.t, d.XOnlyPubKey, schnorr.SerializePubKey(key.PubKey()))
 		var err error
 		if bytes.Equal(d.XOnlyPubKey, in.TaprootInternalKey) {
-			in.TaprootKeySpendSig, err = txscript.RawTxInTaprootSignature(in.tx, in.hashes, in.index, in.spent.Value, in.spent.PkScript, in.TaprootMerkleRoot, txscript.SigHashDefault, key)
+			in.TaprootKeySpendSig, err = txscript.RawTxInTaprootSignature(in.tx, in.hashes, in.index,
+				in.spent.Value, in.spent.PkScript, in.TaprootMerkleRoot, txscript.SigHashDefault, key)
 			require.NoError(in.t, err)
 		}
 		for _, script := range in.TaprootLeafScript {
@@ -117,7 +129,8 @@ func (in input) signTaproot() {
 				continue
 			}
 			s := &psbt.TaprootScriptSpendSig{XOnlyPubKey: d.XOnlyPubKey, LeafHash: hash[:]}
-			s.Signature, err = txscript.RawTxInTapscriptSignature(in.tx, in.hashes, in.index, in.spent.Value, in.spent.PkScript, leaf, txscript.SigHashDefault, key)
+			s.Signature, err = txscript.RawTxInTapscriptSignature(in.tx, in.hashes, in.index,
+				in.spent.Value, in.spent.PkScript, leaf, txscript.SigHashDefault, key)
 			require.NoError(in.t, err)
 			in.TaprootScriptSpendSig = append(in.TaprootScriptSpendSig, s)
 		}

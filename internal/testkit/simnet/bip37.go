@@ -70,7 +70,15 @@ func (s *Session) reportsMatch(tx *btcutil.Tx) bool {
 	}
 	s.matched++
 	faults := &s.config.Faults
-	return !faults.OmitAll && (!faults.OmitSome || s.matched%2 == 0) && (!faults.OmitSpends || !s.spendsMatch(tx))
+	switch {
+	case faults.OmitAll:
+		return false
+	case faults.OmitSome && s.matched%2 == 1:
+		return false
+	case faults.OmitSpends && s.spendsMatch(tx):
+		return false
+	}
+	return true
 }
 
 func (s *Session) matches(tx *btcutil.Tx) bool {
@@ -90,18 +98,19 @@ func (s *Session) matches(tx *btcutil.Tx) bool {
 			}
 		}
 	}
-	return matched || s.spendsMatch(tx) ||
-		slices.ContainsFunc(tx.MsgTx().TxIn, func(in *wire.TxIn) bool { return s.corePushMatches(in.SignatureScript) })
+	inputMatches := func(in *wire.TxIn) bool { return s.corePushMatches(in.SignatureScript) }
+	return matched || s.spendsMatch(tx) || slices.ContainsFunc(tx.MsgTx().TxIn, inputMatches)
 }
 
 func (s *Session) spendsMatch(tx *btcutil.Tx) bool {
-	return s.filter != nil &&
-		slices.ContainsFunc(tx.MsgTx().TxIn, func(in *wire.TxIn) bool { return s.filter.MatchesOutPoint(&in.PreviousOutPoint) })
+	matches := func(in *wire.TxIn) bool { return s.filter.MatchesOutPoint(&in.PreviousOutPoint) }
+	return s.filter != nil && slices.ContainsFunc(tx.MsgTx().TxIn, matches)
 }
 
 // corePushMatches tests a script's non-empty pushes up to its first error.
 func (s *Session) corePushMatches(script []byte) bool {
-	for ops := txscript.MakeScriptTokenizer(0, script); ops.Next(); {
+	ops := txscript.MakeScriptTokenizer(0, script)
+	for ops.Next() {
 		if len(ops.Data()) > 0 && s.filter.Matches(ops.Data()) {
 			return true
 		}

@@ -123,7 +123,8 @@ func (s *Session) filterRange(kind wire.FilterType, start uint32, stop chainhash
 	}
 	blocks := make([]*Block, count)
 	for i := count - 1; i >= 0; i-- {
-		blocks[i], last = last, last.Parent
+		blocks[i] = last
+		last = last.Parent
 	}
 	return blocks
 }

@@ -16,7 +16,8 @@ import (
 func TestFaultsOfMerkleBlocks(t *testing.T) {
 	tree := newTree()
 	b := tree.Mine(tree.Tip(), epoch, pay(1), pay(9), spend(pay(1), 8), pay(2))
-	ask, ping := request(wire.InvTypeFilteredBlock, b), wire.NewMsgPing(1)
+	ask := request(wire.InvTypeFilteredBlock, b)
+	ping := wire.NewMsgPing(1)
 	for name, row := range map[string]struct {
 		faults Faults
 		marked []int
@@ -80,7 +81,8 @@ func TestFalseFilterHidesAPaymentBehindConsistentHeaders(t *testing.T) {
 	claimed := s.Handle(wire.NewMsgGetCFHeaders(0, 4, &tree.Tip().Hash)).Messages[0].Msg.(*wire.MsgCFHeaders)
 	_, header := tree.Filter(tree.Best()[0])
 	for i, out := range s.Handle(wire.NewMsgGetCFilters(0, 1, &tree.Best()[3].Hash)).Messages {
-		msg, height := out.Msg.(*wire.MsgCFilter), byte(i+1)
+		msg := out.Msg.(*wire.MsgCFilter)
+		height := byte(i + 1)
 		filter, err := gcs.FromNBytes(builder.DefaultP, builder.DefaultM, msg.Data)
 		require.NoError(t, err)
 		found, err := filter.Match(builder.DeriveKey(&msg.BlockHash), script(height))

@@ -44,7 +44,9 @@ func (t *Tree) indexBestChain() {
 	t.indexAllBlocks()
 	x := &t.index
 	if x.tip == nil {
-		x.mined, x.spent, x.tip = map[chainhash.Hash]bool{}, map[wire.OutPoint]bool{}, t.best[0]
+		x.mined = map[chainhash.Hash]bool{}
+		x.spent = map[wire.OutPoint]bool{}
+		x.tip = t.best[0]
 	}
 	for ; !t.InBest(x.tip); x.tip = x.tip.Parent {
 		x.mark(x.tip, false)
@@ -97,7 +99,7 @@ func (t *Tree) Accept(msg *wire.MsgTx) error {
 	}
 	t.index.seen[*tx.Hash()] = msg
 	t.pool.accepted++
-	entry := pending{tx, t.pool.accepted}
+	entry := pending{tx: tx, serial: t.pool.accepted}
 	if !t.pool.conflicts(tx) {
 		t.pool.add(entry)
 		return nil
@@ -156,7 +158,8 @@ func (m *mempool) conflicts(tx *btcutil.Tx) bool {
 
 func (m *mempool) add(entry pending) {
 	if m.byHash == nil {
-		m.byHash, m.spent = map[chainhash.Hash]*btcutil.Tx{}, map[wire.OutPoint]bool{}
+		m.byHash = map[chainhash.Hash]*btcutil.Tx{}
+		m.spent = map[wire.OutPoint]bool{}
 	}
 	m.entries = append(m.entries, entry)
 	m.byHash[*entry.tx.Hash()] = entry.tx

@@ -22,7 +22,8 @@ func newMerkleTree(txs []*btcutil.Tx) merkleTree {
 		for i := range above {
 			above[i] = hashPair(&level[2*i], &level[min(2*i+1, len(level)-1)])
 		}
-		tree, level = append(tree, above), above
+		tree = append(tree, above)
+		level = above
 	}
 	return tree
 }

@@ -34,7 +34,7 @@ func (t *Tree) Mine(parent *Block, at time.Time, txs ...*wire.MsgTx) *Block {
 // network's difficulty must be low.
 func (t *Tree) MineTo(parent *Block, at time.Time, rewards []*wire.TxOut, txs ...*wire.MsgTx) *Block {
 	coinbase := newCoinbase(parent.Height+1, len(t.arrived), rewards)
-	msgs := append(append(make([]*wire.MsgTx, 0, len(txs)+1), coinbase), txs...)
+	msgs := slices.Concat([]*wire.MsgTx{coinbase}, txs)
 	wrapped := wrap(msgs)
 	if slices.ContainsFunc(txs, (*wire.MsgTx).HasWitness) {
 		commitToWitnesses(coinbase, wrapped)
@@ -49,7 +49,8 @@ func (t *Tree) MineTo(parent *Block, at time.Time, rewards []*wire.TxOut, txs ..
 }
 
 func newCoinbase(height int32, serial int, rewards []*wire.TxOut) *wire.MsgTx {
-	script := append(appendHeight(make([]byte, 0, 10), height), txscript.OP_DATA_4)
+	script := appendHeight(make([]byte, 0, 10), height)
+	script = append(script, txscript.OP_DATA_4)
 	script = binary.LittleEndian.AppendUint32(script, uint32(serial))
 	in := wire.NewTxIn(&wire.OutPoint{Index: wire.MaxPrevOutIndex}, script, nil)
 	return &wire.MsgTx{Version: 2, TxIn: []*wire.TxIn{in}, TxOut: slices.Clip(rewards)}
@@ -155,7 +156,8 @@ func (t *Tree) retarget(first, last *Block) uint32 {
 		base = first
 	}
 	target := blockchain.CompactToBig(base.Msg.Header.Bits)
-	target.Div(target.Mul(target, big.NewInt(took)), big.NewInt(planned))
+	target.Mul(target, big.NewInt(took))
+	target.Div(target, big.NewInt(planned))
 	if target.Cmp(p.PowLimit) > 0 {
 		target = p.PowLimit
 	}

@@ -40,8 +40,10 @@ func (s *Session) unasked(speak func()) Reply {
 
 func (s *Session) announceBlocks() {
 	fresh := s.tree.arrived[s.announcedBlocks:]
-	oldTip, tip := s.announcedTip, s.tree.Tip()
-	s.announcedBlocks, s.announcedTip = len(s.tree.arrived), tip
+	oldTip := s.announcedTip
+	tip := s.tree.Tip()
+	s.announcedBlocks = len(s.tree.arrived)
+	s.announcedTip = tip
 	switch {
 	case s.config.Syncing:
 	case s.config.Manners == Btcd:
@@ -77,11 +79,13 @@ func (s *Session) announceTxs() {
 	s.announcedTxs = s.tree.pool.accepted
 	wanted := func(entry pending) bool { return s.tree.pays(entry.tx.MsgTx(), s.feeFilter) }
 	switch {
-	case s.owesMempool:
-		s.owesMempool = false
+	case s.mempoolAsked:
+		s.mempoolAsked = false
 		s.sendInventory(wanted)
 	case s.wantsTxs:
-		s.sendInventory(func(entry pending) bool { return entry.serial > since && !s.carried[*entry.tx.Hash()] && wanted(entry) })
+		s.sendInventory(func(entry pending) bool {
+			return entry.serial > since && !s.knownTxs[*entry.tx.Hash()] && wanted(entry)
+		})
 	}
 }
 
@@ -93,8 +97,9 @@ func (s *Session) sendInventory(chosen func(pending) bool) {
 			items = append(items, wire.NewInvVect(wire.InvTypeTx, entry.tx.Hash()))
 		}
 	}
-	for invented := s.config.Faults.Invented; s.invented < len(invented); s.invented++ {
-		items = append(items, &wire.InvVect{Type: wire.InvTypeTx, Hash: invented[s.invented].TxHash()})
+	for _, tx := range s.config.Faults.Invented[s.invented:] {
+		items = append(items, &wire.InvVect{Type: wire.InvTypeTx, Hash: tx.TxHash()})
+		s.invented++
 	}
 	for batch := range slices.Chunk(items, wire.MaxInvPerMsg) {
 		s.send(&wire.MsgInv{InvList: batch})
@@ -109,9 +114,13 @@ func (s *Session) onMempool() {
 		s.closed = true
 		return
 	}
-	if s.invented = 0; s.config.Manners == Core {
-		s.owesMempool = true
-	} else if s.addBanScore(mempoolBanPoints, wire.CmdMemPool); !s.closed {
+	s.invented = 0
+	if s.config.Manners == Core {
+		s.mempoolAsked = true
+		return
+	}
+	s.addBanScore(mempoolBanPoints, wire.CmdMemPool)
+	if !s.closed {
 		s.sendInventory(func(pending) bool { return true }) // btcd passes over the fee filter here
 	}
 }
@@ -125,14 +134,14 @@ func (s *Session) serveTx(item *wire.InvVect) bool {
 	}
 	tx := s.pendingTx(item.Hash)
 	if tx != nil && !s.config.Faults.WithholdBodies {
-		s.carried[item.Hash] = true
+		s.knownTxs[item.Hash] = true
 		s.send(encodedAs(item.Type, tx))
 	}
 	return tx != nil
 }
 
 func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
-	if tx := s.tree.pool.byHash[hash]; tx != nil && !s.config.BlocksOnly && !s.embargoes(tx) {
+	if tx := s.tree.pool.byHash[hash]; tx != nil && !s.config.BlocksOnly && !s.hidesUntilAnnounced(tx) {
 		return tx.MsgTx()
 	}
 	for _, tx := range s.config.Faults.Invented {
@@ -143,9 +152,9 @@ func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
 	return nil
 }
 
-// embargoes reports whether tx came after Core's last round of announcements.
+// hidesUntilAnnounced reports whether tx came after Core's last round of announcements.
 // Until the next it denies having it, so that nobody can time its arrival.
-func (s *Session) embargoes(tx *btcutil.Tx) bool {
+func (s *Session) hidesUntilAnnounced(tx *btcutil.Tx) bool {
 	return s.config.Manners == Core && slices.ContainsFunc(s.tree.pool.entries, func(entry pending) bool {
 		return entry.tx == tx && entry.serial > s.announcedTxs
 	})
@@ -191,10 +200,12 @@ func (s *Session) onTx(msg *wire.MsgTx) {
 		}
 	}
 	hash := msg.TxHash()
-	s.carried[hash] = true
-	code, err := wire.RejectInsufficientFee, errors.New("transaction does not pay the minimum fee")
+	s.knownTxs[hash] = true
+	code := wire.RejectInsufficientFee
+	err := errors.New("transaction does not pay the minimum fee")
 	if !s.config.RejectTxs && s.tree.pays(msg, s.config.MinFeeRate) {
-		code, err = wire.RejectDuplicate, s.tree.Accept(msg)
+		code = wire.RejectDuplicate
+		err = s.tree.Accept(msg)
 	}
 	if err != nil && s.config.Manners == Btcd {
 		s.send(&wire.MsgReject{Cmd: wire.CmdTx, Code: code, Reason: err.Error(), Hash: hash})

@@ -17,7 +17,9 @@ const (
 func (s *Session) onGetHeaders(msg *wire.MsgGetHeaders) {
 	if n := len(msg.BlockLocatorHashes); n > coreMaxLocator {
 		s.offend(Core, "a locator of %d hashes", n)
-		s.closed = s.closed || n > wire.MaxBlockLocatorsPerMsg
+		if n > wire.MaxBlockLocatorsPerMsg {
+			s.closed = true
+		}
 	}
 	switch {
 	case s.closed, s.config.Faults.StallHeaders, s.config.Syncing && s.config.Manners == Btcd:
@@ -49,7 +51,9 @@ func (s *Session) onGetData(msg *wire.MsgGetData) {
 	if n := len(msg.InvList); n > btcdFreeGetData {
 		s.breach("a getdata of %d items", n)
 		s.addBanScore(n*99/wire.MaxInvPerMsg, wire.CmdGetData)
-		s.closed = s.closed || n > wire.MaxInvPerMsg
+		if n > wire.MaxInvPerMsg {
+			s.closed = true
+		}
 	}
 	var missing []*wire.InvVect
 	for _, item := range msg.InvList {
@@ -90,7 +94,8 @@ func (s *Session) serveBlock(item *wire.InvVect) bool {
 		s.breach("a request for a filtered block with no filter loaded")
 		return true
 	}
-	b, tip := s.tree.Block(item.Hash), s.tree.Tip()
+	b := s.tree.Block(item.Hash)
+	tip := s.tree.Tip()
 	switch {
 	case b == nil, filtered && s.dropsStale(b):
 		return false
@@ -118,7 +123,8 @@ func (s *Session) dropsStale(b *Block) bool {
 // keepsServing counts one block or filter, unless it is time to stall or hang up.
 func (s *Session) keepsServing() bool {
 	if faults := &s.config.Faults; s.served >= faults.After {
-		s.stalled, s.closed = faults.Stall, faults.Disconnect
+		s.stalled = faults.Stall
+		s.closed = faults.Disconnect
 	}
 	s.served++
 	return !s.stalled && !s.closed
@@ -148,15 +154,16 @@ func (s *Session) sendMerkleBlock(b *Block, asked wire.InvType) {
 			continue
 		}
 		positions = append(positions, i)
-		if !faults.SkipSentBodies || !s.carried[*tx.Hash()] {
+		if !faults.SkipSentBodies || !s.knownTxs[*tx.Hash()] {
 			bodies = append(bodies, encodedAs(asked, tx.MsgTx()))
 		}
 		if faults.SkipSentBodies {
-			s.carried[*tx.Hash()] = true
+			s.knownTxs[*tx.Hash()] = true
 		}
 	}
 	if faults.ForgeProofs {
-		proof, forged := b.Proof(0), s.junkTx()
+		proof := b.Proof(0)
+		forged := s.junkTx()
 		proof.Hashes[0] = new(forged.TxHash())
 		s.sendAfter(delay, proof)
 		s.send(forged)

@@ -24,30 +24,40 @@ type Session struct {
 	services wire.ServiceFlag
 	out      []Outgoing
 
-	gotVersion, ready, closed bool
-	noWitness                 bool // the client does not offer NODE_WITNESS
-	banScore                  float64
+	gotVersion bool
+	ready      bool // the handshake is over
+	closed     bool
+	noWitness  bool // the client does not offer NODE_WITNESS
+	banScore   float64
 
 	// What the client has asked for.
-	wantsHeaders, wantsAddrV2, wantsTxs bool
-	offeredRelay                        bool // in its version message
-	feeFilter                           int64
-	filter                              *bloom.Filter
-	matchesAll                          bool
-	owesMempool                         bool
-	askedAddrs                          bool
+	wantsHeaders bool
+	wantsAddrV2  bool
+	wantsTxs     bool
+	offeredRelay bool // in its version message
+	feeFilter    int64
+	filter       *bloom.Filter
+	matchesAll   bool // Core's reading of an empty filter
+	mempoolAsked bool // and not answered yet
+	askedAddrs   bool
 
 	// What the client has been told.
-	announcedBlocks, announcedTxs int
-	announcedTip, bestHeaderSent  *Block
-	carried                       map[chainhash.Hash]bool
+	announcedBlocks int // how many of the tree's, in order of arrival
+	announcedTxs    int // the serial of the last one
+	announcedTip    *Block
+	bestHeaderSent  *Block
+	knownTxs        map[chainhash.Hash]bool // sent on this connection, either way
 
 	// The progress of faults.
-	served, matched, lost, invented int
-	stalled, paused                 bool
-	lateBodies                      []*wire.MsgTx
-	falseFilters                    map[*Block]*compactFilter
-	junk                            uint64
+	served       int // blocks and filters
+	matched      int // transactions
+	lost         int // announcements of blocks
+	invented     int // of Faults.Invented, announced
+	stalled      bool
+	paused       bool
+	lateBodies   []*wire.MsgTx
+	falseFilters map[*Block]*compactFilter
+	junk         uint64 // counts made-up hashes
 }
 
 // NewSession returns a peer that serves tree. It announces only what is added
@@ -71,7 +81,7 @@ func NewSession(tree *Tree, config Config) *Session {
 		announcedTxs:    tree.pool.accepted,
 		announcedTip:    tree.Tip(),
 		bestHeaderSent:  tree.best[0],
-		carried:         map[chainhash.Hash]bool{},
+		knownTxs:        map[chainhash.Hash]bool{},
 	}
 }
 
@@ -84,8 +94,13 @@ func (s *Session) Services() wire.ServiceFlag { return s.services }
 // SetFaults changes the peer's faults from now on.
 func (s *Session) SetFaults(faults Faults) {
 	s.config.Faults = faults
-	s.stalled, s.paused, s.falseFilters = false, false, nil
-	s.served, s.matched, s.lost, s.invented = 0, 0, 0, 0
+	s.stalled = false
+	s.paused = false
+	s.falseFilters = nil
+	s.served = 0
+	s.matched = 0
+	s.lost = 0
+	s.invented = 0
 }
 
 // Elapse tells the peer that time has passed, which wears off ban points.
@@ -152,9 +167,12 @@ func (s *Session) dispatch(msg wire.Message) {
 
 func (s *Session) handshake(msg wire.Message) {
 	version, isVersion := msg.(*wire.MsgVersion)
-	switch command := msg.Command(); {
+	command := msg.Command()
+	switch {
 	case isVersion && !s.gotVersion:
-		s.gotVersion, s.wantsTxs, s.offeredRelay = true, !version.DisableRelayTx, !version.DisableRelayTx
+		s.gotVersion = true
+		s.wantsTxs = !version.DisableRelayTx
+		s.offeredRelay = !version.DisableRelayTx
 		s.noWitness = !version.Services.HasFlag(wire.SFNodeWitness)
 		s.send(s.version(version))
 		if version.ProtocolVersion >= int32(wire.AddrV2Version) {
@@ -212,13 +230,14 @@ func (s *Session) send(msg wire.Message) { s.sendAfter(0, msg) }
 
 func (s *Session) sendAfter(delay time.Duration, msg wire.Message) {
 	if s.ready && !s.paused {
-		delay, s.paused = delay+s.config.Faults.Pause, true
+		delay = delay + s.config.Faults.Pause
+		s.paused = true
 	}
-	s.out = append(s.out, Outgoing{msg, delay})
+	s.out = append(s.out, Outgoing{Msg: msg, Delay: delay})
 }
 
 func (s *Session) reply() Reply {
-	reply := Reply{s.out, s.closed}
+	reply := Reply{Messages: s.out, Disconnect: s.closed}
 	s.out = nil
 	return reply
 }
@@ -235,7 +254,9 @@ func (s *Session) hangUp(format string, args ...any) {
 // offend records a breach for which only the strict node disconnects.
 func (s *Session) offend(strict Manners, format string, args ...any) {
 	s.breach(format, args...)
-	s.closed = s.closed || s.config.Manners == strict
+	if s.config.Manners == strict {
+		s.closed = true
+	}
 }
 
 func (s *Session) addBanScore(points int, command string) {

@@ -74,9 +74,11 @@ func TestManners(t *testing.T) {
 	tip := tree.Mine(grow(tree, fork, 1), epoch, pay(1), mined)
 	require.NoError(t, tree.Accept(spend(pay(1), 1)))
 	unknown := &Block{Hash: chainhash.Hash{9}}
-	const filtered, full = wire.InvTypeFilteredBlock, wire.InvTypeWitnessBlock
+	const filtered = wire.InvTypeFilteredBlock
+	const full = wire.InvTypeWitnessBlock
 	type msgs = []wire.Message
-	ours, mempool := watching(1), wire.NewMsgMemPool()
+	ours := watching(1)
+	mempool := wire.NewMsgMemPool()
 	waiting := []*wire.InvVect{{Type: wire.InvTypeTx, Hash: tree.Mempool()[0].TxHash()}}
 	fetch := &wire.MsgGetData{InvList: waiting}
 	emptyPush := []wire.Message{watching(), wire.NewMsgFilterAdd(nil), request(filtered, tip)}
@@ -138,7 +140,8 @@ func TestManners(t *testing.T) {
 func TestHandshake(t *testing.T) {
 	tree := newTree()
 	version := &wire.MsgVersion{ProtocolVersion: int32(wire.ProtocolVersion)}
-	verack, ping := wire.NewMsgVerAck(), wire.NewMsgPing(1)
+	verack := wire.NewMsgVerAck()
+	ping := wire.NewMsgPing(1)
 	const hello = "version sendaddrv2 verack"
 	addrs := []*wire.NetAddressV2{wire.NetAddressV2FromBytes(epoch, 0, net.IPv4(127, 0, 0, 1).To4(), 1)}
 
@@ -165,7 +168,8 @@ func TestBanPointsWearOff(t *testing.T) {
 
 func TestBlockAnnouncements(t *testing.T) {
 	tree := newTree()
-	core, btcd := open(tree, Config{Manners: Core}), open(tree, Config{})
+	core := open(tree, Config{Manners: Core})
+	btcd := open(tree, Config{})
 	expect := func(fromCore, fromBtcd string) {
 		t.Helper()
 		require.Equal(t, fromCore, said(t, core.Announce()))
@@ -225,7 +229,8 @@ func TestFeeFilter(t *testing.T) {
 	coin := Payment(chainhash.Hash{1}, script(1), 10_000)
 	tree.Mine(tree.Tip(), epoch, coin)
 	s := open(tree, Config{Manners: Core, MinFeeRate: 5000})
-	cheap, enough := Payment(coin.TxHash(), script(2), 10_000-409), Payment(coin.TxHash(), script(2), 10_000-410)
+	cheap := Payment(coin.TxHash(), script(2), 10_000-409)
+	enough := Payment(coin.TxHash(), script(2), 10_000-410)
 	require.Equal(t, 82, enough.SerializeSize())
 	require.Empty(t, talk(t, s, cheap))
 	require.Empty(t, tree.Mempool())

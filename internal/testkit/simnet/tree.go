@@ -164,7 +164,8 @@ func (t *Tree) useDifficulty(bits uint32) {
 	if t.work != nil && t.bits == bits {
 		return
 	}
-	t.bits, t.work = bits, blockchain.CalcWork(bits)
+	t.bits = bits
+	t.work = blockchain.CalcWork(bits)
 	t.target = chainhash.Hash{}
 	if target := blockchain.CompactToBig(bits); target.BitLen() <= 8*chainhash.HashSize {
 		target.FillBytes(t.target[:])

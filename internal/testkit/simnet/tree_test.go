@@ -41,15 +41,19 @@ func spend(tx *wire.MsgTx, to byte) *wire.MsgTx { return Payment(tx.TxHash(), sc
 // retargeting returns easy parameters whose difficulty changes every 8 blocks.
 func retargeting() *chaincfg.Params {
 	params := chaincfg.RegressionNetParams
-	params.PoWNoRetargeting, params.ReduceMinDifficulty = false, false
+	params.PoWNoRetargeting = false
+	params.ReduceMinDifficulty = false
 	params.TargetTimespan = 8 * params.TargetTimePerBlock
 	return &params
 }
 
 func TestMinedBlocksPassBtcdAcrossRetargets(t *testing.T) {
-	mainnet, testnet3, testnet4 := retargeting(), retargeting(), retargeting()
+	mainnet := retargeting()
+	testnet3 := retargeting()
+	testnet4 := retargeting()
 	testnet3.ReduceMinDifficulty = true
-	testnet4.ReduceMinDifficulty, testnet4.EnforceBIP94 = true, true
+	testnet4.ReduceMinDifficulty = true
+	testnet4.EnforceBIP94 = true
 	for _, params := range []*chaincfg.Params{mainnet, testnet3, testnet4} {
 		db, err := database.Create("ffldb", filepath.Join(t.TempDir(), "db"), params.Net)
 		require.NoError(t, err)
@@ -57,7 +61,9 @@ func TestMinedBlocksPassBtcdAcrossRetargets(t *testing.T) {
 		judge, err := blockchain.New(&blockchain.Config{DB: db, ChainParams: params, TimeSource: blockchain.NewMedianTime()})
 		require.NoError(t, err)
 
-		tree, random, at := NewTree(params), rand.New(rand.NewPCG(1, 2)), epoch
+		tree := NewTree(params)
+		random := rand.New(rand.NewPCG(1, 2))
+		at := epoch
 		difficulties := map[uint32]bool{}
 		for range 140 { // past the heights where BIP34's push grows
 			at = at.Add(time.Duration(random.IntN(34)-7) * time.Minute)
@@ -97,7 +103,8 @@ func TestShorterBranchWithMoreWorkWins(t *testing.T) {
 }
 
 func TestAddLoadsBlocksInOrder(t *testing.T) {
-	source, tree := newTree(), newTree()
+	source := newTree()
+	tree := newTree()
 	tip := grow(source, source.Tip(), 2)
 	_, err := tree.Add(tip.Msg)
 	require.ErrorContains(t, err, "parent")
@@ -109,7 +116,8 @@ func TestAddLoadsBlocksInOrder(t *testing.T) {
 }
 
 func TestProofEqualsBtcutils(t *testing.T) {
-	tree, random := newTree(), rand.New(rand.NewPCG(3, 4))
+	tree := newTree()
+	random := rand.New(rand.NewPCG(3, 4))
 	var txs []*wire.MsgTx
 	for n := range byte(70) {
 		b := tree.Mine(tree.Tip(), epoch, txs...)
@@ -130,9 +138,11 @@ func TestProofEqualsBtcutils(t *testing.T) {
 func TestMempool(t *testing.T) {
 	tree := newTree()
 	fork := tree.Tip()
-	parent, other := pay(1), pay(2)
+	parent := pay(1)
+	other := pay(2)
 	child := spend(parent, 3)
-	grandchild, rival := spend(child, 4), spend(parent, 5)
+	grandchild := spend(child, 4)
+	rival := spend(parent, 5)
 	for _, tx := range []*wire.MsgTx{parent, child, grandchild, other, rival} {
 		require.NoError(t, tree.Accept(tx))
 	}
