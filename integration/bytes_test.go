@@ -22,14 +22,17 @@ func TestBytesAgreeWithACountingProxyAndBloomSavesMost(t *testing.T) {
 		require.NoError(t, err)
 		require.NoError(t, proxy.Close())
 		sent, received := proxy.Bytes()
-		t.Logf("%s: sent %d and received %d; the proxy counted %d and %d", mode, m.BytesSent, m.BytesReceived, sent, received)
-		if math.Abs(float64(m.BytesSent-sent)) > float64(sent)/100 || math.Abs(float64(m.BytesReceived-received)) > float64(received)/100 {
+		t.Logf("%s: sent %d and received %d; the proxy counted %d and %d", mode, m.BytesSent, m.BytesReceived, sent,
+			received)
+		if math.Abs(float64(m.BytesSent-sent)) > float64(sent)/100 ||
+			math.Abs(float64(m.BytesReceived-received)) > float64(received)/100 {
 			t.Errorf("%s: the counts differ by over 1%%", mode)
 		}
 		measured[mode] = m
 		if m.Balance.Confirmed != w.want.Balance || m.Transactions != len(w.want.History) ||
 			m.Ledger != measured[spvnode.Bloom].Ledger || len(m.Faults) > 0 {
-			t.Errorf("%s found %+v in %d transactions (%s), with faults %v", mode, m.Balance, m.Transactions, m.Ledger, m.Faults)
+			t.Errorf("%s found %+v in %d transactions (%s), with faults %v", mode, m.Balance, m.Transactions, m.Ledger,
+				m.Faults)
 		}
 	}
 	// On the short chain, the empty blocks that every chain starts with weigh more.

@@ -50,7 +50,8 @@ func mainnetChain(t *testing.T) *testnet.Chain {
 // truth of that key.
 func (w realWorld) miner(height int32, born spvnode.Birthday) (spvnode.WatchRequest, testnet.Truth) {
 	script := w.Block(height).Transactions[0].TxOut[0].PkScript
-	return spvnode.WatchRequest{Wallet: fmt.Sprint(height), Item: fmt.Sprintf("pk(%x)", script[1:len(script)-1]), Birthday: born}, w.Truth(script)
+	item := fmt.Sprintf("pk(%x)", script[1:len(script)-1])
+	return spvnode.WatchRequest{Wallet: fmt.Sprint(height), Item: item, Birthday: born}, w.Truth(script)
 }
 
 func dateOf(chain *testnet.Chain, height int32) spvnode.Birthday {
@@ -79,7 +80,8 @@ func (w realWorld) youngClient(t *testing.T, mode spvnode.Mode, born spvnode.Bir
 func expectHeaders(t *testing.T, result spvnode.SyncResult, count int32) {
 	t.Helper()
 	const framing = 1000
-	if got := result.Messages[wire.CmdHeaders].BytesReceived; got < int64(count)*headerSize || got > int64(count)*headerSize+framing {
+	got := result.Messages[wire.CmdHeaders].BytesReceived
+	if got < int64(count)*headerSize || got > int64(count)*headerSize+framing {
 		t.Errorf("received about %d headers, not %d", got/headerSize, count)
 	}
 }

@@ -131,7 +131,8 @@ func TestWhitelistAloneLetsCoreServeBlocksAndMempool(t *testing.T) {
 	w.Mined(w.Payment(0))
 	require.NoError(t, w.Broadcast(w.Payment(1)))
 	node := w.AddressNode(t, spvnode.Auto)
-	node.SyncWith(w.Bitcoind(t, testnet.BitcoindOptions{Args: []string{"-whitelist=bloomfilter,mempool,noban@127.0.0.1", "-maxuploadtarget=1"}}))
+	node.SyncWith(w.Bitcoind(t, testnet.BitcoindOptions{Args: []string{"-whitelist=bloomfilter,mempool,noban@127.0.0.1",
+		"-maxuploadtarget=1"}}))
 	node.Expect(w.WalletTruth())
 }
 
@@ -164,7 +165,8 @@ func TestSyncSeldomMissesAPaymentInCoresMempool(t *testing.T) {
 					t.Error(err)
 					return
 				}
-				if !slices.ContainsFunc(world.Must(node.History("")), func(tx spvnode.Transaction) bool { return tx.TxID == payment.TxID() }) {
+				if !slices.ContainsFunc(world.Must(node.History("")),
+					func(tx spvnode.Transaction) bool { return tx.TxID == payment.TxID() }) {
 					missed.Add(1)
 				}
 				w.MineMempool()

@@ -38,12 +38,24 @@ func TestCoreInEachSetting(t *testing.T) {
 		unborn   int  // blocks before the wallet's birthday
 		mempool  bool // reaches a client in auto mode
 	}{
-		"default settings":   {unserved: unserved{spvnode.Auto: bloomOn, spvnode.Bloom: bloomOn, spvnode.Compact: compactOn}},
-		"BIP37 on":           {options: testnet.BitcoindOptions{Bloom: true}, unserved: unserved{spvnode.Compact: compactOn}, mempool: true},
-		"compact filters on": {options: testnet.BitcoindOptions{CFilters: true}, unserved: unserved{spvnode.Bloom: bloomOn}},
-		"blocks only":        {options: bothFilters("-blocksonly")},
-		"pruned":             {options: bothFilters("-prune=1"), unborn: 200, mempool: true},
-		"an upload target":   {options: bothFilters("-maxuploadtarget=50M"), unserved: unserved{spvnode.Bloom: "-maxuploadtarget"}},
+		"default settings": {
+			unserved: unserved{spvnode.Auto: bloomOn, spvnode.Bloom: bloomOn, spvnode.Compact: compactOn},
+		},
+		"BIP37 on": {
+			options:  testnet.BitcoindOptions{Bloom: true},
+			unserved: unserved{spvnode.Compact: compactOn},
+			mempool:  true,
+		},
+		"compact filters on": {
+			options:  testnet.BitcoindOptions{CFilters: true},
+			unserved: unserved{spvnode.Bloom: bloomOn},
+		},
+		"blocks only": {options: bothFilters("-blocksonly")},
+		"pruned":      {options: bothFilters("-prune=1"), unborn: 200, mempool: true},
+		"an upload target": {
+			options:  bothFilters("-maxuploadtarget=50M"),
+			unserved: unserved{spvnode.Bloom: "-maxuploadtarget"},
+		},
 	} {
 		parallel(t, name, func(t *testing.T) {
 			w := world.Real()

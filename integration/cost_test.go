@@ -31,7 +31,8 @@ func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
 			node.Restart()
 			node.Options.Mode = mode
 			if merkle, filters, whole := fetched(node.SyncWith(peer)); merkle+filters+whole != blocks {
-				t.Errorf("%s: %d merkle blocks, %d filters and %d whole blocks for %d new blocks", mode, merkle, filters, whole, blocks)
+				t.Errorf("%s: %d merkle blocks, %d filters and %d whole blocks for %d new blocks", mode, merkle,
+					filters, whole, blocks)
 			}
 			node.Expect(w.WalletTruth())
 		}
@@ -66,7 +67,8 @@ func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
 			node.Restart()
 			merkle, _, _ := fetched(node.SyncWith(w.HonestPeer(t)))
 			node.Expect(w.WalletTruth())
-			if from := node.MustStatus().ScanFrom; from < test.from || from > test.to || merkle != int64(w.Height()-from+1) {
+			if from := node.MustStatus().ScanFrom; from < test.from || from > test.to ||
+				merkle != int64(w.Height()-from+1) {
 				t.Errorf("scanned %d blocks from %d, want it to begin at %d to %d", merkle, from, test.from, test.to)
 			}
 		})
@@ -80,12 +82,14 @@ func TestFirstWalletFollowsTheTipWhileASecondScans4000Blocks(t *testing.T) {
 		w.MineBlocks(4000, 0)
 		peer := w.FaultyPeer(t, testnet.Faults{Trickle: 8 * time.Millisecond})
 		node := w.NewNode(t, spvnode.Auto)
-		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Wallet: "first", Birthday: spvnode.Birthday{Height: w.Height() - 50}})
+		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Wallet: "first",
+			Birthday: spvnode.Birthday{Height: w.Height() - 50}})
 		node.Follow(peer)
 		node.Expect(w.WalletTruth())
 
 		node.MustWatch(spvnode.WatchRequest{Item: second.Descriptor(), Wallet: "second"})
-		world.Eventually(t, "the second wallet's scan to be under way", func() bool { return world.Must(node.Balance("second")).Confirmed > 0 })
+		world.Eventually(t, "the second wallet's scan to be under way",
+			func() bool { return world.Must(node.Balance("second")).Confirmed > 0 })
 		start := time.Now()
 		w.Mined(w.Payment(0))
 		want := w.WalletTruth().Balance

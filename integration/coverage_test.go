@@ -78,7 +78,8 @@ func TestLonePeerHangsUpAfterEachBlockOfFundSpendSweep(t *testing.T) {
 	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
 		w.Mined(w.SpendAll(w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))))
 		node := w.NewNode(t, mode)
-		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: testnet.BaseHeight + 1}})
+		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(),
+			Birthday: spvnode.Birthday{Height: testnet.BaseHeight + 1}})
 		peer := w.FaultyPeer(t, testnet.Faults{Disconnect: true, After: 2})
 		node.SyncWith(peer)
 		node.Expect(w.WalletTruth())
@@ -187,7 +188,8 @@ func TestAddressIsAddedToARunningNodeAndPaidInTheNextBlock(t *testing.T) {
 	nodes.Follow(server)
 	nodes.Expect(w.WalletTruth())
 	for index := range uint32(5) { // more often than btcd lets its mempool be asked for
-		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, index), Birthday: spvnode.Birthday{Height: w.Height() + 1}})
+		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, index),
+			Birthday: spvnode.Birthday{Height: w.Height() + 1}})
 		w.Mined(w.Payment(index))
 		server.CatchUp(t)
 		nodes.Expect(w.WalletTruth())
@@ -236,7 +238,8 @@ func TestFilteraddMakesBtcdMatch(t *testing.T) {
 	server.CatchUp(t)
 	node.Expect(w.WalletTruth(), payment)
 	if sent := node.MustStatus().Messages; sent["filterload"].Sent != 1 || sent["filteradd"].Sent == 0 {
-		t.Errorf("sent %d filterload and %d filteradd; want one load and the rest by filteradd", sent["filterload"].Sent, sent["filteradd"].Sent)
+		t.Errorf("sent %d filterload and %d filteradd; want one load and the rest by filteradd",
+			sent["filterload"].Sent, sent["filteradd"].Sent)
 	}
 }
 

@@ -76,8 +76,10 @@ func TestLoneAnswersAreCheckedByAPeerOfTheOtherProtocol(t *testing.T) {
 	t.Parallel()
 	lie := lies(everydayHeight(0))
 	for name, test := range map[string]struct{ liar, honest testnet.PeerOptions }{
-		"bloom by compact": {testnet.PeerOptions{NoCFilters: true, Faults: lie[spvnode.Bloom]}, testnet.PeerOptions{NoBloom: true}},
-		"compact by bloom": {testnet.PeerOptions{NoBloom: true, Faults: lie[spvnode.Compact]}, testnet.PeerOptions{NoCFilters: true}},
+		"bloom by compact": {testnet.PeerOptions{NoCFilters: true, Faults: lie[spvnode.Bloom]},
+			testnet.PeerOptions{NoBloom: true}},
+		"compact by bloom": {testnet.PeerOptions{NoBloom: true, Faults: lie[spvnode.Compact]},
+			testnet.PeerOptions{NoCFilters: true}},
 	} {
 		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
 			w = w.Shaped(everyday)
@@ -123,8 +125,9 @@ func TestLoneAnswersOfAPeerConvictedLaterAreScannedAgain(t *testing.T) {
 		mode         spvnode.Mode
 		lie, blunder testnet.Faults
 	}{
-		"bloom":   {spvnode.Bloom, testnet.Faults{OmitSpends: true}, testnet.Faults{ForgeProofs: true}},
-		"compact": {spvnode.Compact, testnet.Faults{FalseFilterAt: 112}, testnet.Faults{FalseFilterAt: 112, ForgeBlocks: true}},
+		"bloom": {spvnode.Bloom, testnet.Faults{OmitSpends: true}, testnet.Faults{ForgeProofs: true}},
+		"compact": {spvnode.Compact, testnet.Faults{FalseFilterAt: 112},
+			testnet.Faults{FalseFilterAt: 112, ForgeBlocks: true}},
 	} {
 		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
 			w.Mined(w.SpendAll(w.Mined(w.Payment(0))))

@@ -49,7 +49,8 @@ func TestFaultyPeerBesideAnHonestOne(t *testing.T) {
 		{"floods headers", testnet.Faults{FloodHeaders: true}, all[:1], ""},
 	} {
 		for _, mode := range test.modes {
-			for place, roundTrip := range map[string]time.Duration{"nearer": time.Millisecond, "farther": 80 * time.Millisecond} {
+			for place, roundTrip := range map[string]time.Duration{"nearer": time.Millisecond,
+				"farther": 80 * time.Millisecond} {
 				world.RunNamed(t, fmt.Sprintf("%s/%s/%s", test.name, mode, place), func(t *testing.T, w *world.World) {
 					w = w.Shaped(everyday)
 					node := w.AddressNode(t, mode)
@@ -57,7 +58,8 @@ func TestFaultyPeerBesideAnHonestOne(t *testing.T) {
 					faults.FloodScript = w.Wallet.Script(0, 0)
 					// A peer that seems slow is asked for its compact filters if it has any,
 					// and then has no chance to lie by BIP37.
-					faulty := w.Peer(t, testnet.PeerOptions{Faults: faults, NoCFilters: mode == auto && test.evidence != ""})
+					faulty := w.Peer(t,
+						testnet.PeerOptions{Faults: faults, NoCFilters: mode == auto && test.evidence != ""})
 					// Without a limit, a flood would keep virtual time from passing.
 					faulty.Host.SetLink(memnet.Link{Latency: roundTrip / 2, BytesPerSecond: 500_000})
 					node.MayBlame(faulty)
@@ -195,9 +197,11 @@ func TestInventedPaymentsStayApartFromConfirmedMoney(t *testing.T) {
 		node.SyncWith(w.FaultyPeer(t, testnet.Faults{Invented: []*wire.MsgTx{gift, theft}}), w.HonestPeer(t))
 
 		want := w.WalletTruth()
-		want.Pending = []testnet.Entry{{TxID: gift.TxHash(), Net: 7_000_000}, {TxID: theft.TxHash(), Net: -payment.TxOut[0].Value}}
+		want.Pending = []testnet.Entry{{TxID: gift.TxHash(), Net: 7_000_000},
+			{TxID: theft.TxHash(), Net: -payment.TxOut[0].Value}}
 		node.Expect(want)
-		if !slices.ContainsFunc(world.Must(node.UTXOs("")), func(u spvnode.UTXO) bool { return u.PendingSpend == theft.TxID() }) {
+		if !slices.ContainsFunc(world.Must(node.UTXOs("")),
+			func(u spvnode.UTXO) bool { return u.PendingSpend == theft.TxID() }) {
 			t.Error("the confirmed coin does not name its pending spend")
 		}
 	})

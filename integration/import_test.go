@@ -38,16 +38,19 @@ func newVault() *vault {
 }
 
 func (v *vault) descriptor() string {
-	return fmt.Sprintf("wsh(or_d(pk(%s/<0;1>/*),and_v(v:pkh(%s/<2;3>/*),older(2))))", world.Must(v.owner.Neuter()), world.Must(v.heir.Neuter()))
+	return fmt.Sprintf("wsh(or_d(pk(%s/<0;1>/*),and_v(v:pkh(%s/<2;3>/*),older(2))))", world.Must(v.owner.Neuter()),
+		world.Must(v.heir.Neuter()))
 }
 
 func (v *vault) at(branch, index uint32) (owner, heir *btcec.PrivateKey, witnessScript []byte) {
 	owner = world.Must(world.Must(world.Must(v.owner.Derive(branch)).Derive(index)).ECPrivKey())
 	heir = world.Must(world.Must(world.Must(v.heir.Derive(branch + 2)).Derive(index)).ECPrivKey())
 	return owner, heir, world.Must(txscript.NewScriptBuilder().
-		AddData(owner.PubKey().SerializeCompressed()).AddOps([]byte{txscript.OP_CHECKSIG, txscript.OP_IFDUP, txscript.OP_NOTIF, txscript.OP_DUP, txscript.OP_HASH160}).
+		AddData(owner.PubKey().SerializeCompressed()).AddOps([]byte{txscript.OP_CHECKSIG, txscript.OP_IFDUP,
+		txscript.OP_NOTIF, txscript.OP_DUP, txscript.OP_HASH160}).
 		AddData(address.Hash160(heir.PubKey().SerializeCompressed())).
-		AddOps([]byte{txscript.OP_EQUALVERIFY, txscript.OP_CHECKSIGVERIFY, txscript.OP_2, txscript.OP_CHECKSEQUENCEVERIFY, txscript.OP_ENDIF}).Script())
+		AddOps([]byte{txscript.OP_EQUALVERIFY, txscript.OP_CHECKSIGVERIFY, txscript.OP_2,
+			txscript.OP_CHECKSEQUENCEVERIFY, txscript.OP_ENDIF}).Script())
 }
 
 func (v *vault) script(branch, index uint32) []byte {
@@ -61,11 +64,13 @@ func (v *vault) script(branch, index uint32) []byte {
 // spend moves the first output of a payment to the receiving index.
 func (v *vault) spend(payment *wire.MsgTx, index uint32, byHeir bool, out *wire.TxOut) *wire.MsgTx {
 	coin := payment.TxOut[0]
-	tx := &wire.MsgTx{Version: 2, TxOut: []*wire.TxOut{out}, TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Hash: payment.TxHash()}, Sequence: 2}}}
+	tx := &wire.MsgTx{Version: 2, TxOut: []*wire.TxOut{out},
+		TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Hash: payment.TxHash()}, Sequence: 2}}}
 	owner, heir, witnessScript := v.at(0, index)
 	sign := func(key *btcec.PrivateKey) []byte {
 		hashes := txscript.NewTxSigHashes(tx, txscript.NewCannedPrevOutputFetcher(coin.PkScript, coin.Value))
-		return world.Must(txscript.RawTxInWitnessSignature(tx, hashes, 0, coin.Value, witnessScript, txscript.SigHashAll, key))
+		return world.Must(txscript.RawTxInWitnessSignature(tx, hashes, 0, coin.Value, witnessScript,
+			txscript.SigHashAll, key))
 	}
 	tx.TxIn[0].Witness = wire.TxWitness{sign(owner), witnessScript}
 	if byHeir {

@@ -83,7 +83,8 @@ func TestFastLiarBesideAnHonestPeerThatTakesAQuarterSecondABlock(t *testing.T) {
 	for _, mode := range []spvnode.Mode{spvnode.Auto, spvnode.Bloom} {
 		world.RunNamed(t, string(mode), func(t *testing.T, w *world.World) {
 			node := w.NewNode(t, mode)
-			node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: w.Height() - 50}})
+			node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(),
+				Birthday: spvnode.Birthday{Height: w.Height() - 50}})
 			w.Mined(w.Payment(0))
 			liar := w.BIP37Liar(t, testnet.Faults{OmitAll: true})
 			node.MayBlame(liar)
@@ -112,7 +113,8 @@ func TestLatePrunedPeerExposesALieInTheNewestBlock(t *testing.T) {
 			node.ExpectFooled(w.WalletTruth())
 
 			pruned.SetDown(false)
-			world.Eventually(t, "the payment", func() bool { return world.Must(node.Balance("")).Confirmed == w.WalletTruth().Balance })
+			world.Eventually(t, "the payment",
+				func() bool { return world.Must(node.Balance("")).Confirmed == w.WalletTruth().Balance })
 			awaitEvidence(node, liar)
 			node.Stop()
 			node.SyncWith(w.HonestPeer(t)) // for the older blocks, which are left on nobody's word

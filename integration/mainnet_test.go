@@ -58,7 +58,8 @@ func TestEachNetworkSyncsOnDefaultSettings(t *testing.T) {
 			defer peer.Close()
 
 			node := nodeOn(t, w, network, "")
-			node.MustWatch(spvnode.WatchRequest{Item: "raw(0014" + strings.Repeat("ab", 20) + ")", Birthday: spvnode.Birthday{Height: 2}})
+			node.MustWatch(spvnode.WatchRequest{Item: "raw(0014" + strings.Repeat("ab", 20) + ")",
+				Birthday: spvnode.Birthday{Height: 2}})
 			result := node.SyncWith(peer)
 			public := network != "regtest"
 			if int(result.Height) != len(headers) || node.MustStatus().Synced == public || public && !result.Stale {

@@ -39,7 +39,8 @@ func TestModesTakeTurnsOnOneDataDirectory(t *testing.T) {
 			wholeTo = w.Height()
 		}
 		work := result.Work
-		if taken := max(work.MerkleBlocks, work.CompactFilters, work.WholeBlocks); result.Mode != mode || taken < 2 || taken > most {
+		if taken := max(work.MerkleBlocks, work.CompactFilters, work.WholeBlocks); result.Mode != mode || taken < 2 ||
+			taken > most {
 			t.Errorf("for at most %d blocks in %s mode: %s, %+v", most, mode, result.Mode, work)
 		}
 	}
@@ -48,23 +49,25 @@ func TestModesTakeTurnsOnOneDataDirectory(t *testing.T) {
 
 func TestAuditExposesALoneOmittingPeer(t *testing.T) {
 	t.Parallel()
-	for name, lie := range map[string]testnet.Faults{"all": {OmitAll: true}, "some": {OmitSome: true}, "spends": {OmitSpends: true}} {
+	for name, lie := range map[string]testnet.Faults{"all": {OmitAll: true}, "some": {OmitSome: true},
+		"spends": {OmitSpends: true}} {
 		for _, afterwards := range []bool{false, true} {
-			world.RunNamed(t, fmt.Sprintf("%s/after an unaudited sync %t", name, afterwards), func(t *testing.T, w *world.World) {
-				w = w.Shaped(everyday)
-				liar := w.FaultyPeer(t, lie)
-				node := w.AddressNode(t, spvnode.Auto)
-				node.MayBlame(liar)
-				if afterwards {
+			world.RunNamed(t, fmt.Sprintf("%s/after an unaudited sync %t", name, afterwards),
+				func(t *testing.T, w *world.World) {
+					w = w.Shaped(everyday)
+					liar := w.FaultyPeer(t, lie)
+					node := w.AddressNode(t, spvnode.Auto)
+					node.MayBlame(liar)
+					if afterwards {
+						node.SyncWith(liar)
+						node.ExpectFooled(w.WalletTruth())
+						node.Restart()
+					}
+					node.Options.Audit = true
 					node.SyncWith(liar)
-					node.ExpectFooled(w.WalletTruth())
-					node.Restart()
-				}
-				node.Options.Audit = true
-				node.SyncWith(liar)
-				node.Expect(w.WalletTruth())
-				expectMention(t, node.Evidence(liar), "omitted")
-			})
+					node.Expect(w.WalletTruth())
+					expectMention(t, node.Evidence(liar), "omitted")
+				})
 		}
 	}
 }

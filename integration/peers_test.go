@@ -30,11 +30,16 @@ func TestUselessLonePeerGetsAClearErrorAndNothingIsLost(t *testing.T) {
 		peer  testnet.PeerOptions
 		words []string
 	}{
-		{"no BIP37", spvnode.Bloom, testnet.PeerOptions{NoBloom: true}, []string{"--nopeerbloomfilters", "-peerbloomfilters=1"}},
-		{"no compact filters", spvnode.Compact, testnet.PeerOptions{NoCFilters: true}, []string{"--nocfilters", "-peerblockfilters=1"}},
-		{"invalid header", spvnode.Auto, testnet.PeerOptions{Faults: testnet.Faults{InvalidHeaderAt: next}}, []string{"invalid header"}},
-		{"invalid proof", spvnode.Auto, testnet.PeerOptions{Faults: testnet.Faults{ForgeProofs: true}}, []string{"invalid merkle proof"}},
-		{"invalid block", spvnode.Full, testnet.PeerOptions{Faults: testnet.Faults{ForgeBlocks: true}}, []string{"invalid block"}},
+		{"no BIP37", spvnode.Bloom, testnet.PeerOptions{NoBloom: true},
+			[]string{"--nopeerbloomfilters", "-peerbloomfilters=1"}},
+		{"no compact filters", spvnode.Compact, testnet.PeerOptions{NoCFilters: true},
+			[]string{"--nocfilters", "-peerblockfilters=1"}},
+		{"invalid header", spvnode.Auto, testnet.PeerOptions{Faults: testnet.Faults{InvalidHeaderAt: next}},
+			[]string{"invalid header"}},
+		{"invalid proof", spvnode.Auto, testnet.PeerOptions{Faults: testnet.Faults{ForgeProofs: true}},
+			[]string{"invalid merkle proof"}},
+		{"invalid block", spvnode.Full, testnet.PeerOptions{Faults: testnet.Faults{ForgeBlocks: true}},
+			[]string{"invalid block"}},
 		{"stall", spvnode.Auto, testnet.PeerOptions{Faults: testnet.Faults{Stall: true}}, []string{"stopped answering"}},
 		{"btcd still syncing", spvnode.Auto, testnet.PeerOptions{Syncing: true}, []string{"syncing"}},
 		{"Core still syncing", spvnode.Auto, testnet.PeerOptions{Core: true, Syncing: true}, []string{"syncing"}},
@@ -141,8 +146,10 @@ func TestBtcdWithNeitherFilterServiceGetsOneMessage(t *testing.T) {
 	server := w.BtcdWith(t, testnet.BtcdOptions{NoBloom: true, NoCFilters: true})
 	node := w.WalletNode(t, "")
 	result, err := node.TrySync(server)
-	expectError(t, err, "--nopeerbloomfilters", "--nocfilters", "-peerbloomfilters=1", "-peerblockfilters=1", "-blockfilterindex=1")
-	if !errors.Is(err, spvnode.ErrUnserved) || strings.Count(err.Error(), server.Addr()) != 1 || result.Work.WholeBlocks > 0 {
+	expectError(t, err, "--nopeerbloomfilters", "--nocfilters", "-peerbloomfilters=1", "-peerblockfilters=1",
+		"-blockfilterindex=1")
+	if !errors.Is(err, spvnode.ErrUnserved) || strings.Count(err.Error(), server.Addr()) != 1 ||
+		result.Work.WholeBlocks > 0 {
 		t.Errorf("after %d whole blocks: %v", result.Work.WholeBlocks, err)
 	}
 	node.ExpectUnsynced()
@@ -222,7 +229,8 @@ func TestRunningNodeOutlivesItsPeersConnections(t *testing.T) {
 	nodes.Expect(w.WalletTruth())
 	require.NoError(t, link.Close())
 	for _, node := range nodes {
-		world.Eventually(t, "a node without peers to stop claiming that it is synced", func() bool { return !node.MustStatus().Synced })
+		world.Eventually(t, "a node without peers to stop claiming that it is synced",
+			func() bool { return !node.MustStatus().Synced })
 	}
 }
 

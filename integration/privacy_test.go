@@ -21,7 +21,8 @@ import (
 func expectOneShape(t *testing.T, filters []*wire.MsgFilterLoad) {
 	t.Helper()
 	for _, f := range filters {
-		if first := filters[0]; f.Tweak != first.Tweak || len(f.Filter) != len(first.Filter) || f.HashFuncs != first.HashFuncs {
+		if first := filters[0]; f.Tweak != first.Tweak || len(f.Filter) != len(first.Filter) ||
+			f.HashFuncs != first.HashFuncs {
 			t.Errorf("a filter of tweak %d, %d bytes and %d hashes followed one of %d, %d and %d",
 				f.Tweak, len(f.Filter), f.HashFuncs, first.Tweak, len(first.Filter), first.HashFuncs)
 		}
@@ -90,8 +91,10 @@ func TestPrivacyReportDescribesTheFiltersThatAPeerReceived(t *testing.T) {
 
 		report := world.Must(node.Privacy(strangers))
 		t.Logf("%+v; measured %v and %v", report, inLast, inAll)
-		if report.Filters != len(distinct) || report.Shapes != len(tweaks) || report.Outpoints != received.Messages["filteradd"] || report.Outpoints == 0 {
-			t.Errorf("%+v, but the peer got %d different filters and %d filteradd", report, len(distinct), received.Messages["filteradd"])
+		if report.Filters != len(distinct) || report.Shapes != len(tweaks) ||
+			report.Outpoints != received.Messages["filteradd"] || report.Outpoints == 0 {
+			t.Errorf("%+v, but the peer got %d different filters and %d filteradd", report, len(distinct),
+				received.Messages["filteradd"])
 		}
 		for _, pair := range [][2]float64{{report.Decoys, inLast}, {report.IntersectionDecoys, inAll}} {
 			if math.Abs(pair[0]-pair[1]) > 6*math.Sqrt(pair[1]) {
@@ -152,7 +155,10 @@ func TestDiscoveredPeersGetNoOutpointInClearAndTheUserOneNotice(t *testing.T) {
 func TestSyncThroughASOCKSProxyFromASeed(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w = w.Shaped(everyday)
-		proxy := nettest.StartSOCKS(t, nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": w.HonestPeer(t).Addr()}, Network: w.Network.NewHost()})
+		proxy := nettest.StartSOCKS(t, nettest.SOCKSConfig{
+			Hosts:   map[string]string{"seed.test": w.HonestPeer(t).Addr()},
+			Network: w.Network.NewHost(),
+		})
 		node := w.WalletNode(t, spvnode.Compact)
 		node.Options.Proxy = proxy.Addr
 		node.Options.Seeds = []string{"seed.test"}

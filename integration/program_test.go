@@ -46,7 +46,8 @@ func program(node *world.Node, args ...string) *process {
 	require.NoError(node.T, err)
 	ctx, cancel := context.WithTimeout(node.T.Context(), sized(world.Patience, 4*world.Patience))
 	node.T.Cleanup(cancel)
-	p := &process{Cmd: exec.CommandContext(ctx, binary, slices.Concat([]string{"--network", "regtest", "--datadir", node.Config.DataDir}, args)...)}
+	p := &process{Cmd: exec.CommandContext(ctx, binary,
+		slices.Concat([]string{"--network", "regtest", "--datadir", node.Config.DataDir}, args)...)}
 	p.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SPVNODE_") })
 	p.Stdout = &p.stdout
 	p.Stderr = &p.stderr

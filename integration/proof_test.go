@@ -29,7 +29,8 @@ func expectProofs(node *world.Node, chain *testnet.Chain, truth testnet.Truth) {
 		proof, err := node.Proof(entry.TxID.String())
 		require.NoError(node.T, err)
 		if !bytes.Equal(proof, want.Bytes()) {
-			node.T.Errorf("%s: the proof of %s is\n%x, and btcutil's\n%x", node.Options.Mode, entry.TxID, proof, want.Bytes())
+			node.T.Errorf("%s: the proof of %s is\n%x, and btcutil's\n%x", node.Options.Mode, entry.TxID, proof,
+				want.Bytes())
 		}
 		proven, err := node.VerifyProof(proof)
 		require.NoError(node.T, err)

@@ -95,7 +95,10 @@ func TestReorgLandsDuringAScan(t *testing.T) {
 	t.Parallel()
 	slow := testnet.Faults{Trickle: 5 * time.Millisecond}
 	for name, start := range map[string]func(*testing.T, *world.World) []world.Server{
-		"btcd's manners": func(t *testing.T, w *world.World) []world.Server { return []world.Server{w.FaultyPeer(t, slow)} },
+		"btcd's manners": func(t *testing.T,
+			w *world.World) []world.Server {
+			return []world.Server{w.FaultyPeer(t, slow)}
+		},
 		"Core's manners": func(t *testing.T, w *world.World) []world.Server {
 			return []world.Server{w.Peer(t, testnet.PeerOptions{Core: true, Faults: slow})}
 		},

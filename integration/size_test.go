@@ -128,7 +128,8 @@ func TestMemoryStaysBoundedUnderFloods(t *testing.T) {
 			link := startProxy(t, peer, 0)
 			p := program(node, "run", "--connect", link.Addr(), "--http", "127.0.0.1:0")
 			require.NoError(t, p.Start())
-			world.Eventually(t, "the node to listen for transactions", func() bool { return peer.Received().Messages["mempool"] > 0 })
+			world.Eventually(t, "the node to listen for transactions",
+				func() bool { return peer.Received().Messages["mempool"] > 0 })
 			before := p.highWater()
 			peer.SetFaults(flood)
 			var received int64
@@ -141,7 +142,8 @@ func TestMemoryStaysBoundedUnderFloods(t *testing.T) {
 			peak := p.highWater()
 			require.NoError(t, p.Process.Signal(syscall.SIGTERM))
 			err := p.Wait()
-			t.Logf("from %d MB to a peak of %d MB, for %d kB over %d connections", before, peak, received/1000, peer.Received().Connections)
+			t.Logf("from %d MB to a peak of %d MB, for %d kB over %d connections", before, peak, received/1000,
+				peer.Received().Connections)
 			if err != nil || peak == 0 || peak > limit {
 				t.Errorf("want at most %d MB and a clean stop; got %v\n%s", limit, err, &p.stderr)
 			}

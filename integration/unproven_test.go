@@ -39,7 +39,8 @@ func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 		world.Eventually(t, "the liar to fetch it", func() bool { return len(liar.Received().Txs) > 0 })
 		liar.SetFaults(testnet.Faults{Invented: []*wire.MsgTx{rival}})
 		world.Eventually(t, "the rival", func() bool {
-			return slices.ContainsFunc(world.Must(node.History("")), func(tx spvnode.Transaction) bool { return tx.TxID == rival.TxID() })
+			return slices.ContainsFunc(world.Must(node.History("")),
+				func(tx spvnode.Transaction) bool { return tx.TxID == rival.TxID() })
 		})
 
 		node.Restart()

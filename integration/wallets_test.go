@@ -61,13 +61,15 @@ func TestBirthdays(t *testing.T) {
 		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Height: born}})
 		nodes.Follow(server)
 		nodes.Expect(since(w.WalletTruth(), born))
-		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Date: time.Unix(1e9, 0)}})
+		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(),
+			Birthday: spvnode.Birthday{Date: time.Unix(1e9, 0)}})
 		nodes.Expect(w.WalletTruth())
 	})
 	parallel(t, "a date added after a sync of headers", func(t *testing.T) {
 		nodes := w.NewNodes(t)
 		nodes.SyncWith(server)
-		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(), Birthday: spvnode.Birthday{Date: w.Block(born).Header.Timestamp}})
+		nodes.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Descriptor(),
+			Birthday: spvnode.Birthday{Date: w.Block(born).Header.Timestamp}})
 		nodes.Restart()
 		nodes[0].ExpectUnsynced()
 		nodes.SyncWith(server)
@@ -77,7 +79,8 @@ func TestBirthdays(t *testing.T) {
 
 func TestWalletBornTodayOrAboveTheTip(t *testing.T) {
 	t.Parallel()
-	for name, birthday := range map[string]spvnode.Birthday{"today": {Date: memnet.Epoch}, "above the tip": {Height: testnet.BaseHeight + 5}} {
+	for name, birthday := range map[string]spvnode.Birthday{"today": {Date: memnet.Epoch},
+		"above the tip": {Height: testnet.BaseHeight + 5}} {
 		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
 			peer := w.HonestPeer(t)
 			nodes := w.NewNodes(t)
@@ -177,7 +180,8 @@ func TestCoinbaseMatures(t *testing.T) {
 func TestSecondOpenOfADataDirectoryIsRefused(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		node := w.NewNode(t, spvnode.Auto)
-		if _, err := spvnode.Open(spvnode.Config{Network: "regtest", DataDir: node.Config.DataDir}); !errors.Is(err, spvnode.ErrLocked) {
+		if _, err := spvnode.Open(spvnode.Config{Network: "regtest", DataDir: node.Config.DataDir}); !errors.Is(err,
+			spvnode.ErrLocked) {
 			t.Errorf("got %v", err)
 		}
 	})

@@ -23,7 +23,8 @@ func BenchmarkReceive(b *testing.B) {
 		msg   wire.Message
 		count int
 	}{
-		{"merkleblocks", &wire.MsgMerkleBlock{Header: header, Transactions: 2, Hashes: []*chainhash.Hash{{1}}, Flags: []byte{0}}, 30_000},
+		{"merkleblocks", &wire.MsgMerkleBlock{Header: header, Transactions: 2, Hashes: []*chainhash.Hash{{1}},
+			Flags: []byte{0}}, 30_000},
 		{"headers", &wire.MsgHeaders{Headers: slices.Repeat([]*wire.BlockHeader{&header}, 2000)}, 500},
 		{"blocks", &wire.MsgBlock{Header: header, Transactions: slices.Repeat([]*wire.MsgTx{witnessTx(72)}, 500)}, 1000},
 	} {

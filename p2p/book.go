@@ -128,9 +128,9 @@ func (b *book) count(match func(*entry) bool) int {
 
 func (b *book) hasUsable() bool { return b.count(func(*entry) bool { return true }) > 0 }
 
-// hasUntried reports whether some usable address has not failed yet.
-func (b *book) hasUntried() bool {
-	return b.count(func(e *entry) bool { return b.failures(e) == 0 }) > 0
+// hasUntried reports whether some address that we may dial has not failed yet.
+func (b *book) hasUntried(now time.Time) bool {
+	return b.count(func(e *entry) bool { return b.failures(e) == 0 && !b.isAvoided(e, now) }) > 0
 }
 
 // countPromising counts the usable addresses that are recent and have not failed.

@@ -40,14 +40,16 @@ func TestAddressSpelling(t *testing.T) {
 	} {
 		require.Equal(t, want, mustAddress(t, text).String())
 	}
-	for _, text := range []string{"", ":1", "a:", "a:0", "a:b", "a..b", "a b", "1.2.3", "a:1:2", "abcdefghijklmnop.onion", "[::1"} {
+	for _, text := range []string{"", ":1", "a:", "a:0", "a:b", "a..b", "a b", "1.2.3", "a:1:2",
+		"abcdefghijklmnop.onion", "[::1"} {
 		_, err := parseAddress(text, "8333")
 		require.Error(t, err, text)
 	}
 }
 
 func TestBookRefusesUnreachableAddresses(t *testing.T) {
-	local := listing(t, "127.0.0.1", "::1", "10.1.2.3", "192.168.0.1", "169.254.1.1", "100.64.0.1", "0.0.0.0", "224.0.0.1", "fe80::1", "fc00::1", exampleOnion)
+	local := listing(t, "127.0.0.1", "::1", "10.1.2.3", "192.168.0.1", "169.254.1.1", "100.64.0.1", "0.0.0.0",
+		"224.0.0.1", "fe80::1", "fc00::1", exampleOnion)
 	require.Zero(t, mainnetBook().add("s", local, epoch))
 	require.Equal(t, 2, testBook(&Config{Net: regtest}).add("s", append(local, listing(t, "11.0.0.1")...), epoch))
 }

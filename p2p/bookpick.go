@@ -65,7 +65,11 @@ func (b *book) isDue(e *entry, alone bool, now time.Time) bool {
 	if now.Sub(e.lastTry) < backoff(b.failures(e), firstRetry, limit) {
 		return false
 	}
-	return b.bans.left(e.banKey, now) <= 0 && b.pauses.left(e.key, now) <= 0
+	return !b.isAvoided(e, now)
+}
+
+func (b *book) isAvoided(e *entry, now time.Time) bool {
+	return b.bans.left(e.banKey, now) > 0 || b.pauses.left(e.key, now) > 0
 }
 
 // lowest keeps the entries that share the lowest score.

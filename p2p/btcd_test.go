@@ -66,7 +66,8 @@ func testBtcd(t *testing.T, encrypted bool) {
 
 		request := wire.NewMsgGetData()
 		for h := int32(1); h <= height; h++ {
-			request.InvList = append(request.InvList, &wire.InvVect{Type: wire.InvTypeWitnessBlock, Hash: chain.Block(h).BlockHash()})
+			request.InvList = append(request.InvList,
+				&wire.InvVect{Type: wire.InvTypeWitnessBlock, Hash: chain.Block(h).BlockHash()})
 		}
 		c.Send(p.ID, request)
 		var size int64

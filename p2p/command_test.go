@@ -26,7 +26,8 @@ func samples() []wire.Message {
 		&wire.MsgHeaders{Headers: []*wire.BlockHeader{&header}},
 		&wire.MsgInv{InvList: inventory}, &wire.MsgGetData{InvList: inventory}, &wire.MsgNotFound{InvList: inventory},
 		&wire.MsgGetHeaders{BlockLocatorHashes: hashes}, &wire.MsgGetBlocks{BlockLocatorHashes: hashes},
-		&wire.MsgCFilter{Data: []byte{1, 2}}, &wire.MsgCFHeaders{FilterHashes: hashes}, &wire.MsgCFCheckpt{FilterHeaders: hashes},
+		&wire.MsgCFilter{Data: []byte{1,
+			2}}, &wire.MsgCFHeaders{FilterHashes: hashes}, &wire.MsgCFCheckpt{FilterHeaders: hashes},
 		wire.NewMsgReject("tx", wire.RejectDust, "dust"), &wire.MsgVersion{UserAgent: "/a/"},
 		gossipV2([]byte{127, 0, 0, 1}, 1), &wire.MsgAddr{AddrList: []*wire.NetAddress{{}}},
 	}

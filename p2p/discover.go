@@ -129,7 +129,7 @@ func (d *discovery) startDials(now time.Time) time.Duration {
 		e := d.m.book.pick(now, pickRules{
 			busyGroups:  d.busyGroups(),
 			anyServices: d.failures >= failuresBeforeAnyServices && d.m.book.random.IntN(4) == 0,
-			alone:       len(d.m.conns) == 0,
+			alone:       d.alone(),
 		})
 		if e == nil {
 			d.requestSeeds()
@@ -157,6 +157,17 @@ func (d *discovery) connected() int {
 	return n
 }
 
+// alone reports whether we have no discovered peer, and so may be offline. A named
+// peer proves nothing, as it may be on the local network. It needs m.mu.
+func (d *discovery) alone() bool {
+	for _, c := range d.m.conns {
+		if !c.peer.Named {
+			return false
+		}
+	}
+	return true
+}
+
 // busyGroups returns the network groups in which we have or dial a peer. It
 // needs m.mu.
 func (d *discovery) busyGroups() map[string]bool {
@@ -170,7 +181,7 @@ func (d *discovery) busyGroups() map[string]bool {
 // dialGap needs m.mu.
 func (d *discovery) dialGap() time.Duration {
 	limit := maxDialGap
-	if len(d.m.conns) == 0 {
+	if d.alone() {
 		limit = maxDialGapAlone
 	}
 	return backoff(1+d.failures/failuresPerSlowdown, firstDialGap, limit)
@@ -261,7 +272,7 @@ func (d *discovery) admit(c *conn, hold *vacancyHold) bool {
 	d.dialling--
 	delete(d.holds, hold)
 	d.changed.fire()
-	if len(m.conns) == 0 {
+	if d.alone() {
 		m.book.forgiveFailures()
 	}
 	m.book.connected(c.addr, time.Now())

@@ -76,7 +76,8 @@ func TestOddEncryptedPackets(t *testing.T) {
 				cipher := v2transport.NewPeer()
 				magic := v2transport.BitcoinNet(regtest.Net)
 				cipher.UseReadWriter(conn)
-				if errors.Join(cipher.RespondV2Handshake(10, magic), cipher.CompleteHandshake(false, []int{5}, magic)) != nil {
+				if errors.Join(cipher.RespondV2Handshake(10, magic),
+					cipher.CompleteHandshake(false, []int{5}, magic)) != nil {
 					return
 				}
 				_, _, _ = cipher.V2EncPacket(packet(wire.NewMsgPong(1)), nil, true) // a decoy

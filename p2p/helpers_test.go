@@ -277,7 +277,8 @@ func (l *lab) deafNode() string {
 func framed(msgs ...wire.Message) []byte {
 	var out bytes.Buffer
 	for _, msg := range msgs {
-		if _, err := wire.WriteMessageWithEncodingN(&out, msg, protocolVersion, regtest.Net, wire.WitnessEncoding); err != nil {
+		if _, err := wire.WriteMessageWithEncodingN(&out, msg, protocolVersion, regtest.Net,
+			wire.WitnessEncoding); err != nil {
 			panic(err)
 		}
 	}
@@ -301,7 +302,8 @@ func mustAddress(t testing.TB, text string) address {
 func witnessTx(witnessSize int) *wire.MsgTx {
 	return &wire.MsgTx{
 		Version: 2,
-		TxIn:    []*wire.TxIn{{SignatureScript: []byte{}, Witness: wire.TxWitness{make([]byte, witnessSize), make([]byte, 33)}}},
-		TxOut:   []*wire.TxOut{{Value: 1, PkScript: make([]byte, 22)}, {Value: 2, PkScript: make([]byte, 34)}},
+		TxIn: []*wire.TxIn{{SignatureScript: []byte{},
+			Witness: wire.TxWitness{make([]byte, witnessSize), make([]byte, 33)}}},
+		TxOut: []*wire.TxOut{{Value: 1, PkScript: make([]byte, 22)}, {Value: 2, PkScript: make([]byte, 34)}},
 	}
 }

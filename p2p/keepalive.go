@@ -52,7 +52,7 @@ func (m *Manager) checkLinks(slept bool) {
 	defer m.mu.Unlock()
 	for _, c := range m.conns {
 		heard := c.heard.Swap(false)
-		if heard && !slept {
+		if heard && !slept && !c.peer.Named {
 			m.book.confirmFailures()
 		}
 		c.checkLink(heard || c.delivering.Load(), slept)

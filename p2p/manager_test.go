@@ -52,7 +52,8 @@ func TestHandshakeAndDelivery(t *testing.T) {
 		large := witnessTx(3 * readBufferSize)
 		addr := l.fakeNode(wire.SFNodeNetwork, func(r *remote) {
 			versions <- r.version
-			_, _ = r.Write(append(rawFrame("sendcmpct", make([]byte, 9)), rawFrame("novel", make([]byte, 2*readBufferSize))...))
+			_, _ = r.Write(append(rawFrame("sendcmpct", make([]byte, 9)),
+				rawFrame("novel", make([]byte, 2*readBufferSize))...))
 			r.send(wire.NewMsgGetAddr(), wire.NewMsgAddr(), wire.NewMsgPing(5), small, large, wire.NewMsgPong(6))
 			replies <- r.receive()
 			r.idle()
@@ -91,9 +92,10 @@ func TestFailuresAreExplained(t *testing.T) {
 			"handshake timed out":                 replyWith(nil),
 			"during the handshake":                l.serve(func(net.Conn) {}),
 			"60002 is too old":                    replyWith(framed(&wire.MsgVersion{ProtocolVersion: 60002})),
-			"rejected the handshake: no?":         replyWith(framed(wire.NewMsgReject("version", wire.RejectObsolete, "no\a"))),
-			"timed out":                           "127.9.9.9:1",
-			"cannot look up the name":             "missing.test:1",
+			"rejected the handshake: no?": replyWith(framed(wire.NewMsgReject("version", wire.RejectObsolete,
+				"no\a"))),
+			"timed out":               "127.9.9.9:1",
+			"cannot look up the name": "missing.test:1",
 		} {
 			c := l.start(Config{Connect: []string{addr}})
 			e := c.expect(Failed)

@@ -47,7 +47,10 @@ func TestEndpointIsTheSameUnderEveryName(t *testing.T) {
 		l.name("node.test", addr)
 		mapped := "[::ffff:" + strings.Replace(addr, ":", "]:", 1)
 		for _, cfg := range []Config{
-			{Connect: []string{addr}}, {Connect: []string{"Node.test."}}, {Connect: []string{mapped}}, {Seeds: []string{"node.test"}},
+			{Connect: []string{addr}},
+			{Connect: []string{"Node.test."}},
+			{Connect: []string{mapped}},
+			{Seeds: []string{"node.test"}},
 		} {
 			require.Equal(t, addr, l.start(cfg).expect(Connected).Peer.Endpoint)
 		}
@@ -106,5 +109,17 @@ func TestBanByAddressOutlastsTheRun(t *testing.T) {
 
 		later := l.start(Config{Seeds: nodes, Book: c.Book()})
 		require.Equal(t, nodes[1:2], later.connectionsFor(50*time.Minute))
+	})
+}
+
+func TestNamedPeerDoesNotShowThatStrangersCanBeReached(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		stranger := l.idleNode(bloomNode)
+		l.hostOf(stranger).SetOffline(true)
+		c := l.start(Config{Book: bookOf(t, stranger)})
+		require.NoError(t, c.Add(l.idleNode(bloomNode)))
+		c.eventsFor(time.Hour)
+		l.hostOf(stranger).SetOffline(false)
+		require.Equal(t, []string{stranger}, c.connectionsFor(2*maxRetryAlone))
 	})
 }

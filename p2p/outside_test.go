@@ -72,7 +72,8 @@ func greetEncrypted(conn net.Conn, garbage int) {
 	if errors.Join(cipher.RespondV2Handshake(garbage, magic), cipher.CompleteHandshake(false, nil, magic)) != nil {
 		return
 	}
-	for _, msg := range []wire.Message{&wire.MsgVersion{ProtocolVersion: 70016, Services: bloomNode | wire.SFNodeP2PV2}, wire.NewMsgVerAck()} {
+	for _, msg := range []wire.Message{&wire.MsgVersion{ProtocolVersion: 70016, Services: bloomNode | wire.SFNodeP2PV2},
+		wire.NewMsgVerAck()} {
 		var packet bytes.Buffer
 		_, _ = wire.WriteV2MessageN(&packet, msg, protocolVersion, wire.WitnessEncoding)
 		_, _, _ = cipher.V2EncPacket(packet.Bytes(), nil, false)
@@ -86,7 +87,10 @@ func TestEveryLengthOfGarbageIsTaken(t *testing.T) {
 			_, p := l.connectTo(l.dualNode(func(conn net.Conn) { greetEncrypted(conn, garbage) }))
 			require.True(t, p.Encrypted, "after %d bytes of garbage", garbage)
 		}
-		_, p := l.connectTo(l.dualNode(func(conn net.Conn) { _, _ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting)) }))
+		_, p := l.connectTo(l.dualNode(func(conn net.Conn) {
+			_,
+				_ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting))
+		}))
 		require.False(t, p.Encrypted, "garbage without an end")
 	})
 }

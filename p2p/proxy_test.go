@@ -19,10 +19,11 @@ var exampleOnionKey = bytes.Repeat([]byte{7}, 32)
 func TestProxySpellings(t *testing.T) {
 	login := &proxy.Auth{User: "me", Password: "p@ss"}
 	for text, want := range map[string]socksProxy{
-		"socks5h://Localhost:9050":  {network: "tcp", address: "localhost:9050"},
-		"me:p@ss@[::1]:9050":        {network: "tcp", address: "[::1]:9050", auth: login},
-		"unix:9050":                 {network: "tcp", address: "unix:9050"},
-		"unix:/pass@host:1":         {network: "tcp", address: "host:1", auth: &proxy.Auth{User: "unix", Password: "/pass"}},
+		"socks5h://Localhost:9050": {network: "tcp", address: "localhost:9050"},
+		"me:p@ss@[::1]:9050":       {network: "tcp", address: "[::1]:9050", auth: login},
+		"unix:9050":                {network: "tcp", address: "unix:9050"},
+		"unix:/pass@host:1": {network: "tcp", address: "host:1",
+			auth: &proxy.Auth{User: "unix", Password: "/pass"}},
 		"unix:/run/tor/socks":       {network: "unix", address: "/run/tor/socks"},
 		"unix:///run/tor@a/socks":   {network: "unix", address: "/run/tor@a/socks"},
 		"me:p@ss@unix:/run/a@b/tor": {network: "unix", address: "/run/a@b/tor", auth: login},
@@ -36,7 +37,8 @@ func TestProxySpellings(t *testing.T) {
 func TestSeedsNodeIsOnlyAskedForAddresses(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		listed := l.idleNode(bloomNode, gossipV2(exampleOnionKey, 8333))
-		socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": listed, exampleOnion: l.idleNode(bloomNode)}})
+		socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{"seed.test": listed,
+			exampleOnion: l.idleNode(bloomNode)}})
 		c := l.start(Config{Proxy: socks.Addr, Seeds: []string{"seed.test"}, Services: wantBloom, Peers: 1})
 		require.Equal(t, []string{exampleOnion + ":8333"}, c.connectionsFor(time.Hour))
 		require.Equal(t, []string{"xd.seed.test:18444", exampleOnion + ":8333"}, slices.Compact(socks.Targets()))
@@ -71,7 +73,8 @@ func TestSeedsNodeIsAPeerOnlyWhileThereIsNoOther(t *testing.T) {
 func TestNamedPeerThroughProxy(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		node := l.idleNode(bloomNode)
-		socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{"node.test": node}, User: "me", Password: "p@ss:word"})
+		socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{"node.test": node}, User: "me",
+			Password: "p@ss:word"})
 		start := func(proxy, peer string) *client {
 			return l.start(Config{Proxy: proxy, Connect: []string{peer}})
 		}
@@ -123,7 +126,8 @@ func TestOnionOnlyDialsNothingElse(t *testing.T) {
 		clearnet := l.idleNodes(2, bloomNode)
 		onion := l.idleNode(bloomNode, gossipOf(bloomNode, clearnet[0]))
 		socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{exampleOnion: onion}})
-		c := l.start(Config{Proxy: socks.Addr, OnionOnly: true, Seeds: []string{exampleOnion}, Book: bookOf(t, clearnet[1])})
+		c := l.start(Config{Proxy: socks.Addr, OnionOnly: true, Seeds: []string{exampleOnion},
+			Book: bookOf(t, clearnet[1])})
 		want := []string{exampleOnion + ":18444"}
 		require.Equal(t, want, c.connectionsFor(time.Hour))
 		require.Equal(t, want, socks.Targets())

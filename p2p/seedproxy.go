@@ -82,5 +82,5 @@ func (d *discovery) needsSeedAsPeer(name address) bool {
 	if d.wanted == 0 || len(d.m.conns) > 0 || book.pauseLeft(name, now) > 0 || book.banned(name, now) {
 		return false
 	}
-	return !book.hasUntried() || d.failures >= failuresBeforeSeeds
+	return !book.hasUntried(now) || d.failures >= failuresBeforeSeeds
 }

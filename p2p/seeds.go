@@ -146,7 +146,7 @@ func (d *discovery) restAfterRound(rest time.Duration, newNeeds <-chan struct{})
 			return false
 		}
 		d.m.mu.Lock()
-		alone := len(d.m.conns) == 0
+		alone := d.alone()
 		d.m.mu.Unlock()
 		if alone {
 			break

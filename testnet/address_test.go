@@ -19,7 +19,8 @@ func TestPayAddress(t *testing.T) {
 		}
 		require.EqualValues(t, 10_000, chain.Truth(wallet.Scripts()...).Balance, kind)
 	}
-	for _, text := range []string{"", "nonsense", "bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4", "1BvBMSEYstWetqTFn5Au4m4GFg7xJaNVN2"} {
+	for _, text := range []string{"", "nonsense", "bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4",
+		"1BvBMSEYstWetqTFn5Au4m4GFg7xJaNVN2"} {
 		_, err := chain.PayAddress(text, 5000)
 		require.ErrorContains(t, err, "not an address on regtest", text)
 	}

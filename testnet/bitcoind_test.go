@@ -96,21 +96,26 @@ func TestScriptedPeerAnswersAsCoreDoes(t *testing.T) {
 		{"blocks", 32, []wire.Message{getData(wire.InvTypeWitnessBlock, recent...), getData(wire.InvTypeBlock, recent...)}},
 		{"stale and unknown blocks", 1, []wire.Message{getData(wire.InvTypeWitnessBlock, stale, unknown)}},
 		{"merkle block without a filter", 0, []wire.Message{getData(wire.InvTypeFilteredBlock, tip)}},
-		{"merkle blocks", 26, []wire.Message{filterOf(0.05, wire.BloomUpdateAll, scripts...), getData(wire.InvTypeFilteredBlock, recent...)}},
+		{"merkle blocks", 26, []wire.Message{filterOf(0.05, wire.BloomUpdateAll, scripts...),
+			getData(wire.InvTypeFilteredBlock, recent...)}},
 		{"with witnesses", 0, []wire.Message{getData(wire.InvTypeFilteredWitnessBlock, recent...)}},
 		{"stale merkle block", 1, []wire.Message{getData(wire.InvTypeFilteredBlock, stale, unknown)}},
 		{"filteradd", 17, []wire.Message{
 			filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgFilterAdd(scripts[2][2:]), getData(wire.InvTypeFilteredBlock, recent...),
 		}},
-		{"unknown and mined transactions", 1, []wire.Message{getData(wire.InvTypeTx, unknown, chain.Block(height - 5).Transactions[1].TxHash())}},
+		{"unknown and mined transactions", 1,
+			[]wire.Message{getData(wire.InvTypeTx, unknown, chain.Block(height - 5).Transactions[1].TxHash())}},
 		{"filters", 30, []wire.Message{
-			wire.NewMsgGetCFilters(regular, uint32(height-20), &tip), wire.NewMsgGetCFilters(regular, 0, new(chain.Block(12).BlockHash())),
+			wire.NewMsgGetCFilters(regular, uint32(height-20), &tip), wire.NewMsgGetCFilters(regular, 0,
+				new(chain.Block(12).BlockHash())),
 		}},
 		{"filter headers", 3, []wire.Message{
-			wire.NewMsgGetCFHeaders(regular, 100, &tip), wire.NewMsgGetCFHeaders(regular, 0, genesis), wire.NewMsgGetCFCheckpt(regular, &tip),
+			wire.NewMsgGetCFHeaders(regular, 100, &tip), wire.NewMsgGetCFHeaders(regular, 0,
+				genesis), wire.NewMsgGetCFCheckpt(regular, &tip),
 		}},
 		{"stale filters", 1, []wire.Message{
-			wire.NewMsgGetCFilters(regular, uint32(height-4), &stale), wire.NewMsgGetCFHeaders(regular, uint32(height-4), &stale),
+			wire.NewMsgGetCFilters(regular, uint32(height-4), &stale), wire.NewMsgGetCFHeaders(regular,
+				uint32(height-4), &stale),
 		}},
 	} {
 		want := onTheWire(t, theirs.exchange(step.msgs...)...)

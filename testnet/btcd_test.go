@@ -76,7 +76,8 @@ func TestBtcdAcceptsEveryKindOfSpend(t *testing.T) {
 		require.Len(t, chain.Truth(w.Scripts()...).Pending, 2, kind)
 
 		rival := chain.DoubleSpend(hop, wire.NewTxOut(4e7, w.Script(1, 2)))
-		require.NoError(t, chain.Broadcast(rival, chain.Spend([]Coin{CoinOf(rival, 0)}, wire.NewTxOut(3e7, w.Script(1, 3)))))
+		require.NoError(t, chain.Broadcast(rival,
+			chain.Spend([]Coin{CoinOf(rival, 0)}, wire.NewTxOut(3e7, w.Script(1, 3)))))
 		block, err := node.MineMempool(t.Context(), chain)
 		require.NoError(t, err)
 		require.Len(t, block.Transactions, 3, kind)

@@ -107,7 +107,8 @@ func TestScriptedPeerAnswersAsBtcdDoes(t *testing.T) {
 		{"blocks", 32, []wire.Message{getData(wire.InvTypeWitnessBlock, recent...), getData(wire.InvTypeBlock, recent...)}},
 		{"stale and unknown blocks", 2, []wire.Message{getData(wire.InvTypeWitnessBlock, stale, unknown)}},
 		{"merkle block without a filter", 0, []wire.Message{getData(wire.InvTypeFilteredBlock, tip)}},
-		{"merkle blocks", 26, []wire.Message{filterOf(0.05, wire.BloomUpdateAll, scripts...), getData(wire.InvTypeFilteredBlock, recent...)}},
+		{"merkle blocks", 26, []wire.Message{filterOf(0.05, wire.BloomUpdateAll, scripts...),
+			getData(wire.InvTypeFilteredBlock, recent...)}},
 		{"with witnesses", 26, []wire.Message{getData(wire.InvTypeFilteredWitnessBlock, recent...)}},
 		{"stale merkle block", 1, []wire.Message{getData(wire.InvTypeFilteredBlock, stale, unknown)}},
 		{"filteradd", 17, []wire.Message{
@@ -115,19 +116,24 @@ func TestScriptedPeerAnswersAsBtcdDoes(t *testing.T) {
 		}},
 		{"mempool", 1, []wire.Message{wire.NewMsgMemPool()}},
 		{"mempool without a match", 0, []wire.Message{filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgMemPool()}},
-		{"transactions", 3, []wire.Message{getData(wire.InvTypeTx, pending.TxHash(), unknown), getData(wire.InvTypeWitnessTx, pending.TxHash())}},
+		{"transactions", 3, []wire.Message{getData(wire.InvTypeTx, pending.TxHash(), unknown),
+			getData(wire.InvTypeWitnessTx, pending.TxHash())}},
 		{"mined transaction", 1, []wire.Message{getData(wire.InvTypeTx, chain.Block(height).Transactions[1].TxHash())}},
 		{"filters", 30, []wire.Message{
-			wire.NewMsgGetCFilters(regular, uint32(height-20), &tip), wire.NewMsgGetCFilters(regular, 0, new(chain.Block(12).BlockHash())),
+			wire.NewMsgGetCFilters(regular, uint32(height-20), &tip), wire.NewMsgGetCFilters(regular, 0,
+				new(chain.Block(12).BlockHash())),
 		}},
 		{"filter headers", 3, []wire.Message{
-			wire.NewMsgGetCFHeaders(regular, 100, &tip), wire.NewMsgGetCFHeaders(regular, 0, genesis), wire.NewMsgGetCFCheckpt(regular, &tip),
+			wire.NewMsgGetCFHeaders(regular, 100, &tip), wire.NewMsgGetCFHeaders(regular, 0,
+				genesis), wire.NewMsgGetCFCheckpt(regular, &tip),
 		}},
 		{"stale filters", 1, []wire.Message{
-			wire.NewMsgGetCFilters(regular, uint32(height-4), &stale), wire.NewMsgGetCFHeaders(regular, uint32(height-4), &stale),
+			wire.NewMsgGetCFilters(regular, uint32(height-4), &stale), wire.NewMsgGetCFHeaders(regular,
+				uint32(height-4), &stale),
 		}},
 		{"bad filter ranges", 0, []wire.Message{
-			wire.NewMsgGetCFilters(regular, 0, &tip), wire.NewMsgGetCFHeaders(regular, 0, &tip), wire.NewMsgGetCFilters(regular, 0, &unknown),
+			wire.NewMsgGetCFilters(regular, 0, &tip), wire.NewMsgGetCFHeaders(regular, 0,
+				&tip), wire.NewMsgGetCFilters(regular, 0, &unknown),
 		}},
 	} {
 		want := onTheWire(t, theirs.exchange(step.msgs...)...)
@@ -219,7 +225,8 @@ func TestFloodingPeerStillAnswersAndStops(t *testing.T) {
 		seen[c.next().Command()]++
 	}
 	require.Equal(t, 5, seen[wire.CmdInv])
-	require.NoError(t, c.send(wire.NewMsgGetCFCheckpt(wire.GCSFilterRegular, NewChain(ChainOptions{}).Params().GenesisHash)))
+	require.NoError(t, c.send(wire.NewMsgGetCFCheckpt(wire.GCSFilterRegular,
+		NewChain(ChainOptions{}).Params().GenesisHash)))
 	require.NoError(t, c.await(wire.CmdCFCheckpt, refused))
 }
 
@@ -235,7 +242,8 @@ func TestMainnet(t *testing.T) {
 	require.EqualValues(t, 18e8, truth.Balance)
 
 	c := dial(t, startPeer(t, chain, PeerOptions{}).Addr(), wire.MainNet)
-	replies := c.exchange(filterOf(1e-9, wire.BloomUpdateAll, block9), getData(wire.InvTypeFilteredBlock, blockHashes(chain, 1, 300)...))
+	replies := c.exchange(filterOf(1e-9, wire.BloomUpdateAll, block9),
+		getData(wire.InvTypeFilteredBlock, blockHashes(chain, 1, 300)...))
 	require.Len(t, replies, 300+6)
 	require.Panics(t, func() { chain.Mine() })
 }

@@ -3,10 +3,8 @@ package testnet
 import (
 	"bytes"
 	"context"
-	"errors"
 	"io"
 	"net"
-	"os"
 	"testing"
 	"time"
 

@@ -206,7 +206,8 @@ func (w *scene) startDNS(ts *testscript.TestScript, args []string) {
 
 // socks NAME PEER PEER starts a proxy through which those two names lead to the peers.
 func (w *scene) startSOCKS(ts *testscript.TestScript, args []string) {
-	w.socks = nettest.StartSOCKS(w.t, nettest.SOCKSConfig{Hosts: map[string]string{"seed1.test": args[1], "seed2.test": args[2]}})
+	w.socks = nettest.StartSOCKS(w.t,
+		nettest.SOCKSConfig{Hosts: map[string]string{"seed1.test": args[1], "seed2.test": args[2]}})
 	setAddress(ts, args[0], w.socks.Addr)
 }
 

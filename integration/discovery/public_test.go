@@ -29,7 +29,8 @@ func TestSyncInThePublicNetwork(t *testing.T) {
 			public.Join(node)
 			result := node.SyncWith()
 			node.Expect(w.WalletTruth())
-			t.Logf("%.0f s and %d dials; %d peers had a filter", result.Seconds, len(node.Host.Dialled()), public.FilterHolders())
+			t.Logf("%.0f s and %d dials; %d peers had a filter", result.Seconds, len(node.Host.Dialled()),
+				public.FilterHolders())
 		})
 	}
 }
@@ -106,7 +107,8 @@ func TestDayOfADaemon(t *testing.T) {
 			}
 			sent, received := d.node.Host.Bytes()
 			t.Logf("%v: %d dials, %d kB; %d peers had a filter; the slowest block had two peers' word after %v",
-				length, len(d.node.Host.Dialled()), (sent+received)/1000, d.public.FilterHolders(), slowest.Round(time.Second))
+				length, len(d.node.Host.Dialled()), (sent+received)/1000, d.public.FilterHolders(),
+				slowest.Round(time.Second))
 		})
 	}
 }

@@ -35,7 +35,8 @@ func TestEventsOfARestoreSumToTheBalance(t *testing.T) {
 					payment := s.world.Pay(s.world.Wallet.Script(0, i), 1_300_000)
 					s.world.Mine(payment)
 					s.world.MineBlocks(9, 2)
-					s.world.Mine(s.world.Spend([]testnet.Coin{testnet.CoinOf(payment, 0)}, wire.NewTxOut(1_100_000, s.world.Wallet.Script(1, i))))
+					s.world.Mine(s.world.Spend([]testnet.Coin{testnet.CoinOf(payment, 0)},
+						wire.NewTxOut(1_100_000, s.world.Wallet.Script(1, i))))
 					s.world.MineBlocks(30, 0)
 				}
 				s.sync()
@@ -84,7 +85,8 @@ func TestChainOfPendingSpendsPastTheGap(t *testing.T) {
 		tx := s.world.Pay(s.world.Wallet.Script(0, 0), 10_000_000)
 		s.world.Mine(tx)
 		for i := range uint32(21) {
-			tx = s.world.Spend([]testnet.Coin{testnet.CoinOf(tx, 0)}, wire.NewTxOut(tx.TxOut[0].Value-15_000, s.world.Wallet.Script(1, i)))
+			tx = s.world.Spend([]testnet.Coin{testnet.CoinOf(tx, 0)},
+				wire.NewTxOut(tx.TxOut[0].Value-15_000, s.world.Wallet.Script(1, i)))
 			require.NoError(t, s.world.Broadcast(tx))
 		}
 		s.sync()
@@ -96,7 +98,8 @@ func TestPayerBumpsTheParentAndPaysAgain(t *testing.T) {
 	s := newShopBesideBtcd(t)
 	payer := s.world.NewWallet(testnet.P2WPKH)
 	payFrom := func(parent *wire.MsgTx) *wire.MsgTx {
-		payment := s.world.Spend([]testnet.Coin{testnet.CoinOf(parent, 0)}, wire.NewTxOut(70_000, s.world.Wallet.Script(0, 0)))
+		payment := s.world.Spend([]testnet.Coin{testnet.CoinOf(parent, 0)},
+			wire.NewTxOut(70_000, s.world.Wallet.Script(0, 0)))
 		require.NoError(t, s.world.Broadcast(parent, payment))
 		s.sync()
 		s.want(0, 70_000)
@@ -127,7 +130,8 @@ func TestDroppedPaymentCountsAgainIfItReturns(t *testing.T) {
 			s.SyncWith(step.peer)
 			s.want(0, step.want)
 		}
-		require.Equal(t, []spvnode.EventType{spvnode.EventSeen, spvnode.EventDropped, spvnode.EventSeen}, s.typesOf(payment))
+		require.Equal(t, []spvnode.EventType{spvnode.EventSeen, spvnode.EventDropped, spvnode.EventSeen},
+			s.typesOf(payment))
 	})
 }
 

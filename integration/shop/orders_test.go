@@ -34,7 +34,8 @@ func TestOnlyTheLastOf300OrdersIsPaid(t *testing.T) {
 		tx := world.Must(s.world.PayAddress(last.(string), 5000))
 		s.world.Mine(tx)
 		request := spvnode.WaitRequest{Target: last.(string), Amount: 5000, Confirmations: 1}
-		require.Equal(t, spvnode.WaitResult{Done: true, Received: 5000, TxIDs: []string{tx.TxID()}, Confirmations: 1}, world.Must(s.Wait(t.Context(), request)))
+		require.Equal(t, spvnode.WaitResult{Done: true, Received: 5000, TxIDs: []string{tx.TxID()}, Confirmations: 1},
+			world.Must(s.Wait(t.Context(), request)))
 		s.want(5000, 0)
 		require.EqualValues(t, 300, s.MustStatus().Gaps[0].Needed)
 
@@ -129,7 +130,8 @@ func TestConsumerGetsEveryEventInOrderAcrossFailuresAndRestarts(t *testing.T) {
 				require.ErrorIs(t, consumer.Run(ctx, nil), spvnode.ErrInvalid)
 				return errors.New("down")
 			case 2:
-				require.Equal(t, spvnode.Backlog{Events: last - first + 1, Problem: "down"}, s.MustStatus().Backlogs["orders"])
+				require.Equal(t, spvnode.Backlog{Events: last - first + 1, Problem: "down"},
+					s.MustStatus().Backlogs["orders"])
 			case 3:
 				stop()
 				return ctx.Err()

@@ -23,17 +23,19 @@ func TestFaultsOfMerkleBlocks(t *testing.T) {
 		marked []int
 		want   string // for two requests and a ping
 	}{
-		"honest":        {Faults{}, []int{1, 3, 4}, "merkleblock tx tx tx merkleblock tx tx tx pong"},
-		"omit all":      {Faults{OmitAll: true}, nil, "merkleblock merkleblock pong"},
-		"omit some":     {Faults{OmitSome: true}, []int{3}, "merkleblock tx merkleblock tx tx pong"},
-		"omit spends":   {Faults{OmitSpends: true}, []int{1, 4}, "merkleblock tx tx merkleblock tx tx pong"},
-		"withhold":      {Faults{WithholdBodies: true}, []int{1, 3, 4}, "merkleblock merkleblock pong"},
-		"late":          {Faults{LateBodies: true}, []int{1, 3, 4}, "merkleblock merkleblock pong tx tx tx tx tx tx"},
-		"ping between":  {Faults{PingBeforeBodies: true}, []int{1, 3, 4}, "merkleblock ping tx tx tx merkleblock ping tx tx tx pong"},
-		"skip sent":     {Faults{SkipSentBodies: true}, []int{1, 3, 4}, "merkleblock tx tx tx merkleblock pong"},
-		"false matches": {Faults{FalseMatches: true, WithholdBodies: true}, []int{0, 1, 2, 3, 4}, "merkleblock merkleblock pong"},
-		"stall":         {Faults{Stall: true, After: 1}, []int{1, 3, 4}, "merkleblock tx tx tx pong"},
-		"disconnect":    {Faults{Disconnect: true, After: 1}, []int{1, 3, 4}, "merkleblock tx tx tx bye"},
+		"honest":      {Faults{}, []int{1, 3, 4}, "merkleblock tx tx tx merkleblock tx tx tx pong"},
+		"omit all":    {Faults{OmitAll: true}, nil, "merkleblock merkleblock pong"},
+		"omit some":   {Faults{OmitSome: true}, []int{3}, "merkleblock tx merkleblock tx tx pong"},
+		"omit spends": {Faults{OmitSpends: true}, []int{1, 4}, "merkleblock tx tx merkleblock tx tx pong"},
+		"withhold":    {Faults{WithholdBodies: true}, []int{1, 3, 4}, "merkleblock merkleblock pong"},
+		"late":        {Faults{LateBodies: true}, []int{1, 3, 4}, "merkleblock merkleblock pong tx tx tx tx tx tx"},
+		"ping between": {Faults{PingBeforeBodies: true}, []int{1, 3, 4},
+			"merkleblock ping tx tx tx merkleblock ping tx tx tx pong"},
+		"skip sent": {Faults{SkipSentBodies: true}, []int{1, 3, 4}, "merkleblock tx tx tx merkleblock pong"},
+		"false matches": {Faults{FalseMatches: true, WithholdBodies: true}, []int{0, 1, 2, 3, 4},
+			"merkleblock merkleblock pong"},
+		"stall":      {Faults{Stall: true, After: 1}, []int{1, 3, 4}, "merkleblock tx tx tx pong"},
+		"disconnect": {Faults{Disconnect: true, After: 1}, []int{1, 3, 4}, "merkleblock tx tx tx bye"},
 	} {
 		for _, manners := range []Manners{Btcd, Core} {
 			s := open(tree, Config{Manners: manners, Faults: row.faults})
@@ -105,7 +107,8 @@ func TestSlowAndSilentPeers(t *testing.T) {
 	require.Equal(t, time.Second, s.Handle(request(wire.InvTypeBlock, b)).Messages[0].Delay)
 
 	s.SetFaults(Faults{Stall: true})
-	require.Equal(t, "headers pong", talk(t, s, headersAfter(b), request(wire.InvTypeBlock, b), headersAfter(b), wire.NewMsgPing(1)))
+	require.Equal(t, "headers pong",
+		talk(t, s, headersAfter(b), request(wire.InvTypeBlock, b), headersAfter(b), wire.NewMsgPing(1)))
 	s.SetFaults(Faults{LoseAnnouncements: 1})
 	grow(tree, tree.Tip(), 1)
 	require.Empty(t, said(t, s.Announce()))

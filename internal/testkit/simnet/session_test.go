@@ -94,27 +94,33 @@ func TestManners(t *testing.T) {
 		"BIP37 off, mempool":    {Config{NoBloom: true}, msgs{mempool}, "bye", "bye", true},
 		"BIP157 off":            {Config{NoCFilters: true}, msgs{wire.NewMsgGetCFilters(0, 1, &old.Hash)}, "bye", "", true},
 		"backward filter range": {Config{}, msgs{wire.NewMsgGetCFHeaders(0, 2, &old.Hash)}, "bye", "", true},
-		"witness merkle block":  {Config{}, msgs{ours, request(wire.InvTypeFilteredWitnessBlock, tip)}, "", "merkleblock tx", true},
-		"no filter":             {Config{}, msgs{request(filtered, tip)}, "", "", true},
-		"empty push":            {Config{}, emptyPush, "merkleblock", "merkleblock tx tx", false},
-		"empty filter":          {Config{}, msgs{&wire.MsgFilterLoad{}, request(filtered, tip)}, "merkleblock tx tx tx", "merkleblock", true},
-		"huge filter":           {Config{}, msgs{wire.NewMsgFilterLoad(make([]byte, 36001), 1, 0, 0)}, "bye", "bye", true},
-		"51 hashes":             {Config{}, msgs{wire.NewMsgFilterLoad([]byte{0}, 51, 0, 0)}, "bye", "bye", true},
-		"huge filteradd":        {Config{}, msgs{ours, wire.NewMsgFilterAdd(make([]byte, 521))}, "bye", "bye", true},
-		"early filteradd":       {Config{}, msgs{wire.NewMsgFilterAdd([]byte{1})}, "bye", "bye", true},
-		"early filterclear":     {Config{}, msgs{wire.NewMsgFilterClear()}, "", "bye", true},
-		"unknown block":         {Config{}, msgs{request(full, unknown)}, "", "notfound", false},
-		"stale block":           {Config{}, msgs{ours, request(full, stale), request(filtered, stale)}, "block merkleblock", "block notfound", false},
-		"pruned":                {Config{Pruned: true}, msgs{request(full, tip, old)}, "block bye", "block notfound", true},
-		"long getdata":          {Config{}, msgs{request(full, slices.Repeat([]*Block{unknown}, 506)...)}, "", "notfound", true},
-		"mempool":               {Config{}, msgs{ours, mempool}, "", "inv", false},
-		"mempool twice":         {Config{}, msgs{ours, mempool, mempool}, "", "inv inv", false},
-		"four mempools":         {Config{}, slices.Repeat(msgs{ours, mempool}, 4), "", "inv inv inv bye", true},
+		"witness merkle block": {Config{}, msgs{ours, request(wire.InvTypeFilteredWitnessBlock, tip)}, "",
+			"merkleblock tx", true},
+		"no filter":  {Config{}, msgs{request(filtered, tip)}, "", "", true},
+		"empty push": {Config{}, emptyPush, "merkleblock", "merkleblock tx tx", false},
+		"empty filter": {Config{}, msgs{&wire.MsgFilterLoad{}, request(filtered, tip)}, "merkleblock tx tx tx",
+			"merkleblock", true},
+		"huge filter":       {Config{}, msgs{wire.NewMsgFilterLoad(make([]byte, 36001), 1, 0, 0)}, "bye", "bye", true},
+		"51 hashes":         {Config{}, msgs{wire.NewMsgFilterLoad([]byte{0}, 51, 0, 0)}, "bye", "bye", true},
+		"huge filteradd":    {Config{}, msgs{ours, wire.NewMsgFilterAdd(make([]byte, 521))}, "bye", "bye", true},
+		"early filteradd":   {Config{}, msgs{wire.NewMsgFilterAdd([]byte{1})}, "bye", "bye", true},
+		"early filterclear": {Config{}, msgs{wire.NewMsgFilterClear()}, "", "bye", true},
+		"unknown block":     {Config{}, msgs{request(full, unknown)}, "", "notfound", false},
+		"stale block": {Config{}, msgs{ours, request(full, stale), request(filtered, stale)},
+			"block merkleblock", "block notfound", false},
+		"pruned": {Config{Pruned: true}, msgs{request(full, tip, old)}, "block bye", "block notfound", true},
+		"long getdata": {Config{}, msgs{request(full, slices.Repeat([]*Block{unknown}, 506)...)}, "",
+			"notfound", true},
+		"mempool":       {Config{}, msgs{ours, mempool}, "", "inv", false},
+		"mempool twice": {Config{}, msgs{ours, mempool, mempool}, "", "inv inv", false},
+		"four mempools": {Config{}, slices.Repeat(msgs{ours, mempool}, 4), "", "inv inv inv bye", true},
 		"long locator": {Config{}, msgs{&wire.MsgGetHeaders{BlockLocatorHashes: slices.Repeat([]*chainhash.Hash{&tip.Hash}, 102)}},
 			"bye", "headers", true},
-		"syncing":                {Config{Syncing: true}, msgs{headersAfter(old)}, "headers", "", false},
-		"upload target, merkle":  {Config{UploadTargetReached: true}, msgs{ours, request(filtered, tip)}, "bye", "merkleblock tx", false},
-		"upload target, blocks":  {Config{UploadTargetReached: true}, msgs{request(full, tip, old)}, "block bye", "block block", false},
+		"syncing": {Config{Syncing: true}, msgs{headersAfter(old)}, "headers", "", false},
+		"upload target, merkle": {Config{UploadTargetReached: true}, msgs{ours, request(filtered, tip)}, "bye",
+			"merkleblock tx", false},
+		"upload target, blocks": {Config{UploadTargetReached: true}, msgs{request(full, tip, old)}, "block bye",
+			"block block", false},
 		"upload target, mempool": {Config{UploadTargetReached: true}, msgs{ours, mempool}, "bye", "inv", false},
 		"blocks only, inv":       {Config{BlocksOnly: true}, msgs{&wire.MsgInv{InvList: waiting}}, "bye", "bye", true},
 		"blocks only, tx":        {Config{BlocksOnly: true}, msgs{pay(7)}, "bye", "", true},
@@ -123,7 +129,8 @@ func TestManners(t *testing.T) {
 		"getdata, relay off":     {Config{NoBloom: true}, msgs{fetch}, "", "tx", false},
 		"getdata, relay on":      {Config{NoBloom: true, ClientRelay: true}, msgs{fetch}, "tx", "tx", false},
 		"index being built": {Config{Faults: Faults{UnindexedFrom: 2}}, msgs{
-			wire.NewMsgGetCFHeaders(0, 1, &old.Hash), wire.NewMsgGetCFHeaders(0, 1, &tip.Hash), wire.NewMsgGetCFilters(0, 1, &tip.Hash),
+			wire.NewMsgGetCFHeaders(0, 1, &old.Hash), wire.NewMsgGetCFHeaders(0, 1,
+				&tip.Hash), wire.NewMsgGetCFilters(0, 1, &tip.Hash),
 		}, "cfheaders", "cfheaders", false},
 		"rejected transaction": {Config{RejectTxs: true}, msgs{pay(7)}, "", "reject", false},
 		"mined transaction":    {Config{}, msgs{mined}, "", "reject", false},
@@ -132,7 +139,8 @@ func TestManners(t *testing.T) {
 			row.config.Manners = manners
 			s := open(tree, row.config)
 			require.Equal(t, want, talk(t, s, row.send...), "%s, manners %d", name, manners)
-			require.Equal(t, row.breach && (manners == Btcd || name != "four mempools"), len(s.Record().Breaches) > 0, "%s, manners %d", name, manners)
+			require.Equal(t, row.breach && (manners == Btcd || name != "four mempools"), len(s.Record().Breaches) > 0,
+				"%s, manners %d", name, manners)
 		}
 	}
 }
@@ -148,7 +156,8 @@ func TestHandshake(t *testing.T) {
 	s := NewSession(tree, Config{Addrs: addrs})
 	require.Equal(t, hello+" addr pong", talk(t, s, version, verack, wire.NewMsgGetAddr(), wire.NewMsgGetAddr(), ping))
 	require.Empty(t, s.Record().Breaches)
-	require.Equal(t, hello+" addrv2", talk(t, NewSession(tree, Config{Addrs: addrs}), version, wire.NewMsgSendAddrV2(), verack, wire.NewMsgGetAddr()))
+	require.Equal(t, hello+" addrv2", talk(t, NewSession(tree, Config{Addrs: addrs}), version, wire.NewMsgSendAddrV2(),
+		verack, wire.NewMsgGetAddr()))
 	require.Equal(t, hello+" bye", talk(t, NewSession(tree, Config{}), version, ping))
 	require.Equal(t, hello+" feefilter pong", talk(t, NewSession(tree, Config{Manners: Core}), version, ping, verack, ping))
 

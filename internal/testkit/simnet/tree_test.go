@@ -58,7 +58,8 @@ func TestMinedBlocksPassBtcdAcrossRetargets(t *testing.T) {
 		db, err := database.Create("ffldb", filepath.Join(t.TempDir(), "db"), params.Net)
 		require.NoError(t, err)
 		defer db.Close()
-		judge, err := blockchain.New(&blockchain.Config{DB: db, ChainParams: params, TimeSource: blockchain.NewMedianTime()})
+		judge, err := blockchain.New(&blockchain.Config{DB: db, ChainParams: params,
+			TimeSource: blockchain.NewMedianTime()})
 		require.NoError(t, err)
 
 		tree := NewTree(params)
