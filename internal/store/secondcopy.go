@@ -99,11 +99,13 @@ func (c *secondCopy) rewrite(db *database, h *head) error {
 	return err
 }
 
-// errReplaced means that the file is not as the store left it.
-var errReplaced = errors.New("the second copy was replaced")
+// Why nothing was appended.
+var (
+	errReplaced   = errors.New("the second copy is not as the store left it")
+	errRewriteDue = errors.New("the second copy is to be written whole")
+)
 
-// append adds the user data among changes, after which h describes it. If the file is
-// behind, it only checks that it can be written.
+// append adds the user data among changes, after which h describes it.
 func (c *secondCopy) append(changes *leveldb.Batch, h *head) error {
 	file, err := c.system.openFile(c.path(secondCopyFile), os.O_RDWR|os.O_APPEND, 0)
 	if err != nil {
@@ -113,8 +115,8 @@ func (c *secondCopy) append(changes *leveldb.Batch, h *head) error {
 	if !c.isAsLeft(file) {
 		return errReplaced
 	}
-	if c.behind {
-		return nil
+	if c.behind || c.isOutgrownBy(changes) {
+		return errRewriteDue
 	}
 	out := c.disk(file)
 	w := appendingWriter(out, c.position)
@@ -134,8 +136,8 @@ func (c *secondCopy) isAsLeft(file *os.File) bool {
 	return count == crc32.Size && endsInChecksum(tail[:count], c.position.sum)
 }
 
-func (c *secondCopy) needsCompaction() bool {
-	return c.position.size > 2*c.position.wholeSize+compactionSlack
+func (c *secondCopy) isOutgrownBy(changes *leveldb.Batch) bool {
+	return c.position.size+int64(len(changes.Dump())) > 2*c.position.wholeSize+compactionSlack
 }
 
 // setAside moves the file to a name that is never written again, and returns that.
@@ -160,10 +162,8 @@ func (s *Store) updateSecondCopy(changes *leveldb.Batch) error {
 		s.warn(fmt.Sprintf(reportSetAside, kept))
 	case errors.Is(err, fs.ErrNotExist):
 		s.warn(reportSecondCopy)
-	case err != nil:
+	case !errors.Is(err, errRewriteDue):
 		return err
-	case !c.behind && !c.needsCompaction():
-		return nil
 	}
 	return c.rewrite(s.db, &s.head)
 }
