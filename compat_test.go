@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/serve/token"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -37,20 +38,25 @@ type contents struct {
 	Wallets   []spvnode.Wallet
 	Addresses []spvnode.Address
 	Backlogs  map[string]spvnode.Backlog
+
+	Orders []spvnode.Order `json:",omitempty"`
+	Tokens []token.Token   `json:",omitempty"`
 }
 
 // complete fills in, from c, the fields that release 0.1.0 did not have.
 func (old *contents) complete(c contents) {
-	old.Wallets, old.Addresses = c.Wallets, c.Addresses
+	old.Wallets = c.Wallets
+	old.Addresses = c.Addresses
 	for i := range min(len(old.History), len(c.History)) {
-		old.History[i].Confirmations, old.History[i].Addresses, old.History[i].Fee = c.History[i].Confirmations, c.History[i].Addresses, c.History[i].Fee
+		old.History[i].Confirmations = c.History[i].Confirmations
+		old.History[i].Addresses = c.History[i].Addresses
+		old.History[i].Fee = c.History[i].Fee
 	}
 	for i := range min(len(old.UTXOs), len(c.UTXOs)) {
 		old.UTXOs[i].Confirmations = c.UTXOs[i].Confirmations
 	}
 }
 
-// ok passes on a result that must have come without an error.
 // completeHistory fills in what the history did not have up to 0.2.0.
 func (old *contents) completeHistory(c contents) {
 	for i := range min(len(old.History), len(c.History)) {
@@ -66,6 +72,7 @@ func (old *contents) completeHistory(c contents) {
 	}
 }
 
+// ok passes on a result that must have come without an error.
 func ok[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
@@ -76,16 +83,30 @@ func ok[T any](v T, err error) T {
 func readAll(t *testing.T, node *spvnode.Node) contents {
 	status := ok(node.Status())
 	c := contents{
-		Hash: status.Hash, Mode: status.Mode, Filter: status.Filter,
-		Balance: ok(node.Balance("")), UTXOs: ok(node.UTXOs("")), History: ok(node.History("")),
-		Watches: ok(node.Watches("")), Labels: ok(node.Labels()), Address: ok(node.NextAddress("")), Privacy: ok(node.Privacy(1e9)),
-		Wallets: ok(node.Wallets()), Addresses: ok(node.Addresses("")), Backlogs: status.Backlogs,
+		Hash:      status.Hash,
+		Mode:      status.Mode,
+		Filter:    status.Filter,
+		Balance:   ok(node.Balance("")),
+		UTXOs:     ok(node.UTXOs("")),
+		History:   ok(node.History("")),
+		Watches:   ok(node.Watches("")),
+		Labels:    ok(node.Labels()),
+		Address:   ok(node.NextAddress("")),
+		Privacy:   ok(node.Privacy(1e9)),
+		Wallets:   ok(node.Wallets()),
+		Addresses: ok(node.Addresses("")),
+		Backlogs:  status.Backlogs,
+		Tokens:    ok(token.StoreOf(node).Tokens()),
 	}
+	var err error
+	c.Orders, _, err = node.Orders(spvnode.OrderQuery{})
+	require.NoError(t, err)
 	c.Proof = ok(node.Proof(c.History[0].TxID))
 	require.Equal(t, []string{c.History[0].TxID}, ok(node.VerifyProof(c.Proof)).TxIDs)
 	for event, err := range node.Events(t.Context(), 0) {
 		require.NoError(t, err)
-		if c.Events = append(c.Events, event); event.ID == status.LastEvent {
+		c.Events = append(c.Events, event)
+		if event.ID == status.LastEvent {
 			break
 		}
 	}
@@ -93,7 +114,7 @@ func readAll(t *testing.T, node *spvnode.Node) contents {
 }
 
 // TestSampleDataDirectoriesOpenWhole reads what each released format stored.
-// Never change or remove a sample: add one with -new-sample.
+// Never change or remove a released sample: add one with -new-sample.
 func TestSampleDataDirectoriesOpenWhole(t *testing.T) {
 	if *newSample != "" {
 		writeSample(t, filepath.Join("testdata", *newSample))
@@ -109,8 +130,11 @@ func TestSampleDataDirectoriesOpenWhole(t *testing.T) {
 		got := readAll(t, node)
 		require.NoError(t, node.Close())
 		require.InEpsilon(t, want.Privacy.IntersectionRate, got.Privacy.IntersectionRate, 1e-9)
-		got.Privacy.Rate, got.Privacy.Decoys = want.Privacy.Rate, want.Privacy.Decoys // the last digits depend on the processor
-		got.Privacy.IntersectionRate, got.Privacy.IntersectionDecoys = want.Privacy.IntersectionRate, want.Privacy.IntersectionDecoys
+		// The last digits depend on the processor.
+		got.Privacy.Rate = want.Privacy.Rate
+		got.Privacy.Decoys = want.Privacy.Decoys
+		got.Privacy.IntersectionRate = want.Privacy.IntersectionRate
+		got.Privacy.IntersectionDecoys = want.Privacy.IntersectionDecoys
 		if filepath.Base(filepath.Dir(path)) == "v0.1.0" {
 			want.complete(got)
 		}
@@ -119,11 +143,32 @@ func TestSampleDataDirectoriesOpenWhole(t *testing.T) {
 	}
 }
 
+func TestSampleBackupsAreRestored(t *testing.T) {
+	samples := ok(filepath.Glob("testdata/*/saved.backup"))
+	require.NotEmpty(t, samples)
+	for _, path := range samples {
+		var want contents
+		require.NoError(t, json.Unmarshal(ok(os.ReadFile(filepath.Join(filepath.Dir(path), "contents.json"))), &want))
+		node := ok(spvnode.Open(spvnode.Config{Network: "regtest", DataDir: t.TempDir()}))
+		result := ok(node.Restore(t.Context(), bytes.NewReader(ok(os.ReadFile(path))), spvnode.RestoreOptions{Skip: new(uint32)}))
+		require.Zero(t, result.Damaged)
+		require.Equal(t, 1, result.Transactions)
+		require.Equal(t, want.Watches, ok(node.Watches("")))
+		require.Equal(t, want.Labels, ok(node.Labels()))
+		require.Equal(t, want.Tokens, ok(token.StoreOf(node).Tokens()))
+		for _, order := range want.Orders {
+			require.Equal(t, order.Address, ok(node.Order(order.ID)).Address)
+		}
+		require.NoError(t, node.Close())
+	}
+}
+
 // writeSample uses every kind of record and note.
 func writeSample(t *testing.T, dir string) {
 	require.NoDirExists(t, dir)
 	chain := testnet.NewChain(testnet.ChainOptions{Seed: 7})
-	savings, shop := chain.NewWallet(testnet.P2WPKH), chain.NewWallet(testnet.P2TR)
+	savings := chain.NewWallet(testnet.P2WPKH)
+	shop := chain.NewWallet(testnet.P2TR)
 	peer := ok(testnet.StartPeer(chain, testnet.PeerOptions{}))
 	defer peer.Close()
 	node := ok(spvnode.Open(spvnode.Config{Network: "regtest", DataDir: dir}))
@@ -132,7 +177,7 @@ func writeSample(t *testing.T, dir string) {
 		ok(node.Sync(t.Context(), spvnode.SyncOptions{Connect: []string{peer.Addr()}, Mode: mode}))
 	}
 	ok(node.Watch(
-		spvnode.WatchRequest{Item: savings.Descriptor(), Gap: 30},
+		spvnode.WatchRequest{Item: savings.Descriptor(), Gap: 30, Exclusive: true},
 		spvnode.WatchRequest{Item: shop.Address(0, 0), Wallet: "shop", Birthday: spvnode.Birthday{Date: time.Now().Add(-time.Hour)}},
 	))
 	require.NoError(t, node.SetConfirmations(3))
@@ -152,6 +197,14 @@ func writeSample(t *testing.T, dir string) {
 	chain.MineClaiming(20_000, chain.Pay(savings.Script(0, 4), 3000))
 	sync(spvnode.Full) // which keeps a sample of the fees
 	ok(node.NewAddress(spvnode.AddressRequest{Label: "order 1"}))
+	order := ok(node.NewOrder(t.Context(), spvnode.OrderRequest{ID: "A-2", Amount: 4000, Label: "order 2"}))
+	ok(node.NewOrder(t.Context(), spvnode.OrderRequest{ID: "A-3", Amount: 5000}))
+	require.Equal(t, savings.Address(0, 6), order.Address)
+	orderPayment := chain.Pay(savings.Script(0, 6), 4000)
+	chain.Mine(orderPayment)
+	sync(spvnode.Bloom)
+	require.NoError(t, node.SetLabels(wallet.Label{Type: "output", Ref: orderPayment.TxID() + ":0", Spendable: new(false)}))
+	ok(token.StoreOf(node).NewToken("till", token.Read))
 	ok(node.DraftSpend(t.Context(), spvnode.SpendRequest{
 		Payments: []spvnode.Payment{{Address: shop.Address(0, 1), Value: 5000}}, SpendOptions: spvnode.SpendOptions{FeeRate: 2},
 	}))
@@ -162,5 +215,8 @@ func writeSample(t *testing.T, dir string) {
 	require.NoError(t, chain.Sweep(testnet.CoinOf(paid, 1)).Serialize(&sweep))
 	ok(node.Broadcast(sweep.Bytes()))
 	require.NoError(t, node.SetLabels(wallet.Label{Type: "tx", Ref: paid.TxID(), Label: "salary"}))
+	var backup bytes.Buffer
+	require.NoError(t, node.Backup(&backup))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "saved.backup"), backup.Bytes(), 0o600))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "contents.json"), ok(json.MarshalIndent(readAll(t, node), "", "\t")), 0o600))
 }

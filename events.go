@@ -28,7 +28,7 @@ const (
 // write as the change. A transaction is told again whenever its status, block or
 // amount changes, so the last event of each gives the history.
 type Event struct {
-	ID     uint64    `json:"id"` // counts up from 1
+	ID     uint64    `json:"id"` // counts up from 1, and jumps ahead after a restore
 	Type   EventType `json:"type"`
 	Time   time.Time `json:"time"`
 	Height *int32    `json:"height"` // with Hash: the tip, the last block kept, or the transaction's
