@@ -32,12 +32,12 @@ type Config struct {
 	// goings at lower levels. It may be nil.
 	Log *slog.Logger
 
-	testHooks
+	testHooks //nolint:unused // package hooks reaches it through its method
 }
 
 // These are aliases so that, embedded, they are unexported fields.
 type (
-	testHooks    = hooks.Slot
+	testHooks    = hooks.Slot //nolint:unused // as above
 	engineHandle = node.Handle
 )
 

@@ -57,7 +57,7 @@ func UpdateLazily[T any](n *Node, f func(*State, *store.Batch) (T, error)) (T, e
 	return resultOrError(result, err)
 }
 
-// ErrOutdated, from the last stage of [UpdateInStages], starts the stages again.
+// ErrOutdated is what the last stage of [UpdateInStages] returns to start them again.
 var ErrOutdated = errors.New("the wallet kept changing while this was prepared: try again")
 
 // maxAttempts is how often [UpdateInStages] goes through the stages.
