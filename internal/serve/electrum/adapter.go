@@ -157,11 +157,7 @@ func (s stateSnapshot) Tx(id chainhash.Hash) (Tx, bool) {
 }
 
 func (s stateSnapshot) Outcome(id chainhash.Hash) ledger.Outcome {
-	outcome := s.state.Ledger.Outcome(id)
-	if rejected := s.state.Scanner.Delivery(id).Rejected; outcome.Reason == "" && len(rejected) > 0 {
-		outcome.Reason = rejected[0].Evidence
-	}
-	return outcome
+	return s.state.Ledger.Outcome(id)
 }
 
 func (s stateSnapshot) UnderpaysRivals(id chainhash.Hash) bool {
