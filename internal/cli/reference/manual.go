@@ -60,6 +60,7 @@ func readCommand(c *cli.Command) command {
 	read := command{name: name, summary: c.Usage, synopsis: c.UsageText, description: blocks(c.Description)}
 	for _, flag := range c.VisibleFlags() {
 		form, help, _ := strings.Cut(flag.String(), "\t")
+		form, _, _ = strings.Cut(form, " [ ") // a list's help gives its form twice
 		read.options = append(read.options, option{name: "--" + flag.Names()[0], form: form, help: help})
 	}
 	return read
