@@ -61,6 +61,10 @@ type SyncOptions struct {
 	Seeds []string `json:"seeds,omitempty"`
 	DNS   string   `json:"dns,omitempty"`
 
+	// Peers is the most peers to use at once when none are named, up to 64; 12 if zero.
+	// That many share a long scan, and four follow the tip.
+	Peers int `json:"peers,omitempty"`
+
 	Mode Mode `json:"mode,omitempty"` // Auto if empty
 
 	// FalsePositiveRate is the target for each BIP37 filter; 0.00001 if zero.
@@ -88,9 +92,6 @@ type SyncOptions struct {
 const (
 	defaultRate        = 0.00001
 	defaultKeepFilters = 64 << 20
-
-	// discoveredPeers is how many are kept when none are named.
-	discoveredPeers = 4
 )
 
 func (o SyncOptions) scanConfig() scan.Config {
@@ -100,6 +101,7 @@ func (o SyncOptions) scanConfig() scan.Config {
 		CrossCheck: o.CrossCheck,
 		Audit:      o.Audit,
 		Named:      o.Connect,
+		MaxPeers:   o.Peers,
 		Mempool:    scan.Mempool(o.Mempool),
 		Proxied:    o.Proxy != "",
 	}
@@ -129,7 +131,6 @@ func (o SyncOptions) peersConfig() p2p.Config {
 		OnionOnly: o.OnionOnly,
 		Seeds:     o.Seeds,
 		DNS:       o.DNS,
-		Peers:     max(discoveredPeers, o.CrossCheck),
 		UserAgent: "/spvnode:" + Version + "/",
 	}
 }

@@ -12,6 +12,10 @@ type Privacy struct {
 	Shapes    int `json:"shapes"`    // different tweaks or sizes among them
 	Outpoints int `json:"outpoints"` // sent in clear to named peers
 
+	// Strangers is how many peers that the user did not name have had a filter. Releases
+	// before 0.3.0 did not count them.
+	Strangers int `json:"strangers"`
+
 	// Addresses is the assumed number of strangers' addresses on the chain.
 	Addresses int64 `json:"addresses"`
 
@@ -33,9 +37,15 @@ func (n *Node) Privacy(addresses int64) (Privacy, error) {
 	return node.Read(n.engine, func(s *node.State) (Privacy, error) {
 		e := s.Privacy.Exposure()
 		return Privacy{
-			Filters: e.Filters, Shapes: e.Shapes, Outpoints: e.Outpoints, Addresses: addresses,
-			Rate: e.Rate, Decoys: e.Rate * float64(addresses),
-			IntersectionRate: e.CommonRate, IntersectionDecoys: e.CommonRate * float64(addresses),
+			Filters:            e.Filters,
+			Shapes:             e.Shapes,
+			Outpoints:          e.Outpoints,
+			Strangers:          e.Strangers,
+			Addresses:          addresses,
+			Rate:               e.Rate,
+			Decoys:             e.Rate * float64(addresses),
+			IntersectionRate:   e.CommonRate,
+			IntersectionDecoys: e.CommonRate * float64(addresses),
 		}, nil
 	})
 }

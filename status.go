@@ -1,6 +1,7 @@
 package spvnode
 
 import (
+	"math"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -91,6 +92,13 @@ type Status struct {
 	// or mempools, having been asked since the last [Node.Refresh].
 	Fresh bool `json:"fresh"`
 
+	// Reason says why the node is not synced, and is empty if it is. It is no_peer,
+	// headers, clock, tip_not_held, low_work or scanning. Later releases may add more.
+	Reason string `json:"reason,omitempty"`
+
+	// SecondsLeft estimates the rest of the scan, and is zero while that is not known.
+	SecondsLeft float64 `json:"seconds_left,omitempty"`
+
 	// Problem says why a node is neither synced nor getting there.
 	Problem string `json:"problem,omitempty"`
 
@@ -126,6 +134,9 @@ type Peer struct {
 	Encrypted bool   `json:"encrypted"`
 	Bloom     bool   `json:"bloom"`
 	Compact   bool   `json:"compact"`
+
+	// State is ready, behind, connecting, overdue, unreliable, unresponsive or leaving.
+	State string `json:"state"`
 }
 
 // Filter describes the wallet's BIP37 filters.
@@ -147,7 +158,8 @@ func (n *Node) Status() (Status, error) {
 }
 
 func publicStatus(s *node.State) Status {
-	scanner := s.Scanner.Status()
+	scanner := s.Scanner.Report()
+	sync := s.Scanner.SyncStatus("")
 	height := s.Chain.Height()
 	target := max(height, scanner.Claimed)
 	birthday, _ := s.Ledger.Birthday()
@@ -158,10 +170,12 @@ func publicStatus(s *node.State) Status {
 		Time:           s.Chain.Header(height).Timestamp.UTC(),
 		Stale:          s.Chain.Stale(time.Now()),
 		ScanFrom:       min(birthday, target),
-		Scanned:        s.Scanner.Scanned(""),
+		Scanned:        sync.Scanned,
 		Target:         target,
 		LatestBirthday: s.Ledger.List().LatestBirthday(),
-		Synced:         s.Synced(""),
+		Synced:         sync.Synced(),
+		Reason:         string(sync.Reason),
+		SecondsLeft:    math.Ceil(scanner.TimeLeft.Seconds()),
 		Running:        s.Running(),
 		Fresh:          s.Fresh(),
 		Problem:        s.Problem(),
@@ -183,7 +197,7 @@ func publicStatus(s *node.State) Status {
 	return status
 }
 
-func publicFilter(scanner scan.Status) *Filter {
+func publicFilter(scanner scan.Report) *Filter {
 	plan := scanner.Plan
 	if plan == nil {
 		return nil
@@ -199,7 +213,7 @@ func publicFilter(scanner scan.Status) *Filter {
 	}
 }
 
-func publicPeers(from []scan.PeerInfo) []Peer {
+func publicPeers(from []scan.PeerReport) []Peer {
 	peers := make([]Peer, len(from))
 	for i, p := range from {
 		peers[i] = Peer{
@@ -210,6 +224,7 @@ func publicPeers(from []scan.PeerInfo) []Peer {
 			Encrypted: p.Encrypted,
 			Bloom:     p.Services&wire.SFNodeBloom != 0,
 			Compact:   p.Services&wire.SFNodeCF != 0,
+			State:     p.State.String(),
 		}
 	}
 	return peers

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
+	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/testkit/crowd"
@@ -19,6 +20,9 @@ type trial struct {
 	mode     spvnode.Mode
 	named    bool // it is given eight peers, one of each pace, and discovers none
 	payments int
+
+	// atMost is the bound on its time, in yardsticks. Virtual time makes that exact.
+	atMost float64
 }
 
 // An outcome is what a trial came to.
@@ -38,10 +42,10 @@ func (o outcome) String() string {
 func TestCrowd(t *testing.T) {
 	t.Parallel()
 	for _, trial := range []trial{
-		{name: "compact", mode: spvnode.Compact, payments: 60},
-		{name: "compact-named", mode: spvnode.Compact, named: true, payments: 60},
-		{name: "bloom", mode: spvnode.Bloom, payments: 60},
-		{name: "bloom-six-payments", mode: spvnode.Bloom, payments: 6},
+		{name: "compact", mode: spvnode.Compact, payments: 60, atMost: 1.5},
+		{name: "compact-named", mode: spvnode.Compact, named: true, payments: 60, atMost: 1.5},
+		{name: "bloom", mode: spvnode.Bloom, payments: 60, atMost: 2},
+		{name: "bloom-six-payments", mode: spvnode.Bloom, payments: 6, atMost: 1.3},
 	} {
 		t.Run(trial.name, func(t *testing.T) {
 			t.Parallel()
@@ -104,9 +108,22 @@ func (trial trial) run(t *testing.T, w *world.World, seed uint64) outcome {
 		if got.Messages[wire.CmdGetData]+got.Messages[wire.CmdGetCFilters] > 0 {
 			o.peersUsed++
 		}
-		if len(got.Filters) > 0 {
+		if slices.ContainsFunc(got.Filters, showsSomething) {
 			o.filterHolders++
 		}
 	}
+	require.LessOrEqual(t, o.ofYardstick, trial.atMost)
+	require.LessOrEqual(t, o.filterHolders, 8)
+	privacy, err := node.Privacy(1)
+	require.NoError(t, err)
+	require.Equal(t, o.filterHolders, privacy.Strangers)
+	if trial.mode == spvnode.Compact {
+		require.LessOrEqual(t, o.answersPerBlock, 1.1)
+	}
 	return o
+}
+
+// showsSomething tells the wallet's filter from the blank one that measures a peer's speed.
+func showsSomething(load *wire.MsgFilterLoad) bool {
+	return slices.ContainsFunc(load.Filter, func(b byte) bool { return b != 0 })
 }

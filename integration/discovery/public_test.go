@@ -175,11 +175,9 @@ func TestDaemonFollowsTheChainWithAllButOnePeerStuck(t *testing.T) {
 				spared = spared || !peer.Liar
 			}
 			d.Mined(d.Payment(1))
-			start := time.Now()
-			for !d.crossChecked() && time.Since(start) < 10*time.Minute {
-				time.Sleep(time.Second)
-			}
-			t.Logf("two peers' word: %t, after %v", d.crossChecked(), time.Since(start))
+			took := d.awaitCrossCheck(t)
+			t.Logf("after %v", took.Round(time.Second))
+			require.Less(t, took, 4*time.Minute)
 			d.node.Expect(d.WalletTruth())
 		})
 	}

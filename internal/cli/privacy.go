@@ -58,6 +58,9 @@ func (in *invocation) printPrivacy(p spvnode.Privacy) {
 		in.printf("Decoys are strangers' addresses that match by chance. They are weak cover: yours are linked")
 		in.printf("by their transactions and decoys are not. Assume that those peers know the wallet.")
 	}
+	if p.Strangers > 0 {
+		in.printf("A filter has gone to %s that you did not name.", units.Plural(p.Strangers, "peer"))
+	}
 	if p.Outpoints > 0 {
 		in.printf("Peers that you named were also sent %s in clear.", units.Plural(p.Outpoints, "coin"))
 	}

@@ -6,6 +6,7 @@ import "github.com/spvnode/spvnode/internal/text/units"
 func syncSettings() []setting {
 	return []setting{
 		connectSetting,
+		peersSetting,
 		modeSetting,
 		mempoolSetting,
 		fpSetting,
@@ -27,6 +28,17 @@ var connectSetting = setting{
 	apply: func(s *settings, text string) error {
 		s.sync.Connect = append(s.sync.Connect, text)
 		return nil
+	},
+}
+
+var peersSetting = setting{
+	name:  "peers",
+	usage: "without --connect, share a long scan among at most `N` peers; four follow the tip (default: 12)",
+	kind:  oneValue,
+	apply: func(s *settings, text string) error {
+		n, err := units.ParseCount(text, 1, 64)
+		s.sync.Peers = int(n)
+		return err
 	},
 }
 

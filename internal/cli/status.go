@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -128,6 +129,9 @@ func describeState(st spvnode.Status) string {
 		return "synced, as of the last sync"
 	case st.Problem != "":
 		return "not synced: " + st.Problem
+	case st.Running && st.SecondsLeft > 0:
+		left := formatLeft(time.Duration(st.SecondsLeft) * time.Second)
+		return fmt.Sprintf("syncing to block %s, with about %s left", units.Count(st.Target), left)
 	case st.Running:
 		return "syncing to block " + units.Count(st.Target)
 	}
@@ -144,6 +148,9 @@ func describePeer(p spvnode.Peer) string {
 	}
 	if p.Compact {
 		traits = append(traits, "compact")
+	}
+	if p.State != "" && p.State != "ready" {
+		traits = append(traits, p.State)
 	}
 	return strings.Join(traits, ", ")
 }

@@ -40,6 +40,9 @@ func (s *State) addDisclosure(b *store.Batch, d disclosure) error {
 	}
 	for _, sent := range d.filters {
 		s.Privacy.Gave(sent.Part, sent.Parts, sent.Load)
+		if !sent.To.Named {
+			s.Privacy.GaveToStranger(sent.To.Identity)
+		}
 	}
 	for range d.outpoints {
 		s.Privacy.GaveOutpoint()

@@ -17,7 +17,7 @@ type scanCounters struct {
 }
 
 func (s *State) counters() scanCounters {
-	return scanCounters{height: s.Chain.Height(), scanned: s.Scanner.Scanned(""), stats: s.Scanner.Status().Stats}
+	return scanCounters{height: s.Chain.Height(), scanned: s.Scanner.SyncStatus("").Scanned, stats: s.Scanner.Report().Stats}
 }
 
 // RefreshAndWait is what Sync is to a node that is running already, or is about to: it

@@ -16,7 +16,7 @@ import (
 // SyncOptions say whom to sync from, and how.
 type SyncOptions struct {
 	Scan        scan.Config   // but for what the node knows: Tweak, Named and KeptFilter
-	Peers       p2p.Config    // likewise: Net, Services, Book, Relay and Log
+	Peers       p2p.Config    // likewise: Net, Peers, Services, Book, Relay and Log
 	KeepFilters int64         // bytes of compact filters
 	Timeout     time.Duration // without progress
 }
@@ -26,7 +26,7 @@ type Outcome struct {
 	Height  int32 // up to which blocks are scanned
 	Hash    chainhash.Hash
 	Stale   bool
-	Scan    scan.Status
+	Scan    scan.Report
 	Traffic p2p.Traffic
 	Took    time.Duration
 }
@@ -182,7 +182,9 @@ func (n *Node) beginRun(r *run) (*p2p.Manager, error) {
 func (s *State) connect(r *run) error {
 	peersConfig := r.options.Peers
 	peersConfig.Net = s.Params
-	peersConfig.Services = r.options.Scan.Services()
+	strangers := r.options.Scan.Strangers()
+	peersConfig.Peers = strangers.Count
+	peersConfig.Services = strangers.Services
 	peersConfig.Book = s.addressBook
 	peersConfig.Relay = true
 	peersConfig.Log = s.log
@@ -236,12 +238,12 @@ func (n *Node) endRun(r *run, peers *p2p.Manager, cause error) (*Outcome, error)
 }
 
 func (s *State) outcomeOf(r *run) *Outcome {
-	height := s.Scanner.Scanned("")
+	height := s.Scanner.SyncStatus("").Scanned
 	return &Outcome{
 		Height:  height,
 		Hash:    s.Chain.Hash(height),
 		Stale:   s.Chain.Stale(time.Now()),
-		Scan:    s.Scanner.Status(),
+		Scan:    s.Scanner.Report(),
 		Traffic: r.peers.Traffic(),
 		Took:    time.Since(r.started),
 	}

@@ -24,7 +24,7 @@ const restInterval = 2 * time.Second
 // A storableScan is what a writer asks of a [scan.Scanner].
 type storableScan interface {
 	State() ([]byte, error)
-	Synced(wallet string) bool
+	SyncStatus(wallet string) scan.SyncStatus
 }
 
 // A writer decides when a scan's output is stored, and stores it: headers, ledger,
@@ -65,7 +65,7 @@ func (w *writer) write(scanner storableScan, base int32, out *scan.Output, b *st
 		w.filterBytes += len(filter)
 	}
 	wentBack := out.Scanned < w.stored.scanned
-	urgent := b != nil || out.Pressing() || wentBack || w.filterBytes > maxUnstoredBytes
+	urgent := b != nil || out.MustStore() || wentBack || w.filterBytes > maxUnstoredBytes
 	if !urgent && now.Sub(w.stored.at) < w.maxDelay(scanner, out) {
 		return nil
 	}
@@ -84,7 +84,7 @@ func (w *writer) write(scanner storableScan, base int32, out *scan.Output, b *st
 			return err
 		}
 	}
-	w.stored = scanPosition{scanned: out.Scanned, synced: scanner.Synced(""), state: state, at: now}
+	w.stored = scanPosition{scanned: out.Scanned, synced: scanner.SyncStatus("").Synced(), state: state, at: now}
 	return nil
 }
 
@@ -94,7 +94,7 @@ func (w *writer) maxDelay(scanner storableScan, out *scan.Output) time.Duration 
 	switch {
 	case out.Scanned < out.Height:
 		return progressInterval
-	case out.Scanned == w.stored.scanned && w.filterBytes == 0 && scanner.Synced("") == w.stored.synced:
+	case out.Scanned == w.stored.scanned && w.filterBytes == 0 && scanner.SyncStatus("").Synced() == w.stored.synced:
 		return restInterval
 	}
 	return 0

@@ -22,7 +22,12 @@ func (s *fakeScanner) State() ([]byte, error) {
 	return []byte(s.state), nil
 }
 
-func (s *fakeScanner) Synced(string) bool { return s.synced }
+func (s *fakeScanner) SyncStatus(string) scan.SyncStatus {
+	if s.synced {
+		return scan.SyncStatus{Reason: scan.Synced}
+	}
+	return scan.SyncStatus{Reason: scan.Scanning}
+}
 
 // A writerFixture is a writer whose scanner rests at the genesis block, with all stored.
 type writerFixture struct {

@@ -43,6 +43,9 @@ type summary struct {
 	Version   int    `json:"version"`
 	Latest    string `json:"latest"` // the shape last given out
 	Outpoints int    `json:"outpoints"`
+
+	Strangers       int      `json:"strangers,omitempty"`
+	RecentStrangers []uint64 `json:"recent_strangers,omitempty"` // hashes of their identities
 }
 
 // A series is the filters given out for one part of a wallet under one shape.
@@ -105,6 +108,22 @@ func (l *Log) Gave(part, parts int, msg *wire.MsgFilterLoad) {
 	l.changed[name] = true
 }
 
+// GaveToStranger records that a peer which the user did not name is given a filter.
+func (l *Log) GaveToStranger(identity string) {
+	const recognised = 512 // an earlier one is counted again
+	hash := xxh3.HashString(identity)
+	recent := l.summary.RecentStrangers
+	if slices.Contains(recent, hash) {
+		return
+	}
+	if len(recent) >= recognised {
+		recent = recent[1:]
+	}
+	l.summary.RecentStrangers = append(recent, hash)
+	l.summary.Strangers++
+	l.changed[summaryNote] = true
+}
+
 // GaveOutpoint records a filteradd, which shows its outpoint in clear.
 func (l *Log) GaveOutpoint() {
 	l.summary.Outpoints++
@@ -140,6 +159,7 @@ type Exposure struct {
 	Filters   int // different ones
 	Shapes    int // different tweaks or sizes among them
 	Outpoints int // sent in clear
+	Strangers int // that have had a filter
 
 	// Rate is the chance that a stranger's address matches the wallet as last
 	// given out, and CommonRate that it has matched every time.
@@ -148,7 +168,7 @@ type Exposure struct {
 
 // Exposure sums up the log.
 func (l *Log) Exposure() Exposure {
-	e := Exposure{Outpoints: l.summary.Outpoints}
+	e := Exposure{Outpoints: l.summary.Outpoints, Strangers: l.summary.Strangers}
 	// An address passes for the wallet's if any part matches it.
 	either := func(p, q float64) float64 { return p + q - p*q }
 	common := make(map[string]float64)

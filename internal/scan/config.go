@@ -47,6 +47,9 @@ const (
 	NoMempool   Mempool = "off"
 )
 
+// mostPeers is the most strangers that package p2p keeps.
+const mostPeers = 64
+
 // Config is how to scan. With the zero value there will be no peers, and the
 // scanner answers as of the last run that had some.
 type Config struct {
@@ -93,8 +96,8 @@ func (c *Config) Check() error {
 		return fmt.Errorf("a false-positive rate of %v is not between 0 and 1", c.Rate)
 	case c.CrossCheck < 0:
 		return fmt.Errorf("cannot cross-check with %d peers", c.CrossCheck)
-	case c.MaxPeers < 0:
-		return fmt.Errorf("cannot use %d peers", c.MaxPeers)
+	case c.MaxPeers < 0 || c.MaxPeers > mostPeers:
+		return fmt.Errorf("cannot use %d peers at once: choose from 1 to %d", c.MaxPeers, mostPeers)
 	case c.Audit && (c.Mode == Compact || c.Mode == Full):
 		return fmt.Errorf("an audit checks bloom results, and %s mode has none", c.Mode)
 	case checksPeers && len(c.Named) > 0 && c.CrossCheck > len(c.Named):

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/groups"
 	"github.com/spvnode/spvnode/internal/scan/headers"
 	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/text/advice"
@@ -172,13 +173,23 @@ func (d diagnosis) lack(p *peers.Peer) cause {
 			advice: "use --mode full or --mode compact",
 		}
 	case !p.Keeps().Contains(d.next):
-		return cause{text: fmt.Sprintf("is pruned or serves no blocks, and the scan is at block %d: use a node that keeps them all", d.next)}
+		return d.prunedCause()
 	case !d.suits(p):
 		return d.lackedService(p)
 	case p.CommonHeight() < d.next && d.next <= s.chain.Height():
 		return cause{text: fmt.Sprintf("does not have block %d of the best chain: %s", d.next, otherBranch)}
 	}
 	return cause{}
+}
+
+func (d diagnosis) prunedCause() cause {
+	c := cause{text: fmt.Sprintf("is pruned or serves no blocks, and the scan is at block %d: use a node that keeps them all", d.next)}
+	grewAndLacksPast := func(g *groups.Group) bool { return len(g.Grown) > 0 && !g.Runs.At(d.next).Searched() }
+	if slices.ContainsFunc(d.scanner.groups.All(), grewAndLacksPast) {
+		c.text += ". The wallet has used up its look-ahead, and its new addresses are searched for from its birthday"
+		c.advice = "sync once from such a node; `spvnode watch add` with --exclusive or a larger --range keeps this from happening again"
+	}
+	return c
 }
 
 func (d diagnosis) lackedService(p *peers.Peer) cause {

@@ -76,6 +76,7 @@ func (s *Scanner) takeOutput(w work) (Output, error) {
 		s.stored.AnnouncedTip = out.Height
 		out.NewTip = true
 	}
+	s.recordFirstSyncs()
 	s.recordSentFilters(out.SentFilters)
 	s.recordMode()
 	out.Notices = s.peers.Notices.Take()
@@ -104,6 +105,17 @@ func (s *Scanner) recordSentFilters(sent []SentFilter) {
 		if !filter.To.Named && !s.stored.Warned {
 			s.stored.Warned = true
 			s.peers.Notices.Add(privacyNotice)
+		}
+	}
+}
+
+// recordFirstSyncs notes the wallets that are synced for the first time.
+func (s *Scanner) recordFirstSyncs() {
+	tip := s.chain.Height()
+	for _, g := range s.groups.All() {
+		reachesTip := g.From > tip || g.Runs.At(tip).Searched() // spares most steps the status
+		if g.SyncedAbove == 0 && reachesTip && s.SyncStatus(g.Wallet).Synced() {
+			g.SyncedAbove = tip + 1
 		}
 	}
 }

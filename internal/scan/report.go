@@ -12,8 +12,7 @@ type Report struct {
 	Mode     Mode          // the last one used; empty before the first sync
 	Claimed  int32         // the highest that a peer still sending headers claims
 	TimeLeft time.Duration // for the blocks that are missing; 0 if that is not known
-	Peers    []PeerInfo
-	States   []peers.State // of those
+	Peers    []PeerReport
 	Faults   []Fault
 	Stats    Stats
 
@@ -25,6 +24,12 @@ type Report struct {
 	Plan    *filterload.Plan
 	Density float64
 	Rate    float64
+}
+
+// A PeerReport describes one connection.
+type PeerReport struct {
+	PeerInfo
+	State peers.State
 }
 
 // Report describes the scanner.
@@ -40,8 +45,7 @@ func (s *Scanner) Report() Report {
 	r.SingleSource, _ = s.singleSource()
 	r.Density, r.Rate = s.dispatcher.merkle.Fullest()
 	for _, p := range s.peers.All() {
-		r.Peers = append(r.Peers, p.Info)
-		r.States = append(r.States, p.State())
+		r.Peers = append(r.Peers, PeerReport{PeerInfo: p.Info, State: p.State()})
 	}
 	return r
 }

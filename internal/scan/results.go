@@ -134,7 +134,7 @@ func (a *applier) followWatches(paidAt int32) {
 	}
 	a.watchesChanged = true
 	a.dispatcher.unmatchableIsKnown = false
-	if a.groups.Follow(changes, paidAt, a.dispatcher.hasWorkFor) {
+	if a.groups.Follow(changes, paidAt, a.followedTip, a.dispatcher.hasWorkFor) {
 		a.cancelAllWork()
 	}
 }

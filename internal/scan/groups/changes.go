@@ -8,12 +8,14 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// Follow brings the groups in line with changes to the watch list. paidAt is the
-// height of the payment that caused them, or 0. inFlight tells whether work is under
-// way for a group. Follow reports whether all such work is void.
-func (s *Set) Follow(changes []ledger.Shift, paidAt int32, inFlight func(*Group) bool) (void bool) {
+// Follow brings the groups in line with changes to the watch list, made when the chain
+// had that tip. paidAt is the height of the payment that caused them, or 0. inFlight tells
+// whether work is under way for a group. Follow reports whether all such work is void.
+func (s *Set) Follow(changes []ledger.Shift, paidAt, tip int32, inFlight func(*Group) bool) (void bool) {
 	changes, removedAny := s.followRemovals(changes)
-	s.followNewScripts(changes, paidAt, inFlight)
+	for name, g := range s.followNewScripts(changes, paidAt, inFlight) {
+		s.skipPastIfUnused(g, s.changesOf(name, changes), tip)
+	}
 	s.recount()
 	backdatedAny := s.followEarlierBirthdays(changes, inFlight)
 	return removedAny || backdatedAny
@@ -62,9 +64,9 @@ func (s *Set) removeBranches(gone Branches) {
 	s.reindex()
 }
 
-// followNewScripts gives each wallet's new scripts to one new group.
-func (s *Set) followNewScripts(changes []ledger.Shift, paidAt int32, inFlight func(*Group) bool) {
-	newGroups := make(map[string]*Group) // by wallet
+// followNewScripts gives each wallet's new scripts to one new group, and returns those by wallet.
+func (s *Set) followNewScripts(changes []ledger.Shift, paidAt int32, inFlight func(*Group) bool) map[string]*Group {
+	newGroups := make(map[string]*Group)
 	for _, change := range changes {
 		if change.Kind == ledger.Backdated {
 			continue
@@ -77,6 +79,7 @@ func (s *Set) followNewScripts(changes []ledger.Shift, paidAt int32, inFlight fu
 			newGroups[branch.Wallet].take(i, change, branch.Derived)
 		}
 	}
+	return newGroups
 }
 
 // startGroup adds a group to a wallet. It takes over from the newest one if nothing
@@ -128,6 +131,7 @@ func (s *Set) followEarlierBirthdays(changes []ledger.Shift, inFlight func(*Grou
 			}
 			for g := range s.partsOf(i, branch) {
 				g.Clear(heights)
+				g.SyncedAbove = 0
 				void = void || inFlight(g)
 			}
 			ignored[i] = append(ignored[i], heights)

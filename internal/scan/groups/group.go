@@ -22,6 +22,10 @@ type Group struct {
 	// GrewAt is the height of the payment that made a look-ahead grow, or 0.
 	GrewAt int32 `json:"since,omitempty"`
 
+	// SyncedAbove is one above the tip at which the wallet was first synced with these
+	// scripts and birthdays, or 0 if it has not been.
+	SyncedAbove int32 `json:"synced_above,omitempty"`
+
 	coverage.Coverage
 
 	// ID tells the group from all others of this run.

@@ -198,7 +198,13 @@ func join(groups []*Group, want int) *Group {
 	byBirthday := slices.Clone(groups)
 	slices.SortStableFunc(byBirthday, func(a, b *Group) int { return cmp.Compare(a.From, b.From) })
 	oldest := byBirthday[0]
-	joined := &Group{Wallet: oldest.Wallet, Coverage: oldest.Coverage, From: oldest.From, Size: oldest.Size}
+	joined := &Group{
+		Wallet:      oldest.Wallet,
+		SyncedAbove: syncedAbove(groups),
+		Coverage:    oldest.Coverage,
+		From:        oldest.From,
+		Size:        oldest.Size,
+	}
 	for _, g := range byBirthday[1:] {
 		joined.Coverage = coverage.Join(joined.Coverage, g.Coverage, g.From, want)
 		joined.Size += g.Size

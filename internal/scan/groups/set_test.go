@@ -117,7 +117,7 @@ func TestNoScriptInheritsCoverage(t *testing.T) {
 			for range random.IntN(3) {
 				l.change(random)
 			}
-			r.Follow(l.shifts, 0, inUse)
+			r.Follow(l.shifts, 0, tip, inUse)
 			l.shifts = nil
 			for _, c := range r.All() {
 				if missing := c.Missing(policy, tip); !c.Undated && len(missing) > 0 && random.IntN(3) > 0 {
@@ -146,7 +146,7 @@ func TestGrowthIsSearchedForAlone(t *testing.T) {
 	r := NewSet(l, nil)
 	r.All()[0].Add(coverage.Range{From: 1, To: tip}, []coverage.Answer{{Method: coverage.Whole}}, coverage.Policy{})
 	l.branches[0].Derived = 3
-	require.False(t, r.Follow([]ledger.Shift{{Kind: ledger.Grown, From: 2, Count: 1}}, 9, func(*Group) bool { return false }))
+	require.False(t, r.Follow([]ledger.Shift{{Kind: ledger.Grown, From: 2, Count: 1}}, 9, tip, func(*Group) bool { return false }))
 
 	old, grown := r.All()[0], r.All()[1]
 	require.Empty(t, old.Missing(coverage.Policy{}, tip))

@@ -83,7 +83,7 @@ func narrowAndUnscanned(s *node.State) (places []ledger.Place) {
 			continue
 		}
 		branch := s.Ledger.Branch(index)
-		scannedBlocks := int64(s.Scanner.Scanned(branch.Wallet)) - int64(branch.Birthday)
+		scannedBlocks := int64(s.Scanner.SyncStatus(branch.Wallet).Scanned) - int64(branch.Birthday)
 		if scannedBlocks < cheapRescan {
 			places = append(places, p)
 		}
