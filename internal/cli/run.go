@@ -25,8 +25,7 @@ const stopTimeout = 8 * time.Second
 func runCommand() *cli.Command {
 	flags := flagsOf(httpSetting, electrumSetting, electrumTLSSetting, electrumStrictSetting)
 	flags = append(flags, flagsOf(webhookSetting, webhookSecretSetting, webhookEventsSetting, confirmationsSetting)...)
-	flags = append(flags, connectionFlags("warn after this `TIME` without progress, and go on trying "+
-		"(default: 30s with --connect, else 2m)")...)
+	flags = append(flags, connectionFlags("warn after this `TIME` without progress, and go on trying "+timeoutDefaults)...)
 	return &cli.Command{
 		Name:  "run",
 		Usage: "keep following the chain, with an HTTP API and a status page",

@@ -95,11 +95,12 @@ var auditSetting = setting{
 	},
 }
 
+const timeoutDefaults = "(default: 3m with --proxy, else 30s with --connect, else 2m)"
+
 var timeoutSetting = setting{
-	name: "timeout",
-	usage: "give up after this `TIME` without progress, such as 90 or 2m (default: 30s with " +
-		"--connect, else 2m)",
-	kind: oneValue,
+	name:  "timeout",
+	usage: "give up after this `TIME` without progress, such as 90 or 2m " + timeoutDefaults,
+	kind:  oneValue,
 	apply: func(s *settings, text string) (err error) {
 		s.sync.Timeout, err = parseTimeout(text)
 		return err
