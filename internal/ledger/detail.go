@@ -59,10 +59,19 @@ func (v View) describeOutput(op wire.OutPoint, out *wire.TxOut) Output {
 	return described
 }
 
+// maker returns the transaction that made op, or nil if the ledger lacks it.
+func (g *graph) maker(op wire.OutPoint) *tx {
+	t := g.byID[op.Hash]
+	if t == nil || t.isImpliedConfirmed() || uint64(op.Index) >= uint64(len(t.tags)) {
+		return nil
+	}
+	return t
+}
+
 // txOut returns an output if the ledger has its transaction, and else nil.
 func (x *index) txOut(op wire.OutPoint) *wire.TxOut {
-	t := x.graph.byID[op.Hash]
-	if t == nil || t.isImpliedConfirmed() || uint64(op.Index) >= uint64(len(t.tags)) {
+	t := x.graph.maker(op)
+	if t == nil {
 		return nil
 	}
 	if c := t.coinAt(op.Index); c != nil {
@@ -72,6 +81,23 @@ func (x *index) txOut(op wire.OutPoint) *wire.TxOut {
 		return r.Tx.TxOut[op.Index]
 	}
 	return nil
+}
+
+// valueOf is txOut for the value alone. A repeat payer spends the change of the last
+// payment, so it spares a read to know that as what is left after our coins.
+func (x *index) valueOf(op wire.OutPoint) (value int64, known bool) {
+	t := x.graph.maker(op)
+	if t != nil && t.coinAt(op.Index) == nil && len(t.coins) == len(t.tags)-1 {
+		value = t.paid
+		for _, c := range t.coins {
+			value -= c.value
+		}
+		return value, true
+	}
+	if out := x.txOut(op); out != nil {
+		return out.Value, true
+	}
+	return 0, false
 }
 
 // Fee returns what a transaction pays to miners, if the ledger has all that it spends.
@@ -85,11 +111,11 @@ func (l *Ledger) Fee(id chainhash.Hash) (fee int64, known bool) {
 func (x *index) fee(t *tx) (fee int64, known bool) {
 	var spent int64
 	for _, op := range t.inputs {
-		out := x.txOut(op)
-		if out == nil {
+		value, known := x.valueOf(op)
+		if !known {
 			return 0, false
 		}
-		spent += out.Value
+		spent += value
 	}
 	return spent - t.paid, !t.coinbase && spent >= t.paid
 }

@@ -188,6 +188,24 @@ func (o *oracle) effect(name string, r *wallet.Record) (net int64, touches bool)
 	return net, touches
 }
 
+func (o *oracle) fee(r *wallet.Record) *int64 {
+	var fee int64
+	for _, op := range inputs(r) {
+		parent, out := o.output(op)
+		if parent == nil || o.impliedConfirmed(parent) {
+			return nil
+		}
+		fee += out.Value
+	}
+	for _, out := range r.Tx.TxOut {
+		fee -= out.Value
+	}
+	if fee < 0 {
+		return nil
+	}
+	return &fee
+}
+
 // A statement is all that a wallet shows.
 type statement struct {
 	Confirmed, Pending, Immature int64
@@ -207,6 +225,7 @@ type historyLine struct {
 	State      ledger.State
 	Net        int64
 	Recipients []uint32
+	Fee *int64
 }
 
 func (o *oracle) statement(name string, tip, minConf int32) statement {
@@ -217,7 +236,7 @@ func (o *oracle) statement(name string, tip, minConf int32) statement {
 		if !touches {
 			continue
 		}
-		line := historyLine{ID: r.ID, Status: o.status(r), State: o.state(r), Net: net}
+		line := historyLine{ID: r.ID, Status: o.status(r), State: o.state(r), Net: net, Fee: o.fee(r)}
 		for _, op := range outputs(r) {
 			if owned(op) {
 				o.addCoin(&s, name, op, tip, minConf)
@@ -266,7 +285,7 @@ func statementOf(v ledger.View, minConf int32) statement {
 	var s statement
 	s.Confirmed, s.Pending, s.Immature = v.BalanceAt(minConf)
 	for _, e := range v.History() {
-		line := historyLine{ID: e.ID, Status: e.Status, State: e.Outcome.State, Net: e.Net}
+		line := historyLine{ID: e.ID, Status: e.Status, State: e.Outcome.State, Net: e.Net, Fee: e.Fee}
 		for _, p := range e.Recipients {
 			line.Recipients = append(line.Recipients, p.Vout)
 		}
