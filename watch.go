@@ -109,26 +109,16 @@ func (n *Node) WatchContext(ctx context.Context, requests ...WatchRequest) (Watc
 			notes = append(notes, note)
 		}
 	}
-	result, err := node.AddWatches(ctx, n.engine, batch, describeAdded)
+	added, err := n.engine.AddWatches(ctx, batch)
 	if err != nil {
 		return nothing, err
 	}
-	result.Notes = notes
-	return result, nil
-}
-
-// describeAdded takes a watch that was asked for twice as known the second time.
-func describeAdded(list *watchlist.List, branches []int, firstNew int) WatchResult {
-	result := WatchResult{Added: make([]Watch, 0, list.Len()-firstNew), Known: []Watch{}}
-	for _, branch := range branches {
-		w := publicWatch(list.Watch(branch))
-		if branch == firstNew+len(result.Added) {
-			result.Added = append(result.Added, w)
-		} else {
-			result.Known = append(result.Known, w)
-		}
+	public := func(a node.AddedWatch) Watch {
+		w := publicWatch(*a.Terms)
+		w.Descriptor = a.Descriptor
+		return w
 	}
-	return result
+	return WatchResult{Added: convertAll(added.New, public), Known: convertAll(added.Known, public), Notes: notes}, nil
 }
 
 // addTo puts the request's descriptors in a batch, and returns any note for the user.

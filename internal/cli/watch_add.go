@@ -18,14 +18,8 @@ import (
 	"github.com/spvnode/spvnode/walletfile"
 )
 
-const (
-	// slowRange is a gap or range that takes seconds to derive.
-	slowRange = 50_000
-
-	// importGCPercent replaces Go's 100 during an import. Most of what a large file
-	// takes is needed until the end, and memory would peak at twice that.
-	importGCPercent = 25
-)
+// slowRange is a gap or range that takes seconds to derive.
+const slowRange = 50_000
 
 // watchTemplate returns a request with what the flags say.
 func (in *invocation) watchTemplate() (spvnode.WatchRequest, error) {
@@ -87,12 +81,12 @@ func watchImport(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	usualGCPercent := debug.SetGCPercent(importGCPercent)
-	defer debug.SetGCPercent(usualGCPercent)
 	file, err := in.importFile(walletfile.Read)
 	if err != nil {
 		return err
 	}
+	restoreLimit := limitMemory(len(file.Entries))
+	defer restoreLimit()
 	requests := make([]spvnode.WatchRequest, len(file.Entries))
 	for i, e := range file.Entries {
 		r := template
@@ -108,6 +102,15 @@ func watchImport(in *invocation) error {
 	}
 	file.Entries = nil // there may be millions
 	return in.watch(requests, file)
+}
+
+// limitMemory has the garbage collector keep a large import near what it needs. Most
+// of that is needed until the end, and Go would by default let it peak at twice as much.
+func limitMemory(entries int) (restore func()) {
+	const bytesPerEntry = 500
+	usual := debug.SetMemoryLimit(-1) // which only reads it
+	debug.SetMemoryLimit(min(usual, bytesPerEntry*int64(max(entries, 1_000_000))))
+	return func() { debug.SetMemoryLimit(usual) }
 }
 
 type importFunc func(io.Reader, *chaincfg.Params, walletfile.Options) (walletfile.File, error)

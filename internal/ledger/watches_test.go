@@ -88,8 +88,8 @@ func TestSuppliedScriptsAreNotDerivedAgain(t *testing.T) {
 		{Wallet: "a", Descriptor: account(0), Range: wide},
 		{Wallet: "b", Descriptor: account(0), Range: wide / 2},
 	}
-	batch := must(watchlist.NewBatch(watches, params))
-	jobs := must(ledger.Open(params, new(ledger.Memory))).DerivationsToAdd(batch)
+	newBatch := func() *watchlist.Batch { return must(watchlist.NewBatch(watches, params)) }
+	jobs := must(ledger.Open(params, new(ledger.Memory))).DerivationsToAdd(newBatch())
 	require.Len(t, jobs, 1)
 	scripts := must(watchlist.Derive(t.Context(), jobs[0]))
 
@@ -97,11 +97,11 @@ func TestSuppliedScriptsAreNotDerivedAgain(t *testing.T) {
 	allocations := testing.AllocsPerRun(1, func() {
 		l = must(ledger.Open(params, new(ledger.Memory)))
 		l.Supply(scripts)
-		must(l.AddBatch(batch, noHeaders))
+		must(l.AddBatch(newBatch(), noHeaders))
 	})
-	require.Less(t, allocations, float64(wide))
+	require.Less(t, allocations, float64(2*wide))
 	require.Equal(t, precomputed().scripts[0][:wide], slices.Collect(l.ScriptsOf(0, 0, 2*wide)))
-	require.Empty(t, l.DerivationsToAdd(batch))
+	require.Empty(t, l.DerivationsToAdd(newBatch()))
 }
 
 func TestLargeGrowthIsForeseen(t *testing.T) {

@@ -5,30 +5,53 @@ import (
 
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/wallet"
 )
 
+// AddedWatches is what came of [Node.AddWatches]. There may be millions, and they are
+// kept while the write needs much memory, so what they have in common is shared.
+type AddedWatches struct {
+	New, Known []AddedWatch // one that was asked for twice is known the second time
+}
+
+// An AddedWatch is a watch as it is after being added.
+type AddedWatch struct {
+	Descriptor string
+	Terms      *wallet.Watch // all the rest
+}
+
 // AddWatches adds all of a batch, or on an error none. Their scripts are derived
-// without the lock, and if ctx ends meanwhile nothing is added. describe makes the
-// result from the branch of each watch; those from firstNew on are new.
-func AddWatches[T any](
-	ctx context.Context,
-	n *Node,
-	batch *watchlist.Batch,
-	describe func(list *watchlist.List, branches []int, firstNew int) T,
-) (T, error) {
+// without the lock, and if ctx ends meanwhile nothing is added.
+func (n *Node) AddWatches(ctx context.Context, batch *watchlist.Batch) (AddedWatches, error) {
 	plan := func(s *State) ([]watchlist.Derivation, error) { return s.Ledger.DerivationsToAdd(batch), nil }
-	commit := func(s *State, b *store.Batch, scripts []watchlist.Derived) (T, error) {
+	commit := func(s *State, b *store.Batch, scripts []watchlist.Derived) (AddedWatches, error) {
 		firstNew := s.Ledger.Len()
 		s.Ledger.Supply(scripts...)
 		branches, err := s.Ledger.AddBatch(batch, s.Scanner.PlaceDate)
 		if err != nil {
-			var none T
-			return none, err
+			return AddedWatches{}, err
 		}
 		b.Durable = true
-		return describe(s.Ledger.List(), branches, firstNew), nil
+		return describeAdded(s.Ledger.List(), branches, firstNew), nil
 	}
 	return UpdateInStages(ctx, n, plan, deriveAll, commit)
+}
+
+func describeAdded(list *watchlist.List, branches []int, firstNew int) AddedWatches {
+	result := AddedWatches{New: make([]AddedWatch, 0, list.Len()-firstNew)}
+	var terms *wallet.Watch
+	for _, branch := range branches {
+		if terms == nil || *terms != list.Terms(branch) {
+			terms = new(list.Terms(branch))
+		}
+		added := AddedWatch{Descriptor: list.Watch(branch).Descriptor, Terms: terms}
+		if branch == firstNew+len(result.New) {
+			result.New = append(result.New, added)
+		} else {
+			result.Known = append(result.Known, added)
+		}
+	}
+	return result
 }
 
 func deriveAll(ctx context.Context, jobs []watchlist.Derivation) ([]watchlist.Derived, error) {

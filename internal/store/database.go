@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/filter"
@@ -20,6 +21,7 @@ type database struct {
 	files   guardedFiles
 	written bool
 	spare   leveldb.Batch
+	mayHang bool // a transaction failed, and may have kept a lock that Close needs
 }
 
 type openMode int
@@ -61,7 +63,7 @@ func openDatabase(path string, d disk, mode openMode) (*database, error) {
 		OpenFilesCacheCapacity: 64,
 		DisableSeeksCompaction: true,
 		NoWriteMerge:           true,
-		// A transaction that fails to begin keeps the write lock, and Close hangs.
+		// A transaction that fails can make Close hang; see writeHuge.
 		DisableLargeBatchTransaction: true,
 	})
 	if err != nil {
@@ -126,7 +128,28 @@ func (db *database) writeWith(batch *leveldb.Batch, changes entries, sync bool) 
 		}
 	}
 	db.written = true
+	if len(batch.Dump()) > hugeBatch {
+		return db.writeHuge(batch)
+	}
 	return db.Write(batch, &opt.WriteOptions{Sync: sync})
+}
+
+// hugeBatch is the size in bytes above which a write is worth a transaction.
+const hugeBatch = 16 * opt.MiB
+
+// writeHuge writes straight to tables, all or nothing, and waits for the disk. An
+// ordinary write would first copy the whole batch into memory, at twice its size.
+func (db *database) writeHuge(batch *leveldb.Batch) (err error) {
+	defer func() { db.mayHang = err != nil }()
+	transaction, err := db.OpenTransaction()
+	if err != nil {
+		return err
+	}
+	defer transaction.Discard() // does nothing once it is committed
+	if err := transaction.Write(batch, nil); err != nil {
+		return err
+	}
+	return transaction.Commit()
 }
 
 // finish closes the database, and leaves what was written durable and quick to
@@ -142,4 +165,16 @@ func (db *database) finish() error {
 	return again.close()
 }
 
-func (db *database) close() error { return errors.Join(db.Close(), db.files.Close()) }
+func (db *database) close() error {
+	if !db.mayHang {
+		return errors.Join(db.Close(), db.files.Close())
+	}
+	closed := make(chan error, 1)
+	go func() { closed <- db.Close() }()
+	select {
+	case err := <-closed:
+		return errors.Join(err, db.files.Close())
+	case <-time.After(2 * time.Second): // it stops its writers before it takes that lock
+		return db.files.Close()
+	}
+}

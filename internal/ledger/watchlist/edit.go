@@ -8,8 +8,8 @@ import (
 
 // Add watches what is in a batch, and returns the branches' numbers: a new one is
 // not below the former [List.Len]. One that is already watched keeps the earlier
-// birthday and the wider gap, range and reservation, and stays exclusive. After an
-// error the list must not be used.
+// birthday and the wider gap, range and reservation, and stays exclusive. The
+// batch is empty afterwards. After an error the list must not be used.
 func (l *List) Add(b *Batch, heightAt HeightFunc) ([]int, error) {
 	numbers := make([]int, b.Len())
 	l.branches = slices.Grow(l.branches, b.Len())
@@ -26,6 +26,7 @@ func (l *List) Add(b *Batch, heightAt HeightFunc) ([]int, error) {
 			return nil, err
 		}
 	}
+	*b = Batch{} // it may be large
 	l.recountTotals()
 	return numbers, nil
 }
