@@ -1,13 +1,14 @@
 package wallet
 
 import (
-	"cmp"
+	"context"
 	"fmt"
 	"iter"
-	"runtime"
-	"sync"
 
 	"github.com/btcsuite/btcd/btcutil/v2/hdkeychain"
+
+	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/descriptor/packed"
 )
 
 // Scripts derived late cost a scan from the birthday, so a branch starts well
@@ -21,8 +22,8 @@ const (
 type branch struct {
 	Watch
 	descriptor *Descriptor
-	used       map[uint32]struct{} // indexes with a confirmed payment, in reach or not
-	reach      uint32              // indexes below this belong to the wallet
+	used       map[uint32]struct{} // indexes with a confirmed payment, within the gap or not
+	gapEnd     uint32              // indexes below this belong to the wallet
 	indexed    uint32              // indexes below this are in the wallet's scripts
 	packed     []byte              // those scripts, if it is ranged
 	removed    bool
@@ -36,7 +37,7 @@ type owner struct {
 	index  uint32
 }
 
-func (b *branch) key() watchKey { return watchKey{b.Wallet, b.Descriptor} }
+func (b *branch) key() watchKey { return watchKey{wallet: b.Wallet, descriptor: b.Descriptor} }
 
 func (b *branch) bornBy(height int32) bool {
 	return b.Birthday != Unresolved && b.Birthday <= height
@@ -61,51 +62,41 @@ func (w *Wallet) attach(b *branch) {
 
 // derive indexes b's scripts up to b.Derived, beyond those that it has.
 func (w *Wallet) derive(b *branch) error {
-	const batch = 4096
-	for b.indexed < b.Derived {
-		scripts, err := deriveRange(b.descriptor, b.indexed, min(batch, b.Derived-b.indexed))
-		if err != nil {
-			return fmt.Errorf("deriving from %s: %w", b.Descriptor, err)
-		}
-		w.ownAll(b, scripts)
-		if b.descriptor.Ranged() {
-			w.changedScripts[b.Descriptor] = b.packed
-		}
+	if b.indexed >= b.Derived {
+		return nil
+	}
+	data, err := packed.Derive(context.Background(), (*descriptor.Descriptor)(b.descriptor), b.indexed, b.Derived)
+	if err != nil {
+		return err
+	}
+	w.ownAll(b, data)
+	if b.descriptor.Ranged() {
+		w.changedScripts[b.Descriptor] = b.packed
 	}
 	return nil
 }
 
-func (w *Wallet) ownAll(b *branch, scripts [][][]byte) {
-	for _, atIndex := range scripts {
-		for _, script := range atIndex {
-			w.own(string(script), b, b.indexed)
-		}
-		b.indexed++
-	}
-	if b.descriptor.Ranged() {
-		b.packed = pack(b.packed, scripts)
+// restoreScripts indexes a ranged branch's stored scripts, if they are sound.
+func (w *Wallet) restoreScripts(b *branch, stored []byte) {
+	if packed.Check(stored, (*descriptor.Descriptor)(b.descriptor)) > 0 {
+		w.ownAll(b, stored)
 	}
 }
 
-// deriveRange shares the curve arithmetic out among the processors.
-func deriveRange(d *Descriptor, from, count uint32) (scripts [][][]byte, err error) {
-	scripts = make([][][]byte, count)
-	if count == 1 {
-		scripts[0], err = d.Scripts(from)
-		return scripts, err
+// ownAll indexes packed scripts as b's next, up to b.Derived.
+func (w *Wallet) ownAll(b *branch, data []byte) {
+	for scripts := range packed.All(data) {
+		if b.indexed >= b.Derived {
+			return
+		}
+		for _, script := range scripts {
+			w.own(string(script), b, b.indexed)
+		}
+		b.indexed++
+		if b.descriptor.Ranged() {
+			b.packed = packed.Append(b.packed, scripts)
+		}
 	}
-	workers := uint32(runtime.GOMAXPROCS(0))
-	errs := make([]error, workers)
-	var wg sync.WaitGroup
-	for worker := range workers {
-		wg.Go(func() {
-			for i := worker; i < count && errs[worker] == nil; i += workers {
-				scripts[i], errs[worker] = d.Scripts(from + i)
-			}
-		})
-	}
-	wg.Wait()
-	return scripts, cmp.Or(errs...)
 }
 
 func (w *Wallet) own(script string, b *branch, index uint32) {
@@ -131,8 +122,12 @@ func (w *Wallet) dropRemovedOwners() {
 // owners yields the places where script is watched at height.
 func (w *Wallet) owners(script []byte, height int32) iter.Seq2[*branch, uint32] {
 	return func(yield func(*branch, uint32) bool) {
-		for o, ok := w.scripts[string(script)]; ok; o = *o.next {
-			if o.branch.bornBy(height) && !yield(o.branch, o.index) || o.next == nil {
+		first, watched := w.scripts[string(script)]
+		if !watched {
+			return
+		}
+		for o := &first; o != nil; o = o.next {
+			if o.branch.bornBy(height) && !yield(o.branch, o.index) {
 				return
 			}
 		}
@@ -167,21 +162,21 @@ func (b *branch) use(index uint32) {
 		b.used = make(map[uint32]struct{})
 	}
 	b.used[index] = struct{}{}
-	if index >= b.reach {
+	if index >= b.gapEnd {
 		return
 	}
-	// Payments that lay beyond the old reach may now carry it further.
-	next := b.reach
-	b.reachPast(index)
-	for ; next < b.reach; next++ {
+	// Payments that lay beyond the old end of the gap may now carry it further.
+	next := b.gapEnd
+	b.moveGapPast(index)
+	for ; next < b.gapEnd; next++ {
 		if _, ok := b.used[next]; ok {
-			b.reachPast(next)
+			b.moveGapPast(next)
 		}
 	}
 }
 
-func (b *branch) reachPast(index uint32) {
-	b.reach = min(max(b.reach, index+1+b.Gap), hdkeychain.HardenedKeyStart)
+func (b *branch) moveGapPast(index uint32) {
+	b.gapEnd = min(max(b.gapEnd, index+1+b.Gap), hdkeychain.HardenedKeyStart)
 }
 
 // markUsed counts r's payments towards discovery, and reports whether a branch
@@ -190,20 +185,22 @@ func (w *Wallet) markUsed(r *Record) (outgrown bool) {
 	for _, out := range r.Tx.TxOut {
 		for b, index := range w.owners(out.PkScript, r.Block.Height) {
 			b.use(index)
-			outgrown = outgrown || b.reach > b.Derived
+			outgrown = outgrown || b.gapEnd > b.Derived
 		}
 	}
 	return outgrown
 }
 
-// recount works out every branch's reach from the confirmed records, deriving
+// recount works out where each gap ends from the confirmed records, deriving
 // more scripts until all are within what is derived.
 func (w *Wallet) recount() error {
-	w.birthday, w.undated = never, 0
+	w.birthday = never
+	w.undated = 0
 	for _, b := range w.branches {
-		b.used, b.reach = nil, 1
+		b.used = nil
+		b.gapEnd = 1
 		if b.descriptor.Ranged() {
-			b.reach = max(b.Gap, b.Range)
+			b.gapEnd = max(b.Gap, b.Range)
 		}
 		if b.Birthday == Unresolved {
 			w.undated++
@@ -219,7 +216,7 @@ func (w *Wallet) recount() error {
 		}
 		grew = false
 		for _, b := range w.branches {
-			if b.reach > b.Derived {
+			if b.gapEnd > b.Derived {
 				grew = true
 				if err := w.grow(b); err != nil {
 					return err
@@ -233,8 +230,9 @@ func (w *Wallet) recount() error {
 func (w *Wallet) grow(b *branch) error {
 	b.Derived = 1
 	if b.descriptor.Ranged() {
-		beyondStart := uint64(b.reach - max(b.Gap, b.Range))
-		b.Derived = uint32(min(uint64(b.reach)+lookAhead+(growthFactor-1)*beyondStart, hdkeychain.HardenedKeyStart))
+		beyondStart := uint64(b.gapEnd - max(b.Gap, b.Range))
+		ahead := uint64(b.gapEnd) + lookAhead + (growthFactor-1)*beyondStart
+		b.Derived = uint32(min(ahead, hdkeychain.HardenedKeyStart))
 	}
 	w.changedWatches[b] = struct{}{}
 	w.uncover(b)

@@ -46,9 +46,11 @@ func (w *Wallet) Concerns(tx *wire.MsgTx, height int32) bool {
 // contested reports whether another spend of op would conflict with an
 // unconfirmed transaction of ours.
 func (w *Wallet) contested(op wire.OutPoint) bool {
-	return slices.ContainsFunc(w.spenders[op], func(r *Record) bool {
-		return r.Block == nil && (r.Local || w.Concerns(r.Tx, r.height()))
-	})
+	return slices.ContainsFunc(w.spenders[op], w.isOursAndUnconfirmed)
+}
+
+func (w *Wallet) isOursAndUnconfirmed(r *Record) bool {
+	return r.Block == nil && (r.Local || w.Concerns(r.Tx, r.height()))
 }
 
 // output returns a known transaction's output and the record holding it.
@@ -95,15 +97,19 @@ func (w *Wallet) Awaits(op wire.OutPoint) bool {
 func (w *Wallet) OutpointsOf(r *Record) iter.Seq[wire.OutPoint] {
 	return func(yield func(wire.OutPoint) bool) {
 		for i := range r.Tx.TxOut {
-			if op := (wire.OutPoint{Hash: r.ID, Index: uint32(i)}); w.scannedCoin(op) && w.minedSpender(op) == nil && !yield(op) {
+			op := wire.OutPoint{Hash: r.ID, Index: uint32(i)}
+			awaited := w.scannedCoin(op) && w.minedSpender(op) == nil
+			if awaited && !yield(op) {
 				return
 			}
 		}
-		if r.Block != nil || isCoinbase(r.Tx) || !r.Local && !w.Concerns(r.Tx, r.height()) {
+		if !w.isOursAndUnconfirmed(r) || isCoinbase(r.Tx) {
 			return
 		}
 		for _, in := range r.Tx.TxIn {
-			if op := in.PreviousOutPoint; !w.scannedCoin(op) && w.minedSpender(op) == nil && !yield(op) {
+			op := in.PreviousOutPoint
+			awaited := !w.scannedCoin(op) && w.minedSpender(op) == nil
+			if awaited && !yield(op) {
 				return
 			}
 		}
@@ -218,7 +224,8 @@ func (w *Wallet) forget(r *Record) {
 // Released returns the outpoints that were awaited on account of records
 // forgotten since the last call.
 func (w *Wallet) Released() (outpoints []wire.OutPoint) {
-	outpoints, w.released = w.released, nil
+	outpoints = w.released
+	w.released = nil
 	return outpoints
 }
 
@@ -251,7 +258,11 @@ func WithoutWitness(tx *wire.MsgTx) *wire.MsgTx {
 	bare := *tx
 	bare.TxIn = make([]*wire.TxIn, len(tx.TxIn))
 	for i, in := range tx.TxIn {
-		bare.TxIn[i] = &wire.TxIn{PreviousOutPoint: in.PreviousOutPoint, SignatureScript: in.SignatureScript, Sequence: in.Sequence}
+		bare.TxIn[i] = &wire.TxIn{
+			PreviousOutPoint: in.PreviousOutPoint,
+			SignatureScript:  in.SignatureScript,
+			Sequence:         in.Sequence,
+		}
 	}
 	return bare.Copy() // the scripts share their memory with the witness
 }

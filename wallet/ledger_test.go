@@ -28,7 +28,8 @@ func newLedgerFixture(t *testing.T, watch Watch) *ledgerFixture {
 	f.ok(err)
 	f.Wallet, err = New(&chaincfg.RegressionNetParams, nil, nil, nil)
 	f.ok(err)
-	watch.Wallet, watch.Descriptor = "a", fmt.Sprintf("wpkh(%s/0/*)", key)
+	watch.Wallet = "a"
+	watch.Descriptor = fmt.Sprintf("wpkh(%s/0/*)", key)
 	f.watch(watch)
 	return f
 }
@@ -151,7 +152,8 @@ func TestLaterRivalReplacesUntilABlockDecides(t *testing.T) {
 	payment := f.pay(0, 1000)
 	f.mine(1, payment)
 	first := spending(wire.NewTxOut(600, f.script(1)), firstCoin(payment))
-	child, second := sweeping(1, firstCoin(first)), sweeping(2, firstCoin(payment))
+	child := sweeping(1, firstCoin(first))
+	second := sweeping(2, firstCoin(payment))
 	f.relay(first, child, second)
 	f.wantStatus(Conflicted, first, child)
 	f.wantBalance(1, [3]int64{1000, -1000, 0})
@@ -218,7 +220,8 @@ func TestWatchingAgainKeepsTheEarlierBirthday(t *testing.T) {
 		{Watch{BirthTime: 90}, Watch{BirthTime: 40}, 40},
 	} {
 		f := newLedgerFixture(t, c.first)
-		c.second.Wallet, c.second.Descriptor = "a", f.branches[0].Descriptor
+		c.second.Wallet = "a"
+		c.second.Descriptor = f.branches[0].Descriptor
 		f.watch(c.second)
 		f.ok(f.Resolve(func(t time.Time) int32 { return int32(t.Unix()) }))
 		birthday, _ := f.Birthday()

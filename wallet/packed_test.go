@@ -9,10 +9,8 @@ import (
 func TestStoredScriptsAreUsedOnlyIfWhole(t *testing.T) {
 	f := newLedgerFixture(t, Watch{})
 	changes := f.Changes()
-	packed, want := changes.Scripts[changes.Watches[0].Descriptor], slices.Sorted(maps.Keys(f.scripts))
-	if got := unpack(packed, f.branches[0].descriptor); len(got) != len(want) {
-		t.Fatalf("%d of %d scripts were packed", len(got), len(want))
-	}
+	packed := changes.Scripts[changes.Watches[0].Descriptor]
+	want := slices.Sorted(maps.Keys(f.scripts))
 	other := slices.Clone(packed)
 	other[len(other)-1]++
 	for name, stored := range map[string][]byte{

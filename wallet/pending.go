@@ -42,33 +42,49 @@ func (w *Wallet) Submit(tx *wire.MsgTx, height int32, now time.Time) *Record {
 		r = &Record{ID: id, Tx: tx}
 		w.index(r)
 	}
-	r.Tx, r.Local = tx, true
+	r.Tx = tx
+	r.Local = true
 	w.see(r, height, now)
 	return r
 }
 
-// see stamps r as the latest word, which makes it win over pending rivals.
+// see stamps r as the latest seen, which makes it win over pending rivals.
 func (w *Wallet) see(r *Record, height int32, now time.Time) {
 	w.lastSeen = max(w.lastSeen+1, now.UnixNano())
-	r.Seen, r.SeenHeight = w.lastSeen, height
+	r.Seen = w.lastSeen
+	r.SeenHeight = height
 	w.changed(r)
+}
+
+// A footprint is the room that unconfirmed transactions take.
+type footprint struct{ count, bytes, inputs int }
+
+func (f *footprint) add(r *Record) {
+	f.count++
+	f.bytes += r.Tx.SerializeSizeStripped()
+	f.inputs += len(r.Tx.TxIn)
+}
+
+func (f *footprint) exceedsCaps() bool {
+	return f.count > maxUnconfirmed || f.bytes > maxUnconfirmedBytes || f.inputs > maxUnconfirmedInputs
 }
 
 // evict drops the oldest unconfirmed transactions that do not fit the caps.
 func (w *Wallet) evict() {
-	var count, size, inputs int
-	over := func(r *Record) bool {
-		count, size, inputs = count+1, size+r.Tx.SerializeSizeStripped(), inputs+len(r.Tx.TxIn)
-		return count > maxUnconfirmed || size > maxUnconfirmedBytes || inputs > maxUnconfirmedInputs
+	var all footprint
+	for _, r := range w.unconfirmed {
+		all.add(r)
 	}
-	records := slices.Collect(maps.Values(w.unconfirmed))
-	if !slices.ContainsFunc(records, over) {
+	if !all.exceedsCaps() {
 		return
 	}
-	count, size, inputs = 0, 0, 0
-	slices.SortFunc(records, compareAge)
-	for _, r := range slices.Backward(records) {
-		if !r.Local && over(r) {
+	var newer footprint
+	for _, r := range slices.Backward(slices.SortedFunc(maps.Values(w.unconfirmed), compareAge)) {
+		if r.Local {
+			continue
+		}
+		newer.add(r)
+		if newer.exceedsCaps() {
 			w.forgetWithDescendants(r)
 		}
 	}
@@ -80,7 +96,7 @@ func (w *Wallet) Expire(now time.Time) {
 	v := w.View("", 0)
 	var expired []*Record
 	for _, r := range w.unconfirmed {
-		if now.Sub(time.Unix(0, r.Seen)) > pendingLifetime && !v.doomed(r) {
+		if now.Sub(time.Unix(0, r.Seen)) > pendingLifetime && !v.conflictsWithBlock(r) {
 			expired = append(expired, r)
 		}
 	}
@@ -117,18 +133,18 @@ func (w *Wallet) Pending() []*Record {
 		return nil
 	}
 	v := w.View("", 0)
-	return slices.DeleteFunc(slices.SortedFunc(maps.Values(w.unconfirmed), compareAge), v.doomed)
+	return slices.DeleteFunc(slices.SortedFunc(maps.Values(w.unconfirmed), compareAge), v.conflictsWithBlock)
 }
 
-// doomed reports whether the best chain rules r out.
-func (v *View) doomed(r *Record) bool {
-	return v.loses(r, v.doomedMemo, func(_, rival *Record) bool { return rival.Block != nil })
+// conflictsWithBlock reports whether the best chain rules r out.
+func (v *View) conflictsWithBlock(r *Record) bool {
+	return v.loses(r, v.conflictsMemo, func(_, rival *Record) bool { return rival.Block != nil })
 }
 
-// beaten reports whether r lost to a block or to a later transaction.
-func (v *View) beaten(r *Record) bool {
-	return v.loses(r, v.beatenMemo, func(r, rival *Record) bool {
-		return rival.Block != nil || rival.Seen > r.Seen && !v.doomed(rival)
+// hasLost reports whether r lost to a block or to a later transaction.
+func (v *View) hasLost(r *Record) bool {
+	return v.loses(r, v.lostMemo, func(r, rival *Record) bool {
+		return rival.Block != nil || (rival.Seen > r.Seen && !v.conflictsWithBlock(rival))
 	})
 }
 
@@ -140,8 +156,11 @@ func (v *View) loses(r *Record, memo map[chainhash.Hash]bool, beats func(r, riva
 	}
 	lost := isCoinbase(r.Tx) || slices.ContainsFunc(r.Tx.TxIn, func(in *wire.TxIn) bool {
 		parent := v.w.records[in.PreviousOutPoint.Hash]
-		return parent != nil && v.loses(parent, memo, beats) ||
-			slices.ContainsFunc(v.w.spenders[in.PreviousOutPoint], func(rival *Record) bool { return beats(r, rival) })
+		if parent != nil && v.loses(parent, memo, beats) {
+			return true
+		}
+		rivals := v.w.spenders[in.PreviousOutPoint]
+		return slices.ContainsFunc(rivals, func(rival *Record) bool { return beats(r, rival) })
 	})
 	memo[r.ID] = lost
 	return lost

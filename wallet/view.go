@@ -17,7 +17,9 @@ type View struct {
 	name string
 	tip  int32
 
-	doomedMemo, beatenMemo map[chainhash.Hash]bool
+	// The answers of conflictsWithBlock and hasLost so far.
+	conflictsMemo map[chainhash.Hash]bool
+	lostMemo      map[chainhash.Hash]bool
 }
 
 // View returns the ledger of the named wallet, or of all if name is empty,
@@ -25,9 +27,11 @@ type View struct {
 // counts once.
 func (w *Wallet) View(name string, tip int32) *View {
 	return &View{
-		w: w, name: name, tip: tip,
-		doomedMemo: make(map[chainhash.Hash]bool),
-		beatenMemo: make(map[chainhash.Hash]bool),
+		w:             w,
+		name:          name,
+		tip:           tip,
+		conflictsMemo: make(map[chainhash.Hash]bool),
+		lostMemo:      make(map[chainhash.Hash]bool),
 	}
 }
 
@@ -80,7 +84,7 @@ func (v *View) Coins() []Coin {
 }
 
 func (v *View) coinsOf(coins []Coin, r *Record) []Coin {
-	if v.beaten(r) {
+	if v.hasLost(r) {
 		return coins
 	}
 	for i, out := range r.Tx.TxOut {
@@ -91,7 +95,7 @@ func (v *View) coinsOf(coins []Coin, r *Record) []Coin {
 		c := Coin{OutPoint: op, Value: out.Value, Script: out.PkScript, Block: r.Block}
 		c.Immature = isCoinbase(r.Tx) && v.tip-r.height()+1 < int32(v.w.net.CoinbaseMaturity)
 		for _, spender := range v.w.spenders[op] {
-			if !v.beaten(spender) {
+			if !v.hasLost(spender) {
 				c.SpentBy = &spender.ID
 			}
 		}
@@ -131,7 +135,7 @@ func (v *View) status(r *Record) Status {
 	switch {
 	case r.Block != nil:
 		return Confirmed
-	case v.beaten(r):
+	case v.hasLost(r):
 		return Conflicted
 	}
 	return Pending
@@ -140,12 +144,14 @@ func (v *View) status(r *Record) Status {
 func (v *View) effect(r *Record) (net int64, touches bool) {
 	for _, out := range r.Tx.TxOut {
 		if v.owns(out, r) {
-			net, touches = net+out.Value, true
+			net += out.Value
+			touches = true
 		}
 	}
 	for _, in := range r.Tx.TxIn {
 		if out, parent := v.w.output(in.PreviousOutPoint); out != nil && v.owns(out, parent) {
-			net, touches = net-out.Value, true
+			net -= out.Value
+			touches = true
 		}
 	}
 	return net, touches
@@ -153,7 +159,7 @@ func (v *View) effect(r *Record) (net int64, touches bool) {
 
 func (v *View) owns(out *wire.TxOut, r *Record) bool {
 	for b, index := range v.w.owners(out.PkScript, r.height()) {
-		if index < b.reach && v.includes(b) {
+		if index < b.gapEnd && v.includes(b) {
 			return true
 		}
 	}
@@ -170,7 +176,7 @@ func (v *View) NextAddress() (string, error) {
 	for _, r := range v.w.records {
 		for _, out := range r.Tx.TxOut {
 			for b, index := range v.w.owners(out.PkScript, r.height()) {
-				if index < b.reach {
+				if index < b.gapEnd {
 					paid[b] = append(paid[b], index)
 				}
 			}
@@ -188,37 +194,44 @@ func (v *View) NextAddress() (string, error) {
 			return "", err
 		}
 		for _, script := range scripts {
-			score := 0
-			if b.descriptor.Ranged() {
-				score = 1 + 2*len(paid[b])
-				if txscript.IsPayToWitnessPubKeyHash(script) {
-					score++
-				}
-			}
-			if score > bestScore {
-				if address := Address(script, v.w.net); address != "" {
-					best, bestScore = address, score
-				}
+			score := b.receivingScore(script, len(paid[b]))
+			address := Address(script, v.w.net)
+			if score > bestScore && address != "" {
+				best = address
+				bestScore = score
 			}
 		}
 	}
 	if best == "" {
-		return "", errors.New("no unused receiving address is watched: add a ranged descriptor or an extended public key")
+		return "", errors.New("no unused receiving address is watched: " +
+			"add a ranged descriptor or an extended public key")
 	}
 	return best, nil
 }
 
+// receivingScore is higher for a script that is better to give out.
+func (b *branch) receivingScore(script []byte, payments int) int {
+	if !b.descriptor.Ranged() {
+		return 0
+	}
+	score := 1 + 2*payments
+	if txscript.IsPayToWitnessPubKeyHash(script) {
+		score++
+	}
+	return score
+}
+
 // unpaid picks the index after the highest paid. Pending payments do not move
-// the reach, so at its end an earlier hole is taken instead.
+// the gap, so at its end an earlier hole is taken instead.
 func (b *branch) unpaid(paid []uint32) (uint32, bool) {
 	if len(paid) == 0 {
 		return 0, true
 	}
 	slices.Sort(paid)
-	if next := paid[len(paid)-1] + 1; next < b.reach {
+	if next := paid[len(paid)-1] + 1; next < b.gapEnd {
 		return next, true
 	}
-	for index := b.reach; index > 0; index-- {
+	for index := b.gapEnd; index > 0; index-- {
 		if _, found := slices.BinarySearch(paid, index-1); !found {
 			return index - 1, true
 		}

@@ -16,7 +16,8 @@ import (
 // It is not safe for concurrent use.
 //
 // Deprecated: Use spvnode.Node. A Wallet recomputes its ledger for every query,
-// and knows nothing of reserved addresses or dropped transactions.
+// and knows nothing of reserved addresses or of what peers hold. It keeps the rules
+// of version 0.1.0, so it cannot share the node's ledger.
 type Wallet struct {
 	net *chaincfg.Params
 
@@ -43,7 +44,9 @@ type Wallet struct {
 
 // New restores a wallet from what [Wallet.Changes] reported earlier. scripts
 // returns the stored Scripts of a descriptor, or nil.
-func New(net *chaincfg.Params, watches []Watch, records []*Record, scripts func(descriptor string) []byte) (*Wallet, error) {
+func New(
+	net *chaincfg.Params, watches []Watch, records []*Record, scripts func(descriptor string) []byte,
+) (*Wallet, error) {
 	w := &Wallet{
 		net:            net,
 		byKey:          make(map[watchKey]*branch, len(watches)),
@@ -64,8 +67,7 @@ func New(net *chaincfg.Params, watches []Watch, records []*Record, scripts func(
 		}
 		w.attach(b)
 		if b.descriptor.Ranged() {
-			stored := unpack(scripts(b.Descriptor), b.descriptor)
-			w.ownAll(b, stored[:min(len(stored), int(b.Derived))])
+			w.restoreScripts(b, scripts(b.Descriptor))
 		}
 		if err := w.derive(b); err != nil {
 			return nil, err
@@ -100,9 +102,11 @@ func (w *Wallet) Changes() Changes {
 		c.Updates = w.report()
 		w.touched = false
 	}
-	c.Unwatched, w.unwatched = w.unwatched, nil
+	c.Unwatched = w.unwatched
+	w.unwatched = nil
 	if len(w.changedScripts) > 0 {
-		c.Scripts, w.changedScripts = w.changedScripts, make(map[string][]byte)
+		c.Scripts = w.changedScripts
+		w.changedScripts = make(map[string][]byte)
 	}
 	if len(w.changedWatches) > 0 {
 		for _, b := range w.branches {

@@ -47,9 +47,10 @@ func (w *Wallet) Add(watches []Watch, heightAt func(time.Time) int32) (added []b
 
 // admit checks a watch that a user asks for.
 func (w *Wallet) admit(watch Watch) (*branch, error) {
+	width := max(watch.Gap, watch.Range)
 	switch {
-	case max(watch.Gap, watch.Range) > maxGap:
-		return nil, fmt.Errorf("a gap or range of %d is above the limit of %d", max(watch.Gap, watch.Range), maxGap)
+	case width > maxGap:
+		return nil, fmt.Errorf("a gap or range of %d is above the limit of %d", width, maxGap)
 	case watch.BirthTime != 0:
 		watch.Birthday = Unresolved
 	case watch.Birthday < 0:
@@ -69,7 +70,8 @@ func (w *Wallet) admit(watch Watch) (*branch, error) {
 	}
 	for _, script := range scripts {
 		if len(script) == 0 || script[0] == txscript.OP_RETURN {
-			return nil, fmt.Errorf("%s can never hold money: empty and OP_RETURN scripts are not watched", b.Descriptor)
+			const reason = "empty and OP_RETURN scripts are not watched"
+			return nil, fmt.Errorf("%s can never hold money: %s", b.Descriptor, reason)
 		}
 	}
 	return b, nil
@@ -78,7 +80,8 @@ func (w *Wallet) admit(watch Watch) (*branch, error) {
 // widen makes b cover what both it and watch ask for.
 func (w *Wallet) widen(b *branch, watch Watch, heightAt func(time.Time) int32) {
 	before := b.Watch
-	b.Gap, b.Range = max(b.Gap, watch.Gap), max(b.Range, watch.Range)
+	b.Gap = max(b.Gap, watch.Gap)
+	b.Range = max(b.Range, watch.Range)
 	height := func(watch Watch) int32 {
 		if watch.Birthday == Unresolved {
 			return heightAt(time.Unix(watch.BirthTime, 0))
@@ -105,7 +108,8 @@ func (w *Wallet) widen(b *branch, watch Watch, heightAt func(time.Time) int32) {
 // they needed.
 func (w *Wallet) Remove(match func(Watch) bool) error {
 	w.branches = slices.DeleteFunc(w.branches, func(b *branch) bool {
-		if b.removed = match(b.Watch); b.removed {
+		b.removed = match(b.Watch)
+		if b.removed {
 			w.unwatched = append(w.unwatched, b.Watch)
 			delete(w.byKey, b.key())
 			if b.descriptor.Ranged() {
@@ -124,7 +128,7 @@ func (w *Wallet) Len() int { return len(w.branches) }
 
 // Watch returns a named wallet's watch of a descriptor.
 func (w *Wallet) Watch(name, descriptor string) (Watch, bool) {
-	if b := w.byKey[watchKey{name, descriptor}]; b != nil {
+	if b := w.byKey[watchKey{wallet: name, descriptor: descriptor}]; b != nil {
 		return b.Watch, true
 	}
 	return Watch{}, false
@@ -185,7 +189,8 @@ func (w *Wallet) backdate(birthday func(*branch) int32) error {
 // which height blocks must be scanned for them. The lowered scan position must
 // be stored together with the next [Wallet.Changes].
 func (w *Wallet) Uncovered() (from int32, ok bool) {
-	from, w.uncovered = w.uncovered, never
+	from = w.uncovered
+	w.uncovered = never
 	return from, from != never
 }
 

@@ -93,8 +93,7 @@ func (l *Ledger) DerivationsDue() []watchlist.Derivation {
 		}
 		outgrown := usage{unconfirmedEnd: w.Derived + 1, needed: w.Derived + 1}
 		job := watchlist.Derivation{Descriptor: l.list.Descriptor(branch), From: w.Derived, To: outgrown.wanted(w)}
-		keys := int64(job.To-job.From) * int64(watchlist.RangedKeys(job.Descriptor))
-		if keys >= slowKeys && !l.list.Supplied(job) {
+		if job.Keys() >= slowKeys && !l.list.Supplied(job) {
 			jobs = append(jobs, job)
 		}
 	}

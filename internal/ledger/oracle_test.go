@@ -225,7 +225,7 @@ type historyLine struct {
 	State      ledger.State
 	Net        int64
 	Recipients []uint32
-	Fee *int64
+	Fee        *int64
 }
 
 func (o *oracle) statement(name string, tip, minConf int32) statement {

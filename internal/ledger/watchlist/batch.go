@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
@@ -106,16 +105,13 @@ func checkWidth(w wallet.Watch, d *wallet.Descriptor) error {
 	if width > MaxGap {
 		return fmt.Errorf("a gap or range of %d is above the limit of %d", width, MaxGap)
 	}
-	keys := RangedKeys(d)
+	keys := keysPerIndex(d)
 	if uint64(keys)*uint64(width) > MaxKeys {
 		return fmt.Errorf("%d keys times a gap or range of %d is above the limit of %d: "+
 			"for this descriptor, give at most %d", keys, width, MaxKeys, MaxKeys/keys)
 	}
 	return nil
 }
-
-// RangedKeys returns how many keys must be derived for each index of d.
-func RangedKeys(d *wallet.Descriptor) int { return strings.Count(d.String(), "/*") }
 
 // Len returns the number of watches.
 func (b *Batch) Len() int { return len(b.items) }

@@ -1,19 +1,12 @@
 package watchlist
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"fmt"
-	"runtime"
-	"slices"
-	"sync"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/descriptor/packed"
 	"github.com/spvnode/spvnode/wallet"
 )
-
-// keysPerRound is about how many keys are derived between two looks at the context.
-const keysPerRound = 1024
 
 // A keyedBranch is a branch whose scripts are made from keys.
 type keyedBranch struct {
@@ -89,9 +82,8 @@ func (l *List) Shared(i int, index uint32) bool {
 // they are there, else from [List.Supply], and else by deriving them.
 func (l *List) fillTable(i int) error {
 	k := l.keyedAt(i)
-	text := k.descriptor.String()
 	if k.descriptor.Ranged() {
-		if err := l.take(i, checkedScripts(k.descriptor, l.stored(text))); err != nil {
+		if err := l.take(i, l.storedScripts(k.descriptor)); err != nil {
 			return err
 		}
 	}
@@ -102,7 +94,7 @@ func (l *List) fillTable(i int) error {
 		k.unstored = true
 		l.log.derived = append(l.log.derived, k)
 	}
-	if err := l.take(i, l.supplied[text]); err != nil {
+	if err := l.take(i, l.supplied[k.descriptor.String()]); err != nil {
 		return err
 	}
 	rest, err := Derive(context.Background(), Derivation{Descriptor: k.descriptor, From: k.inTable(), To: k.wanted()})
@@ -119,7 +111,7 @@ func (l *List) take(i int, scripts Derived) error {
 		return nil
 	}
 	index := scripts.from
-	for atIndex := range unpack(scripts.packed) {
+	for atIndex := range packed.All(scripts.data) {
 		if index >= k.wanted() {
 			break
 		}
@@ -158,46 +150,21 @@ type Derivation struct {
 type Derived struct {
 	descriptor string
 	from, to   uint32
-	packed     []byte
+	data       []byte // see package packed
 }
+
+// Keys returns how many keys the derivation takes.
+func (d Derivation) Keys() int64 { return int64(d.To-d.From) * int64(keysPerIndex(d.Descriptor)) }
+
+func keysPerIndex(d *wallet.Descriptor) int { return packed.KeysPerIndex((*descriptor.Descriptor)(d)) }
 
 // Derive carries out a derivation. It needs no list, and stops soon after ctx ends.
 func Derive(ctx context.Context, job Derivation) (Derived, error) {
-	result := Derived{descriptor: job.Descriptor.String(), from: job.From, to: job.To, packed: []byte{packVersion}}
-	perRound := max(keysPerRound/max(RangedKeys(job.Descriptor), 1), runtime.GOMAXPROCS(0))
-	for from := job.From; from < job.To; from += uint32(perRound) {
-		if err := ctx.Err(); err != nil {
-			return Derived{}, err
-		}
-		scripts, err := deriveInParallel(job.Descriptor, from, min(uint32(perRound), job.To-from))
-		if err != nil {
-			return Derived{}, fmt.Errorf("deriving from %s: %w", job.Descriptor, err)
-		}
-		for _, atIndex := range scripts {
-			result.packed = appendPacked(result.packed, atIndex)
-		}
+	data, err := packed.Derive(ctx, (*descriptor.Descriptor)(job.Descriptor), job.From, job.To)
+	if err != nil {
+		return Derived{}, err
 	}
-	return result, nil
-}
-
-// deriveInParallel shares the curve arithmetic out among the processors.
-func deriveInParallel(d *wallet.Descriptor, from, count uint32) ([][][]byte, error) {
-	scripts := make([][][]byte, count)
-	workers := min(uint32(runtime.GOMAXPROCS(0)), count)
-	errs := make([]error, workers)
-	work := func(worker uint32) {
-		for i := worker; i < count && errs[worker] == nil; i += workers {
-			scripts[i], errs[worker] = d.Scripts(from + i)
-			runtime.Gosched() // a long derivation must not delay the answers to requests
-		}
-	}
-	var others sync.WaitGroup
-	for worker := uint32(1); worker < workers; worker++ {
-		others.Go(func() { work(worker) })
-	}
-	work(0)
-	others.Wait()
-	return scripts, cmp.Or(errs...)
+	return Derived{descriptor: job.Descriptor.String(), from: job.From, to: job.To, data: data}, nil
 }
 
 // Supply keeps derived scripts until a branch grows into them.
@@ -211,15 +178,22 @@ func (l *List) Supply(scripts Derived) {
 // Supplied reports whether the result of a derivation is being kept.
 func (l *List) Supplied(job Derivation) bool { return l.supplied[job.Descriptor.String()].to >= job.To }
 
-// checkedScripts takes stored scripts if they are whole and end as the descriptor does.
-func checkedScripts(d *wallet.Descriptor, packed []byte) Derived {
-	count, last := countPacked(packed)
-	if count == 0 {
-		return Derived{}
+// storedScripts returns none unless they are whole and end as the descriptor does.
+func (l *List) storedScripts(d *wallet.Descriptor) Derived {
+	data := l.stored(d.String())
+	return Derived{descriptor: d.String(), to: packed.Check(data, (*descriptor.Descriptor)(d)), data: data}
+}
+
+// pack returns a branch's scripts as they are stored.
+func (l *List) pack(k *keyedBranch) []byte {
+	var data []byte
+	var scripts [][]byte
+	for index := range k.inTable() {
+		scripts = scripts[:0]
+		for _, entry := range k.entriesWithin(index, index+1) {
+			scripts = append(scripts, l.table.script(entry))
+		}
+		data = packed.Append(data, scripts)
 	}
-	want, err := d.Scripts(count - 1)
-	if err != nil || !slices.EqualFunc(last, want, bytes.Equal) {
-		return Derived{}
-	}
-	return Derived{descriptor: d.String(), to: count, packed: packed}
+	return data
 }
