@@ -10,8 +10,8 @@ import (
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
-// feesPatience keeps a request within the HTTP API's limit.
-const feesPatience = 15 * time.Second
+// feesTimeout keeps a request within the HTTP API's limit.
+const feesTimeout = 15 * time.Second
 
 // Fees are fee rates in satoshis for each virtual byte. They tell what recent
 // blocks were paid, not how long a transaction will wait.
@@ -22,7 +22,8 @@ type Fees struct {
 	Normal float64 `json:"normal"`
 	Slow   float64 `json:"slow"`
 
-	// Minimum is the median of what so many Peers' mempools take (BIP133), and at least 1.
+	// Minimum is the median of what so many Peers' mempools take (BIP133), and at least
+	// 0.1. Without Peers it is 1, which every node relays.
 	Minimum float64 `json:"minimum"`
 	Peers   int     `json:"peers"`
 
@@ -45,7 +46,7 @@ type BlockFee struct {
 // Sync or Run is under way it first downloads those that it has not seen, for up
 // to 15 seconds or until ctx ends. Having no estimate is not an error.
 func (n *Node) Fees(ctx context.Context) (Fees, error) {
-	ctx, cancel := context.WithTimeout(ctx, feesPatience)
+	ctx, cancel := context.WithTimeout(ctx, feesTimeout)
 	defer cancel()
 	estimate, missing, err := n.engine.SampleFees(ctx)
 	if err != nil {
@@ -62,17 +63,25 @@ func (n *Node) KnownFees() (Fees, error) {
 }
 
 func describeFees(e fee.Estimate) Fees {
-	f := Fees{Fast: e.Fast.Float(), Normal: e.Normal.Float(), Slow: e.Slow.Float(), Minimum: e.Floor.Float(), Peers: e.Peers, Blocks: []BlockFee{}}
+	f := Fees{
+		Fast:    e.Fast.Float(),
+		Normal:  e.Normal.Float(),
+		Slow:    e.Slow.Float(),
+		Minimum: e.Floor.Float(),
+		Peers:   e.Peers,
+		Blocks:  []BlockFee{},
+	}
 	if len(e.Blocks) == 0 {
 		f.Source = fmt.Sprintf("no block of the last %.0f hours that earned fees has been downloaded", fee.MaxAge.Hours())
 		return f
 	}
 	for _, s := range e.Blocks {
-		f.Blocks = append(f.Blocks, BlockFee{s.Height, s.Time, s.Rate().Float()})
+		f.Blocks = append(f.Blocks, BlockFee{Height: s.Height, Time: s.Time, Rate: s.Rate().Float()})
 	}
 	newest := e.Blocks[0]
 	f.AgeSeconds = int64(max(time.Since(newest.Time), 0).Seconds())
-	f.Source = fmt.Sprintf("%s up to height %s, which is %s old", units.Plural(len(e.Blocks), "block"), units.Count(newest.Height), units.Plural(f.AgeSeconds/60, "minute"))
+	f.Source = fmt.Sprintf("%s up to height %s, which is %s old",
+		units.Plural(len(e.Blocks), "block"), units.Count(newest.Height), units.Plural(f.AgeSeconds/60, "minute"))
 	if e.Peers > 0 {
 		f.Source += ", and the feefilter of " + units.Plural(e.Peers, "peer")
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -32,6 +33,7 @@ type UTXO struct {
 	Height   *int32 `json:"height"`  // nil while unconfirmed
 	Immature bool   `json:"immature,omitempty"`
 	Label    string `json:"label,omitempty"`
+	Frozen   bool   `json:"frozen"` // see [Node.Freeze]
 
 	// PendingSpend is the unconfirmed transaction that spends this confirmed coin.
 	PendingSpend string `json:"pending_spend,omitempty"`
@@ -89,6 +91,7 @@ func (a account) utxo(c ledger.Coin) UTXO {
 		Script:        hex.EncodeToString(c.Script),
 		Immature:      c.Immature,
 		Label:         a.Labels.OfCoin(c.OutPoint, address),
+		Frozen:        spend.IsFrozen(a.Labels, c.OutPoint, address),
 		PendingSpend:  txidOrEmpty(c.SpentBy),
 		Confirmations: a.view().Confirmations(c.Block),
 	}

@@ -1,21 +1,17 @@
 package spvnode
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/fee"
-	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 )
 
@@ -25,8 +21,9 @@ type SpendOptions struct {
 	// could be meant, or else the default one.
 	Wallet string `json:"wallet,omitempty"`
 
-	// FeeRate is in satoshis for each virtual byte. If zero it is Normal of
-	// [Node.Fees], and the call fails if there is no estimate.
+	// FeeRate is in satoshis for each virtual byte, from 0.1. It holds for the transaction
+	// together with its unconfirmed ancestors. If zero it is Normal of [Node.Fees], and
+	// the call fails if there is no estimate.
 	FeeRate float64 `json:"fee_rate,omitempty"`
 
 	// ChangeAddress replaces a fresh address of the wallet's change branch.
@@ -36,9 +33,20 @@ type SpendOptions struct {
 	// number of a leaf from "1". If empty, the fee is enough for any.
 	TaprootPath string `json:"taproot_path,omitempty"`
 
-	// AllowHighFee accepts a rate above 1,000 sat/vB, or a fee above both
-	// 50,000 sat and the amount. The limits of 10,000 sat/vB and 0.1 BTC remain.
+	// Timelock chooses a time-locked path of a miniscript, by the number in its older() or
+	// after(). Only coins for which that is open are spent. If zero, the path needs no
+	// timelock, or else the earliest.
+	Timelock uint32 `json:"timelock,omitempty"`
+
+	// AllowHighFee accepts a rate above 1,000 sat/vB, an estimate above 100, or a fee above
+	// both 50,000 sat and the amount. The limits of 10,000 sat/vB and 0.1 BTC remain.
 	AllowHighFee bool `json:"allow_high_fee,omitempty"`
+
+	// Label becomes the transaction's when it is sent.
+	Label string `json:"label,omitempty"`
+
+	// DryRun builds the same PSBT, but keeps no draft and so no label.
+	DryRun bool `json:"dry_run,omitempty"`
 }
 
 // A Payment is one recipient of a [SpendRequest].
@@ -46,6 +54,7 @@ type Payment struct {
 	Address string `json:"address"`             // or a bitcoin: URI
 	Value   int64  `json:"value_sat,omitempty"` // may be zero if the URI has an amount
 	All     bool   `json:"all,omitempty"`       // in place of Value: all that is left after the fee
+	Label   string `json:"label,omitempty"`     // of its output; if empty, the URI's
 }
 
 // A SpendRequest asks for a transaction to be built.
@@ -55,123 +64,123 @@ type SpendRequest struct {
 	SpendOptions
 }
 
-// A BumpRequest asks for a pending transaction to be sped up.
+// A BumpRequest asks for an unconfirmed transaction to be sped up or cancelled.
 type BumpRequest struct {
 	TxID     string `json:"txid"`
 	Child    bool   `json:"child,omitempty"`     // build a child even if a replacement is possible
 	TakeFrom string `json:"take_from,omitempty"` // the recipient who gets less, in place of the change
+	Cancel   bool   `json:"cancel,omitempty"`    // replace it by one that sends the money back to the wallet
 	SpendOptions
 }
 
 // DraftSpend builds an unsigned transaction for a signer. The wallet must be synced.
-// Nothing is sent and no coin is locked, but the draft is remembered, so that a
-// later one can warn if it spends the same coin. ctx bounds the wait for an estimate.
+// Nothing is sent, but the draft is remembered: see [Node.Drafts]. ctx bounds the work,
+// and the wait for an estimate.
 func (n *Node) DraftSpend(ctx context.Context, r SpendRequest) (PSBT, error) {
-	options, err := r.parse(n.engine.Params)
-	payments, paymentsErr := parsePayments(r.Payments, n.engine.Params)
-	coins, coinsErr := parseCoins(r.Coins)
-	if err = cmp.Or(paymentsErr, coinsErr, err); err != nil {
+	payments, err := parsePayments(r.Payments, n.engine.Params)
+	if err != nil {
 		return PSBT{}, invalid(err)
 	}
-	return n.draft(ctx, options.Rate, func(s *node.State, estimate fee.Rate) (*spend.Draft, error) {
-		w, err := s.Payer(r.Wallet, s.Ledger.List().Wallets())
-		if err != nil {
-			return nil, err
-		}
-		if options.Rate = cmp.Or(options.Rate, estimate); options.Rate == 0 {
-			return nil, spend.ErrNoRate
-		}
-		return w.Spend(payments, coins, options)
+	coins, err := parseCoins(r.Coins)
+	if err != nil {
+		return PSBT{}, invalid(err)
+	}
+	options, err := r.parse(n.engine.Params)
+	if err != nil {
+		return PSBT{}, invalid(err)
+	}
+	return n.draft(ctx, r.SpendOptions, node.DraftRequest{
+		Build: func(ctx context.Context, w *spend.Wallet) (*spend.Draft, error) {
+			return w.Spend(ctx, payments, coins, options)
+		},
 	})
 }
 
-// DraftBump builds a transaction that speeds up a pending one: a replacement (BIP125)
+// DraftBump builds a transaction that speeds up an unconfirmed one: a replacement (BIP125)
 // for the wallet's own, or else a child that pays for both. Without a FeeRate, a
-// replacement pays the estimate or 5 sat/vB more than before, whichever is higher.
+// replacement pays the estimate or 5 sat/vB more than before, whichever is higher. Once
+// sent, it has the labels of the original.
 func (n *Node) DraftBump(ctx context.Context, r BumpRequest) (PSBT, error) {
 	id, err := parseTxID(r.TxID)
 	if err != nil {
 		return PSBT{}, err
 	}
-	options := spend.BumpOptions{Child: r.Child}
-	if options.Options, err = r.parse(n.engine.Params); err != nil {
+	common, err := r.parse(n.engine.Params)
+	if err != nil {
 		return PSBT{}, invalid(err)
 	}
-	if options.TakeFrom, err = optionalScript("the address to take from", r.TakeFrom, n.engine.Params); err != nil {
+	takeFrom, err := optionalScript("the address to take from", r.TakeFrom, n.engine.Params)
+	if err != nil {
 		return PSBT{}, invalid(err)
 	}
-	return n.draft(ctx, options.Rate, func(s *node.State, estimate fee.Rate) (*spend.Draft, error) {
-		record := s.Ledger.Record(id)
-		if record == nil {
-			return nil, notFound(advice.Add(fmt.Errorf("the ledger has no transaction %s", id), "see `spvnode history`"))
-		}
-		w, err := s.Payer(r.Wallet, s.Spendable("").Payers(record.Tx))
-		if err != nil {
-			return nil, err
-		}
-		options.Estimate = estimate
-		return w.Bump(record, options)
+	options := spend.BumpOptions{Options: common, Child: r.Child, TakeFrom: takeFrom, Cancel: r.Cancel}
+	return n.draft(ctx, r.SpendOptions, node.DraftRequest{
+		Bumps: &id,
+		Build: func(ctx context.Context, w *spend.Wallet) (*spend.Draft, error) { return w.Bump(ctx, id, options) },
 	})
 }
 
-// draft runs build under the node's lock, and remembers what it made. Unless a
-// rate was given, build gets the estimate, which is zero if there is none.
-func (n *Node) draft(ctx context.Context, given fee.Rate, build func(*node.State, fee.Rate) (*spend.Draft, error)) (PSBT, error) {
-	if given == 0 {
-		if _, err := n.Fees(ctx); err != nil {
+// draft first gets an estimate, unless a rate was given.
+func (n *Node) draft(ctx context.Context, o SpendOptions, r node.DraftRequest) (PSBT, error) {
+	var fees Fees
+	if o.FeeRate == 0 {
+		var err error
+		fees, err = n.Fees(ctx)
+		if err != nil {
 			return PSBT{}, err
 		}
 	}
-	if err := ctx.Err(); err != nil {
+	r.Wallet = o.Wallet
+	r.DryRun = o.DryRun
+	draft, err := n.engine.Draft(ctx, r)
+	if errors.Is(err, spend.ErrNoRate) {
+		return PSBT{}, advice.Add(fmt.Errorf("%w: %s", err, fees.Source), "give --fee-rate")
+	}
+	if err != nil {
 		return PSBT{}, err
 	}
-	return node.Update(n.engine, func(s *node.State, b *store.Batch) (PSBT, error) {
-		estimate := s.FeeEstimate()
-		d, err := build(s, estimate.Normal)
-		switch {
-		case errors.Is(err, ErrNotFound):
-			return PSBT{}, err
-		case errors.Is(err, spend.ErrNoRate):
-			return PSBT{}, invalid(advice.Add(fmt.Errorf("%w: %s", err, describeFees(estimate).Source), "give --fee-rate"))
-		case err != nil:
-			return PSBT{}, invalid(err)
-		}
-		p := describeDraft(d)
-		if given == 0 && d.Rate == estimate.Normal {
-			p.FeeSource = describeFees(estimate).Source
-		}
-		return p, s.RememberDraft(b, d)
-	})
+	described := describeDraft(draft)
+	if o.DryRun {
+		described.Draft = ""
+	}
+	return described, nil
 }
 
-func (o SpendOptions) parse(net *chaincfg.Params) (parsed spend.Options, err error) {
-	parsed.AllowHighFee = o.AllowHighFee
+func (o SpendOptions) parse(net *chaincfg.Params) (spend.Options, error) {
+	parsed := spend.Options{Timelock: o.Timelock, AllowHighFee: o.AllowHighFee, Label: o.Label}
+	var err error
 	if o.FeeRate != 0 {
-		if parsed.Rate, err = fee.NewRate(o.FeeRate); err != nil {
-			return parsed, err
+		parsed.Rate, err = fee.NewRate(o.FeeRate)
+		if err != nil {
+			return spend.Options{}, err
 		}
 	}
-	if parsed.TaprootPath, err = spend.ParseTaprootPath(o.TaprootPath); err != nil {
-		return parsed, err
+	parsed.TaprootPath, err = spend.ParseTaprootPath(o.TaprootPath)
+	if err != nil {
+		return spend.Options{}, err
 	}
 	parsed.ChangeScript, err = optionalScript("the change address", o.ChangeAddress, net)
-	return parsed, err
+	if err != nil {
+		return spend.Options{}, err
+	}
+	return parsed, label.CheckText(o.Label)
 }
 
 func optionalScript(role, address string, net *chaincfg.Params) ([]byte, error) {
 	if address == "" {
 		return nil, nil
 	}
-	script, err := descriptor.Payee(address, net)
+	script, err := spend.ParsePayee(address, net)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", role, err)
 	}
 	return script, nil
 }
 
-func parsePayments(payments []Payment, net *chaincfg.Params) (parsed []spend.Payment, err error) {
+func parsePayments(payments []Payment, net *chaincfg.Params) ([]spend.Payment, error) {
+	var parsed []spend.Payment
 	for i, p := range payments {
-		payment, err := spend.NewPayment(p.Address, p.Value, p.All, net)
+		payment, err := spend.Recipient{To: p.Address, Value: p.Value, All: p.All, Label: p.Label}.Payment(net)
 		if err != nil {
 			return nil, fmt.Errorf("recipient %d: %w", i+1, err)
 		}
@@ -180,15 +189,14 @@ func parsePayments(payments []Payment, net *chaincfg.Params) (parsed []spend.Pay
 	return parsed, nil
 }
 
-func parseCoins(coins []string) (parsed []wire.OutPoint, err error) {
-	for _, coin := range coins {
-		txid, vout, _ := strings.Cut(strings.TrimSpace(coin), ":")
-		id, idErr := parseTxID(txid)
-		index, err := strconv.ParseUint(vout, 10, 32)
-		if err != nil || idErr != nil {
-			return nil, advice.Add(errors.New("a coin is named as TXID:INDEX, with 64 hex digits and the number of the output"), "see `spvnode utxos`")
+func parseCoins(coins []string) ([]wire.OutPoint, error) {
+	var parsed []wire.OutPoint
+	for _, text := range coins {
+		coin, err := spend.ParseCoin(text)
+		if err != nil {
+			return nil, err
 		}
-		parsed = append(parsed, wire.OutPoint{Hash: id, Index: uint32(index)})
+		parsed = append(parsed, coin)
 	}
 	return parsed, nil
 }

@@ -1,14 +1,17 @@
 package main
 
 import (
+	"context"
 	"math/rand/v2"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
+	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
@@ -22,23 +25,46 @@ type payer struct {
 	to   []byte
 }
 
+// A freshChain is one of that height whose blocks were all just mined.
+type freshChain int32
+
+func (c freshChain) Height() int32 { return int32(c) }
+
+func (freshChain) Header(int32) wire.BlockHeader { return wire.BlockHeader{Timestamp: time.Now()} }
+
 func newWallet(r row, coins int) (*payer, error) {
-	const addresses, perBlock = 20, 100
+	const addresses = 20
+	const perBlock = 100
 	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
 	keys := chain.NewWallet(testnet.P2WPKH)
 	l, err := ledger.Open(chain.Params(), new(ledger.Memory))
 	if err != nil {
 		return nil, err
 	}
-	if _, err := l.Add([]wallet.Watch{
-		{Wallet: "w", Descriptor: keys.BranchDescriptor(0)}, {Wallet: "w", Descriptor: keys.BranchDescriptor(1), Change: true},
-	}, nil); err != nil {
+	watches := []wallet.Watch{
+		{Wallet: "w", Descriptor: keys.BranchDescriptor(0)},
+		{Wallet: "w", Descriptor: keys.BranchDescriptor(1), Change: true},
+	}
+	if _, err := l.Add(watches, nil); err != nil {
 		return nil, err
 	}
-	p := &payer{row: r, to: chain.NewWallet(testnet.P2WPKH).Script(0, 0), Wallet: &spend.Wallet{
-		Name: "w", Net: chain.Params(), Ledger: l, Height: int32(coins/perBlock + 10), TipTime: time.Now(), Now: time.Now(),
-		Drafts: new(spend.Drafts), Random: rand.New(rand.NewPCG(1, 1)),
-	}}
+	state := &spend.State{
+		Net:    chain.Params(),
+		Chain:  freshChain(coins/perBlock + 10),
+		Ledger: l,
+		Labels: label.NewSet(nil),
+		Drafts: new(drafts.List),
+		Now:    time.Now(),
+	}
+	read := func(f func(*spend.State)) error {
+		f(state)
+		return l.Err()
+	}
+	p := &payer{
+		row:    r,
+		Wallet: &spend.Wallet{Name: "w", Read: read, Random: rand.New(rand.NewPCG(1, 1))},
+		to:     chain.NewWallet(testnet.P2WPKH).Script(0, 0),
+	}
 	for i := range uint32(coins) {
 		out := wire.NewTxOut(r.value(p.Random), keys.Script(0, i%addresses))
 		tx := &wire.MsgTx{Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: i}}}, TxOut: []*wire.TxOut{out}}
@@ -51,13 +77,18 @@ func newWallet(r row, coins int) (*payer, error) {
 }
 
 func (p *payer) selectCoins() error {
-	_, err := coinselect.Select(&coinselect.Goal{
-		Amount: p.amount, Weight: 160, Terms: fee.Terms{Rate: p.rate}, Change: coinselect.Change{Weight: 124, SpendCost: 680, Least: 980},
-	}, p.pool, p.Random)
+	goal := &coinselect.Goal{
+		Amount: p.amount,
+		Weight: 160,
+		Terms:  fee.Terms{Rate: p.rate},
+		Change: coinselect.Change{Weight: 124, SpendCost: 680, Least: 980},
+	}
+	_, err := coinselect.Select(goal, p.pool)
 	return err
 }
 
 func (p *payer) draft() error {
-	_, err := p.Spend([]spend.Payment{{Script: p.to, Value: p.amount}}, nil, spend.Options{Rate: p.rate})
+	payments := []spend.Payment{{Script: p.to, Value: p.amount}}
+	_, err := p.Spend(context.Background(), payments, nil, spend.Options{Rate: p.rate})
 	return err
 }

@@ -58,7 +58,7 @@ func TestMistakesChangeNothing(t *testing.T) {
 		spend(1, "TXID:INDEX", shop, "all", "--coin=")
 		spend(1, "absurd", shop, "1000sat", "--fee-rate=2000")
 		spend(2, "absurd", shop, "1000sat", "--fee-rate=20000")
-		spend(2, "below 1 sat/vB", shop, "1000sat", "--fee-rate=0")
+		spend(2, "below 0.1 sat/vB", shop, "1000sat", "--fee-rate=0")
 		spend(1, "no wallet named", shop, "1000sat", "--wallet=other")
 		spend(2, "exists and is not a PSBT", shop, "1000sat", "--out", "commands_test.go")
 		w.fails(1, "already confirmed", "bump", coins[0].TxID, "--fee-rate=9")

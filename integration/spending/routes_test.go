@@ -65,7 +65,7 @@ func TestTheRoutesKeepTheirNames(t *testing.T) {
 	w.call(http.StatusBadRequest, "POST /v1/psbt/show", `{"psbts": []}`)
 
 	draft := w.call(http.StatusOK, "POST /v1/spend", paying(`"value_sat": 50000`, `, "fee_rate": 2`))
-	require.Equal(t, "complete fee_rate fee_sat inputs outputs psbt vsize warnings", draft.names())
+	require.Equal(t, "complete draft fee_rate fee_sat inputs outputs psbt vsize warnings", draft.names())
 	require.Equal(t, "address complete missing signatures_needed signed txid value_sat vout wallet", field[[]object](t, draft, "inputs")[0].names())
 	require.Regexp(t, "^address change script value_sat( wallet)?$", field[[]object](t, draft, "outputs")[0].names())
 

@@ -128,9 +128,12 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 			feesCommand(),
 			spendCommand(),
 			bumpCommand(),
+			draftsCommand(),
 			psbtCommand(),
 			broadcastCommand(),
 			abandonCommand(),
+			freezeCommand(),
+			unfreezeCommand(),
 
 			proofCommand(),
 			bandwidthCommand(),

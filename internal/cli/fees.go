@@ -51,7 +51,8 @@ func withEstimate[T any](in *invocation, wanted func(spvnode.Status) bool, f fun
 	ctx, stop := untilInterrupted()
 	defer stop()
 	return withBackend(in, func(b backend) (result T, err error) {
-		switch st, err := b.Status(); {
+		st, err := b.Status()
+		switch {
 		case err != nil:
 			return result, err
 		case !wanted(st):

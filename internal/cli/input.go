@@ -18,11 +18,15 @@ import (
 	textunicode "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
-// maxBlobBytes holds a block-sized transaction, as spaced hex in UTF-16.
-const maxBlobBytes = 32 << 20
+// maxBlobBytes holds the largest draft once it is signed, in hex or in base64 as UTF-16.
+const maxBlobBytes = 3 * psbtfile.MaxDraftSize
+
+// psbtStart is how every PSBT begins in base64.
+const psbtStart = "cHNidP"
 
 // openInput opens a file, or standard input for "-".
 func (in *invocation) openInput(name string) (io.ReadCloser, error) {
@@ -75,6 +79,9 @@ func (in *invocation) readBlobFile(name string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if psbtfile.IsPSBT(data) {
+		return data, nil
+	}
 	// Transactions, proofs and PSBTs all have control characters near their start.
 	text := decodeText(data)
 	isBinary := strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && !isFiller(r) })
@@ -87,11 +94,15 @@ func (in *invocation) readBlobFile(name string) ([]byte, error) {
 var errBrokenPSBT = errors.New(
 	"the PSBT is cut short, or has something beside its base64: copy all of it again, and nothing else")
 
-// decodeBlob reads hex or a PSBT in base64, alone or in the JSON that wallets print.
+// decodeBlob reads hex or a PSBT in base64, alone or in the JSON that wallets print, or
+// the scanned text of a QR code.
 func decodeBlob(text string) ([]byte, error) {
 	var wrapped struct{ PSBT, Hex string }
 	if json.Unmarshal([]byte(text), &wrapped) == nil {
 		text = cmp.Or(wrapped.PSBT, wrapped.Hex, text)
+	}
+	if strings.Contains(text, ":") && urText().MatchString(text) {
+		return decodeOneUR(text)
 	}
 	text = withoutFiller(text)
 	if !strings.HasPrefix(text, psbtStart) {

@@ -104,6 +104,8 @@ func (in *invocation) printCoins(coins []spvnode.UTXO) {
 
 func coinState(c spvnode.UTXO) string {
 	switch {
+	case c.Frozen && c.PendingSpend == "":
+		return "frozen"
 	case c.Height == nil:
 		return "pending"
 	case c.Immature:

@@ -1,37 +1,61 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/text/units"
+	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 )
 
-// psbtStart is how every PSBT begins in base64.
-const psbtStart = "cHNidP"
+const psbtForms = `A PSBT, of version 0 or 2, is given as base64, hex, a binary file, or the scanned text of
+an animated QR code (UR) with one frame to a line.`
 
 func psbtCommand() *cli.Command {
+	show := &cli.Command{
+		Name:      "show",
+		ArgsUsage: "PSBT|FILE|-...",
+		Usage:     "say what a PSBT pays, to whom, the fee, and whose signatures are missing",
+		Description: psbtForms + ` Several signed copies of one are
+shown merged. Amounts, and which output is change, come from the ledger and not from the
+file. A PSBT that disagrees with the ledger is refused.`,
+		Action: action(showPSBT),
+	}
+	combine := &cli.Command{
+		Name:      "combine",
+		ArgsUsage: "PSBT|FILE|-...",
+		Usage:     "merge signed copies of a PSBT into one, without sending it",
+		Description: psbtForms + ` The result is of version 0, and
+has all that the copies have but for signatures that are invalid. With one PSBT this only
+changes its form, for example to a QR code for the next cosigner.`,
+		Flags:  psbtOutputFlags(),
+		Action: action(combinePSBT),
+	}
+	finalize := &cli.Command{
+		Name:      "finalize",
+		Aliases:   []string{"finalise"},
+		ArgsUsage: "PSBT|FILE|-...",
+		Usage:     "print the finished transaction in hex, without sending it",
+		Description: `This merges and checks signed copies as "spvnode broadcast" does, and stores nothing. Use it
+to send the transaction later, or some other way.`,
+		Flags:  []cli.Flag{allowAbsurdFeeFlag()},
+		Action: action(finalizePSBT),
+	}
 	return &cli.Command{
-		Name:  "psbt",
-		Usage: "read partially signed transactions",
-		Subcommands: []*cli.Command{{
-			Name: "show", ArgsUsage: "PSBT|FILE|-...",
-			Usage: "say what a PSBT pays, to whom, the fee, and whose signatures are missing",
-			Description: `A PSBT is base64, hex or a binary file. Several signed copies of one are shown merged.
-Amounts, and which output is change, come from the ledger and not from the file. A PSBT
-that disagrees with the ledger is refused.`,
-			Action: action(showPSBT),
-		}},
+		Name:        "psbt",
+		Usage:       "read, combine and finalise partially signed transactions",
+		Subcommands: []*cli.Command{show, combine, finalize},
 	}
 }
 
+func allowAbsurdFeeFlag() cli.Flag {
+	return boolFlag("allow-high-fee", "accept a fee over 10,000 sat/vB or 0.1 BTC")
+}
+
 func showPSBT(in *invocation) error {
-	files, err := in.readBlobs()
+	files, err := in.readSigned()
 	if err != nil {
 		return err
 	}
@@ -52,89 +76,74 @@ func showPSBT(in *invocation) error {
 	})
 }
 
-// readBlobs reads every argument as a PSBT or a transaction.
-func (in *invocation) readBlobs() (blobs [][]byte, err error) {
+func combinePSBT(in *invocation) error {
+	files, err := in.readSigned()
+	if err != nil {
+		return err
+	}
+	out, err := in.outFile(files)
+	if err != nil {
+		return err
+	}
+	psbt, err := withBackend(in, func(b backend) (spvnode.PSBT, error) { return b.CombinePSBT(in.Context.Context, files...) })
+	if err != nil {
+		return err
+	}
+	lines := append(psbtLines(psbt), signatureLines(psbt)...)
+	if out != "" {
+		lines = append(lines, fmt.Sprintf("Wrote %s.", out))
+	}
+	return in.handOut(psbt, out, lines)
+}
+
+func finalizePSBT(in *invocation) error {
+	request, err := in.sendRequest()
+	if err != nil {
+		return err
+	}
+	signed, err := withBackend(in, func(b backend) (spvnode.SignedTx, error) { return b.Finalize(in.Context.Context, request) })
+	if err != nil {
+		return err
+	}
+	defer in.warnOfPSBT(signed.PSBT)
+	return show(in, signed, func() {
+		for _, line := range psbtLines(signed.PSBT) {
+			in.console.notef("%s", line)
+		}
+		in.printf("%s", signed.Hex)
+	})
+}
+
+func (in *invocation) sendRequest() (spvnode.SendRequest, error) {
+	request := spvnode.SendRequest{AllowHighFee: in.Bool("allow-high-fee")}
+	files, err := in.readSigned()
+	if len(files) == 1 && !psbtfile.IsPSBT(files[0]) {
+		request.Tx = files[0]
+	} else {
+		request.PSBTs = files
+	}
+	return request, err
+}
+
+// readSigned reads every argument as a PSBT or a transaction. Those that are frames of
+// a QR code are read together.
+func (in *invocation) readSigned() ([][]byte, error) {
+	var files [][]byte
+	var frames []string
 	for i, arg := range in.Args().Slice() {
-		blob, err := in.readBlob(arg)
+		if strings.HasPrefix(strings.ToLower(arg), "ur:") {
+			frames = append(frames, arg)
+			continue
+		}
+		file, err := in.readBlob(arg)
 		if err != nil && in.NArg() > 1 {
 			err = fmt.Errorf("argument %d: %w", i+1, err)
 		}
 		if err != nil {
 			return nil, err
 		}
-		blobs = append(blobs, blob)
+		files = append(files, file)
 	}
-	return blobs, nil
-}
-
-func (in *invocation) warnOfPSBT(psbt spvnode.PSBT) {
-	_ = in.out.Flush() // so that warnings come last; it keeps its error
-	for _, warning := range psbt.Warnings {
-		in.console.warnf("%s", warning)
-	}
-}
-
-// psbtLines says where the money comes from and where it goes.
-func psbtLines(psbt spvnode.PSBT) (lines []string) {
-	add := func(what string, value *int64, format string, a ...any) {
-		amount := "unknown"
-		if value != nil {
-			amount = units.BTC(*value) + " BTC"
-		}
-		lines = append(lines, strings.TrimSpace(fmt.Sprintf("%-6s %17s  ", what, amount)+fmt.Sprintf(format, a...)))
-	}
-	for _, in := range psbt.Inputs {
-		add("Spends", in.Value, "%s:%d%s", in.TxID, in.Vout, cmp.Or(inWallet(in.Wallet), " (not in a watched wallet)"))
-	}
-	for _, change := range []bool{false, true} {
-		for _, out := range psbt.Outputs {
-			to := cmp.Or(out.Address, "script "+out.Script) + inWallet(out.Wallet)
-			if out.Label != "" {
-				to += fmt.Sprintf(" %.100q", out.Label)
-			}
-			if change && out.Change {
-				add("Change", &out.Value, "to %s", to)
-			} else if !change && !out.Change {
-				add("Pays", &out.Value, "to %s", to)
-			}
-		}
-	}
-	if psbt.Fee != nil && psbt.VSize > 0 {
-		add("Fee", psbt.Fee, "%s sat for %s vB, at %.2f sat/vB", units.Count(*psbt.Fee), units.Count(psbt.VSize), psbt.FeeRate)
-	} else {
-		add("Fee", psbt.Fee, "")
-	}
-	if psbt.FeeSource != "" {
-		lines = append(lines, "The rate is estimated from "+psbt.FeeSource+".")
-	}
-	if psbt.Parent != "" {
-		lines = append(lines, "The fee also pays for its parent, "+psbt.Parent+".")
-	}
-	return lines
-}
-
-func inWallet(name string) string {
-	if name == "" {
-		return ""
-	}
-	return fmt.Sprintf(" (wallet %s)", name)
-}
-
-func signatureLines(psbt spvnode.PSBT) (lines []string) {
-	if psbt.Complete {
-		return []string{"It is fully signed, and ready for `spvnode broadcast`."}
-	}
-	for i, in := range psbt.Inputs {
-		state := []string{"is not finished, and who must sign it is unknown"}
-		if in.Complete {
-			state[0] = "is fully signed"
-		} else if in.Needed > 0 {
-			state[0] = fmt.Sprintf("is missing %s, of %s", units.Plural(in.Needed, "signature"), strings.Join(in.Missing, " or "))
-		}
-		if len(in.Signed) > 0 && !in.Complete {
-			state = slices.Insert(state, 0, "is signed by "+strings.Join(in.Signed, " and "))
-		}
-		lines = append(lines, fmt.Sprintf("Input %d %s.", i, strings.Join(state, ", and ")))
-	}
-	return lines
+	scanned, err := decodeUR(strings.Join(frames, "\n"))
+	return append(files, scanned...), err
 }

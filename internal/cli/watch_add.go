@@ -176,6 +176,7 @@ func (in *invocation) watch(requests []spvnode.WatchRequest, file walletfile.Fil
 	if !isImport {
 		notes = halfAccountNotes(typed, slices.Concat(outcome.before, outcome.Added), params)
 	}
+	notes = append(notes, secondPolicyNotes(outcome.before, outcome.Added)...)
 	for _, note := range append(notes, in.flagNotes(outcome.WatchResult)...) {
 		if !slices.Contains(outcome.Notes, note) {
 			outcome.Notes = append(outcome.Notes, note)

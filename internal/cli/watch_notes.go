@@ -16,7 +16,7 @@ import (
 
 // watchedBefore lists the wallet only if a note may depend on it, as it can be long.
 func watchedBefore(b backend, requests []spvnode.WatchRequest, isImport bool) ([]spvnode.Watch, error) {
-	if !isImport && !slices.ContainsFunc(requests, hasOnePath) {
+	if !isImport && !slices.ContainsFunc(requests, hasOnePath) && !slices.ContainsFunc(requests, mayHaveScripts) {
 		return nil, nil
 	}
 	watches, err := b.Watches(cmp.Or(requests[0].Wallet, spvnode.DefaultWallet))
@@ -28,6 +28,35 @@ func watchedBefore(b backend, requests []spvnode.WatchRequest, isImport bool) ([
 
 func hasOnePath(r spvnode.WatchRequest) bool {
 	return strings.Contains(r.Item, "/*") && !strings.Contains(r.Item, "<")
+}
+
+// mayHaveScripts is true of the descriptors whose keys alone do not tell who can spend.
+func mayHaveScripts(r spvnode.WatchRequest) bool {
+	return strings.Contains(r.Item, "/*") && (strings.Contains(r.Item, ",") || strings.Contains(r.Item, "tr("))
+}
+
+// secondPolicyNotes says so if a wallet gets other spending rules over keys that it has.
+// One of the two is usually a wrong guess at the other.
+func secondPolicyNotes(before, added []spvnode.Watch) []string {
+	firstOfKeys := make(map[string]spvnode.Watch)
+	for i, w := range slices.Concat(before, added) {
+		if !strings.Contains(w.Descriptor, "/*") {
+			continue
+		}
+		keys := slices.Compact(slices.Sorted(slices.Values(extendedKey().FindAllString(w.Descriptor, -1))))
+		first, seen := firstOfKeys[strings.Join(keys, " ")]
+		if !seen {
+			firstOfKeys[strings.Join(keys, " ")] = w
+			continue
+		}
+		if i < len(before) || accountOf(first) == accountOf(w) {
+			continue
+		}
+		return []string{fmt.Sprintf("the wallet %q now has two descriptors of the same keys with different spending rules, "+
+			"and `spvnode address` may give out addresses of either: if one was a mistake, `watch remove` it, "+
+			"and else watch each with a --wallet of its own", w.Wallet)}
+	}
+	return nil
 }
 
 // halfAccountNotes warns of each branch that is watched without its other one.

@@ -26,6 +26,7 @@ type Node struct {
 	Config
 	closing   chan struct{} // closed when Close begins
 	closeOnce sync.Once
+	drafting  chan struct{} // holds a value while a draft is being built
 
 	mu      sync.Mutex // guards everything below
 	state   *State     // replaced by a repair
@@ -62,8 +63,9 @@ func Open(cfg Config) (*Node, error) {
 	}
 	random := cfg.Hooks.NewRand()
 	n := &Node{
-		Config:  cfg,
-		closing: make(chan struct{}),
+		Config:   cfg,
+		closing:  make(chan struct{}),
+		drafting: make(chan struct{}, 1),
 		shared: &shared{
 			log:      cfg.Log,
 			hooks:    cfg.Hooks,

@@ -18,7 +18,7 @@ import (
 	"github.com/spvnode/spvnode/internal/orders"
 	"github.com/spvnode/spvnode/internal/privacy"
 	"github.com/spvnode/spvnode/internal/scan"
-	"github.com/spvnode/spvnode/internal/spend"
+	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/store"
 )
@@ -49,7 +49,7 @@ type State struct {
 	orders      *orders.Book
 	trust       tipTrust
 	feeSamples  fee.Samples
-	drafts      spend.Drafts
+	drafts      drafts.List
 	addressBook []byte // of peers
 
 	// err is the first failure to step or to store. Memory is then ahead of the disk.
@@ -105,7 +105,7 @@ func (s *State) load() error {
 	}
 	s.Labels = label.NewSet(snapshot.Labels)
 	s.feeSamples = fee.DecodeSamples(snapshot.Notes[feesNote])
-	s.drafts = spend.DecodeDrafts(snapshot.Notes[draftsNote])
+	s.drafts = drafts.Decode(snapshot.Notes[draftsNote])
 	s.addressBook = snapshot.Notes[peersNote]
 	sources := events.Sources{Params: s.Params, Chain: s.Chain, Ledger: s.Ledger, Labels: s.Labels}
 	s.builder = events.NewBuilder(sources, s.Events, snapshot.Notes)

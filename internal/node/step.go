@@ -35,7 +35,6 @@ func (s *State) step(b *store.Batch) error {
 }
 
 // commit stores out, after all else that follows the scan has added its part to b.
-// commit stores out, after all else that follows the scan has added its part to b.
 func (s *State) commit(out *scan.Output, b *store.Batch, now time.Time) error {
 	urgent := b != nil
 	if b == nil {
@@ -45,6 +44,9 @@ func (s *State) commit(out *scan.Output, b *store.Batch, now time.Time) error {
 		return err
 	}
 	if err := s.addFeeSamples(b, out.Sampled); err != nil {
+		return err
+	}
+	if err := s.noteSentDrafts(b, out.Wallet.Records); err != nil {
 		return err
 	}
 	if err := s.addEvents(b, out, now); err != nil {

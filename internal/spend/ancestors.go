@@ -1,62 +1,163 @@
 package spend
 
 import (
+	"errors"
+	"fmt"
+	"slices"
+
 	"github.com/btcsuite/btcd/txscript/v2"
-	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/spend/fee"
-	"github.com/spvnode/spvnode/wallet"
+	"github.com/spvnode/spvnode/internal/text/units"
 )
 
-// A pkg is unconfirmed transactions that are mined together.
-type pkg struct {
+const (
+	// maxAncestors is how many unconfirmed ones nodes allow a transaction.
+	maxAncestors = 24
+
+	// While a transaction of version 3 is unconfirmed, nodes take one child of it: of
+	// version 3, with no other unconfirmed ancestor, and no heavier than this (BIP431).
+	version3               = 3
+	maxVersion3ChildWeight = 4000
+)
+
+var (
+	errVersion3 = errors.New("nodes would refuse the transaction by the rules for version 3 (BIP431)")
+
+	// These complete the words "the coin".
+	errVersion3Full  = errors.New("is unconfirmed change of a transaction of version 3 that can take no child (wait until it is mined)")
+	errVersion3Alone = errors.New("is unconfirmed change of a transaction of version 3, " +
+		"which goes only with confirmed coins, in at most 1,000 vB (wait until it is mined)")
+)
+
+func isVersion3(t *ledgerTx) bool { return t.Version == version3 }
+
+func (b *builder) hasVersion3Parent(c *coin) bool {
+	if c.Block != nil {
+		return false
+	}
+	parent := b.txs[c.Hash]
+	return parent != nil && parent.mayBeMined && isVersion3(parent)
+}
+
+// checkAncestors returns why nodes would not take a transaction of that weight on top of
+// the ancestors. It may be a replacement.
+func (b *builder) checkAncestors(ancestors []*ledgerTx, weight int, replaces *ledgerTx) error {
+	if len(ancestors) > maxAncestors {
+		return fmt.Errorf("the coins rest on over %d unconfirmed transactions, more than nodes accept: "+
+			"wait until some are mined", maxAncestors)
+	}
+	return b.checkVersion3(ancestors, weight, replaces)
+}
+
+func (b *builder) checkVersion3(ancestors []*ledgerTx, weight int, replaces *ledgerTx) error {
+	i := slices.IndexFunc(ancestors, isVersion3)
+	if i < 0 {
+		return nil
+	}
+	parent := ancestors[i]
+	hasOtherChild := slices.ContainsFunc(b.childrenOf(parent), func(t *ledgerTx) bool { return t != replaces && t.isPending() })
+	var rule string
+	switch {
+	case len(ancestors) > 1:
+		rule = "must be the only unconfirmed transaction that a payment rests on"
+	case hasOtherChild:
+		rule = "has a child already, and can have only one"
+	case weight > maxVersion3ChildWeight:
+		rule = fmt.Sprintf("takes a child of at most 1,000 vB, and this has %s", units.Count(fee.VSize(weight)))
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: transaction %s %s. Wait until it is mined", errVersion3, parent.id, rule)
+}
+
+// A cost is the fee and size of one or more transactions.
+type cost struct {
 	fee   int64
 	vsize int
 }
 
-// lack returns what they fall short of a rate.
-func (p pkg) lack(rate fee.Rate) int64 { return max(rate.For(p.vsize)-p.fee, 0) }
-
-func (b *builder) packageOf(records []*wallet.Record) (p pkg) {
-	for _, r := range records {
-		paid, known := feeOf(r.Tx, b.spentBy(r.Tx))
-		if !known {
-			b.warnf("the fee of transaction %s is unknown, since it spends others' coins, so it is taken to pay none", r.ID)
-		}
-		p.fee, p.vsize = p.fee+min(max(paid, 0), fee.MaxFee), p.vsize+b.sizeOf(r)
-	}
-	return p
+func (c cost) plus(other cost) cost {
+	return cost{fee: c.fee + other.fee, vsize: c.vsize + other.vsize}
 }
 
-// sizeOf allows for the witnesses that the ledger does not keep.
-func (b *builder) sizeOf(r *wallet.Record) int {
-	const usualWitness = 108 // of one signature and its key
-	weight, marker := fee.Weight(r.Tx), 0
-	if r.Tx.HasWitness() {
-		return fee.VSize(weight)
+func (c cost) rate() fee.Rate { return fee.RateOf(c.fee, c.vsize) }
+
+// costOf takes an unknown fee for none.
+func (b *builder) costOf(txs ...*ledgerTx) cost {
+	var sum cost
+	for _, t := range txs {
+		if _, known := b.costs[t]; !known {
+			paid, _ := feeOf(t.MsgTx, b.spentBy(t.MsgTx))
+			vsize, _ := b.signedSize(t)
+			b.costs[t] = cost{fee: min(max(paid, 0), fee.MaxFee), vsize: vsize}
+		}
+		sum = sum.plus(b.costs[t])
 	}
-	for i, out := range b.spentBy(r.Tx) {
-		in := r.Tx.TxIn[i]
+	return sum
+}
+
+// warnOfGuesses tells where costOf had to guess.
+func (b *builder) warnOfGuesses(txs []*ledgerTx) {
+	for _, t := range txs {
+		if _, known := feeOf(t.MsgTx, b.spentBy(t.MsgTx)); !known {
+			b.warnings.addf("the fee of transaction %s is unknown, since it spends others' coins, so it is taken to pay none", t.id)
+		}
+		if _, guessed := b.signedSize(t); guessed {
+			b.warnings.addf("transaction %s is held without its signatures, so its size is taken as for one signature to an input", t.id)
+		}
+	}
+}
+
+// signedSize allows for the witnesses that the ledger does not keep.
+func (b *builder) signedSize(t *ledgerTx) (vsize int, guessed bool) {
+	const usualWitness = 108 // of one signature and its key
+	weight := fee.Weight(t.MsgTx)
+	if t.HasWitness() {
+		return fee.VSize(weight), false
+	}
+	framing := 0 // the marker, the flag, and each input's count of items
+	for _, in := range t.TxIn {
 		nested := len(in.SignatureScript) > 0 && txscript.IsWitnessProgram(in.SignatureScript[1:])
 		if len(in.SignatureScript) > 0 && !nested {
 			continue
 		}
-		marker = 2 + len(r.Tx.TxIn)
-		if c, ours := b.coinAt(in.PreviousOutPoint, out); ours && c.err == nil {
+		framing = 2 + len(t.TxIn)
+		if c := b.spentCoin(in.PreviousOutPoint); c != nil && c.err == nil {
 			weight += c.weight - 4*in.SerializeSize() - 1
 		} else {
 			weight += usualWitness - 1
-			b.warnf("transaction %s is held without its signatures, so its size is taken as for one signature to an input", r.ID)
+			guessed = true
 		}
 	}
-	return fee.VSize(weight + marker)
+	return fee.VSize(weight + framing), guessed
 }
 
-// pricedSize returns what a draft with the same inputs and outputs pays for.
-func (b *builder) pricedSize(tx *wire.MsgTx, coins []coin) int {
-	p := plan{given: coins}
-	for _, out := range tx.TxOut {
-		p.payments = append(p.payments, Payment{Script: out.PkScript})
+// laggingAncestors returns those that a miner would not take at the rate without a further
+// child. The others are left out, so that a rich ancestor's fee cannot hide a poor one's.
+func (b *builder) laggingAncestors(ancestors []*ledgerTx, rate fee.Rate) []*ledgerTx {
+	lagging := slices.Clone(ancestors)
+	for len(lagging) > 0 {
+		// A miner takes the transaction that pays best together with its own ancestors.
+		var best []*ledgerTx
+		for _, t := range lagging {
+			family := append(b.ancestorsOf(inputsOf(t.MsgTx)), t)
+			family = slices.DeleteFunc(family, func(member *ledgerTx) bool { return !slices.Contains(lagging, member) })
+			if best == nil || b.costOf(family...).rate() > b.costOf(best...).rate() {
+				best = family
+			}
+		}
+		if b.costOf(best...).rate() < rate {
+			break
+		}
+		lagging = slices.DeleteFunc(lagging, func(t *ledgerTx) bool { return slices.Contains(best, t) })
 	}
-	return b.goal(p).VSize(nil)
+	return lagging
+}
+
+// shortfall returns what a transaction must add to its fee, so that the rate holds for
+// its unconfirmed ancestors too.
+func (b *builder) shortfall(ancestors []*ledgerTx, rate fee.Rate) int64 {
+	lagging := b.costOf(b.laggingAncestors(ancestors, rate)...)
+	return max(rate.For(lagging.vsize)-lagging.fee, 0)
 }

@@ -1,8 +1,7 @@
 package spend
 
 import (
-	"bytes"
-	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,209 +9,181 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
-	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/text/advice"
-	"github.com/spvnode/spvnode/wallet"
 )
 
-// bumpStep is what a replacement adds to the rate unless one is given.
-const bumpStep = 5 * fee.SatPerVB
-
-// ErrNoRate means that no fee rate was given and none can be estimated.
-var ErrNoRate = errors.New("no fee rate was given, and there is no estimate")
-
-// BumpOptions say how to speed a transaction up. A zero Rate means Estimate or,
+// BumpOptions say how to speed a transaction up. A zero Rate means the estimate or,
 // for a replacement, 5 sat/vB more than before if that is higher.
 type BumpOptions struct {
 	Options
-	Estimate fee.Rate // zero if there is none
-	Child    bool     // spend an output even if a replacement is possible
-	TakeFrom []byte   // the script of a payment that gives up the added fee
+	Child    bool   // spend an output even if a replacement is possible
+	TakeFrom []byte // the script of a payment that gives up the added fee
+	Cancel   bool   // replace it by one that pays nobody
 }
 
-// Bump drafts a replacement for a pending transaction of the wallet or, if it
-// cannot be replaced, a child that pays for it.
-func (w *Wallet) Bump(r *wallet.Record, o BumpOptions) (*Draft, error) {
-	b := w.newBuilder(o.Options)
-	switch w.Ledger.Status(r.ID) {
-	case wallet.Confirmed:
-		return nil, fmt.Errorf("transaction %s is already confirmed, at height %d", r.ID, r.Block.Height)
-	case wallet.Conflicted:
-		return nil, advice.Add(fmt.Errorf("transaction %s has lost to another that spends the same coins: bump that one", r.ID), "see `spvnode history`")
+// Bump drafts a replacement for an unconfirmed transaction of the wallet or, if it
+// cannot be replaced, a child that pays for it. The transaction may be an abandoned one.
+func (w *Wallet) Bump(ctx context.Context, id chainhash.Hash, o BumpOptions) (*Draft, error) {
+	if o.Cancel && (o.Child || o.TakeFrom != nil) {
+		return nil, errors.New("cancelling makes no child and leaves no recipient to take the fee from")
 	}
-	signals := slices.ContainsFunc(r.Tx.TxIn, func(in *wire.TxIn) bool { return in.Sequence <= replaceable })
-	switch own := w.madeHere(r); {
-	case own && signals && !o.Child:
-		return b.replace(r, o)
+	b, err := w.newBuilder(o.Options, func(sn *snapshot, s *State) { sn.addTx(s, id) })
+	if err != nil {
+		return nil, err
+	}
+	t, err := b.findUnconfirmed(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+
+	isOwn := b.spendsOnlyOwn(t.MsgTx)
+	// A transaction that no mempool holds can have no child, and is in no replacement's way.
+	canReplace := isOwn && (signalsReplacement(t) || !t.isPending())
+	switch {
+	case o.Cancel && !isOwn:
+		return nil, fmt.Errorf("transaction %s spends coins that are not wallet %q's, so only their owner can cancel it", id, b.Name)
+	case o.Cancel:
+		return b.cancel(ctx, t)
+	case canReplace && !o.Child:
+		return b.replace(ctx, t, o.TakeFrom)
 	case o.TakeFrom != nil:
 		return nil, advice.Add(errors.New("a child cannot take its fee from a recipient"), "leave out --take-from")
-	case own && !o.Child:
-		b.warnf("the transaction does not signal that it can be replaced, so a child pays for it")
+	case !t.isPending():
+		return nil, fmt.Errorf("no peer holds transaction %s, so none would take a child of it", id)
+	case isOwn && !o.Child:
+		b.warnings.addf("the transaction does not signal that it can be replaced, so a child pays for it")
 	}
-	return b.child(r, o)
+	return b.child(ctx, t)
 }
 
-func (b *builder) replace(r *wallet.Record, o BumpOptions) (*Draft, error) {
-	if child := b.childOf(r); child != nil {
-		return nil, fmt.Errorf("replacing the transaction would cancel its child %s: bump that one instead, which speeds up both", child.ID)
+func signalsReplacement(t *ledgerTx) bool {
+	return isVersion3(t) || slices.ContainsFunc(t.TxIn, func(in *wire.TxIn) bool { return in.Sequence <= replaceable })
+}
+
+// findUnconfirmed returns a transaction that a bump could help, or why it could not.
+func (b *builder) findUnconfirmed(ctx context.Context, id chainhash.Hash) (*ledgerTx, error) {
+	t := b.txs[id]
+	if t == nil {
+		i := slices.IndexFunc(b.abandoned, func(r drafts.Record) bool { return r.TxID == id })
+		if i < 0 {
+			return nil, fmt.Errorf("the ledger has no transaction %s", id)
+		}
+		t = b.restore(b.abandoned[i])
 	}
-	p, err := b.planReplacement(r, o.TakeFrom)
+	switch {
+	case t.State == ledger.StateConfirmed:
+		return nil, fmt.Errorf("transaction %s is already confirmed, at height %d", id, t.height)
+	case t.State == ledger.StateReplaced && t.Ancestor == nil:
+		return nil, fmt.Errorf("transaction %s has lost to another that spends the same coins: bump that one, %s", id, t.LostTo)
+	case t.hasLost():
+		err := fmt.Errorf("transaction %s has lost to another that spends the same coins, so nothing can speed it up", id)
+		return nil, advice.Add(err, "see `spvnode tx "+id.String()+"`")
+	case t.Ancestor != nil:
+		return nil, fmt.Errorf("transaction %s rests on %s, which no peer holds: bump that one", id, t.Ancestor)
+	}
+	return t, b.addInputsAndOutputs(ctx, t.MsgTx, nil)
+}
+
+// restore rebuilds as much of an abandoned transaction as replacing it takes.
+func (b *builder) restore(r drafts.Record) *ledgerTx {
+	t := &ledgerTx{MsgTx: &wire.MsgTx{Version: 2}, id: r.TxID, local: true}
+	for _, op := range r.Inputs {
+		t.AddTxIn(&wire.TxIn{PreviousOutPoint: op, Sequence: replaceable})
+	}
+	for _, out := range r.Outputs {
+		t.AddTxOut(wire.NewTxOut(out.Value, out.Script))
+	}
+	t.State = ledger.StateDropped
+	for _, rival := range b.rivalsOf(r.Inputs) {
+		if rival.isPending() {
+			t.State = ledger.StateReplaced
+			t.LostTo = &rival.id
+		}
+	}
+	if r.VSize > 0 {
+		b.costs[t] = cost{fee: r.Fee, vsize: r.VSize}
+	}
+	return t
+}
+
+// coinsForFee returns those that a bump may add to the given ones. They are confirmed,
+// since btcd refuses others in a replacement, and merge no further account.
+func (b *builder) coinsForFee(given []*coin) []*coin {
+	accounts := make(map[*account]bool)
+	for _, c := range given {
+		accounts[c.account] = true
+	}
+	isGiven := setOf(outpointsOf(given)) // the coins of a refused transaction are free
+	return filter(b.newPool().coins, func(c *coin) bool {
+		return c.depth != unconfirmedChange && accounts[c.account] && !isGiven[c.OutPoint]
+	})
+}
+
+// restsOnStrangers reports whether any of the coins comes from someone else's
+// unconfirmed payment. Such a payment is not worth the wallet's other coins.
+func (b *builder) restsOnStrangers(coins []*coin) bool {
+	return slices.ContainsFunc(b.ancestorsOf(outpointsOf(coins)), func(t *ledgerTx) bool { return !b.spendsOnlyOwn(t.MsgTx) })
+}
+
+func (b *builder) child(ctx context.Context, parent *ledgerTx) (*Draft, error) {
+	c, err := b.largestOutput(parent)
 	if err != nil {
 		return nil, err
 	}
-	if !r.Local && b.Check(r.Tx) != nil {
-		b.warnf("the transaction was not sent from here, and a peer can invent one: sign only if you made these payments yourself")
-	}
-	old, ancestors := b.packageOf([]*wallet.Record{r}), b.packageOf(b.unconfirmedAncestors(parentsOf(p.given)))
-	b.terms.ReplacedFee, b.terms.ReplacedVSize = old.fee, old.vsize
-
-	// The same transaction must pay for the old one and for itself, at the size that it is priced at.
-	vsize := b.pricedSize(r.Tx, p.given)
-	least := b.terms.ToReplace(vsize)
-	leastRate := min(fee.RateAbove(least, vsize), fee.RateAbove(least+ancestors.fee, vsize+ancestors.vsize))
-	if b.Rate == 0 {
-		oldRate := min(fee.RateOf(old.fee, old.vsize), fee.RateOf(old.fee+ancestors.fee, old.vsize+ancestors.vsize))
-		b.Rate = max(oldRate+bumpStep, leastRate, o.Estimate)
-	}
-	if b.terms.Rate, b.terms.Ancestors = b.Rate, ancestors.lack(b.Rate); b.Rate.For(vsize)+b.terms.Ancestors < least {
-		return nil, fmt.Errorf("the transaction pays %s, so nodes take a replacement only at a fee rate of %s or more", fee.RateOf(old.fee, old.vsize), leastRate)
-	}
-	f, err := b.fund(p)
-	const payLess = "give --take-from ADDRESS to pay that recipient less"
-	switch short := errors.Is(err, coinselect.ErrTooLittle); {
-	case short && p.rest.payment != nil:
-		return nil, fmt.Errorf("the payment to %s is too small to give up the fee at %s", b.address(p.rest.script), b.Rate)
-	case short:
-		return nil, advice.Add(fmt.Errorf("not enough money: the change and the wallet's confirmed coins cannot pay the fee at %s", b.Rate), payLess)
-	case errors.Is(err, errNoChangeBranch):
-		return nil, advice.Add(fmt.Errorf("wallet %q has %w", b.Name, errNoChangeBranch), "name the transaction's change with --change-address, or "+payLess)
-	case err != nil:
+	if err := b.useEstimate(); err != nil {
 		return nil, err
 	}
-	return b.draft(f, r)
-}
+	ancestors := b.ancestorsOf([]wire.OutPoint{c.OutPoint})
+	if b.shortfall(ancestors, b.Rate) == 0 {
+		paid := min(b.costOf(parent).rate(), b.costOf(ancestors...).rate())
+		return nil, fmt.Errorf("the transaction pays %s already: ask for a higher fee rate than that", paid)
+	}
 
-// planReplacement keeps every input, or else two replacements might both be mined.
-func (b *builder) planReplacement(r *wallet.Record, takeFrom []byte) (p plan, err error) {
-	spent := b.spentBy(r.Tx)
-	if paid, known := feeOf(r.Tx, spent); !known || !isMoney(paid) {
-		return p, errors.New("the transaction pays out more than it spends, so a peer has invented it: abandon it")
+	p := plan{given: []*coin{c}, changeTo: b.ChangeScript}
+	if !b.restsOnStrangers(p.given) {
+		p.optional = b.coinsForFee(p.given)
 	}
-	for i, in := range r.Tx.TxIn {
-		c, _ := b.coinAt(in.PreviousOutPoint, spent[i])
-		if c.err != nil {
-			return p, fmt.Errorf("the coin %s %w", c.OutPoint, c.err)
-		}
-		p.given = append(p.given, c)
-	}
-	source := b.feeSource(r.Tx, takeFrom)
-	if source < 0 && takeFrom != nil {
-		return p, fmt.Errorf("the transaction does not pay %s", b.address(takeFrom))
-	}
-	p.rest.script, p.purse = b.ChangeScript, new(purse)
-	for i, out := range r.Tx.TxOut {
-		switch payment := (Payment{Script: out.PkScript, Value: out.Value}); {
-		case i != source:
-			p.payments = append(p.payments, payment)
-		case takeFrom != nil:
-			p.rest = sink{script: takeFrom, payment: &payment}
-		case b.ChangeScript == nil:
-			p.rest.script = out.PkScript
-		}
-	}
-	if takeFrom == nil {
-		p.purse = b.confirmedCoins()
-	}
-	return p, nil
-}
-
-// feeSource returns the output that gives up the added fee: the one named, or
-// else the largest change. It is -1 if there is none.
-func (b *builder) feeSource(tx *wire.MsgTx, takeFrom []byte) int {
-	for _, named := range [][]byte{takeFrom, b.ChangeScript} {
-		i := slices.IndexFunc(tx.TxOut, func(out *wire.TxOut) bool { return named != nil && bytes.Equal(out.PkScript, named) })
-		if i >= 0 || takeFrom != nil {
-			return i
-		}
-	}
-	source := -1
-	for i, out := range tx.TxOut {
-		if b.isChange(out.PkScript) && (source < 0 || out.Value > tx.TxOut[source].Value) {
-			source = i
-		}
-	}
-	return source
-}
-
-// confirmedCoins are those that a bump may add: btcd refuses others in a replacement.
-func (b *builder) confirmedCoins() *purse {
-	p := b.purse()
-	p.groups[ownChange] = nil
-	return p
-}
-
-func (b *builder) child(r *wallet.Record, o BumpOptions) (*Draft, error) {
-	c, err := b.largestOutput(r)
-	if err != nil {
-		return nil, err
-	}
-	if b.Rate = cmp.Or(b.Rate, o.Estimate); b.Rate == 0 {
-		return nil, ErrNoRate
-	}
-	ancestors := b.packageOf(b.unconfirmedAncestors([]chainhash.Hash{r.ID}))
-	if b.terms.Rate, b.terms.Ancestors = b.Rate, ancestors.lack(b.Rate); b.terms.Ancestors == 0 {
-		return nil, fmt.Errorf("the transaction pays %s already: ask for a higher fee rate than that", fee.RateOf(ancestors.fee, ancestors.vsize))
-	}
-	p := plan{given: []coin{c}, rest: sink{script: b.ChangeScript}, purse: new(purse)}
-	// A payment to us that cannot pay for itself is not worth other coins.
-	if b.madeHere(r) {
-		p.purse = b.confirmedCoins()
-	}
-	f, err := b.fund(p)
+	f, err := b.fund(ctx, p)
 	switch {
 	case errors.Is(err, coinselect.ErrTooLittle):
-		return nil, fmt.Errorf("not enough money: the transaction brings %s, too little for a child that lifts it to %s", sat(c.Value), b.Rate)
+		return nil, fmt.Errorf("not enough money: the transaction brings %s, too little for a child that lifts it to %s",
+			sat(c.Value), b.Rate)
 	case errors.Is(err, errNoChangeBranch):
 		return nil, advice.Add(fmt.Errorf("wallet %q has no change branch for the child to pay", b.Name), "give --change-address")
 	case err != nil:
 		return nil, err
 	}
-	d, err := b.draft(f, nil)
-	if err == nil {
-		d.Parent = &r.ID
+	d, err := b.draft(ctx, f)
+	if err != nil {
+		return nil, err
 	}
-	return d, err
+	d.Parent = &parent.id
+	return d, nil
 }
 
-// largestOutput returns the coin of r that a child is to spend.
-func (b *builder) largestOutput(r *wallet.Record) (best coin, err error) {
-	err = fmt.Errorf("wallet %q can neither replace transaction %s nor spend an output of it", b.Name, r.ID)
-	if child := b.childOf(r); child != nil {
-		err = fmt.Errorf("the transaction has the child %s already: bump that one instead", child.ID)
+// largestOutput returns the coin of a transaction that its child is to spend.
+func (b *builder) largestOutput(parent *ledgerTx) (*coin, error) {
+	obstacle := fmt.Errorf("wallet %q can neither replace transaction %s nor spend an output of it", b.Name, parent.id)
+	if children := b.childrenOf(parent); len(children) > 0 {
+		obstacle = fmt.Errorf("the transaction has the child %s already: bump that one instead", children[0].id)
 	}
-	unspent := b.view().Coins()
-	for i := range unspent {
-		if unspent[i].Hash != r.ID {
+	var largest *coin
+	for i := range b.unspent {
+		if b.unspent[i].Hash != parent.id {
 			continue
 		}
-		if c, obstacle := b.admit(&unspent[i]); obstacle != nil {
-			err = fmt.Errorf("the coin %s %w", c.OutPoint, obstacle)
-		} else if best.Coin == nil || c.Value > best.Value {
-			best = c
+		c := b.newCoin(&b.unspent[i].Coin)
+		if err := b.checkSpendable(c); err != nil {
+			obstacle = fmt.Errorf("the coin %s %w", c.OutPoint, err)
+		} else if largest == nil || c.Value > largest.Value {
+			largest = c
 		}
 	}
-	if best.Coin == nil {
-		return best, err
+	if largest == nil {
+		return nil, obstacle
 	}
-	return best, nil
-}
-
-func (b *builder) childOf(r *wallet.Record) *wallet.Record {
-	for i := range r.Tx.TxOut {
-		if child := b.spender(wire.OutPoint{Hash: r.ID, Index: uint32(i)}); child != nil {
-			return child
-		}
-	}
-	return nil
+	return largest, nil
 }

@@ -19,14 +19,14 @@ func to(satPerVB float64) BumpOptions { return BumpOptions{Options: at(satPerVB)
 
 func (f *fixture) bump(r *wallet.Record, o BumpOptions) *Draft {
 	f.t.Helper()
-	d, err := f.Bump(r, o)
+	d, err := f.Bump(f.t.Context(), r.ID, o)
 	require.NoError(f.t, err)
 	return d
 }
 
 func (f *fixture) cannotBump(want string, r *wallet.Record, o BumpOptions) {
 	f.t.Helper()
-	_, err := f.Bump(r, o)
+	_, err := f.Bump(f.t.Context(), r.ID, o)
 	require.Error(f.t, err)
 	require.Contains(f.t, advice.Text(err), want)
 }
@@ -59,7 +59,8 @@ func TestAReplacementTakesItsFeeFromTheChange(t *testing.T) {
 			f.receive(1e8, 9)
 			f.cannotBump("only at a fee rate of 3 sat/vB or more", r, to(2.9))
 			for asked, want := range map[struct{ rate, estimate float64 }]float64{{3, 0}: 3, {0, 0}: 7, {0, 20}: 20, {9, 20}: 9} {
-				d := f.bump(r, BumpOptions{Options: at(asked.rate), Estimate: at(asked.estimate).Rate})
+				f.Fees.Normal = at(asked.estimate).Rate
+				d := f.bump(r, to(asked.rate))
 				paid, size := f.paidBy(f.checkReplaces(d, old))
 				require.InEpsilon(t, 1.01*want, float64(paid)/float64(size), 0.01, kind)
 				require.Len(t, d.Inputs, 2)
@@ -124,11 +125,12 @@ func TestAChildPaysForAPaymentToUs(t *testing.T) {
 	f := newFixture(t, signer.WPKH, 1e8)
 	coin := f.receive(100_000, 0)
 	r := f.Ledger.Record(coin.Hash)
-	_, err := f.Bump(r, BumpOptions{})
+	_, err := f.Bump(f.t.Context(), r.ID, BumpOptions{})
 	require.ErrorIs(t, err, ErrNoRate)
 	f.cannotBump("too little for a child", r, to(400))
 
-	d := f.bump(r, BumpOptions{Estimate: 10 * fee.SatPerVB})
+	f.Fees.Normal = 10 * fee.SatPerVB
+	d := f.bump(r, BumpOptions{})
 	require.Equal(t, r.ID, *d.Parent)
 	require.Equal(t, []wire.OutPoint{coin}, coinsOf(d))
 	const parentSize, childSize = 141, 110
@@ -137,7 +139,7 @@ func TestAChildPaysForAPaymentToUs(t *testing.T) {
 
 	child := f.send(d)
 	f.cannotBump("has the child "+child.ID.String(), r, to(20))
-	f.cannotBump("10.439 sat/vB or more", child, to(10))
+	f.cannotBump("10.44 sat/vB or more", child, to(10))
 	require.EqualValues(t, 20*(parentSize+childSize), *f.bump(child, to(20)).Fee)
 	require.InDelta(t, 15*(parentSize+childSize), *f.bump(child, BumpOptions{}).Fee, 1)
 }

@@ -5,165 +5,197 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/descriptor"
-	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/text/advice"
+	"github.com/spvnode/spvnode/wallet"
 )
+
+// changeWindow is how many addresses after the last one in use may take change. Electrum
+// looks 10 ahead on a change branch, which leaves room for a pending payment to vanish.
+const changeWindow = 5
 
 var errNoChangeBranch = errors.New("no change branch with the keys and script of the coins")
 
-// A sink is where the rest of a transaction's money goes.
-type sink struct {
-	script  []byte
-	fresh   *place   // if set, script only stands for an address of this change branch
-	payment *Payment // if set, the rest is no change, and must be paid
-}
-
-// changeFor returns the change branch of the account that holds most of the coins'
-// value. No other account comes into question, even one of the same keys: fewer
-// signers might spend from it, or the owner's own wallet might never show it.
-func (b *builder) changeFor(coins []coin) (sink, error) {
-	held := make(map[account]int64)
-	funded := make(map[int]bool) // by branch
+// mainCoin returns a coin of the account that holds most of the coins' value.
+func mainCoin(coins []*coin) *coin {
+	values := make(map[*account]int64)
 	for _, c := range coins {
-		held[c.account] += c.Value
-		funded[c.Place.Branch] = true
+		values[c.account] += c.Value
 	}
-	paired := make(map[string]bool) // the descriptors of the coins, and their other branches
-	for branch := range funded {
-		d := b.descriptorOf(branch)
-		other, _ := d.OtherBranch()
-		paired[d.String()] = true
-		paired[other] = true
+	main := coins[0]
+	for _, c := range coins {
+		if c.account != main.account && values[c.account] > values[main.account] {
+			main = c
+		}
 	}
+	return main
+}
 
-	var best *place
-	var bestRank int64
-	for _, p := range b.changeBranches() {
-		value, ofTheCoins := held[b.shapeOf(p).account]
-		if !ofTheCoins {
-			continue
-		}
-		d := b.descriptorOf(p.Branch)
-		rank := value
-		if d.AgainstOrigin() {
-			rank = -1 // the user's own wallet never shows this type of address
-		}
-		winsTie := rank == bestRank && paired[d.String()]
-		if best == nil || rank > bestRank || winsTie {
-			best = p
-			bestRank = rank
-		}
-	}
-	if best == nil {
+// checkChangeBranch returns why an account can take no change. No other comes into
+// question, even one of the same keys: fewer signers might spend from it, or the owner's
+// own wallet might never show it.
+func (b *builder) checkChangeBranch(a *account) error {
+	switch {
+	case a.candidates != nil:
+		err := fmt.Errorf("the coins' addresses belong to both %s, whose change addresses differ, "+
+			"and nothing tells which your signer's wallet shows: stop watching the other, or spend all", a.name)
+		return advice.Add(err, "see `spvnode watch list`, or give --change-address")
+	case a.change == nil:
 		err := fmt.Errorf("wallet %q has %w: watch its change descriptor too, or spend all", b.Name, errNoChangeBranch)
-		return sink{}, advice.Add(err, "or give --change-address")
+		return advice.Add(err, "or give --change-address")
 	}
-	return sink{script: best.script, fresh: best}, nil
+	return nil
 }
 
-// changeBranches returns the first address of each change branch that the wallet
-// could spend from again.
-func (b *builder) changeBranches() []*place {
-	var places []*place
-	for _, branch := range b.Ledger.List().RangedBranches() {
-		watch := b.watchOf(branch)
-		if !watch.Change || watch.Wallet != b.Name {
-			continue
-		}
-		for script := range b.Ledger.ScriptsOf(branch, 0, 1) {
-			p := &place{ledger.Place{Branch: branch}, script}
-			if b.shapeOf(p).err == nil && b.address(script) != "" {
-				places = append(places, p)
-			}
-		}
+// describeRest tells coin selection of the output that takes the rest. Fresh change
+// has a script like the coin's.
+func (b *builder) describeRest(p plan, like *coin) coinselect.Change {
+	script := like.Script
+	if p.restTo != nil {
+		script = p.restTo.Script
+	} else if p.changeTo != nil {
+		script = p.changeTo
 	}
-	return places
-}
+	count := uint64(len(p.outputs))
+	longerCount := wire.VarIntSerializeSize(count+1) - wire.VarIntSerializeSize(count)
+	rest := coinselect.Change{
+		Weight:   fee.OutputWeight(script) + 4*longerCount,
+		Least:    fee.Dust(script, fee.DustRate),
+		Required: p.restTo != nil || count == 0,
+	}
+	if rest.Required {
+		return rest
+	}
 
-// change describes the sink to coin selection.
-func (b *builder) change(to sink, payments int) coinselect.Change {
-	longerCount := wire.VarIntSerializeSize(uint64(payments+1)) - wire.VarIntSerializeSize(uint64(payments))
-	c := coinselect.Change{Weight: fee.OutputWeight(to.script) + 4*longerCount, Least: fee.Dust(to.script, fee.DustRate)}
-	if c.Required = to.payment != nil || payments == 0; c.Required {
-		return c
-	}
 	// Change that would hardly pay for spending it goes to the miner.
-	rate := min(max(b.terms.Rate, fee.DustRate), fee.LongTermRate)
-	c.Least = fee.Dust(to.script, rate)
-	c.SpendCost = c.Least - rate.For(fee.OutputWeight(to.script)/4)
-	if p := b.placeOf(to.script); p != nil && b.shapeOf(p).err == nil {
-		c.SpendCost = rate.For(fee.VSize(b.shapeOf(p).weight))
+	laterRate := min(max(b.Rate, fee.DustRate), fee.LongTermRate)
+	dust := fee.Dust(script, laterRate)
+	rest.SpendCost = dust - laterRate.For(fee.OutputWeight(script)/4)
+	if txscript.GetScriptClass(script) == txscript.GetScriptClass(like.Script) {
+		rest.SpendCost = laterRate.For(fee.VSize(like.weight))
 	}
-	c.Least = max(c.Least, c.SpendCost+1)
-	return c
+	rest.Least = max(dust, rest.SpendCost+1)
+	return rest
 }
 
-// freshScript picks the branch's first address that nothing has paid, and that
-// no draft which could be mined beside this one would pay.
-func (b *builder) freshScript(to sink, inputs []wire.OutPoint, payments []Payment) ([]byte, error) {
-	taken := b.Drafts.changeHeld(inputs)
-	var first []byte
-	for index := range b.Ledger.Unused(to.fresh.Branch) {
-		scripts, err := b.descriptorOf(to.fresh.Branch).Scripts(index)
-		if err != nil {
-			return nil, err
+// A freeIndex is one of a change branch that no confirmed or pending transaction pays.
+type freeIndex struct {
+	index uint32
+	shown bool // a transaction that was refused or replaced pays it
+}
+
+// freeIndexes returns those in the window after the last index in use.
+func (s *State) freeIndexes(branch int) []freeIndex {
+	var unused []uint32
+	for index := range s.Ledger.Unused(branch) {
+		unused = append(unused, index)
+		if len(unused) == changeWindow {
+			break
 		}
-		script := scripts[slices.IndexFunc(scripts, func(s []byte) bool { return len(s) == len(to.script) })]
-		if !taken[string(script)] && !slices.ContainsFunc(payments, func(p Payment) bool { return bytes.Equal(p.Script, script) }) {
+	}
+	if len(unused) == 0 {
+		return nil
+	}
+	// The ledger counts payments that will never be mined as uses, and other wallets do not.
+	watch := s.Ledger.List().Terms(branch)
+	start := unused[0]
+	for start > watch.Reserved && !slices.ContainsFunc(s.paymentsTo(branch, start-1), isLive) {
+		start--
+	}
+
+	var free []freeIndex
+	for index := start; index < start+min(changeWindow, watch.Gap); index++ {
+		if index < unused[0] || slices.Contains(unused, index) {
+			free = append(free, freeIndex{index: index, shown: len(s.paymentsTo(branch, index)) > 0})
+		}
+	}
+	return free
+}
+
+// paymentsTo returns the status of each transaction that touches an index.
+func (s *State) paymentsTo(branch int, index uint32) []wallet.Status {
+	var statuses []wallet.Status
+	for script := range s.Ledger.ScriptsOf(branch, index, index+1) {
+		for _, e := range s.Ledger.ScriptHistory(script) {
+			statuses = append(statuses, e.Status)
+		}
+	}
+	return statuses
+}
+
+// freshChange picks the first address in the window that nothing else pays or would pay.
+// If there is none, an address used twice is better than one that no wallet finds.
+func (b *builder) freshChange(f funding) ([]byte, error) {
+	taken := make(map[string]bool)
+	for _, out := range f.outputs {
+		taken[string(out.Script)] = true
+	}
+	inputs := setOf(outpointsOf(f.coins))
+	for _, r := range slices.Concat(b.drafts, b.abandoned) {
+		if _, conflicts := r.Shares(inputs); conflicts {
+			continue // only one of the two can be mined
+		}
+		for _, out := range r.Outputs {
+			taken[string(out.Script)] = true
+		}
+	}
+
+	main := mainCoin(f.coins)
+	change := main.account.change
+	var fallback []byte
+	for _, free := range change.free {
+		script := scriptAt(change.descriptor, free.index, txscript.GetScriptClass(main.Script))
+		if script != nil && !free.shown && !taken[string(script)] {
 			return script, nil
 		}
-		if first == nil {
-			first = script
+		isPaid := slices.ContainsFunc(f.outputs, func(out output) bool { return bytes.Equal(out.Script, script) })
+		if fallback == nil && !isPaid {
+			fallback = script
 		}
 	}
-	// An address used twice is better than one beyond the gap, which no wallet finds.
-	if first == nil {
-		return nil, advice.Add(errors.New("every change address within the gap limit has a pending payment: wait until one is mined"), "or give --change-address")
+	if fallback == nil {
+		err := errors.New("every change address within the gap limit has a pending payment: wait until one is mined")
+		return nil, advice.Add(err, "or give --change-address")
 	}
-	return first, nil
+	b.warnings.addf("other drafts or unconfirmed payments have the next change addresses, so %s may be used twice",
+		b.address(fallback))
+	return fallback, nil
 }
 
-// warnOfChange tells when change leaves the keys that the coins had.
-func (b *builder) warnOfChange(script []byte, coins []coin) {
-	p := b.placeOf(script)
-	if p == nil {
-		b.warnf("the change goes to %s, which wallet %q does not watch: make sure that it is yours", b.address(script), b.Name)
+// warnOfGivenChange tells when change that was named, or that a replacement keeps, leaves
+// the accounts of the coins.
+func (b *builder) warnOfGivenChange(script []byte, coins []*coin) {
+	owners := b.ownOwners(script)
+	if len(owners) == 0 {
+		b.warnings.addf("the change goes to %s, which wallet %q does not watch: make sure that it is yours", b.address(script), b.Name)
 		return
 	}
-	account := b.shapeOf(p).account
-	if !slices.ContainsFunc(coins, func(c coin) bool { return c.account == account }) {
-		b.warnf("the change goes to %s, which has other keys, another script type or other spending rules than the coins", b.address(script))
+	account, _ := b.accounts.of(script, owners)
+	if !slices.ContainsFunc(coins, func(c *coin) bool { return c.account.includes(account) }) {
+		b.warnings.addf("the change goes to %s, which has other keys, another script type or other spending rules than the coins",
+			b.address(script))
 	}
 }
 
-// warnOfSigning tells what may keep a signer from signing e as it was priced.
-func (b *builder) warnOfSigning(paths []path) {
-	e := paths[0].output
-	if e.Kind == descriptor.Opaque {
-		b.warnf("a coin is watched as an address, so the PSBT names no key for it, and the fee is for one signature by a compressed key: hardware signers need its descriptor watched")
+// warnOfMerging tells when the coins are of several accounts.
+func (b *builder) warnOfMerging(f funding) {
+	var names []string
+	for _, group := range groupBy(f.coins, func(c *coin) *account { return c.account }) {
+		names = append(names, fmt.Sprintf("%s from %s", sat(valueOf(group)), group[0].account.name))
+	}
+	if len(names) < 2 {
 		return
 	}
-	if !slices.ContainsFunc(paths, func(p path) bool {
-		return slices.ContainsFunc(p.Keys, func(k descriptor.Key) bool { return k.Known })
-	}) {
-		b.warnf("the watched key has no origin, so a hardware signer will not find it: watch the descriptor with its master fingerprint and path, as in wpkh([d34db33f/84h/0h/0h]xpub.../<0;1>/*)")
+	warning := fmt.Sprintf("this merges the coins of %d accounts, which shows that they belong together, "+
+		"and some signers refuse that: %s", len(names), strings.Join(names, ", "))
+	if f.Change > 0 && f.restTo == nil && f.changeTo == nil {
+		warning += ". All the change goes to " + mainCoin(f.coins).account.name
 	}
-	if b.TaprootPath != AnyPath {
-		return
-	}
-	weight := heaviest(paths).weight()
-	if slices.ContainsFunc(paths, func(p path) bool { return p.placeholder().weight() < weight }) {
-		b.warnf("the fee is for the costliest way to sign the taproot coins: choose a taproot path to pay only for that one")
-	}
-	for _, leaf := range leavesOf(e) {
-		if leaf.Form == descriptor.Miniscript {
-			b.warnf("the leaf with the miniscript %s() is left out of the PSBT, since spvnode cannot spend it", leaf.Name)
-		}
-	}
+	b.warnings.addf("%s", warning)
 }

@@ -1,10 +1,13 @@
 package spend
 
 import (
+	"bytes"
 	"encoding/hex"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
@@ -32,12 +35,7 @@ func TestChangeNeverGoesToOtherKeys(t *testing.T) {
 
 // Each case watches a first, wrong try at a descriptor, and then the one that is paid.
 func TestChangeReturnsToThePolicyOfTheCoins(t *testing.T) {
-	keyOf := func(seed int) string {
-		body, _, _ := strings.Cut(signer.New(t, signer.WPKH, seed).Descriptor(), "/<0;1>/*")
-		return strings.TrimPrefix(body, "wpkh(")
-	}
 	const hexKey = "79be667ef9dcbbac55a06295ce870b07029bfcdb2dce28d959f2815b16f81798"
-	keys := strings.NewReplacer("@A", keyOf(0), "@B", keyOf(1), "@C", keyOf(2), "/**", "/<0;1>/*")
 
 	for name, c := range map[string]struct{ wrong, paid string }{
 		"threshold":  {"wsh(sortedmulti(1,@A/**,@B/**,@C/**))", "wsh(sortedmulti(2,@A/**,@B/**,@C/**))"},
@@ -50,18 +48,132 @@ func TestChangeReturnsToThePolicyOfTheCoins(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := emptyFixture(t)
-			f.watch(keys.Replace(c.wrong))
-			f.watch(keys.Replace(c.paid))
-			branches, _, err := descriptor.Parse(keys.Replace(c.paid), regtest)
-			require.NoError(t, err)
-			receiving, err := branches[0].Scripts(0)
-			require.NoError(t, err)
-			change, err := branches[1].Scripts(0)
-			require.NoError(t, err)
-			f.receiveAt(receiving[0], 100_000_000, 9)
+			f.watch(spell(t, c.wrong))
+			f.watch(spell(t, c.paid))
+			f.receiveAt(derive(t, c.paid, 0, firstIndex(t, c.wrong, c.paid, false)), 100_000_000, 9)
 
 			d := f.spend(pay(1_000_000), at(2))
-			require.Equal(t, hex.EncodeToString(change[0]), changeOf(d).Script)
+			require.Equal(t, hex.EncodeToString(derive(t, c.paid, 1, 0)), changeOf(d).Script)
 		})
+	}
+}
+
+// spell puts keys for @A, @B and @C, and both branches for /**.
+func spell(t testing.TB, template string) string {
+	keyOf := func(seed int) string {
+		body, _, _ := strings.Cut(signer.New(t, signer.WPKH, seed).Descriptor(), "/<0;1>/*")
+		return strings.TrimPrefix(body, "wpkh(")
+	}
+	return strings.NewReplacer("@A", keyOf(0), "@B", keyOf(1), "@C", keyOf(2), "/**", "/<0;1>/*").Replace(template)
+}
+
+func derive(t testing.TB, template string, branch int, index uint32) []byte {
+	branches, _, err := descriptor.Parse(spell(t, template), regtest)
+	require.NoError(t, err)
+	scripts, err := branches[branch].Scripts(index)
+	require.NoError(t, err)
+	return scripts[0]
+}
+
+// firstIndex returns the first at which two receiving branches have the same script, or not.
+func firstIndex(t testing.TB, a, b string, same bool) uint32 {
+	index := uint32(0)
+	for bytes.Equal(derive(t, a, 0, index), derive(t, b, 0, index)) != same {
+		index++
+	}
+	return index
+}
+
+func TestACoinOfTwoPoliciesGivesChangeToNeitherUnasked(t *testing.T) {
+	const unsorted, sorted = "wsh(multi(2,@A/**,@B/**))", "wsh(sortedmulti(2,@A/**,@B/**))"
+	for _, order := range [][2]string{{unsorted, sorted}, {sorted, unsorted}} {
+		f := emptyFixture(t)
+		f.watch(spell(t, order[0]))
+		f.watch(spell(t, order[1]))
+		f.receiveAt(derive(t, sorted, 0, firstIndex(t, unsorted, sorted, true)), 1e8, 9)
+
+		f.refuses("belong to both wsh(", pay(100_000), at(2))
+		require.Empty(t, f.spend(payAll, at(2)).Warnings)
+		require.Empty(t, f.spend(pay(100_000), Options{Rate: 2000, ChangeScript: derive(t, sorted, 1, 0)}).Warnings)
+
+		own := f.receiveAt(derive(t, sorted, 0, firstIndex(t, unsorted, sorted, false)), 1e6, 1)
+		d := f.spend(pay(100_000), at(2))
+		require.Equal(t, []wire.OutPoint{own}, coinsOf(d))
+		require.Equal(t, hex.EncodeToString(derive(t, sorted, 1, 0)), changeOf(d).Script)
+		f.refuses("belong to both", pay(100_500_000), at(2))
+	}
+}
+
+func TestTwoSpellingsOfOneDescriptorAreOneAccount(t *testing.T) {
+	for _, c := range [][2]string{
+		{"wsh(sortedmulti(2,@B/**,@A/**))", "wsh(sortedmulti(2,@A/**,@B/**))"},
+		{"combo(@A/0/*)", "wpkh(@A/**)"},
+		{"wpkh(@A/0/0)", "wpkh(@A/**)"},
+	} {
+		f := emptyFixture(t)
+		f.watch(spell(t, c[0]))
+		f.watch(spell(t, c[1]))
+		f.receiveAt(derive(t, c[1], 0, 0), 1e6, 9)
+		f.receiveAt(derive(t, c[1], 1, 0), 1e6, 9)
+		d := f.spend(pay(1_500_000), at(2))
+		require.Empty(t, d.Warnings, c)
+		require.Equal(t, hex.EncodeToString(derive(t, c[1], 1, 1)), changeOf(d).Script, c)
+	}
+}
+
+func TestChangeGoesOnlyToTheBranchThatGoesWithTheCoins(t *testing.T) {
+	f := emptyFixture(t)
+	f.watch(spell(t, "wpkh(@A/0/*)"))
+	f.watch(spell(t, "wpkh(@A/<2;3>/*)"))
+	f.receiveAt(derive(t, "wpkh(@A/0/*)", 0, 0), 1e6, 9)
+	f.refuses("no change branch", pay(100_000), at(2))
+
+	const unusual = "wpkh(@B/<5;9>/*)"
+	f.watch(spell(t, "wpkh(@B/**)"))
+	f.watch(spell(t, unusual))
+	f.receiveAt(derive(t, unusual, 0, 0), 1e6, 9)
+	require.Equal(t, hex.EncodeToString(derive(t, unusual, 1, 0)), changeOf(f.spend(pay(100_000), at(2))).Script)
+}
+
+func TestAccountsAreMergedOnlyIfNoneIsEnough(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 30e6, 30e6)
+	bob := signer.New(t, signer.TR, 1)
+	f.watch(bob.Descriptor())
+	f.receiveAt(bob.Script(0, 0), 50e6, 9)
+
+	// One coin of each would be lighter.
+	d := f.spend(pay(55e6), at(2))
+	require.Empty(t, d.Warnings)
+	require.ElementsMatch(t, []string{f.keys.Address(0, 0), f.keys.Address(0, 1)}, []string{d.Inputs[0].Address, d.Inputs[1].Address})
+	require.Equal(t, bob.Address(1, 0), changeOf(f.spend(pay(40e6), at(2))).Address)
+
+	d = f.spend(pay(61e6), at(2))
+	warned(t, d.Summary, `merges the coins of 2 accounts.* All the change goes to tr\(`)
+	require.Equal(t, bob.Address(1, 0), changeOf(d).Address)
+	warned(t, f.spend(payAll, at(2)).Summary, "merges the coins of 2 accounts")
+
+	// A bump adds no coin of another account.
+	f.cannotBump("not enough money", f.send(f.spend(pay(60e6-500), at(2))), to(50))
+}
+
+func TestChangeStaysWithinElectrumsGap(t *testing.T) {
+	const electrumsGap = 10
+	for _, refused := range []bool{false, true} {
+		f := newFixture(t, signer.WPKH, slices.Repeat([]int64{1e6}, 18)...)
+		visible := make(map[string]bool)
+		for index := range uint32(electrumsGap) {
+			visible[f.keys.Address(1, index)] = true
+		}
+		used := make(map[string]bool)
+		for i := range byte(17) {
+			d := f.remember(f.spend([]Payment{{Script: payee(i), Value: 100_000}}, at(2)))
+			require.Contains(t, visible, changeOf(d).Address)
+			require.Equal(t, used[changeOf(d).Address], len(d.Warnings) > 0, "an address is used twice only with a warning")
+			used[changeOf(d).Address] = true
+			if refused {
+				f.sendRefused(d)
+			}
+		}
+		require.Len(t, used, changeWindow)
 	}
 }

@@ -1,7 +1,6 @@
 package spend
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,10 +8,15 @@ import (
 	"strings"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/miniscript"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
+	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/spend/signing"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
@@ -20,17 +24,88 @@ import (
 
 // A coin is an output of the wallet, with what spending it takes.
 type coin struct {
-	*ledger.Coin
-	*shape
+	*wallet.Coin
+	*inputType
+	owner   owner
+	account *account
+
+	// Only coins in a pool have these.
+	depth     depth
+	shortfall int64 // what its unconfirmed ancestors lack to reach the rate
+	claimed   bool  // a draft, or a payment that peers have not taken, spends it
 }
 
-func (c coin) place() *place { return &place{c.Place, c.Script} }
+// A depth ranks coins by how unlikely they are to vanish. Coins are tried in this order.
+type depth int
 
-func (c coin) priced() coinselect.Coin {
+const (
+	deep              depth = iota // six confirmations, or our own with one
+	shallow                        // from others, with fewer
+	unconfirmedChange              // our own, with none
+)
+
+func (sn *snapshot) isDeep(height int32) bool { return sn.height-height+1 >= 6 }
+
+// An inputType is what all the coins of one descriptor have in common.
+type inputType struct {
+	weight  int
+	witness bool
+	locks   miniscript.Locks
+	err     error // why they cannot be spent; it completes the words "the coin"
+}
+
+type inputTypeKey struct {
+	descriptor *descriptor.Descriptor
+	class      txscript.ScriptClass
+}
+
+// newCoin takes an output that the wallet has or had.
+func (b *builder) newCoin(output *wallet.Coin) *coin {
+	c := &coin{Coin: output}
+	c.account, c.owner = b.accounts.of(c.Script, b.ownOwners(c.Script))
+	key := inputTypeKey{descriptor: c.owner.descriptor, class: txscript.GetScriptClass(c.Script)}
+	if b.inputTypes[key] == nil {
+		b.inputTypes[key] = b.measure(c) // which derives its keys
+	}
+	c.inputType = b.inputTypes[key]
+	return c
+}
+
+// spentCoin returns the coin that an input spends, or nil if that is not the wallet's.
+func (b *builder) spentCoin(op wire.OutPoint) *coin {
+	out := b.output(op)
+	if out == nil || !isMoney(out.Value) || len(b.ownOwners(out.PkScript)) == 0 {
+		return nil
+	}
+	spent := &wallet.Coin{OutPoint: op, Value: out.Value, Script: out.PkScript}
+	if parent := b.txs[op.Hash]; parent.State == ledger.StateConfirmed {
+		spent.Block = &wallet.Placement{Height: parent.height}
+	}
+	return b.newCoin(spent)
+}
+
+func (b *builder) measure(c *coin) *inputType {
+	choice, err := b.pathsOf(c)
+	if err != nil {
+		return &inputType{err: err}
+	}
+	_, weight := choice.weights(b.height)
+	return &inputType{weight: weight, witness: signing.IsSegwit(choice.paths[0].Output), locks: choice.locks}
+}
+
+func (b *builder) pathsOf(c *coin) (pathChoice, error) {
+	e, err := signing.Expand(c.owner.descriptor, c.owner.index, c.Script)
+	if err != nil {
+		return pathChoice{}, fmt.Errorf("cannot be derived (%w)", err)
+	}
+	return b.choosePaths(e)
+}
+
+func (c *coin) priced() coinselect.Coin {
 	return coinselect.Coin{Value: c.Value, Weight: c.weight, Witness: c.witness}
 }
 
-func priced(coins []coin) []coinselect.Coin {
+func priced(coins []*coin) []coinselect.Coin {
 	list := make([]coinselect.Coin, len(coins))
 	for i, c := range coins {
 		list[i] = c.priced()
@@ -38,17 +113,29 @@ func priced(coins []coin) []coinselect.Coin {
 	return list
 }
 
-func valueOf(coins []coin) (total int64) {
+func valueOf(coins []*coin) (total int64) {
 	for _, c := range coins {
 		total += c.Value
 	}
 	return total
 }
 
-// The reasons to leave a coin alone. Like a shape's, each completes the words "the coin".
+func outpointsOf(coins []*coin) []wire.OutPoint {
+	outpoints := make([]wire.OutPoint, len(coins))
+	for i, c := range coins {
+		outpoints[i] = c.OutPoint
+	}
+	return outpoints
+}
+
+func filter(coins []*coin, keep func(*coin) bool) []*coin {
+	return slices.DeleteFunc(slices.Clone(coins), func(c *coin) bool { return !keep(c) })
+}
+
+// The reasons to leave a coin alone. Each completes the words "the coin".
 var (
 	errImmature  = errors.New("is an immature coinbase, with under 100 confirmations")
-	errSpending  = errors.New("is being spent by a pending transaction (bump or abandon that)")
+	errSpending  = errors.New("is being spent by a pending transaction (bump or cancel that)")
 	errFrozen    = errors.New("is marked unspendable (frozen) by its label")
 	errStrangers = errors.New("is an unconfirmed payment from someone else (wait, or choose it by name)")
 	errContested = errors.New("is unconfirmed change of a transaction that has a replacement (wait until one is mined)")
@@ -57,143 +144,154 @@ var (
 	errTooSmall  = errors.New("is worth less than the fee to spend it")
 )
 
-// Coins are tried in these groups, each together with those before it.
-const (
-	settled   = iota // our own with one confirmation, and others' with six
-	confirmed        // others' with fewer
-	ownChange        // unconfirmed
-	groups
-)
-
-// A purse is the wallet's coins, sorted by how readily they are spent.
-type purse struct {
-	groups   [groups][]coin
-	withheld map[string][]coin // by the reason
-}
-
-// coinAt returns an output that the wallet has or had.
-func (b *builder) coinAt(op wire.OutPoint, out *wire.TxOut) (c coin, ours bool) {
-	if out == nil || !isMoney(out.Value) {
-		return c, false
-	}
-	p := b.placeOf(out.PkScript)
-	if p == nil {
-		return c, false
-	}
-	return coin{&ledger.Coin{Coin: wallet.Coin{OutPoint: op, Value: out.Value, Script: out.PkScript}, Place: p.Place}, b.shapeOf(p)}, true
-}
-
-// admit returns an unspent coin, and why it cannot be spent even by name.
-func (b *builder) admit(unspent *ledger.Coin) (coin, error) {
-	c := coin{Coin: unspent}
-	switch c.shape = b.shapeOf(c.place()); {
+// checkSpendable returns why an unspent coin cannot be spent, even by name.
+func (b *builder) checkSpendable(c *coin) error {
+	switch {
 	case c.SpentBy != nil:
-		return c, errSpending
-	case b.frozen(c.OutPoint, c.Script):
-		return c, errFrozen
+		return errSpending
+	case b.isFrozen(c.OutPoint, c.Script):
+		return errFrozen
 	case c.Immature:
-		return c, errImmature
+		return errImmature
+	case c.err != nil:
+		return c.err
 	}
-	return c, c.err
+	return b.checkOpen(c)
 }
 
-// named returns the coins that the user chose.
-func (b *builder) named(outpoints []wire.OutPoint) (coins []coin, err error) {
+// namedCoins returns the coins that the user chose.
+func (b *builder) namedCoins(outpoints []wire.OutPoint) ([]*coin, error) {
 	wanted := setOf(outpoints)
 	if len(wanted) < len(outpoints) {
 		return nil, errors.New("a coin is named twice")
 	}
-	unspent := b.view().Coins()
-	for i := range unspent {
-		if !wanted[unspent[i].OutPoint] {
+	var coins []*coin
+	for i := range b.unspent {
+		if !wanted[b.unspent[i].OutPoint] {
 			continue
 		}
-		c, err := b.admit(&unspent[i])
-		if err != nil {
+		c := b.newCoin(&b.unspent[i].Coin)
+		if err := b.checkSpendable(c); err != nil {
 			return nil, fmt.Errorf("the coin %s %w", c.OutPoint, err)
 		}
 		coins = append(coins, c)
 		delete(wanted, c.OutPoint)
 	}
-	if i := slices.IndexFunc(outpoints, func(op wire.OutPoint) bool { return wanted[op] }); i >= 0 {
-		return nil, advice.Add(fmt.Errorf("wallet %q has no unspent coin %s", b.Name, outpoints[i]), "see `spvnode utxos`")
+	for _, op := range outpoints {
+		if wanted[op] {
+			return nil, advice.Add(fmt.Errorf("wallet %q has no unspent coin %s", b.Name, op), "see `spvnode utxos`")
+		}
 	}
 	return coins, nil
 }
 
-func (b *builder) purse() *purse {
-	p, coins := &purse{withheld: make(map[string][]coin)}, b.view().Coins()
-	hasKeys := slices.ContainsFunc(coins, func(c ledger.Coin) bool { return b.Ledger.List().Keyed(c.Place.Branch) })
-	var (
-		parent    chainhash.Hash // coins of one parent come together, and share a group
-		group     int
-		untrusted error
-	)
-	for i := range coins {
-		c, err := b.admit(&coins[i])
-		if c.Hash != parent {
-			parent = c.Hash
-			group, untrusted = b.groupOf(&coins[i])
-		}
-		if err = cmp.Or(err, untrusted); err == nil && c.keyless && hasKeys {
-			err = errKeyless // it may be someone else's, and no device would find its key
+// A pool is the coins that may be chosen, and the others.
+type pool struct {
+	coins    []*coin
+	withheld map[string][]*coin // by the reason
+}
+
+// newPool sorts all the wallet's coins.
+func (b *builder) newPool() *pool {
+	p := new(pool)
+	claimed := b.claimedCoins()
+	shortfalls := make(map[chainhash.Hash]int64) // by parent
+	for i := range b.unspent {
+		c := b.newCoin(&b.unspent[i].Coin)
+		c.claimed = claimed[c.OutPoint]
+		err := b.checkSpendable(c)
+		if err == nil {
+			c.depth, err = b.depthOf(c)
 		}
 		if err != nil {
 			p.withhold(c, err)
-		} else {
-			p.groups[group] = append(p.groups[group], c)
+			continue
 		}
+		if _, known := shortfalls[c.Hash]; c.depth == unconfirmedChange && !known {
+			shortfalls[c.Hash] = b.shortfall(b.ancestorsOf([]wire.OutPoint{c.OutPoint}), b.Rate)
+		}
+		c.shortfall = shortfalls[c.Hash]
+		p.coins = append(p.coins, c)
 	}
+
+	// Such a coin may be someone else's, and no device would find its key.
+	hasKeys := slices.ContainsFunc(b.unspent, func(c ledger.Coin) bool { return b.ownOwners(c.Script)[0].descriptor != nil })
+	p.withholdIf(errKeyless, func(c *coin) bool { return hasKeys && c.owner.descriptor == nil })
+
+	goal := coinselect.Goal{Terms: fee.Terms{Rate: b.Rate}}
+	p.withholdIf(errTooSmall, func(c *coin) bool { return !goal.Worthwhile(c.priced()) })
 	return p
 }
 
-func (b *builder) groupOf(c *ledger.Coin) (int, error) {
-	const deep = 6
-	if c.Block != nil {
-		if b.Height-c.Block.Height+1 >= deep {
-			return settled, nil
-		} else if r := b.Ledger.Record(c.Hash); r != nil && b.madeHere(r) {
-			return settled, nil
+// claimedCoins returns those that are free, but meant for another payment.
+func (b *builder) claimedCoins() map[wire.OutPoint]bool {
+	var claimed []wire.OutPoint
+	for _, d := range b.drafts {
+		claimed = append(claimed, d.Inputs...)
+	}
+	for _, t := range b.unconfirmed {
+		if t.local && !t.hasLost() {
+			claimed = append(claimed, inputsOf(t.MsgTx)...)
 		}
-		return confirmed, nil
 	}
-	ancestors := b.unconfirmedAncestors([]chainhash.Hash{c.Hash})
-	switch {
-	case slices.ContainsFunc(ancestors, func(r *wallet.Record) bool { return !b.madeHere(r) }):
-		return 0, errStrangers
-	case slices.ContainsFunc(ancestors, b.hasRival):
-		return 0, errContested
-	case len(ancestors) > maxAncestors:
-		return 0, errLongChain
-	}
-	return ownChange, nil
+	return setOf(claimed)
 }
 
-func (p *purse) withhold(c coin, reason error) {
+// depthOf fails for an unconfirmed coin that is spent only by name.
+func (b *builder) depthOf(c *coin) (depth, error) {
+	if c.Block != nil && (b.isDeep(c.Block.Height) || b.ownRecent[c.Hash]) {
+		return deep, nil
+	}
+	if c.Block != nil {
+		return shallow, nil
+	}
+	ancestors := b.ancestorsOf([]wire.OutPoint{c.OutPoint})
+	for _, t := range ancestors {
+		if !b.spendsOnlyOwn(t.MsgTx) {
+			return 0, errStrangers
+		}
+	}
+	for _, t := range ancestors {
+		if len(b.rivalsOf(inputsOf(t.MsgTx))) > 1 {
+			return 0, errContested
+		}
+	}
+	if len(ancestors) > maxAncestors {
+		return 0, errLongChain
+	}
+	if b.checkVersion3(ancestors, 0, nil) != nil {
+		return 0, errVersion3Full
+	}
+	return unconfirmedChange, nil
+}
+
+func (p *pool) withhold(c *coin, reason error) {
+	if p.withheld == nil {
+		p.withheld = make(map[string][]*coin)
+	}
 	p.withheld[reason.Error()] = append(p.withheld[reason.Error()], c)
 }
 
-// dropTooSmall withholds the coins that would add nothing towards a goal.
-func (p *purse) dropTooSmall(g *coinselect.Goal) {
-	for i := range p.groups {
-		p.groups[i] = slices.DeleteFunc(p.groups[i], func(c coin) bool {
-			small := !g.Worthwhile(c.priced())
-			if small {
-				p.withhold(c, errTooSmall)
-			}
-			return small
-		})
-	}
+func (p *pool) withholdIf(reason error, applies func(*coin) bool) {
+	p.coins = slices.DeleteFunc(p.coins, func(c *coin) bool {
+		if !applies(c) {
+			return false
+		}
+		p.withhold(c, reason)
+		return true
+	})
 }
 
-func (p *purse) all() []coin { return slices.Concat(p.groups[:]...) }
-
 // whyWithheld lists the money that is left alone, or returns "".
-func (p *purse) whyWithheld() string {
+func (p *pool) whyWithheld() string {
+	const maxReasons = 12 // each coin can have a timelock of its own
 	var parts []string
 	for _, reason := range slices.Sorted(maps.Keys(p.withheld)) {
 		coins := p.withheld[reason]
 		parts = append(parts, fmt.Sprintf("%s BTC in %s %s", units.BTC(valueOf(coins)), units.Plural(len(coins), "coin"), reason))
+	}
+	if len(parts) > maxReasons {
+		parts = append(parts[:maxReasons], "and so on")
 	}
 	return strings.Join(parts, "; ")
 }

@@ -7,6 +7,17 @@
 // signatures that it can get, so the signed transaction never pays less than the
 // rate.
 //
-// [Wallet.Explain] and [Wallet.Finish] read PSBTs. Their amounts, scripts and keys
+// [Wallet.Combine] and [Wallet.Finish] read PSBTs. Their amounts, scripts and keys
 // come from the ledger wherever it has them, since a file can say anything.
+//
+// The methods of [State] are quick, and run under the node's lock. Those of [Wallet]
+// are slow: they copy what they need into a snapshot, and work on that without the
+// lock. A draft goes through these files in order:
+//
+//	snapshot.go   what is copied from the ledger
+//	coins.go      which coins may be spent, with account.go and paths.go
+//	select.go     which of them are, with ancestors.go and change.go
+//	draft.go      the PSBT
+//	inspect.go    reading it back, as any other is read
+//	review.go     how it stands to other payments and drafts
 package spend

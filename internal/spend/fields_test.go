@@ -84,7 +84,7 @@ func TestTaprootInputsHaveParentsBesideOtherInputs(t *testing.T) {
 	for _, in := range f.packet(d).Inputs {
 		require.NotNil(t, in.NonWitnessUtxo)
 	}
-	tx, err := f.Finish(f.keys.Sign(d.PSBT, 0), legacy.Sign(d.PSBT, 0))
+	tx, err := f.finish(f.keys.Sign(d.PSBT, 0), legacy.Sign(d.PSBT, 0))
 	require.NoError(t, err)
 	_, vsize := f.paidBy(tx)
 	require.InDelta(t, d.VSize, vsize, 1)
@@ -103,6 +103,22 @@ func TestAKeyWithoutItsOriginIsWarnedOf(t *testing.T) {
 	require.Equal(t, f.keys.Address(1, 0), changeOf(d).Address)
 }
 
+func TestACosignerWithoutItsOriginLeavesOutAllExtendedKeys(t *testing.T) {
+	f := emptyFixture(t)
+	f.keys = signer.New(t, signer.WSHMulti, 0)
+	f.watch(strings.Replace(f.keys.Descriptor(), "["+f.keys.Fingerprint(1)+"/48h/1h/7h]", "", 1))
+	f.receive(1e6, 9)
+	d := f.spend(pay(100_000), at(1))
+	warned(t, d.Summary, "no origin.*lists no extended keys")
+	require.Empty(t, f.packet(d).XPubs)
+
+	// The same wallet watched again, as the warning advises.
+	f.watch(f.keys.Descriptor())
+	d = f.spend(pay(100_000), at(1))
+	require.Empty(t, d.Warnings)
+	require.Len(t, f.packet(d).XPubs, 3)
+}
+
 func TestTheFeeIsForTheTaprootPathChosen(t *testing.T) {
 	f := newFixture(t, "tr(@0,{pk(@1),{multi_a(2,@1,@2),and_v(v:pk(@2),older(9))}})", 1e6)
 	for path, cosigners := range map[TaprootPath][]int{KeyPath: {0}, 1: {1}, 2: {1, 2}, AnyPath: {1, 2}} {
@@ -111,7 +127,7 @@ func TestTheFeeIsForTheTaprootPathChosen(t *testing.T) {
 		for _, cosigner := range cosigners {
 			signed = f.keys.Sign(signed, cosigner)
 		}
-		tx, err := f.Finish(signed)
+		tx, err := f.finish(signed)
 		require.NoError(t, err, path)
 		paid, vsize := f.paidBy(tx)
 		if path != AnyPath {
@@ -120,9 +136,9 @@ func TestTheFeeIsForTheTaprootPathChosen(t *testing.T) {
 		}
 		require.Equal(t, *f.spend(pay(100_000), Options{Rate: 1000, TaprootPath: 2}).Fee, paid)
 		require.Len(t, tx.TxIn[0].Witness, 3, "the lighter leaf is taken")
-		warned(t, d.Summary, "costliest.*and_v")
+		warned(t, d.Summary, "costliest")
 	}
-	f.refuses("miniscript and_v()", payAll, Options{Rate: 1000, TaprootPath: 3})
+	require.EqualValues(t, 9, f.packet(f.spend(payAll, Options{Rate: 1000, TaprootPath: 3})).UnsignedTx.TxIn[0].Sequence)
 	f.refuses("has no leaf 4", payAll, Options{Rate: 1000, TaprootPath: 4})
 	newFixture(t, signer.TRMulti, 1e6).refuses("has no key path", payAll, Options{Rate: 1000, TaprootPath: KeyPath})
 }

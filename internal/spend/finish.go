@@ -1,70 +1,95 @@
 package spend
 
 import (
+	"context"
 	"fmt"
 	"strings"
 
-	"github.com/btcsuite/btcd/blockchain"
-	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/spend/psbtfile"
+	"github.com/spvnode/spvnode/internal/spend/signing"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
+// Combine describes a PSBT, or several signed copies of one together. It also returns
+// them as one PSBT, without the signatures that are invalid.
+func (w *Wallet) Combine(ctx context.Context, copies ...[]byte) ([]byte, Summary, error) {
+	in, err := w.inspectCopies(ctx, copies)
+	if err != nil {
+		return nil, Summary{}, err
+	}
+	combined := psbtfile.Combine(in.files, func(input int, signature []byte) bool { return in.inputs[input].Rejects(signature) })
+	return combined, in.summarise(nil), nil
+}
+
+// Signed is a transaction that can be sent.
+type Signed struct {
+	Summary
+	Tx *wire.MsgTx
+}
+
 // Finish merges signed copies of one PSBT, and returns the transaction once the
 // script engine has accepted every input.
-func (w *Wallet) Finish(files ...[]byte) (*wire.MsgTx, error) {
-	s, err := w.merge(files)
+func (w *Wallet) Finish(ctx context.Context, copies [][]byte, allowHighFee bool) (*Signed, error) {
+	in, err := w.inspectCopies(ctx, copies)
 	if err != nil {
 		return nil, err
 	}
-	var spent []*wire.TxOut
-	for i, in := range s.inputs {
-		if spent = append(spent, in.spent); in.spent == nil {
+	for i, c := range in.coins {
+		if c.Output == nil {
 			return nil, fmt.Errorf("neither the ledger nor the PSBT has the coin that input %d spends, so its signature cannot be checked", i)
 		}
 	}
-	for i, in := range s.inputs {
-		if !in.complete {
-			return nil, fmt.Errorf("the PSBT is not fully signed: input %d %s", i, in.lack())
+	for i, input := range in.inputs {
+		if !input.Complete {
+			return nil, fmt.Errorf("the PSBT is not fully signed: input %d %s", i, describeLack(input))
 		}
 	}
-	paid, _ := feeOf(s.tx, spent)
-	return s.tx, checkLimits(paid, fee.VSize(fee.Weight(s.tx)))
+	return in.signed(allowHighFee)
 }
 
-func (in *signedInput) lack() string {
+func describeLack(in signing.Input) string {
 	lack := "cannot be finished here, so its signer must finalise it"
-	if in.needed > 0 {
-		lack = fmt.Sprintf("lacks %s, of %s", units.Plural(in.needed, "signature"), strings.Join(signerNames(in.missing), " or "))
-	} else if len(in.faults) > 0 {
+	if in.Needed > 0 {
+		lack = fmt.Sprintf("lacks %s, of %s", units.Plural(in.Needed, "signature"), strings.Join(in.Missing, " or "))
+	} else if len(in.Faults) > 0 {
 		lack = "must be signed again"
 	}
-	return strings.Join(append([]string{lack}, in.faults...), "; ")
+	return strings.Join(append([]string{lack}, in.Faults...), "; ")
 }
 
-// Check runs the script engine on those inputs of a finished transaction whose
-// coins the ledger has. It asks only what a block would, since the sender's own
-// node may relay more than others do.
-func (w *Wallet) Check(tx *wire.MsgTx) error {
-	if err := blockchain.CheckTransactionSanity(btcutil.NewTx(tx)); err != nil {
-		return fmt.Errorf("the transaction is invalid: %w", err)
+// CheckFinished is [Wallet.Finish] for a transaction that another program has finished.
+// It checks the inputs whose coins the ledger has, and asks only what a block would.
+func (w *Wallet) CheckFinished(ctx context.Context, raw []byte, allowHighFee bool) (*Signed, error) {
+	tx, err := psbtfile.ReadTx(raw)
+	if err != nil {
+		return nil, err
 	}
-	spent := w.spentBy(tx)
-	v := newVerifier(tx, spent)
-	for i, in := range tx.TxIn {
-		if !v.canCheck(i) {
-			continue
-		}
-		if err := v.run(i, consensusFlags); err != nil && len(in.SignatureScript)+len(in.Witness) == 0 {
-			return fmt.Errorf("input %d has no signature or witness: give the signed transaction in full", i)
-		} else if err != nil {
-			return fmt.Errorf("the signature or witness of input %d is invalid (%w): sign the transaction again", i, err)
-		}
+	files := []*psbtfile.File{psbtfile.FromTx(tx)}
+	sn, err := w.snapshotFor(ctx, files)
+	if err != nil {
+		return nil, err
 	}
-	if paid, _ := feeOf(tx, spent); paid < 0 {
-		return fmt.Errorf("the outputs exceed the inputs by %s", sat(-paid))
+	if err := signing.Check(ctx, tx, sn.spentBy(tx)); err != nil {
+		return nil, err
 	}
-	return nil
+	in, err := sn.inspect(ctx, files)
+	if err != nil {
+		return nil, err
+	}
+	in.tx = tx
+	in.finished = true
+	return in.signed(allowHighFee)
+}
+
+func (in *inspection) signed(allowHighFee bool) (*Signed, error) {
+	// A bare claim cannot hide a fee, since no coin is worth less than nothing.
+	paid := max(leastFeeOf(in.tx, in.claimed()), leastFeeOf(in.tx, in.proven))
+	if err := checkLimits(paid, fee.VSize(fee.Weight(in.tx))); err != nil && !allowHighFee {
+		return nil, advice.Add(err, "give --allow-high-fee if you mean it")
+	}
+	return &Signed{Summary: in.summarise(nil), Tx: in.tx}, nil
 }

@@ -2,6 +2,7 @@ package spend
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -13,8 +14,9 @@ import (
 
 // Fees beyond these are far more often a slip than meant, so they take the user's word.
 const (
-	highRate = 1000 * fee.SatPerVB
-	highFee  = 50_000 // where it also exceeds the amount moved
+	highRate     = 1000 * fee.SatPerVB
+	highEstimate = 100 * fee.SatPerVB // a few blocks' outliers can make it so
+	highFee      = 50_000             // where it also exceeds the amount moved
 )
 
 func isMoney(value int64) bool { return value >= 0 && value <= btcutil.MaxSatoshi }
@@ -30,14 +32,21 @@ func feeOf(tx *wire.MsgTx, spent []*wire.TxOut) (paid int64, known bool) {
 		paid += out.Value
 	}
 	for _, out := range tx.TxOut {
-		if paid -= out.Value; !isMoney(out.Value) || paid < -btcutil.MaxSatoshi {
+		paid -= out.Value
+		if !isMoney(out.Value) || paid < -btcutil.MaxSatoshi {
 			return 0, false
 		}
 	}
 	return paid, true
 }
 
-// checkLimits refuses a fee that no PSBT may pay. The size is zero if it is unknown.
+// leastFeeOf is feeOf as if the unknown coins were worth nothing.
+func leastFeeOf(tx *wire.MsgTx, spent []*wire.TxOut) int64 {
+	paid, _ := feeOf(tx, slices.DeleteFunc(slices.Clone(spent), func(out *wire.TxOut) bool { return out == nil }))
+	return paid
+}
+
+// checkLimits refuses a fee that no draft may pay. The size is zero if it is unknown.
 func checkLimits(paid int64, vsize int) error {
 	switch {
 	case paid > fee.MaxFee:
@@ -48,16 +57,82 @@ func checkLimits(paid int64, vsize int) error {
 	return nil
 }
 
-// checkFee guards a draft that pays a fee to move an amount.
-func checkFee(paid int64, vsize int, moved int64, rate fee.Rate, allowHigh bool) error {
-	const override = "lower the fee rate, or give --allow-high-fee if you mean it"
-	switch err := checkLimits(paid, vsize); {
-	case err != nil || allowHigh:
+// checkFee refuses a draft that would waste money, or that no peer would relay.
+func (b *builder) checkFee(f funding) error {
+	if err := checkLimits(f.Fee, fee.VSize(f.Weight)); err != nil {
 		return err
-	case rate > highRate:
-		return advice.Add(fmt.Errorf("a fee rate of %s looks absurd, and would cost %s", rate, sat(paid)), override)
-	case paid > max(moved, highFee):
-		return advice.Add(fmt.Errorf("a fee of %s to move %s looks absurd", sat(paid), sat(moved)), override)
+	}
+	if err := b.checkRelayed(); err != nil || b.AllowHighFee {
+		return err
+	}
+	const override = "lower the fee rate, or give --allow-high-fee if you mean it"
+	moved := b.amountMoved(f)
+	switch {
+	case b.Rate > highRate:
+		return advice.Add(fmt.Errorf("a fee rate of %s looks absurd, and would cost %s", b.Rate, sat(f.Fee)), override)
+	case f.Fee > max(moved, highFee):
+		return advice.Add(fmt.Errorf("a fee of %s to move %s looks absurd", sat(f.Fee), sat(moved)), override)
+	case b.estimated && b.Rate > highEstimate:
+		err := fmt.Errorf("the estimated fee rate of %s is too high to use unasked, and would cost %s", b.Rate, sat(f.Fee))
+		return advice.Add(err, "give --fee-rate, or --allow-high-fee to accept it")
 	}
 	return nil
+}
+
+func (b *builder) checkRelayed() error {
+	switch {
+	case b.Rate >= fee.RelayRate:
+	case b.fees.Peers == 0:
+		b.warnings.addf("only some nodes relay a fee rate below %s, and no peer has told what it takes", fee.RelayRate)
+	case b.Rate < b.fees.LowestFloor:
+		return fmt.Errorf("no peer relays a fee rate of %s: the least that one takes is %s", b.Rate, b.fees.LowestFloor)
+	}
+	return nil
+}
+
+// paymentsToOthers returns the amounts of the outputs that are not change.
+func (f funding) paymentsToOthers() []int64 {
+	var amounts []int64
+	for _, out := range f.outputs {
+		if !out.change {
+			amounts = append(amounts, out.Value)
+		}
+	}
+	if f.restTo != nil {
+		amounts = append(amounts, f.Change)
+	}
+	return amounts
+}
+
+// amountMoved returns what a fee is paid for. Change and the coins added to pay the fee
+// never count, or savings would excuse any fee.
+func (b *builder) amountMoved(f funding) int64 {
+	var moved int64
+	for _, amount := range f.paymentsToOthers() {
+		moved += amount
+	}
+	if moved > 0 {
+		return moved
+	}
+
+	// It pays nobody, so it cancels or speeds up the wallet's payments,
+	others := f.ancestors
+	if f.replaces != nil {
+		others = append([]*ledgerTx{f.replaces}, others...)
+	}
+	for _, t := range others {
+		for _, out := range b.paymentsOf(t.MsgTx) {
+			moved += out.Value
+		}
+	}
+	if moved > 0 {
+		return moved
+	}
+
+	// or else a payment to the wallet, or a move within it.
+	ofAncestors := filter(f.coins, func(c *coin) bool { return b.txs[c.Hash] != nil && b.txs[c.Hash].mayBeMined })
+	if len(ofAncestors) > 0 {
+		return max(valueOf(ofAncestors)-f.Fee, 0)
+	}
+	return f.Change
 }

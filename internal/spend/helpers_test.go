@@ -3,6 +3,7 @@ package spend
 import (
 	"bytes"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -13,9 +14,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/testkit/signer"
+	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -27,23 +31,46 @@ var (
 	shop    = append([]byte{0, 20}, bytes.Repeat([]byte{0x5b}, 20)...) // a stranger's script
 )
 
+// A testChain has a block every ten minutes, up to its tip.
+type testChain struct {
+	tip     int32
+	tipTime time.Time
+}
+
+func (c *testChain) Height() int32 { return c.tip }
+
+func (c *testChain) Header(height int32) wire.BlockHeader {
+	return wire.BlockHeader{Timestamp: c.tipTime.Add(time.Duration(height-c.tip) * 10 * time.Minute)}
+}
+
 // A fixture is a wallet on a real ledger, with the keys to it.
 type fixture struct {
 	*Wallet
-	t    testing.TB
-	keys *signer.Wallet
-	paid uint32 // receiving addresses so far
+	*State
+	t     testing.TB
+	chain *testChain
+	keys  *signer.Wallet
+	paid  uint32 // receiving addresses so far
 }
 
 func emptyFixture(t testing.TB) *fixture {
 	l, err := ledger.Open(regtest, new(ledger.Memory))
 	require.NoError(t, err)
-	f := &fixture{t: t}
-	f.Wallet = &Wallet{
-		Name: "w", Net: regtest, Ledger: l, Height: tip, TipTime: noon, Now: noon, Drafts: new(Drafts),
-		Random: rand.New(rand.NewPCG(1, 2)),
+	f := &fixture{t: t, chain: &testChain{tip: tip, tipTime: noon}}
+	f.State = &State{Net: regtest, Chain: f.chain, Ledger: l, Labels: label.NewSet(nil), Drafts: new(drafts.List), Now: noon}
+	f.Wallet = &Wallet{Name: "w", Random: rand.New(rand.NewPCG(1, 2))}
+	f.Read = func(read func(*State)) error {
+		read(f.State)
+		return l.Err()
 	}
 	return f
+}
+
+// pass adds empty blocks, and the time that they take.
+func (f *fixture) pass(blocks int32) {
+	f.chain.tip += blocks
+	f.chain.tipTime = f.chain.tipTime.Add(time.Duration(blocks) * 10 * time.Minute)
+	f.Now = f.chain.tipTime
 }
 
 // newFixture watches both branches of a wallet that has these coins.
@@ -78,7 +105,7 @@ func (f *fixture) receiveAt(script []byte, value int64, confirmations int32) wir
 	tx := &wire.MsgTx{Version: 2, TxOut: []*wire.TxOut{{Value: 777, PkScript: shop}, {Value: value, PkScript: script}}}
 	tx.AddTxIn(&wire.TxIn{PreviousOutPoint: wire.OutPoint{Hash: chainhash.Hash{1}, Index: f.Random.Uint32()}, Sequence: wire.MaxTxInSequenceNum})
 	if confirmations == 0 {
-		require.NotNil(f.t, f.Ledger.Offer(tx, tip, noon))
+		require.NotNil(f.t, f.Ledger.Offer(tx, f.chain.tip, f.Now))
 	} else {
 		f.mine(tx, confirmations)
 	}
@@ -86,12 +113,13 @@ func (f *fixture) receiveAt(script []byte, value int64, confirmations int32) wir
 }
 
 func (f *fixture) mine(tx *wire.MsgTx, confirmations int32) {
-	_, err := f.Ledger.Confirm(tx, wallet.Placement{Height: tip + 1 - confirmations, Index: f.Random.Uint32()})
+	_, err := f.Ledger.Confirm(tx, wallet.Placement{Height: f.chain.tip + 1 - confirmations, Index: f.Random.Uint32()})
 	require.NoError(f.t, err)
 }
 
 func (f *fixture) freeze(op wire.OutPoint) {
-	f.Frozen.Add(wallet.Label{Type: "output", Ref: op.String(), Spendable: new(false)})
+	_, err := f.SetFrozen([]Freezable{{coin: op}}, true)
+	require.NoError(f.t, err)
 }
 
 func pay(value int64) []Payment { return []Payment{{Script: shop, Value: value}} }
@@ -102,27 +130,78 @@ func at(satPerVB float64) Options { return Options{Rate: fee.Rate(satPerVB * 100
 
 func (f *fixture) spend(payments []Payment, o Options, coins ...wire.OutPoint) *Draft {
 	f.t.Helper()
-	d, err := f.Spend(payments, coins, o)
+	d, err := f.Spend(f.t.Context(), payments, coins, o)
 	require.NoError(f.t, err)
 	return d
 }
 
 func (f *fixture) refuses(want string, payments []Payment, o Options, coins ...wire.OutPoint) {
 	f.t.Helper()
-	_, err := f.Spend(payments, coins, o)
-	require.ErrorContains(f.t, err, want)
+	_, err := f.Spend(f.t.Context(), payments, coins, o)
+	require.Error(f.t, err)
+	require.Contains(f.t, advice.Text(err), want)
 }
 
 func (f *fixture) sign(d *Draft) *wire.MsgTx {
 	f.t.Helper()
-	tx, err := f.Finish(f.keys.SignEach(d.PSBT)...)
+	tx, err := f.finish(f.keys.SignEach(d.PSBT)...)
 	require.NoError(f.t, err)
 	return tx
 }
 
+// remember keeps a draft, through the form in which it is stored.
+func (f *fixture) remember(d *Draft) *Draft {
+	f.Remember(d)
+	stored, err := f.Drafts.Encode()
+	require.NoError(f.t, err)
+	*f.Drafts = drafts.Decode(stored)
+	return d
+}
+
+// submit does what the node does with a broadcast, before any peer has answered.
+func (f *fixture) submit(tx *wire.MsgTx) *wallet.Record {
+	r := f.Ledger.Submit(tx, f.chain.tip, f.Now)
+	f.NoteSent(tx)
+	return r
+}
+
+// send has a draft signed, and taken by a peer.
 func (f *fixture) send(d *Draft) *wallet.Record {
 	f.t.Helper()
-	return f.Ledger.Submit(f.sign(d), tip, noon)
+	r := f.submit(f.sign(d))
+	f.Ledger.MarkHeld(r.ID, f.Now)
+	return r
+}
+
+// sendRefused has a draft signed, and rejected by every peer.
+func (f *fixture) sendRefused(d *Draft) *wallet.Record {
+	f.t.Helper()
+	r := f.submit(f.sign(d))
+	f.Ledger.MarkRefused(r.ID, "min relay fee not met")
+	return r
+}
+
+func (f *fixture) abandon(id chainhash.Hash) {
+	f.NoteAbandoned(id)
+	f.Ledger.Forget(id)
+}
+
+func (f *fixture) finish(files ...[]byte) (*wire.MsgTx, error) {
+	signed, err := f.Finish(f.t.Context(), files, false)
+	if err != nil {
+		return nil, err
+	}
+	return signed.Tx, nil
+}
+
+func (f *fixture) check(tx *wire.MsgTx) error {
+	_, err := f.CheckFinished(f.t.Context(), serialised(f.t, tx), false)
+	return err
+}
+
+func (f *fixture) tryExplain(files ...[]byte) (Summary, error) {
+	_, summary, err := f.Combine(f.t.Context(), files...)
+	return summary, err
 }
 
 func (f *fixture) packet(d *Draft) *psbt.Packet {
@@ -163,3 +242,12 @@ func warned(t testing.TB, s Summary, want string) {
 	t.Helper()
 	require.Regexp(t, want, s.Warnings)
 }
+
+func alerted(t testing.TB, s Summary, want string) {
+	t.Helper()
+	require.Regexp(t, want, s.Alerts)
+	require.Subset(t, s.Warnings, s.Alerts)
+}
+
+// payee returns the script of one of many strangers.
+func payee(number byte) []byte { return append(slices.Clone(shop[:21]), number) }

@@ -1,9 +1,7 @@
 package spend
 
 import (
-	"bytes"
 	"crypto/sha256"
-	"slices"
 	"testing"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -32,17 +30,6 @@ func TestAScriptWithAnEmptyKeyIsNotUnderstood(t *testing.T) {
 	f.cannotFinish("input 1 cannot be finished", f.keys.Sign(file, 0))
 }
 
-func TestALeafWithMoreKeysThanAStackHoldsIsNotUnderstood(t *testing.T) {
-	leaf := func(keys int) []byte {
-		check := slices.Concat([]byte{txscript.OP_DATA_32}, bytes.Repeat([]byte{7}, 32), []byte{txscript.OP_CHECKSIGADD})
-		script := append(bytes.Repeat(check, keys), txscript.OP_1, txscript.OP_NUMEQUAL)
-		script[len(check)-1] = txscript.OP_CHECKSIG
-		return script
-	}
-	require.Len(t, inferred(nil).leafCondition(leaf(999)).Keys, 999)
-	require.Empty(t, inferred(nil).leafCondition(leaf(1000)).Keys)
-}
-
 func TestSignaturesMustCoverEveryOutput(t *testing.T) {
 	for _, kind := range []signer.Kind{signer.PKH, signer.WPKH, signer.WSHMulti} {
 		for _, hashType := range []txscript.SigHashType{
@@ -63,7 +50,7 @@ func TestSignaturesMustCoverEveryOutput(t *testing.T) {
 					require.NoError(t, psbt.MaybeFinalizeAll(p))
 					tx, err := psbt.Extract(p)
 					require.NoError(t, err)
-					require.NoError(t, f.Check(tx), "a block could hold it")
+					require.NoError(t, f.check(tx), "a block could hold it")
 					raw = serialised(t, tx)
 				})
 				f.cannotFinish("redirect the money", final)

@@ -1,6 +1,7 @@
 package spend
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -9,6 +10,8 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/label"
+	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -18,8 +21,16 @@ const uriScheme = "bitcoin:"
 type Payment struct {
 	Script []byte
 	Value  int64
-	All    bool   // it takes all that is left, and Value is zero
-	Label  string // what a URI says of it
+	All    bool // it takes all that is left, and Value is zero
+	Label  string
+}
+
+// A Recipient is a payment as the user gave it.
+type Recipient struct {
+	To    string // an address or a BIP21 URI
+	Value int64  // may be zero where All is set, or where the URI has an amount
+	All   bool
+	Label string // in place of the URI's
 }
 
 // IsURI reports whether text has the scheme of BIP21.
@@ -27,74 +38,105 @@ func IsURI(text string) bool {
 	return strings.HasPrefix(strings.ToLower(strings.TrimSpace(text)), uriScheme)
 }
 
-// NewPayment reads an address or a BIP21 URI. The value may be zero where all is
-// set, or where the URI has an amount.
-func NewPayment(to string, value int64, all bool, net *chaincfg.Params) (Payment, error) {
-	script, err := descriptor.Payee(to, net)
+// ParsePayee returns the script that an address or a URI pays.
+func ParsePayee(text string, net *chaincfg.Params) ([]byte, error) {
+	script, err := descriptor.Payee(text, net)
+	if err != nil {
+		return nil, withoutAdvice{err}
+	}
+	return script, nil
+}
+
+// withoutAdvice hides what suits an item to watch, such as to use another network.
+type withoutAdvice struct{ cause error }
+
+func (e withoutAdvice) Error() string        { return e.cause.Error() }
+func (e withoutAdvice) Is(target error) bool { return errors.Is(e.cause, target) }
+
+// Payment checks r.
+func (r Recipient) Payment(net *chaincfg.Params) (Payment, error) {
+	script, err := ParsePayee(r.To, net)
 	if err != nil {
 		return Payment{}, err
 	}
-	p := Payment{Script: script, Value: value, All: all}
-	if all && value != 0 {
-		return p, errors.New("a payment takes an amount or all, not both")
+	request, err := parseRequest(r.To)
+	if err != nil {
+		return Payment{}, err
 	}
-	err = p.readQuery(to)
-	if err == nil && !p.All && p.Value <= 0 {
-		err = fmt.Errorf("the payment to %s needs an amount above zero, such as 100000sat, 0.001btc or all", descriptor.Address(script, net))
+	p := Payment{Script: script, Value: cmp.Or(r.Value, request.amount), All: r.All, Label: cmp.Or(r.Label, request.label)}
+	switch {
+	case r.All && r.Value != 0:
+		return Payment{}, errors.New("a payment takes an amount or all, not both")
+	case request.amount != 0 && (p.All || p.Value != request.amount):
+		return Payment{}, fmt.Errorf("the URI asks for %s BTC, and another amount was given: leave that out, or give the address alone",
+			units.BTC(request.amount))
+	case !p.All && p.Value <= 0:
+		return Payment{}, fmt.Errorf("the payment to %s needs an amount above zero, such as 100000sat, 0.001btc or all",
+			descriptor.Address(script, net))
 	}
-	return p, err
+	return p, label.CheckText(p.Label)
 }
 
-// readQuery takes the amount and label of text, if it is a URI.
-func (p *Payment) readQuery(text string) error {
-	if !IsURI(text) {
+func (p Payment) checkDust(net *chaincfg.Params) error {
+	least := fee.Dust(p.Script, fee.DustRate)
+	if p.All || p.Value >= least {
 		return nil
 	}
-	_, query, _ := strings.Cut(strings.TrimSpace(text), "?")
-	amounts := 0
-	for parameter := range strings.SplitSeq(query, "&") {
-		name, value, _ := strings.Cut(parameter, "=")
-		if decoded, err := url.PathUnescape(name); err == nil {
-			name = decoded
-		}
-		if decoded, err := url.PathUnescape(value); err == nil {
-			value = decoded
-		}
-		// A URI copied from a page may still have its ampersands escaped.
-		switch name = strings.TrimPrefix(strings.ToLower(name), "amp;"); {
-		case strings.HasPrefix(name, "req-"):
-			return fmt.Errorf("the URI requires %.40q, which spvnode does not support, so it must not be paid this way", name)
-		case name == "label" || name == "message" && p.Label == "":
-			p.Label = value
-		case name != "amount":
-		case amounts > 0:
-			return errors.New("the URI has two amounts: ask for a new one")
-		default:
-			amounts++
-			if err := p.askFor(value); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return fmt.Errorf("%s to %s is dust, which nodes do not relay: the least for that address is %s",
+		sat(p.Value), descriptor.Address(p.Script, net), sat(least))
 }
 
-// askFor takes a URI's amount, which is in bitcoins.
-func (p *Payment) askFor(bitcoins string) error {
-	asked, err := units.ParseAmount(bitcoins + "btc")
-	switch {
-	case err != nil || strings.Trim(bitcoins, "0123456789.") != "":
-		return fmt.Errorf("the URI's amount %.40q is not a number of bitcoins with at most 8 decimals", bitcoins)
-	case p.All || p.Value != 0 && p.Value != asked:
-		return fmt.Errorf("the URI asks for %s BTC, and another amount was given: leave that out, or give the address alone", units.BTC(asked))
+// A request is what a URI says beside its address.
+type request struct {
+	amount int64 // zero if it names none
+	label  string
+}
+
+// parseRequest returns the zero request if text is no URI.
+func parseRequest(text string) (request, error) {
+	if !IsURI(text) {
+		return request{}, nil
 	}
-	p.Value = asked
-	return nil
+	values := make(map[string]string)
+	_, query, _ := strings.Cut(strings.TrimSpace(text), "?")
+	for parameter := range strings.SplitSeq(query, "&") {
+		name, value, _ := strings.Cut(parameter, "=")
+		// A URI copied from a page may still have its ampersands escaped.
+		name = strings.TrimPrefix(strings.ToLower(unescape(name)), "amp;")
+		if strings.HasPrefix(name, "req-") {
+			return request{}, fmt.Errorf("the URI requires %.40q, which spvnode does not support, so it must not be paid this way", name)
+		}
+		_, repeated := values[name]
+		if repeated && (name == "amount" || name == "label" || name == "message" || name == "pop") {
+			return request{}, fmt.Errorf("the URI has two %ss: ask for a new one", name)
+		}
+		values[name] = unescape(value)
+	}
+
+	r := request{label: strings.ToValidUTF8(cmp.Or(values["label"], values["message"]), "\uFFFD")}
+	bitcoins, hasAmount := values["amount"]
+	isZero := strings.Contains(bitcoins, "0") && strings.Trim(strings.Replace(bitcoins, ".", "", 1), "0") == ""
+	if !hasAmount || isZero {
+		return r, nil
+	}
+	amount, err := units.ParseAmount(bitcoins + "btc")
+	if err != nil || strings.Trim(bitcoins, "0123456789.") != "" {
+		return request{}, fmt.Errorf("the URI's amount %.40q is not a number of bitcoins with at most 8 decimals", bitcoins)
+	}
+	r.amount = amount
+	return r, nil
+}
+
+// unescape leaves text that is not well escaped as it is.
+func unescape(text string) string {
+	if decoded, err := url.PathUnescape(text); err == nil {
+		return decoded
+	}
+	return text
 }
 
 // AmountOf returns what a BIP21 URI asks for, and 0 if it names no amount or text is no URI.
 func AmountOf(text string) (int64, error) {
-	var p Payment
-	err := p.readQuery(text)
-	return p.Value, err
+	r, err := parseRequest(text)
+	return r.amount, err
 }

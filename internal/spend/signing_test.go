@@ -21,14 +21,14 @@ func serialised(t testing.TB, tx *wire.MsgTx) []byte {
 
 func (f *fixture) explain(files ...[]byte) Summary {
 	f.t.Helper()
-	s, err := f.Explain(files...)
+	s, err := f.tryExplain(files...)
 	require.NoError(f.t, err)
 	return s
 }
 
 func (f *fixture) cannotFinish(want string, files ...[]byte) {
 	f.t.Helper()
-	_, err := f.Finish(files...)
+	_, err := f.finish(files...)
 	require.ErrorContains(f.t, err, want)
 }
 
@@ -50,12 +50,34 @@ func TestCosignersAreMerged(t *testing.T) {
 			require.True(t, f.explain(copies...).Complete)
 			// A node that watches nothing has only the file to go by.
 			for _, w := range []*fixture{f, emptyFixture(t)} {
-				tx, err := w.Finish(copies...)
+				tx, err := w.finish(copies...)
 				require.NoError(t, err, kind)
 				require.LessOrEqual(t, f.explain(serialised(t, tx), a).VSize, d.VSize)
 			}
 		}
 		f.cannotFinish("different transactions", a, f.keys.Sign(f.spend(pay(100_001), at(3)).PSBT, 1))
+	}
+}
+
+func TestCopiesAreCombinedWithoutBadSignatures(t *testing.T) {
+	for _, kind := range []signer.Kind{signer.WSHMulti, signer.TRMulti} {
+		f := newFixture(t, kind, 1e6)
+		d := f.spend(pay(100_000), at(3))
+		other := f.keys.Edit(d.PSBT, func(p *psbt.Packet) { p.UnsignedTx.LockTime-- })
+		bad := f.keys.Edit(f.keys.Sign(other, 0), func(p *psbt.Packet) {
+			p.UnsignedTx.LockTime++
+			p.Inputs[0].Unknowns = []*psbt.Unknown{{Key: []byte("\xfcvendor"), Value: []byte("its own note")}}
+		})
+
+		combined, summary, err := f.Combine(t.Context(), bad, f.keys.Sign(d.PSBT, 1))
+		require.NoError(t, err)
+		warned(t, summary, "does not sign this transaction")
+		require.Contains(t, string(combined), "its own note")
+		require.Empty(t, f.explain(combined).Warnings)
+		require.Len(t, f.explain(combined).Inputs[0].Signed, 1)
+
+		_, err = emptyFixture(t).finish(f.keys.Sign(combined, 0))
+		require.NoError(t, err, "the next signer and a finaliser find all that they need")
 	}
 }
 
@@ -69,7 +91,7 @@ func TestASignerMayStripTheFields(t *testing.T) {
 				p.Inputs[0] = psbt.PInput{PartialSigs: in.PartialSigs, TaprootKeySpendSig: in.TaprootKeySpendSig, TaprootScriptSpendSig: in.TaprootScriptSpendSig}
 			}))
 		}
-		_, err := f.Finish(copies...)
+		_, err := f.finish(copies...)
 		require.NoError(t, err, kind)
 		emptyFixture(t).cannotFinish("cannot be checked", copies...)
 	}
@@ -86,16 +108,16 @@ func TestBadSignaturesAreCaught(t *testing.T) {
 		}
 		f.cannotFinish("does not sign this transaction", copies...)
 		require.Empty(t, f.explain(copies...).Inputs[0].Signed)
-		_, err := f.Finish(append(copies, f.keys.SignEach(f.keys.Edit(d.PSBT, redirect))...)...)
+		_, err := f.finish(append(copies, f.keys.SignEach(f.keys.Edit(d.PSBT, redirect))...)...)
 		require.NoError(t, err, "good copies outweigh bad ones")
 
 		tx := f.sign(d)
-		require.NoError(t, f.Check(tx))
+		require.NoError(t, f.check(tx))
 		tx.TxOut[0].Value--
-		require.ErrorContains(t, f.Check(tx), "input 0 is invalid", kind)
-		require.NoError(t, emptyFixture(t).Check(tx), "without its coins nothing can be checked")
+		require.ErrorContains(t, f.check(tx), "input 0 is invalid", kind)
+		require.NoError(t, emptyFixture(t).check(tx), "without its coins nothing can be checked")
 		f.cannotFinish("finished signatures are invalid", serialised(t, tx))
-		require.ErrorContains(t, f.Check(f.packet(d).UnsignedTx), "no signature")
+		require.ErrorContains(t, f.check(f.packet(d).UnsignedTx), "no signature")
 	}
 }
 
@@ -121,7 +143,7 @@ func TestAPSBTThatDisagreesWithTheLedgerIsRefused(t *testing.T) {
 	} {
 		file := f.keys.Edit(signed, edit)
 		f.cannotFinish(want, file)
-		_, err := f.Explain(file)
+		_, err := f.tryExplain(file)
 		require.ErrorContains(t, err, want)
 	}
 }
@@ -136,6 +158,7 @@ func TestChangeIsWhatTheLedgerSays(t *testing.T) {
 	warned(t, stolen, "count it as a payment")
 
 	bare := f.explain(f.keys.Edit(d.PSBT, func(p *psbt.Packet) { p.Inputs[0], p.Outputs[change] = psbt.PInput{}, psbt.POutput{} }))
+	bare.DraftID = d.DraftID
 	require.Equal(t, d.Summary, bare)
 
 	claimed := emptyFixture(t).explain(f.keys.Edit(d.PSBT, func(p *psbt.Packet) { p.Inputs[0].NonWitnessUtxo = nil }))
@@ -150,10 +173,13 @@ func TestAnAbsurdFeeIsNotSent(t *testing.T) {
 	}
 	f.cannotFinish("the limit is 10,000 sat/vB", paying(1_200_000))
 	f.cannotFinish("the limit is 0.10000000 BTC", paying(5e7))
-	s, err := f.merge([][]byte{paying(1_200_000)})
+	signed, err := f.Finish(t.Context(), [][]byte{paying(1_200_000)}, true)
 	require.NoError(t, err)
-	require.NoError(t, f.Check(s.tx), "the network takes it, so a finished transaction is sent as it is")
-	warned(t, f.explain(serialised(t, s.tx)), "absurd")
+	alerted(t, signed.Summary, "absurd")
+
+	require.ErrorContains(t, f.check(signed.Tx), "the limit is 10,000 sat/vB", "the same as a finished transaction")
+	_, err = f.CheckFinished(t.Context(), serialised(t, signed.Tx), true)
+	require.NoError(t, err)
 }
 
 func TestAFinishedTransactionMaySpendAnAnchor(t *testing.T) {
@@ -161,7 +187,7 @@ func TestAFinishedTransactionMaySpendAnAnchor(t *testing.T) {
 	anchor := []byte{txscript.OP_1, txscript.OP_DATA_2, 0x4e, 0x73}
 	parent := f.send(f.spend([]Payment{{Script: anchor, Value: 1000}}, at(1)))
 	index := slices.IndexFunc(parent.Tx.TxOut, func(out *wire.TxOut) bool { return out.Value == 1000 })
-	require.NoError(t, f.Check(&wire.MsgTx{
+	require.NoError(t, f.check(&wire.MsgTx{
 		Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Hash: parent.ID, Index: uint32(index)}}}, TxOut: []*wire.TxOut{{Value: 500, PkScript: shop}},
 	}))
 }
@@ -178,17 +204,18 @@ func TestExplainTellsOfSpentCoins(t *testing.T) {
 
 func TestDamagedFilesAreExplained(t *testing.T) {
 	f := newFixture(t, signer.WPKH, 1e6)
+	const magic = "psbt\xff"
 	file := f.spend(payAll, at(1)).PSBT
 	for cut := range len(file) {
-		_, err := f.Explain(file[:cut])
+		_, err := f.tryExplain(file[:cut])
 		require.Error(t, err, cut)
 	}
-	padded := slices.Insert(slices.Clone(file), len(psbtMagic)+3+int(file[len(psbtMagic)+2]), 0)
-	padded[len(psbtMagic)+2]++
+	padded := slices.Insert(slices.Clone(file), len(magic)+3+int(file[len(magic)+2]), 0)
+	padded[len(magic)+2]++
 	f.cannotFinish("no unsigned transaction", padded)
-	f.explain(slices.Concat([]byte(psbtMagic+"\x01\xfb\x04\x00\x00\x00\x00"), file[len(psbtMagic):]))
+	f.explain(slices.Concat([]byte(magic+"\x01\xfb\x04\x00\x00\x00\x00"), file[len(magic):]))
 	f.cannotFinish("more after its end", append(slices.Clone(file), 0))
-	f.cannotFinish("version 2", []byte(psbtMagic+"\x01\xfb\x04\x02\x00\x00\x00\x00"))
+	f.cannotFinish("other than 0 and 2", []byte(magic+"\x01\xfb\x04\x03\x00\x00\x00\x00"))
 	f.cannotFinish("PSBT 2 of 2", file, []byte("junk"))
 }
 
@@ -205,20 +232,21 @@ func FuzzReadPSBT(f *testing.F) {
 		// Half the kinds are in the ledger that reads them, and half are strangers'.
 		if i%2 == 0 {
 			w.watch(keys.Descriptor())
-			w.mine(own.parent(coin), 9)
+			w.mine(own.Ledger.Record(coin.Hash).Tx, 9)
 		}
 		copies := keys.SignEach(d.PSBT)
 		f.Add(copies[0], copies[len(copies)-1])
 		f.Add(serialised(f, own.sign(d)), d.PSBT)
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte) {
+		w.t = t
 		for _, files := range [][][]byte{{first}, {first, second}} {
-			summary, explainErr := w.Explain(files...)
-			tx, err := w.Finish(files...)
+			summary, explainErr := w.tryExplain(files...)
+			tx, err := w.finish(files...)
 			if err == nil {
 				require.NoError(t, explainErr)
 				require.True(t, summary.Complete)
-				require.NoError(t, w.Check(tx))
+				require.NoError(t, w.check(tx))
 			}
 		}
 	})

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -13,7 +12,6 @@ import (
 
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/testkit/signer"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 // Kinds beyond the usual ones, which take the same code.
@@ -34,7 +32,7 @@ func TestRandomPaymentsBalanceAndPayTheirRate(t *testing.T) {
 			for range rounds {
 				var payments []Payment
 				for i := range 1 + random.IntN(3) {
-					payments = append(payments, Payment{Script: append(slices.Clone(shop[:21]), byte(i)), Value: 60_000 + random.Int64N(150_000)})
+					payments = append(payments, Payment{Script: payee(byte(i)), Value: 60_000 + random.Int64N(150_000)})
 				}
 				if random.IntN(8) == 0 {
 					payments[0].Value, payments[0].All = 0, true
@@ -75,7 +73,10 @@ func TestInputWeights(t *testing.T) {
 	want := []int{592, 364, 272, 230, 435, 1188, 418, 558}
 	for i, kind := range signer.Kinds() {
 		f := newFixture(t, kind)
-		require.Equal(t, want[i], f.newBuilder(Options{}).shapeOf(f.placeOf(f.keys.Script(0, 0))).weight, kind)
+		f.receive(1e6, 9)
+		b, err := f.newBuilder(Options{}, nil)
+		require.NoError(t, err)
+		require.Equal(t, want[i], b.newCoin(&b.unspent[0].Coin).weight, kind)
 	}
 }
 
@@ -136,17 +137,8 @@ func TestTooLittleMoneySaysWhyTheRestIsNotSpendable(t *testing.T) {
 	f.refuses("is marked unspendable", payAll, at(1), frozen)
 	f.refuses("immature", payAll, at(1), wire.OutPoint{Hash: coinbase.TxHash()})
 	warned(t, f.spend(payAll, at(1), pending).Summary, "spends an unconfirmed coin")
-	f.Height++
+	f.pass(1)
 	f.spend(pay(49e8), at(1))
-}
-
-func TestAnAddressCanBeFrozenAndOneOfItsCoinsThawed(t *testing.T) {
-	f := newFixture(t, signer.WPKH, 1e6)
-	thawed := f.receiveAt(f.keys.Script(0, 0), 2e6, 9)
-	f.Frozen.Add(wallet.Label{Type: "addr", Ref: strings.ToUpper(f.keys.Address(0, 0)), Spendable: new(false)})
-	f.refuses("0.03000000 BTC in 2 coins is marked unspendable", payAll, at(1))
-	f.Frozen.Add(wallet.Label{Type: "output", Ref: thawed.String(), Spendable: new(true)})
-	require.Equal(t, []wire.OutPoint{thawed}, coinsOf(f.spend(payAll, at(1))))
 }
 
 func TestNamedCoinsAreAllSpentAndNoOthers(t *testing.T) {
@@ -177,36 +169,6 @@ func TestAChainOfUnconfirmedChangeEndsWhereNodesEndIt(t *testing.T) {
 		f.send(f.spend(pay(10_000), Options{Rate: 1000, ChangeScript: f.keys.Script(1, 0)}))
 	}
 	f.refuses("too long a chain", pay(10_000), at(1))
-}
-
-func TestChangeIsFreshAndDraftsKnowOfEachOther(t *testing.T) {
-	f := newFixture(t, signer.WPKH)
-	a, b, c := f.receive(1e6, 9), f.receive(1e6, 9), f.receive(1e6, 9)
-	remember := func(d *Draft) *Draft {
-		f.Drafts.Add(d)
-		stored, err := f.Drafts.Encode()
-		require.NoError(t, err)
-		*f.Drafts = DecodeDrafts(stored)
-		return d
-	}
-	first := remember(f.spend(pay(100_000), at(1), a))
-	require.Empty(t, first.Warnings)
-	again := remember(f.spend(pay(100_000), at(2), a))
-	warned(t, again.Summary, "spends the same coin, "+a.String())
-	second := remember(f.spend(pay(100_000), at(1), b))
-	warned(t, second.Summary, "also pays .* paid twice")
-	require.Equal(t, []string{f.keys.Address(1, 0), f.keys.Address(1, 0), f.keys.Address(1, 1)},
-		[]string{changeOf(first).Address, changeOf(again).Address, changeOf(second).Address})
-
-	f.send(first)
-	f.send(second)
-	third := remember(f.spend(pay(100_000), at(1), c))
-	require.Empty(t, third.Warnings, "drafts that were sent are forgotten")
-	require.Equal(t, f.keys.Address(1, 2), changeOf(third).Address)
-
-	f.Now = f.Now.Add(draftLifetime + time.Second)
-	f.TipTime = f.Now
-	require.Empty(t, f.spend(pay(100_000), at(1), c).Warnings)
 }
 
 func TestChangeStaysWithTheKeysOfTheCoins(t *testing.T) {
@@ -242,8 +204,8 @@ func TestAWalletWithoutAChangeBranch(t *testing.T) {
 
 func TestWhatCannotBeSpentIsRefusedByName(t *testing.T) {
 	for kind, want := range map[signer.Kind]string{
-		"wsh(or_d(pk(@0),and_v(v:pk(@1),older(9))))":              "miniscript or_d()",
-		"tr(" + signer.Unspendable + ",and_v(v:pk(@0),older(9)))": "miniscript and_v()",
+		"wsh(and_v(v:pk(@0),hash160(1111111111111111111111111111111111111111)))": "the preimage of a hash",
+		"tr(" + signer.Unspendable + ",and_v(v:pk(@0),older(99)))":               "time-locked for 90 blocks more",
 	} {
 		f := newFixture(t, kind)
 		coin := f.receive(1e6, 9)
@@ -277,31 +239,4 @@ func TestOrderAndLockTimeGiveNothingAway(t *testing.T) {
 	d := f.spend(pay(100_000), at(1))
 	require.Zero(t, f.packet(d).UnsignedTx.LockTime)
 	warned(t, d.Summary, "sync first")
-}
-
-func TestPaymentsFromAddressesAndURIs(t *testing.T) {
-	address := signer.New(t, signer.WPKH, 0).Address(0, 0)
-	uri := "bitcoin:" + address
-	for to, want := range map[string]Payment{
-		uri + "?amount=0.0005&label=Luke%20Jr&message=x&other=%zz": {Value: 50_000, Label: "Luke Jr"},
-		strings.ToUpper(uri + "?amount=20.3"):                      {Value: 20.3e8},
-		"bitcoin:?bcrt=" + address + "&amount=1&message=a+b":       {Value: 1e8, Label: "a+b"},
-	} {
-		got, err := NewPayment(to, 0, false, regtest)
-		require.NoError(t, err, to)
-		want.Script = signer.New(t, signer.WPKH, 0).Script(0, 0)
-		require.Equal(t, want, got)
-	}
-	for to, want := range map[string]string{
-		uri + "?amount=0.002": "asks for 0.00200000 BTC", uri + "?amount=1,5": "not a number", uri + "?amount=1e-3": "not a number",
-		uri + "?amount=0.001&amount=0.001": "two amounts", uri + "?req-pop=x": "requires", uri + "?%72eq-x=1": "requires",
-		uri + "?label=x&amp;req-x=1":                 "requires",
-		"bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4": "another network", address[:len(address)-1]: "mistyped", "shop": "not an address or",
-		signer.New(t, signer.WPKH, 0).Descriptor(): "cannot be paid",
-	} {
-		_, err := NewPayment(to, 100_000, false, regtest)
-		require.ErrorContains(t, err, want, to)
-	}
-	_, err := NewPayment(uri, 0, false, regtest)
-	require.ErrorContains(t, err, "needs an amount")
 }

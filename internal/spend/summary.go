@@ -8,23 +8,28 @@ import (
 
 	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil/v2"
-	"github.com/btcsuite/btcd/psbt/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/descriptor"
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/miniscript"
+	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/spend/fee"
+	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
 // A Summary says what a PSBT does. The root package's PSBT documents the fields.
 type Summary struct {
+	DraftID  string
+	Label    string
 	Fee      *int64
 	VSize    int
 	Inputs   []Input
 	Outputs  []Output
 	Complete bool
 	Warnings []string
+	Alerts   []string
 }
 
 // An Input is a coin that a PSBT spends.
@@ -54,161 +59,190 @@ func (s *Summary) warnf(format string, a ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, a...))
 }
 
-// Explain describes a PSBT, or several signed copies of one together.
-func (w *Wallet) Explain(files ...[]byte) (Summary, error) {
-	s, err := w.merge(files)
-	if err != nil {
-		return Summary{}, err
-	}
-	summary := Summary{Complete: true, Warnings: []string{}}
-	for i := range s.inputs {
-		w.explainInput(&summary, s, i)
-	}
-	for i := range s.tx.TxOut {
-		w.explainOutput(&summary, s, i)
-	}
-	limitChange(&summary)
-	explainFee(&summary, s)
-	w.explainLock(&summary, s.tx)
-	return summary, nil
+// alertf adds a warning that money may go where the user does not mean it to.
+func (s *Summary) alertf(format string, a ...any) {
+	s.warnf(format, a...)
+	s.Alerts = append(s.Alerts, s.Warnings[len(s.Warnings)-1])
 }
 
-func (w *Wallet) explainInput(summary *Summary, s *signing, i int) {
-	in, op := &s.inputs[i], s.tx.TxIn[i].PreviousOutPoint
+// summarise describes the transaction. building is its record if it is a draft that is
+// being built, and else nil.
+func (in *inspection) summarise(building *drafts.Record) Summary {
+	s := Summary{Complete: true, Warnings: []string{}}
+	for i := range in.inputs {
+		in.describeInput(&s, i)
+	}
+	for i := range in.tx.TxOut {
+		in.describeOutput(&s, i)
+	}
+	limitChange(&s)
+	in.describeFee(&s)
+	in.warnOfLocks(&s)
+	in.review(&s, building)
+	return s
+}
+
+func (in *inspection) describeInput(s *Summary, i int) {
+	progress := in.inputs[i]
+	op := in.tx.TxIn[i].PreviousOutPoint
 	input := Input{
-		TxID: op.Hash.String(), Vout: op.Index, Complete: in.complete,
-		Needed: in.needed, Signed: signerNames(in.signed), Missing: signerNames(in.missing),
+		TxID:     op.Hash.String(),
+		Vout:     op.Index,
+		Complete: progress.Complete || in.finished,
+		Needed:   progress.Needed,
+		Signed:   append([]string{}, progress.Signed...),
+		Missing:  append([]string{}, progress.Missing...),
 	}
-	if in.proven {
-		input.Value, input.Address = new(in.spent.Value), w.address(in.spent.PkScript)
-	} else {
-		summary.warnf("input %d is not in the ledger and the PSBT lacks its parent, so its amount and the fee are unknown", i)
+	if in.finished {
+		input.Needed = 0
+		input.Missing = []string{}
 	}
-	if in.owner != nil {
-		input.Wallet = w.watchOf(in.owner.Branch).Wallet
+	if coin := in.proven[i]; coin != nil {
+		input.Value = new(coin.Value)
+		input.Address = in.address(coin.PkScript)
+	} else if !in.finished {
+		s.warnf("input %d is not in the ledger and the PSBT lacks its parent, so its amount and the fee are unknown", i)
 	}
-	if !in.complete && slices.ContainsFunc(in.copies, func(c *psbt.PInput) bool { return !coversAllOutputs(c.SighashType) }) {
-		summary.warnf("input %d asks for a signature that does not cover every output, so others could redirect the money: do not sign it", i)
+	if o, watched := in.ownerOf(in.coins[i].Output); watched {
+		input.Wallet = o.wallet
 	}
-	for _, fault := range in.faults {
-		summary.warnf("input %d: %s", i, fault)
+	if !input.Complete && progress.AsksTooLittle {
+		s.alertf("input %d asks for a signature that does not cover every output, so others could redirect the money: do not sign it", i)
 	}
-	switch spender := w.spender(op); {
-	case spender == nil || sameUnsigned(spender.Tx, s.tx):
-	case spender.Block != nil:
-		summary.warnf("input %d was spent by transaction %s, so this one can never be mined", i, spender.ID)
-	case !slices.Contains(summary.Warnings, replaces(spender.ID.String())):
-		summary.Warnings = append(summary.Warnings, replaces(spender.ID.String()))
+	for _, fault := range progress.Faults {
+		s.warnf("input %d: %s", i, fault)
 	}
-	summary.Inputs, summary.Complete = append(summary.Inputs, input), summary.Complete && in.complete
+	s.Inputs = append(s.Inputs, input)
+	s.Complete = s.Complete && input.Complete
 }
 
-func replaces(txid string) string {
-	return "this replaces the pending transaction " + txid + ": only one of them can be mined"
-}
-
-func sameUnsigned(a, b *wire.MsgTx) bool {
-	return packetOf(a.Copy()).UnsignedTx.TxHash() == packetOf(b.Copy()).UnsignedTx.TxHash()
-}
-
-func (w *Wallet) explainOutput(summary *Summary, s *signing, i int) {
-	out := s.tx.TxOut[i]
-	output := Output{Address: w.address(out.PkScript), Script: hex.EncodeToString(out.PkScript), Value: out.Value}
-	claimed := slices.ContainsFunc(s.packets, func(p *psbt.Packet) bool {
-		return len(p.Outputs[i].Bip32Derivation)+len(p.Outputs[i].TaprootBip32Derivation) > 0
-	})
-	for watch := range w.watchesOf(out.PkScript) {
-		pays := slices.ContainsFunc(summary.Inputs, func(in Input) bool { return in.Wallet == watch.Wallet })
-		if change := pays && watch.Change; change || output.Wallet == "" {
-			output.Wallet, output.Change = watch.Wallet, change
+func (in *inspection) describeOutput(s *Summary, i int) {
+	out := in.tx.TxOut[i]
+	output := Output{Address: in.address(out.PkScript), Script: hex.EncodeToString(out.PkScript), Value: out.Value}
+	for _, o := range in.owners[string(out.PkScript)] {
+		isChange := o.change && slices.ContainsFunc(s.Inputs, func(input Input) bool { return input.Wallet == o.wallet })
+		if output.Wallet == "" || (isChange && !output.Change) {
+			output.Wallet = o.wallet
+			output.Change = isChange
 		}
 	}
-	if claimed && output.Wallet == "" {
-		summary.warnf("the PSBT gives key paths for output %d, as for change, but no watched wallet has that address: count it as a payment", i)
+
+	hasKeyPaths := slices.ContainsFunc(in.files, func(f *psbtfile.File) bool {
+		return len(f.Outputs[i].Bip32Derivation) > 0 || len(f.Outputs[i].TaprootBip32Derivation) > 0
+	})
+	switch {
+	case hasKeyPaths && output.Wallet == "":
+		s.warnf("the PSBT gives key paths for output %d, as for change, but no watched wallet has that address: count it as a payment", i)
+	case in.beyondGap[string(out.PkScript)]:
+		output.Change = false
+		s.alertf("%s is wallet %q's, but past its gap limit: no wallet will show the %s that it gets until that limit is raised",
+			output.Address, output.Wallet, sat(out.Value))
+	case out.Value > fee.Dust(out.PkScript, fee.DustRate) && anyoneCanSpend(out.PkScript):
+		s.alertf("%s is of a type of address that has no rules yet, so anyone can take the %s that it gets",
+			output.Address, sat(out.Value))
 	}
-	summary.Outputs = append(summary.Outputs, output)
+	s.Outputs = append(s.Outputs, output)
+}
+
+// anyoneCanSpend is true of anchors, and of the witness programs kept for upgrades.
+func anyoneCanSpend(script []byte) bool {
+	version, _, err := txscript.ExtractWitnessProgramInfo(script)
+	return err == nil && version > 0 && !txscript.IsPayToTaproot(script)
 }
 
 // limitChange counts a wallet's change as a payment if it is more than the wallet
 // puts in. Else one small coin would let a wallet take another's money as change.
-func limitChange(summary *Summary) {
+func limitChange(s *Summary) {
 	left := make(map[string]int64)
-	for _, in := range summary.Inputs {
+	for _, in := range s.Inputs {
 		if in.Wallet != "" {
 			left[in.Wallet] += *in.Value
 		}
 	}
-	for i := range summary.Outputs {
-		out := &summary.Outputs[i]
-		if out.Change = out.Change && out.Value <= left[out.Wallet]; out.Change {
+	for i := range s.Outputs {
+		out := &s.Outputs[i]
+		if out.Value > left[out.Wallet] {
+			out.Change = false
+		}
+		if out.Change {
 			left[out.Wallet] -= out.Value
 		}
 	}
 }
 
-func (w *Wallet) explainLock(summary *Summary, tx *wire.MsgTx) {
-	switch {
-	case blockchain.IsFinalizedTransaction(btcutil.NewTx(tx), w.Height+1, w.Now):
-	case tx.LockTime < txscript.LockTimeThreshold:
-		summary.warnf("it cannot be mined until after block %s, and the last block synced is %s", units.Count(int64(tx.LockTime)), units.Count(w.Height))
-	default:
-		summary.warnf("it cannot be mined until after %s", time.Unix(int64(tx.LockTime), 0).UTC().Format("2006-01-02 15:04 UTC"))
+// signedSize returns zero if it is unknown.
+func (in *inspection) signedSize() int {
+	signed := in.tx.Copy()
+	for i, input := range in.inputs {
+		if input.Complete || in.finished {
+			continue
+		}
+		if input.Placeholder.IsEmpty() {
+			return 0
+		}
+		signed.TxIn[i].SignatureScript = input.Placeholder.Script
+		signed.TxIn[i].Witness = input.Placeholder.Witness
 	}
+	return fee.VSize(fee.Weight(signed))
 }
 
-func explainFee(summary *Summary, s *signing) {
-	signed, spent, sized := s.tx.Copy(), make([]*wire.TxOut, len(s.inputs)), true
-	for i, in := range s.inputs {
-		if in.proven {
-			spent[i] = in.spent
-		}
-		if !in.complete {
-			signed.TxIn[i].SignatureScript, signed.TxIn[i].Witness = in.placeholder.script, in.placeholder.witness
-			sized = sized && !in.placeholder.empty()
-		}
-	}
-	if sized {
-		summary.VSize = fee.VSize(fee.Weight(signed))
-	}
-	paid, known := feeOf(s.tx, spent)
+func (in *inspection) describeFee(s *Summary) {
+	s.VSize = in.signedSize()
+	paid, known := feeOf(in.tx, in.proven)
 	if !known {
-		if least, _ := feeOf(s.tx, slices.DeleteFunc(spent, func(out *wire.TxOut) bool { return out == nil })); least > 0 {
-			summary.warnf("the fee is at least %s, from the known inputs alone", sat(least))
+		if least := leastFeeOf(in.tx, in.proven); least > 0 {
+			s.warnf("the fee is at least %s, from the known inputs alone", sat(least))
 		}
 		return
 	}
-	summary.Fee = &paid
+	s.Fee = &paid
 	var payments int64
-	for _, out := range summary.Outputs {
+	for _, out := range s.Outputs {
 		if !out.Change {
 			payments += out.Value
 		}
 	}
-	switch err := checkLimits(paid, summary.VSize); {
-	case err != nil:
-		summary.warnf("%v", err)
-	case payments > 0 && paid > payments/10:
-		summary.warnf("the fee is %.0f%% of the amount paid", 100*float64(paid)/float64(payments))
-	case payments == 0 && paid > highFee:
-		summary.warnf("the fee is %s, and nobody is paid", sat(paid))
-	}
-}
-
-// signerName is a key's fingerprint and path, or else the key.
-func signerName(key descriptor.Key) string {
+	absurd := checkLimits(paid, s.VSize)
 	switch {
-	case len(key.Path) > 0 || key.Known:
-		return key.String()
-	case slices.Max(key.PubKey) == 0:
-		return "the address's key"
+	case absurd != nil:
+		s.alertf("%v", absurd)
+	case payments > 0 && paid > payments/10:
+		s.warnf("the fee is %.0f%% of the amount paid", 100*float64(paid)/float64(payments))
+	case payments == 0 && paid > highFee:
+		s.warnf("the fee is %s, and nobody is paid", sat(paid))
 	}
-	return hex.EncodeToString(key.PubKey)
 }
 
-func signerNames(keys []descriptor.Key) []string {
-	names := []string{}
-	for _, key := range keys {
-		names = append(names, signerName(key))
+func (in *inspection) warnOfLocks(s *Summary) {
+	warnOfHeight := func(height int64) {
+		s.warnf("it cannot be mined until after block %s, and the last block synced is %s", units.Count(height), units.Count(in.height))
 	}
-	return names
+	switch {
+	case blockchain.IsFinalizedTransaction(btcutil.NewTx(in.tx), in.height+1, in.now):
+	case in.tx.LockTime < txscript.LockTimeThreshold:
+		warnOfHeight(int64(in.tx.LockTime))
+	default:
+		s.warnf("it cannot be mined until after %s", formatTime(time.Unix(int64(in.tx.LockTime), 0)))
+	}
+
+	var lastTooEarly int32
+	for i, input := range in.tx.TxIn {
+		lastTooEarly = max(lastTooEarly, in.lastLockedHeight(input, miniscript.LocksOf(in.tx, i)))
+	}
+	if lastTooEarly > in.height {
+		warnOfHeight(int64(lastTooEarly))
+	}
+}
+
+// lastLockedHeight returns the last block that an input's relative timelock rules out, or 0.
+func (in *inspection) lastLockedHeight(input *wire.TxIn, locks miniscript.Locks) int32 {
+	parent := in.txs[input.PreviousOutPoint.Hash]
+	if parent == nil || locks.OlderCount() == 0 || locks.OlderIsTime() {
+		return 0
+	}
+	confirmed := in.height + 1 // at the earliest
+	if parent.State == ledger.StateConfirmed {
+		confirmed = parent.height
+	}
+	return confirmed + int32(locks.OlderCount()) - 1
 }

@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 )
 
 // vectors returns the tables of btcd's PSBT tests, which hold the vectors of
@@ -40,7 +42,7 @@ func TestBIP174AndBIP371(t *testing.T) {
 	valid, invalid := 0, 0
 	for _, table := range []string{"validPsbtHex", "validPsbtBase64"} {
 		for name, file := range tables[table] {
-			_, err := readPacket(file)
+			_, err := psbtfile.Read(t.Context(), file)
 			require.NoError(t, err, "%s %s", table, name)
 			valid++
 		}
@@ -48,7 +50,7 @@ func TestBIP174AndBIP371(t *testing.T) {
 	for _, table := range []string{"invalidPsbtHex", "invalidPsbtBase64"} {
 		for name, file := range tables[table] {
 			// One is a plain transaction, which is welcome here.
-			if _, err := readPacket(file); IsPSBT(file) {
+			if _, err := psbtfile.Read(t.Context(), file); psbtfile.IsPSBT(file) {
 				require.Error(t, err, "%s %s", table, name)
 				invalid++
 			}
@@ -60,7 +62,7 @@ func TestBIP174AndBIP371(t *testing.T) {
 	signed, final := tables["signerPsbtData"], tables["finalizerPsbtData"]
 	f.cannotFinish("lacks 1 signature", signed["signer1Result"])
 	for _, files := range [][][]byte{{signed["signer1Result"], signed["signer2Result"]}, {final["finalize"]}, {final["result"]}} {
-		tx, err := f.Finish(files...)
+		tx, err := f.finish(files...)
 		require.NoError(t, err)
 		require.Equal(t, final["network"], serialised(t, tx))
 	}

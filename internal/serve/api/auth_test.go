@@ -72,7 +72,7 @@ func TestOnlyKnownRoutesArePublicOrPostWithAReadToken(t *testing.T) {
 		}
 	}
 	assert.ElementsMatch(t, []string{"GET /v1/hello", "GET /healthz", "GET /openapi.json"}, public)
-	assert.ElementsMatch(t, []string{"/v1/proof/verify", "/v1/psbt/show"}, readingPosts)
+	assert.ElementsMatch(t, []string{"/v1/proof/verify", "/v1/psbt/show", "/v1/psbt/combine", "/v1/psbt/finalize"}, readingPosts)
 }
 
 func TestTokenOutlastsARestartAndIsNowhereOnTheDisk(t *testing.T) {

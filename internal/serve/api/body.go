@@ -11,13 +11,16 @@ import (
 	"net/http"
 	"os"
 	"strings"
+
+	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 )
 
 // The sizes that an operation's body may have.
 const (
 	smallBody = 64 << 10
-	largeBody = 8 << 20   // a transaction that fills a block, in hex
-	bulkBody  = 512 << 20 // only for a list, with queueBulk
+	largeBody = 8 << 20                               // a transaction that fills a block, in hex
+	psbtBody  = psbtfile.MaxTotalSize/3*4 + largeBody // as many PSBTs as the node reads, in base64
+	bulkBody  = 512 << 20                             // only for a list, with queueBulk
 )
 
 const (
@@ -32,6 +35,9 @@ const (
 func decodeBody[Body any](r *request) (Body, error) {
 	var body Body
 	decoder := newBodyDecoder(r)
+	if _, ok := any(body).(withPSBTs); ok {
+		decoder.budget.maxBytes = psbtBody
+	}
 	var err error
 	if items, isList := any(&body).(itemByItem); isList {
 		err = items.decodeItems(r, decoder)
@@ -47,6 +53,9 @@ func decodeBody[Body any](r *request) (Body, error) {
 	return body, nil
 }
 
+// withPSBTs marks a body that may be as large as psbtBody, though it is one value.
+type withPSBTs interface{ holdsPSBTs() }
+
 // A bodyDecoder is a strict JSON decoder that holds only so much of one value.
 type bodyDecoder struct {
 	*json.Decoder
@@ -54,7 +63,7 @@ type bodyDecoder struct {
 }
 
 func newBodyDecoder(r *request) bodyDecoder {
-	budget := &valueBudget{source: r.pacedBody()}
+	budget := &valueBudget{source: r.pacedBody(), maxBytes: largeBody}
 	decoder := json.NewDecoder(budget)
 	decoder.DisallowUnknownFields()
 	return bodyDecoder{Decoder: decoder, budget: budget}
@@ -70,9 +79,10 @@ func (d bodyDecoder) expectEnd() error {
 
 // A valueBudget fails once too much has been read since it was last renewed.
 type valueBudget struct {
-	source io.Reader
-	bytes  int
-	commas int
+	source   io.Reader
+	maxBytes int
+	bytes    int
+	commas   int
 }
 
 func (b *valueBudget) renew() {
@@ -83,8 +93,8 @@ func (b *valueBudget) renew() {
 func (b *valueBudget) Read(p []byte) (int, error) {
 	// Short reads keep the decoder from running far into the next item.
 	const maxRead = 32 << 10
-	if b.bytes > largeBody {
-		return 0, failf(kindTooLarge, "one item of the body has over %d bytes", largeBody)
+	if b.bytes > b.maxBytes {
+		return 0, failf(kindTooLarge, "one item of the body has over %d bytes", b.maxBytes)
 	}
 	if b.commas > maxValueParts {
 		return 0, failf(kindTooLarge, "the body, or one item of it, has over %d parts", maxValueParts)

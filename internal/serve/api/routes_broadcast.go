@@ -1,40 +1,72 @@
 package api
 
-import "github.com/spvnode/spvnode"
+import (
+	"context"
+
+	"github.com/spvnode/spvnode"
+)
 
 type broadcastBackend interface {
+	Finalize(ctx context.Context, request spvnode.SendRequest) (spvnode.SignedTx, error)
+	Send(ctx context.Context, request spvnode.SendRequest) (spvnode.Sent, error)
 	Broadcast(raw []byte) (txid string, err error)
 	BroadcastPSBT(psbts ...[]byte) (txid string, err error)
 	Delivery(txid string) (spvnode.Delivery, error)
 	Abandon(txid string) error
 }
 
-var broadcastOperations = []anyOperation{broadcast, getDelivery, abandon}
+var broadcastOperations = []anyOperation{finalize, broadcast, getDelivery, abandon}
 
 // A broadcastBody has a transaction, signed copies of a PSBT, or both.
 type broadcastBody struct {
-	Hex   hexBytes `json:"hex,omitzero"`
-	PSBTs [][]byte `json:"psbts,omitzero"`
+	Hex          hexBytes `json:"hex,omitzero"`
+	PSBTs        [][]byte `json:"psbts,omitzero"`
+	AllowHighFee bool     `json:"allow_high_fee,omitzero"`
+	Strict       bool     `json:"strict,omitzero"`
 }
 
-var broadcast = operation[none, broadcastBody, txidBody]{
+func (broadcastBody) holdsPSBTs() {}
+
+func newBroadcastBody(r spvnode.SendRequest) broadcastBody {
+	return broadcastBody{Hex: r.Tx, PSBTs: r.PSBTs, AllowHighFee: r.AllowHighFee, Strict: r.Strict}
+}
+
+func (b broadcastBody) request() spvnode.SendRequest {
+	return spvnode.SendRequest{Tx: b.Hex, PSBTs: b.PSBTs, AllowHighFee: b.AllowHighFee, Strict: b.Strict}
+}
+
+var finalize = operation[none, broadcastBody, spvnode.SignedTx]{
+	name:    "finalize",
+	method:  post,
+	path:    "/v1/psbt/finalize",
+	summary: "Check what signers returned, and get the finished transaction without sending it",
+	scope:   scopeRead,
+	maxBody: psbtBody,
+	serve: func(r *request, _ none, body broadcastBody) (spvnode.SignedTx, error) {
+		return r.node.Finalize(r.Context(), body.request())
+	},
+}
+
+// Finalize is [spvnode.Node.Finalize].
+func (c *Client) Finalize(ctx context.Context, request spvnode.SendRequest) (spvnode.SignedTx, error) {
+	return finalize.call(ctx, c, none{}, newBroadcastBody(request))
+}
+
+var broadcast = operation[none, broadcastBody, spvnode.Sent]{
 	name:    "broadcast",
 	method:  post,
 	path:    "/v1/broadcast",
 	summary: "Send a signed transaction, or signed copies of one PSBT, to peers",
 	scope:   scopeAll,
-	maxBody: largeBody,
-	serve: func(r *request, _ none, body broadcastBody) (sent txidBody, err error) {
-		switch {
-		case body.PSBTs == nil:
-			sent.TxID, err = r.node.Broadcast(body.Hex)
-		case body.Hex == nil:
-			sent.TxID, err = r.node.BroadcastPSBT(body.PSBTs...)
-		default:
-			sent.TxID, err = r.node.BroadcastPSBT(append(body.PSBTs, body.Hex)...)
-		}
-		return sent, err
+	maxBody: psbtBody,
+	serve: func(r *request, _ none, body broadcastBody) (spvnode.Sent, error) {
+		return r.node.Send(r.Context(), body.request())
 	},
+}
+
+// Send is [spvnode.Node.Send].
+func (c *Client) Send(ctx context.Context, request spvnode.SendRequest) (spvnode.Sent, error) {
+	return broadcast.call(ctx, c, none{}, newBroadcastBody(request))
 }
 
 // Broadcast is [spvnode.Node.Broadcast].

@@ -10,11 +10,15 @@ type spendBackend interface {
 	DraftSpend(ctx context.Context, request spvnode.SpendRequest) (spvnode.PSBT, error)
 	DraftBump(ctx context.Context, request spvnode.BumpRequest) (spvnode.PSBT, error)
 	ExplainPSBT(psbts ...[]byte) (spvnode.PSBT, error)
+	CombinePSBT(ctx context.Context, psbts ...[]byte) (spvnode.PSBT, error)
 	Fees(ctx context.Context) (spvnode.Fees, error)
 	KnownFees() (spvnode.Fees, error)
+	draftsBackend
 }
 
-var spendOperations = []anyOperation{draftSpend, draftBump, explainPSBT, getFees, getKnownFees}
+var spendOperations = []anyOperation{
+	draftSpend, draftBump, explainPSBT, combinePSBT, getFees, getKnownFees, listDrafts, dropDrafts, freeze, unfreeze,
+}
 
 var draftSpend = operation[none, spvnode.SpendRequest, spvnode.PSBT]{
 	name:    "draftSpend",
@@ -37,7 +41,7 @@ var draftBump = operation[none, spvnode.BumpRequest, spvnode.PSBT]{
 	name:    "draftBump",
 	method:  post,
 	path:    "/v1/bump",
-	summary: "Build a PSBT that speeds up a pending transaction",
+	summary: "Build a PSBT that speeds up or cancels an unconfirmed transaction",
 	scope:   scopeAll,
 	serve: func(r *request, _ none, body spvnode.BumpRequest) (spvnode.PSBT, error) {
 		return r.node.DraftBump(r.Context(), body)
@@ -53,21 +57,43 @@ type psbtsBody struct {
 	PSBTs [][]byte `json:"psbts"`
 }
 
+func (psbtsBody) holdsPSBTs() {}
+
 var explainPSBT = operation[none, psbtsBody, spvnode.PSBT]{
 	name:    "explainPSBT",
 	method:  post,
 	path:    "/v1/psbt/show",
 	summary: "Say what a PSBT pays and whose signatures it lacks",
 	scope:   scopeRead,
-	maxBody: largeBody,
+	maxBody: psbtBody,
 	serve: func(r *request, _ none, body psbtsBody) (spvnode.PSBT, error) {
-		return r.node.ExplainPSBT(body.PSBTs...)
+		// Unlike ExplainPSBT, this ends when the client hangs up.
+		explained, err := r.node.CombinePSBT(r.Context(), body.PSBTs...)
+		explained.PSBT = nil
+		return explained, err
 	},
 }
 
 // ExplainPSBT is [spvnode.Node.ExplainPSBT].
 func (c *Client) ExplainPSBT(psbts ...[]byte) (spvnode.PSBT, error) {
 	return explainPSBT.post(c, psbtsBody{PSBTs: psbts})
+}
+
+var combinePSBT = operation[none, psbtsBody, spvnode.PSBT]{
+	name:    "combinePSBT",
+	method:  post,
+	path:    "/v1/psbt/combine",
+	summary: "Merge signed copies of one PSBT into one",
+	scope:   scopeRead,
+	maxBody: psbtBody,
+	serve: func(r *request, _ none, body psbtsBody) (spvnode.PSBT, error) {
+		return r.node.CombinePSBT(r.Context(), body.PSBTs...)
+	},
+}
+
+// CombinePSBT is [spvnode.Node.CombinePSBT].
+func (c *Client) CombinePSBT(ctx context.Context, psbts ...[]byte) (spvnode.PSBT, error) {
+	return combinePSBT.call(ctx, c, none{}, psbtsBody{PSBTs: psbts})
 }
 
 var getFees = operation[none, none, spvnode.Fees]{

@@ -1,10 +1,11 @@
-// Package coinselect chooses the coins that pay for a transaction. Its measure
-// is Bitcoin Core's waste: what the inputs cost now beyond what they would cost
-// later, plus the cost of change or else the excess that goes to the miner.
+// Package coinselect chooses the coins that pay for a transaction. It looks for the
+// set that costs least: the fee for its inputs, plus the cost of making and later
+// spending change, or else the excess that goes to the miner. So it adds no coin
+// for the sake of tidying the wallet, which would link coins that the owner did not
+// ask to link.
 //
-// Up to three searches compete. Branch and bound looks for coins that need no
-// change, and a second search for the lightest that leave some. Where change is
-// unavoidable, a random draw may also tidy up small coins while fees are low.
+// Two searches compete. Branch and bound looks for coins that need no change, and
+// the other for the lightest that leave some.
 package coinselect
 
 import (
@@ -23,11 +24,12 @@ type Coin struct {
 // A Goal is a transaction that lacks inputs. Its amounts, and all the coins
 // together, must not exceed the 21 million bitcoins that there are.
 type Goal struct {
-	Amount int64 // of its outputs, without change
-	Weight int   // without change, inputs and their count
-	Terms  fee.Terms
-	Change Change
-	Given  []Coin // spent in any case
+	Amount    int64 // of its outputs, without change
+	Weight    int   // without change, inputs and their count
+	MaxWeight int   // of the whole; zero for the most that nodes relay
+	Terms     fee.Terms
+	Change    Change
+	Given     []Coin // spent in any case
 }
 
 // Change describes the output that takes what is left.
@@ -45,8 +47,11 @@ type Selection struct {
 	Change int64 // zero if there is none
 	Weight int   // of the signed transaction
 
-	waste int64 // scaled
+	cost int64 // scaled
 }
+
+// CheaperThan compares two selections for the same payments and rate.
+func (s Selection) CheaperThan(other Selection) bool { return s.cost < other.cost }
 
 // scale turns satoshis into the unit of a weight times a rate, in which nothing
 // has to be rounded.
@@ -54,66 +59,70 @@ const scale = 4 * 1000
 
 // totals describe a set of coins.
 type totals struct {
-	value                 int64
-	weight, count, legacy int
+	value  int64
+	weight int
+	count  int
+	legacy int // how many have no witness
 }
 
-func (t totals) with(c Coin) totals {
-	t.value, t.weight, t.count = t.value+c.Value, t.weight+c.Weight, t.count+1
-	if !c.Witness {
-		t.legacy++
-	}
-	return t
-}
-
-func sum(t totals, coins []Coin) totals {
+func (t totals) with(coins ...Coin) totals {
 	for _, c := range coins {
-		t = t.with(c)
+		t.value += c.Value
+		t.weight += c.Weight
+		t.count++
+		if !c.Witness {
+			t.legacy++
+		}
 	}
 	return t
 }
+
+// price returns the fee for a weight, scaled.
+func (g *Goal) price(weight int) int64 { return int64(weight) * int64(g.Terms.Rate) }
 
 // effective returns, scaled, what coins are worth after paying for their weight.
-func (g *Goal) effective(value int64, weight int) int64 {
-	return value*scale - int64(weight)*int64(g.Terms.Rate)
-}
+func (g *Goal) effective(value int64, weight int) int64 { return value*scale - g.price(weight) }
 
 // Worthwhile reports whether c is worth more than the fee for spending it.
 func (g *Goal) Worthwhile(c Coin) bool { return g.effective(c.Value, c.Weight) > 0 }
 
+func (g *Goal) tooHeavy(weight int) bool {
+	return weight > fee.MaxWeight || (g.MaxWeight > 0 && weight > g.MaxWeight)
+}
+
 // weight returns that of the transaction with these inputs and no change.
-func (g *Goal) weight(t totals) int {
-	weight := g.Weight + 4*wire.VarIntSerializeSize(uint64(t.count)) + t.weight
-	if t.legacy < t.count {
+func (g *Goal) weight(inputs totals) int {
+	weight := g.Weight + 4*wire.VarIntSerializeSize(uint64(inputs.count)) + inputs.weight
+	if inputs.legacy < inputs.count {
 		const markerAndFlag = 2
-		weight += markerAndFlag + t.legacy // each has an empty witness
+		weight += markerAndFlag + inputs.legacy // each has an empty witness
 	}
 	return weight
 }
 
-// timing returns, scaled, what spending inputs now costs over spending them later.
-func (g *Goal) timing(weight int) int64 {
-	return int64(weight) * int64(g.Terms.Rate-fee.LongTermRate)
-}
+// evaluate prices the transaction with these inputs, and reports whether they are enough.
+func (g *Goal) evaluate(inputs totals) (s Selection, enough bool) {
+	weight := g.weight(inputs)
+	rest := inputs.value - g.Amount
 
-// settle prices the transaction with these inputs, if they are enough.
-func (g *Goal) settle(t totals) (s Selection, enough bool) {
-	weight, rest := g.weight(t), t.value-g.Amount
-	s = Selection{Weight: weight + g.Change.Weight, waste: g.timing(t.weight)}
-	s.Fee = g.Terms.For(fee.VSize(s.Weight))
-	if s.Change = rest - s.Fee; s.Change >= g.Change.Least {
-		s.waste += int64(g.Change.Weight)*int64(g.Terms.Rate) + g.Change.SpendCost*scale
-		return s, true
+	feeWithChange := g.Terms.For(fee.VSize(weight + g.Change.Weight))
+	if rest-feeWithChange >= g.Change.Least {
+		return Selection{
+			Fee:    feeWithChange,
+			Change: rest - feeWithChange,
+			Weight: weight + g.Change.Weight,
+			cost:   g.price(inputs.weight+g.Change.Weight) + (g.Change.SpendCost+g.Terms.Ancestors)*scale,
+		}, true
 	}
 	excess := rest - g.Terms.For(fee.VSize(weight))
-	s.Fee, s.Change, s.Weight, s.waste = rest, 0, weight, s.waste+excess*scale
-	return s, excess >= 0 && t.count > 0 && !g.Change.Required
+	s = Selection{Fee: rest, Weight: weight, cost: g.price(inputs.weight) + (excess+g.Terms.Ancestors)*scale}
+	return s, excess >= 0 && inputs.count > 0 && !g.Change.Required
 }
 
 // VSize returns that of the transaction that spends the given coins and these,
 // with change only if it is required.
 func (g *Goal) VSize(coins []Coin) int {
-	weight := g.weight(sum(sum(totals{}, g.Given), coins))
+	weight := g.weight(totals{}.with(g.Given...).with(coins...))
 	if g.Change.Required {
 		weight += g.Change.Weight
 	}

@@ -3,25 +3,16 @@ package coinselect
 import (
 	"errors"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"sort"
-
-	"github.com/spvnode/spvnode/internal/spend/fee"
 )
 
 const (
-	maxTries = 100_000 // of each search
+	maxTries = 100_000 // of each search, which so takes milliseconds
 
 	// usefulChange is what change should reach where that costs nothing more,
 	// unless the payment itself is smaller.
 	usefulChange = 50_000
-
-	// Waste alone would pay any fee to be rid of small coins. Beyond the fee of
-	// the lightest selection, a draw may cost 1% of the amount, and avoiding
-	// change this many satoshis more.
-	tidyingShare        = 100
-	changelessAllowance = 10_000
 
 	// unsureWeight bounds what effective values leave out: rounding, the count
 	// of inputs, and the empty witnesses of legacy ones.
@@ -34,16 +25,16 @@ var (
 	ErrTooHeavy  = errors.New("the transaction would be larger than nodes relay")
 )
 
-// A candidate is a worthwhile coin. The fields after position describe the pool
-// from this coin on.
+// A candidate is a worthwhile coin.
 type candidate struct {
 	Coin
 	effective int64
-	position  int
+	position  int // in the caller's pool
 
+	// These describe the sorted pool from this coin on.
 	remaining int64 // the sum of effective values
-	lightest  int
-	nextOther int // the first coin that is not like this one
+	lightest  int   // the least weight
+	nextOther int   // the index of the first coin that is not like this one
 }
 
 type search struct {
@@ -52,70 +43,67 @@ type search struct {
 	given totals
 	need  int64 // no set of a lower effective value is enough
 
-	tries  int
-	chosen []int // indexes of pool
+	triesLeft int
+	chosen    []int // indexes of pool
 }
 
-// Select adds coins from the pool to the given ones, and returns the selection
-// of least waste that it finds.
-func Select(g *Goal, pool []Coin, random *rand.Rand) (Selection, error) {
-	s := newSearch(g, pool)
-	best, enough := g.settle(s.given)
-	if !enough {
-		if best, enough = s.run(random); !enough {
-			return Selection{}, s.whyNot()
-		}
-	}
-	if best.Weight > fee.MaxWeight {
+// Select adds coins from the pool to the given ones, and returns the cheapest
+// selection that it finds.
+func Select(g *Goal, pool []Coin) (Selection, error) {
+	selection, enough := g.evaluate(totals{}.with(g.Given...))
+	if enough && g.tooHeavy(selection.Weight) {
 		return Selection{}, ErrTooHeavy
+	}
+	if enough {
+		return selection, nil
+	}
+
+	s := newSearch(g, pool)
+	best := s.lightestWithChange()
+	if !g.Change.Required {
+		best = s.cheaperWithoutChange(best)
+	}
+	if best == nil {
+		return Selection{}, s.whyNot()
 	}
 	for i, index := range best.Coins {
 		best.Coins[i] = s.pool[index].position
 	}
-	return best, nil
+	return *best, nil
 }
 
 func newSearch(g *Goal, coins []Coin) *search {
-	s := &search{Goal: g, given: sum(totals{}, g.Given), need: g.effective(g.Amount+g.Terms.Ancestors, -g.Weight)}
 	keys := make([]key, 0, len(coins))
 	for i, c := range coins {
 		if g.Worthwhile(c) {
-			keys = append(keys, key{g.effective(c.Value, c.Weight), i})
+			keys = append(keys, key{effective: g.effective(c.Value, c.Weight), position: i})
 		}
 	}
 	keys = sortFalling(keys)
 
-	s.pool = make([]candidate, len(keys))
-	after := candidate{lightest: math.MaxInt}
+	pool := make([]candidate, len(keys))
+	next := candidate{lightest: math.MaxInt}
 	for i, k := range slices.Backward(keys) {
-		c := candidate{Coin: coins[k.position], effective: k.effective, position: k.position, nextOther: i + 1}
-		c.remaining, c.lightest = after.remaining+c.effective, min(after.lightest, c.Weight)
-		if c.Coin == after.Coin {
-			c.nextOther = after.nextOther
+		coin := coins[k.position]
+		pool[i] = candidate{
+			Coin:      coin,
+			effective: k.effective,
+			position:  k.position,
+			remaining: next.remaining + k.effective,
+			lightest:  min(next.lightest, coin.Weight),
+			nextOther: i + 1,
 		}
-		s.pool[i], after = c, c
-	}
-	return s
-}
-
-func (s *search) run(random *rand.Rand) (best Selection, found bool) {
-	var exact, drawn *Selection
-	lightest, maxFee := s.lightestWithChange(), int64(math.MaxInt64-changelessAllowance)
-	if lightest != nil {
-		maxFee = lightest.Fee + s.Amount/tidyingShare
-	}
-	if !s.Change.Required {
-		exact = s.withoutChange(maxFee + changelessAllowance)
-	}
-	if exact == nil && lightest != nil {
-		drawn = s.draw(random, maxFee)
-	}
-	for _, selection := range []*Selection{exact, lightest, drawn} {
-		if selection != nil && (!found || selection.waste < best.waste) {
-			best, found = *selection, true
+		if coin == next.Coin {
+			pool[i].nextOther = next.nextOther
 		}
+		next = pool[i]
 	}
-	return best, found
+	return &search{
+		Goal:  g,
+		pool:  pool,
+		given: totals{}.with(g.Given...),
+		need:  (g.Amount+g.Terms.Ancestors)*scale + g.price(g.Weight),
+	}
 }
 
 func (s *search) whyNot() error {
@@ -123,7 +111,7 @@ func (s *search) whyNot() error {
 	for _, c := range s.pool {
 		all = all.with(c.Coin)
 	}
-	if _, enough := s.settle(all); enough {
+	if _, enough := s.evaluate(all); enough {
 		return ErrTooHeavy
 	}
 	return ErrTooLittle
@@ -131,66 +119,61 @@ func (s *search) whyNot() error {
 
 // A strategy steers a walk through the sets of coins.
 type strategy struct {
-	// most is the highest effective value of a set worth trying.
-	most int64
-	// hopeless reports whether no set that adds coins from next on, worth
-	// missing more, can beat the best so far.
-	hopeless func(t totals, next *candidate, missing int64) bool
+	// maxValue is the highest effective value of a set worth trying.
+	maxValue int64
+	// hopeless reports whether no set of at least this weight can beat the best so far.
+	hopeless func(weight int) bool
 	// accept is offered each set that is enough, and reports whether that ends the branch.
-	accept func(s Selection, t totals) bool
+	accept func(s Selection, inputs totals) bool
 }
 
-// walk tries, depth first, the sets that add coins from pool[from] on to t.
-func (s *search) walk(how *strategy, t totals, from int) {
-	have := s.effective(t.value, t.weight)
-	if from < len(s.pool) && have+s.pool[from].effective > how.most {
-		from = sort.Search(len(s.pool), func(i int) bool { return have+s.pool[i].effective <= how.most })
+// walk tries, depth first, the sets that add coins from pool[from] on to inputs.
+func (s *search) walk(how *strategy, inputs totals, from int) {
+	have := s.effective(inputs.value, inputs.weight)
+	if from < len(s.pool) && have+s.pool[from].effective > how.maxValue {
+		from = sort.Search(len(s.pool), func(i int) bool { return have+s.pool[i].effective <= how.maxValue })
 	}
-	for i := from; i < len(s.pool) && s.tries > 0; i = s.pool[i].nextOther {
+	for i := from; i < len(s.pool) && s.triesLeft > 0; i = s.pool[i].nextOther {
 		c := &s.pool[i]
-		if have+c.remaining < s.need || how.hopeless(t, c, s.need-have) {
+		if have+c.remaining < s.need || how.hopeless(inputs.weight+c.leastWeightFor(s.need-have)) {
 			return
 		}
-		s.tries--
-		next := t.with(c.Coin)
-		selection, enough := s.settle(next)
-		if selection.Weight > fee.MaxWeight {
+		s.triesLeft--
+		extended := inputs.with(c.Coin)
+		selection, enough := s.evaluate(extended)
+		if s.tooHeavy(selection.Weight) {
 			continue
 		}
 		s.chosen = append(s.chosen, i)
-		if !enough || !how.accept(selection, next) {
-			s.walk(how, next, i+1)
+		if !enough || !how.accept(selection, extended) {
+			s.walk(how, extended, i+1)
 		}
 		s.chosen = s.chosen[:len(s.chosen)-1]
 	}
 }
 
-// keep returns selection with the coins that the walk stands on.
-func (s *search) keep(selection Selection) *Selection {
+// leastWeightFor bounds the weight of any coins from c on that have this effective value.
+func (c *candidate) leastWeightFor(value int64) int {
+	coins := min(max(value-1, 0)/c.effective+1, maxTries)
+	return int(coins) * c.lightest
+}
+
+// withChosen returns selection with the coins that the walk stands on.
+func (s *search) withChosen(selection Selection) *Selection {
 	selection.Coins = slices.Clone(s.chosen)
 	return &selection
 }
 
-// leastWeight bounds that of any set that adds coins from next on, worth missing more.
-func leastWeight(t totals, next *candidate, missing int64) int {
-	coins := min(max(missing-1, 0)/next.effective+1, maxTries)
-	return t.weight + int(coins)*next.lightest
-}
-
-// withoutChange is branch and bound.
-func (s *search) withoutChange(maxFee int64) (best *Selection) {
-	s.tries = maxTries
+// cheaperWithoutChange is branch and bound. It returns best, which may be nil,
+// unless it finds a cheaper selection.
+func (s *search) cheaperWithoutChange(best *Selection) *Selection {
+	s.triesLeft = maxTries
 	s.walk(&strategy{
-		most: s.need + s.effective(s.Change.Least, -s.Change.Weight-unsureWeight),
-		hopeless: func(t totals, next *candidate, missing int64) bool {
-			weight := leastWeight(t, next, missing)
-			// Below the long-term rate, each further input lessens the waste.
-			wasteful := best != nil && s.Terms.Rate >= fee.LongTermRate && s.timing(weight) >= best.waste
-			return wasteful || s.Terms.Rate.For(weight/4) > maxFee
-		},
+		maxValue: s.need + s.Change.Least*scale + s.price(s.Change.Weight+unsureWeight),
+		hopeless: func(weight int) bool { return best != nil && s.price(weight) >= best.cost },
 		accept: func(selection Selection, _ totals) bool {
-			if selection.Change == 0 && selection.Fee <= maxFee && (best == nil || selection.waste < best.waste) {
-				best = s.keep(selection)
+			if selection.Change == 0 && (best == nil || selection.CheaperThan(*best)) {
+				best = s.withChosen(selection)
 			}
 			return true
 		},
@@ -198,17 +181,17 @@ func (s *search) withoutChange(maxFee int64) (best *Selection) {
 	return best
 }
 
-func (s *search) lightestWithChange() (best *Selection) {
-	var inputs totals
-	s.tries = maxTries
+func (s *search) lightestWithChange() *Selection {
+	var best *Selection
+	bestWeight := math.MaxInt // of its inputs
+	s.triesLeft = maxTries
 	s.walk(&strategy{
-		most: math.MaxInt64,
-		hopeless: func(t totals, next *candidate, missing int64) bool {
-			return best != nil && leastWeight(t, next, missing) >= inputs.weight
-		},
-		accept: func(selection Selection, t totals) bool {
-			if selection.Change > 0 && (best == nil || t.weight < inputs.weight) {
-				best, inputs = s.keep(selection), t
+		maxValue: math.MaxInt64,
+		hopeless: func(weight int) bool { return weight >= bestWeight },
+		accept: func(selection Selection, inputs totals) bool {
+			if selection.Change > 0 && inputs.weight < bestWeight {
+				best = s.withChosen(selection)
+				bestWeight = inputs.weight
 			}
 			return selection.Change > 0
 		},
@@ -224,33 +207,14 @@ func (s *search) lightestWithChange() (best *Selection) {
 func (s *search) shrinkLast(best *Selection) {
 	last := len(best.Coins) - 1
 	old := s.pool[best.Coins[last]]
-	least := old.Value - best.Change + s.changeGoal()
+	wantedChange := max(min(usefulChange, s.Amount), s.Change.Least)
+	leastValue := old.Value - best.Change + wantedChange
 	for i := len(s.pool) - 1; i > best.Coins[last]; i-- {
-		if c := s.pool[i].Coin; c.Value >= least && c.Weight == old.Weight && c.Witness == old.Witness {
-			best.Coins[last], best.Change = i, best.Change-old.Value+c.Value
+		c := s.pool[i].Coin
+		if c.Value >= leastValue && c.Weight == old.Weight && c.Witness == old.Witness {
+			best.Coins[last] = i
+			best.Change += c.Value - old.Value
 			return
 		}
 	}
-}
-
-func (s *search) changeGoal() int64 { return max(min(usefulChange, s.Amount), s.Change.Least) }
-
-// draw takes coins at random until they are enough. It returns nil if their fee
-// is over maxFee.
-func (s *search) draw(random *rand.Rand, maxFee int64) *Selection {
-	t, taken := s.given, make(map[int]bool)
-	for s.chosen = nil; len(taken) < len(s.pool); {
-		i := random.IntN(len(s.pool))
-		if taken[i] {
-			continue
-		}
-		t, taken[i], s.chosen = t.with(s.pool[i].Coin), true, append(s.chosen, i)
-		switch selection, enough := s.settle(t); {
-		case selection.Weight > fee.MaxWeight || enough && selection.Fee > maxFee:
-			return nil
-		case enough && selection.Change >= s.changeGoal():
-			return s.keep(selection)
-		}
-	}
-	return nil
 }

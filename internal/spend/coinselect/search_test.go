@@ -32,7 +32,7 @@ func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
 type outcome struct {
 	enough      bool
 	fee, change int64
-	waste       float64 // in satoshis
+	cost        float64 // in satoshis
 }
 
 func evaluate(g *Goal, coins []Coin) (o outcome) {
@@ -51,15 +51,15 @@ func evaluate(g *Goal, coins []Coin) (o outcome) {
 	price := func(extra int) int64 {
 		return int64(math.Ceil(math.Ceil(float64(g.Weight+4+inputs+framing+extra)/4)*rate - 1e-9))
 	}
-	o.waste = float64(inputs) / 4 * (rate - 10)
+	o.cost = float64(inputs) / 4 * rate
 	if change := value - g.Amount - price(g.Change.Weight); change >= g.Change.Least {
-		return outcome{true, price(g.Change.Weight), change, o.waste + float64(g.Change.Weight)/4*rate + float64(g.Change.SpendCost)}
+		return outcome{true, price(g.Change.Weight), change, o.cost + float64(g.Change.Weight)/4*rate + float64(g.Change.SpendCost)}
 	}
 	excess := value - g.Amount - price(0)
-	return outcome{excess >= 0, value - g.Amount, 0, o.waste + float64(excess)}
+	return outcome{excess >= 0, value - g.Amount, 0, o.cost + float64(excess)}
 }
 
-func TestWasteAgainstExhaustiveSearch(t *testing.T) {
+func TestCostAgainstExhaustiveSearch(t *testing.T) {
 	var changeless, withChange, refused int
 	for seed := range uint64(1500) {
 		random := seeded(seed)
@@ -75,7 +75,7 @@ func TestWasteAgainstExhaustiveSearch(t *testing.T) {
 		}
 		g := paying(amount+300, rate)
 
-		least, leastChangeless := math.Inf(1), math.Inf(1)
+		least := math.Inf(1)
 		for mask := 1; mask < 1<<len(pool); mask++ {
 			var coins []Coin
 			for i, c := range pool {
@@ -87,17 +87,10 @@ func TestWasteAgainstExhaustiveSearch(t *testing.T) {
 			if !o.enough {
 				continue
 			}
-			least = min(least, o.waste)
-			spare := false
-			for i := range coins {
-				spare = spare || evaluate(g, slices.Delete(slices.Clone(coins), i, i+1)).enough
-			}
-			if o.change == 0 && !spare {
-				leastChangeless = min(leastChangeless, o.waste)
-			}
+			least = min(least, o.cost)
 		}
 
-		selection, err := Select(g, pool, random)
+		selection, err := Select(g, pool)
 		if math.IsInf(least, 1) {
 			require.ErrorIs(t, err, ErrTooLittle, "seed %d", seed)
 			refused++
@@ -109,12 +102,8 @@ func TestWasteAgainstExhaustiveSearch(t *testing.T) {
 			coins = append(coins, pool[i])
 		}
 		got := evaluate(g, coins)
-		require.Equal(t, outcome{true, selection.Fee, selection.Change, got.waste}, got, "seed %d", seed)
-		// Below the long-term rate the least waste is to spend every coin, which nobody wants.
-		if rate < fee.LongTermRate {
-			least = leastChangeless
-		}
-		require.LessOrEqual(t, got.waste, least+1e-6, "seed %d", seed)
+		require.Equal(t, outcome{true, selection.Fee, selection.Change, got.cost}, got, "seed %d", seed)
+		require.LessOrEqual(t, got.cost, least+1e-6, "seed %d", seed)
 		if got.change == 0 {
 			changeless++
 		} else {
@@ -127,45 +116,43 @@ func TestWasteAgainstExhaustiveSearch(t *testing.T) {
 func TestAnExactMatchIsFoundToTheSatoshi(t *testing.T) {
 	const twoInputs = 178 // virtual bytes
 	pool := segwit(1_000_000, 70_000, 30_000, 555_555)
-	selection, err := Select(paying(100_000-2*twoInputs, 2000), pool, seeded(1))
+	selection, err := Select(paying(100_000-2*twoInputs, 2000), pool)
 	require.NoError(t, err)
 	require.ElementsMatch(t, []int{1, 2}, selection.Coins)
 	require.Equal(t, [2]int64{2 * twoInputs, 0}, [2]int64{selection.Fee, selection.Change})
 
-	_, err = Select(paying(100_001-2*twoInputs, 2000), pool[1:3], seeded(1))
+	_, err = Select(paying(100_001-2*twoInputs, 2000), pool[1:3])
 	require.ErrorIs(t, err, ErrTooLittle)
 }
 
 func TestASmallPaymentLeavesTheLargestCoinAlone(t *testing.T) {
-	selection, err := Select(paying(100_000, 20_000), segwit(5e8, 120_000, 400_000, 9e7), seeded(1))
+	selection, err := Select(paying(100_000, 20_000), segwit(5e8, 120_000, 400_000, 9e7))
 	require.NoError(t, err)
 	require.Equal(t, []int{2}, selection.Coins)
 	require.EqualValues(t, 300_000-141*20, selection.Change)
 }
 
-func TestSmallCoinsAreTidiedOnlyWhileItIsCheap(t *testing.T) {
-	pool := append(segwit(1e8), slices.Repeat(segwit(200_000), 200)...)
-	inputs := func(amount int64, rate fee.Rate) int {
-		selection, err := Select(paying(amount, rate), pool, seeded(3))
-		require.NoError(t, err)
-		return len(selection.Coins)
+func TestDustIsNotSweptAlong(t *testing.T) {
+	pool := append(segwit(2e8), slices.Repeat(segwit(1000), 200)...)
+	for _, rate := range []fee.Rate{100, 1000, 5000, 9999, 20_000} {
+		// 107 small coins would pay 99,600 sat at 1 sat/vB without change.
+		for _, amount := range []int64{1e8, 99_600} {
+			selection, err := Select(paying(amount, rate), pool)
+			require.NoError(t, err)
+			require.Equal(t, []int{0}, selection.Coins, "%d sat at %s", amount, rate)
+		}
 	}
-	require.Equal(t, 6, inputs(1_100_000, 2000))
-	require.Equal(t, 1, inputs(1_100_000, 20_000))
-
-	pool = append(segwit(1e8), slices.Repeat(segwit(2000), 2000)...)
-	require.Equal(t, 1, inputs(100_400, 9000), "73 small coins need no change, but cost 45,000 sat")
 }
 
 func TestGivenCoinsComeFirst(t *testing.T) {
 	g := paying(50_000, 1000)
 	g.Given = segwit(40_000, 30_000)
-	selection, err := Select(g, segwit(50_110), seeded(1))
+	selection, err := Select(g, segwit(50_110))
 	require.NoError(t, err)
 	require.Empty(t, selection.Coins)
 
 	g.Amount = 100_000
-	selection, err = Select(g, segwit(20, 90_000), seeded(1))
+	selection, err = Select(g, segwit(20, 90_000))
 	require.NoError(t, err)
 	require.Equal(t, []int{1}, selection.Coins)
 	require.EqualValues(t, 160_000, g.Amount+selection.Fee+selection.Change)
@@ -173,11 +160,16 @@ func TestGivenCoinsComeFirst(t *testing.T) {
 
 func TestTheWeightLimit(t *testing.T) {
 	pool := slices.Repeat(segwit(1000), 3000)
-	selection, err := Select(paying(1_300_000, 1000), pool, seeded(1))
+	selection, err := Select(paying(1_300_000, 1000), pool)
 	require.NoError(t, err)
 	require.Equal(t, 160+12+2+272*len(selection.Coins), selection.Weight-124*min(int(selection.Change), 1))
 
-	_, err = Select(paying(1_500_000, 1000), pool, seeded(1))
+	_, err = Select(paying(1_500_000, 1000), pool)
+	require.ErrorIs(t, err, ErrTooHeavy)
+
+	small := paying(15_000, 1000)
+	small.MaxWeight = 4000
+	_, err = Select(small, pool)
 	require.ErrorIs(t, err, ErrTooHeavy)
 }
 

@@ -9,7 +9,8 @@ type key struct {
 // sortFalling is a radix sort, since comparisons would be most of the work in a
 // large wallet. It overwrites keys.
 func sortFalling(keys []key) []key {
-	const digitBits, lastDigit = 11, 1<<11 - 1
+	const digitBits = 11
+	const lastDigit = 1<<digitBits - 1
 	var used int64
 	for _, k := range keys {
 		used |= k.effective
@@ -20,8 +21,11 @@ func sortFalling(keys []key) []key {
 		for _, k := range keys {
 			starts[k.effective>>shift&lastDigit]++
 		}
-		for digit, start := lastDigit, 0; digit >= 0; digit-- {
-			starts[digit], start = start, start+starts[digit]
+		start := 0
+		for digit := lastDigit; digit >= 0; digit-- {
+			count := starts[digit]
+			starts[digit] = start
+			start += count
 		}
 		for _, k := range keys {
 			digit := k.effective >> shift & lastDigit

@@ -50,9 +50,11 @@ func NewSample(height int32, block *wire.MsgBlock, net *chaincfg.Params) Sample 
 	s.VSize = VSize(weight)
 	// Only a full node checks a coinbase, so this one may claim anything.
 	subsidy := blockchain.CalcBlockSubsidy(height, net)
-	claimed, most := int64(0), subsidy+MaxRate.For(s.VSize)
+	most := subsidy + MaxRate.For(s.VSize)
+	var claimed int64
 	for _, out := range block.Transactions[0].TxOut {
-		claimed = min(claimed+min(max(out.Value, 0), most), most)
+		value := min(max(out.Value, 0), most)
+		claimed = min(claimed+value, most)
 	}
 	s.Fees = max(claimed-subsidy, 0)
 	return s
@@ -82,12 +84,12 @@ func DecodeSamples(data []byte) Samples {
 	if json.Unmarshal(data, &stored) != nil || stored.Version != samplesVersion {
 		return Samples{}
 	}
-	return Samples{stored.Samples}
+	return Samples{newestFirst: stored.Samples}
 }
 
 // Encode returns the samples in the form in which they are stored.
 func (s *Samples) Encode() ([]byte, error) {
-	return json.Marshal(storedSamples{samplesVersion, s.newestFirst})
+	return json.Marshal(storedSamples{Version: samplesVersion, Samples: s.newestFirst})
 }
 
 // Add keeps a sample in place of any other of its height, and drops the oldest.
@@ -110,9 +112,11 @@ func (s *Samples) at(chain Chain, height int32) (Sample, bool) {
 // Missing returns the blocks to fetch next. Where some turn out to be empty, the
 // next call names older ones.
 func (s *Samples) Missing(chain Chain, now time.Time) (heights []int32) {
-	tip, used := chain.Height(), 0
+	tip := chain.Height()
+	used := 0
 	for height := tip; height > max(tip-blocksSearched, 0) && used+len(heights) < blocksUsed; height-- {
-		switch sample, ok := s.at(chain, height); {
+		sample, ok := s.at(chain, height)
+		switch {
 		case !ok:
 			heights = append(heights, height)
 		case now.Sub(sample.Time) > MaxAge:
@@ -129,8 +133,9 @@ type Estimate struct {
 	Blocks             []Sample // newest first
 	Fast, Normal, Slow Rate     // the blocks' highest, median and lowest, or the floor
 
-	Floor Rate // the peers' median, and at least MinRate
-	Peers int  // whose feefilter counted
+	Floor       Rate // the peers' median, and at least LowestRate; without peers, RelayRate
+	LowestFloor Rate // the least that one of them takes; zero without peers
+	Peers       int  // whose feefilter counted
 }
 
 // Estimate combines the samples that are still recent with each peer's feefilter.
@@ -142,27 +147,33 @@ func (s *Samples) Estimate(chain Chain, feeFilters []int64, now time.Time) Estim
 			floors = append(floors, floor)
 		}
 	}
-	e.Floor, e.Peers = max(median(floors), MinRate), len(floors)
+	e.Floor = RelayRate
+	if len(floors) > 0 {
+		e.Floor = max(median(floors), LowestRate)
+		e.LowestFloor = slices.Min(floors)
+		e.Peers = len(floors)
+	}
 
 	tip := chain.Height()
 	for height := tip; height > max(tip-blocksSearched, 0) && len(rates) < blocksUsed; height-- {
-		if sample, ok := s.at(chain, height); ok && sample.Fees > 0 && now.Sub(sample.Time) <= MaxAge {
-			e.Blocks, rates = append(e.Blocks, sample), append(rates, sample.Rate())
+		sample, ok := s.at(chain, height)
+		if ok && sample.Fees > 0 && now.Sub(sample.Time) <= MaxAge {
+			e.Blocks = append(e.Blocks, sample)
+			rates = append(rates, sample.Rate())
 		}
 	}
 	if len(rates) > 0 {
 		// Blocks cost work and a feefilter costs nothing, so peers may raise
 		// the estimate only so far.
-		floor := max(min(e.Floor, 2*slices.Max(rates)), MinRate)
-		e.Fast, e.Normal, e.Slow = max(slices.Max(rates), floor), max(median(rates), floor), max(slices.Min(rates), floor)
+		floor := min(e.Floor, max(2*slices.Max(rates), RelayRate))
+		e.Fast = max(slices.Max(rates), floor)
+		e.Normal = max(median(rates), floor)
+		e.Slow = max(slices.Min(rates), floor)
 	}
 	return e
 }
 
 // median takes the lower of two in the middle, so that half the peers cannot raise it.
 func median(rates []Rate) Rate {
-	if len(rates) == 0 {
-		return 0
-	}
 	return slices.Sorted(slices.Values(rates))[(len(rates)-1)/2]
 }

@@ -20,8 +20,10 @@ type Rate int64
 const (
 	SatPerVB Rate = 1000
 
-	MinRate = 1 * SatPerVB      // the least that every node relays
-	MaxRate = 10_000 * SatPerVB // no PSBT is built or sent above this
+	LowestRate = SatPerVB / 10 // the least that Bitcoin Core relays since version 30
+	RelayRate  = 1 * SatPerVB  // the least that every node relays
+
+	MaxRate = 10_000 * SatPerVB // nothing is built above this, nor sent unless the user insists
 	MaxFee  = 10_000_000        // nor above this, in satoshis
 
 	DustRate     = 3 * SatPerVB  // at which nodes judge whether an output is worth spending
@@ -33,8 +35,8 @@ const (
 // NewRate checks a rate given in satoshis for each virtual byte.
 func NewRate(satPerVB float64) (Rate, error) {
 	switch {
-	case math.IsNaN(satPerVB) || satPerVB < MinRate.Float():
-		return 0, fmt.Errorf("a fee rate of %v sat/vB is below %s, the least that every node relays", satPerVB, MinRate)
+	case math.IsNaN(satPerVB) || satPerVB < LowestRate.Float():
+		return 0, fmt.Errorf("a fee rate of %v sat/vB is below %s, the least that any node relays", satPerVB, LowestRate)
 	case satPerVB > MaxRate.Float():
 		return 0, fmt.Errorf("a fee rate of %.0f sat/vB is absurd: the limit is %s", satPerVB, MaxRate)
 	}
@@ -50,6 +52,9 @@ func RateAbove(fee int64, vsize int) Rate { return Rate((fee*1000 + int64(vsize)
 
 // For returns the least fee that pays the rate for a size.
 func (r Rate) For(vsize int) int64 { return (int64(r)*int64(vsize) + 999) / 1000 }
+
+// RoundedUp returns the next rate that has at most two decimals in sat/vB.
+func (r Rate) RoundedUp() Rate { return (r + 9) / 10 * 10 }
 
 // Float returns the rate in satoshis for each virtual byte.
 func (r Rate) Float() float64 { return float64(r) / float64(SatPerVB) }
@@ -71,33 +76,43 @@ func OutputWeight(script []byte) int { return 4 * wire.NewTxOut(0, script).Seria
 // Dust returns the value below which an output that pays script costs more to
 // create and spend, at the rate, than it is worth.
 func Dust(script []byte, rate Rate) int64 {
-	input := 148
+	inputSize := 148
 	if txscript.IsWitnessProgram(script) {
-		input = 67
+		inputSize = 67
 	}
-	return rate.For(OutputWeight(script)/4 + input)
+	return rate.For(OutputWeight(script)/4 + inputSize)
 }
 
 // Terms say what a transaction must pay.
 type Terms struct {
 	Rate      Rate
-	Ancestors int64 // what its unconfirmed ancestors lack to reach Rate
+	Ancestors int64     // what its unconfirmed ancestors lack to reach Rate
+	Replaced  *Replaced // nil unless it is a replacement
+}
 
-	// The transaction that it replaces, if ReplacedVSize is not zero.
-	ReplacedFee   int64
-	ReplacedVSize int
+// Replaced describes the transactions that a replacement pushes out of mempools.
+type Replaced struct {
+	Fee  int64 // of them all
+	Rate Rate  // the highest
+}
+
+// Add counts in a transaction.
+func (r *Replaced) Add(fee int64, vsize int) {
+	r.Fee += fee
+	r.Rate = max(r.Rate, RateOf(fee, vsize))
 }
 
 // For returns the fee of a transaction of that size.
 func (t Terms) For(vsize int) int64 {
-	return max(t.Rate.For(vsize)+t.Ancestors, t.ToReplace(vsize))
+	fee := t.Rate.For(vsize) + t.Ancestors
+	if t.Replaced != nil {
+		fee = max(fee, t.Replaced.LeastFee(vsize))
+	}
+	return fee
 }
 
-// ToReplace returns the least fee for which nodes accept the replacement (BIP125):
-// it pays for the original and for its own relay, and has the higher rate.
-func (t Terms) ToReplace(vsize int) int64 {
-	if t.ReplacedVSize == 0 {
-		return 0
-	}
-	return max(t.ReplacedFee+MinRate.For(vsize), (RateOf(t.ReplacedFee, t.ReplacedVSize) + 1).For(vsize))
+// LeastFee returns that for which every node accepts a replacement (BIP125): it pays
+// for what it replaces and for its own relay, and has the higher rate.
+func (r *Replaced) LeastFee(vsize int) int64 {
+	return max(r.Fee+RelayRate.For(vsize), (r.Rate + 1).For(vsize))
 }

@@ -15,12 +15,12 @@ import (
 )
 
 func TestNewRate(t *testing.T) {
-	for given, want := range map[float64]string{1: "1 sat/vB", 1.1: "1.1 sat/vB", 2.0004: "2.001 sat/vB", 10_000: "10,000 sat/vB"} {
+	for given, want := range map[float64]string{0.1: "0.1 sat/vB", 1: "1 sat/vB", 1.1: "1.1 sat/vB", 2.0004: "2.001 sat/vB", 10_000: "10,000 sat/vB"} {
 		rate, err := NewRate(given)
 		require.NoError(t, err)
 		require.Equal(t, want, rate.String())
 	}
-	for _, given := range []float64{0, -1, 0.99, 10_001, math.NaN(), math.Inf(1)} {
+	for _, given := range []float64{0, -1, 0.099, 10_001, math.NaN(), math.Inf(1)} {
 		_, err := NewRate(given)
 		require.Error(t, err, given)
 	}
@@ -36,7 +36,8 @@ func TestDustIsBitcoinCores(t *testing.T) {
 }
 
 func TestAReplacementPaysForItselfAndHasTheHigherRate(t *testing.T) {
-	terms := Terms{Rate: 2000, ReplacedFee: 1000, ReplacedVSize: 200}
+	terms := Terms{Rate: 2000, Replaced: new(Replaced)}
+	terms.Replaced.Add(1000, 200)
 	require.EqualValues(t, 1200, terms.For(200))
 	require.EqualValues(t, 2001, terms.For(400))
 	terms.Rate, terms.Ancestors = 10_000, 7
@@ -106,6 +107,13 @@ func TestEstimate(t *testing.T) {
 	require.Equal(t, [4]Rate{500, 5, 2, 1}, rates(s, fork{tip: 100, from: 98}, noon), "undone blocks do not count")
 	require.Equal(t, [4]Rate{0, 0, 0, 6}, rates(s, chain, noon.Add(MaxAge+time.Second), 6000), "a floor is no estimate")
 	require.Equal(t, [4]Rate{0, 0, 0, 1}, rates(s, fork{tip: 100 + blocksSearched}, noon))
+}
+
+func TestAnEstimateIsBelowOneOnlyWherePeersRelayThat(t *testing.T) {
+	var s Samples
+	s.Add(Sample{Height: 100, Hash: fork{}.Hash(100), Time: noon, Fees: 40, VSize: 100})
+	normal := func(filters ...int64) Rate { return s.Estimate(fork{tip: 100}, filters, noon).Normal }
+	require.Equal(t, []Rate{1000, 1000, 400, 1000}, []Rate{normal(), normal(1000), normal(100), normal(100, 1000, 1000)})
 }
 
 func TestSamplesAreStored(t *testing.T) {

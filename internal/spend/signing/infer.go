@@ -1,4 +1,4 @@
-package spend
+package signing
 
 import (
 	"bytes"
@@ -13,11 +13,16 @@ import (
 	"github.com/spvnode/spvnode/internal/descriptor"
 )
 
-// inferred gathers what copies of an input tell of a script for which the ledger
-// has no descriptor. Only what hashes to the script is believed.
-type inferred []*psbt.PInput
+// maxInferredKeys bounds the keys read from one input's leaves, since each costs a
+// search through the input's fields.
+const maxInferredKeys = 4096
 
-func (copies inferred) expand(script []byte) *descriptor.Expansion {
+// inputCopies are one input as several signers returned it.
+type inputCopies []*psbt.PInput
+
+// expand infers how a script is spent where the ledger has no descriptor for it.
+// Only what hashes to the script is believed.
+func (copies inputCopies) expand(script []byte) *descriptor.Expansion {
 	e := &descriptor.Expansion{Kind: descriptor.Opaque, Script: script}
 	if txscript.IsPayToTaproot(script) {
 		copies.expandTaproot(e)
@@ -25,13 +30,15 @@ func (copies inferred) expand(script []byte) *descriptor.Expansion {
 	}
 	for _, in := range copies {
 		if txscript.IsPayToScriptHash(script) && bytes.Equal(script[2:22], address.Hash160(in.RedeemScript)) {
-			e.RedeemScript, script = in.RedeemScript, in.RedeemScript
+			e.RedeemScript = in.RedeemScript
+			script = in.RedeemScript
 			break
 		}
 	}
 	for _, in := range copies {
 		if txscript.IsPayToWitnessScriptHash(script) && [32]byte(script[2:]) == sha256.Sum256(in.WitnessScript) {
-			e.WitnessScript, script = in.WitnessScript, in.WitnessScript
+			e.WitnessScript = in.WitnessScript
+			script = in.WitnessScript
 			break
 		}
 	}
@@ -39,27 +46,40 @@ func (copies inferred) expand(script []byte) *descriptor.Expansion {
 	return e
 }
 
-func (copies inferred) expandTaproot(e *descriptor.Expansion) {
+func (copies inputCopies) expandTaproot(e *descriptor.Expansion) {
 	outputKey := e.Script[2:]
 	e.Taproot = new(descriptor.Taproot)
 	e.Condition = single(descriptor.SingleKey, copies.key(outputKey))
+	seen := make(map[[32]byte]bool)
+	keys := 0
 	for _, in := range copies {
 		if in.TaprootInternalKey != nil {
 			e.Keys[0] = copies.key(in.TaprootInternalKey)
 		}
 		for _, leaf := range in.TaprootLeafScript {
 			hash := txscript.NewBaseTapLeaf(leaf.Script).TapHash()
-			if slices.ContainsFunc(e.Taproot.Leaves, func(known descriptor.Leaf) bool { return known.Hash == hash }) {
+			if seen[hash] || keys > maxInferredKeys || !commitsTo(outputKey, leaf) {
 				continue
 			}
-			block, err := txscript.ParseControlBlock(leaf.ControlBlock)
-			if err == nil && block.LeafVersion == txscript.BaseLeafVersion && txscript.VerifyTaprootLeafCommitment(block, outputKey, leaf.Script) == nil {
-				e.Taproot.Leaves = append(e.Taproot.Leaves, descriptor.Leaf{
-					Condition: copies.leafCondition(leaf.Script), Script: leaf.Script, Hash: hash, ControlBlock: leaf.ControlBlock,
-				})
-			}
+			seen[hash] = true
+			condition := copies.leafCondition(leaf.Script)
+			keys += len(condition.Keys)
+			e.Taproot.Leaves = append(e.Taproot.Leaves, descriptor.Leaf{
+				Condition:    condition,
+				Script:       leaf.Script,
+				Hash:         hash,
+				ControlBlock: leaf.ControlBlock,
+			})
 		}
 	}
+}
+
+func commitsTo(outputKey []byte, leaf *psbt.TaprootTapLeafScript) bool {
+	block, err := txscript.ParseControlBlock(leaf.ControlBlock)
+	if err != nil || block.LeafVersion != txscript.BaseLeafVersion {
+		return false
+	}
+	return txscript.VerifyTaprootLeafCommitment(block, outputKey, leaf.Script) == nil
 }
 
 var unknownCondition = descriptor.Condition{Form: descriptor.Miniscript}
@@ -68,7 +88,7 @@ func single(form descriptor.Form, key descriptor.Key) descriptor.Condition {
 	return descriptor.Condition{Form: form, Threshold: 1, Keys: []descriptor.Key{key}}
 }
 
-func (copies inferred) condition(script []byte) descriptor.Condition {
+func (copies inputCopies) condition(script []byte) descriptor.Condition {
 	class := txscript.GetScriptClass(script)
 	pushes, err := txscript.PushedData(script)
 	if err != nil || len(pushes) == 0 {
@@ -88,11 +108,14 @@ func (copies inferred) condition(script []byte) descriptor.Condition {
 }
 
 // leafCondition recognises pk and multi_a.
-func (copies inferred) leafCondition(script []byte) descriptor.Condition {
+func (copies inputCopies) leafCondition(script []byte) descriptor.Condition {
 	const keyCheckSize = 1 + 32 + 1
 	var keys [][]byte
-	for check := byte(txscript.OP_CHECKSIG); len(script) >= keyCheckSize && script[0] == txscript.OP_DATA_32 && script[33] == check; check = txscript.OP_CHECKSIGADD {
-		keys, script = append(keys, script[1:33]), script[keyCheckSize:]
+	check := byte(txscript.OP_CHECKSIG)
+	for len(script) >= keyCheckSize && script[0] == txscript.OP_DATA_32 && script[33] == check {
+		keys = append(keys, script[1:33])
+		script = script[keyCheckSize:]
+		check = txscript.OP_CHECKSIGADD
 	}
 	if len(keys) >= txscript.MaxStackSize { // it cannot be spent, and each key would cost a hash of the whole script
 		return unknownCondition
@@ -101,15 +124,17 @@ func (copies inferred) leafCondition(script []byte) descriptor.Condition {
 		return single(descriptor.SingleKey, copies.key(keys[0]))
 	}
 	for threshold := 1; threshold <= len(keys); threshold++ {
-		if ending, _ := txscript.NewScriptBuilder().AddInt64(int64(threshold)).AddOp(txscript.OP_NUMEQUAL).Script(); bytes.Equal(script, ending) {
+		ending, _ := txscript.NewScriptBuilder().AddInt64(int64(threshold)).AddOp(txscript.OP_NUMEQUAL).Script()
+		if bytes.Equal(script, ending) {
 			return copies.multisig(threshold, keys)
 		}
 	}
 	return unknownCondition
 }
 
-func (copies inferred) multisig(threshold int, keys [][]byte) descriptor.Condition {
-	if threshold < 1 || threshold > len(keys) || slices.ContainsFunc(keys, func(key []byte) bool { return len(key) == 0 }) {
+func (copies inputCopies) multisig(threshold int, keys [][]byte) descriptor.Condition {
+	hasEmptyKey := slices.ContainsFunc(keys, func(key []byte) bool { return len(key) == 0 })
+	if threshold < 1 || threshold > len(keys) || hasEmptyKey {
 		return unknownCondition
 	}
 	c := descriptor.Condition{Form: descriptor.Multisig, Threshold: threshold}
@@ -120,7 +145,7 @@ func (copies inferred) multisig(threshold int, keys [][]byte) descriptor.Conditi
 }
 
 // key adds the origin that the file claims, which serves only to name the signer.
-func (copies inferred) key(public []byte) descriptor.Key {
+func (copies inputCopies) key(public []byte) descriptor.Key {
 	for _, in := range copies {
 		for _, d := range in.Bip32Derivation {
 			if bytes.Equal(d.PubKey, public) {
@@ -137,7 +162,7 @@ func (copies inferred) key(public []byte) descriptor.Key {
 }
 
 // keyWithHash returns zeros, of a key's usual length, if the file lacks the key.
-func (copies inferred) keyWithHash(hash []byte) []byte {
+func (copies inputCopies) keyWithHash(hash []byte) []byte {
 	for _, in := range copies {
 		for _, s := range in.PartialSigs {
 			if bytes.Equal(address.Hash160(s.PubKey), hash) {

@@ -1,8 +1,10 @@
-package spend
+package signing
 
 import (
 	"bytes"
+	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/btcsuite/btcd/btcec/v2"
@@ -18,6 +20,29 @@ import (
 const consensusFlags = txscript.ScriptBip16 | txscript.ScriptVerifyDERSignatures | txscript.ScriptStrictMultiSig |
 	txscript.ScriptVerifyCheckLockTimeVerify | txscript.ScriptVerifyCheckSequenceVerify |
 	txscript.ScriptVerifyWitness | txscript.ScriptVerifyTaproot
+
+// Check runs the script engine on those inputs of a finished transaction whose coins
+// are known; spent has nil for the others. It asks only what a block would, since the
+// sender's own node may relay more than others do.
+func Check(ctx context.Context, tx *wire.MsgTx, spent []*wire.TxOut) error {
+	v := newVerifier(tx, spent)
+	for i, in := range tx.TxIn {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if !v.canCheck(i) {
+			continue
+		}
+		err := v.run(i, consensusFlags)
+		if err != nil && len(in.SignatureScript) == 0 && len(in.Witness) == 0 {
+			return fmt.Errorf("input %d has no signature or witness: give the signed transaction in full", i)
+		}
+		if err != nil {
+			return fmt.Errorf("the signature or witness of input %d is invalid (%w): sign the transaction again", i, err)
+		}
+	}
+	return nil
+}
 
 // A verifier checks signatures against a transaction and the coins that it spends.
 type verifier struct {
@@ -57,17 +82,17 @@ func (v *verifier) run(input int, flags txscript.ScriptFlags) error {
 	return engine.Execute()
 }
 
-// try gives the input an unlock, and takes it away again if nodes would refuse it
+// try gives the input a satisfaction, and takes it away again if nodes would refuse it
 // or, for a watched coin, if it would also serve with other outputs.
-func (v *verifier) try(input int, u unlock, watched bool) error {
+func (v *verifier) try(input int, s Satisfaction, watched bool) error {
 	in := v.tx.TxIn[input]
-	in.SignatureScript, in.Witness = u.script, u.witness
+	s.putIn(in)
 	err := v.run(input, txscript.StandardVerifyFlags)
 	if err == nil && watched && v.leavesOutputsOpen(input) {
 		err = errOutputsOpen
 	}
 	if err != nil {
-		in.SignatureScript, in.Witness = nil, nil
+		Satisfaction{}.putIn(in)
 	}
 	return err
 }
@@ -77,12 +102,14 @@ func (v *verifier) try(input int, u unlock, watched bool) error {
 func (v *verifier) leavesOutputsOpen(input int) bool {
 	if v.redirected == nil {
 		for _, outputs := range [][]*wire.TxOut{nil, append(slices.Clip(v.tx.TxOut), new(wire.TxOut))} {
-			tx := *v.tx // shares the inputs, and so their unlocks
+			tx := *v.tx // shares the inputs, and so their satisfactions
 			tx.TxOut = outputs
 			v.redirected = append(v.redirected, newVerifier(&tx, v.spent))
 		}
 	}
-	return slices.ContainsFunc(v.redirected, func(other *verifier) bool { return other.run(input, consensusFlags) == nil })
+	return slices.ContainsFunc(v.redirected, func(other *verifier) bool {
+		return other.run(input, consensusFlags) == nil
+	})
 }
 
 func coversAllOutputs(hashType txscript.SigHashType) bool {
@@ -90,19 +117,19 @@ func coversAllOutputs(hashType txscript.SigHashType) bool {
 }
 
 // offered returns the signature that a copy of an input holds for a key of the path, or nil.
-func offered(in *psbt.PInput, p path, key []byte) []byte {
+func offered(in *psbt.PInput, p Path, key []byte) []byte {
 	switch {
-	case !isTaproot(p.output):
+	case !isTaproot(p.Output):
 		for _, s := range in.PartialSigs {
 			if bytes.Equal(s.PubKey, key) {
 				return s.Signature
 			}
 		}
-	case p.leaf == nil:
+	case p.Leaf == nil:
 		return in.TaprootKeySpendSig
 	default:
 		for _, s := range in.TaprootScriptSpendSig {
-			if !bytes.Equal(s.XOnlyPubKey, key) || [32]byte(s.LeafHash) != p.leaf.Hash {
+			if !bytes.Equal(s.XOnlyPubKey, key) || [32]byte(s.LeafHash) != p.Leaf.Hash {
 				continue
 			}
 			if s.SigHash == txscript.SigHashDefault {
@@ -116,16 +143,19 @@ func offered(in *psbt.PInput, p path, key []byte) []byte {
 
 var (
 	errWrongSignature = errors.New("does not sign this transaction")
-	errOutputsOpen    = errors.New("they do not cover every output, as with SIGHASH_NONE or SIGHASH_SINGLE, so others could redirect the money")
-	errSignsNoOutput  = errors.New("covers no output (SIGHASH_NONE), so anyone could redirect the money")
+	errOutputsOpen    = errors.New("they do not cover every output, as with SIGHASH_NONE or SIGHASH_SINGLE, " +
+		"so others could redirect the money")
+	errSignsNoOutput = errors.New("covers no output (SIGHASH_NONE), so anyone could redirect the money")
 )
 
 // check tells whether one signature is good, which the engine cannot before
 // there are enough of them. Package psbt has checked its form.
-func (v *verifier) check(input int, p path, key, signature []byte) error {
+func (v *verifier) check(input int, p Path, key, signature []byte) error {
 	hashType := txscript.SigHashDefault
-	if !isTaproot(p.output) || len(signature) > schnorrSize {
-		hashType, signature = txscript.SigHashType(signature[len(signature)-1]), signature[:len(signature)-1]
+	if !isTaproot(p.Output) || len(signature) > schnorrSize {
+		last := len(signature) - 1
+		hashType = txscript.SigHashType(signature[last])
+		signature = signature[:last]
 	}
 	if hashType&^txscript.SigHashAnyOneCanPay == txscript.SigHashNone {
 		return errSignsNoOutput
@@ -134,8 +164,8 @@ func (v *verifier) check(input int, p path, key, signature []byte) error {
 	if err != nil {
 		return errWrongSignature
 	}
-	if p.leaf == nil && isTaproot(p.output) {
-		key = p.output.Script[2:] // the key path signs for the tweaked key
+	if p.Leaf == nil && isTaproot(p.Output) {
+		key = p.Output.Script[2:] // the key path signs for the tweaked key
 	}
 	if !signs(key, signature, hash) {
 		return errWrongSignature
@@ -143,8 +173,8 @@ func (v *verifier) check(input int, p path, key, signature []byte) error {
 	return nil
 }
 
-func (v *verifier) signedHash(input int, p path, hashType txscript.SigHashType) ([]byte, error) {
-	e := p.output
+func (v *verifier) signedHash(input int, p Path, hashType txscript.SigHashType) ([]byte, error) {
+	e := p.Output
 	script := e.Script
 	for _, inner := range [][]byte{e.RedeemScript, e.WitnessScript} {
 		if inner != nil {
@@ -152,11 +182,12 @@ func (v *verifier) signedHash(input int, p path, hashType txscript.SigHashType) 
 		}
 	}
 	switch {
-	case p.leaf != nil:
-		return txscript.CalcTapscriptSignaturehash(v.hashes, hashType, v.tx, input, v.fetcher, txscript.NewBaseTapLeaf(p.leaf.Script))
+	case p.Leaf != nil:
+		leaf := txscript.NewBaseTapLeaf(p.Leaf.Script)
+		return txscript.CalcTapscriptSignaturehash(v.hashes, hashType, v.tx, input, v.fetcher, leaf)
 	case isTaproot(e):
 		return txscript.CalcTaprootSignatureHash(v.hashes, hashType, v.tx, input, v.fetcher)
-	case isSegwit(e):
+	case IsSegwit(e):
 		return txscript.CalcWitnessSigHash(script, v.hashes, hashType, v.tx, input, v.spent[input].Value)
 	}
 	return txscript.CalcSignatureHash(script, hashType, v.tx, input)
