@@ -86,7 +86,8 @@ func TestRestoreBringsBackAShop(t *testing.T) {
 			world.Must(old.Consumer("webhook"))
 			require.NoError(t, old.SetConfirmations(2))
 			order := world.Must(old.NewOrder(t.Context(), spvnode.OrderRequest{ID: "A-1", Amount: 1000, Label: "Order 1"}))
-			require.NoError(t, old.SetLabels(wallet.Label{Type: "output", Ref: funding.TxID() + ":0", Spendable: new(false)}))
+			frozen := wallet.Label{Type: "output", Ref: funding.TxID() + ":0", Spendable: new(false)}
+			require.NoError(t, old.SetLabels(frozen))
 			ours := w.SpendHalf(funding, 0)
 			old.MustBroadcast(ours)
 			file := backupOf(old)
@@ -127,7 +128,8 @@ func TestRestoreBringsBackAShop(t *testing.T) {
 			all := world.Must(eventsAfter(n, 0))
 			require.Equal(t, n.MustStatus().LastEvent, all[len(all)-1].ID)
 			require.Equal(t, all[1:], world.Must(eventsAfter(n, all[0].ID)))
-			require.Subset(t, consumed(n, "webhook"), []string{"confirmed " + orderPayment.TxID(), "settled " + orderPayment.TxID()})
+			missed := []string{"confirmed " + orderPayment.TxID(), "settled " + orderPayment.TxID()}
+			require.Subset(t, consumed(n, "webhook"), missed)
 			require.Empty(t, consumed(n, "webhook"))
 			require.Empty(t, consumed(n, "another"))
 		})
@@ -165,7 +167,8 @@ func TestRestoreIntoARunningNodeReplacesNothing(t *testing.T) {
 		label.Label = "today"
 		require.NoError(t, n.SetLabels(label))
 
-		require.Equal(t, spvnode.RestoreResult{Kept: 1, Skipped: map[string]uint32{}, Notes: []string{}}, restore(n, yesterday))
+		nothingAdded := spvnode.RestoreResult{Kept: 1, Skipped: map[string]uint32{}, Notes: []string{}}
+		require.Equal(t, nothingAdded, restore(n, yesterday))
 		require.Equal(t, first.Index+1, reserve(n).Index)
 
 		world.Must(n.Unwatch("default"))
@@ -203,7 +206,8 @@ func TestRestoreRefusesAnotherWalletOfTheSameName(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		n := w.NewNode(t, spvnode.Compact, w.NewWallet(testnet.P2TR).Address(0, 0))
 		before := backupOf(n)
-		_, err := n.Restore(t.Context(), bytes.NewReader(backupOf(w.WalletNode(t, spvnode.Compact))), spvnode.RestoreOptions{})
+		other := backupOf(w.WalletNode(t, spvnode.Compact))
+		_, err := n.Restore(t.Context(), bytes.NewReader(other), spvnode.RestoreOptions{})
 		require.ErrorIs(t, err, spvnode.ErrInvalid)
 		require.Equal(t, before, backupOf(n))
 	})
@@ -215,7 +219,7 @@ func TestRestoreKeepsABirthdayThatARescanMovedBack(t *testing.T) {
 		w.Mined(w.Payment(0))
 		w.MineBlocks(100, 0)
 		old := w.NewNode(t, spvnode.Compact)
-		old.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, 0), Birthday: spvnode.Birthday{Height: 0, Date: time.Now()}})
+		old.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, 0), Birthday: spvnode.Birthday{Date: time.Now()}})
 		old.SyncWith(peer)
 		require.NoError(t, old.Rescan(&spvnode.Birthday{Height: 1}))
 

@@ -182,7 +182,8 @@ func TestRandomPeersAgainstModel(t *testing.T) {
 			} else if len(headers) > 0 {
 				if p.shown = p.tip; p.tip.work.Cmp(best.work) > 0 {
 					want.Fork = forkHeight(best, p.tip)
-					want.Added, best = int(p.tip.height-want.Fork), p.tip
+					want.Added = int(p.tip.height - want.Fork)
+					best = p.tip
 				}
 			}
 			require.Equal(t, want, result, "seed %d", seed)
@@ -231,7 +232,8 @@ func BenchmarkConnect(b *testing.B) {
 	})
 	b.Run("validate and pack", func(b *testing.B) {
 		for b.Loop() {
-			f, branch := newFixture(b, regtest), new(Branch)
+			f := newFixture(b, regtest)
+			branch := new(Branch)
 			for message := range slices.Chunk(headers, wire.MaxBlockHeadersPerMsg) {
 				f.Locator(branch)
 				_, err := f.send(branch, message...)

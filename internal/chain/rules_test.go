@@ -65,10 +65,13 @@ func (o oracle) requiredBits(h wire.BlockHeader, parent *block) (bits uint32) {
 
 // easy returns a network's rules with a low difficulty and 12-block periods.
 func easy(network *chaincfg.Params) *chaincfg.Params {
-	params, first := *network, *network.GenesisBlock
-	params.PowLimit, params.PowLimitBits = regtest.PowLimit, regtest.PowLimitBits
+	params := *network
+	first := *network.GenesisBlock
+	params.PowLimit = regtest.PowLimit
+	params.PowLimitBits = regtest.PowLimitBits
 	first.Header.Bits = params.PowLimitBits
-	params.GenesisBlock, params.Checkpoints = &first, nil
+	params.GenesisBlock = &first
+	params.Checkpoints = nil
 	params.TargetTimespan = 12 * params.TargetTimePerBlock
 	if params.BIP0034Height > 1 {
 		params.BIP0034Height, params.BIP0066Height, params.BIP0065Height = 100, 200, 300
@@ -105,8 +108,10 @@ func TestRulesEqualBtcd(t *testing.T) {
 		&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.TestNet4Params, &chaincfg.SigNetParams, regtest,
 	} {
 		t.Run(network.Name, func(t *testing.T) {
-			params, r := easy(network), rand.New(rand.NewPCG(1, 2))
-			f, tip := newFixture(t, params), genesis(params)
+			params := easy(network)
+			r := rand.New(rand.NewPCG(1, 2))
+			f := newFixture(t, params)
+			tip := genesis(params)
 			broken, difficulties := map[blockchain.ErrorCode]bool{}, map[uint32]bool{}
 			for tip.height < 1500 {
 				o := oracle{params: params, now: tip.header.Timestamp}

@@ -131,7 +131,8 @@ func TestDateIsPlacedAsByTheWholeChain(t *testing.T) {
 	whole := newFixture(t, params)
 	whole.sync(new(Branch), tip)
 	for _, height := range []int32{0, 499, 510, 520, 530, 999, 1010, 1018, 1019, 1020, 1500} {
-		f, born := newFixture(t, params), tip.at(height).header.Timestamp
+		f := newFixture(t, params)
+		born := tip.at(height).header.Timestamp
 		f.start(new(Branch), tip)
 		f.sync(new(Branch), tip)
 		f.reach(Need{Height: tip.height}.And(Need{Height: tip.height + 1, Time: born}), tip)
@@ -239,7 +240,8 @@ func TestCheckpointBeatsMoreWork(t *testing.T) {
 		}
 		return tip
 	}
-	honest, forged := mine(50, 700), mine(45, 10)
+	honest := mine(50, 700)
+	forged := mine(45, 10)
 	require.Positive(t, forged.work.Cmp(honest.work))
 	f := newFixture(t, withCheckpoints(params, honest, 48))
 	f.sync(new(Branch), forged)

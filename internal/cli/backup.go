@@ -152,7 +152,7 @@ func (in *invocation) saveBackup(path string, file []byte, made *store.Backup) e
 func (in *invocation) checkReplaceable(path string, made *store.Backup) error {
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 || in.Bool("force") {
-		return nil //nolint:nilerr // writing meets any trouble again
+		return nil // writing meets any trouble again
 	}
 	file, err := in.openInput(path)
 	if err != nil {
@@ -230,8 +230,9 @@ func (in *invocation) printRestored(result spvnode.RestoreResult, running bool) 
 		in.printf("Kept what is here for %s that the backup has otherwise.", units.Plural(result.Kept, "record"))
 	}
 	for _, name := range slices.Sorted(maps.Keys(result.Skipped)) {
+		count := units.Count(int(result.Skipped[name]))
 		in.printf("Wallet %q skips %s addresses, in case some were reserved after the backup. "+
-			"Raise the gap limit above that in the wallet that holds its keys.", name, units.Count(int(result.Skipped[name])))
+			"Raise the gap limit above that in the wallet that holds its keys.", name, count)
 	}
 	if result.Transactions > 0 {
 		in.printf("Transactions that are still pending will be broadcast again, unless you `spvnode abandon` them.")

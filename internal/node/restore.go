@@ -122,7 +122,9 @@ func (m *merge) prepare(ctx context.Context, n *Node, count uint32) error {
 	if err != nil {
 		return Invalid(err)
 	}
-	jobs, err := Read(n, func(s *State) ([]watchlist.Derivation, error) { return s.Ledger.DerivationsToAdd(m.watches), nil })
+	jobs, err := Read(n, func(s *State) ([]watchlist.Derivation, error) {
+		return s.Ledger.DerivationsToAdd(m.watches), nil
+	})
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,8 @@ func TestChainFromACheckpointSurvivesReopeningAndRepair(t *testing.T) {
 	headers := mineHeaders(params.GenesisBlock.Header, 4100, 0) // from height 1
 	anchored := *params
 	for _, height := range []int32{2500, 4090} {
-		anchored.Checkpoints = append(anchored.Checkpoints, chaincfg.Checkpoint{Height: height, Hash: new(headers[height-1].BlockHash())})
+		point := chaincfg.Checkpoint{Height: height, Hash: new(headers[height-1].BlockHash())}
+		anchored.Checkpoints = append(anchored.Checkpoints, point)
 	}
 	dir := t.TempDir()
 	var s *Store

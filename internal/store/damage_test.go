@@ -74,7 +74,9 @@ func (n *node) allHashes() (hashes []chainhash.Hash, err error) {
 }
 
 func confirmedUpTo(s Snapshot, height int32) []*wallet.Record {
-	return slices.DeleteFunc(slices.Clone(s.Records), func(r *wallet.Record) bool { return r.Block == nil || r.Block.Height > height })
+	return slices.DeleteFunc(slices.Clone(s.Records), func(r *wallet.Record) bool {
+		return r.Block == nil || r.Block.Height > height
+	})
 }
 
 func locals(s Snapshot) []*wallet.Record {
@@ -285,7 +287,8 @@ func TestSilentlyLostRecordForcesRescan(t *testing.T) {
 	n.commit(b)
 	require.NoError(t, n.db.write(entries{recordKey(b.Records[1]): nil}, false))
 	_, got := n.reopen()
-	require.Equal(t, Snapshot{Height: 10, Records: b.Records[:1], Notes: map[string][]byte{}, Repairs: []string{reportLedger}}, got)
+	want := Snapshot{Height: 10, Records: b.Records[:1], Notes: map[string][]byte{}, Repairs: []string{reportLedger}}
+	require.Equal(t, want, got)
 }
 
 // A fillingFile is on a disk with room for so many more bytes.

@@ -99,3 +99,8 @@ func exists(path string) bool {
 	_, err := os.Stat(path)
 	return !errors.Is(err, fs.ErrNotExist)
 }
+
+func hasContents(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Size() > 0
+}

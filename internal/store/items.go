@@ -144,9 +144,11 @@ func (s *Store) readItems(c Collection, keys util.Range, order direction) ([]Ite
 	}
 	it := s.db.NewIterator(&keys, nil)
 	defer it.Release()
-	first, next := it.First, it.Next
+	first := it.First
+	next := it.Next
 	if order == descending {
-		first, next = it.Last, it.Prev
+		first = it.Last
+		next = it.Prev
 	}
 	prefix := c.prefix()
 	var items []Item

@@ -20,16 +20,25 @@ func TestRoundTrip(t *testing.T) {
 	n, snapshot := openNode(t, filepath.Join(t.TempDir(), "a", "b"))
 	require.Equal(t, Snapshot{Notes: map[string][]byte{}}, snapshot)
 
-	dated := wallet.Watch{Wallet: "é", Descriptor: "d", Change: true, Birthday: wallet.Unresolved, BirthTime: 1 << 40, Gap: 1, Range: 2, Derived: 3}
+	dated := wallet.Watch{
+		Wallet: "é", Descriptor: "d", Change: true,
+		Birthday: wallet.Unresolved, BirthTime: 1 << 40, Gap: 1, Range: 2, Derived: 3,
+	}
 	b := n.mine(0, 600)
 	b.Scanned = 550
 	b.Watches = []wallet.Watch{watch(9), dated, watch(1), watch(5)}
 	b.Records = []*wallet.Record{n.confirm(pending(4), 10), n.confirm(local(3), 500), pending(1), local(2)}
-	b.Labels = []wallet.Label{{Type: "addr", Ref: "x", Label: "rent", Origin: "o"}, {Type: "output", Ref: "y", Spendable: new(false)}}
+	b.Labels = []wallet.Label{
+		{Type: "addr", Ref: "x", Label: "rent", Origin: "o"},
+		{Type: "output", Ref: "y", Spendable: new(false)},
+	}
 	b.Notes = map[string][]byte{"scan": {1}, "empty": {}}
 	b.Events = [][]byte{{1}, nil}
 	n.commit(b)
-	want := Snapshot{Height: 600, Scanned: 550, Watches: b.Watches, Records: b.Records, Labels: b.Labels, Notes: b.Notes, LastEvent: 2}
+	want := Snapshot{
+		Height: 600, Scanned: 550, LastEvent: 2,
+		Watches: b.Watches, Records: b.Records, Labels: b.Labels, Notes: b.Notes,
+	}
 	require.Equal(t, want, n.load())
 	n, snapshot = n.reopen()
 	require.Equal(t, want, snapshot)

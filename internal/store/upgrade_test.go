@@ -110,11 +110,12 @@ func TestLazyStoreChecksTransactionsWhenTheyAreRead(t *testing.T) {
 	require.NoError(t, err)
 	n, got := attachNode(t, s)
 	require.Equal(t, Snapshot{Height: 10, Scanned: 10, Notes: map[string][]byte{"scan": {1}, Lasting + "x": {2}}}, got)
-	for want, read := range map[string]func() ([]byte, error){"sums": s.Summary, "\x03": func() ([]byte, error) { return s.Scripts("d") }} {
-		data, err := read()
-		require.NoError(t, err)
-		require.Equal(t, want, string(data))
-	}
+	summary, err := s.Summary()
+	require.NoError(t, err)
+	require.Equal(t, []byte("sums"), summary)
+	scripts, err := s.Scripts("d")
+	require.NoError(t, err)
+	require.Equal(t, []byte{3}, scripts)
 	require.ErrorIs(t, s.Records(func(*wallet.Record) {}), ErrDamaged)
 	_, err = s.Record(b.Records[1].ID)
 	require.ErrorIs(t, err, ErrDamaged)
@@ -122,7 +123,7 @@ func TestLazyStoreChecksTransactionsWhenTheyAreRead(t *testing.T) {
 	n, got = n.reopen()
 	require.Equal(t, []string{reportLedger}, got.Repairs)
 	require.Equal(t, map[string][]byte{Lasting + "x": {2}}, got.Notes)
-	summary, err := n.Summary()
+	summary, err = n.Summary()
 	require.NoError(t, err)
 	require.Nil(t, summary)
 }
@@ -197,6 +198,7 @@ func TestSecondCopyThatWindowsHoldsOpenIsWrittenLater(t *testing.T) {
 
 func TestFullDiskOnWindowsGetsAdvice(t *testing.T) {
 	for _, errno := range []syscall.Errno{39, 112} {
-		require.ErrorContains(t, windows.withAdvice(&os.PathError{Op: "write", Path: "file", Err: errno}), "free some disk space")
+		err := &os.PathError{Op: "write", Path: "file", Err: errno}
+		require.ErrorContains(t, windows.withAdvice(err), "free some disk space")
 	}
 }

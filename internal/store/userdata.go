@@ -82,8 +82,7 @@ func (c *secondCopy) giveUp(found *backupContents, stored storedUserData) (repor
 }
 
 func (c *secondCopy) giveUpUnreadable() (report []string, err error) {
-	info, statErr := os.Stat(c.path(secondCopyFile))
-	if statErr != nil || info.Size() == 0 {
+	if !hasContents(c.path(secondCopyFile)) {
 		return []string{reportSecondCopy}, nil
 	}
 	kept, err := c.setAside()
