@@ -120,7 +120,11 @@ func (c *Consumer) deliver(ctx context.Context, moves int, event events.Event, t
 		if failure == nil || ctx.Err() != nil {
 			return failure
 		}
-		c.noteProblem(failure)
+		c.changeCursor(func() {
+			if c.checkUnmoved(moves) == nil { // or the event may have been skipped meanwhile
+				c.cursor.Problem = failure.Error()
+			}
+		})
 		delay := usual
 		if retry, ok := errors.AsType[RetryError](failure); ok {
 			delay = retry.Delay(usual)

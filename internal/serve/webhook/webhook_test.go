@@ -262,6 +262,22 @@ func TestReplayDuringAPostIsNotUndoneByItsSuccess(t *testing.T) {
 	})
 }
 
+func TestSkipDuringAPostThatFailsLeavesNoProblem(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		s := newShop(t, w)
+		r := newReceiver(t, w)
+		r.setAnswer(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+		s.restart(Config{URL: r.url})
+		s.pay()
+		require.Equal(t, []uint64{1}, r.takeIDs())
+		_, err := s.SkipWebhook("", 2)
+		require.NoError(t, err)
+		time.Sleep(time.Minute)
+		assert.Empty(t, r.takeIDs())
+		assert.Empty(t, s.webhook("").Problem)
+	})
+}
+
 func TestPausesGrowWithJitterAndHeedRetryAfter(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		s := newShop(t, w)
