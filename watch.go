@@ -198,43 +198,70 @@ func (n *Node) Unwatch(name string, items ...string) ([]Watch, error) {
 	if name == "" && len(items) == 0 {
 		return nil, invalid(errors.New("name what to remove: items, or a whole wallet"))
 	}
-	itemOf := make(map[string][]int) // by descriptor
+	parsed := make([][]watchedDescriptor, len(items))
 	for i, item := range items {
-		descriptors, _, err := wallet.ParseItem(item, n.engine.Params)
-		if err != nil {
+		var err error
+		if parsed[i], err = parseWatched(item, n.engine.Params); err != nil {
 			return nil, invalid(err)
 		}
-		for _, d := range descriptors {
-			itemOf[d.String()] = append(itemOf[d.String()], i)
-		}
-	}
-	matches := func(w wallet.Watch) bool {
-		return (name == "" || w.Wallet == name) && (len(items) == 0 || itemOf[w.Descriptor] != nil)
 	}
 	return node.Update(n.engine, func(s *node.State, b *store.Batch) ([]Watch, error) {
 		if err := s.CheckWallet(name); err != nil {
 			return nil, err
 		}
-		var removed []Watch
-		found := make([]bool, len(items))
-		for w := range s.Watches(name) {
-			if matches(w) {
-				removed = append(removed, publicWatch(w))
-				for _, i := range itemOf[w.Descriptor] {
-					found[i] = true
-				}
-			}
-		}
-		if i := slices.Index(found, false); i >= 0 {
-			err := fmt.Errorf("%s is not watched", items[i])
-			return nil, notFound(advice.Add(err, "`spvnode watch list` shows what is"))
-		}
-		if err := s.Ledger.Remove(matches); err != nil {
+		branches, err := account{State: s, name: name}.branchesOf(items, parsed)
+		if err != nil {
 			return nil, err
 		}
+		removed := convertAll(branches, func(branch int) Watch { return publicWatch(s.Ledger.List().Watch(branch)) })
 		b.Durable = true
-		return removed, nil
+		return removed, s.Ledger.RemoveBranches(branches)
 	})
+}
+
+// A watchedDescriptor is what the ledger needs to find a watch.
+type watchedDescriptor struct {
+	text        string
+	firstScript []byte
+}
+
+func parseWatched(item string, net *chaincfg.Params) ([]watchedDescriptor, error) {
+	descriptors, _, err := wallet.ParseItem(item, net)
+	if err != nil {
+		return nil, err
+	}
+	var parsed []watchedDescriptor
+	for _, d := range descriptors {
+		scripts, err := d.Scripts(0)
+		if err != nil {
+			return nil, err
+		}
+		parsed = append(parsed, watchedDescriptor{text: d.String(), firstScript: scripts[0]})
+	}
+	return parsed, nil
+}
+
+// branchesOf returns, in order, the branches that watch items, or all if there are none.
+func (a account) branchesOf(items []string, parsed [][]watchedDescriptor) ([]int, error) {
+	var branches []int
+	if len(items) == 0 {
+		list := a.Ledger.List()
+		for n := range list.Count(a.name) {
+			branches = append(branches, list.Nth(a.name, n))
+		}
+	}
+	for i, item := range items {
+		foundBefore := len(branches)
+		for _, d := range parsed[i] {
+			branches = append(branches, a.view().Find(d.text, d.firstScript)...)
+		}
+		if len(branches) == foundBefore {
+			err := fmt.Errorf("%s is not watched", item)
+			return nil, notFound(advice.Add(err, "`spvnode watch list` shows what is"))
+		}
+	}
+	slices.Sort(branches)
+	return slices.Compact(branches), nil
 }
 
 // Rescan has blocks scanned again, at once if the node is running and else by

@@ -3,7 +3,6 @@ package ledger
 import (
 	"fmt"
 	"testing"
-	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
@@ -21,7 +20,8 @@ func exported(t *testing.T, node *world.Node, request spvnode.ExportRequest) []s
 	var lines []string
 	for _, r := range rows {
 		require.Equal(t, r.Payment-r.Fee, r.Amount)
-		lines = append(lines, fmt.Sprintf("%s %s %q %q %d-%d=%d", r.Wallet, r.Type, r.Order, r.Label, r.Payment, r.Fee, r.Balance))
+		line := fmt.Sprintf("%s %s %q %q %d-%d=%d", r.Wallet, r.Type, r.Order, r.Label, r.Payment, r.Fee, r.Balance)
+		lines = append(lines, line)
 	}
 	if request.Until.IsZero() {
 		require.Equal(t, world.Must(node.Balance(request.Wallet)).Confirmed, rows[len(rows)-1].Balance)
@@ -44,10 +44,9 @@ func TestExportHasARowForEachPaymentAndAddsUp(t *testing.T) {
 			wire.NewTxOut(100_000, w.Wallet.Script(0, 0)),
 			wire.NewTxOut(200_000, w.Wallet.Script(0, 1)),
 		))
-		time.Sleep(48 * time.Hour)
-		w.Chain.MineBlocks(1, 0)
+		w.Chain.MineBlocks(10, 0) // so that the next has a later time
 		supplier := wire.NewTxOut(30_000, w.Chain.NewWallet(testnet.P2WPKH).Script(0, 0))
-		spend := w.Mined(spendAllBut(w, both, 450, supplier, wire.NewTxOut(20_000, savings.Script(0, 0))))
+		spend := w.Mined(spendAllBut(w, both, 500, supplier, wire.NewTxOut(20_000, savings.Script(0, 0))))
 		require.NoError(t, node.SetLabels(wallet.Label{Type: "tx", Ref: spend.TxID(), Label: "March"}))
 
 		// Neither a pending payment nor one that lost has a row.
@@ -60,9 +59,9 @@ func TestExportHasARowForEachPaymentAndAddsUp(t *testing.T) {
 		all := []string{
 			`default received "100" "Order 100" 100000-0=100000`,
 			`default received "101" "Order 101" 200000-0=300000`,
-			`default sent "" "March" -30000-450=269550`,
-			`default transfer "" "March" -20000-0=249550`,
-			`savings transfer "" "March" 20000-0=269550`,
+			`default sent "" "March" -30000-500=269500`,
+			`default transfer "" "March" -20000-0=249500`,
+			`savings transfer "" "March" 20000-0=269500`,
 		}
 		require.Equal(t, all, exported(t, node, spvnode.ExportRequest{}))
 		require.Equal(t, []string{`savings received "" "March" 20000-0=20000`},

@@ -92,13 +92,35 @@ func (l *Ledger) recountIf(changed bool) error {
 	return l.Err()
 }
 
-// Remove stops the watches that match, and forgets the transactions that only
-// they needed.
+// Find returns the wallet's branches that watch a descriptor, given its first script.
+func (v View) Find(descriptor string, firstScript []byte) []int {
+	var branches []int
+	for p := range v.ledger.Places(firstScript) {
+		if p.Index == 0 && v.includes(p.Branch) && v.ledger.list.Watch(p.Branch).Descriptor == descriptor {
+			branches = append(branches, p.Branch)
+		}
+	}
+	return branches
+}
+
+// Remove is [Ledger.RemoveBranches] for the watches that match.
 func (l *Ledger) Remove(match func(wallet.Watch) bool) error {
+	var branches []int
+	for i := range l.Len() {
+		if match(l.list.Watch(i)) {
+			branches = append(branches, i)
+		}
+	}
+	return l.RemoveBranches(branches)
+}
+
+// RemoveBranches stops watching branches, which must be in order, and forgets the
+// transactions that only they needed.
+func (l *Ledger) RemoveBranches(branches []int) error {
 	if err := l.Load(); err != nil {
 		return err
 	}
-	l.list.Remove(match)
+	l.list.Remove(branches)
 	if err := l.recountIf(true); err != nil {
 		return err
 	}

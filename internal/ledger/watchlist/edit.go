@@ -114,8 +114,9 @@ func (l *List) Reserve(i int, count uint32) {
 	l.markChanged(i)
 }
 
-// Remove stops the watches that match. Later branches move down to close the gaps.
-func (l *List) Remove(match func(wallet.Watch) bool) {
+// Remove stops watching branches, which must be in order. Later ones move down to
+// close the gaps.
+func (l *List) Remove(branches []int) {
 	old := *l
 	l.branches = nil
 	l.keyed = nil
@@ -123,11 +124,11 @@ func (l *List) Remove(match func(wallet.Watch) bool) {
 	l.log.descriptors = nil
 	l.log.changed = nil
 	for i := range old.branches {
-		w := old.Watch(i)
-		if !match(w) {
+		if _, removed := slices.BinarySearch(branches, i); !removed {
 			l.keep(&old, i)
 			continue
 		}
+		w := old.Watch(i)
 		l.log.removed(l.Len(), w)
 		if old.Ranged(i) {
 			old.keyedAt(i).unstored = false
