@@ -115,6 +115,8 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 			balanceCommand(),
 			utxosCommand(),
 			historyCommand(),
+			txCommand(),
+			exportCommand(),
 			walletsCommand(),
 
 			addressCommand(),
