@@ -42,7 +42,7 @@ mined. To try a payment again, bump it: a second "spend" can pay twice.
 
 Exits with 1 if the peers reject it or none can be reached. Bitcoin Core answers
 neither yes nor no, so silence is a warning and not a failure.`,
-		Flags:  append(flags, connectionFlags("wait this `TIME` for a peer to take it (default: 30s with --connect, else 2m)")...),
+		Flags:  append(flags, connectionFlags("wait this `TIME` for a peer to take it "+timeoutDefaults)...),
 		Action: action(broadcast),
 	}
 }

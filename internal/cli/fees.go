@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	estimateTimeoutUsage = "wait this `TIME` for peers to give an estimate (default: 30s with --connect, else 2m)"
+	estimateTimeoutUsage = "wait this `TIME` for peers to give an estimate " + timeoutDefaults
 
 	// freshEstimate is the age up to which a stored estimate spares looking for peers.
 	freshEstimate = 20 * time.Minute
