@@ -40,6 +40,12 @@ type Event struct {
 	Wallets       List[string]  `json:"wallets,omitzero"`        // that the transaction pays or spends
 	Addresses     List[Receipt] `json:"addresses,omitzero"`      // its outputs to them
 
+	// These are as in the [Transaction] when the event was made. A change of State alone,
+	// within one status, brings no event.
+	State  TxState `json:"state,omitempty"`
+	Reason string  `json:"reason,omitempty"`
+	LostTo string  `json:"lost_to,omitempty"`
+
 	Order *Order `json:"order,omitempty"` // as it then stood, in an [EventOrder]
 }
 
@@ -68,6 +74,9 @@ func publicEvent(e events.Event) Event {
 		Confirmations: e.Confirmations,
 		Wallets:       listOf(e.Wallets),
 		Addresses:     listOf(receipts),
+		State:         TxState(e.State),
+		Reason:        e.Reason,
+		LostTo:        e.LostTo,
 	}
 	if e.Order != nil {
 		event.Order = new(publicOrder(*e.Order))

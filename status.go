@@ -154,7 +154,11 @@ type Filter struct {
 
 // Status describes the node. It is cheap enough to poll for a progress bar.
 func (n *Node) Status() (Status, error) {
-	return node.Read(n.engine, func(s *node.State) (Status, error) { return publicStatus(s), nil })
+	status, err := node.Read(n.engine, func(s *node.State) (Status, error) { return publicStatus(s), nil })
+	if err != nil {
+		return Status{}, err
+	}
+	return status, n.engine.MakeEventsDurable(status.LastEvent)
 }
 
 func publicStatus(s *node.State) Status {

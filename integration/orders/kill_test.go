@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strconv"
 	"sync"
 	"testing"
@@ -107,13 +106,6 @@ func newDaemon(t *testing.T, s *shop) *daemon {
 	d := &daemon{shop: s, binary: buildCommand(t)}
 	d.up.Lock()
 	return d
-}
-
-func buildCommand(t *testing.T) string {
-	dir := t.TempDir()
-	out, err := exec.Command("go", "build", "-o", dir, "../../cmd/spvnode").CombinedOutput()
-	require.NoError(t, err, "%s", out)
-	return filepath.Join(dir, "spvnode")
 }
 
 // start returns once the daemon has said where it listens.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -20,7 +21,7 @@ func TestOrderIsPaidInTwoPartsAndThenOverpaid(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		s := newShop(t, w)
 		s.Follow(s.peer)
-		order := s.order("1", 2, time.Hour)
+		order := s.order("1", 2, 10*time.Minute)
 		s.expect(order, "unpaid", 0)
 
 		first := s.broadcast(s.payment(order, 3000))
@@ -40,7 +41,7 @@ func TestOrderIsPaidInTwoPartsAndThenOverpaid(t *testing.T) {
 		assert.Equal(t, []string{first.TxID(), second.TxID()}, got.TxIDs)
 
 		// Neither more money, the expiry, new blocks nor lost peers change the state.
-		time.Sleep(time.Hour)
+		time.Sleep(10 * time.Minute)
 		w.Mine(s.payment(order, 1000))
 		settle()
 		s.peer.SetDown(true)
@@ -100,8 +101,13 @@ func TestReplacementAndReorgMoveAnOrderBack(t *testing.T) {
 		order := s.order("1", 1, 0)
 		pending := s.broadcast(s.payment(order, price))
 		settle()
-		w.Mine(w.DoubleSpend(pending))
+		rival := w.DoubleSpend(pending)
+		w.Mine(rival)
 		settle()
+		events := s.events()
+		lost := events[slices.IndexFunc(events, func(e spvnode.Event) bool { return e.Type == spvnode.EventConflicted })]
+		assert.Equal(t, spvnode.TxConflicted, lost.State)
+		assert.Equal(t, rival.TxID(), lost.LostTo)
 		s.expect(order, "unpaid confirming unpaid", 0)
 
 		mined := s.broadcast(s.payment(order, price))

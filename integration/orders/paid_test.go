@@ -16,6 +16,9 @@ import (
 	"github.com/spvnode/spvnode/testnet"
 )
 
+// longEnough outlasts every timeout of the scan.
+const longEnough = 5 * time.Minute
+
 // rivalChain must be made before the clock moves, to begin as the world's chain does.
 func rivalChain(w *world.World, blocks int) *world.World {
 	rival := w.NewChain(testnet.ChainOptions{Seed: 1})
@@ -25,7 +28,7 @@ func rivalChain(w *world.World, blocks int) *world.World {
 
 func TestPendingPaymentIsPaidOnlyOnTheWordOfAPeer(t *testing.T) {
 	neverPaid := func(t *testing.T, s *shop, order spvnode.Order) {
-		assert.False(t, s.paidWithin(time.Hour, spvnode.WaitRequest{Target: order.Address}))
+		assert.False(t, s.paidWithin(longEnough, spvnode.WaitRequest{Target: order.Address}))
 		assert.NotContains(t, s.statesTold(order), " paid")
 	}
 	acceptPending := func(order spvnode.Order) spvnode.WaitRequest {
@@ -40,7 +43,7 @@ func TestPendingPaymentIsPaidOnlyOnTheWordOfAPeer(t *testing.T) {
 		s.sync()
 		s.Restart()
 		s.Follow(rival.HonestPeer(t).Away(200 * time.Millisecond))
-		assert.False(t, s.paidWithin(time.Hour, acceptPending(order)))
+		assert.False(t, s.paidWithin(longEnough, acceptPending(order)))
 		s.expect(order, "unpaid confirming unpaid", 0)
 	})
 	world.RunNamed(t, "every peer refuses it", func(t *testing.T, w *world.World) {
@@ -60,7 +63,7 @@ func TestPendingPaymentIsPaidOnlyOnTheWordOfAPeer(t *testing.T) {
 		s.Restart()
 		s.Options.Mempool = spvnode.NoMempool
 		s.Follow(rival.HonestPeer(t))
-		assert.False(t, s.paidWithin(time.Hour, acceptPending(order)))
+		assert.False(t, s.paidWithin(longEnough, acceptPending(order)))
 	})
 	world.RunNamed(t, "a peer still holds it", func(t *testing.T, w *world.World) {
 		s := newShop(t, w)
@@ -85,7 +88,7 @@ func TestPaymentOnALosingBranchIsNotPaidBeforeThePeersAreHeard(t *testing.T) {
 		w.Mine(payment)
 		w.MineBlocks(2, 0)
 		s.Follow(s.peer, best.HonestPeer(t).Away(500*time.Millisecond))
-		assert.False(t, s.paidWithin(time.Hour, spvnode.WaitRequest{Target: order.Address}))
+		assert.False(t, s.paidWithin(longEnough, spvnode.WaitRequest{Target: order.Address}))
 		assert.Zero(t, s.timesSettled(payment))
 		assert.NotContains(t, s.statesTold(order), " paid")
 	})
@@ -136,11 +139,11 @@ func TestWaitDoesNotSayPaidBecauseTheNodeStops(t *testing.T) {
 		s, request, silent := storedPayment(t, w)
 		s.Follow(silent)
 		underWay := make(chan bool)
-		go func() { underWay <- s.paidWithin(time.Hour, request) }()
+		go func() { underWay <- s.paidWithin(longEnough, request) }()
 		time.Sleep(time.Second)
 		s.Stop()
 		assert.False(t, <-underWay)
-		assert.False(t, s.paidWithin(time.Hour, request), "a wait that begins after the stop")
+		assert.False(t, s.paidWithin(longEnough, request), "a wait that begins after the stop")
 
 		s.sync()
 		assert.True(t, s.paidWithin(0, request))
@@ -151,7 +154,7 @@ func TestWaitDoesNotOutrunARunThatIsStarting(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		s, request, silent := storedPayment(t, w)
 		early := make(chan bool)
-		go func() { early <- s.paidWithin(time.Hour, request) }()
+		go func() { early <- s.paidWithin(longEnough, request) }()
 		synctest.Wait()
 		s.Follow(silent)
 		assert.False(t, <-early)
@@ -163,7 +166,7 @@ func TestWaitWithoutARunAnswersAsOfTheLastSync(t *testing.T) {
 		s, request, _ := storedPayment(t, w)
 		start := time.Now()
 		for range 10 {
-			assert.True(t, s.paidWithin(time.Hour, request))
+			assert.True(t, s.paidWithin(longEnough, request))
 		}
 		assert.Equal(t, time.Second, time.Since(start))
 	})

@@ -96,6 +96,11 @@ func (b *Builder) blockEvent(t Type, height int32) Event {
 
 func (b *Builder) txEvent(t Type, u ledger.Update) Event {
 	event := Event{Type: t, TxID: u.ID.String(), Net: u.Net, Outputs: OutputsOf(u.Entry, b.Labels, b.Params)}
+	event.State = u.Outcome.State
+	event.Reason = u.Outcome.Reason
+	if u.Outcome.LostTo != nil {
+		event.LostTo = u.Outcome.LostTo.String()
+	}
 	if u.Block != nil {
 		event.Height = new(u.Block.Height)
 		event.Hash = u.Block.Hash.String()

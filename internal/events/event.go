@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/orders"
 	"github.com/spvnode/spvnode/internal/store"
 )
@@ -41,6 +42,10 @@ type Event struct {
 	Confirmations int32    `json:"confirmations,omitempty"`
 	Wallets       []string `json:"wallets,omitempty"`
 	Outputs       []Output `json:"addresses,omitempty"`
+
+	State  ledger.State `json:"state,omitempty"`
+	Reason string       `json:"reason,omitempty"`
+	LostTo string       `json:"lost_to,omitempty"`
 
 	Order *orders.Summary `json:"order,omitempty"`
 }

@@ -103,3 +103,29 @@ func (n *Node) useLog(log *events.Log, f func(*State) error) error {
 		return f(s)
 	})
 }
+
+// MakeEventsDurable has the events up to the one with that ID survive a power cut. Call
+// it before telling a client of an ID, or that could be given to another event.
+func (n *Node) MakeEventsDurable(id uint64) error {
+	if id <= n.durableEventID.Load() {
+		return nil
+	}
+	for {
+		var disk *store.Store
+		log, err := Read(n, func(s *State) (*events.Log, error) {
+			disk = s.Store
+			return s.Events, nil
+		})
+		if err != nil {
+			return err
+		}
+		syncErr := disk.Sync() // without the lock
+		err = n.useLog(log, func(*State) error { return syncErr })
+		if err == nil {
+			n.durableEventID.Store(id)
+		}
+		if !errors.Is(err, errRepaired) {
+			return err
+		}
+	}
+}

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
@@ -26,7 +28,9 @@ type Node struct {
 	Config
 	closing   chan struct{} // closed when Close begins
 	closeOnce sync.Once
-	drafting  chan struct{} // holds a value while a draft is being built
+
+	durableEventID atomic.Uint64 // see [Node.MakeEventsDurable]
+	drafting       chan struct{} // holds a value while a draft is being built
 
 	mu      sync.Mutex // guards everything below
 	state   *State     // replaced by a repair
@@ -51,6 +55,8 @@ type shared struct {
 
 	observers []func(*ledger.Ledger, *ledger.Changes)
 	warnings  map[string]string // by source
+
+	lookAheadCheckedAt time.Time // see [State.warnOfLookAhead]
 
 	// discloseTo, if set, records in place of this node what peers were shown.
 	discloseTo func(disclosure) error

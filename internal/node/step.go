@@ -28,6 +28,7 @@ func (s *State) step(b *store.Batch) error {
 	for _, notice := range out.Notices {
 		s.log.Warn(notice)
 	}
+	s.warnOfLookAhead(now)
 	if s.run != nil {
 		s.run.send(&out)
 	}
