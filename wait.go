@@ -60,6 +60,9 @@ type WaitResult struct {
 // network's tip, with every block searched for the address, and a pending payment counts
 // only once a peer has shown it in this run. Without a run, that is as of the last sync.
 // A node that has just been opened first allows a second for Run to begin.
+//
+// A wait for a transaction fails with [ErrNotFound] once that has lost: to a confirmed
+// one, or to a broadcast of ours that a peer holds. The error names the winner.
 func (n *Node) Wait(ctx context.Context, request WaitRequest) (WaitResult, error) {
 	target, err := parseTarget(request.Target, n.engine.Params)
 	if err != nil {

@@ -3,6 +3,7 @@ package ledger
 
 import (
 	"bytes"
+	"context"
 	"encoding/hex"
 	"testing"
 	"time"
@@ -69,7 +70,7 @@ func TestAbandoningAParentInventsNoMoney(t *testing.T) {
 	})
 }
 
-func TestDoubleSpentPaymentNamesTheWinner(t *testing.T) {
+func TestDoubleSpentPaymentNamesTheWinnerAndEndsAWait(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		payment := w.Payment(0)
 		require.NoError(t, w.Chain.Broadcast(payment))
@@ -82,6 +83,42 @@ func TestDoubleSpentPaymentNamesTheWinner(t *testing.T) {
 		require.Equal(t, spvnode.TxConflicted, lost.State)
 		require.Equal(t, rival.TxID(), lost.LostTo)
 		require.Equal(t, spvnode.TxConfirmed, detailOf(node, rival).State)
+		requireWaitEnds(t, node, payment, rival)
+	})
+}
+
+func requireWaitEnds(t *testing.T, node *world.Node, loser, winner *wire.MsgTx) {
+	t.Helper()
+	result, err := waitAnHour(t, node, loser)
+	require.ErrorIs(t, err, spvnode.ErrNotFound)
+	require.ErrorContains(t, err, winner.TxID())
+	require.False(t, result.Done)
+}
+
+func waitAnHour(t *testing.T, node *world.Node, tx *wire.MsgTx) (spvnode.WaitResult, error) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+	defer cancel()
+	return node.Wait(ctx, spvnode.WaitRequest{Target: tx.TxID(), Confirmations: 1})
+}
+
+func TestOnlyOurOwnPendingReplacementEndsAWait(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
+		require.NoError(t, w.Chain.Broadcast(spend))
+		node := w.WalletNode(t, spvnode.Bloom)
+		peer := w.HonestPeer(t)
+		node.SyncWith(peer)
+		rival := w.Chain.DoubleSpend(spend)
+		require.NoError(t, w.Chain.Broadcast(rival))
+		node.SyncWith(peer)
+		require.Equal(t, spvnode.TxReplaced, detailOf(node, spend).State)
+		_, err := waitAnHour(t, node, spend)
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+
+		ours := w.Chain.DoubleSpend(rival)
+		node.MustBroadcast(ours)
+		node.SyncWith(peer)
+		requireWaitEnds(t, node, spend, ours)
 	})
 }
 

@@ -28,7 +28,8 @@ func waitCommand() *cli.Command {
 		Description: `Exits with 0 once that is so, and with 1 if the time runs out. Payments to an address add
 up towards --amount. With --confirmations 0 a pending payment is enough, though it
 rests on a peer's word and may never be mined. For an order's address, the amount and
-the depth are the order's unless you give them.
+the depth are the order's unless you give them. A wait for a TXID also exits with 1 once
+that has lost to a confirmed transaction, or to your own replacement that a peer holds.
 
 It works through a running daemon, and if that stops, waits for it to start again. Without
 one, it follows the chain itself, and makes way for a daemon that starts meanwhile.`,

@@ -1,11 +1,13 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/paid"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
@@ -17,23 +19,51 @@ type Target struct {
 	TxID   chainhash.Hash
 }
 
-// AwaitPayment returns once target is paid on those terms. If ctx ends first, it
-// returns how things stand with the context's error.
+// AwaitPayment returns once target is paid on those terms, or fails once it is a
+// transaction that has lost. If ctx ends first, it returns how things stand with the
+// context's error.
 func (n *Node) AwaitPayment(ctx context.Context, target Target, terms paid.Terms) (paid.Verdict, error) {
 	var verdict paid.Verdict
-	isPaid := func(s *State) (bool, error) {
+	var lost error
+	isDecided := func(s *State) (bool, error) {
 		facts, err := s.factsOf(target)
 		verdict = paid.Judge(terms, facts)
-		return verdict.Paid, err
+		lost = s.checkNotLost(target)
+		return verdict.Paid || lost != nil, err
 	}
-	if err := n.Wait(ctx, isPaid); err != nil {
+	if err := n.Wait(ctx, isDecided); err != nil {
 		verdict.Paid = false
 		return verdict, err
 	}
 	n.awaitStartingRun(ctx)
-	err := n.Wait(ctx, isPaid)
+	err := n.Wait(ctx, isDecided)
+	err = cmp.Or(err, lost)
 	verdict.Paid = err == nil
 	return verdict, err
+}
+
+// checkNotLost fails if target is a transaction that lost to a block of a trusted
+// chain, or to a broadcast of ours that a peer holds. Another pending rival decides
+// nothing, since a peer can invent one.
+func (s *State) checkNotLost(target Target) error {
+	if target.Script != nil {
+		return nil
+	}
+	outcome := s.Ledger.Outcome(target.TxID)
+	inBlock := outcome.State == ledger.StateConflicted && paid.IsCurrent(trustedScan{s})
+	switch {
+	case inBlock && outcome.LostTo == nil:
+		return NotFound(fmt.Errorf("transaction %s cannot be mined, as a reorg undid its coinbase", target.TxID))
+	case inBlock:
+		return NotFound(fmt.Errorf("transaction %s has lost to %s, which is confirmed", target.TxID, outcome.LostTo))
+	case outcome.State == ledger.StateReplaced && s.isOursAndHeld(*outcome.LostTo):
+		return NotFound(fmt.Errorf("transaction %s was replaced by our broadcast %s", target.TxID, outcome.LostTo))
+	}
+	return nil
+}
+
+func (s *State) isOursAndHeld(id chainhash.Hash) bool {
+	return s.Ledger.Outcome(id).Held && s.Ledger.Record(id).Local
 }
 
 func (s *State) factsOf(target Target) (paid.Facts, error) {
