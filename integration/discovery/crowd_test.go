@@ -108,7 +108,7 @@ func (trial trial) run(t *testing.T, w *world.World, seed uint64) outcome {
 		if got.Messages[wire.CmdGetData]+got.Messages[wire.CmdGetCFilters] > 0 {
 			o.peersUsed++
 		}
-		if slices.ContainsFunc(got.Filters, showsSomething) {
+		if peer.HasWalletFilter() {
 			o.filterHolders++
 		}
 	}
@@ -121,9 +121,4 @@ func (trial trial) run(t *testing.T, w *world.World, seed uint64) outcome {
 		require.LessOrEqual(t, o.answersPerBlock, 1.1)
 	}
 	return o
-}
-
-// showsSomething tells the wallet's filter from the blank one that measures a peer's speed.
-func showsSomething(load *wire.MsgFilterLoad) bool {
-	return slices.ContainsFunc(load.Filter, func(b byte) bool { return b != 0 })
 }

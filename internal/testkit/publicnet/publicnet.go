@@ -221,11 +221,11 @@ func (n *Network) Connected(status spvnode.Status) []*Peer {
 	return connected
 }
 
-// FilterHolders counts the peers that have been given a BIP37 filter.
+// FilterHolders counts the peers that have been given the wallet's BIP37 filter.
 func (n *Network) FilterHolders() int {
 	holders := 0
 	for _, peer := range n.Peers {
-		if len(peer.Received().Filters) > 0 {
+		if peer.HasWalletFilter() {
 			holders++
 		}
 	}

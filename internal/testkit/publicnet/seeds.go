@@ -20,13 +20,21 @@ const (
 )
 
 func (n *Network) startSeeds() {
-	for _, name := range seedNames {
-		n.world.Network.SetNameFunc(name, func() []netip.Addr { return n.seedAnswer(wire.SFNodeNetwork) })
+	for i, name := range seedNames {
+		// The seeds answer in a fixed order, so that a run can be repeated.
+		delay := time.Duration(i+1) * 7 * time.Millisecond
+		n.addList(name, wire.SFNodeNetwork, delay)
 		for _, services := range network.UsualFilters {
-			filtered := fmt.Sprintf("x%x.%s", uint64(services), name)
-			n.world.Network.SetNameFunc(filtered, func() []netip.Addr { return n.seedAnswer(services) })
+			n.addList(fmt.Sprintf("x%x.%s", uint64(services), name), services, delay)
 		}
 	}
+}
+
+func (n *Network) addList(name string, services wire.ServiceFlag, delay time.Duration) {
+	n.world.Network.SetNameFunc(name, func() []netip.Addr {
+		time.Sleep(delay)
+		return n.seedAnswer(services)
+	})
 }
 
 func (n *Network) seedAnswer(services wire.ServiceFlag) []netip.Addr {

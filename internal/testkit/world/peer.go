@@ -102,3 +102,14 @@ func (p *Peer) SetDown(down bool) {
 		p.Drop()
 	}
 }
+
+// HasWalletFilter reports whether the peer has been given a BIP37 filter other
+// than the blank one with which a node measures its speed.
+func (p *Peer) HasWalletFilter() bool {
+	for _, load := range p.Received().Filters {
+		if slices.ContainsFunc(load.Filter, func(b byte) bool { return b != 0 }) {
+			return true
+		}
+	}
+	return false
+}
