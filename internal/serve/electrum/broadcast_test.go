@@ -201,6 +201,22 @@ func TestBroadcastThatTheNodeRefuses(t *testing.T) {
 	})
 }
 
+func TestBroadcastWithAnAbsurdFee(t *testing.T) {
+	inLab(t, func(t lab) {
+		w := newWorld(t)
+		payment := w.chain.Pay(w.wallet.Script(0, 0), 100_000_000)
+		w.chain.Mine(payment)
+		w.run(spvnode.Bloom)
+		tx := w.chain.Sweep(testnet.CoinOf(payment, 0))
+		for tx.TxOut[0].Value > 90_000_000 {
+			tx = w.chain.DoubleSpend(tx) // doubles the fee
+		}
+		c := w.dial()
+		c.expectRefusal(tx, wordsHighFee)
+		w.expectNotServed(c, tx)
+	})
+}
+
 func TestUnknownReasonIsPassedOn(t *testing.T) {
 	require.Regexp(t, "^"+wordsOther+".*takes no unconfirmed", refusalFor("it takes no unconfirmed transactions").Message)
 }
