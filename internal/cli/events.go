@@ -71,7 +71,7 @@ func (p *eventPrinter) follow(ctx context.Context, daemon *api.Client) error {
 		p.last = status.LastEvent
 		p.console.notef("Waiting for events after #%d. Ctrl-C stops.", p.last)
 	}
-	for {
+	for daemon != nil {
 		err := p.printStream(ctx, daemon)
 		daemon.Close()
 		if !errors.Is(err, api.ErrGone) {
@@ -81,13 +81,11 @@ func (p *eventPrinter) follow(ctx context.Context, daemon *api.Client) error {
 		restart, cancel := context.WithTimeout(ctx, restartTimeout)
 		daemon = p.dialWhenUp(restart)
 		cancel()
-		if ctx.Err() != nil {
-			return nil
-		}
-		if daemon == nil {
+		if daemon == nil && ctx.Err() == nil {
 			return fmt.Errorf("%w: go on later with --after %d", errNoDaemon, p.last)
 		}
 	}
+	return nil
 }
 
 func (p *eventPrinter) printStream(ctx context.Context, daemon *api.Client) error {

@@ -24,9 +24,9 @@ func (d *daemon) newToken(name string, scope token.Scope) string {
 	return issued.Secret
 }
 
-func (d *daemon) sendAs(secret, pattern, body string) answer {
+func (d *daemon) sendAs(secret, pattern string) answer {
 	d.t.Helper()
-	return d.send(pattern, body, "Authorization", "Bearer "+secret)
+	return d.send(pattern, "", "Authorization", "Bearer "+secret)
 }
 
 func TestEachScopeOpensWhatItShould(t *testing.T) {
@@ -51,7 +51,7 @@ func TestEachScopeOpensWhatItShould(t *testing.T) {
 		secret := d.newToken(string(scope), scope)
 		for pattern, refused := range refusedBy {
 			// The unknown parameter stops a request that gets past the guard.
-			a := d.sendAs(secret, pattern+"?unknown=1", "")
+			a := d.sendAs(secret, pattern+"?unknown=1")
 			want := http.StatusBadRequest
 			if rank < refused {
 				want = http.StatusForbidden
@@ -72,7 +72,8 @@ func TestOnlyKnownRoutesArePublicOrPostWithAReadToken(t *testing.T) {
 		}
 	}
 	assert.ElementsMatch(t, []string{"GET /v1/hello", "GET /healthz", "GET /openapi.json"}, public)
-	assert.ElementsMatch(t, []string{"/v1/proof/verify", "/v1/psbt/show", "/v1/psbt/combine", "/v1/psbt/finalize"}, readingPosts)
+	changeNothing := []string{"/v1/proof/verify", "/v1/psbt/show", "/v1/psbt/combine", "/v1/psbt/finalize"}
+	assert.ElementsMatch(t, changeNothing, readingPosts)
 }
 
 func TestTokenOutlastsARestartAndIsNowhereOnTheDisk(t *testing.T) {
@@ -88,21 +89,21 @@ func TestTokenOutlastsARestartAndIsNowhereOnTheDisk(t *testing.T) {
 		return err
 	}))
 	d.start(addr)
-	assert.Equal(t, http.StatusOK, d.sendAs(secret, "GET /v1/balance", "").status)
-	assert.Equal(t, http.StatusUnauthorized, d.sendAs(secret+"A", "GET /v1/balance", "").status)
+	assert.Equal(t, http.StatusOK, d.sendAs(secret, "GET /v1/balance").status)
+	assert.Equal(t, http.StatusUnauthorized, d.sendAs(secret+"A", "GET /v1/balance").status)
 
 	_, err := d.client.NewToken("shop", token.All)
 	assert.ErrorIs(t, err, spvnode.ErrInvalid)
 	require.NoError(t, d.client.RevokeToken("shop"))
 	d.newToken("shop", token.Read)
 	d.start(d.stop())
-	assert.Equal(t, http.StatusUnauthorized, d.sendAs(secret, "GET /v1/balance", "").status)
+	assert.Equal(t, http.StatusUnauthorized, d.sendAs(secret, "GET /v1/balance").status)
 }
 
 func TestRevokingATokenEndsItsStreamAndNoOther(t *testing.T) {
 	inVirtualTime(t, func(t *testing.T, d *daemon) {
-		revoked := d.sendAs(d.newToken("old", token.Read), "GET /v1/events", "")
-		kept := d.sendAs(d.newToken("new", token.Read), "GET /v1/events", "")
+		revoked := d.sendAs(d.newToken("old", token.Read), "GET /v1/events")
+		kept := d.sendAs(d.newToken("new", token.Read), "GET /v1/events")
 		start := time.Now()
 		require.NoError(t, d.client.RevokeToken("old"))
 		_, err := io.ReadAll(revoked.body)
@@ -123,15 +124,15 @@ func TestOnlyTheLatestPageTokensStayValid(t *testing.T) {
 			secrets = append(secrets, issued.Secret)
 			time.Sleep(time.Second)
 		}
-		assert.Equal(t, http.StatusUnauthorized, d.sendAs(secrets[0], "GET /v1/status", "").status)
-		assert.Equal(t, http.StatusOK, d.sendAs(secrets[1], "GET /v1/status", "").status)
-		assert.Equal(t, http.StatusForbidden, d.sendAs(secrets[1], "POST /v1/tokens/page", "").status)
+		assert.Equal(t, http.StatusUnauthorized, d.sendAs(secrets[0], "GET /v1/status").status)
+		assert.Equal(t, http.StatusOK, d.sendAs(secrets[1], "GET /v1/status").status)
+		assert.Equal(t, http.StatusForbidden, d.sendAs(secrets[1], "POST /v1/tokens/page").status)
 		tokens, err := d.client.Tokens()
 		require.NoError(t, err)
 		assert.Len(t, tokens, 1)
 
 		require.NoError(t, d.client.RevokeToken(token.PageName))
-		assert.Equal(t, http.StatusUnauthorized, d.sendAs(secrets[100], "GET /v1/status", "").status)
+		assert.Equal(t, http.StatusUnauthorized, d.sendAs(secrets[100], "GET /v1/status").status)
 	})
 }
 
@@ -139,7 +140,7 @@ func TestDaemonProvesThatItKnowsAToken(t *testing.T) {
 	d := newDaemon(t)
 	secret := d.newToken("page", token.Read)
 	greet := func(id string) (greeting hello) {
-		a := d.sendAs("", "GET /v1/hello?challenge=abc&token_id="+id, "")
+		a := d.sendAs("", "GET /v1/hello?challenge=abc&token_id="+id)
 		require.NoError(t, json.NewDecoder(a.body).Decode(&greeting))
 		return greeting
 	}
@@ -150,14 +151,14 @@ func TestDaemonProvesThatItKnowsAToken(t *testing.T) {
 
 func TestHealthFollowsTheNodeAndNeedsNoToken(t *testing.T) {
 	inVirtualTime(t, func(t *testing.T, d *daemon) {
-		check := func() answer { return d.sendAs("", "GET /healthz", "") }
+		check := func() answer { return d.sendAs("", "GET /healthz") }
 		d.sync()
 		assert.Equal(t, http.StatusServiceUnavailable, check().status, "synced, but not running")
 
 		peer := d.world.HonestPeer(t)
 		d.run(peer.Addr())
 		assert.JSONEq(t, `{"status":"ok"}`, check().text(t))
-		assert.Equal(t, http.StatusOK, d.sendAs("", "HEAD /healthz", "").status)
+		assert.Equal(t, http.StatusOK, d.sendAs("", "HEAD /healthz").status)
 
 		peer.SetDown(true)
 		time.Sleep(time.Second)

@@ -111,8 +111,8 @@ func (b *tab) set(selector, value string) {
 		for (const type of ["input", "change"]) field.dispatchEvent(new Event(type))`, selector, value))
 }
 
-// toggleWallet chooses a wallet, or all if it was chosen.
-func (b *tab) toggleWallet(name string) { b.click(fmt.Sprintf(`#wallets button[value=%q]`, name)) }
+// savingsButton chooses the wallet named savings, or all wallets if that was chosen.
+const savingsButton = `#wallets button[value="savings"]`
 
 // holdAnswers keeps from the page the answers to requests whose URL has a text, until
 // releaseAnswers. The daemon gets the requests and carries them out.

@@ -16,7 +16,9 @@ func TestEveryRouteNeedsTheToken(t *testing.T) {
 			continue
 		}
 		pattern := rt.method + " " + rt.path
-		for _, authorization := range []string{"", "Bearer", "Bearer wrong", "Bearer " + token[1:], "Bearer " + token + "A", "Basic " + token, token} {
+		for _, authorization := range []string{
+			"", "Bearer", "Bearer spv_wrong", "Bearer " + token[1:], "Bearer " + token + "A", "Basic " + token, token,
+		} {
 			a := d.send(pattern+"?token="+token, "", "Authorization", authorization)
 			assert.Equal(t, http.StatusUnauthorized, a.status, "%s with %q", pattern, authorization)
 			assert.Contains(t, a.text(t), cookieFile)

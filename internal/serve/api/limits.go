@@ -128,6 +128,7 @@ const (
 	noQueue      queue = iota
 	queueLists         // may hold a whole ledger in memory
 	queueBulk          // may have a huge body
+	queuePSBTs         // may have a large body, from a token that can only read
 	queueMeasure       // runs a second node
 )
 
@@ -135,6 +136,7 @@ func newQueues() map[queue]slots {
 	return map[queue]slots{
 		queueLists:   make(slots, 8),
 		queueBulk:    make(slots, 1),
+		queuePSBTs:   make(slots, 2),
 		queueMeasure: make(slots, 1),
 	}
 }

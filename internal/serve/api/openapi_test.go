@@ -32,7 +32,7 @@ type contract struct {
 }
 
 func newContract(d *daemon) *contract {
-	text := d.sendAs("", "GET /openapi.json", "").text(d.t)
+	text := d.sendAs("", "GET /openapi.json").text(d.t)
 	document, err := openapi3.NewLoader().LoadFromData([]byte(text))
 	require.NoError(d.t, err)
 	require.NoError(d.t, document.Validate(d.t.Context()))
@@ -113,7 +113,7 @@ func TestOpenAPIFileHasTheRealRoutes(t *testing.T) {
 				assert.NotEmpty(t, p.Value.Description, "%s?%s", path, p.Value.Name)
 			}
 			documented[method+" "+path] = scope(op.Extensions["x-scope"].(string))
-			refused := d.sendAs("", method+" "+path, "").status == http.StatusUnauthorized
+			refused := d.sendAs("", method+" "+path).status == http.StatusUnauthorized
 			assert.Equal(t, refused, len(*op.Security) > 0, path)
 		}
 	}
@@ -146,6 +146,7 @@ func TestOpenAPIFileDescribesTheRealAnswers(t *testing.T) {
 		c.useSpending(signed.Bytes())
 		c.useDaemon()
 		c.readAll()
+		c.ok("POST /v1/restore?skip=0", d.send("GET /v1/backup", "").text(t))
 		c.ok("POST /v1/rescan", `{"from":{"height":100}}`)
 		c.ok("POST /v1/watches/remove?wallet=default", `[]`)
 
@@ -158,9 +159,7 @@ func TestOpenAPIFileDescribesTheRealAnswers(t *testing.T) {
 			}
 		}
 		for _, rt := range d.server.routes {
-			if !c.succeeded[rt.name] {
-				t.Logf("no answer of %s %s was checked", rt.method, rt.path)
-			}
+			assert.True(t, c.succeeded[rt.name], "add a request for %s %s to this test", rt.method, rt.path)
 		}
 	})
 }
@@ -182,14 +181,23 @@ func (c *contract) useLedger(txid, peer string) {
 }
 
 func (c *contract) useSpending(signed []byte) {
-	txid := decoded[txidBody](c.t, c.ok("POST /v1/broadcast", `{"hex":"`+hex.EncodeToString(signed)+`"}`)).TxID
+	transaction := `{"hex":"` + hex.EncodeToString(signed) + `"}`
+	c.ok("POST /v1/psbt/finalize", transaction)
+	txid := decoded[txidBody](c.t, c.ok("POST /v1/broadcast", transaction)).TxID
 	c.ok("GET /v1/delivery?txid="+txid, "")
 	c.ok("POST /v1/bump", `{"txid":"`+txid+`","fee_rate":50}`)
 	c.ok("POST /v1/broadcast/abandon", `{"txid":"`+txid+`"}`)
 	payee := c.world.Addresses(50)[48]
 	spend := `{"wallet":"default","fee_rate":2,"payments":[{"address":"` + payee + `","value_sat":2000}]}`
 	draft := decoded[spvnode.PSBT](c.t, c.ok("POST /v1/spend", spend))
-	c.ok("POST /v1/psbt/show", `{"psbts":["`+base64.StdEncoding.EncodeToString(draft.PSBT)+`"]}`)
+	psbts := `{"psbts":["` + base64.StdEncoding.EncodeToString(draft.PSBT) + `"]}`
+	c.ok("POST /v1/psbt/show", psbts)
+	c.ok("POST /v1/psbt/combine", psbts)
+	drafts := decoded[[]spvnode.Draft](c.t, c.ok("GET /v1/drafts", ""))
+	c.ok("POST /v1/drafts/drop", `{"ids":["`+drafts[0].ID+`"]}`)
+	coin := `{"items":["` + drafts[0].Coins[0] + `"]}`
+	c.ok("POST /v1/freeze", coin)
+	c.ok("POST /v1/unfreeze", coin)
 }
 
 func (c *contract) useDaemon() {

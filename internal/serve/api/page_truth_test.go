@@ -79,7 +79,7 @@ func TestPageSendsItsTokenToNoOtherProgramOnThePort(t *testing.T) {
 		}
 		relay.ServeHTTP(w, r)
 	})}
-	go other.Serve(listener)
+	go func() { _ = other.Serve(listener) }()
 	defer other.Close()
 
 	b.await("#outage", "does not know this page’s token")
@@ -113,7 +113,7 @@ func TestPageShowsNoOldFigureAsCurrent(t *testing.T) {
 	b.holdAnswers("v1/")
 	b.await("#state", "Not answering")
 	b.expectNothingCurrent()
-	b.toggleWallet("savings")
+	b.click(savingsButton)
 	assert.Empty(t, b.text("#address")+b.text("#confirmed")+b.text("#history"))
 	b.releaseAnswers()
 	b.await("#address", savings.Address(0, 0))

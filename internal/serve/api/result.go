@@ -48,12 +48,7 @@ func rawBytes(content []byte) raw {
 	return func(w http.ResponseWriter) { writeBytes(w, http.StatusOK, content) }
 }
 
-func (send raw) write(w http.ResponseWriter) error {
-	send(w)
-	return nil
-}
-
-// A result that is not simply its own JSON writes and reads itself.
+// A page writes and reads itself.
 type (
 	resultWriter interface {
 		write(w http.ResponseWriter) error
@@ -64,10 +59,15 @@ type (
 )
 
 func writeResult[Result any](w http.ResponseWriter, result Result) error {
-	if writer, ok := any(result).(resultWriter); ok {
-		return writer.write(w)
+	switch result := any(result).(type) {
+	case raw:
+		result(w)
+		return nil
+	case resultWriter:
+		return result.write(w)
+	default:
+		return writeJSON(w, http.StatusOK, result)
 	}
-	return writeJSON(w, http.StatusOK, result)
 }
 
 func decodeResult[Result any](header http.Header, text []byte) (Result, error) {

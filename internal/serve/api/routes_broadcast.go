@@ -42,6 +42,7 @@ var finalize = operation[none, broadcastBody, spvnode.SignedTx]{
 	summary: "Check what signers returned, and get the finished transaction without sending it",
 	scope:   scopeRead,
 	maxBody: psbtBody,
+	queue:   queuePSBTs,
 	serve: func(r *request, _ none, body broadcastBody) (spvnode.SignedTx, error) {
 		return r.node.Finalize(r.Context(), body.request())
 	},

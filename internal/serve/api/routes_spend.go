@@ -66,6 +66,7 @@ var explainPSBT = operation[none, psbtsBody, spvnode.PSBT]{
 	summary: "Say what a PSBT pays and whose signatures it lacks",
 	scope:   scopeRead,
 	maxBody: psbtBody,
+	queue:   queuePSBTs,
 	serve: func(r *request, _ none, body psbtsBody) (spvnode.PSBT, error) {
 		// Unlike ExplainPSBT, this ends when the client hangs up.
 		explained, err := r.node.CombinePSBT(r.Context(), body.PSBTs...)
@@ -86,6 +87,7 @@ var combinePSBT = operation[none, psbtsBody, spvnode.PSBT]{
 	summary: "Merge signed copies of one PSBT into one",
 	scope:   scopeRead,
 	maxBody: psbtBody,
+	queue:   queuePSBTs,
 	serve: func(r *request, _ none, body psbtsBody) (spvnode.PSBT, error) {
 		return r.node.CombinePSBT(r.Context(), body.PSBTs...)
 	},

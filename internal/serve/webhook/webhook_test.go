@@ -45,7 +45,7 @@ func newReceiver(t *testing.T, w *world.World) *receiver {
 	r := &receiver{url: "http://" + listener.Addr().String() + "/hook?token=private"}
 	r.answerWith(http.StatusNoContent)
 	server := &http.Server{Handler: r}
-	go server.Serve(listener)
+	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { server.Close() })
 	return r
 }
@@ -192,8 +192,8 @@ func TestAssign(t *testing.T) {
 			[]Config{{URL: "b"}, {Name: "shop", URL: "a"}},
 			[]assignment{{name: "2"}, {name: "shop", from: "1"}},
 		},
-		"name dropped":              {map[string]string{"shop": a}, []Config{{URL: "a"}}, []assignment{{name: "1", from: "shop"}}},
-		"a named place is not lent": {map[string]string{"shop": a}, []Config{{URL: "b"}}, []assignment{{name: "1"}}},
+		"name dropped": {map[string]string{"shop": a}, []Config{{URL: "a"}}, []assignment{{name: "1", from: "shop"}}},
+		"name kept":    {map[string]string{"shop": a}, []Config{{URL: "b"}}, []assignment{{name: "1"}}},
 		"named, with a new URL": {
 			map[string]string{"shop": a}, []Config{{Name: "shop", URL: "b"}}, []assignment{{name: "shop"}},
 		},
@@ -382,10 +382,11 @@ func TestOnlyA2xxPassesTheTestAndNoProblemShowsTheURL(t *testing.T) {
 		s := newShop(t, w)
 		r := newReceiver(t, w)
 		s.restart(Config{Name: "shop", URL: r.url, Types: []spvnode.EventType{spvnode.EventSettled}})
+		redirect := http.RedirectHandler("/elsewhere", http.StatusTemporaryRedirect)
 		for problem, answer := range map[string]http.HandlerFunc{
 			"":                            func(http.ResponseWriter, *http.Request) {},
 			"it answered with status 404": http.NotFound,
-			"it answered with status 307, and redirects are not followed": http.RedirectHandler("/elsewhere", 307).ServeHTTP,
+			"it answered with status 307, and redirects are not followed": redirect.ServeHTTP,
 			"no answer within 15s": func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
 			"EOF":                  func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 		} {

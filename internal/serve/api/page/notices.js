@@ -46,8 +46,8 @@ function* chainNotices(status) {
   }
   if (status.latest_birthday > status.target + 1) {
     yield notice("warn", "A birthday is past the best block.",
-      `Something is watched only from block ${count(status.latest_birthday)}, so payments to it until then are not counted. `,
-      "If that is a mistake, ", code("spvnode watch add"), " it again with an earlier birthday.");
+      `Something is watched only from block ${count(status.latest_birthday)}, `,
+      "so payments to it until then are not counted. If that is a mistake, ", code("spvnode watch add"), " it again with an earlier birthday.");
   }
 }
 
@@ -75,8 +75,9 @@ function gapNotice(gap) {
     shellWord(gap.descriptor),
   ].join(" ");
   return notice("warn", "A payment is not counted.",
-    "Wallet ", userText(gap.wallet), ` has ${plural(gap.uncounted_payments, "payment")} past its gap limit of ${gap.gap}, with `,
-    amount(gap.uncounted_sat), " unspent. To count it, run ", el("code", "command", command));
+    "Wallet ", userText(gap.wallet), ` has ${plural(gap.uncounted_payments, "payment")} `,
+    `past its gap limit of ${gap.gap}, with `, amount(gap.uncounted_sat), " unspent. To count it, run ",
+    el("code", "command", command));
 }
 
 function* webhookNotices(webhooks) {
