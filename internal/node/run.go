@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/scan"
@@ -29,6 +30,7 @@ type run struct {
 	peers          *p2p.Manager // replaced by a repair
 	connected      bool
 	addressBookDue time.Time
+	hangUps        sync.WaitGroup // waited for without the lock
 
 	// What those who wait were last woken for; see [run.shouldWake].
 	wasAtRest bool
@@ -132,10 +134,11 @@ func (r *run) send(out *scan.Output) {
 	}
 }
 
-// disconnect ends every connection.
+// disconnect begins to end every connection. That may take a second, so it is not
+// waited for under the lock.
 func (r *run) disconnect() {
 	r.connected = false
-	r.peers.Close()
+	r.hangUps.Go(r.peers.Close)
 }
 
 // shouldWake reports whether those who wait should look at the state after a step.

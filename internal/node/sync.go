@@ -84,6 +84,7 @@ func (n *Node) runUntil(ctx context.Context, options SyncOptions, isOver func(*S
 	r := &run{options: options, started: time.Now(), ended: make(chan struct{})}
 	peers, err := n.beginRun(r)
 	if err != nil {
+		r.hangUps.Wait()
 		return nil, err
 	}
 	defer close(r.ended)
@@ -210,6 +211,7 @@ func (s *State) connect(r *run) error {
 // endRun hangs up, stores what is left, and adds any failure to cause.
 func (n *Node) endRun(r *run, peers *p2p.Manager, cause error) (*Outcome, error) {
 	peers.Close() // this may take a moment, so not under the lock
+	defer r.hangUps.Wait()
 
 	n.mu.Lock()
 	defer n.mu.Unlock()
