@@ -16,15 +16,18 @@ var (
 	// ErrInvalid means that the caller's input was refused and nothing changed.
 	ErrInvalid = node.ErrInvalid
 
-	// ErrNotFound means that no such wallet, watch, order or transaction is known.
+	// ErrNotFound means that no such wallet, watch, order, transaction or block is known.
 	ErrNotFound = node.ErrNotFound
 
-	// ErrUnserved means that no peer offers what the mode needs.
+	// ErrUnserved means that no peer offers what the mode needs, or the block that was asked for.
 	ErrUnserved = node.ErrUnserved
 
 	// ErrNotScanned means that the wallet's next address may have been paid before, as
 	// its past is not searched yet. Try again once the wallet has synced.
 	ErrNotScanned = node.ErrNotScanned
+
+	// ErrClosed means that the node, or the search, has been closed.
+	ErrClosed = node.ErrClosed
 
 	// ErrEventsLost means that [Node.Events] cannot resume from where it was asked to.
 	ErrEventsLost = events.ErrLost

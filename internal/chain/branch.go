@@ -43,9 +43,10 @@ func (c *Chain) leadsThrough(p, start path) bool {
 // them keep their place. Reorgs link forwards only: one is garbage as soon as
 // every Branch has seen it.
 type reorg struct {
-	fork   int32
-	undone []entry // nil if there were over maxRival
-	next   *reorg  // nil until this one has happened
+	fork     int32
+	forkHash chainhash.Hash
+	undone   []entry // nil if there were over maxRival
+	next     *reorg  // nil until this one has happened
 }
 
 // A Branch is what one peer has shown of its chain. The zero value is a peer

@@ -115,11 +115,14 @@ func (c *Chain) Header(height int32) wire.BlockHeader {
 	if p == nil {
 		return wire.BlockHeader{}
 	}
-	e := &p.entries[i]
 	parent := p.parent
 	if i > 0 {
 		parent = p.entries[i-1].hash
 	}
+	return p.entries[i].header(parent)
+}
+
+func (e *entry) header(parent chainhash.Hash) wire.BlockHeader {
 	return wire.BlockHeader{
 		Version:    e.version(),
 		PrevBlock:  parent,
@@ -249,7 +252,7 @@ func (c *Chain) adopt(p path) {
 	}
 	tipIndex := max(min(p.fork+1, c.height), c.base) / PageSize
 	if p.fork < c.height {
-		*c.next = reorg{fork: p.fork, undone: undone, next: new(reorg)}
+		*c.next = reorg{fork: p.fork, forkHash: c.Hash(p.fork), undone: undone, next: new(reorg)}
 		c.next = c.next.next
 		for index := tipIndex + 1; index <= c.height/PageSize; index++ {
 			delete(c.cache, index)

@@ -53,6 +53,8 @@ type shared struct {
 	runExpected  bool // see [Node.ExpectRun]
 	runGraceOver bool // see [Node.awaitStartingRun]
 
+	calls chainCalls
+
 	observers []func(*ledger.Ledger, *ledger.Changes)
 	warnings  map[string]string // by source
 

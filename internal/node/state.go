@@ -46,6 +46,7 @@ type State struct {
 	*shared
 	builder     *events.Builder
 	writer      *writer
+	undoLog     *chain.UndoLog
 	orders      *orders.Book
 	trust       tipTrust
 	feeSamples  fee.Samples
@@ -103,6 +104,7 @@ func (s *State) load() error {
 	if err != nil {
 		return err
 	}
+	s.undoLog = s.Chain.UndoLog()
 	s.Labels = label.NewSet(snapshot.Labels)
 	s.feeSamples = fee.DecodeSamples(snapshot.Notes[feesNote])
 	s.drafts = drafts.Decode(snapshot.Notes[draftsNote])
@@ -184,6 +186,7 @@ func (s *State) restartScanner(cfg scan.Config) error {
 		s.trust.observe(false)
 		s.Ledger.ForgetHolders()
 	}
+	cfg.Requests = &s.calls.requests
 	stored := s.writer.stored
 	scanner, err := scan.New(cfg, s.Chain, s.Ledger, stored.scanned, stored.state, time.Now())
 	if err != nil {

@@ -29,6 +29,9 @@ func (s *State) step(b *store.Batch) error {
 		s.log.Warn(notice)
 	}
 	s.warnOfLookAhead(now)
+	if s.calls.requests.TakeNews() {
+		s.calls.waiters.wake()
+	}
 	if s.run != nil {
 		s.run.send(&out)
 	}
@@ -48,6 +51,9 @@ func (s *State) commit(out *scan.Output, b *store.Batch, now time.Time) error {
 		return err
 	}
 	if err := s.noteSentDrafts(b, out.Wallet.Records); err != nil {
+		return err
+	}
+	if err := s.addUndone(b); err != nil {
 		return err
 	}
 	if err := s.addEvents(b, out, now); err != nil {

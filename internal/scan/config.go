@@ -79,6 +79,9 @@ type Config struct {
 	// KeptFilter returns a compact filter from an earlier [Output], or nil.
 	// If it is nil itself, no filters are kept.
 	KeptFilter func(height int32) []byte
+
+	// Requests are what callers want beside the wallets. It may be nil.
+	Requests *Requests
 }
 
 func (c *Config) online() bool { return c.Mode != "" }

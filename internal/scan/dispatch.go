@@ -12,6 +12,7 @@ import (
 	"github.com/spvnode/spvnode/internal/scan/headers"
 	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/plan"
+	"github.com/spvnode/spvnode/internal/scan/searches"
 	"github.com/spvnode/spvnode/internal/scan/source"
 	"github.com/spvnode/spvnode/internal/scan/source/bip157"
 	"github.com/spvnode/spvnode/internal/scan/source/bip37"
@@ -21,11 +22,12 @@ import (
 // A dispatcher stands between the plan and the sources. It describes the scan to package
 // plan, and gives each assignment to the source of its method.
 type dispatcher struct {
-	env    source.Env
-	chain  *chain.Chain
-	tips   *headers.Tips
-	groups *groups.Set
-	dates  *dates
+	env      source.Env
+	chain    *chain.Chain
+	tips     *headers.Tips
+	groups   *groups.Set
+	searches *searches.Set
+	dates    *dates
 
 	merkle      *bip37.Source
 	compact     *bip157.Source
@@ -177,10 +179,11 @@ func (d *dispatcher) checkFilterHeaders() (changed bool) {
 // assign gives out what is missing, as far as peers have room. lentToMempool tells whose
 // BIP37 filter is not to be used for now.
 func (d *dispatcher) assign(lentToMempool func(*peers.Peer) bool) {
-	if len(d.groups.All()) == 0 {
+	if len(d.groups.All()) == 0 && !d.searches.HasScripts() {
 		return
 	}
 	d.describeGroups()
+	d.describeSearches()
 	gaveWork := false
 	for {
 		d.describeWork(lentToMempool)
@@ -208,7 +211,7 @@ func (d *dispatcher) start(a plan.Assignment) bool {
 	return d.sourceFor(a.Method).Assign(source.Assignment{
 		Peer:   p,
 		Range:  a.Range,
-		Target: d.groups.Target(a.Groups, a.Until),
+		Target: d.targetOf(a),
 		Depth:  a.Depth,
 		Urgent: a.Urgent,
 		Sole:   a.Sole,

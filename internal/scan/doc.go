@@ -15,7 +15,9 @@
 //     package headers knows of the peers' tips.
 //   - Is a sync over? [Scanner.Outcome].
 //
-// Package mempool deals with unconfirmed transactions.
+// Package mempool deals with unconfirmed transactions. [Requests] are what callers want
+// beside the wallets: blocks and filters (lookups.go), and searches that are not stored
+// (package searches), which go through the same plan and sources (searching.go).
 //
 // There is no scan position. Whatever calls for another search (a reorg, a new coin, a
 // peer caught lying, a rescan) just removes some coverage.

@@ -30,6 +30,9 @@ func (s *Scanner) Connected(now time.Time, info PeerInfo) {
 		for _, g := range s.groups.All() {
 			g.RenamePeer(formerIdentity, p.Identity)
 		}
+		for g := range s.requests.Searches.Groups {
+			g.RenamePeer(formerIdentity, p.Identity)
+		}
 	}
 	s.dispatcher.connect(p)
 	s.headers.Connect(p)
@@ -82,6 +85,7 @@ func (s *Scanner) release(p *peers.Peer) {
 	s.dispatcher.release(p)
 	s.headers.Release(p)
 	s.samples.fetcher.Release(p)
+	s.lookups.release(p)
 	s.mempool.Release(p)
 	s.broadcasts.Release(p)
 }
@@ -136,6 +140,7 @@ func (s *Scanner) onPong(p *peers.Peer, nonce uint64) (used bool) {
 	}
 	s.dispatcher.handlePong(p)
 	s.samples.fetcher.HandlePong(p)
+	s.lookups.handlePong(p)
 	return true
 }
 
@@ -147,7 +152,7 @@ func (s *Scanner) offerToAll(p *peers.Peer, msg wire.Message, size int) (used bo
 	}
 	relayed, mempoolProgress := s.mempool.Receive(p, msg)
 	aboutOurs := s.broadcasts.Receive(p, msg)
-	answered := s.dispatcher.receive(p, msg, size) || s.samples.fetcher.Receive(p, msg, size)
+	answered := s.dispatcher.receive(p, msg, size) || s.samples.fetcher.Receive(p, msg, size) || s.lookups.receive(p, msg, size)
 
 	if effect.Progress || mempoolProgress {
 		s.progress.restart(s.peers.Now())
@@ -165,6 +170,7 @@ func (s *Scanner) undoAbove(fork int32) {
 		s.ledger.Unplace()
 	}
 	s.samples.reset()
+	s.lookups.undoAbove(fork)
 	s.mempool.Restart()
 	s.stored.ConfirmedTip = min(s.stored.ConfirmedTip, fork)
 	if s.stored.AnnouncedTip > fork {

@@ -19,6 +19,7 @@ type applier struct {
 	ledger     *ledgerView
 	chain      *chain.Chain
 	groups     *groups.Set
+	requests   *Requests
 	dispatcher *dispatcher
 
 	// followedTip is the chain's tip when the ledger's changes were last followed. Those
@@ -148,7 +149,7 @@ func (a *applier) followOutpoints(change source.LedgerChange) {
 			change.Awaited = append(change.Awaited, groups.Describe(a.ledger, op, a.followedTip+1))
 		}
 	}
-	change.Released = ended
+	change.Released = a.unawaited(ended)
 	if change.Confirmed == nil && len(change.Awaited) == 0 && len(change.Released) == 0 {
 		return
 	}
@@ -181,6 +182,10 @@ func (a *applier) removeBannedPeers() {
 		for _, g := range a.groups.All() {
 			g.RemovePeer(ban.Identity, ban.Methods)
 		}
+		for g := range a.requests.Searches.Groups {
+			g.RemovePeer(ban.Identity, ban.Methods)
+		}
+		a.requests.Filters.forgetCached()
 	}
 }
 

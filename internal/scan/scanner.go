@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"cmp"
 	"maps"
 	"time"
 
@@ -57,10 +58,14 @@ type Scanner struct {
 	dispatcher *dispatcher
 	applier    *applier
 	samples    *sampler
+	lookups    *lookups
 	mempool    *mempool.Listener
 	broadcasts *mempool.Broadcaster
 	progress   progress
 	strangers  strangerManager
+
+	requests    *Requests
+	toldReaders chainState // when those who wait on requests were last woken
 
 	warnedOfSlowScan bool
 
@@ -92,10 +97,22 @@ func New(cfg Config, c *chain.Chain, l *ledger.Ledger, scanned int32, state []by
 	s.groups.Clear(coverage.Above(c.Height())) // a repair may have lost headers
 	s.dates = dates{chain: c, ledger: l, peers: s.peers}
 
+	s.requests = cmp.Or(cfg.Requests, new(Requests))
+	s.requests.Searches.Restart()
+
 	view := &ledgerView{Ledger: l}
-	env := source.Env{Chain: c, Ledger: view, Peers: s.peers, Policy: &s.policy, Stats: &s.stats}
+	env := source.Env{
+		Chain:          c,
+		Ledger:         sourceView{ledgerView: view, searches: &s.requests.Searches},
+		Peers:          s.peers,
+		Policy:         &s.policy,
+		Stats:          &s.stats,
+		WantsWitnesses: s.requests.Searches.HasScripts,
+	}
+	s.lookups = newLookups(env, s.requests)
 	s.dispatcher = s.newDispatcher(env)
 	s.applier = &applier{env: env, ledger: view, chain: c, groups: s.groups, dispatcher: s.dispatcher, followedTip: c.Height()}
+	s.applier.requests = s.requests
 	s.samples = &sampler{fetcher: blocks.NewFetcher(env, true)}
 	s.mempool = mempool.NewListener(l, c, s.peers, s.dispatcher.merkle.Relay(), cfg.Mempool == AllMempool)
 	s.broadcasts = mempool.NewBroadcaster(l, c, s.peers)
@@ -113,6 +130,7 @@ func (s *Scanner) newDispatcher(env source.Env) *dispatcher {
 		chain:       s.chain,
 		tips:        s.headers.Tips,
 		groups:      s.groups,
+		searches:    &s.requests.Searches,
 		dates:       &s.dates,
 		merkle:      bip37.New(env, shape, s.cfg.Rate, s.knownTx),
 		filterCache: &bip157.Cache{Stored: s.cfg.KeptFilter, Highest: s.stored.KeptTo},
@@ -187,7 +205,9 @@ func (s *Scanner) WantHeaders(t time.Time) bool {
 }
 
 // headersNeeded says how far back the headers must go.
-func (s *Scanner) headersNeeded() chain.Need { return s.dates.headersNeeded(s.stored.HeadersSince) }
+func (s *Scanner) headersNeeded() chain.Need {
+	return s.dates.headersNeeded(s.stored.HeadersSince).And(chain.Need{Height: s.requests.lowestHeader()})
+}
 
 // PlaceDate returns the first block to scan for a wallet born at t, or
 // wallet.Unresolved if older or newer headers are needed to tell.

@@ -9,6 +9,7 @@ import (
 	"github.com/spvnode/spvnode/internal/scan/headers"
 	"github.com/spvnode/spvnode/internal/scan/mempool"
 	"github.com/spvnode/spvnode/internal/scan/peers"
+	"github.com/spvnode/spvnode/internal/scan/plan"
 )
 
 // expiryInterval is how often pending transactions are checked for their age.
@@ -29,6 +30,7 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 	work := s.workLeft(s.groups.All())
 	finished := work.none() && s.tipStatus() == headers.Confirmed
 	s.progress.noteWorkLeft(now, work.blocks, finished, s.peers.AnyAwaited())
+	s.releaseReaders(s.statusOf(work))
 	if s.cfg.online() {
 		s.warn(finished)
 	}
@@ -68,6 +70,7 @@ func (s *Scanner) applyResults() {
 			break
 		}
 		s.applier.apply(&result)
+		s.applyToSearches(&result)
 		if result.Searched.Len() > 0 {
 			s.progress.noteSearched(now)
 		}
@@ -147,6 +150,7 @@ func (s *Scanner) request() {
 	s.dispatcher.assign(func(p *peers.Peer) bool { return s.takesMempool() && s.mempool.NeedsFilter(p, scan) })
 	s.dispatcher.request()
 	s.samples.request()
+	s.lookups.request(func() bool { return s.SyncStatus("").TipTrusted() })
 	if s.takesMempool() {
 		s.mempool.Request(scan)
 	}
@@ -161,7 +165,7 @@ func (s *Scanner) request() {
 
 // mempoolScan tells the mempool how the search of blocks stands.
 func (s *Scanner) mempoolScan() mempool.Scan {
-	scan := mempool.Scan{Want: s.policy.Want}
+	scan := mempool.Scan{Want: s.policy.Want, Searching: s.requests.Searches.BlocksLeft(s.chain.Height()) > plan.LongScan}
 	if s.tipStatus() == headers.Confirmed {
 		scan.Finished = s.workLeft(s.groups.All()).none()
 		scan.SomeSearched = scan.Finished || slices.ContainsFunc(s.groups.All(), s.walletIsSearched)

@@ -25,7 +25,7 @@ func (s *Scanner) manageStrangers() {
 		return
 	}
 	m.reviewedAt = now
-	if s.progress.blocksLeft >= plan.LongScan {
+	if max(s.progress.blocksLeft, s.requests.Searches.BlocksLeft(s.chain.Height())) >= plan.LongScan {
 		m.longScanAt = now
 	}
 

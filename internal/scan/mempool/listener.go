@@ -27,6 +27,9 @@ type Scan struct {
 	Finished     bool // nothing is missing for any wallet
 	SomeSearched bool // at least one peer has answered for every block of some wallet
 
+	// Searching is set while a long search for something else needs the peers' filters.
+	Searching bool
+
 	// Watched is all that is watched. It is nil if BIP37 is not to be used.
 	Watched source.Target
 
@@ -163,7 +166,7 @@ func (l *Listener) shouldListenNow(x *exchange, scan Scan) bool {
 	}
 	now := l.peers.Now()
 	outdated := l.isOutdated(x)
-	if !scan.Finished {
+	if !scan.Finished || scan.Searching {
 		if !outdated || !x.peer.HasTip() {
 			return false
 		}

@@ -152,6 +152,9 @@ type Env struct {
 	Peers  *peers.Set
 	Policy *coverage.Policy // as of the current step
 	Stats  *Stats
+
+	// WantsWitnesses tells whether all whole blocks should come with them. It may be nil.
+	WantsWitnesses func() bool
 }
 
 // Enqueue adds a job to a source's list: behind the others, but an urgent one

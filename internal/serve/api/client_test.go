@@ -30,7 +30,10 @@ func TestBackendHasEveryMethodOfTheNode(t *testing.T) {
 		}
 	}
 	// These are for the process that holds the store.
-	assert.Equal(t, []string{"Close", "Consumer", "Run", "SetConfirmations", "Sync", "WaitSynced"}, missing)
+	assert.Equal(t, []string{
+		"AddPeer", "BanPeer", "BestBlock", "Block", "Blocks", "Close", "CompactFilter", "Consumer", "DropPeer", "FindSpend",
+		"HeaderAt", "HeaderOf", "Run", "Search", "SetConfirmations", "Sync", "WaitForDepth", "WaitForSpend", "WaitSynced",
+	}, missing)
 }
 
 // same checks that a call gives one result, or one error, on the node and through the daemon.

@@ -43,6 +43,7 @@ func (b *Block) Result(height int32) source.Result {
 type Fetcher struct {
 	env       source.Env
 	witnesses bool
+	insists   bool // a block without its witnesses will not do
 
 	byHeight map[int32]*wanted
 	queue    []*wanted // the next to be taken first
@@ -63,12 +64,21 @@ type wanted struct {
 	urgent   bool
 	block    *Block // nil until it has come
 	size     int
+
+	strippedBy []*peers.Peer // those that sent it without its witnesses
 }
 
 // NewFetcher returns a fetcher. The ledger has no use for witnesses, so they are
 // fetched only if asked for.
 func NewFetcher(env source.Env, witnesses bool) *Fetcher {
 	return &Fetcher{env: env, witnesses: witnesses, byHeight: make(map[int32]*wanted)}
+}
+
+// NewWitnessFetcher returns a fetcher that takes no block without its witnesses.
+func NewWitnessFetcher(env source.Env) *Fetcher {
+	f := NewFetcher(env, true)
+	f.insists = true
+	return f
 }
 
 // Want has the block at height fetched, an urgent one before the others.
@@ -123,7 +133,7 @@ func (f *Fetcher) count(w *wanted) {
 	stats.WholeBlocks++
 	stats.Transactions += int64(len(txs))
 	stats.Trials += int64(len(txs) * filterload.Trials(sample))
-	if !f.witnesses {
+	if !txs[0].HasWitness() && !f.witnesses {
 		stats.BlockSize.Add(float64(w.size))
 	}
 }
@@ -218,7 +228,7 @@ func (f *Fetcher) peerToAsk(w *wanted) *peers.Peer {
 	if w.block != nil || (d.InFlight() && f.env.Peers.Now().Sub(d.AskedAt) <= askAgainAfter) {
 		return nil
 	}
-	p := f.env.Peers.Soonest(func(p *peers.Peer) bool { return p.Serves().Contains(w.height) })
+	p := f.env.Peers.Soonest(func(p *peers.Peer) bool { return p.Serves().Contains(w.height) && f.mayAsk(p, w) })
 	if p == nil || !d.InFlight() {
 		return p
 	}
@@ -228,8 +238,20 @@ func (f *Fetcher) peerToAsk(w *wanted) *peers.Peer {
 	return p
 }
 
+// mayAsk gives a peer a second chance to send witnesses, since its first block may have
+// answered another fetcher's request.
+func (f *Fetcher) mayAsk(p *peers.Peer, w *wanted) bool {
+	if !f.insists {
+		return true
+	}
+	first := slices.Index(w.strippedBy, p)
+	strippedTwice := first >= 0 && slices.Contains(w.strippedBy[first+1:], p)
+	return p.Offers(wire.SFNodeWitness) && !strippedTwice
+}
+
 func (f *Fetcher) invType(p *peers.Peer) wire.InvType {
-	if f.witnesses && p.Offers(wire.SFNodeWitness) {
+	wanted := f.witnesses || (f.env.WantsWitnesses != nil && f.env.WantsWitnesses())
+	if wanted && p.Offers(wire.SFNodeWitness) {
 		return wire.InvTypeWitnessBlock
 	}
 	return wire.InvTypeBlock
@@ -248,7 +270,7 @@ func (f *Fetcher) Receive(p *peers.Peer, msg wire.Message, size int) bool {
 
 func (f *Fetcher) onNotFound(p *peers.Peer, msg *wire.MsgNotFound) (used bool) {
 	for _, item := range msg.InvList {
-		if item.Type != f.invType(p) {
+		if item.Type != wire.InvTypeBlock && item.Type != wire.InvTypeWitnessBlock {
 			continue
 		}
 		if id, ok := f.requests.Cancel(p, item.Hash); ok {
@@ -299,6 +321,10 @@ func (f *Fetcher) onBlock(p *peers.Peer, block *wire.MsgBlock, size int) (used b
 	tree, err := verify(block)
 	if err != nil {
 		p.Ban(fmt.Sprintf("it sent an invalid block at height %d (%s): %v", w.height, w.hash, err))
+		return true
+	}
+	if f.insists && IsStripped(f.env.Chain, w.height, block) {
+		w.strippedBy = append(w.strippedBy, p)
 		return true
 	}
 	w.block = &Block{MsgBlock: block, Tree: tree}

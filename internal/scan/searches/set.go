@@ -1,0 +1,197 @@
+package searches
+
+import (
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+)
+
+// GatherTime is how long a new search waits for others to begin. One that is under way
+// does not go back for those that start lower, so they would each download on their own.
+const GatherTime = 20 * time.Millisecond
+
+// A Set is all open searches. It outlasts a scanner. The zero value is empty.
+type Set struct {
+	// Changed is set when a reader has made room for more work. The scanner clears it.
+	Changed bool
+
+	searches    []*Search
+	gatherUntil time.Time // zero unless searches wait to start together
+	lastID      int
+	targets     []*Target
+
+	byScript map[string][]place
+	byCoin   map[wire.OutPoint][]*Group
+
+	// minedAt has the transactions that were found lately.
+	minedAt map[chainhash.Hash]int32
+}
+
+// A place is where a group has a script.
+type place struct {
+	group *Group
+	index int
+}
+
+// Terms say what a search is to look for.
+type Terms struct {
+	// It begins with the block above After. A reorg can take it back to the one above Floor.
+	After, Floor int32
+
+	Scripts [][]byte
+	Coins   []Coin
+}
+
+// Start opens a search.
+func (set *Set) Start(terms Terms, now time.Time) *Search {
+	if set.byScript == nil {
+		set.byScript = make(map[string][]place)
+		set.byCoin = make(map[wire.OutPoint][]*Group)
+	}
+	s := &Search{set: set, passed: terms.After, ready: terms.After, floor: terms.Floor}
+	if len(terms.Scripts)+len(terms.Coins) > 0 {
+		s.first = s.newGroup()
+		s.fill(s.first, terms.Scripts, terms.Coins)
+		s.gathering = true
+		if set.gatherUntil.IsZero() {
+			set.gatherUntil = now.Add(GatherTime)
+		}
+	} else {
+		set.Changed = true // the next step makes it ready
+	}
+	set.searches = append(set.searches, s)
+	return s
+}
+
+// HasScripts reports whether any search has something to look for.
+func (set *Set) HasScripts() bool { return len(set.byScript) > 0 }
+
+// Groups yields those of all searches, oldest first.
+func (set *Set) Groups(yield func(*Group) bool) {
+	for _, s := range set.searches {
+		for g := range s.groups {
+			if !yield(g) {
+				return
+			}
+		}
+	}
+}
+
+// EndGathering starts the searches that have waited for [GatherTime], and reports whether
+// there were any.
+func (set *Set) EndGathering(now time.Time) bool {
+	wait := set.gatherUntil.Sub(now)
+	if set.gatherUntil.IsZero() || (0 < wait && wait <= GatherTime) { // longer means that the clock was set back
+		return false
+	}
+	set.gatherUntil = time.Time{}
+	for _, s := range set.searches {
+		s.gathering = false
+	}
+	return true
+}
+
+// Started yields the groups whose searches no longer wait for others to begin.
+func (set *Set) Started(yield func(*Group) bool) {
+	for g := range set.Groups {
+		if !g.search.gathering && !yield(g) {
+			return
+		}
+	}
+}
+
+// Lowest returns the lowest block that a reader has yet to take, or [coverage.Never].
+func (set *Set) Lowest() int32 {
+	lowest := coverage.Never
+	for _, s := range set.searches {
+		lowest = min(lowest, s.passed+1)
+	}
+	return lowest
+}
+
+// BlocksLeft returns the most blocks that one search is still to be asked about.
+func (set *Set) BlocksLeft(tip int32) int {
+	left := 0
+	for g := range set.Groups {
+		if ready := g.search.ready; ready < g.Heights(tip).To {
+			left = max(left, int(tip-ready))
+		}
+	}
+	return left
+}
+
+// UpdateReady works out how far each reader may go, and reports whether one may go further.
+func (set *Set) UpdateReady(policy coverage.Policy, tip int32) (news bool) {
+	for _, s := range set.searches {
+		if s.updateReady(policy, tip) {
+			news = true
+		}
+	}
+	return news
+}
+
+// HoldReaders lets no reader go on until the next [Set.UpdateReady].
+func (set *Set) HoldReaders() {
+	for _, s := range set.searches {
+		s.ready = s.passed
+	}
+}
+
+// UndoAbove follows a reorg.
+func (set *Set) UndoAbove(fork int32) {
+	for _, s := range set.searches {
+		s.rewind(fork)
+	}
+	set.minedAt = nil
+}
+
+// Restart forgets all that is unread. It is for a new scanner, whose chain and whose
+// record of liars may not be those of the last.
+func (set *Set) Restart() {
+	for _, s := range set.searches {
+		s.rewind(s.passed)
+	}
+	set.minedAt = nil
+	set.targets = nil
+}
+
+// Awaits reports whether some search looks for the spend of op.
+func (set *Set) Awaits(op wire.OutPoint) bool {
+	return slices.ContainsFunc(set.byCoin[op], func(g *Group) bool { return g.coins[op].spentAt == 0 })
+}
+
+// CoinScript returns the script of a coin that was found in a block, or nil.
+func (set *Set) CoinScript(op wire.OutPoint) []byte {
+	for _, g := range set.byCoin[op] {
+		if c := g.coins[op]; c.foundAt > 0 {
+			return c.script
+		}
+	}
+	return nil
+}
+
+// MinedAt returns the height of a transaction that was found lately.
+func (set *Set) MinedAt(id chainhash.Hash) (height int32, ok bool) {
+	height, ok = set.minedAt[id]
+	return height, ok
+}
+
+func (set *Set) noteMined(id chainhash.Hash, height int32) {
+	const most = 100_000
+	if set.minedAt == nil || len(set.minedAt) >= most {
+		set.minedAt = make(map[chainhash.Hash]int32)
+	}
+	set.minedAt[id] = height
+}
+
+// removeFrom deletes from one list of an index, and the list if that empties it.
+func removeFrom[K comparable, V any](index map[K][]V, key K, test func(V) bool) {
+	index[key] = slices.DeleteFunc(index[key], test)
+	if len(index[key]) == 0 {
+		delete(index, key)
+	}
+}
