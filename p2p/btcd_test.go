@@ -139,7 +139,7 @@ func TestBtcdIsFoundByASeed(t *testing.T) {
 				c := onLoopback(t).start(Config{
 					Seeds: []string{seed}, DNS: dns.Addr, Proxy: proxy, Services: []wire.ServiceFlag{bloomNode},
 				})
-				p := c.await(Connected).Peer
+				p := c.awaitConnected().Peer
 				require.Equal(t, encrypted, p.Encrypted)
 				c.roundTrip(p)
 				c.Close()

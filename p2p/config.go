@@ -59,10 +59,11 @@ type Config struct {
 	// Log may be nil.
 	Log *slog.Logger
 
-	testHooks
+	testHooks //nolint:unused // package hooks reaches it through its method
 }
 
-type testHooks = hooks.Slot
+// testHooks is an alias so that, embedded, it is an unexported field.
+type testHooks = hooks.Slot //nolint:unused // as above
 
 const (
 	defaultPeers = 4

@@ -21,12 +21,12 @@ var (
 	wantCompact = []wire.ServiceFlag{compactNode}
 )
 
-// gossipOf lists nodes in an addr message.
-func gossipOf(services wire.ServiceFlag, nodes ...string) wire.Message {
+// gossipOf lists BIP37 nodes in an addr message.
+func gossipOf(nodes ...string) wire.Message {
 	msg := wire.NewMsgAddr()
 	for _, node := range nodes {
 		addr := net.TCPAddrFromAddrPort(netip.MustParseAddrPort(node))
-		msg.AddrList = append(msg.AddrList, wire.NewNetAddress(addr, services))
+		msg.AddrList = append(msg.AddrList, wire.NewNetAddress(addr, bloomNode))
 	}
 	return msg
 }
@@ -57,7 +57,7 @@ func (c *client) awaitPeers(n int) []string {
 	c.t.Helper()
 	var addrs []string
 	for range n {
-		p := c.await(Connected).Peer
+		p := c.awaitConnected().Peer
 		require.False(c.t, p.Named)
 		addrs = append(addrs, p.Addr)
 	}
@@ -68,7 +68,7 @@ func TestDiscoveryBySeedGossipAndBook(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		second := l.idleNode(bloomNode)
 		third := l.idleNode(bloomNode)
-		first := l.idleNode(bloomNode, gossipOf(bloomNode, second), gossipV2(l.hostOf(third).IP().AsSlice(), 18444))
+		first := l.idleNode(bloomNode, gossipOf(second), gossipV2(l.hostOf(third).IP().AsSlice(), 18444))
 		l.name("xd.seed.test", first)
 		cfg := Config{Seeds: []string{"seed.test"}, Services: wantBloom, Peers: 3}
 		c := l.start(cfg)
@@ -210,13 +210,13 @@ func TestDroppedPeersAreReplacedAtOnceByOthers(t *testing.T) {
 		c := l.start(Config{Book: bookOf(t, nodes...), Peers: 1})
 		var tried []string
 		for range nodes {
-			p := c.await(Connected).Peer
+			p := c.awaitConnected().Peer
 			tried = append(tried, p.Addr)
 			c.Drop(p.ID, time.Minute, false)
 		}
 		require.ElementsMatch(t, nodes, tried)
 		require.Zero(t, time.Since(memnet.Epoch))
-		c.await(Connected)
+		c.awaitConnected()
 		require.InDelta(t, time.Minute, time.Since(memnet.Epoch), float64(lookAgain))
 	})
 }
@@ -273,7 +273,7 @@ func TestDeadAddressesBackOffWhileWeAreOnline(t *testing.T) {
 func TestLongRunKeepsLearningAddresses(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		newcomer := l.idleNode(bloomNode)
-		old := l.idleNode(bloomNode, gossipOf(bloomNode, newcomer))
+		old := l.idleNode(bloomNode, gossipOf(newcomer))
 		c := l.start(Config{Book: bookOf(t, append(deadAddresses(2*enoughAddresses), old)...), Peers: 2}, func(m *Manager) {
 			m.book.connected(mustAddress(t, old), time.Now())
 		})

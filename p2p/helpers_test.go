@@ -133,15 +133,15 @@ func (c *client) expect(kind EventKind) Event {
 	return e
 }
 
-// await skips to the next event of a kind.
-func (c *client) await(kind EventKind) Event {
+// awaitConnected skips to the next connection.
+func (c *client) awaitConnected() Event {
 	c.t.Helper()
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
-		if e := c.next(); e.Kind == kind {
+		if e := c.next(); e.Kind == Connected {
 			return e
 		}
 	}
-	c.t.Fatalf("no event of kind %d", kind)
+	c.t.Fatal("no connection")
 	return Event{}
 }
 

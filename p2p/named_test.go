@@ -12,7 +12,7 @@ func TestNamedPeersShutOutDiscovery(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		stranger := l.idleNode(bloomNode)
 		named := l.fakeNode(bloomNode, func(r *remote) {
-			r.send(gossipOf(bloomNode, stranger))
+			r.send(gossipOf(stranger))
 			r.idle()
 		})
 		l.name("seed.test", stranger)

@@ -58,7 +58,7 @@ func TestSeedsAreAskedForFiltersThatTheyKnow(t *testing.T) {
 func TestUnsuitablePeerIsAskedForAddresses(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		suitable := l.idleNode(bloomNode)
-		plainNode := l.idleNode(wire.SFNodeNetwork, gossipOf(bloomNode, suitable))
+		plainNode := l.idleNode(wire.SFNodeNetwork, gossipOf(suitable))
 		c := l.start(Config{Seeds: []string{plainNode}, Services: []wire.ServiceFlag{bloomNode}, Peers: 1})
 		require.Equal(t, []string{suitable}, c.awaitPeers(1))
 	})

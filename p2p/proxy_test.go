@@ -124,7 +124,7 @@ func TestProxyThatIsDownCountsAgainstNobody(t *testing.T) {
 func TestOnionOnlyDialsNothingElse(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		clearnet := l.idleNodes(2, bloomNode)
-		onion := l.idleNode(bloomNode, gossipOf(bloomNode, clearnet[0]))
+		onion := l.idleNode(bloomNode, gossipOf(clearnet[0]))
 		socks := l.proxy(nettest.SOCKSConfig{Hosts: map[string]string{exampleOnion: onion}})
 		c := l.start(Config{Proxy: socks.Addr, OnionOnly: true, Seeds: []string{exampleOnion},
 			Book: bookOf(t, clearnet[1])})

@@ -48,10 +48,11 @@ type PeerOptions struct {
 	// long Core may take to answer mempool; 20 ms if zero.
 	TrickleInterval time.Duration
 
-	testHooks
+	testHooks //nolint:unused // package hooks reaches it through its method
 }
 
-type testHooks = hooks.Slot
+// testHooks is an alias so that, embedded, it is an unexported field.
+type testHooks = hooks.Slot //nolint:unused // as above
 
 // Peer is a scripted full node on loopback. It serves a chain as it grows, and
 // puts transactions relayed to it in the chain's mempool.
