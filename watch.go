@@ -268,22 +268,34 @@ func (a account) branchesOf(items []string, parsed [][]watchedDescriptor) ([]int
 // the next sync: from the birthdays if from is nil, and else from there, moving
 // later birthdays back to it. What is already proven stays in the ledger.
 func (n *Node) Rescan(from *Birthday) error {
-	return n.engine.Update(func(s *node.State, b *store.Batch) (err error) {
-		tipTime := s.Chain.Header(s.Chain.Height()).Timestamp
-		_, resolved := s.Ledger.Birthday()
+	if from != nil && from.Date.IsZero() && from.Height < 0 {
+		return invalid(errors.New("a height cannot be negative"))
+	}
+	return n.engine.Update(func(s *node.State, b *store.Batch) error {
+		b.Durable = true
 		switch {
 		case from == nil:
-			err = s.Scanner.Rescan(-1)
-		case !s.Synced("") && (tipTime.Before(from.Date) || !resolved && s.Chain.Stale(time.Now())):
-			return invalid(errors.New("dates cannot be placed until the headers reach them: sync first, or watch the item again with an earlier birthday"))
+			return s.Scanner.Rescan(-1)
+		case !headersReach(s, from.Date):
+			return invalid(errors.New("dates cannot be placed until the headers reach them: " +
+				"sync first, or watch the item again with an earlier birthday"))
 		case !from.Date.IsZero():
-			err = s.Scanner.RescanSince(from.Date)
-		case from.Height < 0:
-			return invalid(errors.New("a height cannot be negative"))
-		default:
-			err = s.Scanner.Rescan(from.Height)
+			return s.Scanner.RescanSince(from.Date)
 		}
-		b.Durable = true
-		return err
+		return s.Scanner.Rescan(from.Height)
 	})
+}
+
+// headersReach reports whether a date, which may be zero, and every birthday that is a
+// date can be given a height.
+func headersReach(s *node.State, date time.Time) bool {
+	if s.Synced("") {
+		return true
+	}
+	tipTime := s.Chain.Header(s.Chain.Height()).Timestamp
+	if tipTime.Before(date) {
+		return false
+	}
+	_, birthdaysResolved := s.Ledger.Birthday()
+	return birthdaysResolved || !s.Chain.Stale(time.Now())
 }

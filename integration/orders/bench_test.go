@@ -29,7 +29,7 @@ func BenchmarkOrders(b *testing.B) {
 		name string
 		do   func(*busyShop)
 	}{
-		{name: "show", do: (*busyShop).showOrder},
+		{name: "show-100", do: (*busyShop).showOrders},
 		{name: "page", do: (*busyShop).listPage},
 		{name: "block", do: (*busyShop).takeBlock},
 		{name: "new", do: (*busyShop).makeOrder},
@@ -97,7 +97,12 @@ func (s *busyShop) nextNumber() int {
 	return s.turn * 7919 % s.orders
 }
 
-func (s *busyShop) showOrder() { world.Must(s.Order(strconv.Itoa(s.nextNumber()))) }
+// showOrders shows many, as one takes too little time to measure alone.
+func (s *busyShop) showOrders() {
+	for range 100 {
+		world.Must(s.Order(strconv.Itoa(s.nextNumber())))
+	}
+}
 
 func (s *busyShop) listPage() {
 	page, _, err := s.Orders(spvnode.OrderQuery{Skip: s.nextNumber() / 2, Limit: 20})

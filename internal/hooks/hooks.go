@@ -52,8 +52,9 @@ func (h Hooks) NewRand() *rand.Rand {
 	return rand.New(rand.NewChaCha8(key))
 }
 
-// Slot holds Hooks inside a configuration struct.
-type Slot struct{ hooks Hooks }
+// Slot holds Hooks inside a configuration struct. It is a pointer, so that the struct
+// stays comparable, as released programs may need it to be.
+type Slot struct{ hooks *Hooks }
 
 func (s *Slot) slot() *Slot { return s }
 
@@ -61,7 +62,12 @@ func (s *Slot) slot() *Slot { return s }
 type Holder interface{ slot() *Slot }
 
 // Set puts hooks into a configuration.
-func Set(config Holder, hooks Hooks) { config.slot().hooks = hooks }
+func Set(config Holder, hooks Hooks) { config.slot().hooks = &hooks }
 
 // Of returns a configuration's hooks.
-func Of(config Holder) Hooks { return config.slot().hooks }
+func Of(config Holder) Hooks {
+	if hooks := config.slot().hooks; hooks != nil {
+		return *hooks
+	}
+	return Hooks{}
+}

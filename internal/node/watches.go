@@ -74,8 +74,11 @@ func (n *Node) startDeriving(ctx context.Context) (stop func()) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		// An error is the node's, which reports it, or is met again when the branch grows.
-		for n.deriveWhatIsDue(ctx) == nil {
+		for {
+			// An error is the node's, which reports it, or is met again when the branch grows.
+			if err := n.deriveWhatIsDue(ctx); err != nil {
+				return
+			}
 		}
 	}()
 	return func() {

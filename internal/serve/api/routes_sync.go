@@ -12,7 +12,7 @@ import (
 var syncOperations = []anyOperation{syncNow}
 
 type syncQuery struct {
-	Timeout int64 `query:"timeout_ms" doc:"fail after so many milliseconds without progress; without it, the daemon's --timeout"`
+	Timeout int64 `query:"timeout_ms" doc:"fail after so long without progress; without it, the daemon's --timeout"`
 }
 
 var syncNow = operation[syncQuery, none, spvnode.Status]{
