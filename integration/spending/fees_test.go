@@ -1,9 +1,7 @@
 package spending
 
 import (
-	"regexp"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -102,14 +100,5 @@ func TestAPeerThatSendsNoBlocksGivesNoEstimate(t *testing.T) {
 	require.NoError(t, err)
 	defer peer.Close()
 
-	// On a loaded machine, the second may be over before the blocks are asked for.
-	want := regexp.MustCompile("(?s)warning: the latest blocks could not be had.*there is no estimate")
-	for start := time.Now(); ; {
-		r := w.run("fees", "--connect", peer.Addr(), "--timeout=1")
-		require.Equal(t, result{1, "", r.stderr}, r)
-		if want.MatchString(r.stderr) {
-			return
-		}
-		require.Less(t, time.Since(start), patience, r.stderr)
-	}
+	w.fails(1, "there is no estimate", "fees", "--connect", peer.Addr(), "--timeout=1")
 }

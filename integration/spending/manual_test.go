@@ -51,7 +51,7 @@ func TestTheManual(t *testing.T) {
 		"DESCRIPTOR="+single.Descriptor(), "MULTISIG="+vault.Descriptor(), "ADDRESS="+w.shop.Address(0, 0), "COIN="+funding.TxID()+":1")
 	out, err = shell.CombinedOutput()
 	require.NoError(t, err, "%s", out)
-	for _, want := range []string{"fully signed", "is missing 1 signature", "replaces the pending transaction", "The rate is estimated from 1 block"} {
+	for _, want := range []string{"fully signed", "is missing 1 signature", "replaces the pending transaction", "The rate is estimated from 1 block", "cancels the payment", "Invoice 17", "Dropped"} {
 		require.Contains(t, string(out), want)
 	}
 	require.EqualValues(t, 1410, *ask[spvnode.PSBT](w, "psbt", "show", filepath.Join(home, "faster.psbt")).Fee)

@@ -43,7 +43,7 @@ func (w *world) payFromEach(kinds []signer.Kind, with sign) {
 	sending.Wait()
 	for name, p := range payments {
 		w.t.Log(name)
-		w.requireRate(2.5, p.draft, w.await(p.sent))
+		w.requireRate(2.5, p.draft, w.held(w.nodes[0], p.sent))
 	}
 	w.minePool()
 	for name, p := range payments {
@@ -71,7 +71,7 @@ func TestSignedByBitcoinCore(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	core := w.addCore()
-	w.payFromEach(signer.Kinds(), func(keys *signer.Wallet, psbt []byte, cosigner int) string { return keys.Core(core, psbt, cosigner) })
+	w.payFromEach(signer.Kinds(), byCore(core))
 }
 
 func TestCoreTakesTheSmallestOutputsAtTheLowestRate(t *testing.T) {

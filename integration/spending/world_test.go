@@ -11,9 +11,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
@@ -24,8 +24,6 @@ import (
 	"github.com/spvnode/spvnode/internal/testkit/signer"
 	"github.com/spvnode/spvnode/testnet"
 )
-
-const patience = time.Minute
 
 // A fullNode is btcd or Bitcoin Core.
 type fullNode interface {
@@ -136,11 +134,13 @@ func TestMain(m *testing.M) {
 func (w *world) run(args ...string) result {
 	var stdout, stderr bytes.Buffer
 	cmd := exec.Command(os.Args[0], append([]string{"--network=regtest", "--datadir=" + w.dir}, args...)...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0"), &stdout, &stderr
+	cmd.Env = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0")
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); cmd.ProcessState == nil {
-		return result{-1, "", err.Error()}
+		return result{code: -1, stderr: err.Error()}
 	}
-	return result{cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}
+	return result{code: cmd.ProcessState.ExitCode(), stdout: stdout.String(), stderr: stderr.String()}
 }
 
 func (w *world) ok(args ...string) result {
@@ -190,37 +190,50 @@ func (w *world) signed(draft spvnode.PSBT, keys *signer.Wallet, with sign) (file
 	return files
 }
 
-// send broadcasts signed files, and returns the transaction once every node has it.
+// send broadcasts signed files to each node in turn, since the command ends when one
+// peer has the transaction. It returns that as the nodes hold it.
 func (w *world) send(files ...string) *wire.MsgTx {
 	w.t.Helper()
-	return w.await(w.broadcast(files))
-}
-
-func (w *world) broadcast(files []string) result {
-	return w.run(append([]string{"broadcast", w.connect()}, files...)...)
-}
-
-func (w *world) await(broadcast result) (tx *wire.MsgTx) {
-	w.t.Helper()
-	require.Zero(w.t, broadcast.code, broadcast.stderr)
-	txid := strings.TrimSpace(broadcast.stdout)
+	var tx *wire.MsgTx
 	for _, node := range w.nodes {
-		tx = nil
-		for start := time.Now(); tx == nil; {
-			mempool, err := node.Mempool(w.t.Context())
-			require.NoError(w.t, err)
-			for _, held := range mempool {
-				if held.TxID() == txid {
-					tx = held
-				}
-			}
-			if tx == nil { // the command ends when one peer has it, and a sync offers it again
-				require.Less(w.t, time.Since(start), patience, "%s never took it", node.Addr())
-				w.ok("sync", "--mempool=off", "--connect", node.Addr())
-			}
-		}
+		tx = w.held(node, w.run(append([]string{"broadcast", "--connect", node.Addr(), "--timeout=2m"}, files...)...))
 	}
 	return tx
+}
+
+// broadcast is for a world with one node.
+func (w *world) broadcast(files []string) result {
+	return w.run(append([]string{"broadcast", w.connect(), "--timeout=2m"}, files...)...)
+}
+
+// held returns from a node's mempool the transaction that a broadcast printed.
+func (w *world) held(node fullNode, broadcast result) *wire.MsgTx {
+	w.t.Helper()
+	require.Zero(w.t, broadcast.code, broadcast.stderr)
+	mempool, err := node.Mempool(w.t.Context())
+	require.NoError(w.t, err)
+	i := slices.IndexFunc(mempool, func(tx *wire.MsgTx) bool { return tx.TxID() == strings.TrimSpace(broadcast.stdout) })
+	require.GreaterOrEqual(w.t, i, 0, "%s did not take it: %s", node.Addr(), broadcast.stderr)
+	return mempool[i]
+}
+
+// withEachNode runs a test with btcd and a signer of our own, and with Bitcoin Core as
+// both peer and signer.
+func withEachNode(t *testing.T, test func(*world, sign)) {
+	t.Parallel()
+	t.Run("btcd", func(t *testing.T) {
+		t.Parallel()
+		test(newWorld(t).withBtcd(), inProcess)
+	})
+	t.Run("Core", func(t *testing.T) {
+		t.Parallel()
+		w := newWorld(t)
+		test(w, byCore(w.addCore()))
+	})
+}
+
+func byCore(core *testnet.Bitcoind) sign {
+	return func(keys *signer.Wallet, psbt []byte, cosigner int) string { return keys.Core(core, psbt, cosigner) }
 }
 
 func (w *world) minePool() {
@@ -251,7 +264,8 @@ func (w *world) requireExact(name string, keys *signer.Wallet) testnet.Truth {
 	}
 	truth := w.Truth(scripts...)
 	balance := ask[spvnode.Balance](w, "balance", "--wallet", name)
-	got, want := []string{fmt.Sprint(balance.Synced, balance.Confirmed, balance.Unconfirmed)}, []string{fmt.Sprint(true, truth.Balance, 0)}
+	got := []string{fmt.Sprint(balance.Synced, balance.Confirmed, balance.Unconfirmed)}
+	want := []string{fmt.Sprint(true, truth.Balance, 0)}
 	for _, c := range ask[[]spvnode.UTXO](w, "utxos", "--wallet", name) {
 		got = append(got, fmt.Sprintf("%s:%d %d", c.TxID, c.Vout, c.Value))
 	}

@@ -84,7 +84,15 @@ func (w *Wallet) run(cmd *exec.Cmd, file []byte) string {
 // Core has Bitcoin Core sign, and finalise if it can.
 func (w *Wallet) Core(node *testnet.Bitcoind, file []byte, cosigner int) string {
 	var signed struct{ PSBT string }
-	descriptors := []string{w.spell("0", cosigner), w.spell("1", cosigner)}
+	// Core would derive 1,000 addresses of each.
+	type ranged struct {
+		Descriptor string `json:"desc"`
+		LastIndex  int    `json:"range"`
+	}
+	descriptors := []ranged{
+		{Descriptor: w.spell("0", cosigner), LastIndex: 20},
+		{Descriptor: w.spell("1", cosigner), LastIndex: 20},
+	}
 	require.NoError(w.t, node.Call(w.t.Context(), &signed, "descriptorprocesspsbt", file, descriptors))
 	return signed.PSBT
 }
