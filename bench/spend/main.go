@@ -1,5 +1,6 @@
-// Command spend measures how coin selection grows with the wallet. It prints a
-// Markdown table, and exits with 1 if ten times the coins take over 15 times as long.
+// Command spend measures how coin selection grows with the wallet, and how long a draft
+// holds the node's lock. It prints a Markdown table, and exits with 1 if ten times the
+// coins take over 15 times as long.
 //
 //	go run ./spend
 package main
@@ -32,10 +33,25 @@ type row struct {
 // spread is even in the logarithm, from 1,000 sat to 0.1 BTC.
 func spread(random *rand.Rand) int64 { return int64(1000 * math.Pow(1e4, random.Float64())) }
 
+func equal(*rand.Rand) int64 { return 1_000_000 }
+
 var rows = []row{
-	{"0.25 BTC at 15 sat/vB, from coins of all sizes", spread, 25_000_000, 15 * fee.SatPerVB},
-	{"0.001 BTC at 2 sat/vB, from coins of all sizes", spread, 100_000, 2 * fee.SatPerVB},
-	{"0.5005 BTC at 40 sat/vB, from equal coins", func(*rand.Rand) int64 { return 1_000_000 }, 50_050_000, 40 * fee.SatPerVB},
+	{name: "0.25 BTC at 15 sat/vB, from coins of all sizes",
+		value: spread, amount: 25_000_000, rate: 15 * fee.SatPerVB},
+	{name: "0.001 BTC at 2 sat/vB, from coins of all sizes", value: spread, amount: 100_000, rate: 2 * fee.SatPerVB},
+	{name: "0.5005 BTC at 40 sat/vB, from equal coins", value: equal, amount: 50_050_000, rate: 40 * fee.SatPerVB},
+}
+
+// A measure does some work with a wallet, and returns the time that counts.
+type measure func(*payer) (time.Duration, error)
+
+var measures = []struct {
+	name string
+	run  measure
+}{
+	{name: "Selection", run: (*payer).timeSelection},
+	{name: "The whole PSBT", run: (*payer).timeDraft},
+	{name: "Of that, under the lock", run: (*payer).timeLocked},
 }
 
 func main() {
@@ -53,44 +69,51 @@ func main() {
 }
 
 func report(coins, turns int) (missed error) {
-	fmt.Printf("| Payment | Work | %s coins | %s coins | Ratio |\n|---|---|---|---|---|\n", units.Count(coins), units.Count(10*coins))
+	fmt.Printf("| Payment | Work | %s coins | %s coins | Ratio |\n", units.Count(coins), units.Count(10*coins))
+	fmt.Println("|---|---|---|---|---|")
 	for _, r := range rows {
-		small, errSmall := newWallet(r, coins)
-		large, errLarge := newWallet(r, 10*coins)
-		if err := errors.Join(errSmall, errLarge); err != nil {
+		small, err := newWallet(r, coins)
+		if err != nil {
 			return err
 		}
-		for i, work := range [][2]func() error{{small.selectCoins, large.selectCoins}, {small.draft, large.draft}} {
-			times, err := medians(turns, work)
+		large, err := newWallet(r, 10*coins)
+		if err != nil {
+			return err
+		}
+		for _, m := range measures {
+			times, err := medians(turns, m.run, small, large)
 			if err != nil {
 				return err
 			}
-			name, ratio := []string{"Selection", "The whole PSBT"}[i], times[1]/times[0]
-			fmt.Printf("| %s | %s | %s ms | %s ms | %.1fx |\n", r.name, name, units.Approx(times[0]), units.Approx(times[1]), ratio)
+			ratio := times[1] / times[0]
+			fmt.Printf("| %s | %s | %s ms | %s ms | %.1fx |\n",
+				r.name, m.name, units.Approx(times[0]), units.Approx(times[1]), ratio)
 			if ratio > maxRatio {
-				missed = errors.Join(missed, fmt.Errorf("%s, %s: %.1fx is over %dx", r.name, name, ratio, maxRatio))
+				missed = errors.Join(missed, fmt.Errorf("%s, %s: %.1fx is over %dx", r.name, m.name, ratio, maxRatio))
 			}
 		}
 	}
 	return missed
 }
 
-// medians takes turns, so that both meet the same load on the machine, and
+// medians has the wallets take turns, so that all meet the same load on the machine, and
 // returns milliseconds.
-func medians(turns int, work [2]func() error) (median [2]float64, err error) {
-	var times [2][]float64
+func medians(turns int, run measure, wallets ...*payer) ([]float64, error) {
+	times := make([][]float64, len(wallets))
 	for range turns {
-		for i, run := range work {
+		for i, w := range wallets {
 			runtime.GC()
-			start := time.Now()
-			if err := run(); err != nil {
-				return median, err
+			took, err := run(w)
+			if err != nil {
+				return nil, err
 			}
-			times[i] = append(times[i], time.Since(start).Seconds()*1000)
+			times[i] = append(times[i], took.Seconds()*1000)
 		}
 	}
-	for i := range times {
-		median[i] = slices.Sorted(slices.Values(times[i]))[turns/2]
+	var medians []float64
+	for _, ofWallet := range times {
+		slices.Sort(ofWallet)
+		medians = append(medians, ofWallet[turns/2])
 	}
-	return median, nil
+	return medians, nil
 }

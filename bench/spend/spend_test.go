@@ -5,8 +5,10 @@ import "testing"
 func TestEveryRowCanBePaid(t *testing.T) {
 	for _, r := range rows {
 		p, err := newWallet(r, 500)
-		if err == nil {
-			_, err = medians(1, [2]func() error{p.selectCoins, p.draft})
+		for _, m := range measures {
+			if err == nil {
+				_, err = medians(1, m.run, p)
+			}
 		}
 		if err != nil {
 			t.Errorf("%s: %v", r.name, err)
@@ -18,7 +20,7 @@ func TestEveryRowCanBePaid(t *testing.T) {
 func BenchmarkDraft(b *testing.B) {
 	p, err := newWallet(rows[0], 100_000)
 	for err == nil && b.Loop() {
-		err = p.draft()
+		_, err = p.timeDraft()
 	}
 	if err != nil {
 		b.Fatal(err)

@@ -21,8 +21,9 @@ import (
 type payer struct {
 	row
 	*spend.Wallet
-	pool []coinselect.Coin
-	to   []byte
+	pool   []coinselect.Coin
+	to     []byte
+	locked time.Duration // in the reads of the latest draft
 }
 
 // A freshChain is one of that height whose blocks were all just mined.
@@ -56,18 +57,24 @@ func newWallet(r row, coins int) (*payer, error) {
 		Drafts: new(drafts.List),
 		Now:    time.Now(),
 	}
-	read := func(f func(*spend.State)) error {
-		f(state)
-		return l.Err()
-	}
 	p := &payer{
 		row:    r,
-		Wallet: &spend.Wallet{Name: "w", Read: read, Random: rand.New(rand.NewPCG(1, 1))},
+		Wallet: &spend.Wallet{Name: "w", Random: rand.New(rand.NewPCG(1, 1))},
 		to:     chain.NewWallet(testnet.P2WPKH).Script(0, 0),
+	}
+	p.Read = func(read func(*spend.State)) error {
+		start := time.Now()
+		read(state)
+		p.locked += time.Since(start)
+		return l.Err()
 	}
 	for i := range uint32(coins) {
 		out := wire.NewTxOut(r.value(p.Random), keys.Script(0, i%addresses))
-		tx := &wire.MsgTx{Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: i}}}, TxOut: []*wire.TxOut{out}}
+		tx := &wire.MsgTx{
+			Version: 2,
+			TxIn:    []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: i}}},
+			TxOut:   []*wire.TxOut{out},
+		}
 		if _, err := l.Confirm(tx, wallet.Placement{Height: int32(1 + i/perBlock), Index: 1 + i%perBlock}); err != nil {
 			return nil, err
 		}
@@ -76,19 +83,27 @@ func newWallet(r row, coins int) (*payer, error) {
 	return p, nil
 }
 
-func (p *payer) selectCoins() error {
+func (p *payer) timeSelection() (time.Duration, error) {
 	goal := &coinselect.Goal{
 		Amount: p.amount,
 		Weight: 160,
 		Terms:  fee.Terms{Rate: p.rate},
 		Change: coinselect.Change{Weight: 124, SpendCost: 680, Least: 980},
 	}
+	start := time.Now()
 	_, err := coinselect.Select(goal, p.pool)
-	return err
+	return time.Since(start), err
 }
 
-func (p *payer) draft() error {
+func (p *payer) timeDraft() (time.Duration, error) {
 	payments := []spend.Payment{{Script: p.to, Value: p.amount}}
+	p.locked = 0
+	start := time.Now()
 	_, err := p.Spend(context.Background(), payments, nil, spend.Options{Rate: p.rate})
-	return err
+	return time.Since(start), err
+}
+
+func (p *payer) timeLocked() (time.Duration, error) {
+	_, err := p.timeDraft()
+	return p.locked, err
 }
