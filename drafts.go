@@ -30,7 +30,9 @@ type Draft struct {
 // draft keeps off their coins and change addresses where it can. The last 100 are kept,
 // for two weeks or until one of their coins is spent in a block.
 func (n *Node) Drafts(name string) ([]Draft, error) {
-	records, err := node.Read(n.engine, func(s *node.State) ([]drafts.Record, error) { return s.Drafts(), s.CheckWallet(name) })
+	records, err := node.Read(n.engine, func(s *node.State) ([]drafts.Record, error) {
+		return s.Drafts(), s.CheckWallet(name)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -72,7 +72,8 @@ func describeFees(e fee.Estimate) Fees {
 		Blocks:  []BlockFee{},
 	}
 	if len(e.Blocks) == 0 {
-		f.Source = fmt.Sprintf("no block of the last %.0f hours that earned fees has been downloaded", fee.MaxAge.Hours())
+		f.Source = fmt.Sprintf("no block of the last %.0f hours that earned fees has been downloaded",
+			fee.MaxAge.Hours())
 		return f
 	}
 	for _, s := range e.Blocks {

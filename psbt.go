@@ -20,7 +20,7 @@ type PSBT struct {
 	Replaces     string `json:"replaces,omitempty"`          // the transaction that it is to replace
 	Parent       string `json:"parent,omitempty"`            // or the one that it pays for
 	FeeSource    string `json:"fee_source,omitempty"`        // as in Fees, if the rate is an estimate
-	AncestorsFee int64  `json:"ancestors_fee_sat,omitempty"` // the part of Fee that lifts unconfirmed ancestors to the rate
+	AncestorsFee int64  `json:"ancestors_fee_sat,omitempty"` // the part of Fee that is for unconfirmed ancestors
 
 	Fee     *int64  `json:"fee_sat"`  // nil unless every input's value is known
 	VSize   int     `json:"vsize"`    // at most, once signed; zero if unknown

@@ -50,7 +50,11 @@ func (n *Node) Finalize(ctx context.Context, r SendRequest) (SignedTx, error) {
 	if err := signed.Tx.Serialize(&raw); err != nil {
 		return SignedTx{}, err
 	}
-	return SignedTx{TxID: signed.Tx.TxID(), Hex: hex.EncodeToString(raw.Bytes()), PSBT: describePSBT(signed.Summary)}, nil
+	return SignedTx{
+		TxID: signed.Tx.TxID(),
+		Hex:  hex.EncodeToString(raw.Bytes()),
+		PSBT: describePSBT(signed.Summary),
+	}, nil
 }
 
 // Send checks what signers returned, and stores the transaction as pending, with the labels

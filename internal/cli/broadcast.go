@@ -151,7 +151,9 @@ func (in *invocation) deliver(ctx context.Context, b backend, txid string) (broa
 	return report, err
 }
 
-func (in *invocation) awaitDelivery(ctx context.Context, b backend, txid string, namedPeers int) (broadcastReport, error) {
+func (in *invocation) awaitDelivery(
+	ctx context.Context, b backend, txid string, namedPeers int,
+) (broadcastReport, error) {
 	defer in.showProgress(b)()
 	watchdog := in.newWatchdog()
 	var report broadcastReport
@@ -211,12 +213,14 @@ func (in *invocation) tellOutcome(r broadcastReport) error {
 		if r.Status == wallet.Conflicted {
 			return fmt.Errorf("no peer took the transaction; %s. %s", why, describeLoss(r.Delivery))
 		}
-		return fmt.Errorf("no peer took the transaction; %s. It counts in no balance, but it is offered again and may yet "+
-			"be mined, so do not pay again: `spvnode bump` it, or `spvnode abandon` it", why)
+		return fmt.Errorf("no peer took the transaction; %s. It counts in no balance, but it is offered again "+
+			"and may yet be mined, so do not pay again: `spvnode bump` it, or `spvnode abandon` it", why)
 	case outcomeUnsent:
-		return fmt.Errorf("no peer could be reached: %s. The transaction %s", cmp.Or(r.obstacle, "none has answered"), willResend)
+		return fmt.Errorf("no peer could be reached: %s. The transaction %s",
+			cmp.Or(r.obstacle, "none has answered"), willResend)
 	case string(wallet.Conflicted):
-		return fmt.Errorf("the transaction has lost to another that spends the same coins. %s", describeLoss(r.Delivery))
+		return fmt.Errorf("the transaction has lost to another that spends the same coins. %s",
+			describeLoss(r.Delivery))
 	case string(wallet.Confirmed):
 		in.console.notef("The transaction is confirmed.")
 	case outcomeTaken:

@@ -46,7 +46,8 @@ func listDrafts(in *invocation) error {
 		for _, d := range drafts {
 			paid, to := describePayments(d)
 			rows = append(rows, []string{
-				d.ID, formatTime(d.Created), d.Wallet, units.BTC(paid), units.BTC(d.Fee), units.Count(len(d.Coins)), to, d.Label,
+				d.ID, formatTime(d.Created), d.Wallet,
+				units.BTC(paid), units.BTC(d.Fee), units.Count(len(d.Coins)), to, d.Label,
 			})
 		}
 		in.printTable(rows)
@@ -99,7 +100,9 @@ balance, and "spvnode utxos" marks them. The mark is part of the BIP329 labels, 
 			if err := useBackend(in, func(b backend) error { return b.Freeze(items...) }); err != nil {
 				return err
 			}
-			return show(in, map[string][]string{"frozen": items}, func() { in.printf("Froze %s.", strings.Join(items, ", ")) })
+			return show(in, map[string][]string{"frozen": items}, func() {
+				in.printf("Froze %s.", strings.Join(items, ", "))
+			})
 		}),
 	}
 }
@@ -116,7 +119,9 @@ its address is unfrozen.`,
 			if err := useBackend(in, func(b backend) error { return b.Unfreeze(items...) }); err != nil {
 				return err
 			}
-			return show(in, map[string][]string{"unfrozen": items}, func() { in.printf("Unfroze %s.", strings.Join(items, ", ")) })
+			return show(in, map[string][]string{"unfrozen": items}, func() {
+				in.printf("Unfroze %s.", strings.Join(items, ", "))
+			})
 		}),
 	}
 }

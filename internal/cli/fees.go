@@ -30,7 +30,9 @@ blocks that earned fees. They say what was paid, not how long a transaction will
 Each block is downloaded whole, once: by the daemon if one is running, else during a sync.`,
 		Flags: connectionFlags(estimateTimeoutUsage),
 		Action: action(func(in *invocation) error {
-			fees, err := withEstimate(in, always, func(_ context.Context, b backend) (spvnode.Fees, error) { return b.KnownFees() })
+			fees, err := withEstimate(in, always, func(_ context.Context, b backend) (spvnode.Fees, error) {
+				return b.KnownFees()
+			})
 			if err != nil {
 				return err
 			}
@@ -47,7 +49,9 @@ func always(spvnode.Status) bool { return true }
 // withEstimate is withBackend that first gets a fee estimate, if one is wanted.
 // Without a daemon it syncs for that, and stays connected while f runs. If no
 // peer gives the blocks, f has only what is stored.
-func withEstimate[T any](in *invocation, wanted func(spvnode.Status) bool, f func(context.Context, backend) (T, error)) (T, error) {
+func withEstimate[T any](
+	in *invocation, wanted func(spvnode.Status) bool, f func(context.Context, backend) (T, error),
+) (T, error) {
 	ctx, stop := untilInterrupted()
 	defer stop()
 	return withBackend(in, func(b backend) (result T, err error) {

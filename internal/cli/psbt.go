@@ -85,7 +85,9 @@ func combinePSBT(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	psbt, err := withBackend(in, func(b backend) (spvnode.PSBT, error) { return b.CombinePSBT(in.Context.Context, files...) })
+	psbt, err := withBackend(in, func(b backend) (spvnode.PSBT, error) {
+		return b.CombinePSBT(in.Context.Context, files...)
+	})
 	if err != nil {
 		return err
 	}
@@ -101,7 +103,9 @@ func finalizePSBT(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	signed, err := withBackend(in, func(b backend) (spvnode.SignedTx, error) { return b.Finalize(in.Context.Context, request) })
+	signed, err := withBackend(in, func(b backend) (spvnode.SignedTx, error) {
+		return b.Finalize(in.Context.Context, request)
+	})
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,8 @@ func psbtLines(psbt spvnode.PSBT) []string {
 	var lines []string
 	for _, in := range psbt.Inputs {
 		coin := fmt.Sprintf("%s:%d", in.TxID, in.Vout)
-		lines = append(lines, amountLine("Spends", in.Value, coin+cmp.Or(inWallet(in.Wallet), " (not in a watched wallet)")))
+		owner := cmp.Or(inWallet(in.Wallet), " (not in a watched wallet)")
+		lines = append(lines, amountLine("Spends", in.Value, coin+owner))
 	}
 	for _, out := range psbt.Outputs {
 		if !out.Change {
@@ -28,7 +29,8 @@ func psbtLines(psbt spvnode.PSBT) []string {
 	}
 	rate := ""
 	if psbt.Fee != nil && psbt.VSize > 0 {
-		rate = fmt.Sprintf("%s sat for %s vB, at %.2f sat/vB", units.Count(*psbt.Fee), units.Count(psbt.VSize), psbt.FeeRate)
+		rate = fmt.Sprintf("%s sat for %s vB, at %.2f sat/vB",
+			units.Count(*psbt.Fee), units.Count(psbt.VSize), psbt.FeeRate)
 	}
 	lines = append(lines, amountLine("Fee", psbt.Fee, rate))
 
@@ -38,8 +40,8 @@ func psbtLines(psbt spvnode.PSBT) []string {
 	if psbt.Parent != "" {
 		lines = append(lines, "The fee also pays for its parent, "+psbt.Parent+".")
 	} else if psbt.AncestorsFee > 0 {
-		lines = append(lines, fmt.Sprintf("Of the fee, %s sat lifts the unconfirmed transactions that it spends from to the rate.",
-			units.Count(psbt.AncestorsFee)))
+		const format = "Of the fee, %s sat lifts the unconfirmed transactions that it spends from to the rate."
+		lines = append(lines, fmt.Sprintf(format, units.Count(psbt.AncestorsFee)))
 	}
 	if psbt.Draft != "" && psbt.Label != "" {
 		lines = append(lines, fmt.Sprintf("This is draft %s, labelled %.100q.", psbt.Draft, psbt.Label))

@@ -41,10 +41,12 @@ func (in *invocation) animatedCodeIfAsked(psbt []byte) *animatedCode {
 	if !in.Bool("qr") {
 		return nil
 	}
-	columns, rows := math.MaxInt, math.MaxInt
+	columns := math.MaxInt
+	rows := math.MaxInt
 	if terminalWidth(in.App.Writer) > 0 && !in.Bool("json") {
 		if width, height, err := term.GetSize(int(in.App.Writer.(*os.File).Fd())); err == nil && height > 0 {
-			columns, rows = width, height
+			columns = width
+			rows = height
 		}
 	}
 	for _, size := range fragmentSizes {
@@ -58,7 +60,8 @@ func (in *invocation) animatedCodeIfAsked(psbt []byte) *animatedCode {
 			return code
 		}
 	}
-	in.console.warnf("the terminal is too small for a QR code: enlarge it, and give the PSBT to `spvnode psbt combine --qr`")
+	in.console.warnf("the terminal is too small for a QR code: " +
+		"enlarge it, and give the PSBT to `spvnode psbt combine --qr`")
 	return nil
 }
 
@@ -99,7 +102,8 @@ func (in *invocation) showAnimatedCode(code *animatedCode, warnings int) error {
 
 	caption := "Scan this, then press Ctrl-C."
 	if warnings > 0 {
-		caption = fmt.Sprintf("Scan this, then press Ctrl-C to read %s before you sign.", units.Plural(warnings, "warning"))
+		caption = fmt.Sprintf("Scan this, then press Ctrl-C to read %s before you sign.",
+			units.Plural(warnings, "warning"))
 	}
 	ctx, stop := untilInterrupted()
 	defer stop()

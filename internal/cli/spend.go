@@ -17,9 +17,14 @@ import (
 const maxRecipientsFile = 4 << 20
 
 func spendCommand() *cli.Command {
+	const rateUsage = "pay `SAT_PER_VB` satoshis for each virtual byte, from 0.1 (default: the estimate)"
 	flags := []cli.Flag{
 		textFlag("from-file", "read the recipients from this `CSV` file, or - for standard input"),
-		&cli.GenericFlag{Name: "coin", Usage: "spend the coin `TXID:INDEX` and no unnamed one; repeat for more", Value: new(valueList)},
+		&cli.GenericFlag{
+			Name:  "coin",
+			Usage: "spend the coin `TXID:INDEX` and no unnamed one; repeat for more",
+			Value: new(valueList),
+		},
 	}
 	return &cli.Command{
 		Name:      "spend",
@@ -35,7 +40,7 @@ Nothing is built unless every line is right.
 Nothing is sent: sign the PSBT elsewhere and give the result to "spvnode broadcast". Until
 then it is listed by "spvnode drafts", and later drafts keep off its coins where they can.
 With --fee-rate no peer is needed. Without it, the rate is the normal one of "spvnode fees".`,
-		Flags:  append(flags, draftFlags("pay `SAT_PER_VB` satoshis for each virtual byte, from 0.1 (default: the estimate)")...),
+		Flags:  append(flags, draftFlags(rateUsage)...),
 		Action: action(draftSpend),
 	}
 }
@@ -47,7 +52,12 @@ func draftSpend(in *invocation) error {
 	}
 	var request spvnode.SpendRequest
 	for _, r := range recipients {
-		request.Payments = append(request.Payments, spvnode.Payment{Address: r.To, Value: r.Value, All: r.All, Label: r.Label})
+		request.Payments = append(request.Payments, spvnode.Payment{
+			Address: r.To,
+			Value:   r.Value,
+			All:     r.All,
+			Label:   r.Label,
+		})
 	}
 	if in.IsSet("coin") {
 		request.Coins = strings.Split(in.String("coin"), ",")

@@ -22,12 +22,15 @@ func draftFlags(rateUsage string) []cli.Flag {
 		textFlag("label", "label the transaction with `TEXT` once it is sent"),
 		boolFlag("dry-run", "show the PSBT, but keep no draft of it"),
 		textFlag("change-address", "send the change to `ADDRESS` (default: a fresh one of the change branch)"),
-		textFlag("taproot-path", "pay for signing a taproot tree by this `PATH`: key, or a leaf's number (default: the costliest)"),
+		textFlag("taproot-path", "pay for signing a taproot tree by this `PATH`: key, or a leaf's number "+
+			"(default: the costliest)"),
 		textFlag("timelock", "sign a miniscript by its path with older(`N`) or after(N), such as a recovery path"),
-		boolFlag("allow-high-fee", "accept a rate over 1,000 sat/vB, an estimate over 100, or a large fee that exceeds the amount"),
+		boolFlag("allow-high-fee", "accept a rate over 1,000 sat/vB, an estimate over 100, "+
+			"or a large fee that exceeds the amount"),
 	}
 	flags = append(flags, psbtOutputFlags()...)
-	walletFlag := walletSetting.described("spend from the wallet with this `NAME` (default: the only one, else default)")
+	walletFlag := walletSetting.described("spend from the wallet with this `NAME` " +
+		"(default: the only one, else default)")
 	flags = append(flags, flagsOf(walletFlag)...)
 	return append(flags, connectionFlags(estimateTimeoutUsage)...)
 }

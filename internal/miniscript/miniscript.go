@@ -60,7 +60,8 @@ func (s *Script) Check() error {
 	case !root.has(signed):
 		return errors.New("the miniscript can be spent without a signature")
 	case root.mixesLocks:
-		return errors.New("the miniscript mixes timelocks in blocks and in seconds on one path, which no transaction can meet")
+		return errors.New("the miniscript mixes timelocks in blocks and in seconds on one path, " +
+			"which no transaction can meet")
 	case s.context == Tapscript && s.peakStack() > txscript.MaxStackSize:
 		return overLimit(s.peakStack(), "stack items", txscript.MaxStackSize)
 	case s.context == Segwit && s.operations() > txscript.MaxOpsPerScript:

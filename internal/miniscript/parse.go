@@ -45,7 +45,8 @@ func Parse(
 		return nil, "", err
 	}
 	if !root.has(base) {
-		return nil, "", fmt.Errorf("the miniscript is ill-typed: the whole must be of type B, and is %s", root.properties)
+		return nil, "", fmt.Errorf("the miniscript is ill-typed: the whole must be of type B, and is %s",
+			root.properties)
 	}
 	s = &Script{context: context, root: root}
 	s.compile(root, context)

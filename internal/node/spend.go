@@ -98,7 +98,8 @@ func (s *State) payer(r DraftRequest) (string, error) {
 	if r.Bumps != nil {
 		payers, known := s.spendState().Payers(*r.Bumps)
 		if !known {
-			return "", NotFound(advice.Add(fmt.Errorf("the ledger has no transaction %s", r.Bumps), "see `spvnode history`"))
+			err := fmt.Errorf("the ledger has no transaction %s", r.Bumps)
+			return "", NotFound(advice.Add(err, "see `spvnode history`"))
 		}
 		candidates = payers
 	}
@@ -141,7 +142,9 @@ func (n *Node) DropDrafts(ids []string) error {
 		list := s.spendState().CurrentDrafts()
 		unsent := list.Unsent
 		for _, id := range ids {
-			i := slices.IndexFunc(unsent, func(r drafts.Record) bool { return strings.EqualFold(r.ID(), strings.TrimSpace(id)) })
+			i := slices.IndexFunc(unsent, func(r drafts.Record) bool {
+				return strings.EqualFold(r.ID(), strings.TrimSpace(id))
+			})
 			if i < 0 {
 				return NotFound(advice.Add(fmt.Errorf("there is no draft %.10q", id), "see `spvnode drafts`"))
 			}

@@ -79,7 +79,8 @@ func (a *accounts) pair(branches []*branch) {
 	var receiving, change []*branchPair
 	for _, b := range withOriginsFirst(branches) {
 		sameSteps := func(other *branch) bool {
-			return a.pairs[other.descriptor] != nil && other.change == b.change && slices.Equal(stepsOf(other), stepsOf(b))
+			isSorted := a.pairs[other.descriptor] != nil
+			return isSorted && other.change == b.change && slices.Equal(stepsOf(other), stepsOf(b))
 		}
 		twin := slices.IndexFunc(branches, sameSteps)
 		switch {

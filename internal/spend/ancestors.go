@@ -25,7 +25,8 @@ var (
 	errVersion3 = errors.New("nodes would refuse the transaction by the rules for version 3 (BIP431)")
 
 	// These complete the words "the coin".
-	errVersion3Full  = errors.New("is unconfirmed change of a transaction of version 3 that can take no child (wait until it is mined)")
+	errVersion3Full = errors.New("is unconfirmed change of a transaction of version 3 that can take no child " +
+		"(wait until it is mined)")
 	errVersion3Alone = errors.New("is unconfirmed change of a transaction of version 3, " +
 		"which goes only with confirmed coins, in at most 1,000 vB (wait until it is mined)")
 )
@@ -56,7 +57,9 @@ func (b *builder) checkVersion3(ancestors []*ledgerTx, weight int, replaces *led
 		return nil
 	}
 	parent := ancestors[i]
-	hasOtherChild := slices.ContainsFunc(b.childrenOf(parent), func(t *ledgerTx) bool { return t != replaces && t.isPending() })
+	hasOtherChild := slices.ContainsFunc(b.childrenOf(parent), func(t *ledgerTx) bool {
+		return t != replaces && t.isPending()
+	})
 	var rule string
 	switch {
 	case len(ancestors) > 1:
@@ -101,10 +104,12 @@ func (b *builder) costOf(txs ...*ledgerTx) cost {
 func (b *builder) warnOfGuesses(txs []*ledgerTx) {
 	for _, t := range txs {
 		if _, known := feeOf(t.MsgTx, b.spentBy(t.MsgTx)); !known {
-			b.warnings.addf("the fee of transaction %s is unknown, since it spends others' coins, so it is taken to pay none", t.id)
+			b.warnings.addf("the fee of transaction %s is unknown, since it spends others' coins, "+
+				"so it is taken to pay none", t.id)
 		}
 		if _, guessed := b.signedSize(t); guessed {
-			b.warnings.addf("transaction %s is held without its signatures, so its size is taken as for one signature to an input", t.id)
+			b.warnings.addf("transaction %s is held without its signatures, "+
+				"so its size is taken as for one signature to an input", t.id)
 		}
 	}
 }

@@ -44,7 +44,8 @@ func (w *Wallet) Bump(ctx context.Context, id chainhash.Hash, o BumpOptions) (*D
 	canReplace := isOwn && (signalsReplacement(t) || !t.isPending())
 	switch {
 	case o.Cancel && !isOwn:
-		return nil, fmt.Errorf("transaction %s spends coins that are not wallet %q's, so only their owner can cancel it", id, b.Name)
+		return nil, fmt.Errorf("transaction %s spends coins that are not wallet %q's, "+
+			"so only their owner can cancel it", id, b.Name)
 	case o.Cancel:
 		return b.cancel(ctx, t)
 	case canReplace && !o.Child:
@@ -77,9 +78,11 @@ func (b *builder) findUnconfirmed(ctx context.Context, id chainhash.Hash) (*ledg
 	case t.State == ledger.StateConfirmed:
 		return nil, fmt.Errorf("transaction %s is already confirmed, at height %d", id, t.height)
 	case t.State == ledger.StateReplaced && t.Ancestor == nil:
-		return nil, fmt.Errorf("transaction %s has lost to another that spends the same coins: bump that one, %s", id, t.LostTo)
+		return nil, fmt.Errorf("transaction %s has lost to another that spends the same coins: bump that one, %s",
+			id, t.LostTo)
 	case t.hasLost():
-		err := fmt.Errorf("transaction %s has lost to another that spends the same coins, so nothing can speed it up", id)
+		err := fmt.Errorf("transaction %s has lost to another that spends the same coins, so nothing can speed it up",
+			id)
 		return nil, advice.Add(err, "see `spvnode tx "+id.String()+"`")
 	case t.Ancestor != nil:
 		return nil, fmt.Errorf("transaction %s rests on %s, which no peer holds: bump that one", id, t.Ancestor)
@@ -125,7 +128,9 @@ func (b *builder) coinsForFee(given []*coin) []*coin {
 // restsOnStrangers reports whether any of the coins comes from someone else's
 // unconfirmed payment. Such a payment is not worth the wallet's other coins.
 func (b *builder) restsOnStrangers(coins []*coin) bool {
-	return slices.ContainsFunc(b.ancestorsOf(outpointsOf(coins)), func(t *ledgerTx) bool { return !b.spendsOnlyOwn(t.MsgTx) })
+	return slices.ContainsFunc(b.ancestorsOf(outpointsOf(coins)), func(t *ledgerTx) bool {
+		return !b.spendsOnlyOwn(t.MsgTx)
+	})
 }
 
 func (b *builder) child(ctx context.Context, parent *ledgerTx) (*Draft, error) {
@@ -149,10 +154,12 @@ func (b *builder) child(ctx context.Context, parent *ledgerTx) (*Draft, error) {
 	f, err := b.fund(ctx, p)
 	switch {
 	case errors.Is(err, coinselect.ErrTooLittle):
-		return nil, fmt.Errorf("not enough money: the transaction brings %s, too little for a child that lifts it to %s",
+		return nil, fmt.Errorf("not enough money: the transaction brings %s, "+
+			"too little for a child that lifts it to %s",
 			sat(c.Value), b.Rate)
 	case errors.Is(err, errNoChangeBranch):
-		return nil, advice.Add(fmt.Errorf("wallet %q has no change branch for the child to pay", b.Name), "give --change-address")
+		err := fmt.Errorf("wallet %q has no change branch for the child to pay", b.Name)
+		return nil, advice.Add(err, "give --change-address")
 	case err != nil:
 		return nil, err
 	}

@@ -173,12 +173,14 @@ func (b *builder) freshChange(f funding) ([]byte, error) {
 func (b *builder) warnOfGivenChange(script []byte, coins []*coin) {
 	owners := b.ownOwners(script)
 	if len(owners) == 0 {
-		b.warnings.addf("the change goes to %s, which wallet %q does not watch: make sure that it is yours", b.address(script), b.Name)
+		b.warnings.addf("the change goes to %s, which wallet %q does not watch: make sure that it is yours",
+			b.address(script), b.Name)
 		return
 	}
 	account, _ := b.accounts.of(script, owners)
 	if !slices.ContainsFunc(coins, func(c *coin) bool { return c.account.includes(account) }) {
-		b.warnings.addf("the change goes to %s, which has other keys, another script type or other spending rules than the coins",
+		b.warnings.addf("the change goes to %s, which has other keys, "+
+			"another script type or other spending rules than the coins",
 			b.address(script))
 	}
 }

@@ -43,6 +43,7 @@ func TestChangeReturnsToThePolicyOfTheCoins(t *testing.T) {
 		"key order":  {"wsh(multi(2,@B/**,@A/**))", "wsh(multi(2,@A/**,@B/**))"},
 		"hex key":    {"tr(@A/**,pk(" + hexKey + "))", "tr(@A/**)"},
 		"time lock":  {"tr(@A/**,and_v(v:pk(@B/**),older(10)))", "tr(@A/**,and_v(v:pk(@B/**),older(52596)))"},
+		"Liana":      {"wsh(or_d(pk(@A/<2;3>/*),and_v(v:pkh(@A/**),older(9))))", "wsh(or_d(pk(@A/**),and_v(v:pkh(@A/<2;3>/*),older(9))))"},
 		"inner step": {"wsh(multi(1,@A/7/**))", "wsh(multi(1,@A/8/**))"},
 		"branches":   {"wsh(multi(1,@A/<2;3>/*))", "wsh(multi(1,@A/**))"},
 	} {

@@ -215,7 +215,9 @@ func (b *builder) newPool() *pool {
 	}
 
 	// Such a coin may be someone else's, and no device would find its key.
-	hasKeys := slices.ContainsFunc(b.unspent, func(c ledger.Coin) bool { return b.ownOwners(c.Script)[0].descriptor != nil })
+	hasKeys := slices.ContainsFunc(b.unspent, func(c ledger.Coin) bool {
+		return b.ownOwners(c.Script)[0].descriptor != nil
+	})
 	p.withholdIf(errKeyless, func(c *coin) bool { return hasKeys && c.owner.descriptor == nil })
 
 	goal := coinselect.Goal{Terms: fee.Terms{Rate: b.Rate}}
@@ -288,7 +290,8 @@ func (p *pool) whyWithheld() string {
 	var parts []string
 	for _, reason := range slices.Sorted(maps.Keys(p.withheld)) {
 		coins := p.withheld[reason]
-		parts = append(parts, fmt.Sprintf("%s BTC in %s %s", units.BTC(valueOf(coins)), units.Plural(len(coins), "coin"), reason))
+		count := units.Plural(len(coins), "coin")
+		parts = append(parts, fmt.Sprintf("%s BTC in %s %s", units.BTC(valueOf(coins)), count, reason))
 	}
 	if len(parts) > maxReasons {
 		parts = append(parts[:maxReasons], "and so on")

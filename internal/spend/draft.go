@@ -87,7 +87,8 @@ func (b *builder) allOutputs(f funding) ([]output, error) {
 	case f.Change == 0:
 		return outputs, nil
 	case f.restTo != nil:
-		return append(outputs, output{Payment: Payment{Script: f.restTo.Script, Value: f.Change, Label: f.restTo.Label}}), nil
+		rest := Payment{Script: f.restTo.Script, Value: f.Change, Label: f.restTo.Label}
+		return append(outputs, output{Payment: rest}), nil
 	case f.changeTo != nil:
 		b.warnOfGivenChange(f.changeTo, f.coins)
 		return append(outputs, output{Payment: Payment{Script: f.changeTo, Value: f.Change}, change: true}), nil
@@ -98,8 +99,9 @@ func (b *builder) allOutputs(f funding) ([]output, error) {
 
 func (b *builder) warnOfAncestors(f funding) {
 	b.warnOfGuesses(f.ancestors)
-	if len(f.ancestors) > 0 && len(f.paymentsToOthers()) > 0 {
-		b.warnings.addf("this spends an unconfirmed coin, so it cannot be mined before transaction %s, and fails if that is replaced",
+	if len(f.ancestors) > 0 && f.amountPaid() > 0 {
+		b.warnings.addf("this spends an unconfirmed coin, so it cannot be mined before transaction %s, "+
+			"and fails if that is replaced",
 			f.ancestors[0].id)
 	}
 }
@@ -137,7 +139,8 @@ func (b *builder) lockTime(coins []*coin) (uint32, error) {
 		}
 	}
 	if height > 0 && unixTime > 0 {
-		err := errors.New("one coin is time-locked until a block and another until a time, and no transaction can meet both")
+		err := errors.New("one coin is time-locked until a block and another until a time, " +
+			"and no transaction can meet both")
 		return 0, advice.Add(err, "--coin chooses the coins")
 	}
 	return max(b.antiFeeSnipingHeight(), height, unixTime), nil
@@ -147,7 +150,8 @@ func (b *builder) lockTime(coins []*coin) (uint32, error) {
 // Bitcoin Core does. Now and then it is earlier, so that delayed ones do not stand out.
 func (b *builder) antiFeeSnipingHeight() uint32 {
 	if b.now.Sub(b.tipTime) > oldTip {
-		b.warnings.addf("the last block synced is from %s, so the coins may have been spent since: sync first", formatTime(b.tipTime))
+		b.warnings.addf("the last block synced is from %s, so the coins may have been spent since: sync first",
+			formatTime(b.tipTime))
 		return 0
 	}
 	if b.Random.IntN(10) == 0 {
@@ -167,7 +171,12 @@ func (b *builder) newRecord(f funding, tx *wire.MsgTx, outputs []output) drafts.
 		Label:  b.Label,
 	}
 	for _, out := range outputs {
-		r.Outputs = append(r.Outputs, drafts.Output{Script: out.Script, Value: out.Value, Change: out.change, Label: out.Label})
+		r.Outputs = append(r.Outputs, drafts.Output{
+			Script: out.Script,
+			Value:  out.Value,
+			Change: out.change,
+			Label:  out.Label,
+		})
 	}
 	if f.replaces != nil {
 		r.Replaces = &f.replaces.id
@@ -176,7 +185,8 @@ func (b *builder) newRecord(f funding, tx *wire.MsgTx, outputs []output) drafts.
 }
 
 var errTooLarge = advice.Add(
-	fmt.Errorf("with the transactions that its coins came from, the PSBT would be over %d MiB: pay it in parts", psbtfile.MaxDraftSize>>20),
+	fmt.Errorf("with the transactions that its coins came from, the PSBT would be over %d MiB: pay it in parts",
+		psbtfile.MaxDraftSize>>20),
 	"--coin chooses the coins")
 
 func (b *builder) writePSBT(ctx context.Context, tx *wire.MsgTx, coins []*coin, outputs []output) ([]byte, error) {
@@ -226,7 +236,8 @@ func (b *builder) writePSBT(ctx context.Context, tx *wire.MsgTx, coins []*coin, 
 	xpubs, complete := signing.GlobalXPubs(descriptors)
 	packet.XPubs = xpubs
 	if !complete {
-		b.warnings.addf("a cosigner's key lacks its whole origin, so the PSBT lists no extended keys, which some devices need")
+		b.warnings.addf("a cosigner's key lacks its whole origin, so the PSBT lists no extended keys, " +
+			"which some devices need")
 	}
 	var file bytes.Buffer
 	if err := packet.Serialize(&file); err != nil {
@@ -259,12 +270,14 @@ func (b *builder) warnOfSigning(choice pathChoice) {
 	}
 	for _, p := range choice.paths {
 		if slices.ContainsFunc(p.Keys, func(k descriptor.Key) bool { return !k.Known }) {
-			b.warnings.addf("a watched key has no origin, so a hardware signer will not find it: watch the descriptor " +
-				"with each key's master fingerprint and path, as in wpkh([d34db33f/84h/0h/0h]xpub.../<0;1>/*)")
+			b.warnings.addf("a watched key has no origin, so a hardware signer will not find it: " +
+				"watch the descriptor with each key's master fingerprint and path, " +
+				"as in wpkh([d34db33f/84h/0h/0h]xpub.../<0;1>/*)")
 		}
 	}
 	if lightest, heaviest := choice.weights(b.height); lightest < heaviest {
-		b.warnings.addf("the fee is for the costliest way to sign the taproot coins: choose a taproot path to pay only for that one")
+		b.warnings.addf("the fee is for the costliest way to sign the taproot coins: " +
+			"choose a taproot path to pay only for that one")
 	}
 }
 

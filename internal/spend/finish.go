@@ -21,7 +21,9 @@ func (w *Wallet) Combine(ctx context.Context, copies ...[]byte) ([]byte, Summary
 	if err != nil {
 		return nil, Summary{}, err
 	}
-	combined := psbtfile.Combine(in.files, func(input int, signature []byte) bool { return in.inputs[input].Rejects(signature) })
+	combined := psbtfile.Combine(in.files, func(input int, signature []byte) bool {
+		return in.inputs[input].Rejects(signature)
+	})
 	return combined, in.summarise(nil), nil
 }
 
@@ -40,7 +42,8 @@ func (w *Wallet) Finish(ctx context.Context, copies [][]byte, allowHighFee bool)
 	}
 	for i, c := range in.coins {
 		if c.Output == nil {
-			return nil, fmt.Errorf("neither the ledger nor the PSBT has the coin that input %d spends, so its signature cannot be checked", i)
+			return nil, fmt.Errorf("neither the ledger nor the PSBT has the coin that input %d spends, "+
+				"so its signature cannot be checked", i)
 		}
 	}
 	for i, input := range in.inputs {

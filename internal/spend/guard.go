@@ -52,7 +52,8 @@ func checkLimits(paid int64, vsize int) error {
 	case paid > fee.MaxFee:
 		return fmt.Errorf("a fee of %s BTC is absurd: the limit is %s BTC", units.BTC(paid), units.BTC(fee.MaxFee))
 	case vsize > 0 && paid > fee.MaxRate.For(vsize):
-		return fmt.Errorf("a fee of %s for %s vB is absurd: the limit is %s", sat(paid), units.Count(vsize), fee.MaxRate)
+		return fmt.Errorf("a fee of %s for %s vB is absurd: the limit is %s",
+			sat(paid), units.Count(vsize), fee.MaxRate)
 	}
 	return nil
 }
@@ -73,7 +74,8 @@ func (b *builder) checkFee(f funding) error {
 	case f.Fee > max(moved, highFee):
 		return advice.Add(fmt.Errorf("a fee of %s to move %s looks absurd", sat(f.Fee), sat(moved)), override)
 	case b.estimated && b.Rate > highEstimate:
-		err := fmt.Errorf("the estimated fee rate of %s is too high to use unasked, and would cost %s", b.Rate, sat(f.Fee))
+		err := fmt.Errorf("the estimated fee rate of %s is too high to use unasked, and would cost %s",
+			b.Rate, sat(f.Fee))
 		return advice.Add(err, "give --fee-rate, or --allow-high-fee to accept it")
 	}
 	return nil
@@ -90,49 +92,56 @@ func (b *builder) checkRelayed() error {
 	return nil
 }
 
-// paymentsToOthers returns the amounts of the outputs that are not change.
-func (f funding) paymentsToOthers() []int64 {
-	var amounts []int64
+// amountPaid returns the sum of the outputs that are not change.
+func (f funding) amountPaid() int64 {
+	var paid int64
 	for _, out := range f.outputs {
 		if !out.change {
-			amounts = append(amounts, out.Value)
+			paid += out.Value
 		}
 	}
 	if f.restTo != nil {
-		amounts = append(amounts, f.Change)
+		paid += f.Change
 	}
-	return amounts
+	return paid
 }
 
 // amountMoved returns what a fee is paid for. Change and the coins added to pay the fee
 // never count, or savings would excuse any fee.
 func (b *builder) amountMoved(f funding) int64 {
-	var moved int64
-	for _, amount := range f.paymentsToOthers() {
-		moved += amount
-	}
-	if moved > 0 {
-		return moved
+	if paid := f.amountPaid(); paid > 0 {
+		return paid
 	}
 
-	// It pays nobody, so it cancels or speeds up the wallet's payments,
-	others := f.ancestors
+	// It pays nobody. It may cancel a payment of the wallet, again or for the first time,
+	// or speed one up.
+	var paid int64
+	for _, t := range b.rivalsOf(outpointsOf(f.coins)) {
+		paid = max(paid, b.amountPaidBy(t))
+	}
 	if f.replaces != nil {
-		others = append([]*ledgerTx{f.replaces}, others...)
+		paid = max(paid, b.amountPaidBy(f.replaces)) // which may be abandoned
 	}
-	for _, t := range others {
-		for _, out := range b.paymentsOf(t.MsgTx) {
-			moved += out.Value
-		}
+	for _, t := range f.ancestors {
+		paid += b.amountPaidBy(t)
 	}
-	if moved > 0 {
-		return moved
+	if paid > 0 {
+		return paid
 	}
 
-	// or else a payment to the wallet, or a move within it.
-	ofAncestors := filter(f.coins, func(c *coin) bool { return b.txs[c.Hash] != nil && b.txs[c.Hash].mayBeMined })
-	if len(ofAncestors) > 0 {
-		return max(valueOf(ofAncestors)-f.Fee, 0)
+	// Or else it speeds up a payment to the wallet, or a move within it.
+	moving := filter(f.coins, func(c *coin) bool { return c.Block == nil })
+	if len(moving) == 0 && f.replaces != nil {
+		isOriginal := setOf(inputsOf(f.replaces.MsgTx))
+		moving = filter(f.coins, func(c *coin) bool { return isOriginal[c.OutPoint] })
 	}
-	return f.Change
+	return max(valueOf(moving)-f.Fee, 0)
+}
+
+func (b *builder) amountPaidBy(t *ledgerTx) int64 {
+	var paid int64
+	for _, out := range b.paymentsOf(t.MsgTx) {
+		paid += out.Value
+	}
+	return paid
 }

@@ -134,7 +134,8 @@ func (in *inspection) addCoin(input int) error {
 	}
 	if o, watched := in.ownerOf(coin.Output); watched {
 		if in.txs[op.Hash] == nil {
-			return fmt.Errorf("the PSBT spends a coin of wallet %q that the ledger does not have: sync, and if it is still missing, %s",
+			return fmt.Errorf("the PSBT spends a coin of wallet %q that the ledger does not have: "+
+				"sync, and if it is still missing, %s",
 				o.wallet, distrust)
 		}
 		coin.Watched = true
@@ -152,7 +153,8 @@ func (in *inspection) provenCoin(input int, op wire.OutPoint) (coin *wire.TxOut,
 	for _, f := range in.files {
 		if given := f.Inputs[input].NonWitnessUtxo; given != nil {
 			if given.TxHash() != op.Hash {
-				return nil, "", fmt.Errorf("the PSBT's parent transaction is not the one that the input spends: %s", distrust)
+				return nil, "", fmt.Errorf("the PSBT's parent transaction is not the one that the input spends: %s",
+					distrust)
 			}
 			parent = given
 			source = "its parent"

@@ -63,12 +63,18 @@ func (r Recipient) Payment(net *chaincfg.Params) (Payment, error) {
 	if err != nil {
 		return Payment{}, err
 	}
-	p := Payment{Script: script, Value: cmp.Or(r.Value, request.amount), All: r.All, Label: cmp.Or(r.Label, request.label)}
+	p := Payment{
+		Script: script,
+		Value:  cmp.Or(r.Value, request.amount),
+		All:    r.All,
+		Label:  cmp.Or(r.Label, request.label),
+	}
 	switch {
 	case r.All && r.Value != 0:
 		return Payment{}, errors.New("a payment takes an amount or all, not both")
 	case request.amount != 0 && (p.All || p.Value != request.amount):
-		return Payment{}, fmt.Errorf("the URI asks for %s BTC, and another amount was given: leave that out, or give the address alone",
+		return Payment{}, fmt.Errorf("the URI asks for %s BTC, and another amount was given: "+
+			"leave that out, or give the address alone",
 			units.BTC(request.amount))
 	case !p.All && p.Value <= 0:
 		return Payment{}, fmt.Errorf("the payment to %s needs an amount above zero, such as 100000sat, 0.001btc or all",
@@ -104,7 +110,8 @@ func parseRequest(text string) (request, error) {
 		// A URI copied from a page may still have its ampersands escaped.
 		name = strings.TrimPrefix(strings.ToLower(unescape(name)), "amp;")
 		if strings.HasPrefix(name, "req-") {
-			return request{}, fmt.Errorf("the URI requires %.40q, which spvnode does not support, so it must not be paid this way", name)
+			return request{}, fmt.Errorf("the URI requires %.40q, which spvnode does not support, "+
+				"so it must not be paid this way", name)
 		}
 		_, repeated := values[name]
 		if repeated && (name == "amount" || name == "label" || name == "message" || name == "pop") {
@@ -121,7 +128,8 @@ func parseRequest(text string) (request, error) {
 	}
 	amount, err := units.ParseAmount(bitcoins + "btc")
 	if err != nil || strings.Trim(bitcoins, "0123456789.") != "" {
-		return request{}, fmt.Errorf("the URI's amount %.40q is not a number of bitcoins with at most 8 decimals", bitcoins)
+		return request{}, fmt.Errorf("the URI's amount %.40q is not a number of bitcoins with at most 8 decimals",
+			bitcoins)
 	}
 	r.amount = amount
 	return r, nil

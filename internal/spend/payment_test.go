@@ -53,6 +53,7 @@ func TestRecipientsFromAFile(t *testing.T) {
 		"@A,150000sat,\"Rent, May\"\n@B,0.00002btc",
 		"# May\n\naddress,amount_sat,label\n@A, \"150,000\", \"Rent, May\"\n,,\n@B,2000,\n",
 		"Label;Amount (BTC);Address;Paid by\nRent, May;0.0015;@A;Bob\n;2000 sat;@B\n",
+		"sep=;\nWages for May\n\naddress;amount_sat;label\n@A;150000;Rent, May\n@B;2000\n",
 		"Address\tAmount [tSat]\tLabel\n@A\t150000\tRent, May\n@B\t2000\t\n",
 	} {
 		got, err := ReadRecipients(addresses.Replace(file), regtest)
@@ -60,7 +61,13 @@ func TestRecipientsFromAFile(t *testing.T) {
 		require.Equal(t, want, got, file)
 	}
 
+	got, err := ReadRecipients(addresses.Replace("label,address,amount\n#17,@A,1btc"), regtest)
+	require.NoError(t, err)
+	require.Equal(t, []Recipient{{To: a, Value: 1e8, Label: "#17"}}, got)
+
 	for file, want := range map[string]string{
+		"address,amount_btc\n@A,2.5E-04":       "line 2: .* has an exponent",
+		"@Aq,1btc\naddress,amount\n@B,1btc":    "line 1: .*mistyped.*line 2: not an address",
 		"":                                     "names no recipient",
 		"address,amount\n":                     "names no recipient",
 		"@A,5000\n":                            `line 1: the amount "5000" needs a unit`,

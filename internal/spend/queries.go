@@ -21,7 +21,7 @@ func (t *ledgerTx) fate() string {
 	case ledger.StateConfirmed:
 		return "is confirmed"
 	case ledger.StateRefused:
-		return "was refused by peers but is still offered to them"
+		return "was refused by peers but can still be mined"
 	case ledger.StateReplaced:
 		return "has a replacement but can still be mined"
 	case ledger.StateDropped, ledger.StateExpired:
@@ -108,7 +108,9 @@ func (sn *snapshot) paymentsOf(tx *wire.MsgTx) []*wire.TxOut {
 		return nil
 	}
 	return slices.DeleteFunc(slices.Clone(tx.TxOut), func(out *wire.TxOut) bool {
-		staysInside := slices.ContainsFunc(sn.owners[string(out.PkScript)], func(o owner) bool { return funding[o.wallet] })
+		staysInside := slices.ContainsFunc(sn.owners[string(out.PkScript)], func(o owner) bool {
+			return funding[o.wallet]
+		})
 		return staysInside || out.Value == 0
 	})
 }

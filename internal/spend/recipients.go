@@ -5,7 +5,6 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"unicode"
@@ -17,8 +16,8 @@ import (
 )
 
 const (
-	// maxRecipients is more outputs than fit in a transaction that nodes relay.
-	maxRecipients = 3300
+	// maxRecipients is about as many outputs as fit in a transaction that nodes relay.
+	maxRecipients = 3200
 
 	maxReportedLines = 10
 )
@@ -38,60 +37,82 @@ func (r *Recipient) ParseAmount(text string) error {
 // line. A heading may give the columns in another order, and the unit of the amounts.
 // It returns nobody unless every line is right, and its error names the wrong ones.
 func ReadRecipients(text string, net *chaincfg.Params) ([]Recipient, error) {
-	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma = separatorOf(text)
-	reader.Comment = '#'
-	reader.FieldsPerRecord = -1
-	reader.TrimLeadingSpace = reader.Comma != '\t'
-
-	layout := columns{address: 0, amount: 1, label: 2, count: 3}
-	var recipients []Recipient
-	var faults []string
-	for rows := 0; ; {
-		cells, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if malformed, ok := errors.AsType[*csv.ParseError](err); ok {
-			faults = append(faults, fmt.Sprintf("line %d: a quotation mark is out of place, or is never closed", malformed.StartLine))
-			break
-		}
-		cells = trimCells(cells)
-		if len(cells) == 0 {
-			continue
-		}
-		rows++
-		if rows > maxRecipients {
-			return nil, fmt.Errorf("the file has more recipients than fit in one transaction: pay at most %s at a time", units.Count(maxRecipients-300))
-		}
-
-		var r Recipient
-		isHeading := rows == 1 && slices.ContainsFunc(cells, addressHeading().MatchString)
-		if isHeading {
-			layout, err = parseHeading(cells)
-		} else {
-			r, err = layout.parseRow(cells, reader.Comma, net)
-			recipients = append(recipients, r)
-		}
-		if err != nil {
-			line, _ := reader.FieldPos(0)
-			faults = append(faults, fmt.Sprintf("line %d: %v", line, err))
-		}
-		if err != nil && isHeading {
-			break
+	file := recipientsFile{
+		reader: csv.NewReader(strings.NewReader(text)),
+		layout: columns{address: 0, amount: 1, label: 2, count: 3},
+	}
+	file.reader.Comma = separatorOf(text)
+	file.reader.Comment = '#'
+	file.reader.FieldsPerRecord = -1
+	file.reader.TrimLeadingSpace = file.reader.Comma != '\t'
+	for file.readRow(net) {
+		if len(file.recipients) > maxRecipients {
+			return nil, fmt.Errorf("the file has more recipients than fit in one transaction, "+
+				"which is about %s: pay them in parts", units.Count(maxRecipients))
 		}
 	}
 
+	faults := file.faults
 	if len(faults) > maxReportedLines {
 		faults = append(faults[:maxReportedLines], "and "+units.Plural(len(faults)-maxReportedLines, "more line"))
 	}
 	if len(faults) > 0 {
 		return nil, errors.New(strings.Join(faults, "; "))
 	}
-	if len(recipients) == 0 {
+	if len(file.recipients) == 0 {
 		return nil, errors.New("the file names no recipient: write ADDRESS,AMOUNT on each line")
 	}
-	return recipients, nil
+	return file.recipients, nil
+}
+
+type recipientsFile struct {
+	reader *csv.Reader
+	layout columns
+	begun  bool // the heading or an address has been read
+
+	recipients []Recipient
+	faults     []string
+}
+
+// readRow reports whether there is more to read.
+func (f *recipientsFile) readRow(net *chaincfg.Params) bool {
+	cells, err := f.reader.Read()
+	if malformed, ok := errors.AsType[*csv.ParseError](err); ok {
+		f.addFault(malformed.StartLine, errors.New("a quotation mark is out of place, or is never closed"))
+	}
+	if err != nil {
+		return false
+	}
+	line, _ := f.reader.FieldPos(0)
+	cells = trimCells(cells)
+	switch {
+	case len(cells) == 0:
+		return true
+	case !f.begun && slices.ContainsFunc(cells, addressHeading().MatchString):
+		return f.takeHeading(line, cells)
+	}
+	f.begun = f.begun || slices.ContainsFunc(cells, likeAnAddress().MatchString)
+	r, err := f.layout.parseRow(cells, f.reader.Comma, net)
+	f.recipients = append(f.recipients, r)
+	f.addFault(line, err)
+	return true
+}
+
+// takeHeading reports whether it is usable. What stands above it is a title.
+func (f *recipientsFile) takeHeading(line int, cells []string) bool {
+	layout, err := parseHeading(cells)
+	*f = recipientsFile{reader: f.reader, layout: layout, begun: true}
+	f.addFault(line, err)
+	if layout.address != 0 {
+		f.reader.Comment = 0 // a label such as #17 may begin a line
+	}
+	return err == nil
+}
+
+func (f *recipientsFile) addFault(line int, err error) {
+	if err != nil {
+		f.faults = append(f.faults, fmt.Sprintf("line %d: %v", line, err))
+	}
 }
 
 // separatorOf returns the first that the file uses.
@@ -125,6 +146,9 @@ type columns struct {
 var (
 	addressHeading = lazy.Regexp(`(?i)^(bitcoin |btc )?(address|recipient|uri)$`)
 	labelHeading   = lazy.Regexp(`(?i)^(label|note|memo|description)$`)
+
+	likeAnAddress = lazy.Regexp(`[0-9A-Za-z]{20}`)
+	withExponent  = lazy.Regexp(`(?i)^[\d.,]+e[+-]?\d+$`)
 
 	// Such as amount, amount_sat, Amount (BTC) or Amount [tSat].
 	amountHeading = lazy.Regexp(`(?i)^(?:amount|value)(?:[ _]*(?:in )?[(\[]?([a-z]+)[)\]]?)?$`)
@@ -161,7 +185,8 @@ func parseHeading(cells []string) (columns, error) {
 
 func (c columns) parseRow(cells []string, separator rune, net *chaincfg.Params) (Recipient, error) {
 	if len(cells) > c.count {
-		return Recipient{}, fmt.Errorf("it has %d cells, and %d are expected: put quotes round one with a comma in it", len(cells), c.count)
+		return Recipient{}, fmt.Errorf("it has %d cells, and %d are expected: put quotes round one with a comma in it",
+			len(cells), c.count)
 	}
 	cell := func(column int) string {
 		if column < 0 || column >= len(cells) {
@@ -170,17 +195,25 @@ func (c columns) parseRow(cells []string, separator rune, net *chaincfg.Params) 
 		return cells[column]
 	}
 	r := Recipient{To: cell(c.address), Label: cell(c.label)}
+	if r.To == "" {
+		return r, errors.New("it has no address")
+	}
 	if _, err := ParsePayee(r.To, net); err != nil {
 		return r, err
 	}
 
 	amount := cell(c.amount)
+	if withExponent().MatchString(amount) {
+		return r, fmt.Errorf("%.40q has an exponent, and may be rounded: have the sheet write all its digits", amount)
+	}
 	isBare := amount != "" && !strings.ContainsFunc(amount, unicode.IsLetter)
 	if isBare && c.unit == "" {
-		return r, fmt.Errorf("the amount %.40q needs a unit: add sat or btc, or head the column amount_sat or amount_btc", amount)
+		return r, fmt.Errorf("the amount %.40q needs a unit: "+
+			"add sat or btc, or head the column amount_sat or amount_btc", amount)
 	}
 	if isBare && c.amount+1 == c.label && splitAmounts[c.unit]().MatchString(amount+string(separator)+r.Label) {
-		return r, fmt.Errorf("%.40q could be one amount, or an amount and a label: add the unit to the amount", amount+","+r.Label)
+		return r, fmt.Errorf("%.40q could be one amount, or an amount and a label: add the unit to the amount",
+			amount+","+r.Label)
 	}
 	if isBare {
 		amount += c.unit

@@ -24,7 +24,8 @@ const bumpStep = 5 * fee.SatPerVB
 func (b *builder) replace(ctx context.Context, original *ledgerTx, takeFrom []byte) (*Draft, error) {
 	children := b.childrenOf(original)
 	if len(children) > 0 && original.isPending() {
-		return nil, fmt.Errorf("replacing the transaction would cancel its child %s: bump that one instead, which speeds up both",
+		return nil, fmt.Errorf("replacing the transaction would cancel its child %s: "+
+			"bump that one instead, which speeds up both",
 			children[0].id)
 	}
 	p, err := b.planReplacement(ctx, original)
@@ -48,9 +49,11 @@ func (b *builder) replace(ctx context.Context, original *ledgerTx, takeFrom []by
 	case isShort && takeFrom != nil:
 		return nil, fmt.Errorf("the payment to %s is too small to give up the fee at %s", b.address(takeFrom), b.Rate)
 	case isShort && len(p.outputs) == 0:
-		return nil, fmt.Errorf("not enough money: the transaction's %s cannot pay the fee at %s", sat(valueOf(p.given)), b.Rate)
+		return nil, fmt.Errorf("not enough money: the transaction's %s cannot pay the fee at %s",
+			sat(valueOf(p.given)), b.Rate)
 	case isShort:
-		err := fmt.Errorf("not enough money: the change and the account's confirmed coins cannot pay the fee at %s", b.Rate)
+		err := fmt.Errorf("not enough money: the change and the account's confirmed coins cannot pay the fee at %s",
+			b.Rate)
 		return nil, advice.Add(err, payLess)
 	case errors.Is(err, errNoChangeBranch):
 		err := fmt.Errorf("wallet %q has %w", b.Name, errNoChangeBranch)
@@ -65,7 +68,8 @@ func (b *builder) replace(ctx context.Context, original *ledgerTx, takeFrom []by
 func (b *builder) cancel(ctx context.Context, original *ledgerTx) (*Draft, error) {
 	for _, descendant := range b.withDescendants(original)[1:] {
 		if descendant.isPending() && len(b.paymentsOf(descendant.MsgTx)) > 0 {
-			return nil, fmt.Errorf("that would also cancel the payment in transaction %s, which spends its change: cancel that one first",
+			return nil, fmt.Errorf("that would also cancel the payment in transaction %s, which spends its change: "+
+				"cancel that one first",
 				descendant.id)
 		}
 	}
@@ -74,7 +78,8 @@ func (b *builder) cancel(ctx context.Context, original *ledgerTx) (*Draft, error
 		return nil, err
 	}
 	if len(b.paymentsOf(original.MsgTx)) == 0 {
-		return nil, fmt.Errorf("transaction %s pays nobody but wallet %q, so there is nothing to cancel", original.id, b.Name)
+		return nil, fmt.Errorf("transaction %s pays nobody but wallet %q, so there is nothing to cancel",
+			original.id, b.Name)
 	}
 	if !signalsReplacement(original) {
 		b.warnings.addf("the transaction does not signal that it can be replaced, so only some nodes will take this, " +
@@ -88,9 +93,11 @@ func (b *builder) cancel(ctx context.Context, original *ledgerTx) (*Draft, error
 	f, err := b.fund(ctx, p)
 	switch {
 	case errors.Is(err, coinselect.ErrTooLittle):
-		return nil, fmt.Errorf("not enough money: the transaction's %s cannot pay the fee at %s", sat(valueOf(p.given)), b.Rate)
+		return nil, fmt.Errorf("not enough money: the transaction's %s cannot pay the fee at %s",
+			sat(valueOf(p.given)), b.Rate)
 	case errors.Is(err, errNoChangeBranch):
-		return nil, advice.Add(fmt.Errorf("wallet %q has no change branch to take the money back", b.Name), "give --change-address")
+		err := fmt.Errorf("wallet %q has no change branch to take the money back", b.Name)
+		return nil, advice.Add(err, "give --change-address")
 	case err != nil:
 		return nil, err
 	}
@@ -104,7 +111,8 @@ func (b *builder) planReplacement(ctx context.Context, original *ledgerTx) (plan
 		return plan{}, errors.New("the transaction pays out more than it spends, so a peer has invented it: abandon it")
 	}
 	if !original.local && signing.Check(ctx, original.MsgTx, spent) != nil {
-		b.warnings.addf("the transaction was not sent from here, and a peer can invent one: sign only if you made these payments yourself")
+		b.warnings.addf("the transaction was not sent from here, and a peer can invent one: " +
+			"sign only if you made these payments yourself")
 	}
 	b.keepTimelock(original)
 
@@ -119,7 +127,9 @@ func (b *builder) planReplacement(ctx context.Context, original *ledgerTx) (plan
 		}
 		p.given = append(p.given, c)
 	}
-	evicted := slices.DeleteFunc(b.withDescendants(original), func(t *ledgerTx) bool { return t != original && !t.isPending() })
+	evicted := slices.DeleteFunc(b.withDescendants(original), func(t *ledgerTx) bool {
+		return t != original && !t.isPending()
+	})
 	b.warnOfGuesses(evicted)
 	for _, t := range evicted {
 		old := b.costOf(t)
@@ -173,7 +183,9 @@ func (b *builder) keepOutputs(p *plan, takeFrom []byte) error {
 // else the largest change. It is -1 if there is none.
 func (b *builder) feeSource(tx *wire.MsgTx, takeFrom []byte) int {
 	paying := func(script []byte) int {
-		return slices.IndexFunc(tx.TxOut, func(out *wire.TxOut) bool { return script != nil && bytes.Equal(out.PkScript, script) })
+		return slices.IndexFunc(tx.TxOut, func(out *wire.TxOut) bool {
+			return script != nil && bytes.Equal(out.PkScript, script)
+		})
 	}
 	if takeFrom != nil {
 		return paying(takeFrom)

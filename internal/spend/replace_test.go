@@ -92,6 +92,14 @@ func TestChangeDoesNotExcuseTheFeeOfABump(t *testing.T) {
 	f.cannotBump(want, r, cancelAt(600))
 	f.cannotBump(want, r, BumpOptions{Options: at(600), Child: true})
 	f.cannotBump(want, f.send(f.bump(r, BumpOptions{Options: at(10), Child: true})), to(600))
+
+	f = newFixture(t, signer.WPKH, 90e6)
+	f.cannotBump(want, f.send(f.bump(f.send(f.spend(pay(10_000), at(2))), cancelAt(0))), to(600))
+
+	small := f.receive(40_000, 9)
+	moved := f.send(f.spend([]Payment{{Script: f.keys.Script(1, 5), All: true}}, at(2), small))
+	f.receive(1e8, 9)
+	f.cannotBump("to move 0 sat looks absurd", moved, to(600))
 }
 
 func (f *fixture) labelsOf(r *wallet.Record, d *Draft) []string {

@@ -133,9 +133,11 @@ func (in *inspection) differencesFrom(draft drafts.Record, paid *int64) []string
 		before, wasPaid := drafted[script]
 		switch {
 		case !wasPaid:
-			differences = append(differences, fmt.Sprintf("it pays %s to %s, which the draft does not", sat(out.Value), in.recipient(out.PkScript)))
+			differences = append(differences, fmt.Sprintf("it pays %s to %s, which the draft does not",
+				sat(out.Value), in.recipient(out.PkScript)))
 		case before != 0 && before != actual[script]:
-			differences = append(differences, fmt.Sprintf("%s gets %s in place of %s", in.recipient(out.PkScript), sat(actual[script]), sat(before)))
+			differences = append(differences, fmt.Sprintf("%s gets %s in place of %s",
+				in.recipient(out.PkScript), sat(actual[script]), sat(before)))
 		}
 	}
 	for _, out := range draft.Outputs {
@@ -166,7 +168,8 @@ func (in *inspection) warnOfReplacing(s *Summary, rival *ledgerTx, meant bool) {
 			script := string(out.PkScript)
 			switch {
 			case kept[script] == 0:
-				losses = append(losses, fmt.Sprintf("cancels the payment of %s to %s", sat(out.Value), in.recipient(out.PkScript)))
+				losses = append(losses, fmt.Sprintf("cancels the payment of %s to %s",
+					sat(out.Value), in.recipient(out.PkScript)))
 			case kept[script] < owed[script]:
 				losses = append(losses, fmt.Sprintf("lowers the payment to %s from %s to %s",
 					in.recipient(out.PkScript), sat(owed[script]), sat(kept[script])))
@@ -193,8 +196,9 @@ func (in *inspection) warnOfAbandoned(s *Summary) {
 		var replaced fee.Replaced
 		replaced.Add(abandoned.Fee, abandoned.VSize)
 		if least := replaced.LeastFee(s.VSize); *s.Fee < least {
-			s.warnf("the abandoned transaction %s spends the same coins, and peers that still hold it take this one only "+
-				"with a fee of %s or more: bump or cancel that one instead", abandoned.TxID, sat(least))
+			s.warnf("the abandoned transaction %s spends the same coins, and peers that still hold it "+
+				"take this one only with a fee of %s or more: bump or cancel that one instead",
+				abandoned.TxID, sat(least))
 		}
 	}
 }
@@ -209,14 +213,23 @@ type earlierPayment struct {
 
 // earlierPayments returns the likeliest to be mined first.
 func (sn *snapshot) earlierPayments() []earlierPayment {
-	outgoing := slices.DeleteFunc(slices.Clone(sn.unconfirmed), func(t *ledgerTx) bool { return !sn.isOutgoing(t.MsgTx) })
+	outgoing := slices.DeleteFunc(slices.Clone(sn.unconfirmed), func(t *ledgerTx) bool {
+		return !sn.isOutgoing(t.MsgTx)
+	})
 	slices.Reverse(outgoing)
 	txs := slices.Concat(outgoing, sn.recent)
-	slices.SortStableFunc(txs, func(a, b *ledgerTx) int { return trueFirst(isLive(a.State.Status()), isLive(b.State.Status())) })
+	slices.SortStableFunc(txs, func(a, b *ledgerTx) int {
+		return trueFirst(isLive(a.State.Status()), isLive(b.State.Status()))
+	})
 
 	var payments []earlierPayment
 	for _, t := range txs {
-		payments = append(payments, earlierPayment{id: t.id, inputs: inputsOf(t.MsgTx), outputs: t.TxOut, fate: t.fate()})
+		payments = append(payments, earlierPayment{
+			id:      t.id,
+			inputs:  inputsOf(t.MsgTx),
+			outputs: t.TxOut,
+			fate:    t.fate(),
+		})
 	}
 	for _, r := range slices.Backward(sn.abandoned) {
 		p := earlierPayment{id: r.TxID, inputs: r.Inputs, fate: "was abandoned but can still be mined"}
@@ -245,7 +258,8 @@ func (in *inspection) warnOfRepeats(s *Summary) {
 	ruledOut := setOf(spent)
 
 	for _, earlier := range in.earlierPayments() {
-		if !isAncestor[earlier.id] && slices.ContainsFunc(earlier.inputs, func(op wire.OutPoint) bool { return ruledOut[op] }) {
+		conflicts := slices.ContainsFunc(earlier.inputs, func(op wire.OutPoint) bool { return ruledOut[op] })
+		if conflicts && !isAncestor[earlier.id] {
 			continue
 		}
 		var repeated []string
@@ -256,7 +270,8 @@ func (in *inspection) warnOfRepeats(s *Summary) {
 			}
 		}
 		if len(repeated) > 0 {
-			s.alertf("transaction %s, which %s, already pays %s: with this one, it is paid twice", earlier.id, earlier.fate, listSome(repeated))
+			s.alertf("transaction %s, which %s, already pays %s: with this one, it is paid twice",
+				earlier.id, earlier.fate, listSome(repeated))
 		}
 	}
 }
@@ -276,7 +291,8 @@ func (in *inspection) warnOfOtherDrafts(s *Summary, building drafts.Record) {
 		}
 		for _, out := range other.Outputs {
 			if _, paysToo := paid[string(out.Script)]; paysToo && !out.Change {
-				repeats = fmt.Sprintf("%s also pays %s, from other coins: if both are sent, it is paid twice", name, in.recipient(out.Script))
+				repeats = fmt.Sprintf("%s also pays %s, from other coins: if both are sent, it is paid twice",
+					name, in.recipient(out.Script))
 			}
 		}
 	}

@@ -96,7 +96,9 @@ func (b *builder) fundFromOneOf(ctx context.Context, p plan, groups [][]*coin) (
 		for _, maxDepth := range []depth{deep, shallow, unconfirmedChange} {
 			var sets []coinSet
 			for _, group := range groups {
-				allowed := filter(group, func(c *coin) bool { return c.depth <= maxDepth && (withClaimed || !c.claimed) })
+				allowed := filter(group, func(c *coin) bool {
+					return c.depth <= maxDepth && (withClaimed || !c.claimed)
+				})
 				sets = append(sets, b.setsToSearch(allowed)...)
 			}
 

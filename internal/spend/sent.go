@@ -70,7 +70,11 @@ func (s *State) NoteAbandoned(id chainhash.Hash) {
 func (s *State) recordOf(tx *wire.MsgTx) drafts.Record {
 	r := drafts.Record{TxID: tx.TxHash(), Made: s.Now, Inputs: inputsOf(tx)}
 	for _, out := range tx.TxOut {
-		r.Outputs = append(r.Outputs, drafts.Output{Script: out.PkScript, Value: out.Value, Change: s.isChange(out.PkScript)})
+		r.Outputs = append(r.Outputs, drafts.Output{
+			Script: out.PkScript,
+			Value:  out.Value,
+			Change: s.isChange(out.PkScript),
+		})
 	}
 	return r
 }
@@ -125,7 +129,9 @@ func (l *labeller) set(labelType, ref string, from wallet.Label) {
 	merged.Origin = cmp.Or(merged.Origin, from.Origin)
 	merged.Spendable = cmp.Or(merged.Spendable, from.Spendable)
 	// A later change to the same label takes the place of the earlier one.
-	l.changed = slices.DeleteFunc(l.changed, func(old wallet.Label) bool { return old.Type == labelType && old.Ref == ref })
+	l.changed = slices.DeleteFunc(l.changed, func(old wallet.Label) bool {
+		return old.Type == labelType && old.Ref == ref
+	})
 	l.changed = append(l.changed, l.labels.Put(merged)...)
 }
 
@@ -139,9 +145,11 @@ func (l *labeller) applyDraft(draft drafts.Record) {
 // inherit copies the labels of what the transaction has in common with one that it
 // replaces. One that makes none of the original's payments has another purpose.
 func (l *labeller) inherit(original drafts.Record) {
-	payments, paymentsKept := 0, 0
+	var payments, paymentsKept int
 	for i, old := range original.Outputs {
-		kept := slices.IndexFunc(l.tx.Outputs, func(out drafts.Output) bool { return bytes.Equal(out.Script, old.Script) })
+		kept := slices.IndexFunc(l.tx.Outputs, func(out drafts.Output) bool {
+			return bytes.Equal(out.Script, old.Script)
+		})
 		if kept >= 0 {
 			l.set("output", refOf(l.tx.TxID, kept), l.labels.Get("output", refOf(original.TxID, i)))
 		}

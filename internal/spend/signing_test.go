@@ -2,6 +2,7 @@ package spend
 
 import (
 	"bytes"
+	"context"
 	"slices"
 	"testing"
 
@@ -250,4 +251,31 @@ func FuzzReadPSBT(f *testing.F) {
 			}
 		}
 	})
+}
+
+// The context ends during each read of the node in turn, and so before each stretch of work.
+func TestWorkEndsWithItsContext(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 1e6)
+	signed := f.keys.SignEach(f.spend(pay(100_000), at(2)).PSBT)
+	raw := serialised(t, f.sign(f.spend(pay(100_000), at(2))))
+	for name, work := range map[string]func(context.Context) error{
+		"drafting": func(ctx context.Context) error { _, err := f.Spend(ctx, pay(100_000), nil, at(2)); return err },
+		"a PSBT":   func(ctx context.Context) error { _, err := f.Finish(ctx, signed, false); return err },
+		"hex":      func(ctx context.Context) error { _, err := f.CheckFinished(ctx, raw, false); return err },
+	} {
+		for lastRead := 1; lastRead <= 3; lastRead++ {
+			ctx, cancel := context.WithCancel(t.Context())
+			reads := 0
+			f.Read = func(read func(*State)) error {
+				read(f.State)
+				reads++
+				if reads == lastRead {
+					cancel()
+				}
+				return nil
+			}
+			require.ErrorIs(t, work(ctx), context.Canceled, "%s, read %d", name, lastRead)
+			cancel()
+		}
+	}
 }

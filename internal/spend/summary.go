@@ -107,7 +107,8 @@ func (in *inspection) describeInput(s *Summary, i int) {
 		input.Wallet = o.wallet
 	}
 	if !input.Complete && progress.AsksTooLittle {
-		s.alertf("input %d asks for a signature that does not cover every output, so others could redirect the money: do not sign it", i)
+		s.alertf("input %d asks for a signature that does not cover every output, "+
+			"so others could redirect the money: do not sign it", i)
 	}
 	for _, fault := range progress.Faults {
 		s.warnf("input %d: %s", i, fault)
@@ -120,7 +121,9 @@ func (in *inspection) describeOutput(s *Summary, i int) {
 	out := in.tx.TxOut[i]
 	output := Output{Address: in.address(out.PkScript), Script: hex.EncodeToString(out.PkScript), Value: out.Value}
 	for _, o := range in.owners[string(out.PkScript)] {
-		isChange := o.change && slices.ContainsFunc(s.Inputs, func(input Input) bool { return input.Wallet == o.wallet })
+		isChange := o.change && slices.ContainsFunc(s.Inputs, func(input Input) bool {
+			return input.Wallet == o.wallet
+		})
 		if output.Wallet == "" || (isChange && !output.Change) {
 			output.Wallet = o.wallet
 			output.Change = isChange
@@ -132,10 +135,12 @@ func (in *inspection) describeOutput(s *Summary, i int) {
 	})
 	switch {
 	case hasKeyPaths && output.Wallet == "":
-		s.warnf("the PSBT gives key paths for output %d, as for change, but no watched wallet has that address: count it as a payment", i)
+		s.warnf("the PSBT gives key paths for output %d, as for change, but no watched wallet has that address: "+
+			"count it as a payment", i)
 	case in.beyondGap[string(out.PkScript)]:
 		output.Change = false
-		s.alertf("%s is wallet %q's, but past its gap limit: no wallet will show the %s that it gets until that limit is raised",
+		s.alertf("%s is wallet %q's, but past its gap limit: "+
+			"no wallet will show the %s that it gets until that limit is raised",
 			output.Address, output.Wallet, sat(out.Value))
 	case out.Value > fee.Dust(out.PkScript, fee.DustRate) && anyoneCanSpend(out.PkScript):
 		s.alertf("%s is of a type of address that has no rules yet, so anyone can take the %s that it gets",
@@ -215,7 +220,8 @@ func (in *inspection) describeFee(s *Summary) {
 
 func (in *inspection) warnOfLocks(s *Summary) {
 	warnOfHeight := func(height int64) {
-		s.warnf("it cannot be mined until after block %s, and the last block synced is %s", units.Count(height), units.Count(in.height))
+		s.warnf("it cannot be mined until after block %s, and the last block synced is %s",
+			units.Count(height), units.Count(in.height))
 	}
 	switch {
 	case blockchain.IsFinalizedTransaction(btcutil.NewTx(in.tx), in.height+1, in.now):

@@ -126,7 +126,8 @@ func expression(data []byte, master uint32) (string, error) {
 		inner, err = multisig(tag.Content)
 	default:
 		if functions[tag.Number] == "" {
-			return "", fmt.Errorf("the CBOR tag %d is not supported; export the wallet's descriptor as text instead", tag.Number)
+			return "", fmt.Errorf("the CBOR tag %d is not supported; export the wallet's descriptor as text instead",
+				tag.Number)
 		}
 		inner, err = expression(tag.Content, master)
 	}

@@ -85,8 +85,10 @@ func (l List) WithoutDraft(txid chainhash.Hash) List {
 // Current drops the records that are old, or that can no longer be mined.
 func (l List) Current(now time.Time, canBeMined func(Record) bool) List {
 	return List{
-		Unsent:    without(l.Unsent, func(r Record) bool { return now.Sub(r.Made) > draftLifetime || !canBeMined(r) }),
-		Abandoned: without(l.Abandoned, func(r Record) bool { return now.Sub(r.Made) > abandonedLifetime || !canBeMined(r) }),
+		Unsent: without(l.Unsent, func(r Record) bool { return now.Sub(r.Made) > draftLifetime || !canBeMined(r) }),
+		Abandoned: without(l.Abandoned, func(r Record) bool {
+			return now.Sub(r.Made) > abandonedLifetime || !canBeMined(r)
+		}),
 	}
 }
 

@@ -36,7 +36,8 @@ const (
 func NewRate(satPerVB float64) (Rate, error) {
 	switch {
 	case math.IsNaN(satPerVB) || satPerVB < LowestRate.Float():
-		return 0, fmt.Errorf("a fee rate of %v sat/vB is below %s, the least that any node relays", satPerVB, LowestRate)
+		return 0, fmt.Errorf("a fee rate of %v sat/vB is below %s, the least that any node relays",
+			satPerVB, LowestRate)
 	case satPerVB > MaxRate.Float():
 		return 0, fmt.Errorf("a fee rate of %.0f sat/vB is absurd: the limit is %s", satPerVB, MaxRate)
 	}

@@ -74,7 +74,8 @@ func ReadCopies(ctx context.Context, copies [][]byte) ([]*File, error) {
 	for i, data := range copies {
 		totalSize += len(data)
 		if totalSize > MaxTotalSize {
-			return nil, fmt.Errorf("the PSBTs are over the limit of %d MiB together: combine a few at a time", MaxTotalSize>>20)
+			return nil, fmt.Errorf("the PSBTs are over the limit of %d MiB together: combine a few at a time",
+				MaxTotalSize>>20)
 		}
 		f, err := Read(ctx, data)
 		switch {
@@ -181,11 +182,14 @@ func (f *File) signingFields() io.Reader {
 	for _, m := range f.inputs {
 		m.filter(func(in field) bool {
 			t := psbt.InputType(in.key[0])
-			return t <= psbt.FinalScriptWitnessType || (t >= psbt.TaprootKeySpendSignatureType && t <= psbt.TaprootMerkleRootType)
+			isTaproot := t >= psbt.TaprootKeySpendSignatureType && t <= psbt.TaprootMerkleRootType
+			return t <= psbt.FinalScriptWitnessType || isTaproot
 		}).writeTo(file)
 	}
 	for _, m := range f.outputs {
-		m.filter(func(out field) bool { return psbt.OutputType(out.key[0]) <= psbt.TaprootBip32DerivationOutputType }).writeTo(file)
+		m.filter(func(out field) bool {
+			return psbt.OutputType(out.key[0]) <= psbt.TaprootBip32DerivationOutputType
+		}).writeTo(file)
 	}
 	return file
 }
@@ -218,13 +222,19 @@ func FromTx(tx *wire.MsgTx) *File {
 	for i, in := range tx.TxIn {
 		if len(in.SignatureScript) > 0 {
 			f.Inputs[i].FinalScriptSig = in.SignatureScript
-			f.inputs[i] = append(f.inputs[i], field{key: []byte{byte(psbt.FinalScriptSigType)}, value: in.SignatureScript})
+			f.inputs[i] = append(f.inputs[i], field{
+				key:   []byte{byte(psbt.FinalScriptSigType)},
+				value: in.SignatureScript,
+			})
 		}
 		if len(in.Witness) > 0 {
 			var witness bytes.Buffer
 			_ = psbt.WriteTxWitness(&witness, in.Witness) // to memory
 			f.Inputs[i].FinalScriptWitness = witness.Bytes()
-			f.inputs[i] = append(f.inputs[i], field{key: []byte{byte(psbt.FinalScriptWitnessType)}, value: witness.Bytes()})
+			f.inputs[i] = append(f.inputs[i], field{
+				key:   []byte{byte(psbt.FinalScriptWitnessType)},
+				value: witness.Bytes(),
+			})
 		}
 	}
 	return f

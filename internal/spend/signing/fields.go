@@ -66,7 +66,11 @@ func OutputFields(e *descriptor.Expansion) psbt.POutput {
 		return psbt.POutput{}
 	}
 	if !isTaproot(e) {
-		return psbt.POutput{RedeemScript: e.RedeemScript, WitnessScript: e.WitnessScript, Bip32Derivation: derivations(e.Keys)}
+		return psbt.POutput{
+			RedeemScript:    e.RedeemScript,
+			WitnessScript:   e.WitnessScript,
+			Bip32Derivation: derivations(e.Keys),
+		}
 	}
 	out := psbt.POutput{TaprootBip32Derivation: taprootDerivations(e.Keys[0], Leaves(e))}
 	if e.Taproot != nil {
@@ -147,7 +151,11 @@ func GlobalXPubs(descriptors []*descriptor.Descriptor) (list []psbt.XPub, comple
 				return nil, false
 			}
 			listed[string(a.XPub)] = true
-			list = append(list, psbt.XPub{ExtendedKey: a.XPub, MasterKeyFingerprint: fingerprint(a.Origin), Bip32Path: a.Path})
+			list = append(list, psbt.XPub{
+				ExtendedKey:          a.XPub,
+				MasterKeyFingerprint: fingerprint(a.Origin),
+				Bip32Path:            a.Path,
+			})
 		}
 	}
 	return list, true

@@ -133,7 +133,9 @@ func (m *merger) paths() []sizedPath {
 			paths = append(paths, sizedPath{Path: p, placeholder: placeholder})
 		}
 	}
-	slices.SortStableFunc(paths, func(a, b sizedPath) int { return cmp.Compare(a.placeholder.Weight(), b.placeholder.Weight()) })
+	slices.SortStableFunc(paths, func(a, b sizedPath) int {
+		return cmp.Compare(a.placeholder.Weight(), b.placeholder.Weight())
+	})
 	return paths
 }
 
@@ -184,7 +186,9 @@ func (m *merger) offers(p Path) bool {
 		return true
 	}
 	isLeaf := func(l *psbt.TaprootTapLeafScript) bool { return bytes.Equal(l.Script, p.Leaf.Script) }
-	return slices.ContainsFunc(m.copies, func(c *psbt.PInput) bool { return slices.ContainsFunc(c.TaprootLeafScript, isLeaf) })
+	return slices.ContainsFunc(m.copies, func(c *psbt.PInput) bool {
+		return slices.ContainsFunc(c.TaprootLeafScript, isLeaf)
+	})
 }
 
 // validSignatures returns those for a path, at the positions of their keys.

@@ -38,7 +38,8 @@ func Check(ctx context.Context, tx *wire.MsgTx, spent []*wire.TxOut) error {
 			return fmt.Errorf("input %d has no signature or witness: give the signed transaction in full", i)
 		}
 		if err != nil {
-			return fmt.Errorf("the signature or witness of input %d is invalid (%w): sign the transaction again", i, err)
+			return fmt.Errorf("the signature or witness of input %d is invalid (%w): sign the transaction again",
+				i, err)
 		}
 	}
 	return nil
