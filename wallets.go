@@ -40,7 +40,12 @@ type Gap struct {
 
 func gapsOf(l *ledger.Ledger) (gaps []Gap) {
 	for _, g := range l.Gaps() {
-		gaps = append(gaps, Gap{publicWatch(l.List().Watch(g.Branch)), g.Needed, g.Payments, g.Unspent})
+		gaps = append(gaps, Gap{
+			Watch:     publicWatch(l.List().Watch(g.Branch)),
+			Needed:    g.Needed,
+			Uncounted: g.Payments,
+			Unspent:   g.Unspent,
+		})
 	}
 	return gaps
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -89,6 +90,7 @@ func (l *lab) timePages(payments int) ([]timing, error) {
 }
 
 // timeAddressCommand takes the processor time of whole processes, without a daemon.
+// Every start reads all labels, so it is timed with and without them.
 func (l *lab) timeAddressCommand(payments int) ([]timing, error) {
 	s, err := l.newShop(payments)
 	if err != nil {
@@ -97,16 +99,43 @@ func (l *lab) timeAddressCommand(payments int) ([]timing, error) {
 	if err := s.Close(); err != nil {
 		return nil, err
 	}
+	labelled, err := l.medianReservation(s.dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := removeLabels(s.dir); err != nil {
+		return nil, err
+	}
+	plain, err := l.medianReservation(s.dir)
+	return []timing{
+		{job: "`address --new`, processor time", time: plain},
+		{job: "The same with a label on each address", time: labelled},
+	}, err
+}
+
+func (l *lab) medianReservation(dataDir string) (time.Duration, error) {
 	const rounds = 11
 	var times []time.Duration
 	for range rounds {
-		used, err := l.command(s.dir, "address", "--new", "--label", "Another order")
+		used, err := l.command(dataDir, "address", "--new", "--label", "Another order")
 		if err != nil {
-			return nil, err
+			return 0, err
 		}
 		times = append(times, used.processor)
 	}
-	return []timing{{job: "`address --new`, processor time", time: median(times)}}, nil
+	return median(times), nil
+}
+
+func removeLabels(dataDir string) error {
+	node, err := spvnode.Open(spvnode.Config{Network: "regtest", DataDir: dataDir})
+	if err != nil {
+		return err
+	}
+	labels, err := node.Labels()
+	for i := range labels {
+		labels[i].Label = ""
+	}
+	return errors.Join(err, node.SetLabels(labels...), node.Close())
 }
 
 func (l *lab) importAddresses(count int) (usage, error) {

@@ -31,7 +31,7 @@ func exported(t *testing.T, node *world.Node, request spvnode.ExportRequest) []s
 
 func TestExportHasARowForEachPaymentAndAddsUp(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
-		savings := w.Chain.NewWallet(testnet.P2TR)
+		savings := w.NewWallet(testnet.P2TR)
 		node := w.WalletNode(t, spvnode.Bloom)
 		node.MustWatch(spvnode.WatchRequest{Item: savings.Descriptor(), Wallet: "savings"})
 		peer := w.HonestPeer(t)
@@ -40,20 +40,20 @@ func TestExportHasARowForEachPaymentAndAddsUp(t *testing.T) {
 			request := spvnode.OrderRequest{ID: id, Amount: 1000, Label: "Order " + id}
 			world.Must(node.NewOrder(t.Context(), request))
 		}
-		both := w.Mined(w.Chain.PayMany(
+		both := w.Mined(w.PayMany(
 			wire.NewTxOut(100_000, w.Wallet.Script(0, 0)),
 			wire.NewTxOut(200_000, w.Wallet.Script(0, 1)),
 		))
-		w.Chain.MineBlocks(10, 0) // so that the next has a later time
-		supplier := wire.NewTxOut(30_000, w.Chain.NewWallet(testnet.P2WPKH).Script(0, 0))
+		w.MineBlocks(10, 0) // so that the next has a later time
+		supplier := wire.NewTxOut(30_000, w.NewWallet(testnet.P2WPKH).Script(0, 0))
 		spend := w.Mined(spendAllBut(w, both, 500, supplier, wire.NewTxOut(20_000, savings.Script(0, 0))))
 		require.NoError(t, node.SetLabels(wallet.Label{Type: "tx", Ref: spend.TxID(), Label: "March"}))
 
 		// Neither a pending payment nor one that lost has a row.
 		lost := w.Payment(2)
-		require.NoError(t, w.Chain.Broadcast(lost, w.Payment(3)))
+		require.NoError(t, w.Broadcast(lost, w.Payment(3)))
 		node.SyncWith(peer)
-		w.Chain.Mine(w.Chain.DoubleSpend(lost))
+		w.Mine(w.DoubleSpend(lost))
 		node.SyncWith(peer)
 
 		all := []string{

@@ -46,7 +46,7 @@ func TestBroadcastIsSendingThenRefusedThenHeldThenConfirmed(t *testing.T) {
 		time.Sleep(time.Minute)
 		require.Equal(t, spvnode.TxInMempool, detailOf(node, spend).State)
 		require.Empty(t, detailOf(node, spend).Reason)
-		w.Chain.MineMempool()
+		w.MineMempool()
 		time.Sleep(time.Minute)
 		require.Equal(t, spvnode.TxConfirmed, detailOf(node, spend).State)
 		node.Expect(w.WalletTruth())
@@ -73,11 +73,11 @@ func TestAbandoningAParentInventsNoMoney(t *testing.T) {
 func TestDoubleSpentPaymentNamesTheWinnerAndEndsAWait(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		payment := w.Payment(0)
-		require.NoError(t, w.Chain.Broadcast(payment))
+		require.NoError(t, w.Broadcast(payment))
 		node := w.WalletNode(t, spvnode.Bloom)
 		peer := w.HonestPeer(t)
 		node.SyncWith(peer)
-		rival := w.Mined(w.Chain.DoubleSpend(payment))
+		rival := w.Mined(w.DoubleSpend(payment))
 		node.SyncWith(peer)
 		lost := world.Must(node.History(""))[0]
 		require.Equal(t, spvnode.TxConflicted, lost.State)
@@ -104,18 +104,18 @@ func waitAnHour(t *testing.T, node *world.Node, tx *wire.MsgTx) (spvnode.WaitRes
 func TestOnlyOurOwnPendingReplacementEndsAWait(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
-		require.NoError(t, w.Chain.Broadcast(spend))
+		require.NoError(t, w.Broadcast(spend))
 		node := w.WalletNode(t, spvnode.Bloom)
 		peer := w.HonestPeer(t)
 		node.SyncWith(peer)
-		rival := w.Chain.DoubleSpend(spend)
-		require.NoError(t, w.Chain.Broadcast(rival))
+		rival := w.DoubleSpend(spend)
+		require.NoError(t, w.Broadcast(rival))
 		node.SyncWith(peer)
 		require.Equal(t, spvnode.TxReplaced, detailOf(node, spend).State)
 		_, err := waitAnHour(t, node, spend)
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 
-		ours := w.Chain.DoubleSpend(rival)
+		ours := w.DoubleSpend(rival)
 		node.MustBroadcast(ours)
 		node.SyncWith(peer)
 		requireWaitEnds(t, node, spend, ours)
@@ -124,8 +124,8 @@ func TestOnlyOurOwnPendingReplacementEndsAWait(t *testing.T) {
 
 func TestTxAndHistorySayWhomWePaid(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
-		payment := w.Mined(w.Chain.Pay(w.Wallet.Script(0, 0), 100_000))
-		landlord := w.Chain.NewWallet(testnet.P2TR)
+		payment := w.Mined(w.Pay(w.Wallet.Script(0, 0), 100_000))
+		landlord := w.NewWallet(testnet.P2TR)
 		rent := w.Mined(spendAllBut(w, payment, 450, wire.NewTxOut(30_000, landlord.Script(0, 0))))
 		node := w.WalletNode(t, spvnode.Bloom)
 		node.SyncWith(w.HonestPeer(t))
@@ -172,5 +172,5 @@ func spendAllBut(w *world.World, from *wire.MsgTx, fee int64, outs ...*wire.TxOu
 		change -= out.Value
 	}
 	outs = append(outs, wire.NewTxOut(change, w.Wallet.Script(1, 0)))
-	return w.Chain.Spend([]testnet.Coin{testnet.CoinOf(from, 0)}, outs...)
+	return w.Spend([]testnet.Coin{testnet.CoinOf(from, 0)}, outs...)
 }

@@ -23,7 +23,7 @@ func isDeriving() bool {
 func TestWideWatchHoldsNothingUpAndCanBeStopped(t *testing.T) {
 	w := world.Real()
 	node := w.NewNode(t, spvnode.Bloom, w.Wallet.Address(0, 0))
-	wide := spvnode.WatchRequest{Item: w.Chain.NewWallet(testnet.P2TR).Descriptor(), Wallet: "wide", Gap: 5_000_000}
+	wide := spvnode.WatchRequest{Item: w.NewWallet(testnet.P2TR).Descriptor(), Wallet: "wide", Gap: 5_000_000}
 	begin := func(ctx context.Context, n *spvnode.Node) <-chan error {
 		ended := make(chan error, 1)
 		go func() {
@@ -76,7 +76,7 @@ func TestPagesArePartsOfTheWholeLists(t *testing.T) {
 		for index := range uint32(4) {
 			w.Mined(w.Payment(index))
 		}
-		require.NoError(t, w.Chain.Broadcast(w.Payment(4), w.Payment(5)))
+		require.NoError(t, w.Broadcast(w.Payment(4), w.Payment(5)))
 		node := w.WalletNode(t, spvnode.Bloom)
 		node.MustWatch(spvnode.WatchRequest{Item: w.Wallet.Address(0, 1), Wallet: "other"})
 		node.WatchItems(w.Wallet.Address(0, 900), w.Wallet.Address(0, 901))

@@ -19,9 +19,13 @@ func keyOf(l wallet.Label) key { return key{labelType: l.Type, ref: l.Ref} }
 
 // usual returns the key in the case that [Check] gives it.
 func (k key) usual() key {
+	lower := strings.ToLower(k.ref)
+	if lower == k.ref {
+		return k
+	}
 	isBase58 := k.labelType == "xpub" || (k.labelType == "addr" && k.ref != strings.ToUpper(k.ref))
 	if !isBase58 {
-		k.ref = strings.ToLower(k.ref)
+		k.ref = lower
 	}
 	return k
 }

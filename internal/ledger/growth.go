@@ -65,7 +65,11 @@ func (l *Ledger) DerivationsToAdd(batch *watchlist.Batch) []watchlist.Derivation
 			u = *x.usages[preview.Branch]
 		}
 		u.measure(preview.Watch)
-		job := watchlist.Derivation{Descriptor: preview.Descriptor, From: preview.Watch.Derived, To: u.wanted(preview.Watch)}
+		job := watchlist.Derivation{
+			Descriptor: preview.Descriptor,
+			From:       preview.Watch.Derived,
+			To:         u.wanted(preview.Watch),
+		}
 		if job.From == job.To {
 			continue
 		}

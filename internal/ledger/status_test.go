@@ -14,9 +14,10 @@ import (
 
 const day = 24 * time.Hour
 
-func (f *fixture) wantHeld(want bool, index int) {
+// wantHeld is about the only payment to the first address.
+func (f *fixture) wantHeld(want bool) {
 	f.t.Helper()
-	receipts := f.View("", 10).Receipts(script(index))
+	receipts := f.View("", 10).Receipts(script(0))
 	require.Len(f.t, receipts, 1)
 	require.Equal(f.t, want, receipts[0].Held)
 }
@@ -90,24 +91,24 @@ func TestPaymentIsReceivedOnlyWhileAPeerHoldsIt(t *testing.T) {
 	f := newFixture(t, wallet.Watch{})
 	payment := f.pay(0, 1000)
 	f.broadcast(payment) // a customer handed it over
-	f.wantHeld(false, 0)
+	f.wantHeld(false)
 	f.wantBalance(0, 0)
 
 	f.MarkHeld(payment.TxHash(), f.now)
 	f.restart()
-	f.wantHeld(true, 0)
+	f.wantHeld(true)
 	f.wantBalance(0, 1000)
 
 	f.ForgetHolders()
 	f.restart()
-	f.wantHeld(false, 0)
+	f.wantHeld(false)
 	require.True(t, f.Outcome(payment.TxHash()).EverHeld)
 	f.wantBalance(0, 1000)
 
 	f.MarkHeld(payment.TxHash(), f.now)
 	f.mine(11, payment)
 	require.NoError(t, f.Rewind(10, f.now))
-	f.wantHeld(false, 0)
+	f.wantHeld(false)
 	f.wantBalance(0, 0)
 }
 
@@ -116,12 +117,12 @@ func TestReplacedPaymentMustBeShownAgainToBeHeld(t *testing.T) {
 	payment := f.pay(0, 1000)
 	rival := spending(wire.NewTxOut(1000, foreign), payment.TxIn[0].PreviousOutPoint)
 	f.relay(payment)
-	f.wantHeld(true, 0)
+	f.wantHeld(true)
 	f.relay(rival)
 	want := ledger.Outcome{State: ledger.StateReplaced, LostTo: new(rival.TxHash()), EverHeld: true}
 	require.Equal(t, want, f.Outcome(payment.TxHash()))
 	f.MarkDropped(rival.TxHash())
-	f.wantHeld(false, 0)
+	f.wantHeld(false)
 
 	f.mine(11, rival)
 	want.State = ledger.StateConflicted
@@ -171,7 +172,7 @@ func TestPendingPaymentOfAnEarlierFormatStillCounts(t *testing.T) {
 	record.Memo = record.Memo[:16] + "\x00"
 	f.disk.Apply(ledger.Changes{Records: []*wallet.Record{&record}})
 	f.restart()
-	f.wantHeld(false, 0)
+	f.wantHeld(false)
 	f.wantBalance(0, 1000)
 }
 

@@ -143,6 +143,9 @@ func (l *loader) add(key, value []byte) error {
 
 func (l *loader) finish() *Snapshot {
 	snapshot := l.Snapshot
+	if l.lazy { // it has no watches or records, and its caller indexes the labels
+		return &snapshot
+	}
 	slices.SortFunc(l.watches, func(a, b numberedWatch) int { return cmp.Compare(a.number, b.number) })
 	snapshot.Watches = slices.Grow(snapshot.Watches, len(l.watches))
 	for i := range l.watches {
