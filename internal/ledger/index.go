@@ -22,7 +22,7 @@ type index struct {
 
 	usages      map[int]*usage // by branch
 	staleUsages []*usage
-	payableFrom int32 // the [Shift.PayableFrom] of any growth just now
+	payableFrom int32 // the [WatchChange.PayableFrom] of any growth just now
 
 	loading    bool // what is added was stored before, so it is no news
 	awaits     awaitLog

@@ -111,7 +111,7 @@ func (l *Ledger) insert(r *wallet.Record) *tx {
 func (l *Ledger) settle() { l.fail(l.loaded.settle()) }
 
 // settleUse is settle for a change that takes addresses into use, at height or
-// later. If that makes a branch grow, height is its [Shift.PayableFrom].
+// later. If that makes a branch grow, height is its [WatchChange.PayableFrom].
 func (l *Ledger) settleUse(height int32) {
 	l.loaded.payableFrom = height
 	l.settle()

@@ -41,7 +41,7 @@ func (r *run) check() {
 	r.store()
 	require.NoError(r.t, r.Err())
 	require.NoError(r.t, r.replay.Check(r.Ledger))
-	r.checkShifts()
+	r.checkWatchChanges()
 	o := newOracle(&r.disk.Memory)
 	r.checkOutcomes(o)
 	r.checkAwaited(o)
@@ -170,31 +170,31 @@ func (r *run) checkAwaited(o *oracle) {
 	require.Equal(r.t, want, r.awaited)
 }
 
-// checkShifts requires that the shifts name every branch that is not as it was.
-func (r *run) checkShifts() {
+// checkWatchChanges requires that the changes name every branch that is not as it was.
+func (r *run) checkWatchChanges() {
 	unknown := ledger.Branch{Wallet: "?"}
-	for _, s := range r.Shifts() {
+	for _, s := range r.WatchChanges() {
 		switch s.Kind {
 		case ledger.Added:
-			r.shifted = slices.Insert(r.shifted, s.Branch, slices.Repeat([]ledger.Branch{unknown}, s.Count)...)
+			r.announced = slices.Insert(r.announced, s.Branch, slices.Repeat([]ledger.Branch{unknown}, s.Count)...)
 		case ledger.Removed:
-			r.shifted = slices.Delete(r.shifted, s.Branch, s.Branch+s.Count)
+			r.announced = slices.Delete(r.announced, s.Branch, s.Branch+s.Count)
 		case ledger.Grown:
-			if old := r.shifted[s.Branch]; old != unknown {
+			if old := r.announced[s.Branch]; old != unknown {
 				require.Equal(r.t, old.Derived, s.From)
 			}
-			r.shifted[s.Branch] = unknown
+			r.announced[s.Branch] = unknown
 		case ledger.Backdated:
-			if old := r.shifted[s.Branch]; old != unknown {
+			if old := r.announced[s.Branch]; old != unknown {
 				require.Equal(r.t, old.Birthday, s.OldBirthday)
 			}
-			r.shifted[s.Branch] = unknown
+			r.announced[s.Branch] = unknown
 		}
 	}
 	now := r.branches()
-	require.Len(r.t, r.shifted, len(now))
-	for i, b := range r.shifted {
+	require.Len(r.t, r.announced, len(now))
+	for i, b := range r.announced {
 		require.True(r.t, b == unknown || b == now[i], "branch %d went from %+v to %+v unannounced", i, b, now[i])
 	}
-	r.shifted = now
+	r.announced = now
 }

@@ -22,13 +22,13 @@ const usedIndexes = 12
 // A run does random things to a ledger, as a scan and its user might.
 type run struct {
 	*fixture
-	rng     *rand.Rand
-	txs     []*wire.MsgTx
-	chain   map[*wire.MsgTx]wallet.Placement // which the ledger may not know yet
-	tip     int32
-	reorgs  byte
-	awaited map[wire.OutPoint]bool // as AwaitChanges has it
-	shifted []ledger.Branch        // as Shifts has it
+	rng       *rand.Rand
+	txs       []*wire.MsgTx
+	chain     map[*wire.MsgTx]wallet.Placement // which the ledger may not know yet
+	tip       int32
+	reorgs    byte
+	awaited   map[wire.OutPoint]bool // as AwaitChanges has it
+	announced []ledger.Branch        // as WatchChanges has it
 }
 
 func newRun(t *testing.T, seed int) *run {
@@ -49,7 +49,7 @@ func pick[T any](r *run, choices ...T) T { return choices[r.rng.IntN(len(choices
 
 func (r *run) reopen() {
 	r.restart()
-	r.shifted = r.branches()
+	r.announced = r.branches()
 	r.awaited = make(map[wire.OutPoint]bool)
 	for op := range r.Outpoints() {
 		r.awaited[op] = true

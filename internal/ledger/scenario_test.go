@@ -233,12 +233,12 @@ func TestWideRangeIsLookAheadEnough(t *testing.T) {
 	f := newFixture(t, wallet.Watch{Range: 1000}, wallet.Watch{Descriptor: account(1), Gap: 1})
 	require.Equal(t, []uint32{1000, 181}, []uint32{f.Branch(0).Derived, f.Branch(1).Derived})
 	f.wantLookAhead(180)
-	f.Shifts()
+	f.WatchChanges()
 	f.mine(1, f.pay(979, 1))
-	require.Empty(t, f.Shifts())
+	require.Empty(t, f.WatchChanges())
 	f.wantLookAhead(0)
 	f.mine(1, f.pay(980, 1))
-	require.Equal(t, []ledger.Shift{{Kind: ledger.Grown, Count: 1, From: 1000}}, f.Shifts())
+	require.Equal(t, []ledger.WatchChange{{Kind: ledger.Grown, Count: 1, From: 1000}}, f.WatchChanges())
 }
 
 func TestSummaryAndStrangersCostNoReads(t *testing.T) {

@@ -11,13 +11,13 @@ import (
 type (
 	// Place is where a script is derived.
 	Place = watchlist.Place
-	// Shift is one change to the watch list.
-	Shift = watchlist.Shift
-	// ShiftKind says what a Shift did.
-	ShiftKind = watchlist.ShiftKind
+	// WatchChange is one change to the watch list.
+	WatchChange = watchlist.WatchChange
+	// WatchChangeKind says what a WatchChange did.
+	WatchChangeKind = watchlist.WatchChangeKind
 )
 
-// The kinds of [Shift].
+// The kinds of [WatchChange].
 const (
 	Added     = watchlist.Added
 	Grown     = watchlist.Grown
@@ -61,8 +61,8 @@ func (l *Ledger) Places(script []byte) iter.Seq[Place] {
 	return func(yield func(Place) bool) { l.index().list.Places(script)(yield) }
 }
 
-// Shifts returns what happened to the watch list since the last call, in order.
-func (l *Ledger) Shifts() []Shift { return l.list.Shifts() }
+// WatchChanges returns what happened to the watch list since the last call, in order.
+func (l *Ledger) WatchChanges() []WatchChange { return l.list.WatchChanges() }
 
 // Add checks watches, and then is [Ledger.AddBatch]. If one is wrong, none is added.
 func (l *Ledger) Add(watches []wallet.Watch, heightAt watchlist.HeightFunc) (branches []int, err error) {

@@ -54,8 +54,8 @@ func TestGrowthOfAnExclusiveBranchHasNoPast(t *testing.T) {
 		f := newFixture(t, c.watches...)
 		f.restart()
 		c.grow(f)
-		want := []ledger.Shift{{Kind: ledger.Grown, Count: 1, From: 200, PayableFrom: c.want}}
-		require.Equal(t, want, f.Shifts(), name)
+		want := []ledger.WatchChange{{Kind: ledger.Grown, Count: 1, From: 200, PayableFrom: c.want}}
+		require.Equal(t, want, f.WatchChanges(), name)
 		_, limited := f.View("a", 0).LookAheadLeft()
 		require.Equal(t, name == "not declared", limited, name)
 	}

@@ -84,7 +84,7 @@ func (d *dates) backdateTo(height int32) error {
 		return err
 	}
 	if _, placed := d.ledger.Birthday(); !placed {
-		return d.ledger.Widen(height, 0, d.place)
+		return d.ledger.MergeBirthday(height, 0, d.place)
 	}
 	return d.ledger.Backdate(height)
 }

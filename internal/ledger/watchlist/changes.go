@@ -6,9 +6,9 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// A Shift is one change to the list, in the branch numbers of that moment.
-type Shift struct {
-	Kind        ShiftKind
+// A WatchChange is one change to the list, in the branch numbers of that moment.
+type WatchChange struct {
+	Kind        WatchChangeKind
 	Branch      int
 	Count       int
 	From        uint32 // the first new index, if Grown
@@ -21,15 +21,15 @@ type Shift struct {
 	PayableFrom int32
 }
 
-// A ShiftKind says what a [Shift] did.
-type ShiftKind uint8
+// A WatchChangeKind says what a [WatchChange] did.
+type WatchChangeKind uint8
 
-// The kinds of shift.
+// The kinds of change.
 const (
-	Added     ShiftKind = iota + 1 // Count new branches from Branch on
-	Grown                          // Branch derived more
-	Backdated                      // Branch's birthday fell
-	Removed                        // Count branches from Branch on are gone
+	Added     WatchChangeKind = iota + 1 // Count new branches from Branch on
+	Grown                                // Branch derived more
+	Backdated                            // Branch's birthday fell
+	Removed                              // Count branches from Branch on are gone
 )
 
 // Changes is what must be stored to bring a stored list up to date. Apply
@@ -45,11 +45,11 @@ type Changes struct {
 
 // A changeLog is what has happened to a list and was not yet asked for.
 type changeLog struct {
-	shifts    []Shift
-	changed   []uint32 // branches whose watch is to be stored
-	unwatched []wallet.Watch
-	derived   []*keyedBranch // whose scripts are to be stored
-	obsolete  []string       // descriptors whose stored scripts may no longer be needed
+	watchChanges []WatchChange
+	changed      []uint32 // branches whose watch is to be stored
+	unwatched    []wallet.Watch
+	derived      []*keyedBranch // whose scripts are to be stored
+	obsolete     []string       // descriptors whose stored scripts may no longer be needed
 
 	// The descriptors of the branches just added, to spare writing them again.
 	descriptors []string
@@ -64,10 +64,10 @@ func (c *changeLog) descriptorOf(i int) string {
 	return c.descriptors[i-c.firstAdded]
 }
 
-// latest returns the latest shift if it is of that kind, and else nil.
-func (c *changeLog) latest(kind ShiftKind) *Shift {
-	if n := len(c.shifts); n > 0 && c.shifts[n-1].Kind == kind {
-		return &c.shifts[n-1]
+// latest returns the latest change if it is of that kind, and else nil.
+func (c *changeLog) latest(kind WatchChangeKind) *WatchChange {
+	if n := len(c.watchChanges); n > 0 && c.watchChanges[n-1].Kind == kind {
+		return &c.watchChanges[n-1]
 	}
 	return nil
 }
@@ -81,18 +81,18 @@ func (c *changeLog) added(i int, descriptor string) {
 		s.Count++
 		return
 	}
-	c.shifts = append(c.shifts, Shift{Kind: Added, Branch: i, Count: 1})
+	c.watchChanges = append(c.watchChanges, WatchChange{Kind: Added, Branch: i, Count: 1})
 }
 
 func (c *changeLog) grown(i int, from uint32, payableFrom int32) {
 	if s := c.latest(Added); s != nil && i >= s.Branch {
 		return
 	}
-	c.shifts = append(c.shifts, Shift{Kind: Grown, Branch: i, Count: 1, From: from, PayableFrom: payableFrom})
+	c.watchChanges = append(c.watchChanges, WatchChange{Kind: Grown, Branch: i, Count: 1, From: from, PayableFrom: payableFrom})
 }
 
 func (c *changeLog) backdated(i int, old int32) {
-	c.shifts = append(c.shifts, Shift{Kind: Backdated, Branch: i, Count: 1, OldBirthday: old})
+	c.watchChanges = append(c.watchChanges, WatchChange{Kind: Backdated, Branch: i, Count: 1, OldBirthday: old})
 }
 
 func (c *changeLog) removed(i int, w wallet.Watch) {
@@ -101,7 +101,7 @@ func (c *changeLog) removed(i int, w wallet.Watch) {
 		s.Count++
 		return
 	}
-	c.shifts = append(c.shifts, Shift{Kind: Removed, Branch: i, Count: 1})
+	c.watchChanges = append(c.watchChanges, WatchChange{Kind: Removed, Branch: i, Count: 1})
 }
 
 func (l *List) markChanged(i int) {
@@ -111,12 +111,12 @@ func (l *List) markChanged(i int) {
 	}
 }
 
-// Shifts returns what happened since the last call, in order. A branch that
-// grows straight after it is added has no shift for that.
-func (l *List) Shifts() []Shift {
-	shifts := l.log.shifts
-	l.log.shifts = nil
-	return shifts
+// WatchChanges returns what happened since the last call, in order. A branch that
+// grows straight after it is added has no change for that.
+func (l *List) WatchChanges() []WatchChange {
+	watchChanges := l.log.watchChanges
+	l.log.watchChanges = nil
+	return watchChanges
 }
 
 // Changes returns what changed since the last call.
@@ -128,7 +128,7 @@ func (l *List) Changes() Changes {
 		l.branches[i].changed = false
 		c.Watches = append(c.Watches, l.Watch(int(i)))
 	}
-	l.log = changeLog{shifts: l.log.shifts}
+	l.log = changeLog{watchChanges: l.log.watchChanges}
 	return c
 }
 

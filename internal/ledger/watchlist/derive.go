@@ -46,7 +46,7 @@ func (l *List) LoadScripts(stored func(descriptor string) []byte) error {
 }
 
 // Grow derives a ranged branch's scripts below index to. payableFrom is for
-// [Shift.PayableFrom], and counts only if the watch is exclusive.
+// [WatchChange.PayableFrom], and counts only if the watch is exclusive.
 func (l *List) Grow(i int, to uint32, payableFrom int32) error {
 	k := l.keyedAt(i)
 	from := k.derived

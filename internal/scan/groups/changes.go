@@ -11,7 +11,7 @@ import (
 // Follow brings the groups in line with changes to the watch list, made when the chain
 // had that tip. paidAt is the height of the payment that caused them, or 0. inFlight tells
 // whether work is under way for a group. Follow reports whether all such work is void.
-func (s *Set) Follow(changes []ledger.Shift, paidAt, tip int32, inFlight func(*Group) bool) (void bool) {
+func (s *Set) Follow(changes []ledger.WatchChange, paidAt, tip int32, inFlight func(*Group) bool) (void bool) {
 	changes, removedAny := s.followRemovals(changes)
 	for name, g := range s.followNewScripts(changes, paidAt, inFlight) {
 		s.skipPastIfUnused(g, s.changesOf(name, changes), tip)
@@ -21,12 +21,12 @@ func (s *Set) Follow(changes []ledger.Shift, paidAt, tip int32, inFlight func(*G
 	return removedAny || backdatedAny
 }
 
-func branchesOf(change ledger.Shift) Branches {
+func branchesOf(change ledger.WatchChange) Branches {
 	return Branches{First: change.Branch, End: change.Branch + change.Count}
 }
 
 // followRemovals returns the other changes, with the branch numbers that hold now.
-func (s *Set) followRemovals(changes []ledger.Shift) (others []ledger.Shift, removedAny bool) {
+func (s *Set) followRemovals(changes []ledger.WatchChange) (others []ledger.WatchChange, removedAny bool) {
 	for _, change := range changes {
 		if change.Kind != ledger.Removed {
 			change.Count = max(change.Count, 1)
@@ -65,7 +65,7 @@ func (s *Set) removeBranches(gone Branches) {
 }
 
 // followNewScripts gives each wallet's new scripts to one new group, and returns those by wallet.
-func (s *Set) followNewScripts(changes []ledger.Shift, paidAt int32, inFlight func(*Group) bool) map[string]*Group {
+func (s *Set) followNewScripts(changes []ledger.WatchChange, paidAt int32, inFlight func(*Group) bool) map[string]*Group {
 	newGroups := make(map[string]*Group)
 	for _, change := range changes {
 		if change.Kind == ledger.Backdated {
@@ -100,7 +100,7 @@ func (s *Set) startGroup(name string, paidAt int32, inFlight func(*Group) bool) 
 }
 
 // take gives the group what a change has added to a branch.
-func (g *Group) take(branch int, change ledger.Shift, derived uint32) {
+func (g *Group) take(branch int, change ledger.WatchChange, derived uint32) {
 	grown := slices.IndexFunc(g.Grown, func(indexes Indexes) bool { return indexes.Branch == branch })
 	switch {
 	case change.Kind == ledger.Added && g.Added.First == g.Added.End:
@@ -116,7 +116,7 @@ func (g *Group) take(branch int, change ledger.Shift, derived uint32) {
 
 // followEarlierBirthdays clears the heights at which payments were ignored and now
 // count. It reports whether work in flight was begun under a later birthday.
-func (s *Set) followEarlierBirthdays(changes []ledger.Shift, inFlight func(*Group) bool) (void bool) {
+func (s *Set) followEarlierBirthdays(changes []ledger.WatchChange, inFlight func(*Group) bool) (void bool) {
 	ignored := make(map[int][]coverage.Range) // by branch
 	for _, change := range changes {
 		if change.Kind != ledger.Backdated {

@@ -25,8 +25,8 @@ func syncedAbove(groups []*Group) int32 {
 }
 
 // changesOf returns the changes that touch the named wallet.
-func (s *Set) changesOf(name string, changes []ledger.Shift) []ledger.Shift {
-	return slices.DeleteFunc(slices.Clone(changes), func(change ledger.Shift) bool {
+func (s *Set) changesOf(name string, changes []ledger.WatchChange) []ledger.WatchChange {
+	return slices.DeleteFunc(slices.Clone(changes), func(change ledger.WatchChange) bool {
 		for i := change.Branch; i < change.Branch+change.Count; i++ {
 			if s.ledger.Branch(i).Wallet == name {
 				return false
@@ -38,7 +38,7 @@ func (s *Set) changesOf(name string, changes []ledger.Shift) []ledger.Shift {
 
 // skipPastIfUnused gives a new group coverage of the blocks in which its scripts cannot
 // have been paid. A reorg or a rescan clears that like any other.
-func (s *Set) skipPastIfUnused(g *Group, changes []ledger.Shift, tip int32) {
+func (s *Set) skipPastIfUnused(g *Group, changes []ledger.WatchChange, tip int32) {
 	older := s.byWallet[g.Wallet]
 	synced := syncedAbove(older)
 	tookOver := slices.ContainsFunc(older, func(other *Group) bool { return !slices.Contains(s.groups, other) })

@@ -24,7 +24,7 @@ type list struct {
 	Ledger
 	branches []*branch
 	made     int
-	shifts   []ledger.Shift
+	changes  []ledger.WatchChange
 	searched map[string]*[tip + 1]bool
 }
 
@@ -61,19 +61,19 @@ func (l *list) change(random *rand.Rand) {
 	switch kind := random.IntN(4); {
 	case i == len(l.branches) || kind == 0:
 		l.made++
-		l.shifts = append(l.shifts, ledger.Shift{Kind: ledger.Added, Branch: len(l.branches), Count: 1})
+		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Added, Branch: len(l.branches), Count: 1})
 		l.branches = append(l.branches, &branch{ledger.Branch{Wallet: fmt.Sprint(random.IntN(2)), Birthday: random.Int32N(tip) - 1, Derived: 2}, l.made})
 	case kind == 1:
-		l.shifts = append(l.shifts, ledger.Shift{Kind: ledger.Grown, Branch: i, Count: 1, From: l.branches[i].Derived})
+		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Grown, Branch: i, Count: 1, From: l.branches[i].Derived})
 		l.branches[i].Derived += 2
 	case kind == 2 && l.branches[i].Birthday != 0:
 		old := l.branches[i].Birthday
-		l.shifts = append(l.shifts, ledger.Shift{Kind: ledger.Backdated, Branch: i, Count: 1, OldBirthday: old})
+		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Backdated, Branch: i, Count: 1, OldBirthday: old})
 		if l.branches[i].Birthday = random.Int32N(tip); old > 0 {
 			l.branches[i].Birthday = random.Int32N(old)
 		}
 	case random.IntN(2) == 0:
-		l.shifts = append(l.shifts, ledger.Shift{Kind: ledger.Removed, Branch: i, Count: 1})
+		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Removed, Branch: i, Count: 1})
 		l.branches = slices.Delete(l.branches, i, i+1)
 	}
 }
@@ -117,8 +117,8 @@ func TestNoScriptInheritsCoverage(t *testing.T) {
 			for range random.IntN(3) {
 				l.change(random)
 			}
-			r.Follow(l.shifts, 0, tip, inUse)
-			l.shifts = nil
+			r.Follow(l.changes, 0, tip, inUse)
+			l.changes = nil
 			for _, c := range r.All() {
 				if missing := c.Missing(policy, tip); !c.Undated && len(missing) > 0 && random.IntN(3) > 0 {
 					l.search(r.Target([]int{c.ID}, coverage.Never), missing[0])
@@ -146,7 +146,7 @@ func TestGrowthIsSearchedForAlone(t *testing.T) {
 	r := NewSet(l, nil)
 	r.All()[0].Add(coverage.Range{From: 1, To: tip}, []coverage.Answer{{Method: coverage.Whole}}, coverage.Policy{})
 	l.branches[0].Derived = 3
-	require.False(t, r.Follow([]ledger.Shift{{Kind: ledger.Grown, From: 2, Count: 1}}, 9, tip, func(*Group) bool { return false }))
+	require.False(t, r.Follow([]ledger.WatchChange{{Kind: ledger.Grown, From: 2, Count: 1}}, 9, tip, func(*Group) bool { return false }))
 
 	old, grown := r.All()[0], r.All()[1]
 	require.Empty(t, old.Missing(coverage.Policy{}, tip))
