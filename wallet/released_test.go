@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/ledgertest"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -73,7 +74,7 @@ func TestWalletKeepsItsReleasedAnswersWhereTheNodeDiffers(t *testing.T) {
 		require.NoError(t, err)
 		_, err = released.Add(watches, nil)
 		require.NoError(t, err)
-		ofNode, err := ledger.Open(params, new(ledger.Memory))
+		ofNode, err := ledger.Open(params, new(ledgertest.Memory))
 		require.NoError(t, err)
 		_, err = ofNode.Add(watches, nil)
 		require.NoError(t, err)

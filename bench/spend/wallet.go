@@ -9,6 +9,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/ledgertest"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/spend/coinselect"
 	"github.com/spvnode/spvnode/internal/spend/drafts"
@@ -38,7 +39,7 @@ func newWallet(r row, coins int) (*payer, error) {
 	const perBlock = 100
 	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})
 	keys := chain.NewWallet(testnet.P2WPKH)
-	l, err := ledger.Open(chain.Params(), new(ledger.Memory))
+	l, err := ledger.Open(chain.Params(), new(ledgertest.Memory))
 	if err != nil {
 		return nil, err
 	}

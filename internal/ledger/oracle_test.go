@@ -10,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/ledgertest"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -24,7 +25,7 @@ type oracle struct {
 // gapEnds are the indexes below which payments count.
 type gapEnds struct{ confirmed, unconfirmed uint32 }
 
-func newOracle(m *ledger.Memory) *oracle {
+func newOracle(m *ledgertest.Memory) *oracle {
 	o := &oracle{byID: make(map[chainhash.Hash]*wallet.Record)}
 	_ = m.Watches(func(_ uint64, w wallet.Watch) error {
 		o.watches = append(o.watches, w)

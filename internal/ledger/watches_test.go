@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/ledgertest"
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -89,13 +90,13 @@ func TestSuppliedScriptsAreNotDerivedAgain(t *testing.T) {
 		{Wallet: "b", Descriptor: account(0), Range: wide / 2},
 	}
 	newBatch := func() *watchlist.Batch { return must(watchlist.NewBatch(watches, params)) }
-	jobs := must(ledger.Open(params, new(ledger.Memory))).DerivationsToAdd(newBatch())
+	jobs := must(ledger.Open(params, new(ledgertest.Memory))).DerivationsToAdd(newBatch())
 	require.Len(t, jobs, 1)
 	scripts := must(watchlist.Derive(t.Context(), jobs[0]))
 
 	var l *ledger.Ledger
 	allocations := testing.AllocsPerRun(1, func() {
-		l = must(ledger.Open(params, new(ledger.Memory)))
+		l = must(ledger.Open(params, new(ledgertest.Memory)))
 		l.Supply(scripts)
 		must(l.AddBatch(newBatch(), noHeaders))
 	})
@@ -119,7 +120,7 @@ func TestLargeGrowthIsForeseen(t *testing.T) {
 }
 
 func TestStoredScriptsAreUsedOnlyIfWhole(t *testing.T) {
-	var disk ledger.Memory
+	var disk ledgertest.Memory
 	l := must(ledger.Open(params, &disk))
 	must(l.Add([]wallet.Watch{{Wallet: "a", Descriptor: account(0)}}, noHeaders))
 	changes := l.Changes()

@@ -46,7 +46,7 @@ type accountScripts struct {
 
 // precomputed holds the first scripts of accounts 0 and 1, so that no test derives them again.
 var precomputed = sync.OnceValue(func() accountScripts {
-	l := must(ledger.Open(params, new(ledger.Memory)))
+	l := must(ledger.Open(params, new(ledgertest.Memory)))
 	watches := []wallet.Watch{
 		{Wallet: "a", Descriptor: account(0), Range: 4000},
 		{Wallet: "a", Descriptor: account(1), Range: 1000},
@@ -65,7 +65,7 @@ var foreign = []byte{0x51}
 
 // A disk is a storage that counts its reads.
 type disk struct {
-	ledger.Memory
+	ledgertest.Memory
 	passes, reads int
 }
 

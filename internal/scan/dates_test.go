@@ -12,6 +12,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/ledgertest"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -37,7 +38,7 @@ func TestDateOfARescanIsPlacedAgainWhenAFalseChainGivesWay(t *testing.T) {
 	}
 	c, err := chain.Open(&params, nil, 0)
 	require.NoError(t, err)
-	l, err := ledger.Open(&params, new(ledger.Memory))
+	l, err := ledger.Open(&params, new(ledgertest.Memory))
 	require.NoError(t, err)
 	s, err := New(Config{}, c, l, 0, nil, now)
 	require.NoError(t, err)

@@ -167,7 +167,7 @@ func (s *Scanner) offerToAll(p *peers.Peer, msg wire.Message, size int) (used bo
 func (s *Scanner) undoAbove(fork int32) {
 	s.applier.rewind(fork)
 	if s.chain.BelowCheckpoint(fork) { // the first headers after a base may have borne any date
-		s.ledger.Unplace()
+		s.ledger.ResolveAgain()
 	}
 	s.samples.reset()
 	s.lookups.undoAbove(fork)

@@ -129,7 +129,7 @@ func (a *applier) followLedger() {
 
 // followWatches is given the height of the payment that changed them, or 0.
 func (a *applier) followWatches(paidAt int32) {
-	changes := a.ledger.Shifts()
+	changes := a.ledger.WatchChanges()
 	if len(changes) == 0 {
 		return
 	}

@@ -232,5 +232,5 @@ func (s *Scanner) RescanSince(date time.Time) error {
 		return s.Rescan(height)
 	}
 	s.applier.searchAgainAbove(max(height-1, 0))
-	return s.ledger.Widen(0, max(date.Unix(), 1), s.dates.place)
+	return s.ledger.MergeBirthday(0, max(date.Unix(), 1), s.dates.place)
 }

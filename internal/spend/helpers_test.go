@@ -16,6 +16,7 @@ import (
 	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/ledger/ledgertest"
 	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/internal/testkit/signer"
@@ -54,7 +55,7 @@ type fixture struct {
 }
 
 func emptyFixture(t testing.TB) *fixture {
-	l, err := ledger.Open(regtest, new(ledger.Memory))
+	l, err := ledger.Open(regtest, new(ledgertest.Memory))
 	require.NoError(t, err)
 	f := &fixture{t: t, chain: &testChain{tip: tip, tipTime: noon}}
 	f.State = &State{Net: regtest, Chain: f.chain, Ledger: l, Labels: label.NewSet(nil), Drafts: new(drafts.List), Now: noon}

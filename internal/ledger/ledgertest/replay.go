@@ -1,4 +1,4 @@
-// Package ledgertest checks a ledger from the outside.
+// Package ledgertest gives a ledger a storage in memory, and checks it from the outside.
 package ledgertest
 
 import (

@@ -95,7 +95,7 @@ func (*disk) Scripts(descriptor string) ([]byte, error) {
 
 // packScripts returns the stored form of a ranged descriptor's first scripts.
 func packScripts(descriptor string, count uint32) []byte {
-	l := must(ledger.Open(params, new(ledger.Memory)))
+	l := must(ledger.Open(params, new(ledgertest.Memory)))
 	must(l.Add([]wallet.Watch{{Wallet: "w", Descriptor: descriptor, Gap: count}}, nil))
 	return l.Changes().Scripts[descriptor]
 }
