@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -9,6 +10,14 @@ import (
 
 	"github.com/spvnode/spvnode/internal/cli"
 )
+
+func TestReferencePageIsCurrent(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/cli.md")
+	require.NoError(t, err)
+	written := strings.ReplaceAll(string(page), "\r\n", "\n") // as git may check it out on Windows
+	require.Equal(t, markdown(readManual(cli.Commands())), written,
+		"after a change of help, run: go run ./internal/cli/reference markdown > docs/cli.md")
+}
 
 // Each command's entry is compared with what its --help prints.
 func TestManualHasAllOfTheHelp(t *testing.T) {
