@@ -36,7 +36,7 @@ var (
 // A Store is an open folder. It is safe for concurrent use.
 type Store struct {
 	folder   *store.Store
-	eventIDs store.EventIDs
+	eventIDs *store.EventIDs // a pointer, which keeps Store comparable
 }
 
 // A Snapshot is all that a store holds besides headers, events and filters.
@@ -89,7 +89,7 @@ func Open(dir, network string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{folder: folder, eventIDs: folder.EventIDs()}, nil
+	return &Store{folder: folder, eventIDs: new(folder.EventIDs())}, nil
 }
 
 // Load returns what is stored. The caller may keep and change it.

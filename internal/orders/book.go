@@ -1,7 +1,6 @@
 package orders
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -24,7 +23,7 @@ type Book struct {
 	announcements []Summary
 }
 
-// A status is what the index holds of an order.
+// A status is what is derived of an order.
 type status struct {
 	Progress
 	Position  uint64 `json:"position"`            // among all orders
@@ -35,13 +34,13 @@ type status struct {
 	Provisional bool `json:"provisional,omitempty"`
 }
 
-// An entry is an order with its status.
+// An entry is an order with its status. The index holds both, so that one read gives them.
 type entry struct {
-	order  Order
-	status status
+	Order  Order  `json:"order"`
+	Status status `json:"status"`
 }
 
-func (e entry) summary() Summary { return Summary{Order: e.order, Progress: e.status.Progress} }
+func (e entry) summary() Summary { return Summary{Order: e.Order, Progress: e.Status.Progress} }
 
 // Open returns the book in storage, as of a chain with that tip. If [Book.Built] is
 // false, call [Book.Rebuild] before anything else.
@@ -125,15 +124,7 @@ func (b *Book) Changes() (items []Item, announcements []Summary) {
 }
 
 func (b *Book) read(id string) (entry, bool) {
-	order, found := getJSON[Order](&b.tables, Records, id)
-	if !found {
-		return entry{}, false
-	}
-	st, found := getJSON[status](&b.tables, Index, statusPrefix+id)
-	if !found {
-		b.tables.fail(fmt.Errorf("order %q is missing from the index", id))
-	}
-	return entry{order: order, status: st}, found
+	return getJSON[entry](&b.tables, Index, entryPrefix+id)
 }
 
 // index enters an order in the index, as unpaid.
@@ -150,21 +141,21 @@ func (b *Book) index(order Order, st status) entry {
 	t.insert(ofWallet, t.length(ofWallet), order.ID)
 
 	st.State = Unpaid
-	e := entry{order: order, status: st}
+	e := entry{Order: order, Status: st}
 	b.enterState(e)
-	putJSON(t, Index, statusPrefix+order.ID, st)
+	putJSON(t, Index, entryPrefix+order.ID, e)
 	return e
 }
 
 // enterState adds an order to the parts of the index that depend on its state.
 func (b *Book) enterState(e entry) {
 	for _, list := range e.stateLists() {
-		b.tables.insert(list, e.status.Position, e.order.ID)
+		b.tables.insert(list, e.Status.Position, e.Order.ID)
 	}
 	if e.summary().canExpire() {
-		b.tables.put(Index, expiryKey(e.order), []byte(e.order.ID))
-		if b.nextExpiry.IsZero() || e.order.Expires.Before(b.nextExpiry) {
-			b.nextExpiry = e.order.Expires
+		b.tables.put(Index, expiryKey(e.Order), []byte(e.Order.ID))
+		if b.nextExpiry.IsZero() || e.Order.Expires.Before(b.nextExpiry) {
+			b.nextExpiry = e.Order.Expires
 		}
 	}
 }
@@ -172,15 +163,15 @@ func (b *Book) enterState(e entry) {
 // leaveState undoes enterState.
 func (b *Book) leaveState(e entry) {
 	for _, list := range e.stateLists() {
-		b.tables.remove(list, e.status.Position)
+		b.tables.remove(list, e.Status.Position)
 	}
 	if e.summary().canExpire() {
-		b.tables.delete(Index, expiryKey(e.order))
+		b.tables.delete(Index, expiryKey(e.Order))
 	}
 }
 
 func (e entry) stateLists() []Filter {
-	return []Filter{{State: e.status.State}, {Wallet: e.order.Wallet, State: e.status.State}}
+	return []Filter{{State: e.Status.State}, {Wallet: e.Order.Wallet, State: e.Status.State}}
 }
 
 func (b *Book) setWaiting(order Order, waits bool) {

@@ -42,7 +42,7 @@ type Storage interface {
 // The keys of the index begin with one of these.
 const (
 	builtKey      = "built" // is there unless the index was emptied
-	statusPrefix  = "s/"    // and an ID: its status
+	entryPrefix   = "o/"    // and an ID: its entry
 	scriptPrefix  = "a/"    // and a script: the ID of its order
 	listPrefix    = "l/"    // and a list, and a position in it: an ID
 	lengthPrefix  = "n/"    // and a list: its length

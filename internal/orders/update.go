@@ -49,7 +49,7 @@ func (b *Book) Update(l Ledger, change Change) {
 			}
 		}
 	}
-	slices.SortFunc(affected, func(a, b entry) int { return cmp.Compare(a.status.Position, b.status.Position) })
+	slices.SortFunc(affected, func(a, b entry) int { return cmp.Compare(a.Status.Position, b.Status.Position) })
 	for _, e := range affected {
 		b.judge(e, l, change.Now)
 	}
@@ -119,39 +119,39 @@ func (b *Book) takeExpiring(now time.Time) []string {
 
 // judge derives an order's state, and records and announces what changed.
 func (b *Book) judge(old entry, l Ledger, now time.Time) {
-	script := old.order.Script
-	terms := old.order.Terms()
+	script := old.Order.Script
+	terms := old.Order.Terms()
 	facts := paid.Facts{Receipts: l.Receipts(script), Current: paid.IsCurrent(l, script)}
 	verdict := paid.Judge(terms, facts)
 
 	e := old
-	e.status.Progress = Progress{
-		State:    nextState(old.order, old.status.State, verdict, now),
+	e.Status.Progress = Progress{
+		State:    nextState(old.Order, old.Status.State, verdict, now),
 		Received: verdict.Received.Amount,
 	}
 	for _, id := range verdict.Received.TxIDs {
-		e.status.TxIDs = append(e.status.TxIDs, id.String())
+		e.Status.TxIDs = append(e.Status.TxIDs, id.String())
 	}
-	e.status.Provisional = !facts.Current && (old.status.Provisional || !l.Watches(script))
-	if e.order.FullAt.IsZero() && verdict.Received.Meets(terms) {
-		e.order.FullAt = now.UTC().Truncate(time.Millisecond)
-		putJSON(&b.tables, Records, e.order.ID, e.order)
+	e.Status.Provisional = !facts.Current && (old.Status.Provisional || !l.Watches(script))
+	if e.Order.FullAt.IsZero() && verdict.Received.Meets(terms) {
+		e.Order.FullAt = now.UTC().Truncate(time.Millisecond)
+		putJSON(&b.tables, Records, e.Order.ID, e.Order)
 	}
-	if e.status.shouldAnnounce(facts.Current) {
-		e.status.Announced = e.status.State
+	if e.Status.shouldAnnounce(facts.Current) {
+		e.Status.Announced = e.Status.State
 		b.announcements = append(b.announcements, e.summary())
 	}
 
-	if e.status.State != old.status.State {
+	if e.Status.State != old.Status.State {
 		b.leaveState(old)
 		b.enterState(e)
 	}
-	if !reflect.DeepEqual(e.status, old.status) {
-		putJSON(&b.tables, Index, statusPrefix+e.order.ID, e.status)
+	if !reflect.DeepEqual(e, old) {
+		putJSON(&b.tables, Index, entryPrefix+e.Order.ID, e)
 	}
-	deepButUnverified := e.status.State == Confirming && verdict.Deep.Meets(terms)
-	unannounced := e.status.Announced != e.status.State
-	b.setWaiting(e.order, !facts.Current && (deepButUnverified || unannounced || e.status.Provisional))
+	deepButUnverified := e.Status.State == Confirming && verdict.Deep.Meets(terms)
+	unannounced := e.Status.Announced != e.Status.State
+	b.setWaiting(e.Order, !facts.Current && (deepButUnverified || unannounced || e.Status.Provisional))
 }
 
 // shouldAnnounce reports whether the state is news that may be told now. A shop acts
