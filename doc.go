@@ -7,6 +7,9 @@
 // [Node.Events], with or without peers. A shop makes a [Node.NewOrder] for each sale,
 // and hears of its payment from [Node.Wait] or a [Consumer].
 //
+// A program with a wallet or a protocol of its own can use the node as its chain backend,
+// with nothing watched: see [Node.Search], [Node.Blocks], [Node.Block] and [Node.FindSpend].
+//
 // Transactions are found with BIP37 Bloom filters, BIP157 compact filters or
 // whole blocks; see [Mode]. However it was found, a confirmed transaction has a
 // merkle proof to a header on the chain with the most work. No proof can show

@@ -67,7 +67,9 @@ func Example_shop() {
 
 // TestEmbeddingPageQuotesTheExample keeps the page's code that of a test.
 func TestEmbeddingPageQuotesTheExample(t *testing.T) {
-	example := strings.ReplaceAll(string(ok(os.ReadFile("example_shop_test.go"))), "\n\t", "\n")
+	example := string(ok(os.ReadFile("example_shop_test.go"))) + string(ok(os.ReadFile("example_chain_test.go")))
+	example += string(ok(os.ReadFile("contrib/btcwallet/wallet_test.go")))
+	example = strings.ReplaceAll(example, "\n\t", "\n")
 	blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllSubmatch(ok(os.ReadFile("docs/embedding.md")), -1)
 	require.NotEmpty(t, blocks)
 	for _, block := range blocks {

@@ -49,6 +49,30 @@ func TestHeaders(t *testing.T) {
 	})
 }
 
+// Bitcoin's real first blocks have a checkpoint at 11,111, after which a young wallet's headers begin.
+func TestHeadersBelowTheCheckpointAreFetched(t *testing.T) {
+	blocks, err := testnet.Mainnet(t.Context())
+	require.NoError(t, err)
+	world.Run(t, func(t *testing.T, base *world.World) {
+		w := base.WithChain(blocks, nil)
+		node := w.NewNode(t, spvnode.Bloom)
+		node.Config.Network = "mainnet"
+		node.Restart()
+		node.MustWatch(spvnode.WatchRequest{Item: "1A1zP1eP5QGefi2DMPTfTL5SLmv7DivfNa", Birthday: spvnode.Birthday{Height: 14_000}})
+		peer := w.HonestPeer(t)
+		node.SyncWith(peer)
+		brief, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, err := node.HeaderAt(brief, 170)
+		require.ErrorIs(t, err, context.DeadlineExceeded, "it is not stored")
+
+		node.Follow(peer)
+		header := world.Must(node.HeaderAt(patient(t), 170))
+		assert.Equal(t, w.Block(170).Header, header.BlockHeader)
+		assert.Len(t, world.Must(node.Block(patient(t), header.Hash)).Transactions, 2)
+	})
+}
+
 func TestBlockComesWithWitnessesAndIsCached(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w.Mined(w.SpendAll(w.Mined(w.Payment(0))))

@@ -137,6 +137,7 @@ by it, or in ` + configName + ` in the data directory. "spvnode COMMAND --help" 
 			freezeCommand(),
 			unfreezeCommand(),
 
+			blockCommand(),
 			proofCommand(),
 			bandwidthCommand(),
 			privacyCommand(),

@@ -128,12 +128,11 @@ func (n *Node) HeaderAt(ctx context.Context, height int32) (Header, error) {
 	return resultOrError(header, err)
 }
 
-// errUndone is the cause of not finding a block that a reorg has undone.
-var errUndone = errors.New("it is no longer on the best chain")
-
-func notFoundUndone(hash chainhash.Hash) error {
-	return NotFound(fmt.Errorf("block %s: %w", hash, errUndone))
-}
+// These do not quote the hash, which a user may have confused with a private key.
+var (
+	errUnknownBlock = errors.New("the best chain has no block with that hash")
+	errUndone       = errors.New("a reorg has taken the block with that hash off the best chain")
+)
 
 // HeaderOf returns the header of a block of the best chain. Before it gives up, it waits
 // for the tip, and fetches all older headers.
@@ -144,7 +143,7 @@ func (n *Node) HeaderOf(ctx context.Context, hash chainhash.Hash) (Header, error
 			return resultOrError(found.headerOrZero(), err)
 		}
 		if found.atTip && found.base == 0 {
-			return Header{}, NotFound(fmt.Errorf("the best chain has no block %s", hash))
+			return Header{}, NotFound(errUnknownBlock)
 		}
 		err = n.awaitChain(ctx, func(s *State) (bool, error) {
 			if !found.atTip {
@@ -195,7 +194,7 @@ func (n *Node) findStored(ctx context.Context, hash chainhash.Hash) (headerSearc
 		}
 		undone, wasUndone, err := s.undoneHeader(hash)
 		if err == nil && wasUndone && !check(s, undone.Height) {
-			return notFoundUndone(hash)
+			return NotFound(errUndone)
 		}
 		return err
 	})
@@ -252,7 +251,7 @@ func fetch[T any](ctx context.Context, n *Node, wanted *scan.Wanted[T], hash cha
 			result = request.Result
 			return true, request.Err
 		case s.Chain.Hash(header.Height) != hash && s.atTip():
-			return true, notFoundUndone(hash)
+			return true, NotFound(errUndone)
 		}
 		return false, s.checkServed(header.Height, method)
 	})

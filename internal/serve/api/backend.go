@@ -13,6 +13,7 @@ type Backend interface {
 	addressBackend
 	backupBackend
 	broadcastBackend
+	chainBackend
 	eventBackend
 	labelBackend
 	ledgerBackend
@@ -36,6 +37,7 @@ func allOperations() []anyOperation {
 		addressOperations,
 		backupOperations,
 		broadcastOperations,
+		chainOperations,
 		daemonOperations,
 		eventOperations,
 		labelOperations,

@@ -31,8 +31,8 @@ func TestBackendHasEveryMethodOfTheNode(t *testing.T) {
 	}
 	// These are for the process that holds the store.
 	assert.Equal(t, []string{
-		"AddPeer", "BanPeer", "BestBlock", "Block", "Blocks", "Close", "CompactFilter", "Consumer", "DropPeer", "FindSpend",
-		"HeaderAt", "HeaderOf", "Run", "Search", "SetConfirmations", "Sync", "WaitForDepth", "WaitForSpend", "WaitSynced",
+		"AddPeer", "BanPeer", "Blocks", "Close", "CompactFilter", "Consumer", "DropPeer", "FindSpend",
+		"Run", "Search", "SetConfirmations", "Sync", "WaitForDepth", "WaitForSpend", "WaitSynced",
 	}, missing)
 }
 

@@ -134,7 +134,7 @@ func TestOpenAPIFileDescribesTheRealAnswers(t *testing.T) {
 		c := newContract(d)
 		c.expect(http.StatusServiceUnavailable, "GET /healthz", "")
 		c.expect(http.StatusNotFound, "GET /v1/balance?wallet=typo", "")
-		c.readAll("/healthz", "/v1/fees")
+		c.readAll("/healthz", "/v1/fees", "/v1/header", "/v1/block")
 
 		payment := d.world.Mined(d.world.Payment(0))
 		swept := d.world.Mined(d.world.Payment(1))
