@@ -96,25 +96,6 @@ func (s *Scanner) dropPeers() {
 	}
 }
 
-// breakTie follows a peer's branch of equal work if no peer can serve our tip. A tip that
-// is already searched stays, as the one that was seen first, until a block decides.
-func (s *Scanner) breakTie() {
-	if len(s.peers.All()) == 0 || s.peers.Any((*peers.Peer).HasTip) {
-		return
-	}
-	tip := s.chain.Height()
-	lacksTip := func(g *groups.Group) bool { return g.Heights(tip).Contains(tip) && !g.Runs.At(tip).Searched() }
-	if s.watching() && !slices.ContainsFunc(s.groups.All(), lacksTip) {
-		return
-	}
-	for _, p := range s.peers.All() {
-		if fork, ok := s.chain.AdoptEqual(&p.Branch); ok {
-			s.undoAbove(fork)
-			return
-		}
-	}
-}
-
 // updatePolicy works out what today's peers are asked for. Whenever they confirm the tip
 // that is stored, so that the status stays the same once they have gone.
 func (s *Scanner) updatePolicy() {

@@ -61,7 +61,7 @@ func (d *Download) onHeaders(p *peers.Peer, headers []*wire.BlockHeader) Effect 
 		Fork:     result.Fork,
 	}
 	if result.Added > 0 {
-		d.Tips.grewAt = d.peers.Now()
+		d.Tips.NoteNewTip()
 		x.emptyRounds = 0
 	}
 	if result.Advanced {

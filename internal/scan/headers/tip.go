@@ -59,9 +59,13 @@ type Tips struct {
 // Refresh has every peer asked for its tip again.
 func (t *Tips) Refresh() { t.markStale(refreshed) }
 
+// NoteNewTip notes that the best chain has just changed.
+func (t *Tips) NoteNewTip() { t.grewAt = t.peers.Now() }
+
 // NoteClockJump has every peer asked again. No tip that was shown before it counts.
 func (t *Tips) NoteClockJump(jump time.Duration) {
 	t.enoughHeard = false
+	t.grewAt = t.peers.Now().Add(-newBlockGrace - 1) // the time that we missed is no sign of a stale tip
 	if jump > peers.LongAbsence {
 		t.markStale(slept)
 	} else {

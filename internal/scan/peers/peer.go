@@ -175,8 +175,11 @@ func (p *Peer) Serves() coverage.Range {
 }
 
 // JustSkipped reports whether the peer failed to serve a block a moment ago.
-func (p *Peer) JustSkipped() bool {
-	return !p.lastSkip.at.IsZero() && p.set.now.Sub(p.lastSkip.at) < skipPause
+func (p *Peer) JustSkipped() bool { return p.SkippedWithin(skipPause) }
+
+// SkippedWithin reports whether the peer failed to serve a block less than d ago.
+func (p *Peer) SkippedWithin(d time.Duration) bool {
+	return !p.lastSkip.at.IsZero() && p.set.now.Sub(p.lastSkip.at) < d
 }
 
 // NoteSkipped notes that the peer did not serve a block that it had shown. Most likely

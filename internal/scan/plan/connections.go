@@ -131,7 +131,7 @@ func (m *manager) tooFewUseful() bool {
 	const grace = 10 * time.Second
 	unfit := m.countStrangers(func(p Stranger) bool {
 		justBehind := p.State == peers.Behind && p.BehindFor < grace
-		return !p.useful() && p.Age > grace && (!justBehind || p.Lacks != "")
+		return !p.useful() && p.Age > grace && !justBehind
 	})
 	return unfit > 0 && len(m.Peers)-unfit < m.Want()
 }

@@ -96,7 +96,7 @@ func (h *harness) checkProofs() {
 // checkPending requires that, where every peer is honest and up to date, nothing
 // is pending whose inputs a block has spent.
 func (s *story) checkPending() {
-	if slices.ContainsFunc(s.peers, func(p *peer) bool { return p.liar || p.lags }) || !s.node.synced("") {
+	if slices.ContainsFunc(s.peers, func(p *peer) bool { return p.liar || p.lags || p.reformed }) || !s.node.synced("") {
 		return
 	}
 	br := s.branchTo(s.tree.Tip())
@@ -110,13 +110,13 @@ func (s *story) checkPending() {
 	}
 }
 
-// checkDates requires that no date was placed needlessly early, where every
-// peer has the whole chain.
+// checkDates requires that no date was placed needlessly early, however far
+// behind a peer was.
 func (s *story) checkDates() {
-	if slices.ContainsFunc(s.peers, func(p *peer) bool { return !p.sound() || p.lags }) {
+	if slices.ContainsFunc(s.peers, func(p *peer) bool { return !p.sound() }) {
 		return
 	}
-	const margin = 20 // blocks, for dates out of order and for time zones
+	const margin = 30 // blocks, for dates out of order, for time zones and for a tip up to a day old
 	for _, w := range s.watches {
 		// A miner's clock may be two hours off.
 		if earliest := min(w.height, s.lowest, s.heightAt(w.date.Add(-2*time.Hour))-margin); !w.date.IsZero() && w.birthday < earliest {
@@ -128,7 +128,7 @@ func (s *story) checkDates() {
 // plain reports whether every peer is here, and serves everything in every mode.
 func (s *story) plain() bool {
 	return !slices.ContainsFunc(s.peers, func(p *peer) bool {
-		return !p.suffices(&scan.Config{Mode: scan.Bloom}) || !p.offers(wire.SFNodeCF) || p.listed && !p.conn.live() || p.hangUps > 0
+		return !p.suffices(&scan.Config{Mode: scan.Bloom}) || !p.offers(wire.SFNodeCF) || p.listed && !p.conn.live() || p.hangUps > 0 || p.reformed
 	})
 }
 

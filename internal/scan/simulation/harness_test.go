@@ -31,6 +31,7 @@ type harness struct {
 	// tamper, if set, may change or drop (by returning nil) a message to the node.
 	tamper func(*peer, wire.Message) wire.Message
 
+	wanted      scan.Strangers // by the node
 	notices     []string
 	lowestAsked int32 // of the blocks and filters that peers were asked for
 }
@@ -57,6 +58,7 @@ func (h *harness) addPeer(config simnet.Config, liar bool) *peer {
 		addr: fmt.Sprintf("peer%d", len(h.peers)), bit: 1 << len(h.peers), config: config, liar: liar,
 		latency: time.Millisecond + h.upTo(100*time.Millisecond), tree: h.tree, offered: map[chainhash.Hash]bool{},
 	}
+	p.identity = p.addr
 	h.peers = append(h.peers, p)
 	return p
 }
@@ -83,10 +85,15 @@ func (h *harness) relay(tx *wire.MsgTx) {
 func (h *harness) start(cfg scan.Config, peers ...*peer) {
 	for _, p := range h.peers {
 		p.listed, p.reported, p.banned, p.hangUps = slices.Contains(peers, p), false, false, 0
+		p.dropped = false
 		h.close(p, h.upTo(1500*time.Millisecond))
 	}
 	h.node.start(cfg, h.now)
 	h.judge.beginRun(h.now)
+	h.wanted = cfg.Strangers()
+	if h.node.online() {
+		h.judge.run++
+	}
 }
 
 // kill loses what is not on the disk. The node must then be started.
@@ -113,17 +120,27 @@ func (h *harness) sleep(d time.Duration, dies func(*peer) bool, meanwhile func()
 	meanwhile()
 	h.now = h.now.Add(d / 2)
 	for _, p := range h.peers {
-		c := p.conn
-		if c == nil {
-			continue
+		if c := p.conn; c != nil && dies(p) {
+			c.inbound = nil
+			c.outward = nil
+			c.noticedAt = h.now.Add(time.Second + h.upTo(16*time.Second))
 		}
-		c.since, c.tipThen, c.heard = h.now, p.tree.Tip(), false
-		if dies(p) {
-			c.inbound, c.outward, c.noticedAt = nil, nil, h.now.Add(time.Second+h.upTo(16*time.Second))
+	}
+	h.forgetPeersWereHeard()
+	h.step(false)
+}
+
+// forgetPeersWereHeard is for a jump of the node's clock.
+func (h *harness) forgetPeersWereHeard() {
+	for _, p := range h.peers {
+		if c := p.conn; c != nil {
+			c.since = h.now
+			c.tipThen = p.tree.Tip()
+			c.heard = false
+			c.tooNew = false
 		}
 	}
 	h.judge.wake()
-	h.step(false)
 }
 
 func (h *harness) step(durable bool) {
@@ -137,6 +154,10 @@ func (h *harness) carryOut(out *scan.Output) {
 		h.judge.audit = nil
 	}
 	h.traceOutput(out)
+	h.wanted = out.Strangers
+	if len(out.SentFilters) > 0 && hidesFilter(&h.node.cfg) {
+		h.fail("a stranger is shown the filter", "in spite of --mempool all")
+	}
 	h.notices = append(h.notices, out.Notices...)
 	if len(out.Notices) > 0 {
 		h.checkConvictions(out.Notices)
@@ -144,6 +165,8 @@ func (h *harness) carryOut(out *scan.Output) {
 	for _, d := range out.Drops {
 		p := h.owners[d.Peer-1]
 		h.checkDrop(p, d)
+		p.dropped = true
+		h.judge.blockTrafficAt = h.now // a deadline has passed
 		if p.conn == nil || p.conn.id == d.Peer {
 			h.close(p, max(d.Pause, 500*time.Millisecond))
 		}
@@ -174,7 +197,7 @@ func (h *harness) tip() *simnet.Block { return h.tree.Block(h.node.chain.Hash(h.
 func (h *harness) finished() bool { return h.node.done() && h.tip() == h.tree.Tip() }
 
 func (w *watch) request() wallet.Watch {
-	request := wallet.Watch{Wallet: w.wallet, Descriptor: w.descriptor, Birthday: w.height, Gap: uint32(w.gap)}
+	request := wallet.Watch{Wallet: w.wallet, Descriptor: w.descriptor, Birthday: w.height, Gap: uint32(w.gap), Exclusive: w.exclusive}
 	if !w.date.IsZero() {
 		request.Birthday, request.BirthTime = wallet.Unresolved, w.date.Unix()
 	}
@@ -248,4 +271,9 @@ func (h *harness) walletNames() []string {
 		}
 	}
 	return names
+}
+
+// lacksAnything reports whether the ledger falls short of the chain that the node is on.
+func (h *harness) lacksAnything() bool {
+	return slices.ContainsFunc(h.judge.audit.absent, h.judge.audit.wallets[0].model.wants)
 }

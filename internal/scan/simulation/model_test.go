@@ -22,6 +22,8 @@ type watch struct {
 	wallet string
 	gap    int
 
+	exclusive bool // only the node gives out its addresses
+
 	// The earliest height and date that were given; never and zero if none was.
 	height int32
 	date   time.Time

@@ -67,9 +67,29 @@ func (h *harness) dial(p *peer) {
 		h.judge.stale = true
 	case len(cfg.Named) == 0 && !slices.ContainsFunc(cfg.Strangers().Services, p.offers):
 		p.listed = false // discovery passes over it
+	case len(cfg.Named) == 0 && h.connections() >= h.wanted.Count:
+		p.dialAt = h.now.Add(h.upTo(2 * time.Second))
+		p.reported = true // nothing is expected of it
 	default:
 		h.connect(p)
 	}
+}
+
+func (h *harness) connections() int {
+	count := 0
+	for _, p := range h.peers {
+		if p.conn != nil {
+			count++
+		}
+	}
+	return count
+}
+
+// announce has p tell the scanner of a block at once.
+func (h *harness) announce(p *peer, b *simnet.Block) {
+	msg := &wire.MsgHeaders{Headers: []*wire.BlockHeader{&b.Msg.Header}}
+	h.hear(p, packet{msg: msg, sent: h.now})
+	h.inject(p, msg, sizeOf(msg))
 }
 
 func (h *harness) connect(p *peer) {
@@ -81,7 +101,7 @@ func (h *harness) connect(p *peer) {
 	}
 	p.conn, p.reported, h.judge.stale = c, true, true
 	info := scan.PeerInfo{
-		ID: c.id, Addr: p.addr, Named: len(h.node.cfg.Named) > 0, Relay: !config.BlocksOnly,
+		ID: c.id, Addr: p.addr, Identity: p.identity, Named: len(h.node.cfg.Named) > 0, Relay: !config.BlocksOnly,
 		Services: config.Offered(), Height: max(tip.Height+p.boast, 0), RoundTrip: 2 * p.latency, UserAgent: "/btcwire:0.5.0/btcd:0.26.2/",
 	}
 	if config.Manners == simnet.Core {
@@ -146,12 +166,15 @@ func (h *harness) noteRequest(p *peer, msg wire.Message) {
 		for _, item := range msg.InvList {
 			p.offered[item.Hash] = true
 		}
+	case *wire.MsgGetCFHeaders:
+		h.judge.blockTrafficAt = h.now
 	case *wire.MsgGetCFilters:
 		h.lowestAsked = min(h.lowestAsked, int32(msg.StartHeight))
 	case *wire.MsgGetData:
 		for _, item := range msg.InvList {
 			if b := h.tree.Block(item.Hash); b != nil {
 				h.lowestAsked = min(h.lowestAsked, b.Height)
+				h.judge.blockTrafficAt = h.now
 			}
 		}
 	}
@@ -177,6 +200,9 @@ func (h *harness) queue(p *peer, reply simnet.Reply) {
 		}
 		if h.tamper != nil {
 			next.msg = h.tamper(p, next.msg)
+		}
+		if _, isPong := next.msg.(*wire.MsgPong); isPong && p.losesPongs > 0 && h.chance(p.losesPongs) {
+			continue
 		}
 		if next.msg != nil {
 			c.inbound = append(c.inbound, next)
@@ -224,6 +250,7 @@ func (h *harness) deliver(p *peer) {
 // inject gives the scanner a message on p's connection.
 func (h *harness) inject(p *peer, msg wire.Message, size int) {
 	h.traceMessage(p, "->", msg)
+	h.noteTxsShown(msg)
 	h.send(p, h.node.receive(h.now, p.conn.id, msg, size))
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/paid"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
@@ -24,6 +25,7 @@ type node struct {
 	chain   *chain.Chain
 	ledger  *ledger.Ledger
 	scanner *scan.Scanner
+	skew    time.Duration // of its clock
 }
 
 // load forgets all but the disk.
@@ -37,7 +39,7 @@ func (n *node) start(cfg scan.Config, now time.Time) {
 	if n.online() {
 		n.ledger.ForgetHolders()
 	}
-	n.scanner = must(scan.New(cfg, n.chain, n.ledger, n.disk.scanned, n.disk.state, now))
+	n.scanner = must(scan.New(cfg, n.chain, n.ledger, n.disk.scanned, n.disk.state, now.Add(n.skew)))
 }
 
 func (n *node) online() bool { return n.cfg.Mode != "" }
@@ -45,7 +47,7 @@ func (n *node) online() bool { return n.cfg.Mode != "" }
 // step stores the output if it has news or if durable is set. Mere progress may
 // stay in memory, so a kill loses some.
 func (n *node) step(now time.Time, durable bool) scan.Output {
-	out := must(n.scanner.Step(now))
+	out := must(n.scanner.Step(now.Add(n.skew)))
 	if durable || out.MustStore() || out.Scanned < n.disk.scanned || len(out.Filters)+len(out.SentFilters) > 0 {
 		n.disk.base = n.chain.Base()
 		n.disk.write(&out, must(n.scanner.State()))
@@ -58,24 +60,30 @@ var (
 	errClosed  = errors.New("it closed the connection")
 )
 
-func (n *node) connected(now time.Time, info scan.PeerInfo) { n.scanner.Connected(now, info) }
-func (n *node) disconnected(now time.Time, id scan.PeerID) {
-	n.scanner.Disconnected(now, id, errClosed)
+func (n *node) connected(now time.Time, info scan.PeerInfo) {
+	n.scanner.Connected(now.Add(n.skew), info)
 }
-func (n *node) refused(now time.Time, addr string)               { n.scanner.Failed(now, addr, errRefused) }
-func (n *node) arriving(now time.Time, id scan.PeerID, size int) { n.scanner.Arriving(now, id, size) }
-func (n *node) refresh()                                         { n.scanner.Refresh() }
-func (n *node) hangUp()                                          { n.scanner.HangUp() }
+func (n *node) disconnected(now time.Time, id scan.PeerID) {
+	n.scanner.Disconnected(now.Add(n.skew), id, errClosed)
+}
+func (n *node) refused(now time.Time, addr string) {
+	n.scanner.Failed(now.Add(n.skew), addr, errRefused)
+}
+func (n *node) arriving(now time.Time, id scan.PeerID, size int) {
+	n.scanner.Arriving(now.Add(n.skew), id, size)
+}
+func (n *node) refresh() { n.scanner.Refresh() }
+func (n *node) hangUp()  { n.scanner.HangUp() }
 
 // receive returns what is to be sent at once.
 func (n *node) receive(now time.Time, id scan.PeerID, msg wire.Message, size int) []wire.Message {
 	request := n.scanner.AskAhead(id, msg)
-	n.scanner.Received(now, id, msg, size)
+	n.scanner.Received(now.Add(n.skew), id, msg, size)
 	return request
 }
 
 func (n *node) watch(w wallet.Watch, now time.Time) {
-	n.scanner.Clock(now)
+	n.scanner.Clock(now.Add(n.skew))
 	must(n.ledger.Add([]wallet.Watch{w}, n.scanner.PlaceDate))
 }
 
@@ -83,12 +91,23 @@ func (n *node) unwatch(name, descriptor string) {
 	must(0, n.ledger.Remove(func(w wallet.Watch) bool { return w.Wallet == name && w.Descriptor == descriptor }))
 }
 
-func (n *node) rescan(height int32)                           { must(0, n.scanner.Rescan(height)) }
-func (n *node) broadcast(now time.Time, tx *wire.MsgTx) error { return n.scanner.Broadcast(now, tx) }
-func (n *node) abandon(id chainhash.Hash)                     { n.scanner.Abandon(id) }
+func (n *node) rescan(height int32) { must(0, n.scanner.Rescan(height)) }
+func (n *node) broadcast(now time.Time, tx *wire.MsgTx) error {
+	return n.scanner.Broadcast(now.Add(n.skew), tx)
+}
+func (n *node) abandon(id chainhash.Hash) { n.scanner.Abandon(id) }
 
 // synced speaks of the named wallet, or of all if name is empty.
 func (n *node) synced(name string) bool { return n.scanner.SyncStatus(name).Synced() }
+
+func (n *node) reason() scan.Reason { return n.scanner.SyncStatus("").Reason }
+func (n *node) tipTrusted() bool    { return n.scanner.SyncStatus("").TipTrusted() }
+func (n *node) forPaid() paid.Scan  { return scanForPaid{n} }
+
+type scanForPaid struct{ *node }
+
+func (s scanForPaid) Following() bool           { return s.tipTrusted() }
+func (s scanForPaid) Covers(script []byte) bool { return s.scanner.Searched(script) }
 
 func (n *node) scanned(name string) int32 { return n.scanner.SyncStatus(name).Scanned }
 func (n *node) outcome() scan.Outcome     { return n.scanner.Outcome(timeout(&n.cfg)) }

@@ -21,15 +21,18 @@ func (s peerSet) size() int { return bits.OnesCount16(uint16(s)) }
 
 // A peer is a full node, and the node's connection to it if there is one.
 type peer struct {
-	addr    string
-	bit     peerSet
-	config  simnet.Config
-	liar    bool // at any time, though it may behave for a while
-	latency time.Duration
-	trickle time.Duration // the mean time between its rounds of transaction announcements
+	identity string
+	addr     string // its name in this run
+	bit      peerSet
+	config   simnet.Config
+	liar     bool // at any time, though it may behave for a while
+	reformed bool // it lied earlier, and is honest now
+	latency  time.Duration
+	trickle  time.Duration // the mean time between its rounds of transaction announcements
 
-	garbles float64 // the share of its messages that a liar loses, repeats or sends out of turn
-	boast   int32   // what it adds to the height that it claims
+	garbles    float64 // the share of its messages that a liar loses, repeats or sends out of turn
+	losesPongs float64 // the share of those that a liar loses
+	boast      int32   // what it adds to the height that it claims
 
 	tree        *simnet.Tree // the world's, unless it lags
 	lags        bool
@@ -39,6 +42,7 @@ type peer struct {
 	listed    bool // among the peers of this run
 	reported  bool // the scanner has been told of it in this run
 	banned    bool // in this run
+	dropped   bool // by the node, in this run
 	hangUps   int  // in this run
 	awayUntil time.Time
 	dialAt    time.Time
@@ -56,11 +60,13 @@ type conn struct {
 	// A connection that died silently carries nothing, and is closed at noticedAt.
 	noticedAt time.Time
 
-	since     time.Time     // it opened, or the machine woke
-	tipThen   *simnet.Block // the peer's
-	shown     *simnet.Block // the latest tip that the scanner was told of
-	greeted   bool          // the scanner has had headers from it
-	heard     bool          // it has had headers or a pong that left the peer after since
+	since     time.Time       // it opened, or the machine woke
+	tipThen   *simnet.Block   // the peer's
+	shown     *simnet.Block   // the latest tip that the scanner was told of
+	greeted   bool            // the scanner has had headers from it
+	heard     bool            // it has had headers or a pong that left the peer after since
+	sentUpTo  []*simnet.Block // the last of each headers message that reached the scanner
+	tooNew    bool            // the latest of those is in the future by the node's clock
 	trickleAt time.Time
 	handledAt time.Time
 }
@@ -88,9 +94,14 @@ func (p *peer) sound() bool {
 
 // speaks reports whether p offers a protocol that the settings allow.
 func (p *peer) speaks(cfg *scan.Config) bool {
-	return cfg.Mode == scan.Full ||
-		cfg.Mode != scan.Compact && p.offers(wire.SFNodeBloom) ||
-		(cfg.Mode != scan.Bloom || cfg.Audit) && p.offers(wire.SFNodeCF)
+	mayUseBIP37 := cfg.Mode != scan.Compact && !hidesFilter(cfg)
+	mayUseBIP157 := cfg.Mode != scan.Bloom || cfg.Audit
+	return cfg.Mode == scan.Full || (mayUseBIP37 && p.offers(wire.SFNodeBloom)) || (mayUseBIP157 && p.offers(wire.SFNodeCF))
+}
+
+// hidesFilter reports whether the settings promise that no peer is shown a BIP37 filter.
+func hidesFilter(cfg *scan.Config) bool {
+	return cfg.Mode == scan.Auto && cfg.Mempool == scan.AllMempool && len(cfg.Named) == 0
 }
 
 // suffices reports whether p could serve the whole scan by itself.
@@ -121,8 +132,8 @@ func (p *peer) String() string {
 	}
 	config := p.config
 	config.Manners, config.SkipHandshake, config.ClientRelay, config.Record = 0, false, false, nil
-	if p.garbles > 0 || p.boast != 0 {
-		role += fmt.Sprintf(" (garbles %g, boasts %+d)", p.garbles, p.boast)
+	if p.garbles > 0 || p.boast != 0 || p.losesPongs > 0 {
+		role += fmt.Sprintf(" (garbles %g, boasts %+d, loses pongs %g)", p.garbles, p.boast, p.losesPongs)
 	}
 	return fmt.Sprintf("%s is %s, like %s, %v away, at height %d: %s",
 		p.addr, role, manners, p.latency.Round(time.Millisecond), p.tree.Tip().Height, setFields(config))

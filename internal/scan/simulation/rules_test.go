@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 	"github.com/spvnode/spvnode/wallet"
@@ -32,8 +33,11 @@ func (h *harness) checkStep() {
 			j.passed = append(j.passed, w.name)
 		}
 	}
+	h.checkTrustedTip()
+	h.checkPaid()
 	if h.node.online() {
 		h.checkEnding(all)
+		h.checkNothingWaitsForEver()
 	}
 }
 
@@ -42,6 +46,8 @@ type audit struct {
 	tip     *simnet.Block
 	absent  []minedTx // of that chain, but not confirmed in the ledger
 	wallets []auditedWallet
+
+	payments []ledger.Entry // to which the rule for "paid" is applied
 }
 
 type auditedWallet struct {
@@ -90,6 +96,7 @@ func (h *harness) auditLedger() *audit {
 		}
 		a.wallets = append(a.wallets, w)
 	}
+	h.auditPending(a)
 	if err := h.node.disk.events.Check(h.node.ledger); err != nil {
 		h.fail("the events do not give the history", "%v", err)
 	}
@@ -171,7 +178,7 @@ func timeout(cfg *scan.Config) time.Duration {
 func (h *harness) checkEnding(synced bool) {
 	j, cfg, serving := &h.judge, &h.node.cfg, 0
 	for _, p := range h.peers {
-		if p.conn.live() && p.suffices(cfg) {
+		if p.conn.live() && p.suffices(cfg) && h.node.skew >= 0 && !h.lostTie(p) {
 			serving++
 		}
 	}
@@ -191,14 +198,26 @@ func (h *harness) checkEnding(synced bool) {
 		return
 	}
 	// Below the last checkpoint a sync ends with a warning.
-	if j.ended = true; !synced && h.node.chain.Height() >= h.settled {
+	if j.ended = true; !synced && h.node.chain.Height() >= h.lastCheckpoint {
 		h.fail("a sync ends unsynced", "at %d of %d", h.node.scanned(""), h.node.chain.Height())
 	}
 	for _, p := range h.peers {
-		if p.conn.live() && p.suffices(cfg) && p.conn.tipThen.Height > h.node.chain.Height() {
+		if p.conn.live() && p.suffices(cfg) && p.conn.tipThen.Height > h.node.chain.Height() && h.node.skew >= 0 {
 			h.fail("a sync ends below an honest peer's tip", "at %d, though %s had %d", h.node.chain.Height(), p.addr, p.conn.tipThen.Height)
 		}
 	}
+}
+
+// lostTie reports whether p has only as much work as the node's tip, which the node may
+// have searched. That tip then stays until a block decides.
+func (h *harness) lostTie(p *peer) bool {
+	tip := h.judge.audit.tip
+	if p.tree.Tip().Height > tip.Height || p.tree.Tip() == tip {
+		return false
+	}
+	t := h.judge.of(tip)
+	needed := slices.ContainsFunc(h.watches, func(w *watch) bool { return w.birthday <= tip.Height })
+	return t.whole || t.all.peers() != 0 || !needed
 }
 
 // checkConvictions requires that only liars are convicted, and voids their word.
@@ -206,9 +225,9 @@ func (h *harness) checkEnding(synced bool) {
 func (h *harness) checkConvictions(notices []string) {
 	faults := h.node.status().Faults
 	for _, fault := range faults[h.judge.convictions:] {
-		p := h.peers[slices.IndexFunc(h.peers, func(p *peer) bool { return p.addr == fault.Peer })]
+		p := h.peers[slices.IndexFunc(h.peers, func(p *peer) bool { return p.addr == fault.Peer || p.identity == fault.Peer })]
 		// Bodies that were held back are lost with the connection.
-		if !p.liar && (!p.config.Faults.LateBodies || p.conn.live()) {
+		if !p.liar && !p.reformed && (!p.config.Faults.LateBodies || p.conn.live()) {
 			h.fail("an honest peer is blamed", "%s: %s", p.addr, fault.Evidence)
 		}
 		void := word{merkle: p.bit}
@@ -236,12 +255,13 @@ func (h *harness) checkDrop(p *peer, d scan.Drop) {
 	}
 	notice := strings.Join(h.notices[max(len(h.notices)-2, 0):], "; ")
 	switch {
-	case p.liar, p.banned:
+	case p.liar, p.banned, h.node.skew < 0:
 	case d.Pause == 0 && !d.Ban: // it only gets a new connection
 	case d.Ban:
 		h.fail("an honest peer is blamed", "%s: %s", p.addr, notice)
 	case !p.sound(), p.hangUps >= 3, p.conn != nil && !p.conn.live():
-	case len(cfg.Named) == 0 && !p.suffices(cfg): // it makes room for a better one
+	case len(cfg.Named) == 0 && (!p.suffices(cfg) || !h.descends(p.tree.Tip(), h.tip())): // it makes room for a better one
+	case len(cfg.Named) == 0 && others >= h.wanted.Count-1 && others >= wanted: // another is tried in its place
 	case p.conn != nil && p.conn.tipThen.Height < h.node.chain.Base(): // it had no header that could be placed
 	case p.slowness() == 0:
 		h.fail("an honest peer is dropped", "%s: %s", p.addr, notice)

@@ -154,10 +154,6 @@ func (s *script) syncFooled() {
 	}
 }
 
-func (s *script) lacksAnything() bool {
-	return slices.ContainsFunc(s.judge.audit.absent, s.judge.audit.wallets[0].model.wants)
-}
-
 func (s *script) synced() bool { return s.node.synced("") }
 
 func (s *script) stats() scan.Stats { return s.node.status().Stats }

@@ -37,6 +37,8 @@ func (s *story) play() {
 	s.kill()
 	if liar := s.anyPeer(isLiar); liar != nil && s.chance(0.5) {
 		s.leaveAloneWith(liar)
+	} else if s.chance(0.03) {
+		s.reformLiar()
 	} else {
 		s.begin(s.newRun())
 	}
@@ -56,7 +58,7 @@ func (s *story) leaveAloneWith(liar *peer) {
 		r.cfg.Mode = scan.Auto
 	}
 	if !slices.Contains(r.peers, liar) || s.chance(0.5) {
-		r.peers, r.cfg.Named = []*peer{liar}, []string{liar.addr}
+		r.peers, r.cfg.Named = []*peer{liar}, []string{liar.identity}
 	}
 	s.begin(r)
 	s.recall(liar)
@@ -111,6 +113,7 @@ var (
 	allEvents = slices.Concat(worldEvents, userEvents, []event{
 		{8, (*story).restart}, {2, (*story).nap}, {2, (*story).dropConnection}, {3, (*story).comeOrGo},
 		{2, (*story).lag}, {1, (*story).pause}, {1, (*story).refresh}, {4, (*story).invent}, {1, (*story).startDrizzle},
+		{1, (*story).addWalletBesideStuckPeer}, {2, (*story).outage}, {1, (*story).misSetClock}, {1, (*story).tie},
 	})
 )
 

@@ -86,8 +86,8 @@ type world struct {
 	tree *simnet.Tree
 	now  time.Time
 
-	settled int32     // the last checkpoint, below which no branch starts
-	mined   []minedTx // on any branch, parents first, without strangers' coinbases
+	lastCheckpoint int32     // no branch starts below it
+	mined          []minedTx // on any branch, parents first, without strangers' coinbases
 
 	accounts []*account
 	stride   int   // how far apart the indexes of payments are
@@ -259,9 +259,9 @@ func (w *world) mineEmpty(parent *simnet.Block, blocks int, spacing time.Duratio
 // returns the last block that they share.
 func (w *world) fork() *simnet.Block {
 	tip := w.tree.Tip()
-	depth := min(1+w.rng.Int32N(1<<w.rng.IntN(5)), tip.Height-w.settled)
+	depth := min(1+w.rng.Int32N(1<<w.rng.IntN(5)), tip.Height-w.lastCheckpoint)
 	if tip.Height > 1000 && w.chance(0.3) {
-		depth = 1 + w.rng.Int32N(tip.Height-w.settled)
+		depth = 1 + w.rng.Int32N(tip.Height-w.lastCheckpoint)
 	}
 	shared, busy := w.tree.Ancestor(tip, tip.Height-depth), min(int(depth), 20)
 	w.mine(w.mineEmpty(shared, int(depth)-busy, 0), busy+w.rng.IntN(3), 0)

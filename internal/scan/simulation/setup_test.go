@@ -54,7 +54,7 @@ func (s *story) setCheckpoints() {
 	p.TargetTimespan = 4 * p.TargetTimePerBlock // a chain begins a whole period below the last one
 	for _, b := range s.tree.Best()[1:s.tree.Tip().Height] {
 		if s.chance(5 / float64(s.tree.Tip().Height)) {
-			p.Checkpoints, s.settled = append(p.Checkpoints, chaincfg.Checkpoint{Height: b.Height, Hash: &b.Hash}), b.Height
+			p.Checkpoints, s.lastCheckpoint = append(p.Checkpoints, chaincfg.Checkpoint{Height: b.Height, Hash: &b.Hash}), b.Height
 			s.tell("block %d is a checkpoint", b.Height)
 		}
 	}
@@ -75,11 +75,12 @@ func (s *story) castPeers() {
 				p.liar, p.config.RejectTxs = true, s.chance(0.3)
 				p.config.MerkleBlockDelay, p.config.Faults = 0, s.tactic()
 				p.garbles, p.boast = pick(s.world, 0, 0, 0, 0, 0, 0, 0.02, 0.2), pick[int32](s.world, 0, 0, 0, 0, 0, -5, 3, 100_000)
+				p.losesPongs = pick(s.world, 0, 0, 0, 0, 0.1, 0.5)
 			default:
 				s.impair(p, long)
 			}
 			if i > 0 && s.chance(0.2) {
-				behind := min(s.rng.IntN(1<<s.rng.IntN(5)), int(s.tree.Tip().Height)-1)
+				behind := min(s.rng.IntN(1<<pick(s.world, 0, 1, 2, 3, 4, 9)), int(s.tree.Tip().Height)-1)
 				s.holdBack(p, int(s.tree.Tip().Height)-behind, s.now.Add(s.someTime()))
 			}
 			if s.chance(0.3) {
@@ -169,7 +170,7 @@ func (s *story) newWatch() *watch {
 	w := &watch{account: pick(s.world, s.accounts...), wallet: pick(s.world, "a", "a", "b", "c"), gap: 1 + s.rng.IntN(8)}
 	best := s.tree.Best()
 	kind := s.rng.IntN(10)
-	if s.settled > 0 && s.chance(0.8) {
+	if s.lastCheckpoint > 0 && s.chance(0.8) {
 		kind = s.rng.IntN(4)
 	}
 	switch kind {
@@ -199,6 +200,9 @@ func (s *story) preloadWatches() {
 	}
 }
 
+// aliasSuffix makes a second name for a peer.
+const aliasSuffix = ".example"
+
 // A run is the settings of a sync or daemon, and the peers that it can reach.
 type run struct {
 	cfg   scan.Config
@@ -227,8 +231,10 @@ func (s *story) newRun() (r run) {
 	}
 	if s.chance(0.75) {
 		for _, p := range r.peers {
-			r.cfg.Named = append(r.cfg.Named, p.addr)
+			r.cfg.Named = append(r.cfg.Named, p.identity+pick(s.world, "", "", "", aliasSuffix))
 		}
+	} else if s.chance(0.2) {
+		r.cfg.MaxPeers = max(2+s.rng.IntN(3), r.cfg.CrossCheck)
 	}
 	return r
 }
@@ -245,6 +251,12 @@ func (r *run) canEnd() bool {
 }
 
 func (s *story) begin(r run) {
+	for _, p := range s.peers {
+		p.addr = p.identity
+		if alias := p.identity + aliasSuffix; slices.Contains(r.cfg.Named, alias) {
+			p.addr = alias
+		}
+	}
 	var listed peerSet
 	for _, p := range r.peers {
 		listed |= p.bit

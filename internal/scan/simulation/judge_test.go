@@ -1,8 +1,10 @@
 package simulation
 
 import (
+	"slices"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/scan"
@@ -39,19 +41,32 @@ type judge struct {
 	ended       bool      // a sync would have ended in this run
 	servedSince time.Time // enough honest peers have been here since then; zero if they are not
 
+	tipTrusted     bool      // by the node, since the run began, the machine woke or all peers were lost
+	blockTrafficAt time.Time // a block or filter was last asked for or sent, or none was missing
+
+	run       int                    // counts those with peers
+	txShownIn map[chainhash.Hash]int // the last run in which a peer showed each transaction
+
 	convictions int // in this run
 
 	fooled bool // a wallet has been synced and wrong, with an excuse
 }
 
-func newJudge() judge { return judge{testimonies: map[*simnet.Block]*testimony{}} }
+func newJudge() judge {
+	return judge{testimonies: map[*simnet.Block]*testimony{}, txShownIn: map[chainhash.Hash]int{}}
+}
 
 func (j *judge) beginRun(now time.Time) {
 	j.started, j.ended, j.convictions = now, false, 0
 	j.wake()
 }
 
-func (j *judge) wake() { j.tipHeard, j.servedSince, j.stale = false, time.Time{}, true }
+func (j *judge) wake() {
+	j.tipHeard = false
+	j.tipTrusted = false
+	j.servedSince = time.Time{}
+	j.stale = true
+}
 
 func (j *judge) of(b *simnet.Block) *testimony {
 	t := j.testimonies[b]
@@ -87,8 +102,13 @@ func (h *harness) hear(p *peer, in packet) {
 	if faults == nil {
 		faults = &p.config.Faults
 	}
+	switch in.msg.(type) {
+	case *wire.MsgBlock, *wire.MsgMerkleBlock, *wire.MsgCFilter, *wire.MsgCFHeaders:
+		h.judge.blockTrafficAt = h.now
+	}
 	switch msg := in.msg.(type) {
 	case *wire.MsgHeaders:
+		h.noteHeaders(c, msg.Headers)
 		if in.tip != nil {
 			c.shown, h.judge.stale = in.tip, true
 		}
@@ -113,6 +133,23 @@ func (h *harness) hear(p *peer, in packet) {
 		h.hearFilters(p, h.tree.Block(msg.StopHash), faults.FalseFilterAt)
 	case *wire.MsgCFCheckpt:
 		h.hearFilters(p, h.tree.Block(msg.StopHash), faults.FalseFilterAt)
+	}
+}
+
+func (h *harness) noteHeaders(c *conn, headers []*wire.BlockHeader) {
+	// A liar may have spoilt the last ones.
+	for _, header := range slices.Backward(headers) {
+		last := h.tree.Block(header.BlockHash())
+		if last == nil {
+			continue
+		}
+		if !slices.Contains(c.sentUpTo, last) {
+			c.sentUpTo = append(c.sentUpTo, last)
+		}
+		nodeTime := h.now.Add(h.node.skew)
+		connects := h.descends(h.tip(), last.Parent)
+		c.tooNew = connects && !h.descends(h.tip(), last) && header.Timestamp.After(nodeTime.Add(2*time.Hour+time.Minute))
+		return
 	}
 }
 
@@ -141,7 +178,7 @@ func (h *harness) canAdd(p *peer, b *simnet.Block) bool {
 	if c == nil {
 		return p.listed && !p.reported && !p.banned && h.now.Sub(h.judge.started) < shortestGrace
 	}
-	return c.live() && p.sound() && p.speaks(&h.node.cfg) && p.tree.InBest(b) && h.descends(c.shown, b) &&
+	return c.live() && p.sound() && p.hangUps < 3 && p.speaks(&h.node.cfg) && p.tree.InBest(b) && h.descends(c.shown, b) &&
 		(!p.config.Pruned || p.tree.Tip().Height-b.Height < prunedReach)
 }
 

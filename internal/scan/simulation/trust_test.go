@@ -1,0 +1,179 @@
+package simulation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/paid"
+	"github.com/spvnode/spvnode/internal/scan"
+	"github.com/spvnode/spvnode/internal/testkit/simnet"
+	"github.com/spvnode/spvnode/wallet"
+)
+
+// These rules hold at every step: what "synced" and "paid" may rest on, that nothing
+// waits without a deadline, and that money does not come from nowhere.
+
+// checkTrustedTip requires that the peers bear out a tip that the node trusts.
+func (h *harness) checkTrustedTip() {
+	j := &h.judge
+	if !slices.ContainsFunc(h.peers, func(p *peer) bool { return p.conn != nil }) {
+		j.tipTrusted = false
+	}
+	if !h.node.online() || !h.node.tipTrusted() {
+		return
+	}
+	if why := h.whyTipIsDoubtful(); why != "" {
+		h.fail("the tip is trusted "+why, "at height %d of %d", h.node.chain.Height(), h.tree.Tip().Height)
+	}
+	j.tipTrusted = true
+}
+
+// whyTipIsDoubtful returns "" if the node may trust its tip.
+func (h *harness) whyTipIsDoubtful() string {
+	tip := h.tip()
+	holders := 0
+	for _, p := range h.peers {
+		if p.conn != nil && p.conn.heard && h.hasShown(p, tip) {
+			holders++
+		}
+	}
+	if holders == 0 {
+		return "though no live peer holds it"
+	}
+	for _, p := range h.peers {
+		c := p.conn
+		if !c.live() || !p.sound() || p.hangUps > 0 || p.dropped {
+			continue
+		}
+		// It connected with better headers, and is not yet late with them.
+		unheard := !c.heard && c.tipThen.Height > tip.Height && h.now.Sub(c.since) < shortestGrace
+		if unheard && !h.judge.tipTrusted {
+			return "before a connected peer is heard"
+		}
+		if c.tooNew && holders < 2 {
+			return "below blocks that the clock puts in the future"
+		}
+	}
+	return ""
+}
+
+// hasShown reports whether p has sent the header of b, or a later one, on this connection.
+func (h *harness) hasShown(p *peer, b *simnet.Block) bool {
+	return b.Height == 0 || slices.ContainsFunc(p.conn.sentUpTo, func(last *simnet.Block) bool { return h.descends(last, b) })
+}
+
+// checkPaid applies the rule for "paid" to the newest confirmed transaction, and to
+// every unconfirmed one.
+func (h *harness) checkPaid() {
+	audit := h.judge.audit
+	view := h.node.view("")
+	for _, entry := range audit.payments {
+		if !paid.Judge(paid.Terms{}, paid.OfTransaction(h.node.forPaid(), view, entry)).Paid {
+			continue
+		}
+		if audit.tip.Height < h.lastCheckpoint {
+			h.fail("paid on a chain with too little work", "%.6s", entry.ID)
+		}
+		if h.node.online() {
+			if why := h.whyTipIsDoubtful(); why != "" {
+				h.fail("paid "+why, "%.6s", entry.ID)
+			}
+		}
+		shownIn, shown := h.judge.txShownIn[entry.ID]
+		if entry.Status != wallet.Confirmed && (!shown || (h.node.online() && shownIn != h.judge.run)) {
+			h.fail("paid by a pending payment that no peer has shown in this run", "%.6s", entry.ID)
+		}
+	}
+}
+
+func (h *harness) noteTxsShown(msg wire.Message) {
+	switch msg := msg.(type) {
+	case *wire.MsgTx:
+		h.noteTxShown(msg.TxHash(), msg)
+	case *wire.MsgInv:
+		for _, item := range msg.InvList {
+			h.noteTxShown(item.Hash, h.node.disk.records[item.Hash].Tx)
+		}
+	}
+}
+
+// noteTxShown records that a peer holds a transaction, and so its ancestors. tx is nil if
+// only its id is known.
+func (h *harness) noteTxShown(id chainhash.Hash, tx *wire.MsgTx) {
+	h.judge.txShownIn[id] = h.judge.run
+	if tx == nil {
+		return
+	}
+	for _, in := range tx.TxIn {
+		parent, known := h.node.disk.records[in.PreviousOutPoint.Hash]
+		if known && parent.Block == nil {
+			h.noteTxShown(parent.ID, parent.Tx)
+		}
+	}
+}
+
+// auditPending requires that an unconfirmed transaction counts only while its parents do,
+// and adds to the balance only if a peer has shown it. It fills in a.payments.
+func (h *harness) auditPending(a *audit) {
+	view := h.node.view("")
+	var mayAdd int64
+	newestConfirmed := -1
+	history := view.History()
+	for i, entry := range history {
+		switch {
+		case len(entry.Paid) == 0:
+		case entry.Status == wallet.Confirmed:
+			newestConfirmed = i
+		case len(a.payments) < 4:
+			a.payments = append(a.payments, entry)
+		}
+		if entry.Status != wallet.Pending {
+			continue
+		}
+		for _, in := range h.node.disk.records[entry.ID].Tx.TxIn {
+			parent := in.PreviousOutPoint.Hash
+			if status := h.node.ledger.Status(parent); status == wallet.Conflicted || status == wallet.Dropped {
+				h.fail("a transaction counts without its parent", "%.6s is pending, and %.6s is %s", entry.ID, parent, status)
+			}
+		}
+		if _, shown := h.judge.txShownIn[entry.ID]; shown || h.hasShownDescendant(entry.ID) {
+			mayAdd += max(entry.Net, 0)
+		}
+	}
+	if newestConfirmed >= 0 {
+		a.payments = append(a.payments, history[newestConfirmed])
+	}
+	if _, unconfirmed, _ := view.Balance(); unconfirmed > mayAdd {
+		h.fail("money that no peer has shown is in the balance", "%d sat, of which peers showed %d", unconfirmed, mayAdd)
+	}
+}
+
+// hasShownDescendant makes up for a child that was shown before the ledger had it.
+func (h *harness) hasShownDescendant(id chainhash.Hash) bool {
+	for _, child := range h.node.ledger.Descendants(id) {
+		if run, shown := h.judge.txShownIn[child]; shown {
+			h.judge.txShownIn[id] = run
+			return true
+		}
+	}
+	return false
+}
+
+// longestWait is more than the longest deadline, and than peers are waited for.
+const longestWait = 45 * time.Second
+
+// checkNothingWaitsForEver requires that blocks which are missing are being asked for,
+// as long as enough honest peers are here.
+func (h *harness) checkNothingWaitsForEver() {
+	j := &h.judge
+	if j.servedSince.IsZero() || h.node.reason() != scan.Scanning {
+		j.blockTrafficAt = h.now
+		return
+	}
+	if waited := h.now.Sub(j.blockTrafficAt); waited > longestWait {
+		h.fail("a wait has no deadline", "no block was asked for or sent for %v: %s", waited.Round(time.Second), h.node.obstacle())
+	}
+}

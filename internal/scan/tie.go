@@ -1,0 +1,40 @@
+package scan
+
+import (
+	"slices"
+
+	"github.com/spvnode/spvnode/internal/scan/groups"
+	"github.com/spvnode/spvnode/internal/scan/peers"
+)
+
+// breakTie follows a peer's branch of equal work if no peer can serve our tip. A tip that
+// is already searched stays, as the one that was seen first, until a block decides.
+func (s *Scanner) breakTie() {
+	tip := s.chain.Height()
+	lacksTip := func(g *groups.Group) bool { return g.Heights(tip).Contains(tip) && !g.Runs.At(tip).Searched() }
+	if s.watching() && !slices.ContainsFunc(s.groups.All(), lacksTip) {
+		return
+	}
+
+	diagnosis := s.diagnoseAt(tip)
+	useful := func(p *peers.Peer) bool { return p.State().Awaited() && (!s.watching() || diagnosis.suits(p)) }
+
+	// btcd announces blocks of a side branch too, and then does not serve them.
+	tipAge := s.headers.Tips.SinceNewBlock()
+	refusedTip := func(p *peers.Peer) bool { return p.SkippedWithin(tipAge) }
+	servesTip := func(p *peers.Peer) bool { return p.HasTip() && !refusedTip(p) && useful(p) }
+	if s.peers.Any(servesTip) {
+		return
+	}
+
+	for _, p := range s.peers.All() {
+		if !useful(p) && !refusedTip(p) {
+			continue
+		}
+		if fork, ok := s.chain.AdoptEqual(&p.Branch); ok {
+			s.headers.Tips.NoteNewTip()
+			s.undoAbove(fork)
+			return
+		}
+	}
+}
