@@ -8,6 +8,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/txhash"
 )
 
 // maxTransactions is a block's weight limit over the least a transaction weighs.
@@ -160,13 +162,9 @@ func FromBlock(block *wire.MsgBlock) (*Tree, error) {
 	t := &Tree{header: block.Header, count: uint32(len(block.Transactions))}
 	t.Matches = make([]Match, t.count)
 	level := make([]chainhash.Hash, t.count)
-	var buf bytes.Buffer
+	var hasher txhash.Hasher
 	for i, tx := range block.Transactions {
-		buf.Reset()
-		if err := tx.SerializeNoWitness(&buf); err != nil {
-			return nil, err
-		}
-		level[i] = chainhash.DoubleHashH(buf.Bytes())
+		level[i] = hasher.TxID(tx)
 		t.Matches[i] = Match{ID: level[i], Index: uint32(i)}
 	}
 	levels := [][]chainhash.Hash{level}
@@ -178,8 +176,7 @@ func FromBlock(block *wire.MsgBlock) (*Tree, error) {
 			if left != right && level[left] == level[right] {
 				return nil, errEqualSiblings
 			}
-			pair := concat(level[left], level[right])
-			above[i] = chainhash.DoubleHashH(pair[:])
+			above[i] = txhash.Pair(&level[left], &level[right])
 		}
 		level = above
 		levels = append(levels, above)

@@ -95,7 +95,8 @@ func TestHostileCountsAllocateNothing(t *testing.T) {
 	}
 }
 
-// FuzzDecode checks that the count guards refuse nothing that wire would take.
+// FuzzDecode checks that the count guards refuse nothing that wire would take, and
+// that our own decoders give what wire gives.
 func FuzzDecode(f *testing.F) {
 	for _, msg := range samples() {
 		if payload := payloadOf(msg); len(payload) < 1000 {
@@ -107,10 +108,14 @@ func FuzzDecode(f *testing.F) {
 		if k == unknown || len(payload) > 100_000 {
 			return
 		}
-		_, err := new(decoder).decode(k, payload)
+		msg, err := new(decoder).decode(k, payload)
 		rest := bytes.NewBuffer(payload)
-		if commands[k].empty().BtcDecode(rest, protocolVersion, wire.WitnessEncoding) == nil && rest.Len() == 0 {
+		expected := commands[k].empty()
+		if expected.BtcDecode(rest, protocolVersion, wire.WitnessEncoding) == nil && rest.Len() == 0 {
 			require.NoError(t, err)
+			require.Equal(t, expected, msg)
+		} else if commands[k].name == wire.CmdBlock {
+			require.Error(t, err)
 		}
 	})
 }

@@ -81,9 +81,16 @@ func walkMerkleBlock(c *cursor) {
 	c.skipList(1)  // flags
 }
 
+// The fewest bytes that each can take.
+const (
+	minTxSize     = 10
+	minInputSize  = 41
+	minOutputSize = 9
+)
+
 func walkBlock(c *cursor) {
 	c.skip(wire.MaxBlockHeaderPayload)
-	for n := c.count(10); n > 0 && !c.overrun; n-- {
+	for n := c.count(minTxSize); n > 0 && !c.overrun; n-- {
 		walkTx(c)
 	}
 }
@@ -103,13 +110,13 @@ func walkTx(c *cursor) (witnessItems int) {
 	if hasWitness {
 		c.skip(2)
 	}
-	inputs := c.count(41)
+	inputs := c.count(minInputSize)
 	for range inputs {
 		c.skip(36) // outpoint
 		c.skipList(1)
 		c.skip(4) // sequence
 	}
-	for range c.count(9) {
+	for range c.count(minOutputSize) {
 		c.skip(8) // value
 		c.skipList(1)
 	}

@@ -50,6 +50,7 @@ func table() []row {
 		{name: "link-busy", prepare: slowLink(busy), targets: []target{within(elapsed, 1.3)}},
 		{name: "link-long", prepare: slowLink(long), targets: []target{within(elapsed, 1.3)}},
 		{name: "peers", prepare: fourPeers, targets: []target{better(elapsed, 2.5)}},
+		{name: "full", prepare: fullBlocks, targets: []target{within(processor, 1.5)}},
 		{name: "tenfold-blocks", prepare: tenfoldBlocks, targets: []target{within(elapsed, 11)}},
 		{name: "tenfold-txs", prepare: tenfoldTransactions, targets: []target{within(elapsed, 11)}},
 		{name: "wallet-100k", prepare: largeWallet, slow: true,

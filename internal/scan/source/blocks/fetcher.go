@@ -9,8 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/btcsuite/btcd/blockchain"
-	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -340,7 +338,7 @@ func verify(block *wire.MsgBlock) (*filterload.Tree, error) {
 		return nil, err
 	}
 	if slices.ContainsFunc(block.Transactions, (*wire.MsgTx).HasWitness) {
-		return tree, blockchain.ValidateWitnessCommitment(btcutil.NewBlock(block))
+		return tree, checkWitnesses(block)
 	}
 	return tree, nil
 }
