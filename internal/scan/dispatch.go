@@ -168,7 +168,7 @@ func (d *dispatcher) checkFilterHeaders() (changed bool) {
 			continue
 		}
 		for _, g := range d.groups.All() {
-			if d.headerCheck.Check(p, &g.Coverage) {
+			if d.headerCheck.Check(p, &g.Coverage, len(d.groups.All())) {
 				changed = true
 			}
 		}

@@ -139,7 +139,7 @@ func TestASeedAlwaysTellsTheSameStory(t *testing.T) {
 
 // These seeds have each found a fault that none of the everyday ones did.
 func TestSeedsThatFoundFaults(t *testing.T) {
-	for _, seed := range []uint64{3571, 26645, 38800, 41191, 63023, 86415} {
+	for _, seed := range []uint64{39, 627, 808, 2259, 2951, 4276, 4399, 4775, 5438} {
 		if s, broken := playSeed(seed, true); broken.rule != "" {
 			t.Errorf("seed %d: %v\n\n%s", seed, broken, s.log.report(60))
 		}

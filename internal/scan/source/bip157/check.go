@@ -114,21 +114,23 @@ func (c *HeaderCheck) opinionOf(p *peers.Peer, stored coverage.FilterHeader) opi
 	return disagrees
 }
 
-// Check asks p about a group's filter chains, and enters its replies in the coverage.
-// It reports whether that changed.
-func (c *HeaderCheck) Check(p *peers.Peer, cov *coverage.Coverage) (changed bool) {
+// Check asks p about the filter chains of one of groupCount groups, and enters its
+// replies in that group's coverage. It reports whether that changed.
+func (c *HeaderCheck) Check(p *peers.Peer, cov *coverage.Coverage, groupCount int) (changed bool) {
 	for _, chain := range cov.FilterChains {
 		if c.Awaits(p) {
 			break
 		}
-		if c.checkChain(p, cov, chain) {
+		if c.checkChain(p, cov, chain, groupCount) {
 			changed = true
 		}
 	}
 	return changed
 }
 
-func (c *HeaderCheck) checkChain(p *peers.Peer, cov *coverage.Coverage, chain coverage.FilterChain) (changed bool) {
+func (c *HeaderCheck) checkChain(
+	p *peers.Peer, cov *coverage.Coverage, chain coverage.FilterChain, groupCount int,
+) (changed bool) {
 	policy := c.env.Policy
 	wantsAnswer := func(e coverage.Evidence) bool { return policy.Adds(e, p.Identity, coverage.Filter) }
 
@@ -160,7 +162,8 @@ func (c *HeaderCheck) checkChain(p *peers.Peer, cov *coverage.Coverage, chain co
 	}
 	again := coverage.Bounds(doubted)
 	outvoted := !p.Named && c.countAgreeing(disputed) >= 2
-	if outvoted || !p.AllowRescan(again.Len()) {
+	share := (again.Len() + groupCount - 1) / groupCount // one pass over the blocks serves every group
+	if outvoted || !p.AllowRescan(share) {
 		c.noteHeader(p, coverage.FilterHeader{Height: disputed.Height}) // as if it had not replied
 		return changed
 	}
