@@ -1,6 +1,7 @@
 package webhook
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"maps"
@@ -43,11 +44,16 @@ func hashURL(url string) string {
 	return hex.EncodeToString(hash[:])
 }
 
-// readPlaces returns the webhooks that have a place, each with the hash of its last
-// URL. That is empty for the place that 0.2.0 left.
-func readPlaces(engine *node.Node) (map[string]string, error) {
-	return node.Read(engine, func(s *node.State) (map[string]string, error) {
-		places := make(map[string]string)
+// A place is what is stored of a webhook.
+type place struct {
+	urlHash string // of its last URL; empty for the place that 0.2.0 left
+	taken   uint64 // the number of the last event that it took
+}
+
+// readPlaces returns the places by the names of their webhooks.
+func readPlaces(engine *node.Node) (map[string]place, error) {
+	return node.Read(engine, func(s *node.State) (map[string]place, error) {
+		places := make(map[string]place)
 		for cursor := range s.Events.Backlogs {
 			name, ok := NameOf(cursor.Name)
 			if !ok {
@@ -57,7 +63,7 @@ func readPlaces(engine *node.Node) (map[string]string, error) {
 			if err != nil {
 				return nil, err
 			}
-			places[name] = string(hash)
+			places[name] = place{urlHash: string(hash), taken: cursor.Taken()}
 		}
 		return places, nil
 	})
@@ -77,12 +83,15 @@ type assignment struct {
 //
 //   - A named webhook has the place of that name. A new name for a URL that is no longer
 //     given under its old one takes over that place.
-//   - One without a name has the numbered place of its URL, or else one whose URL is no
-//     longer given, or else a new number.
-//   - A place whose URL is unknown could be that of any, so every new one starts there.
-func assign(configs []Config, places map[string]string) []assignment {
+//   - One without a name has the numbered place of its URL.
+//   - Any other could be the successor of any numbered webhook that is no longer given.
+//     So it starts where the one furthest behind stopped: a receiver must cope with an
+//     event that comes twice, but cannot with one that never comes.
+func assign(configs []Config, places map[string]place) []assignment {
 	assignments := make([]assignment, len(configs))
-	free := slices.Sorted(maps.Keys(places))
+	free := slices.SortedFunc(maps.Keys(places), func(a, b string) int { // furthest behind first
+		return cmp.Or(cmp.Compare(places[a].taken, places[b].taken), cmp.Compare(a, b))
+	})
 	takeFree := func(fits func(name string) bool) string {
 		i := slices.IndexFunc(free, fits)
 		if i < 0 {
@@ -98,31 +107,34 @@ func assign(configs []Config, places map[string]string) []assignment {
 			if cfg.Name != "" {
 				return name == cfg.Name
 			}
-			return isNumber(name) && places[name] == hashURL(cfg.URL)
+			return isNumber(name) && places[name].urlHash == hashURL(cfg.URL)
 		})
 	}
 	for i, cfg := range configs {
 		if assignments[i].name == "" {
 			assignments[i].name = cfg.Name
-			assignments[i].from = takeFree(func(name string) bool { return places[name] == hashURL(cfg.URL) })
-		}
-	}
-	for i, a := range assignments {
-		if a.name == "" && a.from == "" {
-			assignments[i].name = takeFree(isNumber)
+			assignments[i].from = takeFree(func(name string) bool { return places[name].urlHash == hashURL(cfg.URL) })
 		}
 	}
 
-	hash, hasFirst := places[firstName]
-	firstHasNoURL := hasFirst && hash == ""
+	var furthestBehind string
+	if i := slices.IndexFunc(free, isNumber); i >= 0 {
+		furthestBehind = free[i]
+	}
 	for i := range assignments {
 		a := &assignments[i]
+		_, hasPlace := places[a.name]
+		if hasPlace {
+			continue
+		}
+		if a.name == "" && a.from == "" {
+			a.name = takeFree(isNumber)
+		}
 		if a.name == "" {
 			a.name = unusedNumber(assignments, places)
 		}
-		_, hasPlace := places[a.name]
-		if !hasPlace && a.from == "" && firstHasNoURL {
-			a.from = firstName
+		if a.from == "" && a.name != furthestBehind {
+			a.from = furthestBehind
 		}
 	}
 	return assignments
@@ -133,7 +145,7 @@ func isNumber(name string) bool {
 	return err == nil
 }
 
-func unusedNumber(assignments []assignment, places map[string]string) string {
+func unusedNumber(assignments []assignment, places map[string]place) string {
 	for number := 1; ; number++ {
 		name := strconv.Itoa(number)
 		_, stored := places[name]
@@ -169,8 +181,7 @@ func takePlaces(engine *node.Node, configs []Config) ([]Config, error) {
 		return nil, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(places)) {
-		takenOver := slices.ContainsFunc(assignments, func(a assignment) bool { return a.from == name })
-		if !takenOver || isAssigned(assignments, name) {
+		if isAssigned(assignments, name) || !isTakenOver(name, places[name], assignments, configs) {
 			continue
 		}
 		if err := forget(engine, name); err != nil {
@@ -180,10 +191,21 @@ func takePlaces(engine *node.Node, configs []Config) ([]Config, error) {
 	return named, nil
 }
 
-func storeURLs(engine *node.Node, configs []Config, places map[string]string) error {
+// isTakenOver reports whether the webhook of a place goes on under another name. Where
+// that is only a guess, the place is kept, in case its own URL is given again.
+func isTakenOver(name string, p place, assignments []assignment, configs []Config) bool {
+	for i, a := range assignments {
+		if a.from == name && (p.urlHash == "" || p.urlHash == hashURL(configs[i].URL)) {
+			return true
+		}
+	}
+	return false
+}
+
+func storeURLs(engine *node.Node, configs []Config, places map[string]place) error {
 	return engine.UpdateLazily(func(_ *node.State, b *store.Batch) error {
 		for _, cfg := range configs {
-			if hash := hashURL(cfg.URL); hash != places[cfg.Name] {
+			if hash := hashURL(cfg.URL); hash != places[cfg.Name].urlHash {
 				b.Put(lastURLs, cfg.Name, []byte(hash))
 			}
 		}

@@ -173,32 +173,65 @@ func TestThePlaceOfAnEarlierReleaseCarriesOverToEveryWebhook(t *testing.T) {
 	})
 }
 
+func TestNoEventIsMissedWhenSeveralURLsChange(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		s := newShop(t, w)
+		down := newReceiver(t, w)
+		down.answerWith(http.StatusNotFound)
+		s.restart(Config{URL: newReceiver(t, w).url}, Config{URL: down.url})
+		s.pay()
+		require.EqualValues(t, 0, s.webhook("1").Waiting)
+		require.EqualValues(t, 2, s.webhook("2").Waiting)
+
+		first := newReceiver(t, w)
+		second := newReceiver(t, w)
+		s.restart(Config{URL: first.url}, Config{URL: second.url})
+		assert.Equal(t, []uint64{1, 2}, first.takeIDs())
+		assert.Equal(t, []uint64{1, 2}, second.takeIDs())
+
+		// A new name may be another server, so the place of the one left out is kept.
+		s.restart(Config{URL: first.url}, Config{Name: "books", URL: newReceiver(t, w).url})
+		s.pay()
+		s.restart(Config{URL: first.url}, Config{URL: second.url})
+		assert.Equal(t, []uint64{3, 4}, second.takeIDs())
+	})
+}
+
 func TestAssign(t *testing.T) {
-	a := hashURL("a")
-	b := hashURL("b")
+	a := place{urlHash: hashURL("a"), taken: 9}
+	b := place{urlHash: hashURL("b"), taken: 5}
 	for name, c := range map[string]struct {
-		places  map[string]string
+		places  map[string]place
 		configs []Config
 		want    []assignment
 	}{
 		"first run":     {nil, []Config{{URL: "a"}, {URL: "b"}}, []assignment{{name: "1"}, {name: "2"}}},
-		"first removed": {map[string]string{"1": a, "2": b}, []Config{{URL: "b"}}, []assignment{{name: "2"}}},
+		"first removed": {map[string]place{"1": a, "2": b}, []Config{{URL: "b"}}, []assignment{{name: "2"}}},
 		"URL changed": {
-			map[string]string{"1": a, "2": b}, []Config{{URL: "c"}, {URL: "a"}}, []assignment{{name: "2"}, {name: "1"}},
+			map[string]place{"1": a, "2": b}, []Config{{URL: "c"}, {URL: "a"}}, []assignment{{name: "2"}, {name: "1"}},
 		},
-		"one added": {map[string]string{"1": a}, []Config{{URL: "b"}, {URL: "a"}}, []assignment{{name: "2"}, {name: "1"}}},
+		"one added": {map[string]place{"1": a}, []Config{{URL: "b"}, {URL: "a"}}, []assignment{{name: "2"}, {name: "1"}}},
 		"named later": {
-			map[string]string{"1": a},
+			map[string]place{"1": a},
 			[]Config{{URL: "b"}, {Name: "shop", URL: "a"}},
 			[]assignment{{name: "2"}, {name: "shop", from: "1"}},
 		},
-		"name dropped": {map[string]string{"shop": a}, []Config{{URL: "a"}}, []assignment{{name: "1", from: "shop"}}},
-		"name kept":    {map[string]string{"shop": a}, []Config{{URL: "b"}}, []assignment{{name: "1"}}},
+		"name dropped": {map[string]place{"shop": a}, []Config{{URL: "a"}}, []assignment{{name: "1", from: "shop"}}},
+		"name kept":    {map[string]place{"shop": a}, []Config{{URL: "b"}}, []assignment{{name: "1"}}},
 		"named, with a new URL": {
-			map[string]string{"shop": a}, []Config{{Name: "shop", URL: "b"}}, []assignment{{name: "shop"}},
+			map[string]place{"shop": a}, []Config{{Name: "shop", URL: "b"}}, []assignment{{name: "shop"}},
+		},
+		"one removed, and the other's URL changed": {
+			map[string]place{"1": a, "2": b}, []Config{{URL: "c"}}, []assignment{{name: "2"}},
+		},
+		"one added, and the other's URL changed": {
+			map[string]place{"1": a}, []Config{{URL: "c"}, {URL: "d"}}, []assignment{{name: "1"}, {name: "2", from: "1"}},
+		},
+		"named as its URL changed": {
+			map[string]place{"1": a}, []Config{{Name: "shop", URL: "c"}}, []assignment{{name: "shop", from: "1"}},
 		},
 		"upgraded": {
-			map[string]string{"1": ""}, []Config{{URL: "a"}, {URL: "b"}}, []assignment{{name: "1"}, {name: "2", from: "1"}},
+			map[string]place{"1": {}}, []Config{{URL: "a"}, {URL: "b"}}, []assignment{{name: "1"}, {name: "2", from: "1"}},
 		},
 	} {
 		assert.Equal(t, c.want, assign(c.configs, c.places), name)
