@@ -56,7 +56,7 @@ func (n *Node) BalanceAt(name string, minConf int32) (Balance, error) {
 
 func (a account) balance(minConf int32) Balance {
 	v := a.view()
-	b := Balance{Height: a.Scanner.Scanned(a.name), Synced: a.Synced(a.name), BeyondGap: v.BeyondGap()}
+	b := Balance{Height: a.Scanner.SyncStatus(a.name).Scanned, Synced: a.Synced(a.name), BeyondGap: v.BeyondGap()}
 	b.Confirmed, b.Unconfirmed, b.Immature = v.BalanceAt(minConf)
 	return b
 }

@@ -33,7 +33,7 @@ func (n *Node) SampleFees(ctx context.Context) (estimate fee.Estimate, missing i
 func (s *State) requestFeeSamples() int {
 	now := time.Now()
 	tipAge := now.Sub(s.Chain.Header(s.Chain.Height()).Timestamp)
-	if len(s.Scanner.Status().Peers) == 0 || tipAge > fee.MaxAge {
+	if len(s.Scanner.Report().Peers) == 0 || tipAge > fee.MaxAge {
 		return 0
 	}
 	missing := s.feeSamples.Missing(s.Chain, now)
