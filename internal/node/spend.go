@@ -139,8 +139,8 @@ func (s *State) Drafts() []drafts.Record { return s.spendState().CurrentDrafts()
 // DropDrafts forgets drafts. If an ID is unknown, it changes nothing.
 func (n *Node) DropDrafts(ids []string) error {
 	return n.Update(func(s *State, b *store.Batch) error {
-		list := s.spendState().CurrentDrafts()
-		unsent := list.Unsent
+		list := s.drafts
+		unsent := s.Drafts()
 		for _, id := range ids {
 			i := slices.IndexFunc(unsent, func(r drafts.Record) bool {
 				return strings.EqualFold(r.ID(), strings.TrimSpace(id))

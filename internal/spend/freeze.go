@@ -95,7 +95,7 @@ func (s *State) setAddressFrozen(script []byte, frozen bool) []wallet.Label {
 	// Sparrow exports every coin as spendable, which would overrule the address.
 	for _, c := range s.Ledger.View("", s.Chain.Height()).ScriptCoins(script) {
 		if !IsFrozen(s.Labels, c.OutPoint, address) {
-			changed = append(changed, s.Labels.SetSpendable("output", c.OutPoint.String(), nil)...)
+			changed = append(changed, s.Labels.SetSpendable("output", c.String(), nil)...)
 		}
 	}
 	return changed

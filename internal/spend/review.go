@@ -129,15 +129,15 @@ func (in *inspection) differencesFrom(draft drafts.Record, paid *int64) []string
 
 	var differences []string
 	for _, out := range in.tx.TxOut {
-		script := string(out.PkScript)
-		before, wasPaid := drafted[script]
+		before, wasPaid := drafted[string(out.PkScript)]
+		now := actual[string(out.PkScript)]
 		switch {
 		case !wasPaid:
 			differences = append(differences, fmt.Sprintf("it pays %s to %s, which the draft does not",
 				sat(out.Value), in.recipient(out.PkScript)))
-		case before != 0 && before != actual[script]:
+		case before != 0 && before != now:
 			differences = append(differences, fmt.Sprintf("%s gets %s in place of %s",
-				in.recipient(out.PkScript), sat(actual[script]), sat(before)))
+				in.recipient(out.PkScript), sat(now), sat(before)))
 		}
 	}
 	for _, out := range draft.Outputs {
@@ -165,14 +165,15 @@ func (in *inspection) warnOfReplacing(s *Summary, rival *ledgerTx, meant bool) {
 		owed := amountsByScript(payments)
 		var losses []string
 		for _, out := range payments {
-			script := string(out.PkScript)
+			before := owed[string(out.PkScript)]
+			now := kept[string(out.PkScript)]
 			switch {
-			case kept[script] == 0:
+			case now == 0:
 				losses = append(losses, fmt.Sprintf("cancels the payment of %s to %s",
 					sat(out.Value), in.recipient(out.PkScript)))
-			case kept[script] < owed[script]:
+			case now < before:
 				losses = append(losses, fmt.Sprintf("lowers the payment to %s from %s to %s",
-					in.recipient(out.PkScript), sat(owed[script]), sat(kept[script])))
+					in.recipient(out.PkScript), sat(before), sat(now)))
 			}
 		}
 		switch {

@@ -82,6 +82,19 @@ func TestARepeatedPaymentNamesTheEarlierOne(t *testing.T) {
 	}
 }
 
+func TestAnAbandonedPaymentIsRememberedThroughAReorg(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 1e6)
+	r := f.send(f.spend(pay(100_000), at(2)))
+	f.abandon(r.ID)
+	f.pass(1)
+	f.mine(f.sign(f.bump(r, cancelAt(0))), 1)
+	other := f.receive(1e6, 9)
+	require.Empty(t, f.remember(f.spend(pay(100_000), at(2), other)).Alerts)
+
+	require.NoError(t, f.Ledger.Rewind(tip, f.Now))
+	alerted(t, f.spend(pay(100_000), at(2), other).Summary, r.ID.String()+", which was abandoned")
+}
+
 func TestWhatCannotPayTwiceIsNoRepeat(t *testing.T) {
 	f := newFixture(t, signer.WPKH, 1e6)
 	r := f.send(f.spend(pay(100_000), at(2)))

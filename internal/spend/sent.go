@@ -45,7 +45,7 @@ func (s *State) NoteSent(tx *wire.MsgTx) []wallet.Label {
 // NoteAbandoned is called before a transaction leaves the ledger with its descendants.
 // Peers may hold them still, so those that pay from a wallet are remembered.
 func (s *State) NoteAbandoned(id chainhash.Hash) {
-	list := s.CurrentDrafts()
+	list := s.Drafts.Unexpired(s.Now)
 	for _, member := range append([]chainhash.Hash{id}, s.Ledger.Descendants(id)...) {
 		r := s.Ledger.Record(member)
 		if r == nil {

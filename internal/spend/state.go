@@ -46,14 +46,6 @@ type Wallet struct {
 
 func isLive(status wallet.Status) bool { return status == wallet.Confirmed || status == wallet.Pending }
 
-// output returns nil if the ledger lacks it.
-func (s *State) output(op wire.OutPoint) *wire.TxOut {
-	if r := s.Ledger.Record(op.Hash); r != nil {
-		return outputOf(r.Tx, op.Index)
-	}
-	return nil
-}
-
 func outputOf(tx *wire.MsgTx, index uint32) *wire.TxOut {
 	if uint64(index) < uint64(len(tx.TxOut)) {
 		return tx.TxOut[index]
@@ -102,13 +94,14 @@ func (s *State) Payers(id chainhash.Hash) (names []string, known bool) {
 	return s.walletsOf(scripts...), true
 }
 
-// CurrentDrafts returns the drafts and abandoned transactions that could still be mined.
+// CurrentDrafts returns the drafts and abandoned transactions that could be mined now. Those
+// that a block rules out stay stored, since a reorg can bring them back.
 func (s *State) CurrentDrafts() drafts.List {
 	isRuledOut := func(op wire.OutPoint) bool {
 		_, spent := s.minedSpender(op)
 		return spent || s.Ledger.Outcome(op.Hash).State == ledger.StateConflicted
 	}
-	return s.Drafts.Current(s.Now, func(r drafts.Record) bool {
+	return s.Drafts.Unexpired(s.Now).Filter(func(r drafts.Record) bool {
 		isInLedger := s.Ledger.Status(r.TxID) != ""
 		return !isInLedger && !slices.ContainsFunc(r.Inputs, isRuledOut)
 	})
@@ -124,7 +117,7 @@ func (s *State) minedSpender(op wire.OutPoint) (id chainhash.Hash, found bool) {
 }
 
 // Remember keeps a draft until it is sent or dropped.
-func (s *State) Remember(d *Draft) { *s.Drafts = s.CurrentDrafts().WithDraft(d.record) }
+func (s *State) Remember(d *Draft) { *s.Drafts = s.Drafts.Unexpired(s.Now).WithDraft(d.record) }
 
 // medianTime returns that of the eleven blocks up to height, by which timelocks go (BIP113).
 func (s *State) medianTime(height int32) time.Time {

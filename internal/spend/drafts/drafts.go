@@ -82,14 +82,18 @@ func (l List) WithoutDraft(txid chainhash.Hash) List {
 	return l
 }
 
-// Current drops the records that are old, or that can no longer be mined.
-func (l List) Current(now time.Time, canBeMined func(Record) bool) List {
+// Unexpired drops the records that are too old.
+func (l List) Unexpired(now time.Time) List {
 	return List{
-		Unsent: without(l.Unsent, func(r Record) bool { return now.Sub(r.Made) > draftLifetime || !canBeMined(r) }),
-		Abandoned: without(l.Abandoned, func(r Record) bool {
-			return now.Sub(r.Made) > abandonedLifetime || !canBeMined(r)
-		}),
+		Unsent:    without(l.Unsent, func(r Record) bool { return now.Sub(r.Made) > draftLifetime }),
+		Abandoned: without(l.Abandoned, func(r Record) bool { return now.Sub(r.Made) > abandonedLifetime }),
 	}
+}
+
+// Filter returns the records that keep accepts.
+func (l List) Filter(keep func(Record) bool) List {
+	drop := func(r Record) bool { return !keep(r) }
+	return List{Unsent: without(l.Unsent, drop), Abandoned: without(l.Abandoned, drop)}
 }
 
 // FindDraft returns the unsent draft of an unsigned transaction.

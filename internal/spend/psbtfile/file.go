@@ -18,9 +18,10 @@ import (
 )
 
 const (
-	// MaxDraftSize is the size of the largest PSBT to build. Several signed copies of
-	// one fit in MaxTotalSize, which is the most that is read together.
+	// MaxDraftSize is the size of the largest PSBT to build.
 	MaxDraftSize = 16 << 20
+
+	// MaxTotalSize is the most that is read together: several signed copies of such a draft.
 	MaxTotalSize = 64 << 20
 
 	magic = "psbt\xff"
