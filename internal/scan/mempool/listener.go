@@ -81,13 +81,14 @@ func (l *Listener) Restart() {
 	l.admission.recent = recentTxs{}
 }
 
-// Refresh has every mempool taken again. A peer that would take offence at being
-// asked once more gets a new connection.
+// Refresh has every mempool taken again. A named peer that would take offence at being
+// asked once more gets a new connection. A stranger is asked later instead, since
+// another would take its place, and be shown the wallet's filter.
 func (l *Listener) Refresh() {
 	l.round++
 	for p, x := range l.exchanges {
 		limit := x.requestLimit // a copy, so that nothing is spent
-		if x.mode != notListening && !mayRequest(&limit, l.peers.Now()) {
+		if p.Named && x.mode != notListening && !mayRequest(&limit, l.peers.Now()) {
 			p.Close()
 		}
 	}
@@ -198,17 +199,19 @@ func (l *Listener) listenFiltered(x *exchange, watched source.Target) {
 	}
 }
 
-// listenUnfiltered asks a single peer for its whole mempool, which may be large.
+// listenUnfiltered asks a single peer for its whole mempool, which may be large. The others
+// are spared for as long as that one keeps up.
 func (l *Listener) listenUnfiltered(x *exchange) {
 	p := x.peer
-	otherWasAsked := l.peers.Any(func(other *peers.Peer) bool {
-		return other != p && l.exchanges[other].wholeMempoolRound == l.round && other.HasTip()
-	})
-	notNeeded := otherWasAsked || !p.HasTip() || !takesMempoolRequests(p)
-	if notNeeded {
+	wasAsked := x.wholeMempoolRound == l.round
+	switch {
+	case wasAsked:
+	case p.HasTip() && takesMempoolRequests(p) && !l.peers.Any(l.givesWholeMempool):
+		x.taken.round = 0 // it may have been spared for a peer that has failed since
+	case l.takesAll:
 		x.taken.round = l.round
-	}
-	if notNeeded && !l.takesAll && x.wholeMempoolRound != l.round {
+	default:
+		x.taken.round = l.round
 		if x.mode == filtered {
 			x.mode = unfiltered // whatever its filter is now, that is no reason to ask it again
 		}
@@ -217,6 +220,13 @@ func (l *Listener) listenUnfiltered(x *exchange) {
 	l.filters.ListenToAll(p)
 	x.setMode(unfiltered)
 	l.requestMempool(x)
+}
+
+// givesWholeMempool reports whether p was asked for that in this round, and is still
+// there to tell the rest.
+func (l *Listener) givesWholeMempool(p *peers.Peer) bool {
+	keepsUp := p.HasTip() || p.JustBehind()
+	return l.exchanges[p].wholeMempoolRound == l.round && keepsUp && p.State().Answering()
 }
 
 // requestMempool sends a mempool message, if that is needed and may be done now.

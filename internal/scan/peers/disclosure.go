@@ -7,7 +7,8 @@ import "github.com/spvnode/spvnode/internal/scan/coverage"
 const maxStrangersShown = 8
 
 // MaySeeFilter reports whether showing the wallet's BIP37 filter to the peer tells it
-// nothing new, or is what the user chose.
+// nothing new, or is what the user chose. Any other peer is shown it only out of the
+// [Set.FilterAllowance].
 func (p *Peer) MaySeeFilter() bool { return p.Named || p.set.sawFilter[p.Identity] }
 
 // NoteSawFilter records that the peer is being sent the wallet's BIP37 filter.
@@ -24,9 +25,7 @@ func (s *Set) FilterAllowance(want int) int {
 	for _, p := range s.peers {
 		hasAllBlocks := p.State() == Ready && p.Keeps().From <= 1
 		takesFilter := p.Methods().Has(coverage.Merkle) && !p.RefusesBIP37()
-		// A peer that has only just fallen behind is most likely about to hear of a block.
-		justBehind := p.State() == Behind && p.BehindFor() < s.timeout
-		if p.MaySeeFilter() && takesFilter && (hasAllBlocks || justBehind) {
+		if p.MaySeeFilter() && takesFilter && (hasAllBlocks || p.JustBehind()) {
 			serving++
 		}
 	}

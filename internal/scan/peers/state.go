@@ -1,6 +1,12 @@
 package peers
 
 // A State says how much use a peer is now.
+//
+//	                           Answering   Awaited   Dependable
+//	Connecting, Behind, Ready  yes         yes       yes
+//	Unreliable                 yes         no        no
+//	Overdue                    no          yes       no
+//	Unresponsive, Leaving      no          no        no
 type State int
 
 // The states. A peer is in the first one that fits it.
@@ -70,3 +76,7 @@ func (p *Peer) State() State {
 	}
 	return Ready
 }
+
+// JustBehind reports whether the peer has lacked our tip for only a moment, and so is
+// most likely about to hear of it.
+func (p *Peer) JustBehind() bool { return p.State() == Behind && p.BehindFor() < p.set.timeout }
