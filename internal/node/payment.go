@@ -35,6 +35,7 @@ func (n *Node) AwaitPayment(ctx context.Context, target Target, terms paid.Terms
 		verdict.Paid = false
 		return verdict, err
 	}
+	// That may be the word of the last sync. If a run is starting, it decides instead.
 	n.awaitStartingRun(ctx)
 	err := n.Wait(ctx, isDecided)
 	err = cmp.Or(err, lost)

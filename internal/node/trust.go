@@ -44,9 +44,7 @@ func (s trustedScan) Following() bool {
 	return s.State.Following()
 }
 
-// Covers does not wait for a further peer to check old blocks, which can take hours.
-// A confirmed payment has its proof, and what such a check finds can only add to it.
-func (s trustedScan) Covers(script []byte) bool { return s.Scanner.Searched(script) }
+func (s trustedScan) Searched(script []byte) bool { return s.Scanner.Searched(script) }
 
 // awaitsFirstRun reports whether a run is expected, and has not begun.
 func (s *State) awaitsFirstRun() bool { return s.runExpected && s.lastOptions == nil }

@@ -59,6 +59,7 @@ type story struct {
 	now       time.Time
 	tip       int32
 	following bool
+	unchecked bool                 // a further peer has yet to answer
 	payments  map[string][]payment // by script
 
 	orders    []Order
@@ -70,9 +71,10 @@ type payment struct {
 	height int32 // 0 while pending
 }
 
-func (s *story) Following() bool     { return s.following }
-func (s *story) Covers([]byte) bool  { return true }
-func (s *story) Watches([]byte) bool { return true }
+func (s *story) Following() bool      { return s.following }
+func (s *story) Searched([]byte) bool { return true }
+func (s *story) Covers([]byte) bool   { return !s.unchecked }
+func (s *story) Watches([]byte) bool  { return true }
 
 func (s *story) Receipts(script []byte) []ledger.Receipt {
 	var receipts []ledger.Receipt
@@ -260,4 +262,33 @@ func TestIndexAndEventsAgreeWithThePayments(t *testing.T) {
 		})
 	}
 	require.Len(t, seen, len(States))
+}
+
+func TestExpiryIsNotAnnouncedWhileAPeerMayStillShowThePayment(t *testing.T) {
+	s := &story{
+		t:         t,
+		storage:   make(memory),
+		now:       time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC),
+		tip:       1000,
+		following: true,
+		unchecked: true,
+		payments:  make(map[string][]payment),
+		announced: make(map[string]State),
+	}
+	s.open()
+	for _, id := range []string{"hidden", "unpaid"} {
+		s.book.Add(Order{ID: id, Script: []byte(id), Amount: 100, Confirmations: 1, Created: s.now, Expires: s.now.Add(time.Hour)})
+	}
+	s.step(nil)
+	s.now = s.now.Add(2 * time.Hour)
+	s.step(nil)
+	require.Equal(t, map[string]State{"hidden": Unpaid, "unpaid": Unpaid}, s.announced)
+
+	s.payments["hidden"] = []payment{{value: 100, height: 990}}
+	s.step([][]byte{[]byte("hidden")})
+	require.Equal(t, map[string]State{"hidden": Paid, "unpaid": Unpaid}, s.announced)
+
+	s.unchecked = false
+	s.step(nil)
+	require.Equal(t, Expired, s.announced["unpaid"])
 }

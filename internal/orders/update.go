@@ -14,6 +14,10 @@ import (
 // A Ledger is what a book asks of the ledger and the scan.
 type Ledger interface {
 	paid.Scan
+
+	// Covers reports whether no peer has more to say of any block for a script.
+	Covers(script []byte) bool
+
 	Watches(script []byte) bool
 	Receipts(script []byte) []ledger.Receipt
 }
@@ -75,7 +79,7 @@ func (b *Book) affectedBy(l Ledger, change Change) []string {
 	}
 	if change.Recheck {
 		for id, script := range b.waiting {
-			if l.Covers(script) {
+			if l.Searched(script) {
 				ids = append(ids, id)
 			}
 		}
@@ -137,7 +141,9 @@ func (b *Book) judge(old entry, l Ledger, now time.Time) {
 		e.Order.FullAt = now.UTC().Truncate(time.Millisecond)
 		putJSON(&b.tables, Records, e.Order.ID, e.Order)
 	}
-	if e.Status.shouldAnnounce(facts.Current) {
+	// One peer can prove a payment, but it can also leave one out.
+	current := facts.Current && (e.Status.State != Expired || l.Covers(script))
+	if e.Status.shouldAnnounce(current) {
 		e.Status.Announced = e.Status.State
 		b.announcements = append(b.announcements, e.summary())
 	}
@@ -151,7 +157,7 @@ func (b *Book) judge(old entry, l Ledger, now time.Time) {
 	}
 	deepButUnverified := e.Status.State == Confirming && verdict.Deep.Meets(terms)
 	unannounced := e.Status.Announced != e.Status.State
-	b.setWaiting(e.Order, !facts.Current && (deepButUnverified || unannounced || e.Status.Provisional))
+	b.setWaiting(e.Order, !current && (deepButUnverified || unannounced || e.Status.Provisional))
 }
 
 // shouldAnnounce reports whether the state is news that may be told now. A shop acts

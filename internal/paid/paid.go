@@ -19,21 +19,24 @@ type Terms struct {
 	Confirmations int32 // with 0, a pending payment will do
 }
 
-// A Scan is what the rule asks of the scanner.
+// A Scan is what the rule asks about the scan. Package node answers from the scanner,
+// and from how its runs have gone.
 type Scan interface {
 	// Following reports whether the tip can be the network's: a live peer holds it,
 	// peers have been heard, and the chain has the minimum work.
 	Following() bool
 
-	// Covers reports whether every block up to the tip was searched for a script.
-	Covers(script []byte) bool
+	// Searched reports whether every block up to the tip was searched for a script, by as
+	// many peers as the user demands. A further peer's check of old blocks can take hours,
+	// and is not waited for: a confirmed payment has its proof.
+	Searched(script []byte) bool
 }
 
 // Facts are all that the rule looks at.
 type Facts struct {
 	Receipts []ledger.Receipt // oldest first
 
-	// Current is set if the scan is following the tip, and covers the scripts.
+	// Current is set if the scan is following the tip, and has searched for the scripts.
 	Current bool
 }
 
@@ -61,7 +64,7 @@ func IsCurrent(scan Scan, scripts ...[]byte) bool {
 		return false
 	}
 	for _, script := range scripts {
-		if !scan.Covers(script) {
+		if !scan.Searched(script) {
 			return false
 		}
 	}
@@ -110,7 +113,7 @@ func Judge(terms Terms, facts Facts) Verdict {
 			continue
 		}
 		verdict.Deep.add(r)
-		verdict.Confirmations = r.Confirmations
+		verdict.Confirmations = r.Confirmations // the last receipt is the shallowest
 		if confirmed || r.Held {
 			verified.add(r)
 		}

@@ -73,8 +73,8 @@ type fakeScan struct {
 	covered   string
 }
 
-func (s fakeScan) Following() bool           { return s.following }
-func (s fakeScan) Covers(script []byte) bool { return string(script) == s.covered }
+func (s fakeScan) Following() bool             { return s.following }
+func (s fakeScan) Searched(script []byte) bool { return string(script) == s.covered }
 
 func TestIsCurrent(t *testing.T) {
 	a := []byte("a")
