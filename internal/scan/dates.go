@@ -61,8 +61,8 @@ func (d *dates) anyPending() bool {
 	return !d.afterTip(d.ledger.List().EarliestUnplaced())
 }
 
-// holdUp reports whether g cannot be searched until a date has its height.
-func (d *dates) holdUp(g *groups.Group) bool { return g.Undated && d.anyPending() }
+// awaitsHeight reports whether g cannot be searched until a date has its height.
+func (d *dates) awaitsHeight(g *groups.Group) bool { return g.Undated && d.anyPending() }
 
 // mayMoveBack reports whether a wallet has a date that may yet prove to be earlier
 // than the height given with it.

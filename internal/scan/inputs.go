@@ -13,6 +13,16 @@ func (s *Scanner) Clock(now time.Time) {
 	if jump := s.peers.SetClock(now); jump > 0 {
 		s.progress.restart(now)
 		s.headers.Tips.NoteClockJump(jump)
+		s.forgetMempoolsAfterAbsence()
+	}
+}
+
+// forgetMempoolsAfterAbsence has pending transactions shown again, as at the start of a
+// run: they may have been replaced while we heard nothing.
+func (s *Scanner) forgetMempoolsAfterAbsence() {
+	if s.peers.TakeAbsence() && s.cfg.online() {
+		s.ledger.ForgetHolders()
+		s.mempool.Restart()
 	}
 }
 
@@ -25,6 +35,7 @@ func (s *Scanner) Connected(now time.Time, info PeerInfo) {
 	s.Clock(now)
 	formerIdentity := s.peers.IdentityOf(info.Addr)
 	p := s.peers.Connect(info)
+	s.forgetMempoolsAfterAbsence()
 	if p.Named && formerIdentity != p.Identity {
 		// What it answered under that identity must not count as a second opinion.
 		for _, g := range s.groups.All() {

@@ -41,11 +41,12 @@ func (a *applier) apply(result *source.Result) {
 	var own []*wire.MsgTx
 	for i, tx := range result.Txs {
 		status := a.ledger.Status(result.Tree.Matches[i].ID)
+		known := status != ""
 		switch {
 		case status == wallet.Confirmed:
 			a.noteAlreadyConfirmed(result, i)
-		case status != "" || a.ledger.Needs(tx, result.Height):
-			a.confirm(result, i, status != "")
+		case known || a.ledger.Needs(tx, result.Height):
+			a.confirm(result, i, known)
 		default:
 			continue
 		}

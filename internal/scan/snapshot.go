@@ -68,7 +68,7 @@ func (d *dispatcher) describeGroups() {
 	s.Groups = s.Groups[:0]
 	for _, g := range d.groups.All() {
 		s.Coins -= g.Size
-		if d.dates.holdUp(g) || g.From < s.Base {
+		if d.dates.awaitsHeight(g) || g.From < s.Base {
 			continue
 		}
 		s.Groups = append(s.Groups, plan.Group{

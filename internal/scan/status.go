@@ -34,7 +34,7 @@ const (
 	// Scanning means that blocks are left to search, or a birthday has no height yet.
 	Scanning Reason = "scanning"
 
-	// Synced means that there is no reason.
+	// Synced is the absence of a reason.
 	Synced Reason = ""
 )
 
@@ -74,14 +74,19 @@ func (s *Scanner) Covers(script []byte) bool {
 	return len(having) > 0 && s.workLeft(having).none()
 }
 
-// Searched is [Scanner.Covers], but for blocks that only lack a further peer's answer.
+// Searched reports whether script is watched, and every block has an answer for it: from
+// one peer, or from as many as [Config.CrossCheck] gives. Unlike [Scanner.Covers], it does
+// not wait for the further answers that today's peers could add.
 func (s *Scanner) Searched(script []byte) bool {
 	having := s.groups.Having(script)
-	return len(having) > 0 && !slices.ContainsFunc(having, s.hasUnsearchedBlocks)
+	lacksAnswers := func(g *groups.Group) bool {
+		return s.hasUnsearchedBlocks(g) || len(g.Runs.Where(g.Heights(s.chain.Height()), s.policy.TooFewPeers)) > 0
+	}
+	return len(having) > 0 && !slices.ContainsFunc(having, lacksAnswers)
 }
 
 func (s *Scanner) hasUnsearchedBlocks(g *groups.Group) bool {
-	if s.dates.holdUp(g) || s.dates.mayMoveBack(g.Wallet) {
+	if s.dates.awaitsHeight(g) || s.dates.mayMoveBack(g.Wallet) {
 		return true
 	}
 	return len(g.Runs.Unsearched(g.Heights(s.chain.Height()))) > 0
@@ -100,8 +105,7 @@ func (s *Scanner) statusOf(w work) SyncStatus {
 	return status
 }
 
-// tipStatus goes by the peers that are here if there are to be any, and else by those of
-// the last run.
+// tipStatus goes by the peers during a run, and otherwise by what the last run stored.
 func (s *Scanner) tipStatus() headers.TipStatus {
 	switch {
 	case s.cfg.online():
@@ -125,10 +129,10 @@ func (s *Scanner) workLeft(list []*groups.Group) work {
 	tip := s.chain.Height()
 	w := work{scanned: tip}
 	for _, g := range list {
-		if s.dates.holdUp(g) {
+		if s.dates.awaitsHeight(g) {
 			w.scanned = 0
 		}
-		if s.dates.holdUp(g) || s.dates.mayMoveBack(g.Wallet) {
+		if s.dates.awaitsHeight(g) || s.dates.mayMoveBack(g.Wallet) {
 			w.undated = true
 		}
 		if missing := g.Missing(s.policy, tip); len(missing) > 0 {

@@ -35,8 +35,8 @@ func (p *Policy) Adds(e Evidence, peer string, methods Method) bool {
 	if e.Whole || p.Whole {
 		return false
 	}
-	tooFewPeers := e.PeerCount() < p.Want
-	wantsFilter := p.Audit || (p.BothMethods && tooFewPeers)
+	wantsPeers := e.PeerCount() < p.Want
+	wantsFilter := p.Audit || (p.BothMethods && wantsPeers)
 	if wantsFilter && methods.Has(Filter) && len(e.Filter) == 0 {
 		return true
 	}
@@ -44,7 +44,7 @@ func (p *Policy) Adds(e Evidence, peer string, methods Method) bool {
 		return true
 	}
 	mayBeNew := e.Merged() || !e.Names(peer, AnyMethod)
-	return tooFewPeers && mayBeNew && methods.Has(Merkle|Filter)
+	return wantsPeers && mayBeNew && methods.Has(Merkle|Filter)
 }
 
 // requiredMet reports whether e has all that must be met whatever peers there are.
@@ -57,8 +57,11 @@ func (p *Policy) requiredMet(e Evidence) bool {
 	case p.Audit && len(e.Filter) == 0:
 		return false
 	}
-	return e.PeerCount() >= max(p.Least, 1)
+	return !p.TooFewPeers(e)
 }
+
+// TooFewPeers reports whether e rests on fewer peers than must answer, whatever peers there are.
+func (p *Policy) TooFewPeers(e Evidence) bool { return !e.Whole && e.PeerCount() < max(p.Least, 1) }
 
 // Missing returns the work that is left among the given heights: the blocks whose
 // evidence lacks what is required, and those to which an available peer can add.

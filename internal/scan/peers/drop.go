@@ -40,8 +40,8 @@ func (p *Peer) DropStalled(reason string) {
 	if p.drop != nil {
 		return
 	}
-	if p.requests.answers >= goodServiceAnswers {
-		p.record.forgive() // this stall is not in a row with earlier failures
+	if p.didMuch() {
+		p.record.forgive()
 	}
 	p.drop = &drop{reason: reason, pause: replacedPause}
 	p.countFailures(stallFailures)
@@ -112,7 +112,7 @@ func (s *Set) Disconnect(p *Peer, cause error, askedByBIP37 bool) Departure {
 	// A peer that hangs up along with its headers has left no time to give it work.
 	amidHeaders := t.open[ForHeaders] > 0 || s.now.Sub(t.lastHeaders) < time.Second
 	switch {
-	case t.answers >= goodServiceAnswers, t.answers > 0 && !inMidWork:
+	case p.didMuch(), t.answers > 0 && !inMidWork:
 		rec.forgive()
 	case inMidWork, amidHeaders, !p.lastSkip.at.IsZero():
 		p.countFailures(1)
@@ -130,9 +130,6 @@ func (s *Set) Disconnect(p *Peer, cause error, askedByBIP37 bool) Departure {
 
 func (s *Set) remove(p *Peer) Departure {
 	s.peers = slices.DeleteFunc(slices.Clone(s.peers), func(other *Peer) bool { return other == p })
-	if len(s.peers) == 0 {
-		s.aloneSince = s.now
-	}
 	p.record.awaitedUntil = s.now.Add(max(reconnectWait, s.timeout/2))
 	if p.InFlight() > 0 || !p.lastSkip.at.IsZero() {
 		p.record.cutShortAt = p.requests.answers + 1
@@ -146,6 +143,9 @@ func (s *Set) CheckDeadlines() {
 	const timeoutsBeforeDrop = 3.5
 	for _, p := range s.peers {
 		p.noteTip()
+		if p.ShowedTip() && p.State().Answering() {
+			s.inTouchAt = s.now
+		}
 		p.pingIfSilent()
 		silence := p.Silence()
 		if silence.Seconds() > timeoutsBeforeDrop*s.timeout.Seconds() {

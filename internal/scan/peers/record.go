@@ -17,6 +17,9 @@ const (
 	// and stayed this long.
 	goodServiceAnswers = 128
 	goodServicePeriod  = 30 * time.Second
+
+	// A connection that lasted this long did not end with little done, however few blocks came.
+	longConnection = 5 * time.Minute
 )
 
 // A record is what is remembered of an address across its connections.
@@ -45,6 +48,13 @@ func (r *record) forgive() {
 func (p *Peer) hasServedWell() bool {
 	answers := p.requests.answers
 	return answers >= goodServiceAnswers || (answers > 0 && p.Age() > goodServicePeriod)
+}
+
+// didMuch reports whether the connection got so far that its end is not in a row with
+// earlier failures.
+func (p *Peer) didMuch() bool {
+	answeredFor := p.Age() - p.Silence()
+	return p.requests.answers >= goodServiceAnswers || (p.Stage == TipShown && answeredFor > longConnection)
 }
 
 // hasStalled reports whether the peer's address has stalled, and not served well since.

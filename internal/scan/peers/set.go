@@ -54,7 +54,8 @@ type Set struct {
 
 	now          time.Time
 	waitingSince time.Time // for peers that have yet to connect
-	aloneSince   time.Time // when the last peer left; zero while there are peers, and at first
+	inTouchAt    time.Time // when a peer would last have told us of a new block, or the run began
+	wasAbsent    bool      // see [Set.TakeAbsence]
 
 	peers   []*Peer // in order of arrival
 	records map[string]*record
@@ -73,6 +74,7 @@ func NewSet(c *chain.Chain, cfg Config, now time.Time) *Set {
 		connectWait:  namedWait,
 		now:          now,
 		waitingSince: now,
+		inTouchAt:    now,
 		records:      make(map[string]*record),
 		sawFilter:    make(map[string]bool),
 	}
@@ -116,17 +118,25 @@ func (s *Set) SetClock(now time.Time) (jump time.Duration) {
 		p.lacking = blockEvent{}
 	}
 	if jump > LongAbsence {
-		s.awaitAfresh()
+		s.noteAbsence()
 	}
 	return jump
 }
 
-// awaitAfresh gives peers that are away as long to connect as at the start.
-func (s *Set) awaitAfresh() {
+// noteAbsence gives peers that are away as long to connect as at the start.
+func (s *Set) noteAbsence() {
+	s.wasAbsent = true
 	s.waitingSince = s.now
 	for _, rec := range s.records {
 		rec.awaitedUntil = time.Time{}
 	}
+}
+
+// TakeAbsence reports whether a [LongAbsence] has ended since the last call.
+func (s *Set) TakeAbsence() bool {
+	was := s.wasAbsent
+	s.wasAbsent = false
+	return was
 }
 
 // All returns the connected peers in order of arrival. Do not change the list.
@@ -220,10 +230,9 @@ func (s *Set) Connect(info Info) *Peer {
 	} else {
 		delete(s.Identities, info.Addr)
 	}
-	if !s.aloneSince.IsZero() && s.now.Sub(s.aloneSince) > LongAbsence {
-		s.awaitAfresh() // the first peer back from an outage must not be heard alone
+	if s.now.Sub(s.inTouchAt) > LongAbsence {
+		s.noteAbsence() // the first peer back from an outage must not be heard alone
 	}
-	s.aloneSince = time.Time{}
 
 	p := &Peer{Info: info, set: s, record: s.record(info.Addr), connectedAt: s.now, lastHeard: s.now}
 	if p.record.perAnswer > 0 {

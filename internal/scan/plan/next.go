@@ -157,6 +157,8 @@ func (r *round) nextTrial() (Assignment, bool) {
 	return Assignment{}, false
 }
 
+// workFor looks for blocks that nobody has in hand, and then, for an idle worker in a shared
+// scan, for those that a much slower peer has.
 func (r *round) workFor(w *worker, method coverage.Method) (Assignment, bool) {
 	if !r.newBlocks && r.room(w, method, w.depth, w.Merkle.Parts) == 0 {
 		return Assignment{}, false // this spares most steps the search for work

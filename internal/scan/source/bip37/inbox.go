@@ -134,7 +134,7 @@ func (in *inbox) completeAnswers() {
 		if len(r.answer.missing) > 0 && !r.answer.tree.Doubtful {
 			_, withheld := in.withheld(r.answer)
 			if withheld || !r.answer.movedOn {
-				return
+				return // until it comes, or checkWithholding bans the peer
 			}
 		}
 		r.Complete()
