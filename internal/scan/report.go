@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode/filterload"
+	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/peers"
 )
 
@@ -67,4 +68,21 @@ func (s *Scanner) FeeFilters() []int64 {
 		}
 	}
 	return rates
+}
+
+// singleSource returns the lowest block that only one peer has answered for, or 0, and
+// the evidence for the highest.
+func (s *Scanner) singleSource() (lowest int32, highest coverage.Evidence) {
+	for _, g := range s.groups.All() {
+		for part, e := range g.Runs.Over(g.Heights(s.chain.Height())) {
+			if e.PeerCount() != 1 {
+				continue
+			}
+			highest = e
+			if lowest == 0 || part.From < lowest {
+				lowest = part.From
+			}
+		}
+	}
+	return lowest, highest
 }

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/groups"
 	"github.com/spvnode/spvnode/internal/scan/headers"
 	"github.com/spvnode/spvnode/internal/scan/mempool"
@@ -96,8 +95,8 @@ func (s *Scanner) dropPeers() {
 	}
 }
 
-// updatePolicy works out what today's peers are asked for. Whenever they confirm the tip
-// that is stored, so that the status stays the same once they have gone.
+// updatePolicy judges the tip, and works out what today's peers are asked for. It stores
+// both whenever they confirm the tip, so that the status stays the same once they have gone.
 func (s *Scanner) updatePolicy() {
 	if !s.cfg.online() {
 		s.policy = s.stored.Policy
@@ -164,21 +163,4 @@ func (s *Scanner) walletIsSearched(g *groups.Group) bool {
 
 func (s *Scanner) mempoolDone(scan mempool.Scan) bool {
 	return !s.takesMempool() || s.mempool.Done(scan)
-}
-
-// singleSource returns the lowest block that only one peer has answered for, or 0, and
-// the evidence for the highest.
-func (s *Scanner) singleSource() (lowest int32, highest coverage.Evidence) {
-	for _, g := range s.groups.All() {
-		for part, e := range g.Runs.Over(g.Heights(s.chain.Height())) {
-			if e.PeerCount() != 1 {
-				continue
-			}
-			highest = e
-			if lowest == 0 || part.From < lowest {
-				lowest = part.From
-			}
-		}
-	}
-	return lowest, highest
 }

@@ -133,8 +133,8 @@ func (t *Tips) downloading() bool {
 	return false
 }
 
-// AllHeard reports whether enough peers have shown their tips since they were last
-// all asked, and no dependable one has yet to.
+// AllHeard reports whether every dependable peer has shown its tip since they were last
+// all asked, and those are enough or no more can be expected.
 func (t *Tips) AllHeard() bool {
 	heard := 0
 	moreMayCome := false

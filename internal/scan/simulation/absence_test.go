@@ -11,12 +11,7 @@ import (
 
 // paidOn applies the rule for "paid" to the first watched script, as a running node does.
 func (s *script) paidOn(terms paid.Terms) bool {
-	script := s.watches[0].scripts[0]
-	scanner := s.node.scanner
-	facts := paid.Facts{
-		Receipts: s.node.view("").Receipts(script),
-		Current:  scanner.SyncStatus("").TipTrusted() && scanner.Searched(script),
-	}
+	facts := paid.OfScript(s.node.forPaid(), s.node.view(""), s.watches[0].scripts[0])
 	return paid.Judge(terms, facts).Paid
 }
 

@@ -106,8 +106,8 @@ func (n *node) forPaid() paid.Scan  { return scanForPaid{n} }
 
 type scanForPaid struct{ *node }
 
-func (s scanForPaid) Following() bool           { return s.tipTrusted() }
-func (s scanForPaid) Covers(script []byte) bool { return s.scanner.Searched(script) }
+func (s scanForPaid) Following() bool             { return s.tipTrusted() }
+func (s scanForPaid) Searched(script []byte) bool { return s.scanner.Searched(script) }
 
 func (n *node) scanned(name string) int32 { return n.scanner.SyncStatus(name).Scanned }
 func (n *node) outcome() scan.Outcome     { return n.scanner.Outcome(timeout(&n.cfg)) }
