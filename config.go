@@ -16,7 +16,7 @@ import (
 )
 
 // Version is this release's, as peers and `spvnode --version` are told.
-const Version = "0.2.0"
+const Version = "0.3.0"
 
 // Config says where a [Node] keeps its state.
 type Config struct {
