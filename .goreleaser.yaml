@@ -36,6 +36,8 @@ archives:
           mtime: "{{ .CommitDate }}"
       - src: README.md
         info: *document
+      - src: CONTRIBUTING.md
+        info: *document
       - src: docs/*
         info: *document
       - src: build/release/spvnode.1
@@ -87,6 +89,9 @@ nfpms:
         file_info: *installed
       - src: README.md
         dst: /usr/share/doc/spvnode/README.md
+        file_info: *installed
+      - src: CONTRIBUTING.md
+        dst: /usr/share/doc/spvnode/CONTRIBUTING.md
         file_info: *installed
       - src: docs/*
         dst: /usr/share/doc/spvnode/docs/
