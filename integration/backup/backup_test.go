@@ -119,7 +119,7 @@ func TestRestoreBringsBackAShop(t *testing.T) {
 			restored := world.Must(n.Order("A-1"))
 			require.Equal(t, order.Address, restored.Address)
 			require.Equal(t, spvnode.OrderPaid, restored.State)
-			require.EqualValues(t, 1002, reserve(n).Index)
+			require.EqualValues(t, latest.Index+1001, reserve(n).Index)
 
 			for place := uint64(1); place <= savedPlace; place++ {
 				_, err := eventsAfter(n, place)

@@ -221,10 +221,11 @@ func (in *invocation) printRestored(result spvnode.RestoreResult, running bool) 
 		Orders:       result.Orders,
 		Tokens:       result.Tokens,
 	}
-	if added == (backupCounts{}) {
-		in.printf("Nothing in the backup was missing here.")
-	} else {
+	switch {
+	case added != backupCounts{}:
 		in.printf("Restored %s.", added.describe())
+	case result.Kept == 0:
+		in.printf("Nothing in the backup was missing here.")
 	}
 	if result.Kept > 0 {
 		in.printf("Kept what is here for %s that the backup has otherwise.", units.Plural(result.Kept, "record"))

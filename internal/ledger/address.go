@@ -165,6 +165,15 @@ func (l *Ledger) Unused(branch int) iter.Seq[uint32] {
 	}
 }
 
+// AfterLastPaid returns the index after a ranged branch's highest that was paid, or 0.
+func (l *Ledger) AfterLastPaid(branch int) uint32 {
+	u := l.index().usages[branch]
+	if u == nil {
+		return 0
+	}
+	return u.afterLastUsed(0, maxIndexes, usedByStranger)
+}
+
 // Reserve hands out a branch's addresses up to and including that at p, for good.
 // The gap limit then counts from there.
 func (l *Ledger) Reserve(p Place) error {

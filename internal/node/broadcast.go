@@ -52,6 +52,7 @@ func (n *Node) Send(ctx context.Context, r SendRequest) (*spend.Signed, error) {
 			return nil, Invalid(err)
 		}
 		b.Durable = true
+		b.Delete(abandoned, signed.Tx.TxID())
 		b.Labels = append(b.Labels, s.spendState().NoteSent(signed.Tx)...)
 		return signed, s.fail(s.storeDrafts(b))
 	})
@@ -73,6 +74,7 @@ func (n *Node) Abandon(id chainhash.Hash) error {
 			return NotFound(fmt.Errorf("the ledger has no unconfirmed transaction %s", id))
 		}
 		s.spendState().NoteAbandoned(id)
+		s.rememberAbandoned(b, id)
 		s.Scanner.Abandon(id)
 		b.Durable = true
 		return s.fail(s.storeDrafts(b))

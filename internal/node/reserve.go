@@ -38,7 +38,7 @@ func (s *State) Reserve(b *store.Batch, request Reservation) (Reserved, error) {
 				return Reserved{}, err
 			}
 		}
-		skipped, err := s.makePendingSkip(b, next.Place)
+		skipped, err := s.makePendingSkip(b, next)
 		if err != nil {
 			return Reserved{}, err
 		}

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -68,6 +67,9 @@ type Restored struct {
 // it has. Where addresses may have been reserved since the backup, it passes over skip
 // more of them.
 func (n *Node) Restore(ctx context.Context, backup *store.Backup, skip uint32) (Restored, error) {
+	if skip > watchlist.MaxGap {
+		return Restored{}, Invalid(fmt.Errorf("at most %d addresses can be skipped", watchlist.MaxGap))
+	}
 	ctx, cancel := n.untilClosed(ctx)
 	defer cancel()
 	for range maxAttempts {
@@ -140,8 +142,12 @@ func (m *merge) commit(s *State) error {
 	if !slices.Equal(chosen, m.chosen) {
 		return ErrOutdated
 	}
-	if err := m.addItems(s); err != nil {
+	isOwn, err := s.Store.Outlives(m.backup)
+	if err != nil {
 		return s.fail(err)
+	}
+	if err := m.addItems(s); err != nil {
+		return err
 	}
 	before := s.Ledger.Len()
 	s.Ledger.Supply(m.scripts...)
@@ -150,31 +156,14 @@ func (m *merge) commit(s *State) error {
 	}
 	m.result.Watches = s.Ledger.Len() - before
 	m.addLabels(s)
-	m.addTransactions(s)
+	if err := m.addTransactions(s, isOwn); err != nil {
+		return s.fail(err)
+	}
 	if m.backup.Origin() == store.RestoredFromOldFormat {
 		s.Events.ExpectUnknownConsumers(m.batch)
 	}
 	m.batch.Restored = m.backup
 	return s.step(m.batch)
-}
-
-func (m *merge) addItems(s *State) error {
-	m.result.Items = make(map[string]int)
-	for _, item := range m.backup.Items {
-		current, err := s.Store.Get(item.Collection, item.Key)
-		switch {
-		case err != nil:
-			return err
-		case item.Collection == pendingSkips: // skipAddresses decides on these anew
-		case current == nil:
-			m.batch.Items = append(m.batch.Items, item)
-			m.batch.EmptyDerived = true
-			m.result.Items[item.Collection.Name()]++
-		case !bytes.Equal(current, item.Value):
-			m.result.Kept++
-		}
-	}
-	return nil
 }
 
 type watchName struct{ wallet, descriptor string }
@@ -186,7 +175,10 @@ func (m *merge) chooseWatches(s *State) ([]wallet.Watch, error) {
 	for w := range s.Watches("") {
 		reservedHere[watchName{wallet: w.Wallet, descriptor: w.Descriptor}] = w.Reserved
 	}
-	isOwn := s.Store.Outlives(m.backup)
+	isOwn, err := s.Store.Outlives(m.backup)
+	if err != nil {
+		return nil, s.fail(err)
+	}
 	sameWallet := make(map[string]bool)
 	var watches []wallet.Watch
 	for _, w := range m.backup.Watches {
@@ -208,37 +200,6 @@ func (m *merge) chooseWatches(s *State) ([]wallet.Watch, error) {
 		return nil, Invalid(advice.Add(err, "restore into another --datadir, or remove that wallet first"))
 	}
 	return watches, nil
-}
-
-// addLabels takes them as they were stored, even those that an older version did not check.
-func (m *merge) addLabels(s *State) {
-	var missing []wallet.Label
-	for _, l := range m.backup.Labels {
-		current, found := s.Labels.Find(l)
-		if !found {
-			missing = append(missing, l)
-		} else if current.Label != l.Label || isFrozen(current) != isFrozen(l) {
-			m.result.Kept++
-		}
-	}
-	m.batch.Labels = s.Labels.Put(missing...)
-	m.result.Labels = len(missing)
-}
-
-func isFrozen(l wallet.Label) bool { return l.Spendable != nil && !*l.Spendable }
-
-// addTransactions stores them as they were. Broadcasting them anew would revive those
-// that were refused or have expired.
-func (m *merge) addTransactions(s *State) {
-	if s.Store.Outlives(m.backup) && m.result.Watches == 0 {
-		return // any that this store no longer has were given up on purpose
-	}
-	for _, r := range m.backup.Transactions {
-		if s.Ledger.Record(r.ID) == nil {
-			m.batch.Records = append(m.batch.Records, r)
-		}
-	}
-	m.result.Transactions = len(m.batch.Records)
 }
 
 // finishRestore does what is left of a restore once the state has been loaded.

@@ -23,8 +23,8 @@ import (
 // DefaultSkip is how many addresses a restore passes over.
 const DefaultSkip = 1000
 
-// pendingSkips has, for each restored watch that has made no reservation since, how many
-// addresses the restore was to pass over.
+// pendingSkips has, for each restored watch that has not reserved an address since it was
+// scanned, how many the restore was to pass over.
 var pendingSkips = store.UserCollection("pending-skips")
 
 func pendingSkipKey(w wallet.Watch) string { return w.Wallet + "\x00" + w.Descriptor }
@@ -40,7 +40,6 @@ type addressSkip struct {
 
 // skipAddresses also puts in b what the next reservations must know.
 func skipAddresses(b *store.Batch, restored []wallet.Watch, count uint32) addressSkip {
-	count = min(count, watchlist.MaxGap)
 	var skip addressSkip
 	for _, w := range restored {
 		switch {
@@ -50,7 +49,8 @@ func skipAddresses(b *store.Batch, restored []wallet.Watch, count uint32) addres
 		case isRanged(w):
 			b.Put(pendingSkips, pendingSkipKey(w), binary.BigEndian.AppendUint32(nil, count))
 			if w.Reserved == 0 {
-				w.Range = max(w.Range, count)
+				// The skip will begin after the last payment, and should seldom need another scan.
+				w.Range = max(w.Range, min(2*count, watchlist.MaxGap))
 			} else {
 				w.Reserved = min(w.Reserved+count, watchlist.MaxGap)
 				skip.wallets = appendOnce(skip.wallets, w.Wallet)
@@ -109,21 +109,27 @@ func (s *State) skipAddressesOfAll(b *store.Batch) {
 	}
 }
 
-// makePendingSkip passes over addresses from next on, if a restore left that to the
-// first reservation. It also does so if payments have reached past the addresses that the
-// restore skipped, since more were then handed out than it allowed for.
-func (s *State) makePendingSkip(b *store.Batch, next ledger.Place) (skipped bool, err error) {
-	w := s.Ledger.List().Watch(next.Branch)
+// makePendingSkip passes over as many addresses after the last paid one as a restore was
+// to skip. Payments that came before the backup may have moved the next address past the
+// backup's reservations, and only a scan shows how far. So it is repeated until then.
+func (s *State) makePendingSkip(b *store.Batch, next ledger.Address) (skipped bool, err error) {
+	w := s.Ledger.List().Watch(next.Place.Branch)
 	pending, err := s.Store.Get(pendingSkips, pendingSkipKey(w))
 	if err != nil || len(pending) != 4 {
 		return false, s.fail(err)
 	}
-	b.Delete(pendingSkips, pendingSkipKey(w))
-	if w.Reserved > 0 && next.Index <= w.Reserved {
+	if s.checkScanned(next) == nil {
+		b.Delete(pendingSkips, pendingSkipKey(w))
+	}
+	end := min(s.Ledger.AfterLastPaid(next.Place.Branch)+binary.BigEndian.Uint32(pending), watchlist.MaxGap)
+	if next.Place.Index >= end || w.Reserved >= end {
 		return false, nil
 	}
-	// Unlike a reservation, this has the past of any new scripts searched.
-	w.Reserved = next.Index + binary.BigEndian.Uint32(pending)
-	_, err = s.Ledger.Add([]wallet.Watch{w}, s.Scanner.PlaceDate)
-	return true, err
+	// Unlike a reservation, this has the past of any new scripts searched. The step tells
+	// the scanner, which would else still take the wallet for synced.
+	w.Reserved = end
+	if _, err := s.Ledger.Add([]wallet.Watch{w}, s.Scanner.PlaceDate); err != nil {
+		return false, err
+	}
+	return true, s.step(newBatch())
 }

@@ -24,7 +24,9 @@ type Backup struct {
 	// missing, or has the value that it had before.
 	Damaged int
 
-	head head
+	head    head
+	digests digests // of what was read
+	lineage entries
 }
 
 // Backup returns the contents of a file that holds all user data. It holds up no
@@ -69,12 +71,19 @@ func ReadBackup(r io.Reader, network string) (*Backup, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Backup{Damaged: contents.damaged, head: contents.head}
+	b := &Backup{
+		Damaged: contents.damaged,
+		head:    contents.head,
+		digests: contents.entries.digests(),
+		lineage: make(entries),
+	}
 	l := loader{head: &contents.head}
 	for _, key := range slices.Sorted(maps.Keys(contents.entries)) {
 		value := contents.entries[key]
 		delete(contents.entries, key) // so that a large backup is not in memory twice
-		if key[0] == kindUserItem {
+		if isLineageKey(key) {
+			b.lineage[key] = value
+		} else if key[0] == kindUserItem {
 			name, itemKey, _ := strings.Cut(key[1:], "/")
 			b.Items = append(b.Items, Item{Collection: UserCollection(name), Key: itemKey, Value: value})
 		} else if err := l.add([]byte(key), value); err != nil {
@@ -100,42 +109,6 @@ func (b *Backup) CountItems(collection string) int {
 		}
 	}
 	return count
-}
-
-// Supersedes reports whether b may replace old: it is a later backup of the same store,
-// or has every watch and label that old has, and as many reservations.
-func (b *Backup) Supersedes(old *Backup) bool {
-	if b.head.outlives(&old.head) {
-		return true
-	}
-	reserved := make(map[string]uint32) // by key; 0 for a label
-	for i := range b.Watches {
-		reserved[watchKey(&b.Watches[i])] = b.Watches[i].Reserved
-	}
-	for i := range b.Labels {
-		reserved[labelKey(&b.Labels[i])] = 0
-	}
-	lacksWatch := slices.ContainsFunc(old.Watches, func(w wallet.Watch) bool {
-		count, found := reserved[watchKey(&w)]
-		return !found || count < w.Reserved
-	})
-	lacksLabel := slices.ContainsFunc(old.Labels, func(l wallet.Label) bool {
-		_, found := reserved[labelKey(&l)]
-		return !found
-	})
-	return !lacksWatch && !lacksLabel
-}
-
-// Outlives reports whether this store made b, and has lost nothing since.
-func (s *Store) Outlives(b *Backup) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.head.outlives(&b.head)
-}
-
-func (h *head) outlives(backup *head) bool {
-	isLater := h.storeID == backup.storeID && h.generation > backup.generation
-	return isLater || h.sameGeneration(backup)
 }
 
 // A RestoreState says what restore the store's user has still to finish. It lasts

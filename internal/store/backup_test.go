@@ -66,8 +66,8 @@ func TestBackupAndSecondCopyHoldAllUserData(t *testing.T) {
 		require.Equal(t, []wallet.Label{txLabel(0), txLabel(1), txLabel(2)}, b.Labels)
 		require.Equal(t, []*wallet.Record{local(1)}, b.Transactions)
 		require.Equal(t, []Item{{Collection: orders, Key: "a/\xc0\xc1", Value: []byte{frameMark, escapeMark, 0}}}, b.Items)
-		require.True(t, n.Outlives(b))
-		require.False(t, newShop(t).Outlives(b))
+		require.True(t, n.outlives(b))
+		require.False(t, newShop(t).outlives(b))
 	}
 }
 
@@ -202,7 +202,7 @@ func FuzzBackup(f *testing.F) {
 			require.NoError(t, contents.entries.writeBackup(&again, &contents.head))
 			rewritten := readBackup(t, again.Bytes())
 			require.Zero(t, rewritten.Damaged)
-			require.Len(t, rewritten.lines(), len(contents.entries))
+			require.Len(t, rewritten.lines(), len(contents.entries)-len(rewritten.lineage))
 			require.Equal(t, readBackup(t, input).lines(), rewritten.lines())
 		}
 	})

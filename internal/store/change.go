@@ -202,7 +202,10 @@ func (c *change) noteRestore(b *Batch) {
 	}
 	c.head.restore = max(c.head.restore, Merged)
 	c.userChanged = true
-	if c.head.mayShareEventIDs(&b.Restored.head) {
+	c.set(restoredKey(b.Restored.digests), []byte{})
+	isOwn, err := c.head.follows(&b.Restored.head, c.db.get)
+	c.err = cmp.Or(c.err, err)
+	if !isOwn && c.head.mayShareEventIDs(&b.Restored.head) {
 		usedID := max(c.head.nextEventID(), b.Restored.head.nextEventID())
 		c.head.eventIDs = c.head.eventIDs.jumpAfter(0, usedID)
 	}

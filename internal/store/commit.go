@@ -143,14 +143,14 @@ func (s *Store) write(b *Batch) error {
 	c.noteRestore(b)
 	c.appendEvents(b.Events)
 	c.editWatches(b) // last, since it sizes the LevelDB batch
+	if c.userChanged {
+		c.advanceGeneration(s.session)
+	}
 	if c.err != nil {
 		return c.err
 	}
 	if b.summary != nil {
 		c.pending[summaryKey] = append(c.head.summarySum(b.summary), b.summary...)
-	}
-	if c.userChanged {
-		c.head.advanceGeneration()
 	}
 	encodedHead := c.head.encode()
 	if len(c.pending)+c.batch.Len() == 0 && !b.Durable && bytes.Equal(encodedHead, s.head.encode()) {

@@ -54,13 +54,11 @@ func (ids EventIDs) jumpAfter(after, usedID uint64) EventIDs {
 // nextEventID returns the ID that the next event will have.
 func (h *head) nextEventID() uint64 { return h.eventIDs.ID(h.lastEvent + 1) }
 
-// mayShareEventIDs reports whether the store that made a backup may have given one of
-// this store's IDs to another event.
+// mayShareEventIDs reports whether the other folder that made a backup may have given
+// one of this store's IDs to another event.
 func (h *head) mayShareEventIDs(backup *head) bool {
-	if h.storeID == backup.storeID {
-		return !h.outlives(backup)
-	}
-	return h.eventIDs.ID(1) == 1 // every store begins so
+	isDuplicate := h.storeID == backup.storeID
+	return isDuplicate || h.eventIDs.ID(1) == 1 // every store begins so
 }
 
 // EventIDs returns the IDs of the events. Only [Batch.Restored] changes them.

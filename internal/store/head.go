@@ -25,23 +25,17 @@ type head struct {
 
 	// These came with format 3.
 	storeID  uint64 // random, and never 0; tells this store's second copy from a stranger's
-	revision uint64 // a hash over every generation; tells it from that of a duplicated folder
+	session  uint64 // that made the latest generation; tells it from that of a duplicated folder
 	restore  RestoreState
 	eventIDs EventIDs
 }
 
 func newStoreID() uint64 { return rand.Uint64() | 1 }
 
-// advanceGeneration records that user data has changed.
-func (h *head) advanceGeneration() {
-	h.generation++
-	h.revision = hashNumbers(h.revision, h.user, h.userItems)
-}
-
 // sameGeneration reports whether both heads describe the same user data of the same store.
 func (h *head) sameGeneration(other *head) bool {
 	return h.storeID != 0 && h.storeID == other.storeID &&
-		h.generation == other.generation && h.revision == other.revision
+		h.generation == other.generation && h.session == other.session
 }
 
 // mayOwn reports whether a second copy with that head may be this store's own.
@@ -65,7 +59,7 @@ func (h *head) encode() []byte {
 	b = binary.BigEndian.AppendUint32(b, uint32(h.scanned))
 	b = appendNumbers(b, h.lastEvent, h.lastWatch, h.generation, h.user, h.state, h.records, h.scripts)
 	b = binary.BigEndian.AppendUint32(b, uint32(h.base))
-	b = appendNumbers(b, h.userItems, h.derivedItems, h.storeID, h.revision)
+	b = appendNumbers(b, h.userItems, h.derivedItems, h.storeID, h.session)
 	b = append(b, byte(h.restore))
 	for _, jump := range h.eventIDs {
 		b = appendNumbers(b, jump.after, jump.nextID)
@@ -121,7 +115,7 @@ func decodeHead(value []byte, network string) (head, error) {
 		h.userItems = d.uint64()
 		h.derivedItems = d.uint64()
 		h.storeID = d.uint64()
-		h.revision = d.uint64()
+		h.session = d.uint64()
 		h.restore = RestoreState(d.byte())
 		for len(d.rest) > 0 {
 			h.eventIDs = append(h.eventIDs, idJump{after: d.uint64(), nextID: d.uint64()})

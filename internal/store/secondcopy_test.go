@@ -23,6 +23,7 @@ func (n *node) closedFiles() image {
 func TestSecondCopyGrowsByAppendingAndIsCompacted(t *testing.T) {
 	n := newShop(t)
 	n, _ = n.reopen()
+	n.addLabels(9, 1)
 	before := n.readFile(secondCopyFile)
 	n.addLabels(10, 1)
 	after := n.readFile(secondCopyFile)
@@ -102,6 +103,7 @@ func TestWhatALaterCopyLacksIsKept(t *testing.T) {
 	require.Equal(t, duplicate.load().Labels, got.Labels)
 	require.Contains(t, got.Repairs, fmt.Sprintf(reportLeftovers, n.path(keptFile)))
 	require.Contains(t, readBackup(t, n.readFile(keptFile)).Labels, txLabel(60))
+	require.Equal(t, Restored, n.RestoreState(), "the duplicate may have reserved more since")
 }
 
 func TestAFileCopiedIntoAnEmptyStoreIsRestoredWhereverAKillComes(t *testing.T) {
@@ -175,6 +177,7 @@ func TestDamageToBothCopiesLosesOnlyWhatBothLost(t *testing.T) {
 		b.Labels = append(b.Labels, txLabel(i))
 	}
 	n.commit(&b)
+	saved := readBackup(t, n.backup())
 	files := n.closedFiles()
 	hit := func(files image, text string, inDatabase bool) image {
 		files = maps.Clone(files)
@@ -191,9 +194,11 @@ func TestDamageToBothCopiesLosesOnlyWhatBothLost(t *testing.T) {
 	n, got := openNode(t, hit(files, "order 298", false).restore(t))
 	require.Equal(t, b.Labels, got.Labels)
 	require.Equal(t, NotRestored, n.RestoreState())
+	require.True(t, readBackup(t, n.backup()).Supersedes(saved))
 
 	n, got = openNode(t, hit(files, "order 299", false).restore(t))
 	require.Equal(t, b.Labels[:299], got.Labels)
 	require.Contains(t, got.Repairs, reportBothCopies)
 	require.Equal(t, Restored, n.RestoreState())
+	require.False(t, readBackup(t, n.backup()).Supersedes(saved), "that has the label that was lost")
 }

@@ -39,6 +39,7 @@ type Store struct {
 	settings
 	lock    io.Closer
 	db      *database
+	session uint64
 	repairs []string
 	filters filterCache
 
@@ -87,7 +88,7 @@ func (c settings) open() (*Store, error) {
 
 // openLocked releases lock if it fails.
 func (c settings) openLocked(lock io.Closer) (*Store, error) {
-	s := &Store{settings: c, lock: lock, warn: func(string) {}}
+	s := &Store{settings: c, lock: lock, session: newSessionID(), warn: func(string) {}}
 	s.filters.path = c.path(filtersDir)
 	s.filters.disk = c.disk
 	s.secondCopy = secondCopy{settings: c}

@@ -141,6 +141,7 @@ func (r *repair) mendUserData(found *backupContents, isSound bool) error {
 	isBehind := found.head.generation < r.head.generation
 	r.report = append(r.report, reportUserData)
 
+	isWhole := true
 	if found.damaged == 0 && !isBehind {
 		maps.Copy(r.found, found.entries)
 		// What a damaged database has besides is left over from earlier commits. But a
@@ -151,31 +152,39 @@ func (r *repair) mendUserData(found *backupContents, isSound bool) error {
 			}
 		}
 	} else {
-		r.mergeDamagedCopies(salvaged, found)
+		isWhole = r.mergeDamagedCopies(salvaged, found)
 	}
 	if isAhead {
 		r.lostLatestCommits = true
 		r.usedEventID = found.head.nextEventID()
 		r.head.generation = found.head.generation
-		r.head.revision = found.head.revision
+		r.head.session = found.head.session
 		r.head.lastWatch = max(r.head.lastWatch, found.head.lastWatch)
 	}
 	r.head.restore = max(r.head.restore, found.head.restore)
+	if isSound {
+		// The folder may have been rolled back, and the file be older than the last reservation.
+		r.head.restore = max(r.head.restore, restoreStateOf(&found.head))
+	}
+	if !isWhole {
+		r.head.restore = max(r.head.restore, Restored)
+		r.report = append(r.report, reportBothCopies)
+		r.forgetLineage()
+	}
 	return nil
 }
 
 // mergeDamagedCopies takes what either copy has, and the later one's value where both do.
-func (r *repair) mergeDamagedCopies(salvaged entries, found *backupContents) {
+func (r *repair) mergeDamagedCopies(salvaged entries, found *backupContents) (isWhole bool) {
 	maps.Copy(r.found, found.entries)
 	maps.Copy(r.found, salvaged)
 	if found.head.generation <= r.head.generation && r.head.sameUserData(r.found.digests()) {
-		return // nothing is missing
+		return true
 	}
 	if found.head.generation >= r.head.generation {
 		maps.Copy(r.found, found.entries)
 	}
-	r.head.restore = max(r.head.restore, Restored)
-	r.report = append(r.report, reportBothCopies)
+	return false
 }
 
 // restoreUserData starts a new store from a file that was put in the folder, or that
@@ -192,6 +201,7 @@ func (r *repair) restoreUserData(found *backupContents) error {
 		return nil // a kill stopped the making of a new store
 	}
 	r.restored = true
+	r.found[restoredKey(found.entries.digests())] = []byte{}
 	r.usedEventID = found.head.nextEventID()
 	r.head.generation = found.head.generation
 	r.head.restore = restoreStateOf(&found.head)

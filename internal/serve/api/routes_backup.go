@@ -63,6 +63,7 @@ var restoreBackup = operation[restoreQuery, none, spvnode.RestoreResult]{
 		if q.Skip != nil {
 			options.Skip = new(uint32(*q.Skip))
 		}
+		defer r.server.endRevokedRequests()
 		return r.node.Restore(r.Context(), r.pacedBody(), options)
 	},
 }

@@ -33,6 +33,10 @@ const maxPageTokens = 100
 
 var collection = store.UserCollection("tokens")
 
+// revocations has an empty item under the ID of each revoked token. A restore only adds
+// items, so a token stays revoked whichever of the two sides knows of that.
+var revocations = store.UserCollection("revoked-tokens")
+
 var validName = lazy.Regexp(`^[\pL\pN][\pL\pN._-]{0,39}$`)
 
 // A Token is what may be shown of a token.
@@ -48,12 +52,11 @@ type Issued struct {
 	Token
 }
 
-// A record is a stored token, under its ID. A revoked one is kept, or restoring an
-// older backup would bring it back.
+// A record is a stored token, under its ID. A revoked one is kept, for [Store.Hash].
 type record struct {
 	Token
 	Hash    []byte `json:"sha256"`
-	Revoked bool   `json:"revoked,omitempty"`
+	Revoked bool   `json:"-"`
 }
 
 func hashOf(secret string) []byte {
@@ -109,9 +112,7 @@ func (s Store) NewPageToken() (Issued, error) {
 			return Issued{}, err
 		}
 		excess := max(len(pages)+1-maxPageTokens, 0)
-		if err := revoke(b, pages[:excess]); err != nil {
-			return Issued{}, err
-		}
+		revoke(b, pages[:excess])
 		return issue(b, PageName, Orders)
 	})
 }
@@ -146,7 +147,8 @@ func (s Store) RevokeToken(name string) error {
 			// The name is not repeated, as it may be a token given by mistake.
 			return node.NotFound(errors.New("no token has that name: `spvnode token list` shows the names"))
 		}
-		return revoke(b, records)
+		revoke(b, records)
+		return nil
 	})
 }
 
@@ -178,17 +180,22 @@ func (s Store) record(id string) (*record, error) {
 		if value == nil || err != nil {
 			return nil, err
 		}
-		return decode(value), nil
+		return decode(state, value)
 	})
 }
 
 // decode returns nil for what is no token. A backup can hold anything.
-func decode(value []byte) *record {
+func decode(state *node.State, value []byte) (*record, error) {
 	var r record
 	if err := json.Unmarshal(value, &r); err != nil || len(r.Hash) != sha256.Size {
-		return nil
+		return nil, nil
 	}
-	return &r
+	revocation, err := state.Store.Get(revocations, idOfHash(r.Hash))
+	if err != nil {
+		return nil, err
+	}
+	r.Revoked = revocation != nil
+	return &r, nil
 }
 
 // validRecords returns the oldest first.
@@ -198,7 +205,11 @@ func validRecords(state *node.State) ([]record, error) {
 		if err != nil {
 			return nil, err
 		}
-		if r := decode(item.Value); r != nil && !r.Revoked {
+		r, err := decode(state, item.Value)
+		if err != nil {
+			return nil, err
+		}
+		if r != nil && !r.Revoked {
 			records = append(records, *r)
 		}
 	}
@@ -221,14 +232,10 @@ func issue(b *store.Batch, name string, scope Scope) (Issued, error) {
 	return issued, put(b, record{Token: issued.Token, Hash: hashOf(issued.Secret)})
 }
 
-func revoke(b *store.Batch, records []record) error {
+func revoke(b *store.Batch, records []record) {
 	for _, r := range records {
-		r.Revoked = true
-		if err := put(b, r); err != nil {
-			return err
-		}
+		b.Put(revocations, idOfHash(r.Hash), nil)
 	}
-	return nil
 }
 
 func put(b *store.Batch, r record) error {
