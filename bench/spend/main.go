@@ -46,12 +46,11 @@ var rows = []row{
 type measure func(*payer) (time.Duration, error)
 
 var measures = []struct {
-	name   string
-	run    measure
-	judged bool // by maxRatio
+	name string
+	run  measure
 }{
-	{name: "Selection", run: (*payer).timeSelection, judged: true},
-	{name: "The whole PSBT", run: (*payer).timeDraft, judged: true},
+	{name: "Selection", run: (*payer).timeSelection},
+	{name: "The whole PSBT", run: (*payer).timeDraft},
 	{name: "Of that, under the lock", run: (*payer).timeLocked},
 }
 
@@ -89,7 +88,7 @@ func report(coins, turns int) (missed error) {
 			ratio := times[1] / times[0]
 			fmt.Printf("| %s | %s | %s ms | %s ms | %.1fx |\n",
 				r.name, m.name, units.Approx(times[0]), units.Approx(times[1]), ratio)
-			if m.judged && ratio > maxRatio {
+			if ratio > maxRatio {
 				missed = errors.Join(missed, fmt.Errorf("%s, %s: %.1fx is over %dx", r.name, m.name, ratio, maxRatio))
 			}
 		}
