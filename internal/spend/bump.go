@@ -1,6 +1,7 @@
 package spend
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -134,7 +135,7 @@ func (b *builder) restsOnStrangers(coins []*coin) bool {
 }
 
 func (b *builder) child(ctx context.Context, parent *ledgerTx) (*Draft, error) {
-	c, err := b.largestOutput(parent)
+	c, err := b.coinForChild(parent)
 	if err != nil {
 		return nil, err
 	}
@@ -171,13 +172,14 @@ func (b *builder) child(ctx context.Context, parent *ledgerTx) (*Draft, error) {
 	return d, nil
 }
 
-// largestOutput returns the coin of a transaction that its child is to spend.
-func (b *builder) largestOutput(parent *ledgerTx) (*coin, error) {
+// coinForChild returns the output of a transaction that its child is to spend: the largest,
+// but a recipient's money or an address without keys only if there is no other.
+func (b *builder) coinForChild(parent *ledgerTx) (*coin, error) {
 	obstacle := fmt.Errorf("wallet %q can neither replace transaction %s nor spend an output of it", b.Name, parent.id)
 	if children := b.childrenOf(parent); len(children) > 0 {
 		obstacle = fmt.Errorf("the transaction has the child %s already: bump that one instead", children[0].id)
 	}
-	var largest *coin
+	var coins []*coin
 	for i := range b.unspent {
 		if b.unspent[i].Hash != parent.id {
 			continue
@@ -185,12 +187,21 @@ func (b *builder) largestOutput(parent *ledgerTx) (*coin, error) {
 		c := b.newCoin(&b.unspent[i].Coin)
 		if err := b.checkSpendable(c); err != nil {
 			obstacle = fmt.Errorf("the coin %s %w", c.OutPoint, err)
-		} else if largest == nil || c.Value > largest.Value {
-			largest = c
+			continue
 		}
+		coins = append(coins, c)
 	}
-	if largest == nil {
+	if len(coins) == 0 {
 		return nil, obstacle
 	}
-	return largest, nil
+
+	payments := b.paymentsOf(parent.MsgTx)
+	isKept := func(c *coin) bool { return !slices.Contains(payments, parent.TxOut[c.Index]) }
+	return slices.MinFunc(coins, func(x, y *coin) int {
+		return cmp.Or(
+			trueFirst(isKept(x), isKept(y)),
+			trueFirst(x.owner.descriptor != nil, y.owner.descriptor != nil),
+			cmp.Compare(y.Value, x.Value),
+		)
+	}), nil
 }

@@ -115,15 +115,9 @@ func (b *builder) amountMoved(f funding) int64 {
 
 	// It pays nobody. It may cancel a payment of the wallet, again or for the first time,
 	// or speed one up.
-	var paid int64
-	for _, t := range b.rivalsOf(outpointsOf(f.coins)) {
-		paid = max(paid, b.amountPaidBy(t))
-	}
-	if f.replaces != nil {
-		paid = max(paid, b.amountPaidBy(f.replaces)) // which may be abandoned
-	}
+	paid := b.amountPaidFrom(outpointsOf(f.coins))
 	for _, t := range f.ancestors {
-		paid += b.amountPaidBy(t)
+		paid += b.amountPaidFrom(inputsOf(t.MsgTx))
 	}
 	if paid > 0 {
 		return paid
@@ -138,10 +132,29 @@ func (b *builder) amountMoved(f funding) int64 {
 	return max(valueOf(moving)-f.Fee, 0)
 }
 
-func (b *builder) amountPaidBy(t *ledgerTx) int64 {
-	var paid int64
-	for _, out := range b.paymentsOf(t.MsgTx) {
-		paid += out.Value
+// amountPaidFrom returns the most that a transaction pays others from any of the coins,
+// among all that may yet be mined.
+func (b *builder) amountPaidFrom(coins []wire.OutPoint) int64 {
+	var most int64
+	for _, t := range b.rivalsOf(coins) {
+		var paid int64
+		for _, out := range b.paymentsOf(t.MsgTx) {
+			paid += out.Value
+		}
+		most = max(most, paid)
 	}
-	return paid
+	inputs := setOf(coins)
+	for _, abandoned := range b.abandoned {
+		if _, spendsOne := abandoned.Shares(inputs); !spendsOne {
+			continue
+		}
+		var paid int64
+		for _, out := range abandoned.Outputs {
+			if !out.Change {
+				paid += out.Value
+			}
+		}
+		most = max(most, paid)
+	}
+	return most
 }

@@ -85,36 +85,6 @@ func (sn *snapshot) spendsOnlyOwn(tx *wire.MsgTx) bool {
 	})
 }
 
-// fundingWallets returns those whose coins tx spends.
-func (sn *snapshot) fundingWallets(tx *wire.MsgTx) map[string]bool {
-	wallets := make(map[string]bool)
-	for _, out := range sn.spentBy(tx) {
-		if out == nil {
-			continue
-		}
-		for _, o := range sn.owners[string(out.PkScript)] {
-			wallets[o.wallet] = true
-		}
-	}
-	return wallets
-}
-
-func (sn *snapshot) isOutgoing(tx *wire.MsgTx) bool { return len(sn.fundingWallets(tx)) > 0 }
-
-// paymentsOf returns the outputs by which money leaves the wallets that fund tx.
-func (sn *snapshot) paymentsOf(tx *wire.MsgTx) []*wire.TxOut {
-	funding := sn.fundingWallets(tx)
-	if len(funding) == 0 {
-		return nil
-	}
-	return slices.DeleteFunc(slices.Clone(tx.TxOut), func(out *wire.TxOut) bool {
-		staysInside := slices.ContainsFunc(sn.owners[string(out.PkScript)], func(o owner) bool {
-			return funding[o.wallet]
-		})
-		return staysInside || out.Value == 0
-	})
-}
-
 // rivalsOf returns the unconfirmed transactions that spend any of the outpoints, each once.
 func (sn *snapshot) rivalsOf(outpoints []wire.OutPoint) []*ledgerTx {
 	var rivals []*ledgerTx

@@ -2,6 +2,7 @@ package spend
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -165,11 +166,12 @@ func (b *builder) keepOutputs(p *plan, takeFrom []byte) error {
 	if source < 0 && takeFrom != nil {
 		return fmt.Errorf("the transaction does not pay %s", b.address(takeFrom))
 	}
+	change := b.changeOf(p.replaces.MsgTx)
 	for i, out := range p.replaces.TxOut {
 		payment := Payment{Script: out.PkScript, Value: out.Value}
 		switch {
 		case i != source:
-			p.outputs = append(p.outputs, output{Payment: payment, change: b.isOwnChange(out.PkScript)})
+			p.outputs = append(p.outputs, output{Payment: payment, change: slices.Contains(change, out)})
 		case takeFrom != nil:
 			p.restTo = &payment
 		case b.ChangeScript == nil:
@@ -193,13 +195,12 @@ func (b *builder) feeSource(tx *wire.MsgTx, takeFrom []byte) int {
 	if named := paying(b.ChangeScript); named >= 0 {
 		return named
 	}
-	largest := -1
-	for i, out := range tx.TxOut {
-		if b.isOwnChange(out.PkScript) && (largest < 0 || out.Value > tx.TxOut[largest].Value) {
-			largest = i
-		}
+	change := b.changeOf(tx)
+	if len(change) == 0 {
+		return -1
 	}
-	return largest
+	largest := slices.MaxFunc(change, func(x, y *wire.TxOut) int { return cmp.Compare(x.Value, y.Value) })
+	return slices.Index(tx.TxOut, largest)
 }
 
 // setReplacementRate chooses the rate, or checks that nodes take the given one.

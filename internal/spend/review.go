@@ -2,6 +2,7 @@ package spend
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -50,7 +51,7 @@ func (in *inspection) review(s *Summary, building *drafts.Record) {
 		in.warnOfReplacing(s, rival, meantToReplace != nil && *meantToReplace == rival.id)
 	}
 	in.warnOfAbandoned(s)
-	in.warnOfRepeats(s)
+	in.warnOfRepeats(s, draft)
 	in.warnOfFrozenCoins(s)
 }
 
@@ -242,10 +243,26 @@ func (sn *snapshot) earlierPayments() []earlierPayment {
 	return payments
 }
 
+// recipients returns the transaction's payments by script. Only its draft, which may be nil,
+// can tell that an address outside the coins' account was given for the change.
+func (in *inspection) recipients(draft *drafts.Record) map[string]int64 {
+	amounts := amountsByScript(in.paymentsOf(in.tx))
+	if draft == nil {
+		return amounts
+	}
+	for _, out := range draft.Outputs {
+		if out.Change {
+			amounts[string(out.Script)] -= out.Value
+		}
+	}
+	maps.DeleteFunc(amounts, func(_ string, amount int64) bool { return amount <= 0 })
+	return amounts
+}
+
 // warnOfRepeats names the transactions that pay the same recipients and can be mined
-// beside this one.
-func (in *inspection) warnOfRepeats(s *Summary) {
-	unreported := amountsByScript(in.paymentsOf(in.tx))
+// beside this one. Its draft may be nil.
+func (in *inspection) warnOfRepeats(s *Summary, draft *drafts.Record) {
+	unreported := in.recipients(draft)
 	if len(unreported) == 0 {
 		return
 	}
@@ -281,7 +298,7 @@ func (in *inspection) warnOfRepeats(s *Summary) {
 // that it may repeat.
 func (in *inspection) warnOfOtherDrafts(s *Summary, building drafts.Record) {
 	inputs := setOf(building.Inputs)
-	paid := amountsByScript(in.paymentsOf(in.tx))
+	paid := in.recipients(&building)
 	var excludes, repeats string
 	for _, other := range in.drafts {
 		name := fmt.Sprintf("draft %s, of %s,", other.ID(), formatTime(other.Made))

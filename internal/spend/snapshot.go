@@ -52,6 +52,8 @@ type snapshot struct {
 	owners        map[string][]owner // by script, the best first
 	minedSpenders map[wire.OutPoint]chainhash.Hash
 	beyondGap     map[string]bool // by script
+
+	policies map[*descriptor.Descriptor]string // those worked out so far
 }
 
 // A ledgerTx is a transaction, with what became of it.
@@ -93,6 +95,7 @@ func (w *Wallet) newSnapshot(more func(*snapshot, *State)) (*snapshot, error) {
 			owners:        make(map[string][]owner),
 			minedSpenders: make(map[wire.OutPoint]chainhash.Hash),
 			beyondGap:     make(map[string]bool),
+			policies:      make(map[*descriptor.Descriptor]string),
 		}
 		sn.addUnconfirmed(s)
 		sn.addRecent(s)

@@ -79,7 +79,37 @@ func (in *inspection) summarise(building *drafts.Record) Summary {
 	in.describeFee(&s)
 	in.warnOfLocks(&s)
 	in.review(&s, building)
+	if s.DraftID == "" {
+		in.warnOfWhatNoDraftWouldDo(&s)
+	}
 	return s
+}
+
+// warnOfWhatNoDraftWouldDo holds a transaction that another program built to the rules
+// that a draft breaks only on the user's word.
+func (in *inspection) warnOfWhatNoDraftWouldDo(s *Summary) {
+	p := in.payersOf(in.tx)
+	for i, out := range s.Outputs {
+		if out.Change && !in.returnsTo(p, in.tx.TxOut[i].PkScript) {
+			s.alertf("the change of %s goes to %s, which has other keys, "+
+				"another script type or other spending rules than the coins",
+				sat(out.Value), out.Address)
+		}
+	}
+	if moved := s.amountPaid(); s.Fee != nil && moved > 0 && *s.Fee > max(moved, highFee) {
+		s.alertf("a fee of %s to move %s looks absurd", sat(*s.Fee), sat(moved))
+	}
+}
+
+// amountPaid returns the sum of the outputs that are not change.
+func (s *Summary) amountPaid() int64 {
+	var paid int64
+	for _, out := range s.Outputs {
+		if !out.Change {
+			paid += out.Value
+		}
+	}
+	return paid
 }
 
 func (in *inspection) describeInput(s *Summary, i int) {
@@ -201,12 +231,7 @@ func (in *inspection) describeFee(s *Summary) {
 		return
 	}
 	s.Fee = &paid
-	var payments int64
-	for _, out := range s.Outputs {
-		if !out.Change {
-			payments += out.Value
-		}
-	}
+	payments := s.amountPaid()
 	absurd := checkLimits(paid, s.VSize)
 	switch {
 	case absurd != nil:
