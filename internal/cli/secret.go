@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -44,6 +45,12 @@ func isPlainWords(arg string) bool {
 	})
 }
 
+// takesHash reports whether a command's argument may be a transaction's or a block's ID.
+func takesHash(command *cli.Command) bool {
+	forms := strings.Split(command.ArgsUsage, "|")
+	return slices.Contains(forms, "TXID") || slices.Contains(forms, "HASH")
+}
+
 // withoutSecrets returns an error's message, unless a secret was typed: messages
 // quote their input in too many ways to cut it out of them.
 func withoutSecrets(message string, args []string, command *cli.Command) string {
@@ -66,7 +73,7 @@ func withoutSecrets(message string, args []string, command *cli.Command) string 
 		// only where none was asked for, and the message is kept if it can be.
 		if key := hexKey.FindStringSubmatch(strings.TrimLeft(arg, "-")); key != nil {
 			quoted := strings.Contains(strings.ToLower(message), strings.ToLower(key[1][:16]))
-			if command.ArgsUsage == "TXID" || !quoted {
+			if takesHash(command) || !quoted {
 				continue
 			}
 			return wallet.ErrSecret.Error()
