@@ -68,7 +68,8 @@ type Order struct {
 	Received int64    `json:"received_sat"`
 	TxIDs    []string `json:"txids"`
 
-	// Late is set if the node first saw the price in full after the order's time was up.
+	// Late is set if the node first saw the price in full after the order's time was up,
+	// or if a payment was taken back and another made up for it after that time.
 	Late bool `json:"late"`
 }
 

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -52,6 +53,7 @@ func TestOrdersWhileTheDaemonIsKilled(t *testing.T) {
 
 	addressOf := make(map[string]string)
 	paid := make(map[string]bool)
+	var lastExpiry time.Time
 	killed := 0
 	for order := range answers {
 		if address, known := addressOf[order.ID]; known {
@@ -59,6 +61,9 @@ func TestOrdersWhileTheDaemonIsKilled(t *testing.T) {
 			continue
 		}
 		addressOf[order.ID] = order.Address
+		if order.Expires != nil && order.Expires.After(lastExpiry) {
+			lastExpiry = *order.Expires
+		}
 		if len(addressOf)%20 == 0 {
 			w.Mine(s.payment(order, price))
 			paid[order.ID] = true
@@ -72,6 +77,7 @@ func TestOrdersWhileTheDaemonIsKilled(t *testing.T) {
 	d.kill()
 	require.Equal(t, kills, killed)
 
+	time.Sleep(time.Until(lastExpiry)) // an expiry after the sync would wait for the next to be told
 	s.Open()
 	assert.Empty(t, s.Warnings("damage"))
 	s.sync()

@@ -78,19 +78,67 @@ func TestOrderExpiresAndIsPaidLate(t *testing.T) {
 }
 
 func TestOrderPaidDuringAnOutageIsNotAnnouncedAsExpired(t *testing.T) {
+	for name, resume := range map[string]func(*shop){
+		"the daemon starts": func(s *shop) {
+			s.Follow(s.peer.Away(time.Second))
+			settle()
+		},
+		"the orders are listed before a sync": func(s *shop) {
+			_, _, err := s.Orders(spvnode.OrderQuery{})
+			require.NoError(s.t, err)
+			s.sync()
+		},
+	} {
+		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
+			s := newShop(t, w)
+			mined := s.order("mined", 1, time.Hour)
+			pending := s.order("pending", 1, time.Hour)
+			unpaid := s.order("unpaid", 1, time.Hour)
+			w.Mine(s.payment(mined, price))
+			s.broadcast(s.payment(pending, price))
+			s.Shut()
+			time.Sleep(2 * time.Hour)
+			s.Open()
+			resume(s)
+			assert.NotContains(t, s.statesTold(mined), "expired")
+			assert.Equal(t, spvnode.OrderPaid, world.Must(s.Order(mined.ID)).State)
+			s.expect(pending, "unpaid confirming", price)
+			s.expect(unpaid, "unpaid expired", 0)
+		})
+	}
+}
+
+func TestPaymentThatAReorgReturnsToTheMempoolIsNeitherExpiredNorLate(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		s := newShop(t, w)
-		paid := s.order("paid", 1, time.Hour)
-		unpaid := s.order("unpaid", 1, time.Hour)
-		w.Mine(s.payment(paid, price))
-		s.Shut()
-		time.Sleep(2 * time.Hour)
-		s.Open()
 		s.Follow(s.peer.Away(time.Second))
+		order := s.order("1", 3, 30*time.Second)
+		w.Mine(s.payment(order, price))
 		settle()
-		assert.NotContains(t, s.statesTold(paid), "expired")
-		assert.Equal(t, spvnode.OrderPaid, world.Must(s.Order(paid.ID)).State)
-		s.expect(unpaid, "unpaid expired", 0)
+		w.Reorg(1)
+		settle()
+		assert.False(t, s.expect(order, "unpaid confirming", price).Late)
+	})
+}
+
+func TestOnlyANewPaymentAfterTheExpiryIsLate(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		s := newShop(t, w)
+		s.Follow(s.peer)
+		takenBack := s.order("taken back", 1, 30*time.Second)
+		bumped := s.order("bumped", 1, 30*time.Second)
+		first := s.broadcast(s.payment(takenBack, price))
+		slow := s.broadcast(s.payment(bumped, price))
+		settle()
+
+		w.Mine(w.DoubleSpend(first), w.DoubleSpend(slow, slow.TxOut[0]))
+		settle()
+		w.Mine(s.payment(takenBack, price))
+		settle()
+		assert.True(t, world.Must(s.Order(takenBack.ID)).Late)
+		got := world.Must(s.Order(bumped.ID))
+		assert.Equal(t, spvnode.OrderPaid, got.State)
+		assert.False(t, got.Late)
 	})
 }
 

@@ -164,6 +164,11 @@ func (s *State) updateOrders(b *store.Batch, changes *ledger.Changes, recheck bo
 // orderLedger is the state as an [orders.Ledger].
 type orderLedger struct{ trustedScan }
 
+// HeardAll is false without a run: the last sync cannot show what was not paid since.
+func (l orderLedger) HeardAll(script []byte) bool {
+	return l.Running() && l.trust.caughtUp && l.Covers(script)
+}
+
 func (l orderLedger) Watches(script []byte) bool {
 	_, watched := l.View("").Place(script)
 	return watched

@@ -20,7 +20,7 @@ func (s *State) step(b *store.Batch) error {
 		return s.fail(err)
 	}
 	if s.Running() {
-		s.trust.observe(s.Following())
+		s.observeStep(&out)
 	}
 	if err := s.commit(&out, b, now); err != nil {
 		return s.fail(err)

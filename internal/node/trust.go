@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/spvnode/spvnode/internal/scan"
 )
 
 // recheckInterval is how often payments that are deep enough, but not yet known to
@@ -24,14 +26,30 @@ type tipTrust struct {
 	// the last sync before it.
 	everFollowed bool
 
-	recheckedAt     time.Time
-	recheckedSynced bool
+	// caughtUp is set once a run's peers have told all of their blocks and mempools. It is
+	// cleared when payments may have been missed: by doubt, or by a reorg.
+	caughtUp bool
+
+	recheckedAt       time.Time
+	recheckedSynced   bool
+	recheckedCaughtUp bool
 }
 
 // observe takes in a step of a run.
 func (t *tipTrust) observe(following bool) {
 	t.doubted = !following
 	t.everFollowed = t.everFollowed || following
+	t.caughtUp = t.caughtUp && following
+}
+
+// observeStep brings the trust up to date after a step of a run.
+func (s *State) observeStep(out *scan.Output) {
+	following := s.Following()
+	s.trust.observe(following)
+	if following && (out.Reorg != nil || !s.trust.caughtUp) {
+		outcome := s.outcome()
+		s.trust.caughtUp = outcome == scan.Finished || outcome == scan.FinishedLate
+	}
 }
 
 // trustedScan is the scan as the rule for "paid" may rely on it.
@@ -59,11 +77,13 @@ func (s *State) shouldRecheck(now time.Time) bool {
 		return false
 	}
 	synced := s.Synced("")
-	if synced == t.recheckedSynced && now.Sub(t.recheckedAt).Abs() < recheckInterval {
+	unchanged := synced == t.recheckedSynced && t.caughtUp == t.recheckedCaughtUp
+	if unchanged && now.Sub(t.recheckedAt).Abs() < recheckInterval {
 		return false
 	}
 	t.recheckedAt = now
 	t.recheckedSynced = synced
+	t.recheckedCaughtUp = t.caughtUp
 	return true
 }
 

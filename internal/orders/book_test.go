@@ -73,7 +73,7 @@ type payment struct {
 
 func (s *story) Following() bool      { return s.following }
 func (s *story) Searched([]byte) bool { return true }
-func (s *story) Covers([]byte) bool   { return !s.unchecked }
+func (s *story) HeardAll([]byte) bool { return !s.unchecked }
 func (s *story) Watches([]byte) bool  { return true }
 
 func (s *story) Receipts(script []byte) []ledger.Receipt {

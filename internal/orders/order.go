@@ -1,6 +1,7 @@
 package orders
 
 import (
+	"slices"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/paid"
@@ -33,8 +34,10 @@ type Order struct {
 	Created       time.Time `json:"created"`
 	Expires       time.Time `json:"expires,omitzero"` // zero for never
 
-	// FullAt is when the price was first seen in full. It is zero until then.
+	// FullAt is when the price was seen in full, and is zero until then. FullBy are the
+	// transactions that last made it up. See [Order.seenInFull].
 	FullAt time.Time `json:"full_at,omitzero"`
+	FullBy []string  `json:"full_by,omitempty"`
 }
 
 // Terms returns what pays the order.
@@ -42,7 +45,26 @@ func (o Order) Terms() paid.Terms {
 	return paid.Terms{Amount: o.Amount, Confirmations: o.Confirmations}
 }
 
-// Late reports whether the price was first seen in full after the order's time was up.
+// seenInFull returns the order once txIDs make up its price. FullAt moves again only if
+// the order fell short, and a new payment takes the place of one that is gone. So neither
+// a fee bump nor a payment that returns after a reorg or a rescan makes it late.
+func (o Order) seenInFull(previous State, txIDs []string, now time.Time) Order {
+	if containsAll(o.FullBy, txIDs) {
+		return o
+	}
+	wasShort := previous != Confirming && previous != Paid
+	if o.FullAt.IsZero() || (wasShort && !containsAll(txIDs, o.FullBy)) {
+		o.FullAt = now.UTC().Truncate(time.Millisecond)
+	}
+	o.FullBy = txIDs
+	return o
+}
+
+func containsAll(list, wanted []string) bool {
+	return !slices.ContainsFunc(wanted, func(id string) bool { return !slices.Contains(list, id) })
+}
+
+// Late reports whether the price was seen in full after the order's time was up.
 func (o Order) Late() bool { return !o.FullAt.IsZero() && o.expiredAt(o.FullAt) }
 
 func (o Order) expiredAt(t time.Time) bool { return !o.Expires.IsZero() && !t.Before(o.Expires) }

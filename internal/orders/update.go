@@ -15,8 +15,9 @@ import (
 type Ledger interface {
 	paid.Scan
 
-	// Covers reports whether no peer has more to say of any block for a script.
-	Covers(script []byte) bool
+	// HeardAll reports whether peers are here, and have no more to say of a script, in
+	// any block or in their mempools.
+	HeardAll(script []byte) bool
 
 	Watches(script []byte) bool
 	Receipts(script []byte) []ledger.Receipt
@@ -137,12 +138,14 @@ func (b *Book) judge(old entry, l Ledger, now time.Time) {
 		e.Status.TxIDs = append(e.Status.TxIDs, id.String())
 	}
 	e.Status.Provisional = !facts.Current && (old.Status.Provisional || !l.Watches(script))
-	if e.Order.FullAt.IsZero() && verdict.Received.Meets(terms) {
-		e.Order.FullAt = now.UTC().Truncate(time.Millisecond)
+	if verdict.Received.Meets(terms) {
+		e.Order = e.Order.seenInFull(old.Status.State, e.Status.TxIDs, now)
+	}
+	if !reflect.DeepEqual(e.Order, old.Order) {
 		putJSON(&b.tables, Records, e.Order.ID, e.Order)
 	}
 	// One peer can prove a payment, but it can also leave one out.
-	current := facts.Current && (e.Status.State != Expired || l.Covers(script))
+	current := facts.Current && (e.Status.State != Expired || l.HeardAll(script))
 	if e.Status.shouldAnnounce(current) {
 		e.Status.Announced = e.Status.State
 		b.announcements = append(b.announcements, e.summary())
