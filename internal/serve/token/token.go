@@ -187,7 +187,8 @@ func (s Store) record(id string) (*record, error) {
 // decode returns nil for what is no token. A backup can hold anything.
 func decode(state *node.State, value []byte) (*record, error) {
 	var r record
-	if err := json.Unmarshal(value, &r); err != nil || len(r.Hash) != sha256.Size {
+	isToken := json.Unmarshal(value, &r) == nil && len(r.Hash) == sha256.Size
+	if !isToken {
 		return nil, nil
 	}
 	revocation, err := state.Store.Get(revocations, idOfHash(r.Hash))
