@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/btcsuite/btcd/address/v2"
@@ -24,8 +25,49 @@ type recovery struct {
 	search *spvnode.Search // nil unless a recovery is under way
 	next   int32           // the height of the block that the search yields next
 
-	// These are the addresses that the search has.
-	external, internal map[waddrmgr.ScopedIndex]address.Address
+	external, internal branch
+}
+
+// A branch is the receiving or the change addresses that the search has.
+type branch struct {
+	addrs    map[waddrmgr.ScopedIndex]address.Address
+	byScript map[string]waddrmgr.ScopedIndex
+}
+
+func newBranch() branch {
+	return branch{addrs: make(map[waddrmgr.ScopedIndex]address.Address), byScript: make(map[string]waddrmgr.ScopedIndex)}
+}
+
+// extend adds the addresses that the branch lacks, and returns their scripts.
+func (b branch) extend(wanted map[waddrmgr.ScopedIndex]address.Address) ([][]byte, error) {
+	var scripts [][]byte
+	for index, addr := range wanted {
+		if b.addrs[index] == addr {
+			continue
+		}
+		script, err := txscript.PayToAddrScript(addr)
+		if err != nil {
+			return nil, err
+		}
+		b.addrs[index] = addr
+		b.byScript[string(script)] = index
+		scripts = append(scripts, script)
+	}
+	return scripts, nil
+}
+
+// paidBy returns those of wanted that txs pay.
+func (b branch) paidBy(txs []*wire.MsgTx, wanted map[waddrmgr.ScopedIndex]address.Address) map[waddrmgr.ScopedIndex]address.Address {
+	paid := make(map[waddrmgr.ScopedIndex]address.Address)
+	for _, tx := range txs {
+		for _, out := range tx.TxOut {
+			index, ours := b.byScript[string(out.PkScript)]
+			if ours && wanted[index] != nil {
+				paid[index] = wanted[index]
+			}
+		}
+	}
+	return paid
 }
 
 // FilterBlocks returns what the first of the request's blocks that concerns the wallet
@@ -56,7 +98,12 @@ func (c *Client) filterBlocks(request *chain.FilterBlocksRequest) (*chain.Filter
 		if len(txs) == 0 {
 			continue
 		}
-		filterer := chain.NewBlockFilterer(c.params, request)
+		// The filterer encodes every address that it is given, and a request has thousands.
+		filterer := chain.NewBlockFilterer(c.params, &chain.FilterBlocksRequest{
+			ExternalAddrs:    c.recovery.external.paidBy(txs, request.ExternalAddrs),
+			InternalAddrs:    c.recovery.internal.paidBy(txs, request.InternalAddrs),
+			WatchedOutPoints: request.WatchedOutPoints,
+		})
 		if !filterer.FilterBlock(&wire.MsgBlock{Transactions: txs}) {
 			continue
 		}
@@ -104,13 +151,18 @@ func (r *recovery) prepare(ctx context.Context, node *spvnode.Node, request *cha
 	from := max(request.Blocks[0].Height, 1)
 	if r.search == nil || r.next != from {
 		r.close()
-		r.external = make(map[waddrmgr.ScopedIndex]address.Address)
-		r.internal = make(map[waddrmgr.ScopedIndex]address.Address)
+		r.external = newBranch()
+		r.internal = newBranch()
 	}
-	scripts, err := scriptsOf(append(takeNew(r.external, request.ExternalAddrs), takeNew(r.internal, request.InternalAddrs)...))
+	receiving, err := r.external.extend(request.ExternalAddrs)
 	if err != nil {
 		return err
 	}
+	change, err := r.internal.extend(request.InternalAddrs)
+	if err != nil {
+		return err
+	}
+	scripts := slices.Concat(receiving, change)
 	outputs, err := outputsOf(request.WatchedOutPoints)
 	if err != nil {
 		return err
@@ -121,18 +173,6 @@ func (r *recovery) prepare(ctx context.Context, node *spvnode.Node, request *cha
 	r.next = from
 	r.search, err = node.Search(ctx, spvnode.SearchQuery{From: from, Scripts: scripts, Outputs: outputs, EveryBlock: true})
 	return err
-}
-
-// takeNew adds to known, and returns, the addresses that it lacked.
-func takeNew(known, wanted map[waddrmgr.ScopedIndex]address.Address) []address.Address {
-	var added []address.Address
-	for index, addr := range wanted {
-		if known[index] != addr {
-			known[index] = addr
-			added = append(added, addr)
-		}
-	}
-	return added
 }
 
 func (r *recovery) end() {
@@ -146,8 +186,8 @@ func (r *recovery) close() {
 		r.search.Close()
 	}
 	r.search = nil
-	r.external = nil
-	r.internal = nil
+	r.external = branch{}
+	r.internal = branch{}
 }
 
 func scriptsOf(addrs []address.Address) ([][]byte, error) {

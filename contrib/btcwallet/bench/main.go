@@ -43,7 +43,7 @@ func main() {
 	flag.StringVar(&o.chains, "chains", "busy,long", "the chains to measure on, with commas between")
 	flag.IntVar(&o.pairs, "pairs", 3, "pairs of runs for each row")
 	flag.Float64Var(&o.scale, "scale", 1, "multiplies the number of blocks; the targets are for 1")
-	flag.UintVar(&o.window, "window", 2500, "the wallet's recovery window, in addresses on each branch")
+	flag.UintVar(&o.window, "window", 250, "the wallet's recovery window: btcwallet uses 250, and lnd 2500")
 	flag.StringVar(&o.mode, "mode", string(spvnode.Compact), "spvnode's mode")
 	flag.DurationVar(&o.roundTrip, "round-trip", 0, "the time to add between the clients and btcd")
 	flag.Parse()
