@@ -99,6 +99,7 @@ func (s *setup) newScript(scope waddrmgr.KeyScope) []byte {
 
 func (s *setup) send(amount int64) (*wire.MsgTx, error) {
 	const satPerKB = 2000
+	require.NoError(s.t, s.Unlock(trial.Passphrase, nil))
 	payee := wire.NewTxOut(amount, s.chain.NewWallet(testnet.P2WPKH).Script(0, 0))
 	return s.SendOutputs([]*wire.TxOut{payee}, nil, waddrmgr.DefaultAccountNum, 1, satPerKB, wallet.CoinSelectionLargest, "")
 }

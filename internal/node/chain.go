@@ -34,14 +34,20 @@ type Header struct {
 
 // awaitChain is [Node.Wait] for a condition that may depend on the scanner's requests.
 func (n *Node) awaitChain(ctx context.Context, condition func(*State) (bool, error)) error {
+	return n.awaitChainOr(ctx, new(waiters), condition)
+}
+
+// awaitChainOr also looks at the condition when own is woken.
+func (n *Node) awaitChainOr(ctx context.Context, own *waiters, condition func(*State) (bool, error)) error {
 	for {
-		var changed, news <-chan struct{}
+		var changed, news, ownNews <-chan struct{}
 		var madeRoom bool
 		met, err := Read(n, func(s *State) (bool, error) {
 			met, err := condition(s)
 			if !met {
 				changed = n.waiters.join()
 				news = s.calls.waiters.join()
+				ownNews = own.join()
 				madeRoom = s.calls.requests.Searches.Changed
 			}
 			return met, err
@@ -50,11 +56,12 @@ func (n *Node) awaitChain(ctx context.Context, condition func(*State) (bool, err
 			return err
 		}
 		if madeRoom {
-			n.stepNow()
+			n.stepIf(func(s *State) bool { return s.calls.requests.Searches.Changed }) // unless another has
 		}
 		select {
 		case <-changed:
 		case <-news:
+		case <-ownNews:
 		case <-n.closing:
 			return ErrClosed
 		case <-ctx.Done():
@@ -65,9 +72,11 @@ func (n *Node) awaitChain(ctx context.Context, condition func(*State) (bool, err
 
 // stepNow has a running scanner act on new requests without waiting for its next tick.
 // A failure shows in the caller's next look at the state.
-func (n *Node) stepNow() {
+func (n *Node) stepNow() { n.stepIf(func(*State) bool { return true }) }
+
+func (n *Node) stepIf(needed func(*State) bool) {
 	_ = n.lockAndUse(func(s *State) error {
-		if !s.Running() {
+		if !needed(s) || !s.Running() {
 			return nil
 		}
 		eventsBefore := s.Events.Last()

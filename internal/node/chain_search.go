@@ -36,6 +36,7 @@ type BlockEvent struct {
 type Search struct {
 	node       *Node
 	search     *searches.Search // nil once it is closed
+	waiters    waiters          // in Next
 	follow     bool
 	everyBlock bool
 	floor      int32 // blocks up to this height are none of the reader's concern
@@ -69,7 +70,14 @@ func (n *Node) Search(ctx context.Context, query Query) (*Search, error) {
 		if err != nil || s.failure() != nil {
 			return err
 		}
-		terms := searches.Terms{After: fork, Floor: r.floor, Scripts: query.Scripts, Coins: query.Coins}
+		terms := searches.Terms{
+			After:      fork,
+			Floor:      r.floor,
+			Scripts:    query.Scripts,
+			Coins:      query.Coins,
+			Wake:       r.waiters.wake,
+			EveryBlock: query.EveryBlock,
+		}
 		r.search = s.calls.requests.Searches.Start(terms, time.Now())
 		return nil
 	})
@@ -84,10 +92,7 @@ func (n *Node) Search(ctx context.Context, query Query) (*Search, error) {
 
 // stepForNewSearches makes one step serve all the searches that began together.
 func (n *Node) stepForNewSearches() {
-	due, _ := Read(n, func(s *State) (bool, error) { return s.calls.requests.Searches.EndGathering(time.Now()), nil })
-	if due {
-		n.stepNow()
-	}
+	n.stepIf(func(s *State) bool { return s.calls.requests.Searches.EndGathering(time.Now()) })
 }
 
 func (q *Query) check() error {
@@ -159,7 +164,7 @@ var errSearchClosed = kindError{kind: ErrClosed, cause: errors.New("the search i
 // Next returns the next event, or [io.EOF] at the tip unless the search follows that.
 func (r *Search) Next(ctx context.Context) (BlockEvent, error) {
 	var event *BlockEvent
-	err := r.node.awaitChain(ctx, func(s *State) (met bool, err error) {
+	err := r.node.awaitChainOr(ctx, &r.waiters, func(s *State) (met bool, err error) {
 		if err := ctx.Err(); err != nil {
 			return true, err
 		}
@@ -247,7 +252,7 @@ func (r *Search) Add(scripts [][]byte, coins []searches.Coin) error {
 			return errSearchClosed
 		}
 		r.search.Add(scripts, coins)
-		s.calls.waiters.wake() // a reader who waits will have the scanner act on it
+		r.waiters.wake() // a reader who waits will have the scanner act on it
 		return nil
 	})
 }
@@ -259,6 +264,6 @@ func (r *Search) Close() {
 	if r.search != nil {
 		r.search.Close()
 		r.search = nil
-		r.node.shared.calls.waiters.wake()
+		r.waiters.wake()
 	}
 }

@@ -89,7 +89,6 @@ func (l *lookups) addWitnesses(height int32, block *wire.MsgBlock) {
 	tree, err := filterload.FromBlock(block)
 	if err == nil { // it passed this check when it came
 		l.requests.Searches.AddWitnesses(height, block, tree)
-		l.requests.news = true
 	}
 }
 

@@ -23,7 +23,7 @@ func (d *dispatcher) describeSearches() {
 	for g := range d.searches.Started {
 		heights := g.Heights(s.Tip)
 		if heights.From >= s.Base && heights.Len() > 0 {
-			s.Groups = append(s.Groups, plan.Group{ID: g.ID, Heights: heights, Runs: g.Runs, Size: g.Size()})
+			s.Groups = append(s.Groups, plan.Group{ID: g.ID, Heights: heights, Runs: g.Runs, Size: g.Size(), JoinsEarly: true})
 		}
 	}
 }
@@ -127,10 +127,10 @@ func (s *Scanner) releaseReaders(status SyncStatus) {
 		s.toldReaders = now
 		s.requests.news = true
 	}
-	if !trusted {
+	if trusted {
+		set.UpdateReady(s.policy, s.chain.Height())
+	} else {
 		set.HoldReaders()
-	} else if set.UpdateReady(s.policy, s.chain.Height()) {
-		s.requests.news = true
 	}
 }
 

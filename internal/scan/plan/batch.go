@@ -9,6 +9,9 @@ import (
 // maxUrgent is the most new blocks that go ahead of a peer's other work.
 const maxUrgent = 16
 
+// maxEarly is how far below its heights a batch may start that a group joins early.
+const maxEarly = 4000
+
 // A batch is blocks to search for some groups at once.
 type batch struct {
 	coverage.Range
@@ -51,7 +54,9 @@ func (b *batch) join(c candidate) {
 	if i < 0 {
 		return
 	}
-	if open := c.open[i]; open.From <= b.From {
+	open := c.open[i]
+	startsSoon := open.From == c.Heights.From && open.From <= b.To && open.From-b.From <= maxEarly
+	if open.From <= b.From || (c.JoinsEarly && startsSoon) {
 		b.groups = append(b.groups, c.Group)
 		b.To = min(b.To, open.To)
 	} else {

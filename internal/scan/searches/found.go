@@ -148,5 +148,6 @@ func (set *Set) AddWitnesses(height int32, block *wire.MsgBlock, tree *filterloa
 				s.keep(height, foundTx{id: mined.ID, index: mined.Index, tx: block.Transactions[i], whole: true})
 			}
 		}
+		s.wake()
 	}
 }

@@ -29,6 +29,9 @@ type Search struct {
 	set       *Set
 	gathering bool // it waits for others to begin
 
+	wake       func()
+	everyBlock bool
+
 	// The scripts that it began with, and all that were added since. Either may be nil.
 	first, added *Group
 	addedAt      int32 // what passed was when scripts were last added
@@ -233,19 +236,22 @@ func (s *Search) keep(height int32, found foundTx) bool {
 	return false
 }
 
-// updateReady reports whether the reader has something new to do.
-func (s *Search) updateReady(policy coverage.Policy, tip int32) (news bool) {
+func (s *Search) updateReady(policy coverage.Policy, tip int32) {
+	limit := tip
 	ready := tip
 	for g := range s.groups {
 		heights := g.Heights(tip)
-		ready = min(ready, heights.To)
+		limit = min(limit, heights.To)
 		if missing := coverage.Missing(g.Runs, policy, heights); len(missing) > 0 {
 			ready = min(ready, missing[0].From-1)
 		}
 	}
-	rose := ready > s.ready
+	ready = min(ready, limit)
+	worthWaking := s.everyBlock || ready >= s.NextMatch() || ready == limit || ready-s.passed >= limitStep
+	if ready > s.ready && worthWaking {
+		s.wake()
+	}
 	s.ready = max(ready, s.passed)
-	return rose
 }
 
 // Close ends the search.

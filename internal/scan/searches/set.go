@@ -44,6 +44,11 @@ type Terms struct {
 
 	Scripts [][]byte
 	Coins   []Coin
+
+	// Wake is called when the reader has something to take: a match, enough blocks to make
+	// room for more work, or with EveryBlock, any block.
+	Wake       func()
+	EveryBlock bool
 }
 
 // Start opens a search.
@@ -53,6 +58,8 @@ func (set *Set) Start(terms Terms, now time.Time) *Search {
 		set.byCoin = make(map[wire.OutPoint][]*Group)
 	}
 	s := &Search{set: set, passed: terms.After, ready: terms.After, floor: terms.Floor}
+	s.wake = terms.Wake
+	s.everyBlock = terms.EveryBlock
 	if len(terms.Scripts)+len(terms.Coins) > 0 {
 		s.first = s.newGroup()
 		s.fill(s.first, terms.Scripts, terms.Coins)
@@ -124,14 +131,11 @@ func (set *Set) BlocksLeft(tip int32) int {
 	return left
 }
 
-// UpdateReady works out how far each reader may go, and reports whether one may go further.
-func (set *Set) UpdateReady(policy coverage.Policy, tip int32) (news bool) {
+// UpdateReady works out how far each reader may go.
+func (set *Set) UpdateReady(policy coverage.Policy, tip int32) {
 	for _, s := range set.searches {
-		if s.updateReady(policy, tip) {
-			news = true
-		}
+		s.updateReady(policy, tip)
 	}
-	return news
 }
 
 // HoldReaders lets no reader go on until the next [Set.UpdateReady].

@@ -32,6 +32,7 @@ func UseQuickScrypt() {
 
 // Load opens the wallet in dir, or makes it from seed with the first block as its birthday.
 // A recovery window above 0 has it look for that many unused addresses on each branch.
+// It is locked, as the btcwallet program starts it.
 func Load(dir string, seed []byte, recoveryWindow uint32) (*wallet.Loader, *wallet.Wallet, error) {
 	const noFreelistSync = true
 	loader := wallet.NewLoader(Params, dir, noFreelistSync, time.Minute, recoveryWindow)
@@ -45,10 +46,7 @@ func Load(dir string, seed []byte, recoveryWindow uint32) (*wallet.Loader, *wall
 	} else {
 		w, err = loader.CreateNewWallet(Passphrase, Passphrase, seed, Params.GenesisBlock.Header.Timestamp)
 	}
-	if err != nil {
-		return nil, nil, err
-	}
-	return loader, w, w.Unlock(Passphrase, nil)
+	return loader, w, err
 }
 
 // Keys are those of a seed's receiving addresses, at m/84'/0'/0'/0 as btcwallet has them.
