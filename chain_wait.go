@@ -29,7 +29,8 @@ func (n *Node) FindSpend(ctx context.Context, output Output, from int32) (*Mined
 	case !errors.Is(err, io.EOF):
 		return nil, err
 	case !exists:
-		return nil, notFound(fmt.Errorf("the blocks from height %d on have no output %s with that script", from, output.OutPoint))
+		cause := fmt.Errorf("the blocks from height %d on have no output %s with that script", from, output.OutPoint)
+		return nil, notFound(cause)
 	}
 	return nil, nil
 }

@@ -108,7 +108,8 @@ func ExampleNode_Search() {
 func ExampleNode_WaitForSpend() {
 	secret := []byte("correct horse battery staple")
 	secretHash := sha256.Sum256(secret)
-	contract, err := txscript.NewScriptBuilder().AddOp(txscript.OP_SHA256).AddData(secretHash[:]).AddOp(txscript.OP_EQUAL).Script()
+	builder := txscript.NewScriptBuilder()
+	contract, err := builder.AddOp(txscript.OP_SHA256).AddData(secretHash[:]).AddOp(txscript.OP_EQUAL).Script()
 	check(err)
 	contractHash := sha256.Sum256(contract)
 	script := append([]byte{txscript.OP_0, txscript.OP_DATA_32}, contractHash[:]...)

@@ -28,18 +28,20 @@ type recovery struct {
 	external, internal branch
 }
 
+type addresses = map[waddrmgr.ScopedIndex]address.Address
+
 // A branch is the receiving or the change addresses that the search has.
 type branch struct {
-	addrs    map[waddrmgr.ScopedIndex]address.Address
+	addrs    addresses
 	byScript map[string]waddrmgr.ScopedIndex
 }
 
 func newBranch() branch {
-	return branch{addrs: make(map[waddrmgr.ScopedIndex]address.Address), byScript: make(map[string]waddrmgr.ScopedIndex)}
+	return branch{addrs: make(addresses), byScript: make(map[string]waddrmgr.ScopedIndex)}
 }
 
 // extend adds the addresses that the branch lacks, and returns their scripts.
-func (b branch) extend(wanted map[waddrmgr.ScopedIndex]address.Address) ([][]byte, error) {
+func (b branch) extend(wanted addresses) ([][]byte, error) {
 	var scripts [][]byte
 	for index, addr := range wanted {
 		if b.addrs[index] == addr {
@@ -57,8 +59,8 @@ func (b branch) extend(wanted map[waddrmgr.ScopedIndex]address.Address) ([][]byt
 }
 
 // paidBy returns those of wanted that txs pay.
-func (b branch) paidBy(txs []*wire.MsgTx, wanted map[waddrmgr.ScopedIndex]address.Address) map[waddrmgr.ScopedIndex]address.Address {
-	paid := make(map[waddrmgr.ScopedIndex]address.Address)
+func (b branch) paidBy(txs []*wire.MsgTx, wanted addresses) addresses {
+	paid := make(addresses)
 	for _, tx := range txs {
 		for _, out := range tx.TxOut {
 			index, ours := b.byScript[string(out.PkScript)]

@@ -58,7 +58,8 @@ func TestHeadersBelowTheCheckpointAreFetched(t *testing.T) {
 		node := w.NewNode(t, spvnode.Bloom)
 		node.Config.Network = "mainnet"
 		node.Restart()
-		node.MustWatch(spvnode.WatchRequest{Item: "1A1zP1eP5QGefi2DMPTfTL5SLmv7DivfNa", Birthday: spvnode.Birthday{Height: 14_000}})
+		young := spvnode.Birthday{Height: 14_000}
+		node.MustWatch(spvnode.WatchRequest{Item: "1A1zP1eP5QGefi2DMPTfTL5SLmv7DivfNa", Birthday: young})
 		peer := w.HonestPeer(t)
 		node.SyncWith(peer)
 		brief, cancel := context.WithTimeout(t.Context(), time.Second)
@@ -125,7 +126,8 @@ func TestCompactFilterIsCrossChecked(t *testing.T) {
 		hash, height := w.Tip()
 		liar := w.FaultyPeer(t, testnet.Faults{FalseFilterAt: height})
 		hasPayment := func(node *world.Node) bool {
-			filter := world.Must(gcs.FromNBytes(builder.DefaultP, builder.DefaultM, world.Must(node.CompactFilter(patient(t), hash))))
+			raw := world.Must(node.CompactFilter(patient(t), hash))
+			filter := world.Must(gcs.FromNBytes(builder.DefaultP, builder.DefaultM, raw))
 			return world.Must(filter.Match(builder.DeriveKey(&hash), payment.TxOut[0].PkScript))
 		}
 		require.False(t, hasPayment(running(t, w, spvnode.Compact, liar)), "the lie works on its own")

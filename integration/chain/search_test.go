@@ -22,7 +22,8 @@ func TestSearchFindsWholeTransactionsAndStoresNothing(t *testing.T) {
 		scripts := mineHistory(w)
 		node := running(t, w, mode, w.HonestPeer(t), w.Peer(t, testnet.PeerOptions{Core: true}))
 		for _, from := range []int32{0, testnet.BaseHeight + 2} {
-			assert.Equal(t, truth(w, from, scripts), readAll(t, start(t, node, spvnode.SearchQuery{From: from, Scripts: scripts})))
+			search := start(t, node, spvnode.SearchQuery{From: from, Scripts: scripts})
+			assert.Equal(t, truth(w, from, scripts), readAll(t, search))
 		}
 		assert.Empty(t, readAll(t, start(t, node, spvnode.SearchQuery{From: w.Height() + 10, Scripts: scripts})))
 		node.Expect(w.Truth())
@@ -45,7 +46,8 @@ func TestSearchBansALiar(t *testing.T) {
 				query := spvnode.SearchQuery{Scripts: mineHistory(w)}
 				want := truth(w, 0, query.Scripts)
 				liar := w.FaultyPeer(t, lie.faults).Away(roundTrip)
-				require.NotEqual(t, want, readAll(t, start(t, running(t, w, lie.mode, liar), query)), "the lie works on its own")
+				fooled := running(t, w, lie.mode, liar)
+				require.NotEqual(t, want, readAll(t, start(t, fooled, query)), "the lie works on its own")
 
 				node := running(t, w, lie.mode, liar, w.HonestPeer(t).Away(100*time.Millisecond))
 				node.MayBlame(liar)

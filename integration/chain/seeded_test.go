@@ -117,7 +117,7 @@ func (s *story) mine() {
 
 func (s *story) startReader(scripts [][]byte) {
 	query := spvnode.SearchQuery{
-		From:       s.random.Int32N(testnet.BaseHeight),
+		From:       s.random.Int32N(s.w.Height() - 30), // below every reorg
 		Scripts:    scripts[s.random.IntN(len(scripts)-1):],
 		Follow:     true,
 		EveryBlock: s.random.IntN(2) == 0,

@@ -235,7 +235,9 @@ func (n *Node) CompactFilter(ctx context.Context, hash chainhash.Hash) ([]byte, 
 }
 
 // fetch has the scanner get something of a block from peers that offer method.
-func fetch[T any](ctx context.Context, n *Node, wanted *scan.Wanted[T], hash chainhash.Hash, method coverage.Method) (T, error) {
+func fetch[T any](
+	ctx context.Context, n *Node, wanted *scan.Wanted[T], hash chainhash.Hash, method coverage.Method,
+) (T, error) {
 	var result T
 	header, err := n.HeaderOf(ctx, hash)
 	if err != nil {

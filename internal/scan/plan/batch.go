@@ -4,12 +4,14 @@ import (
 	"slices"
 
 	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/searches"
 )
 
 // maxUrgent is the most new blocks that go ahead of a peer's other work.
 const maxUrgent = 16
 
-// maxEarly is how far below its heights a batch may start that a group joins early.
+// A search joins a batch that starts up to maxEarly blocks below its own first one. A hundred
+// searches would otherwise cut the work into a hundred pieces.
 const maxEarly = 4000
 
 // A batch is blocks to search for some groups at once.
@@ -56,7 +58,7 @@ func (b *batch) join(c candidate) {
 	}
 	open := c.open[i]
 	startsSoon := open.From == c.Heights.From && open.From <= b.To && open.From-b.From <= maxEarly
-	if open.From <= b.From || (c.JoinsEarly && startsSoon) {
+	if open.From <= b.From || (startsSoon && searches.IsGroupID(c.ID)) {
 		b.groups = append(b.groups, c.Group)
 		b.To = min(b.To, open.To)
 	} else {

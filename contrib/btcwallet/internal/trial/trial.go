@@ -78,7 +78,8 @@ func (k Keys) Sweep(payment *wire.MsgTx, index uint32, to []byte) *wire.MsgTx {
 	tx.AddTxOut(wire.NewTxOut(coin.Value-fee, to))
 	hashes := txscript.NewTxSigHashes(tx, txscript.NewCannedPrevOutputFetcher(coin.PkScript, coin.Value))
 	private := must(must(k.branch.Derive(index)).ECPrivKey())
-	tx.TxIn[0].Witness = must(txscript.WitnessSignature(tx, hashes, 0, coin.Value, coin.PkScript, txscript.SigHashAll, private, true))
+	witness, err := txscript.WitnessSignature(tx, hashes, 0, coin.Value, coin.PkScript, txscript.SigHashAll, private, true)
+	tx.TxIn[0].Witness = must(witness, err)
 	return tx
 }
 
