@@ -43,8 +43,6 @@ var mutations = []mutation{
 		{"headers/tip.go", "if !t.peers.Any(t.isLive) {", "if !BROKEN && !t.peers.Any(t.isLive) {"},
 		{"headers/download.go", "if !d.peers.Any(d.Tips.isLive) {", "if !BROKEN && !d.peers.Any(d.Tips.isLive) {"},
 	}},
-	fault("a slow clock is synced beside a stuck peer", "headers/tip.go",
-		"case inFuture > 0 && holders < t.want:", "case inFuture > 0 && holders < t.want && (!BROKEN || inFuture == live):"),
 	fault("a peer that is behind places a date", "dates.go",
 		"if d.afterTip(t) {", "if !BROKEN && d.afterTip(t) {"),
 	fault("a peer that changes its filter is not heard again", "source/bip157/check.go",

@@ -225,7 +225,8 @@ func (h *harness) lostTie(p *peer) bool {
 func (h *harness) checkConvictions(notices []string) {
 	faults := h.node.status().Faults
 	for _, fault := range faults[h.judge.convictions:] {
-		p := h.peers[slices.IndexFunc(h.peers, func(p *peer) bool { return p.addr == fault.Peer || p.identity == fault.Peer })]
+		identity := strings.TrimSuffix(fault.Peer, aliasSuffix)
+		p := h.peers[slices.IndexFunc(h.peers, func(p *peer) bool { return p.addr == fault.Peer || p.identity == identity })]
 		// Bodies that were held back are lost with the connection.
 		if !p.liar && !p.reformed && (!p.config.Faults.LateBodies || p.conn.live()) {
 			h.fail("an honest peer is blamed", "%s: %s", p.addr, fault.Evidence)

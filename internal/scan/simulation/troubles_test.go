@@ -69,6 +69,11 @@ func (s *story) outage() {
 // misSetClock has the node's clock wrong for a while.
 func (s *story) misSetClock() {
 	s.setClock(pick(s.world, -3*time.Hour, -3*time.Hour, -30*time.Hour, 3*time.Hour, 30*time.Hour))
+	if p := s.anyPeer(func(p *peer) bool { return p.lags }); p != nil && s.chance(0.5) {
+		p.frozenUntil = s.now.Add(time.Minute)
+		s.tell("%s hears of no block for a minute", p.addr)
+		s.mineSome()
+	}
 	for s.chance(0.8) {
 		s.oneOf(worldEvents)
 		s.idle(s.upTo(5 * time.Second))

@@ -45,7 +45,7 @@ func (h *harness) whyTipIsDoubtful() string {
 	}
 	for _, p := range h.peers {
 		c := p.conn
-		if !c.live() || !p.sound() || p.hangUps > 0 || p.dropped {
+		if !c.live() || !p.sound() || p.hangUps >= 3 || p.dropped {
 			continue
 		}
 		// It connected with better headers, and is not yet late with them.
