@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -52,16 +53,17 @@ func ExampleNode_Blocks() {
 	best, err := node.BestBlock(ctx)
 	check(err)
 	lastSeen := best.Hash
+	save := func(hash chainhash.Hash) { lastSeen = hash } // a program would store it
 	chain.Reorg(1)
 
 	for event, err := range node.Blocks(ctx, lastSeen) {
 		check(err)
 		if event.Disconnected {
 			fmt.Println("undo block", event.Block.Height)
-			lastSeen = event.Block.PrevBlock
+			save(event.Block.PrevBlock)
 		} else {
 			fmt.Println("apply block", event.Block.Height)
-			lastSeen = event.Block.Hash
+			save(event.Block.Hash)
 		}
 		if event.Block.Height > best.Height {
 			break // a program would go on

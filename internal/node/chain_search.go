@@ -199,7 +199,8 @@ func (r *Search) next(s *State) (*BlockEvent, error) {
 
 func (r *Search) stepBack(s *State) (*BlockEvent, error) {
 	undone, err := r.last.undoneHeader(s)
-	if errors.Is(err, ErrNotFound) && !(s.atTip() && s.hasHeader(r.last.height)) {
+	headersAreBack := s.atTip() && s.hasHeader(r.last.height)
+	if errors.Is(err, ErrNotFound) && !headersAreBack {
 		return nil, nil // a repair has lost headers, which will come again
 	}
 	if err != nil || s.failure() != nil {
@@ -247,7 +248,7 @@ func (r *Search) Add(scripts [][]byte, coins []searches.Coin) error {
 	if err := checkSearchable(scripts, coins); err != nil {
 		return Invalid(err)
 	}
-	return r.node.Read(func(s *State) error {
+	return r.node.Read(func(*State) error {
 		if r.search == nil {
 			return errSearchClosed
 		}
