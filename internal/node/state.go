@@ -117,7 +117,7 @@ func (s *State) load() error {
 		return err
 	}
 	if len(snapshot.Repairs) > 0 {
-		s.Scanner.Behind()
+		s.Scanner.NoteHeadersLost()
 	}
 	s.trust.everFollowed = s.Following()
 	if err := s.rederive(&snapshot); err != nil {
