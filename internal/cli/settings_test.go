@@ -75,7 +75,7 @@ func TestConfigMistakes(t *testing.T) {
 		"[testnet]\n[testnet3]":            "two tables",
 		"[signet]\nnetwork = 'signet'":     "at the top",
 		"[signet]\nfp = 0":                 "[signet]: fp:",
-		"[signet.peers]\nfirst = 'a'":      `unknown key "peers"`,
+		"[signet.friends]\nfirst = 'a'":    `unknown key "friends"`,
 	} {
 		_, err := parseConfig(text)
 		require.ErrorContains(t, err, want, text)
