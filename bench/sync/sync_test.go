@@ -195,7 +195,7 @@ func TestServeMeasuresOnRequest(t *testing.T) {
 }
 
 func TestFlags(t *testing.T) {
-	for list, want := range map[string]int{allRows: 33, usualRows: 26, "bloom": 2, "bloom,bloom-long,peers": 3} {
+	for list, want := range map[string]int{allRows: 34, usualRows: 27, "bloom": 2, "bloom,bloom-long,peers": 3} {
 		if rows, err := pickRows(list); err != nil || len(rows) != want {
 			t.Errorf("%s picks %d rows, want %d: %v", list, len(rows), want, err)
 		}
