@@ -116,16 +116,16 @@ func (d *decoder) decode(k kind, payload []byte) (wire.Message, error) {
 			return msg, nil
 		}
 	}
+	if c.name == wire.CmdBlock {
+		if msg := decodeBlock(payload); msg != nil {
+			return msg, nil
+		}
+	}
 	if c.fits != nil {
 		d.cursor = cursor{rest: payload}
 		c.fits(&d.cursor)
 		if d.cursor.overrun {
 			return nil, fmt.Errorf("it sent a malformed %s message: it counts more items than it can hold", c.name)
-		}
-	}
-	if c.name == wire.CmdBlock {
-		if msg := decodeBlock(payload); msg != nil {
-			return msg, nil
 		}
 	}
 	msg := c.empty()
