@@ -7,9 +7,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
-// decodeBlock reads a well-formed block several times faster than wire does, which
-// makes about ten allocations for each transaction. For any other payload it returns
-// nil, and wire decides.
+// decodeBlock reads a well-formed block with fewer allocations than wire makes. For any
+// other payload it returns nil, and wire decides.
 func decodeBlock(payload []byte) *wire.MsgBlock {
 	block := new(wire.MsgBlock)
 	if block.Header.Deserialize(bytes.NewReader(payload)) != nil {

@@ -1,5 +1,5 @@
 // Package txhash hashes the transactions of a whole block. It gives what package wire
-// gives, in half the time: wire writes each field through an interface.
+// gives, but faster: wire writes each field through an interface.
 package txhash
 
 import (

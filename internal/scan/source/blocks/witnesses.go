@@ -32,7 +32,7 @@ func IsStripped(c source.Chain, height int32, block *wire.MsgBlock) bool {
 }
 
 // checkWitnesses checks a block's witnesses against the commitment in its coinbase
-// (BIP141). btcd's check takes three times as long, a third of a full sync.
+// (BIP141). btcd's own check is slower, and took a third of a full sync.
 func checkWitnesses(block *wire.MsgBlock) error {
 	coinbase := block.Transactions[0]
 	commitment, committed := blockchain.ExtractWitnessCommitment(btcutil.NewTx(coinbase))
