@@ -18,7 +18,6 @@ func fetched(result spvnode.SyncResult) (merkle, filters, whole int64) {
 	return m[wire.CmdMerkleBlock].Received, m[wire.CmdCFilter].Received, m[wire.CmdBlock].Received
 }
 
-// Scenario 32.
 func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w.Mined(w.Payment(0))
@@ -47,7 +46,6 @@ func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
 	})
 }
 
-// Scenario 33.
 func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
 	t.Parallel()
 	const dated = 700

@@ -40,7 +40,6 @@ func TestEveryScriptTypeSweptInTheSameBlockTheNextAndThousandsLater(t *testing.T
 	nodes.Expect(w.TruthOf(wallets...))
 }
 
-// Scenario 1.
 func TestSweepComesThroughAnotherPeerThanThePayment(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		a := w.HonestPeer(t)
@@ -59,7 +58,6 @@ func TestSweepComesThroughAnotherPeerThanThePayment(t *testing.T) {
 	})
 }
 
-// Scenario 2.
 func TestPeerChangesBetweenSpendWithChangeAndSweep(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		spend := w.Mined(w.SpendHalf(w.Mined(w.Payment(0)), 0))
@@ -89,7 +87,6 @@ func TestLonePeerHangsUpAfterEachBlockOfFundSpendSweep(t *testing.T) {
 	})
 }
 
-// Scenarios 3 and 5.
 func TestWornFilterIsReloadedBetweenFundingAndSweep(t *testing.T) {
 	t.Parallel()
 	const blocks = 120
@@ -114,7 +111,6 @@ func TestWornFilterIsReloadedBetweenFundingAndSweep(t *testing.T) {
 	}
 }
 
-// Scenario 4.
 func TestSegwitAndTaprootCoinsAreSweptWhileTheNodeIsOff(t *testing.T) {
 	t.Parallel()
 	w := world.Real()
@@ -140,7 +136,6 @@ func TestSegwitAndTaprootCoinsAreSweptWhileTheNodeIsOff(t *testing.T) {
 	nodes.Expect(w.TruthOf(wallets...))
 }
 
-// Scenario 7.
 func TestMoreAddressesThanTheLookAheadArePaidInOneBlock(t *testing.T) {
 	t.Parallel()
 	w := world.Real()
@@ -154,7 +149,6 @@ func TestMoreAddressesThanTheLookAheadArePaidInOneBlock(t *testing.T) {
 	nodes.Expect(w.WalletTruth())
 }
 
-// Scenario 8.
 func TestHighIndexIsPaidAndSweptBeforeItComesWithinTheGap(t *testing.T) {
 	t.Parallel()
 	for name, high := range map[string]uint32{"within the look-ahead": 30, "beyond the look-ahead": 410} {
@@ -179,7 +173,6 @@ func TestHighIndexIsPaidAndSweptBeforeItComesWithinTheGap(t *testing.T) {
 	}
 }
 
-// Scenario 9.
 func TestAddressIsAddedToARunningNodeAndPaidInTheNextBlock(t *testing.T) {
 	t.Parallel()
 	w := world.Real()

@@ -51,7 +51,7 @@ func (p *process) killWhen(t *testing.T, due func() bool) bool {
 	return <-ended != nil
 }
 
-// Scenario 22. Each directory's first kill comes after a random share of the
+// Each directory's first kill comes after a random share of the
 // download, and its second at a random time in the recovery from that.
 func TestKilledAtRandomMoments(t *testing.T) {
 	t.Parallel()
@@ -96,7 +96,7 @@ func TestKilledAtRandomMoments(t *testing.T) {
 	})
 }
 
-// Scenario 22. The copies are of a running node, as a power cut would leave them.
+// The copies are of a running node, as a power cut would leave them.
 func TestTailOfTheStoreIsCut(t *testing.T) {
 	t.Parallel()
 	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
@@ -154,7 +154,6 @@ func TestTailOfTheStoreIsCut(t *testing.T) {
 	})
 }
 
-// Scenario 12.
 func TestStoreWriteFailsDuringARestore(t *testing.T) {
 	t.Parallel()
 	needsLinux(t)

@@ -17,7 +17,6 @@ import (
 	"github.com/spvnode/spvnode/testnet"
 )
 
-// Scenarios 6 and 17 are among these.
 func TestFaultyPeerBesideAnHonestOne(t *testing.T) {
 	t.Parallel()
 	auto := spvnode.Auto
@@ -86,7 +85,7 @@ func TestLiarBesideBtcd(t *testing.T) {
 	}
 }
 
-// Scenario 6. BIP37 allows the last two, and the first does no harm.
+// BIP37 allows the last two, and the first does no harm.
 func TestBodiesComeLateOrAfterAPingOrOnlyOnce(t *testing.T) {
 	t.Parallel()
 	for name, faults := range map[string]testnet.Faults{
@@ -118,7 +117,6 @@ func TestBodiesComeLateOrAfterAPingOrOnlyOnce(t *testing.T) {
 	}
 }
 
-// Scenario 6.
 func TestScanWaitsForAWithheldBodyAndAsksElsewhere(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w = w.Shaped(everyday)
@@ -136,7 +134,6 @@ func TestScanWaitsForAWithheldBodyAndAsksElsewhere(t *testing.T) {
 	})
 }
 
-// Scenario 17.
 func TestPeerThatStopsServingAtTheTipLosesItsWork(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		payment := w.Mined(w.Payment(0))
@@ -155,7 +152,6 @@ func TestPeerThatStopsServingAtTheTipLosesItsWork(t *testing.T) {
 	})
 }
 
-// Scenario 20.
 func TestUnjustifiedMatchesDoNotTightenTheFilter(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w = w.Shaped(everyday)

@@ -23,7 +23,6 @@ func fooled(t *testing.T, w *world.World) (*world.Node, *world.Peer) {
 	return node, liar
 }
 
-// Scenario 23.
 func TestLiarCannotVetoTheCheckOfItsBlocks(t *testing.T) {
 	t.Parallel()
 	for name, obstruct := range map[string]func(*world.Peer){
@@ -40,7 +39,6 @@ func TestLiarCannotVetoTheCheckOfItsBlocks(t *testing.T) {
 	}
 }
 
-// Scenario 24.
 func TestStricterSettingsReachBlocksAlreadyScanned(t *testing.T) {
 	t.Parallel()
 	// With a cross-check of one, only the stricter setting asks for more than the liar's word.
@@ -57,7 +55,6 @@ func TestStricterSettingsReachBlocksAlreadyScanned(t *testing.T) {
 	}
 }
 
-// Scenario 25.
 func TestAskedCrossCheckFailsWhileOneOfTwoPeersIsDown(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w.Mined(w.Payment(0))
@@ -77,7 +74,6 @@ func TestAskedCrossCheckFailsWhileOneOfTwoPeersIsDown(t *testing.T) {
 	})
 }
 
-// Scenario 26.
 func TestFastLiarBesideAnHonestPeerThatTakesAQuarterSecondABlock(t *testing.T) {
 	t.Parallel()
 	for _, mode := range []spvnode.Mode{spvnode.Auto, spvnode.Bloom} {
@@ -95,7 +91,6 @@ func TestFastLiarBesideAnHonestPeerThatTakesAQuarterSecondABlock(t *testing.T) {
 	}
 }
 
-// Scenario 27.
 func TestLatePrunedPeerExposesALieInTheNewestBlock(t *testing.T) {
 	t.Parallel()
 	const newest = testnet.BaseHeight + 401
@@ -123,7 +118,6 @@ func TestLatePrunedPeerExposesALieInTheNewestBlock(t *testing.T) {
 	}
 }
 
-// Scenario 31.
 func TestPeerOneBlockBehindIsKept(t *testing.T) {
 	t.Parallel()
 	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
@@ -143,7 +137,6 @@ func TestPeerOneBlockBehindIsKept(t *testing.T) {
 	})
 }
 
-// Scenario 31.
 func TestLiarThatNeverServesItsDisputedFilterHoldsNothingUp(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w.Mined(w.Payment(0))

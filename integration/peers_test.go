@@ -96,7 +96,6 @@ func TestUnreachablePeer(t *testing.T) {
 	})
 }
 
-// Scenario 19.
 func TestOnlyPeerHasBIP37OffAndBloomWasAsked(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		peer := w.Peer(t, testnet.PeerOptions{Core: true, NoBloom: true})

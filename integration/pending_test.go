@@ -11,7 +11,7 @@ import (
 	"github.com/spvnode/spvnode/testnet"
 )
 
-// withEachRelay runs a test against btcd and against Core's manners. The test
+// withEachRelay runs a test against btcd and against Core's behaviour. The test
 // calls publish after it changes the chain or its mempool.
 func withEachRelay(t *testing.T, test func(t *testing.T, w *world.World, peer world.Server, publish func())) {
 	parallel(t, "btcd", func(t *testing.T) {
@@ -94,7 +94,6 @@ func nodesWithPending(t *testing.T, w *world.World, peer world.Server) world.Nod
 	return nodes
 }
 
-// Scenario 10.
 func TestTwoPendingSpendsLoseToOneMinedTransaction(t *testing.T) {
 	t.Parallel()
 	w := world.Real()
@@ -117,7 +116,6 @@ func TestTwoPendingSpendsLoseToOneMinedTransaction(t *testing.T) {
 	}
 }
 
-// Scenario 11.
 func TestPendingPaymentIsDoubleSpentBackToItsSender(t *testing.T) {
 	t.Parallel()
 	for name, step := range map[string]func(w *world.World, rival *wire.MsgTx){

@@ -29,7 +29,6 @@ func expectOneShape(t *testing.T, filters []*wire.MsgFilterLoad) {
 	}
 }
 
-// Scenario 21.
 func TestThreeRestartsAndTwoPeersSeeOneTweakAndSize(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		a := w.HonestPeer(t)

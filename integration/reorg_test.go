@@ -11,7 +11,6 @@ import (
 	"github.com/spvnode/spvnode/testnet"
 )
 
-// Scenario 13.
 func TestTransactionMinedOnBothBranchesTakesTheNewBlockAndProof(t *testing.T) {
 	t.Parallel()
 	w := world.Real()
@@ -35,7 +34,6 @@ func TestTransactionMinedOnBothBranchesTakesTheNewBlockAndProof(t *testing.T) {
 	}
 }
 
-// Scenario 14.
 func TestReorganisedCoinbaseAndItsDescendantsAreConflicted(t *testing.T) {
 	t.Parallel()
 	w := world.Real()
@@ -56,7 +54,6 @@ func TestReorganisedCoinbaseAndItsDescendantsAreConflicted(t *testing.T) {
 	nodes.Expect(w.WalletTruth(), coinbase, child, grandchild)
 }
 
-// Scenario 15.
 func TestStoredTipIsReplacedWhileTheNodeIsOff(t *testing.T) {
 	t.Parallel()
 	for name, depth := range map[string]int{"1 block": 1, "150 blocks": 150} {
@@ -90,16 +87,15 @@ func TestStoredTipIsReplacedWhileTheNodeIsOff(t *testing.T) {
 	}
 }
 
-// Scenario 16.
 func TestReorgLandsDuringAScan(t *testing.T) {
 	t.Parallel()
 	slow := testnet.Faults{Trickle: 5 * time.Millisecond}
 	for name, start := range map[string]func(*testing.T, *world.World) []world.Server{
-		"btcd's manners": func(t *testing.T,
+		"btcd's behaviour": func(t *testing.T,
 			w *world.World) []world.Server {
 			return []world.Server{w.FaultyPeer(t, slow)}
 		},
-		"Core's manners": func(t *testing.T, w *world.World) []world.Server {
+		"Core's behaviour": func(t *testing.T, w *world.World) []world.Server {
 			return []world.Server{w.Peer(t, testnet.PeerOptions{Core: true, Faults: slow})}
 		},
 		"two peers, one far away": func(t *testing.T, w *world.World) []world.Server {
@@ -174,10 +170,9 @@ func TestChainReturnsToTheBranchThatItLeft(t *testing.T) {
 	})
 }
 
-// Scenario 18.
 func TestLostAnnouncementIsMadeUpForByTheNext(t *testing.T) {
 	t.Parallel()
-	for name, core := range map[string]bool{"btcd's manners": false, "Core's manners": true} {
+	for name, core := range map[string]bool{"btcd's behaviour": false, "Core's behaviour": true} {
 		world.RunNamed(t, name, func(t *testing.T, w *world.World) {
 			peer := w.Peer(t, testnet.PeerOptions{Core: core, Faults: testnet.Faults{LoseAnnouncements: 1}})
 			nodes := w.WalletNodes(t)

@@ -17,7 +17,7 @@ import (
 	"github.com/spvnode/spvnode/internal/testkit/world"
 )
 
-// Scenario 34. A stopped process sees what one does on a machine that sleeps.
+// A stopped process sees what one does on a machine that sleeps.
 func TestSyncSoonAfterWakingWaitsForALivePeer(t *testing.T) {
 	t.Parallel()
 	if !long {

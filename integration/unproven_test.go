@@ -24,7 +24,6 @@ func awaitFetched(node *world.Node, peer *world.Peer, tx *wire.MsgTx) {
 	world.Eventually(node.T, "the node to fetch "+tx.TxID(), func() bool { return received() > before })
 }
 
-// Scenario 28.
 func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		spend := w.SpendHalf(w.Mined(w.Payment(0)), 0)
@@ -52,7 +51,7 @@ func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 	})
 }
 
-// Scenario 29. A rescan that began again with each payment would never get far.
+// A rescan that began again with each payment would never get far.
 func TestRescanEndsThoughPaymentsKeepEnteringTheMempool(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		const blocks = 1500
@@ -83,7 +82,6 @@ func TestRescanEndsThoughPaymentsKeepEnteringTheMempool(t *testing.T) {
 	})
 }
 
-// Scenario 30.
 func TestReplayFromBeforeTheBirthdayChangesNoConfirmedEntry(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		old := w.Mined(w.Payment(0))

@@ -150,7 +150,7 @@ func TestBtcdIsFoundByASeed(t *testing.T) {
 	}
 }
 
-func TestPeerWithCoreManners(t *testing.T) {
+func TestPeerThatImitatesCore(t *testing.T) {
 	inLab(t, func(t *testing.T, l *lab) {
 		options := testnet.PeerOptions{Core: true}
 		hooks.Set(&options, hooks.Hooks{Network: l.network.NewHost()})

@@ -16,9 +16,9 @@ import (
 const defaultTrickle = 20 * time.Millisecond
 
 // PeerOptions configure [StartPeer]. The zero value is an honest peer with
-// btcd's manners that serves BIP37 and BIP157.
+// btcd's behaviour that serves BIP37 and BIP157.
 type PeerOptions struct {
-	// Core gives the peer Bitcoin Core's manners, with both filter services on
+	// Core gives the peer Bitcoin Core's behaviour, with both filter services on
 	// unless turned off below.
 	Core   bool
 	Faults Faults
@@ -104,7 +104,7 @@ func StartPeer(chain *Chain, options PeerOptions) (*Peer, error) {
 		},
 	}
 	if options.Core {
-		p.config.Manners = simnet.Core
+		p.config.Imitates = simnet.Core
 	}
 	if err := p.server.start(hooks.Of(&options).Network, p.serve); err != nil {
 		return nil, fmt.Errorf("start a scripted peer: %w", err)

@@ -144,7 +144,7 @@ func TestSharedOutScanStaysSmallAndComplete(t *testing.T) {
 	require.Empty(t, Missing(c.Runs, policy, Range{1, 1000}))
 }
 
-func sealOf(r Range, branch string) FilterChain {
+func filterChainOf(r Range, branch string) FilterChain {
 	header := func(h int32) chainhash.Hash { return chainhash.HashH(fmt.Append(nil, branch, h)) }
 	var headers []chainhash.Hash
 	for h := r.From; h <= r.To; h++ {
@@ -153,33 +153,33 @@ func sealOf(r Range, branch string) FilterChain {
 	return NewFilterChain(r.From, header(r.From-1), headers)
 }
 
-func sealed(c Coverage) (ranges []Range) {
+func chainRanges(c Coverage) (ranges []Range) {
 	for _, s := range c.FilterChains {
 		ranges = append(ranges, s.Range())
 	}
 	return ranges
 }
 
-func TestSealsJoinOnlyWhereTheirHeadersLink(t *testing.T) {
+func TestFilterChainsJoinOnlyWhereTheirHeadersLink(t *testing.T) {
 	var c Coverage
-	c.AddFilterChain(sealOf(Range{5001, 9000}, "true"))
+	c.AddFilterChain(filterChainOf(Range{5001, 9000}, "true"))
 	for from := int32(1); from < 5000; from += 1000 {
-		c.AddFilterChain(sealOf(Range{from, from + 999}, "true"))
+		c.AddFilterChain(filterChainOf(Range{from, from + 999}, "true"))
 	}
-	require.Equal(t, []Range{{1, 9000}}, sealed(c))
+	require.Equal(t, []Range{{1, 9000}}, chainRanges(c))
 	require.Less(t, len(c.FilterChains[0].Headers), 30)
 
-	c.AddFilterChain(sealOf(Range{9001, 9010}, "false"))
-	require.Equal(t, []Range{{1, 9000}, {9001, 9010}}, sealed(c))
+	c.AddFilterChain(filterChainOf(Range{9001, 9010}, "false"))
+	require.Equal(t, []Range{{1, 9000}, {9001, 9010}}, chainRanges(c))
 	c.Clear(Above(8999))
-	require.Equal(t, []Range{{1, 8999}}, sealed(c))
+	require.Equal(t, []Range{{1, 8999}}, chainRanges(c))
 	c.Clear(Range{100, 200})
 	require.Empty(t, c.FilterChains, "the marks above a gap vouch for it")
 }
 
-func TestJoinKeepsASealOnlyAsFarAsItHoldsForBoth(t *testing.T) {
-	old := Coverage{FilterChains: []FilterChain{sealOf(Range{1, 1030}, "true")}}
-	require.Equal(t, []Range{{1, 1030}}, sealed(Join(old, Coverage{FilterChains: []FilterChain{sealOf(Range{1025, 1030}, "true")}}, 1025, 2)))
-	require.Equal(t, []Range{{1, 1024}}, sealed(Join(old, Coverage{FilterChains: []FilterChain{sealOf(Range{1025, 1030}, "false")}}, 1025, 2)))
-	require.Equal(t, []Range{{1, 1024}}, sealed(Join(old, Coverage{FilterChains: []FilterChain{sealOf(Range{1027, 1030}, "true")}}, 1025, 2)))
+func TestJoinKeepsAFilterChainOnlyAsFarAsItHoldsForBoth(t *testing.T) {
+	old := Coverage{FilterChains: []FilterChain{filterChainOf(Range{1, 1030}, "true")}}
+	require.Equal(t, []Range{{1, 1030}}, chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1025, 1030}, "true")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1024}}, chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1025, 1030}, "false")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1024}}, chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1027, 1030}, "true")}}, 1025, 2)))
 }

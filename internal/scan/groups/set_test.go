@@ -94,7 +94,7 @@ func (l *list) check(t *testing.T, r *Set, seed uint64) {
 		for index := range b.Derived {
 			script := b.script(index)
 			holders := r.Having(script)
-			require.Len(t, holders, 1, "seed %d: the cohorts of %s", seed, script)
+			require.Len(t, holders, 1, "seed %d: the groups of %s", seed, script)
 			c := holders[0]
 			require.True(t, c.Wallet == b.Wallet && (c.Undated || b.Birthday != wallet.Unresolved && c.From <= max(b.Birthday, 1)), "seed %d", seed)
 			for h := max(b.Birthday, 1); h <= tip && b.Birthday != wallet.Unresolved; h++ {

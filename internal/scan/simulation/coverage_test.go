@@ -16,7 +16,6 @@ func TestReorgBelowAWholeHeadersMessageIsFollowed(t *testing.T) {
 	s.sync()
 }
 
-// Scenario 32.
 func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
 	s := newScript(t, compact, honest)
 	s.paidAmong(10, 90)
@@ -50,7 +49,7 @@ func bornAnHourAgo() *watch {
 }
 
 func TestPrunedPeerServesAYoungWallet(t *testing.T) {
-	s := newScript(t, auto, simnet.Config{Manners: simnet.Core, Pruned: true, NoBloom: true})
+	s := newScript(t, auto, simnet.Config{Imitates: simnet.Core, Pruned: true, NoBloom: true})
 	s.datedBlocks()
 	s.watchInstead(bornAnHourAgo())
 	s.sync()
@@ -67,7 +66,6 @@ func TestDateIsNotPlacedByAPeerThatIsBehind(t *testing.T) {
 	}
 }
 
-// Scenario 33.
 func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
 	for _, test := range []struct{ height, from, to int32 }{{300, 300, 300}, {800_000, 450, 494}} {
 		s := newScript(t, bloom, honest)

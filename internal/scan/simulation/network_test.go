@@ -104,7 +104,7 @@ func (h *harness) connect(p *peer) {
 		ID: c.id, Addr: p.addr, Identity: p.identity, Named: len(h.node.cfg.Named) > 0, Relay: !config.BlocksOnly,
 		Services: config.Offered(), Height: max(tip.Height+p.boast, 0), RoundTrip: 2 * p.latency, UserAgent: "/btcwire:0.5.0/btcd:0.26.2/",
 	}
-	if config.Manners == simnet.Core {
+	if config.Imitates == simnet.Core {
 		info.UserAgent = "/Satoshi:29.0.0/"
 	}
 	h.trace(p, "connects")
@@ -156,7 +156,7 @@ func (h *harness) serve(p *peer) {
 		}
 		h.noteRequest(p, c.outward[0].msg)
 		h.queue(p, c.session.Handle(c.outward[0].msg))
-		h.checkManners(p)
+		h.checkNoOffence(p)
 	}
 }
 

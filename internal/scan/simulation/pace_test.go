@@ -11,7 +11,6 @@ import (
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
-// Scenario 17.
 func TestSlowPeerLosesItsWorkWithinTenSeconds(t *testing.T) {
 	for name, faults := range map[string]simnet.Faults{
 		"stalls": {Stall: true, After: 3}, "trickles": {Trickle: 500 * time.Millisecond}, "withholds": {WithholdBodies: true},
@@ -40,7 +39,7 @@ func TestSecondWitnessThatStopsAnsweringIsDroppedAndNamed(t *testing.T) {
 }
 
 func TestSlowPeerIsComparedOnlyWithThoseThatCouldReplaceIt(t *testing.T) {
-	slowCore := simnet.Config{Manners: simnet.Core, MerkleBlockDelay: 250 * time.Millisecond}
+	slowCore := simnet.Config{Imitates: simnet.Core, MerkleBlockDelay: 250 * time.Millisecond}
 	for _, others := range [][]simnet.Config{{slowCore, {Pruned: true}}, {compactOnly, compactOnly}} {
 		s := newScript(t, auto, append(others, slowCore)...)
 		s.paidAmong(600, 5)
@@ -74,7 +73,7 @@ func TestBlockOnASlowLinkIsWaitedFor(t *testing.T) {
 }
 
 func TestVoidedRequestsOfASlowPeerDrainSoon(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, Mempool: scan.NoMempool}, simnet.Config{Manners: simnet.Core, MerkleBlockDelay: 50 * time.Millisecond})
+	s := newScript(t, scan.Config{Mode: scan.Bloom, Mempool: scan.NoMempool}, simnet.Config{Imitates: simnet.Core, MerkleBlockDelay: 50 * time.Millisecond})
 	a := s.watchRanged()
 	for i := 0; i < 200; i += 15 { // outgrows the look-ahead
 		s.block(s.paymentTo(a.scripts[i]))
@@ -152,7 +151,7 @@ func TestPeerOfTheOtherProtocolThatIsBehindHoldsNothingUp(t *testing.T) {
 	}
 }
 
-// Scenario 31. Its tip is in the first locator, and after the new block in the second too.
+// Its tip is in the first locator, and after the new block in the second too.
 func TestPeerOneBlockBehindIsNotDropped(t *testing.T) {
 	s := newScript(t, bloom, honest, honest)
 	s.leave(s.peers[1], forever)
@@ -204,7 +203,6 @@ func TestSleepIsNotHeldAgainstPeers(t *testing.T) {
 	s.wantNoNotice()
 }
 
-// Scenario 34.
 func TestTipFromBeforeASleepIsNotSynced(t *testing.T) {
 	s := newScript(t, bloom, honest, honest)
 	s.blocks(5)

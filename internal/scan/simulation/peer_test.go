@@ -123,20 +123,20 @@ func (p *peer) catchUp(blocks []*simnet.Block) {
 }
 
 func (p *peer) String() string {
-	role, manners := "honest", "btcd"
+	role, software := "honest", "btcd"
 	if p.liar {
 		role = "a liar"
 	}
-	if p.config.Manners == simnet.Core {
-		manners = "Core"
+	if p.config.Imitates == simnet.Core {
+		software = "Core"
 	}
 	config := p.config
-	config.Manners, config.SkipHandshake, config.ClientRelay, config.Record = 0, false, false, nil
+	config.Imitates, config.SkipHandshake, config.ClientRelay, config.Record = 0, false, false, nil
 	if p.garbles > 0 || p.boast != 0 || p.losesPongs > 0 {
 		role += fmt.Sprintf(" (garbles %g, boasts %+d, loses pongs %g)", p.garbles, p.boast, p.losesPongs)
 	}
 	return fmt.Sprintf("%s is %s, like %s, %v away, at height %d: %s",
-		p.addr, role, manners, p.latency.Round(time.Millisecond), p.tree.Tip().Height, setFields(config))
+		p.addr, role, software, p.latency.Round(time.Millisecond), p.tree.Tip().Height, setFields(config))
 }
 
 // setFields lists the fields of a struct that are not zero.

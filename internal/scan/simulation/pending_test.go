@@ -132,10 +132,9 @@ func TestEvictedPaymentsCostNoRequests(t *testing.T) {
 	}
 }
 
-// Scenario 28.
 func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 	for _, restart := range []bool{false, true} {
-		s := newScript(t, bloom, simnet.Config{Manners: simnet.Core, RejectTxs: true}, honest)
+		s := newScript(t, bloom, simnet.Config{Imitates: simnet.Core, RejectTxs: true}, honest)
 		liar, late := s.peers[0], s.peers[1]
 		liar.liar = true
 		s.leave(late, 3*time.Minute)
@@ -153,7 +152,6 @@ func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 	}
 }
 
-// Scenario 29.
 func TestPendingPaymentsDoNotStarveARescan(t *testing.T) {
 	for _, invented := range []bool{false, true} {
 		s := newScript(t, bloom, slow(10*time.Millisecond), slow(10*time.Millisecond))
@@ -175,7 +173,6 @@ func TestPendingPaymentsDoNotStarveARescan(t *testing.T) {
 	}
 }
 
-// Scenario 30.
 func TestReplayFromBeforeTheBirthdayChangesNoConfirmedEntry(t *testing.T) {
 	s := newScript(t, bloom, honest, honest)
 	s.watchInstead(&watch{account: accounts()[4], wallet: "w", gap: 1, height: 5})

@@ -271,8 +271,8 @@ func (h *harness) checkDrop(p *peer, d scan.Drop) {
 	}
 }
 
-// checkManners requires that an honest peer has had no cause to take offence.
-func (h *harness) checkManners(p *peer) {
+// checkNoOffence requires that an honest peer has had no cause to take offence.
+func (h *harness) checkNoOffence(p *peer) {
 	breaches := p.config.Record.Breaches[p.breaches:]
 	p.breaches += len(breaches)
 	// Blocks found while a request is under way can put it beyond a pruned peer's reach.
@@ -281,6 +281,6 @@ func (h *harness) checkManners(p *peer) {
 		p.hangUps += 3
 	}
 	if len(breaches) > 0 && !p.liar && !overtaken {
-		h.fail("bad manners", "towards %s: %s", p.addr, breaches[0])
+		h.fail("a breach of the protocol", "towards %s: %s", p.addr, breaches[0])
 	}
 }

@@ -24,10 +24,10 @@ const forever = 1000 * time.Hour
 // Some peers and settings that many scripts use.
 var (
 	honest      = simnet.Config{}
-	core        = simnet.Config{Manners: simnet.Core}
+	core        = simnet.Config{Imitates: simnet.Core}
 	bloomOnly   = simnet.Config{NoCFilters: true}
 	compactOnly = simnet.Config{NoBloom: true}
-	prunedCore  = simnet.Config{Manners: simnet.Core, Pruned: true}
+	prunedCore  = simnet.Config{Imitates: simnet.Core, Pruned: true}
 	omitter     = simnet.Config{Faults: simnet.Faults{OmitAll: true}}
 	bloomLiar   = simnet.Config{NoCFilters: true, Faults: simnet.Faults{OmitAll: true}}
 

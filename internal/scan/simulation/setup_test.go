@@ -65,7 +65,7 @@ func (s *story) setCheckpoints() {
 func (s *story) castPeers() {
 	plain, long := s.chance(0.1), s.tree.Tip().Height > 290
 	for i := range pick(s.world, 1, 2, 2, 2, 2, 3, 3, 3, 4, 5) {
-		p := s.addPeer(simnet.Config{Manners: pick(s.world, simnet.Btcd, simnet.Core)}, false)
+		p := s.addPeer(simnet.Config{Imitates: pick(s.world, simnet.Btcd, simnet.Core)}, false)
 		p.trickle = pick(s.world, 100*time.Millisecond, time.Second, 5*time.Second)
 		if !plain {
 			s.equip(p)
@@ -116,9 +116,9 @@ func (s *story) impair(p *peer, longChain bool) {
 	case 0:
 		c.Syncing = true
 	case 1:
-		c.Manners, c.UploadTargetReached = simnet.Core, true
+		c.Imitates, c.UploadTargetReached = simnet.Core, true
 	case 2:
-		c.Manners, c.Faults.UnindexedFrom = simnet.Core, 1+s.rng.Int32N(s.tree.Tip().Height)
+		c.Imitates, c.Faults.UnindexedFrom = simnet.Core, 1+s.rng.Int32N(s.tree.Tip().Height)
 	}
 }
 

@@ -363,7 +363,7 @@ func (s *story) lag() {
 // pause holds up an honest peer's connection, as Core does while it flushes.
 func (s *story) pause() {
 	p := s.anyPeer(func(p *peer) bool {
-		return p.conn.live() && p.config.Manners == simnet.Core && len(p.conn.inbound) == 0
+		return p.conn.live() && p.config.Imitates == simnet.Core && len(p.conn.inbound) == 0
 	})
 	if p != nil && !p.config.Faults.LateBodies {
 		d := s.upTo(10 * time.Second)

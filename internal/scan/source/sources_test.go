@@ -191,7 +191,7 @@ func TestSweepIsFoundThoughAnotherPeerShowsThePayment(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			b := newBench(t, build)
 			b.assign(b.connect("a", simnet.Config{}), 1, 15)
-			b.assign(b.connect("b", simnet.Config{Manners: simnet.Core}), 16, tip)
+			b.assign(b.connect("b", simnet.Config{Imitates: simnet.Core}), 16, tip)
 			b.run()
 			b.requireAllFound()
 			require.Empty(t, b.peers.Faults())
@@ -203,7 +203,7 @@ func TestWhatAPeerPassesOverIsNotReportedAsSearched(t *testing.T) {
 	for name, build := range sources {
 		t.Run(name, func(t *testing.T) {
 			b := newBench(t, build)
-			p := b.connect("a", simnet.Config{Manners: simnet.Core, Faults: simnet.Faults{Stall: true}})
+			p := b.connect("a", simnet.Config{Imitates: simnet.Core, Faults: simnet.Faults{Stall: true}})
 			b.assign(p, 1, tip)
 			b.run()
 			require.Empty(t, b.searched)

@@ -31,7 +31,7 @@ func (s *Session) onFilterLoad(msg *wire.MsgFilterLoad) {
 		s.breach("a filter of zero bytes or zero hashes")
 	}
 	s.filter = bloom.LoadFilter(cloneFilter(msg))
-	s.matchesAll = empty && s.config.Manners == Core
+	s.matchesAll = empty && s.config.Imitates == Core
 	s.wantsTxs = true
 }
 
@@ -59,7 +59,7 @@ func (s *Session) onFilterClear() {
 		s.offend(Btcd, "filterclear with no filter loaded")
 	}
 	s.filter = nil
-	s.wantsTxs = s.wantsTxs || s.config.Manners == Core
+	s.wantsTxs = s.wantsTxs || s.config.Imitates == Core
 }
 
 // reportsMatch applies the filter to tx, updating it as BIP37 says, and
@@ -85,7 +85,7 @@ func (s *Session) matches(tx *btcutil.Tx) bool {
 	switch {
 	case s.filter == nil || s.matchesAll:
 		return true
-	case s.config.Manners == Btcd:
+	case s.config.Imitates == Btcd:
 		return s.filter.MatchTxAndUpdate(tx)
 	}
 	// Core differs from btcutil only in which pushes it tests.

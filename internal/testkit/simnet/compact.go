@@ -102,8 +102,8 @@ func (s *Session) filterStop(kind wire.FilterType, stop chainhash.Hash) *Block {
 	case kind != wire.GCSFilterRegular:
 		s.offend(Core, "request for unknown filter type %d", kind)
 	case last == nil: // no breach: it may be a block that another peer announced
-		s.closed = s.config.Manners == Core
-	case s.config.Syncing && s.config.Manners == Btcd:
+		s.closed = s.config.Imitates == Core
+	case s.config.Syncing && s.config.Imitates == Btcd:
 	case s.config.Faults.UnindexedFrom > 0 && last.Height >= s.config.Faults.UnindexedFrom:
 	default:
 		return last

@@ -6,20 +6,20 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
-// Manners says which full node a session imitates where the two differ.
-type Manners int
+// Software says which full node a session imitates where the two differ.
+type Software int
 
 // The full nodes that a session can imitate.
 const (
-	Btcd Manners = iota
+	Btcd Software = iota
 	Core
 )
 
 // Config describes a peer. The zero value is an honest btcd with BIP37 and
 // BIP157 on.
 type Config struct {
-	Manners Manners
-	Faults  Faults
+	Imitates Software
+	Faults   Faults
 
 	// Services replaces the service bits, which otherwise follow from the
 	// three settings below. The peer serves what its bits offer.

@@ -8,7 +8,7 @@
 //
 //	tree := simnet.NewTree(&chaincfg.RegressionNetParams)
 //	tree.Mine(tree.Tip(), at, payment)
-//	peer := simnet.NewSession(tree, simnet.Config{Manners: simnet.Core, SkipHandshake: true})
+//	peer := simnet.NewSession(tree, simnet.Config{Imitates: simnet.Core, SkipHandshake: true})
 //	reply := peer.Handle(getHeaders) // the answer to one message
 //	tree.Mine(tree.Tip(), later)
 //	reply = peer.Announce() // what the peer sends unasked

@@ -37,8 +37,8 @@ func TestFaultsOfMerkleBlocks(t *testing.T) {
 		"stall":      {Faults{Stall: true, After: 1}, []int{1, 3, 4}, "merkleblock tx tx tx pong"},
 		"disconnect": {Faults{Disconnect: true, After: 1}, []int{1, 3, 4}, "merkleblock tx tx tx bye"},
 	} {
-		for _, manners := range []Manners{Btcd, Core} {
-			s := open(tree, Config{Manners: manners, Faults: row.faults})
+		for _, software := range []Software{Btcd, Core} {
+			s := open(tree, Config{Imitates: software, Faults: row.faults})
 			s.Handle(watching(1, 2))
 			first := s.Handle(ask)
 			require.Equal(t, b.Proof(row.marked...), first.Messages[0].Msg, name)

@@ -17,7 +17,7 @@ const madeUpFee = 1_000_000
 
 func (s *Session) sendFeeFilter() {
 	switch {
-	case s.config.Manners != Core || s.config.BlocksOnly:
+	case s.config.Imitates != Core || s.config.BlocksOnly:
 	case s.config.Syncing:
 		s.send(wire.NewMsgFeeFilter(coreSyncingFee))
 	default:

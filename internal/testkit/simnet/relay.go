@@ -46,7 +46,7 @@ func (s *Session) announceBlocks() {
 	s.announcedTip = tip
 	switch {
 	case s.config.Syncing:
-	case s.config.Manners == Btcd:
+	case s.config.Imitates == Btcd:
 		for i := range fresh { // side branches too, and whether or not they connect
 			s.announce(fresh[i:i+1], s.wantsHeaders)
 		}
@@ -110,12 +110,12 @@ func (s *Session) onMempool() {
 	if !s.offersBloom(wire.CmdMemPool) {
 		return
 	}
-	if s.config.Manners == Core && s.config.UploadTargetReached {
+	if s.config.Imitates == Core && s.config.UploadTargetReached {
 		s.closed = true
 		return
 	}
 	s.invented = 0
-	if s.config.Manners == Core {
+	if s.config.Imitates == Core {
 		s.mempoolAsked = true
 		return
 	}
@@ -129,7 +129,7 @@ func (s *Session) onMempool() {
 // that needs no notfound. Like real nodes it does not look in blocks.
 func (s *Session) serveTx(item *wire.InvVect) bool {
 	// Core sets up transaction relay only for a client that wants it or can turn it on later.
-	if s.config.Manners == Core && !s.offeredRelay && !s.services.HasFlag(wire.SFNodeBloom) {
+	if s.config.Imitates == Core && !s.offeredRelay && !s.services.HasFlag(wire.SFNodeBloom) {
 		return true
 	}
 	tx := s.pendingTx(item.Hash)
@@ -155,7 +155,7 @@ func (s *Session) pendingTx(hash chainhash.Hash) *wire.MsgTx {
 // hidesUntilAnnounced reports whether tx came after Core's last round of announcements.
 // Until the next it denies having it, so that nobody can time its arrival.
 func (s *Session) hidesUntilAnnounced(tx *btcutil.Tx) bool {
-	return s.config.Manners == Core && slices.ContainsFunc(s.tree.pool.entries, func(entry pending) bool {
+	return s.config.Imitates == Core && slices.ContainsFunc(s.tree.pool.entries, func(entry pending) bool {
 		return entry.tx == tx && entry.serial > s.announcedTxs
 	})
 }
@@ -207,7 +207,7 @@ func (s *Session) onTx(msg *wire.MsgTx) {
 		code = wire.RejectDuplicate
 		err = s.tree.Accept(msg)
 	}
-	if err != nil && s.config.Manners == Btcd {
+	if err != nil && s.config.Imitates == Btcd {
 		s.send(&wire.MsgReject{Cmd: wire.CmdTx, Code: code, Reason: err.Error(), Hash: hash})
 	}
 }

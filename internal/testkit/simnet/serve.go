@@ -22,7 +22,7 @@ func (s *Session) onGetHeaders(msg *wire.MsgGetHeaders) {
 		}
 	}
 	switch {
-	case s.closed, s.config.Faults.StallHeaders, s.config.Syncing && s.config.Manners == Btcd:
+	case s.closed, s.config.Faults.StallHeaders, s.config.Syncing && s.config.Imitates == Btcd:
 	case s.config.Syncing:
 		s.send(&wire.MsgHeaders{})
 	default:
@@ -65,10 +65,10 @@ func (s *Session) onGetData(msg *wire.MsgGetData) {
 		case wire.InvTypeTx:
 			found = s.serveTx(item)
 		case wire.InvTypeBlock, wire.InvTypeFilteredBlock:
-			found = s.serveBlock(item) || s.config.Manners == Core
+			found = s.serveBlock(item) || s.config.Imitates == Core
 		default:
 			s.breach("a getdata for unknown type %d", item.Type)
-			found = s.config.Manners == Core
+			found = s.config.Imitates == Core
 		}
 		if !found {
 			missing = append(missing, item)
@@ -82,7 +82,7 @@ func (s *Session) onGetData(msg *wire.MsgGetData) {
 // serveBlock answers a request for a full or filtered block, and reports
 // whether the peer has it.
 func (s *Session) serveBlock(item *wire.InvVect) bool {
-	core := s.config.Manners == Core
+	core := s.config.Imitates == Core
 	filtered := item.Type&^wire.InvWitnessFlag == wire.InvTypeFilteredBlock
 	if item.Type == wire.InvTypeFilteredWitnessBlock {
 		s.breach("a request for a filtered block with witnesses")
@@ -117,7 +117,7 @@ func (s *Session) serveBlock(item *wire.InvVect) bool {
 // dropsStale reports whether b is a stale block and the peer is btcd, which
 // serves those in full but has neither merkle blocks nor filters for them.
 func (s *Session) dropsStale(b *Block) bool {
-	return s.config.Manners == Btcd && !s.tree.InBest(b)
+	return s.config.Imitates == Btcd && !s.tree.InBest(b)
 }
 
 // keepsServing counts one block or filter, unless it is time to stall or hang up.

@@ -193,7 +193,7 @@ func (s *Session) handshake(msg wire.Message) {
 
 func (s *Session) version(theirs *wire.MsgVersion) *wire.MsgVersion {
 	agent := "/btcwire:0.5.0/btcd:0.26.2/"
-	if s.config.Manners == Core {
+	if s.config.Imitates == Core {
 		agent = "/Satoshi:29.0.0/"
 	}
 	return &wire.MsgVersion{
@@ -248,13 +248,13 @@ func (s *Session) breach(format string, args ...any) {
 
 // hangUp records a breach for which both nodes disconnect.
 func (s *Session) hangUp(format string, args ...any) {
-	s.offend(s.config.Manners, format, args...)
+	s.offend(s.config.Imitates, format, args...)
 }
 
 // offend records a breach for which only the strict node disconnects.
-func (s *Session) offend(strict Manners, format string, args ...any) {
+func (s *Session) offend(strict Software, format string, args ...any) {
 	s.breach(format, args...)
-	if s.config.Manners == strict {
+	if s.config.Imitates == strict {
 		s.closed = true
 	}
 }

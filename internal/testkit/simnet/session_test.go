@@ -65,7 +65,7 @@ func talk(t *testing.T, s *Session, msgs ...wire.Message) string {
 	return said(t, replies...)
 }
 
-func TestManners(t *testing.T) {
+func TestWhereCoreAndBtcdDiffer(t *testing.T) {
 	tree := newTree()
 	old := tree.Mine(tree.Tip(), epoch.Add(-30*24*time.Hour))
 	fork := grow(tree, old, 300)
@@ -135,12 +135,12 @@ func TestManners(t *testing.T) {
 		"rejected transaction": {Config{RejectTxs: true}, msgs{pay(7)}, "", "reject", false},
 		"mined transaction":    {Config{}, msgs{mined}, "", "reject", false},
 	} {
-		for manners, want := range map[Manners]string{Core: row.core, Btcd: row.btcd} {
-			row.config.Manners = manners
+		for software, want := range map[Software]string{Core: row.core, Btcd: row.btcd} {
+			row.config.Imitates = software
 			s := open(tree, row.config)
-			require.Equal(t, want, talk(t, s, row.send...), "%s, manners %d", name, manners)
-			require.Equal(t, row.breach && (manners == Btcd || name != "four mempools"), len(s.Record().Breaches) > 0,
-				"%s, manners %d", name, manners)
+			require.Equal(t, want, talk(t, s, row.send...), "%s, software %d", name, software)
+			require.Equal(t, row.breach && (software == Btcd || name != "four mempools"), len(s.Record().Breaches) > 0,
+				"%s, software %d", name, software)
 		}
 	}
 }
@@ -159,7 +159,7 @@ func TestHandshake(t *testing.T) {
 	require.Equal(t, hello+" addrv2", talk(t, NewSession(tree, Config{Addrs: addrs}), version, wire.NewMsgSendAddrV2(),
 		verack, wire.NewMsgGetAddr()))
 	require.Equal(t, hello+" bye", talk(t, NewSession(tree, Config{}), version, ping))
-	require.Equal(t, hello+" feefilter pong", talk(t, NewSession(tree, Config{Manners: Core}), version, ping, verack, ping))
+	require.Equal(t, hello+" feefilter pong", talk(t, NewSession(tree, Config{Imitates: Core}), version, ping, verack, ping))
 
 	witnessed := pay(1)
 	witnessed.TxIn[0].Witness = wire.TxWitness{{1}}
@@ -177,7 +177,7 @@ func TestBanPointsWearOff(t *testing.T) {
 
 func TestBlockAnnouncements(t *testing.T) {
 	tree := newTree()
-	core := open(tree, Config{Manners: Core})
+	core := open(tree, Config{Imitates: Core})
 	btcd := open(tree, Config{})
 	expect := func(fromCore, fromBtcd string) {
 		t.Helper()
@@ -202,7 +202,7 @@ func TestBlockAnnouncements(t *testing.T) {
 
 func TestTransactionRelay(t *testing.T) {
 	tree := newTree()
-	s := open(tree, Config{Manners: Core})
+	s := open(tree, Config{Imitates: Core})
 	require.NoError(t, tree.Accept(pay(1)))
 	require.Empty(t, said(t, s.Announce()), "relay is off until a filter is loaded")
 	require.Empty(t, talk(t, s, watching(1, 2), wire.NewMsgMemPool()))
@@ -230,14 +230,14 @@ func TestFeeFilter(t *testing.T) {
 	told := func(config Config) int64 {
 		return open(tree, config).Greet().Messages[0].Msg.(*wire.MsgFeeFilter).MinFee
 	}
-	require.EqualValues(t, 100, told(Config{Manners: Core}))
-	require.EqualValues(t, 5000, told(Config{Manners: Core, MinFeeRate: 5000}))
-	require.EqualValues(t, 9_936_506, told(Config{Manners: Core, Syncing: true}))
-	require.Empty(t, said(t, open(tree, Config{Manners: Core, BlocksOnly: true}).Greet(), open(tree, Config{}).Greet()))
+	require.EqualValues(t, 100, told(Config{Imitates: Core}))
+	require.EqualValues(t, 5000, told(Config{Imitates: Core, MinFeeRate: 5000}))
+	require.EqualValues(t, 9_936_506, told(Config{Imitates: Core, Syncing: true}))
+	require.Empty(t, said(t, open(tree, Config{Imitates: Core, BlocksOnly: true}).Greet(), open(tree, Config{}).Greet()))
 
 	coin := Payment(chainhash.Hash{1}, script(1), 10_000)
 	tree.Mine(tree.Tip(), epoch, coin)
-	s := open(tree, Config{Manners: Core, MinFeeRate: 5000})
+	s := open(tree, Config{Imitates: Core, MinFeeRate: 5000})
 	cheap := Payment(coin.TxHash(), script(2), 10_000-409)
 	enough := Payment(coin.TxHash(), script(2), 10_000-410)
 	require.Equal(t, 82, enough.SerializeSize())
@@ -248,9 +248,9 @@ func TestFeeFilter(t *testing.T) {
 }
 
 func TestClientsFeeFilterHoldsAnnouncementsBack(t *testing.T) {
-	for manners, reply := range map[Manners]string{Core: "", Btcd: "inv"} {
+	for software, reply := range map[Software]string{Core: "", Btcd: "inv"} {
 		tree := newTree()
-		s := open(tree, Config{Manners: manners, ClientRelay: true})
+		s := open(tree, Config{Imitates: software, ClientRelay: true})
 		talk(t, s, wire.NewMsgFeeFilter(21e14))
 		require.NoError(t, tree.Accept(pay(1)))
 		require.Empty(t, said(t, s.Announce()))
