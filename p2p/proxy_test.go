@@ -103,7 +103,10 @@ func TestEveryReplyOfAProxyIsPutInWords(t *testing.T) {
 		require.Contains(t, failure(socks.Addr, exampleOnion), "the onion service is offline")
 		require.Contains(t, failure(socks.Addr, "node.test"), "its name does not exist")
 
-		webServer := l.serve(func(conn net.Conn) { _, _ = io.WriteString(conn, "HTTP/1.1 400 Bad Request\r\n") })
+		webServer := l.serve(func(conn net.Conn) {
+			_, _ = conn.Read(make([]byte, 64)) // to hang up sooner would fail the client's write
+			_, _ = io.WriteString(conn, "HTTP/1.1 400 Bad Request\r\n")
+		})
 		require.Contains(t, failure(webServer, exampleOnion), "does not speak SOCKS5")
 	})
 }
