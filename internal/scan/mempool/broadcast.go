@@ -133,6 +133,7 @@ func (bc *Broadcaster) announce(b *broadcast) {
 		case !told:
 			b.toldAt[p] = now
 			b.Announced = including(b.Announced, p.Addr)
+			p.KnownTxs.Add(b.record.ID)
 			p.Send(announcement)
 			p.GetData(item) // it may have it already
 		case probeDue && now.Sub(toldAt) < probePeriod && !slices.Contains(b.Taken, p.Addr):

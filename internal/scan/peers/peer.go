@@ -65,6 +65,7 @@ type Peer struct {
 	Branch    chain.Branch
 	Stage     Stage
 	FeeFilter int64 // the least that it relays for, in sat/kvB; 0 if it has not said
+	KnownTxs  KnownTxs
 
 	set      *Set
 	record   *record

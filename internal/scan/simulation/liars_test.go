@@ -62,6 +62,21 @@ func TestBodySentBeforeMayBeSkipped(t *testing.T) {
 	s.wantNoNotice()
 }
 
+func TestBodyThatWeSentMayBeSkipped(t *testing.T) {
+	s := newScript(t, bloom, faulty(simnet.Faults{SkipSentBodies: true}))
+	sweep := s.sweep(s.paidAmong(0, 0))
+	sweep.TxIn[0].Witness = wire.TxWitness{{1}, {2}}
+	s.sync()
+	must(0, s.node.broadcast(s.now, sweep))
+	s.await("the upload", time.Minute, func() bool { return s.peers[0].config.Record.Messages[wire.CmdTx] > 0 })
+	s.node.abandon(sweep.TxHash())
+	s.block(sweep)
+	if s.sync(); s.stats().WholeBlocks != 1 {
+		t.Errorf("fetched %d whole blocks for the missing body, want 1", s.stats().WholeBlocks)
+	}
+	s.wantNobodyDropped()
+}
+
 func TestLateSecondPeerChecksWhatOneAnsweredAlone(t *testing.T) {
 	s := newScript(t, bloom, omitter, honest)
 	s.peers[1].dialAt = s.now.Add(time.Minute)

@@ -1,7 +1,6 @@
 package bip37
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -26,9 +25,6 @@ const (
 
 	// innerNodeSize is the size at which a transaction could be two hashes.
 	innerNodeSize = 2 * chainhash.HashSize
-
-	// maxRememberedTxs bounds what is remembered of the transactions that a peer sends.
-	maxRememberedTxs = 50_000
 )
 
 // A request is for one merkle block. Under a blank filter it has no job and no loaded filter.
@@ -81,12 +77,8 @@ type inbox struct {
 	heldBytes int        // of the answers in both
 	barrier   peers.Barrier
 
-	txsDue  int                 // how many may follow its merkle blocks
-	sentTxs map[uint32]struct{} // the shortID of each transaction that it has sent
+	txsDue int // how many may follow its merkle blocks
 }
-
-// shortID is enough of a txid to clear a peer of withholding it.
-func shortID(id txID) uint32 { return binary.LittleEndian.Uint32(id[:]) }
 
 func (in *inbox) add(r *request) {
 	r.Request = in.peer.Track(peers.ForBlock)
@@ -127,7 +119,7 @@ func (in *inbox) receive(msg wire.Message, size int) (used bool) {
 }
 
 // completeAnswers ends the requests for which no more transactions are awaited. A peer
-// may leave out those that it has sent before, and the whole block then has to stand in.
+// may leave out those that it knows we have, and the whole block then has to stand in.
 func (in *inbox) completeAnswers() {
 	for len(in.open) > 0 && in.open[0].answer != nil {
 		r := in.open[0]
@@ -144,10 +136,10 @@ func (in *inbox) completeAnswers() {
 	}
 }
 
-// withheld returns a match whose transaction the peer has never sent, if there is one.
+// withheld returns a missing match that the peer had no reason to leave out, if there is one.
 func (in *inbox) withheld(a *answer) (txID, bool) {
 	for i, match := range a.tree.Matches {
-		if _, sent := in.sentTxs[shortID(match.ID)]; a.txs[i] == nil && !sent {
+		if a.txs[i] == nil && !in.peer.KnownTxs.Has(match.ID) {
 			return match.ID, true
 		}
 	}
@@ -248,7 +240,7 @@ func (in *inbox) newAnswer(tree *filterload.Tree, txCount uint32) *answer {
 	if len(tree.Matches) == 0 {
 		return a
 	}
-	in.txsDue = min(in.txsDue+len(tree.Matches), maxRememberedTxs)
+	in.txsDue = min(in.txsDue+len(tree.Matches), peers.MaxKnownTxs)
 	a.txs = make([]*wire.MsgTx, len(tree.Matches))
 	a.missing = make(map[txID]int)
 	for i, match := range tree.Matches {
@@ -262,10 +254,7 @@ func (in *inbox) newAnswer(tree *filterload.Tree, txCount uint32) *answer {
 
 func (in *inbox) onTx(tx *wire.MsgTx, size int) (used bool) {
 	id := tx.TxHash()
-	if in.sentTxs == nil || len(in.sentTxs) >= maxRememberedTxs {
-		in.sentTxs = make(map[uint32]struct{})
-	}
-	in.sentTxs[shortID(id)] = struct{}{}
+	in.peer.KnownTxs.Add(id)
 	if in.txsDue > 0 {
 		in.txsDue--
 		used = true

@@ -6,6 +6,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/scan/coverage"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -99,7 +100,7 @@ func (c *conn) rememberMatches(r *request) {
 		return
 	}
 	for _, match := range r.answer.tree.Matches {
-		if len(matched) < maxRememberedTxs || c.source.env.Ledger.Status(match.ID) != "" {
+		if len(matched) < peers.MaxKnownTxs || c.source.env.Ledger.Status(match.ID) != "" {
 			matched[match.ID] = true
 		}
 	}
