@@ -14,7 +14,7 @@ func decodeBlock(payload []byte) *wire.MsgBlock {
 	if block.Header.Deserialize(bytes.NewReader(payload)) != nil {
 		return nil
 	}
-	r := blockReader{cursor: cursor{rest: payload[wire.MaxBlockHeaderPayload:]}}
+	r := blockReader{cursor: cursor{payload: payload, offset: wire.MaxBlockHeaderPayload}}
 	block.Transactions = make([]*wire.MsgTx, r.length(minTxSize))
 	for i := range block.Transactions {
 		block.Transactions[i] = r.tx()
@@ -22,7 +22,7 @@ func decodeBlock(payload []byte) *wire.MsgBlock {
 			return nil
 		}
 	}
-	if r.overrun || len(r.rest) > 0 {
+	if r.overrun || r.left() > 0 {
 		return nil
 	}
 	return block
@@ -30,15 +30,19 @@ func decodeBlock(payload []byte) *wire.MsgBlock {
 
 // A slab hands out parts of larger allocations. These stay small, because a
 // transaction that is kept keeps all those that it has a part of.
-type slab[T any] struct{ free []T }
+type slab[T any] struct {
+	chunk []T
+	used  int
+}
 
-func (s *slab[T]) take(count, chunkSize int) []T {
-	if s.free == nil || count > len(s.free) {
-		s.free = make([]T, max(count, chunkSize))
+func (s *slab[T]) take(count int) []T {
+	if s.chunk == nil || s.used+count > len(s.chunk) {
+		s.chunk = make([]T, max(count, itemsInChunk))
+		s.used = 0
 	}
-	part := s.free[:count:count]
-	s.free = s.free[count:]
-	return part
+	start := s.used
+	s.used += count
+	return s.chunk[start:s.used:s.used]
 }
 
 const (
@@ -53,12 +57,15 @@ type blockReader struct {
 	outputs        slab[wire.TxOut]
 	outputPointers slab[*wire.TxOut]
 	witnesses      slab[[]byte]
-	scripts        slab[byte]
+
+	// Scripts are parts of copied, which is a copy of the payload from copiedFrom on.
+	copied     []byte
+	copiedFrom int
 }
 
 func (r *blockReader) tx() *wire.MsgTx {
 	tx := &wire.MsgTx{Version: int32(r.uint32())}
-	hasWitness := len(r.rest) > 0 && r.rest[0] == wire.TxFlagMarker
+	hasWitness := r.atWitnessMarker()
 	if hasWitness && r.next(2)[1] != wire.WitnessFlag {
 		r.fail()
 	}
@@ -77,8 +84,8 @@ func (r *blockReader) tx() *wire.MsgTx {
 }
 
 func (r *blockReader) txIns() []*wire.TxIn {
-	inputs := r.inputs.take(r.length(minInputSize), itemsInChunk)
-	pointers := r.inputPointers.take(len(inputs), itemsInChunk)
+	inputs := r.inputs.take(r.length(minInputSize))
+	pointers := r.inputPointers.take(len(inputs))
 	for i := range inputs {
 		in := &inputs[i]
 		copy(in.PreviousOutPoint.Hash[:], r.next(len(in.PreviousOutPoint.Hash)))
@@ -91,8 +98,8 @@ func (r *blockReader) txIns() []*wire.TxIn {
 }
 
 func (r *blockReader) txOuts() []*wire.TxOut {
-	outputs := r.outputs.take(r.length(minOutputSize), itemsInChunk)
-	pointers := r.outputPointers.take(len(outputs), itemsInChunk)
+	outputs := r.outputs.take(r.length(minOutputSize))
+	pointers := r.outputPointers.take(len(outputs))
 	for i := range outputs {
 		out := &outputs[i]
 		out.Value = int64(binary.LittleEndian.Uint64(r.next(8)))
@@ -103,7 +110,7 @@ func (r *blockReader) txOuts() []*wire.TxOut {
 }
 
 func (r *blockReader) witness() wire.TxWitness {
-	items := r.witnesses.take(r.length(1), itemsInChunk)
+	items := r.witnesses.take(r.length(1))
 	for i := range items {
 		items[i] = r.script()
 	}
@@ -111,16 +118,23 @@ func (r *blockReader) witness() wire.TxWitness {
 }
 
 func (r *blockReader) script() []byte {
-	script := r.scripts.take(r.length(1), bytesInChunk)
-	copy(script, r.next(len(script)))
-	return script
+	size := r.length(1)
+	if r.copied == nil || r.offset+size > r.copiedFrom+len(r.copied) {
+		chunkSize := min(max(size, bytesInChunk), r.left())
+		r.copied = bytes.Clone(r.payload[r.offset : r.offset+chunkSize])
+		r.copiedFrom = r.offset
+	}
+	start := r.offset - r.copiedFrom
+	end := start + size
+	r.offset += size
+	return r.copied[start:end:end]
 }
 
 // length is [cursor.count], but refuses a number that is longer than it need be.
 func (r *blockReader) length(itemSize int) int {
-	before := len(r.rest)
+	before := r.offset
 	count := r.count(itemSize)
-	if before-len(r.rest) != wire.VarIntSerializeSize(uint64(count)) {
+	if r.offset-before != wire.VarIntSerializeSize(uint64(count)) {
 		r.fail()
 		return 0
 	}
@@ -131,11 +145,10 @@ func (r *blockReader) uint32() uint32 { return binary.LittleEndian.Uint32(r.next
 
 // next returns the next n bytes, or zeros past the end.
 func (r *blockReader) next(n int) []byte {
-	if n > len(r.rest) {
+	if n > r.left() {
 		r.fail()
 		return make([]byte, n)
 	}
-	part := r.rest[:n]
-	r.rest = r.rest[n:]
-	return part
+	r.offset += n
+	return r.payload[r.offset-n : r.offset]
 }

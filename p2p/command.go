@@ -122,7 +122,7 @@ func (d *decoder) decode(k kind, payload []byte) (wire.Message, error) {
 		}
 	}
 	if c.fits != nil {
-		d.cursor = cursor{rest: payload}
+		d.cursor = cursor{payload: payload}
 		c.fits(&d.cursor)
 		if d.cursor.overrun {
 			return nil, fmt.Errorf("it sent a malformed %s message: it counts more items than it can hold", c.name)

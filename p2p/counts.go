@@ -12,39 +12,47 @@ import (
 
 // cursor steps through a payload. After an overrun it yields only zeros.
 type cursor struct {
-	rest    []byte
+	payload []byte
+	offset  int // moving it is cheaper than reslicing, which the collector must be told of
 	overrun bool
 }
 
+func (c *cursor) left() int { return len(c.payload) - c.offset }
+
+// atWitnessMarker reports whether the transaction at the cursor, past its version, has witnesses.
+func (c *cursor) atWitnessMarker() bool {
+	return c.left() > 0 && c.payload[c.offset] == wire.TxFlagMarker
+}
+
 func (c *cursor) fail() {
-	c.rest = nil
+	c.offset = len(c.payload)
 	c.overrun = true
 }
 
 func (c *cursor) skip(n int) {
-	if n > len(c.rest) {
+	if n > c.left() {
 		c.fail()
 		return
 	}
-	c.rest = c.rest[n:]
+	c.offset += n
 }
 
 // count reads the length of a list whose items take at least itemSize bytes.
 func (c *cursor) count(itemSize int) int {
-	if len(c.rest) == 0 {
+	if c.left() == 0 {
 		c.fail()
 		return 0
 	}
-	n := uint64(c.rest[0])
+	n := uint64(c.payload[c.offset])
 	width := 1
 	if n >= 0xfd {
 		width += 2 << (n - 0xfd)
 		var number [8]byte
-		copy(number[:], c.rest[1:min(width, len(c.rest))])
+		copy(number[:], c.payload[c.offset+1:c.offset+min(width, c.left())])
 		n = binary.LittleEndian.Uint64(number[:])
 	}
 	c.skip(width)
-	if n > maxPayload || int(n)*itemSize > len(c.rest) {
+	if n > maxPayload || int(n)*itemSize > c.left() {
 		c.fail()
 		return 0
 	}
@@ -63,7 +71,7 @@ func list(offset, itemSize int) func(*cursor) {
 
 func walkVersion(c *cursor) {
 	const userAgentOffset = 80
-	if len(c.rest) > userAgentOffset {
+	if c.left() > userAgentOffset {
 		c.skip(userAgentOffset)
 		c.count(1)
 	}
@@ -106,7 +114,7 @@ func walkLooseTx(c *cursor) {
 
 func walkTx(c *cursor) (witnessItems int) {
 	c.skip(4) // version
-	hasWitness := len(c.rest) > 0 && c.rest[0] == wire.TxFlagMarker
+	hasWitness := c.atWitnessMarker()
 	if hasWitness {
 		c.skip(2)
 	}
