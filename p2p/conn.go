@@ -42,6 +42,7 @@ type conn struct {
 	decoder    decoder
 	batch      []Event
 	gossipRate *rate.Limiter
+	pacer      readPacer
 	partial    int // bytes read since the last whole message or Arriving event
 	partialAt  time.Time
 
@@ -62,6 +63,7 @@ func newConn(m *Manager, socket *meteredConn, r route, named bool) *conn {
 		peer:       &Peer{Addr: r.addr.String(), Named: named},
 		socket:     socket,
 		gossipRate: rate.NewLimiter(gossipPerSecond, wire.MaxAddrPerMsg),
+		pacer:      newReadPacer(),
 		pingNonce:  rand.Uint64(),
 	}
 	c.out.ready = make(chan struct{}, 1)
@@ -163,7 +165,9 @@ func (c *conn) refill(p []byte) (int, error) {
 	if err := c.deliver(); err != nil {
 		return 0, err
 	}
+	c.pacer.wait()
 	n, err := c.socket.Read(p)
+	c.pacer.noteRead(n, len(p))
 	if c.partial == 0 {
 		c.partialAt = time.Now()
 	}
