@@ -18,7 +18,7 @@ import (
 	"github.com/spvnode/spvnode/bloom/internal/bitset"
 )
 
-// The format's numbers and checksums, as docs/filters-format.md gives them.
+// The format's numbers and checksums, as internal/file/doc.go gives them.
 const (
 	fileMagic      = "\x89BLOOM\r\n"
 	flagCompressed = 1

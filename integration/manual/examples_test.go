@@ -60,14 +60,14 @@ var walks = []walk{
 		want: []string{"Synced"},
 	},
 	{
-		page:     "docs/filters-command.md",
-		headings: []string{"Filters on the command line"},
+		page:     "docs/filters.md",
+		headings: []string{"On the command line"},
 		setUp:    `echo ash > seen.txt; echo oak > today.txt; echo ash > expired.txt; printf 'ash\noak\n' > new.txt`,
 		want:     []string{"cuckoo", "\noak\n"},
 	},
 	{
 		page:     "docs/api.md",
-		headings: []string{"Connecting", "Tokens", "Examples"},
+		headings: []string{"Connecting", "Tokens", "Routes", "Examples"},
 		needs:    []string{"curl", "jq"},
 		setUp:    `TXID=$(pay "$ADDRESS"); spvnode sync` + "\n" + startDaemon,
 		replace: []string{
@@ -76,7 +76,7 @@ var walks = []walk{
 			"spend=$(", "# ",
 			`api "/v1/delivery`, "# ",
 		},
-		want: []string{`"unpaid"`, `"confirmed_sat"`, `"confirmations":3`},
+		want: []string{"/v1/history  List", `"unpaid"`, `"confirmed_sat"`, `"confirmations":3`},
 	},
 }
 

@@ -25,5 +25,20 @@
 // transactions of a store that [OpenLazily] opened. Damage to them gives
 // [ErrDamaged], and [Store.Reopen] or the next Open repairs it.
 //
+// # Format
+//
+// keys.go lists the kinds of key, head.go and values.go encode their values, and
+// backup_write.go and frame.go describe a backup. Integers are big-endian, and a
+// variable field begins with its length as a varint. Package chain lays out header
+// pages, and each note has a format and version of its writer's own.
+//
+// Version 0.1.0 wrote format 1 and 0.2.0 format 2, whose backups had each entry as
+// two fields and no frames. To change the format, raise formatVersion, extend upgrade
+// in start.go, and add a sample data directory from the repository's root:
+//
+//	go test -run Sample . -new-sample NAME
+//
+// A sample may be written again until its format is released, and never after.
+//
 // A Store is safe for concurrent use.
 package store

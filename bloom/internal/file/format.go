@@ -1,5 +1,3 @@
-// Package file is the format in which filters are stored. It knows arrays and
-// numbers, and nothing of what they mean.
 package file
 
 import (
@@ -13,12 +11,6 @@ import (
 	"github.com/spvnode/spvnode/bloom/internal/rice"
 )
 
-// A file is a row of frames, each followed by its checksum: a header, a table,
-// and then the blocks of each array. Numbers are little-endian.
-//
-// The table has 8 bytes for each param and for each array's size in bits. A
-// compressed file has one more frame after it, with 2 bytes for each block's
-// stored length; kept apart from the blocks, these survive damage to one.
 const (
 	magic = "\x89BLOOM\r\n"
 	// A file has the oldest version that can say what it holds.

@@ -9,5 +9,5 @@
 //
 // Each route is declared once, as an [operation] in one of the routes_*.go files.
 // To add a feature, copy routes_proof.go and name its two lists in backend.go.
-// docs/api.md describes the routes.
+// /openapi.json is made from those declarations.
 package api
