@@ -52,6 +52,7 @@ type book struct {
 	proxied   bool
 	onionOnly bool
 	wanted    []wire.ServiceFlag
+	preferred []string // keys of entries
 	random    *rand.Rand
 
 	entries  map[address]*entry

@@ -22,8 +22,9 @@ type pickRules struct {
 	alone       bool // we have no peer
 }
 
-// pick chooses an address to dial, or nil. Half the time it prefers proven
-// peers. Every source has the same chance, however many addresses it listed.
+// pick chooses an address to dial, or nil. Preferred addresses come first, and then,
+// half the time, proven ones. Every source has the same chance, however many addresses
+// it listed.
 func (b *book) pick(now time.Time, rules pickRules) *entry {
 	var ready []*entry
 	for _, e := range b.entries {
@@ -39,7 +40,10 @@ func (b *book) pick(now time.Time, rules pickRules) *entry {
 	}
 	preferProven := b.random.IntN(2) == 0
 	ready = lowest(ready, func(e *entry) int {
-		if preferProven && !e.replaceable() {
+		switch {
+		case b.isPreferred(e):
+			return -2
+		case preferProven && !e.replaceable():
 			return -1
 		}
 		return min(b.failures(e), hopeless)
@@ -56,13 +60,19 @@ func (b *book) pick(now time.Time, rules pickRules) *entry {
 	return list[b.random.IntN(len(list))]
 }
 
+func (b *book) isPreferred(e *entry) bool { return slices.Contains(b.preferred, e.key) }
+
 // isDue reports whether no ban, pause or back-off keeps us from dialling e.
 func (b *book) isDue(e *entry, alone bool, now time.Time) bool {
 	limit := maxRetry
 	if alone {
 		limit = maxRetryAlone
 	}
-	if now.Sub(e.lastTry) < backoff(b.failures(e), firstRetry, limit) {
+	wait := backoff(b.failures(e), firstRetry, limit)
+	if b.failures(e) == 0 && b.isPreferred(e) {
+		wait = 0 // or another would take its place when its link is cut
+	}
+	if now.Sub(e.lastTry) < wait {
 		return false
 	}
 	return !b.isAvoided(e, now)

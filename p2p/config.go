@@ -101,6 +101,9 @@ type timeouts struct {
 	dialHold      time.Duration
 	handshakeHold time.Duration
 	parallelDials int
+
+	// seeds is how long a first dial waits for all seeds to answer.
+	seeds time.Duration
 }
 
 func timeoutsFor(cfg *Config) timeouts {
@@ -113,6 +116,7 @@ func timeoutsFor(cfg *Config) timeouts {
 			dialHold:       3 * time.Second,
 			handshakeHold:  8 * time.Second,
 			parallelDials:  12,
+			seeds:          10 * time.Second,
 		}
 	}
 	return timeouts{
@@ -122,5 +126,6 @@ func timeoutsFor(cfg *Config) timeouts {
 		dialHold:       250 * time.Millisecond,
 		handshakeHold:  2 * time.Second,
 		parallelDials:  32,
+		seeds:          time.Second,
 	}
 }

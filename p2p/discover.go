@@ -52,10 +52,20 @@ type discovery struct {
 	dialling   int
 	groups     map[string]bool // network groups that are connected or being dialled
 	failures   int             // dials in a row that brought no lasting peer
+
+	// seedsDue is until when dials wait for the seeds that have yet to answer, so that
+	// the quickest does not choose all our peers.
+	seedsDue time.Time
 }
 
 // vacancyHold keeps other dials off a vacancy until a time.
-type vacancyHold struct{ until time.Time }
+type vacancyHold struct {
+	until time.Time
+
+	// preferred is set while a preferred address is dialled. No other dial may then
+	// take the vacancy by being quicker.
+	preferred bool
+}
 
 func newDiscovery(m *Manager, seeds []seed) *discovery {
 	return &discovery{
@@ -103,6 +113,15 @@ func (m *Manager) Want(peers int, services []wire.ServiceFlag) {
 	}
 }
 
+// Prefer has discovery dial these addresses, spelled as in Peer.Addr, before others
+// that offer as much. It replaces the last such list. Pauses, bans and the back-off
+// after a failure still hold, and an address that the book lacks is ignored.
+func (m *Manager) Prefer(addrs []string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.book.preferred = append(m.book.preferred[:0], addrs...)
+}
+
 // keepDialling fills vacancies until the Manager closes.
 func (d *discovery) keepDialling() {
 	for d.m.ctx.Err() == nil {
@@ -117,6 +136,9 @@ func (d *discovery) keepDialling() {
 // startDials starts a dial for each vacancy that none holds, and returns how
 // long it may be until there is more to do. It needs m.mu.
 func (d *discovery) startDials(now time.Time) time.Duration {
+	if now.Before(d.seedsDue) {
+		return d.seedsDue.Sub(now)
+	}
 	wait := time.Hour
 	for hold := range d.holds {
 		if hold.until.After(now) {
@@ -136,7 +158,11 @@ func (d *discovery) startDials(now time.Time) time.Duration {
 			return min(wait, lookAgain)
 		}
 		holdFor := max(d.m.timeouts.dialHold, d.dialGap())
-		hold := &vacancyHold{until: now.Add(holdFor)}
+		preferred := d.m.book.isPreferred(e)
+		if preferred {
+			holdFor = max(holdFor, d.m.timeouts.handshakeHold)
+		}
+		hold := &vacancyHold{until: now.Add(holdFor), preferred: preferred}
 		d.holds[hold] = struct{}{}
 		d.groups[e.group] = true
 		d.dialling++
@@ -258,6 +284,7 @@ func (d *discovery) dialFailed(addr address, hold *vacancyHold, err error) {
 func (d *discovery) countFailure(hold *vacancyHold) {
 	d.failures++
 	hold.until = time.Now().Add(d.dialGap())
+	hold.preferred = false
 	d.holds[hold] = struct{}{}
 	if d.failures%failuresBeforeSeeds == 0 {
 		d.requestSeeds()
@@ -272,16 +299,37 @@ func (d *discovery) admit(c *conn, hold *vacancyHold) bool {
 	d.dialling--
 	delete(d.holds, hold)
 	d.changed.fire()
-	if d.alone() {
-		m.book.forgiveFailures()
-	}
+	d.noteOnline()
 	m.book.connected(c.addr, time.Now())
-	if d.connected() >= d.wanted || m.mustAvoid(c) || m.isNamed(c.endpoint) || d.hasEndpoint(c.endpoint) {
+	if !d.hasVacancyFor(hold) || m.mustAvoid(c) || m.isNamed(c.endpoint) || d.hasEndpoint(c.endpoint) {
 		return false
 	}
 	d.failures = 0
 	m.register(c)
 	return true
+}
+
+// hasVacancyFor needs m.mu.
+func (d *discovery) hasVacancyFor(dial *vacancyHold) bool {
+	taken := d.connected()
+	for hold := range d.holds {
+		if hold.preferred && !dial.preferred {
+			taken++
+		}
+	}
+	return taken < d.wanted
+}
+
+// noteOnline is called before a discovered peer is registered. If it is the first, an
+// outage may have ended. It needs m.mu.
+func (d *discovery) noteOnline() {
+	if !d.alone() {
+		return
+	}
+	d.m.book.forgiveFailures()
+	if len(d.m.book.preferred) > 0 { // they are due again, and need not wait for other dials
+		maps.DeleteFunc(d.holds, func(hold *vacancyHold, _ struct{}) bool { return !hold.preferred })
+	}
 }
 
 // hasEndpoint needs m.mu.

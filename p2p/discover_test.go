@@ -282,3 +282,20 @@ func TestLongRunKeepsLearningAddresses(t *testing.T) {
 		require.Equal(t, []string{newcomer}, c.connectionsFor(2*bookReview))
 	})
 }
+
+func TestPreferredAddressesAreDialledFirst(t *testing.T) {
+	inLab(t, func(t *testing.T, l *lab) {
+		nodes := l.idleNodes(20, bloomNode)
+		preferred := []string{nodes[7], deadAddresses(1)[0], "unknown"}
+		c := l.start(Config{Book: bookOf(t, append(nodes, preferred[1])...), Peers: 1}, func(m *Manager) {
+			m.Prefer(preferred)
+		})
+		for range 3 {
+			p := c.awaitConnected().Peer
+			require.Equal(t, nodes[7], p.Addr)
+			c.Drop(p.ID, 0, false)
+		}
+		c.Drop(c.awaitConnected().Peer.ID, time.Hour, false)
+		require.NotEqual(t, nodes[7], c.awaitConnected().Peer.Addr, "a pause still holds")
+	})
+}

@@ -5,9 +5,9 @@
 // or, if there are none, finds peers through DNS seeds and address gossip. Read
 // [Manager.Events], talk with [Manager.Send], get rid of a peer with
 // [Manager.Drop], and keep [Manager.Book] for the next run. Lost peers are
-// dialled again, or replaced, with back-off. While it runs, [Manager.Want] changes
-// what discovery looks for, and [Manager.Add] and [Manager.Remove] name and
-// forget peers.
+// dialled again, or replaced, with back-off. While it runs, [Manager.Want] and
+// [Manager.Prefer] change what discovery looks for, and [Manager.Add] and
+// [Manager.Remove] name and forget peers.
 //
 // The package does the handshake (asking for no transaction relay until a
 // filter is loaded, unless [Config.Relay] is set), answers pings, probes quiet

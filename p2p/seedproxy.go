@@ -69,6 +69,7 @@ func (d *discovery) useSeedAsPeer(name address) {
 		c.close(errNotNeeded)
 		return
 	}
+	d.noteOnline()
 	m.register(c)
 	m.running.Go(func() {
 		_, _ = m.serve(c) // the next round of seeds replaces it

@@ -98,15 +98,7 @@ func (d *discovery) serveSeedRequests() {
 	rounds := 0
 	for d.awaitSeedRequest() {
 		newNeeds := d.newNeeds.wait()
-		var lookups sync.WaitGroup
-		for _, s := range d.seeds {
-			lookups.Go(func() { d.askSeed(s) })
-		}
-		// Dialling waits for all seeds, or for lookAgain, so that the quickest
-		// seed does not choose all our peers.
-		lookups.Wait()
-		d.changed.fire()
-
+		d.askSeeds()
 		rounds++
 		if d.restAfterRound(backoff(rounds, firstReseed, maxReseed), newNeeds) {
 			rounds = 0
@@ -119,6 +111,27 @@ func (d *discovery) serveSeedRequests() {
 		default:
 		}
 	}
+}
+
+// askSeeds makes one round of lookups.
+func (d *discovery) askSeeds() {
+	m := d.m
+	m.mu.Lock()
+	if !m.book.hasUsable() {
+		d.seedsDue = time.Now().Add(m.timeouts.seeds)
+	}
+	m.mu.Unlock()
+
+	var lookups sync.WaitGroup
+	for _, s := range d.seeds {
+		lookups.Go(func() { d.askSeed(s) })
+	}
+	lookups.Wait()
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	d.seedsDue = time.Time{}
+	d.changed.fire()
 }
 
 // awaitSeedRequest returns false when the Manager closes.
