@@ -62,7 +62,8 @@ type SyncOptions struct {
 	DNS   string   `json:"dns,omitempty"`
 
 	// Peers is the most peers to use at once when none are named, up to 64; 12 if zero.
-	// That many share a long scan, and four follow the tip.
+	// That many share a long scan, and four follow the tip. One more is tried while no
+	// block has come for half an hour.
 	Peers int `json:"peers,omitempty"`
 
 	Mode Mode `json:"mode,omitempty"` // Auto if empty

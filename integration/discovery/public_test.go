@@ -182,3 +182,22 @@ func TestDaemonFollowsTheChainWithAllButOnePeerStuck(t *testing.T) {
 		})
 	}
 }
+
+func TestOutagesShowTheFilterToAtMostEightStrangers(t *testing.T) {
+	t.Parallel()
+	withEachSeed(t, "auto", func(t *testing.T, w *world.World, seed uint64) {
+		d := startDaemon(t, w, spvnode.Auto, seed)
+		var slowest time.Duration
+		for i := range uint32(3) {
+			d.node.Host.SetOffline(true)
+			d.Mined(d.Payment(i))
+			time.Sleep(150 * time.Second)
+			d.node.Host.SetOffline(false)
+			slowest = max(slowest, d.awaitCrossCheck(t))
+			time.Sleep(320 * time.Second) // peers that keep leaving sooner count as unreliable
+		}
+		t.Logf("%d peers had a filter; two peers' word was back after at most %v",
+			d.public.FilterHolders(), slowest.Round(time.Second))
+		require.LessOrEqual(t, d.public.FilterHolders(), 8)
+	})
+}

@@ -84,6 +84,14 @@ func (l *Ledger) ForgetHolders() {
 	l.settle()
 }
 
+// ForgetHoldersOf is [Ledger.ForgetHolders] for one transaction and its descendants.
+func (l *Ledger) ForgetHoldersOf(id chainhash.Hash) {
+	if t := l.unconfirmed(id); t != nil {
+		l.forgetHolder(t)
+		l.settle()
+	}
+}
+
 func (l *Ledger) forgetHolder(t *tx) {
 	if t.unmined.relay.heldInRun {
 		t.unmined.relay.heldInRun = false

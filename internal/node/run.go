@@ -122,6 +122,7 @@ func (r *run) send(out *scan.Output) {
 	if !r.connected {
 		return
 	}
+	r.peers.Prefer(out.Strangers.Preferred)
 	r.peers.Want(out.Strangers.Count, out.Strangers.Services) // before a drop makes room
 	for _, drop := range out.Drops {
 		r.peers.Drop(p2p.PeerID(drop.Peer), drop.Pause, drop.Ban)

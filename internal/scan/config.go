@@ -67,7 +67,8 @@ type Config struct {
 	// Named lists the peers that the user named; none means they are discovered.
 	Named []string
 
-	// MaxPeers is the most strangers to use at once. Zero means [plan.DefaultMaxPeers].
+	// MaxPeers is the most strangers to use at once, but for one that is tried while no
+	// block comes. Zero means [plan.DefaultMaxPeers].
 	MaxPeers int
 
 	// Proxied makes deadlines long enough for Tor.
@@ -113,10 +114,17 @@ func (c *Config) Check() error {
 	return nil
 }
 
+// oneStranger reports whether the user allows a single discovered peer.
+func (c *Config) oneStranger() bool { return len(c.Named) == 0 && c.MaxPeers == 1 }
+
 func (c *Config) settings() plan.Settings {
+	crossCheck := c.CrossCheck
+	if c.oneStranger() {
+		crossCheck = 1
+	}
 	return plan.Settings{
 		Methods:    methodsByMode[c.Mode],
-		CrossCheck: c.CrossCheck,
+		CrossCheck: crossCheck,
 		Audit:      c.Audit,
 		MaxPeers:   cmp.Or(c.MaxPeers, plan.DefaultMaxPeers),
 		Private:    c.Mode == Auto && c.Mempool == AllMempool,
@@ -129,6 +137,9 @@ type Strangers struct {
 
 	// Services lists the sets of service bits that make a peer useful, best first.
 	Services []wire.ServiceFlag
+
+	// Preferred has the addresses to dial first.
+	Preferred []string
 }
 
 // Strangers returns what to look for at the start. [Output.Strangers] revises it.

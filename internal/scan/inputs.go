@@ -21,7 +21,7 @@ func (s *Scanner) Clock(now time.Time) {
 // run: they may have been replaced while we heard nothing.
 func (s *Scanner) forgetMempoolsAfterAbsence() {
 	if s.peers.TakeAbsence() && s.cfg.online() {
-		s.ledger.ForgetHolders()
+		s.mempool.ForgetHolders()
 		s.mempool.Restart()
 	}
 }
@@ -61,8 +61,9 @@ func (s *Scanner) Disconnected(now time.Time, id PeerID, cause error) {
 	s.Clock(now)
 	s.applyResults() // what it has answered in full still counts
 	if p := s.peers.Lookup(id); p != nil {
-		askedByBIP37 := s.dispatcher.merkle.HasRequests(p) || s.mempool.AwaitsReply(p)
-		s.handleDeparture(s.peers.Disconnect(p, cause, askedByBIP37))
+		unanswered := s.mempool.Unanswered(p)
+		unanswered.Request = unanswered.Request || s.dispatcher.merkle.HasRequests(p)
+		s.handleDeparture(s.peers.Disconnect(p, cause, unanswered))
 	}
 }
 
@@ -72,7 +73,7 @@ func (s *Scanner) HangUp() {
 	s.applyResults()
 	s.updatePolicy()
 	for _, p := range s.peers.All() {
-		s.peers.Disconnect(p, nil, false)
+		s.peers.Disconnect(p, nil, peers.Unanswered{})
 		s.release(p)
 	}
 	s.cfg = Config{}

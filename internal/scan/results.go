@@ -8,6 +8,7 @@ import (
 	"github.com/spvnode/spvnode/internal/chain"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/groups"
+	"github.com/spvnode/spvnode/internal/scan/peers"
 	"github.com/spvnode/spvnode/internal/scan/source"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -177,17 +178,15 @@ func (a *applier) takeWatchesChanged() bool {
 	return changed
 }
 
-// removeBannedPeers takes their answers out of the coverage.
-func (a *applier) removeBannedPeers() {
-	for _, ban := range a.env.Peers.TakeBans() {
-		for _, g := range a.groups.All() {
-			g.RemovePeer(ban.Identity, ban.Methods)
-		}
-		for g := range a.requests.Searches.Groups {
-			g.RemovePeer(ban.Identity, ban.Methods)
-		}
-		a.requests.Filters.forgetCached()
+// removeBannedPeer takes its answers out of the coverage.
+func (a *applier) removeBannedPeer(ban peers.Ban) {
+	for _, g := range a.groups.All() {
+		g.RemovePeer(ban.Identity, ban.Methods)
 	}
+	for g := range a.requests.Searches.Groups {
+		g.RemovePeer(ban.Identity, ban.Methods)
+	}
+	a.requests.Filters.forgetCached()
 }
 
 func (a *applier) searchAgainAbove(height int32) {

@@ -89,6 +89,7 @@ func New(cfg Config, c *chain.Chain, l *ledger.Ledger, scanned int32, state []by
 	s.peers = peers.NewSet(c, peers.Config{
 		Named:      cfg.Named,
 		Discover:   len(cfg.Named) == 0,
+		OnlyOne:    cfg.oneStranger(),
 		Proxied:    cfg.Proxied,
 		Identities: maps.Clone(stored.Identities),
 	}, now)

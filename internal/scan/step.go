@@ -77,7 +77,10 @@ func (s *Scanner) applyResults() {
 			s.samples.offer(&result, s.chain.Height())
 		}
 	}
-	s.applier.removeBannedPeers()
+	for _, ban := range s.peers.TakeBans() {
+		s.applier.removeBannedPeer(ban)
+		s.mempool.Disbelieve(ban.Identity)
+	}
 	if s.applier.takeWatchesChanged() {
 		s.mempool.Restart()
 	}

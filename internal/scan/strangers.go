@@ -32,7 +32,11 @@ func (s *Scanner) manageStrangers() {
 	snapshot := &s.dispatcher.snapshot
 	s.dispatcher.describePeers()
 	decision := plan.Connections(snapshot, s.describeNeeds(snapshot))
-	m.wanted = Strangers{Count: decision.Want, Services: s.cfg.services(plan.PrefersFilters(snapshot))}
+	m.wanted = Strangers{
+		Count:     decision.Want,
+		Services:  s.cfg.services(plan.PrefersFilters(snapshot)),
+		Preferred: s.peers.FilterHolders(),
+	}
 
 	p := s.peers.Lookup(decision.Drop)
 	if p != nil && decision.Replace {
@@ -50,13 +54,16 @@ func (s *Scanner) describeNeeds(snapshot *plan.Snapshot) plan.Needs {
 		timeoutsUntilLowWork = 10
 	)
 	status := s.SyncStatus("")
+	// The time without progress says nothing of work that has come up since the last step,
+	// nor of peers that were not there for it.
+	workWaited := s.progress.blocksLeft > 0 && !s.peers.JustBack()
 	needs := plan.Needs{
 		Method:        s.dispatcher.usedMethod,
 		BlocksLeft:    s.progress.blocksLeft,
 		TimeLeft:      s.progress.timeLeft(),
 		SinceLongScan: s.peers.Now().Sub(s.strangers.longScanAt),
 		SinceNewBlock: s.headers.Tips.SinceNewBlock(),
-		Stuck:         status.Scanned < s.chain.Height() && s.Idle() > timeoutsUntilStuck*s.peers.Timeout(),
+		Stuck:         workWaited && status.Scanned < s.chain.Height() && s.Idle() > timeoutsUntilStuck*s.peers.Timeout(),
 		LowWork:       status.Reason == LowWork && s.Idle() > timeoutsUntilLowWork*s.peers.Timeout(),
 	}
 	diagnosis := s.diagnoseAt(status.Scanned + 1)

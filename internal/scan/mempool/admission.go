@@ -17,19 +17,20 @@ const maxStandardSize = 100_000
 
 // admission decides which relayed transactions go to the ledger.
 type admission struct {
-	ledger Ledger
-	chain  Chain
-	peers  *peers.Set
-	recent recentTxs
+	ledger  Ledger
+	chain   Chain
+	peers   *peers.Set
+	holders *holders
+	recent  recentTxs
 }
 
 func (a *admission) ledgerNeeds(tx *wire.MsgTx) bool { return a.ledger.Needs(tx, a.chain.Height()+1) }
 
 // noteAnnounced records that a peer at our tip holds a transaction, and reports whether
 // that needs fetching.
-func (a *admission) noteAnnounced(id chainhash.Hash) (needed bool) {
+func (a *admission) noteAnnounced(p *peers.Peer, id chainhash.Hash) (needed bool) {
 	if a.ledger.Status(id) != "" {
-		a.ledger.MarkHeld(id, a.peers.Now())
+		a.holders.markHeld(p, id)
 		return false
 	}
 	if tx := a.recent.txs[id]; tx != nil {
@@ -46,7 +47,7 @@ func (a *admission) admit(p *peers.Peer, limit *peers.TokenBucket, id chainhash.
 		perSecond = 1
 	)
 	if a.ledger.Status(id) != "" {
-		a.ledger.MarkHeld(id, a.peers.Now())
+		a.holders.markHeld(p, id)
 		return false
 	}
 	if tx.SerializeSizeStripped() > maxStandardSize || blockchain.CheckTransactionSanity(btcutil.NewTx(tx)) != nil {
@@ -68,6 +69,7 @@ func (a *admission) admit(p *peers.Peer, limit *peers.TokenBucket, id chainhash.
 	if a.ledger.Offer(tx, a.chain.Height(), a.peers.Now()) == nil {
 		return false
 	}
+	a.holders.add(p, id)
 	for _, childID := range slices.Clone(a.recent.children[id]) {
 		if child := a.recent.txs[childID]; child != nil && a.ledger.Status(childID) == "" {
 			a.admit(p, limit, childID, child)

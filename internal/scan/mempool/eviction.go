@@ -17,9 +17,10 @@ const evictionInterval = 10 * time.Minute
 // An evictionCheck finds the pending transactions that no peer holds any more. Peers
 // are asked one after another, each for those that the others lacked.
 type evictionCheck struct {
-	ledger Ledger
-	peers  *peers.Set
-	pass   evictionPass
+	ledger  Ledger
+	peers   *peers.Set
+	holders *holders
+	pass    evictionPass
 }
 
 // An evictionPass is one check, made anew after each block.
@@ -43,6 +44,9 @@ type evictionPass struct {
 func (c *evictionCheck) done(round int, tip int32) bool {
 	return c.pass.round == round && c.pass.tip == tip && c.pass.current == nil
 }
+
+// restart has a new pass begin once no answer is outstanding.
+func (c *evictionCheck) restart() { c.pass.round = 0 }
 
 func (c *evictionCheck) awaits(p *peers.Peer) bool {
 	return c.pass.current == p && c.pass.barrier.Pending()
@@ -150,7 +154,7 @@ func (c *evictionCheck) onTx(p *peers.Peer, id chainhash.Hash) bool {
 	c.pass.notFound = slices.Delete(c.pass.notFound, i, i+1)
 	p.NoteMempoolProgress()
 	if p.HasTip() && c.ledger.Status(id) != wallet.Conflicted {
-		c.ledger.MarkHeld(id, c.peers.Now())
+		c.holders.markHeld(p, id)
 	}
 	return true
 }

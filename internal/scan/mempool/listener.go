@@ -40,6 +40,7 @@ type Scan struct {
 // A Listener takes strangers' transactions from all peers.
 type Listener struct {
 	admission admission
+	holders   *holders
 	peers     *peers.Set
 	chain     Chain
 	filters   bip37.Relay
@@ -53,15 +54,17 @@ type Listener struct {
 // NewListener returns a listener that takes what filters match, or with takesAll,
 // every transaction that peers announce.
 func NewListener(l Ledger, c Chain, set *peers.Set, filters bip37.Relay, takesAll bool) *Listener {
+	held := newHolders(l, set)
 	return &Listener{
-		admission: admission{ledger: l, chain: c, peers: set},
+		admission: admission{ledger: l, chain: c, peers: set, holders: held},
+		holders:   held,
 		peers:     set,
 		chain:     c,
 		filters:   filters,
 		takesAll:  takesAll,
 		exchanges: make(map[*peers.Peer]*exchange),
 		round:     1,
-		evictions: evictionCheck{ledger: l, peers: set},
+		evictions: evictionCheck{ledger: l, peers: set, holders: held},
 	}
 }
 
@@ -108,9 +111,10 @@ func (l *Listener) NeedsFilter(p *peers.Peer, scan Scan) bool {
 	return x.scanIsPaused(now) && l.canListenTo(p, scan) && l.isOutdated(x)
 }
 
-// AwaitsReply reports whether p's reply to mempool is outstanding.
-func (l *Listener) AwaitsReply(p *peers.Peer) bool {
-	return l.exchanges[p].reply.pending(l.peers.Now())
+// Unanswered says how far p has come with the last request for its mempool.
+func (l *Listener) Unanswered(p *peers.Peer) peers.Unanswered {
+	reply := &l.exchanges[p].reply
+	return peers.Unanswered{Request: reply.after.Pending(), MempoolReply: reply.pending(l.peers.Now())}
 }
 
 func (l *Listener) canListenTo(p *peers.Peer, scan Scan) bool {
@@ -152,7 +156,7 @@ func (l *Listener) Request(scan Scan) {
 			l.listen(x, scan)
 		}
 		if p.HasTip() { // or a block that it has yet to see may conflict with what it holds
-			x.queue.fetch(p, l.admission.noteAnnounced)
+			x.queue.fetch(p, func(id chainhash.Hash) bool { return l.admission.noteAnnounced(p, id) })
 		}
 	}
 	if scan.Finished && l.allTaken(scan) {

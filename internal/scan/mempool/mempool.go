@@ -25,6 +25,8 @@ type Ledger interface {
 
 	Offer(tx *wire.MsgTx, height int32, now time.Time) *wallet.Record
 	MarkHeld(id chainhash.Hash, now time.Time)
+	ForgetHolders()
+	ForgetHoldersOf(id chainhash.Hash)
 	MarkDropped(id chainhash.Hash)
 	MarkRefused(id chainhash.Hash, reason string)
 }

@@ -101,14 +101,22 @@ func (s *Set) NextDeparture() (Departure, bool) {
 // HasDepartures reports whether any peer is to be dropped.
 func (s *Set) HasDepartures() bool { return s.Any((*Peer).Gone) }
 
-// Disconnect removes a peer whose connection has ended. askedByBIP37 tells whether a
-// request that depends on our filter was in flight.
-func (s *Set) Disconnect(p *Peer, cause error, askedByBIP37 bool) Departure {
+// Unanswered is what a peer had yet to do by BIP37 when its connection ended.
+type Unanswered struct {
+	// Request is one for merkle blocks or the mempool, which it may have refused.
+	Request bool
+
+	// MempoolReply may still be due after the peer has accepted the request.
+	MempoolReply bool
+}
+
+// Disconnect removes a peer whose connection has ended.
+func (s *Set) Disconnect(p *Peer, cause error, bip37 Unanswered) Departure {
 	rec := p.record
 	t := &p.requests
 	p.drop = &drop{}
 
-	inMidWork := p.Stage != TipShown || p.InFlight() > 0 || askedByBIP37
+	inMidWork := p.Stage != TipShown || p.InFlight() > 0 || bip37.Request || bip37.MempoolReply
 	// A peer that hangs up along with its headers has left no time to give it work.
 	amidHeaders := t.open[ForHeaders] > 0 || s.now.Sub(t.lastHeaders) < time.Second
 	switch {
@@ -119,10 +127,10 @@ func (s *Set) Disconnect(p *Peer, cause error, askedByBIP37 bool) Departure {
 	}
 
 	rec.problem = fmt.Sprint(cause)
-	if p.IsCore() && (p.InFlight() > 0 || askedByBIP37) {
+	if p.IsCore() && (p.InFlight() > 0 || bip37.Request) {
 		rec.problem += " (Bitcoin Core hangs up on requests for blocks once it reaches its -maxuploadtarget)"
 	}
-	if p.IsCore() && askedByBIP37 && t.answers == 0 {
+	if p.IsCore() && bip37.Request && t.answers == 0 {
 		rec.bip37Refusals++
 	}
 	return s.remove(p)
@@ -130,6 +138,7 @@ func (s *Set) Disconnect(p *Peer, cause error, askedByBIP37 bool) Departure {
 
 func (s *Set) remove(p *Peer) Departure {
 	s.peers = slices.DeleteFunc(slices.Clone(s.peers), func(other *Peer) bool { return other == p })
+	p.record.sentAway = p.SentAway()
 	p.record.awaitedUntil = s.now.Add(max(reconnectWait, s.timeout/2))
 	if p.InFlight() > 0 || !p.lastSkip.at.IsZero() {
 		p.record.cutShortAt = p.requests.answers + 1

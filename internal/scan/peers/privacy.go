@@ -1,6 +1,10 @@
 package peers
 
-import "github.com/spvnode/spvnode/internal/scan/coverage"
+import (
+	"slices"
+
+	"github.com/spvnode/spvnode/internal/scan/coverage"
+)
 
 // maxStrangersShown is how many strangers one run shows the wallet's BIP37 filter to,
 // as long as enough of them keep serving. Each can tell which addresses are ours.
@@ -18,9 +22,26 @@ func (p *Peer) NoteSawFilter() {
 	}
 }
 
+// FilterHolders returns the addresses of the strangers, connected or not, that have had
+// the wallet's filter and were not sent away. To have them back costs no privacy.
+func (s *Set) FilterHolders() []string {
+	var addrs []string
+	for addr := range s.sawFilter { // a stranger's identity is its address
+		if !s.record(addr).sentAway {
+			addrs = append(addrs, addr)
+		}
+	}
+	slices.Sort(addrs)
+	return addrs
+}
+
 // FilterAllowance returns how many more strangers may be shown the wallet's filter
 // now, where want peers should answer for each block.
 func (s *Set) FilterAllowance(want int) int {
+	allowance := max(maxStrangersShown-len(s.sawFilter), 0)
+	if s.JustBack() { // those that have it may yet return
+		return allowance
+	}
 	serving := 0
 	for _, p := range s.peers {
 		hasAllBlocks := p.State() == Ready && p.Keeps().From <= 1
@@ -29,5 +50,5 @@ func (s *Set) FilterAllowance(want int) int {
 			serving++
 		}
 	}
-	return max(maxStrangersShown-len(s.sawFilter), want-serving, 0)
+	return max(allowance, want-serving)
 }

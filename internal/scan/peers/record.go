@@ -28,6 +28,7 @@ type record struct {
 	bip37Refusals int // those among them that ended on the first BIP37 request
 	bannedFor     coverage.Method
 	problem       string // what last went wrong
+	sentAway      bool   // [Peer.SentAway] of its last connection
 
 	awaitedUntil time.Time     // zero until a connection has failed or ended
 	cutShortAt   int           // the answer that its last interrupted connection did not give

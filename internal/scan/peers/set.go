@@ -36,6 +36,7 @@ const (
 type Config struct {
 	Named    []string // by the user
 	Discover bool     // strangers are looked for
+	OnlyOne  bool     // of those, one at a time
 	Proxied  bool
 
 	// Identities has the identity that each named address had when it was last
@@ -55,6 +56,7 @@ type Set struct {
 	now          time.Time
 	waitingSince time.Time // for peers that have yet to connect
 	inTouchAt    time.Time // when a peer would last have told us of a new block, or the run began
+	backAt       time.Time // when the last [LongAbsence] ended
 	wasAbsent    bool      // see [Set.TakeAbsence]
 
 	peers   []*Peer // in order of arrival
@@ -126,11 +128,16 @@ func (s *Set) SetClock(now time.Time) (jump time.Duration) {
 // noteAbsence gives peers that are away as long to connect as at the start.
 func (s *Set) noteAbsence() {
 	s.wasAbsent = true
+	s.backAt = s.now
 	s.waitingSince = s.now
 	for _, rec := range s.records {
 		rec.awaitedUntil = time.Time{}
 	}
 }
+
+// JustBack reports whether a [LongAbsence] ended so lately that the peers from before
+// it may yet return.
+func (s *Set) JustBack() bool { return s.now.Sub(s.backAt) < s.connectWait }
 
 // TakeAbsence reports whether a [LongAbsence] has ended since the last call.
 func (s *Set) TakeAbsence() bool {
@@ -267,7 +274,8 @@ func (s *Set) Expected(crossCheck bool) []string {
 	if crossCheck {
 		strangerWait = s.connectWait
 	}
-	if s.Discover && s.now.Sub(s.waitingSince) < strangerWait {
+	hasRoom := !s.OnlyOne || len(s.peers) == 0
+	if s.Discover && hasRoom && s.now.Sub(s.waitingSince) < strangerWait {
 		identities = append(identities, undiscovered)
 	}
 	for _, addr := range s.Named {

@@ -87,7 +87,7 @@ func TestPeerThatKeepsHangingUpIsUnreliableUntilItServes(t *testing.T) {
 		p := s.connectReady("a")
 		require.Equal(t, Ready, p.State())
 		p.Track(ForBlock)
-		s.Disconnect(p, io.EOF, false)
+		s.Disconnect(p, io.EOF, Unanswered{})
 	}
 	p := s.connectReady("a")
 	require.Equal(t, Unreliable, p.State())
@@ -106,7 +106,7 @@ func TestFilterGoesToMoreStrangersOnlyWhenTooFewServe(t *testing.T) {
 	}
 	for len(s.All()) > 1 {
 		require.Zero(t, s.FilterAllowance(2))
-		s.Disconnect(s.All()[0], io.EOF, false)
+		s.Disconnect(s.All()[0], io.EOF, Unanswered{})
 	}
 	require.Equal(t, 1, s.FilterAllowance(2))
 }

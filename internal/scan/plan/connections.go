@@ -22,6 +22,9 @@ const (
 	// A stranger is replaced once it has lacked for this long a block that another has.
 	maxBehind = 2 * time.Minute
 
+	// A peer gets this long to show its tip, or to hear of a new block.
+	grace = 10 * time.Second
+
 	// After this long without a new block, all our peers may be stuck.
 	staleTipAfter = 30 * time.Minute
 
@@ -63,6 +66,8 @@ type Stranger struct {
 
 func (p Stranger) useful() bool { return p.Lacks == "" && p.State == peers.Ready }
 
+func (p Stranger) justBehind() bool { return p.State == peers.Behind && p.BehindFor < grace }
+
 // A Decision says how many strangers to have, and which one to let go.
 type Decision struct {
 	Want int
@@ -81,9 +86,14 @@ func Connections(s *Snapshot, needs Needs) Decision {
 	m := manager{Snapshot: s, Needs: needs}
 	want := m.wanted()
 	d, ok := m.replaceUseless()
-	if !ok && len(needs.Strangers) > want && needs.SinceLongScan > shrinkAfter {
-		d = Decision{Drop: m.leastUseful().ID}
-	} else if !ok && len(needs.Strangers) >= want {
+	switch {
+	case ok:
+	case len(needs.Strangers) > want && needs.SinceLongScan > shrinkAfter:
+		// Right after a new block, the slow to hear of it cannot be told from the stuck.
+		if m.countStrangers(Stranger.justBehind) == 0 {
+			d = Decision{Drop: m.leastUseful().ID}
+		}
+	case len(needs.Strangers) >= want:
 		d = m.tryAnother()
 	}
 	d.Want = want
@@ -103,10 +113,18 @@ func (m *manager) wanted() int {
 		return most
 	case m.BlocksLeft >= LongScan:
 		return min(max(usual, m.countStrangers(func(p Stranger) bool { return p.MaySeeFilter })), most)
-	case m.tooFewUseful():
-		return min(usual+extraPeers, most)
 	case m.SinceNewBlock > staleTipAfter:
-		return min(usual+1, most)
+		// This one may exceed MaxPeers. To make room for it we would have to give up a peer
+		// that serves us, and show the wallet's filter to each of its successors.
+		return max(usual+1, m.wantedToServe())
+	}
+	return m.wantedToServe()
+}
+
+func (m *manager) wantedToServe() int {
+	usual := m.UsualPeers()
+	if m.tooFewUseful() {
+		return min(usual+extraPeers, max(m.MaxPeers, usual))
 	}
 	return usual
 }
@@ -128,11 +146,7 @@ func (m *manager) countStrangers(test func(Stranger) bool) int {
 // tooFewUseful leaves out of account peers that have only just connected, or have yet to
 // hear of a new block.
 func (m *manager) tooFewUseful() bool {
-	const grace = 10 * time.Second
-	unfit := m.countStrangers(func(p Stranger) bool {
-		justBehind := p.State == peers.Behind && p.BehindFor < grace
-		return !p.useful() && p.Age > grace && !justBehind
-	})
+	unfit := m.countStrangers(func(p Stranger) bool { return !p.useful() && p.Age > grace && !p.justBehind() })
 	return unfit > 0 && len(m.Peers)-unfit < m.Want()
 }
 

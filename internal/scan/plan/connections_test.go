@@ -64,7 +64,14 @@ func TestConnections(t *testing.T) {
 			n.SinceNewBlock = 40 * time.Minute
 			n.Strangers[1].Age = 6 * time.Minute
 		}},
-		{name: "the user's limit holds", strangers: 2, want: 2, change: func(s *Snapshot, n *Needs) {
+		{name: "even beyond the user's limit", strangers: 2, want: 3, change: func(s *Snapshot, n *Needs) {
+			n.SinceNewBlock = 31 * time.Minute
+			s.MaxPeers = 2
+		}},
+		{name: "nobody goes for being slow to hear of the next", strangers: 5, want: 4, change: func(_ *Snapshot, n *Needs) {
+			behind(n, 0, time.Second)
+		}},
+		{name: "the user's limit holds in a long scan", strangers: 2, want: 2, change: func(s *Snapshot, n *Needs) {
 			longScan(s, n)
 			s.MaxPeers = 2
 		}},
