@@ -194,6 +194,14 @@ var formCases = map[string]string{
 	"$TPUB-[segwit]":                                        "! options are",
 	`{"receive": ["wpkh($TPUB/0/*)", 7]}`:                   `! HWI descriptors: "receive": not an address`,
 
+	"$TPUB -[p2sh]":            "! line 1: column 2 looks like the rest of a derivation scheme",
+	"$TPUB - [legacy]":         "! line 1: column 3 looks like the rest of a derivation scheme",
+	"1-of-$TPUB-$OTHER -$KEY":  "! line 1: column 2 looks like the rest of a derivation scheme",
+	"1-of-$TPUB-$OTHER,[p2sh]": "! line 1: column 2 looks like the rest of a derivation scheme",
+	"2-of-\n$TPUB\n$OTHER":     "! list of cosigners",
+
+	`{"xpub": "$TPUB", "freshAddressPath": "49'/1'/0'/0/0", "id": "js:2:bitcoin_testnet:$OTHER:segwit"}`: `! "id": .*another key`,
+
 	`{"xpub": "$TPUB", "freshAddressPath": "49'/1'/0'/0/0"}`:                                         "sh(wpkh($TPUB/<0;1>/*)) // fingerprint",
 	`{"xpub": "$TPUB", "freshAddressPath": "44'/1'/0'/0/0", "id": "js:2:bitcoin_testnet:x:"}`:        "pkh($TPUB/<0;1>/*) // fingerprint",
 	`{"xpub": "$TPUB", "freshAddressPath": "84'/1'/0'/0/0", "id": "js:2:bitcoin_testnet:x:taproot"}`: "! the path says wpkh and the rest says tr",

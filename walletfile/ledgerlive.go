@@ -30,7 +30,7 @@ var (
 // readLedgerLive reads what Ledger Live shows under an account's advanced settings.
 // Its "blockHeight" is where the app last synced, and so is no birthday.
 func readLedgerLive(im *intake, d document) error {
-	byID, err := ledgerKind(d.record["id"].str())
+	byID, err := ledgerKind(d.record["id"].str(), trim(d.record["xpub"].str()))
 	if err != nil {
 		return im.failIn(d.record["id"], "id", err)
 	}
@@ -66,7 +66,7 @@ func readLedgerLive(im *intake, d document) error {
 
 // ledgerKind returns the script type in an account's ID, which is written like
 // js:2:bitcoin:XPUB:native_segwit. A missing ID tells none.
-func ledgerKind(id string) (descriptor.Kind, error) {
+func ledgerKind(id, xpub string) (descriptor.Kind, error) {
 	if id == "" {
 		return "", nil
 	}
@@ -78,6 +78,9 @@ func ledgerKind(id string) (descriptor.Kind, error) {
 	case "bitcoin", "bitcoin_testnet", "bitcoin_regtest":
 	default:
 		return "", errOtherCoin
+	}
+	if extendedKey().MatchString(parts[3]) && xpub != "" && parts[3] != xpub {
+		return "", errors.New(`it names another key than "xpub"; copy the whole text again`)
 	}
 	kind, known := ledgerModes[parts[4]]
 	if !known {

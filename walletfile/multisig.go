@@ -19,7 +19,7 @@ var (
 	cosignerLine = lazy.Regexp(`(?m)^[\s"]*([0-9A-Fa-f]{8})\s*:\s*[xtYZUV]pub`)
 	policyValue  = lazy.Regexp(`^(\d\d?)\D+(\d\d?)$`)
 
-	multisigWords = lazy.Regexp(`(?i)multi-?sig|quorum|\b\d\d?[ -]?of[ -]?\d\d?\b`)
+	multisigWords = lazy.Regexp(`(?i)multi-?sig|quorum|\b\d\d?[ -]?of[ -]?\d\d?\b|\b\d\d?-of-\s`)
 	cosignerWord  = lazy.Regexp(`(?im)co-?signer|^@\d`)
 	untypedKey    = lazy.Regexp(`\b[xt]pub[0-9A-Za-z]{20}`)
 )

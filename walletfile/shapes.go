@@ -28,6 +28,9 @@ var (
 	// itemTrace matches what is left of an item after worse damage.
 	itemTrace = lazy.Regexp(`(?i)\b(?:(?:bc|tb|bcrt)1[0-9a-z]|bitcoin:\S|` + functionPattern + `)`)
 
+	// schemeEnding matches the options or further keys of a derivation scheme.
+	schemeEnding = lazy.Regexp(`^(?:-?\[(?i:legacy|p2sh|taproot|keeporder)\]|-` + extendedKeyPattern + `)`)
+
 	bracketedItem  = lazy.Regexp(`^(?:` + functionPattern + `|(?:\[[^\]\n]*\])?` + extendedKeyPattern + `/)`)
 	innerFunction  = lazy.Regexp(`\b` + functionPattern)
 	extendedKey    = lazy.Regexp(`^` + extendedKeyPattern + `$`)

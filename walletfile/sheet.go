@@ -200,6 +200,11 @@ func (s *sheet) checkOtherCell(r row, column int, found bool) error {
 	// Users count columns from 1.
 	chosen := s.items[0] + 1
 	other := column + 1
+	// Without its ending, a scheme is another wallet.
+	if schemeEnding().MatchString(cell) && anyExtendedKey().MatchString(r.cell(s.items[0])) {
+		return fmt.Errorf(`column %d looks like the rest of a derivation scheme; `+
+			`join its parts with "-" alone, as in xpub...-[p2sh]`, other)
+	}
 	// Where an item may well be, one that is mistyped counts too.
 	if resemblesItem(cell) && (s.isItem(cell) || s.mayHoldItem(column, found)) {
 		if anyExtendedKey().MatchString(cell) && anyExtendedKey().MatchString(r.cell(s.items[0])) {
