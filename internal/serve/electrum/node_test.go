@@ -221,6 +221,30 @@ func TestScannedWalletIsNotScannedAgainUnasked(t *testing.T) {
 	})
 }
 
+func TestServerStartsNoScanThatAPrunedPeerCannotServe(t *testing.T) {
+	inLab(t, func(t lab) {
+		w := newWorld(t)
+		w.peerOptions = testnet.PeerOptions{Core: true, Pruned: true}
+		w.run(spvnode.Bloom)
+		w.Close()
+		scanned := w.chain.NewWallet(testnet.P2WPKH)
+		_, err := w.node.Watch(spvnode.WatchRequest{Item: scanned.Descriptor(), Wallet: "scanned"})
+		require.NoError(t, err)
+		for range 3 { // the node keeps up while the peer prunes
+			pass(10 * time.Second)
+			w.chain.MineBlocks(100, 0)
+		}
+		pass(10 * time.Second)
+		require.True(t, w.status().Synced)
+
+		inside, err := Open(w.node)
+		require.NoError(t, err)
+		start(t, inside)
+		pass(10 * time.Second)
+		require.True(t, w.status().Synced)
+	})
+}
+
 func TestClientCannotWidenABranchWithoutEnd(t *testing.T) {
 	inLab(t, func(t lab) {
 		w := newWorld(t)

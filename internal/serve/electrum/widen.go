@@ -75,18 +75,28 @@ func placesNearEnd(l *ledger.Ledger, script []byte) (near []ledger.Place) {
 }
 
 // narrowAndUnscanned returns the expected index of each branch that is too short for
-// it, and whose wallet's scan has hardly begun.
+// it, and that costs little to scan again.
 func narrowAndUnscanned(s *node.State) (places []ledger.Place) {
 	for index := range s.Ledger.Len() {
 		p := ledger.Place{Branch: index, Index: expectedIndex}
 		if _, narrow := s.Ledger.DerivationAhead(p); !narrow {
 			continue
 		}
-		branch := s.Ledger.Branch(index)
-		scannedBlocks := int64(s.Scanner.SyncStatus(branch.Wallet).Scanned) - int64(branch.Birthday)
-		if scannedBlocks < cheapRescan {
+		if isCheapToRescan(s, s.Ledger.Branch(index)) {
 			places = append(places, p)
 		}
 	}
 	return places
+}
+
+// isCheapToRescan reports whether few blocks are scanned for a branch, and peers still have
+// them. With only pruned peers, a scan from its birthday would keep the node unsynced.
+func isCheapToRescan(s *node.State, branch ledger.Branch) bool {
+	scannedBlocks := int64(s.Scanner.SyncStatus(branch.Wallet).Scanned) - int64(branch.Birthday)
+	if scannedBlocks <= 0 {
+		return true
+	}
+	peersAreKnown := s.Running() && s.Following()
+	peersHaveThem := peersAreKnown && s.Scanner.CanServe(max(branch.Birthday, 1), s.Scanner.SearchMethods())
+	return scannedBlocks < cheapRescan && peersHaveThem
 }
