@@ -2,12 +2,8 @@ package electrum
 
 import (
 	"context"
-	"maps"
-	"slices"
 	"time"
 
-	"github.com/btcsuite/btcd/blockchain"
-	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -160,29 +156,8 @@ func (s stateSnapshot) Outcome(id chainhash.Hash) ledger.Outcome {
 	return s.state.Ledger.Outcome(id)
 }
 
-func (s stateSnapshot) UnderpaysRivals(id chainhash.Hash) bool {
-	l := s.state.Ledger
-	fee, known := l.Fee(id)
-	r := l.Record(id)
-	if !known || r == nil {
-		return false
-	}
-	rivalFees := map[chainhash.Hash]int64{}
-	for _, in := range r.Tx.TxIn {
-		for _, rival := range l.Spenders(in.PreviousOutPoint) {
-			outcome := l.Outcome(rival)
-			if outcome.EverHeld && outcome.LostTo != nil && *outcome.LostTo == id {
-				rivalFees[rival], _ = l.Fee(rival) // zero if unknown
-			}
-		}
-	}
-	if len(rivalFees) == 0 {
-		return false
-	}
-	// Of rivals that replaced each other in turn, a mempool holds only one.
-	added := fee - slices.Max(slices.Collect(maps.Values(rivalFees)))
-	// Nodes ask 1 sat/vB more, or less if they relay for less.
-	rate := min(s.state.FeeEstimate().Floor.Float(), 1)
-	vsize := float64(blockchain.GetTransactionWeight(btcutil.NewTx(r.Tx))) / blockchain.WitnessScaleFactor
-	return float64(added) < rate*vsize
+func (s stateSnapshot) Fee(id chainhash.Hash) (int64, bool) { return s.state.Ledger.Fee(id) }
+
+func (s stateSnapshot) Spenders(coin wire.OutPoint) []chainhash.Hash {
+	return s.state.Ledger.Spenders(coin)
 }

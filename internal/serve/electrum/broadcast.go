@@ -5,13 +5,17 @@ import (
 	"context"
 	"encoding/json"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/btcsuite/btcd/blockchain"
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/spend/fee"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -32,10 +36,14 @@ func broadcast(s *session, params json.RawMessage) (any, error) {
 		return nil, refusal(wordsUndecodable, "this is not a transaction, or not a whole one")
 	}
 	id := tx.TxHash()
+	var rivals []chainhash.Hash
+	if err := s.server.node.Read(func(at Snapshot) { rivals = heldRivals(at, &tx) }); err != nil {
+		return nil, err
+	}
 	if err := s.server.outbox.send(id, raw); err != nil {
 		return nil, err
 	}
-	refused, err := s.awaitVerdict(id)
+	refused, err := s.awaitVerdict(&tx, rivals)
 	if err != nil {
 		return nil, err
 	}
@@ -50,9 +58,12 @@ func broadcast(s *session, params json.RawMessage) (any, error) {
 	return nil, refused
 }
 
-// awaitVerdict returns the error for a transaction that peers will not take. Peers
-// need not say anything, so silence counts as success.
-func (s *session) awaitVerdict(id chainhash.Hash) (refused *rpcError, err error) {
+// awaitVerdict returns the error for a transaction that peers will not take. Bitcoin
+// Core refuses in silence, but is also slow to show that it has accepted. So silence
+// counts as success, unless the transaction cannot replace the rivals that peers hold:
+// a payment that is called refused and then mined would be made twice.
+func (s *session) awaitVerdict(tx *wire.MsgTx, rivals []chainhash.Hash) (refused *rpcError, err error) {
+	id := tx.TxHash()
 	ctx, cancel := context.WithTimeout(s.ctx, s.verdictWait)
 	defer cancel()
 	if err := s.out.flush(); err != nil {
@@ -62,7 +73,7 @@ func (s *session) awaitVerdict(id chainhash.Hash) (refused *rpcError, err error)
 	var underpays bool
 	err = s.server.node.Wait(ctx, func(at Snapshot) bool {
 		outcome = at.Outcome(id)
-		underpays = at.UnderpaysRivals(id)
+		underpays = underpaysRivals(at, tx, rivals)
 		return isVerdict(outcome)
 	})
 	if s.ctx.Err() != nil {
@@ -71,11 +82,44 @@ func (s *session) awaitVerdict(id chainhash.Hash) (refused *rpcError, err error)
 	if err != nil && ctx.Err() == nil {
 		return nil, err
 	}
-	// Bitcoin Core refuses such a replacement in silence.
-	if outcome.State == ledger.StateSending && underpays {
+	switch {
+	case isVerdict(outcome) || outcome.Ancestor != nil:
+		return refusalOf(outcome), nil
+	case underpays:
 		return refusal(wordsLowReplacement, "it adds too little to the fee of what it replaces, and no peer took it"), nil
 	}
-	return refusalOf(outcome), nil
+	return nil, nil
+}
+
+// heldRivals returns the other transactions that spend tx's coins, and that a peer holds.
+// Call it before tx is stored, which may make them count as replaced.
+func heldRivals(at Snapshot, tx *wire.MsgTx) (rivals []chainhash.Hash) {
+	id := tx.TxHash()
+	for _, in := range tx.TxIn {
+		for _, spender := range at.Spenders(in.PreviousOutPoint) {
+			if spender != id && at.Outcome(spender).Held {
+				rivals = append(rivals, spender)
+			}
+		}
+	}
+	return rivals
+}
+
+// underpaysRivals reports whether tx is known to add less to a rival's fee than any node
+// asks. A peer's fee filter does not tell how much that peer asks.
+func underpaysRivals(at Snapshot, tx *wire.MsgTx, rivals []chainhash.Hash) bool {
+	if len(rivals) == 0 {
+		return false
+	}
+	paid, known := at.Fee(tx.TxHash())
+	if !known {
+		return false
+	}
+	vsize := float64(blockchain.GetTransactionWeight(btcutil.NewTx(tx))) / blockchain.WitnessScaleFactor
+	return slices.ContainsFunc(rivals, func(rival chainhash.Hash) bool {
+		rivalPaid, _ := at.Fee(rival) // zero if unknown
+		return float64(paid-rivalPaid) < fee.LowestRate.Float()*vsize
+	})
 }
 
 // isVerdict reports whether waiting longer would tell no more.

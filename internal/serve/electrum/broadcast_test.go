@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"github.com/stretchr/testify/require"
 
@@ -170,6 +171,49 @@ func TestBroadcastOfARival(t *testing.T) {
 		c.expectRefusal(first, wordsSpent)
 		w.expectNotServed(c, first)
 	})
+}
+
+// A payment that is called refused and then mined gets paid twice.
+func TestSilenceIsARefusalOnlyIfTheReplacementCannotBeTaken(t *testing.T) {
+	// Each further output adds 50 sat to the fee.
+	withData := func(size int) []*wire.TxOut {
+		script := append([]byte{txscript.OP_RETURN}, make([]byte, size)...)
+		return []*wire.TxOut{wire.NewTxOut(0, script)}
+	}
+	for name, test := range map[string]struct {
+		rivalHeld bool
+		further   []*wire.TxOut
+		feeFilter int64
+		refused   bool
+	}{
+		"it adds nothing":                       {rivalHeld: true, refused: true},
+		"it adds less than any node asks":       {rivalHeld: true, further: withData(600), refused: true},
+		"it adds enough for Bitcoin Core 30":    {rivalHeld: true, further: withData(1), feeFilter: 1000},
+		"it adds nothing to what no peer holds": {},
+		"it adds little to what no peer holds":  {further: withData(600)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inLab(t, func(t lab) {
+				w, coin := funded(t, testnet.PeerOptions{Core: true, RejectTxs: true, MinFeeRate: test.feeFilter})
+				rival := w.spend(coin, 400_000)
+				c := w.dial()
+				if test.rivalHeld {
+					require.NoError(t, w.chain.Broadcast(rival))
+					settle()
+				} else {
+					c.call(broadcastMethod, serialize(rival))
+				}
+				outputs := append([]*wire.TxOut{wire.NewTxOut(300_000, w.wallet.Script(1, 0))}, test.further...)
+				tx := w.chain.Spend([]testnet.Coin{coin}, outputs...)
+				if test.refused {
+					c.expectRefusal(tx, wordsLowReplacement)
+					w.expectNotServed(c, tx)
+				} else {
+					c.expect(`"`+tx.TxID()+`"`, broadcastMethod, serialize(tx))
+				}
+			})
+		})
+	}
 }
 
 func TestBroadcastOfAChildOfALostTransaction(t *testing.T) {

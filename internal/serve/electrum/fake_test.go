@@ -92,7 +92,8 @@ func (n *fakeNode) Withdraw(chainhash.Hash) error        { return nil }
 func (s *fakeState) Outcome(chainhash.Hash) ledger.Outcome {
 	return ledger.Outcome{State: ledger.StateInMempool}
 }
-func (s *fakeState) UnderpaysRivals(chainhash.Hash) bool { return false }
+func (s *fakeState) Fee(chainhash.Hash) (int64, bool)        { return 0, false }
+func (s *fakeState) Spenders(wire.OutPoint) []chainhash.Hash { return nil }
 
 func (n *fakeNode) state() (s fakeState) {
 	n.look(func(now *fakeState) { s = *now })

@@ -38,7 +38,7 @@ type Node interface {
 	Widen(context.Context, ScriptHash) error
 
 	// WidenUnscanned derives as far as wallets with a large gap limit look, on each
-	// branch whose scan has hardly begun. One scan then serves them too.
+	// branch that costs little to scan again. One scan then serves them too.
 	WidenUnscanned(context.Context) error
 
 	// Broadcast stores a serialised transaction, to be announced until it is mined.
@@ -80,9 +80,11 @@ type Snapshot interface {
 	// Outcome returns what became of any transaction of the ledger.
 	Outcome(id chainhash.Hash) ledger.Outcome
 
-	// UnderpaysRivals reports whether a transaction replaces others that peers have
-	// held, and is known to add less to their fees than BIP125 asks.
-	UnderpaysRivals(id chainhash.Hash) bool
+	// Fee returns that of any transaction of the ledger, if its inputs' values are known.
+	Fee(id chainhash.Hash) (fee int64, known bool)
+
+	// Spenders returns the transactions of the ledger that spend a coin.
+	Spenders(wire.OutPoint) []chainhash.Hash
 }
 
 // Script is what a node knows about a script hash.
