@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 
 	"github.com/urfave/cli/v2"
 
@@ -93,6 +95,7 @@ func runDemo(in *invocation) error {
 	if blocks*txs > 2_000_000 {
 		return usagef("the chain is built in memory: keep --blocks times --txs within 2,000,000")
 	}
+	signal.Ignore(syscall.SIGPIPE) // or a reader that stops early would leave the demo's files behind
 	ctx, stop := untilInterrupted()
 	defer stop()
 	options := demo.Options{Blocks: int(blocks), Txs: int(txs), FullNode: fullNode, Step: in.console.line, Log: in.node.Log}
