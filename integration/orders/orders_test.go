@@ -121,6 +121,23 @@ func TestPaymentThatAReorgReturnsToTheMempoolIsNeitherExpiredNorLate(t *testing.
 	})
 }
 
+func TestReorgOfAPaidOrderSaysExpiredOnlyIfThePaymentIsGone(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		s := newShop(t, w)
+		s.Follow(s.peer.Away(time.Second))
+		returned := s.order("returned", 1, 30*time.Second)
+		gone := s.order("gone", 1, 30*time.Second)
+		takenBack := s.payment(gone, price)
+		kept := s.payment(returned, price)
+		w.Mine(takenBack, kept)
+		settle()
+		w.Reorg(1, w.DoubleSpend(takenBack))
+		settle()
+		assert.False(t, s.expect(returned, "unpaid paid unpaid confirming", price).Late)
+		s.expect(gone, "unpaid paid unpaid expired", 0)
+	})
+}
+
 func TestOnlyANewPaymentAfterTheExpiryIsLate(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		s := newShop(t, w)
@@ -220,7 +237,9 @@ func TestBadOrderIsRefusedAndTakesNoAddress(t *testing.T) {
 			_, err := s.NewOrder(t.Context(), request)
 			assert.ErrorIs(t, err, spvnode.ErrInvalid, name)
 		}
-		_, err := s.NewOrder(t.Context(), spvnode.OrderRequest{Amount: 1, Wallet: "mistyped"})
+		_, err := s.NewOrder(t.Context(), spvnode.OrderRequest{Amount: 1, ID: strings.Repeat("x", 256)})
+		assert.EqualError(t, err, "an order's ID is UTF-8 text of at most 255 characters")
+		_, err = s.NewOrder(t.Context(), spvnode.OrderRequest{Amount: 1, Wallet: "mistyped"})
 		assert.ErrorIs(t, err, spvnode.ErrNotFound)
 		assert.Equal(t, w.Wallet.Address(0, 0), s.order("1", 1, 0).Address)
 	})

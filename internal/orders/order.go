@@ -97,7 +97,13 @@ func nextState(order Order, previous State, verdict paid.Verdict, now time.Time)
 		return Confirming
 	case order.expiredAt(now):
 		return Expired
-	case verdict.Received.Amount > 0:
+	}
+	return stateWhileShort(verdict.Received.Amount)
+}
+
+// stateWhileShort is that of an order that has received less than its price, and has time left.
+func stateWhileShort(received int64) State {
+	if received > 0 {
 		return Partial
 	}
 	return Unpaid

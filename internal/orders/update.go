@@ -146,9 +146,11 @@ func (b *Book) judge(old entry, l Ledger, now time.Time) {
 	}
 	// One peer can prove a payment, but it can also leave one out.
 	current := facts.Current && (e.Status.State != Expired || l.HeardAll(script))
-	if e.Status.shouldAnnounce(current) {
-		e.Status.Announced = e.Status.State
-		b.announcements = append(b.announcements, e.summary())
+	if state := e.Status.stateToAnnounce(current); state != e.Status.Announced {
+		e.Status.Announced = state
+		announcement := e.summary()
+		announcement.State = state
+		b.announcements = append(b.announcements, announcement)
 	}
 
 	if e.Status.State != old.Status.State {
@@ -163,17 +165,20 @@ func (b *Book) judge(old entry, l Ledger, now time.Time) {
 	b.setWaiting(e.Order, !current && (deepButUnverified || unannounced || e.Status.Provisional))
 }
 
-// shouldAnnounce reports whether the state is news that may be told now. A shop acts
+// stateToAnnounce returns what the order's last event should say by now. A shop acts
 // on the lack of a payment too, so a state that rests on one waits for a current scan.
-// That a paid order is no longer paid never waits.
-func (st status) shouldAnnounce(scanIsCurrent bool) bool {
+// That a paid order is no longer paid never waits, but its expiry still does: peers may
+// yet show that a payment which a reorg undid is pending again.
+func (st status) stateToAnnounce(scanIsCurrent bool) State {
 	switch {
-	case st.State == st.Announced:
-		return false
 	case scanIsCurrent:
-		return true
+		return st.State
 	case st.Provisional:
-		return false
+		return st.Announced
+	case st.State != Expired:
+		return st.State
+	case st.Announced == Paid:
+		return stateWhileShort(st.Received)
 	}
-	return st.State != Expired || st.Announced == Paid
+	return st.Announced
 }
