@@ -55,6 +55,9 @@ type RestoreResult struct {
 // if a wallet of the backup has the name of a different wallet here. The history is
 // found again at once if the node is running, and else by the next sync.
 //
+// Of a damaged file it adds what can be read, and returns no error: see
+// [RestoreResult.Damaged]. A private key or a seed phrase in a label is left out.
+//
 // After restoring another data directory's backup, [Node.Events] answers IDs from
 // before with [ErrEventsLost], and each [Consumer] of that directory starts again from
 // the first event.

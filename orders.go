@@ -126,8 +126,10 @@ func (r OrderRequest) check() error {
 		return errors.New("an order expires within 100 years, or never")
 	case r.ID != strings.TrimSpace(r.ID) || strings.ContainsFunc(r.ID, unicode.IsControl):
 		return errors.New("an order's ID has no control characters, and no space at either end")
+	case !label.IsShortText(r.ID):
+		return errors.New("an order's ID is UTF-8 text of at most 255 characters")
 	}
-	if err := label.CheckShortText(r.ID); err != nil {
+	if err := label.CheckText(r.ID); err != nil {
 		return fmt.Errorf("the order's ID: %w", err)
 	}
 	return label.CheckShortText(r.Label)

@@ -2,12 +2,15 @@ package backup_test
 
 import (
 	"bytes"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/node"
+	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/testkit/world"
 	"github.com/spvnode/spvnode/testnet"
 	"github.com/spvnode/spvnode/wallet"
@@ -144,6 +147,35 @@ func TestRestoreFreezesAndNeverUnfreezes(t *testing.T) {
 			require.True(t, coin.Frozen, coin.Address)
 		}
 		require.Contains(t, world.Must(n.Labels()), wallet.Label{Type: "output", Ref: dust, Label: "dust", Spendable: new(false)})
+	})
+}
+
+// Version 0.2.0 stored any label.
+func TestRestoreLeavesOutSecretsInLabels(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		seed := strings.Repeat("abandon ", 11) + "about"
+		txid := w.Payment(0).TxID()
+		old := w.WalletNode(t, spvnode.Compact)
+		err := node.Of(old.Node).Update(func(s *node.State, b *store.Batch) error {
+			b.Labels = s.Labels.Put(
+				wallet.Label{Type: "tx", Ref: txid, Label: "rent", Origin: seed},
+				wallet.Label{Type: "output", Ref: txid + ":0", Label: seed, Spendable: new(false)},
+				wallet.Label{Type: "addr", Ref: w.Wallet.Address(0, 0), Label: seed},
+				wallet.Label{Type: "xpub", Ref: seed, Label: "mine"},
+			)
+			return nil
+		})
+		require.NoError(t, err)
+
+		n := w.NewNode(t, spvnode.Compact)
+		result := restore(n, backupOf(old))
+		require.ElementsMatch(t, []wallet.Label{
+			{Type: "tx", Ref: txid, Label: "rent"},
+			{Type: "output", Ref: txid + ":0", Spendable: new(false)},
+		}, world.Must(n.Labels()))
+		require.Len(t, result.Notes, 1)
+		require.Contains(t, result.Notes[0], "4 labels")
+		require.NotContains(t, string(backupOf(n)), "abandon")
 	})
 }
 

@@ -103,10 +103,30 @@ func CheckText(text string) error {
 // CheckShortText is [CheckText] for a label that also goes into a payment link,
 // such as a reservation's or an order's.
 func CheckShortText(text string) error {
-	if !utf8.ValidString(text) || utf8.RuneCountInString(text) > maxShortText {
+	if !IsShortText(text) {
 		return errors.New("an address's label is UTF-8 text of at most 255 characters")
 	}
 	return CheckText(text)
+}
+
+// IsShortText reports whether text is UTF-8 of at most 255 characters.
+func IsShortText(text string) bool {
+	return utf8.ValidString(text) && utf8.RuneCountInString(text) <= maxShortText
+}
+
+// WithoutSecrets returns a label that may have been stored unchecked, less each text that
+// holds a private key or a seed phrase. If its reference holds one, nothing is left.
+func WithoutSecrets(l wallet.Label) wallet.Label {
+	if descriptor.HoldsSecret(l.Type) || descriptor.HoldsSecret(l.Ref) {
+		return wallet.Label{}
+	}
+	if descriptor.HoldsSecret(l.Label) {
+		l.Label = ""
+	}
+	if descriptor.HoldsSecret(l.Origin) {
+		l.Origin = ""
+	}
+	return l
 }
 
 func usualRef(labelType, ref string, net *chaincfg.Params) (string, error) {

@@ -108,6 +108,7 @@ type merge struct {
 	chosen  []wallet.Watch   // of the backup's
 	watches *watchlist.Batch // those, with addresses skipped
 	scripts []watchlist.Derived
+	labels  []wallet.Label // the backup's, without secrets
 }
 
 // prepare does the slow work, without the lock.
@@ -120,6 +121,7 @@ func (m *merge) prepare(ctx context.Context, n *Node, count uint32) error {
 	skip := skipAddresses(m.batch, m.chosen, count)
 	m.result.Skipped = skip.wallets
 	m.result.Notes = skip.notes()
+	m.screenLabels()
 	m.watches, err = watchlist.NewBatch(skip.watches, n.Params)
 	if err != nil {
 		return Invalid(err)

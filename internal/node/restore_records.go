@@ -8,9 +8,11 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/orders"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/store"
+	"github.com/spvnode/spvnode/internal/text/units"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -66,10 +68,28 @@ func (m *merge) admitOrder(s *State, item store.Item) (bool, error) {
 	return false, nil
 }
 
-// addLabels takes them as they were stored, even those that an older version did not check.
+// screenLabels takes them as they were stored, even those that an older version did not
+// check, but for any secret in them.
+func (m *merge) screenLabels() {
+	withSecrets := 0
+	for _, saved := range m.backup.Labels {
+		screened := label.WithoutSecrets(saved)
+		if screened != saved {
+			withSecrets++
+		}
+		if !label.IsRemoval(screened) {
+			m.labels = append(m.labels, screened)
+		}
+	}
+	if withSecrets > 0 {
+		m.result.Notes = append(m.result.Notes, fmt.Sprintf("what looks like a private key or a seed phrase was left "+
+			"out of %s: whoever has read this backup may be able to spend with it", units.Plural(withSecrets, "label")))
+	}
+}
+
 func (m *merge) addLabels(s *State) {
 	var changed []wallet.Label
-	for _, saved := range m.backup.Labels {
+	for _, saved := range m.labels {
 		current, _ := s.Labels.Find(saved)
 		merged := s.mergeLabel(current, saved)
 		if merged != current {
