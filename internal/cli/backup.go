@@ -46,7 +46,8 @@ func restoreCommand() *cli.Command {
 		Usage:     "add what is missing from a backup",
 		Description: `FILE is from "spvnode backup", or is the watches.backup of any version. Nothing that is
 here already is replaced or removed, and a daemon may be running. The next sync finds
-the history again. Of a damaged file, all that can be read is restored.
+the history again. Of a damaged file, all that can be read is restored, and the exit
+code is 1.
 
 Addresses may have been reserved since the backup was made, so "address --new" and new
 orders go on --skip addresses later. Payments to the skipped ones count. The wallet that
@@ -189,14 +190,15 @@ func restore(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	if result.Damaged > 0 {
-		in.console.warnf("the backup is damaged or cut short in %s, and what was there is not restored: "+
-			"check the watches and labels, or also restore another copy", units.Plural(result.Damaged, "place"))
-	}
 	for _, note := range result.Notes {
 		in.console.warnf("%s", note)
 	}
-	return show(in, result, func() { in.printRestored(result, running) })
+	err = show(in, result, func() { in.printRestored(result, running) })
+	if err != nil || result.Damaged == 0 {
+		return err
+	}
+	return fmt.Errorf("the backup is damaged or cut short in %s, and only the rest of it is restored: "+
+		"check the watches, labels and orders, or also restore another copy", units.Plural(result.Damaged, "place"))
 }
 
 // readBackupFile checks the file as it reads, so that an endless one is refused.
@@ -224,7 +226,7 @@ func (in *invocation) printRestored(result spvnode.RestoreResult, running bool) 
 	switch {
 	case added != backupCounts{}:
 		in.printf("Restored %s.", added.describe())
-	case result.Kept == 0:
+	case result.Kept == 0 && result.Damaged == 0:
 		in.printf("Nothing in the backup was missing here.")
 	}
 	if result.Kept > 0 {

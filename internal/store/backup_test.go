@@ -95,6 +95,9 @@ func TestACutBackupGivesItsBeginningAndIsReported(t *testing.T) {
 			continue
 		}
 		require.Subset(t, all, got.lines())
+		if len(got.lines()) > len(got.Watches) {
+			require.Len(t, got.Watches, 2, "the watches come first")
+		}
 		require.True(t, got.Damaged > 0 || len(got.lines()) == len(all), "cut at %d", size)
 	}
 }

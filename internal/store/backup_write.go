@@ -94,13 +94,18 @@ func (w *backupWriter) end(h *head) (backupPosition, error) {
 func writeBackup(out io.Writer, from iterable, h *head) (backupPosition, error) {
 	w := startBackup(out, h)
 	var copied digests
-	err := each(from, userKeys, func(key, value []byte) error {
+	copyEntry := func(key, value []byte) error {
 		copied.add(string(key), value)
 		w.Put(key, value)
 		return nil
-	})
-	if err != nil {
-		return backupPosition{}, err
+	}
+	// The watches come first, since a file that is cut short is of little use without them.
+	watchKeys := kinds(kindWatch, kindWatch)
+	otherKeys := keyRange{start: userKeys.start, limit: watchKeys.start}
+	for _, keys := range []keyRange{watchKeys, otherKeys} {
+		if err := each(from, keys, copyEntry); err != nil {
+			return backupPosition{}, err
+		}
 	}
 	if !copied.sameUserData(h.digests) {
 		return backupPosition{}, fmt.Errorf("%w: the watches and labels do not match their digest", ErrDamaged)

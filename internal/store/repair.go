@@ -22,6 +22,8 @@ const (
 	reportOldFileKept = " The old file is kept as %s."
 	reportSetAside    = "The file watches.backup was not this store's own latest copy, so it was not used. " +
 		"It is kept as %s, and restoring that file adds what it holds."
+	reportNewerCopy = "The file watches.backup is newer than the database, so the watches and labels were " +
+		"taken from it. The next sync finds their history."
 	reportUserData  = "The database had lost watches or labels, which were restored from their backup."
 	reportLeftovers = "The database held watches or labels that watches.backup does not. " +
 		"They are kept in %s, and restoring that file adds them again."
@@ -45,6 +47,7 @@ type repair struct {
 	trusted           bool   // all but pages, events and derived items is as the head says
 	lostLatestCommits bool   // or may have
 	restored          bool   // the user data is from another store
+	outdated          bool   // the user data was sound, and the second copy's is newer
 	usedEventID       uint64 // the highest that the second copy knows of
 }
 
@@ -233,7 +236,7 @@ func (r *repair) forgetScan(unconfirmed []string) {
 		return key[0] == kindNote && !strings.HasPrefix(key, noteKey(Lasting))
 	})
 	r.head.scanned = 0
-	if r.hasHead && !r.restored {
+	if r.hasHead && !r.restored && !r.outdated {
 		r.report = append(r.report, reportLedger)
 	}
 }

@@ -102,6 +102,7 @@ func TestWhatALaterCopyLacksIsKept(t *testing.T) {
 	n, got := openNode(t, original.closedFiles().with(secondCopyFile, duplicate.backup()).restore(t))
 	require.Equal(t, duplicate.load().Labels, got.Labels)
 	require.Contains(t, got.Repairs, fmt.Sprintf(reportLeftovers, n.path(keptFile)))
+	require.NotRegexp(t, "damaged|lost", fmt.Sprint(got.Repairs))
 	require.Contains(t, readBackup(t, n.readFile(keptFile)).Labels, txLabel(60))
 	require.Equal(t, Restored, n.RestoreState(), "the duplicate may have reserved more since")
 }

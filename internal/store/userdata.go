@@ -139,7 +139,12 @@ func (r *repair) mendUserData(found *backupContents, isSound bool) error {
 	salvaged := r.takeUserData()
 	isAhead := found.head.generation > r.head.generation
 	isBehind := found.head.generation < r.head.generation
-	r.report = append(r.report, reportUserData)
+	r.outdated = isSound
+	if r.outdated {
+		r.report = append(r.report, reportNewerCopy)
+	} else {
+		r.report = append(r.report, reportUserData)
+	}
 
 	isWhole := true
 	if found.damaged == 0 && !isBehind {
