@@ -1,10 +1,14 @@
 package spvnode
 
 import (
+	"context"
 	"errors"
+	"iter"
+	"slices"
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
+	"github.com/spvnode/spvnode/wallet"
 )
 
 // An account converts the named wallet, or all of them if name is empty, to the
@@ -43,6 +47,33 @@ func readPage[T any](n *Node, name string, skip int, f func(account) ([]T, int))
 		return nil, 0, err
 	}
 	return page, total, nil
+}
+
+// entriesPerRead is how much of a long history is read at a time, between which the
+// node does other work.
+const entriesPerRead = 100
+
+func (n *Node) outline(name string) ([]wallet.Entry, error) {
+	return readAccount(n, name, func(a account) ([]wallet.Entry, error) { return a.view().Outline(), nil })
+}
+
+// readInParts yields what f makes of each few entries, and lets go of the lock between
+// them. An error is the last thing yielded.
+func readInParts[Entry, T any](
+	ctx context.Context, n *Node, name string, entries []Entry, f func(account, []Entry) ([]T, error),
+) iter.Seq2[[]T, error] {
+	return func(yield func([]T, error) bool) {
+		for part := range slices.Chunk(entries, entriesPerRead) {
+			if err := ctx.Err(); err != nil {
+				yield(nil, err)
+				return
+			}
+			results, err := readAccount(n, name, func(a account) ([]T, error) { return f(a, part) })
+			if !yield(results, err) || err != nil {
+				return
+			}
+		}
+	}
 }
 
 // convertAll returns an empty slice rather than nil, so that its JSON is an array.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
@@ -51,9 +50,6 @@ type Address struct {
 	BeyondGap bool `json:"beyond_gap"`
 }
 
-// scanPatience is how long [Node.NewAddress] waits for a scan.
-const scanPatience = 10 * time.Second
-
 // NextAddress returns the named wallet's next unused receiving address. It stays
 // the same until it is paid or reserved. An empty name means the only wallet there
 // is, or else the default one.
@@ -78,7 +74,7 @@ func (n *Node) NewAddress(request AddressRequest) (Reservation, error) {
 	if err := label.CheckShortText(request.Label); err != nil {
 		return Reservation{}, invalid(err)
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), scanPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), node.ScanTimeout)
 	defer cancel()
 	reserve := func(s *node.State, b *store.Batch) (node.Reserved, error) {
 		return s.Reserve(b, node.Reservation{Wallet: request.Wallet, Label: request.Label, RequireScan: request.RequireScan})

@@ -2,7 +2,6 @@ package spvnode
 
 import (
 	"encoding/hex"
-	"fmt"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
@@ -59,9 +58,7 @@ func describeRecord(r drafts.Record, net *chaincfg.Params) Draft {
 			Label:   out.Label,
 		})
 	}
-	if r.Replaces != nil {
-		d.Replaces = r.Replaces.String()
-	}
+	d.Replaces = txidOrEmpty(r.Replaces)
 	return d
 }
 
@@ -82,11 +79,8 @@ func (n *Node) setFrozen(texts []string, frozen bool) error {
 	var items []spend.Freezable
 	for i, text := range texts {
 		item, err := spend.ParseFreezable(text, n.engine.Params)
-		if err != nil && len(texts) > 1 {
-			err = fmt.Errorf("item %d: %w", i+1, err)
-		}
 		if err != nil {
-			return invalid(err)
+			return invalidItem("item", i, len(texts), err)
 		}
 		items = append(items, item)
 	}

@@ -1,7 +1,7 @@
 package spvnode
 
 import (
-	"errors"
+	"fmt"
 
 	"github.com/spvnode/spvnode/internal/events"
 	"github.com/spvnode/spvnode/internal/node"
@@ -33,7 +33,15 @@ var (
 	ErrEventsLost = events.ErrLost
 )
 
-var errNegativeDepth = invalid(errors.New("a number of confirmations cannot be negative"))
+var errNegativeDepth = node.ErrNegativeDepth
 
 func invalid(cause error) error  { return node.Invalid(cause) }
 func notFound(cause error) error { return node.NotFound(cause) }
+
+// invalidItem refuses the one at index among count items, and says which if there are several.
+func invalidItem(noun string, index, count int, cause error) error {
+	if count > 1 {
+		cause = fmt.Errorf("%s %d: %w", noun, index+1, cause)
+	}
+	return invalid(cause)
+}

@@ -58,11 +58,11 @@ type Receipt struct {
 	Vout    uint32 `json:"vout"`
 }
 
+func publicReceipts(outputs []events.Output) []Receipt {
+	return convertAll(outputs, func(o events.Output) Receipt { return Receipt(o) })
+}
+
 func publicEvent(e events.Event) Event {
-	receipts := make([]Receipt, len(e.Outputs))
-	for i, output := range e.Outputs {
-		receipts[i] = Receipt(output)
-	}
 	event := Event{
 		ID:            e.ID,
 		Type:          EventType(e.Type),
@@ -73,7 +73,7 @@ func publicEvent(e events.Event) Event {
 		Net:           e.Net,
 		Confirmations: e.Confirmations,
 		Wallets:       listOf(e.Wallets),
-		Addresses:     listOf(receipts),
+		Addresses:     listOf(publicReceipts(e.Outputs)),
 		State:         TxState(e.State),
 		Reason:        e.Reason,
 		LostTo:        e.LostTo,

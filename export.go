@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/ledger"
@@ -78,11 +77,7 @@ func (n *Node) exportOnce(ctx context.Context, request ExportRequest) ([]ExportR
 	}
 	entries, balance := request.selectFrom(outline)
 	rows := []ExportRow{}
-	for part := range slices.Chunk(entries, entriesPerRead) {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		more, err := readAccount(n, request.Wallet, func(a account) ([]ExportRow, error) { return a.exportRows(part) })
+	for more, err := range readInParts(ctx, n, request.Wallet, entries, account.exportRows) {
 		if err != nil {
 			return nil, err
 		}

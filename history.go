@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/events"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -119,11 +119,7 @@ func (a account) transaction(e ledger.Entry) Transaction {
 }
 
 func (a account) receipts(id chainhash.Hash, payments []ledger.Payment) []Receipt {
-	return convertAll(payments, func(p ledger.Payment) Receipt {
-		address := wallet.Address(p.Script, a.Params)
-		label := a.Labels.OfCoin(wire.OutPoint{Hash: id, Index: p.Vout}, address)
-		return Receipt{Address: address, Amount: p.Value, Label: label, Wallet: p.Wallet, Vout: p.Vout}
-	})
+	return publicReceipts(events.OutputsOf(id, payments, a.Labels, a.Params))
 }
 
 func distinctAddresses(payments []Receipt) []string {
@@ -136,11 +132,4 @@ func distinctAddresses(payments []Receipt) []string {
 		}
 	}
 	return addresses
-}
-
-func txidOrEmpty(id *chainhash.Hash) string {
-	if id == nil {
-		return ""
-	}
-	return id.String()
 }

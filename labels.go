@@ -1,8 +1,6 @@
 package spvnode
 
 import (
-	"fmt"
-
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/node"
@@ -21,11 +19,8 @@ func (n *Node) SetLabels(labels ...wallet.Label) error {
 	for i, l := range labels {
 		var err error
 		checked[i], err = label.CheckChange(l, n.engine.Params)
-		if err != nil && len(labels) > 1 {
-			err = fmt.Errorf("label %d: %w", i+1, err)
-		}
 		if err != nil {
-			return invalid(err)
+			return invalidItem("label", i, len(labels), err)
 		}
 	}
 	return n.engine.UpdateLazily(func(s *node.State, b *store.Batch) error {

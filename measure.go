@@ -59,7 +59,7 @@ func (n *Node) Measure(ctx context.Context, opts SyncOptions) (Measurement, erro
 	scratch := newNode(engine)
 	defer scratch.Close()
 
-	if _, err := scratch.Watch(requestsFor(watches)...); err != nil {
+	if _, err := scratch.Watch(convertAll(watches, requestFor)...); err != nil {
 		return Measurement{}, err
 	}
 	outcome, err := engine.Sync(ctx, options)
@@ -71,25 +71,21 @@ func (n *Node) Measure(ctx context.Context, opts SyncOptions) (Measurement, erro
 	return m, err
 }
 
-// requestsFor returns the requests that watch the same again.
-func requestsFor(watches []Watch) []WatchRequest {
-	requests := make([]WatchRequest, len(watches))
-	for i, w := range watches {
-		birthday := w.Birthday
-		if birthday.Height > 0 { // a date keeps the height that it was given
-			birthday = Birthday{Height: birthday.Height}
-		}
-		requests[i] = WatchRequest{
-			Item:     w.Descriptor,
-			Wallet:   w.Wallet,
-			Birthday: birthday,
-			Gap:      w.Gap,
-			Range:    w.Range,
-			Change:   w.Change,
-			Reserved: w.Reserved,
-		}
+// requestFor returns the request that watches the same again.
+func requestFor(w Watch) WatchRequest {
+	birthday := w.Birthday
+	if birthday.Height > 0 { // a date keeps the height that it was given
+		birthday = Birthday{Height: birthday.Height}
 	}
-	return requests
+	return WatchRequest{
+		Item:     w.Descriptor,
+		Wallet:   w.Wallet,
+		Birthday: birthday,
+		Gap:      w.Gap,
+		Range:    w.Range,
+		Change:   w.Change,
+		Reserved: w.Reserved,
+	}
 }
 
 func (m *Measurement) summarise(scratch *Node, stats scan.Stats) error {

@@ -3,7 +3,6 @@ package spvnode
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -17,14 +16,6 @@ type Proven struct {
 	Block         string   `json:"block"`
 	Height        int32    `json:"height"`
 	Confirmations int32    `json:"confirmations"`
-}
-
-func parseTxID(txid string) (chainhash.Hash, error) {
-	id, err := chainhash.NewHashFromStr(txid)
-	if err != nil || len(txid) != chainhash.MaxHashStringSize {
-		return chainhash.Hash{}, invalid(errors.New("a transaction id is 64 hex digits"))
-	}
-	return *id, nil
 }
 
 // Proof returns the proof that a transaction of the ledger is in its block, in
@@ -59,9 +50,10 @@ func (n *Node) VerifyProof(proof []byte) (Proven, error) {
 	if err != nil {
 		return Proven{}, err
 	}
-	proven := Proven{Block: parsed.Header.BlockHash().String(), Height: height, Confirmations: tip - height + 1}
-	for _, id := range parsed.TxIDs {
-		proven.TxIDs = append(proven.TxIDs, id.String())
-	}
-	return proven, nil
+	return Proven{
+		TxIDs:         convertAll(parsed.TxIDs, chainhash.Hash.String),
+		Block:         parsed.Header.BlockHash().String(),
+		Height:        height,
+		Confirmations: tip - height + 1,
+	}, nil
 }

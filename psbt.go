@@ -108,14 +108,10 @@ func describeDraft(d *spend.Draft) PSBT {
 	p := describePSBT(d.Summary)
 	p.PSBT = d.PSBT
 	p.AncestorsFee = d.ForAncestors
+	p.Replaces = txidOrEmpty(d.Replaces)
+	p.Parent = txidOrEmpty(d.Parent)
 	if d.Estimate != nil {
 		p.FeeSource = describeFees(*d.Estimate).Source
-	}
-	if d.Replaces != nil {
-		p.Replaces = d.Replaces.String()
-	}
-	if d.Parent != nil {
-		p.Parent = d.Parent.String()
 	}
 	return p
 }

@@ -1,9 +1,7 @@
 package spvnode
 
 import (
-	"bytes"
 	"context"
-	"encoding/hex"
 
 	"github.com/spvnode/spvnode/internal/node"
 )
@@ -46,15 +44,7 @@ func (n *Node) Finalize(ctx context.Context, r SendRequest) (SignedTx, error) {
 	if err != nil {
 		return SignedTx{}, err
 	}
-	var raw bytes.Buffer
-	if err := signed.Tx.Serialize(&raw); err != nil {
-		return SignedTx{}, err
-	}
-	return SignedTx{
-		TxID: signed.Tx.TxID(),
-		Hex:  hex.EncodeToString(raw.Bytes()),
-		PSBT: describePSBT(signed.Summary),
-	}, nil
+	return SignedTx{TxID: signed.Tx.TxID(), Hex: hexOf(signed.Tx), PSBT: describePSBT(signed.Summary)}, nil
 }
 
 // Send checks what signers returned, and stores the transaction as pending, with the labels

@@ -190,7 +190,7 @@ func publicStatus(s *node.State) Status {
 		Watches:        s.Ledger.Len(),
 		Filter:         publicFilter(scanner),
 		LastEvent:      s.Events.ID(s.Events.Last()),
-		Peers:          publicPeers(scanner.Peers),
+		Peers:          convertAll(scanner.Peers, publicPeer),
 		Faults:         faults(scanner.Faults),
 		Traffic:        traffic(s.Traffic()),
 		Work:           work(scanner.Stats),
@@ -217,21 +217,17 @@ func publicFilter(scanner scan.Report) *Filter {
 	}
 }
 
-func publicPeers(from []scan.PeerReport) []Peer {
-	peers := make([]Peer, len(from))
-	for i, p := range from {
-		peers[i] = Peer{
-			Addr:      p.Addr,
-			UserAgent: p.UserAgent,
-			Height:    p.Height,
-			Named:     p.Named,
-			Encrypted: p.Encrypted,
-			Bloom:     p.Services&wire.SFNodeBloom != 0,
-			Compact:   p.Services&wire.SFNodeCF != 0,
-			State:     p.State.String(),
-		}
+func publicPeer(p scan.PeerReport) Peer {
+	return Peer{
+		Addr:      p.Addr,
+		UserAgent: p.UserAgent,
+		Height:    p.Height,
+		Named:     p.Named,
+		Encrypted: p.Encrypted,
+		Bloom:     p.Services&wire.SFNodeBloom != 0,
+		Compact:   p.Services&wire.SFNodeCF != 0,
+		State:     p.State.String(),
 	}
-	return peers
 }
 
 func traffic(t p2p.Traffic) Traffic {
@@ -261,9 +257,5 @@ func work(s scan.Stats) Work {
 }
 
 func faults(from []scan.Fault) []Fault {
-	to := make([]Fault, len(from))
-	for i, f := range from {
-		to[i] = Fault(f)
-	}
-	return to
+	return convertAll(from, func(f scan.Fault) Fault { return Fault(f) })
 }

@@ -1,11 +1,13 @@
 package spvnode
 
 import (
-	"bytes"
 	"encoding/hex"
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/text/advice"
@@ -61,13 +63,9 @@ func (n *Node) Tx(name, txid string) (TxDetail, error) {
 			err := fmt.Errorf("transaction %s is in no wallet's history", id)
 			return TxDetail{}, notFound(advice.Add(err, "if it is new, run `spvnode sync` first"))
 		}
-		var raw bytes.Buffer
-		if err := d.Tx.Serialize(&raw); err != nil {
-			return TxDetail{}, err
-		}
 		return TxDetail{
 			Transaction: a.transaction(d.Entry),
-			Hex:         hex.EncodeToString(raw.Bytes()),
+			Hex:         hexOf(d.Tx),
 			Broadcast:   d.Local,
 			Inputs:      convertAll(d.Inputs, a.txOutput),
 			Outputs:     convertAll(d.Outputs, a.txOutput),
@@ -92,4 +90,25 @@ func (a account) txOutput(out ledger.Output) TxOutput {
 	}
 	described.Label = a.Labels.OfCoin(out.OutPoint, described.Address)
 	return described
+}
+
+func parseTxID(txid string) (chainhash.Hash, error) {
+	id, err := chainhash.NewHashFromStrStrict(txid)
+	if err != nil {
+		return chainhash.Hash{}, invalid(errors.New("a transaction id is 64 hex digits"))
+	}
+	return *id, nil
+}
+
+func txidOrEmpty(id *chainhash.Hash) string {
+	if id == nil {
+		return ""
+	}
+	return id.String()
+}
+
+func hexOf(tx *wire.MsgTx) string {
+	var text strings.Builder
+	_ = tx.Serialize(hex.NewEncoder(&text)) // a strings.Builder never fails
+	return text.String()
 }

@@ -1,18 +1,18 @@
 package spvnode
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/orders"
 	"github.com/spvnode/spvnode/internal/paid"
-	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -72,7 +72,7 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (WaitResult, error
 	if err != nil {
 		return WaitResult{}, err
 	}
-	terms, err := request.terms(order)
+	terms, err := node.WaitRequest(request).Terms(order.terms())
 	if err != nil {
 		return WaitResult{}, invalid(err)
 	}
@@ -81,13 +81,10 @@ func (n *Node) Wait(ctx context.Context, request WaitRequest) (WaitResult, error
 	result := WaitResult{
 		Done:          verdict.Paid,
 		Received:      verdict.Deep.Amount,
-		TxIDs:         []string{},
+		TxIDs:         convertAll(verdict.Deep.TxIDs, chainhash.Hash.String),
 		Confirmations: verdict.Confirmations,
 		Arriving:      verdict.Received.Amount - verdict.Deep.Amount,
 		Order:         order,
-	}
-	for _, id := range verdict.Deep.TxIDs {
-		result.TxIDs = append(result.TxIDs, id.String())
 	}
 	if order != nil {
 		if latest, err := n.orderOf(target.Script); err == nil { // the node may have been closed
@@ -108,33 +105,12 @@ func (n *Node) orderOf(script []byte) (*Order, error) {
 	})
 }
 
-// terms fills in what the request leaves open. order may be nil.
-func (r WaitRequest) terms(order *Order) (paid.Terms, error) {
-	switch {
-	case r.Confirmations < 0 || r.DefaultConfirmations < 0:
-		return paid.Terms{}, errNegativeDepth
-	case r.AcceptPending && r.Confirmations > 0:
-		return paid.Terms{}, errors.New("a wait for confirmations cannot accept a pending payment")
-	case r.Amount < 0:
-		return paid.Terms{}, errors.New("an amount cannot be negative")
+// terms returns nil if o is.
+func (o *Order) terms() *paid.Terms {
+	if o == nil {
+		return nil
 	}
-	defaults := paid.Terms{Confirmations: r.DefaultConfirmations}
-	if order != nil {
-		defaults = paid.Terms{Amount: order.Amount, Confirmations: order.Confirmations}
-	} else if r.Amount == 0 {
-		asked, err := spend.AmountOf(r.Target)
-		if err != nil {
-			return paid.Terms{}, err
-		}
-		defaults.Amount = asked
-	}
-	if r.AcceptPending {
-		defaults.Confirmations = 0
-	}
-	return paid.Terms{
-		Amount:        cmp.Or(r.Amount, defaults.Amount),
-		Confirmations: cmp.Or(r.Confirmations, defaults.Confirmations),
-	}, nil
+	return &paid.Terms{Amount: o.Amount, Confirmations: o.Confirmations}
 }
 
 func parseTarget(target string, net *chaincfg.Params) (node.Target, error) {
@@ -145,7 +121,7 @@ func parseTarget(target string, net *chaincfg.Params) (node.Target, error) {
 	if err != nil {
 		return node.Target{}, fmt.Errorf("give an address or a transaction id: %w", err)
 	}
-	if !strings.HasPrefix(descriptors[0].String(), "addr(") {
+	if !descriptor.IsAddress(descriptors[0].String()) {
 		return node.Target{}, errors.New("give one address or a transaction id, not a key or a descriptor")
 	}
 	scripts, err := descriptors[0].Scripts(0)

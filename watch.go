@@ -99,11 +99,8 @@ func (n *Node) WatchContext(ctx context.Context, requests ...WatchRequest) (Watc
 			return nothing, err
 		}
 		note, err := request.addTo(batch, n.engine.Params)
-		if err != nil && len(requests) > 1 {
-			err = fmt.Errorf("item %d: %w", i+1, err)
-		}
 		if err != nil {
-			return nothing, invalid(err)
+			return nothing, invalidItem("item", i, len(requests), err)
 		}
 		if note != "" && len(notes) < maxWatchNotes && !slices.Contains(notes, note) {
 			notes = append(notes, note)

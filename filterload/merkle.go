@@ -127,15 +127,9 @@ func (w *walk) join(at position) (chainhash.Hash, error) {
 			return right, errEqualSiblings
 		}
 	}
-	pair := concat(left, right)
+	pair := txhash.Concat(&left, &right)
 	w.Doubtful = w.Doubtful || readsAsTransaction(pair)
 	return chainhash.DoubleHashH(pair[:]), nil
-}
-
-func concat(left, right chainhash.Hash) (pair [2 * chainhash.HashSize]byte) {
-	copy(pair[:], left[:])
-	copy(pair[chainhash.HashSize:], right[:])
-	return pair
 }
 
 // readsAsTransaction reports whether 64 bytes have the one layout that a valid
@@ -169,23 +163,26 @@ func FromBlock(block *wire.MsgBlock) (*Tree, error) {
 	}
 	levels := [][]chainhash.Hash{level}
 	for len(level) > 1 {
-		above := make([]chainhash.Hash, (len(level)+1)/2)
-		for i := range above {
-			left := 2 * i
-			right := min(2*i+1, len(level)-1)
-			if left != right && level[left] == level[right] {
-				return nil, errEqualSiblings
-			}
-			above[i] = txhash.Pair(&level[left], &level[right])
+		if hasEqualSiblings(level) {
+			return nil, errEqualSiblings
 		}
-		level = above
-		levels = append(levels, above)
+		level = txhash.AppendParents(nil, level)
+		levels = append(levels, level)
 	}
 	if level[0] != block.Header.MerkleRoot {
 		return nil, errWrongRoot
 	}
 	t.node = func(at position) chainhash.Hash { return levels[at.level][at.index] }
 	return t, nil
+}
+
+func hasEqualSiblings(level []chainhash.Hash) bool {
+	for right := 1; right < len(level); right += 2 {
+		if level[right-1] == level[right] {
+			return true
+		}
+	}
+	return false
 }
 
 // Proof returns the serialised merkle block that names one of the tree's matches

@@ -38,10 +38,6 @@ func listDrafts(in *invocation) error {
 		return err
 	}
 	return show(in, drafts, func() {
-		if len(drafts) == 0 {
-			in.console.notef("There are no drafts.")
-			return
-		}
 		rows := [][]string{{"ID", "CREATED", "WALLET", "PAYS", "FEE", "COINS", "TO", "LABEL"}}
 		for _, d := range drafts {
 			paid, to := describePayments(d)
@@ -50,7 +46,7 @@ func listDrafts(in *invocation) error {
 				units.BTC(paid), units.BTC(d.Fee), units.Count(len(d.Coins)), to, d.Label,
 			})
 		}
-		in.printTable(rows)
+		in.printList(rows, "There are no drafts.")
 	})
 }
 

@@ -37,8 +37,7 @@ func (in *invocation) openInput(name string) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("%.200s is a folder: name a file", name)
 	}
 	f, err := os.Open(name)
-	var failure *fs.PathError
-	if errors.As(err, &failure) {
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, fmt.Errorf("cannot read %.200s: %w", name, failure.Err)
 	}
 	return f, err
@@ -69,13 +68,18 @@ func (in *invocation) readBlob(arg string) ([]byte, error) {
 	return in.readBlobFile(arg)
 }
 
-func (in *invocation) readBlobFile(name string) ([]byte, error) {
+// readInput reads all of a file, or of standard input for "-".
+func (in *invocation) readInput(name string, limit int64) ([]byte, error) {
 	r, err := in.openInput(name)
 	if err != nil {
 		return nil, err
 	}
 	defer r.Close()
-	data, err := readLimited(r, maxBlobBytes)
+	return readLimited(r, limit)
+}
+
+func (in *invocation) readBlobFile(name string) ([]byte, error) {
+	data, err := in.readInput(name, maxBlobBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -2,23 +2,17 @@ package cli
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
 	"strings"
 	"syscall"
-	"text/tabwriter"
-	"unicode/utf16"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/spvnode/spvnode/internal/text/safetext"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -71,6 +65,13 @@ func (in *invocation) countFlag(name string, fallback, least, most int64) (int64
 	})
 }
 
+// withoutWaiting returns a context that has ended, so that a call which would wait looks once.
+func withoutWaiting(ctx context.Context) context.Context {
+	ended, cancel := context.WithCancel(ctx)
+	cancel()
+	return ended
+}
+
 var errInterrupted = errors.New("interrupted")
 
 // untilInterrupted returns a context that Ctrl-C, SIGTERM and SIGHUP end. A second
@@ -86,61 +87,5 @@ func untilInterrupted() (context.Context, context.CancelFunc) {
 	return ctx, func() {
 		stop()
 		stopCatchingHangups()
-	}
-}
-
-// printf writes one line of the result.
-func (in *invocation) printf(format string, a ...any) {
-	fmt.Fprintln(in.out, safetext.Terminal(fmt.Sprintf(format, a...)))
-}
-
-// printTable writes rows in aligned columns.
-func (in *invocation) printTable(rows [][]string) {
-	var table bytes.Buffer
-	w := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for _, cell := range row {
-			fmt.Fprint(w, safetext.Terminal(cell), "\t")
-		}
-		fmt.Fprintln(w)
-	}
-	_ = w.Flush() // to memory
-	for line := range bytes.Lines(table.Bytes()) {
-		fmt.Fprintf(in.out, "%s\n", bytes.TrimRight(line, " \n"))
-	}
-}
-
-// show writes a result as JSON if that was asked for, and else has text write it.
-func show[T any](in *invocation, result T, text func()) error {
-	if !in.Bool("json") {
-		text()
-		return nil
-	}
-	return printJSON(in, result, "  ")
-}
-
-func printJSON[T any](in *invocation, value T, indent string) error {
-	var encoded strings.Builder
-	encoder := json.NewEncoder(&encoded)
-	encoder.SetIndent("", indent)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(value); err != nil {
-		return err
-	}
-	in.printEncoded(encoded.String())
-	return nil
-}
-
-// printEncoded writes JSON text, with escapes for the characters that JSON allows
-// and a terminal would act on.
-func (in *invocation) printEncoded(text string) {
-	for _, r := range text {
-		if r <= '~' || safetext.Terminal(string(r)) == string(r) {
-			_, _ = in.out.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(in.out, `\u%04x`, unit)
-		}
 	}
 }

@@ -15,9 +15,6 @@ import (
 	"github.com/spvnode/spvnode/walletfile"
 )
 
-// shortestRef is the length of the shortest usual address. What is shorter is no slip in one.
-const shortestRef = 26
-
 func labelsCommand() *cli.Command {
 	set := &cli.Command{
 		Name:      "set",
@@ -76,7 +73,7 @@ func labelsSet(in *invocation) error {
 		// The node removes a label that an older version stored with a bad reference.
 		checked = given
 		err = in.storeLabels([]wallet.Label{given})
-	case !in.IsSet("type") && len(given.Ref) < shortestRef:
+	case !in.IsSet("type") && len(given.Ref) < shortestAddress:
 		err = errors.New("name what to label first: an address, a TXID, a TXID:INDEX or an extended public key")
 	}
 	if err != nil {

@@ -1,10 +1,8 @@
 package cli
 
 import (
-	"cmp"
 	"fmt"
 	"math"
-	"strconv"
 
 	"github.com/urfave/cli/v2"
 
@@ -61,16 +59,6 @@ func (in *invocation) printBalance(b spvnode.Balance) {
 	in.printf("As of block %s.", units.Count(b.Height))
 }
 
-// amountCell lines up the decimal points of a column.
-func amountCell(amount string) string { return fmt.Sprintf("%14s", amount) }
-
-func heightCell(height *int32, ifNone string) string {
-	if height == nil {
-		return ifNone
-	}
-	return strconv.Itoa(int(*height))
-}
-
 func utxosCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "utxos",
@@ -115,6 +103,3 @@ func coinState(c spvnode.UTXO) string {
 	}
 	return "confirmed"
 }
-
-// addressCell shows a script that has no address as a descriptor.
-func addressCell(address, scriptHex string) string { return cmp.Or(address, "raw("+scriptHex+")") }

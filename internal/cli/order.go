@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"math"
 	"strconv"
@@ -101,14 +100,12 @@ func newOrder(in *invocation) error {
 			return b.NewOrder(ctx, request)
 		}
 		// This process will not sync, so there is nothing to wait for.
-		ended, cancel := context.WithCancel(ctx)
-		cancel()
-		return b.NewOrder(ended, request)
+		return b.NewOrder(withoutWaiting(ctx), request)
 	})
 	if err != nil {
 		return optionError(err)
 	}
-	return in.showOrder(order)
+	return in.reportOrder(order)
 }
 
 func (in *invocation) orderRequest() (spvnode.OrderRequest, error) {
@@ -166,10 +163,10 @@ func showOrder(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return in.showOrder(order)
+	return in.reportOrder(order)
 }
 
-func (in *invocation) showOrder(order spvnode.Order) error {
+func (in *invocation) reportOrder(order spvnode.Order) error {
 	code := in.drawIfAsked(order.URI)
 	result := struct {
 		spvnode.Order

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,7 +13,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/atomicfile"
 	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 )
 
@@ -74,11 +72,7 @@ type psbtReport struct {
 // describe it. Standard output is left to the PSBT alone, unless that goes to a file.
 func (in *invocation) handOut(psbt spvnode.PSBT, file string, lines []string) error {
 	if file != "" {
-		err := atomicfile.WriteOutput(file, 0o600, func(w io.Writer) error {
-			_, err := w.Write(psbt.PSBT)
-			return err
-		})
-		if err != nil {
+		if err := writePrivate(file, psbt.PSBT); err != nil {
 			return fmt.Errorf("cannot write the PSBT: %w", err)
 		}
 	}

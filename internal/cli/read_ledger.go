@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"path/filepath"
-	"time"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/serve/api"
@@ -68,5 +67,3 @@ func (in *invocation) warnOfLateBirthday(b backend, tip int32) {
 		}
 	}
 }
-
-func formatTime(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }

@@ -127,17 +127,11 @@ func joinUnits(args []string) []string {
 
 // looksLikeAmount tells an amount from a recipient.
 func looksLikeAmount(arg string) bool {
-	const shortestAddress = 26
 	return len(arg) < shortestAddress && !spend.IsURI(arg)
 }
 
 func (in *invocation) readRecipients(name string, params *chaincfg.Params) ([]spend.Recipient, error) {
-	file, err := in.openInput(name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	data, err := readLimited(file, maxRecipientsFile)
+	data, err := in.readInput(name, maxRecipientsFile)
 	if err != nil {
 		return nil, err
 	}

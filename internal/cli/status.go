@@ -69,17 +69,6 @@ func (in *invocation) walletStatus(b backend) (spvnode.Status, error) {
 	return st, nil
 }
 
-// namedRows are a table of names and values.
-type namedRows [][]string
-
-func (rows *namedRows) add(name, value string) { *rows = append(*rows, []string{name, value}) }
-
-func (rows *namedRows) addEach(name string, values []string) {
-	for _, value := range values {
-		rows.add(name, value)
-	}
-}
-
 func statusRows(st spvnode.Status, dir string) [][]string {
 	var rows namedRows
 	rows.add("Network", st.Network)

@@ -84,15 +84,11 @@ func listTokens(in *invocation) error {
 		return err
 	}
 	return show(in, tokens, func() {
-		if len(tokens) == 0 {
-			in.console.notef("There is no token: make one with `spvnode token new`.")
-			return
-		}
 		rows := [][]string{{"NAME", "SCOPE", "CREATED"}}
 		for _, t := range tokens {
 			rows = append(rows, []string{t.Name, string(t.Scope), formatTime(t.Created)})
 		}
-		in.printTable(rows)
+		in.printList(rows, "There is no token: make one with `spvnode token new`.")
 	})
 }
 

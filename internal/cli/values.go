@@ -12,6 +12,9 @@ import (
 	"github.com/spvnode/spvnode/internal/text/dates"
 )
 
+// shortestAddress is the length of the shortest usual one. Shorter text was meant as something else.
+const shortestAddress = 26
+
 func parseSwitch(text string) (bool, error) {
 	switch strings.ToLower(text) {
 	case "true", "1", "yes", "on":

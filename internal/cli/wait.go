@@ -12,7 +12,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/node"
-	"github.com/spvnode/spvnode/internal/spend"
+	"github.com/spvnode/spvnode/internal/paid"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -95,8 +95,7 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 		return b.Wait(ctx, request)
 	}
 	// A first look refuses a bad request, and is all there is where no peer can be found.
-	ended, cancel := context.WithCancel(ctx)
-	cancel()
+	ended := withoutWaiting(ctx)
 	result, err := b.Wait(ended, request)
 	refused := err != nil && !errors.Is(err, ended.Err())
 	if refused || (err == nil && !in.canFindPeers()) {
@@ -116,33 +115,23 @@ func (in *invocation) canFindPeers() bool {
 }
 
 func timedOut(after time.Duration, request spvnode.WaitRequest, result spvnode.WaitResult) error {
-	amount, depth := termsOf(request, result.Order)
+	var ofOrder *paid.Terms
+	if order := result.Order; order != nil {
+		ofOrder = &paid.Terms{Amount: order.Amount, Confirmations: order.Confirmations}
+	}
+	terms, _ := node.WaitRequest(request).Terms(ofOrder) // the node has accepted it
 	text := fmt.Sprintf("timed out after %v: %s BTC", after, units.BTC(result.Received))
-	if amount > 0 {
-		text += " of " + units.BTC(amount)
+	if terms.Amount > 0 {
+		text += " of " + units.BTC(terms.Amount)
 	}
 	text += " was received"
-	if depth > 0 {
-		text += " with " + units.Plural(max(depth, result.Confirmations), "confirmation")
+	if terms.Confirmations > 0 {
+		text += " with " + units.Plural(max(terms.Confirmations, result.Confirmations), "confirmation")
 	}
 	if result.Arriving > 0 {
 		text += fmt.Sprintf(", and %s BTC has fewer", units.BTC(result.Arriving))
-	} else if len(result.TxIDs) > 0 && result.Received >= amount {
+	} else if len(result.TxIDs) > 0 && result.Received >= terms.Amount {
 		text += ", but no peer has shown that this still holds"
 	}
 	return errors.New(text)
-}
-
-// termsOf returns what the node has waited for. order may be nil.
-func termsOf(request spvnode.WaitRequest, order *spvnode.Order) (amount int64, depth int32) {
-	amount, _ = spend.AmountOf(request.Target) // the node has accepted it
-	depth = request.DefaultConfirmations
-	if order != nil {
-		amount = order.Amount
-		depth = order.Confirmations
-	}
-	if request.AcceptPending {
-		depth = 0
-	}
-	return cmp.Or(request.Amount, amount), cmp.Or(request.Confirmations, depth)
 }

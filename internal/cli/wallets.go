@@ -2,13 +2,11 @@ package cli
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/serve/api"
-	"github.com/spvnode/spvnode/internal/text/lazy"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -69,14 +67,4 @@ func describeGap(g spvnode.Gap) string {
 		shellWord(g.Wallet), g.Needed, g.Birthday.Height, shellWord(g.Descriptor))
 	return fmt.Sprintf("wallet %q has %s past its gap limit of %d, with %s BTC unspent that is not in the balance: "+
 		"to count it, run `%s`", g.Wallet, units.Plural(g.Uncounted, "payment"), g.Gap, units.BTC(g.Unspent), remedy)
-}
-
-var plainWord = lazy.Regexp(`^[\w./:@+-]+$`)
-
-// shellWord quotes text so that a shell takes it as one word, and as no more than text.
-func shellWord(text string) string {
-	if plainWord().MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

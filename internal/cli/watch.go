@@ -10,9 +10,6 @@ import (
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
-// mostListed is how many descriptors a report of a change spells out.
-const mostListed = 10
-
 func watchCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "watch",
@@ -103,23 +100,12 @@ func encodingFlag() cli.Flag {
 	return textFlag("encoding", "the file's character set, by `NAME`, such as windows-1252 (default: detected)")
 }
 
-func (in *invocation) printNotes(notes []string) {
-	for _, note := range notes {
-		in.console.notef("note: %s", note)
-	}
-}
-
 func (in *invocation) printChange(verb string, watches []spvnode.Watch) {
 	if len(watches) == 0 {
 		return
 	}
 	in.printf("%s %s:", verb, units.Plural(len(watches), "descriptor"))
-	for _, w := range watches[:min(len(watches), mostListed)] {
-		in.printf("  %s  %s", w.Wallet, w.Descriptor)
-	}
-	if more := len(watches) - mostListed; more > 0 {
-		in.printf("  and %s more", units.Count(more))
-	}
+	printFirstFew(in, watches, func(w spvnode.Watch) string { return w.Wallet + "  " + w.Descriptor })
 }
 
 func watchList(in *invocation) error {
@@ -153,15 +139,6 @@ func useCell(w spvnode.Watch) string {
 		use += ", exclusive"
 	}
 	return use
-}
-
-// printList writes a table under its header, or says that it has no rows.
-func (in *invocation) printList(rows [][]string, ifEmpty string) {
-	if len(rows) == 1 {
-		in.console.line(ifEmpty)
-		return
-	}
-	in.printTable(rows)
 }
 
 func watchRemove(in *invocation) error {

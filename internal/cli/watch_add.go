@@ -251,10 +251,5 @@ func (in *invocation) printAccounts(accounts []walletfile.Account) {
 		return
 	}
 	in.printf("First receiving address, to compare with your wallet or device:")
-	for _, account := range accounts[:min(len(accounts), mostListed)] {
-		in.printf("  %s  %s", account.FirstAddress, account.Kind)
-	}
-	if more := len(accounts) - mostListed; more > 0 {
-		in.printf("  and %s more", units.Count(more))
-	}
+	printFirstFew(in, accounts, func(a walletfile.Account) string { return a.FirstAddress + "  " + a.Kind })
 }

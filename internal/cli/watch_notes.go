@@ -27,12 +27,12 @@ func watchedBefore(b backend, requests []spvnode.WatchRequest, isImport bool) ([
 }
 
 func hasOnePath(r spvnode.WatchRequest) bool {
-	return strings.Contains(r.Item, "/*") && !strings.Contains(r.Item, "<")
+	return descriptor.IsRanged(r.Item) && !strings.Contains(r.Item, "<")
 }
 
 // mayHaveScripts is true of the descriptors whose keys alone do not tell who can spend.
 func mayHaveScripts(r spvnode.WatchRequest) bool {
-	return strings.Contains(r.Item, "/*") && (strings.Contains(r.Item, ",") || strings.Contains(r.Item, "tr("))
+	return descriptor.IsRanged(r.Item) && (strings.Contains(r.Item, ",") || strings.Contains(r.Item, "tr("))
 }
 
 // secondPolicyNotes says so if a wallet gets other spending rules over keys that it has.
@@ -40,7 +40,7 @@ func mayHaveScripts(r spvnode.WatchRequest) bool {
 func secondPolicyNotes(before, added []spvnode.Watch) []string {
 	firstOfKeys := make(map[string]spvnode.Watch)
 	for i, w := range slices.Concat(before, added) {
-		if !strings.Contains(w.Descriptor, "/*") {
+		if !descriptor.IsRanged(w.Descriptor) {
 			continue
 		}
 		keys := slices.Compact(slices.Sorted(slices.Values(extendedKey().FindAllString(w.Descriptor, -1))))
@@ -101,7 +101,7 @@ var (
 // that one key is watched as.
 func accountOf(w spvnode.Watch) string {
 	switch {
-	case strings.HasPrefix(w.Descriptor, "addr("):
+	case descriptor.IsAddress(w.Descriptor):
 		return w.Descriptor
 	case strings.Contains(w.Descriptor, ","):
 		return spelling().ReplaceAllString(w.Descriptor, "")
@@ -124,7 +124,7 @@ func joinedNotes(before []spvnode.Watch, result spvnode.WatchResult) []string {
 		return nil
 	}
 	other := "another account"
-	if strings.HasPrefix(before[i].Descriptor, "addr(") {
+	if descriptor.IsAddress(before[i].Descriptor) {
 		other = "other addresses"
 	}
 	note := fmt.Sprintf("the wallet %q already holds %s, and this import joins it with one balance for both; "+

@@ -90,10 +90,6 @@ func listWebhooks(in *invocation) error {
 		return err
 	}
 	return show(in, webhooks, func() {
-		if len(webhooks) == 0 {
-			in.console.notef("There is no webhook: start one with `spvnode run --webhook URL`.")
-			return
-		}
 		rows := [][]string{{"NAME", "POSTS TO", "TYPES", "NEXT EVENT", "WAITING", "PROBLEM"}}
 		for _, w := range webhooks {
 			rows = append(rows, []string{
@@ -101,7 +97,7 @@ func listWebhooks(in *invocation) error {
 				strconv.FormatUint(w.NextEvent, 10), units.Count(int64(w.Waiting)), w.Problem,
 			})
 		}
-		in.printTable(rows)
+		in.printList(rows, "There is no webhook: start one with `spvnode run --webhook URL`.")
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
@@ -152,3 +153,9 @@ func (f *fragment) multisigScript(index uint32) ([]byte, error) {
 	}
 	return append(appendScriptNumber(script, f.threshold), txscript.OP_NUMEQUAL), nil
 }
+
+// IsAddress reports whether text, as [Descriptor.String] gives it, is that of one address.
+func IsAddress(text string) bool { return strings.HasPrefix(text, "addr(") }
+
+// IsRanged is [Descriptor.Ranged] for text that need not be parsed.
+func IsRanged(text string) bool { return strings.Contains(text, "/*") }

@@ -2,7 +2,6 @@ package descriptor
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 )
@@ -18,7 +17,7 @@ func Payee(text string, net *chaincfg.Params) ([]byte, error) {
 		return nil, errors.New("a silent payment address cannot be paid: that takes the private keys of the coins")
 	case err != nil:
 		return nil, err
-	case !strings.HasPrefix(descriptors[0].String(), "addr("):
+	case !IsAddress(descriptors[0].String()):
 		return nil, errors.New("a key or a descriptor cannot be paid: give an address")
 	}
 	scripts, err := descriptors[0].Scripts(0)

@@ -2,6 +2,7 @@ package events
 
 import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/internal/chain"
@@ -95,7 +96,7 @@ func (b *Builder) blockEvent(t Type, height int32) Event {
 }
 
 func (b *Builder) txEvent(t Type, u ledger.Update) Event {
-	event := Event{Type: t, TxID: u.ID.String(), Net: u.Net, Outputs: OutputsOf(u.Entry, b.Labels, b.Params)}
+	event := Event{Type: t, TxID: u.ID.String(), Net: u.Net, Outputs: OutputsOf(u.ID, u.Paid, b.Labels, b.Params)}
 	event.State = u.Outcome.State
 	event.Reason = u.Outcome.Reason
 	if u.Outcome.LostTo != nil {
@@ -112,15 +113,15 @@ func (b *Builder) txEvent(t Type, u ledger.Update) Event {
 	return event
 }
 
-// OutputsOf returns a transaction's payments to the wallet, with their labels.
-func OutputsOf(e ledger.Entry, labels *label.Set, params *chaincfg.Params) []Output {
-	outputs := make([]Output, len(e.Paid))
-	for i, payment := range e.Paid {
+// OutputsOf describes payments that a transaction makes, with their labels.
+func OutputsOf(id chainhash.Hash, payments []ledger.Payment, labels *label.Set, params *chaincfg.Params) []Output {
+	outputs := make([]Output, len(payments))
+	for i, payment := range payments {
 		address := wallet.Address(payment.Script, params)
 		outputs[i] = Output{
 			Address: address,
 			Amount:  payment.Value,
-			Label:   labels.OfCoin(wire.OutPoint{Hash: e.ID, Index: payment.Vout}, address),
+			Label:   labels.OfCoin(wire.OutPoint{Hash: id, Index: payment.Vout}, address),
 			Wallet:  payment.Wallet,
 			Vout:    payment.Vout,
 		}

@@ -40,7 +40,8 @@ func (s *State) undoneHeader(hash chainhash.Hash) (header Header, found bool, er
 	if err != nil || value == nil {
 		return Header{}, false, s.fail(err)
 	}
-	if len(value) < heightSize || header.Deserialize(bytes.NewReader(value[heightSize:])) != nil || header.BlockHash() != hash {
+	parsed := len(value) >= heightSize && header.Deserialize(bytes.NewReader(value[heightSize:])) == nil
+	if !parsed || header.BlockHash() != hash {
 		return Header{}, false, s.fail(fmt.Errorf("%w: the undone header %s", store.ErrDamaged, hash))
 	}
 	header.Hash = hash

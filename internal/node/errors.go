@@ -14,6 +14,9 @@ var (
 	// ErrClosed is the answer to everything after [Node.Close].
 	ErrClosed = errors.New("the node is closed")
 
+	// ErrNegativeDepth is an [ErrInvalid].
+	ErrNegativeDepth = Invalid(errors.New("a number of confirmations cannot be negative"))
+
 	// errRepaired means that the state was replaced, and any change to the old one lost.
 	errRepaired = errors.New("the store was damaged and has been repaired, so this was not done: try again")
 )

@@ -81,16 +81,32 @@ func (n *Node) nextEvents(
 		if readErr == nil {
 			return page, log, nil
 		}
-		err = n.useLog(log, func(s *State) error {
-			if errors.Is(readErr, store.ErrDamaged) {
-				return s.fail(readErr)
-			}
-			return readErr
-		})
+		err = n.readFailed(log, readErr)
 		if !errors.Is(err, errRepaired) {
 			return nil, log, err
 		}
 	}
+}
+
+// readFailed has any damage repaired that a read without the lock met in log's store. It
+// returns errRepaired if the read is worth trying again.
+func (n *Node) readFailed(log *events.Log, readErr error) error {
+	return n.useLog(log, func(s *State) error {
+		if errors.Is(readErr, store.ErrDamaged) {
+			return s.fail(readErr)
+		}
+		return readErr
+	})
+}
+
+// currentStore returns the store and its log, for work without the lock.
+func (n *Node) currentStore() (disk *store.Store, log *events.Log, err error) {
+	err = n.Read(func(s *State) error {
+		disk = s.Store
+		log = s.Events
+		return nil
+	})
+	return disk, log, err
 }
 
 // useLog calls f under the lock, unless a repair has replaced log: event numbers from
@@ -111,11 +127,7 @@ func (n *Node) MakeEventsDurable(id uint64) error {
 		return nil
 	}
 	for {
-		var disk *store.Store
-		log, err := Read(n, func(s *State) (*events.Log, error) {
-			disk = s.Store
-			return s.Events, nil
-		})
+		disk, log, err := n.currentStore()
 		if err != nil {
 			return err
 		}

@@ -60,8 +60,8 @@ type shared struct {
 
 	lookAheadCheckedAt time.Time // see [State.warnOfLookAhead]
 
-	// discloseTo, if set, records in place of this node what peers were shown.
-	discloseTo func(disclosure) error
+	// logPrivacyElsewhere, if set, records in place of this node what peers were shown.
+	logPrivacyElsewhere func(walletDataSent) error
 }
 
 // Open opens the folder, creating it if need be. It contacts nobody.

@@ -3,12 +3,14 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/paid"
+	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -17,6 +19,44 @@ import (
 type Target struct {
 	Script []byte
 	TxID   chainhash.Hash
+}
+
+// A WaitRequest describes a payment to wait for. The root package documents the fields.
+type WaitRequest struct {
+	Target               string
+	Amount               int64
+	Confirmations        int32
+	DefaultConfirmations int32
+	AcceptPending        bool
+}
+
+// Terms fills in what the request leaves open. order is nil unless the target has one.
+func (r WaitRequest) Terms(order *paid.Terms) (paid.Terms, error) {
+	switch {
+	case r.Confirmations < 0 || r.DefaultConfirmations < 0:
+		return paid.Terms{}, ErrNegativeDepth
+	case r.AcceptPending && r.Confirmations > 0:
+		return paid.Terms{}, errors.New("a wait for confirmations cannot accept a pending payment")
+	case r.Amount < 0:
+		return paid.Terms{}, errors.New("an amount cannot be negative")
+	}
+	defaults := paid.Terms{Confirmations: r.DefaultConfirmations}
+	if order != nil {
+		defaults = *order
+	} else if r.Amount == 0 {
+		asked, err := spend.AmountOf(r.Target)
+		if err != nil {
+			return paid.Terms{}, err
+		}
+		defaults.Amount = asked
+	}
+	if r.AcceptPending {
+		defaults.Confirmations = 0
+	}
+	return paid.Terms{
+		Amount:        cmp.Or(r.Amount, defaults.Amount),
+		Confirmations: cmp.Or(r.Confirmations, defaults.Confirmations),
+	}, nil
 }
 
 // AwaitPayment returns once target is paid on those terms, or fails once it is a

@@ -38,8 +38,8 @@ func (n *Node) RefreshAndWait(ctx context.Context, timeout time.Duration) error 
 	}
 	var last scanCounters
 	for fresh := false; !fresh; {
-		patience, cancel := context.WithTimeout(ctx, timeout)
-		err := n.Wait(patience, func(s *State) (bool, error) {
+		untilTimeout, cancel := context.WithTimeout(ctx, timeout)
+		err := n.Wait(untilTimeout, func(s *State) (bool, error) {
 			fresh = s.Fresh()
 			before := last
 			last = s.counters()

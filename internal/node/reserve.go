@@ -4,12 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/store"
 	"github.com/spvnode/spvnode/internal/text/advice"
 	"github.com/spvnode/spvnode/wallet"
 )
+
+// ScanTimeout is how long a request for an address waits for the wallet's scan, unless
+// its caller says.
+const ScanTimeout = 10 * time.Second
 
 // A Reservation asks for an address that nobody else is given.
 type Reservation struct {

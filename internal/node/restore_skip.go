@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/store"
@@ -29,8 +29,6 @@ var pendingSkips = store.UserCollection("pending-skips")
 
 func pendingSkipKey(w wallet.Watch) string { return w.Wallet + "\x00" + w.Descriptor }
 
-func isRanged(w wallet.Watch) bool { return strings.Contains(w.Descriptor, "/*") }
-
 // An addressSkip is restored watches, as they are to be added to the ledger.
 type addressSkip struct {
 	watches     []wallet.Watch
@@ -44,9 +42,9 @@ func skipAddresses(b *store.Batch, restored []wallet.Watch, count uint32) addres
 	for _, w := range restored {
 		switch {
 		case count == 0 || w.Change:
-		case !isRanged(w) && w.Reserved > 0:
+		case !descriptor.IsRanged(w.Descriptor) && w.Reserved > 0:
 			skip.unskippable = appendOnce(skip.unskippable, w.Wallet)
-		case isRanged(w):
+		case descriptor.IsRanged(w.Descriptor):
 			b.Put(pendingSkips, pendingSkipKey(w), binary.BigEndian.AppendUint32(nil, count))
 			if w.Reserved == 0 {
 				// The skip will begin after the last payment, and should seldom need another scan.
@@ -91,7 +89,7 @@ func appendOnce(names []string, name string) []string {
 func (s *State) skipAddressesOfAll(b *store.Batch) {
 	var affected []wallet.Watch
 	for w := range s.Watches("") {
-		if isRanged(w) || w.Reserved > 0 {
+		if descriptor.IsRanged(w.Descriptor) || w.Reserved > 0 {
 			affected = append(affected, w)
 		}
 	}

@@ -44,7 +44,7 @@ func (s *State) commit(out *scan.Output, b *store.Batch, now time.Time) error {
 	if b == nil {
 		b = newBatch()
 	}
-	if err := s.addDisclosure(b, disclosureOf(out)); err != nil {
+	if err := s.addToPrivacyLog(b, sentByStep(out)); err != nil {
 		return err
 	}
 	if err := s.addFeeSamples(b, out.Sampled); err != nil {

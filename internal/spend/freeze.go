@@ -29,9 +29,9 @@ func IsFrozen(labels *label.Set, op wire.OutPoint, address string) bool {
 // ParseCoin reads TXID:INDEX.
 func ParseCoin(text string) (wire.OutPoint, error) {
 	txid, vout, _ := strings.Cut(strings.TrimSpace(text), ":")
-	hash, hashErr := chainhash.NewHashFromStr(txid)
+	hash, hashErr := chainhash.NewHashFromStrStrict(txid)
 	index, err := strconv.ParseUint(vout, 10, 32)
-	if err != nil || hashErr != nil || len(txid) != chainhash.MaxHashStringSize {
+	if err != nil || hashErr != nil {
 		err := errors.New("a coin is named as TXID:INDEX, with 64 hex digits and the number of the output")
 		return wire.OutPoint{}, advice.Add(err, "see `spvnode utxos`")
 	}
@@ -47,8 +47,8 @@ type Freezable struct {
 // ParseFreezable reads TXID:INDEX or an address.
 func ParseFreezable(text string, net *chaincfg.Params) (Freezable, error) {
 	text = strings.TrimSpace(text)
-	_, txidErr := chainhash.NewHashFromStr(text)
-	isBareTxID := txidErr == nil && len(text) == chainhash.MaxHashStringSize
+	_, txidErr := chainhash.NewHashFromStrStrict(text)
+	isBareTxID := txidErr == nil
 	if isBareTxID || (strings.Contains(text, ":") && !IsURI(text)) {
 		coin, err := ParseCoin(text)
 		return Freezable{coin: coin}, err

@@ -4,6 +4,7 @@ package txhash
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -24,23 +25,35 @@ func (h *Hasher) WTxID(tx *wire.MsgTx) chainhash.Hash {
 	return chainhash.DoubleHashH(h.buf)
 }
 
-// Pair returns the parent of two nodes of a merkle tree.
-func Pair(left, right *chainhash.Hash) chainhash.Hash {
-	var pair [2 * chainhash.HashSize]byte
+// Concat returns the bytes that are hashed for the parent of two nodes of a merkle tree.
+func Concat(left, right *chainhash.Hash) (pair [2 * chainhash.HashSize]byte) {
 	copy(pair[:], left[:])
 	copy(pair[chainhash.HashSize:], right[:])
+	return pair
+}
+
+// Pair returns the parent of two nodes of a merkle tree.
+func Pair(left, right *chainhash.Hash) chainhash.Hash {
+	pair := Concat(left, right)
 	return chainhash.DoubleHashH(pair[:])
+}
+
+// AppendParents appends the level above one of a merkle tree. An odd node pairs with
+// itself. to may be level[:0].
+func AppendParents(to, level []chainhash.Hash) []chainhash.Hash {
+	to = slices.Grow(to, (len(level)+1)/2)
+	for left := 0; left < len(level); left += 2 {
+		right := min(left+1, len(level)-1)
+		to = append(to, Pair(&level[left], &level[right]))
+	}
+	return to
 }
 
 // Root returns the merkle root of at least one leaf. It overwrites the leaves.
 func Root(leaves []chainhash.Hash) chainhash.Hash {
 	level := leaves
 	for len(level) > 1 {
-		for left := 0; left < len(level); left += 2 {
-			right := min(left+1, len(level)-1)
-			level[left/2] = Pair(&level[left], &level[right])
-		}
-		level = level[:(len(level)+1)/2]
+		level = AppendParents(level[:0], level)
 	}
 	return level[0]
 }

@@ -132,7 +132,7 @@ func (c *Client) send(ctx context.Context, method, path string, body []byte) (*r
 	}
 	request.Header.Set("Authorization", "Bearer "+c.token)
 	if body != nil {
-		request.Header.Set("Content-Type", "application/json")
+		request.Header.Set("Content-Type", jsonType)
 	}
 	answer, err := c.http.Do(request)
 	if err != nil {

@@ -89,7 +89,7 @@ func writeJSON[Value any](w http.ResponseWriter, status int, value Value) error 
 	if err != nil {
 		return err
 	}
-	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Content-Type", jsonType)
 	writeBytes(w, status, append(text, '\n'))
 	return nil
 }

@@ -27,6 +27,22 @@ func (r *request) pacedBody() io.Reader {
 	return &pacedBody{body: r.Body, control: http.NewResponseController(r.w)}
 }
 
+// waitContext returns a context that ends after timeout. If too many requests wait already,
+// it ends after ifBusy at the latest, or they could take every connection.
+func (r *request) waitContext(timeout, ifBusy time.Duration) (ctx context.Context, granted time.Duration, done func()) {
+	hasSlot := r.server.waits.tryTake()
+	if !hasSlot {
+		timeout = min(timeout, ifBusy)
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), timeout)
+	return ctx, timeout, func() {
+		cancel()
+		if hasSlot {
+			r.server.waits.release()
+		}
+	}
+}
+
 // serveHTTP does without http.ServeMux, whose refusals are not JSON.
 func (s *Server) serveHTTP(unpaced http.ResponseWriter, r *http.Request) {
 	w := &pacedWriter{ResponseWriter: unpaced}

@@ -44,8 +44,8 @@ func NewRawBlock(header spvnode.BlockHeader, block *wire.MsgBlock) (RawBlock, er
 
 // ParseBlockHash takes nothing but 64 hex digits.
 func ParseBlockHash(text string) (chainhash.Hash, error) {
-	hash, err := chainhash.NewHashFromStr(text)
-	if err != nil || len(text) != chainhash.MaxHashStringSize {
+	hash, err := chainhash.NewHashFromStrStrict(text)
+	if err != nil {
 		return chainhash.Hash{}, fmt.Errorf("%.80q is no block hash, which has 64 hex digits", text)
 	}
 	return *hash, nil
@@ -87,14 +87,8 @@ var getBlock = operation[blockQuery, none, RawBlock]{
 func serveBlockQuery(
 	r *request, q blockQuery, answer func(context.Context, spvnode.BlockHeader) (RawBlock, error),
 ) (RawBlock, error) {
-	timeout := min(time.Duration(q.Timeout)*time.Second, longestWait)
-	if r.server.waits.tryTake() {
-		defer r.server.waits.release()
-	} else {
-		timeout = min(timeout, time.Second) // or those who wait could take every connection
-	}
-	ctx, cancel := context.WithTimeout(r.Context(), timeout)
-	defer cancel()
+	ctx, timeout, done := r.waitContext(waitOf(q.Timeout), time.Second)
+	defer done()
 
 	var result RawBlock
 	header, err := q.find(ctx, r.node)

@@ -102,7 +102,7 @@ var getOpenAPI = operation[none, none, raw]{
 	path:        "/openapi.json",
 	summary:     "Get the OpenAPI description of every route",
 	scope:       scopePublic,
-	contentType: "application/json",
+	contentType: jsonType,
 	serve: func(r *request, _, _ none) (raw, error) {
 		text, err := json.MarshalIndent(describeAPI(r.server.routes), "", "  ")
 		return rawBytes(append(text, '\n')), err

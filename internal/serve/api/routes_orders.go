@@ -3,9 +3,9 @@ package api
 import (
 	"context"
 	"math"
-	"time"
 
 	"github.com/spvnode/spvnode"
+	"github.com/spvnode/spvnode/internal/node"
 )
 
 type orderBackend interface {
@@ -16,9 +16,6 @@ type orderBackend interface {
 
 var orderOperations = []anyOperation{createOrder, getOrder, listOrders}
 
-// scanPatience is how long a new order waits for the wallet's scan.
-const scanPatience = 10 * time.Second
-
 var createOrder = operation[none, spvnode.OrderRequest, spvnode.Order]{
 	name:    "createOrder",
 	method:  post,
@@ -26,14 +23,8 @@ var createOrder = operation[none, spvnode.OrderRequest, spvnode.Order]{
 	summary: "Reserve an address for a price; the same id again gives the same order",
 	scope:   scopeOrders,
 	serve: func(r *request, _ none, body spvnode.OrderRequest) (spvnode.Order, error) {
-		patience := scanPatience
-		if r.server.waits.tryTake() {
-			defer r.server.waits.release()
-		} else {
-			patience = 0 // or those who wait could take every connection
-		}
-		ctx, cancel := context.WithTimeout(r.Context(), patience)
-		defer cancel()
+		ctx, _, done := r.waitContext(node.ScanTimeout, 0)
+		defer done()
 		return r.node.NewOrder(ctx, body)
 	},
 }
@@ -83,8 +74,7 @@ var listOrders = operation[ordersQuery, none, page[spvnode.Order]]{
 		if q.limit() == 0 { // asks for the total alone
 			query.Skip = math.MaxInt
 		}
-		orders, total, err := r.node.Orders(query)
-		return page[spvnode.Order]{entries: orders, total: total}, err
+		return pageFrom(r.node.Orders(query))
 	},
 }
 

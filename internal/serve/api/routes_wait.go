@@ -16,6 +16,9 @@ var waitOperations = []anyOperation{waitForPayment}
 
 const longestWait = time.Hour
 
+// waitOf reads the timeout parameter of a route that waits.
+func waitOf(seconds int) time.Duration { return min(time.Duration(seconds)*time.Second, longestWait) }
+
 type waitQuery struct {
 	Target string `query:"target,required" doc:"a watched address, its bitcoin: URI, or a transaction's id"`
 	Amount int64  `query:"amount_sat" doc:"the least that must be paid; without it, the order's price, the URI's amount or else any"`
@@ -62,14 +65,8 @@ var waitForPayment = operation[waitQuery, none, spvnode.WaitResult]{
 }
 
 func serveWait(r *request, q waitQuery, _ none) (spvnode.WaitResult, error) {
-	timeout := min(time.Duration(q.Timeout)*time.Second, longestWait)
-	if r.server.waits.tryTake() {
-		defer r.server.waits.release()
-	} else {
-		timeout = 0 // or those who wait could take every connection
-	}
-	ctx, cancel := context.WithTimeout(r.Context(), timeout)
-	defer cancel()
+	ctx, _, done := r.waitContext(waitOf(q.Timeout), 0)
+	defer done()
 	result, err := r.node.Wait(ctx, q.request())
 	if errors.Is(err, context.DeadlineExceeded) {
 		return result, nil

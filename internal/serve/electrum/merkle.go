@@ -7,10 +7,12 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/txhash"
 )
 
 func parentOf(left, right hash) hash {
-	return hash(chainhash.DoubleHashH(append(left[:], right[:]...)))
+	return hash(txhash.Pair((*chainhash.Hash)(&left), (*chainhash.Hash)(&right)))
 }
 
 // levelsAbove returns how many levels a merkle tree has above its leaves.

@@ -10,17 +10,13 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// entriesPerRead is how much of a long history is read at a time, between which the
-// node does other work.
-const entriesPerRead = 100
-
 // SearchHistory is [Node.HistoryPage] for the transactions that match text: as a part
 // of their id, of an address or of a label, in any case, or as an amount in BTC or
 // satoshis, with or without its unit. It reads the whole history.
 func (n *Node) SearchHistory(ctx context.Context, name, text string, skip, limit int) (
 	page []Transaction, total int, err error,
 ) {
-	search := newSearch(text)
+	search := newHistorySearch(text)
 	if search.text == "" || skip < 0 {
 		return n.HistoryPage(name, skip, limit)
 	}
@@ -29,13 +25,7 @@ func (n *Node) SearchHistory(ctx context.Context, name, text string, skip, limit
 		return nil, 0, err
 	}
 	found := []Transaction{}
-	for part := range slices.Chunk(outline, entriesPerRead) {
-		if err := ctx.Err(); err != nil {
-			return nil, 0, err
-		}
-		transactions, err := readAccount(n, name, func(a account) ([]Transaction, error) {
-			return a.transactions(part), nil
-		})
+	for transactions, err := range readInParts(ctx, n, name, outline, account.transactions) {
 		if err != nil {
 			return nil, 0, err
 		}
@@ -49,19 +39,15 @@ func (n *Node) SearchHistory(ctx context.Context, name, text string, skip, limit
 	return found[from:to], len(found), nil
 }
 
-func (n *Node) outline(name string) ([]wallet.Entry, error) {
-	return readAccount(n, name, func(a account) ([]wallet.Entry, error) { return a.view().Outline(), nil })
-}
-
 // transactions leaves out those that have gone since the outline was made.
-func (a account) transactions(outline []wallet.Entry) []Transaction {
+func (a account) transactions(outline []wallet.Entry) ([]Transaction, error) {
 	var transactions []Transaction
 	for _, brief := range outline {
 		if e, found := a.view().Entry(brief.ID); found {
 			transactions = append(transactions, a.transaction(e))
 		}
 	}
-	return transactions
+	return transactions, nil
 }
 
 type historySearch struct {
@@ -69,7 +55,7 @@ type historySearch struct {
 	amounts []int64 // that the text may mean
 }
 
-func newSearch(text string) historySearch {
+func newHistorySearch(text string) historySearch {
 	s := historySearch{text: strings.ToLower(strings.TrimSpace(text))}
 	number := strings.ReplaceAll(strings.TrimLeft(s.text, "+-"), ",", "")
 	for _, unit := range []string{"", "sat", "btc"} {

@@ -10,14 +10,14 @@ import (
 
 const outpointSize = chainhash.HashSize + 4
 
-// A disclosure is what a step is about to show peers of the wallet.
-type disclosure struct {
+// walletDataSent is what a step is about to show peers of the wallet.
+type walletDataSent struct {
 	filters   []scan.SentFilter
 	outpoints int
 }
 
-func disclosureOf(out *scan.Output) disclosure {
-	d := disclosure{filters: out.SentFilters}
+func sentByStep(out *scan.Output) walletDataSent {
+	d := walletDataSent{filters: out.SentFilters}
 	for _, send := range out.Sends {
 		for _, msg := range send.Msgs {
 			if add, ok := msg.(*wire.MsgFilterAdd); ok && len(add.Data) == outpointSize {
@@ -28,15 +28,15 @@ func disclosureOf(out *scan.Output) disclosure {
 	return d
 }
 
-func (d disclosure) empty() bool { return len(d.filters) == 0 && d.outpoints == 0 }
+func (d walletDataSent) empty() bool { return len(d.filters) == 0 && d.outpoints == 0 }
 
-// addDisclosure enters d in the privacy log, and adds to b what is to be stored.
-func (s *State) addDisclosure(b *store.Batch, d disclosure) error {
+// addToPrivacyLog enters d in the privacy log, and adds to b what is to be stored.
+func (s *State) addToPrivacyLog(b *store.Batch, d walletDataSent) error {
 	if d.empty() {
 		return nil
 	}
-	if s.discloseTo != nil {
-		return s.discloseTo(d)
+	if s.logPrivacyElsewhere != nil {
+		return s.logPrivacyElsewhere(d)
 	}
 	for _, sent := range d.filters {
 		s.Privacy.Gave(sent.Part, sent.Parts, sent.Load)
@@ -64,8 +64,8 @@ func (n *Node) OpenScratch(dir string) (*Node, error) {
 		return nil, err
 	}
 	scratch.shared.tweak = tweak
-	scratch.shared.discloseTo = func(d disclosure) error {
-		return n.UpdateLazily(func(s *State, b *store.Batch) error { return s.addDisclosure(b, d) })
+	scratch.shared.logPrivacyElsewhere = func(d walletDataSent) error {
+		return n.UpdateLazily(func(s *State, b *store.Batch) error { return s.addToPrivacyLog(b, d) })
 	}
 	return scratch, nil
 }
