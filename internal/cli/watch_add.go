@@ -165,7 +165,9 @@ func (in *invocation) watch(requests []spvnode.WatchRequest, file walletfile.Fil
 	}
 	outcome, err := withBackend(in, func(b backend) (watchOutcome, error) {
 		handedOver := requests
-		requests = nil // the node can free them once it has parsed them
+		if !b.transient { // or they may be needed for another try
+			requests = nil // the node can free them once it has parsed them
+		}
 		return addWatches(b, handedOver, file)
 	})
 	if err != nil {
