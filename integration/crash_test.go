@@ -70,29 +70,42 @@ func TestKilledAtRandomMoments(t *testing.T) {
 		total := downloaded()
 
 		random := rand.New(rand.NewPCG(22, uint64(len(mode))))
-		kills := 0
-		unfinished := 0
-		for kills < sized(6, 100) || unfinished == 0 {
+		for range sized(3, 50) {
 			node := w.WalletNode(t, mode)
 			watches := world.Must(node.Watches(""))
 			share := downloaded() + random.Int64N(total)
-			if syncProgram(node, link, slow).killWhen(t, func() bool { return downloaded() > share }) {
-				kills++
-			}
+			syncProgram(node, link, slow).killWhen(t, func() bool { return downloaded() > share })
 			moment := time.Now().Add(time.Duration(random.Int64N(int64(duration / 4))))
-			if syncProgram(node, link, slow).killWhen(t, func() bool { return time.Now().After(moment) }) {
-				kills++
-			}
+			syncProgram(node, link, slow).killWhen(t, func() bool { return time.Now().After(moment) })
 			node.Open()
 			expectIntact(node, watches, w.want)
-			if status := node.MustStatus(); status.Height > 0 && !status.Synced {
-				unfinished++
-			}
 			node.SyncWith(w.server)
 			node.Expect(w.want)
 			node.Shut()
 		}
-		t.Logf("%d kills, which left %d directories in the middle of a scan", kills, unfinished)
+	})
+}
+
+// A random kill may miss the scan altogether. This one comes while a peer holds it up.
+func TestKilledInTheMiddleOfAScan(t *testing.T) {
+	t.Parallel()
+	inEachMode(t, func(t *testing.T, mode spvnode.Mode) {
+		w := everydayBtcd()
+		stalling := w.FaultyPeer(t, testnet.Faults{Stall: true, After: 20})
+		isScanning := func() bool {
+			asked := stalling.Received().Messages
+			return asked["getdata"]+asked["getcfilters"] > 0
+		}
+		node := w.WalletNode(t, mode)
+		watches := world.Must(node.Watches(""))
+		require.True(t, syncProgram(node, stalling).killWhen(t, isScanning))
+
+		node.Open()
+		require.Positive(t, node.MustStatus().Height)
+		node.ExpectUnsynced()
+		expectIntact(node, watches, w.want)
+		node.SyncWith(w.server)
+		node.Expect(w.want)
 	})
 }
 

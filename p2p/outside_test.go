@@ -88,8 +88,8 @@ func TestEveryLengthOfGarbageIsTaken(t *testing.T) {
 			require.True(t, p.Encrypted, "after %d bytes of garbage", garbage)
 		}
 		_, p := l.connectTo(l.dualNode(func(conn net.Conn) {
-			_,
-				_ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting))
+			_, _ = conn.Write(bytes.Repeat([]byte{1}, 2*longestGreeting))
+			_, _ = io.Copy(io.Discard, conn)
 		}))
 		require.False(t, p.Encrypted, "garbage without an end")
 	})
