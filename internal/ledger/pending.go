@@ -35,7 +35,7 @@ func (l *Ledger) Offer(msg *wire.MsgTx, height int32, now time.Time) *wallet.Rec
 	l.forgetHoldersOfRivals(t)
 	l.recordHeldWithAncestors(t, now)
 	l.settleUse(height + 1)
-	l.evict()
+	l.evict(t)
 	if l.Err() != nil || t.forgotten() {
 		return nil
 	}
@@ -53,38 +53,50 @@ func (l *Ledger) recordHeldWithAncestors(t *tx, now time.Time) {
 	}
 }
 
-// evict forgets transactions from peers until the rest fit the caps.
-func (l *Ledger) evict() {
+// evict forgets transactions from peers until the rest fit the caps. If our broadcasts
+// build on all that is left, the newcomer goes, which leaves things as they were.
+func (l *Ledger) evict(newcomer *tx) {
 	g := &l.loaded.graph
 	for g.fromPeers.exceedsCaps() {
-		l.forgetWithDescendants(g.nextToEvict())
+		t := g.nextToEvict()
+		if t == nil {
+			break
+		}
+		l.forgetWithDescendants(t)
+	}
+	if g.fromPeers.exceedsCaps() && !newcomer.forgotten() {
+		l.forget(newcomer)
 	}
 	l.settle()
 }
 
-// nextToEvict picks the oldest transaction from a peer. Those that count go late,
+// nextToEvict picks the oldest transaction from a peer, or nil. Those that count go late,
 // so that a flood of rivals pushes out no payment. Those that a broadcast of ours
-// builds on go last, since they take it with them.
+// builds on stay, since they would take it with them.
 func (g *graph) nextToEvict() *tx {
-	underOurs := make(map[*tx]bool)
-	for _, t := range g.unconfirmed {
-		if t.local {
-			g.addAncestors(t, underOurs)
-		}
-	}
-	var oldest, oldestLive *tx
+	underOurs := g.ancestorsOfAll(func(t *tx) bool { return t.local })
+	var oldestLive *tx
 	for _, t := range g.unconfirmed {
 		switch {
-		case t.local:
-		case underOurs[t]:
-			oldest = cmp.Or(oldest, t)
+		case t.local || underOurs[t]:
 		case t.isLive():
 			oldestLive = cmp.Or(oldestLive, t)
 		default:
 			return t
 		}
 	}
-	return cmp.Or(oldestLive, oldest)
+	return oldestLive
+}
+
+// ancestorsOfAll returns the unconfirmed ancestors of the unconfirmed transactions that match.
+func (g *graph) ancestorsOfAll(matches func(*tx) bool) map[*tx]bool {
+	ancestors := make(map[*tx]bool)
+	for _, t := range g.unconfirmed {
+		if matches(t) {
+			g.addAncestors(t, ancestors)
+		}
+	}
+	return ancestors
 }
 
 func (g *graph) addAncestors(t *tx, ancestors map[*tx]bool) {
@@ -156,14 +168,19 @@ func (l *Ledger) unconfirmed(id chainhash.Hash) *tx {
 // Expire deals with the transactions that have been neither broadcast nor held by
 // a peer for two weeks. Payments to the wallet are forgotten, with their descendants.
 // The wallet's own payments are still valid, and whoever forgot one might pay
-// twice, so they stay in the history as [StateExpired]. Those that a block ruled
-// out stay as they are.
+// twice, so they stay in the history as [StateExpired], and so does what they build on.
+// Those that a block ruled out stay as they are.
 func (l *Ledger) Expire(now time.Time) {
 	unconfirmed := slices.Clone(l.waiting())
 	if len(unconfirmed) == 0 {
 		return
 	}
 	g := &l.loaded.graph
+	spendsOurs := func(t *tx) bool { return slices.ContainsFunc(t.inputs, g.scannedCoin) }
+	underOurs := g.ancestorsOfAll(func(t *tx) bool {
+		paysOthers := len(t.coins) < len(t.tags)
+		return t.mayBeMined() && (t.local || (spendsOurs(t) && paysOthers))
+	})
 	for _, t := range unconfirmed {
 		if t.forgotten() || t.unmined.conflictsWithBlock {
 			continue
@@ -171,11 +188,11 @@ func (l *Ledger) Expire(now time.Time) {
 		facts := &t.unmined.relay
 		lastHeardOf := time.Unix(0, max(t.record.Seen, facts.heldAt))
 		expired := now.Sub(lastHeardOf) > pendingLifetime
-		isOurPayment := t.local || slices.ContainsFunc(t.inputs, g.scannedCoin)
+		isKept := t.local || spendsOurs(t) || underOurs[t]
 		switch {
 		case expired && t.isImpliedConfirmed():
 			l.forget(t) // it is mined, so its descendants do not depend on this copy
-		case expired && !isOurPayment:
+		case expired && !isKept:
 			l.forgetWithDescendants(t)
 		case expired != facts.expired: // either way, as the clock may have been wrong
 			facts.expired = expired

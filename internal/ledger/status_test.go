@@ -33,15 +33,42 @@ func TestAbandoningAParentTakesOurChildWithIt(t *testing.T) {
 	f.wantBalance(1_000_000, 0)
 }
 
-func TestExpiredPaymentTakesOurChildWithIt(t *testing.T) {
+func TestOurPaymentOutlastsTheExpiryOfWhatItBuildsOn(t *testing.T) {
+	for _, sentHere := range []bool{true, false} {
+		f := newFixture(t, wallet.Watch{})
+		parent := f.pay(0, 1000)
+		unrelated := f.pay(1, 1000)
+		child := spending(wire.NewTxOut(900, foreign), firstCoin(parent))
+		f.relay(parent, unrelated)
+		if sentHere {
+			f.broadcast(child)
+		} else {
+			f.relay(child)
+		}
+		f.Expire(f.now.Add(15 * day))
+		f.restart()
+		f.wantState(ledger.StateExpired, parent, child)
+		f.wantStatus("", unrelated)
+		f.wantBalance(0, 0)
+		f.wantOutgoing()
+	}
+}
+
+func TestAncestorsThatFillTheCapsDoNotEvictOurPayment(t *testing.T) {
 	f := newFixture(t, wallet.Watch{})
-	payment := f.pay(0, 1000)
-	child := spending(wire.NewTxOut(900, script(1)), firstCoin(payment))
-	f.relay(payment)
-	f.broadcast(child)
-	f.Expire(f.now.Add(15 * day))
-	f.wantStatus("", payment, child)
-	f.wantBalance(0, 0)
+	wide := func(index int) *wire.MsgTx {
+		tx := f.pay(index, 1000)
+		for i := range uint32(6000) {
+			tx.AddTxIn(&wire.TxIn{PreviousOutPoint: wire.OutPoint{Hash: chainhash.Hash{0xee, byte(index)}, Index: i}})
+		}
+		return tx
+	}
+	first, second := wide(0), wide(1)
+	payment := spending(wire.NewTxOut(1900, foreign), firstCoin(first), firstCoin(second))
+	f.relay(first)
+	f.broadcast(payment)
+	require.Nil(t, f.Offer(second, 10, f.now))
+	f.wantStatus(wallet.Pending, first, payment)
 }
 
 func TestFloodDoesNotEvictWhatOurBroadcastBuildsOn(t *testing.T) {
