@@ -214,7 +214,7 @@ func (in *invocation) tellOutcome(r broadcastReport) error {
 			return fmt.Errorf("no peer took the transaction; %s. %s", why, describeLoss(r.Delivery))
 		}
 		return fmt.Errorf("no peer took the transaction; %s. It counts in no balance, but it is offered again "+
-			"and may yet be mined, so do not pay again: `spvnode bump` it, or `spvnode abandon` it", why)
+			"and may yet be mined, so do not pay again: `spvnode bump` it, or `spvnode bump --cancel` it", why)
 	case outcomeUnsent:
 		return fmt.Errorf("no peer could be reached: %s. The transaction %s",
 			cmp.Or(r.obstacle, "none has answered"), willResend)

@@ -120,8 +120,9 @@ func abandonCommand() *cli.Command {
 		Name:      "abandon",
 		ArgsUsage: "TXID",
 		Usage:     "forget an unconfirmed transaction and those that build on it, and stop sending them",
-		Description: `For one that peers reject. This recalls nothing: if a peer has the transaction, it may
-still be mined, and then it comes back into the ledger.`,
+		Description: `This cancels nothing: whoever has seen the transaction may still have it mined, and then it
+comes back into the ledger. To retry a payment that peers refused, use "bump", and to call one
+off, "bump --cancel".`,
 		Action: action(abandon),
 	}
 }
