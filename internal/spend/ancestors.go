@@ -15,6 +15,11 @@ const (
 	// maxAncestors is how many unconfirmed ones nodes allow a transaction.
 	maxAncestors = 24
 
+	// Before version 31, Bitcoin Core also limits each transaction's descendants. A
+	// transaction may have maxFamilyVSize with its ancestors, and with its descendants.
+	maxDescendants = 24
+	maxFamilyVSize = 101_000
+
 	// While a transaction of version 3 is unconfirmed, nodes take one child of it: of
 	// version 3, with no other unconfirmed ancestor, and no heavier than this (BIP431).
 	version3               = 3
@@ -48,7 +53,37 @@ func (b *builder) checkAncestors(ancestors []*ledgerTx, weight int, replaces *le
 		return fmt.Errorf("the coins rest on over %d unconfirmed transactions, more than nodes accept: "+
 			"wait until some are mined", maxAncestors)
 	}
+	if err := b.checkFamilies(ancestors, fee.VSize(weight), replaces); err != nil {
+		return err
+	}
 	return b.checkVersion3(ancestors, weight, replaces)
+}
+
+// checkFamilies returns why the ancestors have no room for one more descendant of that size.
+// Those that only recipients know of cannot be counted.
+func (b *builder) checkFamilies(ancestors []*ledgerTx, vsize int, replaces *ledgerTx) error {
+	const tooMany = "more than nodes accept: wait until some are mined"
+	if len(ancestors) == 0 {
+		return nil
+	}
+	if b.costOf(ancestors...).vsize+vsize > maxFamilyVSize {
+		return fmt.Errorf("with the unconfirmed transactions that its coins rest on, this has over %s vB, %s",
+			units.Count(maxFamilyVSize), tooMany)
+	}
+	var evicted []*ledgerTx
+	if replaces != nil {
+		evicted = b.withDescendants(replaces)
+	}
+	for _, ancestor := range ancestors {
+		family := slices.DeleteFunc(b.withDescendants(ancestor), func(t *ledgerTx) bool {
+			return !t.isPending() || slices.Contains(evicted, t)
+		})
+		if len(family) > maxDescendants || b.costOf(family...).vsize+vsize > maxFamilyVSize {
+			return fmt.Errorf("transaction %s would have over %d unconfirmed descendants, or over %s vB with them, %s",
+				ancestor.id, maxDescendants, units.Count(maxFamilyVSize), tooMany)
+		}
+	}
+	return nil
 }
 
 func (b *builder) checkVersion3(ancestors []*ledgerTx, weight int, replaces *ledgerTx) error {

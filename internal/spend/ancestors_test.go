@@ -126,3 +126,27 @@ func TestAHighEstimateIsNotUsedUnasked(t *testing.T) {
 	require.NotNil(t, f.spend(pay(1e7), Options{AllowHighFee: true}).Estimate)
 	require.Nil(t, f.spend(pay(1e7), at(900)).Estimate)
 }
+
+func TestATransactionGetsNoMoreDescendantsThanNodesAccept(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 1e8)
+	toOurselves := slices.Repeat([]Payment{{Script: f.keys.Script(0, 1), Value: 50_000}}, maxDescendants+1)
+	parent := f.send(f.spend(toOurselves, at(2)))
+	var last *wallet.Record
+	for index := range uint32(maxDescendants) {
+		last = f.submit(f.packet(f.spend(payAll, at(2), wire.OutPoint{Hash: parent.ID, Index: index})).UnsignedTx)
+	}
+	f.refuses("all the descendants that nodes accept", pay(1000), at(2))
+	f.refuses("over 24 unconfirmed descendants", payAll, at(2), wire.OutPoint{Hash: parent.ID, Index: maxDescendants})
+	f.bump(last, BumpOptions{Options: at(9), TakeFrom: shop})
+
+	f.Ledger.MarkRefused(last.ID, "no")
+	f.spend(pay(1000), at(2))
+}
+
+func TestAPackageIsNoLargerThanNodesAccept(t *testing.T) {
+	f := newFixture(t, signer.WPKH, 1e8)
+	const outputsIn60kvB = 1935
+	f.send(f.spend(slices.Repeat(pay(1000), outputsIn60kvB), at(1)))
+	f.refuses("over 101,000 vB", slices.Repeat(pay(1000), outputsIn60kvB), at(1))
+	f.spend(pay(1000), at(1))
+}

@@ -93,7 +93,7 @@ func (b *builder) findUnconfirmed(ctx context.Context, id chainhash.Hash) (*ledg
 
 // restore rebuilds as much of an abandoned transaction as replacing it takes.
 func (b *builder) restore(r drafts.Record) *ledgerTx {
-	t := &ledgerTx{MsgTx: &wire.MsgTx{Version: 2}, id: r.TxID, local: true}
+	t := &ledgerTx{MsgTx: &wire.MsgTx{Version: 2}, id: r.TxID, local: r.WasSentHere()}
 	for _, op := range r.Inputs {
 		t.AddTxIn(&wire.TxIn{PreviousOutPoint: op, Sequence: replaceable})
 	}
@@ -107,7 +107,7 @@ func (b *builder) restore(r drafts.Record) *ledgerTx {
 			t.LostTo = &rival.id
 		}
 	}
-	if r.VSize > 0 {
+	if r.WasSentHere() {
 		b.costs[t] = cost{fee: r.Fee, vsize: r.VSize}
 	}
 	return t

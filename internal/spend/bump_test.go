@@ -64,7 +64,7 @@ func TestAReplacementTakesItsFeeFromTheChange(t *testing.T) {
 				paid, size := f.paidBy(f.checkReplaces(d, old))
 				require.InEpsilon(t, 1.01*want, float64(paid)/float64(size), 0.01, kind)
 				require.Len(t, d.Inputs, 2)
-				require.Equal(t, !local && old.HasWitness(), strings.Contains(fmt.Sprint(d.Warnings), "a peer can invent"))
+				require.Equal(t, !local && old.HasWitness(), strings.Contains(fmt.Sprint(d.Alerts), "a peer can invent"))
 				require.Equal(t, changeOf(first).Address, changeOf(d).Address)
 				require.Equal(t, 200_000-paid, changeOf(d).Value)
 			}

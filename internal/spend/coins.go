@@ -134,14 +134,15 @@ func filter(coins []*coin, keep func(*coin) bool) []*coin {
 
 // The reasons to leave a coin alone. Each completes the words "the coin".
 var (
-	errImmature  = errors.New("is an immature coinbase, with under 100 confirmations")
-	errSpending  = errors.New("is being spent by a pending transaction (bump or cancel that)")
-	errFrozen    = errors.New("is marked unspendable (frozen) by its label")
-	errStrangers = errors.New("is an unconfirmed payment from someone else (wait, or choose it by name)")
-	errContested = errors.New("is unconfirmed change of a transaction that has a replacement (wait until one is mined)")
-	errLongChain = errors.New("is at the end of too long a chain of unconfirmed transactions")
-	errKeyless   = errors.New("is watched as an address, without keys (choose it by name)")
-	errTooSmall  = errors.New("is worth less than the fee to spend it")
+	errImmature   = errors.New("is an immature coinbase, with under 100 confirmations")
+	errSpending   = errors.New("is being spent by a pending transaction (bump or cancel that)")
+	errFrozen     = errors.New("is marked unspendable (frozen) by its label")
+	errStrangers  = errors.New("is an unconfirmed payment from someone else (wait, or choose it by name)")
+	errContested  = errors.New("is unconfirmed change of a transaction that has a replacement (wait until one is mined)")
+	errLongChain  = errors.New("is at the end of too long a chain of unconfirmed transactions")
+	errFullFamily = errors.New("rests on an unconfirmed transaction that has all the descendants that nodes accept")
+	errKeyless    = errors.New("is watched as an address, without keys (choose it by name)")
+	errTooSmall   = errors.New("is worth less than the fee to spend it")
 )
 
 // checkSpendable returns why an unspent coin cannot be spent, even by name.
@@ -260,6 +261,9 @@ func (b *builder) depthOf(c *coin) (depth, error) {
 	}
 	if len(ancestors) > maxAncestors {
 		return 0, errLongChain
+	}
+	if b.checkFamilies(ancestors, 0, nil) != nil {
+		return 0, errFullFamily
 	}
 	if b.checkVersion3(ancestors, 0, nil) != nil {
 		return 0, errVersion3Full

@@ -16,7 +16,7 @@
 //
 //	snapshot.go   what is copied from the ledger
 //	coins.go      which coins may be spent, with account.go and paths.go
-//	select.go     which of them are, with ancestors.go and change.go
+//	select.go     which of them are, with ancestors.go, retry.go and change.go
 //	draft.go      the PSBT
 //	inspect.go    reading it back, as any other is read
 //	review.go     how it stands to other payments and drafts

@@ -27,6 +27,10 @@ type inspection struct {
 	// proven has the coins that the ledger or their parent shows, and nil for bare claims.
 	proven []*wire.TxOut
 
+	// unproven has the rivals that may be a peer's invention: they were not sent from here,
+	// and their signatures are missing or wrong.
+	unproven []*ledgerTx
+
 	// finished is set for a transaction that came signed, and not as a PSBT.
 	finished bool
 }
@@ -88,6 +92,12 @@ func (sn *snapshot) inspect(ctx context.Context, files []*psbtfile.File) (*inspe
 		return nil, errors.New("the inputs come to more than the 21 million bitcoins that there are")
 	case paid < 0:
 		return nil, fmt.Errorf("the outputs exceed the inputs by %s", sat(-paid))
+	}
+
+	for _, rival := range sn.rivalsOf(inputsOf(unsigned)) {
+		if !rival.local && !rival.hasLost() && signing.Check(ctx, rival.MsgTx, sn.spentBy(rival.MsgTx)) != nil {
+			in.unproven = append(in.unproven, rival)
+		}
 	}
 
 	var err error

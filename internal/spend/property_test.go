@@ -64,10 +64,11 @@ type run struct {
 	random *rand.Rand
 	counts map[string]int // of what has happened
 
-	unsent []*Draft
-	sent   []*wire.MsgTx
-	known  map[chainhash.Hash]*wire.MsgTx
-	mined  map[chainhash.Hash]int32
+	payments []Payment
+	unsent   []*Draft
+	sent     []*wire.MsgTx
+	known    map[chainhash.Hash]*wire.MsgTx
+	mined    map[chainhash.Hash]int32
 }
 
 // TestRandomRuns takes SPVNODE_SEEDS for more seeds than its few.
@@ -103,7 +104,7 @@ func TestRandomRuns(t *testing.T) {
 	}
 	t.Run("everything happened", func(t *testing.T) {
 		t.Log(counts)
-		for _, what := range strings.Fields("draft repeat merge replacement cancel child refusal abandon eviction reorg") {
+		for _, what := range strings.Fields("draft repeat retry merge replacement cancel child refusal abandon eviction reorg") {
 			require.Positive(t, counts[what], what)
 		}
 	})
@@ -131,12 +132,19 @@ func (r *run) draft() {
 	if r.random.IntN(12) == 0 {
 		payment = Payment{Script: payment.Script, All: true}
 	}
+	if len(r.payments) > 0 && r.random.IntN(4) == 0 {
+		payment = r.payments[len(r.payments)-1]
+	}
+	r.payments = append(r.payments, payment)
 	d, err := r.Spend(r.t.Context(), []Payment{payment}, nil, at(r.rate()))
 	if err != nil {
 		require.ErrorContains(r.t, err, "not enough money")
 		return
 	}
 	r.counts["draft"]++
+	if strings.Contains(fmt.Sprint(d.Warnings), "a retry of") {
+		r.counts["retry"]++
+	}
 	free := r.freeCoins()
 	for _, op := range coinsOf(d) {
 		require.Contains(r.t, free, op)

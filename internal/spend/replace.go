@@ -29,7 +29,7 @@ func (b *builder) replace(ctx context.Context, original *ledgerTx, takeFrom []by
 			"bump that one instead, which speeds up both",
 			children[0].id)
 	}
-	p, err := b.planReplacement(ctx, original)
+	p, err := b.planReplacement(original)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +74,7 @@ func (b *builder) cancel(ctx context.Context, original *ledgerTx) (*Draft, error
 				descendant.id)
 		}
 	}
-	p, err := b.planReplacement(ctx, original)
+	p, err := b.planReplacement(original)
 	if err != nil {
 		return nil, err
 	}
@@ -87,6 +87,9 @@ func (b *builder) cancel(ctx context.Context, original *ledgerTx) (*Draft, error
 			"such as Bitcoin Core since version 28")
 	}
 	b.warnings.addf("the payment is cancelled only once this is mined: until then, the original can be mined instead")
+	if b.holdsFrozenMoney(original) {
+		b.warnings.addf("a coin or the change of the transaction is frozen, so the money that comes back will be too")
+	}
 	if err := b.setReplacementRate(p); err != nil {
 		return nil, err
 	}
@@ -105,15 +108,22 @@ func (b *builder) cancel(ctx context.Context, original *ledgerTx) (*Draft, error
 	return b.draft(ctx, f)
 }
 
+func (b *builder) holdsFrozenMoney(t *ledgerTx) bool {
+	for i, out := range t.TxOut {
+		if b.isFrozen(wire.OutPoint{Hash: t.id, Index: uint32(i)}, out.PkScript) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(inputsOf(t.MsgTx), func(op wire.OutPoint) bool {
+		return b.isFrozen(op, b.output(op).PkScript)
+	})
+}
+
 // planReplacement keeps every input, or else two replacements might both be mined.
-func (b *builder) planReplacement(ctx context.Context, original *ledgerTx) (plan, error) {
+func (b *builder) planReplacement(original *ledgerTx) (plan, error) {
 	spent := b.spentBy(original.MsgTx)
 	if paid, known := feeOf(original.MsgTx, spent); !known || !isMoney(paid) {
 		return plan{}, errors.New("the transaction pays out more than it spends, so a peer has invented it: abandon it")
-	}
-	if !original.local && signing.Check(ctx, original.MsgTx, spent) != nil {
-		b.warnings.addf("the transaction was not sent from here, and a peer can invent one: " +
-			"sign only if you made these payments yourself")
 	}
 	b.keepTimelock(original)
 

@@ -170,3 +170,82 @@ func TestFreezingCoinsAndAddresses(t *testing.T) {
 	_, err := ParseFreezable(a.Hash.String(), regtest)
 	require.ErrorContains(t, err, "TXID:INDEX")
 }
+
+func TestARetryBySpendCannotBeMinedBesideTheFirstTry(t *testing.T) {
+	for fate, befall := range map[string]func(*fixture, *wallet.Record){
+		"refused":   func(f *fixture, r *wallet.Record) { f.Ledger.MarkRefused(r.ID, "no") },
+		"abandoned": func(f *fixture, r *wallet.Record) { f.abandon(r.ID) },
+		"expired":   func(f *fixture, _ *wallet.Record) { f.pass(15 * 144); f.Ledger.Expire(f.Now) },
+	} {
+		t.Run(fate, func(t *testing.T) {
+			f := newFixture(t, signer.WPKH)
+			coin := f.receive(102_000, 9)
+			r := f.submit(f.sign(f.spend(pay(100_000), at(1))))
+			befall(f, r)
+			spare := f.receive(1e6, 9)
+
+			retry := f.spend(pay(100_000), at(5))
+			require.Equal(t, []wire.OutPoint{coin}, coinsOf(retry))
+			require.Empty(t, retry.Alerts)
+			warned(t, retry.Summary, "retry of transaction "+r.ID.String())
+			require.ElementsMatch(t, []wire.OutPoint{coin, spare}, coinsOf(f.spend(pay(100_000), at(50))))
+			alerted(t, f.spend(pay(200_000), at(5)).Summary, "paid twice")
+		})
+	}
+}
+
+func TestFrozenMoneyStaysFrozenWhereAReplacementMovesIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		freeze func(f *fixture, coin, change wire.OutPoint) Freezable
+		cancel bool
+		want   bool
+	}{
+		"a coin, cancelled":   {freeze: theCoin, cancel: true, want: true},
+		"change, cancelled":   {freeze: theChange, cancel: true, want: true},
+		"address, cancelled":  {freeze: theChangeAddress, cancel: true, want: true},
+		"another, cancelled":  {freeze: anotherCoin, cancel: true},
+		"change, sent afresh": {freeze: theChange, want: true},
+		"a coin, still spent": {freeze: theCoin},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t, signer.WPKH, 1e6)
+			first := f.spend(pay(100_000), at(2))
+			r := f.send(first)
+			_, err := f.SetFrozen([]Freezable{c.freeze(f, coinsOf(first)[0], changeCoin(r, first))}, true)
+			require.NoError(t, err)
+
+			d := f.bump(r, BumpOptions{Options: Options{ChangeScript: f.keys.Script(1, 3)}, Cancel: c.cancel})
+			require.Equal(t, c.want && c.cancel, strings.Contains(strings.Join(d.Warnings, " "), "is frozen"))
+			require.Equal(t, c.want, IsFrozen(f.Labels, changeCoin(f.send(d), d), ""))
+		})
+	}
+}
+
+func theCoin(_ *fixture, coin, _ wire.OutPoint) Freezable     { return Freezable{coin: coin} }
+func theChange(_ *fixture, _, change wire.OutPoint) Freezable { return Freezable{coin: change} }
+func anotherCoin(f *fixture, _, _ wire.OutPoint) Freezable    { return Freezable{coin: f.receive(1e6, 9)} }
+
+func theChangeAddress(f *fixture, _, _ wire.OutPoint) Freezable {
+	return Freezable{script: f.keys.Script(1, 0)}
+}
+
+func TestBumpingWhatAPeerMayHaveInventedIsAnAlertUntilItIsSent(t *testing.T) {
+	for _, abandon := range []bool{false, true} {
+		f := newFixture(t, signer.WPKH, 1e6)
+		invented := f.Ledger.Offer(f.packet(f.spend(pay(900_000), at(2))).UnsignedTx, tip, noon)
+		if abandon {
+			f.abandon(invented.ID)
+		}
+		want := invented.ID.String() + " was not sent from here.* meant to pay 900,000 sat"
+		d := f.bump(invented, to(9))
+		alerted(t, d.Summary, want)
+		signed := serialised(t, f.sign(d))
+		alerted(t, f.explain(signed), want)
+		f.remember(d)
+		alerted(t, f.explain(signed), want)
+
+		cancel := f.bump(invented, cancelAt(9))
+		require.Empty(t, cancel.Alerts)
+		warned(t, cancel.Summary, "a peer can invent")
+	}
+}

@@ -50,6 +50,9 @@ func (in *inspection) review(s *Summary, building *drafts.Record) {
 	for _, rival := range rivals {
 		in.warnOfReplacing(s, rival, meantToReplace != nil && *meantToReplace == rival.id)
 	}
+	if !isKnown {
+		in.warnOfInvented(s, draft)
+	}
 	in.warnOfAbandoned(s)
 	in.warnOfRepeats(s, draft)
 	in.warnOfFrozenCoins(s)
@@ -187,12 +190,47 @@ func (in *inspection) warnOfReplacing(s *Summary, rival *ledgerTx, meant bool) {
 	}
 }
 
+// warnOfInvented tells if the transaction takes over the payments of one that a peer may have
+// made up: signed, they become real. Its draft may be nil. One of spend has the user's own recipients.
+func (in *inspection) warnOfInvented(s *Summary, draft *drafts.Record) {
+	paid := amountsByScript(in.tx.TxOut)
+	warn := func(original chainhash.Hash, payments []*wire.TxOut) {
+		isBump := draft != nil && draft.Replaces != nil && *draft.Replaces == original
+		if draft != nil && !isBump {
+			return
+		}
+		var kept []string
+		for _, out := range payments {
+			if amount := paid[string(out.PkScript)]; amount > 0 {
+				kept = append(kept, fmt.Sprintf("%s to %s", sat(amount), in.recipient(out.PkScript)))
+			}
+		}
+		const doubt = "was not sent from here, and a peer can invent one"
+		switch {
+		case len(kept) > 0:
+			s.alertf("transaction %s %s: go on only if you yourself meant to pay %s", original, doubt, listSome(kept))
+		case isBump:
+			s.warnf("transaction %s %s: if you did not make it, this fee may be wasted", original, doubt)
+		}
+	}
+
+	for _, rival := range in.unproven {
+		warn(rival.id, in.paymentsOf(rival.MsgTx))
+	}
+	inputs := setOf(inputsOf(in.tx))
+	for _, abandoned := range in.abandoned {
+		if _, conflicts := abandoned.Shares(inputs); conflicts && !abandoned.WasSentHere() {
+			warn(abandoned.TxID, abandoned.Payments())
+		}
+	}
+}
+
 // warnOfAbandoned tells if the transaction is too cheap to replace one that peers may still hold.
 func (in *inspection) warnOfAbandoned(s *Summary) {
 	inputs := setOf(inputsOf(in.tx))
 	for _, abandoned := range in.abandoned {
 		_, conflicts := abandoned.Shares(inputs)
-		if !conflicts || abandoned.VSize == 0 || s.Fee == nil || s.VSize == 0 {
+		if !conflicts || !abandoned.WasSentHere() || s.Fee == nil || s.VSize == 0 {
 			continue
 		}
 		var replaced fee.Replaced

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/drafts"
@@ -35,8 +36,12 @@ func (s *State) NoteSent(tx *wire.MsgTx) []wallet.Label {
 	draft, _ := s.Drafts.FindDraft(psbtfile.UnsignedID(tx))
 	l := labeller{labels: s.Labels, tx: s.recordOf(tx)}
 	l.applyDraft(draft)
-	for _, original := range s.replacedBy(l.tx) {
+	originals := s.replacedBy(l.tx)
+	for _, original := range originals {
 		l.inherit(original)
+	}
+	for _, index := range s.outputsToFreeze(tx, originals) {
+		l.set("output", refOf(l.tx.TxID, index), wallet.Label{Spendable: new(false)})
 	}
 	*s.Drafts = s.Drafts.WithoutDraft(draft.TxID)
 	return l.changed
@@ -107,6 +112,47 @@ func (s *State) replacedBy(tx drafts.Record) []drafts.Record {
 		}
 	}
 	return originals
+}
+
+// outputsToFreeze returns the outputs to which a replacement moves frozen money. That is
+// an output that the originals froze and it does not keep or, if it pays nobody, its coins.
+func (s *State) outputsToFreeze(tx *wire.MsgTx, originals []drafts.Record) []int {
+	if len(originals) == 0 {
+		return nil
+	}
+	paid := amountsByScript(tx.TxOut)
+	wasPaid := make(map[string]bool)
+	movesFrozen := false
+	for _, original := range originals {
+		for i, out := range original.Outputs {
+			wasPaid[string(out.Script)] = true
+			_, isKept := paid[string(out.Script)]
+			if !isKept && s.isFrozen(wire.OutPoint{Hash: original.TxID, Index: uint32(i)}, out.Script) {
+				movesFrozen = true
+			}
+		}
+	}
+
+	payers := s.fundingWallets(tx)
+	isPayer := func(name string) bool { return slices.Contains(payers, name) }
+	var returned []int
+	for i, out := range tx.TxOut {
+		if !wasPaid[string(out.PkScript)] && slices.ContainsFunc(s.walletsOf(out.PkScript), isPayer) {
+			returned = append(returned, i)
+		}
+	}
+	paysNobody := len(returned) == len(tx.TxOut)
+	spendsFrozen := slices.ContainsFunc(inputsOf(tx), func(op wire.OutPoint) bool {
+		return s.isFrozen(op, s.Ledger.CoinScript(op))
+	})
+	if movesFrozen || (paysNobody && spendsFrozen) {
+		return returned
+	}
+	return nil
+}
+
+func (s *State) isFrozen(op wire.OutPoint, script []byte) bool {
+	return IsFrozen(s.Labels, op, descriptor.Address(script, s.Net))
 }
 
 // A labeller labels one transaction with its inputs and outputs. What is set first stays.

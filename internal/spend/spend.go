@@ -14,7 +14,8 @@ import (
 )
 
 // Spend drafts a transaction that makes the payments. If coins are named, it
-// spends those and no others.
+// spends those and no others. Otherwise, if it repeats a payment that was refused,
+// dropped or abandoned, it spends that one's coins, so that only one can be mined.
 func (w *Wallet) Spend(ctx context.Context, payments []Payment, coins []wire.OutPoint, o Options) (*Draft, error) {
 	b, err := w.newBuilder(o, nil)
 	if err != nil {
@@ -120,8 +121,15 @@ func (b *builder) fundWithAll(ctx context.Context, p plan) (funding, error) {
 
 func (b *builder) fundWithAny(ctx context.Context, p plan) (funding, error) {
 	pool := b.newPool()
-	p.optional = pool.coins
-	f, err := b.fund(ctx, p)
+	var f funding
+	var err error
+	p.given = b.coinsToRetry(p, pool.coins)
+	if len(p.given) > 0 {
+		f, err = b.fundRetry(ctx, p, pool.coins)
+	} else {
+		p.optional = pool.coins
+		f, err = b.fund(ctx, p)
+	}
 	if errors.Is(err, coinselect.ErrTooLittle) {
 		pool.withholdIf(errVersion3Alone, b.hasVersion3Parent)
 		err = b.errTooLittle(p, fmt.Sprintf("wallet %q has", b.Name), pool)

@@ -57,6 +57,20 @@ func (r Record) Shares(inputs map[wire.OutPoint]bool) (wire.OutPoint, bool) {
 	return wire.OutPoint{}, false
 }
 
+// Payments returns the outputs that pay someone else.
+func (r Record) Payments() []*wire.TxOut {
+	var payments []*wire.TxOut
+	for _, out := range r.Outputs {
+		if !out.Change && out.Value > 0 {
+			payments = append(payments, wire.NewTxOut(out.Value, out.Script))
+		}
+	}
+	return payments
+}
+
+// WasSentHere reports whether an abandoned transaction was a broadcast of this node, from its own coins.
+func (r Record) WasSentHere() bool { return r.VSize > 0 }
+
 // A List has the records of both kinds, each oldest first. Its methods return a new
 // list and leave the old one as it is, so a copy may be read without a lock.
 type List struct {
