@@ -21,8 +21,14 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// goleveldb leaves this goroutine for a second after Close.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/syndtr/goleveldb/leveldb.(*DB).mpoolDrain"))
+	const goleveldb = "github.com/syndtr/goleveldb/leveldb."
+	goleak.VerifyTestMain(m,
+		// This stays for a second after Close.
+		goleak.IgnoreAnyFunction(goleveldb+"(*DB).mpoolDrain"),
+		// These stay for good if a transaction fails to begin. A database that is left open has others.
+		goleak.IgnoreTopFunction(goleveldb+"(*DB).Close"),
+		goleak.IgnoreTopFunction(goleveldb+"(*session).refLoop"),
+	)
 }
 
 const network = "regtest"
