@@ -1,4 +1,4 @@
-// Package label checks BIP329 labels, and holds a node's in memory.
+// Package label checks BIP329 labels, and holds a node's.
 package label
 
 import (
@@ -33,10 +33,23 @@ func (k key) usual() key {
 // IsRemoval reports whether storing l removes the label of its type and reference.
 func IsRemoval(l wallet.Label) bool { return l.Label == "" && l.Spendable == nil }
 
+// HasUsualSpelling reports whether l's reference is in the case that [Check] gives it.
+func HasUsualSpelling(l wallet.Label) bool { return keyOf(l).usual() == keyOf(l) }
+
+// A Storage holds labels that all have their usual spelling.
+type Storage interface {
+	// Label returns the zero Label if there is none.
+	Label(labelType, ref string) (wallet.Label, error)
+	Labels() ([]wallet.Label, error)
+}
+
 // A Set has at most one label for each type and reference. It is not safe for
 // concurrent use.
 type Set struct {
+	// While unread is not nil, labels has only those that were put, with the removals.
 	labels map[key]wallet.Label
+	unread Storage
+	err    error
 
 	// capitalised finds, by their usual key, the labels that 0.2.0 and earlier
 	// stored with a reference in capitals.
@@ -44,6 +57,41 @@ type Set struct {
 
 	// sorted has the keys of labels in order. It is nil until it is first needed.
 	sorted []key
+
+	// withSpendable is nil until it is first needed, and again once it is out of date.
+	withSpendable *Set
+}
+
+// OpenSet returns a set that reads single labels from the storage, until something
+// needs them all. See [Set.Err].
+func OpenSet(storage Storage) *Set {
+	s := NewSet(nil)
+	s.unread = storage
+	return s
+}
+
+// Err returns the first failure to read the storage. After one, no answer may be trusted.
+func (s *Set) Err() error { return s.err }
+
+// Load reads now what would else be read when first needed.
+func (s *Set) Load() error {
+	if s.unread == nil {
+		return s.err
+	}
+	stored, err := s.unread.Labels()
+	s.err = cmp.Or(s.err, err)
+	s.unread = nil
+	put := s.labels
+	s.labels = NewSet(stored).labels
+	maps.Copy(s.labels, put)
+	maps.DeleteFunc(s.labels, func(_ key, l wallet.Label) bool { return IsRemoval(l) })
+	return s.err
+}
+
+// all returns every label. [Set.Err] has any failure.
+func (s *Set) all() map[key]wallet.Label {
+	_ = s.Load()
+	return s.labels
 }
 
 // NewSet returns the set of the stored labels.
@@ -64,6 +112,9 @@ func NewSet(stored []wallet.Label) *Set {
 func (s *Set) Get(labelType, ref string) wallet.Label {
 	usual := key{labelType: labelType, ref: ref}
 	l, found := s.labels[usual]
+	if !found && s.unread != nil && s.err == nil {
+		l, s.err = s.unread.Label(labelType, ref)
+	}
 	for _, k := range s.capitalised[usual] {
 		if !found {
 			l, found = s.labels[k]
@@ -93,6 +144,9 @@ func (s *Set) Put(labels ...wallet.Label) []wallet.Label {
 		if l.Label == "" && l.Spendable != nil {
 			l.Label = s.Get(l.Type, l.Ref).Label
 		}
+		if s.withSpendable != nil && (l.Spendable != nil || s.Get(l.Type, l.Ref).Spendable != nil) {
+			s.withSpendable = nil
+		}
 		k := keyOf(l)
 		for _, old := range s.capitalised[k] {
 			s.remove(old)
@@ -101,7 +155,7 @@ func (s *Set) Put(labels ...wallet.Label) []wallet.Label {
 		delete(s.capitalised, k)
 
 		changes[k] = l
-		if IsRemoval(l) {
+		if IsRemoval(l) && s.unread == nil {
 			s.remove(k)
 		} else {
 			s.set(k, l)
@@ -137,10 +191,26 @@ func (s *Set) SetSpendable(labelType, ref string, spendable *bool) []wallet.Labe
 }
 
 // All yields the labels in any order.
-func (s *Set) All() iter.Seq[wallet.Label] { return maps.Values(s.labels) }
+func (s *Set) All() iter.Seq[wallet.Label] { return maps.Values(s.all()) }
+
+// WithSpendable returns the labels that have a Spendable. That set never changes, so
+// [Set.Get] and [Set.Len] may be called on it from any goroutine.
+func (s *Set) WithSpendable() *Set {
+	if s.withSpendable != nil {
+		return s.withSpendable
+	}
+	var labels []wallet.Label
+	for l := range s.All() {
+		if l.Spendable != nil {
+			labels = append(labels, l)
+		}
+	}
+	s.withSpendable = NewSet(labels)
+	return s.withSpendable
+}
 
 // Len returns the number of labels.
-func (s *Set) Len() int { return len(s.labels) }
+func (s *Set) Len() int { return len(s.all()) }
 
 // Sorted returns the labels by type and reference.
 func (s *Set) Sorted() []wallet.Label { return s.Slice(0, s.Len()) }
@@ -148,7 +218,7 @@ func (s *Set) Sorted() []wallet.Label { return s.Slice(0, s.Len()) }
 // Slice returns the positions [from, to) of [Set.Sorted].
 func (s *Set) Slice(from, to int) []wallet.Label {
 	if s.sorted == nil {
-		s.sorted = slices.SortedFunc(maps.Keys(s.labels), compareKeys)
+		s.sorted = slices.SortedFunc(maps.Keys(s.all()), compareKeys)
 	}
 	labels := make([]wallet.Label, 0, to-from)
 	for _, k := range s.sorted[from:to] {
@@ -165,7 +235,7 @@ func (s *Set) OfAddress(address string) string { return s.Get("addr", address).L
 
 // OfCoin returns the text of an output's label, or else of its address's.
 func (s *Set) OfCoin(op wire.OutPoint, address string) string {
-	if len(s.labels) == 0 {
+	if s.unread == nil && len(s.labels) == 0 {
 		return "" // spares formatting the outpoint
 	}
 	return cmp.Or(s.Get("output", op.String()).Label, s.OfAddress(address))

@@ -27,10 +27,10 @@ func Read[T any](n *Node, f func(*State) (T, error)) (T, error) {
 // themselves. All of it is then stored in one write. If f returns an error, it must
 // have changed nothing.
 //
-// The ledger's transactions are loaded first, so that any damage to them is repaired
-// before f runs.
+// The ledger's transactions and the labels are loaded first, so that any damage to them
+// is repaired before f runs.
 func Update[T any](n *Node, f func(*State, *store.Batch) (T, error)) (T, error) {
-	if err := n.Read(func(s *State) error { return s.Ledger.Load() }); err != nil {
+	if err := n.Read(func(s *State) error { return errors.Join(s.Ledger.Load(), s.Labels.Load()) }); err != nil {
 		var none T
 		return none, err
 	}

@@ -106,6 +106,9 @@ func (s *State) load() error {
 	}
 	s.undoLog = s.Chain.UndoLog()
 	s.Labels = label.NewSet(snapshot.Labels)
+	if snapshot.LabelsUnread {
+		s.Labels = label.OpenSet(s.Store)
+	}
 	s.feeSamples = fee.DecodeSamples(snapshot.Notes[feesNote])
 	s.drafts = drafts.Decode(snapshot.Notes[draftsNote])
 	s.addressBook = snapshot.Notes[peersNote]
@@ -185,6 +188,10 @@ func (s *State) restartScanner(cfg scan.Config) error {
 		// These peers have yet to show the tip, and every pending transaction.
 		s.trust.observe(false)
 		s.Ledger.ForgetHolders()
+		// Later, that would hold up requests.
+		if err := s.Labels.Load(); err != nil {
+			return err
+		}
 	}
 	cfg.Requests = &s.calls.requests
 	stored := s.writer.stored
@@ -197,7 +204,9 @@ func (s *State) restartScanner(cfg scan.Config) error {
 }
 
 // failure returns why no answer from this state can be trusted, or nil.
-func (s *State) failure() error { return cmp.Or(s.err, s.Chain.Err(), s.Ledger.Err(), s.orders.Err()) }
+func (s *State) failure() error {
+	return cmp.Or(s.err, s.Chain.Err(), s.Ledger.Err(), s.Labels.Err(), s.orders.Err())
+}
 
 // fail gives the state up, unless err is nil. It returns err.
 func (s *State) fail(err error) error {

@@ -15,6 +15,7 @@ import (
 type change struct {
 	db          *database
 	head        head
+	labels      labelTally
 	pending     entries        // nil deletes
 	batch       *leveldb.Batch // the watches put
 	userChanged bool
@@ -159,13 +160,16 @@ func (c *change) setRecord(id chainhash.Hash, key string, value []byte) {
 }
 
 func (c *change) editLabels(labels []wallet.Label) {
+	before := c.head.user
 	for _, l := range labels {
+		c.labels.noteSpelling(l)
 		var value []byte
 		if l.Label != "" || l.Spendable != nil {
 			value = encodeLabel(&l)
 		}
 		c.set(labelKey(&l), value)
 	}
+	c.labels.digest += c.head.user - before
 }
 
 func (c *change) editNotesAndItems(b *Batch) {

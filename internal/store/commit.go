@@ -135,7 +135,7 @@ func (b *Batch) check(old *head) error {
 // write stores b in the database and then, if need be, in the second copy. A kill
 // between the two leaves the database whole, and Open writes the copy again.
 func (s *Store) write(b *Batch) error {
-	c := change{db: s.db, head: s.head, pending: make(entries)}
+	c := change{db: s.db, head: s.head, labels: s.labels, pending: make(entries)}
 	c.moveChain(b)
 	c.editRecords(b)
 	c.editLabels(b.Labels)
@@ -161,6 +161,7 @@ func (s *Store) write(b *Batch) error {
 		return err
 	}
 	s.head = c.head
+	s.labels = c.labels
 	s.lastEvent.Store(s.head.lastEvent)
 	if c.userChanged || s.secondCopy.behind {
 		return s.updateSecondCopy(c.batch)

@@ -35,6 +35,7 @@ func (e entries) removeKinds(matches func(kind byte) bool) {
 const (
 	kindPage        = 'a' // index: a page of headers
 	kindClosed      = 'c' // the state at the last clean close, alone of its kind
+	kindLabelTally  = 'd' // what is known of the labels without reading them, alone of its kind
 	kindHead        = 'h' // the head, alone of its kind
 	kindPageSum     = 'i' // index: the page's checksum
 	kindNote        = 'n' // name: the caller's blob
@@ -47,9 +48,10 @@ const (
 	kindWatch       = 'w' // hash of wallet and descriptor: a watch
 	kindEvent       = 'x' // number: an event
 
-	closedKey  = string(kindClosed)
-	headKey    = string(kindHead)
-	summaryKey = string(kindSummary)
+	closedKey     = string(kindClosed)
+	labelTallyKey = string(kindLabelTally)
+	headKey       = string(kindHead)
+	summaryKey    = string(kindSummary)
 
 	// scriptsPrefix begins the keys of the notes that hold derived scripts.
 	scriptsPrefix = string(kindNote) + "scripts/"

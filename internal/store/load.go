@@ -25,6 +25,10 @@ type Snapshot struct {
 	Records []*wallet.Record // in chain order, then the unconfirmed as seen
 	Labels  []wallet.Label   // by type and reference
 
+	// LabelsUnread is set if a lazy store left Labels out. [Store.Label] and [Store.Labels]
+	// read them, and all have their usual spelling.
+	LabelsUnread bool
+
 	// Notes are the caller's blobs. A repair that loses headers alone keeps
 	// them, though it may lower Height and Scanned. Any other drops all but
 	// the [Lasting] ones, and sets Scanned to 0.
@@ -64,11 +68,10 @@ func (s *Store) read() (*Snapshot, digests, error) {
 		Notes:     make(map[string][]byte),
 		LastEvent: s.head.lastEvent,
 	}}
-	ranges, unread, err := s.rangesToRead()
+	ranges, err := s.planReading(&l)
 	if err != nil {
 		return nil, digests{}, err
 	}
-	l.found = unread
 	for _, keys := range ranges {
 		if err := each(s.db, keys, l.add); err != nil {
 			return nil, digests{}, err
@@ -77,32 +80,42 @@ func (s *Store) read() (*Snapshot, digests, error) {
 	if !s.head.describes(l.found) {
 		return nil, digests{}, errDigest
 	}
+	s.labels = l.tally
 	return l.finish(), l.found, nil
 }
 
-// rangesToRead also returns the digests of what lies outside them.
-func (s *Store) rangesToRead() ([]keyRange, digests, error) {
+// planReading returns the ranges to read, and tells l of what lies outside them.
+func (s *Store) planReading(l *loader) ([]keyRange, error) {
 	if !s.lazy || s.head.version < formatVersion {
-		return []keyRange{kinds(kindPageSum, kindWatch)}, digests{}, nil
+		return []keyRange{kinds(kindPageSum, kindWatch)}, nil
 	}
 	afterScripts := string(util.BytesPrefix([]byte(scriptsPrefix)).Limit)
 	ranges := []keyRange{
 		{start: string(kindPageSum), limit: scriptsPrefix},
 		{start: afterScripts, limit: string(kindNote + 1)},
-		kinds(kindLabel, kindLocal),
+		kinds(kindLocal, kindLocal),
 		kinds(kindWatch, kindWatch),
 	}
-	unread := digests{records: s.head.records, scripts: s.head.scripts}
+	l.found = digests{records: s.head.records, scripts: s.head.scripts}
 
-	// Only a journal can lose an item without an error, and a clean close leaves none.
+	// Only a journal can lose an item or a label without an error, and a clean close leaves none.
 	closedCleanly, err := s.db.wasClosedAt(&s.head)
-	if closedCleanly {
-		unread.userItems = s.head.userItems
-		unread.derivedItems = s.head.derivedItems
-	} else {
-		ranges = append(ranges, kinds(kindDerivedItem, kindDerivedItem), kinds(kindUserItem, kindUserItem))
+	if !closedCleanly {
+		return append(ranges,
+			kinds(kindDerivedItem, kindDerivedItem), kinds(kindLabel, kindLabel), kinds(kindUserItem, kindUserItem),
+		), err
 	}
-	return ranges, unread, err
+	l.found.userItems = s.head.userItems
+	l.found.derivedItems = s.head.derivedItems
+
+	tally, found, err := s.db.readLabelTally(&s.head)
+	if !found || tally.digest == 0 { // if there are none, reading them spares every look-up
+		return append(ranges, kinds(kindLabel, kindLabel)), err
+	}
+	l.tally = tally
+	l.found.user = tally.digest
+	l.LabelsUnread = true
+	return ranges, nil
 }
 
 // A loader gathers a Snapshot from entries in any order.
@@ -111,6 +124,7 @@ type loader struct {
 	head    *head
 	lazy    bool
 	found   digests
+	tally   labelTally
 	watches []numberedWatch
 }
 
@@ -120,6 +134,8 @@ func (l *loader) add(key, value []byte) error {
 	case kindLabel:
 		label, err := decodeLabel(value)
 		l.Labels = append(l.Labels, label)
+		l.tally.digest += entrySum(string(key), value)
+		l.tally.noteSpelling(label)
 		return err
 	case kindNote:
 		if !l.lazy || !bytes.HasPrefix(key, []byte(scriptsPrefix)) {

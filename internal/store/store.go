@@ -47,6 +47,7 @@ type Store struct {
 
 	mu         sync.Mutex // guards the fields below, and orders commits
 	head       head
+	labels     labelTally
 	secondCopy secondCopy
 	opened     *Snapshot // what Open read, until Load takes it or it goes stale
 	failed     error     // why no more can be committed
@@ -65,7 +66,8 @@ func Open(dir, network string) (*Store, error) {
 
 // OpenLazily is [Open] for a caller that reads watches, transactions and derived
 // scripts through [Store.Watches], [Store.Records] and [Store.Scripts]. [Store.Load]
-// leaves them out, and transactions are checked only when they are read.
+// leaves them out, and transactions are checked only when they are read. It may leave out
+// the labels too: see [Snapshot.LabelsUnread].
 func OpenLazily(dir, network string) (*Store, error) {
 	return OpenLazilyOn(nil, dir, network)
 }
@@ -169,7 +171,7 @@ func (s *Store) closeFiles() (wasOpen bool, err error) {
 	return true, s.explain("closing", errors.Join(markErr, s.db.finish()))
 }
 
-// markClosed stores the head's closedMark, if the second copy is up to date.
+// markClosed stores the head's closedMark and the labels' tally, if the second copy is up to date.
 func (s *Store) markClosed() error {
 	if s.secondCopy.behind {
 		if err := s.updateSecondCopy(nil); err != nil || s.secondCopy.behind {
@@ -177,10 +179,15 @@ func (s *Store) markClosed() error {
 		}
 	}
 	marked, err := s.db.wasClosedAt(&s.head)
-	if err != nil || marked {
+	if err != nil {
 		return err
 	}
-	return s.db.write(entries{closedKey: s.head.closedMark()}, false)
+	tally := s.labels.encode(&s.head)
+	storedTally, err := s.db.get(labelTallyKey)
+	if err != nil || (marked && bytes.Equal(tally, storedTally)) {
+		return err
+	}
+	return s.db.write(entries{closedKey: s.head.closedMark(), labelTallyKey: tally}, false)
 }
 
 // wasClosedAt reports whether the store was closed cleanly since the last change to
