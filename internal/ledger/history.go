@@ -70,6 +70,24 @@ func (v View) Outline() []wallet.Entry {
 	return entries
 }
 
+// SpendsAfter returns the transactions in the blocks after a height that took money out
+// of the wallet, the latest first. It looks at no more than limit transactions, and reads
+// nothing from the storage.
+func (v View) SpendsAfter(height int32, limit int) []chainhash.Hash {
+	x, w := v.indexes()
+	history := w.confirmedHistory()
+	var ids []chainhash.Hash
+	for _, t := range slices.Backward(history[max(len(history)-limit, 0):]) {
+		if t.block.height <= height {
+			break
+		}
+		if x.graph.net(t, w) < 0 {
+			ids = append(ids, t.id)
+		}
+	}
+	return ids
+}
+
 func (x *index) unconfirmedHistory(w *walletIndex) []*tx {
 	var txs []*tx
 	for _, t := range x.graph.unconfirmed {

@@ -1,8 +1,12 @@
 package ledger
 
 import (
+	"iter"
 	"slices"
 	"sort"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -26,7 +30,7 @@ func (v View) Coins() []Coin {
 func (v View) CoinPage(minConf int32, skip, limit int) (page []Coin, total int) {
 	x, w := v.indexes()
 	confirmed := x.confirmedCoins(w)
-	var unconfirmed []*coin
+	var unconfirmed []listedCoin
 	switch {
 	case minConf == 0:
 		unconfirmed = x.unconfirmedCoins(w)
@@ -38,14 +42,77 @@ func (v View) CoinPage(minConf int32, skip, limit int) (page []Coin, total int) 
 	coins, total := pageOfTwo(confirmed, unconfirmed, skip, limit)
 	page = make([]Coin, len(coins))
 	for i, c := range coins {
-		page[i] = v.describeCoin(c)
+		page[i] = v.describeCoin(c.coin)
 	}
 	return page, total
 }
 
+// A CoinSnapshot is [View.Coins] at one moment. Taking it costs nothing for the confirmed
+// coins, and it may be read while the ledger changes.
+type CoinSnapshot struct {
+	confirmed     []listedCoin
+	unconfirmed   []listedCoin
+	spentBy       map[wire.OutPoint]*chainhash.Hash
+	highestMature int32 // the last block whose coinbase the next one may spend
+}
+
+// CoinSnapshot takes one.
+func (v View) CoinSnapshot() CoinSnapshot {
+	x, w := v.indexes()
+	s := CoinSnapshot{
+		confirmed:     x.confirmedCoins(w),
+		unconfirmed:   x.unconfirmedCoins(w),
+		spentBy:       make(map[wire.OutPoint]*chainhash.Hash),
+		highestMature: v.tip + 1 - int32(v.ledger.net.CoinbaseMaturity),
+	}
+	w.lists.coinsShared = true
+	for op := range x.graph.conflicts {
+		if spender := x.graph.pendingSpender(op); spender != nil {
+			s.spentBy[op] = new(spender.id)
+		}
+	}
+	return s
+}
+
+// Len returns the number of coins.
+func (s CoinSnapshot) Len() int { return len(s.confirmed) + len(s.unconfirmed) }
+
+// All yields the coins, oldest first. Their Block has only its height.
+func (s CoinSnapshot) All() iter.Seq[wallet.Coin] {
+	return func(yield func(wallet.Coin) bool) {
+		var block *wallet.Placement
+		for _, listed := range s.confirmed {
+			if block == nil || block.Height != listed.height {
+				block = &wallet.Placement{Height: listed.height}
+			}
+			if !yield(s.describe(listed.coin, block)) {
+				return
+			}
+		}
+		for _, listed := range s.unconfirmed {
+			if !yield(s.describe(listed.coin, nil)) {
+				return
+			}
+		}
+	}
+}
+
+// describe may read only those fields of c and its transaction that never change.
+func (s CoinSnapshot) describe(c *coin, block *wallet.Placement) wallet.Coin {
+	op := c.outpoint()
+	return wallet.Coin{
+		OutPoint: op,
+		Value:    c.value,
+		Script:   c.script(),
+		Block:    block,
+		Immature: c.tx.coinbase && (block == nil || block.Height > s.highestMature),
+		SpentBy:  s.spentBy[op],
+	}
+}
+
 // unconfirmedCoins returns those that count and that nothing spends, oldest first.
-func (x *index) unconfirmedCoins(w *walletIndex) []*coin {
-	var coins []*coin
+func (x *index) unconfirmedCoins(w *walletIndex) []listedCoin {
+	var coins []listedCoin
 	tally := pendingTally{graph: &x.graph, wallet: w}
 	for _, t := range x.graph.unconfirmed {
 		if !t.isIn(w) || !tally.counts(t) {
@@ -53,7 +120,7 @@ func (x *index) unconfirmedCoins(w *walletIndex) []*coin {
 		}
 		for _, c := range t.coins {
 			if c.ownedBy(w) && c.isUnspent() && x.graph.pendingSpender(c.outpoint()) == nil {
-				coins = append(coins, c)
+				coins = append(coins, listedCoin{coin: c})
 			}
 		}
 	}

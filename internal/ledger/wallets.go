@@ -25,12 +25,29 @@ type walletIndex struct {
 // walletLists makes pages cheap. Each part is made when it is first read and kept
 // up to date from then on, so that a wallet that nobody lists pays nothing.
 type walletLists struct {
-	coins     []*coin // those in the totals, oldest first
-	addresses []addressRun
+	coins       []listedCoin // those in the totals, oldest first
+	coinsShared bool         // with a [CoinSnapshot], so they must be copied before a change
+	addresses   []addressRun
 
 	// takenBranches is how many of the wallet's first branches are known to have no
 	// single address left to give out.
 	takenBranches int
+}
+
+// A listedCoin has its own copy of the one thing about a coin that a reorg changes.
+type listedCoin struct {
+	coin   *coin
+	height int32
+}
+
+// findToEdit returns where c is in l.coins, or belongs, and makes that list safe to change.
+func (l *walletLists) findToEdit(c *coin) int {
+	if l.coinsShared {
+		l.coins = slices.Clone(l.coins)
+		l.coinsShared = false
+	}
+	i, _ := slices.BinarySearchFunc(l.coins, listedCoin{coin: c}, compareCounted)
+	return i
 }
 
 type sums struct{ All, Coinbase int64 }
@@ -75,15 +92,15 @@ func union(a, b []*walletIndex) []*walletIndex {
 func (w *walletIndex) addCoin(c *coin) {
 	w.addValue(c, c.value)
 	if w.lists.coins != nil {
-		i, _ := slices.BinarySearchFunc(w.lists.coins, c, compareCounted)
-		w.lists.coins = slices.Insert(w.lists.coins, i, c)
+		i := w.lists.findToEdit(c)
+		w.lists.coins = slices.Insert(w.lists.coins, i, listedCoin{coin: c, height: c.height})
 	}
 }
 
 func (w *walletIndex) removeCoin(c *coin) {
 	w.addValue(c, -c.value)
 	if w.lists.coins != nil {
-		i, _ := slices.BinarySearchFunc(w.lists.coins, c, compareCounted)
+		i := w.lists.findToEdit(c)
 		w.lists.coins = slices.Delete(w.lists.coins, i, i+1)
 	}
 }
@@ -103,7 +120,8 @@ func (w *walletIndex) addValue(c *coin, value int64) {
 }
 
 // compareCounted orders coins by where they were when they entered the totals.
-func compareCounted(a, b *coin) int {
+func compareCounted(first, second listedCoin) int {
+	a, b := first.coin, second.coin
 	return cmp.Or(
 		cmp.Compare(a.height, b.height),
 		cmp.Compare(a.position, b.position),
@@ -113,14 +131,14 @@ func compareCounted(a, b *coin) int {
 }
 
 // confirmedCoins returns the coins in w's totals, oldest first.
-func (x *index) confirmedCoins(w *walletIndex) []*coin {
+func (x *index) confirmedCoins(w *walletIndex) []listedCoin {
 	if w.lists.coins != nil {
 		return w.lists.coins
 	}
-	w.lists.coins = []*coin{}
+	w.lists.coins = []listedCoin{}
 	for _, c := range x.coins.unspent {
 		if c.inTotals && c.ownedBy(w) {
-			w.lists.coins = append(w.lists.coins, c)
+			w.lists.coins = append(w.lists.coins, listedCoin{coin: c, height: c.height})
 		}
 	}
 	slices.SortFunc(w.lists.coins, compareCounted)

@@ -1,15 +1,11 @@
 package spend
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"time"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
-
-	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/fee"
 )
@@ -40,25 +36,15 @@ type builder struct {
 	warnings   warnings
 }
 
-// holdings are what a draft needs of its wallet, beyond what every snapshot has.
-type holdings struct {
-	unspent  []ledger.Coin
-	branches []*branch
-
-	// ownRecent has the parents of those coins that are confirmed, but not deep, and
-	// that spent the wallet's money.
-	ownRecent map[chainhash.Hash]bool
-
-	// confirmedAt has, for the heights of coins with relative timelocks, the median time
-	// from which those count.
-	confirmedAt map[int32]time.Time
-}
-
 // newBuilder copies the wallet, and in the same read what more adds.
-func (w *Wallet) newBuilder(o Options, more func(*snapshot, *State)) (*builder, error) {
+func (w *Wallet) newBuilder(ctx context.Context, o Options, more func(*snapshot, *State)) (*builder, error) {
 	b := &builder{Options: o, inputTypes: make(map[inputTypeKey]*inputType), costs: make(map[*ledgerTx]cost)}
-	sn, err := w.newSnapshot(func(sn *snapshot, s *State) {
-		b.holdings = sn.readHoldings(s)
+	var coins ledger.CoinSnapshot
+	var branches []*branch
+	var err error
+	b.snapshot, err = w.newSnapshot(ctx, func(sn *snapshot, s *State) {
+		coins = s.Ledger.View(w.Name, sn.height).CoinSnapshot()
+		branches = s.branchesOf(w.Name)
 		if o.ChangeScript != nil {
 			sn.addOwners(s, o.ChangeScript)
 		}
@@ -69,50 +55,9 @@ func (w *Wallet) newBuilder(o Options, more func(*snapshot, *State)) (*builder, 
 	if err != nil {
 		return nil, err
 	}
-	b.snapshot = sn
-	b.accounts = newAccounts(b.branches)
-	return b, nil
-}
-
-func (sn *snapshot) readHoldings(s *State) holdings {
-	view := s.Ledger.View(sn.Name, sn.height)
-	h := holdings{
-		unspent:     view.Coins(),
-		ownRecent:   make(map[chainhash.Hash]bool),
-		confirmedAt: make(map[int32]time.Time),
-	}
-	list := s.Ledger.List()
-	for _, i := range list.RangedBranches() {
-		watch := list.Terms(i)
-		if watch.Wallet != sn.Name {
-			continue
-		}
-		b := &branch{descriptor: (*descriptor.Descriptor)(list.Descriptor(i)), change: watch.Change}
-		if b.change {
-			b.free = s.freeIndexes(i)
-		}
-		h.branches = append(h.branches, b)
-	}
-
-	hasOlder := make(map[*descriptor.Descriptor]bool)
-	for _, c := range h.unspent {
-		sn.addOwners(s, c.Script)
-		if c.Block == nil {
-			continue
-		}
-		if _, known := h.ownRecent[c.Hash]; !known && !sn.isDeep(c.Block.Height) {
-			entry, _ := view.Entry(c.Hash)
-			h.ownRecent[c.Hash] = entry.Net < 0
-		}
-		d := sn.owners[string(c.Script)][0].descriptor
-		if _, known := hasOlder[d]; !known {
-			hasOlder[d] = d != nil && strings.Contains(d.String(), "older(")
-		}
-		if hasOlder[d] && h.confirmedAt[c.Block.Height].IsZero() {
-			h.confirmedAt[c.Block.Height] = s.medianTime(c.Block.Height - 1)
-		}
-	}
-	return h
+	b.accounts = newAccounts(branches)
+	b.holdings, err = b.readHoldings(ctx, coins)
+	return b, err
 }
 
 // useEstimate takes the estimate for the rate, unless one was given.

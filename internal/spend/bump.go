@@ -31,7 +31,7 @@ func (w *Wallet) Bump(ctx context.Context, id chainhash.Hash, o BumpOptions) (*D
 	if o.Cancel && (o.Child || o.TakeFrom != nil) {
 		return nil, errors.New("cancelling makes no child and leaves no recipient to take the fee from")
 	}
-	b, err := w.newBuilder(o.Options, func(sn *snapshot, s *State) { sn.addTx(s, id) })
+	b, err := w.newBuilder(ctx, o.Options, func(sn *snapshot, s *State) { sn.addTx(s, id) })
 	if err != nil {
 		return nil, err
 	}
@@ -184,7 +184,7 @@ func (b *builder) coinForChild(parent *ledgerTx) (*coin, error) {
 		if b.unspent[i].Hash != parent.id {
 			continue
 		}
-		c := b.newCoin(&b.unspent[i].Coin)
+		c := b.complete(&b.unspent[i])
 		if err := b.checkSpendable(c); err != nil {
 			obstacle = fmt.Errorf("the coin %s %w", c.OutPoint, err)
 			continue

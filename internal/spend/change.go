@@ -24,6 +24,9 @@ var errNoChangeBranch = errors.New("no change branch with the keys and script of
 
 // mainCoin returns a coin of the account that holds most of the coins' value.
 func mainCoin(coins []*coin) *coin {
+	if areOfOneAccount(coins) {
+		return coins[0]
+	}
 	values := make(map[*account]int64)
 	for _, c := range coins {
 		values[c.account] += c.Value

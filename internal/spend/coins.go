@@ -24,19 +24,31 @@ import (
 
 // A coin is an output of the wallet, with what spending it takes.
 type coin struct {
-	*wallet.Coin
+	wire.OutPoint
+	immature bool // a coinbase that the next block cannot spend
+	spending bool // a pending transaction spends it
+	Value    int64
+	Block    *wallet.Placement // with only its height; nil while unconfirmed
+	*coinScript
+
+	// Only coins in a pool have these.
+	shortfall int64 // what its unconfirmed ancestors lack to reach the rate
+	depth     depth
+	claimed   bool // a draft, or a payment that peers have not taken, spends it
+}
+
+// A coinScript is what the coins of one script have in common.
+type coinScript struct {
+	Script []byte
+
+	// [builder.complete] sets these.
 	*inputType
 	owner   owner
 	account *account
-
-	// Only coins in a pool have these.
-	depth     depth
-	shortfall int64 // what its unconfirmed ancestors lack to reach the rate
-	claimed   bool  // a draft, or a payment that peers have not taken, spends it
 }
 
 // A depth ranks coins by how unlikely they are to vanish. Coins are tried in this order.
-type depth int
+type depth int8
 
 const (
 	deep              depth = iota // six confirmations, or our own with one
@@ -59,9 +71,12 @@ type inputTypeKey struct {
 	class      txscript.ScriptClass
 }
 
-// newCoin takes an output that the wallet has or had.
-func (b *builder) newCoin(output *wallet.Coin) *coin {
-	c := &coin{Coin: output}
+// complete works out what spending a coin takes, and returns it. That is left until it
+// is needed, since it depends on options that a bump takes from the original.
+func (b *builder) complete(c *coin) *coin {
+	if c.inputType != nil {
+		return c
+	}
 	c.account, c.owner = b.accounts.of(c.Script, b.ownOwners(c.Script))
 	key := inputTypeKey{descriptor: c.owner.descriptor, class: txscript.GetScriptClass(c.Script)}
 	if b.inputTypes[key] == nil {
@@ -77,11 +92,11 @@ func (b *builder) spentCoin(op wire.OutPoint) *coin {
 	if out == nil || !isMoney(out.Value) || len(b.ownOwners(out.PkScript)) == 0 {
 		return nil
 	}
-	spent := &wallet.Coin{OutPoint: op, Value: out.Value, Script: out.PkScript}
+	spent := &coin{OutPoint: op, Value: out.Value, coinScript: &coinScript{Script: out.PkScript}}
 	if parent := b.txs[op.Hash]; parent.State == ledger.StateConfirmed {
 		spent.Block = &wallet.Placement{Height: parent.height}
 	}
-	return b.newCoin(spent)
+	return b.complete(spent)
 }
 
 func (b *builder) measure(c *coin) *inputType {
@@ -128,8 +143,19 @@ func outpointsOf(coins []*coin) []wire.OutPoint {
 	return outpoints
 }
 
+// filter may return coins itself, so neither list may be changed afterwards.
 func filter(coins []*coin, keep func(*coin) bool) []*coin {
-	return slices.DeleteFunc(slices.Clone(coins), func(c *coin) bool { return !keep(c) })
+	first := slices.IndexFunc(coins, func(c *coin) bool { return !keep(c) })
+	if first < 0 {
+		return slices.Clip(coins)
+	}
+	kept := slices.Clone(coins[:first])
+	for _, c := range coins[first+1:] {
+		if keep(c) {
+			kept = append(kept, c)
+		}
+	}
+	return kept
 }
 
 // The reasons to leave a coin alone. Each completes the words "the coin".
@@ -148,11 +174,11 @@ var (
 // checkSpendable returns why an unspent coin cannot be spent, even by name.
 func (b *builder) checkSpendable(c *coin) error {
 	switch {
-	case c.SpentBy != nil:
+	case c.spending:
 		return errSpending
 	case b.isFrozen(c.OutPoint, c.Script):
 		return errFrozen
-	case c.Immature:
+	case c.immature:
 		return errImmature
 	case c.err != nil:
 		return c.err
@@ -171,7 +197,7 @@ func (b *builder) namedCoins(outpoints []wire.OutPoint) ([]*coin, error) {
 		if !wanted[b.unspent[i].OutPoint] {
 			continue
 		}
-		c := b.newCoin(&b.unspent[i].Coin)
+		c := b.complete(&b.unspent[i])
 		if err := b.checkSpendable(c); err != nil {
 			return nil, fmt.Errorf("the coin %s %w", c.OutPoint, err)
 		}
@@ -194,36 +220,58 @@ type pool struct {
 
 // newPool sorts all the wallet's coins.
 func (b *builder) newPool() *pool {
-	p := new(pool)
+	p := &pool{coins: make([]*coin, 0, len(b.unspent))}
 	claimed := b.claimedCoins()
-	shortfalls := make(map[chainhash.Hash]int64) // by parent
+	parents := make(map[chainhash.Hash]*unconfirmedParent)
+	goal := coinselect.Goal{Terms: fee.Terms{Rate: b.Rate}}
 	for i := range b.unspent {
-		c := b.newCoin(&b.unspent[i].Coin)
+		c := b.complete(&b.unspent[i])
 		c.claimed = claimed[c.OutPoint]
 		err := b.checkSpendable(c)
 		if err == nil {
-			c.depth, err = b.depthOf(c)
+			err = b.rank(c, parents)
 		}
-		if err != nil {
+		switch {
+		case err != nil:
 			p.withhold(c, err)
-			continue
+		case b.hasKeys && c.owner.descriptor == nil: // it may be someone else's, and no device would find its key
+			p.withhold(c, errKeyless)
+		case !goal.Worthwhile(c.priced()):
+			p.withhold(c, errTooSmall)
+		default:
+			p.coins = append(p.coins, c)
 		}
-		if _, known := shortfalls[c.Hash]; c.depth == unconfirmedChange && !known {
-			shortfalls[c.Hash] = b.shortfall(b.ancestorsOf([]wire.OutPoint{c.OutPoint}), b.Rate)
-		}
-		c.shortfall = shortfalls[c.Hash]
-		p.coins = append(p.coins, c)
 	}
-
-	// Such a coin may be someone else's, and no device would find its key.
-	hasKeys := slices.ContainsFunc(b.unspent, func(c ledger.Coin) bool {
-		return b.ownOwners(c.Script)[0].descriptor != nil
-	})
-	p.withholdIf(errKeyless, func(c *coin) bool { return hasKeys && c.owner.descriptor == nil })
-
-	goal := coinselect.Goal{Terms: fee.Terms{Rate: b.Rate}}
-	p.withholdIf(errTooSmall, func(c *coin) bool { return !goal.Worthwhile(c.priced()) })
 	return p
+}
+
+// An unconfirmedParent is what holds for all the coins of one unconfirmed transaction.
+type unconfirmedParent struct {
+	shortfall int64
+	err       error // why they are spent only by name
+}
+
+// rank sets a coin's depth and shortfall. It fails for one that is spent only by name.
+func (b *builder) rank(c *coin, known map[chainhash.Hash]*unconfirmedParent) error {
+	if c.Block != nil {
+		c.depth = shallow
+		if b.isDeep(c.Block.Height) || b.ownRecent[c.Hash] {
+			c.depth = deep
+		}
+		return nil
+	}
+	parent := known[c.Hash]
+	if parent == nil {
+		ancestors := b.ancestorsOf([]wire.OutPoint{c.OutPoint})
+		parent = &unconfirmedParent{err: b.checkBuildable(ancestors)}
+		if parent.err == nil {
+			parent.shortfall = b.shortfall(ancestors, b.Rate)
+		}
+		known[c.Hash] = parent
+	}
+	c.depth = unconfirmedChange
+	c.shortfall = parent.shortfall
+	return parent.err
 }
 
 // claimedCoins returns those that are free, but meant for another payment.
@@ -240,35 +288,28 @@ func (b *builder) claimedCoins() map[wire.OutPoint]bool {
 	return setOf(claimed)
 }
 
-// depthOf fails for an unconfirmed coin that is spent only by name.
-func (b *builder) depthOf(c *coin) (depth, error) {
-	if c.Block != nil && (b.isDeep(c.Block.Height) || b.ownRecent[c.Hash]) {
-		return deep, nil
-	}
-	if c.Block != nil {
-		return shallow, nil
-	}
-	ancestors := b.ancestorsOf([]wire.OutPoint{c.OutPoint})
+// checkBuildable returns why a coin with these unconfirmed ancestors is spent only by name.
+func (b *builder) checkBuildable(ancestors []*ledgerTx) error {
 	for _, t := range ancestors {
 		if !b.spendsOnlyOwn(t.MsgTx) {
-			return 0, errStrangers
+			return errStrangers
 		}
 	}
 	for _, t := range ancestors {
 		if len(b.rivalsOf(inputsOf(t.MsgTx))) > 1 {
-			return 0, errContested
+			return errContested
 		}
 	}
 	if len(ancestors) > maxAncestors {
-		return 0, errLongChain
+		return errLongChain
 	}
 	if b.checkFamilies(ancestors, 0, nil) != nil {
-		return 0, errFullFamily
+		return errFullFamily
 	}
 	if b.checkVersion3(ancestors, 0, nil) != nil {
-		return 0, errVersion3Full
+		return errVersion3Full
 	}
-	return unconfirmedChange, nil
+	return nil
 }
 
 func (p *pool) withhold(c *coin, reason error) {
@@ -279,13 +320,10 @@ func (p *pool) withhold(c *coin, reason error) {
 }
 
 func (p *pool) withholdIf(reason error, applies func(*coin) bool) {
-	p.coins = slices.DeleteFunc(p.coins, func(c *coin) bool {
-		if !applies(c) {
-			return false
-		}
+	for _, c := range filter(p.coins, applies) {
 		p.withhold(c, reason)
-		return true
-	})
+	}
+	p.coins = filter(p.coins, func(c *coin) bool { return !applies(c) })
 }
 
 // whyWithheld lists the money that is left alone, or returns "".

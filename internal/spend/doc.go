@@ -14,7 +14,7 @@
 // are slow: they copy what they need into a snapshot, and work on that without the
 // lock. A draft goes through these files in order:
 //
-//	snapshot.go   what is copied from the ledger
+//	snapshot.go   what is copied from the ledger, with holdings.go
 //	coins.go      which coins may be spent, with account.go and paths.go
 //	select.go     which of them are, with ancestors.go, retry.go and change.go
 //	draft.go      the PSBT

@@ -65,7 +65,7 @@ func (w *Wallet) snapshotFor(ctx context.Context, files []*psbtfile.File) (*snap
 			}
 		}
 	}
-	sn, err := w.newSnapshot(nil)
+	sn, err := w.newSnapshot(ctx, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -347,6 +347,16 @@ func (r *run) checkLedger() {
 		}
 	}
 
+	view := r.Ledger.View(r.Name, r.chain.tip)
+	var listed []wallet.Coin
+	for _, c := range view.Coins() {
+		if c.Block != nil {
+			c.Block = &wallet.Placement{Height: c.Block.Height}
+		}
+		listed = append(listed, c.Coin)
+	}
+	require.Equal(r.t, listed, slices.Collect(view.CoinSnapshot().All()))
+
 	free := r.freeCoins()
 	require.Len(r.t, setOf(free), len(free))
 	var total int64
@@ -354,7 +364,7 @@ func (r *run) checkLedger() {
 		require.True(r.t, isLive(r.Ledger.Status(op.Hash)) && !spent[op], "%s", op)
 		total += r.spentOutput(op).Value
 	}
-	confirmed, unconfirmed, _ := r.Ledger.View(r.Name, r.chain.tip).Balance()
+	confirmed, unconfirmed, _ := view.Balance()
 	// A payment that rests on money which no peer has shown since a reorg does not count
 	// yet, so its other coins are in the balance, though they are not free.
 	var inDoubt int64

@@ -144,5 +144,5 @@ func (sn *snapshot) ancestorsOf(outpoints []wire.OutPoint) []*ledgerTx {
 }
 
 func (sn *snapshot) isFrozen(op wire.OutPoint, script []byte) bool {
-	return sn.spendable != nil && IsFrozen(sn.spendable, op, sn.address(script))
+	return sn.spendable.Len() > 0 && IsFrozen(sn.spendable, op, sn.address(script))
 }

@@ -48,8 +48,9 @@ type funding struct {
 
 // fund chooses the coins. They are of one account if that is enough.
 func (b *builder) fund(ctx context.Context, p plan) (funding, error) {
+	all := concat(p.given, p.optional)
 	var total int64
-	for _, c := range slices.Concat(p.given, p.optional) {
+	for _, c := range all {
 		total += c.Value
 		if !isMoney(c.Value) || !isMoney(total) {
 			return funding{}, errors.New("the coins come to more than the 21 million bitcoins that there are, " +
@@ -58,15 +59,27 @@ func (b *builder) fund(ctx context.Context, p plan) (funding, error) {
 	}
 
 	together := [][]*coin{p.optional}
-	apart := groupBy(p.optional, func(c *coin) *account { return c.account })
-	if len(p.given) > 0 || len(apart) < 2 {
+	if len(p.given) > 0 || areOfOneAccount(p.optional) {
 		return b.fundFromOneOf(ctx, p, together)
 	}
+	apart := groupBy(p.optional, func(c *coin) *account { return c.account })
 	f, err := b.fundFromOneOf(ctx, p, apart)
 	if isShortOfCoins(err) {
 		return b.fundFromOneOf(ctx, p, together)
 	}
 	return f, err
+}
+
+// concat spares copying a large wallet's coins when none are given.
+func concat(given, optional []*coin) []*coin {
+	if len(given) == 0 {
+		return optional
+	}
+	return slices.Concat(given, optional)
+}
+
+func areOfOneAccount(coins []*coin) bool {
+	return !slices.ContainsFunc(coins, func(c *coin) bool { return c.account != coins[0].account })
 }
 
 func isShortOfCoins(err error) bool {
@@ -148,7 +161,7 @@ func (b *builder) setsToSearch(coins []*coin) []coinSet {
 // fundFrom searches a set. The search must guess at the change's script and at what
 // ancestors lack, so what it finds is priced again.
 func (b *builder) fundFrom(p plan, set coinSet) (funding, error) {
-	available := slices.Concat(p.given, set.coins)
+	available := concat(p.given, set.coins)
 	if len(available) == 0 {
 		return funding{}, coinselect.ErrTooLittle
 	}

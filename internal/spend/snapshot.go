@@ -15,7 +15,6 @@ import (
 	"github.com/spvnode/spvnode/internal/ledger"
 	"github.com/spvnode/spvnode/internal/spend/drafts"
 	"github.com/spvnode/spvnode/internal/spend/fee"
-	"github.com/spvnode/spvnode/wallet"
 )
 
 const (
@@ -24,7 +23,7 @@ const (
 	recentBlocks     = 144
 	maxRecentEntries = 2000
 
-	// itemsPerRead bounds the inputs or outputs looked up while the lock is held once.
+	// itemsPerRead bounds the scripts or transactions looked up while the lock is held once.
 	itemsPerRead = 200
 )
 
@@ -38,7 +37,7 @@ type snapshot struct {
 	medianTime time.Time
 	now        time.Time
 	fees       fee.Estimate
-	spendable  *label.Set // the labels that say whether something is; nil if there are none
+	spendable  *label.Set // the labels that say whether something is
 
 	drafts    []drafts.Record // that are unsent
 	abandoned []drafts.Record
@@ -76,9 +75,10 @@ type owner struct {
 
 func (o owner) isRanged() bool { return o.descriptor != nil && o.descriptor.Ranged() }
 
-// newSnapshot copies what every operation needs, and in the same read what more adds.
-func (w *Wallet) newSnapshot(more func(*snapshot, *State)) (*snapshot, error) {
+// newSnapshot copies what every operation needs. more adds to its first read.
+func (w *Wallet) newSnapshot(ctx context.Context, more func(*snapshot, *State)) (*snapshot, error) {
 	var sn *snapshot
+	var recent []chainhash.Hash
 	err := w.Read(func(s *State) {
 		height := s.Chain.Height()
 		sn = &snapshot{
@@ -89,7 +89,7 @@ func (w *Wallet) newSnapshot(more func(*snapshot, *State)) (*snapshot, error) {
 			medianTime:    s.medianTime(height),
 			now:           s.Now,
 			fees:          s.Fees,
-			spendable:     spendableLabels(s.Labels),
+			spendable:     s.Labels.WithSpendable(),
 			spenders:      make(map[wire.OutPoint][]*ledgerTx),
 			txs:           make(map[chainhash.Hash]*ledgerTx),
 			owners:        make(map[string][]owner),
@@ -98,7 +98,7 @@ func (w *Wallet) newSnapshot(more func(*snapshot, *State)) (*snapshot, error) {
 			policies:      make(map[*descriptor.Descriptor]string),
 		}
 		sn.addUnconfirmed(s)
-		sn.addRecent(s)
+		recent = s.Ledger.View("", height).SpendsAfter(height-recentBlocks, maxRecentEntries)
 		current := s.CurrentDrafts()
 		sn.drafts = current.Unsent
 		sn.abandoned = current.Abandoned
@@ -106,20 +106,10 @@ func (w *Wallet) newSnapshot(more func(*snapshot, *State)) (*snapshot, error) {
 			more(sn, s)
 		}
 	})
-	return sn, err
-}
-
-func spendableLabels(all *label.Set) *label.Set {
-	var labels []wallet.Label
-	for l := range all.All() {
-		if l.Spendable != nil {
-			labels = append(labels, l)
-		}
+	if err != nil {
+		return nil, err
 	}
-	if len(labels) == 0 {
-		return nil
-	}
-	return label.NewSet(labels)
+	return sn, readEach(ctx, w, recent, sn.addRecent)
 }
 
 func (sn *snapshot) addUnconfirmed(s *State) {
@@ -142,25 +132,9 @@ func (sn *snapshot) addUnconfirmed(s *State) {
 	}
 }
 
-func (sn *snapshot) addRecent(s *State) {
-	const pageSize = 50
-	all := s.Ledger.View("", sn.height)
-	for skip := 0; skip < len(sn.unconfirmed)+maxRecentEntries; skip += pageSize {
-		entries, _ := all.Page(skip, pageSize)
-		for _, e := range slices.Backward(entries) {
-			if e.Block != nil && e.Block.Height <= sn.height-recentBlocks {
-				return
-			}
-			if e.Block == nil || e.Net >= 0 {
-				continue
-			}
-			if t := sn.addTx(s, e.ID); t != nil {
-				sn.recent = append(sn.recent, t)
-			}
-		}
-		if len(entries) < pageSize {
-			return
-		}
+func (sn *snapshot) addRecent(s *State, id chainhash.Hash) {
+	if t := sn.addTx(s, id); t != nil {
+		sn.recent = append(sn.recent, t)
 	}
 }
 

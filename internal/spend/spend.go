@@ -17,7 +17,7 @@ import (
 // spends those and no others. Otherwise, if it repeats a payment that was refused,
 // dropped or abandoned, it spends that one's coins, so that only one can be mined.
 func (w *Wallet) Spend(ctx context.Context, payments []Payment, coins []wire.OutPoint, o Options) (*Draft, error) {
-	b, err := w.newBuilder(o, nil)
+	b, err := w.newBuilder(ctx, o, nil)
 	if err != nil {
 		return nil, err
 	}

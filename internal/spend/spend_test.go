@@ -74,9 +74,9 @@ func TestInputWeights(t *testing.T) {
 	for i, kind := range signer.Kinds() {
 		f := newFixture(t, kind)
 		f.receive(1e6, 9)
-		b, err := f.newBuilder(Options{}, nil)
+		b, err := f.newBuilder(t.Context(), Options{}, nil)
 		require.NoError(t, err)
-		require.Equal(t, want[i], b.newCoin(&b.unspent[0].Coin).weight, kind)
+		require.Equal(t, want[i], b.complete(&b.unspent[0]).weight, kind)
 	}
 }
 
