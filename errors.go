@@ -33,8 +33,6 @@ var (
 	ErrEventsLost = events.ErrLost
 )
 
-var errNegativeDepth = node.ErrNegativeDepth
-
 func invalid(cause error) error  { return node.Invalid(cause) }
 func notFound(cause error) error { return node.NotFound(cause) }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/spvnode/spvnode/internal/events"
+	"github.com/spvnode/spvnode/internal/node"
 )
 
 // An EventType says what happened.
@@ -90,7 +91,7 @@ func publicEvent(e events.Event) Event {
 // Those that are so deep already get none. The setting is stored, and 0 ends it.
 func (n *Node) SetConfirmations(count int32) error {
 	if count < 0 {
-		return errNegativeDepth
+		return node.ErrNegativeDepth
 	}
 	return n.engine.SetSettledDepth(count)
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 
 	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/spend"
 	"github.com/spvnode/spvnode/wallet"
 )
@@ -49,7 +50,7 @@ func (n *Node) Balance(name string) (Balance, error) { return n.BalanceAt(name, 
 // If that is above 0, nothing is unconfirmed.
 func (n *Node) BalanceAt(name string, minConf int32) (Balance, error) {
 	if minConf < 0 {
-		return Balance{}, errNegativeDepth
+		return Balance{}, node.ErrNegativeDepth
 	}
 	return readAccount(n, name, func(a account) (Balance, error) { return a.balance(minConf), nil })
 }
@@ -73,7 +74,7 @@ func (n *Node) UTXOsAt(name string, minConf int32) ([]UTXO, error) {
 // UTXOPage returns a part of [Node.UTXOsAt], as [Node.HistoryPage] does of the history.
 func (n *Node) UTXOPage(name string, minConf int32, skip, limit int) (page []UTXO, total int, err error) {
 	if minConf < 0 {
-		return nil, 0, errNegativeDepth
+		return nil, 0, node.ErrNegativeDepth
 	}
 	return readPage(n, name, skip, func(a account) ([]UTXO, int) {
 		coins, total := a.view().CoinPage(minConf, skip, limit)

@@ -117,7 +117,7 @@ func (r OrderRequest) check() error {
 	case r.Amount <= 0 || r.Amount > btcutil.MaxSatoshi:
 		return errors.New("an order needs a price between 1 sat and 21,000,000 BTC")
 	case r.Confirmations != nil && *r.Confirmations < 0:
-		return errNegativeDepth
+		return node.ErrNegativeDepth
 	case !r.Expires.IsZero() && r.ExpiresInSeconds != 0:
 		return errors.New("give an order's expiry as a time or in seconds, not both")
 	case r.ExpiresInSeconds < 0:
@@ -169,11 +169,7 @@ func (n *Node) Orders(query OrderQuery) (page []Order, total int, err error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	page = make([]Order, len(summaries))
-	for i, summary := range summaries {
-		page[i] = publicOrder(summary)
-	}
-	return page, total, nil
+	return convertAll(summaries, publicOrder), total, nil
 }
 
 func publicOrder(o orders.Summary) Order {

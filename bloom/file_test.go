@@ -26,9 +26,9 @@ const (
 	checksumBytes  = 4
 )
 
-type sealer struct{ next uint32 }
+type checksummer struct{ next uint32 }
 
-func (s *sealer) checksum(frame []byte) uint32 {
+func (s *checksummer) checksum(frame []byte) uint32 {
 	sum := crc32.Update(s.next, crc32.MakeTable(crc32.Castagnoli), frame)
 	s.next = cmp.Or(s.next, sum) + 1
 	return sum
@@ -116,12 +116,12 @@ func TestMisplacedBlocksAreDamage(t *testing.T) {
 
 // forge returns the start of a file, with sound checksums.
 func forge(version uint16, k kind, flags uint16, sizes ...uint64) (file []byte) {
-	var seals sealer
+	var sums checksummer
 	for _, frame := range [][]byte{
 		must(binary.Append([]byte(fileMagic), binary.LittleEndian, []uint16{version, uint16(k), flags, 0, 0, uint16(len(sizes)), 0, 0})),
 		must(binary.Append(nil, binary.LittleEndian, sizes)),
 	} {
-		file = binary.LittleEndian.AppendUint32(append(file, frame...), seals.checksum(frame))
+		file = binary.LittleEndian.AppendUint32(append(file, frame...), sums.checksum(frame))
 	}
 	return file
 }

@@ -10,17 +10,17 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// resealer mends each checksum as it is read, so that a fuzzer's changes reach
+// checksumMender mends each checksum as it is read, so that a fuzzer's changes reach
 // the code behind the checksums. A small frame is asked for in one Read.
-type resealer struct {
-	in    *bytes.Reader
-	seals sealer
+type checksumMender struct {
+	in   *bytes.Reader
+	sums checksummer
 }
 
-func (r *resealer) Read(p []byte) (int, error) {
+func (r *checksumMender) Read(p []byte) (int, error) {
 	n, err := r.in.Read(p)
 	if end := n - checksumBytes; n == len(p) && end >= 0 {
-		binary.LittleEndian.PutUint32(p[end:], r.seals.checksum(p[:end]))
+		binary.LittleEndian.PutUint32(p[end:], r.sums.checksum(p[:end]))
 	}
 	return n, err
 }
@@ -32,7 +32,7 @@ func FuzzRead(f *testing.F) {
 		for _, write := range writers {
 			file := written(f, must(build(20, 0.05, keys)), write)
 			file[len(file)-1]++
-			must(Read(&resealer{in: bytes.NewReader(file)}))
+			must(Read(&checksumMender{in: bytes.NewReader(file)}))
 			f.Add(file)
 		}
 	}
@@ -40,7 +40,7 @@ func FuzzRead(f *testing.F) {
 		if salvaged, _, err := Salvage(bytes.NewReader(file)); err == nil {
 			exercise(t, salvaged, keys)
 		}
-		if filter, err := ReadLimited(&resealer{in: bytes.NewReader(file)}, 1<<18); err == nil {
+		if filter, err := ReadLimited(&checksumMender{in: bytes.NewReader(file)}, 1<<18); err == nil {
 			exercise(t, filter, keys)
 		}
 	})

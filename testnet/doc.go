@@ -7,7 +7,7 @@
 // are ready-made chains, and [Mainnet] is Bitcoin's real first blocks.
 //
 // A chain is served by a real full node ([StartBtcd], [StartBitcoind]) or by a
-// scripted peer ([StartPeer]), which can have Bitcoin Core's manners and can lie
+// scripted peer ([StartPeer]), which can have Bitcoin Core's behaviour and can lie
 // or fail in chosen ways. A [Proxy] in front of any counts bytes and adds latency.
 //
 //	chain := testnet.NewChain(testnet.ChainOptions{Seed: 1})

@@ -14,7 +14,7 @@ import (
 
 // completeBranches adds the other branch of each account that the file gives
 // only half of. Without it, change or payments would be missing from the balance.
-func completeBranches(im *intake) error {
+func completeBranches(im *importer) error {
 	given := make(map[string]bool, len(im.branches))
 	for _, b := range im.branches {
 		given[b.String()] = true
@@ -42,7 +42,7 @@ func completeBranches(im *intake) error {
 
 // accountsOf describes the branches that a node would take new addresses from,
 // in the order that it prefers them.
-func accountsOf(im *intake) ([]Account, error) {
+func accountsOf(im *importer) ([]Account, error) {
 	var fixed, against, segwit, others []Account
 	seen := map[string]bool{}
 	for _, b := range im.branches {
@@ -149,7 +149,7 @@ var errCosigner = errors.New("this is one cosigner's key, which does not tell a 
 	"export the whole wallet, or its descriptor, from the program that coordinates it")
 
 // addAccount watches a key as kind, and also as its origin says if that differs.
-func (im *intake) addAccount(entry Entry, key accountKey, kind descriptor.Kind) error {
+func (im *importer) addAccount(entry Entry, key accountKey, kind descriptor.Kind) error {
 	stated := key.origin.Kind()
 	if stated == "" || stated == kind {
 		entry.Item = kind.Wrap(key.String())
@@ -214,7 +214,7 @@ var addressNetworks = []*chaincfg.Params{
 
 // startsAt reports whether address is the first of item. The test networks
 // share their keys, so the address may be written for any of those.
-func (im *intake) startsAt(item, address string) (bool, error) {
+func (im *importer) startsAt(item, address string) (bool, error) {
 	descriptors, _, err := descriptor.Parse(item, im.net)
 	if err != nil {
 		return false, err

@@ -28,7 +28,7 @@ func isBitkey(d document) bool {
 	return found
 }
 
-func readBitkey(im *intake, _ document) error {
+func readBitkey(im *importer, _ document) error {
 	lines, err := im.statements()
 	if err != nil {
 		return err

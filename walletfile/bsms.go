@@ -18,7 +18,7 @@ var (
 
 // readBSMS reads a descriptor record of BIP129: its version, a descriptor or
 // template, the paths that the template takes, and the first address.
-func readBSMS(im *intake, _ document) error {
+func readBSMS(im *importer, _ document) error {
 	lines, err := im.statements()
 	switch {
 	case err != nil:
@@ -75,7 +75,7 @@ func readBSMS(im *intake, _ document) error {
 	return atLine(address.number, errOtherAddress)
 }
 
-func addUncheckedBSMS(im *intake, items []string) error {
+func addUncheckedBSMS(im *importer, items []string) error {
 	im.note("the BSMS record has no first address to check the keys against: compare it with your signer's yourself")
 	descriptors, _, err := descriptor.Parse(items[0], im.net)
 	if err != nil {
@@ -97,7 +97,7 @@ func fillPaths(template string, paths []string) (items []string) {
 	return items
 }
 
-func addBSMS(im *intake, items []string) error {
+func addBSMS(im *importer, items []string) error {
 	if !strings.Contains(items[0], "*") {
 		im.note("the BSMS record describes one address, and only that is watched")
 	}

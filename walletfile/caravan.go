@@ -6,7 +6,7 @@ import (
 )
 
 // readCaravan reads Caravan's wallet configuration, which Unchained and Sparrow write too.
-func readCaravan(im *intake, d document) error {
+func readCaravan(im *importer, d document) error {
 	for _, name := range []string{"addressType", "quorum", "extendedPublicKeys"} {
 		if !d.record[name].present() {
 			return im.fail(d.value, fmt.Errorf("%q is missing; export the wallet again", name))

@@ -21,7 +21,7 @@ var (
 
 // readColdcardJSON reads the single-key accounts in Coldcard's generic export,
 // which is also what it writes for Sparrow, Nunchuk and others.
-func readColdcardJSON(im *intake, d document) error {
+func readColdcardJSON(im *importer, d document) error {
 	found := false
 	for _, name := range coldcardSections {
 		v := d.record[name]
@@ -44,7 +44,7 @@ func readColdcardJSON(im *intake, d document) error {
 	return nil
 }
 
-func readColdcardAccount(im *intake, v value, name, master string) error {
+func readColdcardAccount(im *importer, v value, name, master string) error {
 	account, err := im.object(v)
 	if err != nil {
 		return err
@@ -63,7 +63,7 @@ func readColdcardAccount(im *intake, v value, name, master string) error {
 	return im.failIn(v, name, im.add(Entry{Item: item}, ""))
 }
 
-func refuseCosignerFields(im *intake, d document) error {
+func refuseCosignerFields(im *importer, d document) error {
 	i := slices.IndexFunc(cosignerFields, func(name string) bool { return d.record[name].present() })
 	name := cosignerFields[i]
 	return im.failIn(d.record[name], name, errCosigner)

@@ -16,7 +16,7 @@ var importCommand = lazy.Regexp(`\bimport(?:descriptors|multi) +'\s*\[`)
 
 // readCoreCommands reads the argument of each importdescriptors in a text.
 // Coldcard's instructions repeat the descriptors, for importmulti.
-func readCoreCommands(im *intake, _ document) error {
+func readCoreCommands(im *importer, _ document) error {
 	seen := map[string]bool{}
 	readOnce := func(element value) error {
 		record, err := im.object(element)
@@ -52,7 +52,7 @@ func readCoreCommands(im *intake, _ document) error {
 // putActiveFirst moves Core's active descriptors to the front, where new addresses
 // come from. Core lists them among those that it has retired, as it does when a
 // wallet is encrypted.
-func (im *intake) putActiveFirst() {
+func (im *importer) putActiveFirst() {
 	if len(im.active) == 0 {
 		return
 	}
@@ -75,7 +75,7 @@ func (im *intake) putActiveFirst() {
 
 // readDescriptorInfo reads the output of getdescriptorinfo, whose "descriptor"
 // is only the first of several paths.
-func readDescriptorInfo(im *intake, d document) error {
+func readDescriptorInfo(im *importer, d document) error {
 	paths := 0
 	err := im.eachString(d.record["multipath_expansion"], "multipath_expansion", func(item string) error {
 		paths++
@@ -93,7 +93,7 @@ func isHWI(d document) bool {
 }
 
 // readHWI reads the output of HWI's getdescriptors, which has one account of each script type.
-func readHWI(im *intake, d document) error {
+func readHWI(im *importer, d document) error {
 	for _, name := range []string{"receive", "internal"} {
 		err := im.eachString(d.record[name], name, func(item string) error {
 			return im.addExport(Entry{Item: item, Change: name == "internal"})
@@ -106,7 +106,7 @@ func readHWI(im *intake, d document) error {
 }
 
 // readCore reads one element of listdescriptors or importdescriptors.
-func readCore(im *intake, d document) error {
+func readCore(im *importer, d document) error {
 	record := d.record
 	if !record["desc"].present() {
 		return im.fail(d.value, errors.New(`an entry has no "desc"`))
@@ -133,7 +133,7 @@ func readCore(im *intake, d document) error {
 
 // coreReserved returns how many receiving addresses Core has handed out. A retired
 // descriptor gets none, as a node takes new addresses from the one most in use.
-func coreReserved(im *intake, record object, change bool) (uint32, error) {
+func coreReserved(im *importer, record object, change bool) (uint32, error) {
 	name := "next_index"
 	if !record[name].present() {
 		name = "next" // its earlier name
@@ -147,7 +147,7 @@ func coreReserved(im *intake, record object, change bool) (uint32, error) {
 }
 
 // birthday reads a field "timestamp" in Unix seconds.
-func birthday(im *intake, timestamp value) (time.Time, error) {
+func birthday(im *importer, timestamp value) (time.Time, error) {
 	if timestamp.str() == "now" {
 		im.note(`the timestamp "now" does not say when the file was written, ` +
 			`so it sets no birthday; give one to scan less`)
@@ -170,7 +170,7 @@ func birthday(im *intake, timestamp value) (time.Time, error) {
 
 // coreRange returns the count of indexes up to the inclusive end of a range,
 // which is written as END or [BEGIN, END].
-func coreRange(im *intake, v value) (uint32, error) {
+func coreRange(im *importer, v value) (uint32, error) {
 	if !v.present() {
 		return 0, nil
 	}

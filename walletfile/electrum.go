@@ -24,12 +24,12 @@ var (
 
 // An electrum is a wallet file of Electrum 2.0 or later, with its patches applied.
 type electrum struct {
-	*intake
+	*importer
 	file *node
 }
 
-func readElectrum(im *intake, d document) error {
-	e := electrum{intake: im, file: &node{value: d.value}}
+func readElectrum(im *importer, d document) error {
+	e := electrum{importer: im, file: &node{value: d.value}}
 	if d.atTop {
 		if err := applyPatches(im, e.file); err != nil {
 			return err

@@ -22,13 +22,13 @@ func resemblesAddress(text string) bool {
 	return resemblesItem(text) && !strings.ContainsAny(text, "(:") && !anyExtendedKey().MatchString(text)
 }
 
-func readElectrumLabelFile(im *intake, d document) error {
+func readElectrumLabelFile(im *importer, d document) error {
 	return readElectrumLabels(im, &node{value: d.value})
 }
 
 // readElectrumLabels keeps the labels of transactions, coins and addresses.
 // Electrum files those of invoices and channels in the same place.
-func readElectrumLabels(im *intake, labels *node) error {
+func readElectrumLabels(im *importer, labels *node) error {
 	earlier := len(im.Labels)
 	for ref, v := range labels.all {
 		label := wallet.Label{Ref: ref, Label: v.str()}

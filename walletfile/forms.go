@@ -21,7 +21,7 @@ const sniffBytes = 64 << 10
 type form struct {
 	name    string
 	matches func(document) bool
-	read    func(*intake, document) error
+	read    func(*importer, document) error
 }
 
 const (
@@ -109,13 +109,13 @@ func startingWith(pattern string) func(document) bool {
 	return func(d document) bool { return d.record == nil && start().MatchString(skipComments(d.text)) }
 }
 
-func refuse(reason error) func(*intake, document) error {
-	return func(*intake, document) error { return reason }
+func refuse(reason error) func(*importer, document) error {
+	return func(*importer, document) error { return reason }
 }
 
-func (im *intake) onlyLabels() bool { return im.Form == formLabels || im.Form == formElectrumLabels }
+func (im *importer) onlyLabels() bool { return im.Form == formLabels || im.Form == formElectrumLabels }
 
-func (im *intake) read() error {
+func (im *importer) read() error {
 	if looksLikeJSON(im.text) {
 		return im.readJSON()
 	}
@@ -126,7 +126,7 @@ func (im *intake) read() error {
 }
 
 // readJSON reads each value at the top of the file.
-func (im *intake) readJSON() error {
+func (im *importer) readJSON() error {
 	for {
 		more, err := im.nextTopValue()
 		if err != nil || !more {
@@ -138,7 +138,7 @@ func (im *intake) readJSON() error {
 	}
 }
 
-func (im *intake) readTopValue() error {
+func (im *importer) readTopValue() error {
 	if im.text[0] == '[' {
 		return im.takeElements(func(element value) error { return im.readValue(element, 1) })
 	}
@@ -151,7 +151,7 @@ func (im *intake) readTopValue() error {
 
 // readValue reads a record of any form, or those inside the arrays and envelopes
 // that bitcoin-cli and JSON-RPC put around them.
-func (im *intake) readValue(v value, depth int) error {
+func (im *importer) readValue(v value, depth int) error {
 	const maxDepth = 4
 	switch {
 	case depth > maxDepth:
@@ -180,7 +180,7 @@ func (im *intake) readValue(v value, depth int) error {
 	return im.readDocument(document{value: v, record: record, atTop: depth == 0})
 }
 
-func (im *intake) readDocument(d document) error {
+func (im *importer) readDocument(d document) error {
 	i := slices.IndexFunc(forms, func(f form) bool { return f.matches(d) })
 	if i < 0 {
 		if im.Form == formLabels && d.record["type"].present() {

@@ -121,14 +121,14 @@ func (o object) first(names ...string) value {
 }
 
 // failIn is fail with the name of the field at fault.
-func (im *intake) failIn(v value, name string, err error) error {
+func (im *importer) failIn(v value, name string, err error) error {
 	if err == nil {
 		return nil
 	}
 	return im.fail(v, fmt.Errorf("%q: %w", name, err))
 }
 
-func (im *intake) fail(v value, err error) error {
+func (im *importer) fail(v value, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -139,7 +139,7 @@ func (im *intake) fail(v value, err error) error {
 const maxFields = 10_000
 
 // object refuses a repeated name, where decoders would drop one of the values.
-func (im *intake) object(v value) (object, error) {
+func (im *importer) object(v value) (object, error) {
 	if !v.isObject() {
 		return nil, im.fail(v, errors.New("expected a JSON object"))
 	}
@@ -161,7 +161,7 @@ func (im *intake) object(v value) (object, error) {
 }
 
 // list returns an array's elements. Absent is empty.
-func (im *intake) list(v value, name string) (iter.Seq[value], error) {
+func (im *importer) list(v value, name string) (iter.Seq[value], error) {
 	if v.present() && !v.isArray() {
 		return nil, im.fail(v, fmt.Errorf("%q must be a list", name))
 	}
@@ -169,7 +169,7 @@ func (im *intake) list(v value, name string) (iter.Seq[value], error) {
 }
 
 // eachString calls read with each element of an array of strings.
-func (im *intake) eachString(v value, name string, read func(string) error) error {
+func (im *importer) eachString(v value, name string, read func(string) error) error {
 	elements, err := im.list(v, name)
 	if err != nil {
 		return err
@@ -183,7 +183,7 @@ func (im *intake) eachString(v value, name string, read func(string) error) erro
 }
 
 // eachObject calls read with each element of an array of objects.
-func (im *intake) eachObject(v value, name string, read func(document) error) error {
+func (im *importer) eachObject(v value, name string, read func(document) error) error {
 	elements, err := im.list(v, name)
 	if err != nil {
 		return err
@@ -201,7 +201,7 @@ func (im *intake) eachObject(v value, name string, read func(document) error) er
 }
 
 // number reads a whole number from 0 to limit, quoted or not. Absent is 0.
-func (im *intake) number(v value, name string, limit int64) (int64, error) {
+func (im *importer) number(v value, name string, limit int64) (int64, error) {
 	if !v.present() {
 		return 0, nil
 	}
@@ -212,7 +212,7 @@ func (im *intake) number(v value, name string, limit int64) (int64, error) {
 	return n, nil
 }
 
-func (im *intake) boolean(v value, name string) (bool, error) {
+func (im *importer) boolean(v value, name string) (bool, error) {
 	if !v.present() {
 		return false, nil
 	}

@@ -60,7 +60,7 @@ func WriteLabels(w io.Writer, labels []wallet.Label) error {
 	return buffered.Flush()
 }
 
-func readLabel(im *intake, d document) error {
+func readLabel(im *importer, d document) error {
 	record := d.record
 	l := wallet.Label{
 		Type:   strings.ToLower(trim(record["type"].str())),
@@ -93,16 +93,18 @@ func readLabel(im *intake, d document) error {
 }
 
 // addLabel checks a label, and keeps it in its usual spelling.
-func (im *intake) addLabel(l wallet.Label) error {
+func (im *importer) addLabel(l wallet.Label) error {
 	checked, err := label.Check(l, im.net)
 	return im.keepChecked(checked, err)
 }
 
 // keepLabel is addLabel for a reference that is known to be right.
-func (im *intake) keepLabel(l wallet.Label) error { return im.keepChecked(l, label.CheckText(l.Label)) }
+func (im *importer) keepLabel(l wallet.Label) error {
+	return im.keepChecked(l, label.CheckText(l.Label))
+}
 
 // keepChecked keeps l, unless its check gave an error.
-func (im *intake) keepChecked(l wallet.Label, refusal error) error {
+func (im *importer) keepChecked(l wallet.Label, refusal error) error {
 	switch {
 	case errors.Is(refusal, label.ErrNotUTF8):
 		return errCodePage
@@ -116,7 +118,7 @@ func (im *intake) keepChecked(l wallet.Label, refusal error) error {
 }
 
 // labelItem keeps the label that a file gives to an item.
-func (im *intake) labelItem(item string, descriptors []*descriptor.Descriptor, text string) error {
+func (im *importer) labelItem(item string, descriptors []*descriptor.Descriptor, text string) error {
 	if text == "" {
 		return nil
 	}
@@ -136,6 +138,6 @@ func (im *intake) labelItem(item string, descriptors []*descriptor.Descriptor, t
 }
 
 // freeze keeps a coin from being spent, as the wallet that wrote the file did.
-func (im *intake) freeze(coin string) error {
+func (im *importer) freeze(coin string) error {
 	return im.addLabel(wallet.Label{Type: "output", Ref: coin, Spendable: new(false)})
 }

@@ -39,7 +39,7 @@ type layout struct {
 	lastLabel bool  // no column follows the label, so it may hold separators
 }
 
-func (im *intake) findLayout(columns string) (layout, error) {
+func (im *importer) findLayout(columns string) (layout, error) {
 	l := layout{separator: detectSeparator(im.text), chosen: columns != ""}
 	var above []row
 	var first row
@@ -88,7 +88,7 @@ func headerCells(r row) []string {
 
 // findHeader picks the header from the rows above the first item. Rows above
 // it are titles, and rows below it must hold items.
-func (im *intake) findHeader(above []row, first row, separator byte) (row, error) {
+func (im *importer) findHeader(above []row, first row, separator byte) (row, error) {
 	var words []string // a seed phrase may have a line for each
 	for _, r := range above {
 		if len(r.cells) > 2 || len(strings.Fields(strings.Join(r.cells, " "))) > 2 {
@@ -160,7 +160,7 @@ func namedColumns(names string, header row) ([]int, error) {
 
 // itemColumns goes by the first row with an item. Whether other columns hold
 // items too is checked on every row as it is read.
-func (im *intake) itemColumns(header, first row) ([]int, error) {
+func (im *importer) itemColumns(header, first row) ([]int, error) {
 	var all, resembling, named []int
 	for column, cell := range first.cells {
 		all = append(all, column)

@@ -29,7 +29,7 @@ var (
 
 // readLedgerLive reads what Ledger Live shows under an account's advanced settings.
 // Its "blockHeight" is where the app last synced, and so is no birthday.
-func readLedgerLive(im *intake, d document) error {
+func readLedgerLive(im *importer, d document) error {
 	byID, err := ledgerKind(d.record["id"].str(), trim(d.record["xpub"].str()))
 	if err != nil {
 		return im.failIn(d.record["id"], "id", err)

@@ -7,7 +7,7 @@ import (
 
 func isLiana(d document) bool { return d.record["accounts"].isArray() && d.record["network"].present() }
 
-func readLiana(im *intake, d document) error {
+func readLiana(im *importer, d document) error {
 	return im.eachObject(d.record["accounts"], "accounts", func(account document) error {
 		record := account.record
 		if !record["descriptor"].present() {

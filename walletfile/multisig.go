@@ -65,7 +65,7 @@ func isCosignerList(d document) bool {
 // A setup is a multisig setup file, part read.
 type setup struct {
 	multisig
-	*intake
+	*importer
 	policyLine int
 	path       string // of the keys that follow
 	nextPath   string // of the next key alone
@@ -73,12 +73,12 @@ type setup struct {
 
 // readMultisigSetup reads the text that Coldcard defined, and that Sparrow,
 // Electrum, BlueWallet, Caravan and Jade write too.
-func readMultisigSetup(im *intake, _ document) error {
+func readMultisigSetup(im *importer, _ document) error {
 	lines, err := im.lines()
 	if err != nil {
 		return err
 	}
-	s := setup{intake: im}
+	s := setup{importer: im}
 	for _, l := range lines {
 		if err := s.readLine(l); err != nil {
 			return atLine(l.number, err)

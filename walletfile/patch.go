@@ -70,7 +70,7 @@ var errUnfitPatch = errors.New("a change recorded after the wallet does not fit 
 	"open and close the wallet in Electrum to merge them")
 
 // applyPatches applies all that follows the wallet in its file.
-func applyPatches(im *intake, file *node) error {
+func applyPatches(im *importer, file *node) error {
 	for {
 		more, err := im.nextTopValue()
 		if err != nil || !more {
@@ -91,7 +91,7 @@ var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
 // applyPatch applies one of the RFC 6902 operations that Electrum appends
 // instead of writing the whole file again. Arrays keep their elements but not
 // their order, which nothing here depends on.
-func applyPatch(im *intake, file *node, v value) error {
+func applyPatch(im *importer, file *node, v value) error {
 	patch, err := im.object(v)
 	if err != nil {
 		return err

@@ -26,7 +26,7 @@ func isPolicyRecord(d document) bool {
 	return descriptor.IsTemplate(d.record.first(templateFields...).str())
 }
 
-func readPolicyRecord(im *intake, d document) error {
+func readPolicyRecord(im *importer, d document) error {
 	var keys []string
 	err := im.eachString(d.record.first(keyListFields...), "keys_info", func(key string) error {
 		if len(keys) == maxFields {
@@ -48,7 +48,7 @@ func readPolicyRecord(im *intake, d document) error {
 
 // readPolicyText reads a template on one line, and the keys in order on others.
 // The descriptor may stand beside them, as in the BIP's examples.
-func readPolicyText(im *intake, _ document) error {
+func readPolicyText(im *importer, _ document) error {
 	lines, err := im.statements()
 	if err != nil {
 		return err
@@ -94,7 +94,7 @@ func readPolicyText(im *intake, _ document) error {
 	return nil
 }
 
-func (im *intake) spellsOneOf(text string, descriptors []*descriptor.Descriptor) bool {
+func (im *importer) spellsOneOf(text string, descriptors []*descriptor.Descriptor) bool {
 	spelled, _, err := descriptor.Parse(text, im.net)
 	if err != nil {
 		return false

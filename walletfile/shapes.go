@@ -101,7 +101,7 @@ func findPrivateKey(text string) int {
 
 // refuseSecret judges free text by shape, which also catches seed phrases and
 // mistyped keys. Here, 64 hex digits are a transaction's ID.
-func (im *intake) refuseSecret(text string) error {
+func (im *importer) refuseSecret(text string) error {
 	if len(text) < shortestSecret || transactionID().MatchString(text) {
 		return nil
 	}

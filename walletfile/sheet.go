@@ -16,7 +16,7 @@ import (
 
 // A sheet reads the rows of a list or table. A list is a sheet of one column.
 type sheet struct {
-	*intake
+	*importer
 	layout
 	itemless      int // rows without an item
 	firstItemless int // the line of the first
@@ -26,7 +26,7 @@ type sheet struct {
 var totalWord = lazy.Regexp(`(?i)^(?:(?:grand|sub)[ -]?)?` +
 	`(?:totals?|totale|totaal|sum|summe|somme|suma|gesamt|gesamtsumme|итого|合计|合計)(?:$|[^\pL\d])`)
 
-func readSheet(im *intake, _ document) error {
+func readSheet(im *importer, _ document) error {
 	for offset := 0; offset < len(im.text); {
 		line, _, _ := strings.Cut(im.text[offset:], "\n")
 		if err := im.checkLineLength(line); err != nil {
@@ -42,7 +42,7 @@ func readSheet(im *intake, _ document) error {
 	if err != nil {
 		return err
 	}
-	s := sheet{intake: im, layout: l}
+	s := sheet{importer: im, layout: l}
 	if err := s.readRows(); err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func readSheet(im *intake, _ document) error {
 	return nil
 }
 
-func (im *intake) checkLineLength(line string) error {
+func (im *importer) checkLineLength(line string) error {
 	if len(line) < maxLineBytes {
 		return nil
 	}
@@ -236,7 +236,7 @@ func (s *sheet) holdsRow(lines string) bool {
 	return false
 }
 
-func (im *intake) isItem(cell string) bool {
+func (im *importer) isItem(cell string) bool {
 	if !resemblesItem(cell) {
 		return false
 	}

@@ -7,7 +7,7 @@ import (
 
 // readSignerAccount reads one key with its path, as Cobo Vault and Keystone
 // export it: "ExtPubKey" for an account, and "xpub" for a cosigner.
-func readSignerAccount(im *intake, d document) error {
+func readSignerAccount(im *importer, d document) error {
 	name := "ExtPubKey"
 	if !d.record[name].present() {
 		name = "xpub"
@@ -31,7 +31,7 @@ func readSignerAccount(im *intake, d document) error {
 }
 
 // readPassport reads what Foundation's Passport exports for BTCPay Server.
-func readPassport(im *intake, d document) error {
+func readPassport(im *importer, d document) error {
 	v := d.record["Descriptor"]
 	return im.failIn(v, "Descriptor", im.addExport(Entry{Item: v.str()}))
 }

@@ -16,7 +16,7 @@ func isSpecterDevice(d document) bool { return d.record["keys"].isArray() }
 
 // readSpecter reads Specter Desktop's export and its wallet file. Others, such
 // as Sparrow and Fully Noded, write the first too.
-func readSpecter(im *intake, d document) error {
+func readSpecter(im *importer, d document) error {
 	height, err := im.number(d.record["blockheight"], "blockheight", math.MaxInt32)
 	if err != nil {
 		return err
@@ -52,7 +52,7 @@ func readSpecter(im *intake, d document) error {
 }
 
 // specterRange returns a branch's next index, and how many indexes to watch.
-func specterRange(im *intake, record object, indexField, poolField string) (next, count uint32, err error) {
+func specterRange(im *importer, record object, indexField, poolField string) (next, count uint32, err error) {
 	index, err := im.number(record[indexField], indexField, maxIndexes-1)
 	if err != nil {
 		return 0, 0, err
@@ -65,7 +65,7 @@ func specterRange(im *intake, record object, indexField, poolField string) (next
 }
 
 // readSpecterLabels reads a map from each label to its addresses.
-func readSpecterLabels(im *intake, labels value) error {
+func readSpecterLabels(im *importer, labels value) error {
 	if labels.present() && !labels.isObject() {
 		return im.fail(labels, errors.New("expected a JSON object"))
 	}
@@ -86,7 +86,7 @@ func readSpecterLabels(im *intake, labels value) error {
 var addWalletDescriptor = lazy.Regexp(`(?s)&\s*(` + functionPattern + `.*)`)
 
 // readAddWallet reads "addwallet NAME&DESCRIPTOR", which Specter DIY scans.
-func readAddWallet(im *intake, _ document) error {
+func readAddWallet(im *importer, _ document) error {
 	lines, err := im.statements()
 	if err != nil {
 		return err

@@ -10,7 +10,7 @@ import (
 )
 
 // readUR reads the text of QR codes, one to a line.
-func readUR(im *intake, _ document) error {
+func readUR(im *importer, _ document) error {
 	lines, err := im.statements()
 	if err != nil {
 		return err
@@ -34,14 +34,14 @@ func readUR(im *intake, _ document) error {
 
 // readInnerFile reads the file that a code holds. Each level halves the text, which
 // bounds the depth.
-func readInnerFile(im *intake, file []byte) error {
+func readInnerFile(im *importer, file []byte) error {
 	if err := im.load(bytes.NewReader(file), ""); err != nil {
 		return err
 	}
 	return im.read()
 }
 
-func readURMessage(im *intake, message ur.Message) error {
+func readURMessage(im *importer, message ur.Message) error {
 	w, err := message.Wallet()
 	switch {
 	case err != nil:

@@ -41,7 +41,7 @@ func isWasabi(d document) bool {
 	return ownField.present() || !d.record["AccountKeyPath"].present()
 }
 
-func readWasabi(im *intake, d document) error {
+func readWasabi(im *importer, d document) error {
 	if secret := d.record["EncryptedSecret"]; secret.str() != "" {
 		return im.failIn(secret, "EncryptedSecret", descriptor.ErrSecret)
 	}
@@ -79,7 +79,7 @@ func readWasabi(im *intake, d document) error {
 
 // wasabiFingerprint undoes a fault of Coldcard's firmware 2.1.0 as Wasabi does.
 // That wrote the bytes backwards, in a skeleton that names no version.
-func wasabiFingerprint(im *intake, record object) string {
+func wasabiFingerprint(im *importer, record object) string {
 	text := trim(record["MasterFingerprint"].str())
 	fingerprint, err := hex.DecodeString(text)
 	namesNoVersion := len(record) == 2 && strings.HasPrefix(record["ExtPubKey"].str(), "xpub")
@@ -95,7 +95,7 @@ func wasabiFingerprint(im *intake, record object) string {
 
 // wasabiKey returns the key as the network writes it, since Wasabi writes an
 // xpub on all of them, and the path that Wasabi takes it to have.
-func wasabiKey(im *intake, record object, text string, purpose int) (xpub, path string, err error) {
+func wasabiKey(im *importer, record object, text string, purpose int) (xpub, path string, err error) {
 	if !strings.HasPrefix(text, "xpub") && !strings.HasPrefix(text, "tpub") {
 		return text, "", nil
 	}
@@ -131,7 +131,7 @@ func wasabiKey(im *intake, record object, text string, purpose int) (xpub, path 
 
 // readWasabiAddresses widens the last entry's range to the keys that Wasabi has
 // listed for its account, and keeps their labels.
-func readWasabiAddresses(im *intake, listed value, accountPath string) error {
+func readWasabiAddresses(im *importer, listed value, accountPath string) error {
 	entry := &im.Entries[len(im.Entries)-1]
 	branches := im.branches[len(im.branches)-2:] // receiving and change
 	return im.eachObject(listed, "HdPubKeys", func(key document) error {

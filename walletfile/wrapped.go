@@ -20,7 +20,7 @@ func isWrapped(d document) bool {
 
 // readWrapped reads descriptors that run over several lines, as mail leaves
 // them and as Coldcard lays them out, with comments between.
-func readWrapped(im *intake, _ document) error {
+func readWrapped(im *importer, _ document) error {
 	lines, err := im.lines()
 	if err != nil {
 		return err

@@ -14,7 +14,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/spvnode/spvnode"
-	"github.com/spvnode/spvnode/internal/atomicfile"
 	"github.com/spvnode/spvnode/internal/ledger/watchlist"
 	"github.com/spvnode/spvnode/internal/node"
 	"github.com/spvnode/spvnode/internal/store"
@@ -135,10 +134,7 @@ func (in *invocation) saveBackup(path string, file []byte, made *store.Backup) e
 	if err := in.checkReplaceable(path, made); err != nil {
 		return err
 	}
-	err := atomicfile.WriteOutput(path, atomicfile.Private, func(w io.Writer) error {
-		_, err := w.Write(file)
-		return err
-	})
+	err := writePrivate(path, file)
 	if failure, ok := errors.AsType[*os.PathError](err); ok {
 		err = failure.Err // its path may be that of the temporary file
 	}
@@ -184,7 +180,7 @@ func restore(in *invocation) error {
 	options := spvnode.RestoreOptions{Skip: new(uint32(skip))}
 	var running bool
 	result, err := withBackend(in, func(b backend) (spvnode.RestoreResult, error) {
-		running = b.local == nil && !b.transient
+		running = b.isDaemon()
 		return b.Restore(in.Context.Context, bytes.NewReader(file), options)
 	})
 	if err != nil {

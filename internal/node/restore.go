@@ -17,7 +17,7 @@ import (
 // Backup returns a file of all that peers cannot give back. It is made without the lock.
 func (n *Node) Backup() ([]byte, error) {
 	for {
-		from, err := Read(n, func(s *State) (*store.Store, error) { return s.Store, nil })
+		from, log, err := n.currentStore()
 		if err != nil {
 			return nil, err
 		}
@@ -25,15 +25,7 @@ func (n *Node) Backup() ([]byte, error) {
 		if readErr == nil {
 			return file, nil
 		}
-		err = n.lockAndUse(func(s *State) error {
-			switch {
-			case s.Store != from:
-				return errRepaired
-			case errors.Is(readErr, store.ErrDamaged):
-				return s.fail(readErr)
-			}
-			return readErr
-		})
+		err = n.readFailed(log, readErr)
 		if !errors.Is(err, errRepaired) {
 			return nil, err
 		}

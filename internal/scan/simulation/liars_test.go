@@ -90,7 +90,6 @@ func TestLateSecondPeerChecksWhatOneAnsweredAlone(t *testing.T) {
 	s.wantNotice("dropped peer peer0: it omitted")
 }
 
-// Scenario 23.
 func TestLiarCannotVetoTheCheckOfItsBlocks(t *testing.T) {
 	for name, second := range map[string]simnet.Config{"compact": compactOnly, "bloom": bloomOnly} {
 		for how, obstruct := range map[string]func(*script){
@@ -110,7 +109,6 @@ func TestLiarCannotVetoTheCheckOfItsBlocks(t *testing.T) {
 	}
 }
 
-// Scenario 24.
 func TestStricterSettingsReachBlocksAlreadyScanned(t *testing.T) {
 	for name, cfg := range map[string]scan.Config{"full": full, "audit": {Mode: scan.Auto, Audit: true, CrossCheck: 1}} {
 		t.Run(name, func(t *testing.T) {
@@ -124,7 +122,6 @@ func TestStricterSettingsReachBlocksAlreadyScanned(t *testing.T) {
 	}
 }
 
-// Scenario 25.
 func TestAskedCrossCheckIsNeverLoweredForAnAbsentPeer(t *testing.T) {
 	for _, scannedBefore := range []bool{false, true} {
 		s := newScript(t, bloom, honest, honest)
@@ -140,7 +137,6 @@ func TestAskedCrossCheckIsNeverLoweredForAnAbsentPeer(t *testing.T) {
 	}
 }
 
-// Scenario 26.
 func TestFastLiarCannotOutrunASlowHonestPeer(t *testing.T) {
 	for name, cfg := range map[string]scan.Config{"bloom": bloom, "auto": auto, "required by the user": {Mode: scan.Bloom, CrossCheck: 2}} {
 		for _, delay := range []time.Duration{150 * time.Millisecond, 250 * time.Millisecond, 500 * time.Millisecond} {
@@ -157,7 +153,6 @@ func TestFastLiarCannotOutrunASlowHonestPeer(t *testing.T) {
 	}
 }
 
-// Scenario 27.
 func TestLatePrunedPeerChecksTheBlocksThatItHas(t *testing.T) {
 	s := newScript(t, auto, omitter, prunedCore)
 	s.blocks(400)
@@ -256,7 +251,7 @@ func TestFilterThatNobodyIsLeftToServeIsDropped(t *testing.T) {
 	s.sync()
 }
 
-// Scenario 31: the only peer behind a filter is reconnecting when others dispute it, and then goes.
+// The only peer behind a filter is reconnecting when others dispute it, and then goes.
 func TestUnansweredVersionOfADisputedFilterHoldsNothingUp(t *testing.T) {
 	s := newScript(t, compact, faulty(simnet.Faults{FalseFilterAt: 11}), honest, honest)
 	s.paidAmong(10, 5)

@@ -26,8 +26,8 @@ var (
 	errNothing = errors.New("the file holds no address, extended public key or descriptor")
 )
 
-// An intake is one file on its way to a File. The forms put into it what they find.
-type intake struct {
+// An importer builds the File of one input. Each form's reader adds to it what it finds.
+type importer struct {
 	File
 	*source
 	net     *chaincfg.Params
@@ -48,21 +48,21 @@ type branch struct {
 // A listedKey is half of a descriptor's SHA-256, which takes far less memory than its text.
 type listedKey [16]byte
 
-func newIntake(net *chaincfg.Params, opts Options) *intake {
-	return &intake{net: net, options: opts, listed: map[listedKey]struct{}{}}
+func newImporter(net *chaincfg.Params, opts Options) *importer {
+	return &importer{net: net, options: opts, listed: map[listedKey]struct{}{}}
 }
 
-func open(r io.Reader, net *chaincfg.Params, opts Options) (*intake, error) {
-	im := newIntake(net, opts)
+func open(r io.Reader, net *chaincfg.Params, opts Options) (*importer, error) {
+	im := newImporter(net, opts)
 	return im, im.load(r, opts.Encoding)
 }
 
 // load starts on a file, which takes the place of the one being read.
-func (im *intake) load(r io.Reader, encoding string) (err error) {
+func (im *importer) load(r io.Reader, encoding string) (err error) {
 	im.again = secondReader(r)
 	im.source, err = openSource(r, encoding)
 	if errors.Is(err, descriptor.ErrSecret) && looksLikeJSON(im.text) {
-		trial := newIntake(im.net, Options{})
+		trial := newImporter(im.net, Options{})
 		trial.source = &source{text: im.text, ended: true}
 		_ = trial.read() // only the form matters
 		if trial.Form != "" {
@@ -73,7 +73,7 @@ func (im *intake) load(r io.Reader, encoding string) (err error) {
 }
 
 // add checks an entry and keeps it, with its label if it has one.
-func (im *intake) add(entry Entry, label string) error {
+func (im *importer) add(entry Entry, label string) error {
 	descriptors, note, err := descriptor.Parse(entry.Item, im.net)
 	if err != nil {
 		return err
@@ -87,7 +87,7 @@ func (im *intake) add(entry Entry, label string) error {
 
 // addExport is add for a wallet's descriptor, in which a key without a path
 // stands for its account.
-func (im *intake) addExport(entry Entry) error {
+func (im *importer) addExport(entry Entry) error {
 	entry, err := annotated(entry)
 	if err != nil {
 		return err
@@ -98,7 +98,7 @@ func (im *intake) addExport(entry Entry) error {
 
 // addListed is add for a line of a list, which may repeat another: Sparrow
 // lists each branch in a multipath descriptor and again alone.
-func (im *intake) addListed(item string) ([]*descriptor.Descriptor, error) {
+func (im *importer) addListed(item string) ([]*descriptor.Descriptor, error) {
 	descriptors, note, err := descriptor.Parse(item, im.net)
 	if err != nil {
 		return nil, err
@@ -128,7 +128,7 @@ func (im *intake) addListed(item string) ([]*descriptor.Descriptor, error) {
 
 // addImpliedAccount adds the wallet that Nunchuk would mean by item, if that is
 // not what the standard means. It goes first, so that new addresses are its own.
-func (im *intake) addImpliedAccount(item string, d *descriptor.Descriptor) error {
+func (im *importer) addImpliedAccount(item string, d *descriptor.Descriptor) error {
 	account := d.ImpliedAccount()
 	if account == "" {
 		return nil
@@ -143,7 +143,7 @@ func (im *intake) addImpliedAccount(item string, d *descriptor.Descriptor) error
 	return im.add(entry, "")
 }
 
-func (im *intake) keep(entry Entry, descriptors []*descriptor.Descriptor) (err error) {
+func (im *importer) keep(entry Entry, descriptors []*descriptor.Descriptor) (err error) {
 	if len(im.Entries) == maxItems {
 		return errTooMany
 	}
@@ -180,7 +180,7 @@ func annotated(entry Entry) (Entry, error) {
 	return entry, nil
 }
 
-func (im *intake) note(note string) {
+func (im *importer) note(note string) {
 	if note != "" && !slices.Contains(im.Notes, note) {
 		im.Notes = append(im.Notes, note)
 	}
@@ -195,7 +195,7 @@ type line struct {
 func (l line) isComment() bool { return strings.HasPrefix(l.text, "#") }
 
 // lines returns those that are not blank, for the text forms that hold one wallet.
-func (im *intake) lines() ([]line, error) {
+func (im *importer) lines() ([]line, error) {
 	if len(im.text) > maxLineBytes {
 		return nil, errors.New("the file is over the limit of 1 MiB for its form")
 	}
@@ -213,7 +213,7 @@ func (im *intake) lines() ([]line, error) {
 }
 
 // statements is lines without the comments.
-func (im *intake) statements() ([]line, error) {
+func (im *importer) statements() ([]line, error) {
 	lines, err := im.lines()
 	return slices.DeleteFunc(lines, line.isComment), err
 }
