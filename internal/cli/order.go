@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"strconv"
@@ -38,6 +39,8 @@ func orderCommand() *cli.Command {
 func orderNewCommand() *cli.Command {
 	wallet := walletSetting.described("take the address from the wallet with this `NAME` " +
 		"(default: the only one, else \"default\")")
+	confirmations := confirmationsSetting.described("it is paid at `N` confirmations; 0 trusts a pending payment " +
+		"(default: that of \"run --confirmations\", else 1)")
 	return &cli.Command{
 		Name:  "new",
 		Usage: "reserve an address for a price",
@@ -45,8 +48,8 @@ func orderNewCommand() *cli.Command {
 synced once: until then a daemon waits up to 10 seconds, and the order is refused.
 
 The same --id again gives the same order, so it is safe to repeat. With another price
-that is an error. Each change of the order's state is an event and a webhook, and
-"spvnode wait ADDRESS" uses its price and depth.
+or --confirmations that is an error. Each change of the order's state is an event and a
+webhook, and "spvnode wait ADDRESS" uses its price and depth.
 
    spvnode order new --amount 0.001btc --id 42 --expires 1h --confirmations 3`,
 		Flags: append([]cli.Flag{
@@ -55,10 +58,8 @@ that is an error. Each change of the order's state is an event and a webhook, an
 			textFlag("label", "label the address with `TEXT`, which is also in the payer's URI"),
 			textFlag("expires", "expire after this `TIME`, such as 900 (seconds), 15m, 2h or 7d, "+
 				"or at a time such as 2030-01-31T12:00:00Z (default: never)"),
-			textFlag("confirmations", "it is paid at `N` blocks deep; 0 trusts a pending payment "+
-				"(default: that of \"run --confirmations\", else 1)"),
 			boolFlag("qr", "also draw the payer's URI as a QR code"),
-		}, flagsOf(wallet)...),
+		}, flagsOf(confirmations, wallet)...),
 		Action: action(newOrder),
 	}
 }
@@ -99,13 +100,31 @@ func newOrder(in *invocation) error {
 		if b.local == nil {
 			return b.NewOrder(ctx, request)
 		}
-		// This process will not sync, so there is nothing to wait for.
-		return b.NewOrder(withoutWaiting(ctx), request)
+		return in.newOrderWithoutDaemon(ctx, b.local, request)
 	})
 	if err != nil {
 		return optionError(err)
 	}
 	return in.reportOrder(order)
+}
+
+// newOrderWithoutDaemon allows for a daemon that is yet to store its --confirmations.
+func (in *invocation) newOrderWithoutDaemon(
+	ctx context.Context, local *spvnode.Node, request spvnode.OrderRequest,
+) (spvnode.Order, error) {
+	takesDefault := request.Confirmations == nil
+	if takesDefault {
+		if err := in.notify.setDepth(local); err != nil {
+			return spvnode.Order{}, err
+		}
+	}
+	// This process will not sync, so there is nothing to wait for.
+	order, err := local.NewOrder(withoutWaiting(ctx), request)
+	if err == nil && takesDefault && in.notify.confirmations == nil {
+		in.console.warnf("no daemon is running to say how many confirmations an order needs, and this one needs %d: "+
+			"to choose, give --confirmations, or set it in the config file", order.Confirmations)
+	}
+	return order, err
 }
 
 func (in *invocation) orderRequest() (spvnode.OrderRequest, error) {
@@ -117,7 +136,6 @@ func (in *invocation) orderRequest() (spvnode.OrderRequest, error) {
 		return spvnode.OrderRequest{}, usagef("--id is empty: give an ID, or leave it out for a random one")
 	}
 	amount, amountErr := flagValue(in, "amount", 0, units.ParseAmount)
-	depth, depthErr := in.countFlag("confirmations", 0, 0, maxConfirmations)
 	expires, expiresErr := flagValue(in, "expires", expiry{}, parseExpiry)
 	request := spvnode.OrderRequest{
 		Amount:           amount,
@@ -127,10 +145,10 @@ func (in *invocation) orderRequest() (spvnode.OrderRequest, error) {
 		Expires:          expires.at,
 		ExpiresInSeconds: expires.inSeconds,
 	}
-	if in.IsSet("confirmations") {
-		request.Confirmations = new(int32(depth))
+	if in.IsSet(confirmationsSetting.name) {
+		request.Confirmations = in.notify.confirmations
 	}
-	return request, cmp.Or(amountErr, depthErr, expiresErr)
+	return request, cmp.Or(amountErr, expiresErr)
 }
 
 // An expiry is a time, or a number of seconds from now.

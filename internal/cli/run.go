@@ -124,6 +124,9 @@ func (d daemon) serve(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := d.warnOfIdleWebhooks(webhooks); err != nil {
+		return err
+	}
 	// Orders take their default depth from this, so it comes before the API.
 	if err := d.notify.setDepth(local); err != nil {
 		return err
@@ -163,6 +166,17 @@ func (d daemon) serve(ctx context.Context) (err error) {
 	hideBar()
 	posting.Wait()
 	return cmp.Or(finish(), webhookErr)
+}
+
+func (d daemon) warnOfIdleWebhooks(set *webhook.Set) error {
+	webhooks, err := set.Webhooks()
+	for _, w := range webhooks {
+		if !w.Running {
+			d.console.warnf("webhook %s has no URL in this run, so its events wait: give it with --webhook, "+
+				"or see `spvnode webhook forget`", w.Name)
+		}
+	}
+	return err
 }
 
 // announce tells the user and systemd that the daemon is up.

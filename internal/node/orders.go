@@ -88,6 +88,10 @@ func checkSameOrder(existing orders.Order, request OrderRequest) error {
 		return Invalid(fmt.Errorf("order %q exists with a price of %d sat, not %d: give another ID",
 			existing.ID, existing.Amount, request.Amount))
 	}
+	if request.Confirmations != nil && existing.Confirmations != *request.Confirmations {
+		return Invalid(fmt.Errorf("order %q exists, and its confirmations are %d, not %d: give another ID",
+			existing.ID, existing.Confirmations, *request.Confirmations))
+	}
 	if request.Wallet != "" && existing.Wallet != request.Wallet {
 		return Invalid(fmt.Errorf("order %q exists in wallet %q: give another ID", existing.ID, existing.Wallet))
 	}

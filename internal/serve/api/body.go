@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spvnode/spvnode/internal/spend/psbtfile"
 )
@@ -163,6 +164,10 @@ func explainBodyError(err error) error {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		where := cmp.Or(mismatch.Field, "the body or an item of it")
 		return failf(kindInvalid, "%s cannot be a JSON %s", where, mismatch.Value)
+	}
+	if badTime, ok := errors.AsType[*time.ParseError](err); ok {
+		return failf(kindInvalid, "%.40q is not a time such as 2030-01-31T12:00:00Z; "+
+			"a length of time goes in a field whose name ends in _seconds", badTime.Value)
 	}
 	if refusal, ok := errors.AsType[*failure](err); ok {
 		return refusal

@@ -42,6 +42,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		{"POST /v1/watches/remove?wallet=default", "", 400, "empty"},
 		{"POST /v1/watches/remove?wallet=default", "null", 400, "must be a list"},
 		{"POST /v1/watches/remove?wallet=default", "[] []", 400, "more after"},
+		{"POST /v1/orders", `{"amount_sat":1000,"expires":"1h"}`, 400, `"1h" is not a time such as`},
 		{"POST /v1/broadcast", `{"hex":"xyz"}`, 400, "hex digits"},
 		{"POST /v1/tokens", `{"name":"shop","scope":"root"}`, 400, "not a scope"},
 		{"POST /v1/tokens/revoke", `{"name":"shop"}`, 404, "no token"},
