@@ -87,8 +87,8 @@ const longestOrder = 100 * 365 * 24 * time.Hour
 
 // NewOrder reserves an address for a price. The order is on the disk before it is
 // returned. Asking again with the same ID gives the same order, so a request can safely
-// be repeated; with another price or wallet, that is an error. Each change of its state
-// is an [EventOrder].
+// be repeated; with another price, wallet or number of confirmations, that is an error.
+// Each change of its state is an [EventOrder].
 //
 // The address was never paid before. Until the wallet's scan has shown that, a running
 // node waits. One that is not running fails with [ErrNotScanned], as does one whose
