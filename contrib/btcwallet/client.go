@@ -61,6 +61,7 @@ func NewClient(node *spvnode.Node, params *chaincfg.Params) *Client {
 		stop:          stop,
 		notifications: make(chan any),
 		connected:     make(chan struct{}),
+		watcher:       watcher{known: newKnown()},
 	}
 }
 

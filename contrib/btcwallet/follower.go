@@ -3,7 +3,6 @@ package btcwallet
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -26,15 +25,13 @@ const (
 // A follower turns the events of one search into the wallet's notifications.
 type follower struct {
 	client *Client
+	known  *known
 	search *spvnode.Search
 
 	// A rescan goes from start, which the wallet has had, to target.
 	rescanning bool
 	start      chainhash.Hash
 	target     spvnode.BlockHeader
-
-	// undone are the blocks of a reorg that the wallet has yet to hear of, from the top down.
-	undone []spvnode.BlockHeader
 }
 
 func (f *follower) run(ctx context.Context) {
@@ -66,12 +63,13 @@ func (f *follower) run(ctx context.Context) {
 // tell fails only once ctx has ended.
 func (f *follower) tell(ctx context.Context, event spvnode.BlockEvent) error {
 	if event.Disconnected {
-		f.undone = append(f.undone, event.Block)
+		f.known.note(event) // the wallet hears of it once another block has taken its place
 		return nil
 	}
-	if err := f.tellReorg(ctx); err != nil {
+	if err := f.tellReorg(ctx, f.known.undoneBy(event.Block)); err != nil {
 		return err
 	}
+	f.known.note(event)
 	if err := f.tellTxs(ctx, event); err != nil {
 		return err
 	}
@@ -84,15 +82,19 @@ func (f *follower) tell(ctx context.Context, event spvnode.BlockEvent) error {
 	return nil
 }
 
-// tellReorg works round two habits of the wallet. It ignores a reorg until its rescan has
-// finished. And when it undoes a block it loses the hash of the one below, so that it would
-// ignore that one's undoing. It does undo all above a block that it is told of. So the
-// lowest goes first, and the block below is then told again.
-func (f *follower) tellReorg(ctx context.Context) error {
-	if len(f.undone) == 0 {
+// tellReorg is given the undone blocks, lowest first. It works round three habits of the wallet:
+//
+//   - It ignores a reorg until its rescan has finished.
+//   - It ignores the undoing of a block above the last that it was told of, and a rescan tells
+//     it of old ones again.
+//   - When it undoes a block it loses the hash of the one below, so that it would ignore that
+//     one's undoing. It does undo all above a block that it is told of. So the lowest goes
+//     first, and the block below is then told again.
+func (f *follower) tellReorg(ctx context.Context, undone []spvnode.BlockHeader) error {
+	if len(undone) == 0 {
 		return nil
 	}
-	lowest := f.undone[len(f.undone)-1]
+	lowest := undone[0]
 	fork, err := f.client.node.HeaderOf(ctx, lowest.PrevBlock)
 	if err != nil { // another reorg has undone it too, so its time will not matter
 		fork = spvnode.BlockHeader{Hash: lowest.PrevBlock, Height: lowest.Height - 1}
@@ -102,14 +104,20 @@ func (f *follower) tellReorg(ctx context.Context) error {
 		if err := f.finishRescan(ctx, fork); err != nil {
 			return err
 		}
+		if err := f.client.notify(ctx, chain.BlockConnected(blockMeta(lowest))); err != nil {
+			return err
+		}
 	}
-	for _, header := range slices.Backward(f.undone) {
+	for _, header := range undone {
 		if err := f.client.notify(ctx, chain.BlockDisconnected(blockMeta(header))); err != nil {
 			return err
 		}
 	}
-	f.undone = nil
-	return f.client.notify(ctx, chain.BlockConnected(blockMeta(fork)))
+	if err := f.client.notify(ctx, chain.BlockConnected(blockMeta(fork))); err != nil {
+		return err
+	}
+	f.known.goBackTo(fork)
+	return nil
 }
 
 func (f *follower) tellTxs(ctx context.Context, event spvnode.BlockEvent) error {

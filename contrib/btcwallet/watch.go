@@ -12,12 +12,11 @@ import (
 	"github.com/spvnode/spvnode"
 )
 
-// A watcher has all that the wallet has asked to hear of, and the one search for it.
+// A watcher has the one search for all that the wallet has asked to hear of.
 type watcher struct {
-	mu      sync.Mutex
-	scripts map[string]bool
-	outputs map[wire.OutPoint][]byte // their scripts
+	known *known
 
+	mu     sync.Mutex
 	search *spvnode.Search // nil until the wallet first asks
 	cancel context.CancelFunc
 	ended  chan struct{}
@@ -35,7 +34,7 @@ func (c *Client) NotifyReceived(addrs []address.Address) error {
 	w := &c.watcher
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.remember(scripts, nil)
+	w.known.watch(scripts, nil)
 	if w.search != nil {
 		return w.search.Add(scripts, nil)
 	}
@@ -45,6 +44,7 @@ func (c *Client) NotifyReceived(addrs []address.Address) error {
 	if err != nil {
 		return err
 	}
+	w.known.note(spvnode.BlockEvent{Block: best})
 	return c.follow(ctx, best.Hash, &follower{})
 }
 
@@ -81,21 +81,11 @@ func (c *Client) Rescan(startHash *chainhash.Hash, addrs []address.Address, outp
 	w := &c.watcher
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.remember(scripts, outputs)
+	if tip, ok := w.known.tip(); ok && tip.Height < start.Height { // the wallet has yet to get there
+		after = tip.PrevBlock
+	}
+	w.known.watch(scripts, outputs)
 	return c.follow(ctx, after, &follower{rescanning: true, start: *startHash, target: best})
-}
-
-func (w *watcher) remember(scripts [][]byte, outputs []spvnode.Output) {
-	if w.scripts == nil {
-		w.scripts = make(map[string]bool)
-		w.outputs = make(map[wire.OutPoint][]byte)
-	}
-	for _, script := range scripts {
-		w.scripts[string(script)] = true
-	}
-	for _, output := range outputs {
-		w.outputs[output.OutPoint] = output.Script
-	}
 }
 
 // follow replaces the search by one that begins after a block. The caller holds the lock.
@@ -105,17 +95,16 @@ func (c *Client) follow(ctx context.Context, after chainhash.Hash, f *follower) 
 		return errStopped
 	}
 	query := spvnode.SearchQuery{After: after, Follow: true, EveryBlock: true}
-	for script := range w.scripts {
-		query.Scripts = append(query.Scripts, []byte(script))
-	}
-	for outpoint, script := range w.outputs {
-		query.Outputs = append(query.Outputs, spvnode.Output{OutPoint: outpoint, Script: script})
-	}
+	query.Scripts, query.Outputs = w.known.watched()
 	search, err := c.node.Search(ctx, query)
 	if err != nil {
 		return err
 	}
 	w.close()
+	if err := search.Add(w.known.watched()); err != nil { // any coins that the old one has just found
+		search.Close()
+		return err
+	}
 
 	following, cancel := context.WithCancel(c.ctx)
 	ended := make(chan struct{})
@@ -123,6 +112,7 @@ func (c *Client) follow(ctx context.Context, after chainhash.Hash, f *follower) 
 	w.cancel = cancel
 	w.ended = ended
 	f.client = c
+	f.known = w.known
 	f.search = search
 	c.running.Go(func() {
 		defer close(ended)

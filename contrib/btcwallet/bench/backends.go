@@ -103,10 +103,9 @@ func (b *neutrinoBackend) start(ctx context.Context) (chain.Interface, error) {
 	if err := b.client.Start(ctx); err != nil {
 		return nil, err
 	}
-	tip, _ := b.world.chain.Tip()
 	return promptNeutrino{NeutrinoClient: b.client}, await(ctx, func() bool {
 		best, err := b.service.BestBlock()
-		return err == nil && best.Hash == tip && b.service.IsCurrent()
+		return err == nil && best.Hash == b.world.tip && b.service.IsCurrent()
 	})
 }
 

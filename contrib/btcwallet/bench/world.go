@@ -25,6 +25,7 @@ var seed = bytes.Repeat([]byte{7}, 32)
 type world struct {
 	options
 	chain   *testnet.Chain
+	tip     chainhash.Hash
 	peer    string
 	closers []func() error
 
@@ -115,6 +116,7 @@ func (w *world) mine(shape testnet.Shape) {
 		chain.MineAmong(max(shape.Txs-len(due[block]), 0), due[block]...)
 	}
 	w.chain = chain
+	w.tip, _ = chain.Tip()
 }
 
 // await polls, as both sides' wallets and neutrino have no better way to be waited for.
@@ -147,8 +149,7 @@ func recoverWallet(ctx context.Context, w *world, b backend) (took time.Duration
 		return 0, err
 	}
 	wallet.SynchronizeRPC(client)
-	tip, _ := w.chain.Tip()
-	if err := await(ctx, func() bool { return wallet.ChainSynced() && wallet.SyncedTo().Hash == tip }); err != nil {
+	if err := await(ctx, func() bool { return wallet.ChainSynced() && wallet.SyncedTo().Hash == w.tip }); err != nil {
 		return 0, err
 	}
 	took = time.Since(began)
