@@ -117,21 +117,26 @@ func (c *filterCache) put(filters map[int32][]byte) {
 
 func (c *filterCache) add(filters map[int32][]byte) error {
 	changes := make(entries, len(filters)+1)
-	for _, height := range slices.Sorted(maps.Keys(filters)) {
+	// Nearly all are new, so one walk over the kept filters spares a look-up for each.
+	kept := c.db.NewIterator(util.BytesPrefix([]byte{kindFilter}), &opt.ReadOptions{DontFillCache: true})
+	defer kept.Release()
+	for i, height := range slices.Sorted(maps.Keys(filters)) {
 		key := numberedKey(kindFilter, height)
 		filter := filters[height]
-		old, err := c.db.get(key)
-		if err != nil {
-			return err
+		if i == 0 || (kept.Valid() && string(kept.Key()) < key) {
+			kept.Seek([]byte(key))
 		}
-		if old != nil {
-			c.size -= int64(len(old))
+		if kept.Valid() && string(kept.Key()) == key {
+			c.size -= int64(len(kept.Value()))
 			changes[key] = nil
 		}
 		if len(filter) > 0 && c.size+int64(len(filter)) <= c.limit {
 			c.size += int64(len(filter))
 			changes[key] = filter
 		}
+	}
+	if err := kept.Error(); err != nil {
+		return err
 	}
 	return c.write(changes)
 }
