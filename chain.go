@@ -28,8 +28,9 @@ func (n *Node) BestBlock(ctx context.Context) (BlockHeader, error) {
 }
 
 // HeaderAt returns the best chain's header at a height. One that is stored needs no peer,
-// and one below the checkpoint at which the stored chain begins is fetched. Above the tip
-// that peers confirm, the error is [ErrNotFound].
+// once a checkpoint or the network's minimum work shows that it is not made up. One below
+// the checkpoint at which the stored chain begins is fetched. Above the tip that peers
+// confirm, the error is [ErrNotFound].
 func (n *Node) HeaderAt(ctx context.Context, height int32) (BlockHeader, error) {
 	header, err := n.engine.HeaderAt(ctx, height)
 	return blockHeader(header), err
@@ -44,8 +45,9 @@ func (n *Node) HeaderOf(ctx context.Context, hash chainhash.Hash) (BlockHeader, 
 }
 
 // Block fetches a block of the best chain with its witnesses, and checks both against its
-// header. The error is [ErrNotFound] for any other block, and [ErrUnserved] if the named
-// peers have all pruned it. Blocks are cached for two minutes. The caller may change the result.
+// header. The error is [ErrNotFound] for any other block, and [ErrUnserved] if every
+// named peer has pruned it or leaves out its witnesses. Blocks are cached for two minutes.
+// The caller may change the result.
 func (n *Node) Block(ctx context.Context, hash chainhash.Hash) (*wire.MsgBlock, error) {
 	block, err := n.engine.Block(ctx, hash)
 	if err != nil {

@@ -96,8 +96,9 @@ func (s *Search) Next(ctx context.Context) (BlockEvent, error) {
 	return BlockEvent{Block: blockHeader(event.Header), Disconnected: event.Disconnected, Txs: event.Txs}, err
 }
 
-// Add has the search look for more, in the blocks that it has yet to pass. Between calls of
-// Next, those are all that follow the last event.
+// Add has the search look for more, in the blocks that it has yet to pass. If Next has just
+// returned an event, those are all that follow it. A call of Next that is waiting, or that
+// ended in an error, may have passed blocks without a match.
 func (s *Search) Add(scripts [][]byte, outputs []Output) error {
 	return s.engine.Add(scripts, searchCoins(outputs))
 }

@@ -26,7 +26,7 @@ func (n *Node) FindSpend(ctx context.Context, output Output, from int32) (*Mined
 	switch {
 	case err == nil:
 		return &spend, nil
-	case !errors.Is(err, io.EOF):
+	case err != io.EOF: //nolint:errorlint // a failed read of the store may wrap it, and that is not "unspent"
 		return nil, err
 	case !exists:
 		cause := fmt.Errorf("the blocks from height %d on have no output %s with that script", from, output.OutPoint)

@@ -22,6 +22,7 @@ type Faults struct {
 
 	ForgeProofs     bool  // merkle blocks prove an invented transaction against the wrong root
 	ForgeBlocks     bool  // full blocks hold nothing but an invented transaction
+	StripWitnesses  bool  // full blocks come without their witnesses, whatever was asked for
 	FalseMatches    bool  // marks every transaction of a block as a match
 	InvalidHeaderAt int32 // the header at this height lacks proof of work
 	FalseFilterAt   int32 // the compact filter at this height hides the block's payments; filter headers agree with it

@@ -139,6 +139,14 @@ func TestCompactFilterIsCrossChecked(t *testing.T) {
 	})
 }
 
+func TestCompactFilterOfTheGenesisBlock(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		want := world.Must(builder.BuildBasicFilter(w.Params().GenesisBlock, nil))
+		node := running(t, w, spvnode.Compact, w.HonestPeer(t))
+		assert.Equal(t, world.Must(want.NBytes()), world.Must(node.CompactFilter(patient(t), *w.Params().GenesisHash)))
+	})
+}
+
 func TestBlocksResumesFromAnUndoneBlockAfterARestart(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {
 		w.MineBlocks(5, 0)

@@ -170,7 +170,21 @@ func (c *Chain) HeightAt(t time.Time) int32 {
 // measured. Anyone could have mined such a chain.
 func (c *Chain) BelowMinimumWork() bool {
 	_, ahead := c.checkpointStatus()
-	return len(ahead) > 0 || c.workAt(c.height).Cmp(c.minimumWork) < 0
+	if len(ahead) > 0 {
+		return true
+	}
+	// Most often the work below the last page is enough, which spares adding that page up.
+	if p, _ := c.locate(c.height); p != nil && p.work.Cmp(c.minimumWork) >= 0 {
+		return false
+	}
+	return c.workAt(c.height).Cmp(c.minimumWork) < 0
+}
+
+// Vouches reports whether the header at height is more than one peer's word: the chain
+// leads from it to a checkpoint, or has the minimum work.
+func (c *Chain) Vouches(height int32) bool {
+	passed, _ := c.checkpointStatus()
+	return height <= passed || !c.BelowMinimumWork()
 }
 
 // BelowCheckpoint reports whether height is below the last checkpoint.

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/bloom"
 	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 )
@@ -107,6 +109,9 @@ func (s *State) hasHeader(height int32) bool {
 	return height == 0 || (s.Chain.Base() <= height && height <= s.Chain.Height())
 }
 
+// mayTellOf is [State.hasHeader], but for headers that a peer could have made up at no cost.
+func (s *State) mayTellOf(height int32) bool { return s.hasHeader(height) && s.Chain.Vouches(height) }
+
 // BestBlock returns the tip, once peers confirm it.
 func (n *Node) BestBlock(ctx context.Context) (Header, error) {
 	var best Header
@@ -125,7 +130,7 @@ func (n *Node) HeaderAt(ctx context.Context, height int32) (Header, error) {
 	var header Header
 	err := n.awaitChain(ctx, func(s *State) (bool, error) {
 		switch {
-		case s.hasHeader(height):
+		case s.mayTellOf(height):
 			header = s.headerAt(height)
 			return true, nil
 		case height > s.Chain.Height() && s.atTip():
@@ -188,27 +193,32 @@ func (n *Node) findStored(ctx context.Context, hash chainhash.Hash) (headerSearc
 	const headersPerRead = 10_000
 	var search headerSearch
 	check := func(s *State, height int32) bool {
-		if s.Chain.Hash(height) != hash || !s.hasHeader(height) {
+		if s.Chain.Hash(height) != hash || !s.mayTellOf(height) {
 			return false
 		}
 		search.header = new(s.headerAt(height))
 		return true
 	}
 	var next int32
+	var began *State
 	err := n.Read(func(s *State) error {
+		began = s
 		search = headerSearch{atTip: s.atTip(), base: s.Chain.Base()}
 		next = s.Chain.Height()
 		if check(s, s.calls.heights[hash]) || check(s, 0) {
 			return nil
 		}
 		undone, wasUndone, err := s.undoneHeader(hash)
-		if err == nil && wasUndone && !check(s, undone.Height) {
+		if err == nil && wasUndone && !check(s, undone.Height) && s.Chain.Hash(undone.Height) != hash {
 			return NotFound(errUndone)
 		}
 		return err
 	})
 	for ; err == nil && search.header == nil && next >= search.base; next -= headersPerRead {
 		err = n.Read(func(s *State) error {
+			if s != began { // a repair may have lost the header, which will then come again
+				search.atTip = false
+			}
 			lowest := max(next-headersPerRead+1, search.base)
 			for height := next; height >= lowest; height-- {
 				if check(s, height) {
@@ -231,7 +241,20 @@ func (n *Node) Block(ctx context.Context, hash chainhash.Hash) (*wire.MsgBlock, 
 
 // CompactFilter returns a block's basic filter. It must not be changed.
 func (n *Node) CompactFilter(ctx context.Context, hash chainhash.Hash) ([]byte, error) {
+	if hash == *n.Params.GenesisHash {
+		return genesisFilter(n.Params)
+	}
 	return fetch(ctx, n, &n.shared.calls.requests.Filters, hash, coverage.Filter)
+}
+
+// genesisFilter needs no peer, since that block is known and spends nothing.
+func genesisFilter(params *chaincfg.Params) ([]byte, error) {
+	script := params.GenesisBlock.Transactions[0].TxOut[0].PkScript
+	filter, err := bloom.NewBIP158([16]byte(params.GenesisHash[:16]), [][]byte{script})
+	if err != nil {
+		return nil, err
+	}
+	return filter.Bytes(), nil
 }
 
 // fetch has the scanner get something of a block from peers that offer method.
@@ -275,9 +298,9 @@ func (s *State) checkServed(height int32, methods coverage.Method) error {
 	if !s.Running() || s.Scanner.CanServe(height, methods) {
 		return nil
 	}
-	what := "serves filters for"
+	cause := fmt.Errorf("no named peer serves filters for block %d", height)
 	if methods == coverage.Whole {
-		what = "has"
+		cause = fmt.Errorf("no named peer serves block %d with its witnesses", height)
 	}
-	return kindError{kind: ErrUnserved, cause: fmt.Errorf("no named peer %s block %d", what, height)}
+	return kindError{kind: ErrUnserved, cause: cause}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/spvnode/spvnode/filterload"
+	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/searches"
 )
 
@@ -191,6 +192,8 @@ func (r *Search) next(s *State) (*BlockEvent, error) {
 	switch next := r.search.Passed() + 1; {
 	case next > s.Chain.Height() && !r.follow && s.atTip():
 		return nil, io.EOF
+	case r.search.NextMatch() <= r.search.Ready(): // only its witnesses are missing
+		return nil, s.checkServed(r.search.NextMatch(), coverage.Whole)
 	case next <= s.Chain.Height() && r.search.Ready() < next && r.search.HasScripts():
 		return nil, s.checkServed(next, s.Scanner.SearchMethods())
 	}
@@ -199,13 +202,15 @@ func (r *Search) next(s *State) (*BlockEvent, error) {
 
 func (r *Search) stepBack(s *State) (*BlockEvent, error) {
 	undone, err := r.last.undoneHeader(s)
+	sawReorg := r.search.Passed() < r.last.height && err == nil
 	headersAreBack := s.atTip() && s.hasHeader(r.last.height)
-	if errors.Is(err, ErrNotFound) && !headersAreBack {
+	if !sawReorg && !headersAreBack {
 		return nil, nil // a repair has lost headers, which will come again
 	}
 	if err != nil || s.failure() != nil {
 		return nil, err
 	}
+	r.search.GoBackTo(undone.Height - 1)
 	r.last = blockID{height: undone.Height - 1, hash: undone.PrevBlock}
 	if r.last.height <= r.floor {
 		r.last.hash = chainhash.Hash{}

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"net"
+	"slices"
 	"strings"
 	"time"
 )
@@ -13,45 +14,80 @@ const (
 	banPause  = 24 * time.Hour
 )
 
+// A peerChange is one call of AddPeer, DropPeer or BanPeer. A run keeps them, since a repair
+// or a restore connects it anew from its options.
+type peerChange struct {
+	action peerAction
+	addr   string
+}
+
+type peerAction int
+
+const (
+	addPeer peerAction = iota
+	dropPeer
+	banPeer
+)
+
 // AddPeer names one more peer for the run under way.
 func (n *Node) AddPeer(ctx context.Context, addr string) error {
-	return n.changePeers(ctx, func(s *State) error { return s.run.peers.Add(addr) })
+	return n.changePeers(ctx, peerChange{action: addPeer, addr: addr})
 }
 
 // DropPeer disconnects a peer, and forgets that it was named.
 func (n *Node) DropPeer(ctx context.Context, addr string) error {
-	return n.changePeers(ctx, func(s *State) error { return s.run.peers.Remove(addr, dropPause, false) })
+	return n.changePeers(ctx, peerChange{action: dropPeer, addr: addr})
 }
 
 // BanPeer is [Node.DropPeer] for a peer whose answers are no longer to be believed.
 func (n *Node) BanPeer(ctx context.Context, addr string) error {
-	return n.changePeers(ctx, func(s *State) error {
-		if err := s.run.peers.Remove(addr, banPause, true); err != nil {
-			return err
-		}
-		if _, _, err := net.SplitHostPort(addr); err != nil {
-			addr = net.JoinHostPort(strings.Trim(addr, "[]"), s.Params.DefaultPort)
-		}
-		s.Scanner.Ban(addr, "the program that runs the node banned it")
-		s.run.addressBookDue = time.Time{}
-		return nil
-	})
+	return n.changePeers(ctx, peerChange{action: banPeer, addr: addr})
 }
 
-// changePeers calls change once the node is running. Its error means a bad address.
-func (n *Node) changePeers(ctx context.Context, change func(*State) error) error {
+// changePeers makes a change once the node is running.
+func (n *Node) changePeers(ctx context.Context, change peerChange) error {
 	err := n.Wait(ctx, func(s *State) (bool, error) {
 		if !s.Running() {
 			return false, nil
 		}
-		if err := change(s); err != nil {
+		if err := s.applyPeerChange(s.run, change); err != nil {
 			return true, Invalid(err)
 		}
-		s.Scanner.Named(s.run.peers.Named())
+		others := slices.DeleteFunc(s.run.peerChanges, func(earlier peerChange) bool { return earlier == change })
+		s.run.peerChanges = append(others, change)
 		return true, nil
 	})
 	if err == nil {
 		n.stepNow()
 	}
 	return err
+}
+
+// applyPeerChange fails on a bad address.
+func (s *State) applyPeerChange(r *run, change peerChange) error {
+	var err error
+	switch change.action {
+	case addPeer:
+		err = r.peers.Add(change.addr)
+	case dropPeer:
+		err = r.peers.Remove(change.addr, dropPause, false)
+	case banPeer:
+		err = r.peers.Remove(change.addr, banPause, true)
+	}
+	if err != nil {
+		return err
+	}
+	if change.action == banPeer {
+		s.Scanner.Ban(s.withPort(change.addr), "the program that runs the node banned it")
+		r.addressBookDue = time.Time{}
+	}
+	s.Scanner.Named(r.peers.Named())
+	return nil
+}
+
+func (s *State) withPort(addr string) string {
+	if _, _, err := net.SplitHostPort(addr); err == nil {
+		return addr
+	}
+	return net.JoinHostPort(strings.Trim(addr, "[]"), s.Params.DefaultPort)
 }

@@ -93,3 +93,40 @@ func TestDamagedHeadersAreFetchedAgainUnderARun(t *testing.T) {
 		assert.Equal(t, []string{payment.TxID()}, world.Must(n.VerifyProof(proof)).TxIDs)
 	})
 }
+
+// The repair loses the headers that the reader has come to, and the peers that it began with.
+func TestASearchAndChangedPeersOutlastARepair(t *testing.T) {
+	world.RunInEachMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		w.MineBlocks(400-int(w.Height()), 0)
+		damaged := w.Mine().Header
+		w.MineBlocks(700, 0) // the request for headers then names no block on the damaged page
+		payment := w.Mined(w.Payment(0))
+		from := w.Height()
+		w.MineBlocks(3, 0)
+		spend := w.Mined(w.SpendAll(payment))
+		dropped := w.HonestPeer(t)
+		added := w.HonestPeer(t)
+		n := w.NewNode(t, mode)
+		n.SyncWith(dropped)
+		restartWithDamage(t, n, damaged.MerkleRoot[:])
+		n.Follow(dropped)
+
+		ctx, cancel := context.WithTimeout(t.Context(), world.Patience)
+		defer cancel()
+		require.NoError(t, n.AddPeer(ctx, added.Addr()))
+		require.NoError(t, n.DropPeer(ctx, dropped.Addr()))
+		search := world.Must(n.Search(ctx, spvnode.SearchQuery{From: from, Scripts: [][]byte{w.Wallet.Script(0, 0)}}))
+		defer search.Close()
+		assert.Equal(t, payment.TxHash(), world.Must(search.Next(ctx)).Txs[0].TxHash())
+		require.Empty(t, n.Warnings("damaged"))
+
+		assert.Equal(t, damaged, world.Must(n.HeaderOf(ctx, damaged.BlockHash())).BlockHeader)
+		require.NotEmpty(t, n.Warnings("damaged"))
+		event := world.Must(search.Next(ctx))
+		require.Len(t, event.Txs, 1)
+		assert.Equal(t, spend.WitnessHash(), event.Txs[0].WitnessHash())
+		peers := n.MustStatus().Peers
+		require.Len(t, peers, 1)
+		assert.Equal(t, added.Addr(), peers[0].Addr)
+	})
+}

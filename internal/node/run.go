@@ -28,6 +28,7 @@ type run struct {
 	ended   chan struct{} // closed once the last of the run is stored
 
 	peers          *p2p.Manager // replaced by a repair
+	peerChanges    []peerChange // since the run began, oldest first
 	connected      bool
 	addressBookDue time.Time
 	hangUps        sync.WaitGroup // waited for without the lock

@@ -205,7 +205,15 @@ func (s *State) connect(r *run) error {
 		scanConfig.KeptFilter = s.Store.Filter
 	}
 	s.Store.KeepFilters(r.options.KeepFilters)
-	return s.restartScanner(scanConfig)
+	if err := s.restartScanner(scanConfig); err != nil {
+		return err
+	}
+	for _, change := range r.peerChanges {
+		if err := s.applyPeerChange(r, change); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // endRun hangs up, stores what is left, and adds any failure to cause.

@@ -208,12 +208,16 @@ func (d *dispatcher) start(a plan.Assignment) bool {
 		d.merkle.MeasureSpeed(p, a.Range)
 		return true
 	}
-	return d.sourceFor(a.Method).Assign(source.Assignment{
+	assignment := source.Assignment{
 		Peer:   p,
 		Range:  a.Range,
 		Target: d.targetOf(a),
 		Depth:  a.Depth,
 		Urgent: a.Urgent,
 		Sole:   a.Sole,
-	})
+	}
+	if searches.IsGroupID(a.Groups[0]) { // and so are the rest, since wallets come first
+		assignment.MayRepeat = d.searches.Unread
+	}
+	return d.sourceFor(a.Method).Assign(assignment)
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/scan/coverage"
 	"github.com/spvnode/spvnode/internal/scan/searches"
 )
 
@@ -154,24 +153,6 @@ func (w *Wanted[T]) forgetCached() {
 	w.cache = nil
 	w.cacheBytes = 0
 }
-
-// CanServe reports whether a peer that is here, or may yet come, could answer about the
-// block at height by one of methods.
-func (s *Scanner) CanServe(height int32, methods coverage.Method) bool {
-	if s.peers.Discover || len(s.peers.Expected(true)) > 0 || !s.SyncStatus("").TipTrusted() {
-		return true
-	}
-	for _, p := range s.peers.All() {
-		if p.Methods().Has(methods) && p.Keeps().Contains(height) {
-			return true
-		}
-	}
-	allAreHere := len(s.peers.All()) >= len(s.peers.Named)
-	return !allAreHere
-}
-
-// SearchMethods returns the methods that the mode allows.
-func (s *Scanner) SearchMethods() coverage.Method { return methodsByMode[s.cfg.Mode] }
 
 // Ban drops the peer at an address, and takes back all that it has answered.
 func (s *Scanner) Ban(addr, reason string) { s.peers.Ban(addr, reason) }

@@ -23,7 +23,7 @@ func (d *dispatcher) describeSearches() {
 	for g := range d.searches.Started {
 		heights := g.Heights(s.Tip)
 		if heights.From >= s.Base && heights.Len() > 0 {
-			s.Groups = append(s.Groups, plan.Group{ID: g.ID, Heights: heights, Runs: g.Runs, Size: g.Size()})
+			s.Groups = append(s.Groups, plan.Group{ID: g.ID, Heights: heights, Runs: g.Runs, Size: g.Size(), JoinsEarly: true})
 		}
 	}
 }

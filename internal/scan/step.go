@@ -47,6 +47,9 @@ func (s *Scanner) advance() {
 	if len(s.peers.All()) > 0 {
 		s.request()
 	}
+	if s.dispatcher.compact.TakeRecalled() { // no message will bring on a step for these
+		s.applyResults()
+	}
 }
 
 // placeDates gives birthdays their heights, once peers have shown where the chain ends.

@@ -25,7 +25,7 @@ func (s *Scanner) manageStrangers() {
 		return
 	}
 	m.reviewedAt = now
-	if max(s.progress.blocksLeft, s.requests.Searches.BlocksLeft(s.chain.Height())) >= plan.LongScan {
+	if s.blocksLeftWithSearches() >= plan.LongScan {
 		m.longScanAt = now
 	}
 
@@ -46,6 +46,10 @@ func (s *Scanner) manageStrangers() {
 	}
 }
 
+func (s *Scanner) blocksLeftWithSearches() int {
+	return max(s.progress.blocksLeft, s.requests.Searches.BlocksLeft(s.chain.Height()))
+}
+
 func (s *Scanner) describeNeeds(snapshot *plan.Snapshot) plan.Needs {
 	// With the default timeout for strangers, a sync has not ended by the first of these,
 	// and has ended with its warning by the second.
@@ -59,7 +63,7 @@ func (s *Scanner) describeNeeds(snapshot *plan.Snapshot) plan.Needs {
 	workWaited := s.progress.blocksLeft > 0 && !s.peers.JustBack()
 	needs := plan.Needs{
 		Method:        s.dispatcher.usedMethod,
-		BlocksLeft:    s.progress.blocksLeft,
+		BlocksLeft:    s.blocksLeftWithSearches(),
 		TimeLeft:      s.progress.timeLeft(),
 		SinceLongScan: s.peers.Now().Sub(s.strangers.longScanAt),
 		SinceNewBlock: s.headers.Tips.SinceNewBlock(),
@@ -67,6 +71,7 @@ func (s *Scanner) describeNeeds(snapshot *plan.Snapshot) plan.Needs {
 		LowWork:       status.Reason == LowWork && s.Idle() > timeoutsUntilLowWork*s.peers.Timeout(),
 	}
 	diagnosis := s.diagnoseAt(status.Scanned + 1)
+	unserved := s.unservedQuestions()
 	for i, p := range s.peers.All() {
 		if p.Named || p.State() == peers.Leaving {
 			continue
@@ -74,6 +79,9 @@ func (s *Scanner) describeNeeds(snapshot *plan.Snapshot) plan.Needs {
 		stranger := plan.Stranger{Peer: &snapshot.Peers[i], BehindFor: p.BehindFor()}
 		if s.watching() && p.ShowedTip() && !p.JustSkipped() {
 			stranger.Lacks = diagnosis.lack(p).text
+		}
+		if stranger.Lacks == "" && p.ShowedTip() {
+			stranger.Lacks = s.lackFor(p, unserved)
 		}
 		needs.Strangers = append(needs.Strangers, stranger)
 	}

@@ -4,14 +4,12 @@ import (
 	"slices"
 
 	"github.com/spvnode/spvnode/internal/scan/coverage"
-	"github.com/spvnode/spvnode/internal/scan/searches"
 )
 
 // maxUrgent is the most new blocks that go ahead of a peer's other work.
 const maxUrgent = 16
 
-// A search joins a batch that starts up to maxEarly blocks below its own first one. A hundred
-// searches would otherwise cut the work into a hundred pieces.
+// maxEarly is how far below its first block a group may join a batch; see [Group.JoinsEarly].
 const maxEarly = 4000
 
 // A batch is blocks to search for some groups at once.
@@ -58,7 +56,7 @@ func (b *batch) join(c candidate) {
 	}
 	open := c.open[i]
 	startsSoon := open.From == c.Heights.From && open.From <= b.To && open.From-b.From <= maxEarly
-	if open.From <= b.From || (startsSoon && searches.IsGroupID(c.ID)) {
+	if open.From <= b.From || (startsSoon && c.JoinsEarly) {
 		b.groups = append(b.groups, c.Group)
 		b.To = min(b.To, open.To)
 	} else {

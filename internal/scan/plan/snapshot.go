@@ -111,6 +111,10 @@ type Group struct {
 	// GrewAt is the height of the payment that made a look-ahead grow and so started
 	// the group, or 0.
 	GrewAt int32
+
+	// JoinsEarly lets it join a batch that starts a little below its first block. A hundred
+	// searches from different heights would otherwise cut the work into a hundred pieces.
+	JoinsEarly bool
 }
 
 // A Task is an assignment under way.

@@ -45,8 +45,12 @@ func (g *Group) Size() int { return len(g.scripts) + g.unspent }
 func (g *Group) Heights(tip int32) coverage.Range {
 	s := g.search
 	limit := s.limit()
-	if g == s.added {
+	switch {
+	case g == s.added:
 		limit = min(limit, s.limitForAdded())
+	case s.added != nil:
+		// The added scripts need the same filters, and memory holds only so many.
+		limit = min(limit, max(s.limitForAdded(), s.stepsAhead(2*limitStep)))
 	}
 	return coverage.Between(s.passed+1, min(limit, tip))
 }

@@ -78,8 +78,11 @@ func (s *Search) Passed() int32 { return s.passed }
 // Ready returns the height up to which nothing is missing.
 func (s *Search) Ready() int32 { return s.ready }
 
+// stepsAhead returns a height about so many blocks ahead of the reader, which moves in steps.
+func (s *Search) stepsAhead(blocks int32) int32 { return s.passed - s.passed%limitStep + blocks }
+
 func (s *Search) limit() int32 {
-	limit := s.passed - s.passed%limitStep + maxAhead
+	limit := s.stepsAhead(maxAhead)
 	if s.unreadBytes > maxUnreadBytes {
 		return min(limit, s.unread[len(s.unread)-1].height)
 	}
@@ -187,6 +190,19 @@ func (s *Search) Take(height int32) (txs []*wire.MsgTx, ok bool) {
 	}
 	s.passed = height
 	return txs, true
+}
+
+// GoBackTo has the blocks above height searched and read again, if the reader has passed
+// them. It is for a reorg that no scanner saw.
+func (s *Search) GoBackTo(height int32) {
+	if s.passed <= height {
+		return
+	}
+	s.rewind(height)
+	for g := range s.groups {
+		s.fill(g, nil, nil) // the sources' filters may lack coins that are unspent again
+	}
+	s.set.Changed = true
 }
 
 // rewind forgets all that the blocks above height showed, so that they are read again.

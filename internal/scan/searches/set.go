@@ -1,6 +1,7 @@
 package searches
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -10,19 +11,26 @@ import (
 	"github.com/spvnode/spvnode/internal/scan/coverage"
 )
 
-// GatherTime is how long a new search waits for others to begin. One that is under way
-// does not go back for those that start lower, so they would each download on their own.
-const GatherTime = 20 * time.Millisecond
+// New searches wait until no other has begun for GatherTime, and at most for longestGathering.
+// One that is under way does not go back for those that start lower, so they would each
+// download on their own.
+const (
+	GatherTime       = 5 * time.Millisecond
+	longestGathering = 10 * GatherTime
+)
 
 // A Set is all open searches. It outlasts a scanner. The zero value is empty.
 type Set struct {
 	// Changed is set when a reader has made room for more work. The scanner clears it.
 	Changed bool
 
-	searches    []*Search
-	gatherUntil time.Time // zero unless searches wait to start together
-	lastID      int
-	targets     []*Target
+	searches []*Search
+	lastID   int
+	targets  []*Target
+
+	// These are when the first and the last began of the searches that wait to start
+	// together. They are zero if there are none.
+	gatheringFrom, gatheringTo time.Time
 
 	byScript map[string][]place
 	byCoin   map[wire.OutPoint][]*Group
@@ -64,9 +72,8 @@ func (set *Set) Start(terms Terms, now time.Time) *Search {
 		s.first = s.newGroup()
 		s.fill(s.first, terms.Scripts, terms.Coins)
 		s.gathering = true
-		if set.gatherUntil.IsZero() {
-			set.gatherUntil = now.Add(GatherTime)
-		}
+		set.gatheringFrom = cmp.Or(set.gatheringFrom, now)
+		set.gatheringTo = now
 	} else {
 		set.Changed = true // the next step makes it ready
 	}
@@ -88,14 +95,15 @@ func (set *Set) Groups(yield func(*Group) bool) {
 	}
 }
 
-// EndGathering starts the searches that have waited for [GatherTime], and reports whether
+// EndGathering starts the searches that have waited long enough, and reports whether
 // there were any.
 func (set *Set) EndGathering(now time.Time) bool {
-	wait := set.gatherUntil.Sub(now)
-	if set.gatherUntil.IsZero() || (0 < wait && wait <= GatherTime) { // longer means that the clock was set back
+	moreMayCome := now.Sub(set.gatheringTo).Abs() < GatherTime && now.Sub(set.gatheringFrom).Abs() < longestGathering
+	if set.gatheringFrom.IsZero() || moreMayCome {
 		return false
 	}
-	set.gatherUntil = time.Time{}
+	set.gatheringFrom = time.Time{}
+	set.gatheringTo = time.Time{}
 	for _, s := range set.searches {
 		s.gathering = false
 	}
@@ -120,15 +128,36 @@ func (set *Set) Lowest() int32 {
 	return lowest
 }
 
+// Unread returns heights from the lowest one on that a reader has yet to take, and may so
+// have searched again for more scripts.
+func (set *Set) Unread(heights coverage.Range) coverage.Range {
+	lowest := heights.To + 1
+	for _, s := range set.searches {
+		if ahead := heights.Intersect(coverage.Between(s.passed+1, s.limit())); ahead.Len() > 0 && s.HasScripts() {
+			lowest = min(lowest, ahead.From)
+		}
+	}
+	return coverage.Between(lowest, heights.To)
+}
+
 // BlocksLeft returns the most blocks that one search is still to be asked about.
 func (set *Set) BlocksLeft(tip int32) int {
 	left := 0
-	for g := range set.Groups {
-		if ready := g.search.ready; ready < g.Heights(tip).To {
-			left = max(left, int(tip-ready))
-		}
+	for _, height := range set.FirstMissing(tip) {
+		left = max(left, int(tip-height)+1)
 	}
 	return left
+}
+
+// FirstMissing returns the block that each search is held up by, if it is.
+func (set *Set) FirstMissing(tip int32) []int32 {
+	var heights []int32
+	for g := range set.Groups {
+		if ready := g.search.ready; ready < g.Heights(tip).To {
+			heights = append(heights, ready+1)
+		}
+	}
+	return heights
 }
 
 // UpdateReady works out how far each reader may go.

@@ -65,6 +65,10 @@ type Assignment struct {
 
 	// Sole is set if no other peer could do the work in Peer's place.
 	Sole bool
+
+	// MayRepeat returns which of some of the blocks may yet be searched again, for more
+	// scripts. It is nil if that is unlikely.
+	MayRepeat func(coverage.Range) coverage.Range
 }
 
 // A Target is scripts with their coins. Its scripts never change, and equal targets

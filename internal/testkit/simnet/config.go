@@ -56,8 +56,8 @@ type Faults struct {
 
 	WithholdBodies, LateBodies, PingBeforeBodies, SkipSentBodies bool
 
-	ForgeProofs, ForgeBlocks, FalseMatches bool
-	InvalidHeaderAt, FalseFilterAt         int32
+	ForgeProofs, ForgeBlocks, StripWitnesses, FalseMatches bool
+	InvalidHeaderAt, FalseFilterAt                         int32
 
 	Stall, Disconnect bool
 	After             int

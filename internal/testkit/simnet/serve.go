@@ -135,6 +135,9 @@ func (s *Session) sendBlock(b *Block, asked wire.InvType) {
 	if s.config.Faults.ForgeBlocks {
 		block = &wire.MsgBlock{Header: block.Header, Transactions: []*wire.MsgTx{block.Transactions[0], s.junkTx()}}
 	}
+	if s.config.Faults.StripWitnesses {
+		asked = wire.InvTypeBlock
+	}
 	if asked&wire.InvWitnessFlag == 0 {
 		block = &wire.MsgBlock{Header: block.Header, Transactions: slices.Clone(block.Transactions)}
 		for i, tx := range block.Transactions {

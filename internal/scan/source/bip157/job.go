@@ -27,6 +27,7 @@ type job struct {
 	fetcher     *blocks.Fetcher
 	wholeBlocks int // among those to be reported
 	startedAt   time.Time
+	memo        *memo // nil unless its answers are kept
 
 	asked           []*peers.Peer // for their hashes
 	awaited         []*peers.Peer // whose hashes are still to come
@@ -69,6 +70,13 @@ func (v *version) abandoned() bool {
 }
 
 func (j *job) slot(height int32) *slot { return &j.slots[height-j.first] }
+
+// last returns the height of the last slot.
+func (j *job) last() int32 { return j.first + int32(len(j.slots)) - 1 }
+
+func (j *job) sharesGroupWith(other *job) bool {
+	return slices.ContainsFunc(j.Target.GroupIDs(), func(id int) bool { return slices.Contains(other.Target.GroupIDs(), id) })
+}
 
 func (j *job) fetchWhole(height int32) {
 	sl := j.slot(height)

@@ -22,13 +22,25 @@ func (s *Source) onHashes(p *peers.Peer, msg *wire.MsgCFHeaders) (used bool) {
 		return true
 	}
 	s.check.noteHeader(p, coverage.FilterHeader{Height: j.first - 1, Hash: msg.PrevFilterHeader})
+	if j.memo != nil {
+		j.memo.hashes[p] = msg
+	}
+	s.addHashes(j, p, msg)
+	return true
+}
+
+// addHashes gives them to the job, with the filters that need no download.
+func (s *Source) addHashes(j *job, p *peers.Peer, msg *wire.MsgCFHeaders) {
 	for _, wanted := range j.addHashes(p, msg, s.env.Peers.Now()) {
-		if filter := s.cache.find(wanted.height, wanted.version.hash); filter != nil {
+		filter := s.memos.filter(wanted.height, wanted.version.hash)
+		if filter == nil {
+			filter = s.cache.find(wanted.height, wanted.version.hash)
+		}
+		if filter != nil {
 			// A malformed one is then downloaded, and its peer is banned.
 			_ = j.match(wanted.height, wanted.version, filter)
 		}
 	}
-	return true
 }
 
 func (s *Source) onFilter(p *peers.Peer, msg *wire.MsgCFilter) (used bool) {
@@ -51,7 +63,8 @@ func (s *Source) onFilter(p *peers.Peer, msg *wire.MsgCFilter) (used bool) {
 	}
 	if !r.job.slot(r.height).disputed() {
 		blockOnItsWay := slices.ContainsFunc(s.jobs, func(j *job) bool { return j.wholeBlocks > 0 })
-		s.cache.add(r.height, msg.Data, blockOnItsWay)
+		s.cache.add(r.height, msg.Data, blockOnItsWay && r.job.MayRepeat == nil)
+		s.memos.addFilter(r.height, msg.Data)
 	}
 	return true
 }

@@ -6,7 +6,8 @@
 // shared out among those that gave the hash (download.go). Where hashes differ, the
 // block makes the ledger right whoever lied, and each version of the filter is
 // checked against it (dispute.go). A peer that comes later answers for blocks that
-// are already searched by one filter header (check.go).
+// are already searched by one filter header (check.go). Blocks that are searched again
+// for more scripts need no second download (memo.go).
 package bip157
 
 import (
@@ -43,6 +44,8 @@ type Source struct {
 	downloads downloader
 	jobs      []*job
 	matcher   matcher // of the last target
+	memos     memos
+	recalled  bool // see [Source.TakeRecalled]
 
 	hashRequests peers.Pending[*job] // by the hash of the job's last block
 }
@@ -96,8 +99,33 @@ func (s *Source) Assign(a source.Assignment) bool {
 	}
 	s.askForHashes(j, a.Peer)
 	s.askOthersForHashes(j)
-	s.jobs = source.Enqueue(s.jobs, j, func(j *job) bool { return j.Urgent })
+	if a.MayRepeat != nil && len(j.answered) == 0 {
+		j.memo = s.memos.begin(a.Range, a.MayRepeat)
+	}
+	s.enqueue(j)
 	return true
+}
+
+// enqueue lets a job whose hashes were recalled pass those for other groups, since they
+// wait for peers and it may not have to.
+func (s *Source) enqueue(j *job) {
+	if j.Urgent || !j.begun() {
+		s.jobs = source.Enqueue(s.jobs, j, func(j *job) bool { return j.Urgent })
+		return
+	}
+	at := len(s.jobs)
+	for at > 0 && !s.jobs[at-1].Urgent && !s.jobs[at-1].sharesGroupWith(j) {
+		at--
+	}
+	s.jobs = slices.Insert(s.jobs, at, j)
+}
+
+// TakeRecalled reports whether a job has got answers from memory since the last call. It
+// may then have a result, though no message has come.
+func (s *Source) TakeRecalled() bool {
+	recalled := s.recalled
+	s.recalled = false
+	return recalled
 }
 
 func (s *Source) matcherFor(t source.Target) matcher {
@@ -113,8 +141,15 @@ func (s *Source) matcherFor(t source.Target) matcher {
 }
 
 func (s *Source) askForHashes(j *job, p *peers.Peer) {
-	stop := j.slots[len(j.slots)-1].blockHash
 	j.asked = append(j.asked, p)
+	if j.MayRepeat != nil {
+		if known := s.memos.hashes(p, coverage.Between(j.first, j.last())); known != nil {
+			s.addHashes(j, p, known)
+			s.recalled = true
+			return
+		}
+	}
+	stop := j.slot(j.last()).blockHash
 	j.awaited = append(j.awaited, p)
 	s.hashRequests.Add(p, stop, j)
 	p.Send(wire.NewMsgGetCFHeaders(wire.GCSFilterRegular, uint32(j.first), &stop))
@@ -122,14 +157,13 @@ func (s *Source) askForHashes(j *job, p *peers.Peer) {
 
 // askOthersForHashes asks each peer that can answer and has not been asked.
 func (s *Source) askOthersForHashes(j *job) {
-	last := j.first + int32(len(j.slots)) - 1
 	for _, p := range s.env.Peers.All() {
 		if slices.Contains(j.asked, p) || !p.Methods().Has(coverage.Filter) {
 			continue
 		}
 		serves := p.Serves()
 		hasRoom := s.hashRequests.Len(p) < 2*maxJobs
-		if serves.Contains(j.From) && serves.Contains(last) && hasRoom && p.State().Answering() {
+		if serves.Contains(j.From) && serves.Contains(j.last()) && hasRoom && p.State().Answering() {
 			s.askForHashes(j, p)
 		}
 	}
@@ -156,6 +190,7 @@ func (s *Source) Outstanding() iter.Seq[source.Assignment] {
 
 // Request implements [source.Source].
 func (s *Source) Request() {
+	s.memos.prune()
 	s.jobs = slices.DeleteFunc(s.jobs, func(j *job) bool {
 		if j.canGoOn(s.env.Peers) {
 			return false
@@ -218,6 +253,7 @@ func (s *Source) Release(p *peers.Peer) {
 	s.hashRequests.Release(p)
 	s.downloads.requests.Release(p)
 	s.fetcher.Release(p)
+	s.memos.release(p)
 	for _, j := range s.jobs {
 		j.stopAwaiting(p)
 	}
@@ -229,5 +265,6 @@ func (s *Source) Reset() {
 		j.To = j.From - 1
 	}
 	s.jobs = nil
+	s.memos = memos{}
 	s.fetcher.Reset()
 }

@@ -247,6 +247,12 @@ func (f *Fetcher) mayAsk(p *peers.Peer, w *wanted) bool {
 	return p.Offers(wire.SFNodeWitness) && !strippedTwice
 }
 
+// WouldAsk reports false of a peer that cannot be had to send the block at height as this
+// fetcher needs it.
+func (f *Fetcher) WouldAsk(p *peers.Peer, height int32) bool {
+	return f.mayAsk(p, cmp.Or(f.byHeight[height], new(wanted)))
+}
+
 func (f *Fetcher) invType(p *peers.Peer) wire.InvType {
 	wanted := f.witnesses || (f.env.WantsWitnesses != nil && f.env.WantsWitnesses())
 	if wanted && p.Offers(wire.SFNodeWitness) {
