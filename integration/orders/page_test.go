@@ -124,6 +124,7 @@ type shell struct {
 
 func (s shell) command(script string) *exec.Cmd {
 	cmd := exec.Command("sh", "-ec", script)
+	cmd.Dir = s.t.TempDir()
 	cmd.Env = append(os.Environ(), "PATH="+s.bin+string(os.PathListSeparator)+os.Getenv("PATH"), "SPVNODE_NETWORK=regtest")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	s.t.Cleanup(func() {
