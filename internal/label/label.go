@@ -43,6 +43,9 @@ type Storage interface {
 	Labels() ([]wallet.Label, error)
 }
 
+// IsFrozen reports whether l itself marks its coin or address as not to be spent.
+func IsFrozen(l wallet.Label) bool { return l.Spendable != nil && !*l.Spendable }
+
 // A Set has at most one label for each type and reference. It is not safe for
 // concurrent use.
 type Set struct {

@@ -95,7 +95,8 @@ func (m *merge) addLabels(s *State) {
 		if merged != current {
 			changed = append(changed, merged)
 		}
-		if (saved.Label != "" && merged.Label != saved.Label) || isFrozen(merged) != isFrozen(saved) {
+		textDiffers := saved.Label != "" && merged.Label != saved.Label
+		if textDiffers || label.IsFrozen(merged) != label.IsFrozen(saved) {
 			m.result.Kept++
 		}
 	}
@@ -111,13 +112,11 @@ func (s *State) mergeLabel(current, saved wallet.Label) wallet.Label {
 		merged.Label = saved.Label
 		merged.Origin = cmp.Or(merged.Origin, saved.Origin)
 	}
-	if merged.Spendable == nil && (isFrozen(saved) || !s.isFrozenCoin(current)) {
+	if merged.Spendable == nil && (label.IsFrozen(saved) || !s.isFrozenCoin(current)) {
 		merged.Spendable = saved.Spendable
 	}
 	return merged
 }
-
-func isFrozen(l wallet.Label) bool { return l.Spendable != nil && !*l.Spendable }
 
 // isFrozenCoin reports whether l is of a coin that is frozen, if only by its address.
 func (s *State) isFrozenCoin(l wallet.Label) bool {

@@ -19,11 +19,10 @@ import (
 // IsFrozen reports whether BIP329 labels keep a coin from being spent. The coin's own
 // label overrules that of its address.
 func IsFrozen(labels *label.Set, op wire.OutPoint, address string) bool {
-	spendable := labels.Get("output", op.String()).Spendable
-	if spendable == nil {
-		spendable = labels.Get("addr", address).Spendable
+	if own := labels.Get("output", op.String()); own.Spendable != nil {
+		return label.IsFrozen(own)
 	}
-	return spendable != nil && !*spendable
+	return label.IsFrozen(labels.Get("addr", address))
 }
 
 // ParseCoin reads TXID:INDEX.
@@ -103,9 +102,8 @@ func (s *State) setAddressFrozen(script []byte, frozen bool) []wallet.Label {
 
 func (s *State) setCoinFrozen(op wire.OutPoint, frozen bool) []wallet.Label {
 	address := descriptor.Address(s.Ledger.CoinScript(op), s.Net)
-	addressSpendable := s.Labels.Get("addr", address).Spendable
 	var spendable *bool
-	if frozen || (addressSpendable != nil && !*addressSpendable) {
+	if frozen || label.IsFrozen(s.Labels.Get("addr", address)) {
 		spendable = new(!frozen)
 	}
 	return s.Labels.SetSpendable("output", op.String(), spendable)

@@ -37,27 +37,25 @@ func (s *Store) Backup() ([]byte, error) {
 		return nil, err
 	}
 	defer snapshot.Release()
-	s.closing.RLock()
-	defer s.closing.RUnlock()
-	if s.closed {
-		return nil, errClosed
-	}
 	var file bytes.Buffer
-	if _, err := writeBackup(&file, snapshot, &h); err != nil {
-		return nil, s.explain("reading", err)
+	err = s.readingBesideCommits(func() error {
+		_, err := writeBackup(&file, snapshot, &h)
+		return err
+	})
+	if err != nil {
+		return nil, err
 	}
 	return file.Bytes(), nil
 }
 
 // freeze returns the database as of the latest commit, and that commit's head.
-func (s *Store) freeze() (*leveldb.Snapshot, head, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return nil, head{}, errClosed
-	}
-	snapshot, err := s.db.GetSnapshot()
-	return snapshot, s.head, s.explain("reading", err)
+func (s *Store) freeze() (snapshot *leveldb.Snapshot, h head, err error) {
+	err = s.reading(func() error {
+		h = s.head
+		snapshot, err = s.db.GetSnapshot()
+		return err
+	})
+	return snapshot, h, err
 }
 
 // ReadBackup reads what [Store.Backup] wrote, or the watches.backup file of any

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/syndtr/goleveldb/leveldb"
 
+	"github.com/spvnode/spvnode/internal/label"
 	"github.com/spvnode/spvnode/wallet"
 )
 
@@ -164,7 +165,7 @@ func (c *change) editLabels(labels []wallet.Label) {
 	for _, l := range labels {
 		c.labels.noteSpelling(l)
 		var value []byte
-		if l.Label != "" || l.Spendable != nil {
+		if !label.IsRemoval(l) {
 			value = encodeLabel(&l)
 		}
 		c.set(labelKey(&l), value)

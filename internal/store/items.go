@@ -66,14 +66,12 @@ func (s *Store) PutItems(items ...Item) error {
 
 // Get returns the value of an item, or nil if there is none. It does not wait for
 // a Commit.
-func (s *Store) Get(c Collection, key string) ([]byte, error) {
-	s.closing.RLock()
-	defer s.closing.RUnlock()
-	if s.closed {
-		return nil, errClosed
-	}
-	value, err := s.db.get(c.prefix() + key)
-	return value, s.explain("reading", err)
+func (s *Store) Get(c Collection, key string) (value []byte, err error) {
+	err = s.readingBesideCommits(func() error {
+		value, err = s.db.get(c.prefix() + key)
+		return err
+	})
+	return value, err
 }
 
 // Ascend yields the items whose keys are from or above, lowest first. An error is
@@ -113,7 +111,11 @@ func (s *Store) walkItems(c Collection, keys util.Range, order direction) iter.S
 	return func(yield func(Item, error) bool) {
 		left := keys
 		for {
-			items, err := s.readItems(c, left, order)
+			var items []Item
+			err := s.readingBesideCommits(func() (err error) {
+				items, err = s.db.readItems(c, left, order)
+				return err
+			})
 			for _, item := range items {
 				if !yield(item, nil) {
 					return
@@ -136,13 +138,8 @@ func (s *Store) walkItems(c Collection, keys util.Range, order direction) iter.S
 	}
 }
 
-func (s *Store) readItems(c Collection, keys util.Range, order direction) ([]Item, error) {
-	s.closing.RLock()
-	defer s.closing.RUnlock()
-	if s.closed {
-		return nil, errClosed
-	}
-	it := s.db.NewIterator(&keys, nil)
+func (db *database) readItems(c Collection, keys util.Range, order direction) ([]Item, error) {
+	it := db.NewIterator(&keys, nil)
 	defer it.Release()
 	first := it.First
 	next := it.Next
@@ -156,5 +153,5 @@ func (s *Store) readItems(c Collection, keys util.Range, order direction) ([]Ite
 		key := strings.TrimPrefix(string(it.Key()), prefix)
 		items = append(items, Item{Collection: c, Key: key, Value: append([]byte{}, it.Value()...)})
 	}
-	return items, s.explain("reading", it.Error())
+	return items, it.Error()
 }

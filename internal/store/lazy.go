@@ -12,16 +12,6 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// reading runs f on the open database, and has any damage that it finds repaired.
-func (s *Store) reading(f func() error) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return errClosed
-	}
-	return s.explain("reading", f())
-}
-
 // Watches calls visit with every watch, in no useful order, and a number that is
 // greater for one added later. It stops at visit's first error, and returns it.
 func (s *Store) Watches(visit func(order uint64, w wallet.Watch) error) error {

@@ -64,14 +64,12 @@ func isLineageKey(key string) bool {
 }
 
 // Outlives reports whether this store made b, and has lost nothing since.
-func (s *Store) Outlives(b *Backup) (bool, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return false, errClosed
-	}
-	follows, err := s.head.follows(&b.head, s.db.get)
-	return follows, s.explain("reading", err)
+func (s *Store) Outlives(b *Backup) (follows bool, err error) {
+	err = s.reading(func() error {
+		follows, err = s.head.follows(&b.head, s.db.get)
+		return err
+	})
+	return follows, err
 }
 
 // Supersedes reports whether b may replace old: b's store has held or restored what old

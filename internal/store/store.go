@@ -113,6 +113,27 @@ func (s *Store) OnWarning(warn func(string)) {
 	s.warn = warn
 }
 
+// reading runs f on the open database, and has any damage that it finds repaired.
+func (s *Store) reading(f func() error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return errClosed
+	}
+	return s.explain("reading", f())
+}
+
+// readingBesideCommits is [Store.reading] for an f that needs only the database, and so
+// neither waits for a Commit nor holds one up.
+func (s *Store) readingBesideCommits(f func() error) error {
+	s.closing.RLock()
+	defer s.closing.RUnlock()
+	if s.closed {
+		return errClosed
+	}
+	return s.explain("reading", f())
+}
+
 // explain words a failure of the open database. If that is damage, it also
 // arranges the repair.
 func (s *Store) explain(doing string, err error) error {
