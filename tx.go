@@ -95,7 +95,8 @@ func (a account) txOutput(out ledger.Output) TxOutput {
 func parseTxID(txid string) (chainhash.Hash, error) {
 	id, err := chainhash.NewHashFromStrStrict(txid)
 	if err != nil {
-		return chainhash.Hash{}, invalid(errors.New("a transaction id is 64 hex digits"))
+		err := errors.New("a transaction id is 64 hex digits")
+		return chainhash.Hash{}, invalid(advice.Add(err, "`spvnode history --search` finds one by its first few"))
 	}
 	return *id, nil
 }
