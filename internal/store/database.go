@@ -50,11 +50,13 @@ func openDatabase(path string, d disk, mode openMode) (*database, error) {
 		ReadOnly:       mode == readOnly,
 		// A journal may end in half a write after any crash, so it is read
 		// leniently. The digests tell if that lost more than its tail.
-		Strict:             opt.DefaultStrict | opt.StrictManifest,
-		Compression:        opt.NoCompression, // hashes do not compress
-		Filter:             filter.NewBloomFilter(10),
-		WriteBuffer:        writeBuffer,
-		BlockCacheCapacity: opt.MiB, // what is read is kept in memory anyway
+		Strict:      opt.DefaultStrict | opt.StrictManifest,
+		Compression: opt.NoCompression, // hashes do not compress
+		Filter:      filter.NewBloomFilter(10),
+		WriteBuffer: writeBuffer,
+		// It holds the tables' indexes and filters, which every lookup needs. Those of
+		// 100,000 orders fit.
+		BlockCacheCapacity: 4 * opt.MiB,
 		// Writes mostly append, so merging tables early would only copy them.
 		CompactionL0Trigger:    8,
 		WriteL0SlowdownTrigger: 16,
@@ -74,7 +76,8 @@ func openDatabase(path string, d disk, mode openMode) (*database, error) {
 
 // get returns nil for a missing key, and never for one that is there.
 func (db *database) get(key string) ([]byte, error) {
-	value, err := db.Get([]byte(key), nil)
+	options := &opt.ReadOptions{DontFillCache: true} // values would push the indexes out of it
+	value, err := db.Get([]byte(key), options)
 	switch {
 	case errors.Is(err, leveldb.ErrNotFound):
 		return nil, nil
