@@ -72,7 +72,7 @@ func TestLossesAreFoundThoughLabelsStayUnread(t *testing.T) {
 		n, got := n.reopenLazily(t)
 		if lost == labelKey(&kept) {
 			require.ErrorIs(t, label.OpenSet(n).Load(), ErrDamaged)
-			n, got = n.reopenLazily(t)
+			_, got = n.reopenLazily(t)
 		}
 		require.Contains(t, got.Repairs, reportUserData)
 		require.Equal(t, []wallet.Label{kept}, got.Labels)
