@@ -90,7 +90,7 @@ func (l *lab) timePages(payments int) ([]timing, error) {
 }
 
 // timeAddressCommand takes the processor time of whole processes, without a daemon.
-// Every start reads all labels, so it is timed with and without them.
+// It is timed with and without labels, which a start must not read.
 func (l *lab) timeAddressCommand(payments int) ([]timing, error) {
 	s, err := l.newShop(payments)
 	if err != nil {
