@@ -29,7 +29,7 @@ With --keep it skips the comparison and stays running until Ctrl-C. It prints a 
 directory whose settings name its peer. With that --datadir every command works against
 it, and the commands below pay, mine and undo.`,
 		Flags: []cli.Flag{
-			textFlag("blocks", "mine `N` blocks (default: 200)"),
+			textFlag("blocks", "mine `N` blocks, after the 110 that fund the chain (default: 200)"),
 			textFlag("txs", "put `N` transactions in each (default: 500)"),
 			textFlag("full-node", "insist on this `NODE`: btcd or built-in"),
 			boolFlag("keep", "stay running, and print the commands that pay an address and mine"),
@@ -51,7 +51,7 @@ func demoChainCommands() []*cli.Command {
 		{
 			Name:      "mine",
 			ArgsUsage: "[BLOCKS]",
-			Usage:     "mine its pending transactions, in the first of so many blocks",
+			Usage:     "mine one block or more; the first takes the pending transactions",
 			Action:    action(demoMine),
 		},
 		{
