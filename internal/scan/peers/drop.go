@@ -157,12 +157,26 @@ func (s *Set) CheckDeadlines() {
 		}
 		p.pingIfSilent()
 		silence := p.Silence()
+		if !p.Named && silence > s.timeout {
+			s.pingUnheardSince(s.now.Add(-s.timeout))
+		}
 		if silence.Seconds() > timeoutsBeforeDrop*s.timeout.Seconds() {
 			p.DropStalled(fmt.Sprintf("it stalled: it has stopped answering for %v", silence.Round(time.Second)))
 		} else if silence < pingAfter && p.hasSlowedUnderItsBacklog() {
 			// Requests cannot be taken back, and nothing could pass them.
 			p.record.perAnswer = p.Speed().PerAnswer
 			p.Close()
+		}
+	}
+}
+
+// pingUnheardSince finds out, before a silent stranger is sent away, whether it is we who
+// are offline. A peer that has been asked nothing would otherwise seem to answer.
+func (s *Set) pingUnheardSince(t time.Time) {
+	for _, p := range s.peers {
+		idle := !p.requests.awaitsAnswer() && !p.requests.awaitsPong()
+		if p.ShowedTip() && idle && p.lastHeard.Before(t) {
+			p.Ping()
 		}
 	}
 }

@@ -110,3 +110,19 @@ func TestFilterGoesToMoreStrangersOnlyWhenTooFewServe(t *testing.T) {
 	}
 	require.Equal(t, 1, s.FilterAllowance(2))
 }
+
+func TestSilentStrangerIsSentAwayOnlyIfWeAreOnline(t *testing.T) {
+	for _, online := range []bool{true, false} {
+		s := newSet(t, Config{Discover: true})
+		silent := s.connectReady("silent")
+		idle := s.connectReady("idle")
+		silent.Track(ForBlock)
+		for !silent.Gone() {
+			s.pass(1)
+			if online && idle.Pong(idle.requests.lastPing) {
+				idle.NoteMessage(0, true)
+			}
+		}
+		require.Equal(t, online, silent.SentAway())
+	}
+}
