@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -293,6 +294,7 @@ func TestPreferredAddressesAreDialledFirst(t *testing.T) {
 		for range 3 {
 			p := c.awaitConnected().Peer
 			require.Equal(t, nodes[7], p.Addr)
+			synctest.Wait() // until the dialler has seen that no vacancy is left
 			c.Drop(p.ID, 0, false)
 		}
 		c.Drop(c.awaitConnected().Peer.ID, time.Hour, false)

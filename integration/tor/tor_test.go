@@ -76,7 +76,7 @@ func (s *setup) testOnionOnly(t *testing.T) {
 	node := s.WalletNode(t, spvnode.Compact)
 	node.Options.Proxy = "unix:" + s.tor.UnixSocket
 	node.Options.OnionOnly = true
-	node.Options.CrossCheck = 1
+	node.Options.Peers = 1 // there is no second to wait for
 	_, err := node.TrySync()
 	require.ErrorContains(t, err, "no onion peer is known")
 
@@ -98,7 +98,7 @@ func (s *setup) testSeed(t *testing.T) {
 	node.Options.Proxy = s.tor.SOCKS
 	node.Options.DNS = localDNS.Addr
 	node.Options.Seeds = []string{fmt.Sprint("seed.test:", netip.MustParseAddrPort(s.fullNode.Addr()).Port())}
-	node.Options.CrossCheck = 1
+	node.Options.Peers = 1 // there is no second to wait for
 	node.SyncWith()
 	node.Expect(s.WalletTruth())
 	require.Contains(t, s.exitDNS.Queries(), "x49.seed.test")
