@@ -63,7 +63,7 @@ type Search struct{ engine *node.Search }
 // closed. The error is [ErrInvalid] for a script that some mode could not match: one that
 // begins with OP_RETURN, or pushes no data.
 func (n *Node) Search(ctx context.Context, query SearchQuery) (*Search, error) {
-	search, err := n.engine.Search(ctx, node.Query{
+	return n.startSearch(ctx, node.Query{
 		From:       query.From,
 		After:      query.After,
 		Scripts:    query.Scripts,
@@ -71,6 +71,10 @@ func (n *Node) Search(ctx context.Context, query SearchQuery) (*Search, error) {
 		Follow:     query.Follow,
 		EveryBlock: query.EveryBlock,
 	})
+}
+
+func (n *Node) startSearch(ctx context.Context, query node.Query) (*Search, error) {
+	search, err := n.engine.Search(ctx, query)
 	if err != nil {
 		return nil, err
 	}
@@ -110,13 +114,13 @@ func (s *Search) Close() { s.engine.Close() }
 // and without end. That block may have been undone since, even before a restart. The zero
 // hash stands for the genesis block. An error is the last thing yielded.
 func (n *Node) Blocks(ctx context.Context, after chainhash.Hash) iter.Seq2[BlockEvent, error] {
-	return n.searchEvents(ctx, SearchQuery{After: after, Follow: true, EveryBlock: true})
+	return n.searchEvents(ctx, node.Query{After: after, Follow: true, EveryBlock: true})
 }
 
 // searchEvents yields the events of a search, and then the error that ends it.
-func (n *Node) searchEvents(ctx context.Context, query SearchQuery) iter.Seq2[BlockEvent, error] {
+func (n *Node) searchEvents(ctx context.Context, query node.Query) iter.Seq2[BlockEvent, error] {
 	return func(yield func(BlockEvent, error) bool) {
-		search, err := n.Search(ctx, query)
+		search, err := n.startSearch(ctx, query)
 		if err != nil {
 			yield(BlockEvent{}, err)
 			return

@@ -9,6 +9,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/node"
 )
 
 // A MinedTx is a transaction, with its witnesses, and the block that holds it.
@@ -22,7 +24,7 @@ type MinedTx struct {
 // If the blocks from there hold neither the output, with that script, nor its spend, the
 // error is [ErrNotFound].
 func (n *Node) FindSpend(ctx context.Context, output Output, from int32) (*MinedTx, error) {
-	spend, exists, err := n.searchForSpend(ctx, SearchQuery{From: from, Outputs: []Output{output}})
+	spend, exists, err := n.searchForSpend(ctx, output, node.Query{From: from})
 	switch {
 	case err == nil:
 		return &spend, nil
@@ -38,13 +40,14 @@ func (n *Node) FindSpend(ctx context.Context, output Output, from int32) (*Mined
 // WaitForSpend returns once a block at or above the height from spends an output. A reorg
 // may still undo that: use [Node.WaitForDepth] to wait until it is unlikely to.
 func (n *Node) WaitForSpend(ctx context.Context, output Output, from int32) (MinedTx, error) {
-	spend, _, err := n.searchForSpend(ctx, SearchQuery{From: from, Outputs: []Output{output}, Follow: true})
+	spend, _, err := n.searchForSpend(ctx, output, node.Query{From: from, Follow: true})
 	return spend, err
 }
 
-// searchForSpend looks for that of the query's one output, and tells whether it saw the output itself.
-func (n *Node) searchForSpend(ctx context.Context, query SearchQuery) (spend MinedTx, exists bool, err error) {
-	output := query.Outputs[0]
+// searchForSpend looks in the query's blocks, and tells whether it saw the output itself.
+func (n *Node) searchForSpend(ctx context.Context, output Output, query node.Query) (spend MinedTx, exists bool, err error) {
+	query.Coins = searchCoins([]Output{output})
+	query.ForSpends = true
 	spendsIt := func(in *wire.TxIn) bool { return in.PreviousOutPoint == output.OutPoint }
 	var madeIn chainhash.Hash
 	for event, err := range n.searchEvents(ctx, query) {
@@ -94,7 +97,7 @@ func (n *Node) WaitForDepth(ctx context.Context, txid chainhash.Hash, script []b
 }
 
 func (n *Node) waitUntilMined(ctx context.Context, txid chainhash.Hash, script []byte, from int32) (MinedTx, error) {
-	for event, err := range n.searchEvents(ctx, SearchQuery{From: from, Scripts: [][]byte{script}, Follow: true}) {
+	for event, err := range n.searchEvents(ctx, node.Query{From: from, Scripts: [][]byte{script}, Follow: true}) {
 		if err != nil {
 			return MinedTx{}, err
 		}

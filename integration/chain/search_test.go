@@ -112,6 +112,22 @@ func TestFindSpend(t *testing.T) {
 	})
 }
 
+// A look-up takes its first block without witnesses, unless the spend turns out to be there.
+func TestFindSpendFetchesWitnessesOnlyForTheSpend(t *testing.T) {
+	inEveryMode(t, func(t *testing.T, w *world.World, mode spvnode.Mode) {
+		unspent := w.Payment(0)
+		spent := w.Payment(1)
+		spend := w.Spend([]testnet.Coin{testnet.CoinOf(spent, 0)}, wire.NewTxOut(1000, w.Wallet.Script(0, 1)))
+		w.Mine(unspent, spent, spend)
+		node := running(t, w, mode, w.FaultyPeer(t, testnet.Faults{StripWitnesses: true}))
+		assert.Nil(t, world.Must(node.FindSpend(patient(t), outputOf(unspent), w.Height())))
+
+		node = running(t, w, mode, w.HonestPeer(t))
+		found := world.Must(node.FindSpend(patient(t), outputOf(spent), w.Height()))
+		assert.Equal(t, spend.WitnessHash(), found.Tx.WitnessHash())
+	})
+}
+
 // The node fails the test if it blames one of these honest peers.
 func TestAWrongScriptGetsNoPeerBanned(t *testing.T) {
 	world.Run(t, func(t *testing.T, w *world.World) {

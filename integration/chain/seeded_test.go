@@ -95,7 +95,7 @@ func (s *story) startPeers() {
 	away := func(p *world.Peer) *world.Peer { return p.Away(time.Duration(1+s.random.IntN(150)) * time.Millisecond) }
 	lies := []testnet.Faults{
 		{OmitAll: true}, {OmitSome: true}, {OmitSpends: true}, {ForgeBlocks: true}, {FalseMatches: true},
-		{FalseFilterAt: testnet.BaseHeight + 1}, {Disconnect: true, After: 50},
+		{FalseFilterAt: testnet.BaseHeight + 1}, {Disconnect: true, After: 50}, {StripWitnesses: true},
 	}
 	liar := away(s.w.FaultyPeer(s.t, lies[s.random.IntN(len(lies))]))
 	s.node.MayBlame(liar)
@@ -128,7 +128,11 @@ func (s *story) startReader(scripts [][]byte) {
 	}
 	search := start(s.t, s.node, begun)
 	require.NoError(s.t, search.Add(query.Scripts, nil))
-	s.readers = append(s.readers, &reader{search: search, query: query})
+	r := &reader{search: search, query: query}
+	if s.random.IntN(2) == 0 {
+		r.unpaid = s.w.NewWallet(testnet.P2WPKH)
+	}
+	s.readers = append(s.readers, r)
 }
 
 // A reader keeps the blocks that it is told of, as a wallet would.
@@ -136,6 +140,10 @@ type reader struct {
 	search *spvnode.Search
 	query  spvnode.SearchQuery
 	blocks []spvnode.BlockEvent
+
+	// If unpaid is set, one more of its scripts is added after each match.
+	unpaid *testnet.Wallet
+	added  uint32
 }
 
 // read takes up to count events, and stops once it has waited for one in vain.
@@ -149,6 +157,10 @@ func (r *reader) read(t *testing.T, count int, wait time.Duration) {
 		}
 		require.NoError(t, err)
 		r.take(t, event)
+		if r.unpaid != nil && len(event.Txs) > 0 {
+			r.added++
+			require.NoError(t, r.search.Add([][]byte{r.unpaid.Script(0, r.added)}, nil))
+		}
 	}
 }
 

@@ -24,6 +24,9 @@ type Query struct {
 	Coins      []searches.Coin
 	Follow     bool
 	EveryBlock bool
+
+	// ForSpends lets transactions that spend none of the coins come without their witnesses.
+	ForSpends bool
 }
 
 // A BlockEvent is a block that has joined or left the chain that a search follows.
@@ -76,6 +79,7 @@ func (n *Node) Search(ctx context.Context, query Query) (*Search, error) {
 			Floor:      r.floor,
 			Scripts:    query.Scripts,
 			Coins:      query.Coins,
+			ForSpends:  query.ForSpends,
 			Wake:       r.waiters.wake,
 			EveryBlock: query.EveryBlock,
 		}

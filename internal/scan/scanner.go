@@ -108,7 +108,7 @@ func New(cfg Config, c *chain.Chain, l *ledger.Ledger, scanned int32, state []by
 		Peers:          s.peers,
 		Policy:         &s.policy,
 		Stats:          &s.stats,
-		WantsWitnesses: s.requests.Searches.HasScripts,
+		WantsWitnesses: s.requests.Searches.WantsWitnesses,
 	}
 	s.lookups = newLookups(env, s.requests)
 	s.dispatcher = s.newDispatcher(env)

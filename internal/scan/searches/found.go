@@ -44,7 +44,8 @@ type touch struct {
 // Enter takes a transaction from a search for the target.
 func (t *Target) Enter(tx Tx) Effect {
 	var effect Effect
-	touches := slices.Concat(t.enterSpends(tx, &effect), t.enterPayments(tx, &effect))
+	spends := t.enterSpends(tx, &effect)
+	touches := slices.Concat(spends, t.enterPayments(tx, &effect))
 	if len(touches) == 0 {
 		return effect
 	}
@@ -52,7 +53,9 @@ func (t *Target) Enter(tx Tx) Effect {
 	t.set.noteMined(tx.ID, tx.Height)
 	for _, touched := range touches {
 		g := touched.group
-		isNew := g.search.keep(tx.Height, foundTx{id: tx.ID, index: tx.Index, tx: tx.MsgTx, whole: tx.Whole})
+		isSpend := slices.ContainsFunc(spends, func(spend touch) bool { return spend.group.search == g.search })
+		needsWitness := isSpend || !g.search.forSpends
+		isNew := g.search.keep(tx.Height, foundTx{id: tx.ID, index: tx.Index, tx: tx.MsgTx, whole: tx.Whole || !needsWitness})
 		if isNew {
 			effect.Omitted = append(effect.Omitted, g.contradicted(tx.Height, touched.shownBy)...)
 		}

@@ -31,6 +31,7 @@ type Search struct {
 
 	wake       func()
 	everyBlock bool
+	forSpends  bool
 
 	// The scripts that it began with, and all that were added since. Either may be nil.
 	first, added *Group
@@ -53,7 +54,7 @@ type foundTx struct {
 	id    chainhash.Hash
 	index uint32 // in its block
 	tx    *wire.MsgTx
-	whole bool // it has any witness that it was mined with
+	whole bool // it has any witness that it was mined with, or the reader needs none
 }
 
 func (m *match) lacksWitnesses() bool {

@@ -53,6 +53,9 @@ type Terms struct {
 	Scripts [][]byte
 	Coins   []Coin
 
+	// ForSpends is set if the reader needs the witnesses of spends, but not those of payments.
+	ForSpends bool
+
 	// Wake is called when the reader has something to take: a match, enough blocks to make
 	// room for more work, or with EveryBlock, any block.
 	Wake       func()
@@ -68,6 +71,7 @@ func (set *Set) Start(terms Terms, now time.Time) *Search {
 	s := &Search{set: set, passed: terms.After, ready: terms.After, floor: terms.Floor}
 	s.wake = terms.Wake
 	s.everyBlock = terms.EveryBlock
+	s.forSpends = terms.ForSpends
 	if len(terms.Scripts)+len(terms.Coins) > 0 {
 		s.first = s.newGroup()
 		s.fill(s.first, terms.Scripts, terms.Coins)
@@ -83,6 +87,14 @@ func (set *Set) Start(terms Terms, now time.Time) *Search {
 
 // HasScripts reports whether any search has something to look for.
 func (set *Set) HasScripts() bool { return len(set.byScript) > 0 }
+
+// WantsWitnesses reports whether the block at height should come with them if it matches.
+// A search for a spend most often begins at the block that made the coin, which is then
+// much smaller without. If that guess is wrong, the block is fetched again.
+func (set *Set) WantsWitnesses(height int32) bool {
+	beginsThere := func(s *Search) bool { return s.forSpends && s.floor+1 == height }
+	return set.HasScripts() && !slices.ContainsFunc(set.searches, beginsThere)
+}
 
 // Groups yields those of all searches, oldest first.
 func (set *Set) Groups(yield func(*Group) bool) {

@@ -157,8 +157,8 @@ type Env struct {
 	Policy *coverage.Policy // as of the current step
 	Stats  *Stats
 
-	// WantsWitnesses tells whether all whole blocks should come with them. It may be nil.
-	WantsWitnesses func() bool
+	// WantsWitnesses tells whether a block that is fetched whole should come with them. It may be nil.
+	WantsWitnesses func(height int32) bool
 }
 
 // Enqueue adds a job to a source's list: behind the others, but an urgent one

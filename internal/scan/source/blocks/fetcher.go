@@ -185,7 +185,7 @@ func (f *Fetcher) Request() {
 			continue
 		}
 		f.requests.Add(p, w.hash, w.blockID)
-		items[p] = append(items[p], wire.NewInvVect(f.invType(p), &w.hash))
+		items[p] = append(items[p], wire.NewInvVect(f.invType(p, w.height), &w.hash))
 		if room[p] > 0 {
 			room[p]--
 		}
@@ -253,8 +253,8 @@ func (f *Fetcher) WouldAsk(p *peers.Peer, height int32) bool {
 	return f.mayAsk(p, cmp.Or(f.byHeight[height], new(wanted)))
 }
 
-func (f *Fetcher) invType(p *peers.Peer) wire.InvType {
-	wanted := f.witnesses || (f.env.WantsWitnesses != nil && f.env.WantsWitnesses())
+func (f *Fetcher) invType(p *peers.Peer, height int32) wire.InvType {
+	wanted := f.witnesses || (f.env.WantsWitnesses != nil && f.env.WantsWitnesses(height))
 	if wanted && p.Offers(wire.SFNodeWitness) {
 		return wire.InvTypeWitnessBlock
 	}
