@@ -107,7 +107,7 @@ func TestAddedScriptsCostNoSecondDownload(t *testing.T) {
 		time.Sleep(time.Minute)
 		asked := func() int {
 			messages := peers[0].Received().Messages
-			return int(messages[wire.CmdGetCFHeaders] + messages[wire.CmdGetCFilters])
+			return messages[wire.CmdGetCFHeaders] + messages[wire.CmdGetCFilters]
 		}
 		before := asked()
 
