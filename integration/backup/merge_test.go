@@ -196,3 +196,26 @@ func TestRestoreDoesNotSendWhatWasAbandonedHere(t *testing.T) {
 		require.Empty(t, readBackupTransactions(t, backupOf(n)))
 	})
 }
+
+func TestRestoreDoesNotReviveAReplacedPayment(t *testing.T) {
+	for name, bringBack := range restoreWays {
+		t.Run(name, func(t *testing.T) {
+			world.Run(t, func(t *testing.T, w *world.World) {
+				peer := w.HonestPeer(t)
+				coin := w.Mined(w.Payment(0))
+				ours := w.SpendHalf(coin, 0)
+				old := w.WalletNode(t, spvnode.Compact)
+				old.SyncWith(peer)
+				old.MustBroadcast(ours)
+				w.Mined(w.SpendAll(coin))
+				old.SyncWith(peer)
+
+				n := w.NewNode(t, spvnode.Compact)
+				bringBack(n, backupOf(old))
+				require.Zero(t, world.Must(n.Balance("")).Unconfirmed)
+				n.SyncWith(peer)
+				n.Expect(w.WalletTruth(), ours)
+			})
+		})
+	}
+}

@@ -237,6 +237,7 @@ func (in *invocation) printRestored(result spvnode.RestoreResult, running bool) 
 		in.printf("Transactions that are still pending will be broadcast again, unless you `spvnode abandon` them.")
 	}
 	if result.Watches > 0 && !running {
-		in.printf("Next: `spvnode sync` finds the history.")
+		in.printf("Next: `spvnode sync` finds the history. A backup has no settings, " +
+			"so first copy spvnode.toml if you had one.")
 	}
 }

@@ -63,10 +63,14 @@ func (l *Ledger) load() {
 
 	// Store format 1 kept no memo, but only the status last reported.
 	format1 := make(map[*tx]wallet.Status)
+	var lostBroadcasts []*tx
 	l.fail(l.records.storage.Records(func(r *wallet.Record) {
 		t := l.restore(r)
 		if r.Memo == "" && r.Reported != "" {
 			format1[t] = r.Reported
+		}
+		if r.Local && r.Reported == wallet.Conflicted {
+			lostBroadcasts = append(lostBroadcasts, t)
 		}
 	}))
 	l.fail(x.recount())
@@ -78,6 +82,22 @@ func (l *Ledger) load() {
 			t.reported = x.fingerprint(t) // [Ledger.Reconcile] checks its amount
 		}
 	}
+	l.withdrawRevived(lostBroadcasts)
+}
+
+// withdrawRevived keeps broadcasts that had lost from counting and being sent again.
+// They look pending when a restore or a repair brings them back without the
+// transactions that beat them, which only a scan can find.
+func (l *Ledger) withdrawRevived(lost []*tx) {
+	revived := slices.DeleteFunc(lost, func(t *tx) bool { return t.status() != wallet.Pending })
+	if len(revived) == 0 {
+		return
+	}
+	for _, t := range revived {
+		t.unmined.relay.withdrawn = true
+		l.factsChanged(t)
+	}
+	l.settle()
 }
 
 func (l *Ledger) storedScripts(descriptor string) []byte {
