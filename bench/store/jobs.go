@@ -70,21 +70,33 @@ func withShop(mode spvnode.Mode, wallets int, measure func(*shop) (int64, error)
 
 	config := spvnode.Config{Network: "regtest", DataDir: dir}
 	hooks.Set(&config, hooks.Hooks{Network: network.NewHost(), Seed: 1})
+	if err := s.setUp(config, wallets); err != nil {
+		return 0, err
+	}
 	s.Node, err = spvnode.Open(config)
 	if err != nil {
 		return 0, err
 	}
 	defer s.Close()
+	return measure(s)
+}
+
+// setUp watches and syncs the wallets in a node that it closes. LevelDB would otherwise
+// write their scripts into a table at some later time, and that would count for the job.
+func (s *shop) setUp(config spvnode.Config, wallets int) (err error) {
+	node, err := spvnode.Open(config)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, node.Close()) }()
 	for i := range wallets {
 		descriptor := s.chain.NewWallet(testnet.P2WPKH).Descriptor()
-		if _, err := s.Watch(spvnode.WatchRequest{Item: descriptor, Wallet: fmt.Sprint("wallet-", i)}); err != nil {
-			return 0, err
+		if _, err := node.Watch(spvnode.WatchRequest{Item: descriptor, Wallet: fmt.Sprint("wallet-", i)}); err != nil {
+			return err
 		}
 	}
-	if _, err := s.Sync(context.Background(), s.options); err != nil {
-		return 0, err
-	}
-	return measure(s)
+	_, err = node.Sync(context.Background(), s.options)
+	return err
 }
 
 // bytesPerReservation makes that many reservations, and measures as many again. That
