@@ -233,6 +233,28 @@ func TestIdlePeerRepeatsTheLastPieceOfASlowOne(t *testing.T) {
 	require.Equal(t, []string{"1 merkle 5001-5010"}, giveOut(t, s))
 }
 
+func TestSharedScanIsSharedToItsEnd(t *testing.T) {
+	nearTheEnd := func() *Snapshot {
+		s := snapshot(named(1, 2*ms), named(2, 2*ms), named(3, 2*ms))
+		s.CrossCheck = 1
+		s.searched(tip-100, "gone")
+		return s
+	}
+	require.Equal(t, []string{"1 merkle 9901-10000"}, giveOut(t, nearTheEnd()), "too little to begin sharing")
+
+	s := nearTheEnd()
+	for i := range s.Peers {
+		p := &s.Peers[i]
+		height := tip - 99 + int32(i)
+		s.InFlight = append(s.InFlight, Task{
+			Peer: p.ID, Method: coverage.Merkle, Range: coverage.Between(height, height), Groups: []int{1},
+		})
+		p.InFlight = 1
+		p.Merkle.Backlog = 1
+	}
+	require.Equal(t, []string{"1 merkle 9904-9914", "2 merkle 9915-9925", "3 merkle 9926-9936"}, giveOut(t, s))
+}
+
 func TestNextLeavesItsSnapshotAsItWas(t *testing.T) {
 	build := func() *Snapshot {
 		s := snapshot(named(1, 10*ms), stranger(2, 0), stranger(3, ms))

@@ -113,9 +113,12 @@ func (r *round) assignRoles() {
 	hasChoice := len(able) > want
 	if hasChoice && r.blocksLeft >= LongScan {
 		able = r.setAsideUnmeasured(able)
-		if r.share(able) {
+		if r.share(able, leastSharedTime) {
 			return
 		}
+	}
+	if hasChoice && r.shareToTheEnd(able) {
+		return
 	}
 	for _, w := range r.withinAllowance(able, want) {
 		w.role = searcher

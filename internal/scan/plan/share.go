@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"slices"
 	"time"
 
 	"github.com/spvnode/spvnode/internal/scan/peers"
@@ -12,7 +13,7 @@ import (
 // peers check behind them, where nothing is wasted.
 
 const (
-	// A scan is shared only if it would otherwise take leastSharedTime, and gets
+	// Sharing begins only if the scan would otherwise take leastSharedTime, and gets
 	// leastSpeedUp times as quick.
 	leastSharedTime = time.Second
 	leastSpeedUp    = 1.25
@@ -31,8 +32,16 @@ const (
 	maxWaste = 1.5
 )
 
-// share gives out the roles for a shared scan, and reports whether that is worth it.
-func (r *round) share(able []*worker) bool {
+// shareToTheEnd lets the peers that share a scan finish it together, though what is left
+// would be too little to begin sharing.
+func (r *round) shareToTheEnd(able []*worker) bool {
+	busy := slices.DeleteFunc(slices.Clone(able), func(w *worker) bool { return w.Merkle.Backlog == 0 })
+	return r.blocksLeft > maxUrgent && r.share(busy, 0)
+}
+
+// share gives out the roles for a shared scan, and reports whether that is worth it. It
+// is not if the scan would take less than leastTime anyway.
+func (r *round) share(able []*worker, leastTime time.Duration) bool {
 	want := r.Policy.Want
 	if r.Audit || r.Costs.Capacity.Parts(r.elements) > 1 {
 		return false
@@ -42,7 +51,7 @@ func (r *round) share(able []*worker) bool {
 		return false
 	}
 	unsharedRate := team[want-1].Speed.Rate()
-	if float64(r.blocksLeft)/unsharedRate < leastSharedTime.Seconds() {
+	if float64(r.blocksLeft)/unsharedRate < leastTime.Seconds() {
 		return false
 	}
 	searchers, rate := bestSplit(team, want, r.Costs.blocksPerCoin(r.lowestMissing))
