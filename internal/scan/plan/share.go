@@ -35,8 +35,11 @@ const (
 // shareToTheEnd lets the peers that share a scan finish it together, though what is left
 // would be too little to begin sharing.
 func (r *round) shareToTheEnd(able []*worker) bool {
+	if r.blocksLeft <= maxUrgent {
+		return false
+	}
 	busy := slices.DeleteFunc(slices.Clone(able), func(w *worker) bool { return w.Merkle.Backlog == 0 })
-	return r.blocksLeft > maxUrgent && r.share(busy, 0)
+	return r.share(busy, 0)
 }
 
 // share gives out the roles for a shared scan, and reports whether that is worth it. It
