@@ -55,9 +55,7 @@ func TestHeadersBelowTheCheckpointAreFetched(t *testing.T) {
 	require.NoError(t, err)
 	world.Run(t, func(t *testing.T, base *world.World) {
 		w := base.WithChain(blocks, nil)
-		node := w.NewNode(t, spvnode.Bloom)
-		node.Config.Network = "mainnet"
-		node.Restart()
+		node := mainnetNode(t, w)
 		young := spvnode.Birthday{Height: 14_000}
 		node.MustWatch(spvnode.WatchRequest{Item: "1A1zP1eP5QGefi2DMPTfTL5SLmv7DivfNa", Birthday: young})
 		peer := w.HonestPeer(t)

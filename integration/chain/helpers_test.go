@@ -38,6 +38,14 @@ func running(t *testing.T, w *world.World, mode spvnode.Mode, servers ...world.S
 	return node
 }
 
+// mainnetNode has mainnet's rules and checkpoints, on the world's own network.
+func mainnetNode(t *testing.T, w *world.World) *world.Node {
+	node := w.NewNode(t, spvnode.Bloom)
+	node.Config.Network = "mainnet"
+	node.Restart()
+	return node
+}
+
 func start(t *testing.T, node *world.Node, query spvnode.SearchQuery) *spvnode.Search {
 	t.Helper()
 	search, err := node.Search(patient(t), query)

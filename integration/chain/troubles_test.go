@@ -72,9 +72,7 @@ func TestHeadersThatCouldBeMadeUpAreNotTold(t *testing.T) {
 	require.NoError(t, err)
 	world.Run(t, func(t *testing.T, base *world.World) {
 		w := base.WithChain(blocks, nil)
-		node := w.NewNode(t, spvnode.Bloom)
-		node.Config.Network = "mainnet"
-		node.Restart()
+		node := mainnetNode(t, w)
 		node.Follow(w.HonestPeer(t))
 		const checkpoint = 11_111
 		world.Must(node.HeaderAt(patient(t), checkpoint))
