@@ -83,14 +83,15 @@ func (s *Scanner) HangUp() {
 // does not count against others that can do that work.
 func (s *Scanner) handleDeparture(d peers.Departure) {
 	s.release(d.Peer)
-	if !d.CostTime {
-		return
-	}
-	diagnosis := s.diagnose()
-	canTakeOver := func(p *peers.Peer) bool { return p.ShowedTip() && p.State().Answering() && diagnosis.suits(p) }
-	if s.peers.Any(canTakeOver) {
+	if d.CostTime && s.anyPeerCanTakeOver() {
 		s.progress.restart(s.peers.Now())
 	}
+}
+
+// anyPeerCanTakeOver reports whether a peer that is answering could search the next block.
+func (s *Scanner) anyPeerCanTakeOver() bool {
+	diagnosis := s.diagnose()
+	return s.peers.Any(func(p *peers.Peer) bool { return p.ShowedTip() && p.State().Answering() && diagnosis.suits(p) })
 }
 
 func (s *Scanner) release(p *peers.Peer) {
@@ -169,8 +170,8 @@ func (s *Scanner) offerToAll(p *peers.Peer, msg wire.Message, size int) (used bo
 	if effect.Progress || mempoolProgress {
 		s.progress.restart(s.peers.Now())
 	}
-	if block, ok := msg.(*wire.MsgBlock); ok && answered {
-		s.progress.noteBlock(s.peers.Now(), block)
+	if answered {
+		s.progress.noteAnswer(s.peers.Now(), p.State(), msg)
 	}
 	return effect.Used || relayed || aboutOurs || answered
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/spvnode/spvnode/internal/scan/peers"
 )
 
 const (
@@ -22,21 +24,39 @@ type progress struct {
 	lastAt time.Time
 
 	blocksSinceSearch []chainhash.Hash // the merkle roots of whole blocks that have come
-	answers           int64
 	wasFinished       bool
 
 	blocksLeft int
-	sampledAt  time.Time
-	recentDone float64 // in blocks; both fade with time
-	recentTime float64 // in seconds
+	sampledAt  time.Time // the last step
+	recentDone float64   // in blocks; both fade with time
+	recentTime float64   // in seconds
 }
 
 // restart notes progress, or a new demand on the peers that deserves the whole timeout.
 func (p *progress) restart(now time.Time) { p.lastAt = now }
 
+// pause leaves the time since the last step out of the time without progress.
+func (p *progress) pause(now time.Time) {
+	idle := max(p.sampledAt.Sub(p.lastAt), 0)
+	p.lastAt = now.Add(-idle)
+}
+
 func (p *progress) noteSearched(now time.Time) {
 	p.restart(now)
 	p.blocksSinceSearch = p.blocksSinceSearch[:0]
+}
+
+// noteAnswer counts an answer that has yet to complete a block. An unreliable peer's does
+// not count, since it can give the same one on each new connection.
+func (p *progress) noteAnswer(now time.Time, sender peers.State, answer wire.Message) {
+	switch answer := answer.(type) {
+	case *wire.MsgBlock:
+		p.noteBlock(now, answer)
+	case *wire.MsgMerkleBlock, *wire.MsgCFilter:
+		if sender.Awaited() {
+			p.restart(now)
+		}
+	}
 }
 
 // noteBlock counts a whole block, which may have long to wait for its turn, but only the
@@ -46,15 +66,6 @@ func (p *progress) noteBlock(now time.Time, block *wire.MsgBlock) {
 		p.blocksSinceSearch = append(p.blocksSinceSearch, block.Header.MerkleRoot)
 		p.restart(now)
 	}
-}
-
-// noteAnswers counts answers that have yet to complete a block, unless all peers are
-// unreliable: those can give the same answers on each new connection.
-func (p *progress) noteAnswers(now time.Time, total int64, anyPeerAwaited bool) {
-	if total > p.answers && anyPeerAwaited {
-		p.restart(now)
-	}
-	p.answers = total
 }
 
 // noteWorkLeft is called after each step. Work that comes up after the scan had finished

@@ -19,6 +19,9 @@ const expiryInterval = time.Hour
 func (s *Scanner) Step(now time.Time) (Output, error) {
 	s.Clock(now)
 	s.peers.CheckDeadlines()
+	if s.waitsForOverduePeer() {
+		s.progress.pause(now)
+	}
 	s.manageStrangers()
 	s.advance()
 	for s.peers.HasDepartures() && s.applier.err == nil { // their work goes to others at once
@@ -34,6 +37,15 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 		s.warn(finished)
 	}
 	return s.takeOutput(work)
+}
+
+// waitsForOverduePeer reports whether the scan could get on, were it not waiting for a
+// named peer to answer or be dropped. The sync should not time out for that peer's fault.
+func (s *Scanner) waitsForOverduePeer() bool {
+	holdsUp := func(p *peers.Peer) bool {
+		return p.Named && p.State() == peers.Overdue && (p.InFlight() > 0 || !p.ShowedTip())
+	}
+	return s.peers.Any(holdsUp) && s.anyPeerCanTakeOver()
 }
 
 // advance enters what has come, and asks for what is missing.
@@ -87,7 +99,6 @@ func (s *Scanner) applyResults() {
 	if s.applier.takeWatchesChanged() {
 		s.mempool.Restart()
 	}
-	s.progress.noteAnswers(now, s.stats.Answers(), s.peers.AnyAwaited())
 }
 
 func (s *Scanner) dropPeers() {

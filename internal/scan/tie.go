@@ -16,15 +16,23 @@ func (s *Scanner) breakTie() {
 		return
 	}
 
+	// A peer that keeps coming and going settles a tie only if no steadier one can.
 	diagnosis := s.diagnoseAt(tip)
-	useful := func(p *peers.Peer) bool { return p.State().Awaited() && (!s.watching() || diagnosis.suits(p)) }
+	suits := func(p *peers.Peer) bool { return !s.watching() || diagnosis.suits(p) }
+	if !s.settleTieAmong(func(p *peers.Peer) bool { return p.State().Awaited() && suits(p) }) {
+		s.settleTieAmong(func(p *peers.Peer) bool { return p.State().Answering() && suits(p) })
+	}
+}
 
+// settleTieAmong reports whether one of the useful peers serves our tip, or a peer's
+// branch has taken its place.
+func (s *Scanner) settleTieAmong(useful func(*peers.Peer) bool) bool {
 	// btcd announces blocks of a side branch too, and then does not serve them.
 	tipAge := s.headers.Tips.SinceNewBlock()
-	refusedTip := func(p *peers.Peer) bool { return p.SkippedWithin(tipAge) }
+	refusedTip := func(p *peers.Peer) bool { return p.RefusedWithin(tipAge) }
 	servesTip := func(p *peers.Peer) bool { return p.HasTip() && !refusedTip(p) && useful(p) }
 	if s.peers.Any(servesTip) {
-		return
+		return true
 	}
 
 	for _, p := range s.peers.All() {
@@ -34,7 +42,8 @@ func (s *Scanner) breakTie() {
 		if fork, ok := s.chain.AdoptEqual(&p.Branch); ok {
 			s.headers.Tips.NoteNewTip()
 			s.undoAbove(fork)
-			return
+			return true
 		}
 	}
+	return false
 }

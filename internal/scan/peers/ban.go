@@ -50,6 +50,7 @@ func (s *Set) ban(addr, identity string, methods coverage.Method, evidence strin
 	}
 	rec.bannedFor |= methods
 	rec.problem = evidence
+	rec.dialError = ""
 	if len(s.faults) == maxFaults {
 		s.faults = s.faults[1:]
 	}

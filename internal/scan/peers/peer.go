@@ -76,6 +76,7 @@ type Peer struct {
 
 	connectedAt time.Time
 	lastHeard   time.Time  // any message
+	refusedAt   time.Time  // see [Peer.NoteRefused]
 	lastSkip    blockEvent // the lowest block that it skipped lately
 	lacking     blockEvent // our tip when the peer was first seen without it
 }
@@ -176,12 +177,15 @@ func (p *Peer) Serves() coverage.Range {
 }
 
 // JustSkipped reports whether the peer failed to serve a block a moment ago.
-func (p *Peer) JustSkipped() bool { return p.SkippedWithin(skipPause) }
+func (p *Peer) JustSkipped() bool { return p.set.isRecent(p.lastSkip.at, skipPause) }
 
-// SkippedWithin reports whether the peer failed to serve a block less than d ago.
-func (p *Peer) SkippedWithin(d time.Duration) bool {
-	return !p.lastSkip.at.IsZero() && p.set.now.Sub(p.lastSkip.at) < d
-}
+// RefusedWithin reports whether the peer left a request about a block unanswered less
+// than d ago.
+func (p *Peer) RefusedWithin(d time.Duration) bool { return p.set.isRecent(p.refusedAt, d) }
+
+// NoteRefused notes that the peer left a request about a block unanswered. That is not
+// held against it. If the scan was waiting for the answer, use [Peer.NoteSkipped].
+func (p *Peer) NoteRefused() { p.refusedAt = p.set.now }
 
 // NoteSkipped notes that the peer did not serve a block that it had shown. Most likely
 // it has left that branch or has yet to join it, so it is asked again shortly. Its
@@ -203,6 +207,7 @@ func (p *Peer) NoteSkipped(height int32, complaint string) {
 		p.lastSkip.height = height
 	}
 	p.lastSkip.at = now
+	p.NoteRefused()
 	rec.problem = complaint
 
 	allowed := 1.5 * p.set.timeout.Seconds()

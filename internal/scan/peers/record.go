@@ -27,7 +27,8 @@ type record struct {
 	failures      int // connections in a row that ended with little done
 	bip37Refusals int // those among them that ended on the first BIP37 request
 	bannedFor     coverage.Method
-	problem       string // what last went wrong
+	problem       string // what last went wrong with a connection
+	dialError     string // of the last attempt to connect, if that failed
 	sentAway      bool   // [Peer.SentAway] of its last connection
 
 	awaitedUntil time.Time     // zero until a connection has failed or ended
@@ -74,9 +75,9 @@ func (p *Peer) RefusesBIP37() bool { return p.record.bip37Refusals >= 2 }
 // AllowRescan reports whether n blocks may be scanned again because of what the peer
 // says, and charges it for them. One address can have the whole chain scanned twice.
 // Time does not restore that, or a slow scan could be sent back faster than it gets on.
-func (p *Peer) AllowRescan(n int) bool {
+func (p *Peer) AllowRescan(n float64) bool {
 	allowed := 2 * float64(p.set.chain.Height())
-	return p.record.rescans.Spend(p.set.now, float64(n), allowed, 0)
+	return p.record.rescans.Spend(p.set.now, n, allowed, 0)
 }
 
 // AnswersPerConnection returns how many answers a connection to the peer is likely

@@ -96,6 +96,9 @@ func NewSet(c *chain.Chain, cfg Config, now time.Time) *Set {
 // Now returns the time last given to [Set.SetClock].
 func (s *Set) Now() time.Time { return s.now }
 
+// isRecent reports whether t, which is zero for never, was less than d ago.
+func (s *Set) isRecent(t time.Time, d time.Duration) bool { return !t.IsZero() && s.now.Sub(t) < d }
+
 // Timeout returns how long a peer may take to answer.
 func (s *Set) Timeout() time.Duration { return s.timeout }
 
@@ -242,6 +245,7 @@ func (s *Set) Connect(info Info) *Peer {
 	}
 
 	p := &Peer{Info: info, set: s, record: s.record(info.Addr), connectedAt: s.now, lastHeard: s.now}
+	p.record.dialError = ""
 	if p.record.perAnswer > 0 {
 		p.requests.speed.assume(p.record.perAnswer) // or it would get the same backlog again
 	}
@@ -259,7 +263,7 @@ func (s *Set) NoteDialFailed(addr string, cause error) {
 		rec.awaitedUntil = s.now.Add(reconnectWait)
 	}
 	if !rec.banned() {
-		rec.problem = cause.Error()
+		rec.dialError = cause.Error()
 	}
 }
 
@@ -307,7 +311,8 @@ func (s *Set) NamedPeerStalled() bool {
 func (s *Set) Problems() []Fault {
 	var problems []Fault
 	for _, addr := range slices.Sorted(maps.Keys(s.records)) {
-		problem := s.records[addr].problem
+		rec := s.records[addr]
+		problem := cmp.Or(rec.dialError, rec.problem)
 		working := s.Any(func(p *Peer) bool { return p.Addr == addr && p.ShowedTip() })
 		if problem != "" && !working {
 			problems = append(problems, Fault{Peer: addr, Evidence: problem})

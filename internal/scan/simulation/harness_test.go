@@ -218,6 +218,7 @@ func (h *harness) preload(w *watch, lookAhead int) {
 func (h *harness) watch(w *watch) {
 	h.step(false)
 	others := slices.DeleteFunc(h.walletNames(), func(name string) bool { return name == "" || name == w.wallet || !h.node.synced(name) })
+	tip := h.tip()
 	h.node.watch(w.request(), h.now)
 	if i := slices.IndexFunc(h.watches, func(old *watch) bool { return old.wallet == w.wallet && old.account == w.account }); i < 0 {
 		h.watches = append(h.watches, w)
@@ -230,6 +231,9 @@ func (h *harness) watch(w *watch) {
 	}
 	h.judge.audit = nil
 	h.step(true)
+	if h.tip() != tip {
+		return // no peer would serve it for the new watch, so a tie went the other way
+	}
 	for _, name := range others {
 		if !h.node.synced(name) {
 			h.fail("one wallet holds up another", "%q is no longer synced, for a watch added to %q", name, w.wallet)

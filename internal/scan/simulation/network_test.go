@@ -137,6 +137,7 @@ func (h *harness) send(p *peer, msgs []wire.Message) {
 	}
 	for _, msg := range msgs {
 		h.traceMessage(p, "<-", msg)
+		h.lowestAsked = min(h.lowestAsked, h.lowestAskedBy(msg))
 		p.conn.outward = append(p.conn.outward, packet{msg: msg, due: h.now.Add(p.latency)})
 	}
 }
@@ -160,6 +161,7 @@ func (h *harness) serve(p *peer) {
 	}
 }
 
+// noteRequest takes a message that has reached p.
 func (h *harness) noteRequest(p *peer, msg wire.Message) {
 	switch msg := msg.(type) {
 	case *wire.MsgInv:
@@ -168,16 +170,27 @@ func (h *harness) noteRequest(p *peer, msg wire.Message) {
 		}
 	case *wire.MsgGetCFHeaders:
 		h.judge.blockTrafficAt = h.now
+	case *wire.MsgGetData:
+		if h.lowestAskedBy(msg) != never {
+			h.judge.blockTrafficAt = h.now
+		}
+	}
+}
+
+// lowestAskedBy returns the lowest block that msg asks for or for the filter of, or never.
+func (h *harness) lowestAskedBy(msg wire.Message) int32 {
+	lowest := int32(never)
+	switch msg := msg.(type) {
 	case *wire.MsgGetCFilters:
-		h.lowestAsked = min(h.lowestAsked, int32(msg.StartHeight))
+		lowest = int32(msg.StartHeight)
 	case *wire.MsgGetData:
 		for _, item := range msg.InvList {
 			if b := h.tree.Block(item.Hash); b != nil {
-				h.lowestAsked = min(h.lowestAsked, b.Height)
-				h.judge.blockTrafficAt = h.now
+				lowest = min(lowest, b.Height)
 			}
 		}
 	}
+	return lowest
 }
 
 func (h *harness) queue(p *peer, reply simnet.Reply) {

@@ -202,7 +202,8 @@ func (h *harness) checkEnding(synced bool) {
 		h.fail("a sync ends unsynced", "at %d of %d", h.node.scanned(""), h.node.chain.Height())
 	}
 	for _, p := range h.peers {
-		if p.conn.live() && p.suffices(cfg) && p.conn.tipThen.Height > h.node.chain.Height() && h.node.skew >= 0 {
+		awaited := p.conn.live() && p.suffices(cfg) && (p.conn.heard || p.hangUps < 3)
+		if awaited && p.conn.tipThen.Height > h.node.chain.Height() && h.node.skew >= 0 {
 			h.fail("a sync ends below an honest peer's tip", "at %d, though %s had %d", h.node.chain.Height(), p.addr, p.conn.tipThen.Height)
 		}
 	}

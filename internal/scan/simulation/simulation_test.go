@@ -139,7 +139,15 @@ func TestASeedAlwaysTellsTheSameStory(t *testing.T) {
 
 // These seeds have each found a fault that none of the everyday ones did.
 func TestSeedsThatFoundFaults(t *testing.T) {
-	for _, seed := range []uint64{39, 627, 808, 2259, 2951, 4276, 4399, 4775, 5438} {
+	seeds := []uint64{
+		39, 627, 808, 2259, 2951, 4276, 4399, 4775, 5438,
+		14035, 45927, // a tie, and only an unreliable peer to settle it
+		23926, 68940, // a tie, and more peers than are asked for filters
+		26551,        // a rescan's cost, shared among wallets
+		30191, 39785, // answers that an unreliable peer repeats
+		87322, 91588, 97037, // one peer's silences in a row
+	}
+	for _, seed := range seeds {
 		if s, broken := playSeed(seed, true); broken.rule != "" {
 			t.Errorf("seed %d: %v\n\n%s", seed, broken, s.log.report(60))
 		}

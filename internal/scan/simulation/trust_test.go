@@ -82,8 +82,10 @@ func (h *harness) checkPaid() {
 				h.fail("paid "+why, "%.6s", entry.ID)
 			}
 		}
-		shownIn, shown := h.judge.txShownIn[entry.ID]
-		if entry.Status != wallet.Confirmed && (!shown || (h.node.online() && shownIn != h.judge.run)) {
+		if entry.Status == wallet.Confirmed {
+			continue
+		}
+		if run, shown := h.lastShownIn(entry.ID); !shown || (h.node.online() && run != h.judge.run) {
 			h.fail("paid by a pending payment that no peer has shown in this run", "%.6s", entry.ID)
 		}
 	}
@@ -135,11 +137,12 @@ func (h *harness) auditPending(a *audit) {
 		}
 		for _, in := range h.node.disk.records[entry.ID].Tx.TxIn {
 			parent := in.PreviousOutPoint.Hash
-			if status := h.node.ledger.Status(parent); status == wallet.Conflicted || status == wallet.Dropped {
+			status := h.node.ledger.Status(parent)
+			if status == wallet.Conflicted || (status == wallet.Dropped && !h.hasConfirmedDescendant(parent)) {
 				h.fail("a transaction counts without its parent", "%.6s is pending, and %.6s is %s", entry.ID, parent, status)
 			}
 		}
-		if _, shown := h.judge.txShownIn[entry.ID]; shown || h.hasShownDescendant(entry.ID) {
+		if _, shown := h.lastShownIn(entry.ID); shown {
 			mayAdd += max(entry.Net, 0)
 		}
 	}
@@ -151,11 +154,24 @@ func (h *harness) auditPending(a *audit) {
 	}
 }
 
-// hasShownDescendant makes up for a child that was shown before the ledger had it.
-func (h *harness) hasShownDescendant(id chainhash.Hash) bool {
+// lastShownIn returns the last run in which a peer showed a transaction or a descendant.
+// It looks at those again, since one may have been shown before the ledger had it.
+func (h *harness) lastShownIn(id chainhash.Hash) (run int, shown bool) {
 	for _, child := range h.node.ledger.Descendants(id) {
-		if run, shown := h.judge.txShownIn[child]; shown {
-			h.judge.txShownIn[id] = run
+		if childRun, ok := h.judge.txShownIn[child]; ok {
+			h.judge.txShownIn[id] = max(h.judge.txShownIn[id], childRun)
+		}
+	}
+	run, shown = h.judge.txShownIn[id]
+	return run, shown
+}
+
+// hasConfirmedDescendant reports whether a transaction must be in a block, though the node
+// has yet to find it there.
+func (h *harness) hasConfirmedDescendant(id chainhash.Hash) bool {
+	spendsIt := func(in *wire.TxIn) bool { return in.PreviousOutPoint.Hash == id }
+	for _, r := range h.node.disk.records {
+		if slices.ContainsFunc(r.Tx.TxIn, spendsIt) && (r.Block != nil || h.hasConfirmedDescendant(r.ID)) {
 			return true
 		}
 	}

@@ -30,9 +30,6 @@ type Stats struct {
 	BlockSize Average
 }
 
-// Answers returns how many answers about blocks have come, by any method.
-func (s *Stats) Answers() int64 { return s.MerkleBlocks + s.CompactFilters + s.WholeBlocks }
-
 // An Average follows a quantity, weighing recent values most. It is 0 at first.
 type Average float64
 

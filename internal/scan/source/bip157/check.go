@@ -162,7 +162,7 @@ func (c *HeaderCheck) checkChain(
 	}
 	again := coverage.Bounds(doubted)
 	outvoted := !p.Named && c.countAgreeing(disputed) >= 2
-	share := (again.Len() + groupCount - 1) / groupCount // one pass over the blocks serves every group
+	share := float64(again.Len()) / float64(groupCount) // one pass over the blocks serves every group
 	if outvoted || !p.AllowRescan(share) {
 		c.noteHeader(p, coverage.FilterHeader{Height: disputed.Height}) // as if it had not replied
 		return changed

@@ -75,6 +75,8 @@ func (s *Source) HandlePong(p *peers.Peer) {
 		j.stopAwaiting(p)
 		if j.Len() > 0 && j.Peer == p {
 			p.NoteSkipped(j.From, servesNoFilters(j.To))
+		} else if j.last() == p.CommonHeight() { // it has shown a tip that it may not be on
+			p.NoteRefused()
 		}
 	}
 	for _, r := range s.downloads.requests.CancelSkipped(p) {

@@ -39,9 +39,9 @@ func (b *Block) Result(height int32) source.Result {
 
 // A Fetcher serves one user, who takes blocks in about the order of wanting them.
 type Fetcher struct {
-	env       source.Env
-	witnesses bool
-	insists   bool // a block without its witnesses will not do
+	env            source.Env
+	asksWitnesses  bool
+	needsWitnesses bool // a block without its witnesses will not do
 
 	byHeight map[int32]*wanted
 	queue    []*wanted // the next to be taken first
@@ -69,13 +69,13 @@ type wanted struct {
 // NewFetcher returns a fetcher. The ledger has no use for witnesses, so they are
 // fetched only if asked for.
 func NewFetcher(env source.Env, witnesses bool) *Fetcher {
-	return &Fetcher{env: env, witnesses: witnesses, byHeight: make(map[int32]*wanted)}
+	return &Fetcher{env: env, asksWitnesses: witnesses, byHeight: make(map[int32]*wanted)}
 }
 
 // NewWitnessFetcher returns a fetcher that takes no block without its witnesses.
 func NewWitnessFetcher(env source.Env) *Fetcher {
 	f := NewFetcher(env, true)
-	f.insists = true
+	f.needsWitnesses = true
 	return f
 }
 
@@ -131,7 +131,7 @@ func (f *Fetcher) count(w *wanted) {
 	stats.WholeBlocks++
 	stats.Transactions += int64(len(txs))
 	stats.Trials += int64(len(txs) * filterload.Trials(sample))
-	if !txs[0].HasWitness() && !f.witnesses {
+	if !txs[0].HasWitness() && !f.asksWitnesses {
 		stats.BlockSize.Add(float64(w.size))
 	}
 }
@@ -239,7 +239,7 @@ func (f *Fetcher) peerToAsk(w *wanted) *peers.Peer {
 // mayAsk gives a peer a second chance to send witnesses, since its first block may have
 // answered another fetcher's request.
 func (f *Fetcher) mayAsk(p *peers.Peer, w *wanted) bool {
-	if !f.insists {
+	if !f.needsWitnesses {
 		return true
 	}
 	first := slices.Index(w.strippedBy, p)
@@ -254,7 +254,7 @@ func (f *Fetcher) WouldAsk(p *peers.Peer, height int32) bool {
 }
 
 func (f *Fetcher) invType(p *peers.Peer, height int32) wire.InvType {
-	wanted := f.witnesses || (f.env.WantsWitnesses != nil && f.env.WantsWitnesses(height))
+	wanted := f.asksWitnesses || (f.env.WantsWitnesses != nil && f.env.WantsWitnesses(height))
 	if wanted && p.Offers(wire.SFNodeWitness) {
 		return wire.InvTypeWitnessBlock
 	}
@@ -327,7 +327,7 @@ func (f *Fetcher) onBlock(p *peers.Peer, block *wire.MsgBlock, size int) (used b
 		p.Ban(fmt.Sprintf("it sent an invalid block at height %d (%s): %v", w.height, w.hash, err))
 		return true
 	}
-	if f.insists && IsStripped(f.env.Chain, w.height, block) {
+	if f.needsWitnesses && IsStripped(f.env.Chain, w.height, block) {
 		w.strippedBy = append(w.strippedBy, p)
 		return true
 	}
