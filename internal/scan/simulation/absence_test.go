@@ -10,13 +10,13 @@ import (
 )
 
 // paidOn applies the rule for "paid" to the first watched script, as a running node does.
-func (s *script) paidOn(terms paid.Terms) bool {
+func (s *scenario) paidOn(terms paid.Terms) bool {
 	facts := paid.OfScript(s.node.forPaid(), s.node.view(""), s.watches[0].scripts[0])
 	return paid.Judge(terms, facts).Paid
 }
 
-// stopDialling leaves it to the script to connect the peers.
-func (s *script) stopDialling() {
+// stopDialling leaves it to the scenario to connect the peers.
+func (s *scenario) stopDialling() {
 	for _, p := range s.peers {
 		s.disconnect(p)
 		p.listed = false
@@ -24,7 +24,7 @@ func (s *script) stopDialling() {
 }
 
 func TestAskedCrossCheckIsNotLoweredForPaid(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, CrossCheck: 2}, honest, honest)
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, CrossCheck: 2}, honest, honest)
 	onLosingBranch := s.peers[0]
 	s.blocks(5)
 	fork := s.tree.Tip()
@@ -42,9 +42,9 @@ func TestAskedCrossCheckIsNotLoweredForPaid(t *testing.T) {
 }
 
 func TestFirstPeerAfterAnOutageIsNotHeardAlone(t *testing.T) {
-	outages := map[string]func(s *script, flapping *peer){
-		"the run begins in it": func(s *script, _ *peer) { s.run(time.Minute) },
-		"a peer keeps coming and going": func(s *script, flapping *peer) {
+	outages := map[string]func(s *scenario, flapping *peer){
+		"the run begins in it": func(s *scenario, _ *peer) { s.run(time.Minute) },
+		"a peer keeps coming and going": func(s *scenario, flapping *peer) {
 			for range 60 {
 				s.connect(flapping)
 				s.disconnect(flapping)
@@ -54,7 +54,7 @@ func TestFirstPeerAfterAnOutageIsNotHeardAlone(t *testing.T) {
 	}
 	for name, outage := range outages {
 		t.Run(name, func(t *testing.T) {
-			s := newScript(t, bloom, honest, honest, honest)
+			s := newScenario(t, bloom, honest, honest, honest)
 			s.paidAmong(10, 5)
 			s.discover(bloom)
 			s.stopDialling()
@@ -70,11 +70,11 @@ func TestFirstPeerAfterAnOutageIsNotHeardAlone(t *testing.T) {
 }
 
 func TestPendingPaymentMustBeShownAgainAfterAnAbsence(t *testing.T) {
-	absences := map[string]func(s *script, meanwhile func()){
-		"sleep": func(s *script, meanwhile func()) {
+	absences := map[string]func(s *scenario, meanwhile func()){
+		"sleep": func(s *scenario, meanwhile func()) {
 			s.sleep(time.Hour, func(*peer) bool { return false }, meanwhile)
 		},
-		"outage": func(s *script, meanwhile func()) {
+		"outage": func(s *scenario, meanwhile func()) {
 			s.leave(s.peers[0], 5*time.Minute)
 			s.run(4 * time.Minute)
 			meanwhile()
@@ -83,7 +83,7 @@ func TestPendingPaymentMustBeShownAgainAfterAnAbsence(t *testing.T) {
 	for name, absence := range absences {
 		for _, replaced := range []bool{true, false} {
 			t.Run(name, func(t *testing.T) {
-				s := newScript(t, bloom, honest)
+				s := newScenario(t, bloom, honest)
 				s.peers[0].trickle = 5 * time.Second
 				s.block()
 				payment := s.payment()
@@ -93,7 +93,7 @@ func TestPendingPaymentMustBeShownAgainAfterAnAbsence(t *testing.T) {
 				absence(s, func() {
 					if replaced {
 						rival := simnet.Payment(payment.TxIn[0].PreviousOutPoint.Hash, s.strangerScript(), 500)
-						must(0, s.tree.Accept(rival))
+						check(s.tree.Accept(rival))
 					}
 				})
 				if got := s.runUntil(3*time.Minute, isPaid); got == replaced {
@@ -105,7 +105,7 @@ func TestPendingPaymentMustBeShownAgainAfterAnAbsence(t *testing.T) {
 }
 
 func TestOutagesFarApartMakeNoPeerUnreliable(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.tick = time.Second
 	stuck, current := s.peers[0], s.peers[1]
 	loseConnections := func() {
@@ -114,7 +114,9 @@ func TestOutagesFarApartMakeNoPeerUnreliable(t *testing.T) {
 			p.conn.noticedAt = s.now.Add(forever)
 			p.listed = false
 		}
-		s.await("the dead connections to be dropped", 2*time.Minute, func() bool { return stuck.conn == nil && current.conn == nil })
+		s.await("the dead connections to be dropped", 2*time.Minute, func() bool {
+			return stuck.conn == nil && current.conn == nil
+		})
 		s.run(time.Minute)
 	}
 	s.blocks(5)

@@ -9,7 +9,7 @@ import (
 )
 
 func TestReorgBelowAWholeHeadersMessageIsFollowed(t *testing.T) {
-	s := newScript(t, bloom, core)
+	s := newScenario(t, bloom, core)
 	s.paidAmong(3000, 2525)
 	s.sync()
 	s.mineEmpty(s.tree.Best()[2177], 3000+2525+2-2177, 0)
@@ -17,13 +17,14 @@ func TestReorgBelowAWholeHeadersMessageIsFollowed(t *testing.T) {
 }
 
 func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
-	s := newScript(t, compact, honest)
+	s := newScenario(t, compact, honest)
 	s.paidAmong(10, 90)
 	s.sync()
 	expect := func(lowest int32) {
 		t.Helper()
 		s.lowestAsked = never
-		if s.sync(); s.lowestAsked != lowest {
+		s.sync()
+		if s.lowestAsked != lowest {
 			t.Errorf("asked for blocks from %d on, want %d", s.lowestAsked, lowest)
 		}
 	}
@@ -38,7 +39,7 @@ func TestOnlyAReplacedBlockIsScannedAgainAfterChangesOfMode(t *testing.T) {
 }
 
 // datedBlocks mines 500 blocks ten minutes apart up to now, and then a payment.
-func (s *script) datedBlocks() {
+func (s *scenario) datedBlocks() {
 	s.now = epoch.Add(-5000 * time.Minute)
 	s.mineEmpty(s.tree.Tip(), 500, 10*time.Minute)
 	s.block(s.payment())
@@ -49,30 +50,35 @@ func bornAnHourAgo() *watch {
 }
 
 func TestPrunedPeerServesAYoungWallet(t *testing.T) {
-	s := newScript(t, auto, simnet.Config{Imitates: simnet.Core, Pruned: true, NoBloom: true})
+	s := newScenario(t, auto, simnet.Config{Imitates: simnet.Core, Pruned: true, NoBloom: true})
 	s.datedBlocks()
 	s.watchInstead(bornAnHourAgo())
 	s.sync()
 }
 
 func TestDateIsNotPlacedByAPeerThatIsBehind(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.datedBlocks()
 	s.watchInstead(bornAnHourAgo())
 	s.peers[0].dialAt = s.now.Add(2 * time.Second)
 	s.connectBehind(s.peers[1], 20)
-	if s.sync(); s.watches[0].birthday < 450 {
+	s.sync()
+	if s.watches[0].birthday < 450 {
 		t.Errorf("birthday %d", s.watches[0].birthday)
 	}
 }
 
 func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
-	for _, test := range []struct{ height, from, to int32 }{{300, 300, 300}, {800_000, 450, 494}} {
-		s := newScript(t, bloom, honest)
+	for _, test := range []struct{ height, from, to int32 }{
+		{height: 300, from: 300, to: 300},
+		{height: 800_000, from: 450, to: 494},
+	} {
+		s := newScenario(t, bloom, honest)
 		s.datedBlocks()
 		s.watchInstead(&watch{account: accounts()[4], wallet: "w", gap: 1, height: test.height})
 		s.watch(bornAnHourAgo())
-		if s.sync(); s.lowestAsked < test.from || s.lowestAsked > test.to {
+		s.sync()
+		if s.lowestAsked < test.from || s.lowestAsked > test.to {
 			t.Errorf("given height %d, the scan began at %d", test.height, s.lowestAsked)
 		}
 	}
@@ -81,7 +87,7 @@ func TestWatchGivenAHeightAndADateTakesTheEarlier(t *testing.T) {
 func TestWalletFollowsTheTipWhileAnotherScansThePast(t *testing.T) {
 	for _, cfg := range []scan.Config{bloom, compact, full} {
 		t.Run(string(cfg.Mode), func(t *testing.T) {
-			s := newScript(t, cfg, faulty(simnet.Faults{Trickle: 8 * time.Millisecond}))
+			s := newScenario(t, cfg, faulty(simnet.Faults{Trickle: 8 * time.Millisecond}))
 			second := &watch{account: accounts()[1], wallet: "second", gap: 20}
 			s.block(s.paymentTo(second.scripts[0]))
 			s.blocks(4000)

@@ -34,7 +34,9 @@ func (d *disk) find(name, descriptor string) int {
 }
 
 func (d *disk) write(out *scan.Output, state []byte) {
-	d.height, d.scanned, d.state = out.Height, out.Scanned, state
+	d.height = out.Height
+	d.scanned = out.Scanned
+	d.state = state
 	d.events.Apply(out.Wallet)
 	maps.Copy(d.pages, out.Pages)
 	maps.Copy(d.filters, out.Filters)
@@ -68,7 +70,8 @@ func (d *disk) Watches(each func(order uint64, w wallet.Watch) error) error {
 }
 
 func (d *disk) Records(each func(*wallet.Record)) error {
-	for _, id := range slices.SortedFunc(maps.Keys(d.records), func(a, b chainhash.Hash) int { return slices.Compare(a[:], b[:]) }) {
+	byBytes := func(a, b chainhash.Hash) int { return slices.Compare(a[:], b[:]) }
+	for _, id := range slices.SortedFunc(maps.Keys(d.records), byBytes) {
 		each(new(d.records[id]))
 	}
 	return nil

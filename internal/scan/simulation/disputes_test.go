@@ -14,15 +14,16 @@ import (
 )
 
 // discover begins the run anew with peers that the node finds for itself.
-func (s *script) discover(cfg scan.Config) {
+func (s *scenario) discover(cfg scan.Config) {
 	cfg.Rate = s.node.cfg.Rate
 	s.start(cfg, s.peers...)
 }
 
 // forgeFilters has the liars serve another filter for every block.
-func (s *script) forgeFilters(forge func(*simnet.Block) []byte, liars ...*peer) {
+func (s *scenario) forgeFilters(forge func(*simnet.Block) []byte, liars ...*peer) {
 	for _, p := range liars {
-		p.liar, p.latency = true, time.Millisecond
+		p.liar = true
+		p.latency = time.Millisecond
 	}
 	s.tamper = func(from *peer, msg wire.Message) wire.Message {
 		if !slices.Contains(liars, from) {
@@ -32,10 +33,12 @@ func (s *script) forgeFilters(forge func(*simnet.Block) []byte, liars ...*peer) 
 		case *wire.MsgCFilter:
 			return wire.NewMsgCFilter(msg.FilterType, &msg.BlockHash, forge(s.tree.Block(msg.BlockHash)))
 		case *wire.MsgCFHeaders:
-			forged, b := *msg, s.tree.Block(msg.StopHash)
+			forged := *msg
+			b := s.tree.Block(msg.StopHash)
 			forged.FilterHashes = slices.Clone(msg.FilterHashes)
 			for i := range slices.Backward(forged.FilterHashes) {
-				forged.FilterHashes[i], b = new(chainhash.DoubleHashH(forge(b))), b.Parent
+				forged.FilterHashes[i] = new(chainhash.DoubleHashH(forge(b)))
+				b = b.Parent
 			}
 			return &forged
 		}
@@ -50,14 +53,14 @@ func padded(b *simnet.Block) []byte {
 
 func emptied(*simnet.Block) []byte { return []byte{0} }
 
-func (s *script) connectAll() {
+func (s *scenario) connectAll() {
 	for _, p := range s.peers {
 		s.connect(p)
 	}
 }
 
 func TestFewerLiarsThanTheCrossCheckCannotOustAnHonestStranger(t *testing.T) {
-	s := newScript(t, compact, honest, honest, honest)
+	s := newScenario(t, compact, honest, honest, honest)
 	s.discover(scan.Config{Mode: scan.Compact, CrossCheck: 3})
 	s.forgeFilters(padded, s.peers[:2]...)
 	s.paidAmong(10, 5)
@@ -66,16 +69,17 @@ func TestFewerLiarsThanTheCrossCheckCannotOustAnHonestStranger(t *testing.T) {
 }
 
 func TestPeerThatIsDroppedForItsFiltersCostsFewWholeBlocks(t *testing.T) {
-	for name, forge := range map[string]func(*simnet.Block) []byte{"convicted": emptied, "outnumbered": padded} {
+	for name, forge := range map[string]func(*simnet.Block) []byte{"disproved": emptied, "outnumbered": padded} {
 		t.Run(name, func(t *testing.T) {
-			s := newScript(t, compact, honest, honest, honest)
+			s := newScenario(t, compact, honest, honest, honest)
 			s.discover(compact)
 			s.forgeFilters(forge, s.peers[0])
 			s.peers[0].latency = 300 * time.Millisecond // so that both of the others are heard with it
 			s.run(5 * time.Second)
 			s.paidAmong(1500, 5)
 			s.sync()
-			if s.wantNotice("dropped peer peer0"); s.stats().WholeBlocks > 200 {
+			s.wantNotice("dropped peer peer0")
+			if s.stats().WholeBlocks > 200 {
 				t.Errorf("fetched %d whole blocks", s.stats().WholeBlocks)
 			}
 		})
@@ -83,7 +87,7 @@ func TestPeerThatIsDroppedForItsFiltersCostsFewWholeBlocks(t *testing.T) {
 }
 
 func TestNamedPeerWhoseFiltersDifferUnprovablyCostsBytesButNoPayment(t *testing.T) {
-	s := newScript(t, compact, honest, honest, honest)
+	s := newScenario(t, compact, honest, honest, honest)
 	s.forgeFilters(padded, s.peers[0])
 	s.paidAmong(300, 5)
 	s.connectAll()
@@ -93,9 +97,11 @@ func TestNamedPeerWhoseFiltersDifferUnprovablyCostsBytesButNoPayment(t *testing.
 }
 
 func TestDissenterCannotSendASlowScanBackForEver(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Compact, CrossCheck: 1}, faulty(simnet.Faults{Trickle: 5 * time.Second}), honest)
+	s := newScenario(t, scan.Config{Mode: scan.Compact, CrossCheck: 1}, faulty(simnet.Faults{Trickle: 5 * time.Second}), honest)
 	dissenter := s.peers[1]
-	s.peers[0].liar, dissenter.liar, s.tick = false, true, time.Second
+	s.peers[0].liar = false
+	dissenter.liar = true
+	s.tick = time.Second
 	s.paidAmong(500, 5)
 	s.tamper = func(p *peer, msg wire.Message) wire.Message {
 		headers, ok := msg.(*wire.MsgCFHeaders)

@@ -16,9 +16,9 @@ import (
 func (s *story) conclude() {
 	if !s.run.canEnd() {
 		// A liar may give a block or two just before each timeout.
-		limit := s.patience() + 3*timeout(&s.run.cfg)*time.Duration(s.tree.Tip().Height)
+		limit := s.timeLimit() + 3*timeout(&s.run.cfg)*time.Duration(s.tree.Tip().Height)
 		if s.chance(0.5) && !s.await(limit, s.syncIsOver) {
-			s.fail("a sync without honest peers does not end", "%s", s.node.obstacle())
+			s.fail("a sync without honest peers does not end", "%s", s.node.stallReason())
 		}
 		s.end()
 		for !s.run.canEnd() {
@@ -27,8 +27,8 @@ func (s *story) conclude() {
 		s.begin(s.run)
 	}
 	for _, p := range s.run.peers {
-		if p.suffices(&s.run.cfg) {
-			s.recall(p)
+		if p.canServeAll(&s.run.cfg) {
+			s.bringBack(p)
 		}
 	}
 	s.mine(s.tree.Tip(), 1, 0) // settles a tie between branches
@@ -38,7 +38,7 @@ func (s *story) conclude() {
 	s.checkProofs()
 	s.checkPending()
 	s.checkDates()
-	if s.plain() {
+	if s.allPeersServeEverything() {
 		s.checkNothingIsFetchedAgain()
 	}
 }
@@ -48,9 +48,9 @@ func (s *story) syncIsOver() bool {
 	return s.judge.ended || s.node.outcome() != scan.Working
 }
 
-// patience is far more than the slowest peer needs to serve the chain many times
+// timeLimit is far more than the slowest peer needs to serve the chain many times
 // over, and than a peer is left alone after it was dropped.
-func (s *story) patience() time.Duration {
+func (s *story) timeLimit() time.Duration {
 	var slowest time.Duration
 	for _, p := range s.peers {
 		slowest = max(slowest, p.slowness())
@@ -59,9 +59,9 @@ func (s *story) patience() time.Duration {
 }
 
 func (s *story) finish() {
-	if !s.await(s.patience(), s.finished) {
+	if !s.await(s.timeLimit(), s.finished) {
 		s.fail("a run does not end", "it has scanned %d of %d, and the tip is %d: %s",
-			s.node.scanned(""), s.node.chain.Height(), s.tree.Tip().Height, s.node.obstacle())
+			s.node.scanned(""), s.node.chain.Height(), s.tree.Tip().Height, s.node.stallReason())
 	}
 }
 
@@ -73,7 +73,11 @@ func (s *story) checkBroadcasts() {
 			continue
 		}
 		for _, p := range s.run.peers {
-			if p.conn.live() && p.suffices(&s.run.cfg) && !p.config.BlocksOnly && !s.await(s.patience(), func() bool { return p.offered[tx.id] }) {
+			if !p.conn.live() || !p.canServeAll(&s.run.cfg) || p.config.BlocksOnly {
+				continue
+			}
+			wasOffered := func() bool { return p.offered[tx.id] }
+			if !s.await(s.timeLimit(), wasOffered) {
 				s.fail("a broadcast is held back", "%s never heard of %.6s", p.addr, tx.id)
 			}
 		}
@@ -86,7 +90,8 @@ func (h *harness) checkProofs() {
 			continue
 		}
 		var want bytes.Buffer
-		must(0, h.tree.Block(r.Block.Hash).Proof(int(r.Block.Index)).BtcEncode(&want, wire.ProtocolVersion, wire.BaseEncoding))
+		proof := h.tree.Block(r.Block.Hash).Proof(int(r.Block.Index))
+		check(proof.BtcEncode(&want, wire.ProtocolVersion, wire.BaseEncoding))
 		if !bytes.Equal(r.Block.Proof, want.Bytes()) {
 			h.fail("a stored proof is wrong", "that of %.6s", id)
 		}
@@ -96,40 +101,51 @@ func (h *harness) checkProofs() {
 // checkPending requires that, where every peer is honest and up to date, nothing
 // is pending whose inputs a block has spent.
 func (s *story) checkPending() {
-	if slices.ContainsFunc(s.peers, func(p *peer) bool { return p.liar || p.lags || p.reformed }) || !s.node.synced("") {
+	mayMislead := func(p *peer) bool { return p.liar || p.lags || p.reformed }
+	if slices.ContainsFunc(s.peers, mayMislead) || !s.synced() {
 		return
 	}
 	br := s.branchTo(s.tree.Tip())
 	for _, e := range s.node.view("").History() {
 		r := s.node.disk.records[e.ID]
 		for _, in := range r.Tx.TxIn {
-			if rival, spent := br.spent[in.PreviousOutPoint]; spent && e.Status == wallet.Pending && !r.Local {
+			rival, spent := br.spent[in.PreviousOutPoint]
+			if spent && e.Status == wallet.Pending && !r.Local {
 				s.fail("a block's loser is pending", "%.6s, though %.6s is mined", e.ID, rival)
 			}
 		}
 	}
 }
 
-// checkDates requires that no date was placed needlessly early, however far
-// behind a peer was.
+// checkDates requires that no date was resolved to a needlessly early height,
+// however far behind a peer was.
 func (s *story) checkDates() {
-	if slices.ContainsFunc(s.peers, func(p *peer) bool { return !p.sound() }) {
+	if slices.ContainsFunc(s.peers, func(p *peer) bool { return !p.healthy() }) {
 		return
 	}
 	const margin = 30 // blocks, for dates out of order, for time zones and for a tip up to a day old
 	for _, w := range s.watches {
-		// A miner's clock may be two hours off.
-		if earliest := min(w.height, s.lowest, s.heightAt(w.date.Add(-2*time.Hour))-margin); !w.date.IsZero() && w.birthday < earliest {
+		if w.date.IsZero() {
+			continue
+		}
+		byDate := s.heightAt(w.date.Add(-2 * time.Hour)) // a miner's clock may be two hours off
+		earliest := min(w.height, s.lowest, byDate-margin)
+		if w.birthday < earliest {
 			s.fail("a birthday is too early", "%s of %q is born at %d, not from %d on", w.name, w.wallet, w.birthday, earliest)
 		}
 	}
 }
 
-// plain reports whether every peer is here, and serves everything in every mode.
-func (s *story) plain() bool {
-	return !slices.ContainsFunc(s.peers, func(p *peer) bool {
-		return !p.suffices(&scan.Config{Mode: scan.Bloom}) || !p.offers(wire.SFNodeCF) || p.listed && !p.conn.live() || p.hangUps > 0 || p.reformed
-	})
+// allPeersServeEverything reports whether every peer is here, and serves every block in every mode.
+func (s *story) allPeersServeEverything() bool {
+	for _, p := range s.peers {
+		servesEveryMode := p.canServeAll(&scan.Config{Mode: scan.Bloom}) && p.offers(wire.SFNodeCF)
+		absent := p.listed && !p.conn.live()
+		if !servesEveryMode || absent || p.hangUps > 0 || p.reformed {
+			return false
+		}
+	}
+	return true
 }
 
 // checkNothingIsFetchedAgain goes through modes that ask no more than the last
@@ -137,31 +153,33 @@ func (s *story) plain() bool {
 func (s *story) checkNothingIsFetchedAgain() {
 	// A peer that was late for the last blocks is rightly asked about them in the next run.
 	late := func() bool { return len(s.run.peers) > 1 && s.node.status().SingleSource > 0 }
-	if s.drizzle != nil || !s.finished() || late() {
+	if s.steadyPayment != nil || !s.finished() || late() {
 		return
 	}
-	above := s.tree.Tip().Height
-	expect := func() {
+	finishWithoutFetchingUpTo := func(covered int32) {
 		s.lowestAsked = never
 		// A pending payment that only this mode can see may make a look-ahead grow.
 		watches := slices.Clone(s.node.disk.watches)
-		if s.finish(); s.lowestAsked <= above && slices.Equal(watches, s.node.disk.watches) {
-			s.fail("a block is fetched again", "block %d, though all up to %d were covered", s.lowestAsked, above)
+		s.finish()
+		if s.lowestAsked <= covered && slices.Equal(watches, s.node.disk.watches) {
+			s.fail("a block is fetched again", "block %d, though all up to %d were covered", s.lowestAsked, covered)
 		}
 	}
 	for range 1 + s.rng.IntN(3) {
 		s.tell("STOP")
 		s.stop()
-		s.run.cfg.Mode, s.run.cfg.Audit = pick(s.world, scan.Auto, scan.Bloom, scan.Compact), false
-		above = s.tree.Tip().Height
+		s.run.cfg.Mode = pick(s.world, scan.Auto, scan.Bloom, scan.Compact)
+		s.run.cfg.Audit = false
+		covered := s.tree.Tip().Height
 		s.mineEmpty(s.tree.Tip(), 1+s.rng.IntN(3), 0)
 		s.begin(s.run)
-		if expect(); late() {
+		finishWithoutFetchingUpTo(covered)
+		if late() {
 			return
 		}
 	}
-	above = s.tree.Tip().Height - 1
+	replaced := s.tree.Tip().Height
 	s.mineEmpty(s.tree.Tip().Parent, 2, 0)
-	s.tell("block %d is replaced", above+1)
-	expect()
+	s.tell("block %d is replaced", replaced)
+	finishWithoutFetchingUpTo(replaced - 1)
 }

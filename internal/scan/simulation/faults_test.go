@@ -14,14 +14,14 @@ import (
 )
 
 // unwatchedWallet mines a payment to a wallet that is not watched yet, and some blocks.
-func (s *script) unwatchedWallet(blocks int) *watch {
+func (s *scenario) unwatchedWallet(blocks int) *watch {
 	w := &watch{account: accounts()[1], wallet: "second", gap: 20}
 	s.block(s.paymentTo(w.scripts[0]))
 	s.blocks(blocks)
 	return w
 }
 
-func (s *script) watchAndAwait(w *watch, limit time.Duration) {
+func (s *scenario) watchAndAwait(w *watch, limit time.Duration) {
 	s.t.Helper()
 	s.watch(w)
 	s.await("wallet "+w.wallet, limit, func() bool { return s.node.synced(w.wallet) })
@@ -35,7 +35,7 @@ func TestStuckPeerThatRelaysHoldsUpNoScan(t *testing.T) {
 		"discovered": {Mode: scan.Auto, Rate: 1e-5},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newScript(t, cfg, honest, honest, honest)
+			s := newScenario(t, cfg, honest, honest, honest)
 			if name == "discovered" {
 				s.start(cfg, s.peers...)
 			}
@@ -52,7 +52,7 @@ func TestStuckPeerThatRelaysHoldsUpNoScan(t *testing.T) {
 }
 
 func TestStaleMempoolOfAStuckPeerDoesNotStopALongScan(t *testing.T) {
-	s := newScript(t, auto, slow(50*time.Millisecond), slow(50*time.Millisecond))
+	s := newScenario(t, auto, slow(50*time.Millisecond), slow(50*time.Millisecond))
 	second := s.unwatchedWallet(2000)
 	s.connectBehind(s.peers[0], 2001)
 	payment := s.payment()
@@ -63,7 +63,7 @@ func TestStaleMempoolOfAStuckPeerDoesNotStopALongScan(t *testing.T) {
 }
 
 func TestLostPongHoldsUpNoScan(t *testing.T) {
-	s := newScript(t, auto, honest, honest)
+	s := newScenario(t, auto, honest, honest)
 	second := s.unwatchedWallet(100)
 	forgetful := s.peers[0]
 	forgetful.liar = true
@@ -84,7 +84,7 @@ func TestLostPongHoldsUpNoScan(t *testing.T) {
 }
 
 func TestOneNodeUnderTwoNamesIsOneOpinion(t *testing.T) {
-	s := newScript(t, bloom, omitter, honest)
+	s := newScenario(t, bloom, omitter, honest)
 	liar := s.peers[0]
 	s.paidAmong(5, 5)
 	for _, name := range []string{"localhost", liar.identity, "liar.example"} {
@@ -98,7 +98,7 @@ func TestOneNodeUnderTwoNamesIsOneOpinion(t *testing.T) {
 }
 
 func TestOneNameThatLeadsToTwoAddressesIsOneOpinion(t *testing.T) {
-	s := newScript(t, bloom, omitter, honest)
+	s := newScenario(t, bloom, omitter, honest)
 	liar := s.peers[0]
 	s.paidAmong(5, 5)
 	for _, identity := range []string{"its IPv4 address", "its IPv6 address"} {
@@ -112,7 +112,7 @@ func TestOneNameThatLeadsToTwoAddressesIsOneOpinion(t *testing.T) {
 }
 
 func TestPeerThatLacksTheTipDoesNotConfirmIt(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.begin(bloom, s.peers[0])
 	s.paidAmong(5, 0)
 	s.sync()
@@ -123,7 +123,7 @@ func TestPeerThatLacksTheTipDoesNotConfirmIt(t *testing.T) {
 	s.restart(bloom, wiped)
 	s.await("the sync to fail", time.Minute, func() bool { return s.node.outcome().Failed() })
 	require.Equal(t, scan.TipNotHeld, s.node.reason())
-	s.wantObstacle("does not have block 6")
+	s.wantStallReason("does not have block 6")
 	s.stop()
 	require.False(t, s.synced(), "as of that sync")
 }
@@ -131,7 +131,7 @@ func TestPeerThatLacksTheTipDoesNotConfirmIt(t *testing.T) {
 func TestFirstPeerBackFromAnOutageIsNotHeardAlone(t *testing.T) {
 	for name, delay := range map[string]time.Duration{"together": 0, "a few seconds apart": 4 * time.Second} {
 		t.Run(name, func(t *testing.T) {
-			s := newScript(t, bloom, honest, honest)
+			s := newScenario(t, bloom, honest, honest)
 			stuck, current := s.peers[0], s.peers[1]
 			coin := s.paidAmong(5, 5)
 			s.connectBehind(stuck, 11)
@@ -155,7 +155,7 @@ func TestFirstPeerBackFromAnOutageIsNotHeardAlone(t *testing.T) {
 
 func TestSlowClockIsNotSyncedBesideAStuckPeer(t *testing.T) {
 	for _, stuckAt := range []int{18, 20} {
-		s := newScript(t, bloom, honest, honest)
+		s := newScenario(t, bloom, honest, honest)
 		s.blocks(20)
 		s.now = s.now.Add(3 * time.Hour)
 		s.block(s.payment())
@@ -169,8 +169,8 @@ func TestSlowClockIsNotSyncedBesideAStuckPeer(t *testing.T) {
 
 // reserveBesidePrunedPeer follows 450 blocks, and then gives out an address that makes the
 // look-ahead grow.
-func reserveBesidePrunedPeer(t *testing.T, exclusive bool) *script {
-	s := newScript(t, bloom, prunedCore)
+func reserveBesidePrunedPeer(t *testing.T, exclusive bool) *scenario {
+	s := newScenario(t, bloom, prunedCore)
 	s.watchInstead(&watch{account: accounts()[0], wallet: "w", gap: 20, exclusive: exclusive})
 	for range 3 {
 		s.blocks(150)
@@ -194,11 +194,11 @@ func TestExclusiveWalletStaysSyncedBesideAPrunedPeer(t *testing.T) {
 func TestGrowthBesideAPrunedPeerNamesTheRemedy(t *testing.T) {
 	s := reserveBesidePrunedPeer(t, false)
 	require.False(t, s.runUntil(time.Minute, s.synced))
-	s.wantObstacle("--exclusive")
+	s.wantStallReason("--exclusive")
 }
 
 func TestFirstScanOfAnExclusiveWalletSearchesThePast(t *testing.T) {
-	s := newScript(t, bloom, honest)
+	s := newScenario(t, bloom, honest)
 	scripts := accounts()[0].scripts
 	s.watchInstead(&watch{account: accounts()[0], wallet: "w", gap: 100, exclusive: true})
 	s.block(s.paymentTo(scripts[290])) // by an order that an earlier node gave out
@@ -211,7 +211,7 @@ func TestFirstScanOfAnExclusiveWalletSearchesThePast(t *testing.T) {
 }
 
 func TestLonePeerThatIsBehindPlacesNoDate(t *testing.T) {
-	s := newScript(t, bloom, prunedCore)
+	s := newScenario(t, bloom, prunedCore)
 	s.datedBlocks()
 	s.watchInstead(bornAnHourAgo())
 	ownNode := s.peers[0]
@@ -227,12 +227,12 @@ func TestLonePeerThatIsBehindPlacesNoDate(t *testing.T) {
 }
 
 func TestDoubleSpendInTheBlockRightBehindAPendingPaymentIsFound(t *testing.T) {
-	s := newScript(t, bloom, honest)
+	s := newScenario(t, bloom, honest)
 	s.blocks(5)
 	s.sync()
 	p := s.peers[0]
 	payment := s.payment()
-	s.inject(p, &wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeTx, new(payment.TxHash()))}}, 60)
+	s.inject(p, inv(wire.InvTypeTx, payment.TxHash()), 60)
 	s.step(false)
 
 	// Both messages reach the scanner before its next step.
@@ -245,7 +245,7 @@ func TestDoubleSpendInTheBlockRightBehindAPendingPaymentIsFound(t *testing.T) {
 
 func TestWalletFollowsTheTipWhileASecondPeerChecksItsPast(t *testing.T) {
 	for _, newBlocks := range []int{0, 100} {
-		s := newScript(t, bloom, honest, slow(8*time.Millisecond))
+		s := newScenario(t, bloom, honest, slow(8*time.Millisecond))
 		s.begin(bloom, s.peers[0])
 		s.blocks(4000)
 		s.sync()
@@ -257,7 +257,9 @@ func TestWalletFollowsTheTipWhileASecondPeerChecksItsPast(t *testing.T) {
 		payment := s.payment()
 		s.block(payment)
 		s.await("the payment", 4*time.Second, func() bool { return s.node.ledger.Status(payment.TxHash()) == wallet.Confirmed })
-		s.await("the payment to count as paid", time.Second, func() bool { return s.node.scanner.Searched(s.watches[0].scripts[0]) })
+		s.await("the payment to count as paid", time.Second, func() bool {
+			return s.node.scanner.Searched(s.watches[0].scripts[0])
+		})
 		require.False(t, s.synced(), "the check was meant to take half a minute")
 		s.sync()
 	}
@@ -265,7 +267,7 @@ func TestWalletFollowsTheTipWhileASecondPeerChecksItsPast(t *testing.T) {
 
 func TestPeerThatHasChangedAFilterIsHeardAgain(t *testing.T) {
 	for _, reconnects := range []bool{true, false} {
-		s := newScript(t, compact, faulty(simnet.Faults{FalseFilterAt: 6}))
+		s := newScenario(t, compact, faulty(simnet.Faults{FalseFilterAt: 6}))
 		s.paidAmong(5, 30)
 		s.syncFooled()
 		s.peers[0].setFaults(simnet.Faults{})
@@ -280,7 +282,7 @@ func TestPeerThatHasChangedAFilterIsHeardAgain(t *testing.T) {
 }
 
 func TestTieIsSettledForTheBlockThatCanBeServed(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.blocks(10)
 	s.sync()
 	parent := s.tree.Tip()
@@ -291,7 +293,7 @@ func TestTieIsSettledForTheBlockThatCanBeServed(t *testing.T) {
 }
 
 func TestMempoolAllShowsNoStrangerAFilter(t *testing.T) {
-	s := newScript(t, auto, bloomOnly, bloomOnly, compactOnly)
+	s := newScenario(t, auto, bloomOnly, bloomOnly, compactOnly)
 	s.paidAmong(5, 5)
 	s.start(scan.Config{Mode: scan.Auto, Mempool: scan.AllMempool, Rate: 1e-5}, s.peers...)
 	s.leave(s.peers[2], 15*time.Second)
@@ -305,7 +307,7 @@ func TestMempoolAllShowsNoStrangerAFilter(t *testing.T) {
 }
 
 func TestMempoolDecoyDoesNotLetThePeerAddToTheFilter(t *testing.T) {
-	s := newScript(t, bloom, core)
+	s := newScenario(t, bloom, core)
 	s.blocks(5)
 	s.sync()
 	s.run(time.Second)
@@ -318,7 +320,7 @@ func TestMempoolDecoyDoesNotLetThePeerAddToTheFilter(t *testing.T) {
 }
 
 func TestScanOfHoursSaysWhatWouldBeQuicker(t *testing.T) {
-	s := newScript(t, bloom, slow(3*time.Second))
+	s := newScenario(t, bloom, slow(3*time.Second))
 	s.blocks(4000)
 	s.run(2 * time.Minute)
 	require.InDelta(t, 3.3, s.node.status().TimeLeft.Hours(), 0.4)

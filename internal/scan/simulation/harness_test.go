@@ -42,21 +42,33 @@ type violation struct{ rule, detail string }
 func (v violation) Error() string { return v.rule + ": " + v.detail }
 
 func (h *harness) fail(rule, format string, args ...any) {
-	h.fatal(violation{rule, fmt.Sprintf(format, args...)})
+	h.fatal(violation{rule: rule, detail: fmt.Sprintf(format, args...)})
 }
 
 func newHarness(w *world, fatal func(violation)) *harness {
 	return &harness{
-		world: w, node: node{params: *params, disk: newDisk()}, judge: newJudge(), fatal: fatal,
-		tick: 100 * time.Millisecond, jitter: 20 * time.Millisecond, lowestAsked: never,
+		world:       w,
+		node:        node{params: *params, disk: newDisk()},
+		judge:       newJudge(),
+		fatal:       fatal,
+		tick:        100 * time.Millisecond,
+		jitter:      20 * time.Millisecond,
+		lowestAsked: never,
 	}
 }
 
 func (h *harness) addPeer(config simnet.Config, liar bool) *peer {
-	config.SkipHandshake, config.ClientRelay, config.Record = true, true, new(simnet.Record)
+	config.SkipHandshake = true
+	config.ClientRelay = true
+	config.Record = new(simnet.Record)
 	p := &peer{
-		addr: fmt.Sprintf("peer%d", len(h.peers)), bit: 1 << len(h.peers), config: config, liar: liar,
-		latency: time.Millisecond + h.upTo(100*time.Millisecond), tree: h.tree, offered: map[chainhash.Hash]bool{},
+		addr:    fmt.Sprintf("peer%d", len(h.peers)),
+		bit:     1 << len(h.peers),
+		config:  config,
+		liar:    liar,
+		latency: time.Millisecond + h.upTo(100*time.Millisecond),
+		tree:    h.tree,
+		offered: map[chainhash.Hash]bool{},
 	}
 	p.identity = p.addr
 	h.peers = append(h.peers, p)
@@ -66,7 +78,10 @@ func (h *harness) addPeer(config simnet.Config, liar bool) *peer {
 // holdBack gives p, which must not be connected, a chain of its own that has
 // only the world's first blocks until the given time.
 func (h *harness) holdBack(p *peer, blocks int, until time.Time) {
-	p.tree, p.lags, p.adopted, p.frozenUntil = h.tree.Follower(), true, 1, until
+	p.tree = h.tree.Follower()
+	p.lags = true
+	p.adopted = 1
+	p.frozenUntil = until
 	p.catchUp(h.tree.Blocks()[:blocks+1])
 }
 
@@ -84,7 +99,10 @@ func (h *harness) relay(tx *wire.MsgTx) {
 // With zero settings and no peers, the node is open but does not sync.
 func (h *harness) start(cfg scan.Config, peers ...*peer) {
 	for _, p := range h.peers {
-		p.listed, p.reported, p.banned, p.hangUps = slices.Contains(peers, p), false, false, 0
+		p.listed = slices.Contains(peers, p)
+		p.reported = false
+		p.banned = false
+		p.hangUps = 0
 		p.dropped = false
 		h.close(p, h.upTo(1500*time.Millisecond))
 	}
@@ -99,7 +117,7 @@ func (h *harness) start(cfg scan.Config, peers ...*peer) {
 // kill loses what is not on the disk. The node must then be started.
 func (h *harness) kill() {
 	h.node.load()
-	h.judge.audit = nil
+	h.judge.comparison = nil
 }
 
 // stop ends a run in good order.
@@ -122,7 +140,7 @@ func (h *harness) sleep(d time.Duration, dies func(*peer) bool, meanwhile func()
 	for _, p := range h.peers {
 		if c := p.conn; c != nil && dies(p) {
 			c.inbound = nil
-			c.outward = nil
+			c.outbound = nil
 			c.noticedAt = h.now.Add(time.Second + h.upTo(16*time.Second))
 		}
 	}
@@ -151,7 +169,7 @@ func (h *harness) step(durable bool) {
 
 func (h *harness) carryOut(out *scan.Output) {
 	if !out.Wallet.Empty() || len(out.Pages) > 0 || out.Reorg != nil {
-		h.judge.audit = nil
+		h.judge.comparison = nil
 	}
 	h.traceOutput(out)
 	h.wanted = out.Strangers
@@ -160,7 +178,7 @@ func (h *harness) carryOut(out *scan.Output) {
 	}
 	h.notices = append(h.notices, out.Notices...)
 	if len(out.Notices) > 0 {
-		h.checkConvictions(out.Notices)
+		h.checkFaults(out.Notices)
 	}
 	for _, d := range out.Drops {
 		p := h.owners[d.Peer-1]
@@ -180,10 +198,13 @@ func (h *harness) carryOut(out *scan.Output) {
 
 // runUntil reports whether done came true within that much simulated time.
 func (h *harness) runUntil(limit time.Duration, done func() bool) bool {
-	for end := h.now.Add(limit); h.now.Before(end); {
+	end := h.now.Add(limit)
+	for h.now.Before(end) {
 		h.wait()
 		h.exchange()
-		if h.step(h.chance(0.1)); done() {
+		durable := h.chance(0.1)
+		h.step(durable)
+		if done() {
 			return true
 		}
 	}
@@ -193,13 +214,23 @@ func (h *harness) runUntil(limit time.Duration, done func() bool) bool {
 // tip returns the block that the node takes for the best.
 func (h *harness) tip() *simnet.Block { return h.tree.Block(h.node.chain.Hash(h.node.chain.Height())) }
 
+// synced reports whether the node says that every wallet is synced.
+func (h *harness) synced() bool { return h.node.synced("") }
+
 // finished reports whether a sync would end now, at the world's tip.
 func (h *harness) finished() bool { return h.node.done() && h.tip() == h.tree.Tip() }
 
 func (w *watch) request() wallet.Watch {
-	request := wallet.Watch{Wallet: w.wallet, Descriptor: w.descriptor, Birthday: w.height, Gap: uint32(w.gap), Exclusive: w.exclusive}
+	request := wallet.Watch{
+		Wallet:     w.wallet,
+		Descriptor: w.descriptor,
+		Birthday:   w.height,
+		Gap:        uint32(w.gap),
+		Exclusive:  w.exclusive,
+	}
 	if !w.date.IsZero() {
-		request.Birthday, request.BirthTime = wallet.Unresolved, w.date.Unix()
+		request.Birthday = wallet.Unresolved
+		request.BirthTime = w.date.Unix()
 	}
 	return request
 }
@@ -208,33 +239,41 @@ func (w *watch) request() wallet.Watch {
 // look-ahead can be far shorter than the node would choose, so that it is outgrown.
 func (h *harness) preload(w *watch, lookAhead int) {
 	stored := w.request()
-	if stored.Derived = 1; w.ranged() {
+	stored.Derived = 1
+	if w.ranged() {
 		stored.Derived = uint32(w.gap + lookAhead)
 	}
-	h.watches, h.node.disk.watches = append(h.watches, w), append(h.node.disk.watches, stored)
+	h.watches = append(h.watches, w)
+	h.node.disk.watches = append(h.node.disk.watches, stored)
 }
 
 // watch adds w, or widens the watch that its wallet has of its account.
 func (h *harness) watch(w *watch) {
 	h.step(false)
-	others := slices.DeleteFunc(h.walletNames(), func(name string) bool { return name == "" || name == w.wallet || !h.node.synced(name) })
+	var othersSynced []string
+	for _, name := range h.walletNames() {
+		if name != "" && name != w.wallet && h.node.synced(name) {
+			othersSynced = append(othersSynced, name)
+		}
+	}
 	tip := h.tip()
 	h.node.watch(w.request(), h.now)
-	if i := slices.IndexFunc(h.watches, func(old *watch) bool { return old.wallet == w.wallet && old.account == w.account }); i < 0 {
+	if i := slices.IndexFunc(h.watches, w.sameAs); i < 0 {
 		h.watches = append(h.watches, w)
 	} else {
 		old := h.watches[i]
-		old.gap, old.height = max(old.gap, w.gap), min(old.height, w.height)
-		if old.date.IsZero() || !w.date.IsZero() && w.date.Before(old.date) {
+		old.gap = max(old.gap, w.gap)
+		old.height = min(old.height, w.height)
+		if old.date.IsZero() || (!w.date.IsZero() && w.date.Before(old.date)) {
 			old.date = w.date
 		}
 	}
-	h.judge.audit = nil
+	h.judge.comparison = nil
 	h.step(true)
 	if h.tip() != tip {
 		return // no peer would serve it for the new watch, so a tie went the other way
 	}
-	for _, name := range others {
+	for _, name := range othersSynced {
 		if !h.node.synced(name) {
 			h.fail("one wallet holds up another", "%q is no longer synced, for a watch added to %q", name, w.wallet)
 		}
@@ -244,7 +283,7 @@ func (h *harness) watch(w *watch) {
 func (h *harness) unwatch(w *watch) {
 	h.node.unwatch(w.wallet, w.descriptor)
 	h.watches = slices.DeleteFunc(h.watches, func(other *watch) bool { return other == w })
-	h.judge.audit = nil
+	h.judge.comparison = nil
 	h.step(true)
 }
 
@@ -257,7 +296,7 @@ func (h *harness) rescan(height int32) {
 		}
 	}
 	h.judge.forget(height)
-	h.judge.audit = nil
+	h.judge.comparison = nil
 	h.step(true)
 	for _, w := range h.watches {
 		if max(w.birthday, height, 1) <= h.node.chain.Height() && h.node.synced(w.wallet) {
@@ -279,5 +318,5 @@ func (h *harness) walletNames() []string {
 
 // lacksAnything reports whether the ledger falls short of the chain that the node is on.
 func (h *harness) lacksAnything() bool {
-	return slices.ContainsFunc(h.judge.audit.absent, h.judge.audit.wallets[0].model.wants)
+	return slices.ContainsFunc(h.judge.comparison.absent, h.judge.comparison.wallets[0].model.wants)
 }

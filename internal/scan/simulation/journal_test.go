@@ -16,23 +16,27 @@ type journal struct {
 	on           bool
 	story, trace []string
 	topic        string // of the last line, if more on that topic may join it
-	progress     string
+	progress     string // as it was last traced
 }
 
 func (h *harness) stamp(text string) string {
 	return fmt.Sprintf("%9.3f  %s", h.now.Sub(epoch).Seconds(), text)
 }
 
+// tell adds a line to the story, and so to the trace.
 func (h *harness) tell(format string, args ...any) {
 	if h.log.on {
 		line := h.stamp(fmt.Sprintf(format, args...))
-		h.log.story, h.log.trace, h.log.topic = append(h.log.story, line), append(h.log.trace, line), ""
+		h.log.story = append(h.log.story, line)
+		h.log.trace = append(h.log.trace, line)
+		h.log.topic = ""
 	}
 }
 
 func (h *harness) trace(p *peer, what string) {
 	if h.log.on {
-		h.log.trace, h.log.topic = append(h.log.trace, h.stamp("  "+p.addr+" "+what)), ""
+		h.log.trace = append(h.log.trace, h.stamp("  "+p.addr+" "+what))
+		h.log.topic = ""
 	}
 }
 
@@ -40,11 +44,14 @@ func (h *harness) traceMessage(p *peer, arrow string, msg wire.Message) {
 	if !h.log.on {
 		return
 	}
-	l, text := &h.log, strings.TrimSpace(msg.Command()+" "+h.gist(msg))
-	if topic := h.stamp("  " + p.addr + " " + arrow + " "); topic == l.topic && len(l.trace[len(l.trace)-1]) < 150 {
+	l := &h.log
+	text := strings.TrimSpace(msg.Command() + " " + h.summary(msg))
+	topic := h.stamp("  " + p.addr + " " + arrow + " ")
+	if topic == l.topic && len(l.trace[len(l.trace)-1]) < 150 {
 		l.trace[len(l.trace)-1] += ", " + text
 	} else {
-		l.trace, l.topic = append(l.trace, topic+text), topic
+		l.trace = append(l.trace, topic+text)
+		l.topic = topic
 	}
 }
 
@@ -63,7 +70,9 @@ func (h *harness) traceOutput(out *scan.Output) {
 		}
 	}
 	if progress != h.log.progress {
-		h.log.trace, h.log.progress, h.log.topic = append(h.log.trace, h.stamp(progress)), progress, ""
+		h.log.trace = append(h.log.trace, h.stamp(progress))
+		h.log.progress = progress
+		h.log.topic = ""
 	}
 }
 
@@ -97,7 +106,7 @@ func (h *harness) items(list []*wire.InvVect) string {
 	return kind + " " + h.span(len(list), func(i int) chainhash.Hash { return list[i].Hash })
 }
 
-func (h *harness) gist(msg wire.Message) string {
+func (h *harness) summary(msg wire.Message) string {
 	switch msg := msg.(type) {
 	case *wire.MsgHeaders:
 		return h.span(len(msg.Headers), func(i int) chainhash.Hash { return msg.Headers[i].BlockHash() })
@@ -140,13 +149,17 @@ func (h *harness) addrs(set peerSet) (addrs []string) {
 	return addrs
 }
 
-func (h *harness) describe(t *testimony) string {
-	return fmt.Sprintf("of which the node has had merkle blocks from %v (lying: %v), filter hashes from %v (lying: %v), the whole: %t",
-		h.addrs(t.all.merkle), h.addrs(t.lies.merkle), h.addrs(t.all.filter), h.addrs(t.lies.filter), t.whole)
+func (h *harness) describe(e *evidence) string {
+	return fmt.Sprintf("of which the node has had merkle blocks from %v (lying: %v), "+
+		"filter hashes from %v (lying: %v), the whole: %t",
+		h.addrs(e.all.merkle), h.addrs(e.lying.merkle), h.addrs(e.all.filter), h.addrs(e.lying.filter), e.whole)
 }
 
 // report prints the story, and the last lines of the trace.
 func (l *journal) report(lines int) string {
 	return fmt.Sprintf("Story, in seconds:\n%s\n\nEnd of the trace (-> is to the node, ' marks a stale block):\n%s",
-		strings.Join(l.story, "\n"), strings.Join(l.trace[max(len(l.trace)-lines, 0):], "\n"))
+		strings.Join(l.story, "\n"), strings.Join(lastOf(l.trace, lines), "\n"))
 }
+
+// lastOf returns the last n items, or all if there are fewer.
+func lastOf[T any](items []T, n int) []T { return items[max(len(items)-n, 0):] }

@@ -11,27 +11,28 @@ import (
 	"github.com/spvnode/spvnode/internal/testkit/simnet"
 )
 
-// A word is who has spoken of a block, by each protocol.
-type word struct{ merkle, filter peerSet }
+// sources are the peers that have answered for a block, by each protocol.
+type sources struct{ merkle, filter peerSet }
 
-func (w word) peers() peerSet { return w.merkle | w.filter }
+func (s sources) peers() peerSet { return s.merkle | s.filter }
 
-func (w word) without(other word) word {
-	return word{w.merkle &^ other.merkle, w.filter &^ other.filter}
+func (s sources) without(other sources) sources {
+	return sources{merkle: s.merkle &^ other.merkle, filter: s.filter &^ other.filter}
 }
 
-// A testimony is what has reached the scanner about a block, in any run. It is
+// evidence is what has reached the scanner about a block, in any run. It is
 // the most that the scanner could rely on.
-type testimony struct {
-	whole     bool
-	all, lies word // the second is of peers that were hiding transactions then
+type evidence struct {
+	whole bool // the block itself
+	all   sources
+	lying sources // those of all that were hiding transactions when they answered
 }
 
 // A judge is what the rules need to know besides the world. Nothing in it comes
 // from the scanner's own records.
 type judge struct {
-	testimonies map[*simnet.Block]*testimony
-	audit       *audit // nil once the ledger, the watches or the chain have changed
+	evidence   map[*simnet.Block]*evidence
+	comparison *comparison // nil once the ledger, the watches or the chain have changed
 
 	stale  bool     // what was accepted as synced must be looked at again
 	passed []string // the wallets that were accepted as synced
@@ -47,17 +48,19 @@ type judge struct {
 	run       int                    // counts those with peers
 	txShownIn map[chainhash.Hash]int // the last run in which a peer showed each transaction
 
-	convictions int // in this run
+	faultsChecked int // how many of the faults that the node has found in this run
 
 	fooled bool // a wallet has been synced and wrong, with an excuse
 }
 
 func newJudge() judge {
-	return judge{testimonies: map[*simnet.Block]*testimony{}, txShownIn: map[chainhash.Hash]int{}}
+	return judge{evidence: map[*simnet.Block]*evidence{}, txShownIn: map[chainhash.Hash]int{}}
 }
 
 func (j *judge) beginRun(now time.Time) {
-	j.started, j.ended, j.convictions = now, false, 0
+	j.started = now
+	j.ended = false
+	j.faultsChecked = 0
 	j.wake()
 }
 
@@ -68,19 +71,20 @@ func (j *judge) wake() {
 	j.stale = true
 }
 
-func (j *judge) of(b *simnet.Block) *testimony {
-	t := j.testimonies[b]
-	if t == nil {
-		t = new(testimony)
-		j.testimonies[b] = t
+func (j *judge) evidenceFor(b *simnet.Block) *evidence {
+	e := j.evidence[b]
+	if e == nil {
+		e = new(evidence)
+		j.evidence[b] = e
 	}
-	return t
+	return e
 }
 
-// strike takes back the word of convicted peers.
-func (j *judge) strike(w word) {
-	for _, t := range j.testimonies {
-		t.all, t.lies = t.all.without(w), t.lies.without(w)
+// discard takes back the answers of peers that the node has caught lying.
+func (j *judge) discard(caught sources) {
+	for _, e := range j.evidence {
+		e.all = e.all.without(caught)
+		e.lying = e.lying.without(caught)
 	}
 	j.stale = true
 }
@@ -88,17 +92,20 @@ func (j *judge) strike(w word) {
 // forget voids what was said of the blocks from height on, for a rescan. A filter
 // hash says nothing of the wallet, so it may be used again.
 func (j *judge) forget(height int32) {
-	for b, t := range j.testimonies {
+	for b, e := range j.evidence {
 		if b.Height >= height {
-			*t = testimony{all: word{filter: t.all.filter}, lies: word{filter: t.lies.filter}}
+			e.whole = false
+			e.all.merkle = 0
+			e.lying.merkle = 0
 		}
 	}
 	j.stale = true
 }
 
-// hear notes a message that is about to reach the scanner.
-func (h *harness) hear(p *peer, in packet) {
-	c, faults := p.conn, in.faults
+// noteMessage records a message that is about to reach the scanner.
+func (h *harness) noteMessage(p *peer, in packet) {
+	c := p.conn
+	faults := in.faults
 	if faults == nil {
 		faults = &p.config.Faults
 	}
@@ -106,33 +113,41 @@ func (h *harness) hear(p *peer, in packet) {
 	case *wire.MsgBlock, *wire.MsgMerkleBlock, *wire.MsgCFilter, *wire.MsgCFHeaders:
 		h.judge.blockTrafficAt = h.now
 	}
+	isFresh := !in.sent.Before(c.since)
 	switch msg := in.msg.(type) {
 	case *wire.MsgHeaders:
 		h.noteHeaders(c, msg.Headers)
 		if in.tip != nil {
-			c.shown, h.judge.stale = in.tip, true
+			c.shown = in.tip
+			h.judge.stale = true
 		}
-		c.greeted, c.heard = true, c.heard || !in.sent.Before(c.since)
+		c.sentHeaders = true
+		if isFresh {
+			c.heard = true
+		}
 	case *wire.MsgPong:
-		c.heard = c.heard || c.greeted && !in.sent.Before(c.since)
+		if c.sentHeaders && isFresh {
+			c.heard = true
+		}
 	case *wire.MsgBlock:
 		if !faults.ForgeBlocks {
-			h.judge.of(h.tree.Block(msg.BlockHash())).whole = true
+			h.judge.evidenceFor(h.tree.Block(msg.BlockHash())).whole = true
 		}
 	case *wire.MsgMerkleBlock:
-		if t := h.judge.of(h.tree.Block(msg.Header.BlockHash())); !faults.ForgeProofs {
-			t.all.merkle |= p.bit
+		e := h.judge.evidenceFor(h.tree.Block(msg.Header.BlockHash()))
+		if !faults.ForgeProofs {
+			e.all.merkle |= p.bit
 			// A repeated answer may pass for one to a later filter.
 			if faults.OmitAll || faults.OmitSome || faults.OmitSpends || p.garbles > 0 {
-				t.lies.merkle |= p.bit
+				e.lying.merkle |= p.bit
 			}
 		}
 	case *wire.MsgCFilter:
-		h.hearFilters(p, h.tree.Block(msg.BlockHash), faults.FalseFilterAt)
+		h.noteFilters(p, h.tree.Block(msg.BlockHash), faults.FalseFilterAt)
 	case *wire.MsgCFHeaders:
-		h.hearFilters(p, h.tree.Block(msg.StopHash), faults.FalseFilterAt)
+		h.noteFilters(p, h.tree.Block(msg.StopHash), faults.FalseFilterAt)
 	case *wire.MsgCFCheckpt:
-		h.hearFilters(p, h.tree.Block(msg.StopHash), faults.FalseFilterAt)
+		h.noteFilters(p, h.tree.Block(msg.StopHash), faults.FalseFilterAt)
 	}
 }
 
@@ -148,19 +163,21 @@ func (h *harness) noteHeaders(c *conn, headers []*wire.BlockHeader) {
 		}
 		nodeTime := h.now.Add(h.node.skew)
 		connects := h.descends(h.tip(), last.Parent)
-		c.tooNew = connects && !h.descends(h.tip(), last) && header.Timestamp.After(nodeTime.Add(2*time.Hour+time.Minute))
+		isNew := !h.descends(h.tip(), last)
+		inFuture := header.Timestamp.After(nodeTime.Add(2*time.Hour + time.Minute))
+		c.tooNew = connects && isNew && inFuture
 		return
 	}
 }
 
-// hearFilters counts p's word for all blocks up to last, since a filter header
+// noteFilters counts p as a source for all blocks up to last, since a filter header
 // commits to every filter before it.
-func (h *harness) hearFilters(p *peer, last *simnet.Block, falseAt int32) {
-	for b := last; b != nil && h.judge.of(b).all.filter&p.bit == 0; b = b.Parent {
-		h.judge.of(b).all.filter |= p.bit
+func (h *harness) noteFilters(p *peer, last *simnet.Block, falseAt int32) {
+	for b := last; b != nil && h.judge.evidenceFor(b).all.filter&p.bit == 0; b = b.Parent {
+		h.judge.evidenceFor(b).all.filter |= p.bit
 	}
 	if 0 < falseAt && falseAt <= last.Height {
-		h.judge.of(h.tree.Ancestor(last, falseAt)).lies.filter |= p.bit
+		h.judge.evidenceFor(h.tree.Ancestor(last, falseAt)).lying.filter |= p.bit
 	}
 }
 
@@ -169,29 +186,35 @@ const (
 	prunedReach = 250
 
 	// Peers that have yet to be heard of must be waited for at least this long.
-	shortestGrace = 5 * time.Second
+	minPeerWait = 5 * time.Second
 )
 
-// canAdd reports whether the scanner has reason to expect p's word on b.
-func (h *harness) canAdd(p *peer, b *simnet.Block) bool {
+// isExpectedToAnswer reports whether the scanner has reason to expect an answer for b from p.
+func (h *harness) isExpectedToAnswer(p *peer, b *simnet.Block) bool {
 	c := p.conn
 	if c == nil {
-		return p.listed && !p.reported && !p.banned && h.now.Sub(h.judge.started) < shortestGrace
+		untried := p.listed && !p.reported && !p.banned
+		return untried && h.now.Sub(h.judge.started) < minPeerWait
 	}
-	return c.live() && p.sound() && p.hangUps < 3 && p.speaks(&h.node.cfg) && p.tree.InBest(b) && h.descends(c.shown, b) &&
-		(!p.config.Pruned || p.tree.Tip().Height-b.Height < prunedReach)
+	serves := c.live() && p.healthy() && !p.keepsHangingUp() && p.offersProtocol(&h.node.cfg)
+	if !serves {
+		return false
+	}
+	pruned := p.config.Pruned && p.tree.Tip().Height-b.Height >= prunedReach
+	return p.tree.InBest(b) && h.descends(c.shown, b) && !pruned
 }
 
-// shortfall says why the word of some peers on b does not meet the settings, or
-// returns "" if it does.
-func (h *harness) shortfall(w word, b *simnet.Block) string {
-	cfg, peers := &h.node.cfg, w.peers()
+// whyNotEnough says why the answers of some peers for b do not meet the settings, or
+// returns "" if they do.
+func (h *harness) whyNotEnough(from sources, b *simnet.Block) string {
+	cfg := &h.node.cfg
+	peers := from.peers()
 	switch {
 	case peers == 0:
 		return "on nobody's word"
 	case cfg.Mode == scan.Full:
 		return "on peers' word in full mode"
-	case cfg.Audit && w.filter == 0:
+	case cfg.Audit && from.filter == 0:
 		return "without the audit"
 	case peers.size() < cfg.CrossCheck:
 		return "on fewer peers' word than --cross-check asks"
@@ -199,8 +222,10 @@ func (h *harness) shortfall(w word, b *simnet.Block) string {
 		return ""
 	}
 	for _, p := range h.peers {
+		if peers&p.bit != 0 || !h.isExpectedToAnswer(p, b) {
+			continue
+		}
 		switch {
-		case peers&p.bit != 0 || !h.canAdd(p, b):
 		case p.conn == nil:
 			return "on one peer's word, while another is awaited"
 		case p.config.Pruned:

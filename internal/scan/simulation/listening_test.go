@@ -12,7 +12,7 @@ import (
 )
 
 // countReceivers returns how many peers have been sent a kind of message.
-func (s *script) countReceivers(command string) int {
+func (s *scenario) countReceivers(command string) int {
 	count := 0
 	for _, p := range s.peers {
 		if p.config.Record.Messages[command] > 0 {
@@ -23,16 +23,16 @@ func (s *script) countReceivers(command string) int {
 }
 
 // awaitMempoolRequest returns the first peer that a request for its mempool is on its way to.
-func (s *script) awaitMempoolRequest() *peer {
+func (s *scenario) awaitMempoolRequest() *peer {
 	isRequest := func(out packet) bool { return out.msg.Command() == wire.CmdMemPool }
-	isAsked := func(p *peer) bool { return p.conn != nil && slices.ContainsFunc(p.conn.outward, isRequest) }
+	isAsked := func(p *peer) bool { return p.conn != nil && slices.ContainsFunc(p.conn.outbound, isRequest) }
 	s.await("a request for a mempool", time.Minute, func() bool { return slices.ContainsFunc(s.peers, isAsked) })
 	return s.peers[slices.IndexFunc(s.peers, isAsked)]
 }
 
 func TestRefreshingShowsTheFilterToNoMoreStrangers(t *testing.T) {
 	const connected = 4
-	s := newScript(t, bloom, slices.Repeat([]simnet.Config{honest}, 16)...)
+	s := newScenario(t, bloom, slices.Repeat([]simnet.Config{honest}, 16)...)
 	s.paidAmong(5, 5)
 	s.discover(bloom)
 	s.stopDialling()
@@ -61,11 +61,11 @@ var wholeMempoolSettings = map[string]scan.Config{
 }
 
 func TestWholeMempoolIsAskedOfAnotherPeerIfTheFirstFails(t *testing.T) {
-	failures := map[string]func(*script, *peer){
-		"it hangs up": func(s *script, p *peer) { s.leave(p, forever) },
-		"its connection dies": func(s *script, p *peer) {
+	failures := map[string]func(*scenario, *peer){
+		"it hangs up": func(s *scenario, p *peer) { s.leave(p, forever) },
+		"its connection dies": func(s *scenario, p *peer) {
 			p.conn.inbound = nil
-			p.conn.outward = nil
+			p.conn.outbound = nil
 			p.conn.noticedAt = s.now.Add(forever)
 			p.awayUntil = s.now.Add(forever)
 		},
@@ -73,7 +73,7 @@ func TestWholeMempoolIsAskedOfAnotherPeerIfTheFirstFails(t *testing.T) {
 	for setting, cfg := range wholeMempoolSettings {
 		for failure, fail := range failures {
 			t.Run(setting+", and "+failure, func(t *testing.T) {
-				s := newScript(t, cfg, honest, honest)
+				s := newScenario(t, cfg, honest, honest)
 				s.watchRanged()
 				s.blocks(5)
 				s.relay(s.payment())
@@ -88,7 +88,7 @@ func TestWholeMempoolIsAskedOfAnotherPeerIfTheFirstFails(t *testing.T) {
 }
 
 func TestWholeMempoolIsAskedOfAPeerThatCatchesUp(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Compact, Mempool: scan.AllMempool}, honest, compactOnly)
+	s := newScenario(t, scan.Config{Mode: scan.Compact, Mempool: scan.AllMempool}, honest, compactOnly)
 	s.blocks(5)
 	listsMempool := s.peers[0]
 	s.holdBack(listsMempool, 4, s.now.Add(20*time.Second))
@@ -99,7 +99,7 @@ func TestWholeMempoolIsAskedOfAPeerThatCatchesUp(t *testing.T) {
 func TestNewBlocksCostNoFurtherWholeMempool(t *testing.T) {
 	for setting, cfg := range wholeMempoolSettings {
 		t.Run(setting, func(t *testing.T) {
-			s := newScript(t, cfg, honest, honest, honest)
+			s := newScenario(t, cfg, honest, honest, honest)
 			s.watchRanged()
 			s.blocks(5)
 			s.connectAll()

@@ -31,6 +31,11 @@ type watch struct {
 	birthday int32 // from where payments count: height, or where the node put date
 }
 
+// sameAs reports whether both are one wallet's watch of one account.
+func (w *watch) sameAs(other *watch) bool {
+	return w.wallet == other.wallet && w.account == other.account
+}
+
 // A statement is the confirmed part of a wallet's ledger.
 type statement struct {
 	history             []line
@@ -38,6 +43,7 @@ type statement struct {
 	confirmed, immature int64
 }
 
+// A line is one transaction of a statement.
 type line struct {
 	id, block chainhash.Hash
 	height    int32
@@ -55,11 +61,12 @@ func (s statement) String() string {
 	return fmt.Sprintf("%d sat, %d immature, %d coins, history %v", s.confirmed, s.immature, len(s.coins), s.history)
 }
 
-func statementOf(v ledger.View) (s statement) {
+func statementOf(v ledger.View) statement {
+	var s statement
 	s.confirmed, _, s.immature = v.Balance()
 	for _, e := range v.History() {
 		if e.Status == wallet.Confirmed {
-			s.history = append(s.history, line{e.ID, e.Block.Hash, e.Block.Height, e.Net})
+			s.history = append(s.history, line{id: e.ID, block: e.Block.Hash, height: e.Block.Height, net: e.Net})
 		}
 	}
 	for _, c := range v.Coins() {
@@ -87,8 +94,11 @@ func ownedFrom(txs []minedTx, watches []*watch) map[string]int32 {
 	}
 	owned := make(map[string]int32)
 	for _, w := range watches {
-		for index, unused := 0, 0; index < len(w.scripts) && unused < w.gap; index++ {
-			script := w.scripts[index]
+		unused := 0
+		for _, script := range w.scripts {
+			if unused >= w.gap {
+				break
+			}
 			if from, ok := owned[string(script)]; !ok || w.birthday < from {
 				owned[string(script)] = w.birthday
 			}
@@ -111,26 +121,35 @@ func newModel(txs []minedTx, watches []*watch, tip int32) model {
 	}
 	var coins []coin
 	for _, tx := range txs {
-		net, touches, height := int64(0), false, tx.block.Height
+		height := tx.block.Height
+		var net int64
+		touches := false
 		for _, in := range tx.TxIn {
 			if i := slices.IndexFunc(coins, func(c coin) bool { return c.op == in.PreviousOutPoint }); i >= 0 {
-				net, touches = net-coins[i].value, true
+				net -= coins[i].value
+				touches = true
 				coins = slices.Delete(coins, i, i+1)
 			}
 		}
 		for i, out := range tx.TxOut {
 			if m.owns(out, height) {
-				net, touches = net+out.Value, true
+				net += out.Value
+				touches = true
 				young := tip-height+1 < int32(params.CoinbaseMaturity)
-				coins = append(coins, coin{wire.OutPoint{Hash: tx.id, Index: uint32(i)}, out.Value, tx.index == 0 && young})
+				coins = append(coins, coin{
+					op:       wire.OutPoint{Hash: tx.id, Index: uint32(i)},
+					value:    out.Value,
+					immature: tx.index == 0 && young,
+				})
 			}
 		}
 		if touches {
-			m.history = append(m.history, line{tx.id, tx.block.Hash, height, net})
+			m.history = append(m.history, line{id: tx.id, block: tx.block.Hash, height: height, net: net})
 		}
 	}
 	for _, c := range coins {
-		if m.coins = append(m.coins, c.op); c.immature {
+		m.coins = append(m.coins, c.op)
+		if c.immature {
 			m.immature += c.value
 		} else {
 			m.confirmed += c.value

@@ -19,29 +19,46 @@ type mutation struct {
 
 // An edit replaces text in a file, named from the scan's folder. In broken, the word BROKEN
 // stands for whether its fault is the one switched on.
-type edit struct{ file, sound, broken string }
+type edit struct{ file, original, broken string }
 
-func fault(name, file, sound, broken string) mutation {
-	return mutation{name: name, edits: []edit{{file: file, sound: sound, broken: broken}}}
+func fault(name, file, original, broken string) mutation {
+	return mutation{name: name, edits: []edit{{file: file, original: original, broken: broken}}}
 }
 
 // Each of these was once in the scan, or breaks a rule of coverage.
 var mutations = []mutation{
 	{name: "a stuck peer keeps its filter for the mempool for ever", edits: []edit{
-		{"mempool/exchange.go", "&& now.Sub(x.scanPausedAt) < maxPause", "&& (BROKEN || now.Sub(x.scanPausedAt) < maxPause)"},
-		{"mempool/listener.go", "!outdated || !x.peer.HasTip()", "!outdated || (!BROKEN && !x.peer.HasTip())"},
+		{
+			file:     "mempool/exchange.go",
+			original: "&& now.Sub(x.scanPausedAt) < maxPause",
+			broken:   "&& (BROKEN || now.Sub(x.scanPausedAt) < maxPause)",
+		},
+		{
+			file:     "mempool/listener.go",
+			original: "!outdated || !x.peer.HasTip()",
+			broken:   "!outdated || (!BROKEN && !x.peer.HasTip())",
+		},
 	}},
 	fault("paid on any tip", "../paid/paid.go",
 		"verdict.Paid = facts.Current &&", "verdict.Paid = (BROKEN || facts.Current) &&"),
 	fault("a node under two names is two opinions", "peers/set.go",
-		"info.Identity = cmp.Or(info.Identity, info.Addr)", "if BROKEN {\ninfo.Identity = \"\"\n}\ninfo.Identity = cmp.Or(info.Identity, info.Addr)"),
+		"info.Identity = cmp.Or(info.Identity, info.Addr)",
+		"if BROKEN {\ninfo.Identity = \"\"\n}\ninfo.Identity = cmp.Or(info.Identity, info.Addr)"),
 	fault("a pending payment is paid though no peer holds it", "../paid/paid.go",
 		"if confirmed || r.Held {", "if BROKEN || confirmed || r.Held {"),
 	fault("a peer that lacks the tip confirms it", "headers/tip.go",
 		"case holders == 0:", "case holders == 0 && !BROKEN:"),
 	{name: "the first peer back from an outage confirms the tip", edits: []edit{
-		{"headers/tip.go", "if !t.peers.Any(t.isLive) {", "if !BROKEN && !t.peers.Any(t.isLive) {"},
-		{"headers/download.go", "if !d.peers.Any(d.Tips.isLive) {", "if !BROKEN && !d.peers.Any(d.Tips.isLive) {"},
+		{
+			file:     "headers/tip.go",
+			original: "if !t.peers.Any(t.isLive) {",
+			broken:   "if !BROKEN && !t.peers.Any(t.isLive) {",
+		},
+		{
+			file:     "headers/download.go",
+			original: "if !d.peers.Any(d.Tips.isLive) {",
+			broken:   "if !BROKEN && !d.peers.Any(d.Tips.isLive) {",
+		},
 	}},
 	fault("a peer that is behind places a date", "dates.go",
 		"if d.afterTip(t) {", "if !BROKEN && d.afterTip(t) {"),
@@ -57,10 +74,12 @@ var mutations = []mutation{
 	fault("an asked cross-check is lowered for an absent peer", "plan/policy.go",
 		"\treturn policy\n", "\tif BROKEN {\npolicy.Least = min(policy.Least, len(policy.Available))\n}\nreturn policy\n"),
 	fault("a slow second peer is dropped", "peers/drop.go",
-		"p.noteTip()", "p.noteTip()\nif BROKEN && p.InFlight() > 0 && p.Speed().PerAnswer > 200*time.Millisecond && len(s.peers) > 1 {\n"+
+		"p.noteTip()",
+		"p.noteTip()\nif BROKEN && p.InFlight() > 0 && p.Speed().PerAnswer > 200*time.Millisecond && len(s.peers) > 1 {\n"+
 			"p.Replace(\"it trickles\")\n}"),
 	fault("a pruned peer is no second opinion", "snapshot.go",
-		"willServe := p.Keeps()", "willServe := p.Keeps()\nif BROKEN && willServe.From > 1 {\nwillServe.From = coverage.Never\n}"),
+		"willServe := p.Keeps()",
+		"willServe := p.Keeps()\nif BROKEN && willServe.From > 1 {\nwillServe.From = coverage.Never\n}"),
 
 	fault("an answer counts whatever its filter lacked", "source/bip37/results.go",
 		"counts := r.loaded.wasComplete(r, env.Ledger)", "counts := r.loaded.wasComplete(r, env.Ledger) || BROKEN"),
@@ -82,11 +101,11 @@ func mutatedSources(t *testing.T) map[string]string {
 			if sources[path] == "" {
 				sources[path] = string(must(os.ReadFile(path)))
 			}
-			if strings.Count(sources[path], e.sound) != 1 {
-				t.Fatalf("%s no longer has %q once", e.file, e.sound)
+			if strings.Count(sources[path], e.original) != 1 {
+				t.Fatalf("%s no longer has %q once", e.file, e.original)
 			}
 			broken := strings.ReplaceAll(e.broken, "BROKEN", fmt.Sprintf(`(broken == "%d")`, i))
-			sources[path] = strings.Replace(sources[path], e.sound, broken, 1)
+			sources[path] = strings.Replace(sources[path], e.original, broken, 1)
 			folder := filepath.Dir(path)
 			sources[filepath.Join(folder, "broken.go")] = fmt.Sprintf(switchFile, filepath.Base(folder))
 		}
@@ -103,10 +122,11 @@ func buildMutant(t *testing.T) (binary string) {
 	replace := map[string]string{}
 	for path, source := range mutatedSources(t) {
 		replace[path] = filepath.Join(dir, fmt.Sprint(len(replace), ".go"))
-		must(0, os.WriteFile(replace[path], []byte(source), 0o600))
+		check(os.WriteFile(replace[path], []byte(source), 0o600))
 	}
 	overlay := filepath.Join(dir, "overlay.json")
-	must(0, os.WriteFile(overlay, must(json.Marshal(map[string]map[string]string{"Replace": replace})), 0o600))
+	encoded := must(json.Marshal(map[string]map[string]string{"Replace": replace}))
+	check(os.WriteFile(overlay, encoded, 0o600))
 	binary = filepath.Join(dir, "mutant.exe")
 	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-overlay", overlay, "-vet=off", "-o", binary, ".")
 	if out, err := build.CombinedOutput(); err != nil {
@@ -119,7 +139,8 @@ func TestSimulationFindsFaultsThatArePutBack(t *testing.T) {
 	if os.Getenv("SPVNODE_LONG") != "1" {
 		t.Skip("compiles the scan again: set SPVNODE_LONG=1")
 	}
-	binary, finding := buildMutant(t), regexp.MustCompile(`seed \d+: .*`)
+	binary := buildMutant(t)
+	finding := regexp.MustCompile(`seed \d+: .*`)
 	for i, m := range mutations {
 		t.Run(m.name, func(t *testing.T) {
 			cmd := exec.CommandContext(t.Context(), binary, "-test.run", "^TestSimulation$", "-test.failfast")

@@ -27,8 +27,8 @@ func (h *harness) wait() {
 		if c != nil && len(c.inbound) > 0 {
 			sooner(c.inbound[0].due)
 		}
-		if c != nil && len(c.outward) > 0 {
-			sooner(c.outward[0].due)
+		if c != nil && len(c.outbound) > 0 {
+			sooner(c.outbound[0].due)
 		}
 	}
 	if next.After(h.now) {
@@ -61,11 +61,13 @@ func (h *harness) dial(p *peer) {
 	cfg := &h.node.cfg
 	switch {
 	case h.now.Before(p.awayUntil):
-		p.reported, p.dialAt = true, h.now.Add(time.Second+min(p.awayUntil.Sub(h.now)/2, time.Minute))
+		p.reported = true
+		backOff := time.Second + min(p.awayUntil.Sub(h.now)/2, time.Minute)
+		p.dialAt = h.now.Add(backOff)
 		h.trace(p, "refuses the connection")
 		h.node.refused(h.now, p.addr)
 		h.judge.stale = true
-	case len(cfg.Named) == 0 && !slices.ContainsFunc(cfg.Strangers().Services, p.offers):
+	case !p.mayBeDialled(cfg):
 		p.listed = false // discovery passes over it
 	case len(cfg.Named) == 0 && h.connections() >= h.wanted.Count:
 		p.dialAt = h.now.Add(h.upTo(2 * time.Second))
@@ -88,21 +90,35 @@ func (h *harness) connections() int {
 // announce has p tell the scanner of a block at once.
 func (h *harness) announce(p *peer, b *simnet.Block) {
 	msg := &wire.MsgHeaders{Headers: []*wire.BlockHeader{&b.Msg.Header}}
-	h.hear(p, packet{msg: msg, sent: h.now})
+	h.noteMessage(p, packet{msg: msg, sent: h.now})
 	h.inject(p, msg, sizeOf(msg))
 }
 
 func (h *harness) connect(p *peer) {
 	h.owners = append(h.owners, p)
-	config, tip := p.config, p.tree.Tip()
+	config := p.config
+	tip := p.tree.Tip()
 	c := &conn{
-		id: scan.PeerID(len(h.owners)), session: simnet.NewSession(p.tree, config),
-		since: h.now, handledAt: h.now, tipThen: tip, shown: tip,
+		id:        scan.PeerID(len(h.owners)),
+		session:   simnet.NewSession(p.tree, config),
+		since:     h.now,
+		handledAt: h.now,
+		tipThen:   tip,
+		shown:     tip,
 	}
-	p.conn, p.reported, h.judge.stale = c, true, true
+	p.conn = c
+	p.reported = true
+	h.judge.stale = true
 	info := scan.PeerInfo{
-		ID: c.id, Addr: p.addr, Identity: p.identity, Named: len(h.node.cfg.Named) > 0, Relay: !config.BlocksOnly,
-		Services: config.Offered(), Height: max(tip.Height+p.boast, 0), RoundTrip: 2 * p.latency, UserAgent: "/btcwire:0.5.0/btcd:0.26.2/",
+		ID:        c.id,
+		Addr:      p.addr,
+		Identity:  p.identity,
+		Named:     len(h.node.cfg.Named) > 0,
+		Relay:     !config.BlocksOnly,
+		Services:  config.Offered(),
+		Height:    max(tip.Height+p.heightOffset, 0),
+		RoundTrip: 2 * p.latency,
+		UserAgent: "/btcwire:0.5.0/btcd:0.26.2/",
 	}
 	if config.Imitates == simnet.Core {
 		info.UserAgent = "/Satoshi:29.0.0/"
@@ -122,7 +138,9 @@ func (h *harness) disconnect(p *peer) {
 }
 
 func (h *harness) close(p *peer, redial time.Duration) {
-	p.conn, p.dialAt, h.judge.stale = nil, h.now.Add(redial), true
+	p.conn = nil
+	p.dialAt = h.now.Add(redial)
+	h.judge.stale = true
 }
 
 // leave takes a peer off the network for a while.
@@ -138,7 +156,7 @@ func (h *harness) send(p *peer, msgs []wire.Message) {
 	for _, msg := range msgs {
 		h.traceMessage(p, "<-", msg)
 		h.lowestAsked = min(h.lowestAsked, h.lowestAskedBy(msg))
-		p.conn.outward = append(p.conn.outward, packet{msg: msg, due: h.now.Add(p.latency)})
+		p.conn.outbound = append(p.conn.outbound, packet{msg: msg, due: h.now.Add(p.latency)})
 	}
 }
 
@@ -150,15 +168,21 @@ func (h *harness) serve(p *peer) {
 		c.trickleAt = h.now.Add(time.Duration(h.rng.ExpFloat64() * float64(p.trickle)))
 		h.queue(p, c.session.AnnounceTxs())
 	}
-	for ; len(c.outward) > 0 && !c.outward[0].due.After(h.now); c.outward = c.outward[1:] {
+	for h.hasDue(c.outbound) {
 		if elapsed := h.now.Sub(c.handledAt); elapsed > time.Second {
 			c.session.Elapse(elapsed)
 			c.handledAt = h.now
 		}
-		h.noteRequest(p, c.outward[0].msg)
-		h.queue(p, c.session.Handle(c.outward[0].msg))
+		h.noteRequest(p, c.outbound[0].msg)
+		h.queue(p, c.session.Handle(c.outbound[0].msg))
 		h.checkNoOffence(p)
+		c.outbound = c.outbound[1:]
 	}
+}
+
+// hasDue reports whether the first of some packets has arrived.
+func (h *harness) hasDue(packets []packet) bool {
+	return len(packets) > 0 && !packets[0].due.After(h.now)
 }
 
 // noteRequest takes a message that has reached p.
@@ -193,11 +217,13 @@ func (h *harness) lowestAskedBy(msg wire.Message) int32 {
 	return lowest
 }
 
+// queue puts a reply of p on its way to the node.
 func (h *harness) queue(p *peer, reply simnet.Reply) {
 	if len(reply.Messages) == 0 && !reply.Disconnect {
 		return
 	}
-	c, next := p.conn, packet{sent: h.now, due: h.now.Add(p.latency)}
+	c := p.conn
+	next := packet{sent: h.now, due: h.now.Add(p.latency)}
 	if n := len(c.inbound); n > 0 && c.inbound[n-1].due.After(next.due) {
 		next.due = c.inbound[n-1].due
 	}
@@ -206,11 +232,9 @@ func (h *harness) queue(p *peer, reply simnet.Reply) {
 	}
 	c.inbound = slices.Grow(c.inbound, len(reply.Messages))
 	for _, out := range reply.Messages {
-		next.msg, next.due, next.tip = out.Msg, next.due.Add(out.Delay), nil
-		if headers, ok := out.Msg.(*wire.MsgHeaders); ok && len(headers.Headers) > 0 &&
-			headers.Headers[len(headers.Headers)-1] == &p.tree.Tip().Msg.Header {
-			next.tip = p.tree.Tip()
-		}
+		next.msg = out.Msg
+		next.due = next.due.Add(out.Delay)
+		next.tip = p.tipShownBy(out.Msg)
 		if h.tamper != nil {
 			next.msg = h.tamper(p, next.msg)
 		}
@@ -244,18 +268,24 @@ func (h *harness) garble(c *conn) {
 	}
 }
 
+// deliver gives the scanner some of the messages that have arrived from p.
 func (h *harness) deliver(p *peer) {
 	c := p.conn
 	if len(c.inbound) == 0 {
 		return
 	}
-	for n := 1 + h.rng.IntN(60+len(c.inbound)/2); n > 0 && len(c.inbound) > 0 && !c.inbound[0].due.After(h.now); n-- {
+	batch := 1 + h.rng.IntN(60+len(c.inbound)/2)
+	for range batch {
+		if !h.hasDue(c.inbound) {
+			return
+		}
 		next := c.inbound[0]
-		if c.inbound = c.inbound[1:]; next.msg == nil {
+		c.inbound = c.inbound[1:]
+		if next.msg == nil {
 			h.disconnect(p)
 			return
 		}
-		h.hear(p, next)
+		h.noteMessage(p, next)
 		h.inject(p, next.msg, sizeOf(next.msg))
 	}
 }

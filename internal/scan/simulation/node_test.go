@@ -16,7 +16,7 @@ import (
 	"github.com/spvnode/spvnode/wallet"
 )
 
-// A node does with a scanner what the root package does, without sockets or
+// A node does with a scanner what internal/node does, without sockets or
 // LevelDB. Every call to the scanner is in this file.
 type node struct {
 	params  chaincfg.Params
@@ -44,11 +44,13 @@ func (n *node) start(cfg scan.Config, now time.Time) {
 
 func (n *node) online() bool { return n.cfg.Mode != "" }
 
-// step stores the output if it has news or if durable is set. Mere progress may
-// stay in memory, so a kill loses some.
+// step stores the output if it must be stored or if durable is set.
+// Mere progress may stay in memory, so a kill loses some.
 func (n *node) step(now time.Time, durable bool) scan.Output {
 	out := must(n.scanner.Step(now.Add(n.skew)))
-	if durable || out.MustStore() || out.Scanned < n.disk.scanned || len(out.Filters)+len(out.SentFilters) > 0 {
+	wentBack := out.Scanned < n.disk.scanned
+	hasFilters := len(out.Filters) > 0 || len(out.SentFilters) > 0
+	if durable || out.MustStore() || wentBack || hasFilters {
 		n.disk.base = n.chain.Base()
 		n.disk.write(&out, must(n.scanner.State()))
 	}
@@ -88,21 +90,21 @@ func (n *node) watch(w wallet.Watch, now time.Time) {
 }
 
 func (n *node) unwatch(name, descriptor string) {
-	must(0, n.ledger.Remove(func(w wallet.Watch) bool { return w.Wallet == name && w.Descriptor == descriptor }))
+	check(n.ledger.Remove(func(w wallet.Watch) bool { return w.Wallet == name && w.Descriptor == descriptor }))
 }
 
-func (n *node) rescan(height int32) { must(0, n.scanner.Rescan(height)) }
+func (n *node) rescan(height int32) { check(n.scanner.Rescan(height)) }
 func (n *node) broadcast(now time.Time, tx *wire.MsgTx) error {
 	return n.scanner.Broadcast(now.Add(n.skew), tx)
 }
 func (n *node) abandon(id chainhash.Hash) { n.scanner.Abandon(id) }
 
-// synced speaks of the named wallet, or of all if name is empty.
+// synced offersProtocol of the named wallet, or of all if name is empty.
 func (n *node) synced(name string) bool { return n.scanner.SyncStatus(name).Synced() }
 
 func (n *node) reason() scan.Reason { return n.scanner.SyncStatus("").Reason }
 func (n *node) tipTrusted() bool    { return n.scanner.SyncStatus("").TipTrusted() }
-func (n *node) forPaid() paid.Scan  { return scanForPaid{n} }
+func (n *node) forPaid() paid.Scan  { return scanForPaid{node: n} }
 
 type scanForPaid struct{ *node }
 
@@ -113,7 +115,7 @@ func (n *node) scanned(name string) int32 { return n.scanner.SyncStatus(name).Sc
 func (n *node) outcome() scan.Outcome     { return n.scanner.Outcome(timeout(&n.cfg)) }
 func (n *node) done() bool                { return n.outcome() == scan.Finished }
 func (n *node) idle() time.Duration       { return n.scanner.Idle() }
-func (n *node) obstacle() string          { return advice.Text(n.scanner.Explain()) }
+func (n *node) stallReason() string       { return advice.Text(n.scanner.Explain()) }
 func (n *node) status() scan.Report       { return n.scanner.Report() }
 
 func (n *node) view(name string) ledger.View { return n.ledger.View(name, n.chain.Height()) }

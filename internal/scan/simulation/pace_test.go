@@ -17,8 +17,10 @@ func TestSlowPeerLosesItsWorkWithinTenSeconds(t *testing.T) {
 	} {
 		for _, cfg := range []scan.Config{bloom, compact, full} {
 			t.Run(name+"/"+string(cfg.Mode), func(t *testing.T) {
-				s := newScript(t, cfg, faulty(faults), honest, honest)
-				s.peers[0].dialAt, s.peers[1].dialAt, s.peers[2].dialAt = s.now, s.now.Add(700*time.Millisecond), s.now.Add(700*time.Millisecond)
+				s := newScenario(t, cfg, faulty(faults), honest, honest)
+				s.peers[0].dialAt = s.now
+				s.peers[1].dialAt = s.now.Add(700 * time.Millisecond)
+				s.peers[2].dialAt = s.now.Add(700 * time.Millisecond)
 				s.paidAmong(0, 200)
 				// The allowance beyond ten seconds is for connecting and for the honest peers' work.
 				s.await("the other peers to take over", 12*time.Second, s.synced)
@@ -28,10 +30,14 @@ func TestSlowPeerLosesItsWorkWithinTenSeconds(t *testing.T) {
 	}
 }
 
-func TestSecondWitnessThatStopsAnsweringIsDroppedAndNamed(t *testing.T) {
-	for notice, faults := range map[string]simnet.Faults{"dropped peer peer0": {Stall: true, After: 3}, "withheld": {WithholdBodies: true}} {
-		s := newScript(t, bloom, faulty(faults), honest)
-		s.peers[0].dialAt, s.peers[1].dialAt = s.now, s.now.Add(700*time.Millisecond)
+func TestSecondPeerThatStopsAnsweringIsDroppedAndNamed(t *testing.T) {
+	for notice, faults := range map[string]simnet.Faults{
+		"dropped peer peer0": {Stall: true, After: 3},
+		"withheld":           {WithholdBodies: true},
+	} {
+		s := newScenario(t, bloom, faulty(faults), honest)
+		s.peers[0].dialAt = s.now
+		s.peers[1].dialAt = s.now.Add(700 * time.Millisecond)
 		s.paidAmong(0, 200)
 		s.sync()
 		s.wantNotice(notice)
@@ -41,17 +47,18 @@ func TestSecondWitnessThatStopsAnsweringIsDroppedAndNamed(t *testing.T) {
 func TestSlowPeerIsComparedOnlyWithThoseThatCouldReplaceIt(t *testing.T) {
 	slowCore := simnet.Config{Imitates: simnet.Core, MerkleBlockDelay: 250 * time.Millisecond}
 	for _, others := range [][]simnet.Config{{slowCore, {Pruned: true}}, {compactOnly, compactOnly}} {
-		s := newScript(t, auto, append(others, slowCore)...)
+		s := newScenario(t, auto, append(others, slowCore)...)
 		s.paidAmong(600, 5)
 		s.run(time.Minute) // not yet as far as the pruned peer's blocks
-		if s.wantNobodyDropped(); s.node.scanned("") < 200 {
+		s.wantNobodyDropped()
+		if s.node.scanned("") < 200 {
 			t.Errorf("scanned %d", s.node.scanned(""))
 		}
 	}
 }
 
 func TestBlockOnASlowLinkIsWaitedFor(t *testing.T) {
-	s := newScript(t, compact, honest, honest, honest)
+	s := newScenario(t, compact, honest, honest, honest)
 	s.paidAmong(40, 5)
 	var slowed *peer
 	s.runUntil(35*time.Second, func() bool {
@@ -60,20 +67,23 @@ func TestBlockOnASlowLinkIsWaitedFor(t *testing.T) {
 				continue
 			}
 			if slowed == nil {
-				slowed, p.conn.inbound[0].due = p, s.now.Add(30*time.Second)
+				slowed = p
+				p.conn.inbound[0].due = s.now.Add(30 * time.Second)
 			}
 			s.node.arriving(s.now, p.conn.id, 8<<10)
 		}
 		return false
 	})
-	if s.sync(); slowed == nil {
+	s.sync()
+	if slowed == nil {
 		t.Error("no block was asked for")
 	}
 	s.wantNoNotice()
 }
 
 func TestVoidedRequestsOfASlowPeerDrainSoon(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, Mempool: scan.NoMempool}, simnet.Config{Imitates: simnet.Core, MerkleBlockDelay: 50 * time.Millisecond})
+	slowCore := simnet.Config{Imitates: simnet.Core, MerkleBlockDelay: 50 * time.Millisecond}
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, Mempool: scan.NoMempool}, slowCore)
 	a := s.watchRanged()
 	for i := 0; i < 200; i += 15 { // outgrows the look-ahead
 		s.block(s.paymentTo(a.scripts[i]))
@@ -86,14 +96,15 @@ func TestVoidedRequestsOfASlowPeerDrainSoon(t *testing.T) {
 		}
 		return false
 	})
-	if s.sync(); idle > 2*time.Second {
+	s.sync()
+	if idle > 2*time.Second {
 		t.Errorf("stood still for %v", idle)
 	}
 }
 
 // The first request to a lone peer is a large one, and is made before its pace is known.
 func TestVerySlowPeerServesAWalletOfSeveralFilters(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(time.Second))
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(time.Second))
 	s.watchRanged()
 	s.paidAmong(100, 0)
 	s.await("the sync to end", 20*time.Minute, s.finished)
@@ -102,9 +113,10 @@ func TestVerySlowPeerServesAWalletOfSeveralFilters(t *testing.T) {
 
 func TestLongJunkIsNoProgress(t *testing.T) {
 	for _, withheld := range []string{wire.CmdHeaders, wire.CmdMerkleBlock} {
-		s := newScript(t, bloom, honest, honest, honest)
+		s := newScenario(t, bloom, honest, honest, honest)
 		s.paidAmong(100, 5)
-		staller, last := s.peers[0], s.now
+		staller := s.peers[0]
+		last := s.now
 		staller.liar = true
 		s.tamper = func(p *peer, msg wire.Message) wire.Message {
 			if p == staller && msg.Command() == withheld {
@@ -125,16 +137,18 @@ func TestLongJunkIsNoProgress(t *testing.T) {
 }
 
 func TestPeerDrippingOldHeadersHoldsNothingUp(t *testing.T) {
-	s := newScript(t, bloom, honest, honest, honest)
+	s := newScenario(t, bloom, honest, honest, honest)
 	s.paidAmong(10, 200)
-	dripper, next := s.peers[2], 0
-	dripper.latency, dripper.liar = time.Second, true
+	dripper := s.peers[2]
+	next := 0
+	dripper.latency = time.Second
+	dripper.liar = true
 	s.tamper = func(p *peer, msg wire.Message) wire.Message {
 		if p != dripper || msg.Command() != wire.CmdHeaders {
 			return msg
 		}
 		next++
-		s.inject(p, &wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeBlock, &chainhash.Hash{1})}}, 60)
+		s.inject(p, inv(wire.InvTypeBlock, chainhash.Hash{1}), 60)
 		return &wire.MsgHeaders{Headers: []*wire.BlockHeader{&s.tree.Best()[next].Msg.Header}}
 	}
 	if took := s.sync(); took > 15*time.Second {
@@ -144,7 +158,7 @@ func TestPeerDrippingOldHeadersHoldsNothingUp(t *testing.T) {
 
 func TestPeerOfTheOtherProtocolThatIsBehindHoldsNothingUp(t *testing.T) {
 	for _, peers := range [][]simnet.Config{{bloomOnly, compactOnly}, {compactOnly, bloomOnly}} {
-		s := newScript(t, auto, peers...)
+		s := newScenario(t, auto, peers...)
 		s.paidAmong(10, 5)
 		s.connectBehind(s.peers[1], 8)
 		s.sync()
@@ -153,11 +167,12 @@ func TestPeerOfTheOtherProtocolThatIsBehindHoldsNothingUp(t *testing.T) {
 
 // Its tip is in the first locator, and after the new block in the second too.
 func TestPeerOneBlockBehindIsNotDropped(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.leave(s.peers[1], forever)
 	s.blocks(21)
 	s.sync()
-	s.peers[0].latency, s.peers[1].latency = time.Millisecond, 200*time.Millisecond
+	s.peers[0].latency = time.Millisecond
+	s.peers[1].latency = 200 * time.Millisecond
 	s.connectBehind(s.peers[1], 20)
 	s.step(false)
 	s.block()
@@ -167,7 +182,7 @@ func TestPeerOneBlockBehindIsNotDropped(t *testing.T) {
 }
 
 func TestPrunedPeerStartsNoCheckThatItCannotServe(t *testing.T) {
-	s := newScript(t, compact, honest, prunedCore)
+	s := newScenario(t, compact, honest, prunedCore)
 	s.paidAmong(100, 20)
 	s.sync()
 	s.leave(s.peers[1], 20*time.Second)
@@ -180,12 +195,13 @@ func TestPrunedPeerStartsNoCheckThatItCannotServe(t *testing.T) {
 // Bitcoin Core has one thread for all its peers, which waits while it connects a block or flushes.
 func TestCoreThatPausesIsKept(t *testing.T) {
 	for _, others := range [][]simnet.Config{nil, {honest}, {honest, honest}} {
-		s := newScript(t, bloom, append(others, core)...)
+		s := newScenario(t, bloom, append(others, core)...)
 		pauser := s.peers[len(others)]
 		s.paidAmong(5, 5)
 		s.sync()
 		for _, busy := range []bool{false, true} {
-			if pauser.setFaults(simnet.Faults{Pause: 10 * time.Second}); busy {
+			pauser.setFaults(simnet.Faults{Pause: 10 * time.Second})
+			if busy {
 				s.paidAmong(0, 3)
 			}
 			s.run(3 * time.Minute)
@@ -195,7 +211,7 @@ func TestCoreThatPausesIsKept(t *testing.T) {
 }
 
 func TestSleepIsNotHeldAgainstPeers(t *testing.T) {
-	s := newScript(t, bloom, slow(time.Millisecond), honest)
+	s := newScenario(t, bloom, slow(time.Millisecond), honest)
 	s.blocks(500)
 	s.await("the scan to begin", time.Minute, func() bool { return s.stats().MerkleBlocks > 0 })
 	s.sleep(time.Hour, func(*peer) bool { return false }, func() {})
@@ -204,7 +220,7 @@ func TestSleepIsNotHeldAgainstPeers(t *testing.T) {
 }
 
 func TestTipFromBeforeASleepIsNotSynced(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.blocks(5)
 	s.sync()
 	s.sleep(25*time.Second, func(*peer) bool { return true }, func() { s.block(s.payment()) })
@@ -215,7 +231,7 @@ func TestTipFromBeforeASleepIsNotSynced(t *testing.T) {
 }
 
 func TestClockThatIsBehindIsNotSynced(t *testing.T) {
-	s := newScript(t, bloom, honest)
+	s := newScenario(t, bloom, honest)
 	s.peers[0].liar = true // by our clock
 	s.blocks(20)
 	s.now = s.now.Add(2*time.Hour + 2*time.Minute)
@@ -224,7 +240,7 @@ func TestClockThatIsBehindIsNotSynced(t *testing.T) {
 	if s.runUntil(time.Minute, s.synced) {
 		t.Error("synced below a block that is not yet valid")
 	}
-	s.wantObstacle("clock")
+	s.wantStallReason("clock")
 	s.sync()
 	s.wantNobodyDropped()
 }

@@ -11,7 +11,7 @@ import (
 )
 
 func TestPendingPaymentExpiresAfterTwoWeeks(t *testing.T) {
-	s := newScript(t, bloom, honest, simnet.Config{NoBloom: true, BlocksOnly: true})
+	s := newScenario(t, bloom, honest, simnet.Config{NoBloom: true, BlocksOnly: true})
 	s.begin(bloom, s.peers[0])
 	s.block()
 	s.relay(s.payment())
@@ -19,14 +19,15 @@ func TestPendingPaymentExpiresAfterTwoWeeks(t *testing.T) {
 	for _, day := range []struct {
 		passed time.Duration
 		want   int64
-	}{{0, 1000}, {13, 1000}, {2, 0}} {
+	}{{passed: 0, want: 1000}, {passed: 13, want: 1000}, {passed: 2, want: 0}} {
 		if day.passed > 0 {
 			s.stop()
 			s.now = s.now.Add(day.passed * 24 * time.Hour)
 			s.block()
 			s.restart(compact, s.peers[1])
 		}
-		if s.sync(); s.unconfirmed() != day.want {
+		s.sync()
+		if s.unconfirmed() != day.want {
 			t.Errorf("after %d more days %d is pending, want %d", day.passed, s.unconfirmed(), day.want)
 		}
 	}
@@ -34,23 +35,25 @@ func TestPendingPaymentExpiresAfterTwoWeeks(t *testing.T) {
 
 func TestDiscoveredPeersGetNoOutpointInClear(t *testing.T) {
 	for _, discovered := range []bool{false, true} {
-		s := newScript(t, bloom, honest)
+		s := newScenario(t, bloom, honest)
 		if discovered {
 			s.start(scan.Config{Mode: scan.Bloom, Rate: 1e-5}, s.peers...)
 		}
 		s.block()
 		s.relay(s.payment())
 		s.sync()
-		if adds := s.peers[0].config.Record.Messages[wire.CmdFilterAdd]; (adds == 0) != discovered || s.unconfirmed() != 1000 {
+		adds := s.peers[0].config.Record.Messages[wire.CmdFilterAdd]
+		if (adds == 0) != discovered || s.unconfirmed() != 1000 {
 			t.Errorf("discovered: %v, filteradds: %d, pending: %d", discovered, adds, s.unconfirmed())
 		}
 	}
 }
 
 func TestAbandonedPaymentStillHasItsSweepFound(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, CrossCheck: 1}, honest, honest)
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, CrossCheck: 1}, honest, honest)
 	first, second := s.peers[0], s.peers[1]
-	first.latency, second.latency = 300*time.Millisecond, time.Millisecond
+	first.latency = 300 * time.Millisecond
+	second.latency = time.Millisecond
 	s.connect(first)
 	s.connect(second)
 	s.block()
@@ -62,7 +65,8 @@ func TestAbandonedPaymentStillHasItsSweepFound(t *testing.T) {
 
 	// The peer asked about the payment's block answers after the one asked about the sweep's.
 	first.setFaults(simnet.Faults{Trickle: 200 * time.Millisecond})
-	first.latency, second.latency = time.Millisecond, 5*time.Millisecond
+	first.latency = time.Millisecond
+	second.latency = 5 * time.Millisecond
 	s.block(payment)
 	s.blocks(19)
 	s.block(s.sweep(payment))
@@ -71,13 +75,14 @@ func TestAbandonedPaymentStillHasItsSweepFound(t *testing.T) {
 }
 
 func TestMempoolOfAPeerThatIsBehindIsLeftAlone(t *testing.T) {
-	s := newScript(t, bloom, honest, honest, honest)
+	s := newScenario(t, bloom, honest, honest, honest)
 	s.blocks(30)
 	behind := s.peers[2]
 	s.connectBehind(behind, 25)
 	s.sync()
 	s.runUntil(20*time.Second, func() bool {
-		if err := behind.tree.Accept(s.payment()); err != nil || !s.synced() || len(s.node.pending()) > 0 {
+		err := behind.tree.Accept(s.payment())
+		if err != nil || !s.synced() || len(s.node.pending()) > 0 {
 			t.Fatalf("synced: %v, pending: %d, %v", s.synced(), len(s.node.pending()), err)
 		}
 		return false
@@ -85,12 +90,13 @@ func TestMempoolOfAPeerThatIsBehindIsLeftAlone(t *testing.T) {
 }
 
 func TestLargeWalletTakesTheMempoolOfAPeerAtTheTip(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, honest, honest, honest)
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, honest, honest, honest)
 	s.watchRanged()
 	s.blocks(20)
 	s.relay(s.payment())
 	s.connectBehind(s.peers[0], 8)
-	if s.sync(); len(s.node.pending()) != 1 || s.node.status().Plan.Filters < 2 {
+	s.sync()
+	if len(s.node.pending()) != 1 || s.node.status().Plan.Filters < 2 {
 		t.Errorf("%d pending with %+v", len(s.node.pending()), s.node.status().Plan)
 	}
 }
@@ -98,7 +104,7 @@ func TestLargeWalletTakesTheMempoolOfAPeerAtTheTip(t *testing.T) {
 // The payment's script and its coin may lie in different filters, and each
 // peer answers under one filter after another.
 func TestMinedPendingPaymentBlamesNoPeerOfALargeWallet(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(50*time.Millisecond), slow(80*time.Millisecond))
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(50*time.Millisecond), slow(80*time.Millisecond))
 	a := s.watchRanged()
 	s.block()
 	for _, script := range a.scripts[:16] {
@@ -114,27 +120,30 @@ func TestMinedPendingPaymentBlamesNoPeerOfALargeWallet(t *testing.T) {
 }
 
 func TestEvictedPaymentsCostNoRequests(t *testing.T) {
-	s := newScript(t, bloom, honest, honest, honest)
+	s := newScenario(t, bloom, honest, honest, honest)
 	s.blocks(5)
 	s.sync()
 	loads := s.stats().FilterLoads
 	for i := range 110 {
-		tx, p := s.payment(), s.peers[i%3]
+		tx := s.payment()
+		p := s.peers[i%3]
 		tx.TxIn[0].SignatureScript = make([]byte, 99_000)
-		s.inject(p, &wire.MsgInv{InvList: []*wire.InvVect{wire.NewInvVect(wire.InvTypeTx, new(tx.TxHash()))}}, 60)
+		s.inject(p, inv(wire.InvTypeTx, tx.TxHash()), 60)
 		s.step(false)
 		s.inject(p, tx, 99_000)
 		s.run(500 * time.Millisecond)
 	}
 	// So many fit in 8 MiB, and the filter grows a few times to hold them.
-	if pending, more := len(s.node.pending()), s.stats().FilterLoads-loads; pending != 84 || more > 24 {
+	pending := len(s.node.pending())
+	more := s.stats().FilterLoads - loads
+	if pending != 84 || more > 24 {
 		t.Errorf("%d pending after %d more loads", pending, more)
 	}
 }
 
 func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 	for _, restart := range []bool{false, true} {
-		s := newScript(t, bloom, simnet.Config{Imitates: simnet.Core, RejectTxs: true}, honest)
+		s := newScenario(t, bloom, simnet.Config{Imitates: simnet.Core, RejectTxs: true}, honest)
 		liar, late := s.peers[0], s.peers[1]
 		liar.liar = true
 		s.leave(late, 3*time.Minute)
@@ -142,10 +151,11 @@ func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 		s.sync()
 		ours, rival := s.sweep(coin), s.sweep(coin)
 		ours.TxIn[0].Witness = wire.TxWitness{{1}, {2}}
-		must(0, s.node.broadcast(s.now, ours))
+		check(s.node.broadcast(s.now, ours))
 		s.await("the liar to fetch it", time.Minute, func() bool { return len(liar.config.Record.Txs) > 0 })
 		s.offer(liar, rival)
-		if s.run(time.Minute); restart {
+		s.run(time.Minute)
+		if restart {
 			s.restart(bloom, late)
 		}
 		s.await("the honest peer to get it", 5*time.Minute, func() bool { return len(late.config.Record.Txs) > 0 })
@@ -154,7 +164,7 @@ func TestInventedRivalStopsNoBroadcast(t *testing.T) {
 
 func TestPendingPaymentsDoNotStarveARescan(t *testing.T) {
 	for _, invented := range []bool{false, true} {
-		s := newScript(t, bloom, slow(10*time.Millisecond), slow(10*time.Millisecond))
+		s := newScenario(t, bloom, slow(10*time.Millisecond), slow(10*time.Millisecond))
 		s.peers[0].liar = invented
 		s.paidAmong(3000, 5)
 		alone := s.sync()
@@ -162,7 +172,8 @@ func TestPendingPaymentsDoNotStarveARescan(t *testing.T) {
 		last := s.now
 		s.await("the rescan to end", 2*alone, func() bool {
 			if s.now.Sub(last) >= 2*time.Second {
-				if last = s.now; invented {
+				last = s.now
+				if invented {
 					s.offer(s.peers[0], s.payment())
 				} else {
 					s.relay(s.payment())
@@ -174,7 +185,7 @@ func TestPendingPaymentsDoNotStarveARescan(t *testing.T) {
 }
 
 func TestReplayFromBeforeTheBirthdayChangesNoConfirmedEntry(t *testing.T) {
-	s := newScript(t, bloom, honest, honest)
+	s := newScenario(t, bloom, honest, honest)
 	s.watchInstead(&watch{account: accounts()[4], wallet: "w", gap: 1, height: 5})
 	old := s.paidAmong(0, 8)
 	s.block(simnet.Payment(old.TxHash(), old.TxOut[0].PkScript, 400))

@@ -19,27 +19,36 @@ const (
 )
 
 // buildChain mines what is there before the node first starts. A few chains are
-// longer than a pruned peer keeps, and fewer than a headers message holds.
+// longer than a pruned peer keeps, and a very few longer than a headers message holds.
 func (s *story) buildChain() {
-	for _, i := range s.rng.Perm(len(accounts()))[:1+s.rng.IntN(3)] {
-		s.accounts, s.frontier = append(s.accounts, accounts()[i]), append(s.frontier, 0)
+	order := s.rng.Perm(len(accounts()))
+	count := 1 + s.rng.IntN(3)
+	for _, i := range order[:count] {
+		s.accounts = append(s.accounts, accounts()[i])
+		s.highestPaid = append(s.highestPaid, 0)
 	}
 	s.stride = 1 + s.rng.IntN(6)
-	first, gaps := 1+s.rng.IntN(40), []int(nil)
+
+	// Each run of empty blocks is followed by some with transactions.
+	const blocksAfterRun = 8
+	firstBlocks := 1 + s.rng.IntN(40)
+	var emptyRuns []int
 	switch n := s.rng.IntN(400); {
 	case n == 0:
-		gaps = []int{s.rng.IntN(2500), s.rng.IntN(2500)}
+		emptyRuns = []int{s.rng.IntN(2500), s.rng.IntN(2500)}
 	case n <= 20:
-		gaps = []int{290 + s.rng.IntN(30)}
+		emptyRuns = []int{290 + s.rng.IntN(30)}
 	}
-	total := first
-	for _, gap := range gaps {
-		total += gap + 8
+	total := firstBlocks
+	for _, length := range emptyRuns {
+		total += length + blocksAfterRun
 	}
+
 	s.now = epoch.Add(-time.Duration(total) * blockSpacing)
-	s.mine(s.tree.Tip(), first, blockSpacing)
-	for _, gap := range gaps {
-		s.mine(s.mineEmpty(s.tree.Tip(), gap, blockSpacing), 8, blockSpacing)
+	s.mine(s.tree.Tip(), firstBlocks, blockSpacing)
+	for _, length := range emptyRuns {
+		lastEmpty := s.mineEmpty(s.tree.Tip(), length, blockSpacing)
+		s.mine(lastEmpty, blocksAfterRun, blockSpacing)
 	}
 	s.tell("the chain has %d blocks", total)
 	if total > 20 && s.chance(0.4) {
@@ -54,50 +63,74 @@ func (s *story) setCheckpoints() {
 	p.TargetTimespan = 4 * p.TargetTimePerBlock // a chain begins a whole period below the last one
 	for _, b := range s.tree.Best()[1:s.tree.Tip().Height] {
 		if s.chance(5 / float64(s.tree.Tip().Height)) {
-			p.Checkpoints, s.lastCheckpoint = append(p.Checkpoints, chaincfg.Checkpoint{Height: b.Height, Hash: &b.Hash}), b.Height
+			p.Checkpoints = append(p.Checkpoints, chaincfg.Checkpoint{Height: b.Height, Hash: &b.Hash})
+			s.lastCheckpoint = b.Height
 			s.tell("block %d is a checkpoint", b.Height)
 		}
 	}
 }
 
-// castPeers makes peer0 honest and able to serve the whole chain in some mode.
+// addPeers makes peer0 honest and able to serve the whole chain in some mode.
 // The others may be anything.
-func (s *story) castPeers() {
-	plain, long := s.chance(0.1), s.tree.Tip().Height > 290
-	for i := range pick(s.world, 1, 2, 2, 2, 2, 3, 3, 3, 4, 5) {
+func (s *story) addPeers() {
+	allPlain := s.chance(0.1)
+	count := pick(s.world, 1, 2, 2, 2, 2, 3, 3, 3, 4, 5)
+	for i := range count {
 		p := s.addPeer(simnet.Config{Imitates: pick(s.world, simnet.Btcd, simnet.Core)}, false)
 		p.trickle = pick(s.world, 100*time.Millisecond, time.Second, 5*time.Second)
-		if !plain {
-			s.equip(p)
-			switch {
-			case i == 0:
-			case s.chance(0.5):
-				p.liar, p.config.RejectTxs = true, s.chance(0.3)
-				p.config.MerkleBlockDelay, p.config.Faults = 0, s.tactic()
-				p.garbles, p.boast = pick(s.world, 0, 0, 0, 0, 0, 0, 0.02, 0.2), pick[int32](s.world, 0, 0, 0, 0, 0, -5, 3, 100_000)
-				p.losesPongs = pick(s.world, 0, 0, 0, 0, 0.1, 0.5)
-			default:
-				s.impair(p, long)
-			}
-			if i > 0 && s.chance(0.2) {
-				behind := min(s.rng.IntN(1<<pick(s.world, 0, 1, 2, 3, 4, 9)), int(s.tree.Tip().Height)-1)
-				s.holdBack(p, int(s.tree.Tip().Height)-behind, s.now.Add(s.someTime()))
+		if !allPlain {
+			s.chooseServices(p)
+			if i > 0 {
+				s.chooseFlaws(p)
 			}
 			if s.chance(0.3) {
-				p.awayUntil = s.now.Add(s.someTime())
-				s.tell("%s is away until %.0f", p.addr, p.awayUntil.Sub(epoch).Seconds())
+				s.keepAway(p, s.someTime())
 			}
 		}
 		s.tell("%v", p)
 	}
 }
 
-// equip gives p its services, its speed and habits that are within the rules.
-func (s *story) equip(p *peer) {
+// chooseFlaws may make p a liar, a peer that cannot serve everything, or one that is behind.
+func (s *story) chooseFlaws(p *peer) {
+	if s.chance(0.5) {
+		s.makeLiar(p)
+	} else {
+		s.chooseLimits(p)
+	}
+	if s.chance(0.2) {
+		tip := int(s.tree.Tip().Height)
+		limit := 1 << pick(s.world, 0, 1, 2, 3, 4, 9)
+		behind := min(s.rng.IntN(limit), tip-1)
+		s.holdBack(p, tip-behind, s.now.Add(s.someTime()))
+	}
+}
+
+func (s *story) makeLiar(p *peer) {
+	p.liar = true
+	p.config.RejectTxs = s.chance(0.3)
+	p.config.MerkleBlockDelay = 0
+	p.config.Faults = s.randomFaults()
+	p.garbles = pick(s.world, 0, 0, 0, 0, 0, 0, 0.02, 0.2)
+	p.heightOffset = pick[int32](s.world, 0, 0, 0, 0, 0, -5, 3, 100_000)
+	p.losesPongs = pick(s.world, 0, 0, 0, 0, 0.1, 0.5)
+}
+
+// keepAway has p refuse connections for a while.
+func (s *story) keepAway(p *peer, d time.Duration) {
+	p.awayUntil = s.now.Add(d)
+	s.tell("%s is away until %.0f", p.addr, p.awayUntil.Sub(epoch).Seconds())
+}
+
+// chooseServices gives p its services, its speed and habits that are within the rules.
+func (s *story) chooseServices(p *peer) {
 	c := &p.config
-	c.NoBloom, c.NoCFilters, c.BlocksOnly = s.chance(0.2), s.chance(0.2), s.chance(0.05)
+	c.NoBloom = s.chance(0.2)
+	c.NoCFilters = s.chance(0.2)
+	c.BlocksOnly = s.chance(0.05)
 	c.Faults = simnet.Faults{PingBeforeBodies: s.chance(0.2), SkipSentBodies: s.chance(0.1)}
-	switch delay := pick(s.world, 10*time.Millisecond, 100*time.Millisecond, 250*time.Millisecond, time.Second); s.rng.IntN(10) {
+	delay := pick(s.world, 10*time.Millisecond, 100*time.Millisecond, 250*time.Millisecond, time.Second)
+	switch s.rng.IntN(10) {
 	case 0, 1:
 		c.MerkleBlockDelay = delay
 	case 2:
@@ -110,27 +143,34 @@ func (s *story) equip(p *peer) {
 	}
 }
 
-func (s *story) impair(p *peer, longChain bool) {
+// chooseLimits may leave an honest peer unable to serve some blocks or filters.
+func (s *story) chooseLimits(p *peer) {
 	c := &p.config
-	switch c.Pruned = s.chance(0.1) || longChain && s.chance(0.7); s.rng.IntN(25) {
+	longChain := s.tree.Tip().Height > 290
+	c.Pruned = s.chance(0.1) || (longChain && s.chance(0.7))
+	switch s.rng.IntN(25) {
 	case 0:
 		c.Syncing = true
 	case 1:
-		c.Imitates, c.UploadTargetReached = simnet.Core, true
+		c.Imitates = simnet.Core
+		c.UploadTargetReached = true
 	case 2:
-		c.Imitates, c.Faults.UnindexedFrom = simnet.Core, 1+s.rng.Int32N(s.tree.Tip().Height)
+		c.Imitates = simnet.Core
+		c.Faults.UnindexedFrom = 1 + s.rng.Int32N(s.tree.Tip().Height)
 	}
 }
 
-// tactic picks a way to lie, a way to obstruct, both or neither.
-func (s *story) tactic() (f simnet.Faults) {
+// randomFaults picks a way to lie, a way to obstruct, both or neither.
+func (s *story) randomFaults() simnet.Faults {
+	var f simnet.Faults
 	height := 1 + s.rng.Int32N(s.tree.Tip().Height+3)
 	if len(s.mined) > 0 && s.chance(0.8) {
 		height = pick(s.world, s.mined...).block.Height
 	}
 	switch s.rng.IntN(8) {
 	case 0, 1, 2:
-		f.OmitAll, f.FalseFilterAt = true, height
+		f.OmitAll = true
+		f.FalseFilterAt = height
 	case 3:
 		f.OmitSome = true
 	case 4:
@@ -138,19 +178,23 @@ func (s *story) tactic() (f simnet.Faults) {
 	case 5:
 		f.FalseFilterAt = height
 	}
-	switch after := s.rng.IntN(1 << s.rng.IntN(7)); s.rng.IntN(22) {
+	after := s.mostlySmall(7)
+	switch s.rng.IntN(22) {
 	case 0:
 		f.WithholdBodies = true
 	case 1:
-		f.ForgeProofs, f.ForgeBlocks = s.chance(0.7), true
+		f.ForgeProofs = s.chance(0.7)
+		f.ForgeBlocks = true
 	case 2:
 		f.FalseMatches = true
 	case 3:
 		f.InvalidHeaderAt = height
 	case 4, 5:
-		f.Stall, f.After = true, after
+		f.Stall = true
+		f.After = after
 	case 6, 7:
-		f.Disconnect, f.After = true, after
+		f.Disconnect = true
+		f.After = after
 	case 8:
 		f.StallHeaders = true
 	case 9:
@@ -167,7 +211,11 @@ func (s *story) someTime() time.Duration {
 }
 
 func (s *story) newWatch() *watch {
-	w := &watch{account: pick(s.world, s.accounts...), wallet: pick(s.world, "a", "a", "b", "c"), gap: 1 + s.rng.IntN(8)}
+	w := &watch{
+		account: pick(s.world, s.accounts...),
+		wallet:  pick(s.world, "a", "a", "b", "c"),
+		gap:     1 + s.rng.IntN(8),
+	}
 	best := s.tree.Best()
 	kind := s.rng.IntN(10)
 	if s.lastCheckpoint > 0 && s.chance(0.8) {
@@ -177,7 +225,9 @@ func (s *story) newWatch() *watch {
 	case 0, 1, 2:
 		w.height = s.rng.Int32N(int32(len(best)) + 1)
 	case 3:
-		w.height, w.date = never, best[1+s.rng.IntN(len(best)-1)].Msg.Header.Timestamp.Add(-s.upTo(time.Hour)).Truncate(time.Second)
+		block := best[1+s.rng.IntN(len(best)-1)]
+		w.height = never
+		w.date = block.Msg.Header.Timestamp.Add(-s.upTo(time.Hour)).Truncate(time.Second)
 	}
 	return w
 }
@@ -193,9 +243,10 @@ func (s *story) tellWatch(w *watch) {
 func (s *story) preloadWatches() {
 	for range 1 + s.rng.IntN(3) {
 		w := s.newWatch()
-		if !slices.ContainsFunc(s.watches, func(old *watch) bool { return old.wallet == w.wallet && old.account == w.account }) {
+		if !slices.ContainsFunc(s.watches, w.sameAs) {
 			s.tellWatch(w)
-			s.preload(w, pick(s.world, s.rng.IntN(4), s.rng.IntN(12), 40, 60))
+			lookAhead := pick(s.world, s.rng.IntN(4), s.rng.IntN(12), 40, 60)
+			s.preload(w, lookAhead)
 		}
 	}
 }
@@ -209,7 +260,8 @@ type run struct {
 	peers []*peer
 }
 
-func (s *story) newRun() (r run) {
+func (s *story) newRun() run {
+	var r run
 	for _, p := range s.peers {
 		if s.chance(0.8) {
 			r.peers = append(r.peers, p)
@@ -219,11 +271,13 @@ func (s *story) newRun() (r run) {
 		r.peers = []*peer{pick(s.world, s.peers...)}
 	}
 	r.cfg = scan.Config{
-		Mode:       pick(s.world, scan.Auto, scan.Auto, scan.Auto, scan.Bloom, scan.Bloom, scan.Bloom, scan.Compact, scan.Compact, scan.Full),
+		Mode: pick(s.world,
+			scan.Auto, scan.Auto, scan.Auto, scan.Bloom, scan.Bloom, scan.Bloom, scan.Compact, scan.Compact, scan.Full),
 		Rate:       pick(s.world, s.usualRate, s.usualRate, s.usualRate, s.usualRate, 1e-5, 1e-5, 0.01, 0.3),
 		CrossCheck: min(pick(s.world, 0, 0, 0, 0, 0, 0, 1, 2, 2, 3), len(r.peers)),
-		Mempool:    pick(s.world, scan.AutoMempool, scan.AutoMempool, scan.AutoMempool, scan.AutoMempool, scan.AllMempool, scan.NoMempool),
-		Tweak:      s.rng.Uint32(),
+		Mempool: pick(s.world,
+			scan.AutoMempool, scan.AutoMempool, scan.AutoMempool, scan.AutoMempool, scan.AllMempool, scan.NoMempool),
+		Tweak: s.rng.Uint32(),
 	}
 	r.cfg.Audit = (r.cfg.Mode == scan.Auto || r.cfg.Mode == scan.Bloom) && s.chance(0.15)
 	if s.chance(0.5) {
@@ -243,7 +297,7 @@ func (s *story) newRun() (r run) {
 func (r *run) canEnd() bool {
 	serving := 0
 	for _, p := range r.peers {
-		if p.suffices(&r.cfg) && (len(r.cfg.Named) > 0 || slices.ContainsFunc(r.cfg.Strangers().Services, p.offers)) {
+		if p.canServeAll(&r.cfg) && p.mayBeDialled(&r.cfg) {
 			serving++
 		}
 	}

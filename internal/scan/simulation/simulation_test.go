@@ -13,6 +13,18 @@
 //   - With enough honest peers a sync ends, and does not give up.
 //   - No honest peer is blamed or offended, or dropped without cause.
 //
+// The parts are these:
+//
+//   - A world is the true block tree and the transactions that are mined into it.
+//   - A node is the code under test, with a disk in memory.
+//   - A harness connects the node to the peers and moves the clock.
+//   - A judge records what reached the node. The rules that use it are in
+//     rules_test.go and trust_test.go, and a model gives the ledger that they expect.
+//   - A story drives the harness from a seed, and a scenario from a written test.
+//
+// A story follows from the order of the calls to the random generator. To add,
+// remove or move one such call changes what every seed plays.
+//
 // SPVNODE_SEEDS=0-99999 chooses the seeds. With a single seed, as in
 // SPVNODE_SEEDS=871, its whole trace is printed.
 package simulation
@@ -57,7 +69,7 @@ func playSeed(seed uint64, journal bool) (s *story, broken violation) {
 		case violation:
 			broken = cause
 		default:
-			broken = violation{"a panic or an error", fmt.Sprintf("%v\n%s", cause, debug.Stack())}
+			broken = violation{rule: "a panic or an error", detail: fmt.Sprintf("%v\n%s", cause, debug.Stack())}
 		}
 	}()
 	s = newStory(seed, journal)
@@ -70,18 +82,23 @@ func TestSimulation(t *testing.T) {
 	first, last := chosenSeeds(t)
 	if first == last {
 		s, broken := playSeed(first, true)
-		if t.Log(s.log.report(math.MaxInt)); broken.rule != "" {
+		t.Log(s.log.report(math.MaxInt))
+		if broken.rule != "" {
 			t.Fatal(broken)
 		}
 		return
 	}
-	failed, seen := map[string][]uint64{}, map[string]int{}
+	failed := map[string][]uint64{} // the seeds that broke each rule
+	seen := map[string]int{}
 	failFast := flag.Lookup("test.failfast").Value.String() == "true"
 	for seed := first; seed <= last; seed++ {
 		s, broken := playSeed(seed, false)
 		if broken.rule == "" {
 			s.tally(seen)
-		} else if failed[broken.rule] = append(failed[broken.rule], seed); len(failed[broken.rule]) == 1 {
+			continue
+		}
+		failed[broken.rule] = append(failed[broken.rule], seed)
+		if len(failed[broken.rule]) == 1 {
 			s, _ = playSeed(seed, true)
 			t.Errorf("seed %d: %v\n\n%s", seed, broken, s.log.report(60))
 			if failFast {
@@ -103,24 +120,28 @@ func TestSimulation(t *testing.T) {
 
 // tally counts the hard cases that a finished story has met.
 func (s *story) tally(seen map[string]int) {
-	plan, messages := s.node.status().Plan, map[string]int{}
+	plan := s.node.status().Plan
+	messages := map[string]int{}
 	for _, p := range s.peers {
 		maps.Copy(messages, p.config.Record.Messages)
 	}
+	hasGrown := func(w wallet.Watch) bool { return w.Derived > 100 }
 	for what, had := range map[string]bool{
 		"a lie that passed":         s.judge.fooled,
 		"a conviction":              len(s.node.status().Faults) > 0,
 		"several filters":           plan != nil && plan.Filters > 1,
-		"a grown look-ahead":        slices.ContainsFunc(s.node.disk.watches, func(w wallet.Watch) bool { return w.Derived > 100 }),
+		"a grown look-ahead":        slices.ContainsFunc(s.node.disk.watches, hasGrown),
 		"headers from a checkpoint": s.node.disk.base > 0,
 		"several wallets":           len(s.walletNames()) > 2,
 		"a broadcast":               len(s.ours) > 0,
 		"a BIP37 filter loaded":     messages["filterload"] > 0,
 		"compact filters":           messages["getcfilters"] > 0,
 	} {
-		if seen[what] += 0; had {
-			seen[what]++
+		count := seen[what]
+		if had {
+			count++
 		}
+		seen[what] = count // even if it is zero, so that the case is listed
 	}
 }
 

@@ -15,7 +15,7 @@ import (
 )
 
 // runWithNewcomers fills each vacancy with a peer that has not been connected yet.
-func (s *script) runWithNewcomers(d time.Duration) {
+func (s *scenario) runWithNewcomers(d time.Duration) {
 	s.runUntil(d, func() bool {
 		for _, p := range s.peers {
 			if s.connections() < s.wanted.Count && !slices.Contains(s.owners, p) {
@@ -29,7 +29,7 @@ func (s *script) runWithNewcomers(d time.Duration) {
 func TestQuietHoursShowTheFilterToAtMostEightStrangers(t *testing.T) {
 	for _, maxPeers := range []int{2, 0} {
 		t.Run(fmt.Sprint("peers ", maxPeers), func(t *testing.T) {
-			s := newScript(t, bloom, slices.Repeat([]simnet.Config{honest}, 16)...)
+			s := newScenario(t, bloom, slices.Repeat([]simnet.Config{honest}, 16)...)
 			s.tick = 1500 * time.Millisecond
 			s.paidAmong(5, 5)
 			s.discover(scan.Config{Mode: scan.Bloom, MaxPeers: maxPeers})
@@ -53,7 +53,7 @@ func TestQuietHoursShowTheFilterToAtMostEightStrangers(t *testing.T) {
 }
 
 func TestPeerOnTrialTakesOverFromTwoThatAreStuck(t *testing.T) {
-	s := newScript(t, bloom, slices.Repeat([]simnet.Config{honest}, 6)...)
+	s := newScenario(t, bloom, slices.Repeat([]simnet.Config{honest}, 6)...)
 	s.tick = 1500 * time.Millisecond
 	s.blocks(5)
 	s.discover(scan.Config{Mode: scan.Bloom, MaxPeers: 2})
@@ -68,7 +68,7 @@ func TestPeerOnTrialTakesOverFromTwoThatAreStuck(t *testing.T) {
 }
 
 func TestRescanOfAnIdleNodeFindsNobodyStuck(t *testing.T) {
-	s := newScript(t, bloom, honest, honest, honest)
+	s := newScenario(t, bloom, honest, honest, honest)
 	s.paidAmong(5, 5)
 	s.discover(bloom)
 	s.stopDialling()
@@ -85,7 +85,7 @@ func TestRescanOfAnIdleNodeFindsNobodyStuck(t *testing.T) {
 }
 
 func TestCoreThatHangsUpAfterTakingAMempoolRequestIsAskedAgain(t *testing.T) {
-	s := newScript(t, bloom, core)
+	s := newScenario(t, bloom, core)
 	peer := s.peers[0]
 	s.blocks(5)
 	s.sync()
@@ -102,7 +102,7 @@ func TestCoreThatHangsUpAfterTakingAMempoolRequestIsAskedAgain(t *testing.T) {
 func TestPendingPaymentIsNotPaidOnABannedPeersWord(t *testing.T) {
 	for _, othersHoldIt := range []bool{false, true} {
 		t.Run(fmt.Sprint("others hold it: ", othersHoldIt), func(t *testing.T) {
-			s := newScript(t, bloom, honest, honest)
+			s := newScenario(t, bloom, honest, honest)
 			liar := s.peers[0]
 			liar.liar = true
 			s.blocks(5)
@@ -130,7 +130,7 @@ func TestPendingPaymentIsNotPaidOnABannedPeersWord(t *testing.T) {
 
 // Behind a proxy, a second stranger can take many seconds to come.
 func TestSecondTipIsAwaitedBehindAProxy(t *testing.T) {
-	s := newScript(t, compact, honest, honest)
+	s := newScenario(t, compact, honest, honest)
 	s.paidAmong(10, 5)
 	s.discover(scan.Config{Mode: scan.Compact, CrossCheck: 1, Proxied: true})
 	s.stopDialling()
@@ -141,7 +141,7 @@ func TestSecondTipIsAwaitedBehindAProxy(t *testing.T) {
 }
 
 func TestNoSecondStrangerIsAwaitedIfOnlyOneIsAllowed(t *testing.T) {
-	s := newScript(t, compact, honest, honest)
+	s := newScenario(t, compact, honest, honest)
 	s.paidAmong(10, 5)
 	s.discover(scan.Config{Mode: scan.Compact, MaxPeers: 1, Proxied: true})
 	require.Less(t, s.sync(), 5*time.Second)

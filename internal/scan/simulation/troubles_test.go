@@ -11,13 +11,13 @@ import (
 
 func (s *story) idle(d time.Duration) { s.await(d, func() bool { return false }) }
 
-func (s *story) awaitSynced() { s.await(40*time.Second, func() bool { return s.node.synced("") }) }
+func (s *story) awaitSynced() { s.await(40*time.Second, s.synced) }
 
 // addWalletBesideStuckPeer has a peer stop at its tip and go on relaying payments. After
 // more than the mempool's turn a new wallet needs the whole chain.
 func (s *story) addWalletBesideStuckPeer() {
 	s.awaitSynced()
-	if p := s.anyPeer(func(p *peer) bool { return p.lags }); p != nil {
+	if p := s.randomPeer(canLag); p != nil {
 		p.frozenUntil = s.now.Add(forever)
 		s.tell("%s is stuck, and still relays", p.addr)
 	}
@@ -28,7 +28,7 @@ func (s *story) addWalletBesideStuckPeer() {
 	w := &watch{account: pick(s.world, s.accounts...), wallet: "late", gap: 1 + s.rng.IntN(8)}
 	s.tellWatch(w)
 	s.watch(w)
-	s.await(2*time.Minute, func() bool { return s.node.synced("") })
+	s.await(2*time.Minute, s.synced)
 }
 
 // watchedScript returns one that the node is likely to hear of.
@@ -69,7 +69,7 @@ func (s *story) outage() {
 // misSetClock has the node's clock wrong for a while.
 func (s *story) misSetClock() {
 	s.setClock(pick(s.world, -3*time.Hour, -3*time.Hour, -30*time.Hour, 3*time.Hour, 30*time.Hour))
-	if p := s.anyPeer(func(p *peer) bool { return p.lags }); p != nil && s.chance(0.5) {
+	if p := s.randomPeer(canLag); p != nil && s.chance(0.5) {
 		p.frozenUntil = s.now.Add(time.Minute)
 		s.tell("%s hears of no block for a minute", p.addr)
 		s.mineSome()
@@ -95,7 +95,7 @@ func (s *story) setClock(skew time.Duration) {
 // only of another block at that height.
 func (s *story) tie() {
 	s.awaitSynced()
-	announcer := s.anyPeer(func(p *peer) bool { return p.conn.live() && p.conn.heard && !p.lags })
+	announcer := s.randomPeer(func(p *peer) bool { return p.conn.live() && p.conn.heard && !p.lags })
 	if announcer == nil || s.tip() != s.tree.Tip() {
 		return
 	}
@@ -105,14 +105,14 @@ func (s *story) tie() {
 	s.tell("%s announces a losing block %d, and leaves", announcer.addr, loser.Height)
 	s.announce(announcer, loser)
 	s.leave(announcer, 5*time.Second+s.someTime())
-	s.await(90*time.Second, func() bool { return s.node.synced("") })
+	s.await(90*time.Second, s.synced)
 }
 
 // reformLiar syncs from one peer whose filter hides a transaction, and again once that peer
 // has rebuilt its index. It then contradicts itself, which must bring the transaction to light.
 func (s *story) reformLiar() {
 	p := s.peers[0]
-	if len(s.mined) == 0 || !p.suffices(&scan.Config{Mode: scan.Compact}) || s.now.Before(p.awayUntil) {
+	if len(s.mined) == 0 || !p.canServeAll(&scan.Config{Mode: scan.Compact}) || s.now.Before(p.awayUntil) {
 		s.begin(s.newRun())
 		return
 	}
@@ -124,7 +124,7 @@ func (s *story) reformLiar() {
 	p.setFaults(falsely)
 	alone := run{cfg: scan.Config{Mode: scan.Compact, Rate: s.usualRate, Named: []string{p.identity}}, peers: []*peer{p}}
 	s.begin(alone)
-	s.await(s.patience(), s.syncIsOver) // it may be caught already
+	s.await(s.timeLimit(), s.syncIsOver) // it may be caught already
 	s.end()
 
 	s.tell("%s rebuilds its index", p.addr)

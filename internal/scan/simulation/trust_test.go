@@ -19,7 +19,7 @@ import (
 // checkTrustedTip requires that the peers bear out a tip that the node trusts.
 func (h *harness) checkTrustedTip() {
 	j := &h.judge
-	if !slices.ContainsFunc(h.peers, func(p *peer) bool { return p.conn != nil }) {
+	if h.connections() == 0 {
 		j.tipTrusted = false
 	}
 	if !h.node.online() || !h.node.tipTrusted() {
@@ -45,11 +45,11 @@ func (h *harness) whyTipIsDoubtful() string {
 	}
 	for _, p := range h.peers {
 		c := p.conn
-		if !c.live() || !p.sound() || p.hangUps >= 3 || p.dropped {
+		if !c.live() || !p.healthy() || p.keepsHangingUp() || p.dropped {
 			continue
 		}
 		// It connected with better headers, and is not yet late with them.
-		unheard := !c.heard && c.tipThen.Height > tip.Height && h.now.Sub(c.since) < shortestGrace
+		unheard := !c.heard && c.tipThen.Height > tip.Height && h.now.Sub(c.since) < minPeerWait
 		if unheard && !h.judge.tipTrusted {
 			return "before a connected peer is heard"
 		}
@@ -68,13 +68,13 @@ func (h *harness) hasShown(p *peer, b *simnet.Block) bool {
 // checkPaid applies the rule for "paid" to the newest confirmed transaction, and to
 // every unconfirmed one.
 func (h *harness) checkPaid() {
-	audit := h.judge.audit
+	comparison := h.judge.comparison
 	view := h.node.view("")
-	for _, entry := range audit.payments {
+	for _, entry := range comparison.payments {
 		if !paid.Judge(paid.Terms{}, paid.OfTransaction(h.node.forPaid(), view, entry)).Paid {
 			continue
 		}
-		if audit.tip.Height < h.lastCheckpoint {
+		if comparison.tip.Height < h.lastCheckpoint {
 			h.fail("paid on a chain with too little work", "%.6s", entry.ID)
 		}
 		if h.node.online() {
@@ -85,7 +85,8 @@ func (h *harness) checkPaid() {
 		if entry.Status == wallet.Confirmed {
 			continue
 		}
-		if run, shown := h.lastShownIn(entry.ID); !shown || (h.node.online() && run != h.judge.run) {
+		run, shown := h.lastShownIn(entry.ID)
+		if !shown || (h.node.online() && run != h.judge.run) {
 			h.fail("paid by a pending payment that no peer has shown in this run", "%.6s", entry.ID)
 		}
 	}
@@ -117,9 +118,9 @@ func (h *harness) noteTxShown(id chainhash.Hash, tx *wire.MsgTx) {
 	}
 }
 
-// auditPending requires that an unconfirmed transaction counts only while its parents do,
-// and adds to the balance only if a peer has shown it. It fills in a.payments.
-func (h *harness) auditPending(a *audit) {
+// comparePending requires that an unconfirmed transaction counts only while its parents do,
+// and adds to the balance only if a peer has shown it. It fills in c.payments.
+func (h *harness) comparePending(c *comparison) {
 	view := h.node.view("")
 	var mayAdd int64
 	newestConfirmed := -1
@@ -127,10 +128,11 @@ func (h *harness) auditPending(a *audit) {
 	for i, entry := range history {
 		switch {
 		case len(entry.Paid) == 0:
+			// It is no payment to us.
 		case entry.Status == wallet.Confirmed:
 			newestConfirmed = i
-		case len(a.payments) < 4:
-			a.payments = append(a.payments, entry)
+		case len(c.payments) < 4:
+			c.payments = append(c.payments, entry)
 		}
 		if entry.Status != wallet.Pending {
 			continue
@@ -147,7 +149,7 @@ func (h *harness) auditPending(a *audit) {
 		}
 	}
 	if newestConfirmed >= 0 {
-		a.payments = append(a.payments, history[newestConfirmed])
+		c.payments = append(c.payments, history[newestConfirmed])
 	}
 	if _, unconfirmed, _ := view.Balance(); unconfirmed > mayAdd {
 		h.fail("money that no peer has shown is in the balance", "%d sat, of which peers showed %d", unconfirmed, mayAdd)
@@ -190,6 +192,7 @@ func (h *harness) checkNothingWaitsForEver() {
 		return
 	}
 	if waited := h.now.Sub(j.blockTrafficAt); waited > longestWait {
-		h.fail("a wait has no deadline", "no block was asked for or sent for %v: %s", waited.Round(time.Second), h.node.obstacle())
+		h.fail("a wait has no deadline", "no block was asked for or sent for %v: %s",
+			waited.Round(time.Second), h.node.stallReason())
 	}
 }
