@@ -84,7 +84,7 @@ func (s *Scanner) HangUp() {
 func (s *Scanner) handleDeparture(d peers.Departure) {
 	s.release(d.Peer)
 	if d.CostTime && s.anyPeerCanTakeOver() {
-		s.progress.restart(s.peers.Now())
+		s.progress.extend(s.peers.Now(), d.Peer)
 	}
 }
 
@@ -107,7 +107,7 @@ func (s *Scanner) release(p *peers.Peer) {
 func (s *Scanner) Arriving(now time.Time, id PeerID, size int) {
 	s.Clock(now)
 	if p := s.peers.Lookup(id); p != nil && p.Arriving(size) {
-		s.progress.restart(now)
+		s.progress.extend(now, p)
 	}
 }
 
@@ -167,11 +167,13 @@ func (s *Scanner) offerToAll(p *peers.Peer, msg wire.Message, size int) (used bo
 	aboutOurs := s.broadcasts.Receive(p, msg)
 	answered := s.dispatcher.receive(p, msg, size) || s.samples.fetcher.Receive(p, msg, size) || s.lookups.receive(p, msg, size)
 
-	if effect.Progress || mempoolProgress {
+	if effect.Progress {
 		s.progress.restart(s.peers.Now())
+	} else if effect.PeerProgress || mempoolProgress {
+		s.progress.extend(s.peers.Now(), p)
 	}
 	if answered {
-		s.progress.noteAnswer(s.peers.Now(), p.State(), msg)
+		s.progress.noteAnswer(s.peers.Now(), p, msg)
 	}
 	return effect.Used || relayed || aboutOurs || answered
 }

@@ -18,52 +18,95 @@ const (
 	leastSpeedSample = 2 * time.Second
 )
 
-// progress keeps the clock by which a sync times out, and estimates the time left. What
-// a peer could repeat without end must not count as progress.
-type progress struct {
-	lastAt time.Time
+// maxExtenders is how many connections to one address may extend the timeout while the
+// sync gets no further. An honest peer on a bad link may need a few.
+const maxExtenders = 4
 
-	blocksSinceSearch []chainhash.Hash // the merkle roots of whole blocks that have come
-	wasFinished       bool
+// progress keeps the clock by which a sync times out, and estimates the time left.
+//
+// What cannot be repeated, such as a searched block or a new header, restarts the clock.
+// What a peer can do again on each connection, such as sending part of a block, only
+// extends the timeout, and only for a few connections.
+type progress struct {
+	lastAt    time.Time
+	steppedAt time.Time
+
+	extenders        []extender       // since the last restart
+	rootsSinceSearch []chainhash.Hash // the merkle roots of the whole blocks that have come
+	wasFinished      bool
 
 	blocksLeft int
-	sampledAt  time.Time // the last step
-	recentDone float64   // in blocks; both fade with time
-	recentTime float64   // in seconds
+	recentDone float64 // in blocks; both fade with time
+	recentTime float64 // in seconds
+}
+
+// An extender is a connection that has extended the timeout.
+type extender struct {
+	id   peers.ID
+	addr string
 }
 
 // restart notes progress, or a new demand on the peers that deserves the whole timeout.
-func (p *progress) restart(now time.Time) { p.lastAt = now }
+func (p *progress) restart(now time.Time) {
+	p.lastAt = now
+	p.extenders = p.extenders[:0]
+}
 
-// pause leaves the time since the last step out of the time without progress.
-func (p *progress) pause(now time.Time) {
-	idle := max(p.sampledAt.Sub(p.lastAt), 0)
-	p.lastAt = now.Add(-idle)
+// extend gives the whole timeout again for a peer's sake, unless its address has had
+// that too often.
+func (p *progress) extend(now time.Time, peer *peers.Peer) {
+	if p.admitExtender(peer) {
+		p.lastAt = now
+	}
+}
+
+// pause leaves the time since the last step out of the time without progress. It has the
+// same limit as extend.
+func (p *progress) pause(now time.Time, peer *peers.Peer) {
+	if p.admitExtender(peer) {
+		idleAtLastStep := max(p.steppedAt.Sub(p.lastAt), 0)
+		p.lastAt = now.Add(-idleAtLastStep)
+	}
+}
+
+// admitExtender reports whether a connection may extend the timeout, and if so records it.
+func (p *progress) admitExtender(peer *peers.Peer) bool {
+	earlier := 0
+	for _, other := range p.extenders {
+		if other.id == peer.ID {
+			return true
+		}
+		if other.addr == peer.Addr {
+			earlier++
+		}
+	}
+	if earlier >= maxExtenders {
+		return false
+	}
+	p.extenders = append(p.extenders, extender{id: peer.ID, addr: peer.Addr})
+	return true
 }
 
 func (p *progress) noteSearched(now time.Time) {
 	p.restart(now)
-	p.blocksSinceSearch = p.blocksSinceSearch[:0]
+	p.rootsSinceSearch = p.rootsSinceSearch[:0]
 }
 
-// noteAnswer counts an answer that has yet to complete a block. An unreliable peer's does
-// not count, since it can give the same one on each new connection.
-func (p *progress) noteAnswer(now time.Time, sender peers.State, answer wire.Message) {
+// noteAnswer counts an answer that has yet to complete a block.
+func (p *progress) noteAnswer(now time.Time, sender *peers.Peer, answer wire.Message) {
 	switch answer := answer.(type) {
 	case *wire.MsgBlock:
 		p.noteBlock(now, answer)
 	case *wire.MsgMerkleBlock, *wire.MsgCFilter:
-		if sender.Awaited() {
-			p.restart(now)
-		}
+		p.extend(now, sender)
 	}
 }
 
 // noteBlock counts a whole block, which may have long to wait for its turn, but only the
 // first time that it comes.
 func (p *progress) noteBlock(now time.Time, block *wire.MsgBlock) {
-	if !slices.Contains(p.blocksSinceSearch, block.Header.MerkleRoot) {
-		p.blocksSinceSearch = append(p.blocksSinceSearch, block.Header.MerkleRoot)
+	if !slices.Contains(p.rootsSinceSearch, block.Header.MerkleRoot) {
+		p.rootsSinceSearch = append(p.rootsSinceSearch, block.Header.MerkleRoot)
 		p.restart(now)
 	}
 }
@@ -80,13 +123,13 @@ func (p *progress) noteWorkLeft(now time.Time, blocks int, finished, anyPeerAwai
 		p.recentDone = 0
 		p.recentTime = 0
 	} else {
-		elapsed := min(now.Sub(p.sampledAt).Abs(), time.Second) // longer means that the machine slept
+		elapsed := min(now.Sub(p.steppedAt).Abs(), time.Second) // longer means that the machine slept
 		fade := math.Exp(-elapsed.Seconds() / speedWindow.Seconds())
 		p.recentDone = p.recentDone*fade + float64(max(p.blocksLeft-blocks, 0))
 		p.recentTime = p.recentTime*fade + elapsed.Seconds()
 	}
 	p.blocksLeft = blocks
-	p.sampledAt = now
+	p.steppedAt = now
 }
 
 // timeLeft returns 0 if that is not known.

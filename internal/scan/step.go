@@ -19,9 +19,7 @@ const expiryInterval = time.Hour
 func (s *Scanner) Step(now time.Time) (Output, error) {
 	s.Clock(now)
 	s.peers.CheckDeadlines()
-	if s.waitsForOverduePeer() {
-		s.progress.pause(now)
-	}
+	s.pauseForOverduePeers()
 	s.manageStrangers()
 	s.advance()
 	for s.peers.HasDepartures() && s.applier.err == nil { // their work goes to others at once
@@ -39,13 +37,16 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 	return s.takeOutput(work)
 }
 
-// waitsForOverduePeer reports whether the scan could get on, were it not waiting for a
-// named peer to answer or be dropped. The sync should not time out for that peer's fault.
-func (s *Scanner) waitsForOverduePeer() bool {
-	holdsUp := func(p *peers.Peer) bool {
-		return p.Named && p.State() == peers.Overdue && (p.InFlight() > 0 || !p.ShowedTip())
+// pauseForOverduePeers stops the timeout while the scan could get on, were it not waiting
+// for a named peer to answer or be dropped. The sync should not fail for that peer's fault.
+func (s *Scanner) pauseForOverduePeers() {
+	for _, p := range s.peers.All() {
+		holdsUp := p.Named && p.State() == peers.Overdue && (p.InFlight() > 0 || !p.ShowedTip())
+		if holdsUp && s.anyPeerCanTakeOver() {
+			s.progress.pause(s.peers.Now(), p)
+			return
+		}
 	}
-	return s.peers.Any(holdsUp) && s.anyPeerCanTakeOver()
 }
 
 // advance enters what has come, and asks for what is missing.

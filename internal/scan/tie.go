@@ -28,13 +28,14 @@ func (s *Scanner) breakTie() {
 // branch has taken its place.
 func (s *Scanner) settleTieAmong(useful func(*peers.Peer) bool) bool {
 	// btcd announces blocks of a side branch too, and then does not serve them.
-	tipAge := s.headers.Tips.SinceNewBlock()
-	refusedTip := func(p *peers.Peer) bool { return p.RefusedWithin(tipAge) }
+	sinceTip := s.headers.Tips.SinceNewBlock()
+	refusedTip := func(p *peers.Peer) bool { return p.RefusedWithin(sinceTip) }
 	servesTip := func(p *peers.Peer) bool { return p.HasTip() && !refusedTip(p) && useful(p) }
 	if s.peers.Any(servesTip) {
 		return true
 	}
 
+	// A peer that has refused our tip may be on the branch that the useful ones will serve.
 	for _, p := range s.peers.All() {
 		if !useful(p) && !refusedTip(p) {
 			continue

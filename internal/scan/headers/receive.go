@@ -23,6 +23,10 @@ type Effect struct {
 	Progress bool // the download got further
 	Reorg    bool // the blocks above Fork have left the best chain
 	Fork     int32
+
+	// PeerProgress is set if the peer has shown more of its own chain, which may be nothing
+	// new to us. It starts over with each connection.
+	PeerProgress bool
 }
 
 // Receive takes a message from a peer.
@@ -80,7 +84,7 @@ func (d *Download) onHeaders(p *peers.Peer, headers []*wire.BlockHeader) Effect 
 			x.repeats++
 		}
 		effect.Used = true
-		effect.Progress = effect.Progress || result.Advanced
+		effect.PeerProgress = result.Advanced
 		d.askForMore(p)
 	case x.round != nil && x.round.askedAhead:
 		x.round.askedAhead = false // this message is the reply to the round before

@@ -79,7 +79,7 @@ func (t *Tips) markStale(age staleness) {
 	}
 }
 
-// Update records whether enough peers have been heard. Call it once in each step.
+// Update records whether enough peers have been heard. Call it in each step, before [Tips.Status].
 func (t *Tips) Update() {
 	if !t.peers.Any(t.isLive) {
 		t.enoughHeard = false
