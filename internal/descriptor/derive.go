@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"math/big"
+	"sync/atomic"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 )
@@ -75,7 +76,7 @@ func tweakPoint(point *btcec.JacobianPoint, tweak []byte) (btcec.JacobianPoint, 
 	if overflow := scalar.SetByteSlice(tweak); overflow {
 		return sum, errUnusableKey
 	}
-	btcec.ScalarBaseMultNonConst(&scalar, &offset)
+	multiplyGenerator(&scalar, &offset)
 	btcec.AddNonConst(&offset, point, &sum)
 
 	// ToAffine inverts in constant time. Nothing here is secret, and Euclid's
@@ -91,4 +92,28 @@ func tweakPoint(point *btcec.JacobianPoint, tweak []byte) (btcec.JacobianPoint, 
 	sum.Y.Mul(squared.Mul(&inverse)).Normalize()
 	sum.Z.SetInt(1)
 	return sum, nil
+}
+
+// multiplicationsWithoutTable is enough to read a few descriptors.
+const multiplicationsWithoutTable = 16
+
+// multiplications counts the process's calls of multiplyGenerator.
+var multiplications atomic.Int64
+
+// multiplyGenerator sets product to scalar·G. btcec's table for that makes it several
+// times quicker, but unpacking the table would take a third of a short command's time.
+func multiplyGenerator(scalar *btcec.ModNScalar, product *btcec.JacobianPoint) {
+	if multiplications.Add(1) > multiplicationsWithoutTable {
+		btcec.ScalarBaseMultNonConst(scalar, product)
+	} else {
+		multiplyWithoutTable(scalar, product)
+	}
+}
+
+func multiplyWithoutTable(scalar *btcec.ModNScalar, product *btcec.JacobianPoint) {
+	var generator btcec.JacobianPoint // btcec.GeneratorJacobian would unpack the table
+	generator.X.SetByteSlice(btcec.Params().Gx.Bytes())
+	generator.Y.SetByteSlice(btcec.Params().Gy.Bytes())
+	generator.Z.SetInt(1)
+	btcec.ScalarMultNonConst(scalar, &generator, product)
 }
