@@ -14,7 +14,7 @@ func decodeBlock(payload []byte) *wire.MsgBlock {
 	if block.Header.Deserialize(bytes.NewReader(payload)) != nil {
 		return nil
 	}
-	r := blockReader{cursor: cursor{payload: payload, offset: wire.MaxBlockHeaderPayload}}
+	r := txReader{cursor: cursor{payload: payload, offset: wire.MaxBlockHeaderPayload}, leastChunk: itemsInChunk}
 	block.Transactions = make([]*wire.MsgTx, r.length(minTxSize))
 	for i := range block.Transactions {
 		block.Transactions[i] = r.tx()
@@ -28,6 +28,17 @@ func decodeBlock(payload []byte) *wire.MsgBlock {
 	return block
 }
 
+// decodeTx is [decodeBlock] for one transaction. For its first one, wire would set aside
+// 4 MB that it never frees.
+func decodeTx(payload []byte) *wire.MsgTx {
+	r := txReader{cursor: cursor{payload: payload}}
+	tx := r.tx()
+	if r.overrun || r.left() > 0 {
+		return nil
+	}
+	return tx
+}
+
 // A slab hands out parts of larger allocations. These stay small, because a
 // transaction that is kept keeps all those that it has a part of.
 type slab[T any] struct {
@@ -35,9 +46,9 @@ type slab[T any] struct {
 	used  int
 }
 
-func (s *slab[T]) take(count int) []T {
+func (s *slab[T]) take(count, leastChunk int) []T {
 	if s.chunk == nil || s.used+count > len(s.chunk) {
-		s.chunk = make([]T, max(count, itemsInChunk))
+		s.chunk = make([]T, max(count, leastChunk))
 		s.used = 0
 	}
 	start := s.used
@@ -50,8 +61,9 @@ const (
 	bytesInChunk = 2048
 )
 
-type blockReader struct {
+type txReader struct {
 	cursor
+	leastChunk     int // the fewest items that a slab allocates at once
 	inputs         slab[wire.TxIn]
 	inputPointers  slab[*wire.TxIn]
 	outputs        slab[wire.TxOut]
@@ -63,7 +75,7 @@ type blockReader struct {
 	copiedFrom int
 }
 
-func (r *blockReader) tx() *wire.MsgTx {
+func (r *txReader) tx() *wire.MsgTx {
 	tx := &wire.MsgTx{Version: int32(r.uint32())}
 	hasWitness := r.atWitnessMarker()
 	if hasWitness && r.next(2)[1] != wire.WitnessFlag {
@@ -83,9 +95,9 @@ func (r *blockReader) tx() *wire.MsgTx {
 	return tx
 }
 
-func (r *blockReader) txIns() []*wire.TxIn {
-	inputs := r.inputs.take(r.length(minInputSize))
-	pointers := r.inputPointers.take(len(inputs))
+func (r *txReader) txIns() []*wire.TxIn {
+	inputs := r.inputs.take(r.length(minInputSize), r.leastChunk)
+	pointers := r.inputPointers.take(len(inputs), r.leastChunk)
 	for i := range inputs {
 		in := &inputs[i]
 		copy(in.PreviousOutPoint.Hash[:], r.next(len(in.PreviousOutPoint.Hash)))
@@ -97,9 +109,9 @@ func (r *blockReader) txIns() []*wire.TxIn {
 	return pointers
 }
 
-func (r *blockReader) txOuts() []*wire.TxOut {
-	outputs := r.outputs.take(r.length(minOutputSize))
-	pointers := r.outputPointers.take(len(outputs))
+func (r *txReader) txOuts() []*wire.TxOut {
+	outputs := r.outputs.take(r.length(minOutputSize), r.leastChunk)
+	pointers := r.outputPointers.take(len(outputs), r.leastChunk)
 	for i := range outputs {
 		out := &outputs[i]
 		out.Value = int64(binary.LittleEndian.Uint64(r.next(8)))
@@ -109,15 +121,15 @@ func (r *blockReader) txOuts() []*wire.TxOut {
 	return pointers
 }
 
-func (r *blockReader) witness() wire.TxWitness {
-	items := r.witnesses.take(r.length(1))
+func (r *txReader) witness() wire.TxWitness {
+	items := r.witnesses.take(r.length(1), r.leastChunk)
 	for i := range items {
 		items[i] = r.script()
 	}
 	return items
 }
 
-func (r *blockReader) script() []byte {
+func (r *txReader) script() []byte {
 	size := r.length(1)
 	if r.copied == nil || r.offset+size > r.copiedFrom+len(r.copied) {
 		chunkSize := min(max(size, bytesInChunk), r.left())
@@ -131,7 +143,7 @@ func (r *blockReader) script() []byte {
 }
 
 // length is [cursor.count], but refuses a number that is longer than it need be.
-func (r *blockReader) length(itemSize int) int {
+func (r *txReader) length(itemSize int) int {
 	before := r.offset
 	count := r.count(itemSize)
 	if r.offset-before != wire.VarIntSerializeSize(uint64(count)) {
@@ -141,10 +153,10 @@ func (r *blockReader) length(itemSize int) int {
 	return count
 }
 
-func (r *blockReader) uint32() uint32 { return binary.LittleEndian.Uint32(r.next(4)) }
+func (r *txReader) uint32() uint32 { return binary.LittleEndian.Uint32(r.next(4)) }
 
 // next returns the next n bytes, or zeros past the end.
-func (r *blockReader) next(n int) []byte {
+func (r *txReader) next(n int) []byte {
 	if n > r.left() {
 		r.fail()
 		return make([]byte, n)

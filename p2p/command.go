@@ -128,6 +128,11 @@ func (d *decoder) decode(k kind, payload []byte) (wire.Message, error) {
 			return nil, fmt.Errorf("it sent a malformed %s message: it counts more items than it can hold", c.name)
 		}
 	}
+	if c.name == wire.CmdTx {
+		if msg := decodeTx(payload); msg != nil {
+			return msg, nil
+		}
+	}
 	msg := c.empty()
 	d.buffer = *bytes.NewBuffer(payload)
 	if err := msg.BtcDecode(&d.buffer, protocolVersion, wire.WitnessEncoding); err != nil {
