@@ -165,7 +165,7 @@ func (c *conn) refill(p []byte) (int, error) {
 	if err := c.deliver(); err != nil {
 		return 0, err
 	}
-	c.pacer.wait()
+	c.pacer.wait(c.socket.Conn)
 	n, err := c.socket.Read(p)
 	c.pacer.noteRead(n, len(p))
 	if c.partial == 0 {

@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"net"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -27,9 +28,20 @@ func newReadPacer() readPacer {
 // noteRead records that a read gave n bytes, of the room that it had.
 func (p *readPacer) noteRead(n, room int) { p.lastWasSmall = n < min(smallRead, room) }
 
-// wait returns when the next read may begin.
-func (p *readPacer) wait() {
-	if p.lastWasSmall {
-		time.Sleep(p.limiter.Reserve().Delay())
+// wait returns when the next read from socket may begin.
+func (p *readPacer) wait(socket net.Conn) {
+	if !p.lastWasSmall {
+		return
 	}
+	if delay := p.limiter.Reserve().Delay(); delay > 0 {
+		pauseReading(socket, delay)
+	}
+}
+
+// pauseReading sleeps undisturbed. Go's poller would wake for every packet, even though
+// nobody is reading.
+func pauseReading(socket net.Conn, d time.Duration) {
+	setWakeThreshold(socket, smallRead)
+	time.Sleep(d)
+	setWakeThreshold(socket, 1)
 }

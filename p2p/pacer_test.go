@@ -15,7 +15,7 @@ func TestOnlyAStreamOfSmallReadsIsPaced(t *testing.T) {
 			start := time.Now()
 			for range reads {
 				pacer.noteRead(size, room)
-				pacer.wait()
+				pacer.wait(nil)
 			}
 			return time.Since(start)
 		}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package p2p
+
+import "net"
+
+func setWakeThreshold(net.Conn, int) {}
