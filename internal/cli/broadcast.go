@@ -176,6 +176,7 @@ func (in *invocation) awaitDelivery(
 			// Headers may take long before peers are told; after that a scan earns no more time.
 			st.Height = 0
 			st.Scanned = 0
+			st.Work = spvnode.Work{}
 		}
 		// A pending rival may lead only because peers have yet to see this transaction.
 		if !d.Sending || report.Outcome == outcomeTaken || allRejected || watchdog.expired(st) {

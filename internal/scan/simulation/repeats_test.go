@@ -16,7 +16,7 @@ type repetition struct {
 	name   string
 	cfg    scan.Config
 	blocks int
-	begin  func(*script, *peer) (eachStep func())
+	begin  func(*scenario, *peer) (eachStep func())
 }
 
 var repetitions = []repetition{
@@ -29,7 +29,7 @@ var repetitions = []repetition{
 	{name: "the same headers", cfg: bloom, blocks: wire.MaxBlockHeadersPerMsg + 10, begin: repeatHeaders},
 }
 
-func withholdFirstBlock(s *script, p *peer) func() {
+func withholdFirstBlock(s *scenario, p *peer) func() {
 	first := s.tree.Best()[1].Hash
 	s.tamper = func(from *peer, msg wire.Message) wire.Message {
 		if block, ok := msg.(*wire.MsgMerkleBlock); ok && from == p && block.Header.BlockHash() == first {
@@ -43,13 +43,13 @@ func withholdFirstBlock(s *script, p *peer) func() {
 	return func() {}
 }
 
-func withholdFirstBlockAndHangUp(s *script, p *peer) func() {
+func withholdFirstBlockAndHangUp(s *scenario, p *peer) func() {
 	withholdFirstBlock(s, p)
 	p.setFaults(simnet.Faults{Disconnect: true, After: 200})
 	return func() {}
 }
 
-func withholdFirstFilter(s *script, p *peer) func() {
+func withholdFirstFilter(s *scenario, p *peer) func() {
 	first := s.tree.Best()[1].Hash
 	s.tamper = func(from *peer, msg wire.Message) wire.Message {
 		if filter, ok := msg.(*wire.MsgCFilter); ok && from == p && filter.BlockHash == first {
@@ -60,7 +60,7 @@ func withholdFirstFilter(s *script, p *peer) func() {
 	return func() {}
 }
 
-func hangUpInABlock(s *script, p *peer) func() {
+func hangUpInABlock(s *scenario, p *peer) func() {
 	begun := false
 	s.tamper = func(from *peer, msg wire.Message) wire.Message {
 		if _, ok := msg.(*wire.MsgBlock); ok && from == p {
@@ -78,7 +78,7 @@ func hangUpInABlock(s *script, p *peer) func() {
 	}
 }
 
-func repeatHeaders(s *script, p *peer) func() {
+func repeatHeaders(s *scenario, p *peer) func() {
 	batch := new(wire.MsgHeaders)
 	for _, b := range s.tree.Best()[1 : wire.MaxBlockHeadersPerMsg+1] {
 		batch.Headers = append(batch.Headers, &b.Msg.Header)
@@ -94,8 +94,8 @@ func repeatHeaders(s *script, p *peer) func() {
 }
 
 // start has the first of the peers do it.
-func (r repetition) start(t *testing.T, peers ...simnet.Config) (s *script, eachStep func()) {
-	s = newScript(t, r.cfg, peers...)
+func (r repetition) start(t *testing.T, peers ...simnet.Config) (s *scenario, eachStep func()) {
+	s = newScenario(t, r.cfg, peers...)
 	s.paidAmong(0, r.blocks)
 	s.peers[0].liar = true
 	return s, r.begin(s, s.peers[0])
@@ -116,7 +116,7 @@ func TestSyncTimesOutOnALonePeerThatRepeatsItself(t *testing.T) {
 // Each seems able to take over from the others, so the timeout stops while one is overdue.
 func TestSyncTimesOutOnPeersThatStallInTurn(t *testing.T) {
 	staller := faulty(simnet.Faults{Stall: true, After: 200})
-	s := newScript(t, bloom, staller, staller, staller)
+	s := newScenario(t, bloom, staller, staller, staller)
 	s.paidAmong(0, 300)
 	first := s.tree.Best()[1].Hash
 	s.tamper = func(_ *peer, msg wire.Message) wire.Message {
@@ -149,7 +149,7 @@ func TestSyncEndsBesideAPeerThatRepeatsItself(t *testing.T) {
 }
 
 // makeUnreliable has a peer hang up on three connections in a row.
-func (s *script) makeUnreliable(p *peer) {
+func (s *scenario) makeUnreliable(p *peer) {
 	for range 3 {
 		s.await("a connection", time.Minute, func() bool { return p.conn != nil })
 		s.disconnect(p)
@@ -158,7 +158,7 @@ func (s *script) makeUnreliable(p *peer) {
 
 // No block is searched until the peer has answered under every filter.
 func TestAnswersOfAPeerThatOnceKeptHangingUpAreProgress(t *testing.T) {
-	s := newScript(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(time.Second))
+	s := newScenario(t, scan.Config{Mode: scan.Bloom, Rate: manyFilters}, slow(time.Second))
 	s.watchRanged()
 	s.paidAmong(40, 0)
 	p := s.peers[0]
@@ -168,6 +168,6 @@ func TestAnswersOfAPeerThatOnceKeptHangingUpAreProgress(t *testing.T) {
 	}
 	s.await("the sync to end", 20*time.Minute, func() bool { return s.finished() || s.node.outcome().Failed() })
 	if !s.finished() {
-		t.Errorf("it gave up: %s", s.node.obstacle())
+		t.Errorf("it gave up: %s", s.node.stallReason())
 	}
 }

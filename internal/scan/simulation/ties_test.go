@@ -12,7 +12,7 @@ import (
 func TestTieWithAPeerThatKeepsItsBlockBackGoesToAnUnreliableOne(t *testing.T) {
 	for _, cfg := range []scan.Config{bloom, compact, full} {
 		t.Run(string(cfg.Mode), func(t *testing.T) {
-			s := newScript(t, cfg, honest, honest)
+			s := newScenario(t, cfg, honest, honest)
 			liar := s.peers[0]
 			flaky := s.peers[1]
 			s.blocks(10)
