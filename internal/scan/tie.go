@@ -42,6 +42,7 @@ func (s *Scanner) settleTieAmong(useful func(*peers.Peer) bool) bool {
 		}
 		if fork, ok := s.chain.AdoptEqual(&p.Branch); ok {
 			s.headers.Tips.NoteNewTip()
+			s.headers.Tips.Refresh() // of a peer that showed both branches, only the last is remembered
 			s.undoAbove(fork)
 			return true
 		}

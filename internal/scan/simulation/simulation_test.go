@@ -164,6 +164,7 @@ func TestSeedsThatFoundFaults(t *testing.T) {
 		39, 627, 808, 2259, 2951, 4276, 4399, 4775, 5438,
 		14035, 45927, // a tie, and only an unreliable peer to settle it
 		23926, 68940, // a tie, and more peers than are asked for filters
+		46607, 55729, // a tie, and a second peer that showed both branches
 		26551,        // a rescan's cost, shared among wallets
 		30191, 39785, // answers that an unreliable peer repeats
 		87322, 91588, 97037, // one peer's silences in a row
