@@ -42,6 +42,9 @@ func (in *invocation) newWatchdog() *watchdog {
 
 func (w *watchdog) expired(status spvnode.Status) bool {
 	position := syncPosition{height: status.Height, scanned: status.Scanned, work: status.Work}
+	if status.Problem != "" {
+		position.work = w.position.work // the node stands still, so a peer is repeating its answers
+	}
 	if position != w.position {
 		w.position = position
 		w.movedAt = time.Now()
