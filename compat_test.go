@@ -178,14 +178,19 @@ func writeSample(t *testing.T, dir string) {
 	}
 	ok(node.Watch(
 		spvnode.WatchRequest{Item: savings.Descriptor(), Gap: 30, Exclusive: true},
-		spvnode.WatchRequest{Item: shop.Address(0, 0), Wallet: "shop", Birthday: spvnode.Birthday{Date: time.Now().Add(-time.Hour)}},
+		spvnode.WatchRequest{
+			Item:     shop.Address(0, 0),
+			Wallet:   "shop",
+			Birthday: spvnode.Birthday{Date: time.Now().Add(-time.Hour)},
+		},
 	))
 	require.NoError(t, node.SetConfirmations(3))
 	ok(node.Consumer("webhook"))
 	paid := chain.PayMany(wire.NewTxOut(70_000, savings.Script(0, 0)), wire.NewTxOut(40_000, savings.Script(0, 1)))
 	chain.MineAmong(5, paid)
 	chain.MineBlocks(150, 0)
-	chain.MineTo(shop.Script(0, 0), chain.Spend([]testnet.Coin{testnet.CoinOf(paid, 0)}, wire.NewTxOut(30_000, savings.Script(1, 0))))
+	chain.MineTo(shop.Script(0, 0),
+		chain.Spend([]testnet.Coin{testnet.CoinOf(paid, 0)}, wire.NewTxOut(30_000, savings.Script(1, 0))))
 	sync(spvnode.Compact)
 
 	lost := chain.Pay(savings.Script(0, 2), 1000)
@@ -218,5 +223,6 @@ func writeSample(t *testing.T, dir string) {
 	var backup bytes.Buffer
 	require.NoError(t, node.Backup(&backup))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "saved.backup"), backup.Bytes(), 0o600))
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "contents.json"), ok(json.MarshalIndent(readAll(t, node), "", "\t")), 0o600))
+	require.NoError(t,
+		os.WriteFile(filepath.Join(dir, "contents.json"), ok(json.MarshalIndent(readAll(t, node), "", "\t")), 0o600))
 }

@@ -100,7 +100,8 @@ func TestBIP158Vectors(t *testing.T) {
 	for _, row := range rows[1:] {
 		var blockHex, filterHex string
 		var spent []string
-		require.NoError(t, errors.Join(json.Unmarshal(row[2], &blockHex), json.Unmarshal(row[3], &spent), json.Unmarshal(row[5], &filterHex)))
+		require.NoError(t,
+			errors.Join(json.Unmarshal(row[2], &blockHex), json.Unmarshal(row[3], &spent), json.Unmarshal(row[5], &filterHex)))
 		var block wire.MsgBlock
 		require.NoError(t, block.Deserialize(bytes.NewReader(must(hex.DecodeString(blockHex)))))
 		var scripts [][]byte
@@ -128,7 +129,8 @@ func TestBIP158MatchesBtcutil(t *testing.T) { forLevels(t, testBIP158MatchesBtcu
 func testBIP158MatchesBtcutil(t *testing.T) {
 	forSeeds(t, 60, func(t *testing.T, random *rand.Rand) {
 		key := [16]byte(randomBytes(random, 16))
-		members := append(randomKeys(random, random.IntN(1<<random.IntN(11))), randomBytes(random, random.IntN(8)), randomBytes(random, 300))
+		members := append(randomKeys(random, random.IntN(1<<random.IntN(11))), randomBytes(random, random.IntN(8)),
+			randomBytes(random, 300))
 		filter := must(must(gcs.BuildGCSFilter(bip158Shift, bip158Modulus, key, members)).NBytes())
 		require.Equal(t, filter, must(NewBIP158(key, members)).Bytes())
 

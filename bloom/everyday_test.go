@@ -62,7 +62,9 @@ func TestEveryFormOfAKeyDoesTheSame(t *testing.T) {
 				continue
 			}
 			got := cloneOf(want)
-			for _, method := range []string{"Contains", "Get", "Recall", "TestAndAdd", "Remove", "Add", "Observe", "Count", "Sets"} {
+			for _, method := range []string{
+				"Contains", "Get", "Recall", "TestAndAdd", "Remove", "Add", "Observe", "Count", "Sets",
+			} {
 				for i := 0; has(want, method) && i < len(keys); i++ {
 					require.Equal(t, withKey(want, method, keys[i]), withKey(got, method+form, convert(keys[i])), method+form)
 				}
@@ -78,7 +80,10 @@ func TestBatchesDoAsLoopsDo(t *testing.T) {
 	var words []string
 	for i := range uint64(601) {
 		key := binary.LittleEndian.AppendUint64(nil, i)
-		integers, hashes, keys, words = append(integers, i), append(hashes, Hash(key)), append(keys, key), append(words, string(key))
+		integers = append(integers, i)
+		hashes = append(hashes, Hash(key))
+		keys = append(keys, key)
+		words = append(words, string(key))
 	}
 	forKinds(t, nil, func(t *testing.T, _ string, build builder) {
 		want := must(build(300, 0.1, keys[:300]))

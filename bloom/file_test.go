@@ -118,7 +118,8 @@ func TestMisplacedBlocksAreDamage(t *testing.T) {
 func forge(version uint16, k kind, flags uint16, sizes ...uint64) (file []byte) {
 	var sums checksummer
 	for _, frame := range [][]byte{
-		must(binary.Append([]byte(fileMagic), binary.LittleEndian, []uint16{version, uint16(k), flags, 0, 0, uint16(len(sizes)), 0, 0})),
+		must(binary.Append([]byte(fileMagic), binary.LittleEndian,
+			[]uint16{version, uint16(k), flags, 0, 0, uint16(len(sizes)), 0, 0})),
 		must(binary.Append(nil, binary.LittleEndian, sizes)),
 	} {
 		file = binary.LittleEndian.AppendUint32(append(file, frame...), sums.checksum(frame))

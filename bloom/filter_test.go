@@ -67,7 +67,7 @@ func TestFoldKeepsEveryKeyToTheEnd(t *testing.T) {
 				if err := Fold(f); err != nil {
 					require.ErrorIs(t, err, ErrSize)
 					require.Equal(t, before, f.Stats())
-					require.True(t, name == "bip37" || before.Rate > 0 && before.Bits <= lines.Bits)
+					require.True(t, name == "bip37" || (before.Rate > 0 && before.Bits <= lines.Bits))
 					return
 				}
 				require.InDelta(t, before.Bits/2, f.Stats().Bits, lines.Bits/2)

@@ -69,10 +69,14 @@ func TestFuseAnswersInEveryFormOfKey(t *testing.T) {
 	var words []string
 	for i := range uint64(300) {
 		key := binary.LittleEndian.AppendUint64(nil, i*i)
-		integers, hashes, keys, words = append(integers, i*i), append(hashes, Hash(key)), append(keys, key), append(words, string(key))
+		integers = append(integers, i*i)
+		hashes = append(hashes, Hash(key))
+		keys = append(keys, key)
+		words = append(words, string(key))
 	}
 	for _, f := range []*Fuse{
-		must(NewFuse(keys, 1e-6)), must(NewFuseString(words, 1e-6)), must(NewFuseHash(hashes, 1e-6)), must(NewFuseUint64(integers, 1e-6)),
+		must(NewFuse(keys, 1e-6)), must(NewFuseString(words, 1e-6)), must(NewFuseHash(hashes, 1e-6)),
+		must(NewFuseUint64(integers, 1e-6)),
 	} {
 		back := roundTrip(t, f, Write).(*Fuse)
 		requireHolds(t, back, keys)

@@ -52,7 +52,9 @@ func TestParamsAtTheirEdgesAreRefusedOrWork(t *testing.T) {
 	keys := numberedKeys(1, 8)
 	for name, f := range samples() {
 		for i, param := range f.parts().params {
-			for _, edge := range []uint64{0, 1, param - 1, param + 1, 2 * param, 64, param + 1<<32, param + 1<<62, param + 1<<63, math.MaxUint64} {
+			for _, edge := range []uint64{
+				0, 1, param - 1, param + 1, 2 * param, 64, param + 1<<32, param + 1<<62, param + 1<<63, math.MaxUint64,
+			} {
 				p := roundTrip(t, f, Write).parts()
 				p.params[i] = edge
 				if changed, ok := p.restore(); ok {

@@ -212,7 +212,8 @@ func TestTinyFiltersMeetTheirRate(t *testing.T) {
 	if testing.Short() {
 		strangers /= 4
 	}
-	forKinds(t, []string{"classic", "partitioned", "blocked", "counting", "layered", "multiset", "rolling", "fuse"}, func(t *testing.T, _ string, build builder) {
+	names := []string{"classic", "partitioned", "blocked", "counting", "layered", "multiset", "rolling", "fuse"}
+	forKinds(t, names, func(t *testing.T, _ string, build builder) {
 		for _, n := range []int{1, 3, 10} {
 			hits := 0
 			for series := range uint64(filters) {

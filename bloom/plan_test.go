@@ -34,7 +34,8 @@ func TestSizingTables(t *testing.T) {
 		plan := must(PlanClassic(n, row.p))
 		require.Equal(t, row.bitsPerKey, fmt.Sprintf("%.2f", float64(plan.Bits)/n))
 		require.Equal(t, row.hashes, plan.Hashes)
-		require.InEpsilon(t, math.Pow(1-math.Pow(1-1/float64(plan.Bits), float64(plan.Hashes*n)), float64(plan.Hashes)), plan.Rate, 1e-6)
+		require.InEpsilon(t, math.Pow(1-math.Pow(1-1/float64(plan.Bits), float64(plan.Hashes*n)), float64(plan.Hashes)),
+			plan.Rate, 1e-6)
 
 		whole := must(PlanWholeBits(n, row.p))
 		require.EqualValues(t, row.wholeBits*n, whole.Bits)
@@ -81,7 +82,8 @@ func TestPlansForFewKeysTellTheirRealRate(t *testing.T) {
 			for series := range uint64(filters) {
 				f := must(NewClassicSized(plan.Bits, plan.Hashes))
 				AddBatch(f, numberedKeys(series, n))
-				if mean += f.Stats().Rate / filters; f.Stats().Rate > 2*p {
+				mean += f.Stats().Rate / filters
+				if f.Stats().Rate > 2*p {
 					unlucky++
 				}
 			}
@@ -140,7 +142,8 @@ func TestChoicesAreAsPromised(t *testing.T) {
 					requireHolds(t, f, keys)
 					require.Equal(t, choice.Kind, f.Stats().Kind)
 					require.LessOrEqual(t, choice.Rate, 1.05*p, "%+v", choice)
-					require.InDelta(t, choice.FileBytes, len(written(t, f, write)), 12+0.02*float64(choice.FileBytes), "%+v", choice)
+					require.InDelta(t, choice.FileBytes, len(written(t, f, write)), 12+0.02*float64(choice.FileBytes), "%+v",
+						choice)
 					if n > 100 {
 						require.InEpsilon(t, choice.Rate, f.Stats().Rate, 0.2, "%+v", choice)
 					}

@@ -90,11 +90,13 @@ func TestSalvageStepsOverBadSectors(t *testing.T) {
 			{disk(int64(len(file))-1, int64(len(file)), syscall.EIO, -1), 1, 1},
 			{disk(10_240, 10_752, syscall.EIO, 1), 0, 0},
 			{struct{ io.Reader }{disk(30_000, 30_512, syscall.EIO, -1)}, 3, 5},
-			{io.MultiReader(io.LimitReader(disk(0, 0, nil, 0), 30_000), iotest.TimeoutReader(iotest.OneByteReader(strings.NewReader("ab")))), 3, 5},
+			{io.MultiReader(io.LimitReader(disk(0, 0, nil, 0), 30_000),
+				iotest.TimeoutReader(iotest.OneByteReader(strings.NewReader("ab")))), 3, 5},
 		} {
 			back, damaged, err := Salvage(c.in)
 			require.NoError(t, err)
-			require.True(t, damaged >= c.least && damaged <= c.most, "%s: %d blocks, not %d to %d", name, damaged, c.least, c.most)
+			require.True(t, damaged >= c.least && damaged <= c.most, "%s: %d blocks, not %d to %d",
+				name, damaged, c.least, c.most)
 			requireHolds(t, back, keys)
 		}
 		for in, want := range map[io.Reader]error{

@@ -51,7 +51,8 @@ func TestEveryFilterIsWrittenAsAStoredOne(t *testing.T) {
 				})
 				if !stored && *addFiles != "" {
 					folder := filepath.Join("testdata", *addFiles)
-					require.NoError(t, errors.Join(os.MkdirAll(folder, 0o755), os.WriteFile(filepath.Join(folder, file), data, 0o644)))
+					require.NoError(t,
+						errors.Join(os.MkdirAll(folder, 0o755), os.WriteFile(filepath.Join(folder, file), data, 0o644)))
 					continue
 				}
 				require.True(t, stored, file)

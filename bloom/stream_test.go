@@ -45,7 +45,8 @@ func TestDecayingKeepsItsRatesFromTheStart(t *testing.T) {
 	for start := n; start < len(keys); start += n {
 		lost := 0
 		for at := start; at < start+n; at++ {
-			if f.Add(keys[at]); !f.Contains(keys[at-n]) {
+			f.Add(keys[at])
+			if !f.Contains(keys[at-n]) {
 				lost++
 			}
 		}

@@ -25,7 +25,8 @@ func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 		// Lengths keep to a range, so that some batches are all short keys.
 		keys, integers, least := make([][]byte, 1000), make([]uint64, 1000), 2*random.IntN(16)
 		for i := range keys {
-			keys[i], integers[i] = randomBytes(random, least+random.IntN(8)), random.Uint64()
+			keys[i] = randomBytes(random, least+random.IntN(8))
+			integers[i] = random.Uint64()
 		}
 		// These give a key one to three lines. The filter is crowded, so that
 		// strangers get past some of theirs.
@@ -57,15 +58,19 @@ func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 			}
 			found := make([]bool, 3*len(keys))
 			for i, key := range keys {
-				found[i], found[1000+i], found[2000+i] = single.Contains(key), single.ContainsUint64(integers[i]), single.ContainsHash(integers[i])
+				found[i] = single.Contains(key)
+				found[1000+i] = single.ContainsUint64(integers[i])
+				found[2000+i] = single.ContainsHash(integers[i])
 			}
 			if level == simd.Go {
-				wantFile, wantFound = fileOf(t, single), found
+				wantFile = fileOf(t, single)
+				wantFound = found
 			}
 			require.Equal(t, wantFound, found, level)
 			for _, f := range []HashFilter{single, batch, concurrent} {
 				require.Equal(t, wantFile, fileOf(t, f), level)
-				require.Equal(t, wantFound, ContainsHashBatch(ContainsUint64Batch(ContainsBatch(nil, f, keys), f, integers), f, integers), level)
+				require.Equal(t, wantFound,
+					ContainsHashBatch(ContainsUint64Batch(ContainsBatch(nil, f, keys), f, integers), f, integers), level)
 			}
 		}
 	})

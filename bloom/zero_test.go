@@ -21,13 +21,15 @@ func TestZeroValuesAndTheirCopies(t *testing.T) {
 			key := []byte("a key of twenty bytes")
 			keys := slices.Repeat([][]byte{key}, 9)
 			for name, isRight := range map[string]func() bool{
-				"Contains":            func() bool { return !f.Contains(key) && !f.ContainsUint64(1) },
-				"ContainsBatch":       func() bool { return !slices.Contains(ContainsBatch(nil, f, keys), true) },
-				"ContainsUint64Batch": func() bool { return !slices.Contains(ContainsUint64Batch(nil, f, make([]uint64, 9)), true) },
-				"Stats":               func() bool { return f.Stats().Bits == 0 },
-				"Write":               func() bool { return errors.Is(Write(io.Discard, f), ErrSize) },
-				"WriteCompressed":     func() bool { return errors.Is(WriteCompressed(io.Discard, f), ErrSize) },
-				"Fold":                func() bool { return Fold(f) != nil },
+				"Contains":      func() bool { return !f.Contains(key) && !f.ContainsUint64(1) },
+				"ContainsBatch": func() bool { return !slices.Contains(ContainsBatch(nil, f, keys), true) },
+				"ContainsUint64Batch": func() bool {
+					return !slices.Contains(ContainsUint64Batch(nil, f, make([]uint64, 9)), true)
+				},
+				"Stats":           func() bool { return f.Stats().Bits == 0 },
+				"Write":           func() bool { return errors.Is(Write(io.Discard, f), ErrSize) },
+				"WriteCompressed": func() bool { return errors.Is(WriteCompressed(io.Discard, f), ErrSize) },
+				"Fold":            func() bool { return Fold(f) != nil },
 			} {
 				if panicsIn(func() {
 					if !isRight() {

@@ -55,7 +55,8 @@ func TestTreesGiveBtcutilsMatchesAndProofs(t *testing.T) {
 			var positions []int
 			var want []Match
 			for i := stride - 1; i < txs; i += stride {
-				positions, want = append(positions, i), append(want, Match{block.Transactions[i].TxHash(), uint32(i)})
+				positions = append(positions, i)
+				want = append(want, Match{block.Transactions[i].TxHash(), uint32(i)})
 			}
 			partial, err := Verify(btcutilProof(block, positions...))
 			if err != nil || !slices.Equal(partial.Matches, want) || partial.Doubtful {
@@ -108,7 +109,11 @@ func TestFromBlockRefuses(t *testing.T) {
 	changed.Transactions[3].LockTime++
 	headless.Transactions = headless.Transactions[1:]
 	headless.Header.MerkleRoot = blockchain.CalcMerkleRoot(btcutil.NewBlock(headless).Transactions(), false)
-	for want, block := range map[string]*wire.MsgBlock{"merkle root": changed, "start with a coinbase": headless, "a coinbase": {}} {
+	for want, block := range map[string]*wire.MsgBlock{
+		"merkle root":           changed,
+		"start with a coinbase": headless,
+		"a coinbase":            {},
+	} {
 		if _, err := FromBlock(block); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}

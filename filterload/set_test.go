@@ -91,7 +91,10 @@ func TestMirrorFollowsBtcdUntilItIsWorn(t *testing.T) {
 	peer, worn := btcbloom.LoadFilter(msg), 0
 	peer.Add(mirror.Add(wire.OutPoint{Index: 9}).Data)
 	for i, script := range randomScripts(5, 20_000) {
-		tx := &wire.MsgTx{TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: uint32(i)}}}, TxOut: []*wire.TxOut{{PkScript: script}}}
+		tx := &wire.MsgTx{
+			TxIn:  []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: uint32(i)}}},
+			TxOut: []*wire.TxOut{{PkScript: script}},
+		}
 		if got, want := mirror.Match(tx, tx.TxHash()), peer.MatchTxAndUpdate(btcutil.NewTx(tx)); got != want {
 			t.Fatalf("transaction %d: matched %v, btcd %v", i, got, want)
 		}

@@ -62,7 +62,7 @@ func TestEachNetworkSyncsOnDefaultSettings(t *testing.T) {
 				Birthday: spvnode.Birthday{Height: 2}})
 			result := node.SyncWith(peer)
 			public := network != "regtest"
-			if int(result.Height) != len(headers) || node.MustStatus().Synced == public || public && !result.Stale {
+			if int(result.Height) != len(headers) || node.MustStatus().Synced == public || (public && !result.Stale) {
 				t.Errorf("synced to %+v, and says %+v", result, node.MustStatus())
 			}
 			if warned := len(node.Warnings("minimum chain work")) > 0; warned != public {

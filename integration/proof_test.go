@@ -72,7 +72,7 @@ func TestDamagedProofIsRefused(t *testing.T) {
 			if _, err := node.VerifyProof(proof[:i]); !errors.Is(err, spvnode.ErrInvalid) {
 				t.Errorf("the first %d bytes give %v", i, err)
 			}
-			if i >= headerSize && i < hashesStart || i >= len(proof)-2 {
+			if (i >= headerSize && i < hashesStart) || i >= len(proof)-2 {
 				continue // no hash commits to the count of transactions, or to the flags
 			}
 			damaged := slices.Clone(proof)

@@ -101,7 +101,8 @@ func TestScriptedPeerAnswersAsCoreDoes(t *testing.T) {
 		{"with witnesses", 0, []wire.Message{getData(wire.InvTypeFilteredWitnessBlock, recent...)}},
 		{"stale merkle block", 1, []wire.Message{getData(wire.InvTypeFilteredBlock, stale, unknown)}},
 		{"filteradd", 17, []wire.Message{
-			filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgFilterAdd(scripts[2][2:]), getData(wire.InvTypeFilteredBlock, recent...),
+			filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgFilterAdd(scripts[2][2:]),
+			getData(wire.InvTypeFilteredBlock, recent...),
 		}},
 		{"unknown and mined transactions", 1,
 			[]wire.Message{getData(wire.InvTypeTx, unknown, chain.Block(height - 5).Transactions[1].TxHash())}},

@@ -112,7 +112,8 @@ func TestScriptedPeerAnswersAsBtcdDoes(t *testing.T) {
 		{"with witnesses", 26, []wire.Message{getData(wire.InvTypeFilteredWitnessBlock, recent...)}},
 		{"stale merkle block", 1, []wire.Message{getData(wire.InvTypeFilteredBlock, stale, unknown)}},
 		{"filteradd", 17, []wire.Message{
-			filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgFilterAdd(scripts[2][2:]), getData(wire.InvTypeFilteredBlock, recent...),
+			filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgFilterAdd(scripts[2][2:]),
+			getData(wire.InvTypeFilteredBlock, recent...),
 		}},
 		{"mempool", 1, []wire.Message{wire.NewMsgMemPool()}},
 		{"mempool without a match", 0, []wire.Message{filterOf(1e-6, wire.BloomUpdateNone), wire.NewMsgMemPool()}},

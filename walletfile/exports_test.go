@@ -33,7 +33,8 @@ func TestRealExports(t *testing.T) {
 	require.NoError(t, err)
 	defer index.Close()
 	reader := csv.NewReader(index)
-	reader.Comma, reader.LazyQuotes = '\t', true
+	reader.Comma = '\t'
+	reader.LazyQuotes = true
 	rows, err := reader.ReadAll()
 	require.NoError(t, err)
 

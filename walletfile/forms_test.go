@@ -54,7 +54,9 @@ func TestOriginsAreKept(t *testing.T) {
 		}
 		return all
 	}
-	for _, name := range []string{"coldcard.json", "cobo.json", "wasabi.json", "liana.json", "output.ur", "account.ur", "passport.json", "hwi.json"} {
+	for _, name := range []string{
+		"coldcard.json", "cobo.json", "wasabi.json", "liana.json", "output.ur", "account.ur", "passport.json", "hwi.json",
+	} {
 		require.Equal(t, []string{"5a3c9e01/84h/1h/0h"}, origins(name), name)
 	}
 	for name := range multisigForms {

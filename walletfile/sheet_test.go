@@ -26,7 +26,10 @@ var readings = []reading{
 	{text: "bitcoin:$C?bcrt=$A&label=a", want: "bitcoin:$C?bcrt=$A&label=a a a"},
 	{text: "$MULTI\n$KEY/<4;5>/*", want: "$MULTI $KEY/<4;5>/*"},
 	{text: "name,descriptor\nVault,$MULTI\nHot,$KEY", want: "$MULTI $KEY Hot"},
-	{text: "sep=;\nExport $TX;;\n;;\nNr;Bezeichnung;Adresse\n1;a, b;$A\n2;\"x;\"\"y\"\"\nz\";$B\nTotal;2;", want: "$A $B a, b x;\"y\"\nz"},
+	{
+		text: "sep=;\nExport $TX;;\n;;\nNr;Bezeichnung;Adresse\n1;a, b;$A\n2;\"x;\"\"y\"\"\nz\";$B\nTotal;2;",
+		want: "$A $B a, b x;\"y\"\nz",
+	},
 	{text: "\tlabel\taddress\n\t\t$A\n\t\"Big\" Jim\t$B", want: "$A $B \"Big\" Jim"},
 	{text: "| Address | Label |\n|---|---|\n| $A | a |", want: "$A a"},
 	{text: "#,Address,Label\n#1,$A,a\n#2,$B,b", want: "$A $B a b"},
@@ -41,9 +44,15 @@ var readings = []reading{
 	{text: "```json\n// saved today\n[\"$A\"]\n```\n", want: "$A"},
 	{text: `["$A", "$B"]`, want: "$A $B"},
 	{text: `{"result": {"descriptors": [{"desc": "addr($A)", "label": "a"}]}, "error": null}`, want: "addr($A) a"},
-	{text: `{"wallet_type": "imported", "addresses": {"$A": {}, "$B": {}}},{"op": "remove", "path": "/addresses/$A"}`, want: "$B"},
+	{
+		text: `{"wallet_type": "imported", "addresses": {"$A": {}, "$B": {}}},{"op": "remove", "path": "/addresses/$A"}`,
+		want: "$B",
+	},
 	{text: `{"keystore": {"xpub": "$KEY"}, "labels": {"$TX": "a", "invoice": "b"}}`, want: "wpkh($KEY/<0;1>/*) a"},
-	{text: `{"type": "new", "ref": "x", "label": "a"} {"type": "tx", "ref": "$TX"} {"type": "addr", "ref": "$A", "label": "\u00e9"}`, want: "é"},
+	{
+		text: `{"type": "new", "ref": "x", "label": "a"} {"type": "tx", "ref": "$TX"} {"type": "addr", "ref": "$A", "label": "\u00e9"}`,
+		want: "é",
+	},
 }
 
 func TestReadings(t *testing.T) {

@@ -66,7 +66,7 @@ func addressesOf(t testing.TB, result File) []string {
 		descriptors, _, err := wallet.ParseItem(entry.Item, regtest)
 		require.NoError(t, err)
 		for _, d := range descriptors {
-			for index := uint32(0); index == 0 || d.Ranged() && index < 3; index++ {
+			for index := uint32(0); index == 0 || (d.Ranged() && index < 3); index++ {
 				scripts, err := d.Scripts(index)
 				require.NoError(t, err)
 				addresses = append(addresses, wallet.Address(scripts[0], regtest))
@@ -166,7 +166,11 @@ func TestEncodingsAndLineEndings(t *testing.T) {
 
 func TestCodePageMattersOnlyInLabels(t *testing.T) {
 	for _, name := range []string{"sheet.csv", "electrum_standard", "labels.jsonl"} {
-		for flag, charset := range map[string]*charmap.Charmap{"cp1252": charmap.Windows1252, "CP850": charmap.CodePage850, "macintosh": charmap.Macintosh} {
+		for flag, charset := range map[string]*charmap.Charmap{
+			"cp1252":    charmap.Windows1252,
+			"CP850":     charmap.CodePage850,
+			"macintosh": charmap.Macintosh,
+		} {
 			text, err := charset.NewEncoder().String(sample(t, name))
 			require.NoError(t, err)
 			_, err = read(text, Options{})

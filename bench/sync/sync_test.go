@@ -43,7 +43,8 @@ func TestEveryRowAtTinyScale(t *testing.T) {
 			}
 			continue
 		}
-		if !regexp.MustCompile(`(?m)^\| ` + r.name + ` \|.* \| \d[\d.]*(x| MB)? \|.* \| (met|\*\*missed\*\*) \|$`).MatchString(report.String()) {
+		line := regexp.MustCompile(`(?m)^\| ` + r.name + ` \|.* \| \d[\d.]*(x| MB)? \|.* \| (met|\*\*missed\*\*) \|$`)
+		if !line.MatchString(report.String()) {
 			t.Errorf("no verdict on %s in:\n%s", r.name, &report)
 		}
 		if !r.targets[0].absolute && !strings.Contains(string(svg), r.name) {
@@ -65,11 +66,13 @@ func TestRivalIsAnotherBuild(t *testing.T) {
 	if err := l.measureRows(t.Context(), "real-birthday", &report); err != nil {
 		t.Fatal(err)
 	}
-	if !strings.Contains(report.String(), "| bytes received at most 1.05x |") || !strings.Contains(report.String(), "| real-birthday | HEAD |") {
+	if !strings.Contains(report.String(), "| bytes received at most 1.05x |") ||
+		!strings.Contains(report.String(), "| real-birthday | HEAD |") {
 		t.Errorf("no comparison in:\n%s", &report)
 	}
 	l.rival = "sync_test.go" // no program
-	if err := l.measureRows(t.Context(), "real-birthday", io.Discard); err == nil || !strings.Contains(err.Error(), l.rival+": ") {
+	err = l.measureRows(t.Context(), "real-birthday", io.Discard)
+	if err == nil || !strings.Contains(err.Error(), l.rival+": ") {
 		t.Errorf("the rival's side did not run the rival: %v", err)
 	}
 }
@@ -93,14 +96,19 @@ func TestWrongFindingsFailEverySide(t *testing.T) {
 	w.chain = testnet.NewChain(testnet.ChainOptions{})
 	w.chain.Mine(w.chain.Pay(w.wallet.Script(0, 9), 1234))
 	extra := w.chain.Truth(w.wallet.Scripts()...)
-	w.truth.History, w.truth.Coins = append(w.truth.History, extra.History...), append(w.truth.Coins, extra.Coins...)
-	w.truth.Balance, w.truth.Tip = w.truth.Balance+extra.Balance, extra.Tip
+	w.truth.History = append(w.truth.History, extra.History...)
+	w.truth.Coins = append(w.truth.Coins, extra.Coins...)
+	w.truth.Balance += extra.Balance
+	w.truth.Tip = extra.Tip
 
 	for _, c := range []struct {
 		side side
 		want []string
 	}{
-		{l.descriptorSync("spvnode", w, w.peers), []string{"wrong tip", "wrong balance", "1 missing from the history", "1 missing from the coins"}},
+		{
+			l.descriptorSync("spvnode", w, w.peers),
+			[]string{"wrong tip", "wrong balance", "1 missing from the history", "1 missing from the coins"},
+		},
 		{l.neutrino(w, addresses, w.peers), []string{"wrong tip", "wrong balance", "1 missing from the history"}},
 		{l.bareClient(w, w.peers[0]), []string{"wrong tip", "1 missing from the matches"}},
 		{headerClient, []string{"wrong tip"}},
@@ -119,7 +127,8 @@ func TestPairsAlternateAndGiveTheMedianRatio(t *testing.T) {
 	scripted := func(name string, times ...float64) side {
 		return side{name: name, run: func(context.Context) (s sample, _ error) {
 			order += name
-			s[elapsed], times = times[0], times[1:]
+			s[elapsed] = times[0]
+			times = times[1:]
 			return s, nil
 		}}
 	}
@@ -183,11 +192,14 @@ func TestServeMeasuresOnRequest(t *testing.T) {
 	var all string
 	lines := bufio.NewScanner(printed)
 	for lines.Scan() {
-		if all += lines.Text() + "\n"; lines.Text() == "Serving." {
+		all += lines.Text() + "\n"
+		if lines.Text() == "Serving." {
 			stop()
 		}
 	}
-	for _, want := range []string{"spvnode watch add 'wpkh(tpub", "spvnode sync --connect 127.0.0.1:", "| peers | one peer |", "Medians of 2 pairs"} {
+	for _, want := range []string{
+		"spvnode watch add 'wpkh(tpub", "spvnode sync --connect 127.0.0.1:", "| peers | one peer |", "Medians of 2 pairs",
+	} {
 		if !strings.Contains(all, want) {
 			t.Errorf("no %q in:\n%s%v", want, all, lines.Err())
 		}

@@ -55,7 +55,8 @@ func (l learned) nets(ours map[string]bool) map[string]int64 {
 			if ours[out.ScriptPubKey.Address] {
 				value = int64(math.Round(out.Value * 1e8))
 			}
-			nets[tx.TxID], coins[tx.TxID] = nets[tx.TxID]+value, append(coins[tx.TxID], value)
+			nets[tx.TxID] += value
+			coins[tx.TxID] = append(coins[tx.TxID], value)
 		}
 	}
 	for _, tx := range l.Transactions {
@@ -75,18 +76,21 @@ func TestBlueWalletsCalls(t *testing.T) {
 	w, forgotten := chain.NewWallet(testnet.P2WPKH), chain.NewWallet(testnet.P2WPKH)
 	ours := make(map[string]bool)
 	for index := range uint32(100) { // a batch of 200, BlueWallet's largest
-		ours[w.Address(0, index)], ours[w.Address(1, index)] = true, true
+		ours[w.Address(0, index)] = true
+		ours[w.Address(1, index)] = true
 	}
 	first, second := chain.Pay(w.Script(0, 0), 1_234_567), chain.Pay(w.Script(0, 7), 2_000_001)
 	chain.MineAmong(5, first, second, chain.Pay(forgotten.Script(0, 0), 50_000))
 	chain.MineAmong(2, chain.Spend([]testnet.Coin{testnet.CoinOf(first, 0)}, wire.NewTxOut(600_000, w.Script(1, 0))))
-	require.NoError(t, chain.Broadcast(chain.Spend([]testnet.Coin{testnet.CoinOf(second, 0)}, wire.NewTxOut(900_000, w.Script(1, 1)))))
+	require.NoError(t,
+		chain.Broadcast(chain.Spend([]testnet.Coin{testnet.CoinOf(second, 0)}, wire.NewTxOut(900_000, w.Script(1, 1)))))
 	d := startDaemon(t, startBtcd(t, chain, testnet.BtcdOptions{}).Addr(), w.Descriptor())
 
 	truth := chain.Truth(w.Scripts()...)
 	nets, heights := make(map[string]int64), make(map[string]int32)
 	for _, e := range append(truth.History, truth.Pending...) {
-		nets[e.TxID.String()], heights[e.TxID.String()] = e.Net, e.Height
+		nets[e.TxID.String()] = e.Net
+		heights[e.TxID.String()] = e.Height
 	}
 	for protocol, addr := range map[string]string{"tcp": d.Addr, "tls": d.TLSAddr} {
 		l := refresh(t, addr, protocol, w.Scripts())
@@ -104,7 +108,8 @@ func TestBlueWalletsCalls(t *testing.T) {
 		}
 		require.Contains(t, l.Parents, first.TxID())
 		require.Zero(t, l.Parents[first.TxID()])
-		require.NotContains(t, []int{0, -32600}, l.Parents[first.TxIn[0].PreviousOutPoint.Hash.String()], "a stranger's transaction")
+		require.NotContains(t, []int{0, -32600}, l.Parents[first.TxIn[0].PreviousOutPoint.Hash.String()],
+			"a stranger's transaction")
 	}
 	require.Empty(t, d.status().Warnings)
 

@@ -113,7 +113,9 @@ func startDaemon(t *testing.T, peer, watched string, flags ...string) *daemon {
 	t.Helper()
 	d := &daemon{t: t, dir: t.TempDir()}
 	d.run("watch", "add", watched)
-	cmd := d.command(append([]string{"run", "--json", "--connect", peer, "--http", "0", "--electrum", "0", "--electrum-tls", "0"}, flags...)...)
+	cmd := d.command(append([]string{
+		"run", "--json", "--connect", peer, "--http", "0", "--electrum", "0", "--electrum-tls", "0",
+	}, flags...)...)
 	stdout, err := cmd.StdoutPipe()
 	require.NoError(t, err)
 	d.log = background(t, cmd)

@@ -63,7 +63,8 @@ func useElectrum(t *testing.T, overTLS bool, peer testnet.BtcdOptions, flags ...
 	expect("the payment's confirmation")
 
 	var signed, txid string
-	w.call(&signed, "payto", map[string]any{"destination": chain.NewWallet(testnet.P2WPKH).Address(0, 0), "amount": "0.015", "feerate": 5})
+	w.call(&signed, "payto",
+		map[string]any{"destination": chain.NewWallet(testnet.P2WPKH).Address(0, 0), "amount": "0.015", "feerate": 5})
 	w.call(&txid, "broadcast", map[string]any{"tx": signed})
 	await(t, "btcd to take Electrum's payment", true, func() bool {
 		mempool, err := btcd.Mempool(t.Context())

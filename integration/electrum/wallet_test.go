@@ -39,7 +39,8 @@ func newAccount(t *testing.T) (a account) {
 	}
 	master := must(hdkeychain.NewMaster(bytes.Repeat([]byte{7}, hdkeychain.RecommendedSeedLen), &params))
 	public := must(must(master.CloneWithVersion(chaincfg.RegressionNetParams.HDPrivateKeyID[:])).Neuter())
-	a.vprv, a.vpub = master.String(), must(public.CloneWithVersion([]byte{0x04, 0x5f, 0x1c, 0xf6})).String()
+	a.vprv = master.String()
+	a.vpub = must(public.CloneWithVersion([]byte{0x04, 0x5f, 0x1c, 0xf6})).String()
 	for branch := range a.scripts {
 		parent := must(master.Derive(uint32(branch)))
 		for index := range uint32(40) {
@@ -148,7 +149,8 @@ func (w *wallet) ledger() (l ledger) {
 	w.call(&info, "getinfo", nil)
 	w.call(&balance, "getbalance", nil)
 	w.call(&history, "onchain_history", nil)
-	l.Height, l.Total = info.Height, balance.Confirmed+balance.Unconfirmed
+	l.Height = info.Height
+	l.Total = balance.Confirmed + balance.Unconfirmed
 	for _, tx := range history.Transactions {
 		l.History = append(l.History, fmt.Sprintf(historyLine, tx.TxID, tx.Net, tx.Height, tx.Confirmations))
 	}

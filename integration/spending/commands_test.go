@@ -72,10 +72,12 @@ func TestMistakesChangeNothing(t *testing.T) {
 		lie := tampered(func(p *psbt.Packet) { p.Inputs[0].WitnessUtxo.Value = 100_500 })
 		w.fails(1, "but the ledger has 1,000,000 sat", "psbt", "show", lie)
 		w.fails(1, "but the ledger has 1,000,000 sat", "broadcast", lie, w.connect())
-		w.fails(1, "does not sign this transaction", "broadcast", tampered(func(p *psbt.Packet) { p.UnsignedTx.TxOut[0].Value-- }), w.connect())
+		w.fails(1, "does not sign this transaction", "broadcast",
+			tampered(func(p *psbt.Packet) { p.UnsignedTx.TxOut[0].Value-- }), w.connect())
 		w.fails(1, "not fully signed", "broadcast", base64.StdEncoding.EncodeToString(draft.PSBT), w.connect())
 		w.fails(1, "cut short", "broadcast", base64.StdEncoding.EncodeToString(signed)[:301], w.connect())
-		w.fails(1, "damaged", "broadcast", base64.StdEncoding.EncodeToString(signed)[:8]+strings.Repeat("A", 44)) // the shape of a private key
+		w.fails(1, "damaged", "broadcast",
+			base64.StdEncoding.EncodeToString(signed)[:8]+strings.Repeat("A", 44)) // the shape of a private key
 		require.Equal(t, history, w.ok("history").stdout)
 		mempool, err := w.nodes[0].Mempool(t.Context())
 		require.NoError(t, err)
@@ -93,7 +95,8 @@ func TestSpendingToSeveralRecipients(t *testing.T) {
 		printed := w.ok(args...)
 		require.Regexp(t, `^cHNidP8\S+\n$`, printed.stdout)
 		for _, line := range []string{
-			`Pays +0.02000000 BTC  to ` + w.shop.Address(0, 0) + ` "Rent\\x1b\[2J"`, `Pays +0.00005000 BTC  to ` + w.shop.Address(0, 1),
+			`Pays +0.02000000 BTC  to ` + w.shop.Address(0, 0) + ` "Rent\\x1b\[2J"`,
+			`Pays +0.00005000 BTC  to ` + w.shop.Address(0, 1),
 			`Change +0.00984187 BTC  to ` + keys.Address(1, 0), `Fee +0.00000813 BTC  813 sat for 271 vB, at 3.00 sat/vB`,
 		} {
 			require.Regexp(t, line, printed.stderr)
@@ -126,7 +129,8 @@ func TestAPSBTIsReadHoweverItWasSaved(t *testing.T) {
 	wrapped := regexp.MustCompile(`.{64}`).ReplaceAllString(text, "$0\r\n")
 	for _, arg := range []string{
 		text, strings.TrimRight(text, "="), hex.EncodeToString(signed),
-		w.file(`{"psbt": "` + text + `", "complete": false}`), w.file(utf16), w.file("\ufeff" + wrapped), w.file(`"` + text + `"` + "\n"), w.file(hex.EncodeToString(signed) + "\n"),
+		w.file(`{"psbt": "` + text + `", "complete": false}`), w.file(utf16), w.file("\ufeff" + wrapped),
+		w.file(`"` + text + `"` + "\n"), w.file(hex.EncodeToString(signed) + "\n"),
 	} {
 		require.Equal(t, want, w.ok("psbt", "show", arg).stdout)
 	}

@@ -36,7 +36,8 @@ func TestFeesComeFromRecentBlocks(t *testing.T) {
 		fees := ask[spvnode.Fees](w, "fees", w.connect())
 		require.Equal(t, []float64{30, 9, 4, 1}, []float64{fees.Fast, fees.Normal, fees.Slow, fees.Minimum})
 		require.Len(t, fees.Blocks, 5)
-		require.Regexp(t, `Normal +9.0 sat/vB(?s:.*)Source: 5 blocks up to height \d+, which is \d+ minutes? old`, w.ok("fees").stdout)
+		require.Regexp(t, `Normal +9.0 sat/vB(?s:.*)Source: 5 blocks up to height \d+, which is \d+ minutes? old`,
+			w.ok("fees").stdout)
 
 		// What is stored serves without a peer.
 		draft := w.draft(pay...)
@@ -96,7 +97,8 @@ func TestAPeerThatSendsNoBlocksGivesNoEstimate(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	w.MineClaiming(1000, w.Pay(w.shop.Script(0, 0), 1e6))
-	peer, err := testnet.StartPeer(w.Chain, testnet.PeerOptions{Core: true, MinFeeRate: 5000, Faults: testnet.Faults{Stall: true}})
+	peer, err := testnet.StartPeer(w.Chain,
+		testnet.PeerOptions{Core: true, MinFeeRate: 5000, Faults: testnet.Faults{Stall: true}})
 	require.NoError(t, err)
 	defer peer.Close()
 

@@ -56,8 +56,12 @@ func TestTheRoutesKeepTheirNames(t *testing.T) {
 		return fmt.Sprintf(`{"payments": [{"address": %q, %s}]%s}`, w.shop.Address(0, 0), payment, rest)
 	}
 	for _, body := range []string{
-		`{}`, paying(`"value_sat": 5000`, ""), paying(`"value_sat": -5000`, `, "fee_rate": 2`), paying(`"value_sat": 5000`, `, "fee_rate": -2`),
-		paying(`"value_sat": 5000, "all": true`, `, "fee_rate": 2`), paying(`"value_sat": 9223372036854775807`, `, "fee_rate": 2`),
+		`{}`,
+		paying(`"value_sat": 5000`, ""),
+		paying(`"value_sat": -5000`, `, "fee_rate": 2`),
+		paying(`"value_sat": 5000`, `, "fee_rate": -2`),
+		paying(`"value_sat": 5000, "all": true`, `, "fee_rate": 2`),
+		paying(`"value_sat": 9223372036854775807`, `, "fee_rate": 2`),
 	} {
 		w.call(http.StatusBadRequest, "POST /v1/spend", body)
 	}
@@ -66,16 +70,19 @@ func TestTheRoutesKeepTheirNames(t *testing.T) {
 
 	draft := w.call(http.StatusOK, "POST /v1/spend", paying(`"value_sat": 50000`, `, "fee_rate": 2`))
 	require.Equal(t, "complete draft fee_rate fee_sat inputs outputs psbt vsize warnings", draft.names())
-	require.Equal(t, "address complete missing signatures_needed signed txid value_sat vout wallet", field[[]object](t, draft, "inputs")[0].names())
+	require.Equal(t, "address complete missing signatures_needed signed txid value_sat vout wallet",
+		field[[]object](t, draft, "inputs")[0].names())
 	require.Regexp(t, "^address change script value_sat( wallet)?$", field[[]object](t, draft, "outputs")[0].names())
 
 	copies := keys.SignEach(field[[]byte](t, draft, "psbt"))
-	signed := fmt.Sprintf(`{"psbts": [%q, %q]}`, base64.StdEncoding.EncodeToString(copies[0]), base64.StdEncoding.EncodeToString(copies[1]))
+	signed := fmt.Sprintf(`{"psbts": [%q, %q]}`,
+		base64.StdEncoding.EncodeToString(copies[0]), base64.StdEncoding.EncodeToString(copies[1]))
 	require.True(t, field[bool](t, w.call(http.StatusOK, "POST /v1/psbt/show", signed), "complete"))
 	txid := w.call(http.StatusOK, "POST /v1/broadcast", signed)["txid"]
 	require.Equal(t, txid, w.call(http.StatusOK, "POST /v1/bump", fmt.Sprintf(`{"txid": %s, "fee_rate": 9}`, txid))["replaces"])
 
 	for _, route := range []string{"GET /v1/fees", "GET /v1/fees/known"} {
-		require.Equal(t, "age_seconds blocks fast fetching minimum normal peers slow source", w.call(http.StatusOK, route, "").names())
+		require.Equal(t, "age_seconds blocks fast fetching minimum normal peers slow source",
+			w.call(http.StatusOK, route, "").names())
 	}
 }

@@ -81,14 +81,16 @@ func TestTwoDraftsMakeTwoPayments(t *testing.T) {
 		coin := ask[[]spvnode.UTXO](w, "utxos")[0]
 		sharing := func(index uint32, rate string) []string {
 			name := fmt.Sprintf("%s:%d", coin.TxID, coin.Vout)
-			return w.signed(w.draft("spend", w.shop.Address(0, index), "300000sat", "--fee-rate", rate, "--coin", name), keys, sign)
+			return w.signed(w.draft("spend", w.shop.Address(0, index), "300000sat", "--fee-rate", rate, "--coin", name),
+				keys, sign)
 		}
 		cheap, dear := sharing(2, "2"), sharing(3, "9")
 		paid := w.send(cheap...)
 		sent := w.broadcast(dear)
 		w.held(w.nodes[0], sent)
 		require.Regexp(t, `Pays +0.00300000 BTC  to `+w.shop.Address(0, 3), sent.stderr)
-		require.Contains(t, sent.stderr, "cancels the payment of 300,000 sat to "+w.shop.Address(0, 2)+", in transaction "+paid.TxID())
+		require.Contains(t, sent.stderr,
+			"cancels the payment of 300,000 sat to "+w.shop.Address(0, 2)+", in transaction "+paid.TxID())
 	})
 }
 
@@ -156,9 +158,11 @@ func TestAReplacementThatPeersRefuseLeavesTheOriginal(t *testing.T) {
 		theirs.ok("watch", "add", recipient.Descriptor())
 		theirs.ok("sync", w.connect())
 		coin := fmt.Sprintf("%s:%d", original.TxID(), paid)
-		theirs.send(theirs.signed(theirs.draft("spend", w.shop.Address(0, 0), "all", "--coin", coin, "--fee-rate=50"), recipient, sign)...)
+		theirs.send(theirs.signed(theirs.draft("spend", w.shop.Address(0, 0), "all", "--coin", coin, "--fee-rate=50"),
+			recipient, sign)...)
 
-		refused := w.run("broadcast", w.signed(w.draft("bump", original.TxID(), "--fee-rate=5"), keys, sign)[0], w.connect(), "--timeout=2m")
+		refused := w.run("broadcast", w.signed(w.draft("bump", original.TxID(), "--fee-rate=5"), keys, sign)[0], w.connect(),
+			"--timeout=2m")
 		require.Equal(t, 1, refused.code, refused.stderr)
 		require.Regexp(t, original.TxID()+" stands.*higher fee rate", refused.stderr)
 	})

@@ -81,7 +81,8 @@ func TestCoreTakesTheSmallestOutputsAtTheLowestRate(t *testing.T) {
 	keys := w.fund("default", signer.WPKH, 100_000)
 	w.sync()
 	to := func(kind signer.Kind) string { return signer.New(t, kind, 1).Address(0, 0) }
-	draft := w.draft("spend", to(signer.PKH), "546sat", to(signer.SHWPKH), "540sat", to(signer.WPKH), "294sat", to(signer.TR), "330sat", "--fee-rate=1")
+	draft := w.draft("spend", to(signer.PKH), "546sat", to(signer.SHWPKH), "540sat", to(signer.WPKH), "294sat",
+		to(signer.TR), "330sat", "--fee-rate=1")
 
 	var final struct{ Hex string }
 	require.NoError(t, core.Call(t.Context(), &final, "finalizepsbt", keys.Core(core, draft.PSBT, 0)))
@@ -115,7 +116,8 @@ func (w *world) bumpBothWays() {
 	t, keys := w.t, w.fund("default", signer.WSHMulti, 100_000, 5_000)
 	w.sync()
 	coin := ask[[]spvnode.UTXO](w, "utxos")[0].TxID + ":0"
-	last := w.send(w.signed(w.draft("spend", w.shop.Address(0, 0), "97000sat", "--fee-rate=2", "--coin", coin), keys, inProcess)...)
+	last := w.send(w.signed(w.draft("spend", w.shop.Address(0, 0), "97000sat", "--fee-rate=2", "--coin", coin), keys,
+		inProcess)...)
 	w.fails(1, "3 sat/vB or more", "bump", last.TxID(), "--fee-rate=2.5")
 
 	// The least that nodes take, then the default, and then more than the change can pay.

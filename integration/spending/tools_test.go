@@ -25,7 +25,8 @@ func TestDryRunsAndDrafts(t *testing.T) {
 
 		kept := w.draft(pay...)
 		require.Equal(t, dry.Inputs, kept.Inputs)
-		require.Regexp(t, kept.Draft+` .* savings +0.00100000 +0.00000282 +1 +`+w.shop.Address(0, 0)+` +Rent`, w.ok("drafts").stdout)
+		require.Regexp(t, kept.Draft+` .* savings +0.00100000 +0.00000282 +1 +`+w.shop.Address(0, 0)+` +Rent`,
+			w.ok("drafts").stdout)
 		require.Regexp(t, "draft "+kept.Draft+".* paid twice", w.draft(append(pay, "--dry-run")...).Warnings)
 
 		w.fails(1, "no draft", "drafts", "drop", kept.Draft, "00000000")
@@ -63,7 +64,8 @@ func TestFreezingIsKeptInTheLabels(t *testing.T) {
 func TestRecipientsFromAFile(t *testing.T) {
 	withAndWithoutDaemon(t, func(w *world, keys *signer.Wallet) {
 		t := w.t
-		good := fmt.Sprintf("\ufeffAddress,Amount (sat),Label\r\n%s,5000,Zoë\r\n%s,7000,Bob\r\n", w.shop.Address(0, 0), w.shop.Address(0, 1))
+		good := fmt.Sprintf("\ufeffAddress,Amount (sat),Label\r\n%s,5000,Zoë\r\n%s,7000,Bob\r\n",
+			w.shop.Address(0, 0), w.shop.Address(0, 1))
 		w.fails(1, "line 4: .*mistyped.*; line 5: .*dust", "spend", "--fee-rate=2", "--from-file",
 			w.file(good+w.shop.Address(0, 2)+"q,5000\r\n"+w.shop.Address(0, 3)+",5\r\n"))
 		w.fails(2, "not both", "spend", "--from-file", w.file(good), w.shop.Address(0, 0), "1000sat")
@@ -125,7 +127,8 @@ func TestTheDaemonTakesTheLargestDraft(t *testing.T) {
 	signed := keys.Sign(w.draft("spend", w.shop.Address(0, 0), "5000sat", "--fee-rate=2").PSBT, 0)
 	large := keys.Edit(signed, func(p *psbt.Packet) {
 		for i := range byte(4) {
-			p.Inputs[0].Unknowns = append(p.Inputs[0].Unknowns, &psbt.Unknown{Key: []byte{0xfc, i}, Value: make([]byte, 4_000_000)})
+			p.Inputs[0].Unknowns = append(p.Inputs[0].Unknowns,
+				&psbt.Unknown{Key: []byte{0xfc, i}, Value: make([]byte, 4_000_000)})
 		}
 	})
 	w.send(w.file(string(large)))

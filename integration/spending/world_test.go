@@ -56,7 +56,8 @@ func (w *world) withBtcd() *world {
 }
 
 func (w *world) addCore() *testnet.Bitcoind {
-	node, err := testnet.StartBitcoind(w.t.Context(), testnet.BitcoindOptions{Bloom: true, Args: []string{"-whitelist=noban@127.0.0.1"}})
+	node, err := testnet.StartBitcoind(w.t.Context(),
+		testnet.BitcoindOptions{Bloom: true, Args: []string{"-whitelist=noban@127.0.0.1"}})
 	if errors.Is(err, testnet.ErrNoBitcoind) {
 		w.t.Skip(err)
 	}

@@ -127,7 +127,8 @@ func TestLaggingPeerIsPlaced(t *testing.T) {
 	f.sync(new(Branch), tip)
 	for peer := tip; peer != nil; peer = peer.parent {
 		var b Branch
-		if f.sync(&b, peer); f.Shared(&b) == 0 {
+		f.sync(&b, peer)
+		if f.Shared(&b) == 0 {
 			f.sync(&b, peer)
 		}
 		require.Equal(t, peer.height, f.Shared(&b))
@@ -180,7 +181,8 @@ func TestRandomPeersAgainstModel(t *testing.T) {
 			if err != nil {
 				require.ErrorIs(t, err, ErrUnconnected)
 			} else if len(headers) > 0 {
-				if p.shown = p.tip; p.tip.work.Cmp(best.work) > 0 {
+				p.shown = p.tip
+				if p.tip.work.Cmp(best.work) > 0 {
 					want.Fork = forkHeight(best, p.tip)
 					want.Added = int(p.tip.height - want.Fork)
 					best = p.tip

@@ -103,8 +103,12 @@ func (b *block) answer(locator []*chainhash.Hash) []*wire.BlockHeader {
 }
 
 func forkHeight(a, b *block) int32 {
-	for a, b = a.at(b.height), b.at(a.height); a.hash != b.hash; {
-		a, b = a.parent, b.parent
+	height := min(a.height, b.height)
+	a = a.at(height)
+	b = b.at(height)
+	for a.hash != b.hash {
+		a = a.parent
+		b = b.parent
 	}
 	return a.height
 }
@@ -154,7 +158,8 @@ func (f *fixture) sync(b *Branch, peer *block) (messages int) {
 		headers := peer.answer(locator)
 		result, err := f.send(b, headers...)
 		require.NoError(f.tb, err)
-		if messages++; len(headers) < wire.MaxBlockHeadersPerMsg || !result.Advanced {
+		messages++
+		if len(headers) < wire.MaxBlockHeadersPerMsg || !result.Advanced {
 			return messages
 		}
 	}

@@ -74,7 +74,9 @@ func easy(network *chaincfg.Params) *chaincfg.Params {
 	params.Checkpoints = nil
 	params.TargetTimespan = 12 * params.TargetTimePerBlock
 	if params.BIP0034Height > 1 {
-		params.BIP0034Height, params.BIP0066Height, params.BIP0065Height = 100, 200, 300
+		params.BIP0034Height = 100
+		params.BIP0066Height = 200
+		params.BIP0065Height = 300
 	}
 	return &params
 }
@@ -121,7 +123,8 @@ func TestRulesEqualBtcd(t *testing.T) {
 				switch {
 				case !refused:
 					require.NoError(t, got)
-					tip, difficulties[h.Bits] = tip.child(h), true
+					tip = tip.child(h)
+					difficulties[h.Bits] = true
 					continue
 				case rule.ErrorCode == blockchain.ErrTimeTooNew:
 					require.ErrorIs(t, got, ErrFuture)

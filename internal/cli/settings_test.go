@@ -24,11 +24,13 @@ func checkParser[T comparable](t *testing.T, parse func(string) (T, error), good
 }
 
 func TestValues(t *testing.T) {
-	checkParser(t, parseTimeout, map[string]time.Duration{"90": 90 * time.Second, "0.5": 500 * time.Millisecond, "2m": 2 * time.Minute},
+	checkParser(t, parseTimeout,
+		map[string]time.Duration{"90": 90 * time.Second, "0.5": 500 * time.Millisecond, "2m": 2 * time.Minute},
 		"", "0", "-1s", "inf", "1e30", "soon")
 	checkParser(t, units.ParseSize, map[string]int64{"0": 0, "512": 512, "1.5 MB": 1_500_000, "2GiB": 2 << 30},
 		"", "MB", "-1", "5bb", "1e30", "nan", "1,5MB")
-	checkParser(t, func(text string) (int64, error) { return units.ParseCount(text, 1, 1e9) }, map[string]int64{"20": 20, "1,000": 1000, "1.5e6": 1_500_000},
+	parseCount := func(text string) (int64, error) { return units.ParseCount(text, 1, 1e9) }
+	checkParser(t, parseCount, map[string]int64{"20": 20, "1,000": 1000, "1.5e6": 1_500_000},
 		"", "0", "1.000", "1,5", "2.5", "1e10", "NaN")
 	checkParser(t, parseListenAddress, map[string]string{"8080": "127.0.0.1:8080", "[::1]:0": "[::1]:0", ":80": ":80"},
 		"localhost", "http://localhost:80", "localhost:http")

@@ -32,13 +32,20 @@ type policyMaker struct {
 // productions lists the shapes of each type. Capitals are subexpressions: E is
 // a B that can be dissatisfied, and # is a key.
 var productions = map[byte][]string{
-	'E': {"pk(#)", "pk(#)", "pkh(#)", "$(1,#,#)", "$(2,#,#,#)", "c:K", "j:and_v(v:pk(#),B)", "ln:T", "un:B", "nd:and_v(v:T,v:1)", "dv:T", "H", "0",
+	'E': {"pk(#)", "pk(#)", "pkh(#)", "$(1,#,#)", "$(2,#,#,#)", "c:K", "j:and_v(v:pk(#),B)", "ln:T", "un:B",
+		"nd:and_v(v:T,v:1)", "dv:T", "H", "0",
 		"or_b(E,W)", "and_b(E,W)", "or_d(E,E)", "and_n(E,B)", "thresh(2,E,W,W)", "thresh(1,E,W)", "thresh(3,E,W,W,W)"},
-	'B': {"E", "E", "T", "and_v(V,B)", "and_v(V,T)", "and_v(V,H)", "andor(E,B,B)", "andor(E,T,B)", "or_d(E,B)", "or_i(B,B)", "and_b(B,a:B)", "t:V", "n:B"},
+	'B': {
+		"E", "E", "T", "and_v(V,B)", "and_v(V,T)", "and_v(V,H)", "andor(E,B,B)", "andor(E,T,B)", "or_d(E,B)", "or_i(B,B)",
+		"and_b(B,a:B)", "t:V", "n:B",
+	},
 	'V': {"v:E", "v:B", "v:pk(#)", "or_c(E,V)", "or_i(V,V)", "and_v(V,V)", "andor(E,V,V)"},
 	'K': {"pk_k(#)", "pk_h(#)", "or_i(K,K)", "and_v(V,K)", "andor(E,K,K)"},
 	'W': {"s:pk(#)", "a:E", "a:E", "s:E", "sln:T", "adv:T"},
-	'T': {"older(1)", "older(16)", "older(128)", "older(65535)", "older(4194305)", "after(17)", "after(499999999)", "after(500000000)", "after(2147483647)"},
+	'T': {
+		"older(1)", "older(16)", "older(128)", "older(65535)", "older(4194305)", "after(17)", "after(499999999)",
+		"after(500000000)", "after(2147483647)",
+	},
 	'H': {"sha256(%32)", "hash256(%32)", "ripemd160(%20)", "hash160(%20)"},
 }
 
@@ -71,7 +78,8 @@ func (m *policyMaker) expression(symbol byte, depth int) string {
 
 func (m *policyMaker) descriptor() string {
 	shape := []string{"wsh(B)", "sh(wsh(B))", "tr(X/*,B)", "tr(X/*,{B,{pk(X/9999),B}})"}[m.IntN(4)]
-	m.taproot, m.keys = shape[0] == 't', 0
+	m.taproot = shape[0] == 't'
+	m.keys = 0
 	shape = regexp.MustCompile("[BX]").ReplaceAllStringFunc(shape, func(symbol string) string {
 		if symbol == "X" {
 			return m.xpub
@@ -132,7 +140,8 @@ func TestCoreCases(t *testing.T) {
 	net := &chaincfg.MainNetParams
 	needsMore := regexp.MustCompile(`musig|unused\(|pub\w+(/[\d*]+)+[h']`) // than public keys, or than is supported
 
-	valid := regexp.MustCompile(`\bCheck\("[^"]*",\s*"([^"]+)",\s*"[^"]*",[A-Z_| ]+,\s*\{(\{["0-9a-f{},\s]+\})\}`).FindAllStringSubmatch(string(source), -1)
+	validPattern := regexp.MustCompile(`\bCheck\("[^"]*",\s*"([^"]+)",\s*"[^"]*",[A-Z_| ]+,\s*\{(\{["0-9a-f{},\s]+\})\}`)
+	valid := validPattern.FindAllStringSubmatch(string(source), -1)
 	valid = slices.DeleteFunc(valid, func(c []string) bool { return needsMore.MatchString(c[1]) })
 	require.Greater(t, len(valid), 50)
 	for _, c := range valid {

@@ -38,7 +38,7 @@ func TestDescriptorVectors(t *testing.T) {
 		require.NoError(t, err, vector.Descriptor)
 		require.Len(t, descriptors, 1)
 		var got []string
-		for index := uint32(0); index == 0 || descriptors[0].Ranged() && index < 3; index++ {
+		for index := uint32(0); index == 0 || (descriptors[0].Ranged() && index < 3); index++ {
 			scripts, err := descriptors[0].Scripts(index)
 			require.NoError(t, err)
 			for _, script := range scripts {
@@ -119,7 +119,8 @@ func TestTaprootTreeAgreesWithBtcd(t *testing.T) {
 		want, err := txscript.PayToTaprootScript(txscript.ComputeTaprootOutputKey(childByBtcd(t, key, 0, 5), root[:]))
 		require.NoError(t, err)
 
-		text := fmt.Sprintf("tr(%s/0/*,{pk(%x),{multi_a(%d,%s),sortedmulti_a(%[3]d,%[4]s)}})", key, keys[0], threshold, strings.Join(written, ","))
+		text := fmt.Sprintf("tr(%s/0/*,{pk(%x),{multi_a(%d,%s),sortedmulti_a(%[3]d,%[4]s)}})",
+			key, keys[0], threshold, strings.Join(written, ","))
 		require.Equal(t, want, itemScript(t, mustParseItem(t, text)[0], 5))
 	}
 }

@@ -98,7 +98,8 @@ func TestOriginsKnownAndNot(t *testing.T) {
 	text := fmt.Sprintf("tr([d34db33f/9]%s/0/*,multi_a(1,$KEY,[d34db33f/9]%[1]s/2/*,$OTHER/*))", account)
 	accounts := mustParseItem(t, itemSpeller(t)(text))[0].Accounts()
 	require.Len(t, accounts, 2)
-	require.Equal(t, Account{base58.Decode(account.String())[:78], 1, Origin{[4]byte{0xd3, 0x4d, 0xb3, 0x3f}, []uint32{9}, true}}, accounts[0])
+	require.Equal(t,
+		Account{base58.Decode(account.String())[:78], 1, Origin{[4]byte{0xd3, 0x4d, 0xb3, 0x3f}, []uint32{9}, true}}, accounts[0])
 	require.Empty(t, mustParseItem(t, "raw(01ab)")[0].Accounts())
 }
 

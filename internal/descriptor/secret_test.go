@@ -21,7 +21,8 @@ func TestItemSecretsAreNeverEchoed(t *testing.T) {
 	} {
 		for n, place := range []string{
 			"@", "wpkh(@)", "wpkh(@/0/*)#aaaaaaaa", "wpkh(@", "@($KEY)", "addr(@)", "raw(@)", "wpkh($KEY)#@", "wpkh($KEY) @",
-			"wpkh([@]$KEY)", "wpkh($TPUB/@)", "multi(@,$KEY)", "wsh(multi(1,$KEY,@))", "bitcoin:@", "bitcoin:$SEGWIT?label=@", "$SEGWIT @",
+			"wpkh([@]$KEY)", "wpkh($TPUB/@)", "multi(@,$KEY)", "wsh(multi(1,$KEY,@))", "bitcoin:@",
+			"bitcoin:$SEGWIT?label=@", "$SEGWIT @",
 			"wsh(and_v(v:pk(@),older(1)))", "wsh(or_d(pk($KEY),@))", "wsh(@:pk($KEY))", "wsh(sha256(@))", "wpkh($KEY)?bh=@",
 		} {
 			parse := func(text string) error {

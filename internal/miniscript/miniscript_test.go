@@ -157,7 +157,8 @@ func TestCoreCases(t *testing.T) {
 	}
 	source, err := os.ReadFile(filepath.Join(root, "src/test/miniscript_tests.cpp"))
 	require.NoError(t, err)
-	cases := regexp.MustCompile(`Test\("([^"]+)", "([^"]+)", "([^"]+)", ([A-Z_2| ]+)(?:, (\d+), (\d+),.*, (\d+))?\);`).FindAllStringSubmatch(string(source), -1)
+	casePattern := regexp.MustCompile(`Test\("([^"]+)", "([^"]+)", "([^"]+)", ([A-Z_2| ]+)(?:, (\d+), (\d+),.*, (\d+))?\);`)
+	cases := casePattern.FindAllStringSubmatch(string(source), -1)
 	require.Greater(t, len(cases), 90)
 	for _, c := range cases {
 		text, mode := c[1], func(flag string) bool { return strings.Contains(c[4], "TESTMODE_"+flag) }
@@ -174,7 +175,8 @@ func TestCoreCases(t *testing.T) {
 			require.Equal(t, []bool{mode("NONMAL"), mode("NEEDSIG"), mode("TIMELOCKMIX")},
 				[]bool{s.root.has(nonMalleable), s.root.has(signed), s.root.mixesLocks}, text)
 			if c[5] != "" {
-				require.Equal(t, c[5:], []string{strconv.Itoa(s.operations()), strconv.Itoa(s.witnessItems()), strconv.Itoa(s.peakStack())}, text)
+				require.Equal(t, c[5:],
+					[]string{strconv.Itoa(s.operations()), strconv.Itoa(s.witnessItems()), strconv.Itoa(s.peakStack())}, text)
 			}
 		}
 	}

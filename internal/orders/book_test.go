@@ -277,7 +277,14 @@ func TestExpiryIsNotAnnouncedWhileAPeerMayStillShowThePayment(t *testing.T) {
 	}
 	s.open()
 	for _, id := range []string{"hidden", "unpaid"} {
-		s.book.Add(Order{ID: id, Script: []byte(id), Amount: 100, Confirmations: 1, Created: s.now, Expires: s.now.Add(time.Hour)})
+		s.book.Add(Order{
+			ID:            id,
+			Script:        []byte(id),
+			Amount:        100,
+			Confirmations: 1,
+			Created:       s.now,
+			Expires:       s.now.Add(time.Hour),
+		})
 	}
 	s.step(nil)
 	s.now = s.now.Add(2 * time.Hour)

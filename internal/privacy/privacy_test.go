@@ -39,7 +39,8 @@ func TestExposureIsWhatAnObserverMeasures(t *testing.T) {
 	var last, all float64
 	for i := range strangers {
 		if k := key(10_000 + i); filters[3].Matches(k) {
-			if last++; filters[0].Matches(k) && filters[1].Matches(k) {
+			last++
+			if filters[0].Matches(k) && filters[1].Matches(k) {
 				all++
 			}
 		}

@@ -19,7 +19,12 @@ import (
 // mineHeaders returns count headers after parent, evenly spaced from start on.
 func mineHeaders(parent *wire.BlockHeader, count int, start time.Time, spacing time.Duration) (headers []*wire.BlockHeader) {
 	for i := range count {
-		parent = &wire.BlockHeader{Version: 4, PrevBlock: parent.BlockHash(), Timestamp: start.Add(time.Duration(i+1) * spacing), Bits: parent.Bits}
+		parent = &wire.BlockHeader{
+			Version:   4,
+			PrevBlock: parent.BlockHash(),
+			Timestamp: start.Add(time.Duration(i+1) * spacing),
+			Bits:      parent.Bits,
+		}
 		for blockchain.HashToBig(new(parent.BlockHash())).Cmp(blockchain.CompactToBig(parent.Bits)) > 0 {
 			parent.Nonce++
 		}
@@ -34,7 +39,8 @@ func TestDateOfARescanIsPlacedAgainWhenAFalseChainGivesWay(t *testing.T) {
 	genesis := &params.GenesisBlock.Header
 	honest := slices.Insert(mineHeaders(genesis, last, genesis.Timestamp, 10*time.Minute), 0, genesis)
 	for _, height := range []int32{anchor, last} {
-		params.Checkpoints = append(params.Checkpoints, chaincfg.Checkpoint{Height: height, Hash: new(honest[height].BlockHash())})
+		params.Checkpoints = append(params.Checkpoints,
+			chaincfg.Checkpoint{Height: height, Hash: new(honest[height].BlockHash())})
 	}
 	c, err := chain.Open(&params, nil, 0)
 	require.NoError(t, err)

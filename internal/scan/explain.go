@@ -15,8 +15,9 @@ import (
 
 const (
 	turnOnBloom   = "BIP37 (start btcd without --nopeerbloomfilters, or Bitcoin Core with -peerbloomfilters=1)"
-	turnOnCompact = "compact filters (start btcd without --nocfilters, or Bitcoin Core with -blockfilterindex=1 -peerblockfilters=1)"
-	otherBranch   = "it is behind or on another branch (after resetting a regtest node, use a new data directory)"
+	turnOnCompact = "compact filters (start btcd without --nocfilters, " +
+		"or Bitcoin Core with -blockfilterindex=1 -peerblockfilters=1)"
+	otherBranch = "it is behind or on another branch (after resetting a regtest node, use a new data directory)"
 
 	// maxCauses keeps the list short among many strangers.
 	maxCauses = 5
@@ -105,7 +106,8 @@ func (d diagnosis) explain() error {
 	case len(causes) > 0:
 		return joinCauses(causes)
 	case s.peers.Any((*peers.Peer).ShowedTip):
-		return advice.Add(errors.New("still waiting for a peer's headers, or for a second peer"), "allow more time with --timeout")
+		return advice.Add(errors.New("still waiting for a peer's headers, or for a second peer"),
+			"allow more time with --timeout")
 	}
 	return errors.New("no peer has answered: check the address and that the node is running")
 }
@@ -183,11 +185,14 @@ func (d diagnosis) lack(p *peers.Peer) cause {
 }
 
 func (d diagnosis) prunedCause() cause {
-	c := cause{text: fmt.Sprintf("is pruned or serves no blocks, and the scan is at block %d: use a node that keeps them all", d.next)}
+	c := cause{
+		text: fmt.Sprintf("is pruned or serves no blocks, and the scan is at block %d: use a node that keeps them all", d.next),
+	}
 	grewAndLacksPast := func(g *groups.Group) bool { return len(g.Grown) > 0 && !g.Runs.At(d.next).Searched() }
 	if slices.ContainsFunc(d.scanner.groups.All(), grewAndLacksPast) {
 		c.text += ". The wallet has used up its look-ahead, and its new addresses are searched for from its birthday"
-		c.advice = "sync once from such a node; `spvnode watch add` with --exclusive or a larger --range keeps this from happening again"
+		c.advice = "sync once from such a node; " +
+			"`spvnode watch add` with --exclusive or a larger --range keeps this from happening again"
 	}
 	return c
 }
@@ -201,7 +206,10 @@ func (d diagnosis) lackedService(p *peers.Peer) cause {
 	case p.BannedFor().Has(coverage.Merkle):
 		return cause{text: "was caught giving false answers: use another"}
 	case p.Methods().Has(coverage.Merkle) && cfg.settings().Private:
-		return cause{text: "offers no compact filters, and is not shown a BIP37 filter", advice: "--mempool all shows one to no stranger"}
+		return cause{
+			text:   "offers no compact filters, and is not shown a BIP37 filter",
+			advice: "--mempool all shows one to no stranger",
+		}
 	case p.Methods().Has(coverage.Merkle):
 		return cause{text: "is not shown the wallet's BIP37 filter while enough peers that have it keep serving"}
 	case hasFilters:

@@ -93,8 +93,9 @@ func (s *Scanner) failure() error {
 	return s.applier.err
 }
 
-const privacyNotice = "a BIP37 filter is about to go to a peer that you did not name. It lets that peer tell which addresses are yours, " +
-	"and so your balance and payments, and link them to your IP address. --mode compact shows peers no address " +
+const privacyNotice = "a BIP37 filter is about to go to a peer that you did not name. " +
+	"It lets that peer tell which addresses are yours, and so your balance and payments, " +
+	"and link them to your IP address. --mode compact shows peers no address " +
 	"(add --mempool all to hear of pending payments), and `spvnode privacy` tells what has gone out"
 
 // recordSentFilters stores their shape, so that later ones have the same.

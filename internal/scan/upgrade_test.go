@@ -13,7 +13,8 @@ func TestCoverageOfRelease010(t *testing.T) {
 	const never = `2147483647`
 	offers := func(peers ...string) (offers []coverage.Available) {
 		for _, peer := range peers {
-			offers = append(offers, coverage.Available{Peer: peer, Methods: coverage.Merkle | coverage.Filter, Range: coverage.Above(0)})
+			offers = append(offers,
+				coverage.Available{Peer: peer, Methods: coverage.Merkle | coverage.Filter, Range: coverage.Above(0)})
 		}
 		return offers
 	}
@@ -26,16 +27,28 @@ func TestCoverageOfRelease010(t *testing.T) {
 		policy  coverage.Policy
 		missing []coverage.Range
 	}{
-		"other peers":             {checked, coverage.Policy{Want: 2, Available: offers("c", "d")}, nil},
-		"full mode":               {checked, coverage.Policy{Want: 2, Whole: true}, nil},
-		"an audit":                {checked, coverage.Policy{Want: 2, Audit: true, Available: offers("c")}, nil},
-		"three witnesses":         {checked, coverage.Policy{Want: 3, Least: 3}, nil},
-		"scanned whole":           {`{"unaudited": ` + never + `}`, coverage.Policy{Want: 2, Available: offers("c")}, nil},
-		"the same lone peer":      {alone, coverage.Policy{Want: 2, Available: offers("a")}, nil},
-		"a second peer":           {alone, coverage.Policy{Want: 2, Available: offers("a", "c")}, []coverage.Range{{From: 61, To: 100}}},
-		"full mode after one":     {alone, coverage.Policy{Want: 2, Whole: true}, []coverage.Range{{From: 61, To: 100}}},
-		"a convicted lone peer":   {`{"witnesses": [{"peers": [], "from": 31}], "unaudited": 1}`, coverage.Policy{Want: 2}, []coverage.Range{{From: 31, To: 100}}},
-		"lone peers taking turns": {`{"witnesses": [{"peers": ["a"], "from": 1}, {"peers": ["b"], "from": 51}], "unaudited": 1}`, coverage.Policy{Want: 2, Least: 2}, []coverage.Range{{From: 1, To: 100}}},
+		"other peers":        {checked, coverage.Policy{Want: 2, Available: offers("c", "d")}, nil},
+		"full mode":          {checked, coverage.Policy{Want: 2, Whole: true}, nil},
+		"an audit":           {checked, coverage.Policy{Want: 2, Audit: true, Available: offers("c")}, nil},
+		"three witnesses":    {checked, coverage.Policy{Want: 3, Least: 3}, nil},
+		"scanned whole":      {`{"unaudited": ` + never + `}`, coverage.Policy{Want: 2, Available: offers("c")}, nil},
+		"the same lone peer": {alone, coverage.Policy{Want: 2, Available: offers("a")}, nil},
+		"a second peer": {
+			alone,
+			coverage.Policy{Want: 2, Available: offers("a", "c")},
+			[]coverage.Range{{From: 61, To: 100}},
+		},
+		"full mode after one": {alone, coverage.Policy{Want: 2, Whole: true}, []coverage.Range{{From: 61, To: 100}}},
+		"a convicted lone peer": {
+			`{"witnesses": [{"peers": [], "from": 31}], "unaudited": 1}`,
+			coverage.Policy{Want: 2},
+			[]coverage.Range{{From: 31, To: 100}},
+		},
+		"lone peers taking turns": {
+			`{"witnesses": [{"peers": ["a"], "from": 1}, {"peers": ["b"], "from": 51}], "unaudited": 1}`,
+			coverage.Policy{Want: 2, Least: 2},
+			[]coverage.Range{{From: 1, To: 100}},
+		},
 	} {
 		var old stateV1
 		require.NoError(t, json.Unmarshal([]byte(test.state), &old))

@@ -80,5 +80,6 @@ func (s *Scanner) quickerWay() string {
 		return "It waits for downloads. --mode bloom takes far fewer bytes, but shows peers which addresses are yours, " +
 			"and is quick only with a node of your own (--connect)."
 	}
-	return "It downloads every block. --mode compact takes about a fiftieth of the bytes, but relies on peers to leave nothing out."
+	return "It downloads every block. --mode compact takes about a fiftieth of the bytes, " +
+		"but relies on peers to leave nothing out."
 }

@@ -38,12 +38,14 @@ func TestChangeReturnsToThePolicyOfTheCoins(t *testing.T) {
 	const hexKey = "79be667ef9dcbbac55a06295ce870b07029bfcdb2dce28d959f2815b16f81798"
 
 	for name, c := range map[string]struct{ wrong, paid string }{
-		"threshold":  {"wsh(sortedmulti(1,@A/**,@B/**,@C/**))", "wsh(sortedmulti(2,@A/**,@B/**,@C/**))"},
-		"sorting":    {"wsh(multi(2,@C/**,@B/**,@A/**))", "wsh(sortedmulti(2,@C/**,@B/**,@A/**))"},
-		"key order":  {"wsh(multi(2,@B/**,@A/**))", "wsh(multi(2,@A/**,@B/**))"},
-		"hex key":    {"tr(@A/**,pk(" + hexKey + "))", "tr(@A/**)"},
-		"time lock":  {"tr(@A/**,and_v(v:pk(@B/**),older(10)))", "tr(@A/**,and_v(v:pk(@B/**),older(52596)))"},
-		"Liana":      {"wsh(or_d(pk(@A/<2;3>/*),and_v(v:pkh(@A/**),older(9))))", "wsh(or_d(pk(@A/**),and_v(v:pkh(@A/<2;3>/*),older(9))))"},
+		"threshold": {"wsh(sortedmulti(1,@A/**,@B/**,@C/**))", "wsh(sortedmulti(2,@A/**,@B/**,@C/**))"},
+		"sorting":   {"wsh(multi(2,@C/**,@B/**,@A/**))", "wsh(sortedmulti(2,@C/**,@B/**,@A/**))"},
+		"key order": {"wsh(multi(2,@B/**,@A/**))", "wsh(multi(2,@A/**,@B/**))"},
+		"hex key":   {"tr(@A/**,pk(" + hexKey + "))", "tr(@A/**)"},
+		"time lock": {"tr(@A/**,and_v(v:pk(@B/**),older(10)))", "tr(@A/**,and_v(v:pk(@B/**),older(52596)))"},
+		"Liana": {
+			"wsh(or_d(pk(@A/<2;3>/*),and_v(v:pkh(@A/**),older(9))))", "wsh(or_d(pk(@A/**),and_v(v:pkh(@A/<2;3>/*),older(9))))",
+		},
 		"inner step": {"wsh(multi(1,@A/7/**))", "wsh(multi(1,@A/8/**))"},
 		"branches":   {"wsh(multi(1,@A/<2;3>/*))", "wsh(multi(1,@A/**))"},
 	} {
@@ -145,7 +147,8 @@ func TestAccountsAreMergedOnlyIfNoneIsEnough(t *testing.T) {
 	// One coin of each would be lighter.
 	d := f.spend(pay(55e6), at(2))
 	require.Empty(t, d.Warnings)
-	require.ElementsMatch(t, []string{f.keys.Address(0, 0), f.keys.Address(0, 1)}, []string{d.Inputs[0].Address, d.Inputs[1].Address})
+	require.ElementsMatch(t, []string{f.keys.Address(0, 0), f.keys.Address(0, 1)},
+		[]string{d.Inputs[0].Address, d.Inputs[1].Address})
 	require.Equal(t, bob.Address(1, 0), changeOf(f.spend(pay(40e6), at(2))).Address)
 
 	d = f.spend(pay(61e6), at(2))

@@ -28,8 +28,13 @@ func listFields(fields map[string]int) string {
 
 func fieldsOfInput(in psbt.PInput) string {
 	fields := map[string]int{
-		"redeem": len(in.RedeemScript), "witness": len(in.WitnessScript), "keys": len(in.Bip32Derivation), "internal": len(in.TaprootInternalKey),
-		"root": len(in.TaprootMerkleRoot), "leaves": len(in.TaprootLeafScript), "tapkeys": len(in.TaprootBip32Derivation),
+		"redeem":   len(in.RedeemScript),
+		"witness":  len(in.WitnessScript),
+		"keys":     len(in.Bip32Derivation),
+		"internal": len(in.TaprootInternalKey),
+		"root":     len(in.TaprootMerkleRoot),
+		"leaves":   len(in.TaprootLeafScript),
+		"tapkeys":  len(in.TaprootBip32Derivation),
 	}
 	if in.NonWitnessUtxo != nil {
 		fields["parent"] = 1
@@ -71,7 +76,8 @@ func TestEachKindHasTheFieldsThatSignersNeed(t *testing.T) {
 			require.Equal(t, map[bool]string{true: want.change}[out.Change], fieldsOfOutput(p.Outputs[i]), kind)
 		}
 		// The fingerprint's bytes are as the descriptor has them, and the path is whole.
-		require.Contains(t, hex.EncodeToString(d.PSBT), f.keys.Fingerprint(0)+"30000080"+"01000080"+"07000080"+"01000000"+"00000000", kind)
+		require.Contains(t, hex.EncodeToString(d.PSBT),
+			f.keys.Fingerprint(0)+"30000080"+"01000080"+"07000080"+"01000000"+"00000000", kind)
 	}
 }
 

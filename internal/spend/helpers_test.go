@@ -104,7 +104,10 @@ func (f *fixture) receive(value int64, confirmations int32) wire.OutPoint {
 
 func (f *fixture) receiveAt(script []byte, value int64, confirmations int32) wire.OutPoint {
 	tx := &wire.MsgTx{Version: 2, TxOut: []*wire.TxOut{{Value: 777, PkScript: shop}, {Value: value, PkScript: script}}}
-	tx.AddTxIn(&wire.TxIn{PreviousOutPoint: wire.OutPoint{Hash: chainhash.Hash{1}, Index: f.Random.Uint32()}, Sequence: wire.MaxTxInSequenceNum})
+	tx.AddTxIn(&wire.TxIn{
+		PreviousOutPoint: wire.OutPoint{Hash: chainhash.Hash{1}, Index: f.Random.Uint32()},
+		Sequence:         wire.MaxTxInSequenceNum,
+	})
 	if confirmations == 0 {
 		require.NotNil(f.t, f.Ledger.Offer(tx, f.chain.tip, f.Now))
 	} else {

@@ -71,7 +71,10 @@ func TestAnAbsurdFeeCannotBeHidden(t *testing.T) {
 	// A legacy signature does not cover the amount, so the file can claim any.
 	withStranger := func(claimed int64) []byte {
 		return f.keys.Edit(toChange, func(p *psbt.Packet) {
-			addInput(p, psbt.PInput{WitnessUtxo: wire.NewTxOut(claimed, []byte{txscript.OP_NOP}), FinalScriptSig: []byte{txscript.OP_1}})
+			addInput(p, psbt.PInput{
+				WitnessUtxo:    wire.NewTxOut(claimed, []byte{txscript.OP_NOP}),
+				FinalScriptSig: []byte{txscript.OP_1},
+			})
 		})
 	}
 	t.Run("by an unknown coin", func(t *testing.T) { warned(t, f.explain(withStranger(0)), "fee is at least 99,999,000 sat") })
@@ -91,7 +94,8 @@ func TestMoneyForAnotherWalletIsNoChange(t *testing.T) {
 	f.Name = ""
 	out := f.explain(f.keys.Edit(file, func(p *psbt.Packet) {
 		addInput(p, psbt.PInput{})
-		p.UnsignedTx.TxIn[1].PreviousOutPoint, p.UnsignedTx.TxOut[0].PkScript = small, other.Script(1, 0)
+		p.UnsignedTx.TxIn[1].PreviousOutPoint = small
+		p.UnsignedTx.TxOut[0].PkScript = other.Script(1, 0)
 	})).Outputs[0]
 	require.Equal(t, "other", out.Wallet)
 	require.False(t, out.Change)
@@ -101,7 +105,10 @@ func TestALockTimeInTheFutureIsShown(t *testing.T) {
 	f := newFixture(t, signer.WPKH, 1e6)
 	file := f.spend(payAll, at(1)).PSBT
 	locked := func(lockTime, sequence uint32) Summary {
-		return f.explain(f.keys.Edit(file, func(p *psbt.Packet) { p.UnsignedTx.LockTime, p.UnsignedTx.TxIn[0].Sequence = lockTime, sequence }))
+		return f.explain(f.keys.Edit(file, func(p *psbt.Packet) {
+			p.UnsignedTx.LockTime = lockTime
+			p.UnsignedTx.TxIn[0].Sequence = sequence
+		}))
 	}
 	require.Empty(t, locked(tip, replaceable).Warnings)
 	require.Empty(t, locked(tip+1, wire.MaxTxInSequenceNum).Warnings)

@@ -24,12 +24,19 @@ func TestPaymentsFromAddressesAndURIs(t *testing.T) {
 		require.Equal(t, want, got)
 	}
 	for to, want := range map[string]string{
-		uri + "?amount=0.002": "asks for 0.00200000 BTC", uri + "?amount=1,5": "not a number", uri + "?amount=1e-3": "not a number",
-		uri + "?amount=0.001&amount=0.001": "two amounts", uri + "?req-pop=x": "requires", uri + "?%72eq-x=1": "requires",
-		uri + "?label=a&LABEL=b": "two labels", uri + "?amount=001": "not a number",
+		uri + "?amount=0.002":                        "asks for 0.00200000 BTC",
+		uri + "?amount=1,5":                          "not a number",
+		uri + "?amount=1e-3":                         "not a number",
+		uri + "?amount=0.001&amount=0.001":           "two amounts",
+		uri + "?req-pop=x":                           "requires",
+		uri + "?%72eq-x=1":                           "requires",
+		uri + "?label=a&LABEL=b":                     "two labels",
+		uri + "?amount=001":                          "not a number",
 		uri + "?label=x&amp;req-x=1":                 "requires",
-		"bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4": "another network", address[:len(address)-1]: "mistyped", "shop": "not an address or",
-		signer.New(t, signer.WPKH, 0).Descriptor(): "cannot be paid",
+		"bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4": "another network",
+		address[:len(address)-1]:                     "mistyped",
+		"shop":                                       "not an address or",
+		signer.New(t, signer.WPKH, 0).Descriptor():   "cannot be paid",
 	} {
 		_, err := Recipient{To: to, Value: 100_000}.Payment(regtest)
 		require.ErrorContains(t, err, want, to)

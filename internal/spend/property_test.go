@@ -154,7 +154,9 @@ func (r *run) draft() {
 }
 
 func (r *run) speedUp() {
-	candidates := slices.DeleteFunc(slices.Clone(r.sent), func(tx *wire.MsgTx) bool { return !r.canBeMined(tx, r.spentInBlocks()) })
+	candidates := slices.DeleteFunc(slices.Clone(r.sent), func(tx *wire.MsgTx) bool {
+		return !r.canBeMined(tx, r.spentInBlocks())
+	})
 	if len(candidates) == 0 {
 		return
 	}
@@ -319,7 +321,9 @@ func (r *run) checkRepeats(tx *wire.MsgTx, s Summary) {
 	for _, earlier := range r.sent {
 		paysToo := slices.ContainsFunc(earlier.TxOut, func(old *wire.TxOut) bool {
 			_, isOurs := r.places[string(old.PkScript)]
-			return !isOurs && slices.ContainsFunc(tx.TxOut, func(out *wire.TxOut) bool { return bytes.Equal(out.PkScript, old.PkScript) })
+			return !isOurs && slices.ContainsFunc(tx.TxOut, func(out *wire.TxOut) bool {
+				return bytes.Equal(out.PkScript, old.PkScript)
+			})
 		})
 		spenders := r.spentInBlocks()
 		if !paysToo || earlier.TxHash() == tx.TxHash() || !r.canBeMined(tx, spenders) {
@@ -343,7 +347,8 @@ func (r *run) checkLedger() {
 		for _, op := range inputsOf(tx) {
 			require.False(r.t, spent[op], "%s is spent twice", op)
 			spent[op] = true
-			require.True(r.t, r.known[op.Hash] == nil || isLive(r.Ledger.Status(op.Hash)), "%s counts without its parent", tx.TxHash())
+			require.True(r.t, r.known[op.Hash] == nil || isLive(r.Ledger.Status(op.Hash)), "%s counts without its parent",
+				tx.TxHash())
 		}
 	}
 

@@ -23,7 +23,8 @@ func TestDraftsKeepOffEachOthersCoinsAndChange(t *testing.T) {
 	groceries := f.remember(f.spend(pay(400_000), at(20)))
 	require.Empty(t, slices.Concat(rent.Warnings, groceries.Warnings))
 	require.NotEqual(t, coinsOf(rent), coinsOf(groceries))
-	require.Equal(t, []string{f.keys.Address(1, 0), f.keys.Address(1, 1)}, []string{changeOf(rent).Address, changeOf(groceries).Address})
+	require.Equal(t, []string{f.keys.Address(1, 0), f.keys.Address(1, 1)},
+		[]string{changeOf(rent).Address, changeOf(groceries).Address})
 
 	// With no coin left, a draft takes another's, and may have its change address.
 	third := f.spend([]Payment{{Script: payee(1), Value: 1000}}, at(1), coinsOf(groceries)...)
@@ -134,7 +135,8 @@ func TestATransactionThatDiffersFromItsDraftIsAnAlert(t *testing.T) {
 	require.Empty(t, edited(func(*wire.MsgTx) {}).Warnings)
 	require.Empty(t, edited(func(tx *wire.MsgTx) { tx.LockTime-- }).Warnings, "that moves no money")
 	alerted(t, edited(func(tx *wire.MsgTx) { tx.TxOut[change].PkScript = payee(9) }),
-		"differs from draft "+d.DraftID+".* pays 99,899,718 sat to .* which the draft does not, and "+changeOf(d).Address+" gets nothing")
+		"differs from draft "+d.DraftID+".* pays 99,899,718 sat to .* which the draft does not, and "+changeOf(d).Address+
+			" gets nothing")
 	alerted(t, edited(func(tx *wire.MsgTx) { tx.TxOut[change].Value -= 5000 }), "its fee is 5,282 sat in place of 282 sat")
 
 	f.freeze(coinsOf(d)[0])

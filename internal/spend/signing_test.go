@@ -89,7 +89,11 @@ func TestASignerMayStripTheFields(t *testing.T) {
 		for _, signed := range f.keys.SignEach(f.spend(pay(100_000), at(3)).PSBT) {
 			copies = append(copies, f.keys.Edit(signed, func(p *psbt.Packet) {
 				in := p.Inputs[0]
-				p.Inputs[0] = psbt.PInput{PartialSigs: in.PartialSigs, TaprootKeySpendSig: in.TaprootKeySpendSig, TaprootScriptSpendSig: in.TaprootScriptSpendSig}
+				p.Inputs[0] = psbt.PInput{
+					PartialSigs:           in.PartialSigs,
+					TaprootKeySpendSig:    in.TaprootKeySpendSig,
+					TaprootScriptSpendSig: in.TaprootScriptSpendSig,
+				}
 			}))
 		}
 		_, err := f.finish(copies...)
@@ -158,7 +162,10 @@ func TestChangeIsWhatTheLedgerSays(t *testing.T) {
 	require.False(t, stolen.Outputs[change].Change)
 	warned(t, stolen, "count it as a payment")
 
-	bare := f.explain(f.keys.Edit(d.PSBT, func(p *psbt.Packet) { p.Inputs[0], p.Outputs[change] = psbt.PInput{}, psbt.POutput{} }))
+	bare := f.explain(f.keys.Edit(d.PSBT, func(p *psbt.Packet) {
+		p.Inputs[0] = psbt.PInput{}
+		p.Outputs[change] = psbt.POutput{}
+	}))
 	bare.DraftID = d.DraftID
 	require.Equal(t, d.Summary, bare)
 
@@ -170,7 +177,9 @@ func TestChangeIsWhatTheLedgerSays(t *testing.T) {
 func TestAnAbsurdFeeIsNotSent(t *testing.T) {
 	f := newFixture(t, signer.WPKH, 1e8)
 	paying := func(paid int64) []byte {
-		return f.keys.Sign(f.keys.Edit(f.spend(payAll, at(1)).PSBT, func(p *psbt.Packet) { p.UnsignedTx.TxOut[0].Value = 1e8 - paid }), 0)
+		return f.keys.Sign(f.keys.Edit(f.spend(payAll, at(1)).PSBT, func(p *psbt.Packet) {
+			p.UnsignedTx.TxOut[0].Value = 1e8 - paid
+		}), 0)
 	}
 	f.cannotFinish("the limit is 10,000 sat/vB", paying(1_200_000))
 	f.cannotFinish("the limit is 0.10000000 BTC", paying(5e7))
@@ -189,7 +198,9 @@ func TestAFinishedTransactionMaySpendAnAnchor(t *testing.T) {
 	parent := f.send(f.spend([]Payment{{Script: anchor, Value: 1000}}, at(1)))
 	index := slices.IndexFunc(parent.Tx.TxOut, func(out *wire.TxOut) bool { return out.Value == 1000 })
 	require.NoError(t, f.check(&wire.MsgTx{
-		Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Hash: parent.ID, Index: uint32(index)}}}, TxOut: []*wire.TxOut{{Value: 500, PkScript: shop}},
+		Version: 2,
+		TxIn:    []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Hash: parent.ID, Index: uint32(index)}}},
+		TxOut:   []*wire.TxOut{{Value: 500, PkScript: shop}},
 	}))
 }
 

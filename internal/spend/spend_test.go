@@ -35,7 +35,8 @@ func TestRandomPaymentsBalanceAndPayTheirRate(t *testing.T) {
 					payments = append(payments, Payment{Script: payee(byte(i)), Value: 60_000 + random.Int64N(150_000)})
 				}
 				if random.IntN(8) == 0 {
-					payments[0].Value, payments[0].All = 0, true
+					payments[0].Value = 0
+					payments[0].All = true
 				}
 				rate := fee.Rate(1000 + random.Int64N(int64(1+random.IntN(30))*1000))
 				f.checkDraft(f.spend(payments, Options{Rate: rate}), payments, rate)
@@ -116,7 +117,10 @@ func TestTooLittleMoneySaysWhyTheRestIsNotSpendable(t *testing.T) {
 	f.send(f.spend(payAll, at(1), f.receive(2_000_000, 9)))
 	frozen, pending := f.receive(3_000_000, 9), f.receive(4_000_000, 0)
 	f.freeze(frozen)
-	coinbase := &wire.MsgTx{TxIn: []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: wire.MaxPrevOutIndex}}}, TxOut: []*wire.TxOut{{Value: 50e8, PkScript: f.keys.Script(0, 9)}}}
+	coinbase := &wire.MsgTx{
+		TxIn:  []*wire.TxIn{{PreviousOutPoint: wire.OutPoint{Index: wire.MaxPrevOutIndex}}},
+		TxOut: []*wire.TxOut{{Value: 50e8, PkScript: f.keys.Script(0, 9)}},
+	}
 	f.mine(coinbase, 99)
 	other := signer.New(t, signer.WPKH, 1)
 	f.watch(other.Address(0, 0))
@@ -225,7 +229,8 @@ func TestOrderAndLockTimeGiveNothingAway(t *testing.T) {
 	for range 200 {
 		d := f.spend(pay(100_000), at(1))
 		tx := f.packet(d).UnsignedTx
-		require.EqualValues(t, []uint32{2, 0xfffffffd, 0xfffffffd}, []uint32{uint32(tx.Version), tx.TxIn[0].Sequence, tx.TxIn[1].Sequence})
+		require.EqualValues(t, []uint32{2, 0xfffffffd, 0xfffffffd},
+			[]uint32{uint32(tx.Version), tx.TxIn[0].Sequence, tx.TxIn[1].Sequence})
 		require.InDelta(t, tip-49.5, tx.LockTime, 49.5)
 		seen[fmt.Sprint(*d.Inputs[0].Value, d.Outputs[0].Change)]++
 		seen[fmt.Sprint(tx.LockTime == tip)]++

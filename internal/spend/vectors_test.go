@@ -24,7 +24,8 @@ func vectors(t *testing.T) map[string]map[string][]byte {
 	require.NoError(t, err)
 
 	tables, entry := make(map[string]map[string][]byte), regexp.MustCompile(`(?m)^\t"?(\w+)"?: +"(.*)",$`)
-	for _, table := range regexp.MustCompile(`(?ms)^var (\w+) = map\[\w+\]string\{$(.*?)^\}`).FindAllStringSubmatch(string(source), -1) {
+	tablePattern := regexp.MustCompile(`(?ms)^var (\w+) = map\[\w+\]string\{$(.*?)^\}`)
+	for _, table := range tablePattern.FindAllStringSubmatch(string(source), -1) {
 		tables[table[1]] = make(map[string][]byte)
 		for _, e := range entry.FindAllStringSubmatch(table[2], -1) {
 			data, err := hex.DecodeString(e[2])

@@ -24,7 +24,8 @@ type spiedFile struct {
 
 func (f spiedFile) Write(data []byte) (int, error) {
 	half, err := f.Writer.Write(data[:len(data)/2])
-	if f.spy("write", f.Writer); err != nil {
+	f.spy("write", f.Writer)
+	if err != nil {
 		return half, err
 	}
 	rest, err := f.Writer.Write(data[half:])

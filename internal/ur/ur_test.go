@@ -36,7 +36,13 @@ func marshal[T any](t testing.TB, value T) []byte {
 
 func frame(t testing.TB, message []byte, count int, number uint32) []byte {
 	size := (len(message) + count - 1) / count
-	p := part{Number: number, Count: uint16(count), Length: uint32(len(message)), Checksum: crc32.ChecksumIEEE(message), Data: make([]byte, size)}
+	p := part{
+		Number:   number,
+		Count:    uint16(count),
+		Length:   uint32(len(message)),
+		Checksum: crc32.ChecksumIEEE(message),
+		Data:     make([]byte, size),
+	}
 	for _, fragment := range fragmentsOf(number, count, p.Checksum) {
 		for i := fragment * size; i < min((fragment+1)*size, len(message)); i++ {
 			p.Data[i%size] ^= message[i]
@@ -92,7 +98,12 @@ func walletCases(t testing.TB) (cases []walletCase, xpub string) {
 	point, err := key.ECPubKey()
 	require.NoError(t, err)
 	hd := func(field int, value any) fields {
-		all := fields{3: point.SerializeCompressed(), 4: key.ChainCode(), 6: tag(304, fields{1: list{84, true}, 2: 7}), 8: key.ParentFingerprint()}
+		all := fields{
+			3: point.SerializeCompressed(),
+			4: key.ChainCode(),
+			6: tag(304, fields{1: list{84, true}, 2: 7}),
+			8: key.ParentFingerprint(),
+		}
 		all[field] = value
 		return all
 	}
@@ -103,10 +114,19 @@ func walletCases(t testing.TB) (cases []walletCase, xpub string) {
 		{"crypto-output", tag(400, tag(404, plain)), "[sh(wpkh(KEY))] 0"},
 		{"crypto-output", tag(409, children(list{0, false, 1, false}, list{}, false)), "[tr(KEY/<0;1>/*)] 0"},
 		{"crypto-output", tag(403, children(1, false, list{0, 9}, false)), "[pkh(KEY/1/*)] 0"},
-		{"crypto-output", tag(401, tag(tagMulti, fields{1: 1, 2: list{plain, tag(tagECKey, fields{3: []byte{2, 3}})}})), "[wsh(multi(1,KEY,0203))] 0"},
+		{"crypto-output", tag(401, tag(tagMulti, fields{1: 1, 2: list{plain, tag(tagECKey, fields{3: []byte{2, 3}})}})),
+			"[wsh(multi(1,KEY,0203))] 0"},
 		{"crypto-output", tag(tagRaw, []byte{0x51}), "[raw(51)] 0"},
-		{"output-descriptor", fields{1: "wsh(and_v(v:pk(@0),older(9)))", 2: list{tag(newTags+tagHDKey, hd(9, ""))}}, "[wsh(and_v(v:pk(KEY),older(9)))] 0"},
-		{"crypto-account", fields{1: 9, 2: list{tag(tagOutput, tag(404, plain)), tag(401, tag(410, plain)), tag(400, tag(401, plain))}}, "[wpkh(KEY)] 2"},
+		{
+			"output-descriptor",
+			fields{1: "wsh(and_v(v:pk(@0),older(9)))", 2: list{tag(newTags+tagHDKey, hd(9, ""))}},
+			"[wsh(and_v(v:pk(KEY),older(9)))] 0",
+		},
+		{
+			"crypto-account",
+			fields{1: 9, 2: list{tag(tagOutput, tag(404, plain)), tag(401, tag(410, plain)), tag(400, tag(401, plain))}},
+			"[wpkh(KEY)] 2",
+		},
 		{"output-descriptor", fields{1: "wpkh(@1)", 2: list{plain}}, errMalformed.Error()},
 		{"crypto-output", tag(404, children(0)), errMalformed.Error()},
 		{"crypto-hdkey", hd(5, fields{1: 60}), errOtherCoin.Error()},

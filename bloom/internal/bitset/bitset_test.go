@@ -14,7 +14,11 @@ func TestFieldsAgreeWithSingleBits(t *testing.T) {
 			array, value := Array{[]uint64{random.Uint64(), random.Uint64()}, 128}, random.Uint64()>>(64-width)
 			want := New(128)
 			for i := range uint64(128) {
-				if inside := i >= at && i < at+width; inside && value>>(i-at)&1 != 0 || !inside && array.Has(i) {
+				set := array.Has(i)
+				if i >= at && i < at+width {
+					set = value>>(i-at)&1 != 0
+				}
+				if set {
 					want.Set(i)
 				}
 			}

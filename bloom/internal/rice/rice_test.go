@@ -43,7 +43,9 @@ func TestRicePathsGiveTheSameValues(t *testing.T) {
 		slow, sound := start, true
 		for i := range want {
 			slow.Value += slow.longGap()
-			if want[i], sound = slow.Value, slow.Value < limit; !sound {
+			want[i] = slow.Value
+			sound = slow.Value < limit
+			if !sound {
 				break
 			}
 		}

@@ -17,7 +17,9 @@ func (f fixed) Measure(_ context.Context, opts spvnode.SyncOptions) (spvnode.Mea
 }
 
 func measured(received int64, chances, trials float64) (m spvnode.Measurement) {
-	m.BytesReceived, m.FalseMatchChances, m.TrialsPerTx = received, chances, trials
+	m.BytesReceived = received
+	m.FalseMatchChances = chances
+	m.TrialsPerTx = trials
 	m.Work = spvnode.Work{FalsePositives: 11, FollowOns: 4}
 	return m
 }

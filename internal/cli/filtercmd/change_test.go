@@ -31,7 +31,8 @@ func TestAddingLaterEqualsBuildingAtOnce(t *testing.T) {
 		}
 		first, second, build := lines("a%d", 300), lines("b%d", 300), "build --items 600 --kind "+k.name
 		if k.valued {
-			first, second = lines("a%d\t1", 300), lines("b%d\t2", 300)
+			first = lines("a%d\t1", 300)
+			second = lines("b%d\t2", 300)
 		}
 		succeed(t, first, build+" --out f -")
 		before := get(t, "f")

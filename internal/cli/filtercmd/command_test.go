@@ -267,7 +267,10 @@ func TestDamagedFiles(t *testing.T) {
 
 func TestRepeatedKeysUseNoRoom(t *testing.T) {
 	keys := lines("k%d", 500)
-	for _, flags := range []string{"--kind cuckoo", "--kind bip37 --fp 0.00001", "--kind classic --items 500", "--kind classic", "--kind blocked", "--kind fuse"} {
+	for _, flags := range []string{
+		"--kind cuckoo", "--kind bip37 --fp 0.00001", "--kind classic --items 500", "--kind classic", "--kind blocked",
+		"--kind fuse",
+	} {
 		line := "build --out - " + flags + " -"
 		require.Equal(t, succeed(t, keys, line), succeed(t, strings.Repeat(keys, 30), line))
 	}

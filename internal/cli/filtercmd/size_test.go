@@ -12,7 +12,8 @@ func TestReadingHasALimit(t *testing.T) {
 	t.Chdir(t.TempDir())
 	succeed(t, "a\n", "build --items 6e7 --compress --out bomb -")
 	for _, line := range []string{
-		"inspect bomb", "inspect -", "inspect --salvage bomb", "query bomb -", "add bomb -", "remove bomb -", "fold --out f bomb", "merge --out f bomb bomb",
+		"inspect bomb", "inspect -", "inspect --salvage bomb", "query bomb -", "add bomb -", "remove bomb -",
+		"fold --out f bomb", "merge --out f bomb bomb",
 	} {
 		fail(t, get(t, "bomb"), line, 1, "raise --max-size")
 	}
@@ -42,14 +43,21 @@ func TestDistinctKeysAreCountedOnTheHighSide(t *testing.T) {
 		require.LessOrEqual(t, len(counter.sample), 4096)
 	}
 	pairs := lines("k%d\t1", 500) + lines("k%d\t2", 500)
-	require.Equal(t, succeed(t, pairs, "build --kind multiset --items 1000 --out - -"), succeed(t, pairs+pairs, "build --kind multiset --out - -"))
+	require.Equal(t, succeed(t, pairs, "build --kind multiset --items 1000 --out - -"),
+		succeed(t, pairs+pairs, "build --kind multiset --out - -"))
 }
 
 func TestBuildMakesWhatPlanNames(t *testing.T) {
 	t.Chdir(t.TempDir())
 	keys := lines("k%d", 5000)
 	for needs, kind := range map[string]string{
-		"add": "classic", "delete": "cuckoo", "delete --need merge": "counting", "grow": "scalable", "fixed": "fuse", "send": "classic", "Fixed,send": "golomb",
+		"add":                 "classic",
+		"delete":              "cuckoo",
+		"delete --need merge": "counting",
+		"grow":                "scalable",
+		"fixed":               "fuse",
+		"send":                "classic",
+		"Fixed,send":          "golomb",
 	} {
 		var planned struct {
 			Kind      string

@@ -27,17 +27,32 @@ func TestMissing(t *testing.T) {
 		policy Policy
 		want   []Range
 	}{
-		"nobody on offer":       {two, []Range{{41, 50}}},
-		"an old witness":        {Policy{Want: 2, Available: []Available{offer("a", Merkle|Filter, everywhere)}}, []Range{{41, 50}}},
-		"a second peer at last": {Policy{Want: 2, Available: []Available{offer("c", Filter, everywhere)}}, []Range{{11, 30}, {41, 50}}},
-		"a pruned second peer":  {Policy{Want: 2, Available: []Available{offer("c", Merkle, Above(25))}}, []Range{{26, 30}, {41, 50}}},
+		"nobody on offer": {two, []Range{{41, 50}}},
+		"an old witness": {
+			Policy{Want: 2, Available: []Available{offer("a", Merkle|Filter, everywhere)}},
+			[]Range{{41, 50}},
+		},
+		"a second peer at last": {
+			Policy{Want: 2, Available: []Available{offer("c", Filter, everywhere)}},
+			[]Range{{11, 30}, {41, 50}},
+		},
+		"a pruned second peer": {
+			Policy{Want: 2, Available: []Available{offer("c", Merkle, Above(25))}},
+			[]Range{{26, 30}, {41, 50}},
+		},
 		"a peer with no method": {Policy{Want: 2, Available: []Available{offer("c", 0, everywhere)}}, []Range{{41, 50}}},
-		"one witness wanted":    {Policy{Want: 1, Least: 1, Available: []Available{offer("c", Merkle, everywhere)}}, []Range{{41, 50}}},
+		"one witness wanted": {
+			Policy{Want: 1, Least: 1, Available: []Available{offer("c", Merkle, everywhere)}},
+			[]Range{{41, 50}},
+		},
 		"two demanded":          {Policy{Want: 2, Least: 2}, []Range{{11, 30}, {41, 50}}},
 		"three demanded":        {Policy{Want: 3, Least: 3}, []Range{{1, 30}, {41, 50}}},
 		"whole blocks demanded": {Policy{Want: 2, Whole: true}, []Range{{1, 30}, {41, 50}}},
 		"an audit":              {Policy{Want: 2, Audit: true}, []Range{{1, 20}, {41, 50}}},
-		"two ways if alone":     {Policy{Want: 2, BothMethods: true, Available: []Available{offer("a", Filter, everywhere)}}, []Range{{11, 20}, {41, 50}}},
+		"two ways if alone": {
+			Policy{Want: 2, BothMethods: true, Available: []Available{offer("a", Filter, everywhere)}},
+			[]Range{{11, 20}, {41, 50}},
+		},
 	} {
 		require.Equal(t, test.want, Missing(c.Runs, test.policy, Range{1, 50}), name)
 	}
@@ -61,11 +76,12 @@ func (m *model) requireBorneOut(t *testing.T, runs Runs, from int32, story strin
 	for h := from; int(h) < len(m); h++ {
 		e, peers, methods := runs.At(h), map[string]bool{}, Method(0)
 		for w := range m[h] {
-			if methods |= w.Method; e.Names(w.Peer, AnyMethod) {
+			methods |= w.Method
+			if e.Names(w.Peer, AnyMethod) {
 				peers[w.Peer] = true
 			}
 		}
-		if !methods.Has(Whole) && (e.Whole || e.PeerCount() > len(peers) || len(e.Filter) > 0 && !methods.Has(Filter)) {
+		if !methods.Has(Whole) && (e.Whole || e.PeerCount() > len(peers) || (len(e.Filter) > 0 && !methods.Has(Filter))) {
 			t.Fatalf("%s: block %d has %+v, but was given %v", story, h, e, m[h])
 		}
 	}
@@ -79,7 +95,10 @@ func randomLife(random *rand.Rand, policy Policy, after func(Coverage, *model)) 
 		switch n := random.IntN(200); {
 		case n == 0:
 			c.RemovePeer(peer, AnyMethod)
-			m.each(Above(-1), func(words map[Answer]bool) { delete(words, Answer{peer, Merkle}); delete(words, Answer{peer, Filter}) })
+			m.each(Above(-1), func(words map[Answer]bool) {
+				delete(words, Answer{peer, Merkle})
+				delete(words, Answer{peer, Filter})
+			})
 		case n < 4:
 			c.Clear(r)
 			m.each(r, func(words map[Answer]bool) { clear(words) })
@@ -136,7 +155,8 @@ func TestSharedOutScanStaysSmallAndComplete(t *testing.T) {
 	require.Empty(t, Missing(c.Runs, policy, Range{1, 100_000}))
 
 	// The pool cannot tell who is the third, so all three answer afresh.
-	policy.Want, policy.Least = 3, 3
+	policy.Want = 3
+	policy.Least = 3
 	for _, peer := range []string{"a", "b", "c"} {
 		require.Equal(t, []Range{{1, 1000}}, Missing(c.Runs, policy, Range{1, 1000}))
 		c.Add(Range{1, 1000}, []Answer{{peer, Merkle}}, policy)
@@ -179,7 +199,10 @@ func TestFilterChainsJoinOnlyWhereTheirHeadersLink(t *testing.T) {
 
 func TestJoinKeepsAFilterChainOnlyAsFarAsItHoldsForBoth(t *testing.T) {
 	old := Coverage{FilterChains: []FilterChain{filterChainOf(Range{1, 1030}, "true")}}
-	require.Equal(t, []Range{{1, 1030}}, chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1025, 1030}, "true")}}, 1025, 2)))
-	require.Equal(t, []Range{{1, 1024}}, chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1025, 1030}, "false")}}, 1025, 2)))
-	require.Equal(t, []Range{{1, 1024}}, chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1027, 1030}, "true")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1030}},
+		chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1025, 1030}, "true")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1024}},
+		chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1025, 1030}, "false")}}, 1025, 2)))
+	require.Equal(t, []Range{{1, 1024}},
+		chainRanges(Join(old, Coverage{FilterChains: []FilterChain{filterChainOf(Range{1027, 1030}, "true")}}, 1025, 2)))
 }

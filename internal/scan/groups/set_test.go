@@ -41,7 +41,10 @@ func (l *list) Outpoints() iter.Seq[wire.OutPoint] { return slices.Values([]wire
 
 func (l *list) ScriptsOf(i int, from, to uint32) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
-		for index := from; index < to && yield(l.branches[i].script(index)); index++ { //nolint:revive // the condition does the work
+		for index := from; index < to; index++ {
+			if !yield(l.branches[i].script(index)) {
+				return
+			}
 		}
 	}
 }
@@ -62,14 +65,16 @@ func (l *list) change(random *rand.Rand) {
 	case i == len(l.branches) || kind == 0:
 		l.made++
 		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Added, Branch: len(l.branches), Count: 1})
-		l.branches = append(l.branches, &branch{ledger.Branch{Wallet: fmt.Sprint(random.IntN(2)), Birthday: random.Int32N(tip) - 1, Derived: 2}, l.made})
+		l.branches = append(l.branches,
+			&branch{ledger.Branch{Wallet: fmt.Sprint(random.IntN(2)), Birthday: random.Int32N(tip) - 1, Derived: 2}, l.made})
 	case kind == 1:
 		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Grown, Branch: i, Count: 1, From: l.branches[i].Derived})
 		l.branches[i].Derived += 2
 	case kind == 2 && l.branches[i].Birthday != 0:
 		old := l.branches[i].Birthday
 		l.changes = append(l.changes, ledger.WatchChange{Kind: ledger.Backdated, Branch: i, Count: 1, OldBirthday: old})
-		if l.branches[i].Birthday = random.Int32N(tip); old > 0 {
+		l.branches[i].Birthday = random.Int32N(tip)
+		if old > 0 {
 			l.branches[i].Birthday = random.Int32N(old)
 		}
 	case random.IntN(2) == 0:
@@ -96,7 +101,8 @@ func (l *list) check(t *testing.T, r *Set, seed uint64) {
 			holders := r.Having(script)
 			require.Len(t, holders, 1, "seed %d: the groups of %s", seed, script)
 			c := holders[0]
-			require.True(t, c.Wallet == b.Wallet && (c.Undated || b.Birthday != wallet.Unresolved && c.From <= max(b.Birthday, 1)), "seed %d", seed)
+			beginsInTime := b.Birthday != wallet.Unresolved && c.From <= max(b.Birthday, 1)
+			require.True(t, c.Wallet == b.Wallet && (c.Undated || beginsInTime), "seed %d", seed)
 			for h := max(b.Birthday, 1); h <= tip && b.Birthday != wallet.Unresolved; h++ {
 				if done := l.searched[string(script)]; c.Runs.At(h).Searched() && (done == nil || !done[h]) {
 					t.Fatalf("seed %d: block %d is covered for %s, which was never searched for there", seed, h, script)
@@ -146,7 +152,8 @@ func TestGrowthIsSearchedForAlone(t *testing.T) {
 	r := NewSet(l, nil)
 	r.All()[0].Add(coverage.Range{From: 1, To: tip}, []coverage.Answer{{Method: coverage.Whole}}, coverage.Policy{})
 	l.branches[0].Derived = 3
-	require.False(t, r.Follow([]ledger.WatchChange{{Kind: ledger.Grown, From: 2, Count: 1}}, 9, tip, func(*Group) bool { return false }))
+	require.False(t,
+		r.Follow([]ledger.WatchChange{{Kind: ledger.Grown, From: 2, Count: 1}}, 9, tip, func(*Group) bool { return false }))
 
 	old, grown := r.All()[0], r.All()[1]
 	require.Empty(t, old.Missing(coverage.Policy{}, tip))

@@ -33,7 +33,13 @@ func (h history) extend(fork, height int, salt byte) history {
 	target := blockchain.CompactToBig(h.headers[0].Bits)
 	for len(next.headers) <= height {
 		last := next.headers[len(next.headers)-1]
-		header := &wire.BlockHeader{Version: 4, PrevBlock: last.BlockHash(), MerkleRoot: chainhash.Hash{salt}, Timestamp: last.Timestamp.Add(time.Minute), Bits: last.Bits}
+		header := &wire.BlockHeader{
+			Version:    4,
+			PrevBlock:  last.BlockHash(),
+			MerkleRoot: chainhash.Hash{salt},
+			Timestamp:  last.Timestamp.Add(time.Minute),
+			Bits:       last.Bits,
+		}
 		for blockchain.HashToBig(new(header.BlockHash())).Cmp(target) > 0 {
 			header.Nonce++
 		}
@@ -47,7 +53,8 @@ func (h history) extend(fork, height int, salt byte) history {
 
 func (h history) answer(request *wire.MsgGetHeaders) *wire.MsgHeaders {
 	from := 0
-	if i := slices.IndexFunc(request.BlockLocatorHashes, func(hash *chainhash.Hash) bool { return h.heights[*hash] > 0 }); i >= 0 {
+	i := slices.IndexFunc(request.BlockLocatorHashes, func(hash *chainhash.Hash) bool { return h.heights[*hash] > 0 })
+	if i >= 0 {
 		from = h.heights[*request.BlockLocatorHashes[i]]
 	}
 	to := min(from+wire.MaxBlockHeadersPerMsg, len(h.headers)-1)
@@ -90,7 +97,8 @@ func (r *rig) HeaderPage(index int32) ([]byte, error) { return r.pages[index], n
 func newRig(t *testing.T) *rig {
 	params := chaincfg.RegressionNetParams
 	for _, height := range checkpoints {
-		params.Checkpoints = append(params.Checkpoints, chaincfg.Checkpoint{Height: height, Hash: new(truth().headers[height].BlockHash())})
+		params.Checkpoints = append(params.Checkpoints,
+			chaincfg.Checkpoint{Height: height, Hash: new(truth().headers[height].BlockHash())})
 	}
 	r := &rig{pages: make(map[int32][]byte), tactics: make(map[*peers.Peer]tactic)}
 	c, err := chain.Open(&params, r, 0)
@@ -183,7 +191,8 @@ func TestOneHonestPeerCompletesTheOlderHeaders(t *testing.T) {
 					if !r.peers.Any(func(p *peers.Peer) bool { return p.Addr != "honest" }) {
 						r.join(fmt.Sprint("liar ", trips), lie)
 					}
-					if trips++; trips > honestAt && r.peers.Lookup(honestID(r)) == nil {
+					trips++
+					if trips > honestAt && r.peers.Lookup(honestID(r)) == nil {
 						require.Zero(t, honestID(r), "the honest peer was dropped")
 						r.join("honest", truth().answer)
 					}

@@ -63,7 +63,8 @@ func (a *admission) admit(p *peers.Peer, limit *peers.TokenBucket, id chainhash.
 	payments := a.countPayments(tx)
 	cost := len(tx.TxIn) + payments + tx.SerializeSize()/1000
 	if !limit.Spend(a.peers.Now(), float64(cost), burst, perSecond) {
-		a.peers.Notices.Addf("peer %s offers more unconfirmed transactions than are followed: the rest show once they are mined", p.Addr)
+		a.peers.Notices.Addf(
+			"peer %s offers more unconfirmed transactions than are followed: the rest show once they are mined", p.Addr)
 		return false
 	}
 	if a.ledger.Offer(tx, a.chain.Height(), a.peers.Now()) == nil {

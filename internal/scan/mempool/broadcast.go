@@ -161,7 +161,8 @@ func (bc *Broadcaster) checkFeeFilter(b *broadcast, p *peers.Peer) {
 	paid := float64(fee) / float64(vsize)
 	asked := float64(p.FeeFilter) / 1000
 	if paid*feeFilterRounding < asked {
-		b.noteRejected(p.Addr, fmt.Sprintf("its fee filter asks for at least %.3g sat/vB, and the transaction pays %.3g", asked, paid))
+		b.noteRejected(p.Addr,
+			fmt.Sprintf("its fee filter asks for at least %.3g sat/vB, and the transaction pays %.3g", asked, paid))
 	}
 }
 

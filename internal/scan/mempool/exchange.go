@@ -154,7 +154,9 @@ func (x *exchange) onInv(items []*wire.InvVect, set *peers.Set) (used bool) {
 			continue
 		}
 		if len(x.queue.announced) >= limit {
-			set.Notices.Addf("peer %s announces more unconfirmed transactions than are followed: the rest show once they are mined", x.peer.Addr)
+			set.Notices.Addf(
+				"peer %s announces more unconfirmed transactions than are followed: the rest show once they are mined",
+				x.peer.Addr)
 			return false
 		}
 		x.queue.announced = append(x.queue.announced, item.Hash)

@@ -72,7 +72,13 @@ func newBench(t *testing.T, build func(source.Env) source.Source) *bench {
 	b.chain, err = chain.Open(b.tree.Params(), nil, 0)
 	require.NoError(t, err)
 	b.peers = peers.NewSet(b.chain, peers.Config{Discover: true}, start)
-	b.Source = build(source.Env{Chain: b.chain, Ledger: b, Peers: b.peers, Policy: &coverage.Policy{Want: 2}, Stats: new(source.Stats)})
+	b.Source = build(source.Env{
+		Chain:  b.chain,
+		Ledger: b,
+		Peers:  b.peers,
+		Policy: &coverage.Policy{Want: 2},
+		Stats:  new(source.Stats),
+	})
 	return b
 }
 
@@ -121,7 +127,8 @@ func (b *bench) connect(addr string, config simnet.Config) *peers.Peer {
 	}
 	_, err := b.chain.Connect(&p.Branch, headers, start)
 	require.NoError(b.t, err)
-	p.Stage, b.sessions[p] = peers.TipShown, simnet.NewSession(b.tree, config)
+	p.Stage = peers.TipShown
+	b.sessions[p] = simnet.NewSession(b.tree, config)
 	return p
 }
 
@@ -162,15 +169,17 @@ func (b *bench) deliver(p *peers.Peer, msg wire.Message) {
 func (b *bench) enter(f source.Result) {
 	for _, tx := range f.Txs {
 		id, spent, pays := tx.TxHash(), tx.TxIn[0].PreviousOutPoint, bytes.Equal(tx.TxOut[0].PkScript, ours)
-		if b.records[id] != nil || !pays && !b.coins[spent] {
+		if b.records[id] != nil || (!pays && !b.coins[spent]) {
 			continue
 		}
 		b.records[id] = &wallet.Record{ID: id, Tx: tx, Block: &wallet.Placement{Height: f.Height}}
 		news := source.LedgerChange{Confirmed: b.records[id]}
 		if coin := (wire.OutPoint{Hash: id}); pays {
-			b.coins[coin], news.Awaited = true, []source.Awaited{{OutPoint: coin, Height: f.Height + 1, Script: ours}}
+			b.coins[coin] = true
+			news.Awaited = []source.Awaited{{OutPoint: coin, Height: f.Height + 1, Script: ours}}
 		} else {
-			b.coins[spent], news.Released = false, []wire.OutPoint{spent}
+			b.coins[spent] = false
+			news.Released = []wire.OutPoint{spent}
 		}
 		b.Follow(news)
 	}

@@ -134,5 +134,6 @@ func TestBroadcastIsMinedAndProven(t *testing.T) {
 	require.NoError(t, err)
 	proven, err := d.client.VerifyProof(proof)
 	require.NoError(t, err)
-	assert.Equal(t, spvnode.Proven{TxIDs: []string{txid}, Block: mined.BlockHash().String(), Height: 112, Confirmations: 1}, proven)
+	assert.Equal(t, spvnode.Proven{TxIDs: []string{txid}, Block: mined.BlockHash().String(), Height: 112, Confirmations: 1},
+		proven)
 }

@@ -49,7 +49,9 @@ func same[T any](d *daemon, wantErr error, call func(Backend) (T, error)) {
 		return
 	}
 	assert.EqualError(t, remote, advice.Text(direct))
-	for _, kind := range []error{spvnode.ErrInvalid, spvnode.ErrNotFound, spvnode.ErrEventsLost, spvnode.ErrLocked, spvnode.ErrUnserved} {
+	for _, kind := range []error{
+		spvnode.ErrInvalid, spvnode.ErrNotFound, spvnode.ErrEventsLost, spvnode.ErrLocked, spvnode.ErrUnserved,
+	} {
 		assert.Equal(t, errors.Is(direct, kind), errors.Is(remote, kind), kind)
 	}
 }
@@ -58,7 +60,12 @@ func TestClientIsLikeTheNode(t *testing.T) {
 	const name = "a&b=c/ü ?#+%"
 	d := newDaemon(t)
 	other := d.chain.NewWallet(testnet.P2TR)
-	request := spvnode.WatchRequest{Item: other.Descriptor(), Wallet: name, Gap: 7, Birthday: spvnode.Birthday{Date: time.Unix(1e9, 0).UTC()}}
+	request := spvnode.WatchRequest{
+		Item:     other.Descriptor(),
+		Wallet:   name,
+		Gap:      7,
+		Birthday: spvnode.Birthday{Date: time.Unix(1e9, 0).UTC()},
+	}
 	_, err := d.client.Watch(request)
 	require.NoError(t, err)
 	payment := d.chain.Pay(other.Script(0, 0), 70_000)
@@ -144,7 +151,10 @@ func TestMeasureDialsOnlyNamedPeers(t *testing.T) {
 	assert.Equal(t, spvnode.Compact, m.Mode)
 	assert.Equal(t, d.chain.Truth(d.wallet.Scripts()...).Balance, m.Balance.Confirmed)
 
-	unserved := spvnode.SyncOptions{Connect: []string{d.startPeer(testnet.PeerOptions{NoBloom: true}).Addr()}, Mode: spvnode.Bloom}
+	unserved := spvnode.SyncOptions{
+		Connect: []string{d.startPeer(testnet.PeerOptions{NoBloom: true}).Addr()},
+		Mode:    spvnode.Bloom,
+	}
 	same(d, spvnode.ErrUnserved, func(b Backend) (spvnode.Measurement, error) { return b.Measure(waiting(t), unserved) })
 
 	_, err = d.client.Measure(waiting(t), spvnode.SyncOptions{})
@@ -160,7 +170,8 @@ func TestHugeImportPassesThrough(t *testing.T) {
 	d := newDaemon(t)
 	requests := make([]spvnode.WatchRequest, items)
 	for i := range requests {
-		a, err := address.NewAddressWitnessScriptHash(binary.BigEndian.AppendUint64(make([]byte, 24), uint64(i)), d.chain.Params())
+		a, err := address.NewAddressWitnessScriptHash(binary.BigEndian.AppendUint64(make([]byte, 24), uint64(i)),
+			d.chain.Params())
 		require.NoError(t, err)
 		requests[i] = spvnode.WatchRequest{Item: a.String(), Wallet: "customers", Birthday: spvnode.Birthday{Height: 100}}
 	}

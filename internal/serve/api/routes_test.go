@@ -104,7 +104,8 @@ func TestMetrics(t *testing.T) {
 	_, err := parser.TextToMetricFamilies(strings.NewReader(text))
 	require.NoError(t, err)
 	for _, line := range []string{
-		"spvnode_scanned_height 111\n", "spvnode_synced 1\n", "spvnode_peers 1\n", `spvnode_balance_satoshis{state="confirmed"} 10000` + "\n",
+		"spvnode_scanned_height 111\n", "spvnode_synced 1\n", "spvnode_peers 1\n",
+		`spvnode_balance_satoshis{state="confirmed"} 10000` + "\n",
 		`spvnode_messages_total{command="version",direction="sent"} 1`, "spvnode_filter_fill_ratio 0.", "go_goroutines ",
 	} {
 		assert.Contains(t, text, "\n"+line)

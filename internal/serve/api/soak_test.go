@@ -90,12 +90,14 @@ func liveHeap() (own, buffers float64) {
 	n, _ = runtime.MemProfile(records, false)
 	for _, r := range records[:n] {
 		passes := func(name string) bool {
-			return slices.ContainsFunc(r.Stack(), func(pc uintptr) bool { return strings.Contains(runtime.FuncForPC(pc).Name(), name) })
+			return slices.ContainsFunc(r.Stack(), func(pc uintptr) bool {
+				return strings.Contains(runtime.FuncForPC(pc).Name(), name)
+			})
 		}
 		size := float64(r.InUseBytes()) / float64(r.InUseObjects())
 		bytes := float64(r.InUseBytes()) / -math.Expm1(-size/float64(runtime.MemProfileRate))
 		switch {
-		case passes("/goleveldb/") || r.InUseBytes() >= 4<<20 && passes("/btcd/wire"):
+		case passes("/goleveldb/") || (r.InUseBytes() >= 4<<20 && passes("/btcd/wire")):
 			buffers += bytes
 		case !passes("/testnet.") && !passes("/simnet."):
 			own += bytes
@@ -176,10 +178,12 @@ func TestSoak(t *testing.T) {
 
 		d.checkLedger()
 		clients.await(d)
-		assert.True(t, becomes(func() bool { return runtime.NumGoroutine() <= mostGoroutines }), "over %d goroutines", mostGoroutines)
+		assert.True(t, becomes(func() bool { return runtime.NumGoroutine() <= mostGoroutines }), "over %d goroutines",
+			mostGoroutines)
 		heap, buffers := liveHeap()
 		t.Logf("block %d: heap %.1f MB and buffers %.1f MB, %d goroutines, %d drops, %d events, %d reads, %v",
-			n, heap/1e6, buffers/1e6, runtime.NumGoroutine(), drops, d.status().LastEvent, clients.requests.Load(), time.Since(start).Round(time.Second))
+			n, heap/1e6, buffers/1e6, runtime.NumGoroutine(), drops, d.status().LastEvent, clients.requests.Load(),
+			time.Since(start).Round(time.Second))
 		firstHeap = cmp.Or(firstHeap, heap)
 		// Headers and the wallet's history do grow, and the estimate is noisy.
 		assert.Less(t, heap-firstHeap, 1.5e6+250*float64(n))

@@ -114,7 +114,8 @@ func TestBroadcastThatPeersRefuse(t *testing.T) {
 				require.Less(t, time.Since(began), sparrowVerdictWait)
 				w.expectNotServed(c, tx)
 				c.expect(`{"confirmed":1000000,"unconfirmed":0}`, "blockchain.scripthash.get_balance", w.scripthash(0, 0))
-				require.Contains(t, string(c.call("blockchain.scripthash.listunspent", w.scripthash(0, 0))), coin.OutPoint.Hash.String())
+				require.Contains(t, string(c.call("blockchain.scripthash.listunspent", w.scripthash(0, 0))),
+					coin.OutPoint.Hash.String())
 
 				delivery, err := w.node.Delivery(tx.TxID())
 				require.NoError(t, err)

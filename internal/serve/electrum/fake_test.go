@@ -108,7 +108,10 @@ func (n *fakeNode) Read(f func(Snapshot)) error {
 }
 
 func (n *fakeNode) Changes() (changes Changes) {
-	n.look(func(s *fakeState) { changes, s.changes = s.changes, Changes{} })
+	n.look(func(s *fakeState) {
+		changes = s.changes
+		s.changes = Changes{}
+	})
 	return changes
 }
 
@@ -156,9 +159,11 @@ func (s *fakeState) History(script []byte) (history []Tx, coins []Coin) {
 		paid := bytes.Equal(tx.Msg.TxOut[0].PkScript, script)
 		if tx.Block != nil {
 			spent[tx.Msg.TxIn[0].PreviousOutPoint] = true
-			c.Height, tx.Msg = tx.Block.Height, nil
+			c.Height = tx.Block.Height
+			tx.Msg = nil
 		}
-		if history = append(history, tx); paid {
+		history = append(history, tx)
+		if paid {
 			coins = append(coins, c)
 		}
 	}
@@ -181,19 +186,25 @@ func (s *fakeState) touchedBy(tx *wire.MsgTx) (scripts []ScriptHash) {
 func (s *fakeState) mine(blocks int, nonce uint32) {
 	for range blocks {
 		tip := s.headers[len(s.headers)-1]
-		s.headers = append(s.headers, wire.BlockHeader{PrevBlock: tip.BlockHash(), Timestamp: tip.Timestamp.Add(time.Minute), Nonce: nonce})
+		s.headers = append(s.headers,
+			wire.BlockHeader{PrevBlock: tip.BlockHash(), Timestamp: tip.Timestamp.Add(time.Minute), Nonce: nonce})
 	}
 }
 
 func (s *fakeState) watch(script Script) {
-	s.scripts[HashOf(script.Bytes)], s.changes.All = script, true
+	s.scripts[HashOf(script.Bytes)] = script
+	s.changes.All = true
 }
 
 // put stores a transaction at a height, or as pending at 0.
 func (s *fakeState) put(msg *wire.MsgTx, height int32) {
 	tx := Tx{ID: msg.TxHash(), Msg: msg}
 	if height > 0 {
-		tx.Block = &wallet.Placement{Height: height, Hash: s.headers[height].BlockHash(), Time: s.headers[height].Timestamp.Unix()}
+		tx.Block = &wallet.Placement{
+			Height: height,
+			Hash:   s.headers[height].BlockHash(),
+			Time:   s.headers[height].Timestamp.Unix(),
+		}
 	}
 	s.txs[tx.ID] = tx
 	s.changes.Scripts = append(s.changes.Scripts, s.touchedBy(msg)...)
@@ -223,5 +234,9 @@ func pay(parent *wire.MsgTx, script []byte, value int64) *wire.MsgTx {
 	if parent != nil {
 		from = wire.OutPoint{Hash: parent.TxHash()}
 	}
-	return &wire.MsgTx{Version: 2, TxIn: []*wire.TxIn{{PreviousOutPoint: from}}, TxOut: []*wire.TxOut{{Value: value, PkScript: script}}}
+	return &wire.MsgTx{
+		Version: 2,
+		TxIn:    []*wire.TxIn{{PreviousOutPoint: from}},
+		TxOut:   []*wire.TxOut{{Value: value, PkScript: script}},
+	}
 }

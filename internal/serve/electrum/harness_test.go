@@ -217,7 +217,8 @@ func (c *testClient) notification() (m message) {
 		require.Nil(c.t, m.ID, "an answer came, not a notification")
 		return m
 	}
-	m, c.heard = c.heard[0], c.heard[1:]
+	m = c.heard[0]
+	c.heard = c.heard[1:]
 	return m
 }
 

@@ -46,7 +46,8 @@ func TestServerMethods(t *testing.T) {
 	inLab(t, func(t lab) {
 		c := start(t, newFakeNode()).dial()
 		c.expect(`{"genesis_hash":"0f9188f13cb7b2c71f2a335e3a4fc328bf5beb436012afca590b1a11466e2206","hosts":{},
-		"protocol_min":"1.4","protocol_max":"1.4.2","pruning":null,"server_version":"spvnode 9.9","hash_function":"sha256"}`, "server.features")
+		"protocol_min":"1.4","protocol_max":"1.4.2","pruning":null,"server_version":"spvnode 9.9","hash_function":"sha256"}`,
+			"server.features")
 		c.expect(`""`, "server.donation_address")
 		require.Contains(t, string(c.call("server.banner")), "imported")
 		require.Regexp(t, `^"Never use .* Lightning`, string(c.call("server.banner")))
@@ -122,12 +123,14 @@ func TestScriptMethods(t *testing.T) {
 		spend := pay(spent, script, 8000)
 		child := pay(spend, script, 7900)
 		node.change(func(s *fakeState) { s.put(kept, 3); s.put(spent, 2); s.put(spend, 0); s.put(child, 0) })
-		pending := fmt.Sprintf(`{"tx_hash":%q,"height":0,"fee":1000},{"tx_hash":%q,"height":-1,"fee":100}`, spend.TxID(), child.TxID())
+		pending := fmt.Sprintf(`{"tx_hash":%q,"height":0,"fee":1000},{"tx_hash":%q,"height":-1,"fee":100}`,
+			spend.TxID(), child.TxID())
 		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":2},{"tx_hash":%q,"height":3},%s]`, spent.TxID(), kept.TxID(), pending),
 			"blockchain.scripthash.get_history", scripthash)
 		c.expect("["+pending+"]", "blockchain.scripthash.get_mempool", scripthash)
 		c.expect(`{"confirmed":9500,"unconfirmed":-1100}`, "blockchain.scripthash.get_balance", scripthash)
-		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"tx_pos":0,"height":3,"value":500},{"tx_hash":%q,"tx_pos":0,"height":0,"value":7900}]`, kept.TxID(), child.TxID()),
+		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"tx_pos":0,"height":3,"value":500},`+
+			`{"tx_hash":%q,"tx_pos":0,"height":0,"value":7900}]`, kept.TxID(), child.TxID()),
 			"blockchain.scripthash.listunspent", scripthash)
 
 		for _, feeUnknown := range []*wire.MsgTx{pay(nil, script, 77), pay(kept, elsewhere, 501)} {
@@ -151,7 +154,8 @@ func TestHeaders(t *testing.T) {
 			for i := range ask.want {
 				require.NoError(t, node.headers[ask.start+i].Serialize(&want))
 			}
-			c.expect(fmt.Sprintf(`{"count":%d,"hex":"%x","max":2016}`, ask.want, want.Bytes()), "blockchain.block.headers", ask.start, ask.count)
+			c.expect(fmt.Sprintf(`{"count":%d,"hex":"%x","max":2016}`, ask.want, want.Bytes()), "blockchain.block.headers",
+				ask.start, ask.count)
 		}
 		c.expect(fmt.Sprintf(`{"height":2100,"hex":%s}`, c.call("blockchain.block.header", 2100)), headersMethod)
 		c.expectError(codeBadRequest, "blockchain.block.header", 2101)
@@ -201,7 +205,8 @@ func TestCheckpointProofs(t *testing.T) {
 					require.Equal(t, hash(want), proof.Root, "%d under %d", height, checkpoint)
 					require.Equal(t, want, rootFrom(hashes[height], height, proof.Branch), "%d under %d", height, checkpoint)
 					first := max(height-3, 0)
-					require.Equal(t, proof, decode[checkpointProof](t, c.call("blockchain.block.headers", first, height-first+1, checkpoint)))
+					require.Equal(t, proof,
+						decode[checkpointProof](t, c.call("blockchain.block.headers", first, height-first+1, checkpoint)))
 				}
 			}
 		}
@@ -249,6 +254,7 @@ func TestBranchesFromStoredProofs(t *testing.T) {
 			}
 		}
 		tx := pay(nil, nil, size)
-		block.Transactions, ids = append(block.Transactions, tx), append(ids, tx.TxHash())
+		block.Transactions = append(block.Transactions, tx)
+		ids = append(ids, tx.TxHash())
 	}
 }

@@ -34,7 +34,8 @@ func TestNotifications(t *testing.T) {
 			t.Helper()
 			m := c.notification()
 			require.Equal(t, headersMethod, m.Method)
-			require.JSONEq(t, fmt.Sprintf(`[{"height":%d,"hex":%s}]`, height, bystander.call("blockchain.block.header", height)), string(m.Params))
+			require.JSONEq(t, fmt.Sprintf(`[{"height":%d,"hex":%s}]`,
+				height, bystander.call("blockchain.block.header", height)), string(m.Params))
 		}
 
 		payment, replacement := pay(nil, script, 1), pay(nil, script, 2)
@@ -134,7 +135,8 @@ func TestScanOfOtherScriptsHoldsOnlyThose(t *testing.T) {
 
 		node.change(func(s *fakeState) {
 			s.put(rest, 5)
-			s.scanning, s.scripts[HashOf(added)] = false, Script{Bytes: added, Scanned: true}
+			s.scanning = false
+			s.scripts[HashOf(added)] = Script{Bytes: added, Scanned: true}
 		})
 		require.JSONEq(t, `{"confirmed":3,"unconfirmed":0}`, string(held.answer().Result))
 		require.Equal(t, `[]`, string(unsure.answer().Result))

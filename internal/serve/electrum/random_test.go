@@ -80,7 +80,9 @@ func TestNotifiedClientFollowsRandomChains(t *testing.T) {
 func (w *world) takeRandomStep(random *rand.Rand, script []byte) (did string) {
 	pending := w.chain.Mempool()
 	coins := slices.DeleteFunc(w.chain.Truth(w.wallet.Scripts()...).Coins, func(c testnet.Coin) bool {
-		return c.Value < 100_000 || slices.ContainsFunc(pending, func(tx *wire.MsgTx) bool { return tx.TxIn[0].PreviousOutPoint == c.OutPoint })
+		return c.Value < 100_000 || slices.ContainsFunc(pending, func(tx *wire.MsgTx) bool {
+			return tx.TxIn[0].PreviousOutPoint == c.OutPoint
+		})
 	})
 	var tx *wire.MsgTx
 	switch choice := random.IntN(6); {
@@ -91,12 +93,15 @@ func (w *world) takeRandomStep(random *rand.Rand, script []byte) (did string) {
 		w.chain.Reorg(1 + random.IntN(2))
 		return "a reorg"
 	case choice == 2 && len(pending) > 0:
-		tx, did = w.chain.DoubleSpend(pending[len(pending)-1], wire.NewTxOut(20_000, script)), "a replacement"
+		tx = w.chain.DoubleSpend(pending[len(pending)-1], wire.NewTxOut(20_000, script))
+		did = "a replacement"
 	case choice == 3 && len(coins) > 0:
 		coin := coins[random.IntN(len(coins))]
-		tx, did = w.chain.Spend([]testnet.Coin{coin}, wire.NewTxOut(coin.Value/2, script)), "a spend"
+		tx = w.chain.Spend([]testnet.Coin{coin}, wire.NewTxOut(coin.Value/2, script))
+		did = "a spend"
 	default:
-		tx, did = w.chain.Pay(script, 1_000_000), "a payment"
+		tx = w.chain.Pay(script, 1_000_000)
+		did = "a payment"
 	}
 	require.NoError(w.t, w.chain.Broadcast(tx))
 	return did

@@ -125,7 +125,8 @@ func TestSparrowsCalls(t *testing.T) {
 		require.Equal(t, spend.TxID(), decode[string](t, call("blockchain.transaction.broadcast", serialize(spend))))
 		c.awaitStatus(change, statusOf(spend, 0))
 		fee := coin.Value - spend.TxOut[0].Value - spend.TxOut[1].Value
-		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":0,"fee":%d}]`, spend.TxID(), fee), "blockchain.scripthash.get_history", change)
+		c.expect(fmt.Sprintf(`[{"tx_hash":%q,"height":0,"fee":%d}]`, spend.TxID(), fee), "blockchain.scripthash.get_history",
+			change)
 		require.Equal(t, spend.WitnessHash(), parseTx(t, call("blockchain.transaction.get", spend.TxID())).WitnessHash())
 		require.Len(t, w.chain.Mempool(), 2)
 		w.chain.MineMempool()
@@ -179,7 +180,8 @@ func TestBDKsCalls(t *testing.T) {
 					Merkle []hash
 				}](t, c.call("blockchain.transaction.get_merkle", txid, height))
 				require.Equal(t, height, proof.Height)
-				require.Equal(t, parseHeader(t, c.call("blockchain.block.header", height)).MerkleRoot, rootFrom(tx.TxHash(), proof.Pos, proof.Merkle))
+				require.Equal(t, parseHeader(t, c.call("blockchain.block.header", height)).MerkleRoot,
+					rootFrom(tx.TxHash(), proof.Pos, proof.Merkle))
 			}
 		}
 	})

@@ -57,7 +57,10 @@ func TestBadRequestsGetErrors(t *testing.T) {
 			{`{"id":1,"method":"blockchain.block.header","params":[4294967296]}`, "1", codeInvalidParams},
 			{`{"id":1,"method":"blockchain.scripthash.subscribe","params":["abcd"]}`, "1", codeInvalidParams},
 			{`{"id":1,"method":"blockchain.scripthash.subscribe","params":[[1,2]]}`, "1", codeInvalidParams},
-			{`{"id":1,"method":"blockchain.transaction.get","params":["` + strings.Repeat("x", 64) + `"]}`, "1", codeInvalidParams},
+			{
+				`{"id":1,"method":"blockchain.transaction.get","params":["` + strings.Repeat("x", 64) + `"]}`,
+				"1", codeInvalidParams,
+			},
 			{`{"id":1,"method":"blockchain.transaction.broadcast","params":["0"]}`, "1", codeInvalidParams},
 			{`{"id":1,"method":"blockchain.transaction.broadcast","params":["00"]}`, "1", codeBadRequest},
 			{`{"id":1,"method":"server.version","params":["x",1.4]}`, "1", codeInvalidParams},
@@ -209,7 +212,10 @@ func TestSilentConnectionIsClosed(t *testing.T) {
 
 func TestSubscriptionLimits(t *testing.T) {
 	inLab(t, func(t lab) {
-		s := start(t, newFakeNode(), func(l *setup) { l.subscriptions, l.allSubscriptions = 2, 3 })
+		s := start(t, newFakeNode(), func(l *setup) {
+			l.subscriptions = 2
+			l.allSubscriptions = 3
+		})
 		numbered := func(n byte) string { _, scripthash := testScript(n); return scripthash }
 		first, second := s.dial(), s.dial()
 		for _, n := range []byte{1, 2, 2} {
@@ -261,14 +267,17 @@ func FuzzRequests(f *testing.F) {
 	payment := pay(nil, script, 5)
 	node.put(payment, 3)
 	for name := range methods {
-		for _, params := range []string{`["` + scripthash + `"]`, `["` + payment.TxID() + `",true]`, `[1,2,5]`, `["x",["1.4","1.6"]]`} {
+		for _, params := range []string{
+			`["` + scripthash + `"]`, `["` + payment.TxID() + `",true]`, `[1,2,5]`, `["x",["1.4","1.6"]]`,
+		} {
 			f.Add(fmt.Appendf(nil, `{"id":1,"method":%q,"params":%s}`+"\n", name, params))
 		}
 	}
 	f.Add([]byte(`[{"id":"a","method":"server.ping"},{"method":"x"},7]` + "\n\n[]\n{"))
 	f.Add([]byte("GET / HTTP/1.1\r\n\r\n" + `{"id":1,"method":"server.ping"}` + "\n"))
 	limits := defaultLimits()
-	limits.lineBytes, limits.batchCalls = 5000, 3
+	limits.lineBytes = 5000
+	limits.batchCalls = 3
 	server, err := serve(node, Config{}, limits)
 	require.NoError(f, err)
 	f.Cleanup(server.Close)

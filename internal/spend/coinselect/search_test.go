@@ -23,7 +23,12 @@ func segwit(values ...int64) (coins []Coin) {
 
 // paying is a payment to one segwit address, with change to another.
 func paying(amount int64, rate fee.Rate) *Goal {
-	return &Goal{Amount: amount, Weight: 36 + 124, Terms: fee.Terms{Rate: rate}, Change: Change{Weight: 124, SpendCost: 680, Least: 980}}
+	return &Goal{
+		Amount: amount,
+		Weight: 36 + 124,
+		Terms:  fee.Terms{Rate: rate},
+		Change: Change{Weight: 124, SpendCost: 680, Least: 980},
+	}
 }
 
 func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
@@ -39,12 +44,14 @@ func evaluate(g *Goal, coins []Coin) (o outcome) {
 	var value int64
 	inputs, framing := 0, 0
 	for _, c := range coins {
-		value, inputs = value+c.Value, inputs+c.Weight
+		value += c.Value
+		inputs += c.Weight
 		if !c.Witness {
 			framing++
 		}
 	}
-	if framing += 2; !slices.ContainsFunc(coins, func(c Coin) bool { return c.Witness }) {
+	framing += 2
+	if !slices.ContainsFunc(coins, func(c Coin) bool { return c.Witness }) {
 		framing = 0
 	}
 	rate := float64(g.Terms.Rate) / 1000
@@ -53,10 +60,15 @@ func evaluate(g *Goal, coins []Coin) (o outcome) {
 	}
 	o.cost = float64(inputs) / 4 * rate
 	if change := value - g.Amount - price(g.Change.Weight); change >= g.Change.Least {
-		return outcome{true, price(g.Change.Weight), change, o.cost + float64(g.Change.Weight)/4*rate + float64(g.Change.SpendCost)}
+		return outcome{
+			enough: true,
+			fee:    price(g.Change.Weight),
+			change: change,
+			cost:   o.cost + float64(g.Change.Weight)/4*rate + float64(g.Change.SpendCost),
+		}
 	}
 	excess := value - g.Amount - price(0)
-	return outcome{excess >= 0, value - g.Amount, 0, o.cost + float64(excess)}
+	return outcome{enough: excess >= 0, fee: value - g.Amount, cost: o.cost + float64(excess)}
 }
 
 func TestCostAgainstExhaustiveSearch(t *testing.T) {
@@ -68,7 +80,8 @@ func TestCostAgainstExhaustiveSearch(t *testing.T) {
 		var amount int64
 		for i := range pool {
 			pool[i] = kinds[random.IntN(1+int(seed)%len(kinds))]
-			if pool[i].Value = 5000 + random.Int64N(60_000); i > 0 && random.IntN(5) == 0 {
+			pool[i].Value = 5000 + random.Int64N(60_000)
+			if i > 0 && random.IntN(5) == 0 {
 				pool[i] = pool[i-1]
 			}
 			amount += random.Int64N(pool[i].Value * 3 / 2)

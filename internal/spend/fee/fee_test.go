@@ -15,7 +15,13 @@ import (
 )
 
 func TestNewRate(t *testing.T) {
-	for given, want := range map[float64]string{0.1: "0.1 sat/vB", 1: "1 sat/vB", 1.1: "1.1 sat/vB", 2.0004: "2.001 sat/vB", 10_000: "10,000 sat/vB"} {
+	for given, want := range map[float64]string{
+		0.1:    "0.1 sat/vB",
+		1:      "1 sat/vB",
+		1.1:    "1.1 sat/vB",
+		2.0004: "2.001 sat/vB",
+		10_000: "10,000 sat/vB",
+	} {
 		rate, err := NewRate(given)
 		require.NoError(t, err)
 		require.Equal(t, want, rate.String())
@@ -40,12 +46,16 @@ func TestAReplacementPaysForItselfAndHasTheHigherRate(t *testing.T) {
 	terms.Replaced.Add(1000, 200)
 	require.EqualValues(t, 1200, terms.For(200))
 	require.EqualValues(t, 2001, terms.For(400))
-	terms.Rate, terms.Ancestors = 10_000, 7
+	terms.Rate = 10_000
+	terms.Ancestors = 7
 	require.EqualValues(t, 2007, terms.For(200))
 }
 
 func TestSampleIsTheCoinbaseLessTheSubsidy(t *testing.T) {
-	payment := &wire.MsgTx{TxIn: []*wire.TxIn{{Witness: wire.TxWitness{make([]byte, 64)}}}, TxOut: []*wire.TxOut{{PkScript: make([]byte, 34)}}}
+	payment := &wire.MsgTx{
+		TxIn:  []*wire.TxIn{{Witness: wire.TxWitness{make([]byte, 64)}}},
+		TxOut: []*wire.TxOut{{PkScript: make([]byte, 34)}},
+	}
 	sample := func(height int32, payments int, claimed ...int64) Sample {
 		block := &wire.MsgBlock{Transactions: append([]*wire.MsgTx{{}}, slices.Repeat([]*wire.MsgTx{payment}, payments)...)}
 		for _, value := range claimed {
@@ -102,7 +112,8 @@ func TestEstimate(t *testing.T) {
 	}
 	s, chain := sampled(8, 0, 30, 5, 9, 2, 500), fork{tip: 100}
 	require.Equal(t, [4]Rate{30, 8, 2, 1}, rates(s, chain, noon))
-	require.Equal(t, [4]Rate{30, 8, 6, 6}, rates(s, chain, noon, 6000, 900_000, 9_170_997, -1), "a syncing peer, and one of two others, move nothing")
+	require.Equal(t, [4]Rate{30, 8, 6, 6}, rates(s, chain, noon, 6000, 900_000, 9_170_997, -1),
+		"a syncing peer, and one of two others, move nothing")
 	require.Equal(t, [4]Rate{60, 60, 60, 900}, rates(s, chain, noon, 900_000), "a lone peer can only double the rate")
 	require.Equal(t, [4]Rate{500, 5, 2, 1}, rates(s, fork{tip: 100, from: 98}, noon), "undone blocks do not count")
 	require.Equal(t, [4]Rate{0, 0, 0, 6}, rates(s, chain, noon.Add(MaxAge+time.Second), 6000), "a floor is no estimate")

@@ -40,7 +40,8 @@ func version2(globals fieldMap, inputs ...fieldMap) []byte {
 func keepAll(int, []byte) bool { return false }
 
 func TestVersion2BecomesVersion0(t *testing.T) {
-	data := version2(fieldMap{number(globalFallbackLockTime, 77)}, fieldMap{number(inputSequence, 5), plain(0x05, []byte{0x52})}, nil)
+	data := version2(fieldMap{number(globalFallbackLockTime, 77)},
+		fieldMap{number(inputSequence, 5), plain(0x05, []byte{0x52})}, nil)
 	f, err := Read(t.Context(), data)
 	require.NoError(t, err)
 	want := &wire.MsgTx{Version: 3, LockTime: 77, TxOut: []*wire.TxOut{{Value: 5000, PkScript: []byte{0x51}}}, TxIn: []*wire.TxIn{

@@ -16,12 +16,32 @@ func TestParseAmount(t *testing.T) {
 		require.Equal(t, want, got, text)
 	}
 	for text, want := range map[string]string{
-		"100000": "needs a unit", "0.5": "needs a unit", "": "not an amount", "btc": "not an amount", "-5sat": "not an amount",
-		"1e3sat": "not an amount", "1.000sat": "whole number", "0,5btc": "comma", "1,000btc": "comma", "1,5sat": "comma",
-		"5mbtc": "unknown unit", "0.000000001btc": "8 decimals", "0sat": "above zero", "0.0btc": "above zero", "_sat": "underscore",
-		"0_001btc": "underscore", "0_5btc": "underscore", "1_000btc": "underscore", "1_5sat": "underscore", "0,100sat": "comma",
-		"001btc": "starts with a zero", "01.5btc": "starts with a zero", "0100sat": "starts with a zero", "1,000_000sat": "thousands",
-		"21000001btc": "21 million", "99999999999999999999999sat": "21 million",
+		"100000":                     "needs a unit",
+		"0.5":                        "needs a unit",
+		"":                           "not an amount",
+		"btc":                        "not an amount",
+		"-5sat":                      "not an amount",
+		"1e3sat":                     "not an amount",
+		"1.000sat":                   "whole number",
+		"0,5btc":                     "comma",
+		"1,000btc":                   "comma",
+		"1,5sat":                     "comma",
+		"5mbtc":                      "unknown unit",
+		"0.000000001btc":             "8 decimals",
+		"0sat":                       "above zero",
+		"0.0btc":                     "above zero",
+		"_sat":                       "underscore",
+		"0_001btc":                   "underscore",
+		"0_5btc":                     "underscore",
+		"1_000btc":                   "underscore",
+		"1_5sat":                     "underscore",
+		"0,100sat":                   "comma",
+		"001btc":                     "starts with a zero",
+		"01.5btc":                    "starts with a zero",
+		"0100sat":                    "starts with a zero",
+		"1,000_000sat":               "thousands",
+		"21000001btc":                "21 million",
+		"99999999999999999999999sat": "21 million",
 	} {
 		_, err := ParseAmount(text)
 		require.ErrorContains(t, err, want, text)

@@ -174,7 +174,9 @@ func (c *HeaderCheck) checkChain(
 
 // compare returns the height up to which p agrees with a chain, and the highest header
 // that it disputes, if any. It reports false if p had to be asked first.
-func (c *HeaderCheck) compare(p *peers.Peer, chain coverage.FilterChain) (agreedTo int32, disputed coverage.FilterHeader, known bool) {
+func (c *HeaderCheck) compare(
+	p *peers.Peer, chain coverage.FilterChain,
+) (agreedTo int32, disputed coverage.FilterHeader, known bool) {
 	none := chain.From - 1
 	for i, header := range slices.Backward(chain.Headers) {
 		if header.Height > p.Serves().To {
