@@ -26,26 +26,26 @@ const (
 	sparrowVerdictWait = 2500 * time.Millisecond
 )
 
-func broadcast(s *session, params json.RawMessage) (any, error) {
+func broadcast(s *session, params json.RawMessage) (string, error) {
 	var raw hexBytes
 	if err := bind(params, param{name: "raw_tx", form: "a signed transaction in hex", into: &raw}); err != nil {
-		return nil, err
+		return "", err
 	}
 	var tx wire.MsgTx
 	if err := tx.Deserialize(bytes.NewReader(raw)); err != nil {
-		return nil, refusal(wordsUndecodable, "this is not a transaction, or not a whole one")
+		return "", refusal(wordsUndecodable, "this is not a transaction, or not a whole one")
 	}
 	id := tx.TxHash()
 	var rivals []chainhash.Hash
 	if err := s.server.node.Read(func(at Snapshot) { rivals = heldRivals(at, &tx) }); err != nil {
-		return nil, err
+		return "", err
 	}
 	if err := s.server.outbox.send(id, raw); err != nil {
-		return nil, err
+		return "", err
 	}
 	refused, err := s.awaitVerdict(&tx, rivals)
 	if err != nil {
-		return nil, err
+		return "", err
 	}
 	if refused == nil {
 		return id.String(), nil
@@ -53,9 +53,9 @@ func broadcast(s *session, params json.RawMessage) (any, error) {
 	// The user may now pay again with other coins, so this one must not be sent behind
 	// their back.
 	if err := s.server.node.Withdraw(id); err != nil {
-		return nil, err
+		return "", err
 	}
-	return nil, refused
+	return "", refused
 }
 
 // awaitVerdict returns the error for a transaction that peers will not take. Bitcoin

@@ -67,14 +67,14 @@ func estimateFee(s *session, params json.RawMessage) (any, error) {
 	return perKvB(rate), err
 }
 
-func relayFee(s *session, _ json.RawMessage) (any, error) {
+func relayFee(s *session, _ json.RawMessage) (bitcoins, error) {
 	fees, err := s.server.fees.rates()
 	return perKvB(fees.Minimum), err
 }
 
 // feeHistogram stands in for a mempool that the node does not have: one block's
 // worth at the fast rate. Given none, BlueWallet calls 2 sat/vB fast.
-func feeHistogram(s *session, _ json.RawMessage) (any, error) {
+func feeHistogram(s *session, _ json.RawMessage) ([][2]int64, error) {
 	const blockVSize = 1_000_000
 	fees, err := s.server.fees.rates()
 	if fees.Fast == 0 {

@@ -30,10 +30,10 @@ func rawHeaders(at Snapshot, start, n int32) hexBytes {
 	return raw.Bytes()
 }
 
-func subscribeHeaders(s *session, _ json.RawMessage) (any, error) {
+func subscribeHeaders(s *session, _ json.RawMessage) (header, error) {
 	tip, err := read(s, func(at Snapshot) (header, error) { return tipOf(at), nil })
 	if err != nil {
-		return nil, err
+		return header{}, err
 	}
 	s.subscribed.tip = &tip
 	// Every wallet begins with this call. Some ask for fees only when they are
@@ -62,12 +62,12 @@ func blockHeader(s *session, params json.RawMessage) (any, error) {
 	}{Header: run.Hex, checkpointProof: run.checkpointProof}, nil
 }
 
-func blockHeaders(s *session, params json.RawMessage) (any, error) {
+func blockHeaders(s *session, params json.RawMessage) (headerRun, error) {
 	var start, n, checkpoint count
 	err := bind(params,
 		countParam("start_height", &start), countParam("count", &n), countParam("cp_height", &checkpoint).orDefault())
 	if err != nil {
-		return nil, err
+		return headerRun{}, err
 	}
 	return s.headerRun(int32(start), int32(n), int32(checkpoint))
 }

@@ -16,34 +16,40 @@ const (
 // A method returns a result to encode as JSON, or an error. See [rpcError].
 type method func(s *session, params json.RawMessage) (any, error)
 
+// typed makes a method of a handler whose result has one type.
+func typed[T any](handler func(*session, json.RawMessage) (T, error)) method {
+	return func(s *session, params json.RawMessage) (any, error) { return handler(s, params) }
+}
+
+// methods are by name. Those that are not [typed] answer in one of two forms.
 var methods = map[string]method{
-	"server.version":          negotiateVersion,
-	"server.features":         features,
-	"server.banner":           banner,
-	"server.ping":             always(nil),
+	"server.version":          typed(negotiateVersion),
+	"server.features":         typed(features),
+	"server.banner":           typed(banner),
+	"server.ping":             always(json.RawMessage("null")),
 	"server.donation_address": always(""),
 	"server.peers.subscribe":  always([]string{}),
 	"server.add_peer":         always(false),
 
-	headersMethod:              subscribeHeaders,
+	headersMethod:              typed(subscribeHeaders),
 	"blockchain.block.header":  blockHeader,
-	"blockchain.block.headers": blockHeaders,
+	"blockchain.block.headers": typed(blockHeaders),
 
-	scriptMethod:                        subscribeScript,
-	"blockchain.scripthash.unsubscribe": unsubscribeScript,
+	scriptMethod:                        typed(subscribeScript),
+	"blockchain.scripthash.unsubscribe": typed(unsubscribeScript),
 	"blockchain.scripthash.get_history": aboutScript(history.entries),
 	"blockchain.scripthash.get_mempool": aboutScript(history.pendingEntries),
 	"blockchain.scripthash.get_balance": aboutScript(history.balance),
 	"blockchain.scripthash.listunspent": aboutScript(history.unspent),
 
 	"blockchain.transaction.get":         getTransaction,
-	"blockchain.transaction.get_merkle":  getMerkle,
-	"blockchain.transaction.id_from_pos": idFromPosition,
-	"blockchain.transaction.broadcast":   broadcast,
+	"blockchain.transaction.get_merkle":  typed(getMerkle),
+	"blockchain.transaction.id_from_pos": typed(idFromPosition),
+	"blockchain.transaction.broadcast":   typed(broadcast),
 
 	"blockchain.estimatefee":    estimateFee,
-	"blockchain.relayfee":       relayFee,
-	"mempool.get_fee_histogram": feeHistogram,
+	"blockchain.relayfee":       typed(relayFee),
+	"mempool.get_fee_histogram": typed(feeHistogram),
 }
 
 func (s *session) call(c call) (any, error) {
@@ -54,8 +60,8 @@ func (s *session) call(c call) (any, error) {
 	return run(s, c.Params)
 }
 
-func always(result any) method {
-	return func(*session, json.RawMessage) (any, error) { return result, nil }
+func always[T any](result T) method {
+	return typed(func(*session, json.RawMessage) (T, error) { return result, nil })
 }
 
 // protocols are the versions served, lowest first. They differ only in methods
@@ -108,7 +114,7 @@ func (r versionRange) holds(text string) bool {
 	return slices.Compare(r.lowest, v) <= 0 && slices.Compare(v, r.highest) <= 0
 }
 
-func negotiateVersion(s *session, params json.RawMessage) (any, error) {
+func negotiateVersion(s *session, params json.RawMessage) ([]string, error) {
 	wanted := versionRange{lowest: protocolVersion{1, 4}, highest: protocolVersion{1, 4}}
 	var clientName json.RawMessage // some clients send other things than text
 	err := bind(params,
@@ -135,16 +141,18 @@ func negotiateVersion(s *session, params json.RawMessage) (any, error) {
 		protocols[0], protocols[len(protocols)-1])
 }
 
-func features(s *session, _ json.RawMessage) (any, error) {
-	return struct {
-		Genesis      hash     `json:"genesis_hash"`
-		Hosts        struct{} `json:"hosts"`
-		ProtocolMin  string   `json:"protocol_min"`
-		ProtocolMax  string   `json:"protocol_max"`
-		Pruning      *int     `json:"pruning"`
-		Software     string   `json:"server_version"`
-		HashFunction string   `json:"hash_function"`
-	}{
+type serverFeatures struct {
+	Genesis      hash     `json:"genesis_hash"`
+	Hosts        struct{} `json:"hosts"`
+	ProtocolMin  string   `json:"protocol_min"`
+	ProtocolMax  string   `json:"protocol_max"`
+	Pruning      *int     `json:"pruning"`
+	Software     string   `json:"server_version"`
+	HashFunction string   `json:"hash_function"`
+}
+
+func features(s *session, _ json.RawMessage) (serverFeatures, error) {
+	return serverFeatures{
 		Genesis:      hash(*s.server.node.Params().GenesisHash),
 		ProtocolMin:  protocols[0],
 		ProtocolMax:  protocols[len(protocols)-1],
@@ -153,7 +161,7 @@ func features(s *session, _ json.RawMessage) (any, error) {
 	}, nil
 }
 
-func banner(s *session, _ json.RawMessage) (any, error) {
+func banner(s *session, _ json.RawMessage) (string, error) {
 	others := "Any other wallet looks empty."
 	if s.server.strict {
 		others = "Any other wallet is refused."

@@ -7,37 +7,38 @@ import (
 
 // aboutScript makes a method of a question about one script's history.
 func aboutScript[T any](ask func(history) T) method {
-	return func(s *session, params json.RawMessage) (any, error) {
+	return typed(func(s *session, params json.RawMessage) (T, error) {
 		var script hash
 		if err := bind(params, hashParam("scripthash", &script)); err != nil {
-			return nil, err
+			var none T
+			return none, err
 		}
 		h, err := s.history(script)
 		return ask(h), err
-	}
+	})
 }
 
-func subscribeScript(s *session, params json.RawMessage) (any, error) {
+func subscribeScript(s *session, params json.RawMessage) (status, error) {
 	var script hash
 	if err := bind(params, hashParam("scripthash", &script)); err != nil {
-		return nil, err
+		return status{}, err
 	}
 	if err := s.subscribed.add(script); err != nil {
-		return nil, err
+		return status{}, err
 	}
 	h, err := s.history(script)
 	if err != nil {
 		s.subscribed.remove(script)
-		return nil, err
+		return status{}, err
 	}
 	told, _ := s.subscribed.update(script, h)
 	return told, nil
 }
 
-func unsubscribeScript(s *session, params json.RawMessage) (any, error) {
+func unsubscribeScript(s *session, params json.RawMessage) (bool, error) {
 	var script hash
 	if err := bind(params, hashParam("scripthash", &script)); err != nil {
-		return nil, err
+		return false, err
 	}
 	return s.subscribed.remove(script), nil
 }

@@ -46,32 +46,34 @@ func getTransaction(s *session, params json.RawMessage) (any, error) {
 	return serialize(tx.Msg), nil
 }
 
+type merkleProof struct {
+	Height int32  `json:"block_height"`
+	Index  uint32 `json:"pos"`
+	Branch []hash `json:"merkle"`
+}
+
 // getMerkle answers with the block that the transaction is in now. The client's
 // height is only a hint for finding it, and may date from before a reorg.
-func getMerkle(s *session, params json.RawMessage) (any, error) {
+func getMerkle(s *session, params json.RawMessage) (merkleProof, error) {
 	var id hash
 	if err := bind(params, hashParam("tx_hash", &id)); err != nil {
-		return nil, err
+		return merkleProof{}, err
 	}
 	tx, _, err := s.transaction(id)
 	if err != nil {
-		return nil, err
+		return merkleProof{}, err
 	}
 	if tx.Block == nil {
-		return nil, failf(codeBadRequest, "transaction %s is not in a block", tx.ID)
+		return merkleProof{}, failf(codeBadRequest, "transaction %s is not in a block", tx.ID)
 	}
 	branch, err := branchOf(tx)
 	if err != nil {
 		s.server.log.Error("cannot prove a transaction to an Electrum client", "txid", tx.ID, "err", err)
-		return nil, failf(codeNotFound, "%v", err)
+		return merkleProof{}, failf(codeNotFound, "%v", err)
 	}
-	return struct {
-		Height int32  `json:"block_height"`
-		Index  uint32 `json:"pos"`
-		Branch []hash `json:"merkle"`
-	}{Height: tx.Block.Height, Index: tx.Block.Index, Branch: branch}, nil
+	return merkleProof{Height: tx.Block.Height, Index: tx.Block.Index, Branch: branch}, nil
 }
 
-func idFromPosition(*session, json.RawMessage) (any, error) {
-	return nil, failf(codeNotFound, "spvnode keeps no blocks, so it cannot find a transaction by its position")
+func idFromPosition(*session, json.RawMessage) (hash, error) {
+	return hash{}, failf(codeNotFound, "spvnode keeps no blocks, so it cannot find a transaction by its position")
 }
