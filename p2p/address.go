@@ -13,6 +13,7 @@ import (
 	"github.com/btcsuite/btcd/addrmgr"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/text/hostport"
 	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
@@ -31,14 +32,7 @@ var (
 // parseAddress reads HOST[:PORT]. The port is required if defaultPort is empty.
 func parseAddress(text, defaultPort string) (address, error) {
 	text = strings.TrimSpace(text)
-	host, port, err := net.SplitHostPort(text)
-	if err != nil {
-		host = text
-		port = defaultPort
-		if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
-			host = host[1 : len(host)-1]
-		}
-	}
+	host, port := hostport.Split(text, defaultPort)
 	if strings.Contains(text, "://") {
 		return address{}, errors.New("write HOST:PORT, not a URL")
 	}

@@ -2,10 +2,10 @@ package node
 
 import (
 	"context"
-	"net"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/spvnode/spvnode/internal/text/hostport"
 )
 
 const (
@@ -78,16 +78,10 @@ func (s *State) applyPeerChange(r *run, change peerChange) error {
 		return err
 	}
 	if change.action == banPeer {
-		s.Scanner.Ban(s.withPort(change.addr), "the program that runs the node banned it")
+		addr := hostport.WithPort(change.addr, s.Params.DefaultPort)
+		s.Scanner.Ban(addr, "the program that runs the node banned it")
 		r.addressBookDue = time.Time{}
 	}
 	s.Scanner.Named(r.peers.Named())
 	return nil
-}
-
-func (s *State) withPort(addr string) string {
-	if _, _, err := net.SplitHostPort(addr); err == nil {
-		return addr
-	}
-	return net.JoinHostPort(strings.Trim(addr, "[]"), s.Params.DefaultPort)
 }
