@@ -34,44 +34,6 @@ type Header struct {
 	Height int32
 }
 
-// awaitChain is [Node.Wait] for a condition that may depend on the scanner's requests.
-func (n *Node) awaitChain(ctx context.Context, condition func(*State) (bool, error)) error {
-	return n.awaitChainOr(ctx, new(waiters), condition)
-}
-
-// awaitChainOr also looks at the condition when own is woken.
-func (n *Node) awaitChainOr(ctx context.Context, own *waiters, condition func(*State) (bool, error)) error {
-	for {
-		var changed, news, ownNews <-chan struct{}
-		var madeRoom bool
-		met, err := Read(n, func(s *State) (bool, error) {
-			met, err := condition(s)
-			if !met {
-				changed = n.waiters.join()
-				news = s.calls.waiters.join()
-				ownNews = own.join()
-				madeRoom = s.calls.requests.Searches.Changed
-			}
-			return met, err
-		})
-		if met || err != nil {
-			return err
-		}
-		if madeRoom {
-			n.stepIf(func(s *State) bool { return s.calls.requests.Searches.Changed }) // unless another has
-		}
-		select {
-		case <-changed:
-		case <-news:
-		case <-ownNews:
-		case <-n.closing:
-			return ErrClosed
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
 // stepNow has a running scanner act on new requests without waiting for its next tick.
 // A failure shows in the caller's next look at the state.
 func (n *Node) stepNow() { n.stepIf(func(*State) bool { return true }) }
@@ -115,7 +77,7 @@ func (s *State) mayTellOf(height int32) bool { return s.hasHeader(height) && s.C
 // BestBlock returns the tip, once peers confirm it.
 func (n *Node) BestBlock(ctx context.Context) (Header, error) {
 	var best Header
-	err := n.awaitChain(ctx, func(s *State) (bool, error) {
+	err := n.waitForRequests(ctx, func(s *State) (bool, error) {
 		best = s.headerAt(s.Chain.Height())
 		return s.atTip(), nil
 	})
@@ -128,7 +90,7 @@ func (n *Node) HeaderAt(ctx context.Context, height int32) (Header, error) {
 		return Header{}, Invalid(fmt.Errorf("a height cannot be negative, as %d is", height))
 	}
 	var header Header
-	err := n.awaitChain(ctx, func(s *State) (bool, error) {
+	err := n.waitForRequests(ctx, func(s *State) (bool, error) {
 		switch {
 		case s.mayTellOf(height):
 			header = s.headerAt(height)
@@ -159,7 +121,7 @@ func (n *Node) HeaderOf(ctx context.Context, hash chainhash.Hash) (Header, error
 		if found.atTip && found.base == 0 {
 			return Header{}, NotFound(errUnknownBlock)
 		}
-		err = n.awaitChain(ctx, func(s *State) (bool, error) {
+		err = n.waitForRequests(ctx, func(s *State) (bool, error) {
 			if !found.atTip {
 				return s.atTip(), nil
 			}
@@ -279,7 +241,7 @@ func fetch[T any](
 		n.stepNow()
 	}
 
-	err = n.awaitChain(ctx, func(s *State) (bool, error) {
+	err = n.waitForRequests(ctx, func(s *State) (bool, error) {
 		switch {
 		case request.Done:
 			result = request.Result

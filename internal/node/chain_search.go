@@ -169,7 +169,7 @@ var errSearchClosed = kindError{kind: ErrClosed, cause: errors.New("the search i
 // Next returns the next event, or [io.EOF] at the tip unless the search follows that.
 func (r *Search) Next(ctx context.Context) (BlockEvent, error) {
 	var event *BlockEvent
-	err := r.node.awaitChainOr(ctx, &r.waiters, func(s *State) (met bool, err error) {
+	err := r.node.wait(ctx, wakeOn{requests: true, search: &r.waiters}, func(s *State) (met bool, err error) {
 		if err := ctx.Err(); err != nil {
 			return true, err
 		}

@@ -16,8 +16,7 @@ func (n *Node) SetSettledDepth(confirmations int32) error {
 		return err
 	}
 	return n.Update(func(s *State, b *store.Batch) error {
-		s.builder.SetSettledDepth(confirmations, b.Notes)
-		putSettledDepth(b, confirmations)
+		s.settled.set(b, confirmations)
 		return nil
 	})
 }

@@ -2,12 +2,13 @@ package node
 
 import (
 	"fmt"
-	"maps"
-	"strings"
+	"log/slog"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/spvnode/spvnode/internal/ledger"
+	"github.com/spvnode/spvnode/internal/scan"
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
@@ -23,45 +24,51 @@ const (
 	lookAheadWarnings = "look-ahead/"
 )
 
-// warnOfLookAhead tells the user, in good time, of a wallet that is about to derive
+// A lookAheadMonitor tells the user, in good time, of a wallet that is about to derive
 // addresses whose past no peer can serve. It would then never be synced again.
-func (s *State) warnOfLookAhead(now time.Time) {
-	if !s.Running() || s.trust.doubted || now.Sub(s.lookAheadCheckedAt).Abs() < lookAheadInterval {
-		return
-	}
-	s.lookAheadCheckedAt = now
-	var current map[string]string
-	if s.allPeersArePruned() {
-		current = s.walletsShortOfAddresses()
+type lookAheadMonitor struct {
+	warnings  warnings
+	log       *slog.Logger
+	checkedAt time.Time
+}
+
+func (m *lookAheadMonitor) isDue(now time.Time) bool {
+	return now.Sub(m.checkedAt).Abs() >= lookAheadInterval
+}
+
+// check brings the warnings up to date, and logs the new ones.
+func (m *lookAheadMonitor) check(now time.Time, scanner *scan.Scanner, l *ledger.Ledger, tip int32) {
+	m.checkedAt = now
+	var current warnings
+	if allPeersArePruned(scanner.Report()) {
+		current = walletsShortOfAddresses(l, tip)
 	}
 	for source, text := range current {
-		if s.warnings[source] == "" {
-			s.log.Warn(text)
+		if m.warnings[source] == "" {
+			m.log.Warn(text)
 		}
 	}
-	maps.DeleteFunc(s.warnings, func(source, _ string) bool { return strings.HasPrefix(source, lookAheadWarnings) })
-	maps.Copy(s.warnings, current)
+	m.warnings.replace(lookAheadWarnings, current)
 }
 
 // allPeersArePruned is false for discovered peers, since others can be found.
-func (s *State) allPeersArePruned() bool {
-	peers := s.Scanner.Report().Peers
-	for _, p := range peers {
+func allPeersArePruned(report scan.Report) bool {
+	for _, p := range report.Peers {
 		if !p.Named || p.Services.HasFlag(wire.SFNodeNetwork) {
 			return false
 		}
 	}
-	return len(peers) > 0
+	return len(report.Peers) > 0
 }
 
-// walletsShortOfAddresses returns a warning for each, by source.
-func (s *State) walletsShortOfAddresses() map[string]string {
+// walletsShortOfAddresses returns a warning for each.
+func walletsShortOfAddresses(l *ledger.Ledger, tip int32) warnings {
 	type totals struct {
 		reserved       uint32
 		latestBirthday int32
 	}
 	byWallet := make(map[string]totals)
-	list := s.Ledger.List()
+	list := l.List()
 	for _, branch := range list.RangedBranches() {
 		watch := list.Terms(branch)
 		t := byWallet[watch.Wallet]
@@ -70,17 +77,17 @@ func (s *State) walletsShortOfAddresses() map[string]string {
 		byWallet[watch.Wallet] = t
 	}
 
-	warnings := make(map[string]string)
+	found := make(warnings)
 	for name, t := range byWallet {
-		left, limited := s.View(name).LookAheadLeft()
+		left, limited := l.View(name, tip).LookAheadLeft()
 		if !limited || left > max(fewAddressesLeft, t.reserved/4) {
 			continue
 		}
 		// Watching again keeps the earlier birthday, so the latest one changes none.
-		warnings[lookAheadWarnings+name] = fmt.Sprintf("wallet %q can use %s before it must search old blocks "+
+		found[lookAheadWarnings+name] = fmt.Sprintf("wallet %q can use %s before it must search old blocks "+
 			"for new ones, which a pruned peer cannot serve: if only this node gives out its addresses, watch it again "+
 			"with --exclusive --birthday %d; else connect a peer that is not pruned, and watch it with a larger --range",
 			name, units.Plural(int(left), "more address"), t.latestBirthday)
 	}
-	return warnings
+	return found
 }

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
@@ -56,9 +55,8 @@ type shared struct {
 	calls chainCalls
 
 	observers []func(*ledger.Ledger, *ledger.Changes)
-	warnings  map[string]string // by source
-
-	lookAheadCheckedAt time.Time // see [State.warnOfLookAhead]
+	warnings  warnings
+	lookAhead lookAheadMonitor
 
 	// logPrivacyElsewhere, if set, records in place of this node what peers were shown.
 	logPrivacyElsewhere func(walletDataSent) error
@@ -70,16 +68,18 @@ func Open(cfg Config) (*Node, error) {
 		cfg.Log = slog.New(slog.DiscardHandler)
 	}
 	random := cfg.Hooks.NewRand()
+	current := make(warnings)
 	n := &Node{
 		Config:   cfg,
 		closing:  make(chan struct{}),
 		drafting: make(chan struct{}, 1),
 		shared: &shared{
-			log:      cfg.Log,
-			hooks:    cfg.Hooks,
-			random:   random,
-			tweak:    random.Uint32(),
-			warnings: make(map[string]string),
+			log:       cfg.Log,
+			hooks:     cfg.Hooks,
+			random:    random,
+			tweak:     random.Uint32(),
+			warnings:  current,
+			lookAhead: lookAheadMonitor{warnings: current, log: cfg.Log},
 		},
 	}
 	state, err := openState(cfg, n.shared)
@@ -139,11 +139,7 @@ func (s *State) Observe(f func(*ledger.Ledger, *ledger.Changes)) {
 func (n *Node) SetWarning(source, text string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if text == "" {
-		delete(n.shared.warnings, source)
-		return
-	}
-	n.shared.warnings[source] = text
+	n.shared.warnings.set(source, text)
 }
 
 // A Handle is embedded in the public node, to let [Of] find the engine. Its one method

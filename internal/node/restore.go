@@ -213,7 +213,7 @@ func (s *State) finishRestore() error {
 	if state == store.RestoredFromOldFormat {
 		s.Events.ExpectUnknownConsumers(b)
 	}
-	if err := s.restoreSettledDepth(b); err != nil {
+	if err := s.settled.restore(b); err != nil {
 		return err
 	}
 	if err := s.builder.Reconcile(b.Notes); err != nil {

@@ -3,6 +3,7 @@ package node
 import (
 	"encoding/binary"
 
+	"github.com/spvnode/spvnode/internal/events"
 	"github.com/spvnode/spvnode/internal/store"
 )
 
@@ -13,36 +14,47 @@ var settings = store.UserCollection("settings")
 
 const settledDepthKey = "confirmations"
 
+// A settledDepth keeps the depth that the events use, and its copy in [settings], the same.
+type settledDepth struct {
+	store  *store.Store
+	events *events.Builder
+}
+
+func (d settledDepth) set(b *store.Batch, confirmations int32) {
+	d.events.SetSettledDepth(confirmations, b.Notes)
+	putSettledDepth(b, confirmations)
+}
+
 func putSettledDepth(b *store.Batch, confirmations int32) {
 	b.Put(settings, settledDepthKey, binary.BigEndian.AppendUint32(nil, uint32(confirmations)))
 }
 
-// backedUpSettledDepth returns 0 if there is none.
-func (s *State) backedUpSettledDepth() (int32, error) {
-	value, err := s.Store.Get(settings, settledDepthKey)
+// backedUp returns 0 if there is none.
+func (d settledDepth) backedUp() (int32, error) {
+	value, err := d.store.Get(settings, settledDepthKey)
 	if len(value) != 4 {
 		return 0, err
 	}
 	return int32(binary.BigEndian.Uint32(value)), nil
 }
 
-// restoreSettledDepth sets the depth that a backup had, unless this store has one.
-func (s *State) restoreSettledDepth(b *store.Batch) error {
-	depth, err := s.backedUpSettledDepth()
-	if depth > 0 && s.builder.SettledDepth() == 0 {
-		s.builder.SetSettledDepth(depth, b.Notes)
+// restore sets the depth that a backup had, unless this store has one.
+func (d settledDepth) restore(b *store.Batch) error {
+	depth, err := d.backedUp()
+	if depth > 0 && d.events.SettledDepth() == 0 {
+		d.events.SetSettledDepth(depth, b.Notes)
 	}
 	return err
 }
 
-// backUpSettledDepth is for a depth that was set before store format 3.
-func (s *State) backUpSettledDepth() error {
-	depth := s.builder.SettledDepth()
-	backedUp, err := s.backedUpSettledDepth()
+// backUp is for a depth that was set before store format 3.
+func (d settledDepth) backUp() error {
+	depth := d.events.SettledDepth()
+	backedUp, err := d.backedUp()
 	if err != nil || depth == 0 || backedUp == depth {
 		return err
 	}
 	var b store.Batch
 	putSettledDepth(&b, depth)
-	return s.Store.PutItems(b.Items...)
+	return d.store.PutItems(b.Items...)
 }

@@ -3,10 +3,8 @@ package node
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"math/rand/v2"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
@@ -46,9 +44,11 @@ type State struct {
 	*shared
 	builder     *events.Builder
 	writer      *writer
-	undoLog     *chain.UndoLog
+	settled     settledDepth
+	undone      undoneBlocks
 	orders      *orders.Book
 	trust       tipTrust
+	recheck     recheckTimer
 	feeSamples  fee.Samples
 	drafts      drafts.List
 	addressBook []byte // of peers
@@ -104,7 +104,7 @@ func (s *State) load() error {
 	if err != nil {
 		return err
 	}
-	s.undoLog = s.Chain.UndoLog()
+	s.undone = undoneBlocks{store: s.Store, chain: s.Chain, log: s.Chain.UndoLog()}
 	s.Labels = label.NewSet(snapshot.Labels)
 	if snapshot.LabelsUnread {
 		s.Labels = label.OpenSet(s.Store)
@@ -114,6 +114,7 @@ func (s *State) load() error {
 	s.addressBook = snapshot.Notes[peersNote]
 	sources := events.Sources{Params: s.Params, Chain: s.Chain, Ledger: s.Ledger, Labels: s.Labels}
 	s.builder = events.NewBuilder(sources, s.Events, snapshot.Notes)
+	s.settled = settledDepth{store: s.Store, events: s.builder}
 	s.writer = newWriter(s.Store, &snapshot, s.Events)
 
 	if err := s.restartScanner(scan.Config{}); err != nil {
@@ -129,7 +130,7 @@ func (s *State) load() error {
 	if err := s.finishRestore(); err != nil {
 		return err
 	}
-	return s.backUpSettledDepth()
+	return s.settled.backUp()
 }
 
 // rederive brings the events and the orders back in line with the ledger, where an
@@ -224,10 +225,4 @@ func (s *State) Random() *rand.Rand {
 }
 
 // Warnings returns what [Node.SetWarning] was told, in the order of the sources' names.
-func (s *State) Warnings() []string {
-	var warnings []string
-	for _, source := range slices.Sorted(maps.Keys(s.warnings)) {
-		warnings = append(warnings, s.warnings[source])
-	}
-	return warnings
-}
+func (s *State) Warnings() []string { return s.warnings.list() }

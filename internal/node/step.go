@@ -28,7 +28,9 @@ func (s *State) step(b *store.Batch) error {
 	for _, notice := range out.Notices {
 		s.log.Warn(notice)
 	}
-	s.warnOfLookAhead(now)
+	if s.Running() && !s.trust.doubted && s.lookAhead.isDue(now) {
+		s.lookAhead.check(now, s.Scanner, s.Ledger, s.Chain.Height())
+	}
 	if s.calls.requests.TakeNews() {
 		s.calls.waiters.wake()
 	}
@@ -53,7 +55,7 @@ func (s *State) commit(out *scan.Output, b *store.Batch, now time.Time) error {
 	if err := s.noteSentDrafts(b, out.Wallet.Records); err != nil {
 		return err
 	}
-	if err := s.addUndone(b); err != nil {
+	if err := s.undone.addTo(b); err != nil {
 		return err
 	}
 	if err := s.addEvents(b, out, now); err != nil {

@@ -29,10 +29,6 @@ type tipTrust struct {
 	// caughtUp is set once a run's peers have told all of their blocks and mempools. It is
 	// cleared when payments may have been missed: by doubt, or by a reorg.
 	caughtUp bool
-
-	recheckedAt       time.Time
-	recheckedSynced   bool
-	recheckedCaughtUp bool
 }
 
 // observe takes in a step of a run.
@@ -68,22 +64,33 @@ func (s trustedScan) Searched(script []byte) bool { return s.Scanner.Searched(sc
 func (s *State) awaitsFirstRun() bool { return s.runExpected && s.lastOptions == nil }
 
 // shouldRecheck reports whether what is held back for want of a current scan should be
-// judged again: at once when the scan catches up, and else every so often.
+// judged again.
 func (s *State) shouldRecheck(now time.Time) bool {
-	t := &s.trust
 	holdsBack := s.builder.HoldsBack() || s.orders.Waiting()
 	if !holdsBack || !(trustedScan{s}).Following() {
-		t.recheckedAt = time.Time{}
+		s.recheck.reset()
 		return false
 	}
-	synced := s.Synced("")
-	unchanged := synced == t.recheckedSynced && t.caughtUp == t.recheckedCaughtUp
-	if unchanged && now.Sub(t.recheckedAt).Abs() < recheckInterval {
+	return s.recheck.fire(now, s.Synced(""), s.trust.caughtUp)
+}
+
+// A recheckTimer fires at once when the scan catches up or falls behind, and else
+// every [recheckInterval].
+type recheckTimer struct {
+	firedAt          time.Time
+	synced, caughtUp bool // then
+}
+
+// reset has it fire at the next call.
+func (t *recheckTimer) reset() { t.firedAt = time.Time{} }
+
+// fire reports whether it is time, and if so starts the next interval.
+func (t *recheckTimer) fire(now time.Time, synced, caughtUp bool) bool {
+	unchanged := synced == t.synced && caughtUp == t.caughtUp
+	if unchanged && now.Sub(t.firedAt).Abs() < recheckInterval {
 		return false
 	}
-	t.recheckedAt = now
-	t.recheckedSynced = synced
-	t.recheckedCaughtUp = t.caughtUp
+	*t = recheckTimer{firedAt: now, synced: synced, caughtUp: caughtUp}
 	return true
 }
 
