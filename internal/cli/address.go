@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/skip2/go-qrcode"
 	"github.com/urfave/cli/v2"
@@ -53,8 +51,8 @@ func nextAddress(in *invocation) error {
 		QR      string `json:"qr,omitempty"`
 	}{Address: address, QR: code}
 	return show(in, result, func() {
-		in.printCode(code)
-		in.printf("%s", address)
+		in.out.printCode(code)
+		in.out.printf("%s", address)
 	})
 }
 
@@ -79,8 +77,8 @@ func newAddress(in *invocation) error {
 		QR string `json:"qr,omitempty"`
 	}{Reservation: reserved, QR: code}
 	return show(in, result, func() {
-		in.printCode(code)
-		in.printf("%s", reserved.Address)
+		in.out.printCode(code)
+		in.out.printf("%s", reserved.Address)
 		if amount > 0 || text != "" {
 			in.console.notef("For the payer: %s", reserved.URI)
 		}
@@ -101,16 +99,6 @@ func (in *invocation) drawIfAsked(uri string) string {
 	return code.ToSmallString(false)
 }
 
-func (in *invocation) printCode(code string) {
-	for line := range strings.Lines(code) {
-		if terminalWidth(in.App.Writer) > 0 {
-			// White on black whatever the theme: many readers refuse a negative.
-			line = "\x1b[97;40m" + strings.TrimSuffix(line, "\n") + "\x1b[0m\n"
-		}
-		fmt.Fprint(in.out, line)
-	}
-}
-
 func addressesCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "addresses",
@@ -125,12 +113,12 @@ addresses that were paid. What an address received stays so after it is spent.`,
 			if err != nil {
 				return err
 			}
-			return show(in, addresses, func() { in.printAddresses(addresses) })
+			return show(in, addresses, func() { printAddresses(in.out, addresses) })
 		}),
 	}
 }
 
-func (in *invocation) printAddresses(addresses []spvnode.Address) {
+func printAddresses(out *printer, addresses []spvnode.Address) {
 	rows := [][]string{{"WALLET", "INDEX", "ADDRESS", amountCell("RECEIVED"), amountCell("UNCONFIRMED"), "STATE", "LABEL"}}
 	for _, a := range addresses {
 		rows = append(rows, []string{
@@ -143,7 +131,7 @@ func (in *invocation) printAddresses(addresses []spvnode.Address) {
 			a.Label,
 		})
 	}
-	in.printList(rows, "No addresses.")
+	out.printList(rows, "No addresses.")
 }
 
 func describeAddressState(a spvnode.Address) string {

@@ -118,7 +118,7 @@ func backup(in *invocation) error {
 		Tokens:       made.CountItems("tokens"),
 	}
 	return show(in, counts, func() {
-		in.printf("Saved %s to %s.", cmp.Or(counts.describe(), "an empty backup"), path)
+		in.out.printf("Saved %s to %s.", cmp.Or(counts.describe(), "an empty backup"), path)
 	})
 }
 
@@ -151,7 +151,7 @@ func (in *invocation) checkReplaceable(path string, made *store.Backup) error {
 	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 || in.Bool("force") {
 		return nil // writing meets any trouble again
 	}
-	file, err := in.openInput(path)
+	file, err := in.inputs.open(path)
 	if err != nil {
 		return err
 	}
@@ -189,7 +189,7 @@ func restore(in *invocation) error {
 	for _, note := range result.Notes {
 		in.console.warnf("%s", note)
 	}
-	err = show(in, result, func() { in.printRestored(result, running) })
+	err = show(in, result, func() { printRestored(in.out, result, running) })
 	if err != nil || result.Damaged == 0 {
 		return err
 	}
@@ -199,7 +199,7 @@ func restore(in *invocation) error {
 
 // readBackupFile checks the file as it reads, so that an endless one is refused.
 func (in *invocation) readBackupFile(path string) ([]byte, error) {
-	input, err := in.openInput(path)
+	input, err := in.inputs.open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -211,7 +211,7 @@ func (in *invocation) readBackupFile(path string) ([]byte, error) {
 	return file.Bytes(), nil
 }
 
-func (in *invocation) printRestored(result spvnode.RestoreResult, running bool) {
+func printRestored(out *printer, result spvnode.RestoreResult, running bool) {
 	added := backupCounts{
 		Watches:      result.Watches,
 		Labels:       result.Labels,
@@ -221,23 +221,23 @@ func (in *invocation) printRestored(result spvnode.RestoreResult, running bool) 
 	}
 	switch {
 	case added != backupCounts{}:
-		in.printf("Restored %s.", added.describe())
+		out.printf("Restored %s.", added.describe())
 	case result.Kept == 0 && result.Damaged == 0:
-		in.printf("Nothing in the backup was missing here.")
+		out.printf("Nothing in the backup was missing here.")
 	}
 	if result.Kept > 0 {
-		in.printf("Kept what is here for %s that the backup has otherwise.", units.Plural(result.Kept, "record"))
+		out.printf("Kept what is here for %s that the backup has otherwise.", units.Plural(result.Kept, "record"))
 	}
 	for _, name := range slices.Sorted(maps.Keys(result.Skipped)) {
 		count := units.Count(int(result.Skipped[name]))
-		in.printf("Wallet %q skips %s addresses, in case some were reserved after the backup. "+
+		out.printf("Wallet %q skips %s addresses, in case some were reserved after the backup. "+
 			"Raise the gap limit above that in the wallet that holds its keys.", name, count)
 	}
 	if result.Transactions > 0 {
-		in.printf("Transactions that are still pending will be broadcast again, unless you `spvnode abandon` them.")
+		out.printf("Transactions that are still pending will be broadcast again, unless you `spvnode abandon` them.")
 	}
 	if result.Watches > 0 && !running {
-		in.printf("Next: `spvnode sync` finds the history. A backup has no settings, " +
+		out.printf("Next: `spvnode sync` finds the history. A backup has no settings, " +
 			"so first copy spvnode.toml if you had one.")
 	}
 }

@@ -108,7 +108,7 @@ func compareBandwidth(in *invocation) error {
 	if in.IsSet("svg") {
 		chartErr = writeChart(in.String("svg"), report)
 	}
-	printErr := show(in, report, func() { in.printBandwidth(report) })
+	printErr := show(in, report, func() { printBandwidth(in.out, report) })
 	return cmp.Or(report.Err(), printErr, chartErr)
 }
 
@@ -123,14 +123,14 @@ func writeChart(path string, report bandwidth.Report) error {
 	return nil
 }
 
-func (in *invocation) printBandwidth(report bandwidth.Report) {
-	in.printTable(report.Table())
+func printBandwidth(out *printer, report bandwidth.Report) {
+	out.printTable(report.Table())
 	for _, skip := range report.Skipped {
-		in.printf("Skipped %s: %s", skip.Mode, skip.Reason)
+		out.printf("Skipped %s: %s", skip.Mode, skip.Reason)
 	}
 	if report.Agree && len(report.Runs) > 1 {
 		first := report.Runs[0]
-		in.printf("All %d ledgers agree: %s and %s BTC.",
+		out.printf("All %d ledgers agree: %s and %s BTC.",
 			len(report.Runs), units.Plural(first.Transactions, "transaction"), units.BTC(first.Confirmed))
 	}
 }

@@ -87,9 +87,9 @@ func showBlock(in *invocation) error {
 	}
 	return show(in, raw, func() {
 		if in.Bool("hex") {
-			in.printf("%x", []byte(raw.Hex))
+			in.out.printf("%x", []byte(raw.Hex))
 		} else {
-			in.printBlock(fetched)
+			printBlock(in.out, fetched)
 		}
 	})
 }
@@ -132,9 +132,9 @@ func (in *invocation) awaitStandstill(ctx context.Context, b backend) error {
 	}
 }
 
-func (in *invocation) printBlock(fetched fetchedBlock) {
+func printBlock(out *printer, fetched fetchedBlock) {
 	header := fetched.header
-	in.printTable([][]string{
+	out.printTable([][]string{
 		{"Block", header.Hash.String()},
 		{"Height", strconv.Itoa(int(header.Height))},
 		{"Previous", header.PrevBlock.String()},

@@ -86,7 +86,7 @@ func broadcast(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	if err := show(in, report, func() { in.printf("%s", report.TxID) }); err != nil {
+	if err := show(in, report, func() { in.out.printf("%s", report.TxID) }); err != nil {
 		return err
 	}
 	return in.tellOutcome(report)
@@ -154,7 +154,7 @@ func (in *invocation) deliver(ctx context.Context, b backend, txid string) (broa
 func (in *invocation) awaitDelivery(
 	ctx context.Context, b backend, txid string, namedPeers int,
 ) (broadcastReport, error) {
-	defer in.showProgress(b)()
+	defer showProgress(in.console, b)()
 	watchdog := in.newWatchdog()
 	var report broadcastReport
 	for {

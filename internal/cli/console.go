@@ -53,6 +53,12 @@ func (c *console) datedLine(text string) {
 func (c *console) notef(format string, a ...any) { c.line(fmt.Sprintf(format, a...)) }
 func (c *console) warnf(format string, a ...any) { c.line("warning: " + fmt.Sprintf(format, a...)) }
 
+func (c *console) notes(notes []string) {
+	for _, note := range notes {
+		c.notef("note: %s", note)
+	}
+}
+
 // setBar replaces the bar. An empty one removes it.
 func (c *console) setBar(bar string) {
 	c.mu.Lock()

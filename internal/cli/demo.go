@@ -110,13 +110,13 @@ func runDemo(in *invocation) error {
 		return err
 	}
 	return show(in, result, func() {
-		in.printf("")
-		in.printHistory(result.History)
-		in.printf("")
-		in.printBalance(result.Balance)
-		in.printf("The balance and the history are exactly those of the chain that was mined.")
-		in.printf("")
-		in.printBandwidth(result.Bandwidth)
+		in.out.printf("")
+		printHistory(in.out, result.History)
+		in.out.printf("")
+		printBalance(in.out, result.Balance)
+		in.out.printf("The balance and the history are exactly those of the chain that was mined.")
+		in.out.printf("")
+		printBandwidth(in.out, result.Bandwidth)
 	})
 }
 
@@ -127,23 +127,23 @@ func (in *invocation) showKeptDemo(result demo.Result, kept demo.Kept) error {
 	}{Result: result, Kept: kept}
 	err := show(in, report, func() {
 		at := "--datadir " + shellWord(kept.DataDir)
-		in.printf("")
-		in.printBalance(result.Balance)
-		in.printf("")
-		in.printf("The full node (%s) stays running on regtest at %s.", result.FullNode, kept.Peer)
-		in.printf("Try these in other terminals:")
-		in.printf("")
-		in.printf("  spvnode run %s", at)
-		in.printf("  spvnode demo pay %s %s 0.001btc", at, result.Address)
-		in.printf("  spvnode demo mine %s", at)
-		in.printf("  spvnode demo reorg %s 1", at)
-		in.printf("  spvnode history %s", at)
-		in.printf("")
-		in.printf("To leave --datadir out:")
-		in.printf("")
-		in.printf("  export %s=%s", datadirSetting.variable(), shellWord(kept.DataDir))
-		in.printf("")
-		in.printf("Ctrl-C here stops the full node and deletes that folder.")
+		in.out.printf("")
+		printBalance(in.out, result.Balance)
+		in.out.printf("")
+		in.out.printf("The full node (%s) stays running on regtest at %s.", result.FullNode, kept.Peer)
+		in.out.printf("Try these in other terminals:")
+		in.out.printf("")
+		in.out.printf("  spvnode run %s", at)
+		in.out.printf("  spvnode demo pay %s %s 0.001btc", at, result.Address)
+		in.out.printf("  spvnode demo mine %s", at)
+		in.out.printf("  spvnode demo reorg %s 1", at)
+		in.out.printf("  spvnode history %s", at)
+		in.out.printf("")
+		in.out.printf("To leave --datadir out:")
+		in.out.printf("")
+		in.out.printf("  export %s=%s", datadirSetting.variable(), shellWord(kept.DataDir))
+		in.out.printf("")
+		in.out.printf("Ctrl-C here stops the full node and deletes that folder.")
 	})
 	return cmp.Or(err, in.out.Flush())
 }
@@ -157,7 +157,7 @@ func demoPay(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, outcome, func() { in.printf("%s", outcome.TxID) })
+	return show(in, outcome, func() { in.out.printf("%s", outcome.TxID) })
 }
 
 func demoMine(in *invocation) error {
@@ -169,7 +169,7 @@ func demoMine(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, outcome, func() { in.printf("Mined to block %s.", units.Count(outcome.Height)) })
+	return show(in, outcome, func() { in.out.printf("Mined to block %s.", units.Count(outcome.Height)) })
 }
 
 func demoReorg(in *invocation) error {
@@ -181,7 +181,7 @@ func demoReorg(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, outcome, func() { in.printf("%s", describeReorg(outcome)) })
+	return show(in, outcome, func() { in.out.printf("%s", describeReorg(outcome)) })
 }
 
 func describeReorg(outcome demo.Outcome) string {
@@ -202,7 +202,7 @@ func demoDoubleSpend(in *invocation) error {
 	default:
 		in.console.notef("The rival is pending: `spvnode demo mine` confirms it.")
 	}
-	return show(in, outcome, func() { in.printf("%s", outcome.TxID) })
+	return show(in, outcome, func() { in.out.printf("%s", outcome.TxID) })
 }
 
 func (in *invocation) askDemo(request demo.Request) (demo.Outcome, error) {

@@ -46,7 +46,7 @@ func listDrafts(in *invocation) error {
 				units.BTC(paid), units.BTC(d.Fee), units.Count(len(d.Coins)), to, d.Label,
 			})
 		}
-		in.printList(rows, "There are no drafts.")
+		in.out.printList(rows, "There are no drafts.")
 	})
 }
 
@@ -79,7 +79,7 @@ func dropDrafts(in *invocation) error {
 		return err
 	}
 	return show(in, map[string][]string{"dropped": ids}, func() {
-		in.printf("Dropped %s. What has been signed can still be sent.", strings.Join(ids, ", "))
+		in.out.printf("Dropped %s. What has been signed can still be sent.", strings.Join(ids, ", "))
 	})
 }
 
@@ -97,7 +97,7 @@ balance, and "spvnode utxos" marks them. The mark is part of the BIP329 labels, 
 				return err
 			}
 			return show(in, map[string][]string{"frozen": items}, func() {
-				in.printf("Froze %s.", strings.Join(items, ", "))
+				in.out.printf("Froze %s.", strings.Join(items, ", "))
 			})
 		}),
 	}
@@ -116,7 +116,7 @@ its address is unfrozen.`,
 				return err
 			}
 			return show(in, map[string][]string{"unfrozen": items}, func() {
-				in.printf("Unfroze %s.", strings.Join(items, ", "))
+				in.out.printf("Unfroze %s.", strings.Join(items, ", "))
 			})
 		}),
 	}

@@ -59,12 +59,12 @@ func (in *invocation) serveElectrum(node *spvnode.Node, dir string) (at electrum
 	return server.Endpoints, server.Close, nil
 }
 
-func (in *invocation) printElectrum(at electrum.Endpoints) {
+func printElectrum(out *printer, at electrum.Endpoints) {
 	if at.Addr != "" {
-		in.printf("Electrum server: %s", at.Addr)
+		out.printf("Electrum server: %s", at.Addr)
 	}
 	if at.TLSAddr != "" {
-		in.printf("Electrum server over TLS: %s", at.TLSAddr)
-		in.printf("Certificate's SHA-256 fingerprint: %s", at.Fingerprint)
+		out.printf("Electrum server over TLS: %s", at.TLSAddr)
+		out.printf("Certificate's SHA-256 fingerprint: %s", at.Fingerprint)
 	}
 }

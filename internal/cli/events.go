@@ -38,7 +38,7 @@ func printEvents(in *invocation) error {
 	}
 	ctx, stop := untilInterrupted()
 	defer stop()
-	b, err := in.openBackend(ctx)
+	b, err := in.opener.open(ctx)
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func (p *eventPrinter) follow(ctx context.Context, daemon *api.Client) error {
 		}
 		p.console.notef("The daemon has stopped: waiting for it to start again.")
 		restart, cancel := context.WithTimeout(ctx, restartTimeout)
-		daemon = p.dialWhenUp(restart)
+		daemon = p.opener.dialWhenUp(restart)
 		cancel()
 		if daemon == nil && ctx.Err() == nil {
 			return fmt.Errorf("%w: go on later with --after %d", errNoDaemon, p.last)
@@ -141,9 +141,9 @@ func storedEvents(ctx context.Context, b backend, after uint64) ([]spvnode.Event
 func (p *eventPrinter) print(event spvnode.Event) error {
 	p.last = event.ID
 	if p.Bool("json") {
-		return printJSON(p.invocation, event, "")
+		return printJSON(p.out, event, "")
 	}
-	p.printf("%s", describeEvent(event))
+	p.out.printf("%s", describeEvent(event))
 	return nil
 }
 

@@ -56,7 +56,7 @@ func export(in *invocation) error {
 		return err
 	}
 	if in.Bool("json") {
-		return printJSON(in, rows, "  ")
+		return printJSON(in.out, rows, "  ")
 	}
-	return api.WriteExportCSV(in.out, rows)
+	return api.WriteExportCSV(in.out.Writer, rows)
 }

@@ -39,7 +39,7 @@ Each block is downloaded whole, once: by the daemon if one is running, else duri
 			if fees.Normal == 0 {
 				return errors.New("there is no estimate: " + fees.Source + ". Give `spend` a --fee-rate")
 			}
-			return show(in, fees, func() { in.printFees(fees) })
+			return show(in, fees, func() { printFees(in.out, fees) })
 		}),
 	}
 }
@@ -87,7 +87,7 @@ func hasFreshEstimate(node *spvnode.Node) bool {
 
 // awaitEstimate returns when the node is synced and has the blocks that it wants.
 func (in *invocation) awaitEstimate(ctx context.Context, b backend) error {
-	defer in.showProgress(b)()
+	defer showProgress(in.console, b)()
 	watchdog := in.newWatchdog()
 	for {
 		st, err := b.Status()
@@ -120,7 +120,7 @@ func (in *invocation) warnOfNoBlocks(ctx context.Context, cause error) {
 	}
 }
 
-func (in *invocation) printFees(fees spvnode.Fees) {
+func printFees(out *printer, fees spvnode.Fees) {
 	row := func(name string, rate float64, meaning string) []string {
 		return []string{name, fmt.Sprintf("%.1f sat/vB", rate), meaning}
 	}
@@ -128,11 +128,11 @@ func (in *invocation) printFees(fees spvnode.Fees) {
 	if fees.Peers > 0 {
 		floor = "what the mempools of " + units.Plural(fees.Peers, "peer") + " take"
 	}
-	in.printTable([][]string{
+	out.printTable([][]string{
 		row("Fast", fees.Fast, "the dearest block"),
 		row("Normal", fees.Normal, "the median block; `spend` uses this"),
 		row("Slow", fees.Slow, "the cheapest block"),
 		row("Minimum", fees.Minimum, floor),
 	})
-	in.printf("Source: %s.", fees.Source)
+	out.printf("Source: %s.", fees.Source)
 }

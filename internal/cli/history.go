@@ -52,12 +52,12 @@ func history(in *invocation) error {
 		return err
 	}
 	if in.Bool("csv") {
-		return in.printHistoryCSV(transactions)
+		return printHistoryCSV(in.out, transactions)
 	}
-	return show(in, transactions, func() { in.printHistory(transactions) })
+	return show(in, transactions, func() { printHistory(in.out, transactions) })
 }
 
-func (in *invocation) printHistory(transactions []spvnode.Transaction) {
+func printHistory(out *printer, transactions []spvnode.Transaction) {
 	rows := [][]string{{"TIME (UTC)", "HEIGHT", amountCell("BTC"), "STATUS", "TXID", "LABEL"}}
 	for _, t := range transactions {
 		rows = append(rows, []string{
@@ -72,7 +72,7 @@ func (in *invocation) printHistory(transactions []spvnode.Transaction) {
 			rows = append(rows, []string{"", "", "", "", "  " + remark, ""})
 		}
 	}
-	in.printList(rows, "No transactions.")
+	out.printList(rows, "No transactions.")
 }
 
 // labelsOf returns a transaction's own label, or else those of all its payments to us.
@@ -110,7 +110,7 @@ func remarksOn(t spvnode.Transaction) []string {
 	return remarks
 }
 
-func (in *invocation) printHistoryCSV(transactions []spvnode.Transaction) error {
+func printHistoryCSV(out *printer, transactions []spvnode.Transaction) error {
 	rows := [][]string{{"txid", "height", "net_sat", "status", "time_utc", "net_btc", "label"}}
 	for _, t := range transactions {
 		rows = append(rows, []string{
@@ -123,5 +123,5 @@ func (in *invocation) printHistoryCSV(transactions []spvnode.Transaction) error 
 			safetext.Cell(strings.Join(labelsOf(t), "; ")),
 		})
 	}
-	return csv.NewWriter(in.out).WriteAll(rows)
+	return csv.NewWriter(out.Writer).WriteAll(rows)
 }

@@ -28,10 +28,15 @@ const maxBlobBytes = 3 * psbtfile.MaxDraftSize
 // psbtStart is how every PSBT begins in base64.
 const psbtStart = "cHNidP"
 
-// openInput opens a file, or standard input for "-".
-func (in *invocation) openInput(name string) (io.ReadCloser, error) {
+// inputs reads the files that arguments name.
+type inputs struct {
+	stdin io.Reader // what "-" names
+}
+
+// open opens a file, or standard input for "-".
+func (in inputs) open(name string) (io.ReadCloser, error) {
 	if name == "-" {
-		return io.NopCloser(in.App.Reader), nil
+		return io.NopCloser(in.stdin), nil
 	}
 	if info, err := os.Stat(name); err == nil && info.IsDir() {
 		return nil, fmt.Errorf("%.200s is a folder: name a file", name)
@@ -45,7 +50,7 @@ func (in *invocation) openInput(name string) (io.ReadCloser, error) {
 
 // readBlob returns the bytes that an argument spells, or that the file it names
 // spells or holds as they are.
-func (in *invocation) readBlob(arg string) ([]byte, error) {
+func (in inputs) readBlob(arg string) ([]byte, error) {
 	if arg == "-" {
 		return in.readBlobFile(arg)
 	}
@@ -68,9 +73,9 @@ func (in *invocation) readBlob(arg string) ([]byte, error) {
 	return in.readBlobFile(arg)
 }
 
-// readInput reads all of a file, or of standard input for "-".
-func (in *invocation) readInput(name string, limit int64) ([]byte, error) {
-	r, err := in.openInput(name)
+// readAll reads all of a file, or of standard input for "-".
+func (in inputs) readAll(name string, limit int64) ([]byte, error) {
+	r, err := in.open(name)
 	if err != nil {
 		return nil, err
 	}
@@ -78,8 +83,8 @@ func (in *invocation) readInput(name string, limit int64) ([]byte, error) {
 	return readLimited(r, limit)
 }
 
-func (in *invocation) readBlobFile(name string) ([]byte, error) {
-	data, err := in.readInput(name, maxBlobBytes)
+func (in inputs) readBlobFile(name string) ([]byte, error) {
+	data, err := in.readAll(name, maxBlobBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -20,8 +19,28 @@ import (
 type invocation struct {
 	*cli.Context
 	settings
-	out     *bufio.Writer // keeps its first error for the last flush
+	inputs  inputs
+	out     *printer
 	console *console
+	opener  opener
+}
+
+func newInvocation(c *cli.Context, s settings) *invocation {
+	stderr := &console{w: c.App.ErrWriter}
+	s.node.Log = slog.New(logHandler{console: stderr, verbose: s.verbose})
+	return &invocation{
+		Context:  c,
+		settings: s,
+		inputs:   inputs{stdin: c.App.Reader},
+		out:      newPrinter(c.App.Writer, stderr),
+		console:  stderr,
+		opener: opener{
+			config:       s.node,
+			console:      stderr,
+			talksToPeers: findFlag(c.Command, connectSetting.name) != nil,
+			namesPeers:   len(s.sync.Connect) > 0,
+		},
+	}
 }
 
 // action checks a command's arguments and settings before it runs.
@@ -34,13 +53,7 @@ func action(run func(*invocation) error) cli.ActionFunc {
 		if err != nil {
 			return err
 		}
-		in := &invocation{
-			Context:  c,
-			settings: s,
-			out:      bufio.NewWriter(c.App.Writer),
-			console:  &console{w: c.App.ErrWriter},
-		}
-		in.node.Log = slog.New(logHandler{console: in.console, verbose: s.verbose})
+		in := newInvocation(c, s)
 		runErr := run(in)
 		flushErr := in.out.Flush()
 		return cmp.Or(runErr, flushErr)

@@ -81,9 +81,9 @@ func labelsSet(in *invocation) error {
 	}
 	return show(in, checked, func() {
 		if checked.Label == "" {
-			in.printf("The %s has no label now.", checked.Type)
+			in.out.printf("The %s has no label now.", checked.Type)
 		} else {
-			in.printf("Labelled the %s: %s", checked.Type, checked.Label)
+			in.out.printf("Labelled the %s: %s", checked.Type, checked.Label)
 		}
 	})
 }
@@ -110,9 +110,9 @@ func labelsImport(in *invocation) error {
 	if err := in.storeLabels(file.Labels); err != nil {
 		return err
 	}
-	in.printNotes(file.Notes)
+	in.console.notes(file.Notes)
 	return show(in, map[string]int{"labels": len(file.Labels)}, func() {
-		in.printf("Imported %s.", units.Plural(len(file.Labels), "label"))
+		in.out.printf("Imported %s.", units.Plural(len(file.Labels), "label"))
 	})
 }
 
@@ -155,5 +155,5 @@ func labelsExport(in *invocation) error {
 	if err := walletfile.WriteLabels(&lines, labels); err != nil {
 		return err
 	}
-	return show(in, labels, func() { in.printEncoded(lines.String()) })
+	return show(in, labels, func() { in.out.printEncoded(lines.String()) })
 }

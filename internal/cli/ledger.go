@@ -28,7 +28,7 @@ holds it. Immature is mined coins with under 100 confirmations.`,
 			if err != nil {
 				return err
 			}
-			return show(in, balance, func() { in.printBalance(balance) })
+			return show(in, balance, func() { printBalance(in.out, balance) })
 		}),
 	}
 }
@@ -47,16 +47,16 @@ func readDeep[T any](in *invocation, read func(b api.Backend, wallet string, min
 	return readLedger(in, func(b api.Backend, wallet string) (T, error) { return read(b, wallet, int32(minConf)) })
 }
 
-func (in *invocation) printBalance(b spvnode.Balance) {
-	in.printf("Confirmed    %s BTC", amountCell(units.BTC(b.Confirmed)))
-	in.printf("Unconfirmed  %s BTC", amountCell(units.SignedBTC(b.Unconfirmed)))
+func printBalance(out *printer, b spvnode.Balance) {
+	out.printf("Confirmed    %s BTC", amountCell(units.BTC(b.Confirmed)))
+	out.printf("Unconfirmed  %s BTC", amountCell(units.SignedBTC(b.Unconfirmed)))
 	if b.Immature != 0 {
-		in.printf("Immature     %s BTC", amountCell(units.BTC(b.Immature)))
+		out.printf("Immature     %s BTC", amountCell(units.BTC(b.Immature)))
 	}
 	if b.BeyondGap != 0 {
-		in.printf("Past the gap %s BTC, not counted", amountCell(units.BTC(b.BeyondGap)))
+		out.printf("Past the gap %s BTC, not counted", amountCell(units.BTC(b.BeyondGap)))
 	}
-	in.printf("As of block %s.", units.Count(b.Height))
+	out.printf("As of block %s.", units.Count(b.Height))
 }
 
 func utxosCommand() *cli.Command {
@@ -70,12 +70,12 @@ func utxosCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			return show(in, coins, func() { in.printCoins(coins) })
+			return show(in, coins, func() { printCoins(in.out, coins) })
 		}),
 	}
 }
 
-func (in *invocation) printCoins(coins []spvnode.UTXO) {
+func printCoins(out *printer, coins []spvnode.UTXO) {
 	rows := [][]string{{"HEIGHT", amountCell("BTC"), "STATE", "COIN", "ADDRESS", "LABEL"}}
 	for _, c := range coins {
 		rows = append(rows, []string{
@@ -87,7 +87,7 @@ func (in *invocation) printCoins(coins []spvnode.UTXO) {
 			c.Label,
 		})
 	}
-	in.printList(rows, "No coins.")
+	out.printList(rows, "No coins.")
 }
 
 func coinState(c spvnode.UTXO) string {

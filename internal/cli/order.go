@@ -191,8 +191,8 @@ func (in *invocation) reportOrder(order spvnode.Order) error {
 		QR string `json:"qr,omitempty"`
 	}{Order: order, QR: code}
 	return show(in, result, func() {
-		in.printCode(code)
-		in.printTable(orderRows(order))
+		in.out.printCode(code)
+		in.out.printTable(orderRows(order))
 	})
 }
 
@@ -246,7 +246,7 @@ func listOrders(in *invocation) error {
 				order.Label,
 			})
 		}
-		in.printList(rows, "No orders.")
+		in.out.printList(rows, "No orders.")
 	})
 }
 

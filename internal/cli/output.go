@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"encoding/json"
@@ -18,9 +19,20 @@ import (
 	"github.com/spvnode/spvnode/internal/text/units"
 )
 
+// A printer is standard output, where a command's result goes.
+type printer struct {
+	*bufio.Writer           // keeps its first error for the last flush
+	stdout        io.Writer // behind the buffer
+	console       *console
+}
+
+func newPrinter(stdout io.Writer, c *console) *printer {
+	return &printer{Writer: bufio.NewWriter(stdout), stdout: stdout, console: c}
+}
+
 // printf writes one line of the result.
-func (in *invocation) printf(format string, a ...any) {
-	fmt.Fprintln(in.out, safetext.Terminal(fmt.Sprintf(format, a...)))
+func (out *printer) printf(format string, a ...any) {
+	fmt.Fprintln(out, safetext.Terminal(fmt.Sprintf(format, a...)))
 }
 
 // show writes a result as JSON if that was asked for, and else has text write it.
@@ -29,10 +41,10 @@ func show[T any](in *invocation, result T, text func()) error {
 		text()
 		return nil
 	}
-	return printJSON(in, result, "  ")
+	return printJSON(in.out, result, "  ")
 }
 
-func printJSON[T any](in *invocation, value T, indent string) error {
+func printJSON[T any](out *printer, value T, indent string) error {
 	var encoded strings.Builder
 	encoder := json.NewEncoder(&encoded)
 	encoder.SetIndent("", indent)
@@ -40,26 +52,26 @@ func printJSON[T any](in *invocation, value T, indent string) error {
 	if err := encoder.Encode(value); err != nil {
 		return err
 	}
-	in.printEncoded(encoded.String())
+	out.printEncoded(encoded.String())
 	return nil
 }
 
 // printEncoded writes JSON text, with escapes for the characters that JSON allows
 // and a terminal would act on.
-func (in *invocation) printEncoded(text string) {
+func (out *printer) printEncoded(text string) {
 	for _, r := range text {
 		if r <= '~' || safetext.Terminal(string(r)) == string(r) {
-			_, _ = in.out.WriteRune(r)
+			_, _ = out.WriteRune(r)
 			continue
 		}
 		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(in.out, `\u%04x`, unit)
+			fmt.Fprintf(out, `\u%04x`, unit)
 		}
 	}
 }
 
 // printTable writes rows in aligned columns.
-func (in *invocation) printTable(rows [][]string) {
+func (out *printer) printTable(rows [][]string) {
 	var table bytes.Buffer
 	w := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -70,33 +82,38 @@ func (in *invocation) printTable(rows [][]string) {
 	}
 	_ = w.Flush() // to memory
 	for line := range bytes.Lines(table.Bytes()) {
-		fmt.Fprintf(in.out, "%s\n", bytes.TrimRight(line, " \n"))
+		fmt.Fprintf(out, "%s\n", bytes.TrimRight(line, " \n"))
 	}
 }
 
 // printList writes a table under its header, or says that it has no rows.
-func (in *invocation) printList(rows [][]string, ifEmpty string) {
+func (out *printer) printList(rows [][]string, ifEmpty string) {
 	if len(rows) == 1 {
-		in.console.line(ifEmpty)
+		out.console.line(ifEmpty)
 		return
 	}
-	in.printTable(rows)
+	out.printTable(rows)
 }
 
-func (in *invocation) printNotes(notes []string) {
-	for _, note := range notes {
-		in.console.notef("note: %s", note)
+// printCode writes a QR code that is drawn in text.
+func (out *printer) printCode(code string) {
+	for line := range strings.Lines(code) {
+		if terminalWidth(out.stdout) > 0 {
+			// White on black whatever the theme: many readers refuse a negative.
+			line = "\x1b[97;40m" + strings.TrimSuffix(line, "\n") + "\x1b[0m\n"
+		}
+		fmt.Fprint(out, line)
 	}
 }
 
 // printFirstFew writes an indented line for each of a list's first items, and counts the rest.
-func printFirstFew[T any](in *invocation, items []T, line func(T) string) {
+func printFirstFew[T any](out *printer, items []T, line func(T) string) {
 	const mostListed = 10
 	for _, item := range items[:min(len(items), mostListed)] {
-		in.printf("  %s", line(item))
+		out.printf("  %s", line(item))
 	}
 	if more := len(items) - mostListed; more > 0 {
-		in.printf("  and %s more", units.Count(more))
+		out.printf("  and %s more", units.Count(more))
 	}
 }
 

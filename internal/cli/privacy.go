@@ -32,37 +32,37 @@ func showPrivacy(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, p, func() { in.printPrivacy(p) })
+	return show(in, p, func() { printPrivacy(in.out, p) })
 }
 
-func (in *invocation) printPrivacy(p spvnode.Privacy) {
+func printPrivacy(out *printer, p spvnode.Privacy) {
 	if p.Filters == 0 {
-		in.printf("No bloom filter has been given out, so no peer has been shown the wallet's addresses.")
-		in.printf("Peers do see your IP address unless you use --proxy, which blocks you fetch, and what you broadcast.")
+		out.printf("No bloom filter has been given out, so no peer has been shown the wallet's addresses.")
+		out.printf("Peers do see your IP address unless you use --proxy, which blocks you fetch, and what you broadcast.")
 		return
 	}
-	in.printf("Peers have been given %s, in %s (size and tweak).",
+	out.printf("Peers have been given %s, in %s (size and tweak).",
 		units.Plural(p.Filters, "different filter"), units.Plural(p.Shapes, "shape"))
-	in.printf("Every watched address matches them. The figures assume %s on the chain (--addresses).",
+	out.printf("Every watched address matches them. The figures assume %s on the chain (--addresses).",
 		units.Plural(p.Addresses, "address"))
-	in.printf("")
-	in.printTable([][]string{
+	out.printf("")
+	out.printTable([][]string{
 		{"TO SOMEONE WHO HAS", "FALSE-POSITIVE RATE", "EXPECTED DECOYS"},
 		{"the latest filter", units.Approx(p.Rate), units.Approx(p.Decoys)},
 		{"all filters, intersected", units.Approx(p.IntersectionRate), units.Approx(p.IntersectionDecoys)},
 	})
-	in.printf("")
+	out.printf("")
 	if p.IntersectionDecoys < 1 {
-		in.printf("No decoy is likely to be left: whoever has all the filters can list your used addresses.")
+		out.printf("No decoy is likely to be left: whoever has all the filters can list your used addresses.")
 	} else {
-		in.printf("Decoys are strangers' addresses that match by chance. They are weak cover: yours are linked")
-		in.printf("by their transactions and decoys are not. Assume that those peers know the wallet.")
+		out.printf("Decoys are strangers' addresses that match by chance. They are weak cover: yours are linked")
+		out.printf("by their transactions and decoys are not. Assume that those peers know the wallet.")
 	}
 	if p.Strangers > 0 {
-		in.printf("A filter has gone to %s that you did not name.", units.Plural(p.Strangers, "peer"))
+		out.printf("A filter has gone to %s that you did not name.", units.Plural(p.Strangers, "peer"))
 	}
 	if p.Outpoints > 0 {
-		in.printf("Peers that you named were also sent %s in clear.", units.Plural(p.Outpoints, "coin"))
+		out.printf("Peers that you named were also sent %s in clear.", units.Plural(p.Outpoints, "coin"))
 	}
-	in.printf("To show no more, use --mode compact, or --connect to a node of your own.")
+	out.printf("To show no more, use --mode compact, or --connect to a node of your own.")
 }

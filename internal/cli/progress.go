@@ -21,21 +21,21 @@ const (
 
 // showProgress keeps a bar on the terminal, if there is one, whenever the node is
 // not synced, until hide is called.
-func (in *invocation) showProgress(b backend) (hide func()) {
-	if in.console.width() == 0 {
+func showProgress(c *console, b backend) (hide func()) {
+	if c.width() == 0 {
 		return func() {}
 	}
 	var drawing sync.WaitGroup
 	hidden := make(chan struct{})
-	drawing.Go(func() { in.drawProgress(b, hidden) })
+	drawing.Go(func() { drawProgress(c, b, hidden) })
 	return func() {
 		close(hidden)
 		drawing.Wait()
 	}
 }
 
-func (in *invocation) drawProgress(b backend, hidden <-chan struct{}) {
-	defer in.console.setBar("")
+func drawProgress(c *console, b backend, hidden <-chan struct{}) {
+	defer c.setBar("")
 	var p progress
 	for {
 		select {
@@ -43,7 +43,7 @@ func (in *invocation) drawProgress(b backend, hidden <-chan struct{}) {
 			return
 		case now := <-time.After(redrawInterval):
 			if status, err := b.Status(); err == nil {
-				in.console.setBar(p.render(status, now, in.console.width()))
+				c.setBar(p.render(status, now, c.width()))
 			}
 		}
 	}

@@ -49,11 +49,11 @@ func proofGet(in *invocation) error {
 		TxID  string `json:"txid"`
 		Proof string `json:"proof"`
 	}{TxID: txid, Proof: hex.EncodeToString(proof)}
-	return show(in, result, func() { in.printf("%s", result.Proof) })
+	return show(in, result, func() { in.out.printf("%s", result.Proof) })
 }
 
 func proofVerify(in *invocation) error {
-	proof, err := in.readBlob(in.Args().First())
+	proof, err := in.inputs.readBlob(in.Args().First())
 	if err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func proofVerify(in *invocation) error {
 		in.console.notef("Proven to be in block %s, with %s:",
 			units.Count(proven.Height), units.Plural(proven.Confirmations, "confirmation"))
 		for _, txid := range proven.TxIDs {
-			in.printf("%s", txid)
+			in.out.printf("%s", txid)
 		}
 	})
 }

@@ -71,7 +71,7 @@ func showPSBT(in *invocation) error {
 	defer in.warnOfPSBT(psbt)
 	return show(in, psbt, func() {
 		for _, line := range append(psbtLines(psbt), signatureLines(psbt)...) {
-			in.printf("%s", line)
+			in.out.printf("%s", line)
 		}
 	})
 }
@@ -114,7 +114,7 @@ func finalizePSBT(in *invocation) error {
 		for _, line := range psbtLines(signed.PSBT) {
 			in.console.notef("%s", line)
 		}
-		in.printf("%s", signed.Hex)
+		in.out.printf("%s", signed.Hex)
 	})
 }
 
@@ -139,7 +139,7 @@ func (in *invocation) readSigned() ([][]byte, error) {
 			frames = append(frames, arg)
 			continue
 		}
-		file, err := in.readBlob(arg)
+		file, err := in.inputs.readBlob(arg)
 		if err != nil && in.NArg() > 1 {
 			err = fmt.Errorf("argument %d: %w", i+1, err)
 		}

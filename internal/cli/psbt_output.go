@@ -49,7 +49,7 @@ func (in *invocation) outFile(kept [][]byte) (string, error) {
 }
 
 func (in *invocation) checkOverwriting(path string, kept [][]byte) error {
-	old, _ := in.readBlobFile(path) // what cannot be read is no PSBT
+	old, _ := in.inputs.readBlobFile(path) // what cannot be read is no PSBT
 	if slices.ContainsFunc(kept, func(file []byte) bool { return bytes.Equal(file, old) }) {
 		return nil
 	}
@@ -79,18 +79,18 @@ func (in *invocation) handOut(psbt spvnode.PSBT, file string, lines []string) er
 	code := in.animatedCodeIfAsked(psbt.PSBT)
 	if in.Bool("json") {
 		defer in.warnOfPSBT(psbt)
-		return printJSON(in, psbtReport{PSBT: psbt, UR: code.texts()}, "  ")
+		return printJSON(in.out, psbtReport{PSBT: psbt, UR: code.texts()}, "  ")
 	}
 
 	say := in.console.notef
 	if file != "" {
-		say = in.printf
+		say = in.out.printf
 	}
 	for _, line := range lines {
 		say("%s", line)
 	}
 	if file == "" && code == nil {
-		in.printf("%s", base64.StdEncoding.EncodeToString(psbt.PSBT))
+		in.out.printf("%s", base64.StdEncoding.EncodeToString(psbt.PSBT))
 	}
 	in.warnOfPSBT(psbt)
 	if code == nil {

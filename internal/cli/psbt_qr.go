@@ -94,8 +94,8 @@ func (c *animatedCode) texts() []string {
 func (in *invocation) showAnimatedCode(code *animatedCode, warnings int) error {
 	if terminalWidth(in.App.Writer) == 0 {
 		for i, text := range code.texts() {
-			in.printCode(code.draw(uint32(i + 1)))
-			in.printf("%s", text)
+			in.out.printCode(code.draw(uint32(i + 1)))
+			in.out.printf("%s", text)
 		}
 		return nil
 	}
@@ -113,7 +113,7 @@ func (in *invocation) showAnimatedCode(code *animatedCode, warnings int) error {
 	defer ticker.Stop()
 	for frame := uint32(1); ctx.Err() == nil; frame++ {
 		fmt.Fprint(in.out, toTopLeft)
-		in.printCode(code.draw(frame))
+		in.out.printCode(code.draw(frame))
 		fmt.Fprint(in.out, eraseBelow, caption)
 		if err := in.out.Flush(); err != nil {
 			return err

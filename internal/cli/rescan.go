@@ -44,12 +44,12 @@ func rescan(in *invocation) error {
 	return show(in, report, func() {
 		switch report.Rescan {
 		case "done":
-			in.printf("Rescanned.")
-			in.printSynced(*report.SyncResult)
+			in.out.printf("Rescanned.")
+			printSynced(in.out, *report.SyncResult)
 		case "running":
-			in.printf("The daemon is rescanning: `spvnode sync` waits until it is done.")
+			in.out.printf("The daemon is rescanning: `spvnode sync` waits until it is done.")
 		default:
-			in.printf("Marked for a rescan: the next `spvnode sync` or `spvnode run` does it.")
+			in.out.printf("Marked for a rescan: the next `spvnode sync` or `spvnode run` does it.")
 		}
 	})
 }

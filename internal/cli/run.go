@@ -83,7 +83,7 @@ func (in *invocation) openAndServe(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	b, err := in.takeStore(ctx, func() { in.tellSystemd(systemdStillStarting) })
+	b, err := in.opener.takeStore(ctx, func() { in.tellSystemd(systemdStillStarting) })
 	if errors.Is(err, context.Canceled) {
 		return nil // a signal is how a daemon is meant to end
 	}
@@ -160,7 +160,7 @@ func (d daemon) serve(ctx context.Context) (err error) {
 			stop() // a shop that hears nothing is worse off than one whose daemon is restarted
 		}
 	})
-	hideBar := d.showProgress(d.backend)
+	hideBar := showProgress(d.console, d.backend)
 	d.logEvents(running, before.LastEvent)
 	<-running.Done()
 	hideBar()
@@ -182,8 +182,8 @@ func (d daemon) warnOfIdleWebhooks(set *webhook.Set) error {
 // announce tells the user and systemd that the daemon is up.
 func (d daemon) announce(at served, status spvnode.Status) error {
 	err := show(d.invocation, at, func() {
-		d.printf("Status page: %s", at.PageURL)
-		d.printElectrum(at.Endpoints)
+		d.out.printf("Status page: %s", at.PageURL)
+		printElectrum(d.out, at.Endpoints)
 	})
 	if err := cmp.Or(err, d.out.Flush()); err != nil {
 		return err

@@ -131,7 +131,7 @@ func looksLikeAmount(arg string) bool {
 }
 
 func (in *invocation) readRecipients(name string, params *chaincfg.Params) ([]spend.Recipient, error) {
-	data, err := in.readInput(name, maxRecipientsFile)
+	data, err := in.inputs.readAll(name, maxRecipientsFile)
 	if err != nil {
 		return nil, err
 	}

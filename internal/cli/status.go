@@ -35,7 +35,7 @@ func status(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	if err := show(in, st, func() { in.printTable(statusRows(st, dir)) }); err != nil {
+	if err := show(in, st, func() { in.out.printTable(statusRows(st, dir)) }); err != nil {
 		return err
 	}
 	if in.Bool("check") {

@@ -37,7 +37,7 @@ its noban permission; --mempool off does not ask.`,
 			if err != nil {
 				return err
 			}
-			return show(in, result, func() { in.printSynced(result) })
+			return show(in, result, func() { printSynced(in.out, result) })
 		}),
 	}
 }
@@ -46,7 +46,7 @@ its noban permission; --mempool off does not ask.`,
 func (in *invocation) catchUp(b backend) (result spvnode.SyncResult, err error) {
 	ctx, stop := untilInterrupted()
 	defer stop()
-	hideBar := in.showProgress(b)
+	hideBar := showProgress(in.console, b)
 	if b.local != nil {
 		result, err = b.local.Sync(ctx, in.sync)
 	} else {
@@ -113,11 +113,11 @@ func (in *invocation) warnOfIgnoredFlags() {
 	}
 }
 
-func (in *invocation) printSynced(r spvnode.SyncResult) {
-	in.printf("Synced to block %s (%s).", units.Count(r.Height), r.Hash)
-	in.printf("Received %s and sent %s in %.1f s, in %s mode.",
+func printSynced(out *printer, r spvnode.SyncResult) {
+	out.printf("Synced to block %s (%s).", units.Count(r.Height), r.Hash)
+	out.printf("Received %s and sent %s in %.1f s, in %s mode.",
 		units.Bytes(r.BytesReceived), units.Bytes(r.BytesSent), r.Seconds, r.Mode)
 	for _, f := range r.Faults {
-		in.printf("Faulty peer %s: %s", f.Peer, f.Evidence)
+		out.printf("Faulty peer %s: %s", f.Peer, f.Evidence)
 	}
 }

@@ -73,7 +73,7 @@ func newToken(in *invocation) error {
 		return err
 	}
 	return show(in, issued, func() {
-		in.printf("%s", issued.Secret)
+		in.out.printf("%s", issued.Secret)
 		in.console.notef("Keep this token: it cannot be shown again.")
 	})
 }
@@ -88,7 +88,7 @@ func listTokens(in *invocation) error {
 		for _, t := range tokens {
 			rows = append(rows, []string{t.Name, string(t.Scope), formatTime(t.Created)})
 		}
-		in.printList(rows, "There is no token: make one with `spvnode token new`.")
+		in.out.printList(rows, "There is no token: make one with `spvnode token new`.")
 	})
 }
 
@@ -97,5 +97,5 @@ func revokeToken(in *invocation) error {
 	if err := useBackend(in, func(b backend) error { return b.tokens().RevokeToken(name) }); err != nil {
 		return err
 	}
-	return show(in, struct{}{}, func() { in.printf("Revoked %s.", name) })
+	return show(in, struct{}{}, func() { in.out.printf("Revoked %s.", name) })
 }

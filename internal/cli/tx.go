@@ -29,12 +29,12 @@ only if this node broadcast the transaction.`,
 			if err != nil {
 				return err
 			}
-			return show(in, tx, func() { in.printTx(tx) })
+			return show(in, tx, func() { printTx(in.out, tx) })
 		}),
 	}
 }
 
-func (in *invocation) printTx(tx spvnode.TxDetail) {
+func printTx(out *printer, tx spvnode.TxDetail) {
 	fee := "not known"
 	if tx.Fee != nil {
 		fee = units.Count(*tx.Fee) + " sat"
@@ -49,8 +49,8 @@ func (in *invocation) printTx(tx spvnode.TxDetail) {
 	if tx.Label != "" {
 		facts = append(facts, []string{"Label", tx.Label})
 	}
-	in.printTable(facts)
-	in.printf("")
+	out.printTable(facts)
+	out.printf("")
 
 	rows := [][]string{{"", amountCell("BTC"), "ADDRESS OR COIN", "WHOSE", "LABEL"}}
 	for _, input := range tx.Inputs {
@@ -59,9 +59,9 @@ func (in *invocation) printTx(tx spvnode.TxDetail) {
 	for _, output := range tx.Outputs {
 		rows = append(rows, txOutputRow(fmt.Sprint("Output ", output.Vout), output))
 	}
-	in.printTable(rows)
-	in.printf("")
-	in.printf("%s", tx.Hex)
+	out.printTable(rows)
+	out.printf("")
+	out.printf("%s", tx.Hex)
 }
 
 func txOutputRow(name string, out spvnode.TxOutput) []string {
@@ -142,9 +142,9 @@ func abandon(in *invocation) error {
 		return err
 	}
 	return show(in, result, func() {
-		in.printf("Abandoned %s. If a peer has it, it may still be mined.", result.Abandoned)
+		in.out.printf("Abandoned %s. If a peer has it, it may still be mined.", result.Abandoned)
 		for _, txid := range result.Descendants {
-			in.printf("Abandoned %s too, which builds on it.", txid)
+			in.out.printf("Abandoned %s too, which builds on it.", txid)
 		}
 	})
 }

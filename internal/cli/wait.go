@@ -82,9 +82,9 @@ func wait(in *invocation) error {
 		return optionError(err)
 	}
 	return show(in, result, func() {
-		in.printf("Received %s BTC, with %s.", units.BTC(result.Received), units.Plural(result.Confirmations, "confirmation"))
+		in.out.printf("Received %s BTC, with %s.", units.BTC(result.Received), units.Plural(result.Confirmations, "confirmation"))
 		for _, txid := range result.TxIDs {
-			in.printf("%s", txid)
+			in.out.printf("%s", txid)
 		}
 	})
 }
@@ -103,7 +103,7 @@ func (in *invocation) awaitPayment(ctx context.Context, b backend, request spvno
 	}
 	node.Of(b.local).ExpectRun() // what the store holds may since have been undone
 	running, finish := in.follow(ctx, b.local)
-	hideBar := in.showProgress(b)
+	hideBar := showProgress(in.console, b)
 	result, err = b.Wait(running, request)
 	hideBar()
 	return result, cmp.Or(finish(), err)

@@ -22,12 +22,12 @@ func walletsCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			return show(in, wallets, func() { in.printWallets(wallets) })
+			return show(in, wallets, func() { printWallets(in.out, wallets) })
 		}),
 	}
 }
 
-func (in *invocation) printWallets(wallets []spvnode.Wallet) {
+func printWallets(out *printer, wallets []spvnode.Wallet) {
 	rows := [][]string{{
 		"WALLET", amountCell("CONFIRMED"), amountCell("UNCONFIRMED"), amountCell("IMMATURE"), "WATCHES", "STATE",
 	}}
@@ -45,7 +45,7 @@ func (in *invocation) printWallets(wallets []spvnode.Wallet) {
 			state + units.Count(w.Height),
 		})
 	}
-	in.printList(rows, "No wallets.")
+	out.printList(rows, "No wallets.")
 }
 
 // describeGaps says what gaps hide, and what to do.

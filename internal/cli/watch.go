@@ -100,12 +100,12 @@ func encodingFlag() cli.Flag {
 	return textFlag("encoding", "the file's character set, by `NAME`, such as windows-1252 (default: detected)")
 }
 
-func (in *invocation) printChange(verb string, watches []spvnode.Watch) {
+func printChange(out *printer, verb string, watches []spvnode.Watch) {
 	if len(watches) == 0 {
 		return
 	}
-	in.printf("%s %s:", verb, units.Plural(len(watches), "descriptor"))
-	printFirstFew(in, watches, func(w spvnode.Watch) string { return w.Wallet + "  " + w.Descriptor })
+	out.printf("%s %s:", verb, units.Plural(len(watches), "descriptor"))
+	printFirstFew(out, watches, func(w spvnode.Watch) string { return w.Wallet + "  " + w.Descriptor })
 }
 
 func watchList(in *invocation) error {
@@ -119,7 +119,7 @@ func watchList(in *invocation) error {
 			gap := strconv.Itoa(int(w.Gap))
 			rows = append(rows, []string{w.Wallet, birthdayCell(w.Birthday), gap, useCell(w), w.Descriptor})
 		}
-		in.printList(rows, "Nothing is watched on "+in.node.Network+": use `spvnode watch add`.")
+		in.out.printList(rows, "Nothing is watched on "+in.node.Network+": use `spvnode watch add`.")
 	})
 }
 
@@ -154,5 +154,5 @@ func watchRemove(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	return show(in, map[string][]spvnode.Watch{"removed": removed}, func() { in.printChange("Removed", removed) })
+	return show(in, map[string][]spvnode.Watch{"removed": removed}, func() { printChange(in.out, "Removed", removed) })
 }

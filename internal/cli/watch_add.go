@@ -122,7 +122,7 @@ func (in *invocation) importFile(read importFunc) (walletfile.File, error) {
 		return walletfile.File{}, err
 	}
 	name := in.Args().First()
-	r, err := in.openInput(name)
+	r, err := in.inputs.open(name)
 	if err != nil {
 		return walletfile.File{}, err
 	}
@@ -184,7 +184,7 @@ func (in *invocation) watch(requests []spvnode.WatchRequest, file walletfile.Fil
 			outcome.Notes = append(outcome.Notes, note)
 		}
 	}
-	in.printNotes(outcome.Notes)
+	in.console.notes(outcome.Notes)
 	report := watchReport{
 		WatchResult: outcome.WatchResult,
 		Form:        file.Form,
@@ -234,24 +234,24 @@ func (in *invocation) flagNotes(result spvnode.WatchResult) []string {
 func (in *invocation) printWatchReport(report watchReport, itemCount int, byDaemon bool) {
 	if report.Form != "" {
 		items := units.Plural(itemCount, "item")
-		in.printf("Read %s and %s (%s).", items, units.Plural(report.Labels, "label"), report.Form)
+		in.out.printf("Read %s and %s (%s).", items, units.Plural(report.Labels, "label"), report.Form)
 	}
-	in.printChange("Added", report.Added)
-	in.printChange("Already watching", report.Known)
-	in.printAccounts(report.Accounts)
+	printChange(in.out, "Added", report.Added)
+	printChange(in.out, "Already watching", report.Known)
+	printAccounts(in.out, report.Accounts)
 	switch {
 	case len(report.Added) == 0 && !in.mayHaveWidened(report.WatchResult):
 	case byDaemon:
-		in.printf("The daemon is scanning the chain.")
+		in.out.printf("The daemon is scanning the chain.")
 	default:
-		in.printf("Run `spvnode sync` to scan the chain.")
+		in.out.printf("Run `spvnode sync` to scan the chain.")
 	}
 }
 
-func (in *invocation) printAccounts(accounts []walletfile.Account) {
+func printAccounts(out *printer, accounts []walletfile.Account) {
 	if len(accounts) == 0 {
 		return
 	}
-	in.printf("First receiving address, to compare with your wallet or device:")
-	printFirstFew(in, accounts, func(a walletfile.Account) string { return a.FirstAddress + "  " + a.Kind })
+	out.printf("First receiving address, to compare with your wallet or device:")
+	printFirstFew(out, accounts, func(a walletfile.Account) string { return a.FirstAddress + "  " + a.Kind })
 }

@@ -97,7 +97,7 @@ func listWebhooks(in *invocation) error {
 				strconv.FormatUint(w.NextEvent, 10), units.Count(int64(w.Waiting)), w.Problem,
 			})
 		}
-		in.printList(rows, "There is no webhook: start one with `spvnode run --webhook URL`.")
+		in.out.printList(rows, "There is no webhook: start one with `spvnode run --webhook URL`.")
 	})
 }
 
@@ -121,7 +121,7 @@ func testWebhooks(in *invocation) error {
 	}
 	err = show(in, results, func() {
 		for _, r := range results {
-			in.printf("%s: %s", strings.TrimSpace(r.Name+" "+r.Origin), cmp.Or(r.Problem, "took the test event"))
+			in.out.printf("%s: %s", strings.TrimSpace(r.Name+" "+r.Origin), cmp.Or(r.Problem, "took the test event"))
 		}
 	})
 	if err == nil && slices.ContainsFunc(results, func(r webhook.TestResult) bool { return !r.OK }) {
@@ -181,7 +181,7 @@ func (in *invocation) showWebhookPlace(w webhook.Webhook) error {
 		if !w.Running {
 			when = ", when it is next run"
 		}
-		in.printf("Webhook %s goes on with event %d%s.", w.Name, w.NextEvent, when)
+		in.out.printf("Webhook %s goes on with event %d%s.", w.Name, w.NextEvent, when)
 	})
 }
 
@@ -193,7 +193,7 @@ func forgetWebhook(in *invocation) error {
 	if err := useBackend(in, func(b backend) error { return b.webhooks().ForgetWebhook(name) }); err != nil {
 		return err
 	}
-	return show(in, struct{}{}, func() { in.printf("Forgot webhook %s.", name) })
+	return show(in, struct{}{}, func() { in.out.printf("Forgot webhook %s.", name) })
 }
 
 func describeBacklogs(backlogs map[string]spvnode.Backlog) (texts []string) {
