@@ -75,7 +75,8 @@ func (o opener) share(b backend, release func()) (stop func()) {
 	}
 	started := make(chan *api.Server, 1)
 	timer := time.AfterFunc(shareAfter, func() {
-		server, err := api.Start(b.local, api.Config{Addr: api.AnyPort, Log: o.config.Log, Transient: true, Release: release})
+		server, err := api.Start(b.local,
+			api.Config{Addr: api.AnyPort, Log: o.config.Log, Transient: true, Release: release})
 		if err != nil {
 			o.config.Log.Info("other commands must wait for this one", "err", err)
 		}

@@ -233,7 +233,9 @@ func listOrders(in *invocation) error {
 		return optionError(err)
 	}
 	return show(in, list, func() {
-		rows := [][]string{{"ID", "STATE", amountCell("PRICE"), amountCell("RECEIVED"), "EXPIRES", "WALLET", "ADDRESS", "LABEL"}}
+		rows := [][]string{
+			{"ID", "STATE", amountCell("PRICE"), amountCell("RECEIVED"), "EXPIRES", "WALLET", "ADDRESS", "LABEL"},
+		}
 		for _, order := range list {
 			rows = append(rows, []string{
 				order.ID,

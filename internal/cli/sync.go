@@ -57,7 +57,8 @@ func (in *invocation) catchUp(b backend) (result spvnode.SyncResult, err error) 
 	interrupted := errors.Is(err, context.Canceled)
 	switch {
 	case interrupted && b.local != nil:
-		return result, fmt.Errorf("interrupted with blocks up to %s scanned and stored: the next sync will resume from there",
+		return result, fmt.Errorf(
+			"interrupted with blocks up to %s scanned and stored: the next sync will resume from there",
 			units.Count(result.Height))
 	case interrupted:
 		return result, errors.New("interrupted: the daemon goes on syncing")

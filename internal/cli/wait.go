@@ -82,7 +82,8 @@ func wait(in *invocation) error {
 		return optionError(err)
 	}
 	return show(in, result, func() {
-		in.out.printf("Received %s BTC, with %s.", units.BTC(result.Received), units.Plural(result.Confirmations, "confirmation"))
+		in.out.printf("Received %s BTC, with %s.",
+			units.BTC(result.Received), units.Plural(result.Confirmations, "confirmation"))
 		for _, txid := range result.TxIDs {
 			in.out.printf("%s", txid)
 		}

@@ -172,7 +172,8 @@ func (d *Download) endRoundIfOver(p *peers.Peer) (firstTip bool) {
 	case x.emptyRounds < maxTries: // its tip may have been in the locator; the next differs
 		x.scheduleAt(d.peers.Now())
 	default:
-		p.DropStalled(fmt.Sprintf("it claims height %d but sends no headers, as Bitcoin Core does while it is still syncing", p.Height))
+		p.DropStalled(fmt.Sprintf(
+			"it claims height %d but sends no headers, as Bitcoin Core does while it is still syncing", p.Height))
 	}
 	return firstTip
 }
@@ -186,7 +187,8 @@ func (d *Download) warnOfTip(p *peers.Peer) {
 	case p.Height > height:
 		d.peers.Notices.Addf("peer %s claims height %d, but the best chain shown ends at %d", p.Addr, p.Height, height)
 	case p.CommonHeight() < height-farBehind:
-		d.peers.Notices.Addf("peer %s follows the best chain only to height %d of %d: it is behind, or on a branch with less work",
+		d.peers.Notices.Addf(
+			"peer %s follows the best chain only to height %d of %d: it is behind, or on a branch with less work",
 			p.Addr, p.CommonHeight(), height)
 	}
 }
