@@ -23,7 +23,8 @@ func TestBIP37MatchesBtcutilBitForBit(t *testing.T) { forLevels(t, testBIP37Matc
 func testBIP37MatchesBtcutil(t *testing.T) {
 	forSeeds(t, 200, func(t *testing.T, random *rand.Rand) {
 		size := min(1+random.IntN(1<<random.IntN(18)), bip37MaxBytes)
-		hashes, tweak := 1+random.IntN(bip37MaxHashes), random.Uint32()
+		hashes := 1 + random.IntN(bip37MaxHashes)
+		tweak := random.Uint32()
 		// Dense bits make queries reach the last hashes before they fail.
 		data := bytes.Repeat([]byte{0xff}, size)
 		for range size * 8 / hashes {
@@ -117,7 +118,8 @@ func TestBIP158Vectors(t *testing.T) {
 		}
 		scripts = slices.DeleteFunc(scripts, func(script []byte) bool { return len(script) == 0 })
 		hash := block.BlockHash()
-		key, filter := [16]byte(hash[:]), must(hex.DecodeString(filterHex))
+		key := [16]byte(hash[:])
+		filter := must(hex.DecodeString(filterHex))
 		require.Equal(t, filter, must(NewBIP158(key, scripts)).Bytes(), "block %s", row[0])
 		requireHolds(t, must(LoadBIP158(key, filter)), scripts)
 		require.True(t, must(NewMatcher(scripts).MatchAll(key, filter)))
@@ -134,7 +136,8 @@ func testBIP158MatchesBtcutil(t *testing.T) {
 		filter := must(must(gcs.BuildGCSFilter(bip158Shift, bip158Modulus, key, members)).NBytes())
 		require.Equal(t, filter, must(NewBIP158(key, members)).Bytes())
 
-		theirs, strangers := must(gcs.FromNBytes(bip158Shift, bip158Modulus, filter)), randomKeys(random, 1+random.IntN(600))
+		theirs := must(gcs.FromNBytes(bip158Shift, bip158Modulus, filter))
+		strangers := randomKeys(random, 1+random.IntN(600))
 		require.Equal(t, must(theirs.ZipMatchAny(key, strangers)), must(NewMatcher(strangers).MatchAny(key, filter)))
 		oneMember := slices.Insert(slices.Clone(strangers), random.IntN(len(strangers)+1), members[random.IntN(len(members))])
 		require.True(t, must(NewMatcher(oneMember).MatchAny(key, filter)))
@@ -155,7 +158,8 @@ func TestMatcherFindsEachKeyInEveryPlace(t *testing.T) {
 
 func TestMatcherWithNothing(t *testing.T) {
 	none, some := NewMatcher(nil), NewMatcher(numberedKeys(1, 3))
-	empty, filled := []byte{0}, must(NewBIP158([16]byte{}, numberedKeys(1, 3))).Bytes()
+	empty := []byte{0}
+	filled := must(NewBIP158([16]byte{}, numberedKeys(1, 3))).Bytes()
 	require.False(t, must(none.MatchAny([16]byte{}, filled)))
 	require.True(t, must(none.MatchAll([16]byte{}, empty)))
 	require.True(t, must(some.MatchAll([16]byte{}, filled)))
@@ -191,6 +195,7 @@ func TestMalformedBIP158Filters(t *testing.T) {
 }
 
 func TestWarmMatcherDoesNotAllocate(t *testing.T) {
-	matcher, filter := NewMatcher(numberedKeys(1, 400)), must(NewBIP158([16]byte{}, numberedKeys(2, 1000))).Bytes()
+	matcher := NewMatcher(numberedKeys(1, 400))
+	filter := must(NewBIP158([16]byte{}, numberedKeys(2, 1000))).Bytes()
 	require.Zero(t, testing.AllocsPerRun(5, func() { must(matcher.MatchAny([16]byte{}, filter)) }))
 }

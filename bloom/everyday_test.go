@@ -107,7 +107,8 @@ func TestBatchesDoAsLoopsDo(t *testing.T) {
 	})
 	// The larger is past the size at which a batch reads its buckets ahead.
 	for _, n := range []int{300, 1_000_000} {
-		want, f := must(builders["cuckoo"](n, 0.01, keys[:300])), must(NewCuckoo(n, 0.01))
+		want := must(builders["cuckoo"](n, 0.01, keys[:300]))
+		f := must(NewCuckoo(n, 0.01))
 		require.Equal(t, 300, must(f.AddBatch(keys[:70]))+must(f.AddStringBatch(words[70:140]))+
 			must(f.AddUint64Batch(integers[140:210]))+must(f.AddHashBatch(hashes[210:300])))
 		require.True(t, want.Equal(f))
@@ -120,7 +121,10 @@ func TestBatchesDoAsLoopsDo(t *testing.T) {
 }
 
 func TestStringsAndIntegersDoNotAllocate(t *testing.T) {
-	long, words, integers, found := strings.Repeat("long", 100), []string{"ash", ""}, []uint64{1, 2}, make([]bool, 2)
+	long := strings.Repeat("long", 100)
+	words := []string{"ash", ""}
+	integers := []uint64{1, 2}
+	found := make([]bool, 2)
 	forKinds(t, nil, func(t *testing.T, _ string, build builder) {
 		f := must(build(1000, 0.01, numberedKeys(1, 10)))
 		adder, adds := f.(interface {
@@ -165,7 +169,8 @@ func TestTestAndAddIsContainsThenAdd(t *testing.T) {
 func TestCloneEqualAndReset(t *testing.T) {
 	forKinds(t, nil, func(t *testing.T, name string, build builder) {
 		f := must(build(2000, 0.01, numberedKeys(1, 1900)))
-		clone, before := cloneOf(f), fileOf(t, f)
+		clone := cloneOf(f)
+		before := fileOf(t, f)
 		require.True(t, f.Equal(clone))
 		require.False(t, f.Equal(must(build(2000, 0.01, numberedKeys(2, 1900)))))
 		require.False(t, f.Equal(must(NewClassicSized(1, 1))))

@@ -36,7 +36,8 @@ func TestRemovingKeysLosesNoOthers(t *testing.T) {
 }
 
 func TestCountersStickAtTheirMaximum(t *testing.T) {
-	keys, f := numberedKeys(1, 200), must(NewCounting(10, 0.01))
+	keys := numberedKeys(1, 200)
+	f := must(NewCounting(10, 0.01))
 	for i := 1; i <= 20; i++ {
 		f.Add(keys[0])
 		require.GreaterOrEqual(t, f.Count(keys[0]), min(i, 15))
@@ -52,7 +53,8 @@ func TestCountersStickAtTheirMaximum(t *testing.T) {
 }
 
 func TestCountingProjectsToClassic(t *testing.T) {
-	keys, f := numberedKeys(1, 500), must(NewCounting(500, 0.01))
+	keys := numberedKeys(1, 500)
+	f := must(NewCounting(500, 0.01))
 	AddBatch(f, keys)
 	for _, key := range keys[300:] {
 		f.Remove(key)
@@ -62,7 +64,8 @@ func TestCountingProjectsToClassic(t *testing.T) {
 
 func TestScalableStaysUnderItsRateAsItGrows(t *testing.T) {
 	forSeeds(t, 5, func(t *testing.T, random *rand.Rand) {
-		keys, p := randomKeys(random, 10_000), randomRate(random)
+		keys := randomKeys(random, 10_000)
+		p := randomRate(random)
 		f := must(NewScalable(random.IntN(50), p))
 		for n := 0; n < len(keys); n += 1000 {
 			AddBatch(f, keys[n:n+1000])
@@ -80,7 +83,8 @@ func TestFailedCuckooAddChangesNothing(t *testing.T) {
 		f := must(NewCuckoo(n, randomRate(random)))
 		var stored [][]byte
 		for failures := 0; failures < 10; {
-			key, before := randomBytes(random, 20), f.Clone()
+			key := randomBytes(random, 20)
+			before := f.Clone()
 			if err := f.Add(key); err != nil {
 				require.ErrorIs(t, err, ErrFull)
 				require.True(t, before.Equal(f))
@@ -111,7 +115,8 @@ func TestCuckooAtEveryWidth(t *testing.T) {
 }
 
 func TestLayeredNeverCountsTooFew(t *testing.T) {
-	keys, f := numberedKeys(1, 6000), must(NewLayered(6000, 0.01, 4))
+	keys := numberedKeys(1, 6000)
+	f := must(NewLayered(6000, 0.01, 4))
 	for i, key := range keys {
 		for sight := 1; sight <= i%6; sight++ {
 			require.GreaterOrEqual(t, f.Observe(key), min(sight, 4))
@@ -129,7 +134,8 @@ func TestLayeredNeverCountsTooFew(t *testing.T) {
 
 func TestMultiSetNamesTheSets(t *testing.T) {
 	for _, sets := range []int{1, 2, 63, 64} {
-		keys, f := numberedKeys(1, 5000), must(NewMultiSet(10_000, 0.01, sets))
+		keys := numberedKeys(1, 5000)
+		f := must(NewMultiSet(10_000, 0.01, sets))
 		wrong := 0
 		for i, key := range keys {
 			require.NoError(t, f.Add(key, i%sets))
@@ -149,7 +155,8 @@ func TestMultiSetNamesTheSets(t *testing.T) {
 }
 
 func TestConcurrentAddsLoseNothing(t *testing.T) {
-	keys, f := numberedKeys(1, 8000), must(NewBlocked(2000, 0.01)).Concurrent()
+	keys := numberedKeys(1, 8000)
+	f := must(NewBlocked(2000, 0.01)).Concurrent()
 	var adders sync.WaitGroup
 	var lost atomic.Int64
 	for share := range slices.Chunk(keys, 1000) {

@@ -84,7 +84,8 @@ func TestEveryCutAndEveryChangedByteIsNoticed(t *testing.T) {
 				require.ErrorIs(t, err, ErrFormat)
 				require.ErrorContains(t, err, "truncated")
 
-				damaged, want := slices.Clone(file), ErrDamaged
+				damaged := slices.Clone(file)
+				want := ErrDamaged
 				damaged[i] ^= 1 << (i % 8)
 				if i < len(fileMagic) {
 					want = ErrFormat
@@ -162,7 +163,8 @@ func TestReadLimited(t *testing.T) {
 }
 
 func TestIOErrorsAreReturned(t *testing.T) {
-	f, broken := must(NewClassic(100, 0.01)), errors.New("broken disk")
+	f := must(NewClassic(100, 0.01))
+	broken := errors.New("broken disk")
 	_, err := Read(io.MultiReader(bytes.NewReader(fileOf(t, f)[:80]), iotest.ErrReader(broken)))
 	require.ErrorIs(t, err, broken)
 	in, out := io.Pipe()

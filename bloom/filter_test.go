@@ -15,7 +15,9 @@ func TestUnionEqualsAddingBoth(t *testing.T) {
 	forKinds(t, mergingKinds, func(t *testing.T, _ string, build builder) {
 		forSeeds(t, 10, func(t *testing.T, random *rand.Rand) {
 			// A multiple of 7 keeps each key in the same set of a multi-set.
-			keys, cut, p := randomKeys(random, 700), 7*random.IntN(100), randomRate(random)
+			keys := randomKeys(random, 700)
+			cut := 7 * random.IntN(100)
+			p := randomRate(random)
 			union := must(build(700, p, keys[:cut]))
 			require.NoError(t, Union(union, must(build(700, p, keys[cut:]))))
 			requireHolds(t, union, keys)

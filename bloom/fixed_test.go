@@ -88,7 +88,8 @@ func TestFuseAnswersInEveryFormOfKey(t *testing.T) {
 
 func TestCascadeMatchesNoException(t *testing.T) {
 	forSeeds(t, 20, func(t *testing.T, random *rand.Rand) {
-		members, exceptions := randomKeys(random, random.IntN(1<<random.IntN(13))), randomKeys(random, random.IntN(5000))
+		members := randomKeys(random, random.IntN(1<<random.IntN(13)))
+		exceptions := randomKeys(random, random.IntN(5000))
 		f := must(NewCascade(members, exceptions, randomRate(random)))
 		requireHolds(t, f, members)
 		require.Zero(t, countFound(f, exceptions))
@@ -100,7 +101,8 @@ func TestCascadeMatchesNoException(t *testing.T) {
 
 func TestBloomierReturnsTheStoredValues(t *testing.T) {
 	forSeeds(t, 40, func(t *testing.T, random *rand.Rand) {
-		entries, valueBits := map[string]uint64{}, random.IntN(58)
+		entries := map[string]uint64{}
+		valueBits := random.IntN(58)
 		for _, key := range randomKeys(random, random.IntN(1<<random.IntN(11))) {
 			entries[string(key)] = random.Uint64() >> (64 - valueBits)
 		}

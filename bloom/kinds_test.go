@@ -273,7 +273,8 @@ func TestRatesNearOneStillHoldTheirKeys(t *testing.T) {
 }
 
 func TestAddAndQueryDoNotAllocate(t *testing.T) {
-	keys, found := numberedKeys(1, 100), make([]bool, 100)
+	keys := numberedKeys(1, 100)
+	found := make([]bool, 100)
 	forKinds(t, nil, func(t *testing.T, _ string, build builder) {
 		f := must(build(1000, 0.01, keys))
 		require.Zero(t, testing.AllocsPerRun(3, func() {

@@ -47,7 +47,8 @@ func TestSizingTables(t *testing.T) {
 
 func TestPlannersAgree(t *testing.T) {
 	forSeeds(t, 100, func(t *testing.T, random *rand.Rand) {
-		n, p := 100+random.IntN(1<<random.IntN(24)), randomRate(random)
+		n := 100 + random.IntN(1<<random.IntN(24))
+		p := randomRate(random)
 		plan := must(PlanClassic(n, p))
 		require.Equal(t, n, Capacity(plan.Bits, p))
 		require.Equal(t, n-1, Capacity(plan.Bits-1, p))
@@ -78,7 +79,9 @@ func TestPlansForFewKeysTellTheirRealRate(t *testing.T) {
 	for _, planner := range []func(int, float64) (Plan, error){PlanClassic, PlanPowerOfTwo, PlanWholeBits} {
 		for _, n := range []int{1, 3, 10, 30} {
 			const filters, p = 1000, 0.001
-			plan, mean, unlucky := must(planner(n, p)), 0.0, 0
+			plan := must(planner(n, p))
+			mean := 0.0
+			unlucky := 0
 			for series := range uint64(filters) {
 				f := must(NewClassicSized(plan.Bits, plan.Hashes))
 				AddBatch(f, numberedKeys(series, n))
@@ -135,7 +138,8 @@ func TestChoicesAreAsPromised(t *testing.T) {
 		for _, p := range []float64{0.3, 0.01, 1e-5} {
 			for _, needs := range []Needs{{Send: true}, {Delete: true}, {Grow: true}, {Fixed: true}} {
 				for _, choice := range must(Choose(n, p, needs)) {
-					f, write := must(choice.Build(slices.Concat(keys, keys[:n/100]))), Write
+					f := must(choice.Build(slices.Concat(keys, keys[:n/100])))
+					write := Write
 					if choice.Compress {
 						write = WriteCompressed
 					}

@@ -27,7 +27,8 @@ func BenchmarkKinds(b *testing.B) {
 }
 
 func BenchmarkMatcher(b *testing.B) {
-	matcher, filter := NewMatcher(numberedKeys(1, 2000)), must(NewBIP158([16]byte{}, numberedKeys(2, 8192))).Bytes()
+	matcher := NewMatcher(numberedKeys(1, 2000))
+	filter := must(NewBIP158([16]byte{}, numberedKeys(2, 8192))).Bytes()
 	for b.Loop() {
 		must(matcher.MatchAny([16]byte{}, filter))
 	}

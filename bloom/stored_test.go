@@ -45,7 +45,8 @@ func TestEveryFilterIsWrittenAsAStoredOne(t *testing.T) {
 	forLevels(t, func(t *testing.T) {
 		for name, f := range samples() {
 			for encoding, write := range writers {
-				file, data := name+"."+encoding+".bloom", written(t, f, write)
+				file := name + "." + encoding + ".bloom"
+				data := written(t, f, write)
 				stored := slices.ContainsFunc(must(filepath.Glob(filepath.Join("testdata", "v*", file))), func(path string) bool {
 					return bytes.Equal(must(os.ReadFile(path)), data)
 				})
@@ -65,7 +66,8 @@ func TestStoredFilesStillOpen(t *testing.T) {
 	paths := must(filepath.Glob(filepath.Join("testdata", "v*", "*.bloom")))
 	require.Greater(t, len(paths), 26)
 	for _, path := range paths {
-		name, data := strings.Split(filepath.Base(path), "."), must(os.ReadFile(path))
+		name := strings.Split(filepath.Base(path), ".")
+		data := must(os.ReadFile(path))
 		f := must(Read(bytes.NewReader(data)))
 		require.Equal(t, strings.Split(name[0], "-")[0], f.Stats().Kind)
 		requireHolds(t, f, storedKeys())

@@ -13,8 +13,10 @@ import (
 
 func TestRollingLosesNoneOfTheLastKeys(t *testing.T) {
 	forSeeds(t, 30, func(t *testing.T, random *rand.Rand) {
-		n, p := 1+random.IntN(1<<random.IntN(9)), math.Pow(10, -1-8*random.Float64())
-		f, stream := must(NewRolling(n, p)), make([]uint64, 6*n+10)
+		n := 1 + random.IntN(1<<random.IntN(9))
+		p := math.Pow(10, -1-8*random.Float64())
+		f := must(NewRolling(n, p))
+		stream := make([]uint64, 6*n+10)
 		for i := range stream {
 			stream[i] = random.Uint64N(uint64(len(stream))) // with repeats
 			f.AddUint64(stream[i])
@@ -28,7 +30,9 @@ func TestRollingLosesNoneOfTheLastKeys(t *testing.T) {
 
 func TestRollingForgetsAndKeepsItsRate(t *testing.T) {
 	const n, p = 4000, 0.02
-	keys, strangers, f := numberedKeys(1, 5*n), numberedKeys(2, 30_000), must(NewRolling(n, p))
+	keys := numberedKeys(1, 5*n)
+	strangers := numberedKeys(2, 30_000)
+	f := must(NewRolling(n, p))
 	AddBatch(f, keys[:2*n])
 	for at := 2 * n; at < len(keys); at += n / 4 {
 		rate := measuredRate(f, strangers)
@@ -40,7 +44,9 @@ func TestRollingForgetsAndKeepsItsRate(t *testing.T) {
 
 func TestDecayingKeepsItsRatesFromTheStart(t *testing.T) {
 	const n, miss, p = 10_000, 0.02, 0.02
-	keys, strangers, f := numberedKeys(1, 8*n), numberedKeys(2, 10_000), must(NewDecaying(n, p, miss))
+	keys := numberedKeys(1, 8*n)
+	strangers := numberedKeys(2, 10_000)
+	f := must(NewDecaying(n, p, miss))
 	AddBatch(f, keys[:n])
 	for start := n; start < len(keys); start += n {
 		lost := 0
@@ -59,11 +65,13 @@ func TestDecayingKeepsItsRatesFromTheStart(t *testing.T) {
 
 func TestDecayingForgetsAsPredicted(t *testing.T) {
 	const n = 1000
-	keys, f := numberedKeys(1, 60*n), must(NewDecaying(n, 0.01, 0.05))
+	keys := numberedKeys(1, 60*n)
+	f := must(NewDecaying(n, 0.01, 0.05))
 	require.InEpsilon(t, 0.05, f.MissRate(n), 0.02)
 	AddBatch(f, keys[:20*n])
 	for i, age := range []int{n, 2 * n} {
-		lost, start := 0, (i+1)*20*n
+		lost := 0
+		start := (i + 1) * 20 * n
 		for at := start; at < start+20*n; at++ {
 			f.Add(keys[at])
 			if !f.Contains(keys[at-age]) {
@@ -79,7 +87,9 @@ func TestDecayingForgetsAsPredicted(t *testing.T) {
 }
 
 func TestRecallKeepsAKeyAlive(t *testing.T) {
-	used, idle, f := numberedKeys(1, 50), numberedKeys(2, 50), must(NewDecaying(1000, 0.001, 0.01))
+	used := numberedKeys(1, 50)
+	idle := numberedKeys(2, 50)
+	f := must(NewDecaying(1000, 0.001, 0.01))
 	AddBatch(f, slices.Concat(used, idle))
 	for i, key := range numberedKeys(3, 20_000) {
 		f.Add(key)

@@ -23,7 +23,9 @@ func forLevels(t *testing.T, test func(t *testing.T)) {
 func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 	forSeeds(t, 60, func(t *testing.T, random *rand.Rand) {
 		// Lengths keep to a range, so that some batches are all short keys.
-		keys, integers, least := make([][]byte, 1000), make([]uint64, 1000), 2*random.IntN(16)
+		keys := make([][]byte, 1000)
+		integers := make([]uint64, 1000)
+		least := 2 * random.IntN(16)
 		for i := range keys {
 			keys[i] = randomBytes(random, least+random.IntN(8))
 			integers[i] = random.Uint64()
@@ -34,14 +36,16 @@ func TestBlockedPathsGiveTheSameBits(t *testing.T) {
 			n int
 			p float64
 		}{{1000, 0.1}, {300, 1e-5}, {200, 1e-10}}[random.IntN(3)]
-		n, added := size.n+random.IntN(size.n), random.IntN(600)
+		n := size.n + random.IntN(size.n)
+		added := random.IntN(600)
 
 		var wantFile []byte
 		var wantFound []bool
 		for level := range simd.Each() {
 			single := must(NewBlocked(n, size.p))
 			require.NoError(t, Fold(single))
-			batch, concurrent := single.Clone(), single.Concurrent()
+			batch := single.Clone()
+			concurrent := single.Concurrent()
 			AddBatch(batch, keys[:added])
 			AddUint64Batch(batch, integers[:added])
 			AddHashBatch(batch, integers[:added])

@@ -13,7 +13,8 @@ import (
 )
 
 func randomScripts(seed byte, n int) [][]byte {
-	rng, scripts := rand.NewChaCha8([32]byte{seed}), make([][]byte, n)
+	rng := rand.NewChaCha8([32]byte{seed})
+	scripts := make([][]byte, n)
 	for i := range scripts {
 		scripts[i] = append([]byte{0x51, 20}, make([]byte, 20)...)
 		_, _ = rng.Read(scripts[i][2:])
@@ -32,7 +33,8 @@ func newSet(t *testing.T, previous Plan, rate float64, scripts [][]byte, outpoin
 
 func TestLargeWalletIsSplitAtTheAskedRate(t *testing.T) {
 	const rate = 1e-5
-	scripts, outpoints := randomScripts(1, 50_000), make([]wire.OutPoint, 30_000)
+	scripts := randomScripts(1, 50_000)
+	outpoints := make([]wire.OutPoint, 30_000)
 	for i := range outpoints {
 		outpoints[i].Index = uint32(i)
 	}
@@ -71,7 +73,8 @@ func TestShapeIsKeptWhileElementsFit(t *testing.T) {
 }
 
 func TestEmptyElementNeverMatches(t *testing.T) {
-	scripts, moved := randomScripts(3, 100), 0
+	scripts := randomScripts(3, 100)
+	moved := 0
 	for tweak := range uint32(200) {
 		msg, _, _ := newSet(t, Plan{Tweak: tweak}, 0.3, scripts).Load(0)
 		if btcbloom.LoadFilter(msg).Matches(nil) {
@@ -88,7 +91,8 @@ func TestEmptyElementNeverMatches(t *testing.T) {
 
 func TestMirrorFollowsBtcdUntilItIsWorn(t *testing.T) {
 	msg, mirror, _ := newSet(t, Plan{}, 0.02, randomScripts(4, 100)).Load(0)
-	peer, worn := btcbloom.LoadFilter(msg), 0
+	peer := btcbloom.LoadFilter(msg)
+	worn := 0
 	peer.Add(mirror.Add(wire.OutPoint{Index: 9}).Data)
 	for i, script := range randomScripts(5, 20_000) {
 		tx := &wire.MsgTx{

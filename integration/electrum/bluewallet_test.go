@@ -79,7 +79,8 @@ func TestBlueWalletsCalls(t *testing.T) {
 		ours[w.Address(0, index)] = true
 		ours[w.Address(1, index)] = true
 	}
-	first, second := chain.Pay(w.Script(0, 0), 1_234_567), chain.Pay(w.Script(0, 7), 2_000_001)
+	first := chain.Pay(w.Script(0, 0), 1_234_567)
+	second := chain.Pay(w.Script(0, 7), 2_000_001)
 	chain.MineAmong(5, first, second, chain.Pay(forgotten.Script(0, 0), 50_000))
 	chain.MineAmong(2, chain.Spend([]testnet.Coin{testnet.CoinOf(first, 0)}, wire.NewTxOut(600_000, w.Script(1, 0))))
 	require.NoError(t,

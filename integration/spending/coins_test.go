@@ -14,7 +14,8 @@ import (
 
 func TestBumpingAChildLeavesSavingsAlone(t *testing.T) {
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, 90e6)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, 90e6)
 		others := slices.Repeat([]*wire.TxOut{wire.NewTxOut(1000, w.shop.Script(0, 0))}, 100)
 		parent := w.PayMany(append(others, wire.NewTxOut(300_000, keys.Script(0, 1)))...)
 		require.NoError(t, w.Broadcast(parent))
@@ -34,7 +35,8 @@ func TestBumpingAChildLeavesSavingsAlone(t *testing.T) {
 func TestUnsentDraftsKeepChangeWithinElectrumsGap(t *testing.T) {
 	const electrumsGap = 10
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, slices.Repeat([]int64{1e6}, electrumsGap+1)...)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, slices.Repeat([]int64{1e6}, electrumsGap+1)...)
 		w.daemon()
 		w.sync()
 		var visible [][]byte
@@ -76,7 +78,8 @@ func TestTwoOwnersAreMergedOnlyIfNeededAndWithAWarning(t *testing.T) {
 
 func TestALowRateSweepsNoDust(t *testing.T) {
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, 2e8)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, 2e8)
 		w.Mine(w.PayMany(slices.Repeat([]*wire.TxOut{wire.NewTxOut(1000, keys.Script(0, 1))}, 200)...))
 		w.feed()
 		w.sync()

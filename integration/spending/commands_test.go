@@ -38,8 +38,11 @@ func withAndWithoutDaemon(t *testing.T, test func(*world, *signer.Wallet)) {
 
 func TestMistakesChangeNothing(t *testing.T) {
 	withAndWithoutDaemon(t, func(w *world, keys *signer.Wallet) {
-		t, shop, out := w.t, w.shop.Address(0, 0), filepath.Join(w.t.TempDir(), "out.psbt")
-		coins, history := ask[[]spvnode.UTXO](w, "utxos"), w.ok("history").stdout
+		t := w.t
+		shop := w.shop.Address(0, 0)
+		out := filepath.Join(w.t.TempDir(), "out.psbt")
+		coins := ask[[]spvnode.UTXO](w, "utxos")
+		history := w.ok("history").stdout
 		frozen := coins[1].TxID + ":1"
 		w.ok("labels", "import", w.file(`{"type": "output", "ref": "`+frozen+`", "spendable": false}`))
 		spend := func(code int, want string, args ...string) {
@@ -87,7 +90,8 @@ func TestMistakesChangeNothing(t *testing.T) {
 
 func TestSpendingToSeveralRecipients(t *testing.T) {
 	withAndWithoutDaemon(t, func(w *world, keys *signer.Wallet) {
-		t, out := w.t, filepath.Join(w.t.TempDir(), "pay.psbt")
+		t := w.t
+		out := filepath.Join(w.t.TempDir(), "pay.psbt")
 		args := []string{
 			"spend", "--fee-rate=3", "bitcoin:" + w.shop.Address(0, 0) + "?amount=0.02&label=Rent%1b[2J",
 			w.shop.Address(0, 1), "5000sat", "bitcoin:" + w.shop.Address(0, 2), "0.0001btc",
@@ -121,7 +125,8 @@ func TestAPSBTIsReadHoweverItWasSaved(t *testing.T) {
 	keys := w.fund("default", signer.TR, 1_000_000)
 	w.sync()
 	signed := keys.Sign(w.draft("spend", w.shop.Address(0, 0), "1000sat", "--fee-rate=1").PSBT, 0)
-	want, text := w.ok("psbt", "show", w.file(string(signed))).stdout, base64.StdEncoding.EncodeToString(signed)
+	want := w.ok("psbt", "show", w.file(string(signed))).stdout
+	text := base64.StdEncoding.EncodeToString(signed)
 	require.Contains(t, want, "fully signed")
 
 	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text + "\r\n")

@@ -20,7 +20,8 @@ func (w *world) mineAt(rate string, keys *signer.Wallet) {
 
 func TestFeesComeFromRecentBlocks(t *testing.T) {
 	withAndWithoutDaemon(t, func(w *world, keys *signer.Wallet) {
-		t, pay := w.t, []string{"spend", "--wallet=savings", w.shop.Address(0, 0), "100000sat"}
+		t := w.t
+		pay := []string{"spend", "--wallet=savings", w.shop.Address(0, 0), "100000sat"}
 		miner := w.fund("miner", signer.TR, 1e8)
 		w.feed()
 		w.sync()

@@ -30,7 +30,8 @@ func TestTheManual(t *testing.T) {
 		script += string(block[1])
 	}
 
-	w, home := newWorld(t), t.TempDir()
+	w := newWorld(t)
+	home := t.TempDir()
 	single, vault := signer.New(t, signer.WPKH, 0), signer.New(t, signer.WSHMulti, 0)
 	funding := w.PayMany(wire.NewTxOut(1_000_000, single.Script(0, 0)), wire.NewTxOut(130, single.Script(0, 1)),
 		wire.NewTxOut(5_000_000, vault.Script(0, 0)))

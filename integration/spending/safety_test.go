@@ -42,7 +42,8 @@ func TestChangeReturnsToTheMultisigThatWasPaid(t *testing.T) {
 
 func TestARetriedPaymentIsNotPaidTwiceUnawares(t *testing.T) {
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, 1e6, 1e6)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, 1e6, 1e6)
 		w.sync()
 		pay := []string{"spend", w.shop.Address(0, 0), "500000sat", "--fee-rate=12"}
 		gone, err := testnet.StartPeer(w.Chain, testnet.PeerOptions{})
@@ -68,7 +69,8 @@ func TestARetriedPaymentIsNotPaidTwiceUnawares(t *testing.T) {
 
 func TestTwoDraftsMakeTwoPayments(t *testing.T) {
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, 1e6, 1e6, 1e6, 1e6)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, 1e6, 1e6, 1e6, 1e6)
 		w.sync()
 		rent := w.draft("spend", w.shop.Address(0, 0), "500000sat", "--fee-rate=12")
 		groceries := w.draft("spend", w.shop.Address(0, 1), "400000sat", "--fee-rate=20")
@@ -121,7 +123,8 @@ func TestAChangedTransactionAndAnAbsurdFeeInHex(t *testing.T) {
 
 func TestCancellingAndLabelsThatSurviveABump(t *testing.T) {
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, 1e6, 2e6)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, 1e6, 2e6)
 		w.sync()
 		send := func(args ...string) string { return w.send(w.signed(w.draft(args...), keys, sign)...).TxID() }
 		rent := send("spend", w.shop.Address(0, 0), "500000sat", "--fee-rate=2", "--label=Rent")
@@ -147,7 +150,8 @@ func TestCancellingAndLabelsThatSurviveABump(t *testing.T) {
 
 func TestAReplacementThatPeersRefuseLeavesTheOriginal(t *testing.T) {
 	withEachNode(t, func(w *world, sign sign) {
-		t, keys := w.t, w.fund("default", signer.WPKH, 1e6)
+		t := w.t
+		keys := w.fund("default", signer.WPKH, 1e6)
 		recipient := signer.New(t, signer.WPKH, 1)
 		w.sync()
 		original := w.send(w.signed(w.draft("spend", recipient.Address(0, 0), "500000sat", "--fee-rate=2"), keys, sign)...)

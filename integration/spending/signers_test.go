@@ -113,7 +113,8 @@ func TestBumpsAreAccepted(t *testing.T) {
 }
 
 func (w *world) bumpBothWays() {
-	t, keys := w.t, w.fund("default", signer.WSHMulti, 100_000, 5_000)
+	t := w.t
+	keys := w.fund("default", signer.WSHMulti, 100_000, 5_000)
 	w.sync()
 	coin := ask[[]spvnode.UTXO](w, "utxos")[0].TxID + ":0"
 	last := w.send(w.signed(w.draft("spend", w.shop.Address(0, 0), "97000sat", "--fee-rate=2", "--coin", coin), keys,

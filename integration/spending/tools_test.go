@@ -18,7 +18,8 @@ import (
 
 func TestDryRunsAndDrafts(t *testing.T) {
 	withAndWithoutDaemon(t, func(w *world, _ *signer.Wallet) {
-		t, pay := w.t, []string{"spend", w.shop.Address(0, 0), "0.001", "btc", "--fee-rate=2", "--label=Rent"}
+		t := w.t
+		pay := []string{"spend", w.shop.Address(0, 0), "0.001", "btc", "--fee-rate=2", "--label=Rent"}
 		dry := w.draft(append(pay, "--dry-run")...)
 		require.Empty(t, dry.Draft)
 		require.Empty(t, ask[[]spvnode.Draft](w, "drafts"))
@@ -82,7 +83,8 @@ func TestRecipientsFromAFile(t *testing.T) {
 
 func TestCombiningAndFinalisingSendNothing(t *testing.T) {
 	withAndWithoutDaemon(t, func(w *world, _ *signer.Wallet) {
-		t, keys := w.t, w.fund("vault", signer.WSHMulti, 1e6)
+		t := w.t
+		keys := w.fund("vault", signer.WSHMulti, 1e6)
 		w.sync()
 		pay := []string{"spend", "--wallet=vault", w.shop.Address(0, 0), "5000sat", "--fee-rate=2"}
 		copies := w.signed(w.draft(pay...), keys, inProcess)

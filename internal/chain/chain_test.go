@@ -154,7 +154,9 @@ func TestRandomPeersAgainstModel(t *testing.T) {
 		asked      []*chainhash.Hash
 	}
 	for seed := range uint64(40) {
-		r, f, best := rand.New(rand.NewPCG(seed, 0)), newFixture(t, regtest), genesis(regtest)
+		r := rand.New(rand.NewPCG(seed, 0))
+		f := newFixture(t, regtest)
+		best := genesis(regtest)
 		peers := []*peer{{tip: best}, {tip: best}, {tip: best}}
 		for step := range 150 {
 			p := peers[r.IntN(len(peers))]

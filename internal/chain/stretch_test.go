@@ -187,7 +187,8 @@ func TestBadFirstMessageLeavesTheChainEmpty(t *testing.T) {
 func TestRulesAreWholeAboveTheLastCheckpoint(t *testing.T) {
 	for _, network := range []*chaincfg.Params{&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.TestNet4Params} {
 		params := easy(network)
-		o, r := oracle{params: params, now: now}, rand.New(rand.NewPCG(1, 0))
+		o := oracle{params: params, now: now}
+		r := rand.New(rand.NewPCG(1, 0))
 		valid := func(parent *block, seconds int64) wire.BlockHeader {
 			h := parent.draft(seconds, 0)
 			h.Bits = o.requiredBits(h, parent)

@@ -53,7 +53,8 @@ func itemSpeller(t testing.TB) func(string) string {
 		require.NoError(t, err)
 		return clone.String()
 	}
-	public, hash := childByBtcd(t, key), bytes.Repeat([]byte{7}, 20)
+	public := childByBtcd(t, key)
+	hash := bytes.Repeat([]byte{7}, 20)
 	segwit := Address(payToWitness(0, hash), itemNet)
 	return strings.NewReplacer(
 		"$TPUB", key.String(), "$OTHER", itemKey(t, 2).String(), "$XPUB", versioned(0x0488b21e),

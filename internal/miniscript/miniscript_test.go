@@ -161,7 +161,8 @@ func TestCoreCases(t *testing.T) {
 	cases := casePattern.FindAllStringSubmatch(string(source), -1)
 	require.Greater(t, len(cases), 90)
 	for _, c := range cases {
-		text, mode := c[1], func(flag string) bool { return strings.Contains(c[4], "TESTMODE_"+flag) }
+		text := c[1]
+		mode := func(flag string) bool { return strings.Contains(c[4], "TESTMODE_"+flag) }
 		for context, invalid := range map[Context]string{Segwit: "P2WSH_INVALID", Tapscript: "TAPSCRIPT_INVALID"} {
 			s, script, _, err := compile(text, context)
 			if mode("INVALID") || mode(invalid) {
@@ -196,7 +197,8 @@ func FuzzParse(f *testing.F) {
 			require.Regexp(t, `^[ -~]{1,200}$`, err.Error())
 			return
 		}
-		opcodes, tokens := 0, txscript.MakeScriptTokenizer(0, script)
+		opcodes := 0
+		tokens := txscript.MakeScriptTokenizer(0, script)
 		for tokens.Next() {
 			if tokens.Opcode() > txscript.OP_16 {
 				opcodes++

@@ -35,7 +35,8 @@ func mineHeaders(parent *wire.BlockHeader, count int, start time.Time, spacing t
 
 func TestDateOfARescanIsPlacedAgainWhenAFalseChainGivesWay(t *testing.T) {
 	const anchor, last, paid = 2000, 2030, 500
-	params, now := chaincfg.RegressionNetParams, time.Unix(1_900_000_000, 0)
+	params := chaincfg.RegressionNetParams
+	now := time.Unix(1_900_000_000, 0)
 	genesis := &params.GenesisBlock.Header
 	honest := slices.Insert(mineHeaders(genesis, last, genesis.Timestamp, 10*time.Minute), 0, genesis)
 	for _, height := range []int32{anchor, last} {

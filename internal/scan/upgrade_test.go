@@ -65,7 +65,8 @@ func TestLonePeerOfRelease010AnswersOnlyForBlocksThatWereSurelyItsOwn(t *testing
 	require.NoError(t, json.Unmarshal([]byte(`{"witnesses": [
 		{"peers": ["a"], "from": 1}, {"peers": ["a", "b"], "from": 31}, {"peers": ["b", "c"], "from": 61}
 	], "unaudited": 1}`), &old))
-	c, policy := old.coverage(100), coverage.Policy{Want: 3, Least: 3}
+	c := old.coverage(100)
+	policy := coverage.Policy{Want: 3, Least: 3}
 	require.False(t, c.Runs.At(60).Merged(), "a has answered for this block, whoever else did")
 	require.True(t, c.Runs.At(61).Merged(), "a would be blamed for what b and c left out")
 

@@ -15,7 +15,8 @@ import (
 )
 
 func TestChangeNeverGoesToOtherKeys(t *testing.T) {
-	f, other := emptyFixture(t), signer.New(t, signer.WPKH, 1)
+	f := emptyFixture(t)
+	other := signer.New(t, signer.WPKH, 1)
 	f.keys = signer.New(t, signer.WPKH, 0)
 	receiving, _, _ := strings.Cut(f.keys.Descriptor(), "<0;1>")
 	f.watch(receiving + "0/*)")

@@ -25,7 +25,8 @@ func TestRandomPaymentsBalanceAndPayTheirRate(t *testing.T) {
 	for k, kind := range append(signer.Kinds(), rareKinds...) {
 		t.Run(kind.Name(), func(t *testing.T) {
 			t.Parallel()
-			f, random := newFixture(t, kind), rand.New(rand.NewPCG(uint64(k), 0))
+			f := newFixture(t, kind)
+			random := rand.New(rand.NewPCG(uint64(k), 0))
 			for range 12 {
 				f.receive(30_000+random.Int64N(300_000), 1+random.Int32N(9))
 			}
@@ -46,7 +47,8 @@ func TestRandomPaymentsBalanceAndPayTheirRate(t *testing.T) {
 }
 
 func (f *fixture) checkDraft(d *Draft, payments []Payment, rate fee.Rate) {
-	t, tx := f.t, f.sign(d)
+	t := f.t
+	tx := f.sign(d)
 	paid, vsize := f.paidBy(tx)
 	require.Equal(t, paid, *d.Fee)
 	require.LessOrEqual(t, vsize, d.VSize)

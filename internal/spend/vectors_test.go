@@ -23,7 +23,8 @@ func vectors(t *testing.T) map[string]map[string][]byte {
 	source, err := os.ReadFile(filepath.Join(strings.TrimSpace(string(dir)), "psbt_test.go"))
 	require.NoError(t, err)
 
-	tables, entry := make(map[string]map[string][]byte), regexp.MustCompile(`(?m)^\t"?(\w+)"?: +"(.*)",$`)
+	tables := make(map[string]map[string][]byte)
+	entry := regexp.MustCompile(`(?m)^\t"?(\w+)"?: +"(.*)",$`)
 	tablePattern := regexp.MustCompile(`(?ms)^var (\w+) = map\[\w+\]string\{$(.*?)^\}`)
 	for _, table := range tablePattern.FindAllStringSubmatch(string(source), -1) {
 		tables[table[1]] = make(map[string][]byte)
@@ -39,7 +40,8 @@ func vectors(t *testing.T) map[string]map[string][]byte {
 }
 
 func TestBIP174AndBIP371(t *testing.T) {
-	tables, f := vectors(t), emptyFixture(t)
+	tables := vectors(t)
+	f := emptyFixture(t)
 	valid, invalid := 0, 0
 	for _, table := range []string{"validPsbtHex", "validPsbtBase64"} {
 		for name, file := range tables[table] {

@@ -64,7 +64,8 @@ func TestALabelInCapitalsHasAllRead(t *testing.T) {
 }
 
 func TestLossesAreFoundThoughLabelsStayUnread(t *testing.T) {
-	kept, watched := spelledLabel("a", "A"), watch(0)
+	kept := spelledLabel("a", "A")
+	watched := watch(0)
 	for _, lost := range []string{labelKey(&kept), watchKey(&watched)} {
 		n, _ := openLazyNode(t, t.TempDir())
 		n.commit(&Batch{Watches: []wallet.Watch{watched}, Labels: []wallet.Label{kept}})

@@ -11,7 +11,8 @@ func TestFieldsAgreeWithSingleBits(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for width := uint64(1); width <= 64; width++ {
 		for at := uint64(0); at+width <= 128; at++ {
-			array, value := Array{[]uint64{random.Uint64(), random.Uint64()}, 128}, random.Uint64()>>(64-width)
+			array := Array{[]uint64{random.Uint64(), random.Uint64()}, 128}
+			value := random.Uint64() >> (64 - width)
 			want := New(128)
 			for i := range uint64(128) {
 				set := array.Has(i)

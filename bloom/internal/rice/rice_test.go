@@ -12,7 +12,8 @@ import (
 func TestRiceCodesRoundTrip(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for shift := range uint64(MaxShift + 1) {
-		codes, want := Writer{Shift: shift}, []uint64{}
+		codes := Writer{Shift: shift}
+		want := []uint64{}
 		for range 200 {
 			// Some quotients are longer than a window.
 			value := codes.value + random.Uint64N(1<<min(shift+random.Uint64N(9), 61))
@@ -21,7 +22,8 @@ func TestRiceCodesRoundTrip(t *testing.T) {
 				want = append(want, value)
 			}
 		}
-		reader, got := Reader{Data: codes.Data, Shift: shift}, make([]uint64, len(want))
+		reader := Reader{Data: codes.Data, Shift: shift}
+		got := make([]uint64, len(want))
 		require.NoError(t, reader.Fill(got, MaxValue))
 		require.NoError(t, reader.Finish())
 		require.Equal(t, want, got)
@@ -39,8 +41,10 @@ func TestRicePathsGiveTheSameValues(t *testing.T) {
 			data[len(data)/2-i/2] = 0xff
 		}
 		start := Reader{Data: data, Shift: random.Uint64N(1 + random.Uint64N(MaxShift+1)), Pos: random.Uint64N(40)}
-		limit, want := uint64(MaxValue)>>random.IntN(63), make([]uint64, random.IntN(100))
-		slow, sound := start, true
+		limit := uint64(MaxValue) >> random.IntN(63)
+		want := make([]uint64, random.IntN(100))
+		slow := start
+		sound := true
 		for i := range want {
 			slow.Value += slow.longGap()
 			want[i] = slow.Value
@@ -50,7 +54,8 @@ func TestRicePathsGiveTheSameValues(t *testing.T) {
 			}
 		}
 		for level := range simd.Each() {
-			fast, got := start, make([]uint64, len(want))
+			fast := start
+			got := make([]uint64, len(want))
 			require.Equal(t, sound, fast.Fill(got, limit) == nil, level)
 			if sound {
 				require.Equal(t, want, got, level)

@@ -13,7 +13,9 @@ func TestRowsHashAsSingleMessagesDo(t *testing.T) {
 	for level := range simd.Each() {
 		source := rand.NewChaCha8([32]byte{})
 		for length := range 70 {
-			key, width, groups := Key{source.Uint64(), source.Uint64()}, Words(length), length%7
+			key := Key{source.Uint64(), source.Uint64()}
+			width := Words(length)
+			groups := length % 7
 			rows, want, got := make([]Row, width*groups), make([]Row, groups), make([]Row, groups)
 			for i := range groups * Lanes {
 				message := make([]byte, length)

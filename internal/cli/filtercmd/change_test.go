@@ -29,7 +29,9 @@ func TestAddingLaterEqualsBuildingAtOnce(t *testing.T) {
 		if k.sizing == whole {
 			continue
 		}
-		first, second, build := lines("a%d", 300), lines("b%d", 300), "build --items 600 --kind "+k.name
+		first := lines("a%d", 300)
+		second := lines("b%d", 300)
+		build := "build --items 600 --kind " + k.name
 		if k.valued {
 			first = lines("a%d\t1", 300)
 			second = lines("b%d\t2", 300)

@@ -114,7 +114,8 @@ func TestEveryKindFromFileAndPipe(t *testing.T) {
 	members, strangers := lines("member %d", 3000), lines("stranger %d", 20_000)
 	put(t, "exceptions", lines("exception %d", 3000))
 	for _, k := range kinds() {
-		input, flags := members, "--kind "+k.name
+		input := members
+		flags := "--kind " + k.name
 		if k.valued {
 			input = strings.ReplaceAll(members, "\n", "\t5\n")
 		}

@@ -74,7 +74,9 @@ func (m *model) each(r Range, f func(words map[Answer]bool)) {
 func (m *model) requireBorneOut(t *testing.T, runs Runs, from int32, story string) {
 	t.Helper()
 	for h := from; int(h) < len(m); h++ {
-		e, peers, methods := runs.At(h), map[string]bool{}, Method(0)
+		e := runs.At(h)
+		peers := map[string]bool{}
+		methods := Method(0)
 		for w := range m[h] {
 			methods |= w.Method
 			if e.Names(w.Peer, AnyMethod) {
@@ -91,7 +93,8 @@ func randomLife(random *rand.Rand, policy Policy, after func(Coverage, *model)) 
 	m = new(model)
 	for range 400 {
 		from := random.Int32N(int32(len(m)))
-		r, peer := Range{from, min(from+random.Int32N(4), int32(len(m)-1))}, fmt.Sprint("peer", random.IntN(5))
+		r := Range{from, min(from+random.Int32N(4), int32(len(m)-1))}
+		peer := fmt.Sprint("peer", random.IntN(5))
 		switch n := random.IntN(200); {
 		case n == 0:
 			c.RemovePeer(peer, AnyMethod)

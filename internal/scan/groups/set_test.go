@@ -113,7 +113,8 @@ func (l *list) check(t *testing.T, r *Set, seed uint64) {
 }
 
 func TestNoScriptInheritsCoverage(t *testing.T) {
-	policy, merges := coverage.Policy{Want: 1}, 0
+	policy := coverage.Policy{Want: 1}
+	merges := 0
 	for seed := range uint64(300) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		l := &list{searched: make(map[string]*[tip + 1]bool)}

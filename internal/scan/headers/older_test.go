@@ -184,8 +184,10 @@ func TestOneHonestPeerCompletesTheOlderHeaders(t *testing.T) {
 	for name, lie := range tactics {
 		for seed := range uint64(4) {
 			t.Run(fmt.Sprint(name, seed), func(t *testing.T) {
-				r, random := newRig(t), rand.New(rand.NewPCG(seed, 0))
-				trips, honestAt := 0, random.IntN(4)
+				r := newRig(t)
+				random := rand.New(rand.NewPCG(seed, 0))
+				trips := 0
+				honestAt := random.IntN(4)
 				r.finish(t, func() {
 					// The liar keeps coming back, under a new address.
 					if !r.peers.Any(func(p *peers.Peer) bool { return p.Addr != "honest" }) {

@@ -168,7 +168,9 @@ func (b *bench) deliver(p *peers.Peer, msg wire.Message) {
 
 func (b *bench) enter(f source.Result) {
 	for _, tx := range f.Txs {
-		id, spent, pays := tx.TxHash(), tx.TxIn[0].PreviousOutPoint, bytes.Equal(tx.TxOut[0].PkScript, ours)
+		id := tx.TxHash()
+		spent := tx.TxIn[0].PreviousOutPoint
+		pays := bytes.Equal(tx.TxOut[0].PkScript, ours)
 		if b.records[id] != nil || (!pays && !b.coins[spent]) {
 			continue
 		}

@@ -31,7 +31,8 @@ func TestUnconfirmedBroadcastsAreCapped(t *testing.T) {
 	inLab(t, func(t lab) {
 		w := newWorld(t)
 		w.run(spvnode.Bloom, func(l *setup) { l.broadcasts = 3 })
-		c, payment := w.dial(), w.pay(0)
+		c := w.dial()
+		payment := w.pay(0)
 		first, rival := invented(1, 1), invented(1, 1)
 		rival.TxOut[0].Value--
 		c.expectError(codeBadRequest, broadcastMethod, serialize(wire.NewMsgTx(2))) // takes no room

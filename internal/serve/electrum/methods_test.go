@@ -103,7 +103,8 @@ func TestStatusOfTheSpecification(t *testing.T) {
 }
 
 func TestPendingTransactionsSortAsDisplayed(t *testing.T) {
-	first, second := historyTx{Tx: Tx{ID: chainhash.Hash{0: 2, 31: 1}}}, historyTx{Tx: Tx{ID: chainhash.Hash{0: 1, 31: 2}}}
+	first := historyTx{Tx: Tx{ID: chainhash.Hash{0: 2, 31: 1}}}
+	second := historyTx{Tx: Tx{ID: chainhash.Hash{0: 1, 31: 2}}}
 	require.Less(t, first.ID.String(), second.ID.String())
 	require.Negative(t, compareHistory(first, second))
 }

@@ -88,7 +88,8 @@ type entry struct {
 
 // trueHistory lists pending transactions in no particular order.
 func (w *world) trueHistory(script []byte) []entry {
-	truth, history := w.chain.Truth(script), []entry{}
+	truth := w.chain.Truth(script)
+	history := []entry{}
 	for _, e := range slices.Concat(truth.History, truth.Pending) {
 		history = append(history, entry{e.TxID.String(), e.Height})
 	}
@@ -117,7 +118,8 @@ func TestNodeNotifiesOfEachChange(t *testing.T) {
 			inLab(t, func(t lab) {
 				w := newWorld(t)
 				w.run(spvnode.Bloom)
-				c, scripthash := w.dial(), w.scripthash(0, index)
+				c := w.dial()
+				scripthash := w.scripthash(0, index)
 				c.expect(`null`, scriptMethod, scripthash)
 
 				payment := w.pay(index)
@@ -310,7 +312,8 @@ func TestNewScriptsWaitWhileOldOnesAreServed(t *testing.T) {
 			inLab(t, func(t lab) {
 				w := newWorld(t)
 				other := w.chain.NewWallet(testnet.P2WPKH)
-				old, added := w.wallet.Script(0, 0), other.Script(0, 0)
+				old := w.wallet.Script(0, 0)
+				added := other.Script(0, 0)
 				if name == "a wider branch" {
 					added = w.wallet.Script(0, 700)
 				}

@@ -26,7 +26,8 @@ func (f *follower) catchUp() {
 	f.call("server.ping")
 	for len(f.heard) > 0 {
 		params := decode[[]*string](f.t, f.notification().Params)
-		history, text := decode[[]entry](f.t, f.call("blockchain.scripthash.get_history", *params[0])), ""
+		history := decode[[]entry](f.t, f.call("blockchain.scripthash.get_history", *params[0]))
+		text := ""
 		for i, e := range history {
 			text += fmt.Sprintf("%s:%d:", e.TxID, e.Height)
 			history[i].Height = max(e.Height, 0)
@@ -55,7 +56,8 @@ func TestNotifiedClientFollowsRandomChains(t *testing.T) {
 	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			inLab(t, func(t lab) {
-				w, random := newWorld(t), rand.New(rand.NewPCG(seed, 0))
+				w := newWorld(t)
+				random := rand.New(rand.NewPCG(seed, 0))
 				w.chain.MineBlocks(2, 0)
 				w.run(spvnode.Bloom)
 				f := follower{w.dial(), make(map[string][]entry)}

@@ -56,7 +56,8 @@ func (w *world) discover(histories func(scripthashes []string) [][]entry) map[st
 }
 
 func (w *world) trueHeights() map[string]int32 {
-	truth, heights := w.chain.Truth(w.wallet.Scripts()...), make(map[string]int32)
+	truth := w.chain.Truth(w.wallet.Scripts()...)
+	heights := make(map[string]int32)
 	for _, e := range slices.Concat(truth.History, truth.Pending) {
 		heights[e.TxID.String()] = e.Height
 	}
@@ -103,7 +104,8 @@ func TestSparrowsCalls(t *testing.T) {
 				if status == nil {
 					continue
 				}
-				history, text := decode[[]entry](t, call("blockchain.scripthash.get_history", scripthash)), ""
+				history := decode[[]entry](t, call("blockchain.scripthash.get_history", scripthash))
+				text := ""
 				for _, e := range history {
 					text += fmt.Sprintf("%s:%d:", e.TxID, e.Height)
 				}
@@ -121,7 +123,8 @@ func TestSparrowsCalls(t *testing.T) {
 		}
 
 		// After a broadcast it waits to see the transaction in a script's history.
-		spend, change := w.chain.Spend([]testnet.Coin{coin}, wire.NewTxOut(300_000, w.wallet.Script(1, 1))), w.scripthash(1, 1)
+		spend := w.chain.Spend([]testnet.Coin{coin}, wire.NewTxOut(300_000, w.wallet.Script(1, 1)))
+		change := w.scripthash(1, 1)
 		require.Equal(t, spend.TxID(), decode[string](t, call("blockchain.transaction.broadcast", serialize(spend))))
 		c.awaitStatus(change, statusOf(spend, 0))
 		fee := coin.Value - spend.TxOut[0].Value - spend.TxOut[1].Value

@@ -187,7 +187,8 @@ func TestTheWeightLimit(t *testing.T) {
 }
 
 func TestSortAgreesWithTheStandardOne(t *testing.T) {
-	random, keys := seeded(1), make([]key, 5000)
+	random := seeded(1)
+	keys := make([]key, 5000)
 	for i := range keys {
 		keys[i] = key{1 + random.Int64N(math.MaxInt64)>>random.IntN(63), i}
 	}

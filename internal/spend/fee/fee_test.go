@@ -110,7 +110,8 @@ func TestEstimate(t *testing.T) {
 		e := s.Estimate(chain, filters, at)
 		return [4]Rate{e.Fast / 1000, e.Normal / 1000, e.Slow / 1000, e.Floor / 1000}
 	}
-	s, chain := sampled(8, 0, 30, 5, 9, 2, 500), fork{tip: 100}
+	s := sampled(8, 0, 30, 5, 9, 2, 500)
+	chain := fork{tip: 100}
 	require.Equal(t, [4]Rate{30, 8, 2, 1}, rates(s, chain, noon))
 	require.Equal(t, [4]Rate{30, 8, 6, 6}, rates(s, chain, noon, 6000, 900_000, 9_170_997, -1),
 		"a syncing peer, and one of two others, move nothing")

@@ -63,7 +63,9 @@ func TestVersion2BecomesVersion0(t *testing.T) {
 
 func TestTheLockTimeOfVersion2(t *testing.T) {
 	const unixTime = 1_700_000_000
-	height, later, timed := number(inputHeightLock, 100), number(inputHeightLock, 200), number(inputTimeLock, unixTime)
+	height := number(inputHeightLock, 100)
+	later := number(inputHeightLock, 200)
+	timed := number(inputTimeLock, unixTime)
 	fallback := fieldMap{number(globalFallbackLockTime, 900)}
 	for want, inputs := range map[uint32][]fieldMap{
 		900:      {nil},
