@@ -13,7 +13,6 @@ import (
 	"github.com/btcsuite/btcd/addrmgr"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/spvnode/spvnode/internal/text/hostport"
 	"github.com/spvnode/spvnode/internal/text/lazy"
 )
 
@@ -32,7 +31,7 @@ var (
 // parseAddress reads HOST[:PORT]. The port is required if defaultPort is empty.
 func parseAddress(text, defaultPort string) (address, error) {
 	text = strings.TrimSpace(text)
-	host, port := hostport.Split(text, defaultPort)
+	host, port := splitHostPort(text, defaultPort)
 	if strings.Contains(text, "://") {
 		return address{}, errors.New("write HOST:PORT, not a URL")
 	}
@@ -54,6 +53,17 @@ func parseAddress(text, defaultPort string) (address, error) {
 		return address{}, errors.New("it is not a valid version 3 onion address: check it for typing errors")
 	}
 	return a, nil
+}
+
+// splitHostPort takes an IPv6 host that has no port with or without its brackets.
+func splitHostPort(text, defaultPort string) (host, port string) {
+	if host, port, err := net.SplitHostPort(text); err == nil {
+		return host, port
+	}
+	if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
+		return text[1 : len(text)-1], defaultPort
+	}
+	return text, defaultPort
 }
 
 func ipAddress(ip netip.Addr, port uint16) address {

@@ -154,10 +154,12 @@ func (m *Manager) Drop(id PeerID, pause time.Duration, ban bool) {
 // Remove is [Manager.Drop] for whichever peer has the address HOST[:PORT] or
 // leads to it, connected or not. A named peer also leaves [Manager.Named] and is
 // not dialled again; removing the last one does not start discovery.
-func (m *Manager) Remove(hostPort string, pause time.Duration, ban bool) error {
+//
+// It returns the address as Peer.Addr would spell it, and as Peer.Endpoint would.
+func (m *Manager) Remove(hostPort string, pause time.Duration, ban bool) (spellings []string, err error) {
 	addr, err := parseAddress(hostPort, m.cfg.Net.DefaultPort)
 	if err != nil {
-		return fmt.Errorf("bad peer address %q: %w", hostPort, err)
+		return nil, fmt.Errorf("bad peer address %q: %w", hostPort, err)
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -170,8 +172,9 @@ func (m *Manager) Remove(hostPort string, pause time.Duration, ban bool) error {
 	for _, spelling := range []address{addr, endpoint} {
 		m.forgetNamed(spelling)
 		m.avoid(spelling, pause, ban)
+		spellings = append(spellings, spelling.String())
 	}
-	return nil
+	return spellings, nil
 }
 
 // avoid disconnects from addr and leaves it alone for pause. It needs m.mu.

@@ -65,14 +65,15 @@ func TestAddAndRemoveNamedPeers(t *testing.T) {
 		l.name("second.test", second)
 		c, _ := l.connectTo(first)
 		require.ErrorContains(t, c.Add("a b"), "bad peer address")
-		require.ErrorContains(t, c.Remove("a b", 0, false), "bad peer address")
+		_, err := c.Remove("a b", 0, false)
+		require.ErrorContains(t, err, "bad peer address")
 
 		require.NoError(t, c.Add("second.test"))
 		require.NoError(t, c.Add("second.test"))
 		require.True(t, c.expect(Connected).Peer.Named)
 		require.Equal(t, []string{first, "second.test:18444"}, c.Named())
 
-		require.NoError(t, c.Remove(second, time.Hour, false))
+		remove(t, c.Manager, second, false)
 		require.Equal(t, second, c.expect(Disconnected).Peer.Endpoint)
 		require.Equal(t, []string{first}, c.Named())
 		c.expectNothing()
@@ -102,8 +103,8 @@ func TestBanByAddressOutlastsTheRun(t *testing.T) {
 		nodes := l.idleNodes(3, bloomNode)
 		c := l.start(Config{Book: bookOf(t, nodes[:2]...)})
 		c.awaitPeers(2)
-		require.NoError(t, c.Remove(nodes[0], time.Hour, true))
-		require.NoError(t, c.Remove(nodes[2], time.Hour, true)) // not even known yet
+		remove(t, c.Manager, nodes[0], true)
+		remove(t, c.Manager, nodes[2], true) // not even known yet
 		require.Equal(t, nodes[0], c.expect(Disconnected).Peer.Addr)
 		c.Close()
 
@@ -122,4 +123,11 @@ func TestNamedPeerDoesNotShowThatStrangersCanBeReached(t *testing.T) {
 		l.hostOf(stranger).SetOffline(false)
 		require.Equal(t, []string{stranger}, c.connectionsFor(2*maxRetryAlone))
 	})
+}
+
+// remove leaves a peer alone for an hour.
+func remove(t *testing.T, m *Manager, addr string, ban bool) {
+	t.Helper()
+	_, err := m.Remove(addr, time.Hour, ban)
+	require.NoError(t, err)
 }

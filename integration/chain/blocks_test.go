@@ -2,6 +2,7 @@ package chain
 
 import (
 	"context"
+	"net"
 	"slices"
 	"testing"
 	"time"
@@ -192,7 +193,10 @@ func TestAddDropAndBanPeers(t *testing.T) {
 		require.NoError(t, node.WaitSynced(ctx, ""))
 		node.ExpectFooled(w.WalletTruth())
 
-		require.NoError(t, node.BanPeer(ctx, liar.Addr()))
+		host, port, err := net.SplitHostPort(liar.Addr())
+		require.NoError(t, err)
+		anotherSpelling := net.JoinHostPort("::FFFF:"+host, port)
+		require.NoError(t, node.BanPeer(ctx, anotherSpelling))
 		node.ExpectUnsynced()
 		require.NoError(t, node.AddPeer(ctx, honest.Addr()))
 		node.Expect(w.WalletTruth())

@@ -4,8 +4,6 @@ import (
 	"context"
 	"slices"
 	"time"
-
-	"github.com/spvnode/spvnode/internal/text/hostport"
 )
 
 const (
@@ -70,18 +68,25 @@ func (s *State) applyPeerChange(r *run, change peerChange) error {
 	case addPeer:
 		err = r.peers.Add(change.addr)
 	case dropPeer:
-		err = r.peers.Remove(change.addr, dropPause, false)
+		_, err = r.peers.Remove(change.addr, dropPause, false)
 	case banPeer:
-		err = r.peers.Remove(change.addr, banPause, true)
+		err = s.ban(r, change.addr)
 	}
 	if err != nil {
 		return err
 	}
-	if change.action == banPeer {
-		addr := hostport.WithPort(change.addr, s.Params.DefaultPort)
-		s.Scanner.Ban(addr, "the program that runs the node banned it")
-		r.addressBookDue = time.Time{}
-	}
 	s.Scanner.Named(r.peers.Named())
+	return nil
+}
+
+func (s *State) ban(r *run, addr string) error {
+	spellings, err := r.peers.Remove(addr, banPause, true)
+	if err != nil {
+		return err
+	}
+	for _, spelling := range spellings {
+		s.Scanner.Ban(spelling, "the program that runs the node banned it")
+	}
+	r.addressBookDue = time.Time{}
 	return nil
 }
