@@ -73,13 +73,16 @@ func (w *writer) write(scanner storableScan, base int32, out *scan.Output, b *st
 	if err != nil {
 		return err
 	}
-	changed := w.filterBytes > 0 || out.Scanned != w.stored.scanned || !bytes.Equal(state, w.stored.state)
+	stateChanged := !bytes.Equal(state, w.stored.state)
+	changed := stateChanged || w.filterBytes > 0 || out.Scanned != w.stored.scanned
 	if urgent || changed {
 		if b == nil {
 			b = newBatch()
 		}
 		b.Base = &base
-		b.Notes[scanNote] = state
+		if stateChanged { // or the store would read the old one, only to compare them
+			b.Notes[scanNote] = state
+		}
 		if err := w.commit(b, out); err != nil {
 			return err
 		}
