@@ -159,7 +159,7 @@ func TestNext(t *testing.T) {
 			change: func(s *Snapshot) {
 				s.searched(1000, "gone")
 			},
-			want: []string{"1 merkle 1-12", "2 merkle 13-24", "3 merkle 25-53", "4 merkle 54-82"},
+			want: []string{"1 merkle 1-8", "2 merkle 9-16", "3 merkle 17-45", "4 merkle 46-74"},
 		},
 		{
 			name:  "with a coin in each block, one peer searches and the rest check",
@@ -174,6 +174,12 @@ func TestNext(t *testing.T) {
 			name:  "strangers are measured before any is shown the filter",
 			peers: []Peer{stranger(1, 0), stranger(2, 0), stranger(3, 0)},
 			want:  []string{"1 trial", "2 trial", "3 trial"},
+		},
+		{
+			name:   "a searcher gets little while others are measured",
+			peers:  []Peer{named(1, ms), named(2, 0), named(3, 0)},
+			change: func(s *Snapshot) { s.CrossCheck = 1 },
+			want:   []string{"1 merkle 1-29", "2 trial", "3 trial"},
 		},
 		{
 			name:  "a stranger that knows the wallet goes before a slightly quicker one",
@@ -230,7 +236,7 @@ func TestIdlePeerRepeatsTheLastPieceOfASlowOne(t *testing.T) {
 	s.InFlight = []Task{{Peer: 4, Method: coverage.Merkle, Range: coverage.Between(5001, 5010), Groups: []int{1}}}
 	s.Peers[3].InFlight = 10
 	s.Peers[3].Merkle.Backlog = 10
-	require.Equal(t, []string{"1 merkle 5001-5010"}, giveOut(t, s))
+	require.Equal(t, []string{"1 merkle 5001-5008", "2 merkle 5009-5010"}, giveOut(t, s))
 }
 
 func TestSharedScanIsSharedToItsEnd(t *testing.T) {
@@ -252,7 +258,7 @@ func TestSharedScanIsSharedToItsEnd(t *testing.T) {
 		p.InFlight = 1
 		p.Merkle.Backlog = 1
 	}
-	require.Equal(t, []string{"1 merkle 9904-9914", "2 merkle 9915-9925", "3 merkle 9926-9936"}, giveOut(t, s))
+	require.Equal(t, []string{"1 merkle 9904-9910", "2 merkle 9911-9917", "3 merkle 9918-9924"}, giveOut(t, s))
 }
 
 func TestNextLeavesItsSnapshotAsItWas(t *testing.T) {

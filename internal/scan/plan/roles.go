@@ -17,6 +17,10 @@ const (
 	// choice can soon be made again.
 	reviewInterval = 250 * time.Millisecond
 
+	// While some are being measured it is this little, since sharing may be about to
+	// begin, and they would stand idle behind a long assignment.
+	trialReviewInterval = 25 * time.Millisecond
+
 	// assumedSpeed ranks a peer that is not measured.
 	assumedSpeed = 50 * time.Millisecond
 
@@ -120,10 +124,14 @@ func (r *round) assignRoles() {
 	if hasChoice && r.shareToTheEnd(able) {
 		return
 	}
+	horizon := reviewInterval
+	if slices.ContainsFunc(r.workers, func(w worker) bool { return w.needsTrial }) {
+		horizon = trialReviewInterval
+	}
 	for _, w := range r.withinAllowance(able, want) {
 		w.role = searcher
 		if hasChoice {
-			w.depth = w.Speed.Depth(reviewInterval, peers.TrialAnswers)
+			w.depth = w.Speed.Depth(horizon, peers.TrialAnswers)
 		}
 	}
 }

@@ -25,7 +25,7 @@ const (
 	loopTime = 8 * time.Millisecond
 
 	// leastSearchDepth keeps searchers from cutting the coverage into tiny runs.
-	leastSearchDepth = 12
+	leastSearchDepth = 8
 
 	// maxWaste is about the most merkle blocks that are wasted for each block. Even
 	// a wasted answer shows its coins, so the next one about that block seldom is.
