@@ -16,6 +16,10 @@ import (
 
 // isSecret reports whether text has the shape of a private key or a seed phrase.
 func isSecret(text string) bool {
+	const shortestSecret = 24 // in bytes; most settings are shorter, and need not be parsed
+	if len(text) < shortestSecret {
+		return false
+	}
 	_, _, err := wallet.ParseItem(text, &chaincfg.MainNetParams)
 	return errors.Is(err, wallet.ErrSecret)
 }

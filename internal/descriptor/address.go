@@ -125,6 +125,11 @@ func explainAddress(text string, net *chaincfg.Params) error {
 	}
 	const mistyped = "is mistyped: its checksum or length is wrong; copy it again"
 	switch {
+	case strings.HasPrefix(strings.ToLower(text), "ur:"):
+		return advice.Add(errors.New("a UR code is a wallet's export, and not one item"),
+			"save it in a file for `spvnode watch import`")
+	case strings.ContainsAny(text, `/\.:`): // a path or a host, which is not worth compiling the patterns for
+		return errUnrecognised
 	case segwitShape().MatchString(text):
 		return fmt.Errorf("the address %s %s", text, mistyped)
 	case segwitShape().MatchString(strings.ToLower(text)):
@@ -134,9 +139,6 @@ func explainAddress(text string, net *chaincfg.Params) error {
 		return fmt.Errorf("the address %s... %s", text[:6], mistyped)
 	case silentPaymentShape().MatchString(text):
 		return errSilentPayments
-	case strings.HasPrefix(strings.ToLower(text), "ur:"):
-		return advice.Add(errors.New("a UR code is a wallet's export, and not one item"),
-			"save it in a file for `spvnode watch import`")
 	case hexKeyShape().MatchString(text):
 		return errors.New("a public key does not tell its script type; write wpkh(KEY), or combo(KEY) for the usual ones")
 	default:
