@@ -36,6 +36,23 @@ func startRelay(t *testing.T, target string) *countingRelay {
 	return r
 }
 
+// awaitBtcdListening outlasts the moment after the handshake in which btcd drops blocks and
+// transactions in silence. It is listening once it objects to a block that it has.
+func (c *client) awaitBtcdListening(p *Peer) {
+	c.t.Helper()
+	for listening := false; !listening; {
+		c.Send(p.ID, chaincfg.RegressionNetParams.GenesisBlock, wire.NewMsgPing(examplePing))
+		for ponged := false; !ponged; {
+			switch c.expect(Received).Msg.(type) {
+			case *wire.MsgReject:
+				listening = true
+			case *wire.MsgPong:
+				ponged = true
+			}
+		}
+	}
+}
+
 func TestBtcd(t *testing.T) {
 	t.Parallel()
 	for name, encrypted := range map[string]bool{"v1": false, "v2": true} {
@@ -105,6 +122,7 @@ func testBtcd(t *testing.T, encrypted bool) {
 
 	t.Run("a witness arrives although we close at once", func(t *testing.T) {
 		c, p := onLoopback(t).connectTo(node.Addr())
+		c.awaitBtcdListening(p)
 		spend := chain.Sweep(testnet.CoinOf(payment, 0))
 		c.Send(p.ID, spend)
 		c.Close()
