@@ -11,14 +11,14 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/urfave/cli/v2"
 
+	"github.com/spvnode/spvnode/internal/descriptor"
 	"github.com/spvnode/spvnode/wallet"
 )
 
 // isSecret reports whether text has the shape of a private key or a seed phrase.
 func isSecret(text string) bool {
-	const shortestSecret = 24 // in bytes; most settings are shorter, and need not be parsed
-	if len(text) < shortestSecret {
-		return false
+	if len(text) < descriptor.ShortestSecret {
+		return false // most settings are, and so need not be parsed
 	}
 	_, _, err := wallet.ParseItem(text, &chaincfg.MainNetParams)
 	return errors.Is(err, wallet.ErrSecret)

@@ -12,6 +12,9 @@ import (
 
 const whatToGive = "give the extended public key (xpub), a public descriptor or an address"
 
+// ShortestSecret is the fewest bytes that are taken for a private key. A seed phrase has more.
+const ShortestSecret = 24
+
 // ErrSecret is the error for text that holds a private key or a seed phrase.
 var ErrSecret = errors.New("this looks like a private key or a seed phrase, which a watch-only wallet never takes; " +
 	whatToGive)
@@ -68,8 +71,7 @@ func holdsPrivateKey(text string) bool {
 }
 
 func looksPrivate(word string) bool {
-	const shortestKey = 24
-	if len(word) < shortestKey {
+	if len(word) < ShortestSecret {
 		return false
 	}
 	mixedCase := word != strings.ToLower(word) && word != strings.ToUpper(word)
