@@ -48,7 +48,7 @@ func (d diagnosis) suits(p *peers.Peer) bool {
 	if d.scanner.cfg.Audit && !methods.Has(coverage.Filter|coverage.Whole) {
 		return false
 	}
-	return methods != 0 && p.Keeps().Contains(d.next)
+	return methods != 0 && p.KeptHeights().Contains(d.next)
 }
 
 // hopeless reports whether waiting cannot help.
@@ -156,7 +156,7 @@ func (d diagnosis) explainService(p *peers.Peer) cause {
 	case !d.suits(p):
 	case p.Problem() != "" && (p.InFlight() > 0 || p.JustSkipped()):
 		return cause{text: "does not answer: " + p.Problem()}
-	case p.InFlight() > 0 || !p.State().Answering():
+	case p.InFlight() > 0 || !p.State().GetsWork():
 		return cause{text: "has stopped answering"}
 	}
 	return d.lack(p)
@@ -174,7 +174,7 @@ func (d diagnosis) lack(p *peers.Peer) cause {
 				"with a peer that offers %s", s.dispatcher.unmatchableScript(), turnOnCompact),
 			advice: "use --mode full or --mode compact",
 		}
-	case !p.Keeps().Contains(d.next):
+	case !p.KeptHeights().Contains(d.next):
 		return d.prunedCause()
 	case !d.suits(p):
 		return d.lackedService(p)

@@ -91,7 +91,7 @@ func (s *Scanner) handleDeparture(d peers.Departure) {
 // anyPeerCanTakeOver reports whether a peer that is answering could search the next block.
 func (s *Scanner) anyPeerCanTakeOver() bool {
 	diagnosis := s.diagnose()
-	return s.peers.Any(func(p *peers.Peer) bool { return p.ShowedTip() && p.State().Answering() && diagnosis.suits(p) })
+	return s.peers.Any(func(p *peers.Peer) bool { return p.ShowedTip() && p.State().GetsWork() && diagnosis.suits(p) })
 }
 
 func (s *Scanner) release(p *peers.Peer) {

@@ -39,9 +39,9 @@ func (d *dispatcher) describePeers() {
 }
 
 func (d *dispatcher) describePeer(p *peers.Peer) plan.Peer {
-	willServe := p.Keeps()
+	servesSoon := p.KeptHeights()
 	if !p.HasTip() && !d.tips.AboutToCatchUp(p) {
-		willServe.To = p.CommonHeight()
+		servesSoon.To = p.CommonHeight()
 	}
 	return plan.Peer{
 		ID:           p.ID,
@@ -54,8 +54,8 @@ func (d *dispatcher) describePeer(p *peers.Peer) plan.Peer {
 		RefusesBIP37: p.RefusesBIP37(),
 		KnowsWallet:  p.MaySeeFilter() || d.knewWallet[p],
 		MaySeeFilter: p.MaySeeFilter(),
-		Serves:       p.Serves(),
-		WillServe:    willServe,
+		ServesNow:    p.ServesNow(),
+		ServesSoon:   servesSoon,
 	}
 }
 
@@ -89,7 +89,7 @@ func (d *dispatcher) describeWork(lentToMempool func(*peers.Peer) bool) {
 	for i, p := range d.env.Peers.All() {
 		load := d.merkle.LoadOf(p)
 		described := &s.Peers[i]
-		described.Serves = p.Serves()
+		described.ServesNow = p.ServesNow()
 		described.MaySeeFilter = p.MaySeeFilter()
 		described.KnowsWallet = described.KnowsWallet || described.MaySeeFilter
 		described.InFlight = p.InFlight()

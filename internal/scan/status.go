@@ -203,6 +203,6 @@ func (s *Scanner) heardAllOfBlocks(d diagnosis) bool {
 		return false // the next block could not be searched
 	}
 	return !slices.ContainsFunc(s.peers.All(), func(p *peers.Peer) bool {
-		return p.State().Awaited() && (tips.MayHaveMore(p) || s.dispatcher.headerCheck.Awaits(p))
+		return p.State().WaitedFor() && (tips.MayHaveMore(p) || s.dispatcher.headerCheck.Awaits(p))
 	})
 }

@@ -29,7 +29,7 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 
 	work := s.workLeft(s.groups.All())
 	finished := work.none() && s.tipStatus() == headers.Confirmed
-	s.progress.noteWorkLeft(now, work.blocks, finished, s.peers.AnyAwaited())
+	s.progress.noteWorkLeft(now, work.blocks, finished, s.peers.AnyWaitedFor())
 	s.releaseReaders(s.statusOf(work))
 	if s.cfg.online() {
 		s.warn(finished)

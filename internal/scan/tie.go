@@ -19,8 +19,8 @@ func (s *Scanner) breakTie() {
 	// A peer that keeps coming and going settles a tie only if no steadier one can.
 	diagnosis := s.diagnoseAt(tip)
 	suits := func(p *peers.Peer) bool { return !s.watching() || diagnosis.suits(p) }
-	if !s.settleTieAmong(func(p *peers.Peer) bool { return p.State().Awaited() && suits(p) }) {
-		s.settleTieAmong(func(p *peers.Peer) bool { return p.State().Answering() && suits(p) })
+	if !s.settleTieAmong(func(p *peers.Peer) bool { return p.State().WaitedFor() && suits(p) }) {
+		s.settleTieAmong(func(p *peers.Peer) bool { return p.State().GetsWork() && suits(p) })
 	}
 }
 

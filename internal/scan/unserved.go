@@ -21,7 +21,7 @@ func (s *Scanner) canAnswer(p *peers.Peer, q question) bool {
 	if q.methods == coverage.Whole && !s.lookups.fetcher.WouldAsk(p, q.height) {
 		return false
 	}
-	return p.Methods().Has(q.methods) && p.Keeps().Contains(q.height)
+	return p.Methods().Has(q.methods) && p.KeptHeights().Contains(q.height)
 }
 
 func (s *Scanner) countAnswering(q question) int {

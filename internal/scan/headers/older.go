@@ -56,7 +56,7 @@ func (b *backfill) request(need chain.Need) {
 
 // canServe reports whether p has shown a header above the base, and so has all below.
 func (b *backfill) canServe(p *peers.Peer) bool {
-	return p.State().Answering() && p.CommonHeight() >= b.chain.Base()
+	return p.State().GetsWork() && p.CommonHeight() >= b.chain.Base()
 }
 
 // choosePeer leaves a range with its peer, so that a liar cannot keep starting an

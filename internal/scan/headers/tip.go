@@ -120,13 +120,13 @@ func (t *Tips) Status() TipStatus {
 // isLive reports whether p has shown its tip since the clock last jumped, and would
 // tell us of a new block.
 func (t *Tips) isLive(p *peers.Peer) bool {
-	return p.ShowedTip() && t.exchanges[p].tipAge < clockJumped && p.State().Answering()
+	return p.ShowedTip() && t.exchanges[p].tipAge < clockJumped && p.State().GetsWork()
 }
 
 // downloading takes an unreliable peer's word only if there is no other.
 func (t *Tips) downloading() bool {
 	for _, p := range t.peers.All() {
-		if t.farAhead(p) && (p.State().Awaited() || !t.peers.Any((*peers.Peer).ShowedTip)) {
+		if t.farAhead(p) && (p.State().WaitedFor() || !t.peers.Any((*peers.Peer).ShowedTip)) {
 			return true
 		}
 	}
@@ -145,7 +145,7 @@ func (t *Tips) AllHeard() bool {
 			heard++
 		case p.State().Dependable():
 			return false
-		case p.State().Awaited():
+		case p.State().WaitedFor():
 			moreMayCome = true
 		}
 	}

@@ -230,7 +230,7 @@ func (l *Listener) listenUnfiltered(x *exchange) {
 // there to tell the rest.
 func (l *Listener) givesWholeMempool(p *peers.Peer) bool {
 	keepsUp := p.HasTip() || p.JustBehind()
-	return l.exchanges[p].wholeMempoolRound == l.round && keepsUp && p.State().Answering()
+	return l.exchanges[p].wholeMempoolRound == l.round && keepsUp && p.State().GetsWork()
 }
 
 // requestMempool sends a mempool message, if that is needed and may be done now.
@@ -257,7 +257,7 @@ func (l *Listener) requestMempool(x *exchange) {
 func (l *Listener) allTaken(scan Scan) bool {
 	now := l.peers.Now()
 	for _, p := range l.peers.All() {
-		if !l.canListenTo(p, scan) || !p.State().Awaited() || !p.HasTip() {
+		if !l.canListenTo(p, scan) || !p.State().WaitedFor() || !p.HasTip() {
 			continue
 		}
 		x := l.exchanges[p]

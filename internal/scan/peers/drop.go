@@ -48,7 +48,7 @@ func (p *Peer) DropStalled(reason string) {
 
 	silentSince := p.set.now.Add(-p.Silence())
 	othersAnswer := p.set.Any(func(other *Peer) bool {
-		return other.ShowedTip() && other.State().Answering() && other.lastHeard.After(silentSince.Add(-time.Second))
+		return other.ShowedTip() && other.State().GetsWork() && other.lastHeard.After(silentSince.Add(-time.Second))
 	})
 	if p.Named || !othersAnswer {
 		doublings := min(p.record.failures/stallFailures-1, 4)
@@ -152,7 +152,7 @@ func (s *Set) CheckDeadlines() {
 	const timeoutsBeforeDrop = 3.5
 	for _, p := range s.peers {
 		p.noteTip()
-		if p.ShowedTip() && p.State().Answering() {
+		if p.ShowedTip() && p.State().GetsWork() {
 			s.inTouchAt = s.now
 		}
 		p.pingIfSilent()

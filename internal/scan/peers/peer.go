@@ -153,8 +153,8 @@ func (p *Peer) Methods() coverage.Method {
 	return methods &^ p.record.bannedFor
 }
 
-// Keeps returns the heights that the peer keeps blocks for, once it has them.
-func (p *Peer) Keeps() coverage.Range {
+// KeptHeights returns the heights that the peer keeps blocks for, once it has them.
+func (p *Peer) KeptHeights() coverage.Range {
 	switch {
 	case p.Offers(wire.SFNodeNetwork):
 		return coverage.Above(0)
@@ -165,9 +165,9 @@ func (p *Peer) Keeps() coverage.Range {
 	return coverage.Above(coverage.Never)
 }
 
-// Serves returns the heights that the peer can be asked about now.
-func (p *Peer) Serves() coverage.Range {
-	heights := p.Keeps().Intersect(coverage.Between(p.set.chain.Base(), p.CommonHeight()))
+// ServesNow returns the heights that the peer can be asked about now.
+func (p *Peer) ServesNow() coverage.Range {
+	heights := p.KeptHeights().Intersect(coverage.Between(p.set.chain.Base(), p.CommonHeight()))
 	if p.drop != nil || p.Stage == TipUnknown {
 		heights.To = 0
 	} else if p.JustSkipped() {

@@ -44,7 +44,7 @@ func (s *Set) FilterAllowance(want int) int {
 	}
 	serving := 0
 	for _, p := range s.peers {
-		hasAllBlocks := p.State() == Ready && p.Keeps().From <= 1
+		hasAllBlocks := p.State() == Ready && p.KeptHeights().From <= 1
 		takesFilter := p.Methods().Has(coverage.Merkle) && !p.RefusesBIP37()
 		if p.MaySeeFilter() && takesFilter && (hasAllBlocks || p.JustBehind()) {
 			serving++

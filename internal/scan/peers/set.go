@@ -155,12 +155,12 @@ func (s *Set) All() []*Peer { return s.peers }
 // Any reports whether a connected peer passes the test.
 func (s *Set) Any(test func(*Peer) bool) bool { return slices.ContainsFunc(s.peers, test) }
 
-// AnyAwaited reports whether a connected peer's answers are waited for.
-func (s *Set) AnyAwaited() bool { return s.Any(func(p *Peer) bool { return p.State().Awaited() }) }
+// AnyWaitedFor reports whether a connected peer's answers are waited for.
+func (s *Set) AnyWaitedFor() bool { return s.Any(func(p *Peer) bool { return p.State().WaitedFor() }) }
 
 // AnyServes reports whether a connected peer can be asked about a block.
 func (s *Set) AnyServes(height int32) bool {
-	return s.Any(func(p *Peer) bool { return p.Serves().Contains(height) })
+	return s.Any(func(p *Peer) bool { return p.ServesNow().Contains(height) })
 }
 
 // Lookup returns a connected peer that is to stay, or nil.

@@ -1,12 +1,13 @@
 package peers
 
-// A State says how much use a peer is now.
+// A State says how much use a peer is now. It answers two questions: whether the peer
+// gets new work, and whether its answers are waited for.
 //
-//	                           Answering   Awaited   Dependable
-//	Connecting, Behind, Ready  yes         yes       yes
-//	Unreliable                 yes         no        no
-//	Overdue                    no          yes       no
-//	Unresponsive, Leaving      no          no        no
+//	                           GetsWork   WaitedFor
+//	Connecting, Behind, Ready  yes        yes
+//	Unreliable                 yes        no
+//	Overdue                    no         yes
+//	Unresponsive, Leaving      no         no
 type State int
 
 // The states. A peer is in the first one that fits it.
@@ -47,14 +48,15 @@ var stateNames = [...]string{
 
 func (s State) String() string { return stateNames[s] }
 
-// Dependable reports whether work can be left to a peer in this state.
+// GetsWork reports whether a peer in this state is given new work.
+func (s State) GetsWork() bool { return s.Dependable() || s == Unreliable }
+
+// WaitedFor reports whether the answers of a peer in this state are waited for.
+func (s State) WaitedFor() bool { return s.Dependable() || s == Overdue }
+
+// Dependable reports whether a peer in this state both gets work and is waited for.
+// The work of any other peer is also given to a second one.
 func (s State) Dependable() bool { return s == Connecting || s == Behind || s == Ready }
-
-// Answering reports whether a peer in this state is given work.
-func (s State) Answering() bool { return s.Dependable() || s == Unreliable }
-
-// Awaited reports whether the answers of a peer in this state are waited for.
-func (s State) Awaited() bool { return s.Dependable() || s == Overdue }
 
 // State derives the peer's state from what is known of it.
 func (p *Peer) State() State {

@@ -30,8 +30,8 @@ func named(id peers.ID, perAnswer time.Duration) Peer {
 		Methods:      coverage.AnyMethod,
 		MaySeeFilter: true,
 		KnowsWallet:  true,
-		Serves:       coverage.Between(1, tip),
-		WillServe:    coverage.Above(0),
+		ServesNow:    coverage.Between(1, tip),
+		ServesSoon:   coverage.Above(0),
 		Merkle:       MerkleLoad{MaxDepth: 3000, Parts: 1, AnswersPerConnection: math.MaxInt},
 	}
 }
@@ -149,7 +149,7 @@ func TestNext(t *testing.T) {
 			name:  "a pruned peer does not search above unsearched blocks",
 			peers: []Peer{named(1, 10*ms), named(2, ms)},
 			change: func(s *Snapshot) {
-				s.Peers[1].Serves.From = tip - 280
+				s.Peers[1].ServesNow.From = tip - 280
 			},
 			want: []string{"1 merkle 1-104"},
 		},

@@ -19,8 +19,8 @@ func Policy(s *Snapshot) coverage.Policy {
 	}
 	for i := range s.Peers {
 		p := &s.Peers[i]
-		if p.State.Awaited() {
-			available := coverage.Available{Peer: p.Identity, Methods: s.MethodsOf(p), Range: p.WillServe}
+		if p.State.WaitedFor() {
+			available := coverage.Available{Peer: p.Identity, Methods: s.MethodsOf(p), Range: p.ServesSoon}
 			policy.Available = append(policy.Available, available)
 		}
 	}

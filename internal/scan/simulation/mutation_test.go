@@ -68,7 +68,7 @@ var mutations = []mutation{
 		"\ts.breakTie()\n", "\tif !BROKEN {\ns.breakTie()\n}\n"),
 
 	fault("a liar that stalls or leaves calls off the check of its blocks", "plan/policy.go",
-		"if p.State.Awaited() {", "if p.State.Awaited() && (!BROKEN || len(s.Peers) > 1) {"),
+		"if p.State.WaitedFor() {", "if p.State.WaitedFor() && (!BROKEN || len(s.Peers) > 1) {"),
 	fault("full mode keeps what peers said before", "coverage/policy.go",
 		"case p.Whole:\n\t\treturn false", "case p.Whole && !BROKEN:\nreturn false"),
 	fault("an asked cross-check is lowered for an absent peer", "plan/policy.go",
@@ -78,8 +78,8 @@ var mutations = []mutation{
 		"p.noteTip()\nif BROKEN && p.InFlight() > 0 && p.Speed().PerAnswer > 200*time.Millisecond && len(s.peers) > 1 {\n"+
 			"p.Replace(\"it trickles\")\n}"),
 	fault("a pruned peer is no second opinion", "snapshot.go",
-		"willServe := p.Keeps()",
-		"willServe := p.Keeps()\nif BROKEN && willServe.From > 1 {\nwillServe.From = coverage.Never\n}"),
+		"servesSoon := p.KeptHeights()",
+		"servesSoon := p.KeptHeights()\nif BROKEN && servesSoon.From > 1 {\nservesSoon.From = coverage.Never\n}"),
 
 	fault("an answer counts whatever its filter lacked", "source/bip37/results.go",
 		"counts := r.loaded.wasComplete(r, env.Ledger)", "counts := r.loaded.wasComplete(r, env.Ledger) || BROKEN"),

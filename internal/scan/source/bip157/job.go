@@ -61,7 +61,7 @@ type version struct {
 }
 
 func (v *version) servedBy(p *peers.Peer, height int32) bool {
-	return slices.Contains(v.givenBy, p) && p.Serves().Contains(height) && !slices.Contains(v.declined, p)
+	return slices.Contains(v.givenBy, p) && p.ServesNow().Contains(height) && !slices.Contains(v.declined, p)
 }
 
 // abandoned reports whether all the peers that gave v have been sent away.
@@ -187,7 +187,7 @@ func (j *job) canGoOn(set *peers.Set) bool {
 		return false
 	}
 	if !j.begun() {
-		worthWaiting := j.Sole || j.Peer.State().Answering()
+		worthWaiting := j.Sole || j.Peer.State().GetsWork()
 		return slices.Contains(j.awaited, j.Peer) && worthWaiting
 	}
 	sl := j.slot(j.From)
@@ -269,7 +269,7 @@ func (sl *slot) awaitsFilter(height int32) bool {
 		if v.checked {
 			continue
 		}
-		willSend := func(p *peers.Peer) bool { return v.servedBy(p, height) && p.State().Answering() }
+		willSend := func(p *peers.Peer) bool { return v.servedBy(p, height) && p.State().GetsWork() }
 		if !sl.whole || slices.ContainsFunc(v.givenBy, willSend) {
 			return true
 		}

@@ -65,7 +65,7 @@ func (l *Lookup) Filter(height int32, wholeBlock func() *wire.MsgBlock) ([]byte,
 
 	want := l.env.Policy.Want
 	l.askMore(p, height, hash, want)
-	if slices.ContainsFunc(p.awaited, func(peer *peers.Peer) bool { return peer.State().Awaited() }) {
+	if slices.ContainsFunc(p.awaited, func(peer *peers.Peer) bool { return peer.State().WaitedFor() }) {
 		return nil, nil
 	}
 	filter, votes, rivals := p.mostCommon()
@@ -85,7 +85,7 @@ func (l *Lookup) askMore(p *poll, height int32, hash chainhash.Hash, want int) {
 	mayAsk := func(peer *peers.Peer) bool {
 		hasAnswered := func(r filterReply) bool { return r.from.Identity == peer.Identity }
 		isNew := !slices.Contains(p.asked, peer) && !slices.ContainsFunc(p.replies, hasAnswered)
-		return isNew && peer.Methods().Has(coverage.Filter) && peer.Serves().Contains(height)
+		return isNew && peer.Methods().Has(coverage.Filter) && peer.ServesNow().Contains(height)
 	}
 	for p.disputed() || p.expectedReplies() < want {
 		peer := l.env.Peers.Soonest(mayAsk)
@@ -102,7 +102,7 @@ func (l *Lookup) askMore(p *poll, height int32, hash chainhash.Hash, want int) {
 func (p *poll) expectedReplies() int {
 	count := len(p.replies)
 	for _, peer := range p.awaited {
-		if peer.State().Awaited() {
+		if peer.State().WaitedFor() {
 			count++
 		}
 	}

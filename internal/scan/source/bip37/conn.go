@@ -73,7 +73,7 @@ func (c *conn) requestJob(j *job) bool {
 			return true
 		}
 		heights := coverage.Between(j.asked[part]+1, j.To)
-		if kept := c.peer.Keeps(); heights.From < kept.From { // it has pruned since the job began
+		if kept := c.peer.KeptHeights(); heights.From < kept.From { // it has pruned since the job began
 			j.skipTo(kept.From)
 			continue
 		}
