@@ -15,8 +15,8 @@ func (n *Node) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
 	if err != nil {
 		return SyncResult{}, err
 	}
-	outcome, err := n.engine.Sync(ctx, options)
-	return publicSyncResult(outcome, opts.Mode), err
+	run, err := n.engine.Sync(ctx, options)
+	return publicSyncResult(run, opts.Mode), err
 }
 
 // Run follows the chain and the mempool, through peers coming and going, until
@@ -34,18 +34,18 @@ func (n *Node) Run(ctx context.Context, opts SyncOptions) error {
 // [Status.Fresh] is set once they have answered.
 func (n *Node) Refresh() error { return n.engine.Refresh() }
 
-func publicSyncResult(outcome *node.Outcome, asked Mode) SyncResult {
-	if outcome == nil {
+func publicSyncResult(run *node.RunResult, asked Mode) SyncResult {
+	if run == nil {
 		return SyncResult{}
 	}
 	return SyncResult{
-		Height:  outcome.Height,
-		Hash:    outcome.Hash.String(),
-		Mode:    cmp.Or(Mode(outcome.Scan.Mode), asked),
-		Stale:   outcome.Stale,
-		Traffic: traffic(outcome.Traffic),
-		Seconds: outcome.Took.Seconds(),
-		Work:    work(outcome.Scan.Stats),
-		Faults:  faults(outcome.Scan.Faults),
+		Height:  run.Height,
+		Hash:    run.Hash.String(),
+		Mode:    cmp.Or(Mode(run.Scan.Mode), asked),
+		Stale:   run.Stale,
+		Traffic: traffic(run.Traffic),
+		Seconds: run.Took.Seconds(),
+		Work:    work(run.Scan.Stats),
+		Faults:  faults(run.Scan.Faults),
 	}
 }

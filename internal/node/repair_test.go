@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -128,5 +129,29 @@ func TestASearchAndChangedPeersOutlastARepair(t *testing.T) {
 		peers := n.MustStatus().Peers
 		require.Len(t, peers, 1)
 		assert.Equal(t, added.Addr(), peers[0].Addr)
+	})
+}
+
+func TestBanOutlastsARepair(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.MineBlocks(400-int(w.Height()), 0)
+		damaged := w.Mine().Header
+		w.MineBlocks(700, 0)
+		banned := w.HonestPeer(t)
+		kept := w.HonestPeer(t)
+		n := w.NewNode(t, spvnode.Bloom)
+		n.MayBlame(banned)
+		n.SyncWith(kept)
+		restartWithDamage(t, n, damaged.MerkleRoot[:])
+		n.Follow(banned, kept)
+		require.NoError(t, n.BanPeer(t.Context(), banned.Addr()))
+		require.Empty(t, n.Warnings("damaged"))
+
+		world.Must(n.HeaderOf(t.Context(), damaged.BlockHash()))
+		require.NotEmpty(t, n.Warnings("damaged"))
+		synctest.Wait()
+		peers := n.MustStatus().Peers
+		require.Len(t, peers, 1)
+		assert.Equal(t, kept.Addr(), peers[0].Addr)
 	})
 }

@@ -21,8 +21,8 @@ type SyncOptions struct {
 	Timeout     time.Duration // without progress
 }
 
-// An Outcome is what a run came to.
-type Outcome struct {
+// A RunResult is what a run came to.
+type RunResult struct {
 	Height  int32 // up to which blocks are scanned
 	Hash    chainhash.Hash
 	Stale   bool
@@ -31,9 +31,9 @@ type Outcome struct {
 	Took    time.Duration
 }
 
-// Sync runs until the peers have nothing more to tell. The outcome is nil if the run
+// Sync runs until the peers have nothing more to tell. The result is nil if the run
 // never began, or could not be stored.
-func (n *Node) Sync(ctx context.Context, options SyncOptions) (*Outcome, error) {
+func (n *Node) Sync(ctx context.Context, options SyncOptions) (*RunResult, error) {
 	return n.runUntil(ctx, options, (*State).syncIsOver)
 }
 
@@ -80,7 +80,9 @@ func (s *State) Traffic() p2p.Traffic {
 
 // runUntil feeds the scanner from peers until isOver, which is called under the lock
 // after each step, says so or fails.
-func (n *Node) runUntil(ctx context.Context, options SyncOptions, isOver func(*State) (bool, error)) (*Outcome, error) {
+func (n *Node) runUntil(
+	ctx context.Context, options SyncOptions, isOver func(*State) (bool, error),
+) (*RunResult, error) {
 	r := &run{options: options, started: time.Now(), ended: make(chan struct{})}
 	peers, err := n.beginRun(r)
 	if err != nil {
@@ -217,7 +219,10 @@ func (s *State) connect(r *run) error {
 }
 
 // endRun hangs up, stores what is left, and adds any failure to cause.
-func (n *Node) endRun(r *run, peers *p2p.Manager, cause error) (*Outcome, error) {
+func (n *Node) endRun(r *run, peers *p2p.Manager, cause error) (*RunResult, error) {
+	n.mu.Lock()
+	r.connected = false
+	n.mu.Unlock()
 	peers.Close() // this may take a moment, so not under the lock
 	defer r.hangUps.Wait()
 
@@ -229,7 +234,7 @@ func (n *Node) endRun(r *run, peers *p2p.Manager, cause error) (*Outcome, error)
 	if n.err != nil {
 		return nil, n.err
 	}
-	var outcome *Outcome
+	var result *RunResult
 	err := n.use(func(s *State) error {
 		s.Scanner.HangUp()
 		s.addressBook = r.peers.Book()
@@ -238,18 +243,18 @@ func (n *Node) endRun(r *run, peers *p2p.Manager, cause error) (*Outcome, error)
 		if err := s.step(b); err != nil {
 			return err
 		}
-		outcome = s.outcomeOf(r)
+		result = s.resultOf(r)
 		return s.restartScanner(scan.Config{})
 	})
 	if err != nil {
 		return nil, errors.Join(cause, err)
 	}
-	return outcome, cause
+	return result, cause
 }
 
-func (s *State) outcomeOf(r *run) *Outcome {
+func (s *State) resultOf(r *run) *RunResult {
 	height := s.Scanner.SyncStatus("").Scanned
-	return &Outcome{
+	return &RunResult{
 		Height:  height,
 		Hash:    s.Chain.Hash(height),
 		Stale:   s.Chain.Stale(time.Now()),
