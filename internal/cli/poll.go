@@ -42,8 +42,12 @@ func (in *invocation) newWatchdog() *watchdog {
 
 func (w *watchdog) expired(status spvnode.Status) bool {
 	position := syncPosition{height: status.Height, scanned: status.Scanned, work: status.Work}
-	if status.Problem != "" {
+	switch {
+	case status.Problem != "":
 		position.work = w.position.work // the node stands still, so a peer is repeating its answers
+	case status.Synced:
+		// Blocks that callers asked for count. Other work comes again with each connection.
+		position.work = spvnode.Work{WholeBlocks: status.Work.WholeBlocks}
 	}
 	if position != w.position {
 		w.position = position

@@ -28,11 +28,13 @@ func (s *State) outcome() scan.Outcome { return s.Scanner.Outcome(s.run.options.
 // Fresh reports whether a running node's peers have nothing more to tell.
 func (s *State) Fresh() bool { return s.Running() && s.outcome() == scan.Finished }
 
+// standsStill reports whether a run has made no progress for some seconds.
+func (s *State) standsStill() bool { return s.Running() && s.Scanner.Idle() > problemAfter }
+
 // Problem says why the node is neither synced nor getting there, or returns "".
 func (s *State) Problem() string {
 	status := s.Scanner.SyncStatus("")
-	standsStill := s.Running() && s.Scanner.Idle() > problemAfter
-	if status.Reason == scan.LowWork || (standsStill && !status.Synced()) {
+	if status.Reason == scan.LowWork || (s.standsStill() && !status.Synced()) {
 		return advice.Text(s.Scanner.Explain())
 	}
 	return ""

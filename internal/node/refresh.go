@@ -43,6 +43,9 @@ func (n *Node) RefreshAndWait(ctx context.Context, timeout time.Duration) error 
 			fresh = s.Fresh()
 			before := last
 			last = s.counters()
+			if s.standsStill() {
+				before.stats = last.stats // the scanner did not count that work as progress
+			}
 			return fresh || last != before, nil
 		})
 		cancel()
