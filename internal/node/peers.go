@@ -42,11 +42,14 @@ func (n *Node) BanPeer(ctx context.Context, addr string) error {
 	return n.changePeers(ctx, peerChange{action: banPeer, addr: addr})
 }
 
-// changePeers makes a change once the node is running. A run that is hanging up leaves
-// it to the next.
+// changePeers makes a change once the node is running. A run that is hanging up dials
+// nobody, so it leaves a new peer to the next run.
 func (n *Node) changePeers(ctx context.Context, change peerChange) error {
 	err := n.Wait(ctx, func(s *State) (bool, error) {
-		if !s.Running() || !s.run.connected {
+		if !s.Running() {
+			return false, nil
+		}
+		if change.action == addPeer && !s.run.connected {
 			return false, nil
 		}
 		if err := s.applyPeerChange(s.run, change); err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spvnode/spvnode"
 	"github.com/spvnode/spvnode/internal/testkit/world"
+	"github.com/spvnode/spvnode/testnet"
 )
 
 // A run takes a moment to end if it has just written to a peer that is far away.
@@ -33,5 +34,29 @@ func TestPeerAddedWhileARunEndsGoesToTheNextRun(t *testing.T) {
 		n.Follow(distant)
 		require.NoError(t, <-answer)
 		world.Eventually(t, "both peers are connected", func() bool { return len(n.MustStatus().Peers) == 2 })
+	})
+}
+
+func TestBanWhileARunEndsTakesThePeersAnswersBack(t *testing.T) {
+	world.Run(t, func(t *testing.T, w *world.World) {
+		w.Mined(w.Payment(1))
+		liar := w.BIP37Liar(t, testnet.Faults{OmitAll: true}).Away(time.Second)
+		n := w.WalletNode(t, spvnode.Bloom)
+		n.MayDropAny()
+		n.MayBlame(liar)
+		running, stop := context.WithCancel(t.Context())
+		ended := make(chan error, 1)
+		go func() { ended <- n.Run(running, n.OptionsFor(liar)) }()
+		require.NoError(t, n.WaitSynced(t.Context(), ""))
+		require.NoError(t, n.Refresh())
+		stop()
+		synctest.Wait()
+		require.Empty(t, ended, "the run has already ended")
+
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		require.NoError(t, n.BanPeer(ctx, liar.Addr()))
+		require.NoError(t, <-ended)
+		require.False(t, n.MustStatus().Synced)
 	})
 }
