@@ -66,6 +66,8 @@ type Stretch struct {
 	hash       chainhash.Hash // of the same
 	open       *page          // holds the headers that fill no page yet
 	firstTimes timeWindow
+
+	furthest int32 // the greatest height so far, which a new start does not lower
 }
 
 // Locator returns the hashes for a getheaders message that stops at [Stretch.End].
@@ -85,6 +87,9 @@ func (s *Stretch) Continues(header *wire.BlockHeader) bool { return header.PrevB
 
 // Begins reports whether header is the stretch's first.
 func (s *Stretch) Begins(header *wire.BlockHeader) bool { return header.PrevBlock == s.parent }
+
+// Furthest returns the height of the highest header that the stretch has ever taken.
+func (s *Stretch) Furthest() int32 { return s.furthest }
 
 // Complete reports whether the stretch has led to its checkpoint.
 func (s *Stretch) Complete() bool { return s.height == s.last }
@@ -178,6 +183,7 @@ func (c *Chain) take(s *Stretch, header *wire.BlockHeader) error {
 		return fmt.Errorf("%w at height %d (%s): it is not the checkpoint %s", ErrInvalid, height, e.hash, s.end)
 	}
 	s.height = height
+	s.furthest = max(s.furthest, height)
 	s.hash = e.hash
 	s.open.entries = append(s.open.entries, e)
 	if s.firstTimes.added < medianSpan {

@@ -104,10 +104,13 @@ func (b *backfill) receive(p *peers.Peer, headers []*wire.BlockHeader) Effect {
 	r := b.requests[i]
 	b.requests = slices.Delete(b.requests, i, i+1)
 	r.Complete()
-	return Effect{Used: true, Progress: b.fill(r, headers)}
+	furthestBefore := r.gap.Furthest()
+	taken := b.fill(r, headers)
+	isFurther := r.gap.Furthest() > furthestBefore
+	return Effect{Used: true, Progress: taken && isFurther, PeerProgress: taken}
 }
 
-// fill reports whether the range got further than it had ever been.
+// fill reports whether the range took the headers.
 func (b *backfill) fill(r *olderRequest, headers []*wire.BlockHeader) bool {
 	resumes := headers[0].PrevBlock == r.after
 	if r.gap.Complete() || (resumes && !r.gap.Continues(headers[0])) {
@@ -127,5 +130,5 @@ func (b *backfill) fill(r *olderRequest, headers []*wire.BlockHeader) bool {
 	if r.gap.Complete() {
 		delete(b.lastSender, r.gap)
 	}
-	return err == nil && resumes
+	return err == nil
 }

@@ -226,3 +226,44 @@ func TestForgedStretchConvictsItsPeer(t *testing.T) {
 	require.Contains(t, r.peers.Faults()[0].Evidence, "not the checkpoint")
 	require.Greater(t, r.chain.Base(), checkpoints[1])
 }
+
+// On each connection the peer begins a range again, sends two messages and hangs up.
+func TestOlderHeadersSentAgainAreNoProgress(t *testing.T) {
+	r := newRig(t)
+	var progressOn []int
+	for connection := range 3 {
+		r.join("liar", truth().answer)
+		p := r.peers.All()[0]
+		sent := 0
+		for trip := 0; sent < 2; trip++ {
+			require.Less(t, trip, 20)
+			r.Request(chain.Need{})
+			r.peers.SetClock(r.peers.Now().Add(roundTrip))
+			for _, msg := range p.TakeOutbox() {
+				request, ok := msg.(*wire.MsgGetHeaders)
+				if !ok || request.HashStop == (chainhash.Hash{}) {
+					r.reply(p, msg)
+					continue
+				}
+				if truth().heights[request.HashStop] != int(checkpoints[1]) {
+					continue
+				}
+				asked := *request
+				if sent == 0 {
+					asked.BlockLocatorHashes = asked.BlockLocatorHashes[len(asked.BlockLocatorHashes)-1:]
+				}
+				sent++
+				effect := r.Receive(p, truth().answer(&asked))
+				if effect.Progress {
+					progressOn = append(progressOn, connection)
+				} else {
+					require.True(t, effect.PeerProgress)
+				}
+			}
+		}
+		require.False(t, p.Gone())
+		r.peers.Disconnect(p, nil, peers.Unanswered{})
+		r.Release(p)
+	}
+	require.Equal(t, []int{0, 0}, progressOn)
+}
