@@ -18,9 +18,11 @@ const (
 	leastSpeedSample = 2 * time.Second
 )
 
-// maxExtenders is how many connections to one address may extend the timeout while the
-// sync gets no further. An honest peer on a bad link may need a few.
-const maxExtenders = 4
+// These limit the connections that may extend the timeout while the sync gets no further.
+const (
+	maxExtendersPerAddress = 4  // an honest peer on a bad link may need a few
+	maxStrangerExtenders   = 16 // in all, since strangers never run out of addresses
+)
 
 // progress keeps the clock by which a sync times out, and estimates the time left.
 //
@@ -42,8 +44,9 @@ type progress struct {
 
 // An extender is a connection that has extended the timeout.
 type extender struct {
-	id   peers.ID
-	addr string
+	id    peers.ID
+	addr  string
+	named bool
 }
 
 // restart notes progress, or a new demand on the peers that deserves the whole timeout.
@@ -52,8 +55,8 @@ func (p *progress) restart(now time.Time) {
 	p.extenders = p.extenders[:0]
 }
 
-// extend gives the whole timeout again for a peer's sake, unless its address has had
-// that too often.
+// extend gives the whole timeout again for a peer's sake, unless too many
+// connections have had that since the last restart.
 func (p *progress) extend(now time.Time, peer *peers.Peer) {
 	if p.admitExtender(peer) {
 		p.lastAt = now
@@ -61,29 +64,38 @@ func (p *progress) extend(now time.Time, peer *peers.Peer) {
 }
 
 // pause leaves the time since the last step out of the time without progress. It has the
-// same limit as extend.
-func (p *progress) pause(now time.Time, peer *peers.Peer) {
-	if p.admitExtender(peer) {
-		idleAtLastStep := max(p.steppedAt.Sub(p.lastAt), 0)
-		p.lastAt = now.Add(-idleAtLastStep)
+// same limit as extend, and reports whether that allowed it.
+func (p *progress) pause(now time.Time, peer *peers.Peer) bool {
+	if !p.admitExtender(peer) {
+		return false
 	}
+	idleAtLastStep := max(p.steppedAt.Sub(p.lastAt), 0)
+	p.lastAt = now.Add(-idleAtLastStep)
+	return true
 }
 
 // admitExtender reports whether a connection may extend the timeout, and if so records it.
 func (p *progress) admitExtender(peer *peers.Peer) bool {
-	earlier := 0
+	sameAddress := 0
+	strangers := 0
 	for _, other := range p.extenders {
 		if other.id == peer.ID {
 			return true
 		}
 		if other.addr == peer.Addr {
-			earlier++
+			sameAddress++
+		}
+		if !other.named {
+			strangers++
 		}
 	}
-	if earlier >= maxExtenders {
+	if sameAddress >= maxExtendersPerAddress {
 		return false
 	}
-	p.extenders = append(p.extenders, extender{id: peer.ID, addr: peer.Addr})
+	if !peer.Named && strangers >= maxStrangerExtenders {
+		return false
+	}
+	p.extenders = append(p.extenders, extender{id: peer.ID, addr: peer.Addr, named: peer.Named})
 	return true
 }
 
@@ -113,8 +125,8 @@ func (p *progress) noteBlock(now time.Time, block *wire.MsgBlock) {
 
 // noteWorkLeft is called after each step. Work that comes up after the scan had finished
 // gets the whole timeout, unless it is for a peer that keeps coming and going.
-func (p *progress) noteWorkLeft(now time.Time, blocks int, finished, anyPeerAwaited bool) {
-	if p.wasFinished && !finished && anyPeerAwaited {
+func (p *progress) noteWorkLeft(now time.Time, blocks int, finished, anyPeerWaitedFor bool) {
+	if p.wasFinished && !finished && anyPeerWaitedFor {
 		p.restart(now)
 	}
 	p.wasFinished = finished

@@ -42,8 +42,10 @@ func (s *Scanner) Step(now time.Time) (Output, error) {
 func (s *Scanner) pauseForOverduePeers() {
 	for _, p := range s.peers.All() {
 		holdsUp := p.Named && p.State() == peers.Overdue && (p.InFlight() > 0 || !p.ShowedTip())
-		if holdsUp && s.anyPeerCanTakeOver() {
-			s.progress.pause(s.peers.Now(), p)
+		if !holdsUp || !s.anyPeerCanTakeOver() {
+			continue
+		}
+		if paused := s.progress.pause(s.peers.Now(), p); paused {
 			return
 		}
 	}

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -134,6 +135,35 @@ func TestSyncTimesOutOnPeersThatStallInTurn(t *testing.T) {
 		}
 		return s.node.outcome() == scan.TimedOut
 	})
+}
+
+// Each stranger answers about every block but the first, and hangs up.
+func TestSyncTimesOutOnStrangersThatRepeatEachOther(t *testing.T) {
+	s := newScenario(t, bloom, slices.Repeat([]simnet.Config{honest}, 60)...)
+	s.paidAmong(0, 50)
+	first := s.tree.Best()[1].Hash
+	for _, p := range s.peers {
+		p.liar = true
+	}
+	s.tamper = func(_ *peer, msg wire.Message) wire.Message {
+		if block, ok := msg.(*wire.MsgMerkleBlock); ok && block.Header.BlockHash() == first {
+			return nil
+		}
+		return msg
+	}
+	s.discover(bloom)
+	s.stopDialling()
+	start := s.now
+	for _, p := range s.peers {
+		s.connect(p)
+		if s.runUntil(20*time.Second, func() bool { return s.node.outcome() == scan.TimedOut }) {
+			return
+		}
+		if p.conn != nil {
+			s.disconnect(p)
+		}
+	}
+	t.Errorf("no timeout after %v at block %d", s.now.Sub(start), s.node.scanned(""))
 }
 
 func TestSyncEndsBesideAPeerThatRepeatsItself(t *testing.T) {
