@@ -39,23 +39,23 @@ func (d *dispatcher) describePeers() {
 }
 
 func (d *dispatcher) describePeer(p *peers.Peer) plan.Peer {
-	servesSoon := p.KeptHeights()
+	heightsExpected := p.KeptHeights()
 	if !p.HasTip() && !d.tips.AboutToCatchUp(p) {
-		servesSoon.To = p.CommonHeight()
+		heightsExpected.To = p.CommonHeight()
 	}
 	return plan.Peer{
-		ID:           p.ID,
-		Identity:     p.Identity,
-		Named:        p.Named,
-		State:        p.State(),
-		Speed:        p.Speed(),
-		Age:          p.Age(),
-		Methods:      p.Methods(),
-		RefusesBIP37: p.RefusesBIP37(),
-		KnowsWallet:  p.MaySeeFilter() || d.knewWallet[p],
-		MaySeeFilter: p.MaySeeFilter(),
-		ServesNow:    p.ServesNow(),
-		ServesSoon:   servesSoon,
+		ID:              p.ID,
+		Identity:        p.Identity,
+		Named:           p.Named,
+		State:           p.State(),
+		Speed:           p.Speed(),
+		Age:             p.Age(),
+		Methods:         p.Methods(),
+		RefusesBIP37:    p.RefusesBIP37(),
+		KnowsWallet:     p.MaySeeFilter() || d.knewWallet[p],
+		MaySeeFilter:    p.MaySeeFilter(),
+		HeightsNow:      p.HeightsNow(),
+		HeightsExpected: heightsExpected,
 	}
 }
 
@@ -89,7 +89,7 @@ func (d *dispatcher) describeWork(lentToMempool func(*peers.Peer) bool) {
 	for i, p := range d.env.Peers.All() {
 		load := d.merkle.LoadOf(p)
 		described := &s.Peers[i]
-		described.ServesNow = p.ServesNow()
+		described.HeightsNow = p.HeightsNow()
 		described.MaySeeFilter = p.MaySeeFilter()
 		described.KnowsWallet = described.KnowsWallet || described.MaySeeFilter
 		described.InFlight = p.InFlight()

@@ -19,8 +19,8 @@ type drop struct {
 	reason string // for the user; empty if there is nothing to tell
 	pause  time.Duration
 
-	// failedWhileAwaited is set if a named peer failed while the scan was waiting for it.
-	failedWhileAwaited bool
+	// failedWhileWaitedFor is set if a named peer failed while the scan was waiting for it.
+	failedWhileWaitedFor bool
 }
 
 // A Departure is a connection that has ended, or is to be ended.
@@ -57,7 +57,7 @@ func (p *Peer) DropStalled(reason string) {
 }
 
 func (p *Peer) countFailures(n int) {
-	p.drop.failedWhileAwaited = p.Named && p.record.failures < maxFailures
+	p.drop.failedWhileWaitedFor = p.Named && p.record.failures < maxFailures
 	p.record.failures += n
 }
 
@@ -143,7 +143,7 @@ func (s *Set) remove(p *Peer) Departure {
 	if p.InFlight() > 0 || !p.lastSkip.at.IsZero() {
 		p.record.cutShortAt = p.requests.answers + 1
 	}
-	return Departure{Peer: p, Pause: p.drop.pause, Ban: p.record.banned(), CostTime: p.drop.failedWhileAwaited}
+	return Departure{Peer: p, Pause: p.drop.pause, Ban: p.record.banned(), CostTime: p.drop.failedWhileWaitedFor}
 }
 
 // CheckDeadlines pings the peers that have fallen silent, and drops those that have

@@ -165,8 +165,8 @@ func (p *Peer) KeptHeights() coverage.Range {
 	return coverage.Above(coverage.Never)
 }
 
-// ServesNow returns the heights that the peer can be asked about now.
-func (p *Peer) ServesNow() coverage.Range {
+// HeightsNow returns the heights that the peer can be asked about now.
+func (p *Peer) HeightsNow() coverage.Range {
 	heights := p.KeptHeights().Intersect(coverage.Between(p.set.chain.Base(), p.CommonHeight()))
 	if p.drop != nil || p.Stage == TipUnknown {
 		heights.To = 0

@@ -160,7 +160,7 @@ func (s *Set) AnyWaitedFor() bool { return s.Any(func(p *Peer) bool { return p.S
 
 // AnyServes reports whether a connected peer can be asked about a block.
 func (s *Set) AnyServes(height int32) bool {
-	return s.Any(func(p *Peer) bool { return p.ServesNow().Contains(height) })
+	return s.Any(func(p *Peer) bool { return p.HeightsNow().Contains(height) })
 }
 
 // Lookup returns a connected peer that is to stay, or nil.

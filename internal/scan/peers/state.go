@@ -18,8 +18,8 @@ const (
 	// Unresponsive is both Overdue and Unreliable. Nothing is expected of it.
 	Unresponsive
 
-	// Overdue has been silent past the timeout. Others take over its work, but a
-	// block that needs its answer waits until it is dropped.
+	// Overdue has been silent past the timeout, so its work is also given to others.
+	// A block that only this peer can give a second opinion on waits until it is dropped.
 	Overdue
 
 	// Unreliable has had several connections in a row end badly. It gets work, but
@@ -55,7 +55,7 @@ func (s State) GetsWork() bool { return s.Dependable() || s == Unreliable }
 func (s State) WaitedFor() bool { return s.Dependable() || s == Overdue }
 
 // Dependable reports whether a peer in this state both gets work and is waited for.
-// The work of any other peer is also given to a second one.
+// A peer that is not dependable has its work also given to another.
 func (s State) Dependable() bool { return s == Connecting || s == Behind || s == Ready }
 
 // State derives the peer's state from what is known of it.

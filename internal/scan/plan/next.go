@@ -150,7 +150,7 @@ func (r *round) nextTrial() (Assignment, bool) {
 			continue
 		}
 		// Blocks near those to be searched take the peer about as long.
-		heights := w.ServesNow.Intersect(coverage.Above(min(r.lowestMissing, w.ServesNow.To-peers.TrialAnswers)))
+		heights := w.HeightsNow.Intersect(coverage.Above(min(r.lowestMissing, w.HeightsNow.To-peers.TrialAnswers)))
 		task := Task{Peer: w.ID, Method: coverage.Merkle, Range: heights.First(peers.TrialAnswers)}
 		return Assignment{Task: task}, true
 	}
@@ -247,7 +247,7 @@ func (q *inquiry) isSole(g *Group, height int32) bool {
 	evidence := g.Runs.At(height)
 	for i := range q.workers {
 		other := &q.workers[i]
-		able := other != q.worker && other.State.Dependable() && other.ServesNow.Contains(height)
+		able := other != q.worker && other.State.Dependable() && other.HeightsNow.Contains(height)
 		if able && q.Policy.Adds(evidence, other.Identity, other.methods) {
 			return false
 		}

@@ -21,18 +21,18 @@ const (
 // named returns a peer that offers everything. With 0, its speed is not measured.
 func named(id peers.ID, perAnswer time.Duration) Peer {
 	return Peer{
-		ID:           id,
-		Identity:     fmt.Sprint("peer", id),
-		Named:        true,
-		State:        peers.Ready,
-		Speed:        peers.Speed{PerAnswer: perAnswer, MaxDepth: 3000},
-		Age:          time.Hour,
-		Methods:      coverage.AnyMethod,
-		MaySeeFilter: true,
-		KnowsWallet:  true,
-		ServesNow:    coverage.Between(1, tip),
-		ServesSoon:   coverage.Above(0),
-		Merkle:       MerkleLoad{MaxDepth: 3000, Parts: 1, AnswersPerConnection: math.MaxInt},
+		ID:              id,
+		Identity:        fmt.Sprint("peer", id),
+		Named:           true,
+		State:           peers.Ready,
+		Speed:           peers.Speed{PerAnswer: perAnswer, MaxDepth: 3000},
+		Age:             time.Hour,
+		Methods:         coverage.AnyMethod,
+		MaySeeFilter:    true,
+		KnowsWallet:     true,
+		HeightsNow:      coverage.Between(1, tip),
+		HeightsExpected: coverage.Above(0),
+		Merkle:          MerkleLoad{MaxDepth: 3000, Parts: 1, AnswersPerConnection: math.MaxInt},
 	}
 }
 
@@ -149,7 +149,7 @@ func TestNext(t *testing.T) {
 			name:  "a pruned peer does not search above unsearched blocks",
 			peers: []Peer{named(1, 10*ms), named(2, ms)},
 			change: func(s *Snapshot) {
-				s.Peers[1].ServesNow.From = tip - 280
+				s.Peers[1].HeightsNow.From = tip - 280
 			},
 			want: []string{"1 merkle 1-104"},
 		},

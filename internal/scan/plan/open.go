@@ -41,7 +41,7 @@ func (c *candidate) start() int32 { return c.open[0].From }
 func (q *inquiry) candidateFor(g *Group) (candidate, bool) {
 	heights := q.heightsNow(g)
 	adds := func(e coverage.Evidence) bool { return q.Policy.Adds(e, q.worker.Identity, q.method) }
-	lacking := g.Runs.Where(heights.Intersect(q.worker.ServesNow), adds)
+	lacking := g.Runs.Where(heights.Intersect(q.worker.HeightsNow), adds)
 	if len(lacking) == 0 {
 		return candidate{}, false
 	}
@@ -86,7 +86,7 @@ func (r *round) firstUnsearched(runs coverage.Runs, heights coverage.Range) int3
 		lowest := coverage.Never
 		for i := range r.workers {
 			w := &r.workers[i]
-			if servable := w.ServesNow.Intersect(part); servable.Len() > 0 && w.State.Dependable() {
+			if servable := w.HeightsNow.Intersect(part); servable.Len() > 0 && w.State.Dependable() {
 				lowest = min(lowest, servable.From)
 			}
 		}
@@ -188,7 +188,7 @@ func (q *inquiry) expectedAnswers(g *Group, bounds coverage.Range) []coverage.An
 	}
 	for i := range q.workers {
 		if other := &q.workers[i]; q.leavesTo(other) {
-			expect(other.Identity, coverage.Merkle, other.ServesNow)
+			expect(other.Identity, coverage.Merkle, other.HeightsNow)
 		}
 	}
 	return answers

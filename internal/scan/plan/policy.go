@@ -20,7 +20,7 @@ func Policy(s *Snapshot) coverage.Policy {
 	for i := range s.Peers {
 		p := &s.Peers[i]
 		if p.State.WaitedFor() {
-			available := coverage.Available{Peer: p.Identity, Methods: s.MethodsOf(p), Range: p.ServesSoon}
+			available := coverage.Available{Peer: p.Identity, Methods: s.MethodsOf(p), Range: p.HeightsExpected}
 			policy.Available = append(policy.Available, available)
 		}
 	}

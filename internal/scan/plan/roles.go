@@ -62,7 +62,7 @@ func (r *round) findWorkers() []worker {
 	workers := make([]worker, 0, len(r.Peers))
 	for i := range r.Peers {
 		p := &r.Peers[i]
-		if methods := r.MethodsOf(p); methods != 0 && p.ServesNow.Len() > 0 {
+		if methods := r.MethodsOf(p); methods != 0 && p.HeightsNow.Len() > 0 {
 			workers = append(workers, worker{Peer: p, methods: methods})
 		}
 	}

@@ -86,7 +86,7 @@ func (r *round) chooseTeam(able []*worker) []*worker {
 	var team []*worker
 	rate := 0.0
 	for _, w := range r.withinAllowance(able, len(able)) {
-		hasAllBlocks := w.ServesNow.Contains(r.lowestMissing) && w.ServesNow.Contains(r.Tip)
+		hasAllBlocks := w.HeightsNow.Contains(r.lowestMissing) && w.HeightsNow.Contains(r.Tip)
 		worthShowing := w.MaySeeFilter || len(team) < r.Policy.Want || w.Speed.Rate() >= leastContribution*rate
 		if w.Speed.Measured() && hasAllBlocks && worthShowing {
 			team = append(team, w)

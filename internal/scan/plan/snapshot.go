@@ -82,10 +82,10 @@ type Peer struct {
 	MaySeeFilter bool // it is named, or has had the wallet's filter in this run
 	KnowsWallet  bool // that, or it had one in an earlier run
 
-	ServesNow      coverage.Range // the blocks that it can be asked about now
-	ServesSoon     coverage.Range // those, and any that it may have in a moment
-	InFlight       int            // its requests about blocks
-	CheckingHeader bool           // it has been asked for a filter header
+	HeightsNow      coverage.Range // the blocks that it can be asked about now
+	HeightsExpected coverage.Range // those, and any that it may have in a moment
+	InFlight        int            // its requests about blocks
+	CheckingHeader  bool           // it has been asked for a filter header
 
 	Merkle MerkleLoad
 }

@@ -78,8 +78,8 @@ var mutations = []mutation{
 		"p.noteTip()\nif BROKEN && p.InFlight() > 0 && p.Speed().PerAnswer > 200*time.Millisecond && len(s.peers) > 1 {\n"+
 			"p.Replace(\"it trickles\")\n}"),
 	fault("a pruned peer is no second opinion", "snapshot.go",
-		"servesSoon := p.KeptHeights()",
-		"servesSoon := p.KeptHeights()\nif BROKEN && servesSoon.From > 1 {\nservesSoon.From = coverage.Never\n}"),
+		"heightsExpected := p.KeptHeights()",
+		"heightsExpected := p.KeptHeights()\nif BROKEN && heightsExpected.From > 1 {\nheightsExpected.From = coverage.Never\n}"),
 
 	fault("an answer counts whatever its filter lacked", "source/bip37/results.go",
 		"counts := r.loaded.wasComplete(r, env.Ledger)", "counts := r.loaded.wasComplete(r, env.Ledger) || BROKEN"),

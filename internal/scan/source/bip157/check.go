@@ -155,7 +155,7 @@ func (c *HeaderCheck) checkChain(
 	}
 
 	// Where the policy wants its answer anyway, it will be asked for its own filters.
-	inDispute := coverage.Between(agreedTo+1, disputed.Height).Intersect(p.ServesNow())
+	inDispute := coverage.Between(agreedTo+1, disputed.Height).Intersect(p.HeightsNow())
 	doubted := cov.Runs.Where(inDispute, func(e coverage.Evidence) bool { return mayExposeLie(e) && !wantsAnswer(e) })
 	if len(doubted) == 0 {
 		return changed
@@ -179,7 +179,7 @@ func (c *HeaderCheck) compare(
 ) (agreedTo int32, disputed coverage.FilterHeader, known bool) {
 	none := chain.From - 1
 	for i, header := range slices.Backward(chain.Headers) {
-		if header.Height > p.ServesNow().To {
+		if header.Height > p.HeightsNow().To {
 			continue
 		}
 		switch c.opinionOf(p, header) {

@@ -61,7 +61,7 @@ type version struct {
 }
 
 func (v *version) servedBy(p *peers.Peer, height int32) bool {
-	return slices.Contains(v.givenBy, p) && p.ServesNow().Contains(height) && !slices.Contains(v.declined, p)
+	return slices.Contains(v.givenBy, p) && p.HeightsNow().Contains(height) && !slices.Contains(v.declined, p)
 }
 
 // abandoned reports whether all the peers that gave v have been sent away.

@@ -85,7 +85,7 @@ func (l *Lookup) askMore(p *poll, height int32, hash chainhash.Hash, want int) {
 	mayAsk := func(peer *peers.Peer) bool {
 		hasAnswered := func(r filterReply) bool { return r.from.Identity == peer.Identity }
 		isNew := !slices.Contains(p.asked, peer) && !slices.ContainsFunc(p.replies, hasAnswered)
-		return isNew && peer.Methods().Has(coverage.Filter) && peer.ServesNow().Contains(height)
+		return isNew && peer.Methods().Has(coverage.Filter) && peer.HeightsNow().Contains(height)
 	}
 	for p.disputed() || p.expectedReplies() < want {
 		peer := l.env.Peers.Soonest(mayAsk)

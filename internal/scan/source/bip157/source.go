@@ -161,7 +161,7 @@ func (s *Source) askOthersForHashes(j *job) {
 		if slices.Contains(j.asked, p) || !p.Methods().Has(coverage.Filter) {
 			continue
 		}
-		serves := p.ServesNow()
+		serves := p.HeightsNow()
 		hasRoom := s.hashRequests.Len(p) < 2*maxJobs
 		if serves.Contains(j.From) && serves.Contains(j.last()) && hasRoom && p.State().GetsWork() {
 			s.askForHashes(j, p)

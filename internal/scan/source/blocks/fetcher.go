@@ -226,7 +226,7 @@ func (f *Fetcher) peerToAsk(w *wanted) *peers.Peer {
 	if w.block != nil || (d.InFlight() && f.env.Peers.Now().Sub(d.AskedAt) <= askAgainAfter) {
 		return nil
 	}
-	p := f.env.Peers.Soonest(func(p *peers.Peer) bool { return p.ServesNow().Contains(w.height) && f.mayAsk(p, w) })
+	p := f.env.Peers.Soonest(func(p *peers.Peer) bool { return p.HeightsNow().Contains(w.height) && f.mayAsk(p, w) })
 	if p == nil || !d.InFlight() {
 		return p
 	}
