@@ -30,17 +30,25 @@ var repetitions = []repetition{
 	{name: "the same headers", cfg: bloom, blocks: wire.MaxBlockHeadersPerMsg + 10, begin: repeatHeaders},
 }
 
-func withholdFirstBlock(s *scenario, p *peer) func() {
+// withholdFirstBlockAt keeps the given peers from sending block 1, whole or filtered.
+func (s *scenario) withholdFirstBlockAt(peers ...*peer) {
 	first := s.tree.Best()[1].Hash
 	s.tamper = func(from *peer, msg wire.Message) wire.Message {
-		if block, ok := msg.(*wire.MsgMerkleBlock); ok && from == p && block.Header.BlockHash() == first {
+		if !slices.Contains(peers, from) {
+			return msg
+		}
+		if block, ok := msg.(*wire.MsgMerkleBlock); ok && block.Header.BlockHash() == first {
 			return nil
 		}
-		if block, ok := msg.(*wire.MsgBlock); ok && from == p && block.BlockHash() == first {
+		if block, ok := msg.(*wire.MsgBlock); ok && block.BlockHash() == first {
 			return nil
 		}
 		return msg
 	}
+}
+
+func withholdFirstBlock(s *scenario, p *peer) func() {
+	s.withholdFirstBlockAt(p)
 	return func() {}
 }
 
@@ -119,13 +127,7 @@ func TestSyncTimesOutOnPeersThatStallInTurn(t *testing.T) {
 	staller := faulty(simnet.Faults{Stall: true, After: 200})
 	s := newScenario(t, bloom, staller, staller, staller)
 	s.paidAmong(0, 300)
-	first := s.tree.Best()[1].Hash
-	s.tamper = func(_ *peer, msg wire.Message) wire.Message {
-		if block, ok := msg.(*wire.MsgMerkleBlock); ok && block.Header.BlockHash() == first {
-			return nil
-		}
-		return msg
-	}
+	s.withholdFirstBlockAt(s.peers...)
 	s.await("the sync to time out", 10*time.Minute, func() bool {
 		for i, p := range s.peers {
 			// Each leaves before it is dropped, and so is back at once.
@@ -141,16 +143,10 @@ func TestSyncTimesOutOnPeersThatStallInTurn(t *testing.T) {
 func TestSyncTimesOutOnStrangersThatRepeatEachOther(t *testing.T) {
 	s := newScenario(t, bloom, slices.Repeat([]simnet.Config{honest}, 60)...)
 	s.paidAmong(0, 50)
-	first := s.tree.Best()[1].Hash
 	for _, p := range s.peers {
 		p.liar = true
 	}
-	s.tamper = func(_ *peer, msg wire.Message) wire.Message {
-		if block, ok := msg.(*wire.MsgMerkleBlock); ok && block.Header.BlockHash() == first {
-			return nil
-		}
-		return msg
-	}
+	s.withholdFirstBlockAt(s.peers...)
 	s.discover(bloom)
 	s.stopDialling()
 	start := s.now
